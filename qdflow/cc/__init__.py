@@ -1,0 +1,1 @@
+"""Closed-shell coupled cluster and perturbation theory, blocked by angular momentum."""

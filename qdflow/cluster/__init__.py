@@ -1,0 +1,1 @@
+"""Where tasks run: the embedded cluster, SLURM and SSH."""

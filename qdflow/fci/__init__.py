@@ -1,0 +1,1 @@
+"""Full configuration interaction: strings, the sigma product and Lanczos."""

@@ -1,0 +1,138 @@
+"""The opposite-spin term of sigma, through states K with one electron of each spin removed:
+
+    D[(r, s), K] = <K| a_(s down) a_(r up) |c>              gather
+    E = V[pair M] D                                         product
+    sigma += a+_(p up) a+_(q down) |K> E[(p, q), K]         scatter
+
+Eight spin-up K of one summed m are the lanes. D lives in the first-level cache, and E only in registers.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from qdflow.fci.basis import Layout
+from qdflow.fci.operator import TILE, Operator, PairTable
+from qdflow.fci.panel_kernels import (
+    ENTRY_BYTES,
+    SIGNS,
+    Rows,
+    Scratch,
+    add_to_rows,
+    address,
+    entry_of,
+    read_rows,
+    sign_of,
+)
+from qdflow.fci.strings import OneHole
+from qdflow.model.arrays import Ints
+from qdflow.native.jit import inlined, kernel
+from qdflow.native.lanes import LANE_BYTES, LANES, fma, load, peek, splat, store, take_ticket
+
+
+@inlined
+def _gather(panels: Ints, links: Ints, pair: Ints, gathered: int) -> None:
+    """D[rs] + D[sr] and D[rs] - D[sr]."""
+    r, s = pair[0], pair[1]
+    direct = sign_of(links[s]) * load(entry_of(panels[r], links[s]))
+    exchanged = sign_of(links[r]) * load(entry_of(panels[s], links[r]))
+    store(gathered, direct + exchanged)
+    store(gathered + LANE_BYTES, direct - exchanged)
+
+
+@inlined
+def _scatter(panels: Ints, links: Ints, pair: Ints, even: Any, odd: Any) -> None:
+    p, q = pair[0], pair[1]
+    output = entry_of(panels[p], links[q]) + LANE_BYTES
+    store(output, fma(sign_of(links[q]), even + odd, load(output)))
+    output = entry_of(panels[q], links[p]) + LANE_BYTES
+    store(output, fma(sign_of(links[p]), even - odd, load(output)))
+
+
+@inlined
+def _contract_class(links: Ints, pairs: Ints, count: int, matrix: int, panels: Ints, gathered: int) -> None:
+    """Gather, product and scatter for every spin-down K of one summed m."""
+    for string in range(len(links)):
+        link = links[string]
+        for pair in range(count):
+            _gather(panels, link, pairs[pair], gathered + pair * ENTRY_BYTES)
+        v = matrix
+        for pair in range(0, count, TILE):
+            even0 = even1 = even2 = odd0 = odd1 = odd2 = splat(0.0)
+            for d in range(gathered, gathered + count * ENTRY_BYTES, ENTRY_BYTES):
+                even = load(d)
+                even0 = fma(splat(peek(v)), even, even0)
+                even1 = fma(splat(peek(v + 8)), even, even1)
+                even2 = fma(splat(peek(v + 16)), even, even2)
+                odd = load(d + LANE_BYTES)
+                odd0 = fma(splat(peek(v + 24)), odd, odd0)
+                odd1 = fma(splat(peek(v + 32)), odd, odd1)
+                odd2 = fma(splat(peek(v + 40)), odd, odd2)
+                v += 48
+            _scatter(panels, link, pairs[pair], even0, odd0)
+            _scatter(panels, link, pairs[pair + 1], even1, odd1)
+            _scatter(panels, link, pairs[pair + 2], even2, odd2)
+
+
+@inlined
+def choose_lanes(links: Ints, first: int, count: int, orbital: int, first_row: int, scratch: Scratch) -> None:
+    """Make the rows a+_orbital |K> the lanes, for `count` strings K from `first` on."""
+    for lane in range(LANES):
+        link = links[first + lane, orbital] if lane < count else 0
+        scratch.lane_rows[lane] = first_row + (link >> 2) if link else -1
+        scratch.lane_signs[lane] = SIGNS[link & 3]
+
+
+@kernel
+def apply_mixed_spin(
+    units: Ints,
+    ticket: Ints,
+    rows: Rows,
+    scratch: Scratch,
+    operator: Operator,
+    layout: Layout,
+    up: OneHole,
+    down: OneHole,
+    blocks_reached: Ints,
+    pairs: PairTable,
+    total_m: int,
+) -> None:
+    """Work through `units` of (class, first K, count), sharing them with the other threads that hold `ticket`.
+
+    `blocks_reached[class, p]` is the block of a+_p |K>, or -1.
+    """
+    top = len(pairs.counts) // 2
+    panels = scratch.orbital_panels
+    while True:
+        unit = take_ticket(address(ticket))
+        if unit >= len(units):
+            return
+        group, first, count = units[unit, 0], units[unit, 1], units[unit, 2]
+        reached = blocks_reached[group]
+        free = address(scratch.panel)
+        for orbital in range(len(panels)):
+            block = reached[orbital]
+            # Without a block every link is empty; it then adds zero to a valid entry, which spares a branch.
+            panels[orbital] = free if block >= 0 else address(scratch.panel)
+            if block >= 0:
+                choose_lanes(up.links, first, count, orbital, layout.first_row[block], scratch)
+                read_rows(rows, scratch, layout.widths[block], free)
+                free += layout.widths[block] * ENTRY_BYTES
+
+        for other in range(len(down.summed_m)):
+            pair_m = total_m - up.summed_m[group] - down.summed_m[other]
+            if abs(pair_m) <= top:
+                _contract_class(
+                    down.links[down.starts[other] : down.starts[other + 1]],
+                    pairs.orbitals[pairs.starts[top + pair_m] :],
+                    pairs.counts[top + pair_m],
+                    address(operator.mixed) + 8 * operator.mixed_starts[np.abs(pair_m)],
+                    panels,
+                    address(scratch.gathered),
+                )
+
+        for orbital in range(len(panels)):
+            block = reached[orbital]
+            if block >= 0:
+                choose_lanes(up.links, first, count, orbital, layout.first_row[block], scratch)
+                add_to_rows(rows, scratch, layout.widths[block], panels[orbital])

@@ -1,0 +1,40 @@
+"""Measuring total spin, and making an eigenvector of H one of S^2 too."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qdflow.fci.space import SPIN_SQUARED, Space, assign, remove_overlaps
+from qdflow.model.sector import Sector
+
+
+def possible_spins(sector: Sector) -> list[float]:
+    return [sector.sz + flips for flips in range(sector.down + 1) if sector.states_of_spin(sector.sz + flips)]
+
+
+def measure_spin(space: Space, slot: int, scratch: int) -> tuple[float, float]:
+    """The S of <S^2> = S (S + 1), and the standard deviation of S^2, in a normalised vector."""
+    assign(space, scratch, {})
+    space.apply(SPIN_SQUARED, slot, scratch)
+    (mean,), deviation = remove_overlaps(space, scratch, [slot])
+    return float(np.sqrt(0.25 + mean) - 0.5), deviation
+
+
+def keep_one_spin(space: Space, slot: int, scratch: Sequence[int], spins: Sequence[float]) -> None:
+    """Project a normalised vector on the lowest of `spins` that has a fair share of it, by Lowdin's operator
+
+        P_S = product over S' != S of (S^2 - S' (S' + 1)) / (S (S + 1) - S' (S' + 1)).
+
+    It commutes with H, so a mixture of degenerate states stays in its level.
+    """
+    for spin in spins:
+        current, following = scratch
+        norm = assign(space, current, {slot: 1.0})
+        for other in (other for other in spins if other != spin):
+            assign(space, following, {current: -other * (other + 1)})
+            space.apply(SPIN_SQUARED, current, following)
+            norm = assign(space, following, {following: 1 / (spin * (spin + 1) - other * (other + 1))})
+            current, following = following, current
+        if norm**2 > 0.9 / len(spins):  # the shares sum to one, so some spin passes
+            assign(space, slot, {current: 1 / norm})
+            return

@@ -1,0 +1,67 @@
+"""Fused vector algebra: each kernel makes one pass over memory, however many vectors take part.
+
+Vectors are given by address and padded with zeros to whole lanes; `start` and `stop` are byte offsets.
+"""
+
+import numpy as np
+
+from qdflow.fci.basis import Layout
+from qdflow.fci.panel_kernels import address
+from qdflow.model.arrays import Floats, Ints
+from qdflow.native.jit import kernel
+from qdflow.native.lanes import LANE_BYTES, fma, load, splat, store
+
+_STRIP_BYTES = 2048  # of each vector at a time, so that all of them stay in cache
+
+
+@kernel
+def combine(targets: Ints, sources: Ints, matrix: Floats, start: int, stop: int) -> float:
+    """targets[i] = sum_j matrix[i, j] sources[j], also in place. Returns the targets' summed squares."""
+    strips = np.empty((len(targets), _STRIP_BYTES // 8))
+    squares = splat(0.0)
+    for first in range(start, stop, _STRIP_BYTES):
+        length = min(_STRIP_BYTES, stop - first)
+        for i in range(len(targets)):
+            for offset in range(0, length, LANE_BYTES):
+                total = splat(0.0)
+                for j in range(len(sources)):
+                    total = fma(splat(matrix[i, j]), load(sources[j] + first + offset), total)
+                store(address(strips) + i * _STRIP_BYTES + offset, total)
+                squares = fma(total, total, squares)
+        for i in range(len(targets)):
+            for offset in range(0, length, LANE_BYTES):
+                store(targets[i] + first + offset, load(address(strips) + i * _STRIP_BYTES + offset))
+    store(address(strips), squares)
+    return strips[0, :8].sum()
+
+
+@kernel
+def dots(vector: int, others: Ints, start: int, stop: int, lane_sums: Floats) -> None:
+    """Add <vector|others[j]>, lane by lane, to lane_sums[j]."""
+    for first in range(start, stop, _STRIP_BYTES):
+        for j in range(len(others)):
+            total = splat(0.0)
+            for offset in range(first, min(first + _STRIP_BYTES, stop), LANE_BYTES):
+                total = fma(load(vector + offset), load(others[j] + offset), total)
+            sums = address(lane_sums) + j * LANE_BYTES
+            store(sums, load(sums) + total)
+
+
+@kernel
+def fill_random(vector: Floats, layout: Layout, first_row: int, last_row: int, weights: Floats, seed: int) -> None:
+    """weights[oscillator energy] times a random number in (-1, 1), for these rows.
+
+    The number is a hash (SplitMix64) of the seed and the element's index, so it does not depend on the chunks.
+    """
+    origin, block = layout.row_start[first_row], 0
+    for row in range(first_row, last_row):
+        while row >= layout.first_row[block + 1]:
+            block += 1
+        for column in range(layout.widths[block]):
+            index = layout.row_start[row] + column
+            bits = np.uint64(index + (seed << 48) + 1) * np.uint64(0x9E3779B97F4A7C15)
+            bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            bits ^= bits >> np.uint64(31)
+            energy = layout.row_energy[row] + layout.column_energy[layout.first_column[block] + column]
+            vector[index - origin] = weights[energy] * (bits * 2.0**-63 - 1.0)

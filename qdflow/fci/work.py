@@ -1,0 +1,57 @@
+"""The sigma product cut into units, which threads and chunks share out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qdflow.fci.basis import Basis
+from qdflow.model.arrays import Ints
+from qdflow.model.orbitals import fock_darwin
+
+ROWS_PER_UNIT = 8  # the kernels' lanes
+COLUMNS_PER_UNIT = 32  # several cache lines of each row at a time
+NARROW = 4  # blocks with fewer columns than this would leave most lanes empty
+_NARROW_STRINGS_PER_UNIT = 64
+
+
+class Work(NamedTuple):
+    """For each kernel, one line of (block or class, first, count) per unit."""
+
+    down: Ints
+    up: Ints
+    narrow: Ints
+    mixed: Ints
+
+
+def cut_into_units(groups: Ints, starts: Ints, stops: Ints, size: int) -> Ints:
+    """Each group's range from start to stop, in pieces of at most `size`."""
+    units = [np.empty((0, 3), dtype=np.int64)]
+    for group, start, stop in zip(groups, starts, stops, strict=True):
+        first = np.arange(start, stop, size)
+        units.append(np.column_stack([np.full(len(first), group), first, np.minimum(size, stop - first)]))
+    return np.concatenate(units)
+
+
+def row_units(basis: Basis, first_row: int, last_row: int) -> Ints:
+    edges = np.clip(basis.layout.first_row, first_row, last_row)
+    return cut_into_units(np.arange(len(edges) - 1), edges[:-1], edges[1:], ROWS_PER_UNIT)
+
+
+def all_work(basis: Basis) -> Work:
+    widths, holes, classes = basis.layout.widths, basis.up_two.block_starts, basis.up_one.starts
+    wide = np.flatnonzero((widths >= NARROW) & (np.diff(holes) > 0))
+    narrow = np.flatnonzero(widths < NARROW)
+    return Work(
+        down=row_units(basis, 0, basis.rows),
+        up=cut_into_units(wide, 0 * wide, widths[wide], COLUMNS_PER_UNIT),
+        narrow=cut_into_units(narrow, holes[narrow], holes[narrow + 1], _NARROW_STRINGS_PER_UNIT),
+        mixed=cut_into_units(np.arange(len(classes) - 1), classes[:-1], classes[1:], ROWS_PER_UNIT),
+    )
+
+
+def blocks_reached(basis: Basis) -> Ints:
+    """[class, p]: the block that a+_p takes the spin-up one-hole strings of a class to, or -1."""
+    block_m = basis.layout.block_m
+    reached_m = np.add.outer(basis.up_one.summed_m, fock_darwin(basis.sector.shells).m)
+    block = np.minimum(np.searchsorted(block_m, reached_m), len(block_m) - 1)
+    return np.where(block_m[block] == reached_m, block, -1)

@@ -1,0 +1,1 @@
+"""Closed-shell Hartree-Fock."""

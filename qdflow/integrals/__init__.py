@@ -1,0 +1,1 @@
+"""Two-body matrix elements, as dense blocks by the pair's angular momentum."""

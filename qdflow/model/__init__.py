@@ -1,0 +1,1 @@
+"""The dot, its orbitals and sectors, and the errors that every layer raises."""

@@ -1,0 +1,21 @@
+"""Errors whose message says what happened and what to do about it."""
+
+
+class QdflowError(Exception):
+    """Base of every error that qdflow raises on purpose."""
+
+
+class InputError(QdflowError, ValueError):
+    """A request that cannot be carried out as written. Nothing has been computed."""
+
+
+class StoreError(QdflowError):
+    """A store that cannot be opened, read or written."""
+
+
+class DamagedDataError(StoreError):
+    """Stored numbers that are missing or fail their checksum."""
+
+
+class ClusterError(QdflowError):
+    """Workers, SLURM or SSH did not do what the run needs."""

@@ -1,0 +1,77 @@
+"""Sectors of fixed electron number, M and Sz, and their exact sizes. Nothing here lists a determinant."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from math import comb
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qdflow.model.orbitals import fock_darwin, orbital_count
+
+
+def largest_m(shells: int, electrons: int) -> int:
+    """The largest angular momentum of `electrons` electrons of one spin."""
+    return int(np.sort(fock_darwin(shells).m)[::-1][:electrons].sum())
+
+
+@lru_cache(maxsize=512)
+def string_counts(shells: int, electrons: int) -> dict[int, int]:
+    """How many ways there are to place `electrons` electrons of one spin, by their summed m.
+
+    They are the coefficients of t^electrons in the product over orbitals of (1 + t x^m).
+    """
+    size = orbital_count(shells)
+    if not 0 <= electrons <= size:
+        return {}
+    electrons = min(electrons, size - electrons)  # holes are counted like electrons, and the counts are even in m
+    reach = max(largest_m(shells, count) for count in range(electrons + 1))
+    kind = np.int64 if comb(size, electrons) < 2**63 else object
+    ways: NDArray[Any] = np.zeros((electrons + 1, 2 * reach + 1), dtype=kind)
+    ways[0, reach] = 1
+    for m in fock_darwin(shells).m:
+        ways[1:] = ways[1:] + np.roll(ways[:-1], m, axis=1)
+    return {index - reach: int(count) for index, count in enumerate(ways[electrons]) if count}
+
+
+@dataclass(frozen=True)
+class Sector:
+    """Determinants with `up` >= `down` electrons of the two spins and total angular momentum `M`."""
+
+    shells: int
+    up: int
+    down: int
+    M: int
+
+    @classmethod
+    def of(cls, electrons: int, shells: int, M: int, sz: float) -> "Sector":
+        """Sz and -Sz are one problem, so `up` stands for the majority spin."""
+        up = round(electrons / 2 + abs(sz))
+        return cls(shells, up, electrons - up, M)
+
+    @property
+    def sz(self) -> float:
+        return (self.up - self.down) / 2
+
+    @property
+    def blocks(self) -> list[tuple[int, int, int]]:
+        """(summed m of the spin-up strings, rows, columns) of each dense matrix of a vector, in storage order."""
+        columns = string_counts(self.shells, self.down)
+        rows = string_counts(self.shells, self.up)
+        return [(m, count, columns[self.M - m]) for m, count in rows.items() if self.M - m in columns]
+
+    @property
+    def dimension(self) -> int:
+        return _dimension(self)
+
+    def states_of_spin(self, spin: float) -> int:
+        """The number of multiplets of total spin S: dimension(Sz = S) - dimension(Sz = S + 1)."""
+        electrons = self.up + self.down
+        at, above = (Sector.of(electrons, self.shells, self.M, sz).dimension for sz in (spin, spin + 1))
+        return at - above
+
+
+@lru_cache(maxsize=65536)
+def _dimension(sector: Sector) -> int:
+    return sum(rows * columns for _, rows, columns in sector.blocks)

@@ -1,0 +1,1 @@
+"""What compiled kernels are made with: the numba wrapper, vector registers and threads."""

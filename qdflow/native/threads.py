@@ -1,0 +1,20 @@
+"""Running kernels, which hold no GIL, on several cores."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+
+# Threads are made on demand and reused, so the bound only has to exceed any machine's cores.
+_POOL = ThreadPoolExecutor(max_workers=4096, thread_name_prefix="qdflow-kernel")
+
+
+def on_threads(threads: int, work: Callable[[int], T]) -> list[T]:
+    """[work(0), ..., work(threads - 1)], computed side by side."""
+    others = [_POOL.submit(work, member) for member in range(1, threads)]
+    try:
+        first = work(0)
+    finally:
+        rest = [other.result() for other in others]  # also after an error: they write to the caller's arrays
+    return [first, *rest]

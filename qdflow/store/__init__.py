@@ -1,0 +1,1 @@
+"""The Zarr store: results, arrays and checkpoints."""

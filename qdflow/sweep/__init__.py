@@ -1,0 +1,1 @@
+"""Sweep files, planning and the runner."""
