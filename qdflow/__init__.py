@@ -1,1 +1,34 @@
-"""qdflow."""
+"""Electrons in two-dimensional parabolic quantum dots. Only the names in `__all__` are public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from qdflow.model.errors import ClusterError, InputError, NotConvergedError, QdflowError, QdflowWarning, StoreError
+from qdflow.model.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from qdflow.api import Results, open, run
+
+__all__ = [
+    "ClusterError",
+    "InputError",
+    "NotConvergedError",
+    "QdflowError",
+    "QdflowWarning",
+    "Results",
+    "StoreError",
+    "__version__",
+    "open",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The rest is imported on first use, so that the command starts quickly."""
+    if name in __all__:
+        return getattr(import_module("qdflow.api"), name)
+    raise AttributeError(f"module 'qdflow' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

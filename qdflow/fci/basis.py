@@ -66,3 +66,17 @@ def build_basis(sector: Sector) -> Basis:
         column_energy=down.energies(),
     )
     return Basis(sector, layout, up.one_hole(wanted=sector.down > 0), down.one_hole(), up.two_holes(), down.two_holes())
+
+
+def determinants(sector: Sector, indices: Ints) -> tuple[Ints, Ints]:
+    """The spin-up and the spin-down orbitals of these elements of a vector."""
+    up, down = string_spaces(sector)
+    starts = offsets([rows * columns for _, rows, columns in sector.blocks])
+    blocks = np.searchsorted(starts, indices, side="right") - 1
+    ups, downs = (np.empty((len(indices), electrons), dtype=np.int16) for electrons in (sector.up, sector.down))
+    for block in np.unique(blocks):
+        m, _, width = sector.blocks[block]
+        chosen = blocks == block
+        rows, columns = np.divmod(indices[chosen] - starts[block], width)
+        ups[chosen], downs[chosen] = up.strings(m)[rows], down.strings(sector.M - m)[columns]
+    return ups, downs

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from qdflow.fci.lanczos import TWO_PASS_SLOTS, Krylov, Lanczos, Step
-from qdflow.fci.space import HAMILTONIAN, Space, Term, assign, orthonormalise, remove_overlaps
+from qdflow.fci.lanczos import Krylov, Lanczos, Step
+from qdflow.fci.space import HAMILTONIAN, TWO_PASS_SLOTS, Space, Term, assign, orthonormalise, remove_overlaps
 from qdflow.fci.spin import keep_one_spin, measure_spin, possible_spins
 from qdflow.model.sector import Sector
 

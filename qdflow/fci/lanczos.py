@@ -10,10 +10,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qdflow.fci.space import Space, Term, assign, orthonormalise, remove_overlaps
+from qdflow.fci.space import TWO_PASS_SLOTS, Space, Term, assign, orthonormalise, remove_overlaps
 from qdflow.model.arrays import Floats
 
-TWO_PASS_SLOTS = 3
 _LONGEST_PASS = 400
 _MARGIN = 0.9  # aim below the tolerance, since the estimate of the residual is not exact
 
@@ -112,7 +111,7 @@ class Lanczos:
         krylov.couplings.append(norm)
 
     def _restart(self, krylov: Krylov) -> None:
-        kept = max(1, len(self.slots) // 3)
+        kept = kept_at_restart(len(self.slots))
         matrix = compress(krylov, kept)
         self.space.combine(self.slots[: kept + 1], self.slots[: matrix.shape[1]], matrix)
         # Orthogonality is lost only along converging Ritz vectors, and slowly enough to mend it here alone.
@@ -137,6 +136,10 @@ class Lanczos:
         orthonormalise(self.space, self.slots[0], self.known)
         krylov.diagonal, krylov.couplings, krylov.kept, krylov.replayed = [], [], 0, None
         krylov.two_pass = len(self.slots) == TWO_PASS_SLOTS
+
+
+def kept_at_restart(slots: int) -> int:
+    return slots * 2 // 5
 
 
 def compress(krylov: Krylov, kept: int) -> Floats:

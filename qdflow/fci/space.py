@@ -7,6 +7,8 @@ import numpy as np
 
 from qdflow.model.arrays import Floats
 
+TWO_PASS_SLOTS = 3  # the fewest vectors that Lanczos can work with
+
 
 class Term(NamedTuple):
     """Names an operator: H + spin_penalty (S^2 - Sz (Sz + 1)), or S^2 itself."""

@@ -1,12 +1,16 @@
 """The sigma product cut into units, which threads and chunks share out."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from qdflow.fci.basis import Basis
 from qdflow.model.arrays import Ints
 from qdflow.model.orbitals import fock_darwin
+
+if TYPE_CHECKING:  # planning reads the sizes below, and should not wait for numba
+    from qdflow.fci.basis import Basis
 
 ROWS_PER_UNIT = 8  # the kernels' lanes
 COLUMNS_PER_UNIT = 32  # several cache lines of each row at a time

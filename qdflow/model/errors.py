@@ -17,5 +17,13 @@ class DamagedDataError(StoreError):
     """Stored numbers that are missing or fail their checksum."""
 
 
+class NotConvergedError(QdflowError):
+    """A number was needed from a calculation that has not converged."""
+
+
 class ClusterError(QdflowError):
     """Workers, SLURM or SSH did not do what the run needs."""
+
+
+class QdflowWarning(UserWarning):
+    """Something that the user should know, but that does not stop the work."""

@@ -1,0 +1,47 @@
+"""The functions that `import qdflow` offers."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+from qdflow.model.errors import QdflowWarning
+from qdflow.report.results import Results, results_of
+from qdflow.store.catalogue import Catalogue
+
+
+def run(
+    sweep: str | os.PathLike[str] | None = None,
+    *,
+    store: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    workers: int | None = None,
+    chunks: int | None = None,
+    memory: str | int | None = None,
+    checkpoint_every: float | None = None,
+    **parameters: Any,
+) -> Results:
+    """Compute the points of a sweep file, of `parameters`, or of the file with `parameters` replacing its values.
+
+    Points that `store` has finished are not computed again, and unfinished ones continue. Tasks run on `client`, any
+    `distributed.Client`, or else on an embedded cluster. The other arguments are the flags of `qdflow run`.
+    Raises `InputError` for a request that cannot be carried out; a point that fails says so in its row.
+    """
+    from qdflow.sweep.execute import Options, execute
+    from qdflow.sweep.observer import Observer
+    from qdflow.sweep.request import default_store, parse_bytes, requested_points
+
+    file = None if sweep is None else Path(sweep).expanduser()
+    points = requested_points(file, parameters)
+    options = Options(workers, chunks, None if memory is None else parse_bytes(memory), checkpoint_every)
+    root = default_store(file) if store is None else Path(store).expanduser()
+    catalogue = execute(points, root, options, options.site(client), Observer())
+    return results_of(catalogue, [point.key for point in points])
+
+
+def open(store: str | os.PathLike[str]) -> Results:
+    """Every point of a store, also while a run is writing to it."""
+    catalogue = Catalogue.read(Path(store).expanduser().absolute())
+    for damage in catalogue.damage:
+        warnings.warn(damage, QdflowWarning, stacklevel=2)
+    return results_of(catalogue)

@@ -1,0 +1,68 @@
+"""The Hamiltonian in the reference's orbitals, as far as it has an occupied index.
+
+The only symmetries assumed are <pq|rs> = <qp|sr> = <rs|pq>: there is no 8-fold symmetry.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from qdflow.cc.orbitals import Blocks, ReferenceOrbitals
+from qdflow.cc.tensor import Tensor
+from qdflow.model.arrays import Floats
+
+
+class Hamiltonian:
+    """In units of Omega. The interaction is `scale` times that of `kets`, the results of `transform_kets`."""
+
+    def __init__(self, orbitals: ReferenceOrbitals, scale: float, kets: list[Blocks]) -> None:
+        self.orbitals, self.scale = orbitals, scale
+        transform, rotation = orbitals.einsum.transform, orbitals.rotation
+        half = transform("pqks,pr->qrks", orbitals.join("pqks", kets, scale), rotation)
+        self.exchanged = transform("qrks,qp->prks", half, rotation)  # [p, q, k, s] = <qp|ks>
+        del half
+        self.direct = self.exchanged.reorder("qpks", "pqks")  # [p, q, k, s] = <pq|ks>
+        identity = np.eye(len(rotation))
+        self.to_occupied, self.to_virtual = identity[:, orbitals.occupied], identity[:, orbitals.virtual]
+
+    def __sizeof__(self) -> int:
+        return 2 * self.direct.data.nbytes
+
+    def with_occupied(self, kets: Floats) -> tuple[Tensor, Tensor, Floats]:
+        """For the occupied orbitals i given as `kets`: <ks|iq> and <ks|qi> as [i, q, k, s], and their Fock matrix
+
+        F[s, q] = h[s, q] + sum_k (2 <ks|kq> - <ks|qk>).
+        """
+        einsum = self.orbitals.einsum
+        direct, exchanged = (einsum.transform("pqks,pi->iqks", v, kets) for v in (self.direct, self.exchanged))
+        field = einsum.trace("iqks,ik->sq", 2 * direct - exchanged, np.eye(kets.shape[1]))
+        return direct, exchanged, self.orbitals.one_body + field
+
+    @cached_property
+    def fock(self) -> Floats:
+        return self.with_occupied(self.to_occupied)[2]
+
+    @cached_property
+    def reference_energy(self) -> float:
+        """sum_i (h_ii + F_ii)."""
+        return float((self.orbitals.one_body + self.fock).diagonal()[self.orbitals.occupied].sum())
+
+    @cached_property
+    def pair_excitations(self) -> Tensor:
+        """<ab|ij>."""
+        return self.restricted("abij")
+
+    def restricted(self, letters: str) -> Tensor:
+        """<pq|ks> with each of p, q and s kept to the occupied or the virtual orbitals, as `letters` name them."""
+        tensor, have = self.direct, "pq" + letters[2] + "s"
+        for old, new in sorted(zip("pqs", letters[:2] + letters[3], strict=True), key=lambda pair: pair[1] < "i"):
+            want = have.replace(old, new)
+            selection = self.to_occupied if new in "ijkl" else self.to_virtual
+            tensor, have = self.orbitals.einsum.transform(f"{have},{old}{new}->{want}", tensor, selection), want
+        return tensor
+
+    def gaps(self, levels: Floats) -> tuple[Floats, Tensor]:
+        """e_a - e_i as [a, i], and e_a + e_b - e_i - e_j as [a, b, i, j], for orbital energies `levels`."""
+        single = np.subtract.outer(levels[self.orbitals.virtual], levels[self.orbitals.occupied])
+        layout = self.orbitals.einsum.layout("abij")
+        return single, Tensor.tabulate(layout, lambda a, b, i, j: single[a, i] + single[b, j])

@@ -1,0 +1,66 @@
+"""The entry point. Commands import what they need when they run, so that `--help` is instant."""
+
+import os
+import signal
+import sys
+import warnings
+from contextlib import suppress
+from typing import Any
+
+import click
+
+from qdflow.cli import computing, reading
+from qdflow.model.errors import InputError, QdflowError, QdflowWarning
+from qdflow.model.version import VERSION
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(VERSION, prog_name="qdflow")
+def qdflow() -> None:
+    """Electrons in two-dimensional parabolic quantum dots.
+
+    Try: qdflow run --electrons 6 --shells 5 --method hf,ccd,fci
+
+    Exit status: 0 all converged or skipped, 1 some did not, 2 bad input.
+    """
+
+
+for command in (computing.run, computing.plan, computing.resume, reading.status, reading.results):
+    qdflow.add_command(command)
+
+
+def invoke(arguments: list[str]) -> int:
+    """Run one command and return its exit status."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", QdflowWarning)
+        warnings.showwarning = _show_warning
+        try:
+            return int(qdflow.main(arguments, prog_name="qdflow", standalone_mode=False) or 0)
+        except click.ClickException as error:
+            error.show()
+            return error.exit_code
+        except click.Abort:
+            return computing.INTERRUPTED
+        except QdflowError as error:
+            _say(f"error: {error}")
+            return 2 if isinstance(error, InputError) else 1
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's request to stop is a Ctrl-C
+    status = invoke(sys.argv[1:])
+    with suppress(BrokenPipeError):
+        sys.stdout.flush()
+    sys.stderr.flush()
+    # Everything is on disk and closed. A normal exit would wait for any kernel that an interrupt left running.
+    os._exit(status)
+
+
+def _say(text: str) -> None:
+    from qdflow.report.tables import printable
+
+    click.echo(printable(text), err=True)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say(f"warning: {message}")

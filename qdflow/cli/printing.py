@@ -1,0 +1,59 @@
+"""Tables on standard output."""
+
+import click
+
+from qdflow.model.resources import IDLE_BYTES, Resources, format_bytes, format_seconds
+from qdflow.report import tables
+from qdflow.report.rows import Row
+from qdflow.sweep.plan import Planned, total_seconds
+
+
+def print_rows(rows: list[Row], as_json: bool, most: int | None = None, rest: str = "") -> None:
+    """At most `most` rows of a table; `rest` is the command that shows them all."""
+    if as_json:
+        click.echo(tables.as_json(rows))
+        return
+    if rows:
+        click.echo(tables.printable(tables.tabulate_results(rows[:most]).as_text()))
+    if most is not None and len(rows) > most:
+        click.echo(f"... and {len(rows) - most:,} more rows: {rest}")
+    click.echo(tables.summary(rows))
+
+
+def print_plan(planned: list[Planned], resources: Resources, as_json: bool) -> None:
+    rows = [_plan_row(entry) for entry in planned]
+    if as_json:
+        click.echo(tables.as_json(rows))
+        return
+    for row in rows:
+        row["time"] = format_seconds(row["seconds"]) if row["seconds"] else None
+        row["chunks"] = row["chunks"] or None
+    click.echo(
+        tables.printable(tables.tabulate(rows, ("dimension", "memory", "disk", "time", "chunks", "status")).as_text())
+    )
+    runnable = [row for row in rows if row["status"] == "pending"]
+    workers = f"{resources.workers} x {resources.threads} threads with {format_bytes(resources.memory)} per worker"
+    click.echo(f"{len(runnable):,} of {len(rows):,} points can run on {workers}.")
+    if runnable:
+        disk, checkpoints = sum(row["disk"] for row in runnable), max(row["checkpoint_disk"] for row in runnable)
+        click.echo(
+            f"Estimated: {format_seconds(total_seconds(planned, resources))}, "
+            f"{format_bytes(max(row['memory'] for row in runnable))} of memory per worker, "
+            f"{format_bytes(disk)} of results, and up to {format_bytes(checkpoints)} of checkpoints meanwhile."
+        )
+
+
+def _plan_row(entry: Planned) -> Row:
+    estimate = entry.estimate
+    return {
+        **entry.point.parameters(),
+        "dimension": entry.dimension,
+        "memory": estimate and estimate.memory + IDLE_BYTES,
+        "disk": estimate and estimate.disk,
+        "checkpoint_disk": estimate and 2 * estimate.checkpoint,
+        "seconds": estimate and estimate.seconds,
+        "workers": estimate and estimate.workers,
+        "chunks": estimate and estimate.chunks,
+        "status": entry.status,
+        **({"message": entry.message} if entry.message else {}),
+    }

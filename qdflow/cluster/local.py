@@ -1,0 +1,133 @@
+"""The embedded cluster, on loopback only, and clusters that the caller brings."""
+
+import logging
+import os
+import socket
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from qdflow.cluster.site import Cluster
+from qdflow.model.errors import ClusterError
+from qdflow.model.resources import Resources
+
+LOOPBACK = "127.0.0.1"
+_DASHBOARD_PORT = 8787
+_MEMORY_SHARE = 0.85  # the rest is for the system and for errors of the estimates
+_DASK_PAUSE_SHARE = 0.75  # by default a worker stops taking tasks at 80% of its limit
+_LONGEST_WAIT_FOR_WORKERS = 300.0
+
+# qdflow budgets memory itself, and its vectors can be neither spilled nor moved.
+DASK_SETTINGS = {
+    **{f"distributed.worker.memory.{action}": False for action in ("target", "spill", "pause", "terminate")},
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.scheduler.work-stealing": False,
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.limit": "1h",  # compiling a kernel holds up the event loop for seconds
+}
+
+
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        cores = min(cores, -(-int(quota) // int(period)))
+    return cores
+
+
+def usable_memory() -> int:
+    memory = psutil.virtual_memory().total
+    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            memory = min(memory, int(Path(limit).read_text()))
+    return int(_MEMORY_SHARE * memory)
+
+
+def dashboard_address() -> str:
+    """Dask's usual port if it is free, and otherwise any."""
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((LOOPBACK, _DASHBOARD_PORT))
+        except OSError:
+            return f"{LOOPBACK}:0"
+    return f"{LOOPBACK}:{_DASHBOARD_PORT}"
+
+
+class _FixedCluster(Cluster):
+    def tend(self, wanted: int, idle: list[str], silent_seconds: float) -> None:
+        if silent_seconds > _LONGEST_WAIT_FOR_WORKERS and len(idle) == len(self.client.nthreads()) < wanted:
+            raise ClusterError(
+                f"the next point needs {wanted} workers, and {len(idle)} are left. Start them and resume."
+            )
+
+
+@dataclass(frozen=True)
+class LocalSite:
+    """One worker inside this process with a thread for each core, or `workers` processes of one thread each."""
+
+    workers: int | None = None
+    memory: int | None = None  # for all of them together
+
+    @property
+    def resources(self) -> Resources:
+        workers = self.workers or 1
+        return Resources(workers, 1 if self.workers else usable_cores(), (self.memory or usable_memory()) // workers)
+
+    @contextmanager
+    def start(self) -> Iterator[Cluster]:
+        import dask
+        from distributed import Client, LocalCluster
+
+        resources = self.resources
+        with (
+            tempfile.TemporaryDirectory(prefix="qdflow-", ignore_cleanup_errors=True) as scratch,
+            dask.config.set({**DASK_SETTINGS, "temporary-directory": scratch}),
+            LocalCluster(
+                n_workers=resources.workers,
+                threads_per_worker=resources.threads,
+                processes=self.workers is not None,
+                memory_limit=min(resources.memory, usable_memory()),
+                # Any default here would listen on every interface, or probe for a route to the internet.
+                protocol="tcp://",
+                host=LOOPBACK,
+                dashboard_address=dashboard_address(),
+                worker_dashboard_address=f"{LOOPBACK}:0",
+                silence_logs=logging.CRITICAL,
+            ) as cluster,
+            Client(cluster, set_as_default=False) as client,
+        ):
+            yield _FixedCluster(client, cluster.dashboard_link)
+
+
+@dataclass(frozen=True)
+class BorrowedSite:
+    """The workers of the caller's own client, which must see the store at the same path."""
+
+    client: Any
+
+    @property
+    def resources(self) -> Resources:
+        try:
+            self.client.wait_for_workers(1, timeout=_LONGEST_WAIT_FOR_WORKERS)
+        except TimeoutError:
+            raise ClusterError(
+                "the client has no workers. Scale its cluster to at least one, then run again."
+            ) from None
+        workers = self.client.run_on_scheduler(_worker_sizes)
+        memory = min(limit or usable_memory() for _, limit in workers)
+        return Resources(len(workers), min(threads for threads, _ in workers), int(_DASK_PAUSE_SHARE * memory))
+
+    @contextmanager
+    def start(self) -> Iterator[Cluster]:
+        yield _FixedCluster(self.client, self.client.dashboard_link)
+
+
+def _worker_sizes(dask_scheduler: Any) -> list[tuple[int, int]]:
+    return [(worker.nthreads, worker.memory_limit) for worker in dask_scheduler.workers.values()]

@@ -1,0 +1,109 @@
+"""One worker's share of the vectors, and its chunks of the product. How rows travel is left to a `Transport`."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from qdflow.fci.chunks import Chunks, Part
+from qdflow.fci.exchange_kernels import add_runs, pack_runs
+from qdflow.fci.panel_kernels import Rows
+from qdflow.fci.slab import Problem, Slab
+from qdflow.fci.space import Term
+from qdflow.model.arrays import Floats, Ints, offsets
+
+_MESSAGE_ELEMENTS = 2**20  # 8 MB: the buffers on their way stay small
+
+
+class Message(NamedTuple):
+    """Runs of a vector that one shard holds: one in each of `rows`, starting at these indices of the whole vector."""
+
+    shard: int
+    rows: Ints
+    starts: Ints
+    lengths: Ints
+
+
+class Transport(Protocol):
+    def fetch(self, slot: int, messages: Sequence[Message]) -> list[Floats]:
+        """`Shard.pack` of each message, on the shard that it names."""
+
+    def deliver(self, slot: int, messages: Sequence[Message], values: Sequence[Floats]) -> None:
+        """`Shard.add` of each message, on the shard that it names."""
+
+
+def chunks_of_shard(shard: int, shards: int, chunks: int) -> range:
+    return range(shard * chunks // shards, (shard + 1) * chunks // shards)
+
+
+class Shard(Slab):
+    def __init__(self, problem: Problem, threads: int, index: int, shards: int, chunks: int) -> None:
+        self.index, self._chunks = index, Chunks(problem.basis, chunks)
+        first_chunks = [chunks_of_shard(shard, shards, chunks).start for shard in range(shards + 1)]
+        self._first_rows = self._chunks.first_row[first_chunks]
+        super().__init__(problem, threads, int(self._first_rows[index]), int(self._first_rows[index + 1]))
+        self._parts = {chunk: self._chunks.parts(chunk) for chunk in chunks_of_shard(index, shards, chunks)}
+        self._locks = self.sigma.locks
+
+    def apply_chunk(self, chunk: int, term: Term, source: int, target: int, transport: Transport) -> int:
+        """Add one chunk's part of term * source to the target, on whichever shards. Returns the bytes moved."""
+        return sum(self._apply_part(part, term, source, target, transport) for part in self._parts[chunk])
+
+    def _apply_part(self, part: Part, term: Term, source: int, target: int, transport: Transport) -> int:
+        operator, row_start = self.operator(term), self.problem.basis.layout.row_start
+        if part.width is not None and not len(operator.same):
+            return 0
+        starts = row_start[part.rows] + part.column
+        lengths = np.diff(row_start)[part.rows] if part.width is None else np.full(len(starts), part.width)
+        messages = [message for message in self._messages(part.rows, starts, lengths) if message.shard != self.index]
+        inputs = transport.fetch(source, messages)
+        outputs = [np.zeros(len(values)) for values in inputs]
+
+        def addresses(slot: int, copies: list[Floats]) -> Ints:
+            table = self.vector(slot).ctypes.data + 8 * (row_start[:-1] - self.start)
+            for message, copy in zip(messages, copies, strict=True):
+                table[message.rows] = copy.ctypes.data + 8 * (offsets(message.lengths)[:-1] - part.column)
+            return table
+
+        self.sigma.run(operator, Rows(addresses(source, inputs), addresses(target, outputs), self._locks), part.work)
+        inputs.clear()
+        transport.deliver(target, messages, outputs)
+        return 2 * sum(values.nbytes for values in outputs)
+
+    def _messages(self, rows: Ints, starts: Ints, lengths: Ints) -> Iterator[Message]:
+        edges = np.searchsorted(rows, self._first_rows)
+        # Each shard starts with its neighbour, so that they do not all call on the first at once.
+        for shard in np.roll(np.arange(len(edges) - 1), -self.index).tolist():
+            held = np.arange(edges[shard], edges[shard + 1])
+            serial = np.cumsum(lengths[held]) // _MESSAGE_ELEMENTS
+            for piece in np.split(held, np.flatnonzero(np.diff(serial)) + 1) if len(held) else []:
+                yield Message(shard, rows[piece], starts[piece], lengths[piece])
+
+    def elements(self, slot: int, start: int, stop: int, transport: Transport) -> Floats:
+        """A range of a vector that may reach into other shards."""
+        if self.start <= start and stop <= self.stop:
+            return self.vector(slot)[start - self.start : stop - self.start]
+        edges = np.clip(self.problem.basis.layout.row_start[self._first_rows], start, stop)
+        messages = [
+            Message(shard, np.empty(0, np.int64), edges[shard : shard + 1], np.diff(edges[shard : shard + 2]))
+            for shard in np.flatnonzero(np.diff(edges)).tolist()
+        ]
+        return np.concatenate(transport.fetch(slot, messages))
+
+    def pack(self, slot: int, starts: Ints, lengths: Ints) -> Floats:
+        packed = np.empty(lengths.sum())
+        pack_runs(self.vector(slot), self._local(starts, lengths), np.array(lengths), packed)
+        return packed
+
+    def add(self, slot: int, rows: Ints, starts: Ints, lengths: Ints, values: Floats) -> None:
+        if len(values) != lengths.sum() or rows.min() < self.first_row or rows.max() >= self.last_row:
+            raise ValueError("the values do not match this shard's rows")
+        values = np.require(values, requirements="CAW")
+        add_runs(
+            self.vector(slot), self._local(starts, lengths), np.array(lengths), values, np.array(rows), self._locks
+        )
+
+    def _local(self, starts: Ints, lengths: Ints) -> Ints:
+        if starts.min() < self.start or (starts + lengths).max() > self.stop:  # the kernels check nothing
+            raise ValueError("these elements are on another shard")
+        return starts - self.start

@@ -1,0 +1,159 @@
+"""How each point would run on given workers, and at what cost. Nothing large is allocated."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from qdflow.fci.cost import expected_iterations, sigma_cost
+from qdflow.fci.space import TWO_PASS_SLOTS
+from qdflow.integrals.pairs import pair_counts
+from qdflow.model.orbitals import filled_shells, fock_darwin
+from qdflow.model.point import Point
+from qdflow.model.resources import IDLE_BYTES, Estimate, Resources
+from qdflow.model.sector import Sector
+
+_TASK_SECONDS = 0.003  # what the scheduler spends on one
+_STEP_SECONDS = 3e-4  # Python's share of one Lanczos step
+_ALGEBRA_SECONDS_PER_ELEMENT = 1.2e-8
+_NETWORK_BYTES_PER_SECOND = 1e9  # per worker
+_SIGMA_SECONDS_PER_THREAD = 0.01  # a product is not given more threads than leaves each this much
+_SIGMA_SECONDS_PER_WORKER = 0.4  # nor more workers
+_FEWEST_THICK_SLOTS = 10  # with fewer, restarts waste more products than a second pass does
+_FLOPS = 25e9
+_LARGE_CC_ELEMENTS = 10_000_000  # of integrals: from here on, blocks are worth tasks of their own
+
+
+def integral_elements(shells: int) -> int:
+    return int(2 * (pair_counts(shells) ** 2).sum())
+
+
+def _integral_seconds(point: Point) -> float:
+    return 2e-5 * point.shells**3 + 2e-8 * integral_elements(point.shells)
+
+
+def states_found(point: Point) -> int:
+    """As many as were asked for, or as exist."""
+    sector = point.sector
+    return min(point.states, sector.dimension if point.spin is None else sector.states_of_spin(point.spin))
+
+
+def fci_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
+    """The fastest way to run that fits, or else the one that needs least memory.
+
+    With `spread`, the point may take several workers for speed, and not only for their memory. `chunks` forces
+    that many chunks.
+    """
+    sector, room = point.sector, resources.memory - IDLE_BYTES
+    sigma_seconds = sigma_cost(sector).seconds
+    threads = int(np.clip(sigma_seconds / _SIGMA_SECONDS_PER_THREAD, 1, resources.threads))
+    most_slots = 32 if sector.dimension < 1e6 else 24 if sector.dimension < 1e7 else 16
+
+    if chunks:
+        shapes = [(min(chunks, resources.workers), chunks)]
+    else:
+        useful = min(resources.workers, int(sigma_seconds / threads / _SIGMA_SECONDS_PER_WORKER))
+        shapes = [(useful, useful)] if spread and useful > 1 else []
+        shapes.append((1, 0))
+        if resources.workers > 1:  # more chunks on each worker mean smaller copies of the others' rows
+            shapes += [(resources.workers, rounds * resources.workers) for rounds in (1, 2, 4, 8)]
+
+    for slot_choices in (range(most_slots, _FEWEST_THICK_SLOTS - 1, -1), [TWO_PASS_SLOTS]):
+        for workers, pieces in shapes:
+            for slots in slot_choices:
+                estimate = _fci_cost(point, threads, workers, pieces, slots)
+                if estimate.memory <= room:
+                    fits = (n for n in range(1, workers) if _fci_cost(point, threads, n, pieces, slots).memory <= room)
+                    return replace(estimate, fewest_workers=next(fits, workers))
+    return min((_fci_cost(point, threads, *shape, TWO_PASS_SLOTS) for shape in shapes), key=lambda cost: cost.memory)
+
+
+def remote_share(sector: Sector, workers: int, chunks: int) -> float:
+    """The share of a vector that one chunk reads from other workers, and likewise adds to there.
+
+    A row is read once for each of its spin-up electrons, by the chunk that has the string left without it.
+    Neighbouring strings share rows, which the exponent allows for.
+    """
+    touched = 1 - (1 - 1 / chunks) ** (0.7 * sector.up + 0.3) if chunks else 0.0
+    return max(touched - 1 / chunks, touched / 3) if workers > 1 else 0.0
+
+
+def _fci_cost(point: Point, threads: int, workers: int, chunks: int, slots: int) -> Estimate:
+    sector, states = point.sector, states_found(point)
+    cost, vector_bytes = sigma_cost(sector), 8 * sector.dimension
+    products = states * (expected_iterations(sector, point.coupling, point.tolerance) + 1)
+    products *= 2 if slots == TWO_PASS_SLOTS else 1
+    vectors = states - 1 + min(slots, products + 2)
+    halo = 2 * remote_share(sector, workers, chunks) * vector_bytes
+    step = (cost.seconds + _ALGEBRA_SECONDS_PER_ELEMENT * sector.dimension) / (threads * workers) + _STEP_SECONDS
+    if chunks:
+        step += halo * chunks / workers / _NETWORK_BYTES_PER_SECOND + _TASK_SECONDS * (chunks + 4 * workers + 10)
+    # The integrals, and their copies as H and S^2.
+    fixed = cost.table_bytes + threads * cost.panel_bytes + 8 * 3.5 * integral_elements(point.shells)
+    buffers = min(2 * vector_bytes, 100e6)  # for writing pieces of vectors
+    return Estimate(
+        seconds=products * step + _integral_seconds(point) + 3 * _TASK_SECONDS,
+        memory=int(vectors * vector_bytes / workers + max(halo, buffers) + fixed),
+        disk=states * vector_bytes,
+        checkpoint=(vectors - (slots != TWO_PASS_SLOTS)) * vector_bytes,
+        dimension=sector.dimension,
+        threads=threads,
+        workers=workers,
+        chunks=chunks,
+        slots=slots,
+    )
+
+
+def block_groups(shells: int) -> list[tuple[int, ...]]:
+    """The pair M of each task that closed-shell methods cut their integrals into, with equal elements in each."""
+    sizes = pair_counts(shells) ** 2
+    if 2 * sizes.sum() < _LARGE_CC_ELEMENTS:
+        return [tuple(range(len(sizes)))]
+    groups: list[list[int]] = [[] for _ in range(8)]
+    for pair_m in range(len(sizes)):
+        min(groups, key=lambda group: sizes[group].sum()).append(pair_m)
+    return [tuple(group) for group in groups]
+
+
+@lru_cache(maxsize=1024)
+def tensor_sizes(shells: int, filled: int) -> tuple[float, float, float, float]:
+    """The elements of t2 and of <pq|ks>, the flops of one ladder, and the number of triple excitations."""
+    orbitals = fock_darwin(shells)
+    every, occupied = (
+        np.bincount(m + shells - 1, minlength=2 * shells - 1).astype(float)
+        for m in (orbitals.m, orbitals.m[orbitals.shell < filled])
+    )
+    virtual, convolve = every - occupied, np.convolve
+    holes, pairs, particles = convolve(occupied, occupied), convolve(every, every), convolve(virtual, virtual)
+    triples = convolve(holes, occupied) @ convolve(particles, virtual)
+    return holes @ particles, pairs @ convolve(occupied, every), pairs**2 @ holes, triples
+
+
+def closed_shell_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
+    """Like `fci_estimate`. The blocks of a large basis are always tasks of their own, whatever `chunks` is."""
+    groups = len(block_groups(point.shells))
+    amplitudes, kets, ladder_flops, triples = tensor_sizes(point.shells, filled_shells(point.electrons) or 0)
+    integral_bytes, orbitals = 8 * integral_elements(point.shells), len(fock_darwin(point.shells))
+    threads, workers = min(groups, resources.threads), 1
+    shared, serial, own_bytes, disk = 1.5 * _integral_seconds(point), 0.02, 0.3 * integral_bytes, 8 * orbitals**2
+    if point.method != "hf":
+        shared, serial, own_bytes = shared + 8 * ladder_flops / _FLOPS, serial + 5e-8 * kets, own_bytes + 32 * kets
+    if point.method.startswith("cc"):
+        iterations = 15 + 8 * abs(point.coupling)
+        shared += iterations * ladder_flops / _FLOPS
+        serial += iterations * (0.003 + 2.5e-7 * amplitudes + 3e-9 * kets)
+        own_bytes, disk = own_bytes + 8 * 60 * amplitudes, disk + 8 * amplitudes
+    if point.method == "ccsd(t)":
+        shared += triples * (5e-9 + 3e-10 * point.shells) / 2
+    if groups > 1 and (spread or integral_bytes + own_bytes > resources.memory - IDLE_BYTES):
+        workers = min(resources.workers, groups)
+    return Estimate(
+        seconds=serial + shared / min(threads * workers, groups),
+        memory=int(integral_bytes / workers + own_bytes),
+        disk=int(disk),
+        checkpoint=int(16 * amplitudes) if point.method.startswith("cc") else 0,
+        threads=threads,
+        workers=workers,
+        fewest_workers=1 if integral_bytes + own_bytes <= resources.memory - IDLE_BYTES else workers,
+        chunks=groups if groups > 1 else 0,
+    )

@@ -1,0 +1,134 @@
+"""FCI as tasks: integrals and basis -> lanczos, or -> a graph of sigma chunks in every iteration."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qdflow.fci.basis import Basis, build_basis
+from qdflow.fci.cost import sigma_cost
+from qdflow.fci.eigensolver import Eigensolver, Search, Target
+from qdflow.fci.lanczos import compress, kept_at_restart
+from qdflow.fci.slab import Problem
+from qdflow.fci.space import TWO_PASS_SLOTS, assign
+from qdflow.graph.chunked import ChunkedVectors
+from qdflow.graph.estimates import states_found
+from qdflow.graph.inputs import integrals, interaction_of
+from qdflow.graph.iteration import Assignment, TaskChannel, iterate
+from qdflow.graph.job import Job
+from qdflow.graph.outcome import Outcome, state_row
+from qdflow.graph.vectors import LocalVectors, Vectors
+from qdflow.integrals.blocks import Integrals
+from qdflow.model.errors import StoreError
+from qdflow.model.resources import Estimate
+from qdflow.store.arrays import LARGEST_PACKED, read_array
+from qdflow.store.vectors import StoredVectors
+
+
+def solve(job: Job) -> Outcome:
+    point, estimate, sector = job.point, job.estimate, job.point.sector
+    basis = job.shared("basis", sector, sigma_cost(sector).table_bytes, build_basis, sector)
+    inputs = (basis, integrals(job), interaction_of(point)[1], point.coupling)
+    if not estimate.chunks:
+        return job.call_until_done("lanczos", _iterate_here, job.assignment, estimate, *inputs)
+    iteration = _Lanczos(job.assignment, ChunkedVectors(job, inputs), estimate.slots)
+    return iterate(iteration, job.assignment, job, in_task=False)
+
+
+def _iterate_here(
+    assignment: Assignment, estimate: Estimate, basis: Basis, blocks: Integrals, scale: float, coupling: float
+) -> Outcome:
+    vectors = LocalVectors(Problem(basis, blocks, scale, coupling), estimate.threads)
+    return iterate(_Lanczos(assignment, vectors, estimate.slots), assignment, TaskChannel(assignment), in_task=True)
+
+
+class _Lanczos:
+    """The `Iteration`, for vectors of either kind."""
+
+    def __init__(self, assignment: Assignment, vectors: Vectors, slots: int) -> None:
+        point = assignment.point
+        self.assignment, self.vectors, self.slots = assignment, vectors, slots
+        self.target = Target(point.sector, states_found(point), point.spin is not None, point.tolerance)
+        self._continue(Search())
+
+    def _continue(self, search: Search) -> None:
+        self.solver = Eigensolver(self.vectors, self.target, self.slots, search)
+
+    @property
+    def history(self) -> list[tuple[float, float]]:
+        return self.solver.search.history
+
+    @property
+    def finished(self) -> bool:
+        return self.solver.finished
+
+    def start(self) -> None:
+        """From the vectors of a looser result if there is one, and otherwise from random ones."""
+        earlier, root, states = self.assignment.earlier, self.assignment.store, self.target.states
+        if not earlier:
+            return
+        with suppress(StoreError):  # they would only have saved some iterations
+            for state in range(states):
+                if "offset" in earlier["arrays"]["vectors"]:
+                    packed = StoredVectors.from_json(root, earlier["packed"])
+                    start = earlier["arrays"]["vectors"]["offset"] + state * self.target.sector.dimension
+                    self.vectors.read(packed, 0, state, start)
+                else:
+                    self.vectors.read(StoredVectors.from_json(root, earlier["arrays"]["vectors"]), state, state)
+            history = read_array(root, earlier, "history") / [self.assignment.point.frequency, 1]
+            self._continue(Search(guesses=states, history=history.tolist()))
+
+    def restore(self, state: dict[str, Any], stored: StoredVectors) -> None:
+        search = Search.from_json(state)
+        rows = {slot: row for row, slot in enumerate(search.live_slots(self.target.states))}
+        if search.krylov and search.krylov.live() > self.slots:
+            self._restore_compressed(search, stored, rows)
+        if search.krylov and self.slots == TWO_PASS_SLOTS:
+            search.krylov.two_pass = True  # up to two columns, both forms are the same recurrence in the same slots
+        for slot, row in rows.items():
+            self.vectors.read(stored, row, slot)
+        self._continue(search)
+
+    def _restore_compressed(self, search: Search, stored: StoredVectors, rows: dict[int, int]) -> None:
+        """With less memory than the checkpoint had, restart while reading, one vector at a time."""
+        assert search.krylov is not None
+        saved = [rows.pop(slot) for slot in search.working_slots(self.target.states, search.krylov.live())]
+        *kept, scratch = search.working_slots(self.target.states, kept_at_restart(self.slots) + 2)
+        matrix = compress(search.krylov, len(kept) - 1)
+        for slot in kept:
+            assign(self.vectors, slot, {})
+        for column, row in zip(matrix.T, saved, strict=True):
+            self.vectors.read(stored, row, scratch)
+            self.vectors.combine(kept, [*kept, scratch], np.column_stack([np.eye(len(kept)), column]))
+
+    def step(self) -> None:
+        self.solver.step()
+
+    def state(self) -> dict[str, Any]:
+        return self.solver.search.as_json()
+
+    def write_vectors(self, path: Path) -> StoredVectors:
+        return self.vectors.write(path, self.solver.search.live_slots(self.target.states))
+
+    def conclude(self) -> Outcome:
+        assignment, point, found = self.assignment, self.assignment.point, self.solver.search.found
+        order = sorted(range(len(found)), key=lambda slot: found[slot].energy)
+        arrays, stored = {"history": np.array(self.history) * [point.frequency, 1]}, {}
+        dimension = self.target.sector.dimension
+        if isinstance(self.vectors, LocalVectors) and len(order) * dimension <= LARGEST_PACKED:
+            arrays["vectors"] = np.stack([self.vectors.vector(slot) for slot in order])
+        else:
+            stored["vectors"] = self.vectors.write(assignment.new_array_path("vectors"), order).as_json(
+                assignment.store
+            )
+        return Outcome(
+            "converged",
+            dimension=dimension,
+            states=[state_row(point.energy(found[n].energy), found[n].residual, found[n].total_spin) for n in order],
+            message=f"only {len(found)} of the {point.states} states asked for exist"
+            if len(found) < point.states
+            else None,
+            small_arrays=arrays,
+            stored_arrays=stored,
+        )

@@ -1,0 +1,26 @@
+"""FCI vectors that can also go to and come from the store."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Protocol
+
+from qdflow.fci.slab import Slab
+from qdflow.fci.space import Space
+from qdflow.store.vectors import StoredVectors
+
+
+class Vectors(Space, Protocol):
+    def write(self, path: Path, slots: Sequence[int]) -> StoredVectors: ...
+
+    def read(self, stored: StoredVectors, row: int, slot: int, offset: int = 0) -> None:
+        """Fill a slot from a stored vector's elements, from `offset` on."""
+
+
+class LocalVectors(Slab):
+    """Whole vectors, inside one task."""
+
+    def write(self, path: Path, slots: Sequence[int]) -> StoredVectors:
+        return StoredVectors.write(path, [self.vector(slot) for slot in slots])
+
+    def read(self, stored: StoredVectors, row: int, slot: int, offset: int = 0) -> None:
+        stored.read_into(row, offset, self.vector(slot))

@@ -1,0 +1,31 @@
+"""Pulay's direct inversion in the iterative subspace."""
+
+import numpy as np
+
+from qdflow.model.arrays import Floats
+
+
+class Diis:
+    """Extrapolates to sum_i c_i x_i, with the c that minimise |sum_i c_i e_i| under sum_i c_i = 1."""
+
+    def __init__(self, depth: int) -> None:
+        self._depth = depth
+        self._values: list[Floats] = []
+        self._errors: list[Floats] = []
+        self._overlaps = np.empty((0, 0))
+
+    def extrapolate(self, value: Floats, error: Floats) -> Floats:
+        dropped = int(len(self._values) == self._depth)
+        self._values, self._errors = [*self._values[dropped:], value], [*self._errors[dropped:], error]
+        overlaps = np.pad(self._overlaps[dropped:, dropped:], (0, 1))
+        overlaps[-1] = overlaps[:, -1] = [np.vdot(error, other) for other in self._errors]
+        self._overlaps = overlaps
+        if not overlaps.diagonal().all():
+            return value
+        # The errors span many orders of magnitude; scaled to unit length, the system stays well conditioned.
+        scale = overlaps.diagonal() ** -0.5
+        weights = scale * np.linalg.solve(overlaps * np.outer(scale, scale) + 1e-13 * np.eye(len(scale)), scale)
+        result = np.zeros_like(value)
+        for weight, earlier in zip(weights / weights.sum(), self._values, strict=True):
+            result += weight * earlier
+        return result

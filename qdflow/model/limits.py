@@ -1,0 +1,10 @@
+"""Bounds on input, far above real use, so that a slip is refused at once and not by running out of memory."""
+
+MOST_POINTS = 200_000  # in one sweep
+MOST_SHELLS = 40
+MOST_ELECTRONS = MOST_SHELLS * (MOST_SHELLS + 1)
+MOST_STATES = 500
+MOST_TEXT_BYTES = 10_000_000  # of a sweep file or a profile
+LARGEST_MAGNITUDE = 1e6  # of omega, strength, omega_c and zeeman
+SMALLEST_OMEGA = 1e-6
+SMALLEST_TOLERANCE = 1e-12

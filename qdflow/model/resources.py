@@ -1,0 +1,48 @@
+"""What a cluster offers, what a point needs of it, and both as text."""
+
+from dataclasses import dataclass
+
+IDLE_BYTES = 330_000_000  # a worker process with its libraries and kernels loaded
+_DISK_BYTES_PER_SECOND = 300e6
+
+
+@dataclass(frozen=True)
+class Resources:
+    workers: int
+    threads: int  # of each worker
+    memory: int  # bytes, of each worker
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """How a point would run, and what that would cost."""
+
+    seconds: float  # wall time
+    memory: int  # bytes at the peak on each of its workers, above their idle size
+    disk: int  # bytes of its result
+    checkpoint: int = 0  # bytes of one checkpoint
+    dimension: int | None = None
+    threads: int = 1  # on each of its workers
+    workers: int = 1
+    fewest_workers: int = 1  # with which it still fits
+    chunks: int = 0  # pieces that each iteration is cut into; 0 when whole iterations run inside one task
+    slots: int = 0  # Lanczos vectors
+
+    @property
+    def checkpoint_seconds(self) -> float:
+        return self.checkpoint / _DISK_BYTES_PER_SECOND / self.workers
+
+
+def format_bytes(count: float) -> str:
+    for unit in ("B", "kB", "MB", "GB", "TB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:.3g} PB"
+
+
+def format_seconds(seconds: float) -> str:
+    for unit, length in (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.3g} {unit}"
+    return f"{seconds:.2f} s" if seconds < 10 else f"{seconds:.0f} s"

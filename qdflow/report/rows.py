@@ -1,0 +1,37 @@
+"""Rows: one state of one point, as plain data."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from qdflow.store.catalogue import Record
+
+Row = dict[str, Any]
+
+
+def rows_of(record: Record, progress: dict[str, Any] | None = None, alive: bool = False) -> list[Row]:
+    """`progress` is the last that a run published of this point, and `alive` whether that run still goes on.
+
+    Only a converged row has the key `energy`.
+    """
+    point, status = record.point, record.status
+    row: Row = {**point.parameters(), "state": 0, "status": status}
+    row |= dict.fromkeys(("residual", "iterations", "dimension", "total_spin", "seconds"))
+    if status == "converged":
+        assert record.result is not None
+        shared = {
+            name: record.result[name]
+            for name in ("iterations", "dimension", "seconds", "message")
+            if name in record.result
+        }
+        shared |= record.result["details"]
+        return [{**row, **shared, "state": n, **state} for n, state in enumerate(record.result["states"])]
+    row |= record.attempt or {}
+    if row["dimension"] is None and point.method == "fci" and status != "skipped":
+        row["dimension"] = point.sector.dimension
+    if progress is not None:
+        row |= {**progress, "status": "running" if alive else "pending"}
+    return [row]
+
+
+def succeeded(rows: Iterable[Row]) -> bool:
+    return all(row["status"] in ("converged", "skipped") for row in rows)

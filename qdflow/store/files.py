@@ -1,0 +1,103 @@
+"""Zarr groups as durable records. Their metadata is plain JSON, so reading them needs no Zarr library."""
+
+import errno
+import json
+import os
+import secrets
+import shutil
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from qdflow.model.errors import DamagedDataError, StoreError
+
+METADATA = "zarr.json"
+
+
+def unique(name: str) -> str:
+    """A name that a task left over from a killed run cannot also be writing to."""
+    return f"{name}-{secrets.token_hex(4)}"
+
+
+def sync(path: Path) -> None:
+    """Force a file, or a folder's list of files, to the disk. Zarr never does."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot sync a folder
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def remove(folder: Path) -> None:
+    """Delete a group, its record first, so that a half-deleted one does not count as committed."""
+    (folder / METADATA).unlink(missing_ok=True)
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Explain a failure to write below `path`."""
+    try:
+        yield
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "Free some disk space or quota" if full else "Check the folder and its permissions"
+        raise StoreError(f"cannot write to {path}: {error.strerror or error}. {remedy}, then run again.") from error
+
+
+def make_folder(folder: Path) -> None:
+    with writing(folder):
+        folder.mkdir(exist_ok=True)
+
+
+def write_group(folder: Path, attributes: dict[str, Any] | None = None, durable: bool = True) -> None:
+    """Make `folder` a group, atomically."""
+    temporary = folder / unique(".pending")
+    make_folder(folder)
+    with writing(folder):
+        try:
+            temporary.write_text(json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes or {}}))
+            if durable:
+                sync(temporary)
+            temporary.replace(folder / METADATA)
+        finally:
+            temporary.unlink(missing_ok=True)
+        if durable:
+            sync(folder)
+            sync(folder.parent)
+
+
+def read_group(folder: Path) -> dict[str, Any] | None:
+    """A group's attributes, or None if it has no metadata."""
+    try:
+        return dict(json.loads((folder / METADATA).read_bytes())["attributes"])
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except OSError as error:
+        raise StoreError(f"cannot read {folder}: {error.strerror}. Check its permissions.") from error
+    except (ValueError, KeyError, TypeError) as error:
+        raise DamagedDataError(f"{folder / METADATA} is not the metadata of a Zarr group") from error
+
+
+def commit(folder: Path, record: Any) -> None:
+    """Declare a folder complete. Whatever `record` describes must be on disk already."""
+    write_group(folder, {"record": record, "crc32": _checksum(record)})
+
+
+def read_commit(folder: Path) -> Any:
+    """What `commit` wrote, or None if it never finished."""
+    attributes = read_group(folder)
+    if attributes is None:
+        return None
+    if attributes.get("crc32") != _checksum(attributes.get("record")):
+        raise DamagedDataError(f"{folder / METADATA} fails its checksum")
+    return attributes["record"]
+
+
+def _checksum(record: Any) -> int:
+    return zlib.crc32(json.dumps(record).encode())

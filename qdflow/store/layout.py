@@ -1,0 +1,51 @@
+"""The folders of a store and its format version. docs/store.md describes them."""
+
+import os
+from pathlib import Path
+
+from qdflow.model.errors import DamagedDataError, InputError
+from qdflow.store.files import read_group, write_group, writing
+
+FORMAT_VERSION = 1
+LOG, ARRAYS, CHECKPOINTS, PROGRESS = "log", "arrays", "checkpoints", "progress"
+LOCK = ".lock"
+
+
+def check_store(root: Path) -> None:
+    """Refuse anything but a store that this version can read."""
+    if not root.exists():
+        raise InputError(f"there is no store at {root}. Check the path; `qdflow run` prints the one it writes to.")
+    try:
+        version = (read_group(root) or {}).get("qdflow_format")
+    except DamagedDataError:
+        version = None
+    if not isinstance(version, int):
+        raise InputError(f"{root} is not a qdflow store. Name a store, or a new folder to make one in.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{root} has store format {version}, and this qdflow reads formats up to {FORMAT_VERSION}. Upgrade qdflow."
+        )
+
+
+def is_vacant(root: Path) -> bool:
+    """Whether a store can be made here without touching anything else."""
+    if not root.exists():
+        return True
+    return root.is_dir() and all(name == LOCK or name.startswith(".pending") for name in os.listdir(root))
+
+
+def prepare_folder(root: Path) -> None:
+    if is_vacant(root):
+        with writing(root):
+            root.mkdir(parents=True, exist_ok=True)
+    else:
+        check_store(root)
+
+
+def complete_store(root: Path) -> None:
+    """Add whichever groups are missing. The caller holds the lock."""
+    if read_group(root) is None:
+        write_group(root, {"qdflow_format": FORMAT_VERSION})
+    for name in (LOG, ARRAYS, CHECKPOINTS):
+        if read_group(root / name) is None:
+            write_group(root / name)

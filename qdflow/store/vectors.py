@@ -1,0 +1,117 @@
+"""Long vectors as the rows of one Zarr array, written and read a piece at a time by whoever holds them.
+
+Zarr reads a missing chunk as the fill value without complaint, so each piece's digest is kept in the commit record.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import Crc32cCodec
+
+from qdflow.model.arrays import Floats
+from qdflow.model.errors import DamagedDataError
+from qdflow.store.files import METADATA, sync, writing
+
+_LONGEST_PIECE = 2**22  # 32 MB: few files, yet small beside the vectors in memory
+
+
+@dataclass(frozen=True)
+class StoredVectors:
+    path: Path
+    count: int
+    length: int
+    piece_length: int
+    digests: list[list[int]] = field(default_factory=list)  # [vector][piece]; filled in once all are written
+
+    @classmethod
+    def create(cls, path: Path, count: int, length: int, pieces: int = 1) -> "StoredVectors":
+        """An empty array whose vectors have about `pieces` pieces, or more if they are long."""
+        pieces = max(pieces, -(-length // _LONGEST_PIECE))
+        piece_length = max(1, -(-length // pieces))
+        with writing(path):
+            zarr.create_array(
+                path,
+                shape=(count, length),
+                chunks=(1, piece_length),
+                dtype="float64",
+                fill_value=np.nan,
+                compressors=Crc32cCodec(),  # compression would save 4% at a quarter of the speed
+                chunk_key_encoding={"name": "default", "separator": "."},
+                config={"write_empty_chunks": True},
+            )
+            sync(path / METADATA)
+        return cls(path, count, length, piece_length)
+
+    @classmethod
+    def write(cls, path: Path, vectors: list[Floats]) -> "StoredVectors":
+        stored = cls.create(path, len(vectors), len(vectors[0]))
+        for row, vector in enumerate(vectors):
+            stored.digests.append([stored.write_piece(row, n, vector[stored.span(n)]) for n in stored.pieces()])
+        stored.finish()
+        return stored
+
+    @classmethod
+    def from_json(cls, root: Path, data: dict[str, Any]) -> "StoredVectors":
+        return cls(root / data["path"], data["count"], data["length"], data["piece_length"], data["digests"])
+
+    def as_json(self, root: Path) -> dict[str, Any]:
+        sizes = {"count": self.count, "length": self.length, "piece_length": self.piece_length}
+        return {"path": self.path.relative_to(root).as_posix(), **sizes, "digests": self.digests}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return StoredVectors, (self.path, self.count, self.length, self.piece_length, self.digests)
+
+    def pieces(self, start: int = 0, stop: int | None = None) -> range:
+        """The pieces that hold any of these elements."""
+        stop = self.length if stop is None else stop
+        return range(start // self.piece_length, -(-stop // self.piece_length)) if start < stop else range(0)
+
+    def span(self, piece: int) -> slice:
+        return slice(piece * self.piece_length, min((piece + 1) * self.piece_length, self.length))
+
+    def write_piece(self, row: int, piece: int, values: Floats) -> int:
+        """Returns the piece's digest."""
+        with writing(self.path):
+            self._array.with_config({"write_empty_chunks": True})[row : row + 1, self.span(piece)] = values[None]
+            sync(self.path / f"c.{row}.{piece}")
+        return _digest(values)
+
+    def finish(self) -> None:
+        with writing(self.path):
+            sync(self.path)
+            sync(self.path.parent)
+
+    def read_into(self, row: int, start: int, values: Floats) -> None:
+        """Fill `values` with one vector's elements from `start` on."""
+        stop = start + len(values)
+        for piece in self.pieces(start, stop):
+            span, name = self.span(piece), self.path / f"c.{row}.{piece}"
+            try:
+                stored = np.asarray(self._array[row, span])
+            except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
+                raise DamagedDataError(f"{name} is cut short, corrupt or unreadable") from error
+            if _digest(stored) != self.digests[row][piece]:
+                raise DamagedDataError(f"{name} is missing or holds other numbers than were written")
+            low, high = max(start, span.start), min(stop, span.stop)
+            values[low - start : high - start] = stored[low - span.start : high - span.start]
+
+    def read(self, row: int, start: int = 0, stop: int | None = None) -> Floats:
+        values = np.empty((self.length if stop is None else stop) - start)
+        self.read_into(row, start, values)
+        return values
+
+    @cached_property
+    def _array(self) -> Any:
+        # Opening for writing would make the folder again if a later run has pruned it.
+        if not (self.path / METADATA).exists():
+            raise FileNotFoundError(2, "the array is gone", str(self.path))
+        return zarr.open_array(self.path, mode="r+", zarr_format=3)
+
+
+def _digest(values: Floats) -> int:
+    """The sum of the elements' bit patterns, modulo 2^52 + 21 so that JSON readers in any language keep it exact."""
+    return int(values.view(np.uint64).sum(dtype=np.uint64)) % (2**52 + 21)

@@ -1,0 +1,132 @@
+"""Appending to a store's log. Points that finish together share one commit, so many small ones make few files."""
+
+import os
+import platform
+import socket
+import sys
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from types import TracebackType
+from typing import Any
+
+import numpy as np
+
+from qdflow.model.arrays import Floats
+from qdflow.model.errors import StoreError
+from qdflow.model.point import Point
+from qdflow.model.version import VERSION
+from qdflow.store.catalogue import Catalogue
+from qdflow.store.files import commit, make_folder, remove, unique
+from qdflow.store.layout import ARRAYS, CHECKPOINTS, LOG, complete_store, prepare_folder
+from qdflow.store.lock import WriterLock
+
+_LIBRARIES = ("numpy", "scipy", "numba", "zarr", "dask", "distributed")
+
+
+class StoreWriter:
+    """Holds the store's lock from construction until it is closed."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        prepare_folder(root)
+        self.lock = WriterLock(root)
+        try:
+            complete_store(root)
+            self.lock.publish({})
+            self.catalogue = Catalogue.read(root)
+        except BaseException:
+            self.lock.release()
+            raise
+        self._serial = max((int(folder.name.split("-")[0]) for folder in (root / LOG).glob("[0-9]*")), default=0)
+        self._run: str | None = None
+        self._entries: list[dict[str, Any]] = []
+        self._packed: list[Floats] = []
+        self._packed_length = 0
+        self._discard_leftovers()
+
+    def __enter__(self) -> "StoreWriter":
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        try:
+            self.flush()
+        except StoreError:
+            if error is None:
+                raise
+        finally:
+            self.lock.release()
+
+    def begin_run(self, options: dict[str, Any]) -> None:
+        """Commit the points added so far, with who runs them and how."""
+        run = {
+            "qdflow": VERSION,
+            "started": datetime.now(UTC).isoformat(timespec="seconds"),
+            "host": socket.gethostname(),
+            "command": sys.argv,
+            "python": platform.python_version(),
+            "libraries": {name: version(name) for name in _LIBRARIES},
+            "options": options,
+        }
+        self._run = self._commit({"run": run})
+
+    def add(self, point: Point, attempt: dict[str, Any] | None = None) -> None:
+        """Note that a point is wanted, or how a try at it ended without a result."""
+        self._entries.append({"key": point.key, "point": point.as_json(), **({"attempt": attempt} if attempt else {})})
+
+    def add_result(self, point: Point, result: dict[str, Any], small_arrays: dict[str, Floats]) -> None:
+        arrays = dict(result["arrays"])
+        for name, array in small_arrays.items():
+            arrays[name] = {"offset": self._packed_length, "shape": list(array.shape)}
+            self._packed.append(array.ravel())
+            self._packed_length += array.size
+        self.add(point)
+        self._entries[-1]["result"] = {**result, "arrays": arrays, "run": self._run}
+
+    def flush(self) -> None:
+        if self._entries:
+            self._commit({})
+
+    def _commit(self, record: dict[str, Any]) -> str:
+        self._serial += 1
+        folder = self.root / LOG / unique(f"{self._serial:08d}")
+        record = {**record, "entries": self._entries}
+        try:
+            make_folder(folder)
+            if self._packed_length:
+                from qdflow.store.vectors import StoredVectors  # zarr is slow to import, and often not needed
+
+                packed = StoredVectors.write(folder / "packed", [np.concatenate(self._packed, dtype=float)])
+                record["packed"] = packed.as_json(self.root)
+            commit(folder, record)
+        except StoreError:
+            remove(folder)
+            raise
+        finished = {entry["key"] for entry in self._entries if "result" in entry}
+        self._entries, self._packed, self._packed_length = [], [], 0
+        superseded = [path for key in finished for path in self._array_paths(key)]
+        self.catalogue.replay(folder.name, record)
+        for path in superseded:
+            remove(self.root / path)
+        for name in os.listdir(self.root / CHECKPOINTS) if finished else []:
+            if name.split("-")[0] in finished:
+                remove(self.root / CHECKPOINTS / name)
+        return folder.name
+
+    def _array_paths(self, key: str) -> list[str]:
+        record = self.catalogue.records.get(key)
+        arrays = record.result["arrays"] if record and record.result else {}
+        return [array["path"] for array in arrays.values() if "path" in array]
+
+    def _discard_leftovers(self) -> None:
+        """Delete what a killed run wrote but never committed, or committed but never pruned."""
+        if self.catalogue.damage:  # an unreadable commit may own some of it
+            return
+        owned = {path for key in self.catalogue.records for path in self._array_paths(key)}
+        for folder in (self.root / ARRAYS).glob("*-*"):
+            if f"{ARRAYS}/{folder.name}" not in owned:
+                remove(folder)
+        for folder in (self.root / CHECKPOINTS).glob("*-*"):
+            record = self.catalogue.records.get(folder.name.split("-")[0])
+            if record and record.status == "converged":
+                remove(folder)

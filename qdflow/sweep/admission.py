@@ -1,0 +1,59 @@
+"""Which workers a point may start on. Dask counts tasks; a point needs several threads and much memory."""
+
+from dataclasses import dataclass
+
+from qdflow.model.resources import IDLE_BYTES, Estimate, Resources
+
+# A point shorter than this spends most of its time in the scheduler, so several of them share a thread.
+_BRIEF_SECONDS = 0.1
+_BRIEF_SHARE = 0.25
+_WAIT_FOR_ALL_SECONDS = 60.0
+
+
+@dataclass
+class _Free:
+    threads: float
+    memory: float
+
+
+def claimed_threads(estimate: Estimate) -> float:
+    return _BRIEF_SHARE if estimate.seconds < _BRIEF_SECONDS else estimate.threads
+
+
+class Admission:
+    def __init__(self, resources: Resources) -> None:
+        self._resources = resources
+        self._free: dict[str, _Free] = {}
+
+    @property
+    def spare_memory(self) -> float:
+        """On the fullest worker."""
+        return min((free.memory for free in self._free.values()), default=0.0)
+
+    def set_workers(self, addresses: list[str]) -> None:
+        threads, memory = self._resources.threads, self._resources.memory - IDLE_BYTES
+        self._free = {address: self._free.get(address) or _Free(threads, memory) for address in addresses}
+
+    def take(self, estimate: Estimate, waited: float) -> list[str]:
+        """Reserve a point's workers, or return none. After a while it makes do with fewer than it would like."""
+        threads = claimed_threads(estimate)
+        able = [name for name, free in self._free.items() if free.threads >= threads and free.memory >= estimate.memory]
+        settle = waited > _WAIT_FOR_ALL_SECONDS and len(able) == len(self._free)
+        if len(able) < (estimate.fewest_workers if settle else estimate.workers):
+            return []
+        # Filling the busiest workers first leaves others idle, to be given back.
+        brief = threads < 1
+        able.sort(key=lambda name: -self._free[name].threads if brief else self._free[name].threads)
+        self._change(able[: estimate.workers], estimate, -1)
+        return able[: estimate.workers]
+
+    def give_back(self, workers: list[str], estimate: Estimate) -> None:
+        self._change(workers, estimate, +1)
+
+    def idle(self) -> list[str]:
+        return [name for name, free in self._free.items() if free.threads == self._resources.threads]
+
+    def _change(self, workers: list[str], estimate: Estimate, sign: int) -> None:
+        for free in (self._free[name] for name in workers if name in self._free):
+            free.threads += sign * claimed_threads(estimate)
+            free.memory += sign * estimate.memory

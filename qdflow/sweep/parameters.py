@@ -1,0 +1,60 @@
+"""The vocabulary shared by sweep files, flags and Python."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from qdflow.graph.methods import METHODS
+from qdflow.model import limits
+from qdflow.model.errors import InputError
+from qdflow.model.point import INTERACTIONS
+from qdflow.model.text import suggestion
+from qdflow.sweep.values import ALL, Choice, Number, parse_values
+
+Table = dict[str, list[Any]]  # its points are the product of the lists
+
+_ANY_SIGN = Number(-limits.LARGEST_MAGNITUDE, limits.LARGEST_MAGNITUDE)
+
+KINDS: dict[str, Any] = {
+    "method": Choice(tuple(METHODS)),
+    "electrons": Number(1, limits.MOST_ELECTRONS, unit=1),
+    "shells": Number(1, limits.MOST_SHELLS, unit=1),
+    "omega": Number(limits.SMALLEST_OMEGA, limits.LARGEST_MAGNITUDE),
+    "strength": _ANY_SIGN,
+    "interaction": Choice(INTERACTIONS),
+    "M": Number(-1e5, 1e5, unit=1, words=(ALL,)),
+    "sz": Number(-limits.MOST_ELECTRONS, limits.MOST_ELECTRONS, unit=0.5, words=(ALL,)),
+    "spin": Number(0, limits.MOST_ELECTRONS, unit=0.5, words=("any", ALL)),
+    "states": Number(1, limits.MOST_STATES, unit=1),
+    "orbitals": Choice(("hf", "oscillator")),
+    "omega_c": _ANY_SIGN,
+    "zeeman": _ANY_SIGN,
+    "tolerance": Number(limits.SMALLEST_TOLERANCE, 0.1),
+    "max_iterations": Number(1, 1e9, unit=1),
+}
+_SPELLINGS = {name.lower(): name for name in KINDS} | {"lambda": "strength"}
+
+
+def canonical_name(key: str) -> str:
+    spelling = re.sub(r"[-\s]+", "_", key.strip().lower()).rstrip("_")  # Python needs lambda_
+    if spelling not in _SPELLINGS:
+        raise InputError(f"there is no parameter '{key}'. {suggestion(spelling, [*KINDS, 'lambda'])}")
+    return _SPELLINGS[spelling]
+
+
+def parse_table(
+    written: Mapping[str, Any], locate: Callable[[str], str] = lambda key: "", typed: bool = False
+) -> Table:
+    """`locate(key)` is how an error about that key begins."""
+    table: Table = {}
+    for key, value in written.items():
+        subject = ""
+        try:
+            name = canonical_name(key)
+            if name in table:
+                raise InputError(f"'{key}' sets {name} a second time; remove one of the two.")
+            subject = f"{name}: "
+            table[name] = parse_values(name, KINDS[name], value, typed)
+        except InputError as error:
+            raise InputError(f"{locate(key)}{subject}{error}") from None
+    return table

@@ -1,0 +1,76 @@
+"""What each point of a sweep will cost, and whether it can run at all."""
+
+from dataclasses import dataclass
+
+from qdflow.graph.methods import METHODS
+from qdflow.model.errors import InputError
+from qdflow.model.point import Point
+from qdflow.model.resources import IDLE_BYTES, Estimate, Resources, format_bytes
+from qdflow.sweep.expand import obstacle
+
+_LARGEST_DIMENSION = 2**53  # far beyond any cluster, and short of where counts and offsets would overflow
+
+
+@dataclass(frozen=True)
+class Planned:
+    point: Point
+    status: str = "pending"  # or skipped, if it cannot exist; or failed, if it cannot fit
+    message: str | None = None
+    estimate: Estimate | None = None
+
+    @property
+    def dimension(self) -> int | None:
+        return self.point.sector.dimension if self.point.method == "fci" and self.status != "skipped" else None
+
+
+def plan(points: list[Point], resources: Resources, chunks: int | None = None) -> list[Planned]:
+    """Points run side by side, one to a worker, unless one would outlast the rest: that one is spread over many."""
+    planned = [_plan_point(point, resources, False, chunks) for point in points]
+    if resources.workers == 1:
+        return planned
+    fair_share = sum(_load(entry, resources) for entry in planned) / resources.workers
+    return [
+        _plan_point(entry.point, resources, True, chunks)
+        if entry.estimate and entry.estimate.seconds > max(1.0, 1.25 * fair_share)
+        else entry
+        for entry in planned
+    ]
+
+
+def total_seconds(planned: list[Planned], resources: Resources) -> float:
+    longest = max(
+        (entry.estimate.seconds for entry in planned if entry.estimate and entry.status == "pending"), default=0
+    )
+    return max(longest, sum(_load(entry, resources) for entry in planned) / resources.workers)
+
+
+def require_runnable(planned: list[Planned]) -> None:
+    if all(entry.status != "pending" for entry in planned):
+        first = next((entry for entry in planned if entry.status == "failed"), planned[0])
+        count = f"none of the {len(planned)} points can run. For {first.point.label()}: " if len(planned) > 1 else ""
+        raise InputError(f"{count}{first.message}.")
+
+
+def _load(entry: Planned, resources: Resources) -> float:
+    """Seconds of a whole worker."""
+    estimate = entry.estimate
+    if entry.status != "pending" or estimate is None:
+        return 0.0
+    return estimate.seconds * estimate.workers * estimate.threads / resources.threads
+
+
+def _plan_point(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Planned:
+    if reason := obstacle(point):
+        return Planned(point, "skipped", reason)
+    if point.method == "fci" and (dimension := point.sector.dimension) > _LARGEST_DIMENSION:
+        size = f"about 10^{len(str(dimension)) - 1} determinants"
+        return Planned(point, "failed", f"{size} fit in no computer's memory; use fewer shells or coupled cluster")
+    estimate = METHODS[point.method].estimate(point, resources, spread, chunks)
+    if estimate.memory + IDLE_BYTES <= resources.memory:
+        return Planned(point, estimate=estimate)
+    workers = f"each of {estimate.workers} workers" if estimate.workers > 1 else "one worker"
+    message = (
+        f"it needs at least {format_bytes(estimate.memory + IDLE_BYTES)} of memory on {workers}, where "
+        f"{format_bytes(resources.memory)} is available; use fewer shells, or a --cluster with more workers or memory"
+    )
+    return Planned(point, "failed", message, estimate)
