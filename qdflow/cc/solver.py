@@ -6,10 +6,12 @@ followed from H0 along H(s) = H0 + s (H - H0), whose equations are
     s R(t) + (1 - s) gap0 t = 0.
 
 On oscillator orbitals H0 is the oscillator, so s < 1 is the same dot at the stronger confinement omega / s^2.
-On Hartree-Fock orbitals H0 is the Fock operator. A stage that fails is retried with half the stride in s.
+On Hartree-Fock orbitals H0 is the Fock operator. Each stage starts where the last two point to; one that stalls,
+or ends far from there, is retried with half the stride in s.
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -17,20 +19,19 @@ from qdflow.cc.equations import pair_functions, residuals
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.orbitals import Blocks
 from qdflow.cc.tensor import Tensor
-from qdflow.hf.diis import Diis
-from qdflow.model.arrays import Floats
+from qdflow.hf.diis import Diis, diis_depth
+from qdflow.model.arrays import Floats, Ints
 
-DIIS_DEPTH = 16
-_STAGE_TOLERANCE = 1e-3  # enough to start the next stage from
-_PATIENCE = 25  # evaluations in which a stage must halve its residual
+_STAGE_TOLERANCE = 1e-4  # enough to start the next stage from
+_PATIENCE = 50  # evaluations in which a stage must halve its residual
 _SMALLEST_STRIDE = 2.0**-10
-_LARGEST_MOVE = 0.5  # of any amplitude within a stage; further, and the root may be another one
+_LARGEST_MOVE = 0.15  # of any amplitude within a stage; further, and the root may be another one
 _SMALLEST_GAP = 0.25  # denominators are shifted up to this, in units of Omega
 
 
 @dataclass
 class Continuation:
-    """Where the iteration stands. With `amplitudes` and `anchor` of the solver, it is a checkpoint."""
+    """Where the iteration stands. With the solver's `amplitudes`, `anchor` and `slope`, it is a checkpoint."""
 
     reached: float = 0.0  # the s that `anchor` solves
     stride: float = 1.0
@@ -48,15 +49,18 @@ class AmplitudeSolver:
         self._start_gaps = self._fock_gaps
         if orbitals.coefficients is None:
             self._start_gaps = self._flatten(*hamiltonian.gaps(orbitals.one_body.diagonal()))
-        self.amplitudes, self.anchor = np.zeros((2, len(self._fock_gaps)))
+        self._images = self._symmetry_images()
+        self.amplitudes, self.anchor, self.slope = np.zeros((3, len(self._fock_gaps)))
         self.path = Continuation()
         self.converged = False
-        self._begin_stage()
+        self._best: float
+        self._waited: int
+        self._begin_stage(1.0)
 
     @property
     def stuck(self) -> bool:
         """The root cannot be followed further: it turns back, or runs off to infinity."""
-        return self.path.stride < _SMALLEST_STRIDE
+        return self.path.stride < min(_SMALLEST_STRIDE, (1 - self.path.reached) / 2)
 
     def split(self) -> tuple[Floats, Tensor]:
         """t1[a, i] and t2[a, b, i, j]."""
@@ -72,29 +76,50 @@ class AmplitudeSolver:
         energy, singles, doubles = residuals(self.hamiltonian, *self.split(), ladders)
         residual = self._flatten(singles, doubles)
         path.history.append((energy, float(np.linalg.norm(residual))))
-        while True:
-            s = min(1.0, path.reached + path.stride)
-            error = s * residual + (1 - s) * self._start_gaps * self.amplitudes
-            norm = float(np.linalg.norm(error))
-            if s == 1 or not norm <= _STAGE_TOLERANCE:
-                break
-            path.reached, path.stride, self.anchor = s, min(1.5 * path.stride, 1 - s), self.amplitudes
-            self._begin_stage()
-        self.converged = s == 1 and norm <= self.tolerance
-        if self.converged:
-            return
-
+        s = 1.0 if path.stride >= 1 - path.reached else path.reached + path.stride
+        error = s * residual + (1 - s) * self._start_gaps * self.amplitudes
+        norm = float(np.linalg.norm(error))
+        move = np.abs(self.amplitudes - self._prediction()).max(initial=0)
         self._best, self._waited = (norm, 0) if norm < self._best / 2 else (self._best, self._waited + 1)
-        step = error / np.maximum(s * self._fock_gaps + (1 - s) * self._start_gaps, _SMALLEST_GAP)
-        following = self._diis.extrapolate(self.amplitudes - step, step)
-        if self._waited <= _PATIENCE and np.abs(following - self.anchor).max(initial=0) <= _LARGEST_MOVE:
-            self.amplitudes = following
+        # Early iterates overshoot, so they may stray further than the root.
+        allowed = _LARGEST_MOVE * (1 if norm < 100 * _STAGE_TOLERANCE else 4)
+        if self._waited > _PATIENCE or not (move <= allowed and np.isfinite(norm)):
+            self._begin_stage(path.stride / 2)
+        elif s == 1 and norm <= self.tolerance:
+            self.converged = True
+        elif s < 1 and norm <= _STAGE_TOLERANCE:
+            self.slope, self.anchor = (self.amplitudes - self.anchor) / path.stride, self.amplitudes
+            path.reached = s
+            self._begin_stage(min(path.stride * (2 if move < _LARGEST_MOVE / 3 else 1), 1 - s))
         else:
-            path.stride, self.amplitudes = path.stride / 2, self.anchor
-            self._begin_stage()
+            step = error / np.maximum(s * self._fock_gaps + (1 - s) * self._start_gaps, _SMALLEST_GAP)
+            for image in self._images:  # rounding would otherwise grow along unstable, less symmetric directions
+                step = (step + step[image]) / 2
+            self.amplitudes = self._diis.extrapolate(self.amplitudes - step, step)
 
-    def _begin_stage(self) -> None:
-        self._diis, self._best, self._waited = Diis(DIIS_DEPTH), np.inf, 0
+    def _prediction(self) -> Floats:
+        return self.anchor + self.path.stride * self.slope
 
-    def _flatten(self, singles: Floats, doubles: Tensor) -> Floats:
+    def _begin_stage(self, stride: float) -> None:
+        self.path.stride = stride
+        self.amplitudes = self._prediction()
+        self._diis, self._best, self._waited = Diis(diis_depth(len(self.amplitudes))), np.inf, 0
+
+    def _symmetry_images(self) -> list[Ints]:
+        """Where each amplitude goes under m -> -m, and under (a, i) <-> (b, j)."""
+        orbitals, count = self.hamiltonian.orbitals, int(self._has_single.sum())
+        mirror = np.lexsort((np.arange(len(orbitals.m)), -orbitals.m))
+        v, o = (np.searchsorted(subset, mirror[subset]) for subset in (orbitals.virtual, orbitals.occupied))
+        singles = np.cumsum(self._has_single).reshape(self._has_single.shape) - 1
+        layout = orbitals.einsum.layout("abij")
+
+        def place(a: Ints, b: Ints, i: Ints, j: Ints) -> Any:
+            return count + layout.row_base[a, b] + layout.columns.index[i, j]
+
+        mirrored = Tensor.tabulate(layout, lambda a, b, i, j: place(v[a], v[b], o[i], o[j]))
+        exchanged = Tensor.tabulate(layout, lambda a, b, i, j: place(b, a, j, i))
+        images = (self._flatten(singles[np.ix_(v, o)], mirrored), self._flatten(singles, exchanged))
+        return [image.astype(np.int64) for image in images]
+
+    def _flatten(self, singles: Floats | Ints, doubles: Tensor) -> Floats:
         return np.concatenate([singles[self._has_single], doubles.data])

@@ -21,6 +21,8 @@ _DASHBOARD_PORT = 8787
 _MEMORY_SHARE = 0.85  # the rest is for the system and for errors of the estimates
 _DASK_PAUSE_SHARE = 0.75  # by default a worker stops taking tasks at 80% of its limit
 _LONGEST_WAIT_FOR_WORKERS = 300.0
+# A terminal interrupts the whole process group. The run stops its workers itself, without their tracebacks.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 # qdflow budgets memory itself, and its vectors can be neither spilled nor moved.
 DASK_SETTINGS = {
@@ -99,6 +101,7 @@ class LocalSite:
                 host=LOOPBACK,
                 dashboard_address=dashboard_address(),
                 worker_dashboard_address=f"{LOOPBACK}:0",
+                preload=[_IGNORE_CTRL_C] if self.workers else [],
                 silence_logs=logging.CRITICAL,
             ) as cluster,
             Client(cluster, set_as_default=False) as client,

@@ -76,7 +76,7 @@ class Lanczos:
         residual = abs(krylov.couplings[-1] * vectors[-1, 0])
         if krylov.size == 1 and residual <= self.tolerance:
             krylov.diagonal, krylov.couplings = [], []
-            return Step(float(energies[0]), residual, converged=True)
+            return Step(float(energies[0]), float(residual), converged=True)
 
         if residual > _MARGIN * self.tolerance and not (krylov.two_pass and krylov.size >= _LONGEST_PASS):
             assign(self.space, following, {following: 1 / krylov.couplings[-1]})
@@ -97,16 +97,18 @@ class Lanczos:
     def _multiply(self, krylov: Krylov, column: int) -> tuple[int, int]:
         """w = H q - (the couplings to earlier columns), where q is `column`. Returns the slots of q and w."""
         current, following = self._slot(krylov, column), self._slot(krylov, column + 1)
-        earlier = range(column) if column == krylov.kept else [column - 1]
+        earlier = range(column) if column <= krylov.kept else [column - 1]
         assign(self.space, following, {self._slot(krylov, i): -krylov.couplings[i] for i in earlier})
         self.space.apply(self.term, current, following)
         return current, following
 
     def _extend(self, krylov: Krylov) -> None:
         current, following = self._multiply(krylov, krylov.size)
-        overlaps, norm = remove_overlaps(self.space, following, [current, *self.known])
-        if self.reorthogonalise and not krylov.two_pass:
-            norm = remove_overlaps(self.space, following, [*self.slots[: krylov.size + 1], *self.known])[1]
+        overlaps, norm = remove_overlaps(self.space, following, [current])
+        # In a pass of their own: subtracting q, above, brings back its rounding errors along the known vectors.
+        earlier = self.slots[: krylov.size + 1] if self.reorthogonalise and not krylov.two_pass else []
+        if others := [*earlier, *self.known]:
+            norm = remove_overlaps(self.space, following, others)[1]
         krylov.diagonal.append(float(overlaps[0]))
         krylov.couplings.append(norm)
 

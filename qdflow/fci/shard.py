@@ -98,7 +98,7 @@ class Shard(Slab):
     def add(self, slot: int, rows: Ints, starts: Ints, lengths: Ints, values: Floats) -> None:
         if len(values) != lengths.sum() or rows.min() < self.first_row or rows.max() >= self.last_row:
             raise ValueError("the values do not match this shard's rows")
-        values = np.require(values, requirements="CAW")
+        values = np.require(values, requirements=["C", "A", "W"])
         add_runs(
             self.vector(slot), self._local(starts, lengths), np.array(lengths), values, np.array(rows), self._locks
         )

@@ -5,8 +5,6 @@ colexicographic order, and `ways[p, k, reach + m]` counts the strings of k orbit
 A link is 4 * (index of a string within its block) + a code: 0 no string, 1 sign +, 3 sign -.
 """
 
-import numpy as np
-
 from qdflow.model.arrays import Ints
 from qdflow.native.jit import inlined, kernel
 
@@ -37,7 +35,7 @@ def _link(ways: Ints, m: Ints, string: Ints, low: int, high: int) -> int:
         if passed < len(string) and string[passed] <= waiting:
             if string[passed] == waiting:
                 return 0
-            orbital = np.int64(string[passed])
+            orbital = int(string[passed])
             passed += 1
         else:
             orbital = waiting

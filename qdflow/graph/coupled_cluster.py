@@ -72,7 +72,7 @@ class _Amplitudes:
             self.solver.amplitudes = self.solver.anchor = amplitudes
 
     def restore(self, state: dict[str, Any], vectors: StoredVectors) -> None:
-        self.solver.amplitudes, self.solver.anchor = vectors.read(0), vectors.read(1)
+        self.solver.amplitudes, self.solver.anchor, self.solver.slope = (vectors.read(row) for row in range(3))
         self.solver.path = Continuation(**state)
 
     def step(self) -> None:
@@ -83,7 +83,7 @@ class _Amplitudes:
         return asdict(self.solver.path)
 
     def write_vectors(self, path: Path) -> StoredVectors:
-        return StoredVectors.write(path, [self.solver.amplitudes, self.solver.anchor])
+        return StoredVectors.write(path, [self.solver.amplitudes, self.solver.anchor, self.solver.slope])
 
     def conclude(self) -> Outcome:
         assignment, solver, point = self.assignment, self.solver, self.assignment.point

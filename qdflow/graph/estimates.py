@@ -7,6 +7,7 @@ import numpy as np
 
 from qdflow.fci.cost import expected_iterations, sigma_cost
 from qdflow.fci.space import TWO_PASS_SLOTS
+from qdflow.hf.diis import diis_depth
 from qdflow.integrals.pairs import pair_counts
 from qdflow.model.orbitals import filled_shells, fock_darwin
 from qdflow.model.point import Point
@@ -135,14 +136,17 @@ def closed_shell_estimate(point: Point, resources: Resources, spread: bool, chun
     amplitudes, kets, ladder_flops, triples = tensor_sizes(point.shells, filled_shells(point.electrons) or 0)
     integral_bytes, orbitals = 8 * integral_elements(point.shells), len(fock_darwin(point.shells))
     threads, workers = min(groups, resources.threads), 1
-    shared, serial, own_bytes, disk = 1.5 * _integral_seconds(point), 0.02, 0.3 * integral_bytes, 8 * orbitals**2
+    shared, serial, own_bytes, disk = 1.5 * _integral_seconds(point), 0.02, 0.3 * integral_bytes, 8.0 * orbitals**2
     if point.method != "hf":
         shared, serial, own_bytes = shared + 8 * ladder_flops / _FLOPS, serial + 5e-8 * kets, own_bytes + 32 * kets
     if point.method.startswith("cc"):
         iterations = 15 + 8 * abs(point.coupling)
         shared += iterations * ladder_flops / _FLOPS
         serial += iterations * (0.003 + 2.5e-7 * amplitudes + 3e-9 * kets)
-        own_bytes, disk = own_bytes + 8 * 60 * amplitudes, disk + 8 * amplitudes
+        own_bytes, disk = (
+            own_bytes + 8 * (2 * min(iterations, diis_depth(amplitudes)) + 35) * amplitudes,
+            disk + 8 * amplitudes,
+        )
     if point.method == "ccsd(t)":
         shared += triples * (5e-9 + 3e-10 * point.shells) / 2
     if groups > 1 and (spread or integral_bytes + own_bytes > resources.memory - IDLE_BYTES):
@@ -151,7 +155,7 @@ def closed_shell_estimate(point: Point, resources: Resources, spread: bool, chun
         seconds=serial + shared / min(threads * workers, groups),
         memory=int(integral_bytes / workers + own_bytes),
         disk=int(disk),
-        checkpoint=int(16 * amplitudes) if point.method.startswith("cc") else 0,
+        checkpoint=int(24 * amplitudes) if point.method.startswith("cc") else 0,
         threads=threads,
         workers=workers,
         fewest_workers=1 if integral_bytes + own_bytes <= resources.memory - IDLE_BYTES else workers,

@@ -55,7 +55,7 @@ class Exchange:
         replies = self._ask(
             "qdflow_pack", slot, messages, [{"starts": m.starts, "lengths": m.lengths} for m in messages]
         )
-        return [np.require(reply["values"], requirements="CA") for reply in replies]
+        return [np.require(reply["values"], requirements=["C", "A"]) for reply in replies]
 
     def deliver(self, slot: int, messages: Sequence[Message], values: Sequence[Floats]) -> None:
         arrays = [

@@ -25,7 +25,13 @@ class SharedInputs:
     def __init__(self) -> None:
         self._held: OrderedDict[str, tuple[Future, float]] = OrderedDict()
         self._bytes = 0.0
+        self.generation = 0
         self._lock = threading.Lock()
+
+    def forget(self) -> None:
+        """After a worker is lost. Dask never reschedules a task whose preferred worker was the last one alive."""
+        self.trim(0)
+        self.generation += 1
 
     def get(self, key: str, size: float, submit: Callable[[], Future]) -> Future:
         with self._lock:
@@ -66,7 +72,7 @@ class Job:
         self, name: str, identity: Any, size: float, function: Callable[..., Any], *arguments: Any, worker: int = 0
     ) -> Future:
         """A pure task, keyed by `identity` (its physical inputs), whose result takes about `size` bytes."""
-        key = f"{name}-{hashlib.sha256(repr(identity).encode()).hexdigest()[:32]}"
+        key = f"{name}-{hashlib.sha256(repr((identity, self._inputs.generation)).encode()).hexdigest()[:32]}"
         near = {"workers": [self._address(worker)], "allow_other_workers": True}
         return self._inputs.get(key, size, lambda: self._client.submit(function, *arguments, key=key, **near))
 

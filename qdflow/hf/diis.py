@@ -5,6 +5,11 @@ import numpy as np
 from qdflow.model.arrays import Floats
 
 
+def diis_depth(length: float) -> int:
+    """Hard equations need a long memory; it is cut where the vectors would take over half a gigabyte."""
+    return int(np.clip(3e7 / max(length, 1), 12, 80))
+
+
 class Diis:
     """Extrapolates to sum_i c_i x_i, with the c that minimise |sum_i c_i e_i| under sum_i c_i = 1."""
 

@@ -18,7 +18,7 @@ def rows_of(record: Record, progress: dict[str, Any] | None = None, alive: bool 
     row |= dict.fromkeys(("residual", "iterations", "dimension", "total_spin", "seconds"))
     if status == "converged":
         assert record.result is not None
-        shared = {
+        shared: Row = {
             name: record.result[name]
             for name in ("iterations", "dimension", "seconds", "message")
             if name in record.result

@@ -63,7 +63,7 @@ class StoreWriter:
             "qdflow": VERSION,
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
             "host": socket.gethostname(),
-            "command": sys.argv,
+            "command": [Path(sys.argv[0]).name, *sys.argv[1:]],
             "python": platform.python_version(),
             "libraries": {name: version(name) for name in _LIBRARIES},
             "options": options,

@@ -170,6 +170,7 @@ class Runner:
         del self._progress[key]
         self._admission.give_back(job.workers, job.estimate)
         if outcome is None:
+            self._inputs.forget()
             self._setbacks[key] += 1
             if self._setbacks[key] < _MOST_SETBACKS:
                 self._observer.note(f"{entry.point.label()}: a worker was lost; going back to the last checkpoint")

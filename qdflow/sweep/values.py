@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 from qdflow.model.errors import InputError, QdflowWarning
 from qdflow.model.limits import MOST_POINTS
@@ -34,7 +34,7 @@ def _number(value: Any) -> float:
         value = float(text)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{value!r} is not a number.")
-    if not abs(value) < 1e300:
+    if not -1e300 < cast(float, value) < 1e300:
         raise InputError("nan and infinity are not allowed; give a finite number.")
     return float(value)
 

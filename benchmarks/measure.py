@@ -1,0 +1,72 @@
+"""Timing and memory measurements that the benchmarks share."""
+
+import json
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+
+@dataclass(frozen=True)
+class Run:
+    rows: list[dict[str, Any]]
+    seconds: float  # from starting the command to its end
+    peak_bytes: int  # of its largest process
+    log: str
+
+
+def hardware() -> str:
+    names = [line for line in Path("/proc/cpuinfo").read_text().splitlines() if line.startswith("model name")]
+    return f"{len(names)} cores of {names[0].split(': ')[1] if names else platform.machine()}"
+
+
+def best_seconds(work: Callable[[], Any], repeats: int = 3) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def peak_bytes(pid: int) -> int:
+    """The most memory that a process has ever had resident."""
+    for line in Path(f"/proc/{pid}/status").read_text().splitlines():
+        if line.startswith("VmHWM"):
+            return 1024 * int(line.split()[1])
+    return 0
+
+
+def qdflow(*words: Any) -> Run:
+    """Run the ordinary command with --json, in an empty folder."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        open(f"{folder}/out", "w+") as out,
+        open(f"{folder}/err", "w+") as err,
+    ):
+        started, peak = time.perf_counter(), 0
+        command = [sys.executable, "-m", "qdflow", *map(str, words), "--json"]
+        process = psutil.Popen(command, cwd=folder, stdout=out, stderr=err)
+        while process.poll() is None:
+            with suppress(OSError, psutil.Error):
+                peak = max(peak, *(peak_bytes(each.pid) for each in [process, *process.children()]))
+            with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
+                process.wait(0.1)
+        seconds, log = time.perf_counter() - started, Path(err.name).read_text()
+        if not (printed := Path(out.name).read_text()):
+            raise SystemExit(log)
+        return Run(json.loads(printed), seconds, peak, log)
+
+
+def warm_up() -> None:
+    """Compile the kernels, so that no measurement includes it."""
+    qdflow("run", "--electrons", 6, "--shells", 5, "--method", "ccd,fci")
+    qdflow("run", "--electrons", 6, "--shells", 5, "--workers", 2, "--chunks", 2)

@@ -1,0 +1,44 @@
+import itertools
+
+import pytest
+
+import qdflow
+from qdflow.cluster.local import LocalSite
+
+
+@pytest.fixture(scope="session")
+def client():
+    """The embedded cluster, started once."""
+    with LocalSite().start() as cluster:
+        yield cluster.client
+
+
+@pytest.fixture(scope="session")
+def process_client():
+    """Three real worker processes of one thread."""
+    with LocalSite(workers=3).start() as cluster:
+        yield cluster.client
+
+
+@pytest.fixture
+def run(client, tmp_path):
+    """`qdflow.run` on the shared cluster, into a new store each time unless one is named."""
+    serial = itertools.count()
+
+    def run(*file, **parameters):
+        return qdflow.run(*file, **{"client": client, "store": tmp_path / f"{next(serial)}.zarr", **parameters})
+
+    return run
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs a command in this process and an empty folder. Returns its exit status, output and error output."""
+    from qdflow.cli.main import invoke
+
+    monkeypatch.chdir(tmp_path)
+
+    def command(line, *more):
+        return invoke([*line.split(), *map(str, more)]), *capsys.readouterr()
+
+    return command

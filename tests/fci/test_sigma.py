@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+from qdflow.fci.basis import build_basis, determinants
+from qdflow.fci.operator import hamiltonian, spin_squared
+from qdflow.fci.sigma import Sigma
+from qdflow.integrals.blocks import compute_integrals
+from qdflow.model.orbitals import orbital_count
+from qdflow.model.sector import Sector
+from tests.reference import read_table
+from tests.twins import determinants as twin
+
+SECTORS = [
+    Sector(3, 2, 2, 0),
+    Sector(4, 2, 2, 1),
+    Sector(4, 3, 2, -4),
+    Sector(5, 3, 0, 1),  # fully polarised
+    Sector(4, 4, 1, 2),
+    Sector(3, 5, 4, -1),  # above half filling
+    Sector(3, 6, 6, 0),  # full
+    Sector(5, 1, 0, 2),  # one electron
+    Sector(12, 1, 1, 9),  # past 64 orbitals
+    Sector(12, 2, 1, 26),
+]
+
+
+def product(sigma, operator, vector):
+    result = np.zeros_like(vector)
+    sigma.add(operator, vector, result)
+    return result
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("sector", SECTORS, ids=str)
+def test_sigma_equals_the_determinant_hamiltonian(sector, threads):
+    integrals, sigma = compute_integrals(sector.shells, "effective", 1.3), Sigma(build_basis(sector), threads)
+    vector = np.random.default_rng(threads).normal(size=sector.dimension)
+    energy = twin.dense_hamiltonian(sector, 0.7 * twin.four_index(integrals)) @ vector
+    spin = twin.dense_spin_squared(sector) @ vector
+    penalised = energy + 2 * (spin - sector.sz * (sector.sz + 1) * vector)
+    np.testing.assert_allclose(product(sigma, hamiltonian(integrals, 0.7, sector), vector), energy, atol=1e-12)
+    np.testing.assert_allclose(product(sigma, spin_squared(sector), vector), spin, atol=1e-12)
+    np.testing.assert_allclose(product(sigma, hamiltonian(integrals, 0.7, sector, 2), vector), penalised, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "sector", [Sector(6, 3, 3, 0), Sector(5, 7, 6, 3), Sector(11, 2, 2, 1), Sector(7, 5, 0, 0)], ids=str
+)
+def test_the_hamiltonian_is_symmetric_and_threads_change_nothing(sector):
+    basis, operator = build_basis(sector), hamiltonian(compute_integrals(sector.shells), 1.0, sector)
+    x, y = np.random.default_rng(0).normal(size=(2, sector.dimension)) / np.sqrt(sector.dimension)
+    alone, together = Sigma(basis), Sigma(basis, threads=4)
+    assert x @ product(alone, operator, y) == pytest.approx(y @ product(alone, operator, x), abs=1e-12)
+    np.testing.assert_allclose(product(together, operator, x), product(alone, operator, x), rtol=0, atol=1e-13)
+
+
+def test_a_vector_of_another_sector_is_refused():
+    sector = SECTORS[0]
+    with pytest.raises(ValueError, match="37 contiguous"):
+        product(Sigma(build_basis(sector)), spin_squared(sector), np.zeros(36))
+
+
+def test_determinants_are_listed_in_the_documented_order():
+    sector = Sector(4, 3, 2, -4)
+    up, down = determinants(sector, np.arange(sector.dimension))
+    assert np.hstack([up, down + orbital_count(4)]).tolist() == [list(each) for each in twin.determinants(sector)]
+
+
+def test_every_published_dimension():
+    for row in read_table("fci.csv"):
+        assert Sector.of(row["electrons"], row["shells"], row["M"], row["sz"]).dimension == row["dimension"]
+    assert Sector(7, 6, 6, 0).dimension == 5_955_891_686

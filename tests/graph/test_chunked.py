@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+
+import qdflow
+from qdflow.fci.basis import build_basis
+from qdflow.fci.chunks import Chunks
+from qdflow.fci.cost import sigma_cost
+from qdflow.fci.slab import Problem, Slab
+from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED
+from qdflow.fci.work import all_work
+from qdflow.graph.chunked import ChunkedVectors
+from qdflow.graph.iteration import Assignment
+from qdflow.graph.job import Job, SharedInputs
+from qdflow.integrals.blocks import compute_integrals
+from qdflow.model.point import Point
+from qdflow.model.resources import Estimate, Resources
+from qdflow.sweep.expand import obstacle
+from qdflow.sweep.plan import plan
+
+
+def random_point(seed):
+    random = np.random.default_rng(seed)
+    while True:
+        electrons, shells = int(random.integers(1, 9)), int(random.integers(2, 8))
+        sz = electrons / 2 - int(random.integers(electrons // 2 + 1))
+        point = Point("fci", electrons, shells, M=int(random.integers(-8, 9)), sz=sz)
+        if not obstacle(point) and point.sector.dimension < 300_000:
+            return point
+
+
+CASES = [(random_point(seed), [1, 2, 3, 5, 8, 17][seed % 6]) for seed in range(24)]
+CASES += [(Point("fci", 2, 2), 40), (Point("fci", 6, 2), 3), (Point("fci", 4, 11), 7), (Point("fci", 6, 8), 4)]
+
+
+@pytest.mark.parametrize(("point", "chunks"), CASES, ids=lambda value: getattr(value, "label", value.__str__)())
+def test_chunked_sigma_equals_sigma_in_memory(process_client, tmp_path, point, chunks):
+    sector = point.sector
+    inputs = (build_basis(sector), compute_integrals(point.shells), 1.7, 1.7)
+    workers = list(process_client.nthreads())[:chunks]
+    estimate = Estimate(0, 0, 0, threads=2, chunks=chunks)
+    job = Job(process_client, SharedInputs(), Assignment(point, tmp_path, "topic"), estimate, workers, print)
+    chunked, whole = ChunkedVectors(job, inputs), Slab(Problem(*inputs))
+    for space in (chunked, whole):
+        space.randomise(0, seed=400)  # a high seed gives every determinant a like weight
+        space.apply(SPIN_SQUARED, 0, 2)
+        space.apply(HAMILTONIAN, 0, 1)
+    stored = chunked.write(tmp_path / "vectors", [0, 1, 2])
+    for slot in range(3):
+        np.testing.assert_allclose(stored.read(slot), whole.vector(slot), rtol=0, atol=1e-12)
+    np.testing.assert_allclose(chunked.dots(1, [0, 2]), whole.dots(1, [0, 2]), rtol=1e-12, atol=1e-12)
+    if sector.down > 1:
+        assert chunked.bytes_moved <= 2 * (sector.up + 1) * 8 * sector.dimension
+
+
+@pytest.mark.parametrize("count", [8, 64, 512])
+def test_no_chunk_needs_a_whole_vector_and_traffic_stays_bounded(count):
+    sector = Point("fci", 6, 9).sector
+    basis = build_basis(sector)
+    chunks, lengths = Chunks(basis, count), np.diff(basis.layout.row_start)
+    read = [
+        [len(part.rows) * part.width if part.width else lengths[part.rows].sum() for part in chunks.parts(chunk)]
+        for chunk in range(count)
+    ]
+    assert max(map(max, read)) < min(0.5, 8 / min(count, len(all_work(basis).mixed))) * sector.dimension
+    assert sum(map(sum, read)) <= (sector.up + 2) * sector.dimension  # its own rows included
+
+
+def test_chunks_have_equal_counted_work():
+    sector = Point("fci", 8, 6).sector
+    basis, cost = build_basis(sector), sigma_cost(sector)
+    chunks = Chunks(basis, 8)
+
+    def cycles(work):
+        mixed = sum(cost.mixed[basis.up_one.summed_m[group]] for group in work.mixed[:, 0])
+        return mixed + cost.down[work.down[:, 0]].sum() + cost.up[work.up[:, 0]] @ work.up[:, 2]
+
+    loads = [sum(cycles(part.work) for part in chunks.parts(chunk)) for chunk in range(8)]
+    assert max(loads) < 1.05 * np.mean(loads)
+
+
+def test_the_planner_chunks_only_where_it_pays_or_must():
+    def planned(shells, omegas, resources):
+        return plan([Point("fci", 6, shells, omega) for omega in omegas], resources)[0]
+
+    roomy, tight = Resources(4, 1, 20 * 10**9), Resources(4, 1, 15 * 10**8)
+    assert planned(5, [1], roomy).estimate.chunks == 0
+    assert planned(10, [1], roomy).estimate.workers == 4
+    assert planned(10, range(1, 9), roomy).estimate.chunks == 0  # eight points keep four workers busy
+    assert planned(10, range(1, 9), tight).estimate.workers == 4
+    assert planned(10, [1], Resources(1, 2, 15 * 10**8)).estimate.slots == 3
+    assert "GB of memory on each of 4 workers" in planned(12, [1], tight).message
+
+
+def test_offsets_beyond_32_bits():
+    """Twelve electrons in seven shells: its tables are small, and no vector is made."""
+    sector = Point("fci", 12, 7).sector
+    basis = build_basis(sector)
+    starts = basis.layout.row_start[Chunks(basis, 128).first_row]
+    assert starts[-1] == 5_955_891_686
+    np.testing.assert_allclose(np.diff(starts), starts[-1] / 128, rtol=1e-3)
+
+
+def test_a_run_continues_its_recurrence_with_other_workers_and_chunks(client, process_client, tmp_path):
+    point = {"electrons": 6, "shells": 5, "interaction": "effective"}
+    straight = qdflow.run(**point, client=client, store=tmp_path / "straight").points[0]
+    for budget, on, chunks in [
+        (7, client, None),
+        (15, process_client, 5),
+        (36, process_client, 2),
+        (999, client, None),
+    ]:
+        results = qdflow.run(**point, max_iterations=budget, client=on, chunks=chunks, store=tmp_path / "pieces")
+        assert results[0]["status"] == ("converged" if budget == 999 else "unconverged")
+    assert results[0]["energy"] == pytest.approx(20.194922192, abs=1e-8)  # OpenFCI
+    np.testing.assert_allclose(results.points[0].history(), straight.history(), rtol=1e-4)

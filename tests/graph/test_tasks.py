@@ -1,0 +1,82 @@
+"""What reaches the scheduler."""
+
+import urllib.request
+from collections import Counter
+
+import psutil
+import pytest
+from dask.utils import key_split
+from distributed import SchedulerPlugin
+
+import qdflow
+
+
+class TaskCounter(SchedulerPlugin):
+    name = "task-counter"
+
+    def __init__(self):
+        self.names = Counter()
+
+    def transition(self, key, start, finish, *args, **kwargs):
+        if (start, finish) == ("processing", "memory"):
+            self.names[key_split(key)] += 1
+
+
+def count_tasks(client, work):
+    counter = TaskCounter()
+    client.cluster.scheduler.add_plugin(counter)
+    try:
+        work()
+    finally:
+        client.cluster.scheduler.remove_plugin(counter.name)
+    return counter.names
+
+
+def test_tasks_have_readable_names_and_shared_inputs_are_computed_once(run, client):
+    names = count_tasks(client, lambda: run(method=["hf", "ccd", "fci"], electrons=6, shells=4, omega=[0.5, 1, 2]))
+    assert (names["integrals"], names["basis"], names["hf"], names["ccd"], names["lanczos"]) == (1, 1, 3, 3, 3)
+
+
+def test_a_second_run_computes_only_what_is_new(run, client, tmp_path):
+    first = run(electrons=3, shells=4, omega=[0.5, 1], store=tmp_path / "s")
+    names = count_tasks(client, lambda: run(electrons=3, shells=4, omega=[0.5, 1, 2], store=tmp_path / "s"))
+    assert names["lanczos"] == 1
+    assert qdflow.open(tmp_path / "s").rows[:2] == first.rows
+
+
+def test_chunked_iterations_are_graphs_that_grow_linearly(process_client, tmp_path):
+    def per_iteration(chunks):
+        def work():
+            qdflow.run(
+                electrons=6,
+                shells=4,
+                max_iterations=8,
+                chunks=chunks,
+                client=process_client,
+                store=tmp_path / str(chunks),
+            )
+
+        return count_tasks(process_client, work)
+
+    few, many = per_iteration(6), per_iteration(24)
+    assert (few["sigma"], many["sigma"]) == (8 * 6, 8 * 24)
+    assert few["dot"] == many["dot"] > 0
+    assert few["update"] == many["update"] > 0
+    assert many.total() - few.total() <= 8 * 18 + 2
+
+
+@pytest.mark.parametrize("page", ["status", "graph"])
+def test_the_dashboard_serves_its_pages(client, page):
+    address = client.dashboard_link.replace("status", page)
+    assert address.startswith("http://127.0.0.1:")
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address, timeout=60) as response:
+        assert "Bokeh" in response.read().decode()
+
+
+def test_every_socket_listens_on_loopback(client, process_client):
+    processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    listening = [
+        link.laddr.ip for process in processes for link in process.net_connections() if link.status == "LISTEN"
+    ]
+    assert len(listening) > 6
+    assert set(listening) == {"127.0.0.1"}

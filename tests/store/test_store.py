@@ -1,0 +1,158 @@
+import json
+import shutil
+import time
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import zarr
+
+import qdflow
+from qdflow.graph import estimates
+from qdflow.graph.methods import METHODS
+from qdflow.store.writer import StoreWriter
+from tests.reference import DATA
+
+POINT = {"electrons": 6, "shells": 5, "interaction": "effective"}
+ENERGY = pytest.approx(20.194922192, abs=1e-8)  # OpenFCI
+
+
+def flip_a_bit(file):
+    data = bytearray(file.read_bytes())
+    data[len(data) // 2] ^= 1
+    file.write_bytes(data)
+
+
+DAMAGE = {
+    "missing": lambda folder: (folder / "vectors/c.1.0").unlink(),
+    "truncated": lambda folder: (folder / "vectors/c.1.0").write_bytes((folder / "vectors/c.1.0").read_bytes()[:999]),
+    "empty": lambda folder: (folder / "vectors/c.1.0").write_bytes(b""),
+    "flipped": lambda folder: flip_a_bit(folder / "vectors/c.1.0"),
+    "swapped": lambda folder: shutil.copy(folder / "vectors/c.0.0", folder / "vectors/c.1.0"),
+    "no array": lambda folder: shutil.rmtree(folder / "vectors"),
+    "array metadata": lambda folder: (folder / "vectors/zarr.json").write_text("{"),
+    "record": lambda folder: flip_a_bit(folder / "zarr.json"),
+}
+
+
+@pytest.mark.parametrize("chunks", [None, 3])
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_checkpoint_falls_back_to_the_one_before(run, process_client, tmp_path, damage, chunks):
+    store, where = tmp_path / "s", {"client": process_client, "chunks": chunks} if chunks else {}
+    for budget in (3, 6, 9):
+        run(**POINT, max_iterations=budget, store=store)
+    _, newest = sorted(store.glob("checkpoints/*-*"))  # the oldest has been pruned
+    DAMAGE[damage](newest)
+    with pytest.warns(qdflow.QdflowWarning, match="checkpoint is damaged"):
+        assert run(**POINT, max_iterations=5, store=store, **where)[0]["iterations"] == 6
+    assert run(**POINT, store=store)[0]["energy"] == ENERGY
+
+
+def test_with_every_checkpoint_damaged_the_point_starts_again(run, tmp_path):
+    run(**POINT, max_iterations=6, store=tmp_path / "s")
+    DAMAGE["flipped"](next(tmp_path.glob("s/checkpoints/*-*")))
+    with pytest.warns(qdflow.QdflowWarning, match="damaged"):
+        assert run(**POINT, store=tmp_path / "s")[0]["energy"] == ENERGY
+
+
+def test_a_damaged_result_is_never_read_as_numbers(run, tmp_path):
+    store = tmp_path / "s"
+    run(electrons=6, shells=6, store=store)
+    run(**POINT, store=store)
+    next(store.glob("arrays/*/c.0.0")).unlink()
+    with pytest.raises(qdflow.StoreError, match="missing"):
+        qdflow.open(store).point(shells=6).vector()
+    flip_a_bit(sorted(store.glob("log/*/zarr.json"))[-1])
+    with pytest.warns(qdflow.QdflowWarning, match="left out"):
+        assert [row["status"] for row in qdflow.open(store)] == ["converged", "pending"]
+    with pytest.warns(qdflow.QdflowWarning):
+        assert run(**POINT, store=store)[0]["energy"] == ENERGY
+
+
+@pytest.mark.parametrize("point", [POINT, {**POINT, "shells": 6}, {**POINT, "method": "ccd"}], ids=str)
+def test_a_tighter_tolerance_continues_and_loses_nothing(run, tmp_path, point):
+    store = tmp_path / "s"
+    loose, straight = run(**point, tolerance=1e-4, store=store)[0], run(**point, tolerance=1e-9)[0]
+    assert "energy" not in run(**point, tolerance=1e-9, max_iterations=2, store=store)[0]
+    assert run(**point, tolerance=1e-4, store=store)[0]["energy"] == loose["energy"]
+    tight = run(**point, tolerance=1e-9, store=store)
+    assert tight[0]["energy"] == pytest.approx(straight["energy"], abs=1e-8)
+    assert tight[0]["residual"] <= 1e-9
+    assert np.count_nonzero(tight.points[0].history()[:, 1] > 1e-3) < straight["iterations"] / 2 + 1
+    assert len(qdflow.open(store)) == 1
+    assert len(list(store.glob("arrays/*-*"))) <= 1
+
+
+@contextmanager
+def lanczos_slots(monkeypatch, slots):
+    def estimate(*arguments):
+        return replace(estimates.fci_estimate(*arguments), slots=slots)
+
+    with monkeypatch.context() as patch:
+        patch.setitem(METHODS, "fci", replace(METHODS["fci"], estimate=estimate))
+        yield
+
+
+@pytest.mark.parametrize("stages", [(32, 10), (32, 3), (3, 32), (10, 32), (3, 3)], ids=str)
+@pytest.mark.parametrize("stop", [1, 2, 25])
+def test_a_checkpoint_suits_any_amount_of_memory(run, tmp_path, monkeypatch, stages, stop):
+    for slots, budget in zip(stages, (stop, 999), strict=True):
+        with lanczos_slots(monkeypatch, slots):
+            results = run(**POINT, max_iterations=budget, store=tmp_path / "s")
+    energies = results.points[0].history()[:, 0]
+    assert results[0]["energy"] == ENERGY
+    assert np.diff(energies).max() < 1e-9  # a fresh start would jump up
+
+
+def test_a_second_writer_is_refused_and_a_reader_is_not(run, tmp_path):
+    run(electrons=2, shells=2, store=tmp_path / "s")
+    with StoreWriter(tmp_path / "s"):
+        with pytest.raises(qdflow.InputError, match="another run"):
+            run(electrons=2, shells=3, store=tmp_path / "s")
+        assert len(qdflow.open(tmp_path / "s")) == 1
+    assert run(electrons=2, shells=3, store=tmp_path / "s")[0]["status"] == "converged"
+
+
+@pytest.mark.parametrize(("age", "held"), [(1, True), (3600, False)])
+def test_a_heartbeat_from_another_host_holds_the_lock_until_it_expires(run, tmp_path, age, held):
+    run(electrons=2, shells=2, store=tmp_path / "s")
+    beat = {"host": "another-node", "pid": 1, "time": time.time() - age, "running": {}}
+    zarr.create_group(tmp_path / "s/progress", attributes=beat)
+    if held:
+        with pytest.raises(qdflow.InputError, match="another-node"):
+            run(electrons=2, shells=3, store=tmp_path / "s")
+    else:
+        assert run(electrons=2, shells=3, store=tmp_path / "s")[0]["status"] == "converged"
+
+
+def test_a_newer_format_is_refused_untouched(run, tmp_path):
+    zarr.create_group(tmp_path / "s", attributes={"qdflow_format": 99})
+    for use in (qdflow.open, lambda store: run(electrons=2, shells=2, store=store)):
+        with pytest.raises(qdflow.InputError, match=r"format 99.*Upgrade qdflow"):
+            use(tmp_path / "s")
+    assert [path.name for path in (tmp_path / "s").iterdir()] == ["zarr.json"]
+
+
+def test_plain_zarr_reads_a_store(run, tmp_path):
+    point = run(electrons=6, shells=6, store=tmp_path / "s").points[0]
+    root = zarr.open_group(tmp_path / "s", mode="r")
+    (entry,) = root["log"][max(root["log"].group_keys())].attrs["record"]["entries"]
+    assert entry["result"]["states"][0]["energy"] == point.energy
+    np.testing.assert_array_equal(root[entry["result"]["arrays"]["vectors"]["path"]][0], point.vector())
+
+
+def test_a_store_of_format_one_opens_whole_and_continues(run, tmp_path):
+    store = shutil.copytree(DATA / "store-format-1.zarr", tmp_path / "old.zarr")
+    old = qdflow.open(store)
+    for row, written in zip(old, json.loads((DATA / "store-format-1.json").read_text()), strict=True):
+        assert row.items() >= written.items()
+    for point in old.select(method="fci", status="converged").points:
+        assert np.linalg.norm(point.vector()) == pytest.approx(1)
+    assert old.point(method="hf", electrons=6).orbitals()["coefficients"].shape == (6, 6)
+    assert len(old.point(method="ccd", shells=3).amplitudes()["t2"]) > 0
+
+    assert run(method=["hf", "ccd", "fci"], electrons=6, shells=3, store=store).rows == old.rows[:3]
+    for method, energy in [("fci", 20.415828), ("ccd", 20.429265)]:  # Olsen; Winther-Larsen and Schøyen
+        assert run(method=method, electrons=6, shells=4, max_iterations=1, store=store)[0]["iterations"] == 4
+        assert run(method=method, electrons=6, shells=4, store=store)[0]["energy"] == pytest.approx(energy, abs=1e-5)
