@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qdflow.model.errors import QdflowWarning
+from qdflow.model.resources import parse_bytes
 from qdflow.report.results import Results, results_of
 from qdflow.store.catalogue import Catalogue
 
@@ -15,6 +16,7 @@ def run(
     *,
     store: str | os.PathLike[str] | None = None,
     client: Any = None,
+    cluster: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     chunks: int | None = None,
     memory: str | int | None = None,
@@ -29,11 +31,12 @@ def run(
     """
     from qdflow.sweep.execute import Options, execute
     from qdflow.sweep.observer import Observer
-    from qdflow.sweep.request import default_store, parse_bytes, requested_points
+    from qdflow.sweep.request import default_store, requested_points
 
     file = None if sweep is None else Path(sweep).expanduser()
     points = requested_points(file, parameters)
-    options = Options(workers, chunks, None if memory is None else parse_bytes(memory), checkpoint_every)
+    memory, profile = None if memory is None else parse_bytes(memory), None if cluster is None else str(cluster)
+    options = Options(workers, chunks, memory, checkpoint_every, profile)
     root = default_store(file) if store is None else Path(store).expanduser()
     catalogue = execute(points, root, options, options.site(client), Observer())
     return results_of(catalogue, [point.key for point in points])

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from qdflow.cli import flags
+from qdflow.cli import flags, submitting
 
 _ROWS_PRINTED = 2000
 INTERRUPTED = 130
@@ -37,13 +37,16 @@ def run(file: Path | None, store: Path | None, as_json: bool, **given: Any) -> i
 @click.option("--max-iterations", type=click.IntRange(min=1), help="A new budget for the unfinished points.")
 @flags.as_json
 def resume(store: str, max_iterations: int | None, as_json: bool, **given: Any) -> int:
-    """Continue the unfinished points of STORE, in the way that they were last run unless flags say otherwise."""
+    """Continue a STORE, or a submitted run of that name, as it was last run unless flags say otherwise."""
     from dataclasses import replace
 
     from qdflow.model.errors import InputError
     from qdflow.store.catalogue import Catalogue
 
-    catalogue, options = Catalogue.read(Path(store)), flags.take_options(given)
+    options = flags.take_options(given)
+    if not Path(store).exists():
+        return submitting.resume_run(store, options, max_iterations)
+    catalogue = Catalogue.read(Path(store))
     if not catalogue.records:
         raise InputError(f"{store} lists no points: its run was stopped as it began. Repeat the `qdflow run` command.")
     earlier = next(reversed(catalogue.runs.values()), {}).get("options", {})

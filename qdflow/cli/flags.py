@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from qdflow.model.resources import parse_bytes
+
 Decorator = Callable[[Any], Any]
 
 _PARAMETERS = {
@@ -49,9 +51,11 @@ def _parameter(name: str, text: str) -> Decorator:
 
 sweep_file = click.argument("file", required=False, type=click.Path(path_type=Path))
 parameters = _all(*(_parameter(name, text) for name, text in _PARAMETERS.items()))
+chunks = click.option("--chunks", type=int, metavar="N", help="Force N sigma chunks in every FCI iteration.")
 placement = _all(
+    click.option("--cluster", metavar="PROFILE", help="A profile's name or path.  [default: this machine]"),
     click.option("--workers", type=int, metavar="N", help="N local worker processes of one thread each."),
-    click.option("--chunks", type=int, metavar="N", help="Force N sigma chunks in every FCI iteration."),
+    chunks,
     click.option("--memory", metavar="SIZE", help="Local memory to plan for, such as 8GB.  [default: 85% of all]"),
 )
 checkpoint_every = click.option(
@@ -62,9 +66,9 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON a
 
 def take_options(flags: dict[str, Any]) -> dict[str, Any]:
     """Remove from `flags` those that say how to run, and return the ones that were given."""
-    from qdflow.sweep.request import parse_bytes
-
-    taken = {name: flags.pop(name, None) for name in ("workers", "chunks", "memory", "checkpoint_every")}
+    taken = {name: flags.pop(name, None) for name in ("cluster", "workers", "chunks", "memory", "checkpoint_every")}
     if taken["memory"] is not None:
         taken["memory"] = parse_bytes(taken["memory"])
+    if taken["cluster"] and Path(taken["cluster"]).is_file():  # `resume` may be called from another folder
+        taken["cluster"] = str(Path(taken["cluster"]).absolute())
     return {name: value for name, value in taken.items() if value is not None}

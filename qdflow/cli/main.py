@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from qdflow.cli import computing, reading
+from qdflow.cli import computing, reading, submitting
 from qdflow.model.errors import InputError, QdflowError, QdflowWarning
 from qdflow.model.version import VERSION
 
@@ -25,8 +25,10 @@ def qdflow() -> None:
     """
 
 
-for command in (computing.run, computing.plan, computing.resume, reading.status, reading.results):
-    qdflow.add_command(command)
+for module in (computing, reading, submitting):
+    for command in vars(module).values():
+        if isinstance(command, click.Command):
+            qdflow.add_command(command)
 
 
 def invoke(arguments: list[str]) -> int:

@@ -1,22 +1,55 @@
 """The commands that read a store."""
 
+import shlex
+import time
+from pathlib import Path
 from typing import Any
 
 import click
 
-from qdflow.cli import flags
+from qdflow.cli import flags, submitting
+
+_ROWS_WATCHED = 30
 
 
 @click.command()
 @click.argument("store")
+@click.option("--watch", is_flag=True, help="Keep showing it until the run ends.")
 @flags.as_json
-def status(store: str, as_json: bool) -> int:
-    """Show each point of STORE: its state, iteration, energy and residual."""
-    from qdflow import api
+def status(store: str, watch: bool, as_json: bool) -> int:
+    """Show each point of a STORE, or of a submitted run of that name: its state, iteration, energy and residual."""
     from qdflow.cli.printing import print_rows
 
-    print_rows(api.open(store).rows, as_json)
-    return 0
+    shown = None
+    while True:
+        rows, lines, pause = _store_status(store) if Path(store).exists() else submitting.run_status(store)
+        last = not (watch and pause)
+        if last or (not as_json and (rows, lines) != shown):
+            if watch and not as_json:
+                click.clear()
+            if last:
+                print_rows(rows, as_json)
+            else:
+                print_rows(
+                    sorted(rows, key=lambda row: row["status"] != "running"), False, _ROWS_WATCHED, "omit --watch"
+                )
+            for line in lines:
+                click.echo(line, err=as_json)
+        if last:
+            return 0
+        shown = (rows, lines)
+        time.sleep(pause)
+
+
+def _store_status(store: str) -> tuple[list[dict[str, Any]], list[str], float]:
+    """Like `submitting.run_status`."""
+    from qdflow import api
+    from qdflow.store.lock import read_progress
+
+    alive, rows = read_progress(Path(store))[0], api.open(store).rows
+    if not alive and any(row["status"] == "pending" for row in rows):
+        return rows, [f"No run is working on this store. Continue with: qdflow resume {shlex.quote(store)}"], 0.0
+    return rows, [], 1.0 if alive else 0.0
 
 
 @click.command()

@@ -6,7 +6,7 @@ import socket
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,7 @@ _LONGEST_WAIT_FOR_WORKERS = 300.0
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 # qdflow budgets memory itself, and its vectors can be neither spilled nor moved.
-DASK_SETTINGS = {
+_DASK_SETTINGS = {
     **{f"distributed.worker.memory.{action}": False for action in ("target", "spill", "pause", "terminate")},
     "distributed.scheduler.active-memory-manager.start": False,
     "distributed.scheduler.work-stealing": False,
@@ -33,6 +33,16 @@ DASK_SETTINGS = {
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.limit": "1h",  # compiling a kernel holds up the event loop for seconds
 }
+
+
+def dask_settings(sections: dict[str, Any]) -> dict[str, Any]:
+    """A profile's Dask sections as dotted keys, under the settings that qdflow depends on."""
+
+    def flatten(tree: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+        for key, child in tree.items():
+            yield from flatten(child, f"{prefix}{key}.") if isinstance(child, dict) else [(prefix + key, child)]
+
+    return {**dict(flatten(sections, "")), **_DASK_SETTINGS}
 
 
 def usable_cores() -> int:
@@ -64,7 +74,7 @@ def dashboard_address() -> str:
 
 class _FixedCluster(Cluster):
     def tend(self, wanted: int, idle: list[str], silent_seconds: float) -> None:
-        if silent_seconds > _LONGEST_WAIT_FOR_WORKERS and len(idle) == len(self.client.nthreads()) < wanted:
+        if silent_seconds > _LONGEST_WAIT_FOR_WORKERS and len(idle) == len(self.workers()) < wanted:
             raise ClusterError(
                 f"the next point needs {wanted} workers, and {len(idle)} are left. Start them and resume."
             )
@@ -76,6 +86,7 @@ class LocalSite:
 
     workers: int | None = None
     memory: int | None = None  # for all of them together
+    dask_sections: dict[str, Any] = field(default_factory=dict)
 
     @property
     def resources(self) -> Resources:
@@ -87,10 +98,13 @@ class LocalSite:
         import dask
         from distributed import Client, LocalCluster
 
+        from qdflow.cluster.dashboard import qdflow_page
+
         resources = self.resources
         with (
             tempfile.TemporaryDirectory(prefix="qdflow-", ignore_cleanup_errors=True) as scratch,
-            dask.config.set({**DASK_SETTINGS, "temporary-directory": scratch}),
+            dask.config.set({"temporary-directory": scratch, **dask_settings(self.dask_sections)}),
+            qdflow_page() as board,
             LocalCluster(
                 n_workers=resources.workers,
                 threads_per_worker=resources.threads,
@@ -106,7 +120,7 @@ class LocalSite:
             ) as cluster,
             Client(cluster, set_as_default=False) as client,
         ):
-            yield _FixedCluster(client, cluster.dashboard_link)
+            yield _FixedCluster(client, cluster.dashboard_link, board)
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,10 @@
 """What the runner needs of a place to run. Describing one starts nothing and imports no Dask."""
 
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from qdflow.cluster.board import Board
 from qdflow.model.resources import Resources
 
 
@@ -13,6 +14,11 @@ class Cluster:
 
     client: Any  # a distributed.Client
     dashboard: str | None
+    board: Board = field(default_factory=Board)
+
+    def workers(self) -> list[str]:
+        """The addresses of those that may be given work."""
+        return list(self.client.nthreads())
 
     def tend(self, wanted: int, idle: list[str], silent_seconds: float) -> None:
         """Called often, with the workers that the run could use and those that it is not using.

@@ -9,6 +9,10 @@ class InputError(QdflowError, ValueError):
     """A request that cannot be carried out as written. Nothing has been computed."""
 
 
+class StoreBusyError(InputError):
+    """Another run is writing to the store."""
+
+
 class StoreError(QdflowError):
     """A store that cannot be opened, read or written."""
 

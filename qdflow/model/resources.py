@@ -1,6 +1,9 @@
 """What a cluster offers, what a point needs of it, and both as text."""
 
+import re
 from dataclasses import dataclass
+
+from qdflow.model.errors import InputError
 
 IDLE_BYTES = 330_000_000  # a worker process with its libraries and kernels loaded
 _DISK_BYTES_PER_SECOND = 300e6
@@ -46,3 +49,11 @@ def format_seconds(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:.3g} {unit}"
     return f"{seconds:.2f} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
+def parse_bytes(size: str | int) -> int:
+    """`8GB`, `500 MiB`, or a number of bytes."""
+    match = re.fullmatch(r"(\d{1,15}(?:\.\d+)?(?:e\+?\d\d?)?)\s*([kmgt]?)(i?)b?", str(size).strip().lower())
+    if not match or not float(match[1]):
+        raise InputError(f"{size!r} is not an amount of memory. Write it like 8GB or 500MB.")
+    return int(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " "))

@@ -46,9 +46,9 @@ def _decode(data: bytes) -> str:
         return data.decode("ascii", errors="replace")
 
 
-def suggestion(name: str, valid: Iterable[str]) -> str:
+def suggestion(name: str, valid: Iterable[str], cutoff: float = 0.55) -> str:
     """A sentence that offers the nearest valid name, or else all of them."""
     by_folded = {choice.lower(): choice for choice in valid}
-    if nearest := difflib.get_close_matches(name.lower(), by_folded, n=1, cutoff=0.55):
+    if nearest := difflib.get_close_matches(name.lower(), by_folded, n=1, cutoff=cutoff):
         return f"Did you mean '{by_folded[nearest[0]]}'?"
     return f"Choose from: {', '.join(by_folded.values())}."

@@ -22,6 +22,10 @@ class Record:
             return "converged"
         return self.attempt["status"] if self.attempt else "pending"
 
+    def array_paths(self) -> list[str]:
+        """Of the arrays that stand alone, relative to the store."""
+        return [array["path"] for array in (self.result["arrays"] if self.result else {}).values() if "path" in array]
+
 
 @dataclass
 class Catalogue:
@@ -41,6 +45,9 @@ class Catalogue:
             except DamagedDataError as error:
                 catalogue.damage.append(f"{error}. Its points are left out; running their sweep again restores them.")
         return catalogue
+
+    def array_paths(self) -> set[str]:
+        return {path for record in self.records.values() for path in record.array_paths()}
 
     def replay(self, name: str, commit: dict[str, Any]) -> None:
         if "run" in commit:

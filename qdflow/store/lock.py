@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from qdflow.model.errors import DamagedDataError, InputError
+from qdflow.model.errors import DamagedDataError, StoreBusyError
 from qdflow.store.files import read_group, write_group, writing
 from qdflow.store.layout import LOCK, PROGRESS
 
@@ -34,7 +34,7 @@ class WriterLock:
         if free is False or _beats_elsewhere(beat, locks_work=free is not None):
             os.close(self._descriptor)
             holder = f" (process {beat['pid']} on {beat['host']})" if beat else ""
-            raise InputError(
+            raise StoreBusyError(
                 f"another run{holder} is writing to {root}. Wait for it, stop it, or choose another --store. "
                 f"If it was just killed on another machine, its lock expires within {_HEARTBEAT_EXPIRY:.0f} s."
             )

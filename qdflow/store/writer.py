@@ -104,7 +104,7 @@ class StoreWriter:
             raise
         finished = {entry["key"] for entry in self._entries if "result" in entry}
         self._entries, self._packed, self._packed_length = [], [], 0
-        superseded = [path for key in finished for path in self._array_paths(key)]
+        superseded = [path for key in finished for path in self.catalogue.records[key].array_paths()]
         self.catalogue.replay(folder.name, record)
         for path in superseded:
             remove(self.root / path)
@@ -113,16 +113,11 @@ class StoreWriter:
                 remove(self.root / CHECKPOINTS / name)
         return folder.name
 
-    def _array_paths(self, key: str) -> list[str]:
-        record = self.catalogue.records.get(key)
-        arrays = record.result["arrays"] if record and record.result else {}
-        return [array["path"] for array in arrays.values() if "path" in array]
-
     def _discard_leftovers(self) -> None:
         """Delete what a killed run wrote but never committed, or committed but never pruned."""
         if self.catalogue.damage:  # an unreadable commit may own some of it
             return
-        owned = {path for key in self.catalogue.records for path in self._array_paths(key)}
+        owned = self.catalogue.array_paths()
         for folder in (self.root / ARRAYS).glob("*-*"):
             if f"{ARRAYS}/{folder.name}" not in owned:
                 remove(folder)

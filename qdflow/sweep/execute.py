@@ -1,6 +1,6 @@
 """A whole run: plan, lock the store, leave out what is finished, and compute the rest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ class Options:
     chunks: int | None = None
     memory: int | None = None  # bytes, for all local workers together
     checkpoint_every: float | None = None
+    cluster: str | None = None  # a profile's name or path
 
     def __post_init__(self) -> None:
         for name, most in (("workers", 1024), ("chunks", 100_000)):
@@ -32,11 +33,19 @@ class Options:
             raise InputError(f"checkpoint_every must be zero or more seconds, not {self.checkpoint_every!r}.")
 
     def site(self, client: Any = None) -> Site:
-        if client is None:
-            return LocalSite(self.workers, self.memory)
+        if client is not None and self.cluster:
+            raise InputError("give a client or a cluster profile, not both.")
+        site: Site = LocalSite() if client is None else BorrowedSite(client)
+        if self.cluster:
+            from qdflow.cluster.choice import site_of  # only a profile needs YAML and pydantic
+            from qdflow.cluster.profile import load_profile
+
+            site = site_of(load_profile(self.cluster))
+        if isinstance(site, LocalSite):
+            return replace(site, workers=self.workers or site.workers, memory=self.memory or site.memory)
         if self.workers or self.memory:
-            raise InputError("workers and memory describe the embedded cluster; leave them out when giving a client.")
-        return BorrowedSite(client)
+            raise InputError("workers and memory describe the embedded cluster; leave them out for any other.")
+        return site
 
 
 def execute(

@@ -1,11 +1,9 @@
 """The points that a sweep file and further parameters ask for together."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from qdflow.model.errors import InputError
 from qdflow.model.point import Point
 from qdflow.sweep.expand import expand
 from qdflow.sweep.file import read_sweep
@@ -20,11 +18,3 @@ def requested_points(file: Path | None, parameters: Mapping[str, Any]) -> list[P
 
 def default_store(file: Path | None) -> Path:
     return Path(f"{file.stem if file else 'qdflow'}.zarr")
-
-
-def parse_bytes(size: str | int) -> int:
-    """`8GB`, `500 MiB`, or a number of bytes."""
-    match = re.fullmatch(r"(\d{1,15}(?:\.\d+)?)\s*([kmgt]?)(i?)b?", str(size).strip().lower())
-    if not match or not float(match[1]):
-        raise InputError(f"{size!r} is not an amount of memory. Write it like 8GB or 500MB.")
-    return int(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " "))

@@ -5,6 +5,7 @@ Everything else, the store included, is touched by the calling thread alone.
 """
 
 import importlib
+import os
 import queue
 import threading
 import time
@@ -21,8 +22,9 @@ from qdflow.graph.job import Job, SharedInputs
 from qdflow.graph.methods import METHODS
 from qdflow.graph.outcome import Outcome
 from qdflow.graph.worker_setup import OneBlasThread
-from qdflow.model.errors import NotConvergedError, QdflowError, StoreError
+from qdflow.model.errors import ClusterError, NotConvergedError, QdflowError, StoreError
 from qdflow.model.resources import Resources
+from qdflow.store.files import METADATA
 from qdflow.store.writer import StoreWriter
 from qdflow.sweep.admission import Admission
 from qdflow.sweep.observer import Observer
@@ -66,6 +68,7 @@ class Runner:
         for entry in sorted(planned, key=_sharing_order):
             self._waiting.append(entry)
             self._account(entry, +1)
+        self._cluster.board.title, self._cluster.board.total = str(self._store.root), len(planned)
         self._client.register_plugin(OneBlasThread())
         self._client.subscribe_topic(self._topic, lambda event: self._inbox.put(event[1]))
         try:
@@ -89,12 +92,24 @@ class Runner:
         self._store.flush()
         with suppress(StoreError):  # progress is a courtesy
             self._store.lock.publish(self._progress)
-        self._workers = list(self._client.nthreads())
-        self._admission.set_workers(self._workers)
-        for _, job in self._running.values():
-            if not set(job.workers) <= set(self._workers):
-                job.cancel()
         self._cluster.tend(self._workers_wanted(), self._admission.idle(), time.monotonic() - self._last_news)
+        self._count_workers()
+
+    def _count_workers(self) -> None:
+        present = self._cluster.workers()
+        if newcomers := [address for address in present if address not in self._workers]:
+            marker = str(self._store.root / METADATA)
+            sees_store = self._client.run(os.path.exists, marker, workers=newcomers, on_error="ignore")
+            if blind := [address for address, sees in sees_store.items() if not sees]:
+                raise ClusterError(
+                    f"the worker at {blind[0]} does not see {self._store.root}. Put the store, or the profile's "
+                    "`folder`, on a file system that all nodes share."
+                )
+        self._workers = present
+        self._admission.set_workers(present)
+        for _, job in self._running.values():
+            if not set(job.workers) <= set(present):
+                job.cancel()
 
     def _account(self, entry: Planned, sign: int) -> None:
         assert entry.estimate is not None
@@ -130,6 +145,7 @@ class Runner:
             job = Job(self._client, self._inputs, assignment, estimate, workers, self._inbox.put)
             self._running[point.key], self._progress[point.key] = (self._waiting.popleft(), job), {}
             self._observer.progressed(point, {})
+            self._cluster.board.start(point.key, point.label())
             threading.Thread(target=self._solve, args=(job,), name="qdflow-point", daemon=True).start()
 
     def _solve(self, job: Job) -> None:
@@ -164,6 +180,7 @@ class Runner:
         elif key in self._running:
             self._progress[key] = {name: value for name, value in message.items() if name != "key"}
             self._observer.progressed(point, self._progress[key])
+            self._cluster.board.step(key, message["iterations"], message["last_energy"], message["residual"])
 
     def _finish(self, key: str, outcome: Outcome | None) -> None:
         entry, job = self._running.pop(key)
@@ -175,9 +192,10 @@ class Runner:
             if self._setbacks[key] < _MOST_SETBACKS:
                 self._observer.note(f"{entry.point.label()}: a worker was lost; going back to the last checkpoint")
                 self._observer.ended(entry.point, None)
+                self._cluster.board.end(key, None)
                 self._waiting.appendleft(entry)
                 self._last_start = time.monotonic()
-                self._admission.set_workers(list(self._client.nthreads()))
+                self._count_workers()
                 return
             message = (
                 f"its worker was lost {_MOST_SETBACKS} times with no checkpoint in between; give workers more memory "
@@ -191,6 +209,7 @@ class Runner:
             self._store.add(entry.point, ending)
         self._account(entry, -1)
         self._observer.ended(entry.point, ending)
+        self._cluster.board.end(key, ending.get("status", "converged"))
 
 
 def _sharing_order(entry: Planned) -> tuple[Any, ...]:

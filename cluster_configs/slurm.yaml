@@ -1,0 +1,26 @@
+# A generic SLURM site. Copy this to ~/.config/qdflow/NAME.yaml, edit it, and try it with `qdflow check NAME`.
+
+# This section is dask-jobqueue's own, and describes one worker job. A site's jobqueue.yaml can replace it.
+jobqueue:
+  slurm:
+    cores: 8
+    memory: 32GB
+    processes: 1           # one worker per job, whose threads share its vectors
+    walltime: "04:00:00"   # a worker that runs out of time is replaced
+    queue: null            # the partition; null is the site's default
+    account: null
+    interface: null        # the workers' fast network, such as ib0
+
+qdflow:
+  # The login node as ssh knows it. Leave it out when you work on the login node itself.
+  host: null
+  # For runs, their stores and their logs. Login and compute nodes must all see it; scratch space is best.
+  folder: ~/qdflow-runs
+  # Shell lines that make `python3 -m qdflow` work there, for example:
+  #   - module load python/3.11
+  #   - source ~/qdflow/.venv/bin/activate
+  setup: []
+  max-jobs: 4              # worker jobs at once
+  driver:
+    walltime: "12:00:00"   # it hands over to a new job before this runs out
+    memory: 4GB

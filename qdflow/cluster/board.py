@@ -1,0 +1,49 @@
+"""What the dashboard's qdflow page shows. The runner writes it, and the scheduler's thread reads it."""
+
+import threading
+from collections import Counter, deque
+from dataclasses import dataclass, field
+
+_LONGEST_CURVE = 2000
+_ENDED_KEPT = 4
+
+
+@dataclass
+class Curve:
+    label: str
+    steps: deque[tuple[int, float, float]] = field(default_factory=lambda: deque(maxlen=_LONGEST_CURVE))
+    status: str = "running"
+
+
+class Board:
+    def __init__(self) -> None:
+        self.title, self.total = "", 0
+        self._ended: Counter[str] = Counter()
+        self._curves: dict[str, Curve] = {}
+        self._recent: deque[Curve] = deque(maxlen=_ENDED_KEPT)
+        self._lock = threading.Lock()
+
+    def start(self, key: str, label: str) -> None:
+        with self._lock:
+            self._curves[key] = Curve(label)
+
+    def step(self, key: str, iteration: int, energy: float, residual: float) -> None:
+        with self._lock:
+            self._curves[key].steps.append((iteration, energy, residual))
+
+    def end(self, key: str, status: str | None) -> None:
+        """No status: the point goes back into the queue."""
+        with self._lock:
+            curve = self._curves.pop(key)
+            if status:
+                self._ended[status] += 1
+                curve.status = status
+                self._recent.extend([curve] if curve.steps else [])
+
+    def snapshot(self) -> tuple[dict[str, int], list[Curve]]:
+        """The points by status, and copies of the running and the last ended curves."""
+        with self._lock:
+            counts = {**self._ended, "running": len(self._curves)}
+            counts["pending"] = counts.get("pending", 0) + self.total - sum(counts.values())
+            curves = [*self._curves.values(), *reversed(self._recent)]
+            return counts, [Curve(curve.label, curve.steps.copy(), curve.status) for curve in curves]

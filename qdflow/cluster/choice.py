@@ -1,0 +1,15 @@
+"""The site that a profile describes."""
+
+from qdflow.cluster.allocation import AllocationSite
+from qdflow.cluster.local import LocalSite
+from qdflow.cluster.profile import Profile
+from qdflow.cluster.site import Site
+from qdflow.cluster.slurm import SlurmSite
+from qdflow.cluster.workspace import Workspace, new_run_name
+
+
+def site_of(profile: Profile, workspace: Workspace | None = None) -> Site:
+    if profile.slurm is None:
+        return LocalSite(profile.settings.workers, profile.settings.memory, profile.dask)
+    workspace = workspace or Workspace.of(profile.settings.folder, new_run_name("run"))
+    return (AllocationSite if profile.settings.allocation else SlurmSite)(profile, workspace)

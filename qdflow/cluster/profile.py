@@ -1,0 +1,167 @@
+"""Profiles: ordinary Dask configuration YAML, with an optional `qdflow:` section."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from qdflow.cluster.settings import SLURM_NAMES, Settings, all_names
+from qdflow.model.errors import InputError
+from qdflow.model.resources import Resources, parse_bytes
+from qdflow.model.text import read_text, suggestion
+
+_WORKER_MEMORY_SHARE = 0.9  # SLURM kills a job that outgrows its memory
+_MOST_NODES = 20_000  # of the YAML tree, which aliases can make far larger than its text
+_PASTED_VERBATIM = ("queue", "account", "project", "interface", "walltime", "job-mem", "job-cpu")
+
+
+@dataclass(frozen=True)
+class Profile:
+    name: str
+    text: str
+    settings: Settings
+    slurm: dict[str, Any] | None  # the `jobqueue: slurm:` section; None in a local profile
+    dask: dict[str, Any]  # every other section
+
+    @property
+    def processes(self) -> int:
+        """Workers per job. One is best: its threads share the vectors and tables."""
+        return int((self.slurm or {}).get("processes", 1))
+
+    @property
+    def resources(self) -> Resources:
+        assert self.slurm is not None
+        jobs = self.settings.allocation.nodes if self.settings.allocation else self.settings.max_jobs
+        memory = int(_WORKER_MEMORY_SHARE * parse_bytes(self.slurm["memory"]) / self.processes)
+        return Resources(jobs * self.processes, self.slurm["cores"] // self.processes, memory)
+
+
+def profile_folders() -> list[Path]:
+    """Where names are looked up: here, the user's own, and those that come with qdflow."""
+    own = os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config"
+    shipped = Path(__file__).parents[1] / "cluster_configs"
+    return [Path("cluster_configs"), Path(own, "qdflow"), shipped]
+
+
+def load_profile(name: str) -> Profile:
+    known = {path.stem.lower(): path for folder in reversed(profile_folders()) for path in folder.glob("*.y*ml")}
+    path = Path(name).expanduser()
+    if not path.is_file():
+        if name.lower() not in known:
+            raise InputError(f"there is no profile or file '{name}'. {suggestion(name, sorted(known))}")
+        path = known[name.lower()]
+    return parse_profile(read_text(path, "profile"), str(path))
+
+
+def parse_profile(text: str, name: str) -> Profile:
+    document, lines = _Reader(name).read(text)
+
+    def refuse(place: tuple[Any, ...], problem: str) -> InputError:
+        line = next((lines[place[:n]] for n in range(len(place), 0, -1) if place[:n] in lines), 1)
+        return InputError(f"{name}, line {line}: {': '.join(map(str, place))}: {problem}")
+
+    for section in document:
+        if section not in ("qdflow", "jobqueue") and (hint := suggestion(section, ["qdflow", "jobqueue"])).startswith(
+            "Did"
+        ):
+            raise refuse((section,), f"there is no such section. {hint}")
+    try:
+        settings = Settings.model_validate(document.pop("qdflow", None) or {})
+    except ValidationError as error:
+        first = error.errors()[0]
+        problem = first["msg"].removeprefix("Value error, ").rstrip(".") + "."
+        if first["type"] == "extra_forbidden":
+            problem = f"there is no such setting. {suggestion(str(first['loc'][-1]), all_names())}"
+        raise refuse(("qdflow", *first["loc"]), problem) from None
+
+    if "jobqueue" not in document:
+        if settings.host or settings.allocation or ("qdflow",) not in lines:
+            raise InputError(f"{name} has no `jobqueue: slurm:` section. Start from a copy of the profile 'slurm'.")
+        return Profile(name, text, settings, None, document)
+    jobqueue = document.pop("jobqueue")
+    if not isinstance(jobqueue, dict) or not isinstance(jobqueue.get("slurm"), dict):
+        raise refuse(("jobqueue",), "qdflow needs a `slurm:` section here; other batch systems are not supported.")
+    slurm = {key: value for key, value in jobqueue["slurm"].items() if value is not None}
+    for key in ("cores", "memory"):
+        if key not in slurm:
+            raise refuse(("jobqueue", "slurm"), f"`{key}` must be given, for each worker job.")
+    for key, value in slurm.items():
+        try:
+            slurm[key] = _check_slurm_value(key, value)
+        except InputError as error:
+            raise refuse(("jobqueue", "slurm", key), str(error)) from None
+    if slurm.get("processes", 1) > slurm["cores"]:
+        raise refuse(("jobqueue", "slurm", "processes"), "there are more processes than cores; lower it, ideally to 1.")
+    return Profile(name, text, settings, slurm, document)
+
+
+def _check_slurm_value(key: str, value: Any) -> Any:
+    """dask-jobqueue pastes these into scripts as they are, so what would not stay one word there is refused."""
+    if key not in SLURM_NAMES and (hint := suggestion(key, SLURM_NAMES, cutoff=0.75)).startswith("Did"):
+        raise InputError(f"dask-jobqueue has no such setting. {hint}")
+    if key in ("cores", "processes", "job-cpu"):
+        if not re.fullmatch(r"\s*0*[1-9]\d{0,5}(\.0*)?\s*", str(value)):
+            raise InputError(f"{value!r} is not a positive whole number.")
+        return int(float(value))
+    if key == "memory":
+        parse_bytes(value)
+    if key in _PASTED_VERBATIM and not re.fullmatch(r"[\w.,:@+/-]+", str(value)):
+        raise InputError(f"{value!r} must be one word, without spaces, quotes or shell characters.")
+    if key in ("job-extra-directives", "job-script-prologue", "worker-extra-args", "job-directives-skip"):
+        value = [str(entry) for entry in (value if isinstance(value, list) else [value])]
+        if key != "job-script-prologue" and any("\n" in entry for entry in value):
+            raise InputError("an entry has a line break; make each line an entry of its own.")
+    return value
+
+
+class _Reader(yaml.SafeLoader):
+    """Folds the case of keys, remembers their lines, and does not take 12:00:00 for a number in base 60."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._nodes = name, 0
+        self._lines: dict[tuple[Any, ...], int] = {}
+
+    def read(self, text: str) -> tuple[dict[str, Any], dict[tuple[Any, ...], int]]:
+        try:
+            super().__init__(text.replace("\N{NO-BREAK SPACE}", " "))
+            root = self.get_single_node()
+            document = self._build(root, ()) if root else None
+        except yaml.YAMLError as error:
+            mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or error
+            where = f", line {mark.line + 1}" if mark else ""
+            raise InputError(f"{self._name}{where}: {problem}. A profile is YAML, indented with spaces.") from None
+        except (RecursionError, ValueError) as error:
+            raise InputError(f"{self._name} cannot be read as a profile: {error}.") from None
+        if not isinstance(document, dict):
+            raise InputError(f"{self._name} is not a profile: it has no sections. Start from a copy of 'slurm'.")
+        return document, self._lines
+
+    def _build(self, node: Any, place: tuple[Any, ...]) -> Any:
+        self._nodes += 1
+        if self._nodes > _MOST_NODES:
+            raise ValueError("it is too large")
+        if isinstance(node, yaml.SequenceNode):
+            return [self._build(child, (*place, index)) for index, child in enumerate(node.value)]
+        if not isinstance(node, yaml.MappingNode):
+            # A leading zero would make an account number octal.
+            is_text = node.tag.endswith((":int", ":float")) and re.search(r":|^0\d", node.value)
+            return node.value if is_text else self.construct_object(node)
+        written = [key for key, _ in node.value]
+        self.flatten_mapping(node)
+        mapping, own = {}, set()
+        for key_node, child in node.value:
+            key = str(key_node.value)
+            if not place or place[0] in ("qdflow", "jobqueue"):
+                key = key.strip().lower() if "scheduler-options" in place else key.strip().lower().replace("_", "-")
+            if key in own:
+                raise InputError(
+                    f"{self._name}, line {key_node.start_mark.line + 1}: '{key}' is set twice; remove one."
+                )
+            own |= {key} if key_node in written else set()
+            self._lines[*place, key] = key_node.start_mark.line + 1
+            mapping[key] = self._build(child, (*place, key))
+        return mapping

@@ -1,0 +1,91 @@
+"""A profile tried from end to end, with a real calculation whose answer is known."""
+
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from qdflow.cluster.choice import site_of
+from qdflow.cluster.profile import Profile
+from qdflow.cluster.workspace import new_run_name
+from qdflow.model.errors import ClusterError, QdflowError
+from qdflow.model.version import VERSION
+from qdflow.remote import client
+from qdflow.remote.link import Link
+from qdflow.report.results import results_of
+from qdflow.store.catalogue import Catalogue
+from qdflow.sweep.execute import Options, execute
+from qdflow.sweep.observer import Observer
+from qdflow.sweep.request import requested_points
+
+# Its energy is exactly 3. With a chunk, a worker writes the vector and the driver the record.
+_PARAMETERS = {"electrons": 2, "shells": 3, "interaction": "effective-cut"}
+_OPTIONS = {"chunks": 1}
+
+
+def check_profile(profile: Profile, patience: float, say: Callable[[str], None]) -> None:
+    """Raises at the first step that fails, with how to mend it."""
+
+    @contextmanager
+    def step(claim: str) -> Iterator[None]:
+        try:
+            yield
+        except QdflowError:
+            say(f"FAILED  {claim}")
+            raise
+        say(f"ok      {claim}")
+
+    with tempfile.TemporaryDirectory() as folder:
+        store = Path(folder, "check.zarr")
+        if profile.slurm is None:
+            with step("a local worker computes"):
+                execute(requested_points(None, _PARAMETERS), store, Options(chunks=1), site_of(profile), Observer())
+                _check_answer(store)
+            return
+
+        link = Link(profile, new_run_name("check"))
+        if link.ssh:
+            with step(f"ssh reaches {link.ssh.host}"), tempfile.TemporaryFile("w+") as errors:
+                command = link.ssh.command("-T", remote="true")
+                if subprocess.run(
+                    command, stdin=subprocess.DEVNULL, stdout=errors, stderr=errors, check=False
+                ).returncode:
+                    errors.seek(0)
+                    raise link.ssh.failure(errors.read())
+        with step(f"qdflow {VERSION} runs there"):
+            client.require_same_version(link)
+        with step("sbatch accepts the job scripts"):
+            link.ask("scripts", profile=profile.text, test=True)
+        with step(f"a driver job is queued in {profile.settings.folder}"):
+            client.submit(link, None, _PARAMETERS, _OPTIONS, dry_run=False)
+        try:
+            with step("the driver starts, and a worker reaches its scheduler"):
+                _wait_for_end(link, patience)
+            with step("both write to the store, and the energy is right"):
+                client.fetch(link, store, vectors=True)
+                _check_answer(store)
+        finally:
+            with suppress(QdflowError):
+                link.ask("remove")
+
+
+def _wait_for_end(link: Link, patience: float) -> None:
+    deadline = time.monotonic() + patience
+    while (status := link.ask("status"))["state"] in ("queued", "running"):
+        if time.monotonic() > deadline:
+            jobs = "; ".join(
+                f"{job['role']} job {job['id']} is {job['state']} ({job['reason']})" for job in status["jobs"]
+            )
+            raise ClusterError(f"no result after {patience:g} s: {jobs}. If the queue is just busy, raise --wait.")
+        time.sleep(min(link.profile.settings.poll, 5))
+    if status["state"] != "finished":
+        raise ClusterError(status["message"])
+
+
+def _check_answer(store: Path) -> None:
+    (point,) = results_of(Catalogue.read(store)).points
+    vector = point.vector()
+    if abs(point.energy - 3) > 1e-9 or abs(vector @ vector - 1) > 1e-9:
+        raise ClusterError(f"two electrons gave {point.energy}, not 3. Reinstall qdflow, numpy and numba there.")

@@ -1,0 +1,31 @@
+import re
+
+from tests.browser import CURVES, VISIBLE_TEXT, browser
+from tests.processes import Command, wait_for
+
+HOSTILE = "<img src=x onerror=document.title='run'> $$x$$ [bold]"
+
+
+def test_the_page_shows_progress_and_live_curves_and_names_stay_text(tmp_path):
+    sweep = ["--electrons", 6, "--shells", "3,8", "--omega", "0.01,0.02,0.03", "--store", HOSTILE]
+    with browser() as window, Command(tmp_path, "run", *sweep) as run:
+        address = wait_for(lambda: re.search(r"http://127.0.0.1:\d+", run.err.read_text()))[0]
+        window.get(f"{address}/qdflow")
+
+        def longest_curve():
+            return max(map(len, window.execute_script(CURVES)), default=0)
+
+        seen = wait_for(longest_curve, pause=0.3)
+        wait_for(lambda: longest_curve() > seen + 8, pause=0.3)
+        text = window.execute_script(VISIBLE_TEXT)
+        window.save_screenshot(tmp_path / "qdflow.png")
+        assert re.search(r"6 points to compute: \d converged, 1 running", text)
+        assert "fci N=6 shells=8 omega=0.03" in text
+        assert HOSTILE in text
+        assert window.title == "Dask: qdflow"
+        assert HOSTILE in run.err.read_text()
+
+        window.get(f"{address}/status")
+        assert window.find_element("link text", "Qdflow").get_attribute("href") == f"{address}/qdflow"
+        wait_for(lambda: window.execute_script("return window.Bokeh?.documents.length"), pause=0.3)
+        window.save_screenshot(tmp_path / "status.png")

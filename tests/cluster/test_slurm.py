@@ -1,0 +1,285 @@
+"""From the laptop's commands, through a real sshd, to a real SLURM."""
+
+import json
+import os
+import re
+import signal
+import socket
+import sys
+import urllib.request
+from pathlib import Path
+
+import psutil
+import pytest
+import yaml
+
+import qdflow
+from tests.processes import Command, checkpointed_iterations, wait_for
+from tests.real_slurm import real_site
+
+SMALL = "--electrons 6 --shells 5 --interaction effective"
+SMALL_ENERGY = pytest.approx(20.194922192, abs=1e-8)  # OpenFCI
+# Chunks make each of its iterations last long enough to be interrupted.
+SLOW = "--electrons 6 --shells 6 --interaction effective --omega 0.1 --checkpoint-every 1"
+SLOW_ENERGY = pytest.approx(3.560676076, abs=1e-8)  # the independent code of data/fci.csv
+
+
+@pytest.fixture(scope="module")
+def site():
+    with real_site() as site:
+        yield site
+
+
+@pytest.fixture(autouse=True)
+def laptop(site, tmp_path, monkeypatch):
+    """Only commands that are given the site's environment can reach SLURM without ssh."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    yield
+    wait_for(lambda: not site.jobs(), seconds=20, pause=0.2)
+    wait_for(lambda: not list(tmp_path.glob("runs/*/keys")), seconds=20)
+
+
+@pytest.fixture
+def profile(site, tmp_path):
+    def profile(slurm=(), **settings):
+        jobs = {"cores": 1, "memory": "2GB", "walltime": "00:10:00", "scheduler-options": {"host": "127.0.0.1"}}
+        jobs["worker-extra-args"] = ["--host", "127.0.0.1"]
+        own = {"host": "login", "ssh-options": ["-F", str(site.ssh_config)], "folder": str(tmp_path / "runs")}
+        own |= {"setup": ["echo 'Welcome to the cluster'", f"export PATH={Path(sys.executable).parent}:$PATH"]}
+        own |= {"poll": 0.5, "max-jobs": 2}
+        (tmp_path / "site.yaml").write_text(
+            yaml.dump({"jobqueue": {"slurm": jobs | dict(slurm)}, "qdflow": own | settings})
+        )
+        return tmp_path / "site.yaml"
+
+    return profile
+
+
+def succeed(command, *words):
+    status, out, err = command(*words)
+    assert status == 0, err
+    return out
+
+
+def finish(command, name):
+    """The rows at the end, and what `status` says of the run."""
+    _, out, err = command(f"status {name} --watch --json")
+    return json.loads(out), err
+
+
+def running(site, role):
+    return [job[0] for job in site.jobs(f"qdflow-{role}") if job[2] == "RUNNING"]
+
+
+def test_a_sweep_goes_over_ssh_and_its_results_come_back(command, profile, tmp_path):
+    sweep = tmp_path / 'it\'s $(touch hacked) "a"\nsweep.toml'
+    sweep.write_text("# ' END $(touch hacked) `touch hacked`\nelectrons = 6\nshells = [3, 6]\n")
+    name = succeed(command, "submit --method hf,fci --cluster", profile(), sweep).strip()
+    assert "finished" in finish(command, name)[1]
+    assert re.search(rf"{name}.* login +4 +finished", succeed(command, "runs"))
+    assert "[4/4]" in succeed(command, f"logs {name}")
+    assert "tls://127.0.0.1" in succeed(command, f"logs {name} --workers")
+
+    succeed(command, f"fetch {name}")
+    results = qdflow.open(f"{name}.zarr")
+    assert [row["energy"] for row in results] == pytest.approx([21.593198, 21.420588, 20.720257, 20.257179], abs=1e-6)
+    with pytest.raises(qdflow.StoreError, match="--vectors"):
+        results.point(method="fci", shells=6).vector()
+    succeed(command, f"fetch {name} --vectors")
+    vector = results.point(method="fci", shells=6).vector()
+    assert vector @ vector == pytest.approx(1)
+    assert not [*tmp_path.rglob("hacked"), *Path.home().glob("hacked")]
+
+
+def test_a_chunked_run_on_both_nodes_survives_scancel_of_a_worker_and_of_the_driver(command, profile, site, tmp_path):
+    store = tmp_path / "runs/tough/store.zarr"
+    succeed(command, f"submit {SLOW} --chunks 8 --name tough --cluster", profile())
+    wait_for(lambda: checkpointed_iterations(store), pause=0.2)
+    workers = running(site, "worker")
+    assert sorted(site.call("squeue", "-h", "-o", "%N", "-j", ",".join(workers)).split()) == ["n1", "n2"]
+    site.call("scancel", workers[0])
+    wait_for(lambda: "continuing from the checkpoint" in succeed(command, "logs tough"), pause=0.5)
+    assert len(set(running(site, "worker")) - set(workers)) == 1
+
+    site.call("scancel", *running(site, "driver"))
+    wait_for(lambda: not site.jobs(), seconds=30, pause=0.2)
+    rows, said = finish(command, "tough")
+    assert (rows[0]["status"], "stopped" in said, "qdflow resume tough" in said) == ("pending", True, True)
+    reached = checkpointed_iterations(store)
+    succeed(command, "resume tough --chunks 2 --checkpoint-every 60")
+    assert finish(command, "tough")[0][0]["energy"] == SLOW_ENERGY
+    assert f"checkpoint at iteration {reached}\n" in succeed(command, "logs tough")
+
+
+def test_walltime_ends_workers_and_drivers_but_not_the_run(command, profile, site, tmp_path):
+    """SLURM looks at limits twice a minute, and the shortest is one: so the worker's is cut to what it has used."""
+    store, timed = tmp_path / "runs/long/store.zarr", {"walltime": "00:02:00", "handover": 65}
+    succeed(command, f"submit {SLOW} --chunks 200 --name long --cluster", profile(**{"max-jobs": 1, "driver": timed}))
+    (first_driver,) = wait_for(lambda: running(site, "driver"), pause=0.2)
+    (worker,) = wait_for(lambda: running(site, "worker"), pause=0.2)
+    site.call("scontrol", "update", f"JobId={worker}", "EndTime=now+5")
+    wait_for(lambda: "JobState=TIMEOUT" in site.call("scontrol", "show", "job", worker), pause=0.5)
+    wait_for(lambda: set(running(site, "worker")) - {worker}, pause=0.2)
+
+    request = tmp_path / "runs/long/request.json"  # the successor need not be slow
+    request.write_text(json.dumps({**json.loads(request.read_text()), "options": {}}))
+    assert finish(command, "long")[0][0]["energy"] == SLOW_ENERGY
+    logs = succeed(command, "logs long --workers")
+    assert "DUE TO TIME LIMIT" in logs
+    assert "Run handed over" in (tmp_path / f"runs/long/logs/driver-{first_driver}.log").read_text()
+    assert len(list(tmp_path.glob("runs/long/logs/driver-*"))) == 2
+    assert not checkpointed_iterations(store)
+
+
+def test_a_running_sweep_is_private_shows_its_dashboard_and_can_be_cancelled(command, profile, site, tmp_path):
+    succeed(command, f"submit {SLOW} --chunks 200 --name watched --cluster", profile(**{"max-jobs": 1}))
+    wait_for(lambda: checkpointed_iterations(tmp_path / "runs/watched/store.zarr"), pause=0.2)
+    assert re.search(r"running\n.*driver job \d+: running", succeed(command, "status watched"), re.S)
+    assert command("resume watched")[0] == 2
+
+    keys = tmp_path / "runs/watched/keys"
+    assert (keys.stat().st_mode & 0o777, (keys / "key.pem").stat().st_mode & 0o777) == (0o700, 0o600)
+    ours = [
+        each
+        for each in psutil.process_iter(["cmdline"])
+        if str(tmp_path / "runs") in " ".join(each.info["cmdline"] or [])
+    ]
+    family = {member for process in ours for member in [process, *process.children(recursive=True)]}
+    ports = [link.laddr for member in family for link in member.net_connections() if link.status == "LISTEN"]
+    assert len(ports) >= 5
+    assert {address.ip for address in ports} == {"127.0.0.1"}
+    with socket.create_connection(("127.0.0.1", json.loads((keys / "relay.json").read_text())["port"]), 10) as keyless:
+        keyless.sendall(b"GET /health HTTP/1.0\r\n\r\n")
+        assert b"HTTP" not in keyless.recv(100)
+
+    with Command(tmp_path, "dashboard", "watched") as tunnel:
+        address = wait_for(lambda: tunnel.out.read_text().strip())
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address, timeout=60) as page:
+            assert "Dask: qdflow" in page.read().decode()
+        tunnel.signal(signal.SIGINT)
+        tunnel.finish()
+
+    assert "Cancelled" in succeed(command, "cancel watched")
+    assert not site.jobs()
+    assert "cancelled" in finish(command, "watched")[1]
+
+
+def test_a_driver_that_is_killed_outright_leaves_no_jobs_and_no_keys(command, profile, site, tmp_path):
+    succeed(command, f"submit {SLOW} --name killed --cluster", profile({"queue": "halted"}, driver={"queue": "debug"}))
+    wait_for(lambda: site.jobs("qdflow-worker"), pause=0.2)
+    os.kill(
+        json.loads((tmp_path / "runs/killed/store.zarr/progress/zarr.json").read_text())["attributes"]["pid"],
+        signal.SIGKILL,
+    )
+    wait_for(lambda: not site.jobs(), seconds=30, pause=0.2)
+    assert not (tmp_path / "runs/killed/keys").exists()
+    assert re.search(r"stopped.*Killed", finish(command, "killed")[1], re.S)
+
+
+def test_on_a_login_node_a_sites_own_jobqueue_yaml_works_unchanged(site, tmp_path):
+    (tmp_path / "jobqueue.yaml").write_text("""
+jobqueue:
+  pbs: {cores: 36}
+  slurm:
+    name: dask-worker
+    cores: 2
+    memory: 3 GiB
+    processes: 2
+    interface: lo
+    queue: debug
+    walltime: 0:10:00
+    job-extra-directives: ["--job-name=mine", "--nice=5"]
+distributed:
+  comm: {timeouts: {connect: 45s}}
+""")
+    environment = {
+        **site.environment,
+        "HOME": str(tmp_path),
+        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache"),
+    }
+    with Command(
+        tmp_path, "run", *SMALL.split(), "--chunks", 2, "--cluster", "jobqueue.yaml", "--json", env=environment
+    ) as run:
+        assert run.finish().rows()[0]["energy"] == SMALL_ENERGY
+    assert len(list(tmp_path.glob("qdflow-runs/*/logs/*.err"))) == 1
+    assert not list(tmp_path.glob("qdflow-runs/*/keys"))
+
+
+def test_one_allocation_submitted_without_ssh(command, profile, site, monkeypatch):
+    monkeypatch.setenv("SLURM_CONF", site.environment["SLURM_CONF"])
+    one = profile(host=None, allocation={"nodes": 2, "repeats": 2})
+    succeed(command, f"submit {SMALL} --chunks 2 --name whole --cluster", one)
+    assert [job[1].split("-")[1] for job in site.jobs()] == ["driver", "driver"]
+    assert finish(command, "whole")[0][0]["energy"] == SMALL_ENERGY
+    assert succeed(command, "logs whole --workers").count("Registered to") == 2
+
+
+def test_check_passes_a_good_profile_and_removes_its_run(command, profile, tmp_path):
+    assert succeed(command, "check", profile()).count("ok  ") == 6
+    assert not list(tmp_path.glob("runs/*"))
+
+
+@pytest.mark.parametrize(
+    ("slurm", "settings", "step", "words"),
+    [
+        ({}, {"host": "switched-off"}, "ssh reaches", "Connection refused"),
+        ({}, {"python": "/bin/false"}, "runs there", "`setup`"),
+        ({"queue": "nowhere"}, {}, "sbatch accepts", "(?i)invalid partition"),
+        ({"walltime": "99:00:00"}, {}, "sbatch accepts", "(?i)time limit"),
+        ({"worker-extra-args": ["--no-such-flag"]}, {}, "worker reaches", r"ended before.*\| .*no-such-flag"),
+        (
+            {"worker-command": "timeit 'import time; print(\"stuck\", flush=True); time.sleep(99)' #"},
+            {"timeouts": {"connect": 2}},
+            "worker reaches",
+            r"not reached the scheduler.*\| stuck",
+        ),
+        (
+            {"queue": "halted"},
+            {"driver": {"queue": "debug"}, "timeouts": {"queue": 1}},
+            "worker reaches",
+            "PartitionDown",
+        ),
+    ],
+    ids=["unreachable", "not installed", "partition", "walltime", "worker dies", "worker hangs", "never starts"],
+)
+def test_check_names_the_first_step_that_fails(command, profile, slurm, settings, step, words):
+    status, out, err = command("check", profile(slurm, **settings))
+    assert status == 1
+    assert re.search(f"FAILED.*{step}.*\n$", out), err
+    assert re.search(words, err, re.S)
+
+
+def test_a_frozen_worker_ends_the_run_with_its_log(command, profile, site, tmp_path):
+    succeed(
+        command,
+        f"submit {SLOW} --chunks 20 --name frozen --cluster",
+        profile(**{"max-jobs": 1, "timeouts": {"progress": 8}}),
+    )
+    wait_for(lambda: checkpointed_iterations(tmp_path / "runs/frozen/store.zarr"), pause=0.2)
+    (job,) = running(site, "worker")
+    (nanny,) = (
+        each
+        for each in psutil.process_iter(["cmdline"])
+        if "dask_worker" in (line := " ".join(each.info["cmdline"] or [])) and str(tmp_path) in line
+    )
+    for child in nanny.children():
+        child.suspend()
+    assert re.search(
+        rf"failed: worker job {job} has made no progress.*Registered to", finish(command, "frozen")[1], re.S
+    )
+
+
+@pytest.mark.parametrize(("slurm", "settings"), [({"queue": "nowhere"}, {}), ({}, {"host": "switched-off"})])
+def test_a_refused_submission_leaves_nothing(command, profile, tmp_path, slurm, settings):
+    assert command(f"submit {SMALL} --cluster", profile(slurm, **settings))[0] == 1
+    assert not list(tmp_path.glob("runs/*"))
+    assert "No runs" in command("runs")[1]
+
+
+def test_a_dry_run_shows_the_scripts_and_submits_nothing(command, profile, site, tmp_path):
+    out = succeed(command, f"submit {SMALL} --dry-run --cluster", profile({"account": "physics"}))
+    assert out.count("#SBATCH -A physics") == 2
+    assert "-m qdflow drive" in out
+    assert "dask_worker" in out
+    assert not site.jobs()
+    assert not (tmp_path / "runs").exists()

@@ -1,0 +1,134 @@
+"""A real SLURM of two nodes, and a real sshd in front of it, in a temporary folder and on loopback only."""
+
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from qdflow.cluster.ssh import Ssh
+from tests.processes import wait_for
+from tests.requirements import require
+
+
+def free_ports(count):
+    with ExitStack() as stack:
+        probes = [stack.enter_context(socket.socket()) for _ in range(count)]
+        for probe in probes:
+            probe.bind(("127.0.0.1", 0))
+        return [probe.getsockname()[1] for probe in probes]
+
+
+class Site:
+    def __init__(self, folder):
+        self.folder, self.ssh_config = folder, folder / "ssh_config"
+        self.environment = {**os.environ, "SLURM_CONF": str(folder / "slurm.conf")}
+
+    def call(self, *command):
+        return subprocess.run(command, env=self.environment, capture_output=True, text=True, check=False).stdout
+
+    def jobs(self, containing=""):
+        """(id, name, state) of those that are waiting or running."""
+        listed = [tuple(line.split()) for line in self.call("squeue", "-h", "-o", "%i %j %T").splitlines()]
+        return [job for job in listed if containing in job[1] and job[2] != "COMPLETING"]
+
+
+def _slurm_conf(folder, ports):
+    host = socket.gethostname().split(".")[0]
+    node = f"NodeHostname={host} NodeAddr=127.0.0.1 CPUs=8 RealMemory=16000"
+    return f"""
+ClusterName=test
+SlurmctldHost={host}(127.0.0.1)
+SlurmctldPort={ports[0]}
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+SlurmUser=root
+AuthInfo=socket={folder}/munge.sock
+StateSaveLocation={folder}/state
+SlurmdSpoolDir={folder}/%n
+SlurmctldPidFile={folder}/ctld.pid
+SlurmdPidFile={folder}/%n.pid
+SlurmctldLogFile={folder}/ctld.log
+SlurmdLogFile={folder}/%n.log
+ProctrackType=proctrack/linuxproc
+SelectType=select/cons_tres
+SelectTypeParameters=CR_Core_Memory,CR_LLN
+DefMemPerCPU=500
+SlurmdParameters=config_overrides
+SchedulerParameters=batch_sched_delay=0,sched_interval=1
+ReturnToService=2
+KillWait=5
+NodeName=n1 {node} Port={ports[1]}
+NodeName=n2 {node} Port={ports[2]}
+PartitionName=debug Nodes=ALL Default=YES MaxTime=60 State=UP
+PartitionName=halted Nodes=ALL MaxTime=60 State=DOWN
+"""
+
+
+def _write_ssh_files(folder, port, closed_port):
+    for key in ("host_key", "user_key"):
+        subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", folder / key], check=True)
+    (folder / "known_hosts").write_text(f"[127.0.0.1]:{port} {(folder / 'host_key.pub').read_text()}")
+    (folder / "home").mkdir()
+    cache = os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")
+    (folder / "sshd_config").write_text(f"""
+ListenAddress 127.0.0.1:{port}
+HostKey {folder}/host_key
+AuthorizedKeysFile {folder}/user_key.pub
+PidFile {folder}/sshd.pid
+UsePAM no
+StrictModes no
+PasswordAuthentication no
+SetEnv SLURM_CONF={folder}/slurm.conf HOME={folder}/home XDG_CACHE_HOME={cache}
+""")
+    (folder / "ssh_config").write_text(f"""
+Host login
+    Port {port}
+Host switched-off
+    Port {closed_port}
+Host *
+    HostName 127.0.0.1
+    IdentityFile {folder}/user_key
+    IdentitiesOnly yes
+    UserKnownHostsFile {folder}/known_hosts
+    BatchMode yes
+""")
+
+
+@contextmanager
+def real_site():
+    programs = ("mungekey", "munged", "slurmctld", "slurmd", "sshd", "ssh", "sbatch")
+    mungekey, munged, slurmctld, slurmd, sshd, *_ = require("a real SLURM", *programs, root=True)
+    with ExitStack() as stack:
+        folder = Path(tempfile.mkdtemp(prefix="qdflow-slurm-"))
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        folder.chmod(0o755)
+        site, ports = Site(folder), free_ports(5)
+
+        def start(*command):
+            log = stack.enter_context((folder / f"{Path(command[0]).name}.out").open("a"))
+            daemon = subprocess.Popen(command, env=site.environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            stack.callback(daemon.wait, 30)
+            stack.callback(daemon.terminate)
+
+        (folder / "slurm.conf").write_text(_slurm_conf(folder, ports))
+        subprocess.run([mungekey, "-c", "-k", folder / "munge.key"], check=True)
+        files = {"socket": "sock", "key-file": "key", "pid-file": "pid", "log-file": "log", "seed-file": "seed"}
+        start(munged, "--foreground", *(f"--{flag}={folder}/munge.{suffix}" for flag, suffix in files.items()))
+        wait_for((folder / "munge.sock").exists, 30)
+        start(slurmctld, "-D")
+        for node in ("n1", "n2"):
+            start(slurmd, "-D", "-N", node)
+        _write_ssh_files(folder, *ports[3:])
+        Path("/run/sshd").mkdir(exist_ok=True)
+        start(sshd, "-D", "-e", "-f", folder / "sshd_config")
+        wait_for(lambda: site.call("sinfo", "-h", "-p", "debug", "-t", "idle", "-o", "%D").strip() == "2", 60, 0.2)
+        try:
+            yield site
+        finally:
+            site.call("scancel", "--user=root", "--signal=KILL", "--full")  # this controller's jobs, and so only ours
+            site.call("scancel", "--user=root")
+            wait_for(lambda: not site.call("squeue", "-h"), 60, 0.2)
+            sharing = Ssh("login", ("-F", str(site.ssh_config))).command("-O", "exit")
+            subprocess.run(sharing, capture_output=True, check=False)
