@@ -4,15 +4,16 @@ import os
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
-from measure import hardware, peak_bytes, warm_up
+from measure import best_seconds, hardware, peak_bytes, warm_up
 from threadpoolctl import threadpool_limits
 
 from qdflow.cluster.local import LocalSite
 from qdflow.fci.basis import build_basis
 from qdflow.fci.eigensolver import Eigensolver, Search, Target
 from qdflow.fci.slab import Problem, Slab
-from qdflow.fci.space import Space
+from qdflow.fci.space import Space, assign
 from qdflow.graph.chunked import ChunkedVectors
 from qdflow.graph.iteration import Assignment
 from qdflow.graph.job import Job, SharedInputs
@@ -27,16 +28,15 @@ SLOTS = plan([POINT], LocalSite(workers=1).resources)[0].estimate.slots
 
 
 def seconds_per_iteration(space: Space, iterations: int) -> float:
+    """The median, once every vector has its memory, as for all but the first iterations of a run."""
+    for slot in range(SLOTS):
+        assign(space, slot, {})
     solver = Eigensolver(space, Target(POINT.sector), SLOTS, Search())
-    solver.step()
-    started = time.perf_counter()
-    for _ in range(iterations):
-        solver.step()
-    return (time.perf_counter() - started) / iterations
+    return median(best_seconds(solver.step, repeats=1) for _ in range(iterations))
 
 
 def on_workers(workers: int, chunks: int, folder: Path) -> tuple[float, int]:
-    """Seconds per iteration, and the largest worker's peak above its idle size, through a restart and a checkpoint."""
+    """Seconds per iteration, and the largest worker's peak above its idle size, a checkpoint included."""
     with LocalSite(workers=workers).start() as cluster:
         client = cluster.client
 
@@ -56,7 +56,7 @@ def on_workers(workers: int, chunks: int, folder: Path) -> tuple[float, int]:
         pids = client.run(os.getpid).values()
         idle = {pid: peak_bytes(pid) for pid in pids}
         space = vectors(POINT, INPUTS)
-        seconds = seconds_per_iteration(space, SLOTS)
+        seconds = seconds_per_iteration(space, 9 if workers == 2 else 3)
         started = time.perf_counter()
         space.write(folder / f"{workers}-{chunks}", range(4))
         rate = 4 * 8 * POINT.sector.dimension / (time.perf_counter() - started)
@@ -72,7 +72,7 @@ def on_workers(workers: int, chunks: int, folder: Path) -> tuple[float, int]:
 def main() -> None:
     warm_up()
     with threadpool_limits(1):
-        alone = seconds_per_iteration(Slab(Problem(*INPUTS)), SLOTS)
+        alone = seconds_per_iteration(Slab(Problem(*INPUTS)), 7)
     print(f"{hardware()}, {SLOTS} Lanczos vectors\none thread in memory: {alone:.2f} s per iteration", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         two, one, four = (on_workers(workers, workers, Path(folder)) for workers in (2, 1, 4))

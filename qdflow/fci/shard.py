@@ -1,6 +1,7 @@
 """One worker's share of the vectors, and its chunks of the product. How rows travel is left to a `Transport`."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,7 +13,7 @@ from qdflow.fci.slab import Problem, Slab
 from qdflow.fci.space import Term
 from qdflow.model.arrays import Floats, Ints, offsets
 
-_MESSAGE_ELEMENTS = 2**20  # 8 MB: the buffers on their way stay small
+_MESSAGE_ELEMENTS = 2**18  # 2 MB: the buffers on their way stay in cache
 
 
 class Message(NamedTuple):
@@ -25,8 +26,8 @@ class Message(NamedTuple):
 
 
 class Transport(Protocol):
-    def fetch(self, slot: int, messages: Sequence[Message]) -> list[Floats]:
-        """`Shard.pack` of each message, on the shard that it names."""
+    def fetch(self, slot: int, messages: Sequence[Message], into: Sequence[Floats]) -> None:
+        """Fill `into` with `Shard.pack` of each message, on the shard that it names."""
 
     def deliver(self, slot: int, messages: Sequence[Message], values: Sequence[Floats]) -> None:
         """`Shard.add` of each message, on the shard that it names."""
@@ -42,38 +43,52 @@ class Shard(Slab):
         first_chunks = [chunks_of_shard(shard, shards, chunks).start for shard in range(shards + 1)]
         self._first_rows = self._chunks.first_row[first_chunks]
         super().__init__(problem, threads, int(self._first_rows[index]), int(self._first_rows[index + 1]))
-        self._parts = {chunk: self._chunks.parts(chunk) for chunk in chunks_of_shard(index, shards, chunks)}
+        self._halo = [np.empty(0), np.empty(0)]
+        self._parts = {
+            chunk: [(part, list(self._messages(part))) for part in self._chunks.parts(chunk)]
+            for chunk in chunks_of_shard(index, shards, chunks)
+        }
         self._locks = self.sigma.locks
 
     def apply_chunk(self, chunk: int, term: Term, source: int, target: int, transport: Transport) -> int:
         """Add one chunk's part of term * source to the target, on whichever shards. Returns the bytes moved."""
-        return sum(self._apply_part(part, term, source, target, transport) for part in self._parts[chunk])
+        operator, moved = self.operator(term), 0
+        for part, messages in self._parts[chunk]:
+            if part.width is not None and not len(operator.same):
+                continue
+            inputs, outputs = self._copies(0, messages), self._copies(1, messages)
+            transport.fetch(source, messages, inputs)
+            for values in outputs:
+                values.fill(0.0)
+            tables = (
+                self._table(slot, part, messages, copies) for slot, copies in ((source, inputs), (target, outputs))
+            )
+            self.sigma.run(operator, Rows(*tables, self._locks), part.work)
+            transport.deliver(target, messages, outputs)
+            moved += 2 * sum(values.nbytes for values in outputs)
+        return moved
 
-    def _apply_part(self, part: Part, term: Term, source: int, target: int, transport: Transport) -> int:
-        operator, row_start = self.operator(term), self.problem.basis.layout.row_start
-        if part.width is not None and not len(operator.same):
-            return 0
-        starts = row_start[part.rows] + part.column
-        lengths = np.diff(row_start)[part.rows] if part.width is None else np.full(len(starts), part.width)
-        messages = [message for message in self._messages(part.rows, starts, lengths) if message.shard != self.index]
-        inputs = transport.fetch(source, messages)
-        outputs = [np.zeros(len(values)) for values in inputs]
+    def _copies(self, side: int, messages: list[Message]) -> list[Floats]:
+        """Room for other shards' rows. It is kept between products: fresh pages would cost more than the transfer."""
+        edges = offsets([message.lengths.sum() for message in messages])
+        if len(self._halo[side]) < edges[-1]:
+            self._halo[side] = np.empty(edges[-1])
+        return [self._halo[side][start:stop] for start, stop in pairwise(edges)]
 
-        def addresses(slot: int, copies: list[Floats]) -> Ints:
-            table = self.vector(slot).ctypes.data + 8 * (row_start[:-1] - self.start)
-            for message, copy in zip(messages, copies, strict=True):
-                table[message.rows] = copy.ctypes.data + 8 * (offsets(message.lengths)[:-1] - part.column)
-            return table
+    def _table(self, slot: int, part: Part, messages: list[Message], copies: list[Floats]) -> Ints:
+        """The address of each row that a part touches: in the vector itself, or in its copy."""
+        table = self.vector(slot).ctypes.data + 8 * (self.problem.basis.layout.row_start[:-1] - self.start)
+        for message, copy in zip(messages, copies, strict=True):
+            table[message.rows] = copy.ctypes.data + 8 * (offsets(message.lengths)[:-1] - part.column)
+        return table
 
-        self.sigma.run(operator, Rows(addresses(source, inputs), addresses(target, outputs), self._locks), part.work)
-        inputs.clear()
-        transport.deliver(target, messages, outputs)
-        return 2 * sum(values.nbytes for values in outputs)
-
-    def _messages(self, rows: Ints, starts: Ints, lengths: Ints) -> Iterator[Message]:
+    def _messages(self, part: Part) -> Iterator[Message]:
+        rows, row_start = part.rows, self.problem.basis.layout.row_start
+        starts = row_start[rows] + part.column
+        lengths = np.diff(row_start)[rows] if part.width is None else np.full(len(rows), part.width)
         edges = np.searchsorted(rows, self._first_rows)
         # Each shard starts with its neighbour, so that they do not all call on the first at once.
-        for shard in np.roll(np.arange(len(edges) - 1), -self.index).tolist():
+        for shard in np.roll(np.arange(len(edges) - 1), -self.index)[1:].tolist():
             held = np.arange(edges[shard], edges[shard + 1])
             serial = np.cumsum(lengths[held]) // _MESSAGE_ELEMENTS
             for piece in np.split(held, np.flatnonzero(np.diff(serial)) + 1) if len(held) else []:
@@ -88,7 +103,9 @@ class Shard(Slab):
             Message(shard, np.empty(0, np.int64), edges[shard : shard + 1], np.diff(edges[shard : shard + 2]))
             for shard in np.flatnonzero(np.diff(edges)).tolist()
         ]
-        return np.concatenate(transport.fetch(slot, messages))
+        values = np.empty(stop - start)
+        transport.fetch(slot, messages, [values[m.starts[0] - start :][: m.lengths[0]] for m in messages])
+        return values
 
     def pack(self, slot: int, starts: Ints, lengths: Ints) -> Floats:
         packed = np.empty(lengths.sum())

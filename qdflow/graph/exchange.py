@@ -5,12 +5,11 @@ As dependencies between tasks they would need one task for every pair of chunks.
 
 import asyncio
 import weakref
-from collections.abc import Coroutine, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from concurrent.futures import wait
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from distributed import get_worker
 from distributed.protocol import to_serialize
 
@@ -19,6 +18,7 @@ from qdflow.graph.iteration import Interrupted, check_not_cancelled
 from qdflow.model.arrays import Floats, Ints
 
 _IN_FLIGHT = 4
+_Ask = Callable[..., Awaitable[Any]]
 
 # A shard lives as long as the future that made it, so a client that dies leaves nothing behind.
 _SHARDS: weakref.WeakValueDictionary[tuple[str, int], Shard] = weakref.WeakValueDictionary()
@@ -51,45 +51,48 @@ class Exchange:
     token: str
     addresses: Sequence[str]  # of each shard's worker
 
-    def fetch(self, slot: int, messages: Sequence[Message]) -> list[Floats]:
-        replies = self._ask(
-            "qdflow_pack", slot, messages, [{"starts": m.starts, "lengths": m.lengths} for m in messages]
-        )
-        return [np.require(reply["values"], requirements=["C", "A"]) for reply in replies]
+    def fetch(self, slot: int, messages: Sequence[Message], into: Sequence[Floats]) -> None:
+        async def one(ask: _Ask, message: Message, copy: Floats) -> None:
+            copy[:] = (await ask("qdflow_pack", message))["values"]
+
+        self._for_each(one, slot, messages, into)
 
     def deliver(self, slot: int, messages: Sequence[Message], values: Sequence[Floats]) -> None:
-        arrays = [
-            {"rows": message.rows, "starts": message.starts, "lengths": message.lengths, "values": added}
-            for message, added in zip(messages, values, strict=True)
-        ]
-        self._ask("qdflow_add", slot, messages, arrays)
+        async def one(ask: _Ask, message: Message, added: Floats) -> None:
+            await ask("qdflow_add", message, rows=message.rows, values=added)
 
-    def _ask(self, operation: str, slot: int, messages: Sequence[Message], arrays: list[dict[str, Any]]) -> list[Any]:
-        if not messages:
-            return []
-        worker = get_worker()
+        self._for_each(one, slot, messages, values)
 
-        async def ask_all() -> list[Any]:
-            limit = asyncio.Semaphore(_IN_FLIGHT)
+    def _for_each(
+        self, one: Callable[..., Awaitable[None]], slot: int, messages: Sequence[Message], arrays: Sequence[Floats]
+    ) -> None:
+        """On the worker's event loop, a few messages at a time."""
+        worker, waiting = get_worker(), zip(messages, arrays, strict=True)
 
-            async def ask(shard: int, payload: dict[str, Any]) -> Any:
-                serialised = {name: to_serialize(array) for name, array in payload.items()}
-                async with limit:
-                    call = getattr(worker.rpc(self.addresses[shard]), operation)
-                    return await call(token=self.token, index=shard, slot=slot, **serialised)
+        async def ask(operation: str, message: Message, **more: Any) -> Any:
+            payload = {"starts": message.starts, "lengths": message.lengths, **more}
+            call = getattr(worker.rpc(self.addresses[message.shard]), operation)
+            serialised = {name: to_serialize(array) for name, array in payload.items()}
+            return await call(token=self.token, index=message.shard, slot=slot, **serialised)
 
-            return await asyncio.gather(*map(ask, (message.shard for message in messages), arrays))
+        async def take_turns() -> None:
+            for message, array in waiting:
+                await one(ask, message, array)
 
-        return _wait(ask_all(), worker.loop.asyncio_loop)
+        async def all_at_once() -> None:
+            await asyncio.gather(*(take_turns() for _ in range(_IN_FLIGHT)))
+
+        if messages:
+            _wait(all_at_once(), worker.loop.asyncio_loop)
 
 
-def _wait(requests: Coroutine[Any, Any, list[Any]], loop: asyncio.AbstractEventLoop) -> list[Any]:
+def _wait(requests: Coroutine[Any, Any, None], loop: asyncio.AbstractEventLoop) -> None:
     """Calls to a dead worker take long to fail, so the task watches for its own cancellation meanwhile."""
     pending = asyncio.run_coroutine_threadsafe(requests, loop)
     try:
         while not wait([pending], timeout=0.2).done:
             check_not_cancelled()
-        return pending.result()
+        pending.result()
     except OSError as error:
         raise Interrupted from error
     finally:
