@@ -22,9 +22,11 @@ def test_fci_matches_an_independent_code(run, tmp_path):
         assert point.rows[0]["dimension"] == row["dimension"]
 
 
-def test_hf_and_ccd_match_pyscf_and_the_literature(run, tmp_path):
-    table = [row for row in read_table("hf-cc.csv") if row["method"] in ("hf", "ccd") and row["shells"] <= 10]
-    rows = [row for row in table if row["source"] == "pyscf"] + [row for row in table if row["orbitals"] == "hf"][::11]
+def test_closed_shell_methods_match_pyscf_and_the_literature(run, tmp_path):
+    table = [row for row in read_table("hf-cc.csv") if row["source"] != "lohne" and row["shells"] <= 10]
+    rows = [row for row in table if row["source"] in ("pyscf", "computed")] + [
+        row for row in table if row["orbitals"] == "hf"
+    ][::11]
     # docs/accuracy.md explains why the other rows on oscillator orbitals are set aside.
     rows += [row for row in table if row["orbitals"] == "oscillator" and row["electrons"] <= 6 and row["omega"] >= 1][
         ::4

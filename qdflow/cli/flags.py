@@ -11,7 +11,7 @@ from qdflow.model.resources import parse_bytes
 Decorator = Callable[[Any], Any]
 
 _PARAMETERS = {
-    "method": "hf, ccd or fci.  [default: fci]",
+    "method": "reference, hf, mp2, ccd, ccsd, ccsd(t), cis or fci.  [default: fci]",
     "electrons": "Number of electrons.",
     "shells": "Oscillator shells in the basis.",
     "omega": "Confinement.  [default: 1]",

@@ -38,7 +38,7 @@ class Board:
             if status:
                 self._ended[status] += 1
                 curve.status = status
-                self._recent.extend([curve] if curve.steps else [])
+                self._recent.extend([curve] if len(curve.steps) > 2 else [])
 
     def snapshot(self) -> tuple[dict[str, int], list[Curve]]:
         """The points by status, and copies of the running and the last ended curves."""

@@ -13,7 +13,7 @@ from qdflow.fci.slab import Problem, Slab
 from qdflow.fci.space import Term
 from qdflow.model.arrays import Floats, Ints, offsets
 
-_MESSAGE_ELEMENTS = 2**18  # 2 MB: the buffers on their way stay in cache
+_MESSAGE_ELEMENTS = 2**19  # 4 MB: the buffers on their way stay in cache
 
 
 class Message(NamedTuple):

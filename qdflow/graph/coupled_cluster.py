@@ -3,20 +3,25 @@
 A small basis iterates inside one task. In a large one, each iteration is a graph:
 
     pair-functions -> one ladder task for each part of the integrals, where that part lives -> ccd or ccsd
+
+and the triples are tasks over the occupied orbitals.
 """
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from qdflow.cc.diagnostics import diagnose
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.orbitals import Blocks, ladder
 from qdflow.cc.solver import AmplitudeSolver, Continuation
+from qdflow.cc.triples import prepare_triples, triples_terms
+from qdflow.cc.triples_kernels import Ingredients
 from qdflow.graph.hartree_fock import orbital_arrays
-from qdflow.graph.iteration import Assignment, TaskChannel, iterate
+from qdflow.graph.iteration import Assignment, TaskChannel, check_not_cancelled, iterate
 from qdflow.graph.job import Job
 from qdflow.graph.outcome import Outcome, state_row
 from qdflow.graph.reference import Reference, reference
@@ -25,6 +30,8 @@ from qdflow.integrals.blocks import Integrals
 from qdflow.model.errors import StoreError
 from qdflow.store.arrays import LARGEST_PACKED, read_array
 from qdflow.store.vectors import StoredVectors
+
+_TRIPLES_PER_THREAD = 8  # tasks, so that all threads finish at about the same time
 
 
 def solve(job: Job) -> Outcome:
@@ -85,7 +92,14 @@ class _Amplitudes:
     def write_vectors(self, path: Path) -> StoredVectors:
         return StoredVectors.write(path, [self.solver.amplitudes, self.solver.anchor, self.solver.slope])
 
+    def triples(self) -> Ingredients:
+        return prepare_triples(self.solver.hamiltonian, *self.solver.split())
+
     def conclude(self) -> Outcome:
+        outcome = self.describe()
+        return _with_triples(self.assignment, outcome, lambda: _sum_triples(self.triples(), 0, 1))
+
+    def describe(self) -> Outcome:
         assignment, solver, point = self.assignment, self.solver, self.assignment.point
         if not solver.converged:
             message = (
@@ -103,7 +117,11 @@ class _Amplitudes:
             stored["amplitudes"] = written.as_json(assignment.store)
         energy, residual = self.history[-1]
         states = [state_row(point.energy(energy), residual)]
-        return Outcome("converged", states=states, small_arrays=arrays, stored_arrays=stored)
+        orbitals = solver.hamiltonian.orbitals
+        details, doubt = diagnose(point.shells, orbitals.filled, solver.amplitudes, relaxed=self.solution is not None)
+        return Outcome(
+            "converged", states=states, message=doubt, details=details, small_arrays=arrays, stored_arrays=stored
+        )
 
 
 class _Spread:
@@ -141,7 +159,29 @@ class _Spread:
         return self._call("checkpoint", _Amplitudes.write_vectors, path)
 
     def conclude(self) -> Outcome:
-        return self._call("result", _Amplitudes.conclude)
+        return _with_triples(self._job.assignment, self._call("result", _Amplitudes.describe), self._triples)
+
+    def _triples(self) -> float:
+        job = self._job
+        given = job.submit("prepare-triples", _Amplitudes.triples, self._remote)
+        parts = _TRIPLES_PER_THREAD * job.estimate.threads * len(job.workers)
+        return sum(job.gather([job.submit("triples", _sum_triples, given, n, parts, worker=n) for n in range(parts)]))
+
+
+def _with_triples(assignment: Assignment, outcome: Outcome, compute: Callable[[], float]) -> Outcome:
+    if assignment.point.method != "ccsd(t)" or outcome.status != "converged":
+        return outcome
+    (state,), correction = outcome.states, assignment.point.frequency * compute()
+    details = {"ccsd_energy": state["energy"], "triples_energy": correction, **outcome.details}
+    return replace(outcome, states=[{**state, "energy": state["energy"] + correction}], details=details)
+
+
+def _sum_triples(given: Ingredients, part: int, parts: int) -> float:
+    energy = 0.0
+    for term in triples_terms(given, part, parts):
+        check_not_cancelled()
+        energy += term
+    return energy
 
 
 def _call_method(method: Callable[..., Any], iteration: _Amplitudes, *arguments: Any) -> tuple[Any, Any, bool]:

@@ -17,7 +17,7 @@ from qdflow.graph.estimates import states_found
 from qdflow.graph.inputs import integrals, interaction_of
 from qdflow.graph.iteration import Assignment, TaskChannel, iterate
 from qdflow.graph.job import Job
-from qdflow.graph.outcome import Outcome, state_row
+from qdflow.graph.outcome import Outcome, fewer_states, state_row
 from qdflow.graph.vectors import LocalVectors, Vectors
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.errors import StoreError
@@ -126,9 +126,7 @@ class _Lanczos:
             "converged",
             dimension=dimension,
             states=[state_row(point.energy(found[n].energy), found[n].residual, found[n].total_spin) for n in order],
-            message=f"only {len(found)} of the {point.states} states asked for exist"
-            if len(found) < point.states
-            else None,
+            message=fewer_states(len(found), point.states),
             small_arrays=arrays,
             stored_arrays=stored,
         )

@@ -129,6 +129,7 @@ def iterate(iteration: Iteration, assignment: Assignment, channel: Channel, in_t
     if iteration.finished:
         try:
             outcome = iteration.conclude()
+            last = None  # a solver that gave up has no energy worth showing
         except StoreError as error:
             outcome = Outcome("failed", message=f"converged, but {error}")
     else:

@@ -24,7 +24,12 @@ class Method:
 HF_TOLERANCE = 1e-10  # correlated energies are linear in the error of the orbitals
 
 METHODS = {
+    "reference": Method("low_order", closed_shell_estimate, 1e-9, ("oscillator", "hf")),
     "hf": Method("hartree_fock", closed_shell_estimate, HF_TOLERANCE, ("hf",)),
+    "mp2": Method("low_order", closed_shell_estimate, 1e-9, ("hf",)),
     "ccd": Method("coupled_cluster", closed_shell_estimate, 1e-9, ("hf", "oscillator")),
+    "ccsd": Method("coupled_cluster", closed_shell_estimate, 1e-9, ("hf", "oscillator")),
+    "ccsd(t)": Method("coupled_cluster", closed_shell_estimate, 1e-9, ("hf",)),
+    "cis": Method("low_order", closed_shell_estimate, 1e-9, ("oscillator", "hf"), excited_states=True),
     "fci": Method("fci", fci_estimate, 1e-6, excited_states=True),
 }

@@ -36,3 +36,7 @@ class Outcome:
 
 def state_row(energy: float, residual: float = 0.0, total_spin: float = 0.0) -> dict[str, Any]:
     return {"energy": float(energy), "residual": float(residual), "total_spin": float(total_spin)}
+
+
+def fewer_states(existing: int, wanted: int) -> str | None:
+    return f"only {existing} of the {wanted} states asked for exist" if existing < wanted else None

@@ -65,7 +65,7 @@ def _complete(given: dict[str, Any]) -> Iterator[Point]:
         else:
             projections = [(lowest if spin is None else spin) if wanted_sz is None else wanted_sz]
         for sz in projections:
-            point = Point(**given, sz=sz, spin=None if method.closed_shell and spin == 0 else spin)
+            point = Point(**given, sz=sz, spin=None if spin == 0 and not method.excited_states else spin)
             if total_m != ALL:
                 yield replace(point, M=total_m) if total_m else point
             elif method.closed_shell or _spin_obstacle(point):

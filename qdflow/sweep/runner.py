@@ -205,6 +205,9 @@ class Runner:
         ending = outcome.as_json()
         if outcome.status == "converged":
             self._store.add_result(entry.point, ending, outcome.small_arrays)
+            self._cluster.board.step(
+                key, outcome.iterations, outcome.states[-1]["energy"], outcome.states[-1]["residual"]
+            )
         else:
             self._store.add(entry.point, ending)
         self._account(entry, -1)

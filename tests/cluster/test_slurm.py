@@ -35,8 +35,12 @@ def laptop(site, tmp_path, monkeypatch):
     """Only commands that are given the site's environment can reach SLURM without ssh."""
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     yield
-    wait_for(lambda: not site.jobs(), seconds=20, pause=0.2)
-    wait_for(lambda: not list(tmp_path.glob("runs/*/keys")), seconds=20)
+    try:
+        wait_for(lambda: not site.jobs(), seconds=10, pause=0.2)
+        wait_for(lambda: not list(tmp_path.glob("runs/*/keys")), seconds=10)
+    finally:
+        for job, _, _ in site.jobs():  # so that one failure does not become the next test's
+            site.call("scancel", job)
 
 
 @pytest.fixture
@@ -113,7 +117,7 @@ def test_a_chunked_run_on_both_nodes_survives_scancel_of_a_worker_and_of_the_dri
 
 def test_walltime_ends_workers_and_drivers_but_not_the_run(command, profile, site, tmp_path):
     """SLURM looks at limits twice a minute, and the shortest is one: so the worker's is cut to what it has used."""
-    store, timed = tmp_path / "runs/long/store.zarr", {"walltime": "00:02:00", "handover": 65}
+    store, timed = tmp_path / "runs/long/store.zarr", {"walltime": "00:02:00", "handover": 68}
     succeed(command, f"submit {SLOW} --chunks 200 --name long --cluster", profile(**{"max-jobs": 1, "driver": timed}))
     (first_driver,) = wait_for(lambda: running(site, "driver"), pause=0.2)
     (worker,) = wait_for(lambda: running(site, "worker"), pause=0.2)
@@ -155,7 +159,7 @@ def test_a_running_sweep_is_private_shows_its_dashboard_and_can_be_cancelled(com
     with Command(tmp_path, "dashboard", "watched") as tunnel:
         address = wait_for(lambda: tunnel.out.read_text().strip())
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address, timeout=60) as page:
-            assert "Dask: qdflow" in page.read().decode()
+            assert 'href="qdflow"' in page.read().decode()
         tunnel.signal(signal.SIGINT)
         tunnel.finish()
 

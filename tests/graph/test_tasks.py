@@ -1,35 +1,12 @@
 """What reaches the scheduler."""
 
 import urllib.request
-from collections import Counter
 
 import psutil
 import pytest
-from dask.utils import key_split
-from distributed import SchedulerPlugin
 
 import qdflow
-
-
-class TaskCounter(SchedulerPlugin):
-    name = "task-counter"
-
-    def __init__(self):
-        self.names = Counter()
-
-    def transition(self, key, start, finish, *args, **kwargs):
-        if (start, finish) == ("processing", "memory"):
-            self.names[key_split(key)] += 1
-
-
-def count_tasks(client, work):
-    counter = TaskCounter()
-    client.cluster.scheduler.add_plugin(counter)
-    try:
-        work()
-    finally:
-        client.cluster.scheduler.remove_plugin(counter.name)
-    return counter.names
+from tests.tasks import count_tasks
 
 
 def test_tasks_have_readable_names_and_shared_inputs_are_computed_once(run, client):

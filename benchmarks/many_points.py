@@ -1,0 +1,36 @@
+"""What does not depend on physics: starting the command, and sweeps of very many tiny points."""
+
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from measure import best_seconds, hardware, qdflow
+
+from qdflow.model.resources import format_bytes
+
+
+def seconds_of(*words: str) -> float:
+    return best_seconds(
+        lambda: subprocess.run([sys.executable, "-m", "qdflow", *words], capture_output=True, check=True)
+    )
+
+
+def main() -> None:
+    tiny = min(qdflow("run", "--electrons", 2, "--shells", 3).seconds for _ in range(3))
+    print(f"{hardware()}\n--help: {seconds_of('--help'):.2f} s; a tiny run: {tiny:.1f} s", flush=True)
+    for count in (2000, 20_000):
+        with TemporaryDirectory() as folder:
+            sweep, store = Path(folder, "sweep.toml"), Path(folder, "store")
+            sweep.write_text(f"electrons = 2\nshells = 2\nomega = {{ from = 0.1, to = 10, count = {count} }}")
+            planning, run = qdflow("plan", sweep).seconds, qdflow("run", sweep, "--store", store)
+            assert all(row["status"] == "converged" for row in run.rows)
+            print(
+                f"{count} points: plan {planning:.1f} s, run {run.seconds:.0f} s in {format_bytes(run.peak_bytes)}, "
+                f"{len(list(store.rglob('*')))} files and folders, status {seconds_of('status', str(store)):.2f} s",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,39 @@
+"""Methods that need no iteration beyond the reference: second-order perturbation theory and singles CI."""
+
+import numpy as np
+
+from qdflow.cc.hamiltonian import Hamiltonian
+from qdflow.cc.tensor import block_indices
+
+
+def mp2_energy(hamiltonian: Hamiltonian) -> float:
+    """For canonical Hartree-Fock orbitals:
+
+    E = E_HF - sum_abij <ab|ij> (2 <ab|ij> - <ab|ji>) / (e_a + e_b - e_i - e_j).
+    """
+    v, gaps = hamiltonian.pair_excitations, hamiltonian.gaps(hamiltonian.fock.diagonal())[1]
+    return hamiltonian.reference_energy - float((v.data / gaps.data) @ (2 * v - v.reorder("abji", "abij")).data)
+
+
+def cis_states(hamiltonian: Hamiltonian) -> list[tuple[float, float]]:
+    """Energy and total spin of every state among the reference and its single excitations at M = Sz = 0, ascending.
+
+    Above the reference energy, with A = F_ab delta_ij - F_ji delta_ab - <aj|bi>:
+
+        triplets: A,    singlets: A + 2 <aj|ib>,    <reference|H|singlet ai> = sqrt 2 F_ai.
+    """
+    orbitals, fock = hamiltonian.orbitals, hamiltonian.fock
+    ring = hamiltonian.restricted("ajib").reorder("ajib", "aibj")
+    if 0 not in ring.layout.blocks:
+        return [(hamiltonian.reference_energy, 0.0)]
+    a, i, b, j = block_indices(ring.layout, 0)
+    a, i, b, j = orbitals.virtual[a], orbitals.occupied[i], orbitals.virtual[b], orbitals.occupied[j]
+    crossed = hamiltonian.restricted("jaib").reorder("jaib", "aibj")
+    triplets = fock[a, b] * (i == j) - fock[j, i] * (a == b) - crossed.block(0)
+    coupling = np.sqrt(2) * fock[a, i]
+    singlets = np.block([[np.zeros((1, 1)), coupling.T], [coupling, triplets + 2 * ring.block(0)]])
+    return sorted(
+        (hamiltonian.reference_energy + float(energy), spin)
+        for matrix, spin in ((singlets, 0.0), (triplets, 1.0))
+        for energy in np.linalg.eigvalsh(matrix)
+    )
