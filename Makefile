@@ -7,7 +7,7 @@ run: .venv/installed
 	$(BIN)/qdflow run workflows/quickstart.toml
 
 test: .venv/installed-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -39,7 +39,8 @@ def main() -> None:
             done = qdflow("run", "--electrons", 56, "--shells", 30, "--omega", 2, "--method", method)
             (row,) = done.rows
             print(
-                f"{method}: {row['energy']:.7f}, {row['iterations']} iterations, {done.seconds:.0f} s, {format_bytes(done.peak_bytes)}",
+                f"{method}: {row['energy']:.7f}, {row['iterations']} iterations, "
+                f"{done.seconds:.0f} s, {format_bytes(done.peak_bytes)}",
                 flush=True,
             )
         return
@@ -49,7 +50,8 @@ def main() -> None:
     # The first point loads the kernels. The second's time includes its integrals and its Hartree-Fock.
     ours = one_thread([(6, 3), (20, 12)])
     print(
-        f"PySCF  {energy:.7f} in {seconds:.2f} s\nqdflow {ours[0]:.7f} in {ours[1]:.2f} s: {seconds / ours[1]:.0f} times as fast"
+        f"PySCF  {energy:.7f} in {seconds:.2f} s\n"
+        f"qdflow {ours[0]:.7f} in {ours[1]:.2f} s: {seconds / ours[1]:.0f} times as fast"
     )
 
 

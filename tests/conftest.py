@@ -14,8 +14,9 @@ def client():
 
 
 @pytest.fixture(scope="session")
-def process_client():
-    """Three real worker processes of one thread."""
+def process_client(client, tmp_path_factory):
+    """Three real worker processes of one thread. The kernels are compiled first, so that not all three do it."""
+    qdflow.run(electrons=4, shells=4, chunks=2, client=client, store=tmp_path_factory.mktemp("warm"))
     with LocalSite(workers=3).start() as cluster:
         yield cluster.client
 

@@ -24,6 +24,12 @@ _PARAMETERS = {
     "orbitals": "hf or oscillator, for methods built on a reference.",
     "omega_c": "Cyclotron frequency.  [default: 0]",
     "zeeman": "Zeeman energy per unit of Sz.  [default: 0]",
+    "material": "GaAs; or give the next three. Results then come in meV as well.",
+    "effective_mass": "In electron masses.",
+    "dielectric_constant": "Relative permittivity.",
+    "g_factor": "Effective g factor.",
+    "confinement_mev": "Sets omega, for a material.",
+    "field_tesla": "Sets omega_c and zeeman, for a material.",
     "tolerance": "Residual at which a solver stops, in units of Omega.",
     "max_iterations": "Budget of iterations; raising it continues a run.",
 }

@@ -10,6 +10,7 @@ import click
 from qdflow.cli import flags, submitting
 
 _ROWS_WATCHED = 30
+_STATUSES = ("converged", "unconverged", "failed", "skipped", "running", "pending")
 
 
 @click.command()
@@ -55,21 +56,77 @@ def _store_status(store: str) -> tuple[list[dict[str, Any]], list[str], float]:
 @click.command()
 @click.argument("store")
 @flags.parameters
+@click.option("--status", multiple=True, type=click.Choice(_STATUSES), help="Keep only points with this status.")
+@click.option("--ground", is_flag=True, help="Each dot's lowest state over M, sz and spin.")
+@click.option("--addition", is_flag=True, help="Chemical potentials and addition energies.")
+@click.option("--extrapolate", is_flag=True, help="The limit of many shells, with its uncertainty.")
+@click.option("--determinants", is_flag=True, help="The leading determinants of each FCI state.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
 @flags.as_json
-def results(store: str, as_json: bool, as_csv: bool, **filters: Any) -> int:
+def results(store: str, status: tuple[str, ...], as_json: bool, as_csv: bool, **given: Any) -> int:
     """Print the results of STORE. Parameters keep only the points that have those values."""
-    from qdflow import api
     from qdflow.cli.printing import print_rows
-    from qdflow.report import tables
-    from qdflow.sweep.parameters import parse_table
+    from qdflow.report import tables, views
 
+    chosen = [name for name in views.VIEWS if given.pop(name)]
+    if len(chosen) > 1:
+        raise click.UsageError(f"give only one of --{' and --'.join(chosen)}.")
     if as_json and as_csv:
-        raise click.UsageError("give --json or --csv, not both.")
-    wanted = parse_table({name: value for name, value in filters.items() if value is not None}, typed=True)
-    rows = api.open(store).select(**{name: values for name, values in wanted.items() if "all" not in values}).rows
+        raise click.UsageError("give only one of --json and --csv.")
+    selected = _selected(store, given)
+    selected = selected.select(status=status) if status else selected
+    rows = views.VIEWS[chosen[0]].rows(selected) if chosen else selected.rows
     if as_csv:
         click.echo(tables.as_csv(rows), nl=False)
+    elif chosen and rows and not as_json:
+        click.echo(tables.printable(tables.tabulate(rows, views.VIEWS[chosen[0]].figures).as_text()))
     else:
         print_rows(rows, as_json)
     return 0
+
+
+@click.command()
+@click.argument("store")
+@flags.parameters
+@click.option(
+    "--kind", help="shells, omega, field, M, addition, convergence, weights, density or pair.  [default: all that suit]"
+)
+@click.option(
+    "--format",
+    "suffix",
+    type=click.Choice(["png", "svg", "pdf"], case_sensitive=False),
+    default="png",
+    show_default=True,
+)
+@click.option(
+    "--output", type=click.Path(path_type=Path), help="A folder, or a file for one kind.  [default: STORE-figures]"
+)
+def plot(store: str, kind: str | None, suffix: str, output: Path | None, **filters: Any) -> int:
+    """Draw the figures that suit STORE's sweep. Parameters keep only the points that have those values."""
+    from qdflow.report import figures
+    from qdflow.report.tables import printable
+
+    points = _selected(store, filters).points
+    drawn = {kind: figures.draw(points, kind)} if kind else figures.draw_all(points)
+    output = output or Path(f"{Path(store).absolute().stem}-figures")
+    is_file = output.suffix[1:].lower() in figures.FORMATS
+    for name, figure in drawn.items():
+        path = output / f"{name}.{suffix}"
+        if is_file:
+            path = output.with_stem(f"{output.stem}-{name}") if len(drawn) > 1 else output
+        figures.save(figure, path)
+        click.echo(printable(str(path)))
+    return 0
+
+
+def _selected(store: str, filters: dict[str, Any]) -> Any:
+    from qdflow import api
+    from qdflow.model.errors import InputError
+    from qdflow.sweep.request import filter_values
+
+    if not Path(store).exists():
+        from qdflow.remote.registry import known_runs
+
+        if store in known_runs():
+            raise InputError(f"{store} is a submitted run. Bring its results here first: qdflow fetch {store}")
+    return api.open(store).select(**filter_values(filters))

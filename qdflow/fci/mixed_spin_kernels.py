@@ -31,13 +31,13 @@ from qdflow.native.lanes import LANE_BYTES, LANES, fma, load, peek, splat, store
 
 
 @inlined
-def _gather(panels: Ints, links: Ints, pair: Ints, gathered: int) -> None:
-    """D[rs] + D[sr] and D[rs] - D[sr]."""
+def gather_pair(panels: Ints, links: Ints, pair: Ints, even: int, odd: int) -> None:
+    """Store D[rs] + D[sr] at `even`, and D[rs] - D[sr] at `odd`."""
     r, s = pair[0], pair[1]
     direct = sign_of(links[s]) * load(entry_of(panels[r], links[s]))
     exchanged = sign_of(links[r]) * load(entry_of(panels[s], links[r]))
-    store(gathered, direct + exchanged)
-    store(gathered + LANE_BYTES, direct - exchanged)
+    store(even, direct + exchanged)
+    store(odd, direct - exchanged)
 
 
 @inlined
@@ -55,7 +55,8 @@ def _contract_class(links: Ints, pairs: Ints, count: int, matrix: int, panels: I
     for string in range(len(links)):
         link = links[string]
         for pair in range(count):
-            _gather(panels, link, pairs[pair], gathered + pair * ENTRY_BYTES)
+            entry = gathered + pair * ENTRY_BYTES
+            gather_pair(panels, link, pairs[pair], entry, entry + LANE_BYTES)
         v = matrix
         for pair in range(0, count, TILE):
             even0 = even1 = even2 = odd0 = odd1 = odd2 = splat(0.0)
@@ -75,12 +76,25 @@ def _contract_class(links: Ints, pairs: Ints, count: int, matrix: int, panels: I
 
 
 @inlined
-def choose_lanes(links: Ints, first: int, count: int, orbital: int, first_row: int, scratch: Scratch) -> None:
+def _choose_lanes(links: Ints, first: int, count: int, orbital: int, first_row: int, scratch: Scratch) -> None:
     """Make the rows a+_orbital |K> the lanes, for `count` strings K from `first` on."""
     for lane in range(LANES):
         link = links[first + lane, orbital] if lane < count else 0
         scratch.lane_rows[lane] = first_row + (link >> 2) if link else -1
         scratch.lane_signs[lane] = SIGNS[link & 3]
+
+
+@kernel
+def fill_panels(unit: Ints, rows: Rows, scratch: Scratch, layout: Layout, up: OneHole, blocks_reached: Ints) -> None:
+    """One panel for each orbital r, of the rows a+_r |K>. `scratch.orbital_panels` gets their addresses."""
+    free = address(scratch.panel)
+    for orbital, block in enumerate(blocks_reached[unit[0]]):
+        # Without a block every link is empty; it then adds zero to a valid entry, which spares a branch.
+        scratch.orbital_panels[orbital] = free if block >= 0 else address(scratch.panel)
+        if block >= 0:
+            _choose_lanes(up.links, unit[1], unit[2], orbital, layout.first_row[block], scratch)
+            read_rows(rows, scratch, layout.widths[block], free)
+            free += layout.widths[block] * ENTRY_BYTES
 
 
 @kernel
@@ -107,18 +121,8 @@ def apply_mixed_spin(
         unit = take_ticket(address(ticket))
         if unit >= len(units):
             return
+        fill_panels(units[unit], rows, scratch, layout, up, blocks_reached)
         group, first, count = units[unit, 0], units[unit, 1], units[unit, 2]
-        reached = blocks_reached[group]
-        free = address(scratch.panel)
-        for orbital in range(len(panels)):
-            block = reached[orbital]
-            # Without a block every link is empty; it then adds zero to a valid entry, which spares a branch.
-            panels[orbital] = free if block >= 0 else address(scratch.panel)
-            if block >= 0:
-                choose_lanes(up.links, first, count, orbital, layout.first_row[block], scratch)
-                read_rows(rows, scratch, layout.widths[block], free)
-                free += layout.widths[block] * ENTRY_BYTES
-
         for other in range(len(down.summed_m)):
             pair_m = total_m - up.summed_m[group] - down.summed_m[other]
             if abs(pair_m) <= top:
@@ -132,7 +136,7 @@ def apply_mixed_spin(
                 )
 
         for orbital in range(len(panels)):
-            block = reached[orbital]
+            block = blocks_reached[group, orbital]
             if block >= 0:
-                choose_lanes(up.links, first, count, orbital, layout.first_row[block], scratch)
+                _choose_lanes(up.links, first, count, orbital, layout.first_row[block], scratch)
                 add_to_rows(rows, scratch, layout.widths[block], panels[orbital])

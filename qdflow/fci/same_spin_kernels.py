@@ -41,8 +41,8 @@ def _contract_panel(holes: TwoHoles, block: int, operator: Operator, panel: int,
     """Gather, product and scatter for every K of a block, four output pairs at a time."""
     for string in range(holes.block_starts[block], holes.block_starts[block + 1]):
         start, count = np.uint64(holes.starts[string]), holes.starts[string + 1] - holes.starts[string]
-        matrix = address(operator.same) + 8 * operator.same_starts[holes.pair_m[string]]
-        stride = 8 * operator.sizes[holes.pair_m[string]]
+        matrix = address(operator.same) + 8 * operator.same_starts[abs(holes.pair_m[string])]
+        stride = 8 * operator.sizes[abs(holes.pair_m[string])]
         for entry in range(count):
             link = holes.links[start + np.uint64(entry)]
             store(gathered + entry * LANE_BYTES, sign_of(link) * load(entry_of(panel, link)))
@@ -125,7 +125,7 @@ def apply_spin_up_narrow(
             return
         block, first, count = units[unit, 0], units[unit, 1], units[unit, 2]
         for string in range(first, first + count):
-            size, matrix = operator.sizes[holes.pair_m[string]], operator.same_starts[holes.pair_m[string]]
+            size, matrix = operator.sizes[abs(holes.pair_m[string])], operator.same_starts[abs(holes.pair_m[string])]
             for offset in range(0, 8 * layout.widths[block], 8):
                 for pair in range(size):
                     d[pair] = 0.0

@@ -60,13 +60,19 @@ class Shard(Slab):
             transport.fetch(source, messages, inputs)
             for values in outputs:
                 values.fill(0.0)
-            tables = (
-                self._table(slot, part, messages, copies) for slot, copies in ((source, inputs), (target, outputs))
-            )
-            self.sigma.run(operator, Rows(*tables, self._locks), part.work)
+            sources, targets = self._table(source, part, messages, inputs), self._table(target, part, messages, outputs)
+            self.sigma.run(operator, Rows(sources, targets, self._locks), part.work)
             transport.deliver(target, messages, outputs)
             moved += 2 * sum(values.nbytes for values in outputs)
         return moved
+
+    def count_chunk_pairs(self, chunk: int, slot: int, transport: Transport) -> None:
+        """Add one chunk's share to `pair_density`."""
+        for part, messages in self._parts[chunk]:
+            inputs = self._copies(0, messages)
+            transport.fetch(slot, messages, inputs)
+            table = self._table(slot, part, messages, inputs)
+            self.pair_density.add(Rows(table, table, self._locks), part.work)
 
     def _copies(self, side: int, messages: list[Message]) -> list[Floats]:
         """Room for other shards' rows. It is kept between products: fresh pages would cost more than the transfer."""

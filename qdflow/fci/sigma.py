@@ -1,5 +1,7 @@
 """sigma += H c: the kernels, their working memory and their threads."""
 
+from typing import Any
+
 import numpy as np
 
 from qdflow.fci.basis import Basis
@@ -8,7 +10,7 @@ from qdflow.fci.operator import Operator, pair_table
 from qdflow.fci.panel_kernels import ENTRY_BYTES, Rows, Scratch
 from qdflow.fci.same_spin_kernels import apply_spin_down, apply_spin_up, apply_spin_up_narrow
 from qdflow.fci.work import COLUMNS_PER_UNIT, NARROW, Work, all_work, blocks_reached
-from qdflow.model.arrays import Floats
+from qdflow.model.arrays import Floats, Ints
 from qdflow.native.lanes import LANES
 from qdflow.native.threads import on_threads
 
@@ -26,25 +28,27 @@ class Sigma:
 
     def add(self, operator: Operator, source: Floats, target: Floats) -> None:
         """target += operator source, for two whole vectors."""
+        self.run(operator, self.rows_of(source, target), self.work)
+
+    def rows_of(self, source: Floats, target: Floats) -> Rows:
         starts = self.basis.layout.row_start
         for vector in (source, target):  # the kernels go by address and check nothing
             if vector.shape != (starts[-1],) or vector.dtype != np.float64 or not vector.flags.c_contiguous:
                 raise ValueError(f"a vector of this sector is {starts[-1]} contiguous doubles")
-        addresses = 8 * starts[:-1]
-        self.run(operator, Rows(source.ctypes.data + addresses, target.ctypes.data + addresses, self.locks), self.work)
+        return Rows(source.ctypes.data + 8 * starts[:-1], target.ctypes.data + 8 * starts[:-1], self.locks)
 
     def run(self, operator: Operator, rows: Rows, work: Work) -> None:
         """Add the part `work` of the product. `rows` needs addresses only for the rows that this part touches."""
         basis, layout = self.basis, self.basis.layout
         mixed_tables = (basis.up_one, basis.down_one, self.blocks_reached, self._pairs, basis.sector.M)
-        stages = [(apply_mixed_spin, work.mixed, mixed_tables)]
-        same_spin = [(apply_spin_up, work.up), (apply_spin_up_narrow, work.narrow)] if len(operator.same) else []
-        others = [(kernel, units, (basis.up_two,)) for kernel, units in same_spin]
-        others.append((apply_spin_down, work.down, (basis.down_two,)))
-        tickets = np.zeros((4, LANES), dtype=np.int64)
+        stages: list[tuple[Any, Ints, tuple[Any, ...]]] = [(apply_mixed_spin, work.mixed, mixed_tables)]
+        if len(operator.same):
+            stages += [(apply_spin_up, work.up, (basis.up_two,)), (apply_spin_up_narrow, work.narrow, (basis.up_two,))]
+        stages.append((apply_spin_down, work.down, (basis.down_two,)))  # its small units even out the threads' ends
+        tickets = np.zeros((len(stages), LANES), dtype=np.int64)
 
         def take_part(thread: int) -> None:
-            for ticket, (kernel, units, tables) in zip(tickets, [*stages, *others], strict=False):
+            for ticket, (kernel, units, tables) in zip(tickets, stages, strict=True):
                 if len(units):
                     kernel(units, ticket, rows, self.scratch[thread], operator, layout, *tables)
 

@@ -1,14 +1,16 @@
 """Vectors in this process's memory: a range of their rows, or all of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from qdflow.fci import vector_kernels
 from qdflow.fci.basis import Basis
 from qdflow.fci.operator import Operator, hamiltonian, spin_squared
+from qdflow.fci.pair_density import PairDensity
 from qdflow.fci.sigma import Sigma
 from qdflow.fci.space import Term
 from qdflow.integrals.blocks import Integrals
@@ -78,6 +80,16 @@ class Slab:
 
     def apply(self, term: Term, source: int, target: int) -> None:
         self.sigma.add(self.operator(term), self.vector(source), self.vector(target))
+
+    def each_slab(self, name: str, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+        return [function(self, *arguments)]
+
+    def clear_pairs(self) -> None:
+        self.pair_density = PairDensity(self.sigma)
+
+    def count_pairs(self, slot: int) -> None:
+        self.clear_pairs()
+        self.pair_density.add(self.sigma.rows_of(self.vector(slot), self.vector(slot)), self.sigma.work)
 
     def dots(self, slot: int, others: Sequence[int]) -> Floats:
         vector, addresses, edges = self._addresses([slot])[0], self._addresses(others), self._edges

@@ -26,7 +26,7 @@ class TwoHoles(NamedTuple):
     """For each block of strings, every K with two electrons removed, as the list of pairs that fill it again."""
 
     block_starts: Ints  # first K of each block
-    pair_m: Ints  # per K: |M| of its pairs
+    pair_m: Ints  # per K: the M of its pairs
     starts: Ints  # first entry of each K
     links: Ints  # per entry: a+_p a+_q |K>
     pairs: Ints  # per entry: index of (p, q) in the block of integrals
@@ -90,7 +90,7 @@ class StringSpace:
                     self._ways, self._m, self.strings(summed_m, 2), first, second, size, links[filled:], pairs[filled:]
                 )
                 sizes.append(size[size > 0])
-                pair_ms.append(np.full(len(sizes[-1]), abs(block_m - summed_m), dtype=np.int16))
+                pair_ms.append(np.full(len(sizes[-1]), block_m - summed_m, dtype=np.int16))
                 per_block[-1] += len(sizes[-1])
         return TwoHoles(offsets(per_block), np.concatenate(pair_ms), offsets(np.concatenate(sizes)), links, pairs)
 

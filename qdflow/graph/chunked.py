@@ -38,7 +38,7 @@ class ChunkedVectors:
         ]
         self.bytes_moved = 0  # by the last product
 
-    def on_shards(self, name: str, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+    def each_slab(self, name: str, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """function(shard, *arguments) on every worker."""
         job = self._job
         return job.gather(
@@ -57,26 +57,30 @@ class ChunkedVectors:
         return self._job.gather(futures)
 
     def randomise(self, slot: int, seed: int) -> None:
-        self.on_shards("start", Shard.randomise, slot, seed)
+        self.each_slab("start", Shard.randomise, slot, seed)
 
     def apply(self, term: Term, source: int, target: int) -> None:
         self.bytes_moved = sum(self.on_chunks("sigma", Shard.apply_chunk, term, source, target))
 
     def dots(self, slot: int, others: Sequence[int]) -> Floats:
-        return np.sum(self.on_shards("dot", Shard.dots, slot, list(others)), axis=0)
+        return np.sum(self.each_slab("dot", Shard.dots, slot, list(others)), axis=0)
 
     def combine(self, targets: Sequence[int], sources: Sequence[int], matrix: Floats) -> float:
-        return sum(self.on_shards("update", Shard.combine, list(targets), list(sources), matrix))
+        return sum(self.each_slab("update", Shard.combine, list(targets), list(sources), matrix))
+
+    def count_pairs(self, slot: int) -> None:
+        self.each_slab("density", Shard.clear_pairs)
+        self.on_chunks("density", Shard.count_chunk_pairs, slot)
 
     def write(self, path: Path, slots: Sequence[int]) -> StoredVectors:
         stored = StoredVectors.create(path, len(slots), self._job.point.sector.dimension, len(self._shards))
-        by_shard = self.on_shards("checkpoint", _write, stored, list(slots), self._exchange)
+        by_shard = self.each_slab("checkpoint", _write, stored, list(slots), self._exchange)
         stored.digests.extend([digest for shard in by_shard for digest in shard[row]] for row in range(len(slots)))
         stored.finish()
         return stored
 
     def read(self, stored: StoredVectors, row: int, slot: int, offset: int = 0) -> None:
-        self.on_shards("restore", _read, stored, row, slot, offset)
+        self.each_slab("restore", _read, stored, row, slot, offset)
 
 
 def _open(

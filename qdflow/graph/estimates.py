@@ -21,6 +21,7 @@ _NETWORK_BYTES_PER_SECOND = 1e9  # per worker
 _SIGMA_SECONDS_PER_THREAD = 0.01  # a product is not given more threads than leaves each this much
 _SIGMA_SECONDS_PER_WORKER = 0.4  # nor more workers
 _FEWEST_THICK_SLOTS = 10  # with fewer, restarts waste more products than a second pass does
+_MEASURING_PRODUCTS = 4  # what the observables of a state cost
 _FLOPS = 25e9
 _LARGE_CC_ELEMENTS = 10_000_000  # of integrals: from here on, blocks are worth tasks of their own
 
@@ -89,11 +90,11 @@ def _fci_cost(point: Point, threads: int, workers: int, chunks: int, slots: int)
     step = (cost.seconds + _ALGEBRA_SECONDS_PER_ELEMENT * sector.dimension) / (threads * workers) + _STEP_SECONDS
     if chunks:
         step += halo * chunks / workers / _NETWORK_BYTES_PER_SECOND + _TASK_SECONDS * (chunks + 4 * workers + 10)
-    # The integrals, and their copies as H and S^2.
-    fixed = cost.table_bytes + threads * cost.panel_bytes + 8 * 3.5 * integral_elements(point.shells)
+    # The integrals, and their copies as H, as S^2 and as the two-body density matrix.
+    fixed = cost.table_bytes + threads * cost.panel_bytes + 8 * 5.5 * integral_elements(point.shells)
     buffers = min(2 * vector_bytes, 100e6)  # for writing pieces of vectors
     return Estimate(
-        seconds=products * step + _integral_seconds(point) + 3 * _TASK_SECONDS,
+        seconds=(products + _MEASURING_PRODUCTS * states) * step + _integral_seconds(point) + 3 * _TASK_SECONDS,
         memory=int(vectors * vector_bytes / workers + max(halo, buffers) + fixed),
         disk=states * vector_bytes,
         checkpoint=(vectors - (slots != TWO_PASS_SLOTS)) * vector_bytes,

@@ -10,13 +10,15 @@ from qdflow.fci.basis import Basis, build_basis
 from qdflow.fci.cost import sigma_cost
 from qdflow.fci.eigensolver import Eigensolver, Search, Target
 from qdflow.fci.lanczos import compress, kept_at_restart
-from qdflow.fci.slab import Problem
+from qdflow.fci.observables import Observables, measure
+from qdflow.fci.slab import Problem, Slab
 from qdflow.fci.space import TWO_PASS_SLOTS, assign
 from qdflow.graph.chunked import ChunkedVectors
 from qdflow.graph.estimates import states_found
 from qdflow.graph.inputs import integrals, interaction_of
 from qdflow.graph.iteration import Assignment, TaskChannel, iterate
 from qdflow.graph.job import Job
+from qdflow.graph.observables import at_requested_sz, mean_r_squared
 from qdflow.graph.outcome import Outcome, fewer_states, state_row
 from qdflow.graph.vectors import LocalVectors, Vectors
 from qdflow.integrals.blocks import Integrals
@@ -115,6 +117,18 @@ class _Lanczos:
         assignment, point, found = self.assignment, self.assignment.point, self.solver.search.found
         order = sorted(range(len(found)), key=lambda slot: found[slot].energy)
         arrays, stored = {"history": np.array(self.history) * [point.frequency, 1]}, {}
+        self.vectors.each_slab("update", Slab.keep_only, order)
+        measured = [measure(self.vectors, slot, point.sector) for slot in order]
+        arrays |= {
+            name: np.stack(values)
+            for name, values in zip(Observables._fields, zip(*measured, strict=True), strict=True)
+        }
+        arrays["density_matrices"] = np.stack([at_requested_sz(point, pair) for pair in arrays["density_matrices"]])
+        states = [
+            state_row(point.energy(found[slot].energy), found[slot].residual, found[slot].total_spin)
+            | {"mean_r2": mean_r_squared(point, matrices.sum(axis=0))}
+            for slot, matrices in zip(order, arrays["density_matrices"], strict=True)
+        ]
         dimension = self.target.sector.dimension
         if isinstance(self.vectors, LocalVectors) and len(order) * dimension <= LARGEST_PACKED:
             arrays["vectors"] = np.stack([self.vectors.vector(slot) for slot in order])
@@ -125,7 +139,7 @@ class _Lanczos:
         return Outcome(
             "converged",
             dimension=dimension,
-            states=[state_row(point.energy(found[n].energy), found[n].residual, found[n].total_spin) for n in order],
+            states=states,
             message=fewer_states(len(found), point.states),
             small_arrays=arrays,
             stored_arrays=stored,

@@ -5,12 +5,14 @@ from dataclasses import replace
 from functools import reduce
 from operator import add
 
+import numpy as np
 from distributed import Future
 
 from qdflow.graph.estimates import block_groups
 from qdflow.graph.inputs import integrals, interaction_of
 from qdflow.graph.job import Job
 from qdflow.graph.methods import HF_TOLERANCE
+from qdflow.graph.observables import mean_r_squared
 from qdflow.graph.outcome import Outcome, state_row
 from qdflow.hf.mean_field import MeanField, mean_field
 from qdflow.hf.scf import HartreeFock, solve_hartree_fock
@@ -52,12 +54,18 @@ def describe(point: Point, solution: HartreeFock) -> Outcome:
     if not solution.converged:
         message = f"Hartree-Fock did not converge in {iterations} iterations; raise max_iterations or the tolerance"
         return Outcome("unconverged", iterations, last=(energy, solution.residual), message=message)
+    occupied = solution.coefficients[:, : point.electrons // 2]
+    density = occupied @ occupied.T  # of each spin
     return Outcome(
         "converged",
         iterations,
-        states=[state_row(energy, solution.residual)],
+        states=[state_row(energy, solution.residual) | {"mean_r2": mean_r_squared(point, 2 * density)}],
         details={"direct_energy": unit * solution.direct, "exchange_energy": unit * solution.exchange},
-        small_arrays={**orbital_arrays(point, solution), "history": solution.history * [unit, 1, unit]},
+        small_arrays={
+            **orbital_arrays(point, solution),
+            "history": solution.history * [unit, 1, unit],
+            "density_matrices": np.array([[density, density]]),
+        },
     )
 
 

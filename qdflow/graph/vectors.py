@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Protocol
 
+from qdflow.fci.observables import Measurable
 from qdflow.fci.slab import Slab
 from qdflow.fci.space import Space
 from qdflow.store.vectors import StoredVectors
 
 
-class Vectors(Space, Protocol):
+class Vectors(Space, Measurable, Protocol):
     def write(self, path: Path, slots: Sequence[int]) -> StoredVectors: ...
 
     def read(self, stored: StoredVectors, row: int, slot: int, offset: int = 0) -> None:

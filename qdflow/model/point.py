@@ -10,7 +10,9 @@ from typing import Any
 from qdflow.model.sector import Sector
 
 INTERACTIONS = ("bare", "effective", "effective-cut")
+DERIVED_FROM = {"omega": "confinement_mev", "omega_c": "field_tesla", "zeeman": "field_tesla"}
 _BUDGETS = ("tolerance", "max_iterations")
+_MATERIAL = ("effective_mass", "dielectric_constant", "g_factor")
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,11 @@ class Point:
     orbitals: str | None = None
     omega_c: float = 0.0
     zeeman: float = 0.0
+    effective_mass: float | None = None
+    dielectric_constant: float | None = None
+    g_factor: float | None = None
+    confinement_mev: float | None = None
+    field_tesla: float | None = None
     tolerance: float = 1e-6
     max_iterations: int = 5000
 
@@ -43,10 +50,16 @@ class Point:
         """The point's identity in a store.
 
         Budgets are no part of it, so that tightening them continues a calculation. Nor are parameters at their
-        defaults, so that a new parameter leaves the keys of old stores as they are.
+        defaults, so that a new parameter leaves the keys of old stores as they are. Nor are those derived from
+        laboratory units, whose last digits move with each new edition of the constants.
         """
-        identity = {name: value for name, value in self.as_json().items() if name not in _BUDGETS}
-        return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:20]
+        return hashlib.sha256(json.dumps(self._identity(), sort_keys=True).encode()).hexdigest()[:20]
+
+    def _identity(self) -> dict[str, Any]:
+        given = self.as_json()
+        return {
+            name: value for name, value in given.items() if name not in _BUDGETS and DERIVED_FROM.get(name) not in given
+        }
 
     def parameters(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _DEFAULTS}
@@ -76,10 +89,11 @@ class Point:
 
     def label(self) -> str:
         """A short description for people."""
-        words = [self.method, f"N={self.electrons}", f"shells={self.shells}", f"omega={self.omega:g}"]
+        words = [self.method, f"N={self.electrons}", f"shells={self.shells}"]
+        words += [] if self.confinement_mev else [f"omega={self.omega:g}"]
         usual = {"sz": self.electrons % 2 / 2, "orbitals": "hf"}
-        for name, value in self.as_json().items():
-            if name not in ("method", "electrons", "shells", "omega", *_BUDGETS) and value != usual.get(name):
+        for name, value in self._identity().items():
+            if name not in ("method", "electrons", "shells", "omega", *_MATERIAL) and value != usual.get(name):
                 words.append(value if isinstance(value, str) else f"{name}={value:g}")
         return " ".join(words)
 

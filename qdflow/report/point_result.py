@@ -7,6 +7,7 @@ import numpy as np
 from qdflow.model.arrays import Floats, Ints
 from qdflow.model.errors import InputError, NotConvergedError
 from qdflow.model.orbitals import filled_shells, fock_darwin
+from qdflow.report.notation import describe_determinant
 from qdflow.report.rows import Row
 from qdflow.store.catalogue import Catalogue, Record
 
@@ -39,7 +40,58 @@ class PointResult:
         from qdflow.fci.basis import determinants
 
         self._require("vectors")
-        return determinants(self._point.sector, np.arange(self._point.sector.dimension))
+        more, fewer = determinants(self._point.sector, np.arange(self._point.sector.dimension))
+        return (more, fewer) if self._point.sz >= 0 else (fewer, more)
+
+    def leading_determinants(self, state: int = 0) -> list[dict[str, Any]]:
+        """The heaviest determinants: `weight`, `coefficient`, `orbitals` as (n, m, spin), and shell `notation`."""
+        described, split = [], self._point.sector.up
+        for coefficient, *orbitals in self._array("leading", self._state(state)).tolist():
+            spins = [[int(orbital) for orbital in part] for part in (orbitals[:split], orbitals[split:])]
+            described.append(
+                describe_determinant(self._point.shells, coefficient, *spins[:: -1 if self._point.sz < 0 else 1])
+            )
+        return described
+
+    def density_matrix(self, state: int = 0, spin: str | None = None) -> Floats:
+        """<a+_p a_q> between oscillator orbitals, for spin "up" or "down", or summed."""
+        if spin not in (None, "up", "down"):
+            raise InputError(f'spin must be "up", "down" or None, not {spin!r}.')
+        up, down = self._array("density_matrices", self._state(state))
+        return {None: up + down, "up": up, "down": down}[spin]
+
+    def natural_occupations(self, state: int = 0) -> Floats:
+        """The eigenvalues of the spin-summed density matrix, descending."""
+        return np.linalg.eigvalsh(self.density_matrix(state))[::-1].astype(float)
+
+    def density(self, r: Any, state: int = 0) -> Floats:
+        """Electrons per area at these radii. Lengths are in effective Bohr radii."""
+        return self._in_plane(self.density_matrix(state), r, 0.0)
+
+    def spin_density(self, r: Any, state: int = 0) -> Floats:
+        """That of spin up minus that of spin down."""
+        return self._in_plane(self.density_matrix(state, "up") - self.density_matrix(state, "down"), r, 0.0)
+
+    def fixed_radius(self, state: int = 0) -> float:
+        """The radius at which an electron is likeliest, where `pair_distribution` holds one by default."""
+        return float(self._array("fixed_radius", self._state(state)) / np.sqrt(self._point.frequency))
+
+    def pair_distribution(self, x: Any, y: Any, state: int = 0, fixed_radius: float | None = None) -> Floats:
+        """The density of the other electrons when one is at (fixed_radius, 0).
+
+        Any radius but the default is measured anew, in the whole vector and in this process.
+        """
+        if fixed_radius is None:
+            return self._in_plane(self._array("conditional_density", self._state(state)), x, y)
+        from qdflow.fci.observables import measure_vector
+
+        radius = fixed_radius * np.sqrt(self._point.frequency)
+        return self._in_plane(measure_vector(self._point.sector, self.vector(state), radius).conditional_density, x, y)
+
+    def _in_plane(self, matrix: Floats, x: Any, y: Any) -> Floats:
+        from qdflow.model.wavefunctions import density_of  # SciPy is slow to import, and rows need none
+
+        return density_of(matrix, self._point.shells, self._point.frequency, x, y)
 
     def orbitals(self) -> dict[str, Any]:
         """Hartree-Fock orbitals: `n`, `m`, `occupied`, `energies`, and `coefficients[oscillator orbital, orbital]`."""

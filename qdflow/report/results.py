@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from qdflow.model.errors import InputError
-from qdflow.model.point import PARAMETER_NAMES
+from qdflow.model.point import DERIVED_FROM, PARAMETER_NAMES
 from qdflow.model.text import suggestion
+from qdflow.report import analysis
 from qdflow.report.point_result import PointResult
 from qdflow.report.rows import Row, rows_of
 from qdflow.report.tables import column_names, summary, tabulate_results
@@ -58,6 +59,24 @@ class Results:
             raise InputError(f"{len(points)} points match {wanted}. {remedy}")
         return points[0]
 
+    def ground_states(self) -> list[Row]:
+        """For each dot, the row of its lowest state over the M, sz and spin that the sweep has."""
+        return analysis.ground_states(self.rows)
+
+    def addition_energies(self) -> list[Row]:
+        """The ground states, with `chemical_potential` and `addition_energy` (None without the neighbouring N)."""
+        return analysis.addition_energies(self.rows)
+
+    def extrapolations(self) -> list[Row]:
+        """For each state, its `limit` as the shells grow and that limit's `uncertainty`."""
+        return analysis.extrapolations(self.rows)
+
+    def plot(self, kind: str) -> Any:
+        """A matplotlib Figure of one of the kinds of `qdflow plot`."""
+        from qdflow.report.figures import draw
+
+        return draw(self.points, kind)
+
     def to_pandas(self) -> Any:
         """A DataFrame of the rows, with NaN for the energy of any that has not converged."""
         import pandas
@@ -67,7 +86,9 @@ class Results:
     def to_xarray(self) -> Any:
         """A Dataset with a dimension for each parameter that varies. The others are scalar coordinates."""
         frame = self.to_pandas().drop(columns=["tolerance", "max_iterations"])
-        names = [name for name in (*PARAMETER_NAMES, "state") if name in frame]
+        names = sorted(
+            (name for name in (*PARAMETER_NAMES, "state") if name in frame), key=lambda name: name in DERIVED_FROM
+        )
         # A parameter that follows from earlier ones, as sz does from electrons, would only add empty cells.
         dimensions: list[str] = []
         for name in names:

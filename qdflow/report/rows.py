@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from qdflow.model.units import Material
 from qdflow.store.catalogue import Record
 
 Row = dict[str, Any]
@@ -24,7 +25,8 @@ def rows_of(record: Record, progress: dict[str, Any] | None = None, alive: bool 
             if name in record.result
         }
         shared |= record.result["details"]
-        return [{**row, **shared, "state": n, **state} for n, state in enumerate(record.result["states"])]
+        rows = [{**row, **shared, "state": n, **state} for n, state in enumerate(record.result["states"])]
+        return [with_mev(row, "energy") for row in rows]
     row |= record.attempt or {}
     if row["dimension"] is None and point.method == "fci" and status != "skipped":
         row["dimension"] = point.sector.dimension
@@ -35,3 +37,11 @@ def rows_of(record: Record, progress: dict[str, Any] | None = None, alive: bool 
 
 def succeeded(rows: Iterable[Row]) -> bool:
     return all(row["status"] in ("converged", "skipped") for row in rows)
+
+
+def with_mev(row: Row, *names: str) -> Row:
+    """The row with these energies in meV too, if it has a material."""
+    if not row.get("effective_mass"):
+        return row
+    unit = Material(row["effective_mass"], row["dielectric_constant"]).hartree_mev
+    return row | {f"{name}_mev": None if row[name] is None else unit * row[name] for name in names}

@@ -8,15 +8,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qdflow.model.point import PARAMETER_NAMES, Point
+from qdflow.model.point import DERIVED_FROM, PARAMETER_NAMES, Point
 from qdflow.model.resources import format_bytes
 from qdflow.report.rows import Row
 
 _ALWAYS = ("method", "electrons", "shells", "omega")
 _USUAL = Point("fci", 0, 0).parameters() | {"state": 0}
-_HEADINGS = {"electrons": "N", "total_spin": "S", "iterations": "iter", "last_energy": "last energy"}
+_HEADINGS = {"electrons": "N", "total_spin": "S", "iterations": "iter"}
 _FORMATS: dict[str, Callable[[Any], str]] = {
     "energy": "{:.9f}".format,
+    **dict.fromkeys(("chemical_potential", "addition_energy", "limit", "weight"), "{:.7f}".format),
+    **{f"{name}_mev": "{:.6f}".format for name in ("energy", "chemical_potential", "addition_energy", "limit")},
+    **dict.fromkeys(("uncertainty", "uncertainty_mev"), "{:.1e}".format),
     "last_energy": "({:.6f})".format,
     "residual": "{:.0e}".format,
     "dimension": lambda count: f"{count:,}" if count < 10**18 else f"~10^{len(str(count)) - 1}",
@@ -37,7 +40,9 @@ class Table:
         """Never wrapped or cut to a terminal's width: no digit may be lost."""
         widths = [max(map(len, column)) for column in zip(self.headings, *self.cells, strict=True)]
         text_columns = {
-            n for n, name in enumerate(self.headings) if name in ("method", "interaction", "orbitals", "status")
+            n
+            for n, name in enumerate(self.headings)
+            if name in ("method", "interaction", "orbitals", "status", "notation", "occupied")
         }
 
         def line(cells: list[str]) -> str:
@@ -52,10 +57,11 @@ class Table:
 
 def tabulate(rows: Sequence[Row], figures: Sequence[str]) -> Table:
     """The parameters that tell the rows apart, then those of `figures` that any row has."""
-    varying, common = list(_ALWAYS), []
+    derived = {name for name, source in DERIVED_FROM.items() if all(row.get(source) is not None for row in rows)}
+    varying, common = [name for name in _ALWAYS if name not in derived], []
     for name in (*PARAMETER_NAMES, "state"):
         values = {row.get(name) for row in rows} - ({None} if name == "orbitals" else set())
-        if name in (*_ALWAYS, "tolerance", "max_iterations") or not values:
+        if name in (*_ALWAYS, *derived, "tolerance", "max_iterations") or not values:
             continue
         if len(values) > 1:
             varying.append(name)
@@ -68,12 +74,30 @@ def tabulate(rows: Sequence[Row], figures: Sequence[str]) -> Table:
         if message := row.get("message"):
             line[-1] += " " + marks.setdefault(message, f"[{len(marks) + 1}]")
     notes = [f"{mark} {message}" for message, mark in marks.items()]
-    return Table(", ".join(common), [_HEADINGS.get(name, name) for name in columns], cells, notes)
+    return Table(", ".join(common), [_heading(name) for name in columns], cells, notes)
 
 
 def tabulate_results(rows: Sequence[Row]) -> Table:
-    figures = ("dimension", "energy", "last_energy", "total_spin", "residual", "iterations", "seconds", "status")
+    figures = (
+        "dimension",
+        "energy",
+        "energy_mev",
+        "last_energy",
+        "total_spin",
+        "residual",
+        "iterations",
+        "seconds",
+        "status",
+    )
     return tabulate(rows, figures)
+
+
+def _heading(name: str) -> str:
+    return (
+        _HEADINGS.get(name, name)
+        if name in PARAMETER_NAMES
+        else _HEADINGS.get(name, name).replace("_mev", " (meV)").replace("_", " ")
+    )
 
 
 def _cell(name: str, value: Any) -> str:

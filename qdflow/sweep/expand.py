@@ -12,6 +12,7 @@ from qdflow.model.limits import MOST_POINTS
 from qdflow.model.orbitals import filled_shells, orbital_count
 from qdflow.model.point import PARAMETER_NAMES, Point
 from qdflow.model.sector import Sector, largest_m
+from qdflow.sweep.laboratory import convert
 from qdflow.sweep.parameters import Table
 from qdflow.sweep.values import ALL
 
@@ -26,9 +27,9 @@ def expand(tables: list[Table]) -> list[Point]:
     _check_size(sum(prod(map(len, table.values())) for table in tables))
     points: dict[str, Point] = {}
     for table in tables:
-        names = [name for name in (*PARAMETER_NAMES[1:], "method") if name in table]  # methods side by side
+        names = [name for name in ("material", *PARAMETER_NAMES[1:], "method") if name in table]  # methods side by side
         for values in product(*(table[name] for name in names)):
-            for point in _complete(dict(zip(names, values, strict=True))):
+            for point in _complete(convert(dict(zip(names, values, strict=True)))):
                 if twin := points.get(point.key):
                     budget = max(point.max_iterations, twin.max_iterations)
                     point = replace(point, tolerance=min(point.tolerance, twin.tolerance), max_iterations=budget)

@@ -9,6 +9,7 @@ from qdflow.model import limits
 from qdflow.model.errors import InputError
 from qdflow.model.point import INTERACTIONS
 from qdflow.model.text import suggestion
+from qdflow.model.units import MATERIALS
 from qdflow.sweep.values import ALL, Choice, Number, parse_values
 
 Table = dict[str, list[Any]]  # its points are the product of the lists
@@ -29,6 +30,12 @@ KINDS: dict[str, Any] = {
     "orbitals": Choice(("hf", "oscillator")),
     "omega_c": _ANY_SIGN,
     "zeeman": _ANY_SIGN,
+    "material": Choice(tuple(MATERIALS)),
+    "effective_mass": Number(1e-4, 1e3),
+    "dielectric_constant": Number(1, 1e4),
+    "g_factor": Number(-1e3, 1e3),
+    "confinement_mev": Number(1e-4, 1e5),
+    "field_tesla": Number(-1e4, 1e4),
     "tolerance": Number(limits.SMALLEST_TOLERANCE, 0.1),
     "max_iterations": Number(1, 1e9, unit=1),
 }

@@ -18,7 +18,7 @@ _RANGE_KEYS = ("from", "to", "step", "count", "spacing")
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?"
 
 
-def _tidy(number: float) -> float:
+def tidy(number: float) -> float:
     """Twelve digits, so that 0.3 and a range's 0.1 + 0.2 are one point. Adding zero turns -0.0 into 0.0."""
     return float(f"{number:.12g}") + 0.0
 
@@ -51,7 +51,7 @@ class Number:
     def parse(self, value: Any) -> Any:
         if isinstance(value, str) and value.strip().lower() in self.words:
             return value.strip().lower()
-        number = _tidy(_number(value))
+        number = tidy(_number(value))
         if not self.low <= number <= self.high:
             positive = " It must be positive." if number <= 0 < self.low else ""
             raise InputError(f"{number:g} is out of range.{positive} Give a value from {self.low:g} to {self.high:g}.")

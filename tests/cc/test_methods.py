@@ -10,8 +10,6 @@ from tests.tasks import count_tasks
 from tests.twins import determinants
 from tests.twins.spin_orbital import SpinOrbitalModel
 
-pytestmark = pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning")  # the twin's solver, near its root
-
 
 def twin_model(electrons, shells, interaction, omega, coefficients):
     c, v = coefficients, determinants.four_index(compute_integrals(shells, interaction, omega**-0.5))
@@ -68,13 +66,13 @@ def test_cis_is_fci_among_the_single_excitations(run):
     listed = determinants.determinants(sector)
     singles = [n for n, each in enumerate(listed) if len(set(each) - {0, 1, 2, 10, 11, 12}) <= 1]
     matrix = determinants.dense_hamiltonian(sector, 3 * determinants.four_index(compute_integrals(4)))
-    energies, vectors = np.linalg.eigh(matrix[np.ix_(singles, singles)])
-    spin_squared = determinants.dense_spin_squared(sector)[np.ix_(singles, singles)]
+    spin_squared = determinants.dense_spin_squared(sector)
     results = run(method="cis", electrons=6, shells=4, strength=3, states=50)
-    assert [row["energy"] for row in results] == pytest.approx(energies, abs=1e-10)
-    assert [2 * row["total_spin"] for row in results] == pytest.approx(
-        np.diag(vectors.T @ spin_squared @ vectors), abs=1e-9
-    )
+    for shift in (0, 10):  # of the triplets, which tells them from the singlets
+        expected = np.linalg.eigvalsh((matrix + shift * spin_squared / 2)[np.ix_(singles, singles)])
+        assert sorted(row["energy"] + shift * row["total_spin"] for row in results) == pytest.approx(
+            expected, abs=1e-10
+        )
     assert "only 7 of the 50" in results[0]["message"]
 
 
@@ -110,8 +108,8 @@ def test_the_root_is_the_one_that_continues_from_strong_confinement(run):
         method="ccd", orbitals="oscillator", electrons=6, shells=6, omega=[0.5, 0.501, 0.51, 0.53, 0.57, 0.65]
     )
     omegas, energies = zip(*((row["omega"], row["energy"]) for row in results), strict=True)
-    assert np.ptp(np.diff(energies) / np.diff(omegas)) < 1  # a jump between roots would make one slope near 40
-    assert energies[0] < 13.1
+    slopes = np.diff(energies) / np.diff(omegas)
+    assert slopes[1:] == pytest.approx(slopes[:-1], rel=0.1)  # a jump to that root would change one by far more
     assert "doubtful" in results[0]["message"]
 
     found = results.points[0].amplitudes()

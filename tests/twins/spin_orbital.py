@@ -6,7 +6,6 @@ It assumes nothing of the Fock matrix, and of the integrals only that they are r
 from functools import partial
 
 import numpy as np
-from scipy.optimize import root
 
 einsum = partial(np.einsum, optimize=True)
 
@@ -68,10 +67,17 @@ class SpinOrbitalModel:
             singles_step = r1 / self.d1 if singles else -split(t)[0]
             return np.concatenate([singles_step.ravel(), (r2 / self.d2).ravel()])
 
-        options = {"fatol": 1e-11, "maxiter": 300, "line_search": None, "jac_options": {"alpha": 0.7, "M": 12}}
-        solution = root(step, np.zeros(self.d1.size + self.d2.size), method="anderson", options=options)
-        assert solution.success
-        return split(solution.x)
+        t, tried, steps = np.zeros(self.d1.size + self.d2.size), [], []
+        for _ in range(100):  # Pulay mixing over the whole history
+            tried.append(t)
+            steps.append(step(t))
+            if np.abs(steps[-1]).max() < 1e-11:
+                return split(t)
+            changes = np.transpose(np.array(steps)[:-1] - steps[-1])
+            lengths = np.linalg.norm(changes, axis=0)
+            weights = np.linalg.lstsq(changes / lengths, -steps[-1])[0] / lengths
+            t = np.append(weights, 1 - weights.sum()) @ (np.array(tried) + steps)
+        raise AssertionError("the twin did not converge")
 
     def mp2(self):
         return self.reference + np.sum(self.block("oovv") ** 2 / self.d2) / 4

@@ -1,0 +1,112 @@
+"""Density matrices as products of the same gathered D that sigma multiplies by V.
+
+Over the unordered pairs of each M, the spin-summed <a+_p a+_q a_s a_r> is (S + N) / 2, and with r and s swapped
+(S - N) / 2, where S and N are the sums over K of
+
+    S = D+ D+^T,    N = D- D-^T + 2 d d^T,
+
+with D+ and D- from the opposite-spin term and d from the two same-spin terms. Only lower triangles are filled.
+"""
+
+from typing import NamedTuple
+
+from qdflow.fci.basis import Layout
+from qdflow.fci.mixed_spin_kernels import fill_panels, gather_pair
+from qdflow.fci.operator import PairTable
+from qdflow.fci.panel_kernels import SIGNS, Rows, Scratch, address
+from qdflow.fci.strings import OneHole, TwoHoles
+from qdflow.model.arrays import Floats, Ints
+from qdflow.native.jit import kernel
+from qdflow.native.lanes import LANE_BYTES, LANES, peek, take_ticket
+
+BATCH = 64  # columns of D at a time
+
+
+class PairSums(NamedTuple):
+    """One thread's sums."""
+
+    matrices: Floats  # [S or N, element], the blocks of all pair M from the lowest up
+    starts: Ints
+    batch: Floats  # [D+ or D-, pair, column]
+    every_pair: Ints  # 0, 1, 2, ...
+
+
+@kernel
+def _add_products(batch: Floats, columns: int, pairs: Ints, weight: float, matrix: Floats, size: int) -> None:
+    for i in range(len(pairs)):
+        for j in range(i + 1):
+            total = 0.0
+            for column in range(columns):
+                total += batch[i, column] * batch[j, column]
+            matrix[pairs[i] * size + pairs[j]] += weight * total
+
+
+@kernel
+def mixed_spin_products(
+    units: Ints,
+    ticket: Ints,
+    rows: Rows,
+    scratch: Scratch,
+    sums: PairSums,
+    layout: Layout,
+    up: OneHole,
+    down: OneHole,
+    blocks_reached: Ints,
+    pairs: PairTable,
+    total_m: int,
+) -> None:
+    top, even, odd = len(pairs.counts) // 2, address(sums.batch[0]), address(sums.batch[1])
+    while True:
+        unit = take_ticket(address(ticket))
+        if unit >= len(units):
+            return
+        fill_panels(units[unit], rows, scratch, layout, up, blocks_reached)
+        for other in range(len(down.summed_m)):
+            block = top + total_m - up.summed_m[units[unit, 0]] - down.summed_m[other]
+            if not 0 <= block <= 2 * top:
+                continue
+            size = pairs.counts[block]
+            for first in range(down.starts[other], down.starts[other + 1], BATCH // LANES):
+                strings = min(BATCH // LANES, down.starts[other + 1] - first)
+                for string in range(strings):
+                    for pair in range(size):
+                        at = 8 * BATCH * pair + LANE_BYTES * string
+                        orbitals = pairs.orbitals[pairs.starts[block] + pair]
+                        gather_pair(scratch.orbital_panels, down.links[first + string], orbitals, even + at, odd + at)
+                for parity in range(2):
+                    matrix = sums.matrices[parity, sums.starts[block] :]
+                    _add_products(sums.batch[parity], LANES * strings, sums.every_pair[:size], 1.0, matrix, size)
+
+
+@kernel
+def same_spin_products(
+    units: Ints, ticket: Ints, rows: Rows, sums: PairSums, layout: Layout, holes: TwoHoles, sizes: Ints, spin_up: bool
+) -> None:
+    """For `units` of (block, first string of the other spin, count, first K, count)."""
+    d = sums.batch[0]
+    while True:
+        unit = take_ticket(address(ticket))
+        if unit >= len(units):
+            return
+        block, first, count = units[unit, 0], units[unit, 1], units[unit, 2]
+        for string in range(units[unit, 3], units[unit, 3] + units[unit, 4]):
+            start, stop = holes.starts[string], holes.starts[string + 1]
+            for entry in range(start, stop):
+                sign, own = SIGNS[holes.links[entry] & 3], holes.links[entry] >> 2
+                for other in range(first, first + count):
+                    row, column = (layout.first_row[block] + own, other) if spin_up else (other, own)
+                    d[entry - start, other - first] = sign * peek(rows.source[row] + 8 * column)
+            pair_block = len(sizes) // 2 + holes.pair_m[string]
+            matrix = sums.matrices[1, sums.starts[pair_block] :]
+            _add_products(d, count, holes.pairs[start:stop], 2.0, matrix, sizes[pair_block])
+
+
+@kernel
+def spin_down_density(addresses: Ints, links: Ints, orbitals: Ints, density: Floats) -> None:
+    """density[q, s] += <a+_q a_s> in the rows at `addresses`, for `orbitals` of one m and the K that they fill."""
+    for row in addresses:
+        for string in range(len(links)):
+            for q in orbitals:
+                left = SIGNS[links[string, q] & 3] * peek(row + 8 * (links[string, q] >> 2))
+                for s in orbitals:
+                    density[q, s] += left * SIGNS[links[string, s] & 3] * peek(row + 8 * (links[string, s] >> 2))

@@ -1,0 +1,40 @@
+"""The orbitals as functions in the plane."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import eval_genlaguerre, gammaln
+
+from qdflow.model.arrays import Floats
+from qdflow.model.orbitals import fock_darwin
+
+
+def circular_orbitals(shells: int, frequency: float, x: Any, y: Any = 0.0) -> Any:
+    """[..., p], complex. With u = Omega r^2:
+
+    phi_nm = sqrt(Omega n! / (pi (n + |m|)!)) u^(|m| / 2) L_n^|m|(u) exp(-u / 2) exp(i m theta)
+    """
+    orbitals = fock_darwin(shells)
+    n, m, x, y = orbitals.n, np.abs(orbitals.m), np.asarray(x)[..., None], np.asarray(y)[..., None]
+    u = frequency * (x**2 + y**2)
+    norm = np.sqrt(frequency / np.pi * np.exp(gammaln(n + 1) - gammaln(n + m + 1)))
+    return norm * u ** (m / 2) * eval_genlaguerre(n, m, u) * np.exp(-u / 2 + 1j * orbitals.m * np.arctan2(y, x))
+
+
+def density_of(matrix: Floats, shells: int, frequency: float, x: Any, y: Any = 0.0) -> Floats:
+    """sum_pq matrix[p, q] conj(phi_p) phi_q."""
+    values = circular_orbitals(shells, frequency, x, y)
+    return np.asarray(((values.conj() @ matrix) * values).sum(axis=-1).real)
+
+
+def r_squared(shells: int) -> Floats:
+    """<p|Omega r^2|q>: 2n + |m| + 1 on the diagonal, and -sqrt(n (n + |m|)) between n - 1 and n."""
+    orbitals = fock_darwin(shells)
+    below = np.equal.outer(orbitals.m, orbitals.m) & np.equal.outer(orbitals.n, orbitals.n + 1)
+    lowering = -below.astype(float) * np.sqrt(orbitals.n * (orbitals.n + np.abs(orbitals.m)))[:, None]
+    return np.diag(orbitals.shell + 1.0) + lowering + lowering.T
+
+
+def basis_radius(shells: int, frequency: float) -> float:
+    """Beyond it every orbital has died away."""
+    return float((np.sqrt(2 * shells) + 2) / np.sqrt(frequency))

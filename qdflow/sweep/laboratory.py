@@ -1,0 +1,35 @@
+"""From a material, meV and tesla to the model's own parameters."""
+
+from typing import Any
+
+from qdflow.model.errors import InputError
+from qdflow.model.point import DERIVED_FROM
+from qdflow.model.units import MATERIALS, Material
+from qdflow.sweep.values import tidy
+
+LABORATORY_NAMES = ("material", "effective_mass", "dielectric_constant", "g_factor", "confinement_mev", "field_tesla")
+
+
+def convert(given: dict[str, Any]) -> dict[str, Any]:
+    """One point's parameters, with its material spelled out and omega, omega_c and zeeman derived.
+
+    Spin is counted along the direction that the field favours, so the sign of g does not matter.
+    """
+    if not any(name in given for name in LABORATORY_NAMES):
+        return given
+    given = MATERIALS.get(given.pop("material", ""), {}) | given
+    needed = ["effective_mass", "dielectric_constant", *(["g_factor"] if "field_tesla" in given else [])]
+    if missing := [name for name in needed if name not in given]:
+        raise InputError(f'laboratory units need a material: set material = "GaAs", or give {" and ".join(missing)}.')
+    for derived, source in DERIVED_FROM.items():
+        if derived in given and source in given:
+            raise InputError(f"{source} sets {derived}; give only one of the two.")
+
+    material = Material(given["effective_mass"], given["dielectric_constant"])
+    if "confinement_mev" in given:
+        given["omega"] = tidy(given["confinement_mev"] / material.hartree_mev)
+    if "field_tesla" in given:
+        magneton = material.magneton_energy(given["field_tesla"])
+        given["omega_c"] = tidy(2 * magneton / material.effective_mass)
+        given["zeeman"] = tidy(abs(given["g_factor"]) * magneton)
+    return given
