@@ -3,6 +3,7 @@
 import numpy as np
 
 from qdflow.integrals.blocks import compute_integrals
+from qdflow.integrals.rotations import to_cos_sin
 from qdflow.model.arrays import Floats, Ints
 from qdflow.model.orbitals import fock_darwin
 
@@ -14,8 +15,7 @@ def real_hamiltonian(shells: int) -> tuple[Floats, Floats, Ints]:
     for pair_m in range(2 - 2 * shells, 2 * shells - 1):
         (p, q), block = integrals.ordered_block(pair_m)
         v[p[:, None], q[:, None], p, q] = block
-    u = np.diag(np.select([orbitals.m > 0, orbitals.m < 0], [0.5**0.5, 1j * 0.5**0.5], 0.5))
-    u = u + u.conj()[orbitals.mirror]
+    u = to_cos_sin(shells)
     chemists = np.einsum("pqrs,pa,qb,rc,sd->acbd", v, u.conj(), u.conj(), u, u, optimize=True).real
     labels = np.where(orbitals.m % 2, 2, 0) + (orbitals.m < 0)
     return np.diag(orbitals.shell + 1.0), np.ascontiguousarray(chemists), labels

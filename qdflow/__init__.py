@@ -7,7 +7,7 @@ from qdflow.model.errors import ClusterError, InputError, NotConvergedError, Qdf
 from qdflow.model.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from qdflow.api import Results, open, run
+    from qdflow.api import Results, basis, open, run
 
 __all__ = [
     "ClusterError",
@@ -18,6 +18,7 @@ __all__ = [
     "Results",
     "StoreError",
     "__version__",
+    "basis",
     "open",
     "run",
 ]

@@ -7,6 +7,7 @@ from typing import Any
 
 from qdflow.model.errors import QdflowWarning
 from qdflow.model.resources import parse_bytes
+from qdflow.model.single_particle import SingleParticleBasis
 from qdflow.report.results import Results, results_of
 from qdflow.store.catalogue import Catalogue
 
@@ -31,15 +32,15 @@ def run(
     """
     from qdflow.sweep.execute import Options, execute
     from qdflow.sweep.observer import Observer
-    from qdflow.sweep.request import default_store, requested_points
+    from qdflow.sweep.request import default_store, read_request
 
     file = None if sweep is None else Path(sweep).expanduser()
-    points = requested_points(file, parameters)
+    request = read_request(file, parameters)
     memory, profile = None if memory is None else parse_bytes(memory), None if cluster is None else str(cluster)
     options = Options(workers, chunks, memory, checkpoint_every, profile)
     root = default_store(file) if store is None else Path(store).expanduser()
-    catalogue = execute(points, root, options, options.site(client), Observer())
-    return results_of(catalogue, [point.key for point in points])
+    catalogue = execute(request, root, options, options.site(client), Observer())
+    return results_of(catalogue, [point.key for point in request.points])
 
 
 def open(store: str | os.PathLike[str]) -> Results:
@@ -48,3 +49,10 @@ def open(store: str | os.PathLike[str]) -> Results:
     for damage in catalogue.damage:
         warnings.warn(damage, QdflowWarning, stacklevel=2)
     return results_of(catalogue)
+
+
+def basis(shells: int, omega: float = 1.0, *, cartesian: bool = False) -> SingleParticleBasis:
+    """The single-particle states, which can be listed (`.states`) and evaluated on a grid (`.evaluate(x, y)`)."""
+    from qdflow.sweep.parameters import parse_single
+
+    return SingleParticleBasis(**parse_single({"shells": shells, "omega": omega}), cartesian=cartesian)

@@ -24,10 +24,10 @@ def run(file: Path | None, store: Path | None, as_json: bool, **given: Any) -> i
 
     Flags replace FILE's values, and take lists and ranges: --omega 0.1,0.5,1 --shells 3..8 --M all
     """
-    from qdflow.sweep.request import default_store, requested_points
+    from qdflow.sweep.request import default_store, read_request
 
     options = flags.take_options(given)
-    return compute(requested_points(file, given), store or default_store(file), options, as_json)
+    return compute(read_request(file, given), store or default_store(file), options, as_json)
 
 
 @click.command()
@@ -42,6 +42,7 @@ def resume(store: str, max_iterations: int | None, as_json: bool, **given: Any) 
 
     from qdflow.model.errors import InputError
     from qdflow.store.catalogue import Catalogue
+    from qdflow.sweep.request import Sweep
 
     options = flags.take_options(given)
     if not Path(store).exists():
@@ -58,10 +59,10 @@ def resume(store: str, max_iterations: int | None, as_json: bool, **given: Any) 
         else record.point
         for record in catalogue.records.values()
     ]
-    return compute(points, Path(store), earlier | options, as_json)
+    return compute(Sweep(points), Path(store), earlier | options, as_json)
 
 
-def compute(points: list[Any], store: Path, chosen: dict[str, Any], as_json: bool) -> int:
+def compute(sweep: Any, store: Path, chosen: dict[str, Any], as_json: bool) -> int:
     from qdflow.cli.printing import print_rows
     from qdflow.cli.progress import Progress
     from qdflow.report.results import results_of
@@ -70,13 +71,13 @@ def compute(points: list[Any], store: Path, chosen: dict[str, Any], as_json: boo
 
     options, progress, name = Options(**chosen), Progress(), shlex.quote(str(store))
     try:
-        catalogue = execute(points, store, options, options.site(), progress)
+        catalogue = execute(sweep, store, options, options.site(), progress)
     except KeyboardInterrupt:
         progress.note(f"Interrupted. Finished points and checkpoints are safe; continue with: qdflow resume {name}")
         return INTERRUPTED
     finally:
         progress.close()
-    rows = results_of(catalogue, [point.key for point in points]).rows
+    rows = results_of(catalogue, [point.key for point in sweep.points]).rows
     print_rows(rows, as_json, most=_ROWS_PRINTED, rest=f"qdflow results {name}")
     return 0 if succeeded(rows) else 1
 
@@ -91,11 +92,11 @@ def plan(file: Path | None, as_json: bool, **given: Any) -> int:
     from qdflow.cli.printing import print_plan
     from qdflow.sweep import plan as planning
     from qdflow.sweep.execute import Options
-    from qdflow.sweep.request import requested_points
+    from qdflow.sweep.request import read_request
 
     options = Options(**flags.take_options(given))
     resources = options.site().resources
-    planned = planning.plan(requested_points(file, given), resources, options.chunks)
+    planned = planning.plan(read_request(file, given).points, resources, options.chunks)
     if all(entry.status == "skipped" for entry in planned):
         planning.require_runnable(planned)
     print_plan(planned, resources, as_json)

@@ -30,6 +30,7 @@ _PARAMETERS = {
     "g_factor": "Effective g factor.",
     "confinement_mev": "Sets omega, for a material.",
     "field_tesla": "Sets omega_c and zeeman, for a material.",
+    "integrals": "A coulomb.dat whose elements replace the computed ones.",
     "tolerance": "Residual at which a solver stops, in units of Omega.",
     "max_iterations": "Budget of iterations; raising it continues a run.",
 }

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from qdflow.cli import computing, reading, submitting
+from qdflow.cli import computing, exchanging, reading, submitting
 from qdflow.model.errors import InputError, QdflowError, QdflowWarning
 from qdflow.model.version import VERSION
 
@@ -25,7 +25,7 @@ def qdflow() -> None:
     """
 
 
-for module in (computing, reading, submitting):
+for module in (computing, exchanging, reading, submitting):
     for command in vars(module).values():
         if isinstance(command, click.Command):
             qdflow.add_command(command)

@@ -18,6 +18,7 @@ def _matching(pattern: str, rule: str) -> AfterValidator:
 
 
 PLAIN_PATH = r"[\w.,:@+=/~-]+"
+_PATH_WITH_VARIABLES = r"([\w.,:@+=/~-]|\$\w|\$\{\w+\})+"
 Word = Annotated[str, _matching(r"\w[\w.,:@+/%-]*", "one word, without spaces, quotes or shell characters")]
 Walltime = Annotated[str, _matching(r"(\d+-)?\d+(:\d+){0,2}", "a SLURM time, such as 12:00:00")]
 Line = Annotated[str, _matching(r"[^\n\r]*", "a single line")]
@@ -64,7 +65,9 @@ class Settings(_Section):
     host: Word | None = None
     ssh_options: Annotated[list[Line], Lines] = []
     # SLURM's directives and dask-jobqueue's command lines have no quoting to rely on.
-    folder: Annotated[str, _matching(PLAIN_PATH, "a path without spaces, quotes or shell characters")] = "~/qdflow-runs"
+    folder: Annotated[str, _matching(_PATH_WITH_VARIABLES, "a path without spaces, quotes or shell code")] = (
+        "~/qdflow-runs"
+    )
     setup: Annotated[list[str], Lines] = []
     python: Line | None = None
     max_jobs: Count = 4

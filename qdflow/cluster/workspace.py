@@ -36,9 +36,9 @@ class Workspace:
     @classmethod
     def of(cls, parent: str, name: str) -> "Workspace":
         """A relative `parent` is taken from the home folder, where an SSH login starts."""
-        folder = Path.home() / Path(parent).expanduser() / check_run_name(name)
+        folder = Path.home() / Path(os.path.expandvars(parent)).expanduser() / check_run_name(name)
         if not re.fullmatch(PLAIN_PATH, str(folder)):
-            raise InputError(f"job scripts cannot name {folder} safely. Set the profile's `folder` to a plain path.")
+            raise InputError(f"job scripts cannot name {folder} safely. Make the profile's `folder` a plain path.")
         return cls(folder)
 
     @property

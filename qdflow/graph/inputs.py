@@ -1,14 +1,16 @@
 """The integrals as tasks, shared by every point with the same physical inputs."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from distributed import Future
 
 from qdflow.graph.job import Job
-from qdflow.integrals.blocks import compute_integrals
+from qdflow.integrals.blocks import Integrals, compute_integrals
 from qdflow.integrals.pairs import pair_counts
 from qdflow.model.point import Point
+from qdflow.store.inputs import read_input
 
 
 def interaction_of(point: Point) -> tuple[tuple[Any, ...], float]:
@@ -16,6 +18,8 @@ def interaction_of(point: Point) -> tuple[tuple[Any, ...], float]:
 
     Bare elements are proportional to the coupling, so one table serves a whole sweep.
     """
+    if point.integrals:
+        return (point.shells, point.integrals), point.coupling
     if point.interaction == "bare":
         return (point.shells, "bare", 1.0), point.coupling
     return (point.shells, point.interaction, point.coupling), 1.0
@@ -26,4 +30,10 @@ def integrals(job: Job, pair_ms: Sequence[int] | None = None, worker: int = 0) -
     identity, counts = interaction_of(job.point)[0], pair_counts(job.point.shells)
     blocks = tuple(range(len(counts)) if pair_ms is None else pair_ms)
     size = 16.0 * (counts[list(blocks)] ** 2).sum()
-    return job.shared("integrals", (identity, blocks), size, compute_integrals, *identity, blocks, worker=worker)
+    source = (_from_store, job.assignment.store) if job.point.integrals else (compute_integrals,)
+    return job.shared("integrals", (identity, blocks), size, *source, *identity, blocks, worker=worker)
+
+
+def _from_store(root: Path, shells: int, digest: str, pair_ms: Sequence[int]) -> Integrals:
+    all_shells, elements = read_input(root, digest)
+    return Integrals.from_flattened(elements, all_shells, shells, pair_ms)

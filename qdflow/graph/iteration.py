@@ -180,7 +180,8 @@ class _Clock:
             except StoreError as error:
                 self._channel.send({"warning": f"no new checkpoint, the last one is kept: {error}"})
             else:
-                self._saved_steps, self._write_seconds = steps, time.monotonic() - started
-                self._channel.send({"checkpoint": steps, "checkpoint_seconds": self._write_seconds})
+                # The longest yet, since the next checkpoint may hold more vectors than this one.
+                self._saved_steps, self._write_seconds = steps, max(self._write_seconds, time.monotonic() - started)
+                self._channel.send({"checkpoint": steps})
             self._last_write = time.monotonic()
         return steps == self._saved_steps

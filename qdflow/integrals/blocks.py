@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.integrals.brackets import mode_rotation
-from qdflow.integrals.pairs import largest_pair_m, orbital_pairs
-from qdflow.integrals.relative import bare_relative, effective_relative
-from qdflow.model.arrays import Floats, Ints
-from qdflow.model.orbitals import fock_darwin
+from qdflow.integrals.pairs import largest_pair_m, orbital_pairs, pair_counts
+from qdflow.model.arrays import Floats, Ints, offsets
+from qdflow.model.orbitals import fock_darwin, orbital_count
 
 
 class PairBlock(NamedTuple):
@@ -32,6 +31,21 @@ class Integrals:
 
     def __sizeof__(self) -> int:
         return sum(2 * block.symmetric.nbytes for block in self.blocks.values())
+
+    def flattened(self) -> Floats:
+        """All blocks by ascending M, each its symmetric and then its antisymmetric half."""
+        return np.concatenate([half.ravel() for _, block in sorted(self.blocks.items()) for half in block])
+
+    @classmethod
+    def from_flattened(cls, elements: Floats, all_shells: int, shells: int, pair_ms: Iterable[int]) -> "Integrals":
+        """Some blocks, cut down to the first `shells`, of what `flattened` gave for `all_shells`."""
+        counts, blocks = pair_counts(all_shells), {}
+        starts = offsets(2 * counts**2)
+        for pair_m in pair_ms:
+            halves = elements[starts[pair_m] : starts[pair_m + 1]].reshape(2, counts[pair_m], -1)
+            kept = orbital_pairs(all_shells, pair_m)[1] < orbital_count(shells)
+            blocks[pair_m] = PairBlock(*(half[np.ix_(kept, kept)] for half in halves))
+        return cls(shells, blocks)
 
     def ordered_block(self, pair_m: int) -> tuple[Ints, Floats]:
         return in_both_orders(self.shells, pair_m, self.blocks[abs(pair_m)])
@@ -61,6 +75,8 @@ def _relative_table(shells: int, interaction: str, coupling: float) -> Floats:
     The effective interactions keep d = floor((K - Nc - |m|) / 2) + 1 relative states, where K = 2 (shells - 1), or
     shells - 1 for `effective-cut`, which leaves pairs above K without interaction.
     """
+    from qdflow.integrals.relative import bare_relative, effective_relative  # SciPy is slow to import
+
     top = largest_pair_m(shells)
     cut = shells - 1 if interaction == "effective-cut" else top
     table = np.zeros((top + 1, top + 1, shells, shells))

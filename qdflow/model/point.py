@@ -42,6 +42,7 @@ class Point:
     g_factor: float | None = None
     confinement_mev: float | None = None
     field_tesla: float | None = None
+    integrals: str | None = None  # the digest of the elements read from a file
     tolerance: float = 1e-6
     max_iterations: int = 5000
 
@@ -94,7 +95,13 @@ class Point:
         usual = {"sz": self.electrons % 2 / 2, "orbitals": "hf"}
         for name, value in self._identity().items():
             if name not in ("method", "electrons", "shells", "omega", *_MATERIAL) and value != usual.get(name):
-                words.append(value if isinstance(value, str) else f"{name}={value:g}")
+                words.append(
+                    f"integrals={value:.8}"
+                    if name == "integrals"
+                    else value
+                    if isinstance(value, str)
+                    else f"{name}={value:g}"
+                )
         return " ".join(words)
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import eval_genlaguerre, gammaln
+from scipy.special import eval_genlaguerre, eval_hermite, gammaln
 
 from qdflow.model.arrays import Floats
 from qdflow.model.orbitals import fock_darwin
@@ -19,6 +19,20 @@ def circular_orbitals(shells: int, frequency: float, x: Any, y: Any = 0.0) -> An
     u = frequency * (x**2 + y**2)
     norm = np.sqrt(frequency / np.pi * np.exp(gammaln(n + 1) - gammaln(n + m + 1)))
     return norm * u ** (m / 2) * eval_genlaguerre(n, m, u) * np.exp(-u / 2 + 1j * orbitals.m * np.arctan2(y, x))
+
+
+def cartesian_orbitals(shells: int, frequency: float, x: Any, y: Any) -> Floats:
+    """[..., p], by shell and then by ascending nx: the product, for x and for y, of
+
+    (Omega / pi)^(1/4) H_n(sqrt(Omega) x) exp(-Omega x^2 / 2) / sqrt(2^n n!)
+    """
+
+    def hermite(n: Any, coordinate: Any) -> Floats:
+        u = np.sqrt(frequency) * np.asarray(coordinate)[..., None]
+        return (frequency / np.pi) ** 0.25 * eval_hermite(n, u) * np.exp(-(u**2 + n * np.log(2) + gammaln(n + 1)) / 2)
+
+    orbitals = fock_darwin(shells)
+    return hermite((orbitals.shell + orbitals.m) // 2, x) * hermite((orbitals.shell - orbitals.m) // 2, y)
 
 
 def density_of(matrix: Floats, shells: int, frequency: float, x: Any, y: Any = 0.0) -> Floats:

@@ -15,7 +15,7 @@ from qdflow.model.errors import InputError, QdflowError
 from qdflow.model.version import VERSION
 from qdflow.remote.run_folder import RunFolder
 from qdflow.store.files import METADATA
-from qdflow.store.layout import LOG
+from qdflow.store.layout import INPUTS, LOG, committed_groups
 
 MARKER = b"qdflow-reply "  # login scripts print too
 _ACTIVE = ("queued", "running", "handed over")
@@ -90,7 +90,9 @@ def _resume(run: RunFolder, profile: str | None, parameters: dict[str, Any], opt
         _scripts(run, profile, test=True)
         run.write_text("profile.yaml", profile)
     request = run.read("request")
-    run.write("request", {"parameters": request["parameters"] | parameters, "options": request["options"] | options})
+    run.write(
+        "request", request | {"parameters": request["parameters"] | parameters, "options": request["options"] | options}
+    )
     return _queue(run)
 
 
@@ -165,7 +167,7 @@ def _fetch(run: RunFolder, vectors: bool, have: list[str]) -> None:
     run.profile()
     if not (run.store / METADATA).exists():
         raise InputError(f"{run.folder.name} has no results yet: its driver has not started. See `qdflow status`.")
-    groups = [f"{LOG}/{record.parent.name}" for record in sorted(run.store.glob(f"{LOG}/*/{METADATA}"))]
+    groups = committed_groups(run.store, (LOG, INPUTS))
     if vectors:
         groups += Catalogue.read(run.store).array_paths()
     groups = sorted(set(groups) - set(have))

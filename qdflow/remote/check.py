@@ -18,7 +18,7 @@ from qdflow.report.results import results_of
 from qdflow.store.catalogue import Catalogue
 from qdflow.sweep.execute import Options, execute
 from qdflow.sweep.observer import Observer
-from qdflow.sweep.request import requested_points
+from qdflow.sweep.request import read_request
 
 # Its energy is exactly 3. With a chunk, a worker writes the vector and the driver the record.
 _PARAMETERS = {"electrons": 2, "shells": 3, "interaction": "effective-cut"}
@@ -41,7 +41,7 @@ def check_profile(profile: Profile, patience: float, say: Callable[[str], None])
         store = Path(folder, "check.zarr")
         if profile.slurm is None:
             with step("a local worker computes"):
-                execute(requested_points(None, _PARAMETERS), store, Options(chunks=1), site_of(profile), Observer())
+                execute(read_request(None, _PARAMETERS), store, Options(chunks=1), site_of(profile), Observer())
                 _check_answer(store)
             return
 

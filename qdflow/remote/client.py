@@ -17,10 +17,12 @@ from qdflow.model.text import read_text
 from qdflow.model.version import VERSION
 from qdflow.remote.link import Link, next_reply
 from qdflow.store.files import METADATA, sync, writing
-from qdflow.store.layout import ARRAYS, LOG, check_store
+from qdflow.store.layout import ARRAYS, INPUTS, LOG, check_store, committed_groups
 from qdflow.store.writer import StoreWriter
 from qdflow.sweep.plan import plan, require_runnable
-from qdflow.sweep.request import requested_points
+from qdflow.sweep.request import read_integral_text, read_request
+
+_FETCHED = (INPUTS, LOG, ARRAYS)
 
 
 def require_slurm(link: Link) -> None:
@@ -40,22 +42,25 @@ def submit(
 ) -> dict[str, Any]:
     """The agent's reply: the job and its folder, or for a dry run the scripts. Bad input never leaves the laptop."""
     require_slurm(link)
-    points = requested_points(file, parameters)
-    require_runnable(plan(points, link.profile.resources, options.get("chunks")))
+    sweep = read_request(file, parameters)
+    require_runnable(plan(sweep.points, link.profile.resources, options.get("chunks")))
     require_same_version(link)
     if dry_run:
         return link.ask("scripts", profile=link.profile.text, test=False)
     files = {"sweep.toml": read_text(file, "sweep file")} if file else {}
+    copies = {name: f"integrals-{serial}.dat" for serial, name in enumerate(sweep.files)}
+    files |= {copies[name]: read_integral_text(path) for name, path in sweep.files.items()}
     request = {
+        "files": copies,
         "parameters": {name: value for name, value in parameters.items() if value is not None},
         "options": options,
     }
-    return {**link.ask("submit", profile=link.profile.text, files=files, request=request), "points": len(points)}
+    return {**link.ask("submit", profile=link.profile.text, files=files, request=request), "points": len(sweep.points)}
 
 
 def fetch(link: Link, root: Path, vectors: bool) -> None:
     """Add the run's new commits to the store at `root`. Each appears whole or not at all."""
-    have = [f"{group}/{record.parent.name}" for group in (LOG, ARRAYS) for record in root.glob(f"{group}/*/{METADATA}")]
+    have = committed_groups(root, _FETCHED)
     with (
         link.open("fetch", vectors=vectors, have=have) as (_, stream),
         StoreWriter(root),
@@ -72,7 +77,7 @@ def fetch(link: Link, root: Path, vectors: bool) -> None:
         if not Path(arriving, METADATA).exists():
             raise ClusterError("the transfer broke off. Nothing was changed; fetch again.")
         check_store(Path(arriving))
-        for group in (LOG, ARRAYS):
+        for group in _FETCHED:
             for folder in sorted(Path(arriving).glob(f"{group}/*")):
                 os.replace(folder, root / group / folder.name)
 

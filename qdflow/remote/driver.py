@@ -19,7 +19,7 @@ from qdflow.store.catalogue import Catalogue
 from qdflow.store.layout import CHECKPOINTS
 from qdflow.sweep.execute import Options, execute
 from qdflow.sweep.observer import Observer
-from qdflow.sweep.request import requested_points
+from qdflow.sweep.request import read_request
 
 _MOST_FRUITLESS = 3  # drivers in a row that finish no point and write no checkpoint
 _LOCK_PATIENCE = 90.0  # outlasts the heartbeat of a predecessor that was killed on another node
@@ -57,7 +57,8 @@ class Driver:
 
     def _work(self, earlier: dict[str, Any]) -> dict[str, Any]:
         run, request, deadline = self._run, self._run.read("request"), self._deadline()
-        points = requested_points(run.sweep if run.sweep.exists() else None, request["parameters"])
+        files = {name: run.folder / copy for name, copy in request["files"].items()}
+        sweep = read_request(run.sweep if run.sweep.exists() else None, request["parameters"], files)
         site = _Relayed(site_of(self._profile, run), run)
         before, patience = self._milestones(), time.time() + _LOCK_PATIENCE
         if deadline < float("inf"):
@@ -67,14 +68,14 @@ class Driver:
             timer.start()
         while True:
             try:
-                catalogue = execute(points, run.store, Options(**request["options"]), site, self._observer, deadline)
+                catalogue = execute(sweep, run.store, Options(**request["options"]), site, self._observer, deadline)
                 break
             except StoreBusyError:
                 if time.time() > patience:
                     raise
                 time.sleep(3)
 
-        if not any(catalogue.records[point.key].status == "pending" for point in points):
+        if not any(catalogue.records[point.key].status == "pending" for point in sweep.points):
             return {"state": "finished"}
         fruitless = earlier.get("fruitless", 0) + 1 if self._milestones() == before else 0
         if fruitless >= _MOST_FRUITLESS:

@@ -1,13 +1,14 @@
 """The folders of a store and its format version. docs/store.md describes them."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from qdflow.model.errors import DamagedDataError, InputError
-from qdflow.store.files import read_group, write_group, writing
+from qdflow.store.files import METADATA, read_group, write_group, writing
 
 FORMAT_VERSION = 1
-LOG, ARRAYS, CHECKPOINTS, PROGRESS = "log", "arrays", "checkpoints", "progress"
+LOG, ARRAYS, INPUTS, CHECKPOINTS, PROGRESS = "log", "arrays", "inputs", "checkpoints", "progress"
 LOCK = ".lock"
 
 
@@ -25,6 +26,10 @@ def check_store(root: Path) -> None:
         raise InputError(
             f"{root} has store format {version}, and this qdflow reads formats up to {FORMAT_VERSION}. Upgrade qdflow."
         )
+
+
+def committed_groups(root: Path, parents: Iterable[str]) -> list[str]:
+    return [f"{parent}/{record.parent.name}" for parent in parents for record in root.glob(f"{parent}/*/{METADATA}")]
 
 
 def is_vacant(root: Path) -> bool:
@@ -46,6 +51,6 @@ def complete_store(root: Path) -> None:
     """Add whichever groups are missing. The caller holds the lock."""
     if read_group(root) is None:
         write_group(root, {"qdflow_format": FORMAT_VERSION})
-    for name in (LOG, ARRAYS, CHECKPOINTS):
+    for name in (LOG, ARRAYS, INPUTS, CHECKPOINTS):
         if read_group(root / name) is None:
             write_group(root / name)

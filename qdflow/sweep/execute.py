@@ -12,6 +12,7 @@ from qdflow.store.catalogue import Catalogue, Record
 from qdflow.store.writer import StoreWriter
 from qdflow.sweep.observer import Observer
 from qdflow.sweep.plan import Planned, plan, require_runnable
+from qdflow.sweep.request import Sweep
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,11 @@ class Options:
 
 
 def execute(
-    points: list[Point], root: Path, options: Options, site: Site, observer: Observer, deadline: float = float("inf")
+    sweep: Sweep, root: Path, options: Options, site: Site, observer: Observer, deadline: float = float("inf")
 ) -> Catalogue:
     """Returns the store's catalogue afterwards. Past `deadline`, a Unix time, running points checkpoint and stop."""
     root, resources = root.absolute(), site.resources
-    planned = plan(points, resources, options.chunks)
+    planned = plan(sweep.points, resources, options.chunks)
     if not root.exists() or all(entry.status == "skipped" for entry in planned):
         require_runnable(planned)  # before a store is made for nothing
     with StoreWriter(root) as store:
@@ -62,6 +63,10 @@ def execute(
         unfinished = [entry for entry in planned if not _is_finished(entry.point, store.catalogue)]
         if len(unfinished) == len(planned):
             require_runnable(planned)
+        for digest, elements in sweep.integrals.items():
+            from qdflow.store.inputs import keep_input  # zarr is slow to import, and often not needed
+
+            keep_input(root, digest, elements.shells, elements.flattened())
         changed = [entry for entry in planned if _register(entry, store)]
         # What others leave free depends on what is left to do.
         pending = [entry.point for entry in unfinished if entry.status == "pending"]

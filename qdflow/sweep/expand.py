@@ -69,7 +69,7 @@ def _complete(given: dict[str, Any]) -> Iterator[Point]:
             point = Point(**given, sz=sz, spin=None if spin == 0 and not method.excited_states else spin)
             if total_m != ALL:
                 yield replace(point, M=total_m) if total_m else point
-            elif method.closed_shell or _spin_obstacle(point):
+            elif method.closed_shell or spin_obstacle(point):
                 yield point
             else:
                 top = largest_m(shells, point.sector.up) + largest_m(shells, point.sector.down)
@@ -78,7 +78,7 @@ def _complete(given: dict[str, Any]) -> Iterator[Point]:
 
 def obstacle(point: Point) -> str | None:
     """Why a point cannot exist, if so."""
-    if reason := _spin_obstacle(point):
+    if reason := spin_obstacle(point):
         return reason
     if METHODS[point.method].closed_shell:
         return _reference_obstacle(point)
@@ -93,7 +93,7 @@ def obstacle(point: Point) -> str | None:
     return None
 
 
-def _spin_obstacle(point: Point) -> str | None:
+def spin_obstacle(point: Point) -> str | None:
     electrons, room = point.electrons, orbital_count(point.shells)
     if electrons > 2 * room:
         return f"{point.shells} shells hold at most {2 * room} electrons, not {electrons}; add shells"

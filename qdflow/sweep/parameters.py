@@ -10,7 +10,7 @@ from qdflow.model.errors import InputError
 from qdflow.model.point import INTERACTIONS
 from qdflow.model.text import suggestion
 from qdflow.model.units import MATERIALS
-from qdflow.sweep.values import ALL, Choice, Number, parse_values
+from qdflow.sweep.values import ALL, Choice, FileName, Number, parse_values
 
 Table = dict[str, list[Any]]  # its points are the product of the lists
 
@@ -36,6 +36,7 @@ KINDS: dict[str, Any] = {
     "g_factor": Number(-1e3, 1e3),
     "confinement_mev": Number(1e-4, 1e5),
     "field_tesla": Number(-1e4, 1e4),
+    "integrals": FileName(),
     "tolerance": Number(limits.SMALLEST_TOLERANCE, 0.1),
     "max_iterations": Number(1, 1e9, unit=1),
 }
@@ -65,3 +66,12 @@ def parse_table(
         except InputError as error:
             raise InputError(f"{locate(key)}{subject}{error}") from None
     return table
+
+
+def parse_single(written: Mapping[str, Any]) -> dict[str, Any]:
+    """Parameters of which each must be one value."""
+    table = parse_table({key: value for key, value in written.items() if value is not None})
+    for name, values in table.items():
+        if len(values) > 1 or values[0] == ALL:
+            raise InputError(f"{name} takes a single value here.")
+    return {name: values[0] for name, values in table.items()}

@@ -1,10 +1,17 @@
 """The points that a sweep file and further parameters ask for together."""
 
+import hashlib
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from qdflow.integrals.blocks import Integrals
+from qdflow.integrals.reading import parse_integrals
+from qdflow.model.errors import InputError
+from qdflow.model.limits import MOST_INTEGRAL_BYTES
 from qdflow.model.point import Point
+from qdflow.model.text import read_text
 from qdflow.model.units import MATERIALS
 from qdflow.sweep.expand import expand
 from qdflow.sweep.file import read_sweep
@@ -12,10 +19,43 @@ from qdflow.sweep.parameters import parse_table
 from qdflow.sweep.values import ALL
 
 
-def requested_points(file: Path | None, parameters: Mapping[str, Any]) -> list[Point]:
-    """`parameters` replace the file's values in every one of its tables."""
+@dataclass(frozen=True)
+class Sweep:
+    points: list[Point]
+    integrals: dict[str, Integrals] = field(default_factory=dict)  # read from files, by the digest that points hold
+    files: dict[str, Path] = field(default_factory=dict)  # where each name given as `integrals` was found
+
+
+def read_request(file: Path | None, parameters: Mapping[str, Any], files: Mapping[str, Path] | None = None) -> Sweep:
+    """`parameters` replace the file's values in every one of its tables.
+
+    A sweep file names integral files from its own folder, unless `files` says where they are now.
+    """
     overrides = parse_table({key: value for key, value in parameters.items() if value is not None}, typed=True)
-    return expand([table | overrides for table in (read_sweep(file) if file else [{}])])
+    tables = [table | overrides for table in (read_sweep(file) if file else [{}])]
+    folder = file.parent if file and "integrals" not in overrides else Path()
+    names = dict.fromkeys(name for table in tables for name in table.get("integrals", []))
+    paths = {name: (files or {}).get(name) or folder / Path(name).expanduser() for name in names}
+    read = {name: parse_integrals(read_integral_text(path), str(path)) for name, path in paths.items()}
+    digests = {name: _digest(each) for name, each in read.items()}
+    for table in (table for table in tables if "integrals" in table):
+        if table.get("interaction", ["bare"]) != ["bare"]:
+            raise InputError("a file of integrals replaces the interaction; leave out `interaction`.")
+        for name in table["integrals"]:
+            if (shells := max(table.get("shells", [0]))) > read[name].shells:
+                raise InputError(
+                    f"{paths[name]} has only {read[name].shells} shells, not {shells}. Use fewer, or a larger file."
+                )
+        table["integrals"] = [digests[name] for name in table["integrals"]]
+    return Sweep(expand(tables), {digests[name]: each for name, each in read.items()}, paths)
+
+
+def _digest(integrals: Integrals) -> str:
+    return hashlib.sha256((integrals.flattened().round(13) + 0.0).astype("<f8").tobytes()).hexdigest()[:16]
+
+
+def read_integral_text(path: Path) -> str:
+    return read_text(path, "file of integrals", MOST_INTEGRAL_BYTES)
 
 
 def default_store(file: Path | None) -> Path:

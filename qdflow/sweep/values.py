@@ -1,6 +1,7 @@
 """From one parameter's value, as written in a file, a flag or Python, to the list of numbers or names it means."""
 
 import math
+import os
 import re
 import warnings
 from collections.abc import Iterable, Mapping
@@ -54,6 +55,7 @@ class Number:
         number = tidy(_number(value))
         if not self.low <= number <= self.high:
             positive = " It must be positive." if number <= 0 < self.low else ""
+            positive += " (Is it half of a number with a decimal comma?)" if number == 0 < self.low < 1 else ""
             raise InputError(f"{number:g} is out of range.{positive} Give a value from {self.low:g} to {self.high:g}.")
         if self.unit and number % self.unit:
             raise InputError(f"{number:g} is not a whole {'number' if self.unit == 1 else 'or half-integer number'}.")
@@ -69,6 +71,13 @@ class Choice:
         if name not in self.names:
             raise InputError(f"{value!r} is not known. {suggestion(name, self.names)}")
         return name
+
+
+class FileName:
+    def parse(self, value: Any) -> str:
+        if not isinstance(value, str | os.PathLike) or not str(value).strip() or "\0" in str(value):
+            raise InputError(f"{value!r} is not the name of a file.")
+        return str(value)
 
 
 def parse_values(name: str, kind: Any, value: Any, typed: bool) -> list[Any]:

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import qdflow
+from qdflow.report.tables import as_csv
 
 ROOT = Path(__file__).parents[2]
 FIELDS = {"state", "energy", "residual", "iterations", "dimension", "total_spin", "seconds", "status", "M", "omega_c"}
@@ -107,3 +108,38 @@ def test_every_shipped_sweep_plans(command, file):
     assert status == 0
     assert "pending" in statuses
     assert "failed" not in statuses
+
+
+def test_init_writes_a_sweep_and_never_overwrites_one(command):
+    assert command("init")[0] == command("plan sweep.toml")[0] == 0
+    Path("sweep.toml").write_text("mine")
+    assert command("init")[0] == 2
+    assert Path("sweep.toml").read_text() == "mine"
+
+
+def test_help_loads_none_of_the_heavy_libraries():
+    script = "import sys; from qdflow.cli.main import invoke; invoke(['--help']); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert "click" in loaded
+    assert not {"numpy", "dask", "numba", "zarr", "rich"} & set(loaded)
+
+
+def test_text_cannot_become_a_formula_or_steer_a_terminal(command):
+    (row,) = csv.DictReader(io.StringIO(as_csv([{"message": "=HYPERLINK(1)\x1b[2J", "energy": -1.5}])))
+    assert (row["message"], row["energy"]) == ("'=HYPERLINK(1)\\x1b[2J", "-1.5")
+    assert "[red]\\x1b[2J" in command("run", "[red]\x1b[2J.toml")[2]
+
+
+def test_many_tiny_points_make_few_files(run, tmp_path):
+    assert (
+        len(
+            run(electrons=2, shells=2, omega={"from": 1, "to": 2, "count": 400}, store=tmp_path / "s").select(
+                status="converged"
+            )
+        )
+        == 400
+    )
+    commits = list(tmp_path.glob("s/log/*-*"))
+    assert len(list(tmp_path.glob("s/**/*"))) <= 12 + 5 * len(commits)
+    assert not list(tmp_path.glob("s/arrays/*-*"))
+    assert len(commits) < 200

@@ -287,3 +287,16 @@ def test_a_dry_run_shows_the_scripts_and_submits_nothing(command, profile, site,
     assert "dask_worker" in out
     assert not site.jobs()
     assert not (tmp_path / "runs").exists()
+
+
+def test_a_file_of_integrals_travels_with_the_sweep(command, profile, tmp_path):
+    succeed(command, "integrals --shells 3 --strength 0.5 --output", "half $(x).dat")
+    succeed(
+        command,
+        "submit --electrons 6 --shells 3 --method hf --strength 2 --name own --cluster",
+        profile(),
+        "--integrals",
+        "half $(x).dat",
+    )
+    (tmp_path / "half $(x).dat").unlink()
+    assert finish(command, "own")[0][0]["energy"] == pytest.approx(21.593198, abs=1e-6)

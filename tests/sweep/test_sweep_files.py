@@ -1,7 +1,7 @@
 import pytest
 
-from qdflow import InputError
-from qdflow.sweep.request import requested_points
+from qdflow import InputError, QdflowWarning
+from qdflow.sweep.request import read_request
 
 
 @pytest.fixture
@@ -9,7 +9,7 @@ def read(tmp_path):
     def read(content, **flags):
         file = tmp_path / "sweep.toml"
         file.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return requested_points(file, flags)
+        return read_request(file, flags).points
 
     return read
 
@@ -54,3 +54,80 @@ def test_budgets_are_no_part_of_a_points_identity(read):
 def test_a_misspelled_key_gets_its_line_and_the_nearest_name(read):
     with pytest.raises(InputError, match=r"sweep.toml, line 6: there is no parameter 'omgea'. Did you mean 'omega'\?"):
         read("electrons = 2\n[[calculation]]\nshells = 2\n[[calculation]]\nshells = 3\nomgea = 1\n")
+
+
+PLAIN = 'method = "ccsd(t)"\nelectrons = 6\nshells = 3\nomega = 0.1\nsz = 0\ninteraction = "effective-cut"\n'
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLAIN.encode("utf-8-sig"),
+        PLAIN.encode("utf-16"),
+        PLAIN.encode("utf-16-be"),
+        f"# Schøyen, år 2018\n{PLAIN}".encode("cp1252"),
+        f"# 量子ドット\n{PLAIN}".encode("shift_jis"),
+        PLAIN.replace("\n", "\r\n"),
+        PLAIN.replace("\n", "\r"),
+        PLAIN.upper(),
+        PLAIN.replace("6", "6.0").replace("0.1", "1e-1").replace("3", '"3"'),
+        PLAIN.replace("0.1", '" 1/10 "').replace("sz = 0", "Sz = -0.0"),
+        PLAIN.replace("0.1", "[0.10, 0.1, { from = 0.1, to = 0.1 }]").replace("effective-cut", "Effective_Cut"),
+        f"[Calculation]\n{PLAIN}",
+    ],
+)
+def test_a_file_means_the_same_however_it_is_saved_or_typed(read, content):
+    assert read(content) == read(PLAIN)
+
+
+def test_a_ranges_values_are_the_numbers_one_would_type(read):
+    def values(written, name="strength"):
+        return [getattr(point, name) for point in read(f"electrons = 3\nshells = 3\n{name} = {written}")]
+
+    assert values("{ from = -0.3, to = 0.3, step = 0.1 }") == [-0.3, -0.2, -0.1, 0, 0.1, 0.2, 0.3]
+    assert values("{ from = 1, to = 0.1, count = 4 }") == [1, 0.7, 0.4, 0.1]
+    assert values('"1/2..3/2"', "sz") == [0.5, 1.5]
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("omega = 0,5", "line 3.*with a point"),
+        ('omega = "0,5"', "line 3.*decimal comma"),
+        ('strength = "1,5"', "decimal comma"),
+        ('omega = ["0,28", "0,5"]', "decimal comma"),
+        ('omega = "0,28,0,5"', "positive.*decimal"),
+        ("omega = [0,28, 0,5]", "positive.*decimal"),
+        ("omega = nan", "finite"),
+        ("strength = -inf", "finite"),
+        ('zeeman = "1e999"', "finite"),
+        ("M = 1.5", "not a whole number"),
+        ("sz = 0.3", "half-integer"),
+        ("states = true", "not a number"),
+        ("states = 100000", "from 1 to 500"),
+        ("omega = []", "empty"),
+        ("omega = { from = 1, too = 2 }", "Did you mean 'to'"),
+        ("omega = { from = 2, to = 1 }", "swap the ends"),
+        ("omega = { from = 1, to = 2, step = 1e-12 }", "200,000 points"),
+        ("omega = { from = 1, to = 2, count = 1000 }\nstrength = { from = 1, to = 2, count = 1000 }", "200,000 points"),
+        ("method = fci", "in quotes"),
+        ("method = \u201cfci\u201d", "straight quotes"),
+        ("lambda = 1\nstrength = 2", "second time"),
+        ("[[calculations]]\nM = 1", "Did you mean 'calculation'"),
+    ],
+)
+def test_a_mistake_is_named_with_its_remedy(read, line, words):
+    with pytest.raises(InputError, match=words):
+        read(f"electrons = 2\nshells = 3\n{line}\n")
+
+
+def test_a_flag_that_might_hold_a_decimal_comma_is_never_silent(read):
+    with pytest.warns(QdflowWarning, match="two values"):
+        assert len(read("electrons = 2\nshells = 3", omega="1,5")) == 2
+    with pytest.raises(InputError, match="decimal comma"):
+        read("electrons = 2\nshells = 3", omega="0,5")
+
+
+def test_an_oversized_file_is_refused(read):
+    with pytest.raises(InputError, match="larger than the 10 MB"):
+        read("#" * 10_000_001)

@@ -1,0 +1,54 @@
+"""A projection, not a measurement: 12 electrons in 7 shells on many nodes.
+
+Work and traffic are counted from the real chunks. The kernel's rate is measured here, on 12 electrons in 5 shells.
+"""
+
+import numpy as np
+from measure import hardware
+from sigma import our_seconds
+
+from qdflow.fci.basis import build_basis
+from qdflow.fci.chunks import Chunks
+from qdflow.fci.cost import sigma_cost
+from qdflow.model.resources import format_bytes
+from qdflow.model.sector import Sector
+
+CORES, LANCZOS_VECTORS = 64, 16
+BYTES_PER_SECOND = 1e9  # of one worker, which sends and receives on one thread
+
+
+def main() -> None:
+    small, sector = Sector(5, 6, 6, 0), Sector(7, 6, 6, 0)
+    core_seconds = sigma_cost(sector).seconds * our_seconds(small, 1) / sigma_cost(small).seconds
+    basis, vector_bytes = build_basis(sector), 8 * sector.dimension
+    lengths = np.diff(basis.layout.row_start)
+    print(
+        f"{hardware()}: one product would take {core_seconds:.0f} core seconds\nnodes  product  vectors moved  transfer  memory"
+    )
+    for nodes in (16, 32, 64, 128):
+        chunks, copied = Chunks(basis, nodes), []
+        for chunk in range(nodes):
+            parts = chunks.parts(chunk)
+            remote = [
+                part.rows[(part.rows < chunks.first_row[chunk]) | (part.rows >= chunks.first_row[chunk + 1])]
+                for part in parts
+            ]
+            copied.append(
+                [
+                    8 * (len(rows) * part.width if part.width else lengths[rows].sum())
+                    for part, rows in zip(parts, remote, strict=True)
+                ]
+            )
+        mean, most = sum(map(sum, copied)) / nodes, max(map(sum, copied))
+        transfer = 2 * (most + mean) / BYTES_PER_SECOND  # its own copies, and serving the others'
+        memory = (
+            LANCZOS_VECTORS * vector_bytes / nodes + 2 * max(map(max, copied)) + CORES * sigma_cost(sector).panel_bytes
+        )
+        moved = 2 * nodes * mean / vector_bytes
+        print(
+            f"{nodes:5} {core_seconds / nodes / CORES:6.1f} s {moved:14.1f} {transfer:7.0f} s  {format_bytes(memory)}"
+        )
+
+
+if __name__ == "__main__":
+    main()
