@@ -2,9 +2,10 @@
 
 import os
 import tempfile
-import time
+from collections.abc import Callable
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 from measure import best_seconds, hardware, peak_bytes, warm_up
 from threadpoolctl import threadpool_limits
@@ -23,62 +24,61 @@ from qdflow.model.resources import Estimate, format_bytes
 from qdflow.sweep.plan import plan
 
 POINT = Point("fci", 6, 10, interaction="effective")
-INPUTS = (build_basis(POINT.sector), compute_integrals(10, "effective"), 1.0, 1.0)
 SLOTS = plan([POINT], LocalSite(workers=1).resources)[0].estimate.slots
+VECTOR_BYTES = 8 * POINT.sector.dimension
 
 
-def seconds_per_iteration(space: Space, iterations: int) -> float:
-    """The median, once every vector has its memory, as for all but the first iterations of a run."""
+def inputs(point: Point) -> tuple[Any, ...]:
+    return build_basis(point.sector), compute_integrals(point.shells, point.interaction), 1.0, 1.0
+
+
+def on_workers(client: Any, point: Point) -> ChunkedVectors:
+    """One chunk on each, as the planner would have it."""
+    workers = list(client.nthreads())
+    assignment, estimate = Assignment(point, Path(), "benchmark"), Estimate(0, 0, 0, chunks=len(workers))
+    return ChunkedVectors(Job(client, SharedInputs(), assignment, estimate, workers, print), inputs(point))
+
+
+def iteration_of(space: Space, point: Point = POINT) -> Callable[[], Any]:
+    """Every vector has its memory by then, as in all but the first iterations of a run."""
     for slot in range(SLOTS):
         assign(space, slot, {})
-    solver = Eigensolver(space, Target(POINT.sector), SLOTS, Search())
-    return median(best_seconds(solver.step, repeats=1) for _ in range(iterations))
+    solver = Eigensolver(space, Target(point.sector), SLOTS, Search())
+    solver.step()
+    return solver.step
 
 
-def on_workers(workers: int, chunks: int, folder: Path) -> tuple[float, int]:
-    """Seconds per iteration, and the largest worker's peak above its idle size, a checkpoint included."""
-    with LocalSite(workers=workers).start() as cluster:
-        client = cluster.client
+def speed() -> None:
+    """The two take turns, so that a machine whose speed drifts treats them alike."""
+    with LocalSite(workers=2).start() as cluster, threadpool_limits(1):
+        vectors = on_workers(cluster.client, POINT)
+        steps = iteration_of(Slab(Problem(*inputs(POINT)))), iteration_of(vectors)
+        rounds = [[best_seconds(step, repeats=1) for step in steps] for _ in range(11)]
+    alone, two = map(median, zip(*rounds, strict=True))
+    ratios = [first / second for first, second in rounds]
+    print(f"an iteration: {alone:.2f} s on one thread in memory, {two:.2f} s on two workers")
+    print(
+        f"ratio {median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f}); {vectors.bytes_moved / VECTOR_BYTES:.1f} vectors moved"
+    )
 
-        def vectors(point: Point, inputs: tuple) -> ChunkedVectors:
-            assignment, estimate = Assignment(point, folder, "benchmark"), Estimate(0, 0, 0, chunks=chunks)
-            return ChunkedVectors(
-                Job(client, SharedInputs(), assignment, estimate, list(client.nthreads()), print), inputs
-            )
 
+def memory(workers: int) -> int:
+    """The largest worker's peak above its idle size, a checkpoint included."""
+    with LocalSite(workers=workers).start() as cluster, tempfile.TemporaryDirectory() as folder:
         small = Point("fci", 6, 5)  # loads the kernels, which belong to a worker's idle size
-        Eigensolver(
-            vectors(small, (build_basis(small.sector), compute_integrals(5), 1.0, 1.0)),
-            Target(small.sector),
-            10,
-            Search(),
-        ).step()
-        pids = client.run(os.getpid).values()
-        idle = {pid: peak_bytes(pid) for pid in pids}
-        space = vectors(POINT, INPUTS)
-        seconds = seconds_per_iteration(space, 9 if workers == 2 else 3)
-        started = time.perf_counter()
-        space.write(folder / f"{workers}-{chunks}", range(4))
-        rate = 4 * 8 * POINT.sector.dimension / (time.perf_counter() - started)
-        peak = max(peak_bytes(pid) - idle[pid] for pid in pids)
-        print(
-            f"{workers} workers, {chunks} chunks: {seconds:.2f} s per iteration, peak {format_bytes(peak)} above idle, "
-            f"{space.bytes_moved / 8 / POINT.sector.dimension:.2f} vectors moved, checkpoint {format_bytes(rate)}/s",
-            flush=True,
-        )
-        return seconds, peak
-
-
-def main() -> None:
-    warm_up()
-    with threadpool_limits(1):
-        alone = seconds_per_iteration(Slab(Problem(*INPUTS)), 7)
-    print(f"{hardware()}, {SLOTS} Lanczos vectors\none thread in memory: {alone:.2f} s per iteration", flush=True)
-    with tempfile.TemporaryDirectory() as folder:
-        two, one, four = (on_workers(workers, workers, Path(folder)) for workers in (2, 1, 4))
-    print(f"two workers are {alone / two[0]:.2f} times as fast as one thread in memory")
-    print(f"the largest of four workers takes {four[1] / one[1]:.0%} of the memory of a single one")
+        iteration_of(on_workers(cluster.client, small), small)
+        idle = {pid: peak_bytes(pid) for pid in cluster.client.run(os.getpid).values()}
+        vectors = on_workers(cluster.client, POINT)
+        iteration_of(vectors)()
+        rate = 4 * VECTOR_BYTES / best_seconds(lambda: vectors.write(Path(folder, "vectors"), range(4)), repeats=1)
+        peak = max(peak_bytes(pid) - size for pid, size in idle.items())
+    moved = vectors.bytes_moved / VECTOR_BYTES
+    print(f"{workers} workers: {format_bytes(peak)}, {moved:.1f} vectors moved, checkpoints at {format_bytes(rate)}/s")
+    return peak
 
 
 if __name__ == "__main__":
-    main()
+    warm_up()
+    print(f"{hardware()}, {SLOTS} Lanczos vectors")
+    speed()
+    print(f"the largest of four workers takes {memory(4) / memory(1):.0%} of the memory of a single one")

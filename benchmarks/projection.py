@@ -23,7 +23,8 @@ def main() -> None:
     basis, vector_bytes = build_basis(sector), 8 * sector.dimension
     lengths = np.diff(basis.layout.row_start)
     print(
-        f"{hardware()}: one product would take {core_seconds:.0f} core seconds\nnodes  product  vectors moved  transfer  memory"
+        f"{hardware()}: one product would take {core_seconds:.0f} core seconds\n"
+        "nodes  product  vectors moved  transfer  memory"
     )
     for nodes in (16, 32, 64, 128):
         chunks, copied = Chunks(basis, nodes), []

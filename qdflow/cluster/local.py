@@ -123,7 +123,15 @@ class LocalSite:
             ) as cluster,
             Client(cluster, set_as_default=False) as client,
         ):
-            yield _FixedCluster(client, cluster.dashboard_link, board)
+            try:
+                yield _FixedCluster(client, cluster.dashboard_link, board)
+            except BaseException:
+                # An orderly close would wait for the running product, which can take minutes.
+                hurry = {"timeout": 0.5} if self.workers else {"executor_wait": False}
+                for worker in list(cluster.workers.values()):
+                    with suppress(Exception):
+                        cluster.sync(worker.close, **hurry)
+                raise
 
 
 @dataclass(frozen=True)

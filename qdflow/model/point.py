@@ -84,6 +84,11 @@ class Point:
         """A state of one total spin S is solved at Sz = S, where the sector is smallest."""
         return Sector.of(self.electrons, self.shells, self.M, self.sz if self.spin is None else self.spin)
 
+    @property
+    def dimension(self) -> int | None:
+        """The determinants that FCI takes, if they can be counted."""
+        return self.sector.dimension if self.method == "fci" and self.sector.countable else None
+
     def energy(self, in_units_of_omega: float) -> float:
         """The eigenvalue of H, from a solver's, which leaves out the two field terms."""
         return self.frequency * in_units_of_omega - self.omega_c * self.M / 2 - self.zeeman * self.sz

@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from functools import lru_cache
 from math import comb
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qdflow.model.orbitals import fock_darwin, orbital_count
 
 
+@lru_cache(maxsize=4096)
 def largest_m(shells: int, electrons: int) -> int:
     """The largest angular momentum of `electrons` electrons of one spin."""
     return int(np.sort(fock_darwin(shells).m)[::-1][:electrons].sum())
@@ -27,8 +26,7 @@ def string_counts(shells: int, electrons: int) -> dict[int, int]:
         return {}
     electrons = min(electrons, size - electrons)  # holes are counted like electrons, and the counts are even in m
     reach = max(largest_m(shells, count) for count in range(electrons + 1))
-    kind = np.int64 if comb(size, electrons) < 2**63 else object
-    ways: NDArray[Any] = np.zeros((electrons + 1, 2 * reach + 1), dtype=kind)
+    ways = np.zeros((electrons + 1, 2 * reach + 1), dtype=np.int64)
     ways[0, reach] = 1
     for m in fock_darwin(shells).m:
         ways[1:] = ways[1:] + np.roll(ways[:-1], m, axis=1)
@@ -53,6 +51,16 @@ class Sector:
     @property
     def sz(self) -> float:
         return (self.up - self.down) / 2
+
+    @property
+    def countable(self) -> bool:
+        """Whether 64 bits can number the strings. Only then do `blocks` and `dimension` hold."""
+        size = orbital_count(self.shells)
+        return all(comb(size, max(own + more, 0)) < 2**63 for own in (self.up, self.down) for more in range(-2, 2))
+
+    @property
+    def largest_m(self) -> int:
+        return largest_m(self.shells, self.up) + largest_m(self.shells, self.down)
 
     @property
     def blocks(self) -> list[tuple[int, int, int]]:

@@ -56,7 +56,9 @@ def _curves(figure: Figure, rows: list[Row], along: Sequence[str]) -> list[tuple
 def _draw(axes: Any, curves: list[list[Row]], curve: list[Row], x: Sequence[float], along: Sequence[str]) -> Any:
     label = name_of(curve[0], differing([each[0] for each in curves], but=along))
     energies = [row["energy"] * Units.of(row).energy for row in curve]
-    return axes.plot(x, energies, marker="o" if len(x) < 15 else None, markersize=4, label=label)[0]
+    # Methods often agree to within a line's width, so colour alone would hide one.
+    marker = "os^Dv"[len(axes.lines) % 5] if len(x) < 15 else None
+    return axes.plot(x, energies, marker=marker, markerfacecolor="none", label=label)[0]
 
 
 def against_shells(figure: Figure, points: Sequence[PointResult]) -> bool:

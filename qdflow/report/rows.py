@@ -28,8 +28,8 @@ def rows_of(record: Record, progress: dict[str, Any] | None = None, alive: bool 
         rows = [{**row, **shared, "state": n, **state} for n, state in enumerate(record.result["states"])]
         return [with_mev(row, "energy") for row in rows]
     row |= record.attempt or {}
-    if row["dimension"] is None and point.method == "fci" and status != "skipped":
-        row["dimension"] = point.sector.dimension
+    if row["dimension"] is None and status != "skipped":
+        row["dimension"] = point.dimension
     if progress is not None:
         row |= {**progress, "status": "running" if alive else "pending"}
     return [row]

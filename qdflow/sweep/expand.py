@@ -11,7 +11,7 @@ from qdflow.model.errors import InputError
 from qdflow.model.limits import MOST_POINTS
 from qdflow.model.orbitals import filled_shells, orbital_count
 from qdflow.model.point import PARAMETER_NAMES, Point
-from qdflow.model.sector import Sector, largest_m
+from qdflow.model.sector import Sector
 from qdflow.sweep.laboratory import convert
 from qdflow.sweep.parameters import Table
 from qdflow.sweep.values import ALL
@@ -69,11 +69,12 @@ def _complete(given: dict[str, Any]) -> Iterator[Point]:
             point = Point(**given, sz=sz, spin=None if spin == 0 and not method.excited_states else spin)
             if total_m != ALL:
                 yield replace(point, M=total_m) if total_m else point
-            elif method.closed_shell or spin_obstacle(point):
+            elif method.closed_shell or spin_obstacle(point) or not point.sector.countable:
                 yield point
             else:
-                top = largest_m(shells, point.sector.up) + largest_m(shells, point.sector.down)
-                yield from (each for m in range(top + 1) if not obstacle(each := replace(point, M=m)))
+                yield from (
+                    each for m in range(point.sector.largest_m + 1) if not obstacle(each := replace(point, M=m))
+                )
 
 
 def obstacle(point: Point) -> str | None:
@@ -83,12 +84,13 @@ def obstacle(point: Point) -> str | None:
     if METHODS[point.method].closed_shell:
         return _reference_obstacle(point)
     sector = point.sector
+    if not sector.countable:  # the planner's to refuse
+        return None
     if not sector.dimension or (point.spin is not None and not sector.states_of_spin(point.spin)):
-        top = largest_m(point.shells, sector.up) + largest_m(point.shells, sector.down)
         spin = f"sz = {point.sz:g}" if point.spin is None else f"spin = {point.spin:g}"
         return (
             f"no state of {point.electrons} electrons in {point.shells} shells has M = {point.M} and {spin} "
-            f"(|M| is at most {top}); change M or add shells"
+            f"(|M| is at most {sector.largest_m}); change M or add shells"
         )
     return None
 

@@ -6,9 +6,10 @@ from qdflow.graph.methods import METHODS
 from qdflow.model.errors import InputError
 from qdflow.model.point import Point
 from qdflow.model.resources import IDLE_BYTES, Estimate, Resources, format_bytes
+from qdflow.model.sector import Sector
 from qdflow.sweep.expand import obstacle
 
-_LARGEST_DIMENSION = 2**53  # far beyond any cluster, and short of where counts and offsets would overflow
+_MOST_STRINGS = 2**29  # of one spin and summed m: what a link can point to
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Planned:
 
     @property
     def dimension(self) -> int | None:
-        return self.point.sector.dimension if self.point.method == "fci" and self.status != "skipped" else None
+        return None if self.status == "skipped" else self.point.dimension
 
 
 def plan(points: list[Point], resources: Resources, chunks: int | None = None) -> list[Planned]:
@@ -59,12 +60,16 @@ def _load(entry: Planned, resources: Resources) -> float:
     return estimate.seconds * estimate.workers * estimate.threads / resources.threads
 
 
+def _can_be_numbered(sector: Sector) -> bool:
+    return sector.countable and all(max(rows, columns) < _MOST_STRINGS for _, rows, columns in sector.blocks)
+
+
 def _plan_point(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Planned:
     if reason := obstacle(point):
         return Planned(point, "skipped", reason)
-    if point.method == "fci" and (dimension := point.sector.dimension) > _LARGEST_DIMENSION:
-        size = f"about 10^{len(str(dimension)) - 1} determinants"
-        return Planned(point, "failed", f"{size} fit in no computer's memory; use fewer shells or coupled cluster")
+    if point.method == "fci" and not _can_be_numbered(point.sector):
+        message = "its strings are too many to number, on any computer; use fewer shells or coupled cluster"
+        return Planned(point, "failed", message)
     estimate = METHODS[point.method].estimate(point, resources, spread, chunks)
     if estimate.memory + IDLE_BYTES <= resources.memory:
         return Planned(point, estimate=estimate)

@@ -40,7 +40,8 @@ def test_the_installed_command_prints_json_alone_on_standard_output(tmp_path):
         ("--electrons 2", "shells must be given"),
         ("--electrons 2 --shells 3 --workers 0", "workers must be"),
         ("--electrons 12 --shells 7", "GB of memory"),
-        ("--electrons 100 --shells 30", "no computer"),
+        ("--electrons 800 --shells 40 --M all", "too many to number"),
+        ("--electrons 8 --shells 16 --sz 4", "too many to number"),
         ("missing.toml", "cannot read the sweep file"),
     ],
 )
