@@ -49,17 +49,16 @@ def iteration_of(space: Space, point: Point = POINT) -> Callable[[], Any]:
 
 
 def speed() -> None:
-    """The two take turns, so that a machine whose speed drifts treats them alike."""
+    """The three take turns, so that a machine whose speed drifts treats them alike."""
     with LocalSite(workers=2).start() as cluster, threadpool_limits(1):
         vectors = on_workers(cluster.client, POINT)
-        steps = iteration_of(Slab(Problem(*inputs(POINT)))), iteration_of(vectors)
+        in_memory = (Slab(Problem(*inputs(POINT)), threads) for threads in (1, 2))
+        steps = [iteration_of(space) for space in (*in_memory, vectors)]
         rounds = [[best_seconds(step, repeats=1) for step in steps] for _ in range(11)]
-    alone, two = map(median, zip(*rounds, strict=True))
-    ratios = [first / second for first, second in rounds]
-    print(f"an iteration: {alone:.2f} s on one thread in memory, {two:.2f} s on two workers")
-    print(
-        f"ratio {median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f}); {vectors.bytes_moved / VECTOR_BYTES:.1f} vectors moved"
-    )
+    for index, name in enumerate(("one thread in memory", "two threads in memory", "two workers")):
+        seconds, ratios = median(times[index] for times in rounds), [times[0] / times[index] for times in rounds]
+        print(f"{name}: {seconds:.2f} s, {median(ratios):.2f} times as fast ({min(ratios):.2f} to {max(ratios):.2f})")
+    print(f"two workers: {vectors.bytes_moved / VECTOR_BYTES:.1f} vectors moved")
 
 
 def memory(workers: int) -> int:

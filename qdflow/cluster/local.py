@@ -34,6 +34,9 @@ _DASK_SETTINGS = {
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**24,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    # Dask's watch on itself would otherwise take a twentieth of a core in every process.
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
     "distributed.admin.tick.limit": "1h",  # compiling a kernel holds up the event loop for seconds
 }
 

@@ -27,7 +27,9 @@ from qdflow.fci.panel_kernels import (
 from qdflow.fci.strings import OneHole
 from qdflow.model.arrays import Ints
 from qdflow.native.jit import inlined, kernel
-from qdflow.native.lanes import LANE_BYTES, LANES, fma, load, peek, splat, store, take_ticket
+from qdflow.native.lanes import LANE_BYTES, LANES, fma, load, peek, prefetch, splat, store, take_ticket
+
+_PREFETCH_FROM = 12  # pairs
 
 
 @inlined
@@ -50,15 +52,27 @@ def _scatter(panels: Ints, links: Ints, pair: Ints, even: Any, odd: Any) -> None
 
 
 @inlined
+def _prefetch(panels: Ints, links: Ints, pair: Ints) -> None:
+    for entry in (entry_of(panels[pair[0]], links[pair[1]]), entry_of(panels[pair[1]], links[pair[0]])):
+        prefetch(entry)
+        prefetch(entry + LANE_BYTES)
+
+
+@inlined
 def _contract_class(links: Ints, pairs: Ints, count: int, matrix: int, panels: Ints, gathered: int) -> None:
     """Gather, product and scatter for every spin-down K of one summed m."""
     for string in range(len(links)):
-        link = links[string]
+        link, following = links[string], links[min(string + 1, len(links) - 1)]
         for pair in range(count):
             entry = gathered + pair * ENTRY_BYTES
             gather_pair(panels, link, pairs[pair], entry, entry + LANE_BYTES)
         v = matrix
         for pair in range(0, count, TILE):
+            if (
+                count >= _PREFETCH_FROM
+            ):  # the panels outgrow the cache; the next gather's misses hide behind this product
+                for step in range(TILE):
+                    _prefetch(panels, following, pairs[pair + step])
             even0 = even1 = even2 = odd0 = odd1 = odd2 = splat(0.0)
             for d in range(gathered, gathered + count * ENTRY_BYTES, ENTRY_BYTES):
                 even = load(d)

@@ -10,9 +10,23 @@ import numpy as np
 
 from qdflow.model.arrays import Floats, Ints
 from qdflow.native.jit import inlined, kernel
-from qdflow.native.lanes import LANE_BYTES, LANES, fma, load, lock, peek, poke, splat, store, transpose, unlock
+from qdflow.native.lanes import (
+    LANE_BYTES,
+    LANES,
+    fma,
+    load,
+    lock,
+    peek,
+    poke,
+    prefetch,
+    splat,
+    store,
+    transpose,
+    unlock,
+)
 
 ENTRY_BYTES = 2 * LANE_BYTES
+_ROWS_AHEAD = 6
 SIGNS = np.array([0.0, 1.0, 0.0, -1.0])  # by a link's code
 
 
@@ -117,11 +131,19 @@ def add_to_rows(rows: Rows, scratch: Scratch, width: int, panel: int) -> None:
             unlock(address(rows.locks) + 4 * scratch.lane_rows[lane])
 
 
+@inlined
+def _prefetch_run(start: int, count: int) -> None:
+    """The processor does not foresee a walk down a column."""
+    for line in range(start, start + 8 * count + LANE_BYTES - 8, LANE_BYTES):
+        prefetch(line)
+
+
 @kernel
 def read_columns(rows: Rows, first_row: int, height: int, column: int, count: int, panel: int) -> None:
     """Copy `count` columns of a block into consecutive panels of eight, and clear their output."""
     zero = splat(0.0)
     for row in range(height):
+        _prefetch_run(rows.source[first_row + min(row + _ROWS_AHEAD, height - 1)] + 8 * column, count)
         source = rows.source[first_row + row] + 8 * column
         for start in range(0, count, LANES):
             entry = panel + (start // LANES * height + row) * ENTRY_BYTES
@@ -138,6 +160,7 @@ def read_columns(rows: Rows, first_row: int, height: int, column: int, count: in
 def add_to_columns(rows: Rows, first_row: int, height: int, column: int, count: int, panel: int) -> None:
     """Add the output of the panels that `read_columns` filled to the same columns."""
     for row in range(height):
+        _prefetch_run(rows.target[first_row + min(row + _ROWS_AHEAD, height - 1)] + 8 * column, count)
         target = rows.target[first_row + row] + 8 * column
         lock(address(rows.locks) + 4 * (first_row + row))
         for start in range(0, count, LANES):

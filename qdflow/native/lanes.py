@@ -106,6 +106,16 @@ def transpose(builder: Any, square: Any) -> Any:
     return cgutils.pack_array(builder, rows)
 
 
+@_instruction(types.void(types.int64))
+def prefetch(builder: Any, address: Any) -> None:
+    """Start bringing a cache line into the second-level cache."""
+    pointer = ir.IntType(8).as_pointer()
+    function = builder.module.declare_intrinsic(
+        "llvm.prefetch", [pointer], ir.FunctionType(ir.VoidType(), [pointer, *[_INT32] * 3])
+    )
+    builder.call(function, [builder.inttoptr(address, pointer), _INT32(0), _INT32(2), _INT32(1)])  # read, L2, data
+
+
 @_instruction(types.int64(types.int64))
 def take_ticket(builder: Any, address: Any) -> Any:
     """Atomically return the 64-bit counter at `address` and raise it by one."""
