@@ -10,7 +10,7 @@ import numpy as np
 from measure import best_seconds, hardware
 from peer import real_hamiltonian
 from pyscf import lib
-from pyscf.fci import direct_spin1_symm
+from pyscf.fci import direct_spin1, direct_spin1_symm
 from threadpoolctl import threadpool_limits
 
 from qdflow.fci.basis import build_basis
@@ -58,7 +58,7 @@ def our_seconds(sector: Sector, threads: int) -> float:
 def pyscf_seconds(sector: Sector) -> float:
     h, eri, labels = real_hamiltonian(sector.shells)
     electrons, size = (sector.up, sector.down), len(h)
-    folded = direct_spin1_symm.absorb_h1e(h, eri, size, electrons, 0.5)
+    folded = direct_spin1.absorb_h1e(h, eri, size, electrons, 0.5)
     allowed = direct_spin1_symm.sym_allowed_indices(electrons, labels, 0)
     vector = np.random.default_rng(0).random(sum(map(len, allowed)))
     return best_seconds(

@@ -4,7 +4,7 @@ import csv
 from pathlib import Path
 
 DATA = Path(__file__).parent / "data"
-TOLERANCES = {"pyscf": 1e-6, "computed": 1e-8, "schoyen": 1e-4, "hirth": 2e-4}
+TOLERANCES = {"pyscf": 1e-6, "computed": 1e-8, "schoyen": 1e-4, "hirth": 2e-4, "lohne": 1e-4}
 _NOT_PARAMETERS = ("dimension", "energy", "published", "table", "source", "state")
 
 

@@ -23,7 +23,7 @@ def test_fci_matches_an_independent_code(run, tmp_path):
 
 
 def test_closed_shell_methods_match_pyscf_and_the_literature(run, tmp_path):
-    table = [row for row in read_table("hf-cc.csv") if row["source"] != "lohne" and row["shells"] <= 10]
+    table = [row for row in read_table("hf-cc.csv") if row["shells"] <= 10]
     rows = [row for row in table if row["source"] in ("pyscf", "computed")] + [
         row for row in table if row["orbitals"] == "hf"
     ][::11]

@@ -61,6 +61,7 @@ def _store_status(store: str) -> tuple[list[dict[str, Any]], list[str], float]:
 @click.option("--addition", is_flag=True, help="Chemical potentials and addition energies.")
 @click.option("--extrapolate", is_flag=True, help="The limit of many shells, with its uncertainty.")
 @click.option("--determinants", is_flag=True, help="The leading determinants of each FCI state.")
+@click.option("--thesis", is_flag=True, help="Beside the energies published in Olsen's thesis of 2012.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
 @flags.as_json
 def results(store: str, status: tuple[str, ...], as_json: bool, as_csv: bool, **given: Any) -> int:

@@ -97,6 +97,6 @@ def expected_iterations(sector: Sector, coupling: float, tolerance: float) -> in
     """
     electrons = sector.up + sector.down
     closed = filled_shells(electrons) and sector.M == sector.sz == 0
-    products = (0.33 if closed else 0.48) * log(10 / min(tolerance, 0.1)) * sqrt(electrons * sector.shells)
-    products *= sqrt(1 + abs(coupling))
+    products = (0.29 if closed else 0.4) * log(10 / min(tolerance, 0.1)) * sqrt(electrons * sector.shells)
+    products *= (1 + abs(coupling)) ** 0.75
     return int(min(products, sector.dimension + 1))

@@ -10,6 +10,8 @@ with D+ and D- from the opposite-spin term and d from the two same-spin terms. O
 
 from typing import NamedTuple
 
+import numpy as np
+
 from qdflow.fci.basis import Layout
 from qdflow.fci.mixed_spin_kernels import fill_panels, gather_pair
 from qdflow.fci.operator import PairTable
@@ -17,7 +19,7 @@ from qdflow.fci.panel_kernels import SIGNS, Rows, Scratch, address
 from qdflow.fci.strings import OneHole, TwoHoles
 from qdflow.model.arrays import Floats, Ints
 from qdflow.native.jit import kernel
-from qdflow.native.lanes import LANE_BYTES, LANES, peek, take_ticket
+from qdflow.native.lanes import LANE_BYTES, LANES, fma, load, peek, splat, take_ticket, total
 
 BATCH = 64  # columns of D at a time
 
@@ -33,12 +35,24 @@ class PairSums(NamedTuple):
 
 @kernel
 def _add_products(batch: Floats, columns: int, pairs: Ints, weight: float, matrix: Floats, size: int) -> None:
+    """matrix[pairs[i], pairs[j]] += weight * batch[i] . batch[j] for j <= i, four j at a time.
+
+    `columns` is a multiple of the lanes, and the batch has three spare rows.
+    """
+    stride = 8 * BATCH
     for i in range(len(pairs)):
-        for j in range(i + 1):
-            total = 0.0
-            for column in range(columns):
-                total += batch[i, column] * batch[j, column]
-            matrix[pairs[i] * size + pairs[j]] += weight * total
+        left = address(batch) + i * stride
+        for j in range(0, i + 1, 4):
+            right = address(batch) + j * stride
+            sum0 = sum1 = sum2 = sum3 = splat(0.0)
+            for offset in range(0, 8 * columns, LANE_BYTES):
+                d = load(left + offset)
+                sum0, sum1 = fma(d, load(right + offset), sum0), fma(d, load(right + stride + offset), sum1)
+                sum2 = fma(d, load(right + 2 * stride + offset), sum2)
+                sum3 = fma(d, load(right + 3 * stride + offset), sum3)
+            totals = (total(sum0), total(sum1), total(sum2), total(sum3))
+            for step in range(min(4, i + 1 - j)):
+                matrix[np.uint64(pairs[i] * size + pairs[j + step])] += weight * totals[step]
 
 
 @kernel
@@ -89,6 +103,8 @@ def same_spin_products(
         if unit >= len(units):
             return
         block, first, count = units[unit, 0], units[unit, 1], units[unit, 2]
+        columns = count + -count % LANES
+        d[:, count:columns] = 0.0
         for string in range(units[unit, 3], units[unit, 3] + units[unit, 4]):
             start, stop = holes.starts[string], holes.starts[string + 1]
             for entry in range(start, stop):
@@ -98,7 +114,7 @@ def same_spin_products(
                     d[entry - start, other - first] = sign * peek(rows.source[row] + 8 * column)
             pair_block = len(sizes) // 2 + holes.pair_m[string]
             matrix = sums.matrices[1, sums.starts[pair_block] :]
-            _add_products(d, count, holes.pairs[start:stop], 2.0, matrix, sizes[pair_block])
+            _add_products(d, columns, holes.pairs[start:stop], 2.0, matrix, sizes[pair_block])
 
 
 @kernel

@@ -25,7 +25,7 @@ class PairDensity:
         threads = int(np.clip(_MOST_BYTES // (16 * starts[-1]), 1, len(sigma.scratch)))
         self._sums = [
             PairSums(
-                np.zeros((2, starts[-1])), starts, np.zeros((2, largest, BATCH)), np.arange(largest, dtype=np.int16)
+                np.zeros((2, starts[-1])), starts, np.zeros((2, largest + 3, BATCH)), np.arange(largest, dtype=np.int16)
             )
             for _ in range(threads)
         ]

@@ -9,7 +9,7 @@ from qdflow.fci.basis import Layout
 from qdflow.fci.panel_kernels import address
 from qdflow.model.arrays import Floats, Ints
 from qdflow.native.jit import kernel
-from qdflow.native.lanes import LANE_BYTES, fma, load, splat, store
+from qdflow.native.lanes import LANE_BYTES, fma, load, splat, store, total
 
 _STRIP_BYTES = 2048  # of each vector at a time, so that all of them stay in cache
 
@@ -23,16 +23,15 @@ def combine(targets: Ints, sources: Ints, matrix: Floats, start: int, stop: int)
         length = min(_STRIP_BYTES, stop - first)
         for i in range(len(targets)):
             for offset in range(0, length, LANE_BYTES):
-                total = splat(0.0)
+                running = splat(0.0)
                 for j in range(len(sources)):
-                    total = fma(splat(matrix[i, j]), load(sources[j] + first + offset), total)
-                store(address(strips) + i * _STRIP_BYTES + offset, total)
-                squares = fma(total, total, squares)
+                    running = fma(splat(matrix[i, j]), load(sources[j] + first + offset), running)
+                store(address(strips) + i * _STRIP_BYTES + offset, running)
+                squares = fma(running, running, squares)
         for i in range(len(targets)):
             for offset in range(0, length, LANE_BYTES):
                 store(targets[i] + first + offset, load(address(strips) + i * _STRIP_BYTES + offset))
-    store(address(strips), squares)
-    return strips[0, :8].sum()
+    return total(squares)
 
 
 @kernel
@@ -40,11 +39,11 @@ def dots(vector: int, others: Ints, start: int, stop: int, lane_sums: Floats) ->
     """Add <vector|others[j]>, lane by lane, to lane_sums[j]."""
     for first in range(start, stop, _STRIP_BYTES):
         for j in range(len(others)):
-            total = splat(0.0)
+            running = splat(0.0)
             for offset in range(first, min(first + _STRIP_BYTES, stop), LANE_BYTES):
-                total = fma(load(vector + offset), load(others[j] + offset), total)
+                running = fma(load(vector + offset), load(others[j] + offset), running)
             sums = address(lane_sums) + j * LANE_BYTES
-            store(sums, load(sums) + total)
+            store(sums, load(sums) + running)
 
 
 @kernel

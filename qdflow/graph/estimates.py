@@ -21,7 +21,7 @@ _NETWORK_BYTES_PER_SECOND = 1e9  # per worker
 _SIGMA_SECONDS_PER_THREAD = 0.01  # a product is not given more threads than leaves each this much
 _SIGMA_SECONDS_PER_WORKER = 0.4  # nor more workers
 _FEWEST_THICK_SLOTS = 10  # with fewer, restarts waste more products than a second pass does
-_MEASURING_PRODUCTS = 4  # what the observables of a state cost
+_MEASURING_PRODUCTS = 6  # what the observables of a state cost
 _FLOPS = 25e9
 _LARGE_CC_ELEMENTS = 10_000_000  # of integrals: from here on, blocks are worth tasks of their own
 
@@ -143,7 +143,7 @@ def closed_shell_estimate(point: Point, resources: Resources, spread: bool, chun
     if point.method.startswith("cc"):
         iterations = 15 + 8 * abs(point.coupling)
         shared += iterations * ladder_flops / _FLOPS
-        serial += iterations * (0.003 + 2.5e-7 * amplitudes + 3e-9 * kets)
+        serial += iterations * (0.01 + 4e-7 * amplitudes + 3e-9 * kets)
         own_bytes, disk = (
             own_bytes + 8 * (2 * min(iterations, diis_depth(amplitudes)) + 35) * amplitudes,
             disk + 8 * amplitudes,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from qdflow.model.errors import InputError
 
-IDLE_BYTES = 330_000_000  # a worker process with its libraries and kernels loaded
+IDLE_BYTES = 240_000_000  # a worker process with its libraries and kernels loaded
 _DISK_BYTES_PER_SECOND = 200e6
 
 

@@ -92,6 +92,14 @@ def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, "llvm.fmuladd.v8f64"), [a, b, c])
 
 
+@_instruction(types.float64(_lanes))
+def total(builder: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+    for half in (4, 2, 1):
+        value = builder.fadd(value, _shuffle(builder, value, value, [lane ^ half for lane in range(LANES)]))
+    return builder.extract_element(value, _INT32(0))
+
+
 @_instruction(types.UniTuple(_lanes, LANES)(types.UniTuple(_lanes, LANES)))
 def transpose(builder: Any, square: Any) -> Any:
     """The transpose of eight rows of eight, by swapping off-diagonal blocks of side 1, 2 and 4."""

@@ -19,7 +19,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     "energy": "{:.9f}".format,
     **dict.fromkeys(("chemical_potential", "addition_energy", "limit", "weight"), "{:.7f}".format),
     **{f"{name}_mev": "{:.6f}".format for name in ("energy", "chemical_potential", "addition_energy", "limit")},
-    **dict.fromkeys(("uncertainty", "uncertainty_mev"), "{:.1e}".format),
+    **dict.fromkeys(("uncertainty", "uncertainty_mev", "relative_gap"), "{:.1e}".format),
     "last_energy": "({:.6f})".format,
     "residual": "{:.0e}".format,
     "dimension": lambda count: f"{count:,}" if count < 10**18 else f"~10^{len(str(count)) - 1}",
@@ -42,7 +42,7 @@ class Table:
         text_columns = {
             n
             for n, name in enumerate(self.headings)
-            if name in ("method", "interaction", "orbitals", "status", "notation", "occupied")
+            if name in ("method", "interaction", "orbitals", "status", "notation", "occupied", "verdict")
         }
 
         def line(cells: list[str]) -> str:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from qdflow.model.point import PARAMETER_NAMES
 from qdflow.report.results import Results
 from qdflow.report.rows import Row
+from qdflow.report.thesis import compare_with_thesis
 
 _DETERMINANTS_SHOWN = 6
 
@@ -35,5 +36,6 @@ VIEWS = {
         Results.addition_energies, ("total_spin", "energy", *_with_mev("chemical_potential", "addition_energy"))
     ),
     "extrapolate": View(Results.extrapolations, ("bases", "energy", *_with_mev("limit", "uncertainty"))),
+    "thesis": View(compare_with_thesis, ("energy", "published", "relative_gap", "table", "verdict")),
     "determinants": View(_determinants, ("weight", "notation", "occupied")),
 }

@@ -1,0 +1,45 @@
+"""Results beside the energies in V. K. Berglyd Olsen, Full Configuration Interaction Simulation of Quantum Dots,
+MSc thesis, University of Oslo, 2012.
+
+Its Lanczos stopped when the energy changed by less than 1e-6 in a step, so each of its values is an upper bound.
+"""
+
+import csv
+from collections.abc import Iterable
+from pathlib import Path
+
+from qdflow.report.rows import Row
+
+_NOTICEABLE = 1e-4  # relative
+_NUMBERS = ("electrons", "shells", "omega", "strength", "M", "sz")
+_ABSENT = ("omega_c", "zeeman", "integrals", "state")
+
+
+def compare_with_thesis(rows: Iterable[Row]) -> list[Row]:
+    """The converged rows that the thesis has too, with `published`, `table`, `relative_gap` and `verdict`."""
+    with Path(__file__).with_suffix(".csv").open() as file:
+        published = {
+            (*(float(line[name]) for name in _NUMBERS), line["interaction"]): line for line in csv.DictReader(file)
+        }
+    compared = []
+    for row in rows:
+        line = published.get((*(row[name] for name in _NUMBERS), row["interaction"]))
+        if (
+            not line
+            or row["method"] != "fci"
+            or "energy" not in row
+            or row["spin"] is not None
+            or any(map(row.get, _ABSENT))
+        ):
+            continue
+        theirs, last_digit = float(line["published"]), 10.0 ** -len(line["published"].partition(".")[2])
+        gap = (theirs - row["energy"]) / row["energy"]
+        verdict = (
+            "thesis higher"
+            if gap > _NOTICEABLE
+            else "thesis lower"
+            if row["energy"] > theirs + last_digit
+            else "agrees"
+        )
+        compared.append(row | {"published": theirs, "table": line["table"], "relative_gap": gap, "verdict": verdict})
+    return compared
