@@ -7,12 +7,20 @@ from typing import Any
 
 import dask
 from dask_jobqueue.slurm import SLURMJob
+from distributed.core import Status
 
 from qdflow.cluster.local import LOOPBACK, dashboard_address, dask_settings
 from qdflow.cluster.profile import Profile
 from qdflow.cluster.workspace import Workspace
 
 _JOB_NAME_FLAGS = ("-J", "--job-name")
+
+
+class WorkerJob(SLURMJob):
+    async def close(self) -> None:
+        """dask-jobqueue leaves it marked as running, which a closing cluster takes for an error."""
+        await super().close()
+        self.status = Status.closed
 
 
 def dask_configuration(profile: Profile) -> Any:

@@ -152,6 +152,7 @@ class SlurmSite:
             board = stack.enter_context(qdflow_page())
             try:
                 cluster = SLURMCluster(
+                    job_cls=scripts.WorkerJob,
                     security=security if profile.settings.tls else None,
                     scheduler_options=scripts.scheduler_options(profile),
                     silence_logs=logging.CRITICAL,

@@ -45,7 +45,7 @@ def measure(vectors: Measurable, slot: int, sector: Sector, fixed_radius: float 
     leading = leading[np.argsort(-np.abs(leading[:, 0]), kind="stable")[:LEADING]]
     vectors.count_pairs(slot)
     if electrons > 1:
-        total = np.sum(vectors.each_slab("density", _contract, np.eye(size)), axis=0) / (electrons - 1)
+        total = np.sum(vectors.each_slab("density", _partial_trace), axis=0) / (electrons - 1)
     else:
         orbital = np.bincount(leading[:, 1].astype(int), leading[:, 0], size)
         total = np.outer(orbital, orbital)
@@ -55,7 +55,7 @@ def measure(vectors: Measurable, slot: int, sector: Sector, fixed_radius: float 
         radii = np.linspace(0, basis_radius(sector.shells, 1.0), 400)
         fixed_radius = float(radii[np.argmax(radii * density_of(total, sector.shells, 1.0, radii))])
     there = circular_orbitals(sector.shells, 1.0, fixed_radius).real
-    conditional = sum(vectors.each_slab("density", _contract, np.outer(there, there) / (there @ total @ there)))
+    conditional = sum(vectors.each_slab("density", _given_one_in, there / np.sqrt(there @ total @ there)))
     return Observables(np.stack([total - down, down]), np.array(fixed_radius), np.asarray(conditional), leading)
 
 
@@ -65,8 +65,12 @@ def measure_vector(sector: Sector, vector: Floats, fixed_radius: float) -> Obser
     return measure(slab, 0, sector, fixed_radius)
 
 
-def _contract(slab: Slab, one_body: Floats) -> Floats:
-    return slab.pair_density.contract(one_body)
+def _partial_trace(slab: Slab) -> Floats:
+    return slab.pair_density.partial_trace()
+
+
+def _given_one_in(slab: Slab, orbital: Floats) -> Floats:
+    return slab.pair_density.given_one_in(orbital)
 
 
 def _leading(slab: Slab, slot: int) -> Floats:

@@ -9,7 +9,7 @@ from qdflow.fci.operator import pair_table
 from qdflow.fci.panel_kernels import Rows
 from qdflow.fci.sigma import Sigma
 from qdflow.fci.work import Work
-from qdflow.integrals.blocks import PairBlock, in_both_orders
+from qdflow.integrals.pairs import orbital_pairs
 from qdflow.model.arrays import Floats, Ints, offsets
 from qdflow.model.orbitals import orbital_count
 from qdflow.native.threads import on_threads
@@ -52,19 +52,35 @@ class PairDensity:
 
         on_threads(len(self._sums), take_part)
 
-    def contract(self, one_body: Floats) -> Floats:
-        """[q, s] = sum_pr one_body[p, r] <a+_p a+_q a_s a_r>."""
-        size = orbital_count(self._shells)
-        result = np.zeros(size * size)
-        for (p, q), block in self._blocks():
-            result += np.bincount(
-                np.add.outer(q * size, q).ravel(), (one_body[np.ix_(p, p)] * block).ravel(), size * size
-            )
-        return result.reshape(size, size)
+    def partial_trace(self) -> Floats:
+        """[q, s] = sum_p <a+_p a+_q a_s a_p>, which is N - 1 times the one-body density matrix."""
+        result = np.zeros((orbital_count(self._shells),) * 2)
+        for first, second, (even, odd) in self._blocks():
+            pair = np.concatenate([np.arange(len(first)), np.flatnonzero(first != second)])
+            sign = np.where(np.arange(len(pair)) < len(first), 1, -1)  # the second half has the pairs reversed
+            p, q = np.where(sign > 0, first[pair], second[pair]), np.where(sign > 0, second[pair], first[pair])
+            i, j = np.nonzero(np.equal.outer(p, p))
+            lower = np.maximum(pair[i], pair[j]), np.minimum(pair[i], pair[j])
+            np.add.at(result, (q[i], q[j]), (even[lower] + sign[i] * sign[j] * odd[lower]) / 2)
+        return result
 
-    def _blocks(self) -> Iterator[tuple[Ints, Floats]]:
-        starts, top = self._sums[0].starts, len(self._pairs.counts) // 2
-        for index, size in enumerate(self._pairs.counts):
-            lower = sum(sums.matrices[:, starts[index] : starts[index + 1]] for sums in self._sums)
-            halves = (half + np.tril(half, -1).T for half in np.reshape(lower, (2, size, size)))
-            yield in_both_orders(self._shells, index - top, PairBlock(*halves))
+    def given_one_in(self, orbital: Floats) -> Floats:
+        """[q, s] = sum_pr orbital[p] orbital[r] <a+_p a+_q a_s a_r>."""
+        result = np.zeros((len(orbital),) * 2)
+        for first, second, halves in self._blocks():
+            pairs = np.arange(len(first))
+            for sign, lower in zip((1, -1), halves, strict=True):
+                left_behind = np.zeros((len(first), len(orbital)))
+                left_behind[pairs, first] = sign * orbital[second]
+                left_behind[pairs, second] = orbital[first]
+                half = left_behind.T @ (lower @ left_behind - lower.diagonal()[:, None] * left_behind / 2)
+                result += (half + half.T) / 2
+        return result
+
+    def _blocks(self) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Each block's pairs, and the lower triangles of its S and N, once for each thread's share."""
+        top = len(self._pairs.counts) // 2
+        for sums in self._sums:
+            for index, size in enumerate(self._pairs.counts):
+                elements = sums.matrices[:, sums.starts[index] : sums.starts[index + 1]]
+                yield *orbital_pairs(self._shells, index - top), elements.reshape(2, size, size)

@@ -21,7 +21,7 @@ _NETWORK_BYTES_PER_SECOND = 1e9  # per worker
 _SIGMA_SECONDS_PER_THREAD = 0.01  # a product is not given more threads than leaves each this much
 _SIGMA_SECONDS_PER_WORKER = 0.4  # nor more workers
 _FEWEST_THICK_SLOTS = 10  # with fewer, restarts waste more products than a second pass does
-_MEASURING_PRODUCTS = 6  # what the observables of a state cost
+_MEASURING_PRODUCTS = 3  # what the observables of a state cost
 _FLOPS = 25e9
 _LARGE_CC_ELEMENTS = 10_000_000  # of integrals: from here on, blocks are worth tasks of their own
 

@@ -48,16 +48,13 @@ class Integrals:
         return cls(shells, blocks)
 
     def ordered_block(self, pair_m: int) -> tuple[Ints, Floats]:
-        return in_both_orders(self.shells, pair_m, self.blocks[abs(pair_m)])
-
-
-def in_both_orders(shells: int, pair_m: int, block: PairBlock) -> tuple[Ints, Floats]:
-    """The pairs (p, q) of one M in both orders, as two rows, and the plain matrix <pq|v|rs> between them."""
-    first, second = orbital_pairs(shells, pair_m)
-    direct, exchange = (block.symmetric + block.antisymmetric) / 2, (block.symmetric - block.antisymmetric) / 2
-    distinct = np.concatenate([np.ones(len(first), dtype=bool), first != second])
-    matrix = np.block([[direct, exchange], [exchange, direct]])[np.ix_(distinct, distinct)]
-    return np.block([[first, second], [second, first]])[:, distinct], matrix
+        """The pairs (p, q) of one M in both orders, as two rows, and the plain matrix <pq|v|rs> between them."""
+        first, second = orbital_pairs(self.shells, pair_m)
+        symmetric, antisymmetric = self.blocks[abs(pair_m)]
+        direct, exchange = (symmetric + antisymmetric) / 2, (symmetric - antisymmetric) / 2
+        distinct = np.concatenate([np.ones(len(first), dtype=bool), first != second])
+        matrix = np.block([[direct, exchange], [exchange, direct]])[np.ix_(distinct, distinct)]
+        return np.block([[first, second], [second, first]])[:, distinct], matrix
 
 
 def compute_integrals(

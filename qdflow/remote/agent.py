@@ -11,7 +11,7 @@ from typing import Any
 
 from qdflow.cluster import batch
 from qdflow.cluster.profile import parse_profile
-from qdflow.model.errors import InputError, QdflowError
+from qdflow.model.errors import ClusterError, InputError, QdflowError
 from qdflow.model.version import VERSION
 from qdflow.remote.run_folder import RunFolder
 from qdflow.store.files import METADATA
@@ -77,7 +77,7 @@ def _queue(run: RunFolder) -> dict[str, Any]:
     run.write("submitted", {"job": jobs[0]})
     if hopeless := next((job for job in run.drivers() if job.hopeless), None):
         _give_up(run, hopeless)
-        raise InputError(run.read("state")["message"])
+        raise ClusterError(run.read("state")["message"])
     return {"job": jobs[0], "folder": str(run.folder)}
 
 

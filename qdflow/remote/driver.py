@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -47,6 +48,8 @@ class Driver:
             ending = {"state": "stopped", "message": "the driver job was cancelled or ran out of time"}
         except QdflowError as error:
             ending = {"state": "failed", "message": str(error)}
+        except Exception:
+            ending = {"state": "failed", "message": f"the driver met an unexpected error.\n{traceback.format_exc()}"}
         self._run.write("state", {**ending, "job": self._job})
         self._observer.note(f"Run {ending['state']}. {ending.get('message', '')}")
         with self._lock, suppress(ClusterError):

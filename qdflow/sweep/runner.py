@@ -31,6 +31,7 @@ from qdflow.sweep.observer import Observer
 from qdflow.sweep.plan import Planned
 
 _TICK_SECONDS = 0.5  # between commits, heartbeats and looks at the workers
+_LEAVE_SECONDS = 3.0
 _MOST_SETBACKS = 5  # lost workers in a row, with no checkpoint between them
 
 
@@ -81,12 +82,17 @@ class Runner:
                 with suppress(queue.Empty):
                     self._receive(self._inbox.get(timeout=0.1))
         finally:
-            self._inputs.trim(0)
-            with suppress(Exception):  # a broken cluster must not hide what broke it
-                for _, job in self._running.values():
-                    job.cancel()
-                self._client.unsubscribe_topic(self._topic)
-                self._client.unregister_worker_plugin(OneBlasThread.name)
+            leaving = threading.Thread(target=self._leave_cluster, name="qdflow-leave", daemon=True)
+            leaving.start()
+            leaving.join(_LEAVE_SECONDS)  # a frozen worker never answers
+
+    def _leave_cluster(self) -> None:
+        self._inputs.trim(0)
+        with suppress(Exception):  # a broken cluster must not hide what broke it
+            for _, job in self._running.values():
+                job.cancel()
+            self._client.unsubscribe_topic(self._topic)
+            self._client.unregister_worker_plugin(OneBlasThread.name)
 
     def _tick(self) -> None:
         self._store.flush()

@@ -229,7 +229,7 @@ def test_check_passes_a_good_profile_and_removes_its_run(command, profile, tmp_p
         ({}, {"host": "switched-off"}, "ssh reaches", "Connection refused"),
         ({}, {"python": "/bin/false"}, "runs there", "`setup`"),
         ({"queue": "nowhere"}, {}, "sbatch accepts", "(?i)invalid partition"),
-        ({"walltime": "99:00:00"}, {}, "sbatch accepts", "(?i)time limit"),
+        ({"walltime": "99:00:00"}, {}, "driver job is queued", "can never start.*Partition"),
         ({"worker-extra-args": ["--no-such-flag"]}, {}, "worker reaches", r"ended before.*\| .*no-such-flag"),
         (
             {"worker-command": "timeit 'import time; print(\"stuck\", flush=True); time.sleep(99)' #"},
