@@ -49,7 +49,10 @@ def invoke(arguments: list[str]) -> int:
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's request to stop is a Ctrl-C
+    # A batch system's request to stop, or a closed terminal, is a Ctrl-C; unless it is ignored, as under nohup.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
     status = invoke(sys.argv[1:])
     with suppress(BrokenPipeError):
         sys.stdout.flush()

@@ -63,11 +63,11 @@ class Point:
         }
 
     def parameters(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _DEFAULTS}
+        return {name: getattr(self, name) for name in DEFAULTS}
 
     def as_json(self) -> dict[str, Any]:
         """The parameters that differ from this class's defaults, which therefore never change."""
-        return {name: value for name, value in self.parameters().items() if value != _DEFAULTS[name]}
+        return {name: value for name, value in self.parameters().items() if value != DEFAULTS[name]}
 
     @property
     def frequency(self) -> float:
@@ -110,5 +110,5 @@ class Point:
         return " ".join(words)
 
 
-_DEFAULTS = {field.name: None if field.default is MISSING else field.default for field in fields(Point)}
-PARAMETER_NAMES = tuple(_DEFAULTS)
+DEFAULTS = {field.name: None if field.default is MISSING else field.default for field in fields(Point)}
+PARAMETER_NAMES = tuple(DEFAULTS)

@@ -1,5 +1,6 @@
 """One point's rows and arrays. Arrays are read from the store when they are asked for."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from qdflow.model.arrays import Floats, Ints
 from qdflow.model.errors import InputError, NotConvergedError
 from qdflow.model.orbitals import filled_shells, fock_darwin
+from qdflow.model.point import Point
 from qdflow.report.notation import describe_determinant
 from qdflow.report.rows import Row
 from qdflow.store.catalogue import Catalogue, Record
@@ -15,7 +17,11 @@ from qdflow.store.catalogue import Catalogue, Record
 class PointResult:
     def __init__(self, catalogue: Catalogue, record: Record, rows: list[Row]) -> None:
         self.rows = rows
-        self._catalogue, self._record, self._point = catalogue, record, record.point
+        self._catalogue, self._record = catalogue, record
+
+    @cached_property
+    def _point(self) -> Point:
+        return self._record.point
 
     def __repr__(self) -> str:
         row = self.rows[0]

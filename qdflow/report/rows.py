@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from qdflow.model.point import DEFAULTS
 from qdflow.model.units import Material
 from qdflow.store.catalogue import Record
 
@@ -14,8 +15,8 @@ def rows_of(record: Record, progress: dict[str, Any] | None = None, alive: bool 
 
     Only a converged row has the key `energy`.
     """
-    point, status = record.point, record.status
-    row: Row = {**point.parameters(), "state": 0, "status": status}
+    status = record.status
+    row: Row = {**DEFAULTS, **record.parameters, "state": 0, "status": status}
     row |= dict.fromkeys(("residual", "iterations", "dimension", "total_spin", "seconds"))
     if status == "converged":
         assert record.result is not None
@@ -29,7 +30,7 @@ def rows_of(record: Record, progress: dict[str, Any] | None = None, alive: bool 
         return [with_mev(row, "energy") for row in rows]
     row |= record.attempt or {}
     if row["dimension"] is None and status != "skipped":
-        row["dimension"] = point.dimension
+        row["dimension"] = record.point.dimension
     if progress is not None:
         row |= {**progress, "status": "running" if alive else "pending"}
     return [row]

@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qdflow.model.point import DERIVED_FROM, PARAMETER_NAMES, Point
+from qdflow.model.point import DEFAULTS, DERIVED_FROM, PARAMETER_NAMES
 from qdflow.model.resources import format_bytes
 from qdflow.report.rows import Row
 
 _ALWAYS = ("method", "electrons", "shells", "omega")
-_USUAL = Point("fci", 0, 0).parameters() | {"state": 0}
+_USUAL = DEFAULTS | {"state": 0}
 _HEADINGS = {"electrons": "N", "total_spin": "S", "iterations": "iter"}
 _FORMATS: dict[str, Callable[[Any], str]] = {
     "energy": "{:.9f}".format,
@@ -110,6 +110,8 @@ def _cell(name: str, value: Any) -> str:
 
 def printable(text: str) -> str:
     """Control characters spelled out, so that a user's text cannot steer a terminal."""
+    if text.replace("\n", "").isprintable():
+        return text
     return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text)
 
 

@@ -12,13 +12,18 @@ from qdflow.store.layout import LOG, check_store
 
 @dataclass
 class Record:
-    point: Point  # with the budgets last asked for
+    parameters: dict[str, Any]  # as `Point.as_json`, with the budgets last asked for
     result: dict[str, Any] | None = None  # the last converged one, which only a better one replaces
     attempt: dict[str, Any] | None = None  # how the last try ended, if not with a result
 
     @property
+    def point(self) -> Point:
+        return Point(**self.parameters)
+
+    @property
     def status(self) -> str:
-        if self.result and all(state["residual"] <= self.point.tolerance for state in self.result["states"]):
+        tolerance = self.parameters.get("tolerance", Point.tolerance)
+        if self.result and all(state["residual"] <= tolerance for state in self.result["states"]):
             return "converged"
         return self.attempt["status"] if self.attempt else "pending"
 
@@ -53,8 +58,7 @@ class Catalogue:
         if "run" in commit:
             self.runs[name] = commit["run"]
         for entry in commit["entries"]:
-            point = Point(**entry["point"])
-            record = self.records.setdefault(entry["key"], Record(point))
-            record.point, record.attempt = point, entry.get("attempt")
+            record = self.records.setdefault(entry["key"], Record({}))
+            record.parameters, record.attempt = entry["point"], entry.get("attempt")
             if "result" in entry:
                 record.result = {**entry["result"], "packed": commit.get("packed")}

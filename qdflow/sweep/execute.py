@@ -85,7 +85,7 @@ def execute(
 
 def _is_finished(point: Point, catalogue: Catalogue) -> bool:
     record = catalogue.records.get(point.key)
-    return record is not None and Record(point, record.result).status == "converged"
+    return record is not None and Record(point.as_json(), record.result).status == "converged"
 
 
 def _register(entry: Planned, store: StoreWriter) -> bool:

@@ -82,6 +82,8 @@ class Runner:
                 with suppress(queue.Empty):
                     self._receive(self._inbox.get(timeout=0.1))
         finally:
+            for key, (entry, _) in self._running.items():  # so that `status` can say how far they came
+                self._store.add(entry.point, {"status": "pending", **self._progress[key]})
             leaving = threading.Thread(target=self._leave_cluster, name="qdflow-leave", daemon=True)
             leaving.start()
             leaving.join(_LEAVE_SECONDS)  # a frozen worker never answers

@@ -80,12 +80,14 @@ def test_ctrl_c_exits_says_how_to_resume_and_leaves_nothing_running(tmp_path, pl
     with Command(tmp_path, "run", "--electrons", 6, "--shells", "3,10", "--store", "my store", *placement) as run:
         wait_for(lambda: (tmp_path / "my store/progress").exists())
         wait_for(lambda: [row["status"] for row in qdflow.open(tmp_path / "my store")] == ["converged", "running"])
+        wait_for(lambda: qdflow.open(tmp_path / "my store")[1]["iterations"], pause=0.2)
         children = psutil.Process(run.process.pid).children()
         run.signal(signal.SIGINT)  # a terminal sends it to the whole group
         run.finish(status=130, seconds=30)  # the point itself would take minutes
         wait_for(lambda: all(not child.is_running() or child.status() == "zombie" for child in children), seconds=30)
     assert "qdflow resume 'my store'" in run.err.read_text()
     assert [row["status"] for row in qdflow.open(tmp_path / "my store")] == ["converged", "pending"]
+    assert qdflow.open(tmp_path / "my store")[1]["last_energy"] > 20
 
 
 @pytest.fixture(params=["file size limit", "small file system"])
