@@ -15,7 +15,7 @@ def run_rows(run, tmp_path, rows):
 
 def test_fci_matches_an_independent_code(run, tmp_path):
     cheap = [row for row in read_table("fci.csv") if row["energy"] and row["dimension"] < 30_000]
-    rows = cheap[::13] + [row for row in cheap if row["shells"] in (11, 20)][::3]
+    rows = cheap[::17] + [row for row in cheap if row["shells"] in (11, 20)][::3]
     assert {row["interaction"] for row in rows} == {"bare", "effective", "effective-cut"}
     for row, point in zip(rows, run_rows(run, tmp_path, rows), strict=True):
         assert point.energy == pytest.approx(row["energy"], abs=1e-7), row

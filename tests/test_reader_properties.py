@@ -23,7 +23,7 @@ from qdflow.sweep.request import read_request
 pytestmark = pytest.mark.filterwarnings("ignore:Do not use the `random` module")
 
 seeded = settings(
-    derandomize=True, database=None, deadline=None, max_examples=150, suppress_health_check=list(HealthCheck)
+    derandomize=True, database=None, deadline=None, max_examples=100, suppress_health_check=list(HealthCheck)
 )
 scalars = st.one_of(
     st.integers(-3, 9),

@@ -52,7 +52,8 @@ class Slab:
     def vector(self, slot: int) -> Floats:
         """The elements held here. A slot takes memory from its first use on."""
         if slot not in self._padded:
-            self._padded[slot] = np.zeros(self._edges[-1] // 8)
+            # Atomically: another worker's rows may arrive for this slot at the same moment.
+            self._padded.setdefault(slot, np.zeros(self._edges[-1] // 8))
         return self._padded[slot][: self.stop - self.start]
 
     def keep_only(self, slots: Sequence[int]) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from qdflow.report.rows import Row
 
 _NOTICEABLE = 1e-4  # relative
+_PADDED = {"B.14": 5}  # decimals of the tables whose further digits are all zero
 _NUMBERS = ("electrons", "shells", "omega", "strength", "M", "sz")
 _ABSENT = ("omega_c", "zeeman", "integrals", "state")
 
@@ -32,7 +33,8 @@ def compare_with_thesis(rows: Iterable[Row]) -> list[Row]:
             or any(map(row.get, _ABSENT))
         ):
             continue
-        theirs, last_digit = float(line["published"]), 10.0 ** -len(line["published"].partition(".")[2])
+        decimals = _PADDED.get(line["table"]) or len(line["published"].partition(".")[2])
+        theirs, last_digit = float(line["published"]), 10.0**-decimals
         gap = (theirs - row["energy"]) / row["energy"]
         verdict = (
             "thesis higher"

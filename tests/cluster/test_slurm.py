@@ -110,7 +110,7 @@ def test_a_chunked_run_on_both_nodes_survives_scancel_of_a_worker_and_of_the_dri
     rows, said = finish(command, "tough")
     assert (rows[0]["status"], "stopped" in said, "qdflow resume tough" in said) == ("pending", True, True)
     reached = checkpointed_iterations(store)
-    succeed(command, "resume tough --chunks 2 --checkpoint-every 60")
+    succeed(command, "resume tough --chunks 1 --checkpoint-every 60")
     assert finish(command, "tough")[0][0]["energy"] == SLOW_ENERGY
     assert f"checkpoint at iteration {reached}\n" in succeed(command, "logs tough")
 

@@ -15,26 +15,26 @@ import qdflow
 from tests.processes import Command, checkpointed_iterations, wait_for
 from tests.reference import read_table
 
-POINT = ["--electrons", 6, "--shells", 6, "--omega", 0.01, "--interaction", "effective", "--store", "s", "--json"]
-(ENERGY,) = {
-    row["energy"]
-    for row in read_table("fci.csv")
-    if (row["table"], row["electrons"], row["shells"], row["omega"]) == ("8.11", 6, 6, 0.01)
+DOT = ["--electrons", 6, "--shells", 6, "--interaction", "effective", "--store", "s", "--json"]
+POINT = [*DOT, "--omega", 0.01]  # takes over a hundred iterations
+ENERGIES = {
+    row["omega"]: row["energy"] for row in read_table("fci.csv") if (row["table"], row["shells"]) == ("8.11", 6)
 }
+ENERGY = ENERGIES[0.01]
 
 
 @pytest.mark.parametrize(
     "placement",
-    [["--workers", 1, "--checkpoint-every", 0.1], ["--workers", 2, "--chunks", 4, "--checkpoint-every", 2]],
+    [["--workers", 1, "--checkpoint-every", 0], ["--workers", 2, "--chunks", 4, "--checkpoint-every", 0.5]],
     ids=["whole", "chunked"],
 )
 def test_a_killed_worker_costs_only_the_work_since_the_checkpoint(tmp_path, placement):
-    with Command(tmp_path, "run", *POINT, *placement) as run:
-        reached = wait_for(lambda: (count := checkpointed_iterations(tmp_path / "s")) > 10 and count)
+    with Command(tmp_path, "run", *DOT, *placement) as run:
+        reached = wait_for(lambda: (count := checkpointed_iterations(tmp_path / "s")) > 3 and count)
         children = psutil.Process(run.process.pid).children()
         next(child for child in children if "spawn_main" in " ".join(child.cmdline())).kill()
         (row,) = run.finish().rows()
-    assert row["energy"] == pytest.approx(ENERGY, abs=1e-8)
+    assert row["energy"] == pytest.approx(ENERGIES[1], abs=1e-8)
     assert int(re.search(r"checkpoint at iteration (\d+)", run.err.read_text())[1]) >= reached
 
 
@@ -67,7 +67,7 @@ def test_a_run_killed_again_and_again_resumes_to_the_same_energy(tmp_path, run, 
         assert qdflow.open(store)[0]["status"] == "pending"
         assert qdflow.open(store)[0]["iterations"] in (None, *range(checkpointed_iterations(store) + 2))
         words = ["resume", "s", "--json"]
-    with Command(tmp_path, *words, "--checkpoint-every", 60) as last:
+    with Command(tmp_path, *words, "--checkpoint-every", 60, "--cluster", "local") as last:
         (row,) = last.finish().rows()
     assert half_written >= kills // 2
     assert row["energy"] == pytest.approx(ENERGY, abs=1e-8)
