@@ -117,8 +117,8 @@ def test_a_chunked_run_on_both_nodes_survives_scancel_of_a_worker_and_of_the_dri
 
 def test_walltime_ends_workers_and_drivers_but_not_the_run(command, profile, site, tmp_path):
     """SLURM looks at limits twice a minute, and the shortest is one: so the worker's is cut to what it has used."""
-    store, timed = tmp_path / "runs/long/store.zarr", {"walltime": "00:02:00", "handover": 68}
-    succeed(command, f"submit {SLOW} --chunks 200 --name long --cluster", profile(**{"max-jobs": 1, "driver": timed}))
+    store, timed = tmp_path / "runs/long/store.zarr", {"walltime": "00:02:00", "handover": 52}
+    succeed(command, f"submit {SLOW} --chunks 320 --name long --cluster", profile(**{"max-jobs": 1, "driver": timed}))
     (first_driver,) = wait_for(lambda: running(site, "driver"), pause=0.2)
     (worker,) = wait_for(lambda: running(site, "worker"), pause=0.2)
     site.call("scontrol", "update", f"JobId={worker}", "EndTime=now+5")
