@@ -88,10 +88,11 @@ class End:
 
 class LinesEnd(End):
     def __init__(self, worker: Any, index: int) -> None:
+        from qdflow.fci.chunks.route import LARGEST_MESSAGE
         from qdflow.fci.chunks.transfer_kernels import add_spans, copy_spans
-        from qdflow.graph.tasks.lines import MESSAGE_BYTES, lines_of
+        from qdflow.graph.tasks.lines import lines_of
 
-        super().__init__(worker, index, MESSAGE_BYTES)
+        super().__init__(worker, index, 4 * LARGEST_MESSAGE)
 
         def spans_of(rows: np.ndarray) -> np.ndarray:
             return np.column_stack(np.broadcast_arrays(rows, 1, ROW * rows, ROW, ROW))

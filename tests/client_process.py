@@ -56,6 +56,12 @@ class Requests:
     def plugins(self):
         return self._client.run(lambda dask_worker: list(dask_worker.plugins))
 
+    def bandwidth(self):
+        """Between its first two workers, as `qdflow check` measures it. The first release cannot."""
+        from qdflow.graph.tasks.bandwidth import measure_bandwidth
+
+        return measure_bandwidth(self._client, [tuple(self._client.nthreads())[:2]])
+
     def run(self, **arguments):
         began = time.perf_counter()
         rows = qdflow.run(client=self._client, **arguments).rows

@@ -10,13 +10,13 @@ T = TypeVar("T")
 _POOL = ThreadPoolExecutor(max_workers=4096, thread_name_prefix="qdflow-kernel")
 
 
-def in_background(members: range, work: Callable[[int], T]) -> list[Future[T]]:
+def start_on_threads(members: range, work: Callable[[int], T]) -> list[Future[T]]:
     return [_POOL.submit(work, member) for member in members]
 
 
 def on_threads(threads: int, work: Callable[[int], T]) -> list[T]:
     """[work(0), ..., work(threads - 1)], computed side by side."""
-    others = in_background(range(1, threads), work)
+    others = start_on_threads(range(1, threads), work)
     try:
         first = work(0)
     finally:

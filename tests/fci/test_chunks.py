@@ -191,6 +191,18 @@ def test_a_product_can_be_given_up_while_a_dead_neighbour_holds_its_rows():
             running.result(60)
 
 
+def test_on_a_restless_host_only_a_worker_that_stays_slow_gets_less():
+    watch = Stopwatch(np.full(8, 1 / 8), tolerance=0.05, noise=0.3, least_seconds=0.5)
+    times = np.random.default_rng(0).uniform(0.7, 1.3, (60, 8))
+    for seconds in times[:50]:
+        watch.see(seconds)
+        assert watch.better_shares() is None
+    for seconds in times[50:]:
+        watch.see(seconds * np.array([2, 1, 1, 1, 1, 1, 1, 1]))
+    first, *others = watch.better_shares()
+    assert first < 0.8 * min(others)
+
+
 def test_shares_follow_the_speeds_but_not_the_noise():
     watch = Stopwatch(np.full(3, 1 / 3), tolerance=0.03, noise=0.2, least_seconds=0.5)
     for seconds in np.random.default_rng(0).uniform(0.96, 1.04, (50, 3)):

@@ -7,6 +7,7 @@ from qdflow.base.time_spent import CHECKPOINTS
 from qdflow.eigen.space import assign, assign_and_norm, halves_of
 from qdflow.fci.chunks.shard import Shard
 from qdflow.fci.chunks.shared_memory import SharedMemory, host_identity
+from qdflow.fci.density.matrices import one_body
 from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED
 from qdflow.fci.vectors.problem import Problem
@@ -165,6 +166,28 @@ def test_workers_that_cannot_open_each_others_memory_send_their_rows(spread, pro
         space.apply(HAMILTONIAN, 0, 1)
     assert chunked.dots([1], [0, 1]) == pytest.approx(whole.dots([1], [0, 1]), rel=1e-12)
     assert chunked.spent.bytes_moved > 0
+
+
+def test_a_second_sum_over_a_vector_fetches_its_rows_only_if_it_has_changed(spread):
+    chunked, whole = spread(Point.of("fci", 5, 5, M=1), 3, "abc")
+
+    def bytes_of_sum():
+        before = chunked.spent.bytes_moved
+        expected = whole.sum_over_work("density", 0, one_body)
+        np.testing.assert_allclose(chunked.sum_over_work("density", 0, one_body), expected, rtol=1e-12, atol=1e-12)
+        return chunked.spent.bytes_moved - before
+
+    def on_both(change):
+        for space in (chunked, whole):
+            change(space)
+
+    on_both(lambda space: space.randomise(0, seed=400))
+    assert (moved := bytes_of_sum()) > 0
+    assert bytes_of_sum() == 0
+    on_both(lambda space: assign(space, 0, {0: 2.0}))
+    assert bytes_of_sum() == moved
+    on_both(lambda space: assign_and_norm(space, 0, {0: 2.0}))
+    assert bytes_of_sum() == moved
 
 
 @pytest.mark.parametrize(("solver", "is_small"), [("davidson", False), ("lanczos", False), ("davidson", True)])

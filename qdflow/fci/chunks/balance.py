@@ -1,10 +1,16 @@
 """Giving a slower worker less, by the times that the workers take."""
 
+from collections import deque
+from math import sqrt
+from statistics import median
+
 import numpy as np
 
 from qdflow.base.arrays import Floats
 
 _MEMORY = 0.9  # the weight of a time falls by this factor with each later one
+_CHANGES_KEPT = 9  # their median passes over the one by which a worker has really become slower
+_DEVIATIONS = 3.0  # of a mean time; chance alone seldom holds up the slowest of many workers by more
 _LEAST_SHARE = 0.05  # of an equal one, so that a worker's speed can still be seen
 
 
@@ -13,20 +19,27 @@ class Stopwatch:
 
     New shares are worth having if the slowest takes longer than all would with them, by more than
 
-        tolerance + noise / (the number of times seen).
+        tolerance + max(noise / n, 3 scatter / sqrt(n)),
 
+    where n times have been seen, and the scatter is by how much a worker's part of them changes from one to the next.
     Times that add up to under `least_seconds` say more about the system's moods than about the workers.
     """
 
     def __init__(self, shares: Floats, tolerance: float, noise: float, least_seconds: float) -> None:
         self._tolerance, self._noise, self._least_seconds = tolerance, noise, least_seconds
+        self._changes: deque[float] = deque(maxlen=_CHANGES_KEPT)  # they outlast a restart, as a host's moods do
         self.restart(shares)
 
     def restart(self, shares: Floats) -> None:
         self.shares, self._seconds, self._seen = shares, np.zeros(len(shares)), 0.0
+        self._last_parts: Floats | None = None
 
     def see(self, seconds: Floats) -> None:
         self._seconds, self._seen = _MEMORY * self._seconds + seconds, _MEMORY * self._seen + 1
+        parts = seconds / (seconds.mean() or 1.0)
+        if self._last_parts is not None:
+            self._changes.append(float(np.std(parts - self._last_parts)) / sqrt(2))
+        self._last_parts = parts
 
     def better_shares(self, largest: float = 1.0) -> Floats | None:
         """In proportion to the speeds, but none above `largest`."""
@@ -34,7 +47,9 @@ class Stopwatch:
             return None
         speeds = self._speeds()
         shares = _capped(speeds / speeds.sum(), largest)
-        return shares if self.gain(shares) > self._tolerance + self._noise / self._seen else None
+        scatter = median(self._changes) if self._changes else 0.0
+        doubt = max(self._noise / self._seen, _DEVIATIONS * scatter / sqrt(self._seen))
+        return shares if self.gain(shares) > self._tolerance + doubt else None
 
     def is_worth(self, shares: Floats) -> bool:
         """For what could be had of the `better_shares`."""

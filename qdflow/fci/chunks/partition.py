@@ -32,10 +32,6 @@ from qdflow.model.sector import Sector
 _SAMPLED_ROWS = 2048
 
 
-def chunks_of_shard(shard: int, shards: int, chunks: int) -> range:
-    return range(shard * chunks // shards, (shard + 1) * chunks // shards)
-
-
 @dataclass(frozen=True, eq=False)
 class Partition:
     """It is made once and sent to all workers, since rounding could give other cuts on another processor."""
@@ -73,7 +69,7 @@ class Partitioner:
 
     def __init__(self, sector: Sector, hosts: Ints, chunks: int) -> None:
         self._sector, self._bands, shards = sector, Bands(sector), len(hosts)
-        self._first_chunk = np.array([chunks_of_shard(shard, shards, chunks).start for shard in range(shards + 1)])
+        self._first_chunk = np.arange(shards + 1) * chunks // shards
         self._hosts = np.repeat(hosts, np.diff(self._first_chunk))
         self._mixed, self._narrow = mixed_bundles(sector), narrow_bundles(sector)
         self._groups: int | None = None

@@ -17,7 +17,7 @@ import numpy as np
 
 from qdflow.fci.chunks.route import Message, Route
 from qdflow.fci.chunks.transport import LOOK_SECONDS, Transport
-from qdflow.native.threads import in_background
+from qdflow.native.threads import start_on_threads
 
 
 class Moves(NamedTuple):
@@ -60,7 +60,7 @@ class Pipeline:
                 self._fetch_all()
             for meeting in self._meetings:
                 self._follow(meeting, self._met)
-        team = in_background(range(threads), self._take_pieces)
+        team = start_on_threads(range(threads), self._take_pieces)
         try:
             for member in team:
                 member.add_done_callback(self._ended)

@@ -20,7 +20,7 @@ from qdflow.fci.determinants.tables import StringTables
 from qdflow.fci.sigma.work import WorkUnits, cut_into_units
 
 # Larger messages cost less for each byte, but with few of them the first takes long to come and the last to go.
-MESSAGE_ELEMENTS, _LARGEST_MESSAGE, _MESSAGES = 2**18, 2**20, 12
+MESSAGE_ELEMENTS, LARGEST_MESSAGE, _MESSAGES = 2**18, 2**20, 12
 
 # A need is a span with five more columns. Its COLUMN is where in its rows it begins, and STRIP is 1 if it is for the
 # spin-up term, which has address tables of its own. FIRST and LAST are the pieces that touch it.
@@ -120,7 +120,7 @@ def _halo(needs: Ints, when: int, shard: int) -> Halo:
     """In messages that each hold what one shard has for pieces close together. `when` is _FIRST or _LAST."""
     needs = needs[np.lexsort([needs[:, when], needs[:, _OWNER]])]
     sizes = needs[:, ROWS] * needs[:, WIDTH]
-    serial = sizes.cumsum() // np.clip(sizes.sum() // _MESSAGES, MESSAGE_ELEMENTS, _LARGEST_MESSAGE)
+    serial = sizes.cumsum() // np.clip(sizes.sum() // _MESSAGES, MESSAGE_ELEMENTS, LARGEST_MESSAGE)
     groups = np.split(needs, np.flatnonzero(np.diff(serial) | np.diff(needs[:, _OWNER])) + 1) if len(needs) else []
     timed = [(int(group[0 if when == _FIRST else -1, when]), int(group[0, _OWNER]), _joined(group)) for group in groups]
     # Each shard starts with the one after it, so that they do not all call on the first at once.

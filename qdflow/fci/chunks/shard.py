@@ -51,6 +51,7 @@ class Shard(Slab):
         self.locks, self._neighbours = self.sigma.locks, dict[int, SharedMemory]()
         self._halos = [np.zeros(0), np.zeros(0)]  # of inputs, and of outputs, which are zeros between products
         self._row_tables = np.zeros((2, 2, problem.tables.rows), dtype=np.int64)  # [input or output, whole or strip]
+        self._last_read: tuple[int, int, int] | None = None  # the round, chunk and slot of the last `sum_over_chunk`
         self._backlog, self._catching_up, self._met = Backlog(0), threading.Lock(), {index}
 
     def catch_up(self, backlog: Backlog) -> None:
@@ -71,6 +72,10 @@ class Shard(Slab):
         memories = {index: SharedMemory.open(offer) for index, offer in offers.items()}
         self.locks = memories[min(memories)].locks if memories else self.sigma.locks
         self._neighbours = {index: memory for index, memory in memories.items() if index != self.index}
+
+    @property
+    def has_neighbours(self) -> bool:
+        return bool(self._neighbours)
 
     def take_other_work(self, partition: Partition) -> None:
         """With the same rows."""
@@ -95,8 +100,11 @@ class Shard(Slab):
     def sum_over_chunk(
         self, chunk: int, transport: Transport, slot: int, function: Callable[..., Floats], arguments: Sequence[Any]
     ) -> Floats | float:
-        """One chunk's share of `sum_over_work`."""
-        route, shares = self._route(chunk), {}
+        """One chunk's share of `sum_over_work`. Right after another such sum, the rows are still in the halo."""
+        route, shares, (number, calls) = self._route(chunk), {}, self._backlog
+        if self._last_read == (number - 1, chunk, slot) and not calls:
+            route = replace(route, inputs=route.inputs._replace(messages=[]))
+        self._last_read = (number, chunk, slot)
 
         def work(piece: int, _thread: int) -> None:
             units = route.pieces[piece]
@@ -133,7 +141,7 @@ class Shard(Slab):
         working, held_up = Pipeline(route, moves, meetings, transport).run(self.threads)
         self.meter.held_up += held_up
         self.meter.waiting += time.monotonic() - began - working - held_up
-        self.meter.bytes_moved += inputs.nbytes + outputs.nbytes
+        self.meter.bytes_moved += inputs.nbytes * bool(route.inputs.messages) + outputs.nbytes
         return working
 
     def _meet(self, shards: set[int], transport: Transport) -> list[Future[None]]:

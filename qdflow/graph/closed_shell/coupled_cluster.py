@@ -86,7 +86,7 @@ def _iterate_here(
 class _Amplitudes:
     """The `Iteration`, on the worker that holds the amplitudes."""
 
-    afterwork_done = None
+    afterwork_done = spent = None
 
     def __init__(
         self,
@@ -174,7 +174,7 @@ class _Amplitudes:
 class _Spread:
     """The `Iteration` on the client, steering an `_Amplitudes` that stays on the job's first worker."""
 
-    afterwork_done = None
+    afterwork_done = spent = None
 
     def __init__(self, job: Job, singles: bool, inputs: Reference) -> None:
         self._job, self._singles, self._inputs = job, singles, inputs

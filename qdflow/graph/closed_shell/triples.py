@@ -28,6 +28,8 @@ class Ccsd(Iteration, Protocol):
 class WithTriples:
     """The `Iteration`. Terms are added in the order of their numbers, so the sum does not depend on the steps."""
 
+    spent = None
+
     def __init__(self, ccsd: Ccsd, point: Point, first_step: int) -> None:
         self._ccsd, self._point, self._terms_per_step = ccsd, point, first_step
         self._count = count_terms(point.orbital_set, point.dot.electrons // 2)

@@ -86,6 +86,7 @@ class Post:
         former.keep_only(still_needed)
         for slot in slots:
             former.read_elements(slot, self.shard.start, self.shard.vector(slot), transport)
+        _spare_memory(former)
         self.shard.meter, former.meter = former.meter, Meter()
 
     def forget_former(self) -> None:
@@ -95,10 +96,8 @@ class Post:
         return function(self.shard, *arguments)
 
     def on_chunk(self, chunk: int, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Dask and SLURM count a neighbour's pages as this worker's too, for as long as it maps them."""
-        result, manager = function(self.shard, chunk, self.transport, *arguments), get_worker().memory_manager
-        if manager.memory_limit and psutil.Process().memory_info().rss > _ROOMY_SHARE * manager.memory_limit:
-            self.shard.let_go()
+        result = function(self.shard, chunk, self.transport, *arguments)
+        _spare_memory(self.shard)
         return result
 
     def write(self, stored: StoredVectors, slots: Sequence[int]) -> list[list[int]]:
@@ -115,10 +114,18 @@ class Post:
                     values = np.empty(span.stop - span.start, dtype=values.dtype)
                     shard.read_elements(slot, span.start, values, self.transport)
                 digests[row].append(stored.write_piece(row, piece, values))
+        _spare_memory(shard)
         return digests
 
     def read(self, stored: StoredVectors, row: int, slot: int) -> None:
         stored.read_into(row, self.shard.start, self.shard.vector(slot))
+
+
+def _spare_memory(shard: Shard) -> None:
+    """Dask and SLURM count a neighbour's pages as this worker's too, for as long as it maps them."""
+    limit = get_worker().memory_manager.memory_limit
+    if shard.has_neighbours and limit and psutil.Process().memory_info().rss > _ROOMY_SHARE * limit:
+        shard.let_go()
 
 
 def _unlock(shard_if_alive: Callable[[], Shard | None]) -> None:

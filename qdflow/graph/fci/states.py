@@ -23,7 +23,6 @@ from qdflow.graph.fci.restoring import read_search
 from qdflow.graph.fci.vectors import LocalVectors, Vectors
 from qdflow.graph.tasks.iteration import Assignment, descent
 from qdflow.graph.tasks.outcome import Ended, Outcome
-from qdflow.graph.tasks.time_account import spent_by
 from qdflow.methods.fci_counts import states_found
 from qdflow.model.cut import is_cut_pair
 from qdflow.model.point import Point
@@ -66,7 +65,7 @@ class States:
 
     @property
     def spent(self) -> TimeSpent | None:
-        return spent_by(self.vectors)
+        return self.vectors.spent
 
     def restore(self, state: dict[str, Any], stored: StoredVectors) -> bool:
         search, stage = Search.from_json(state), Stage(state.get("stage", Stage.FRESH))

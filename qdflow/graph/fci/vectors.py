@@ -7,10 +7,11 @@ from typing import Protocol
 from qdflow.fci.observables import Measurable
 from qdflow.fci.space import FciSpace
 from qdflow.fci.vectors.slab import Slab
+from qdflow.graph.tasks.time_account import Timed
 from qdflow.store.vectors import StoredVectors
 
 
-class Vectors(FciSpace, Measurable, Protocol):
+class Vectors(FciSpace, Measurable, Timed, Protocol):
     def write(self, path: Path, slots: Sequence[int]) -> StoredVectors: ...
 
     def read(self, stored: StoredVectors, row: int, slot: int) -> None:
@@ -19,6 +20,8 @@ class Vectors(FciSpace, Measurable, Protocol):
 
 class LocalVectors(Slab):
     """Whole vectors, inside one task."""
+
+    spent = None
 
     def write(self, path: Path, slots: Sequence[int]) -> StoredVectors:
         return StoredVectors.write(path, [self.vector(slot) for slot in slots])

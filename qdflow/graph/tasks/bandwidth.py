@@ -9,7 +9,8 @@ import numpy as np
 from distributed import Client, get_worker
 
 from qdflow.base.errors import ClusterError
-from qdflow.graph.tasks.lines import MESSAGE_BYTES, Contact, lines_of
+from qdflow.fci.chunks.route import LARGEST_MESSAGE
+from qdflow.graph.tasks.lines import Contact, lines_of
 
 _NAME = "bandwidth"
 _SECONDS, _MOST_BYTES = 1.0, 2e9  # a worker stops asking at whichever comes first
@@ -17,7 +18,7 @@ _SECONDS, _MOST_BYTES = 1.0, 2e9  # a worker stops asking at whichever comes fir
 _ROUNDS = (0.05, 0.05, 0.1, 1.0)
 _IN_FLIGHT = 32
 _BACKLOG_SECONDS = 0.25  # of messages in flight, so that a slow link is not left with minutes of them
-_SHORTEST, _LONGEST = 2**10, MESSAGE_BYTES // 8  # elements
+_SHORTEST, _LONGEST = 2**10, LARGEST_MESSAGE // 2  # doubles, of as many bytes as a chunk's messages of singles
 _PATIENCE = 15.0
 
 

@@ -13,7 +13,7 @@ from distributed.worker import thread_state
 from qdflow.base.errors import StoreError
 from qdflow.base.time_spent import TimeSpent
 from qdflow.graph.tasks.outcome import Outcome
-from qdflow.graph.tasks.time_account import TimeAccount
+from qdflow.graph.tasks.time_account import TimeAccount, Timed
 from qdflow.model.point import Point
 from qdflow.store.checkpoints import Checkpoints
 from qdflow.store.files import unique
@@ -91,7 +91,7 @@ def check_not_cancelled() -> None:
         raise Interrupted
 
 
-class Iteration(Protocol):
+class Iteration(Timed, Protocol):
     """A solver together with the place where its vectors live."""
 
     @property

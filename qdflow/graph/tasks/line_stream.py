@@ -12,7 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Protocol
 
-from qdflow.graph.tasks.line_tls import BulkTls, session_of
+from qdflow.graph.tasks.line_tls import BulkTls, ssl_of
 
 Landing = Callable[[int], memoryview]  # room for so many bytes
 
@@ -54,9 +54,7 @@ class Wire:
     def __init__(self, connected: socket.socket) -> None:
         connected.setblocking(True)
         self._socket, self._closing = connected, threading.Lock()
-        self.mover: Mover = (
-            BulkTls(connected, session) if (session := session_of(connected)) else _SocketMover(connected)
-        )
+        self.mover: Mover = BulkTls(connected, state) if (state := ssl_of(connected)) else _SocketMover(connected)
         self._events = select.poll()
         self._events.register(connected, select.POLLIN)
 

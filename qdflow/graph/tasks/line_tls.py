@@ -3,9 +3,9 @@
 Python's `ssl` comes back for every record of 16 kB. It takes the GIL each time, and makes one system call to write a
 record and two to read it. Here OpenSSL's own filters do the looping and the buffering:
 
-    buffer -> the socket's TLS session -> buffer -> the socket
+    buffer -> the socket's own SSL -> buffer -> the socket
 
-The session, with its keys, cipher and verified peer, is the one that Dask made.
+That SSL, with its keys, cipher and verified peer, is the one that Dask made.
 """
 
 import _ssl
@@ -57,7 +57,7 @@ def _openssl() -> Any:
     return library if is_same else None
 
 
-def session_of(socket: Any) -> int | None:
+def ssl_of(socket: Any) -> int | None:
     """The address of a socket's `SSL`, or None unless all is as expected.
 
     CPython keeps it between a weak reference to the socket and the context. Both must be found in their places before
@@ -68,12 +68,12 @@ def session_of(socket: Any) -> int | None:
         return None
     if type(owner).__basicsize__ < object.__basicsize__ + ctypes.sizeof(fields):
         return None
-    reference, session, context = fields.from_address(id(owner) + object.__basicsize__)
-    if not session or context != id(socket.context) or reference not in [*map(id, weakref.getweakrefs(socket))]:
+    reference, state, context = fields.from_address(id(owner) + object.__basicsize__)
+    if not state or context != id(socket.context) or reference not in [*map(id, weakref.getweakrefs(socket))]:
         return None
     if socket.context.options & _SSL_OP_ENABLE_KTLS:  # the kernel then makes the records
         return None
-    return int(session) if _openssl().SSL_get_fd(session) == socket.fileno() else None
+    return int(state) if _openssl().SSL_get_fd(state) == socket.fileno() else None
 
 
 def _address(buffer: memoryview) -> int:
@@ -85,9 +85,9 @@ def _address(buffer: memoryview) -> int:
 class BulkTls:
     """Takes over all reading and writing of a blocking socket, for one thread at a time."""
 
-    def __init__(self, socket: Any, session: int) -> None:
+    def __init__(self, socket: Any, state: int) -> None:
         self._library = library = _openssl()
-        self._owner = socket._sslobj  # it frees the session, and with it the lower buffer
+        self._owner = socket._sslobj  # it frees the SSL, and with it the lower buffer
         lower, secure, upper = map(
             library.BIO_new, [library.BIO_f_buffer(), library.BIO_f_ssl(), library.BIO_f_buffer()]
         )
@@ -96,9 +96,9 @@ class BulkTls:
             raise MemoryError
         library.BIO_ctrl(lower, _BIO_C_SET_BUFF_SIZE, _BUFFER_BYTES, None)
         library.BIO_push(lower, raw)
-        library.SSL_set_bio(session, lower, lower)
-        library.SSL_ctrl(session, _SSL_CTRL_CLEAR_MODE, _SSL_MODE_RELEASE_BUFFERS, None)
-        library.BIO_ctrl(secure, _BIO_C_SET_SSL, _BIO_NOCLOSE, session)
+        library.SSL_set_bio(state, lower, lower)
+        library.SSL_ctrl(state, _SSL_CTRL_CLEAR_MODE, _SSL_MODE_RELEASE_BUFFERS, None)
+        library.BIO_ctrl(secure, _BIO_C_SET_SSL, _BIO_NOCLOSE, state)
         self._chain = library.BIO_push(upper, secure)
 
     def send(self, pieces: list[memoryview]) -> None:

@@ -20,9 +20,8 @@ from distributed.core import Status
 from qdflow.graph.tasks.line_connection import OPERATION, Connection, LoopCalls, dial
 from qdflow.graph.tasks.line_server import Handler, LineServer, describe
 
-__all__ = ["MESSAGE_BYTES", "Contact", "Handler", "Lines", "lines_of"]
+__all__ = ["Contact", "Handler", "Lines", "lines_of"]
 
-MESSAGE_BYTES = 2**22  # a good size for a request's array, since a small one holds the GIL for just as long
 _FEWEST_LINES, _MOST_LINES, _THREADS_PER_LINE = 2, 16, 4  # in each direction
 _CONNECTIONS = 256  # in each direction, shared out among the peers: each is an open file here and a thread there
 _EXTENSION = "qdflow-lines"

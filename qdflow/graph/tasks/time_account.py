@@ -1,36 +1,30 @@
 """Where a point's time has gone, summed over the runs that it went through."""
 
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol
 
 import numpy as np
 
 from qdflow.base.time_spent import ACTIVITIES, ARITHMETIC, CHECKPOINTS, TimeSpent
 
 
-@runtime_checkable
-class _Timed(Protocol):
+class Timed(Protocol):
     @property
     def spent(self) -> TimeSpent | None:
         """So far in this run; None unless the vectors are in chunks."""
 
 
-def spent_by(holder: object) -> TimeSpent | None:
-    """Of vectors, or of the iteration that has them. Only chunked ones keep count."""
-    return holder.spent if isinstance(holder, _Timed) else None
-
-
 class TimeAccount:
     """A run without chunks is counted too, as one worker's arithmetic and checkpoints, since a later may have them."""
 
-    def __init__(self, iteration: object) -> None:
+    def __init__(self, iteration: Timed) -> None:
         self._iteration = iteration
         self._earlier = TimeSpent(np.zeros((1, len(ACTIVITIES))))
-        self.was_chunked = spent_by(iteration) is not None  # in any of its runs
+        self.was_chunked = iteration.spent is not None  # in any of its runs
         self.checkpoint_seconds = 0.0  # of this run
 
     def total(self, run_seconds: float) -> TimeSpent:
         """A copy, which later work leaves as it is."""
-        if (own := spent_by(self._iteration)) is None:
+        if (own := self._iteration.spent) is None:
             own = TimeSpent(np.zeros((1, len(ACTIVITIES))))
             own.seconds[0, [ARITHMETIC, CHECKPOINTS]] = run_seconds - self.checkpoint_seconds, self.checkpoint_seconds
         return own.after(self._earlier)
