@@ -102,7 +102,7 @@ def parts_of(point: Point) -> Parts:
 
 
 def solve_seconds(parts: Parts, hosts: int, idle: Solve, traffic: Traffic, network: Network) -> float:
-    """`idle` is a solve on all hosts that is so small that only its rounds take time. They share this machine's cores."""
+    """`idle` is a solve on all hosts that is so small that only its rounds take time. The hosts share the cores."""
     cores, rounds = min(1.0, CORES / hosts), idle.seconds / (idle.row["iterations"] + OTHER_PASSES)
     product = product_seconds(parts.crowding * parts.product / hosts, traffic.busiest, cores, network)
     return parts.passes * (product + rounds) + parts.crowding * (parts.rest / hosts + parts.setup) / cores
