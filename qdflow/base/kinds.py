@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from numbers import Real
-from typing import Any, cast
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -76,7 +76,7 @@ class Choice:
 
     def parse(self, value: Any) -> str:
         name = re.sub(r"[\s_]+", "-", str(value).strip().lower()).replace("-(", "(")
-        name = self.synonyms.get(name, name)
+        name = self.synonyms.get(name) or next((own for own in self.names if own.lower() == name), name)
         if name not in self.names:
             raise InputError(f"{value!r} is not known. {suggestion(name, [*self.names, *self.synonyms])}")
         return name
@@ -89,4 +89,5 @@ class FileName:
         return str(value)
 
 
-Kind = Number | Choice | FileName
+class Kind(Protocol):
+    def parse(self, value: Any) -> Any: ...

@@ -11,7 +11,7 @@ from qdflow.methods.family import Family
 from qdflow.methods.spins import highest_spin
 from qdflow.model.point import Point
 
-BASIS_NAMES = ("shells", "interaction", "integrals")
+BASIS_NAMES = ("shells", "basis_size", "interaction", "integrals")
 OPTIONAL_NAMES = (*BASIS_NAMES, "states", "solver")  # the shared parameters that not every method has a use for
 
 

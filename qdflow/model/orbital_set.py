@@ -21,18 +21,21 @@ class OrbitalSet:
         rule: how the labels add.
         mirrored: whether m -> -m is a symmetry. It must take the n-th orbital of each label to the n-th of the
             opposite label, and leave the integrals as they are. Opposite labels then share their blocks.
+        is_complex: whether the integrals are complex, as in a field without a mirror line. All labels are then zero.
 
     Sets with equal contents are equal, so one can key a cache or a task.
     """
 
-    def __init__(self, energies: Any, labels: Any, rule: LabelRule, mirrored: bool = False) -> None:
+    def __init__(
+        self, energies: Any, labels: Any, rule: LabelRule, mirrored: bool = False, is_complex: bool = False
+    ) -> None:
         self.energies: Floats = np.array(energies, dtype=float)
         self.labels: Ints = np.array(labels, dtype=np.int64)
-        self.rule, self.mirrored = rule, mirrored
+        self.rule, self.mirrored, self.is_complex = rule, mirrored, is_complex
         if self.labels.shape != self.energies.shape or (np.diff(self.energies) < -_DEGENERATE).any():
             raise ValueError("each orbital needs one label and one energy, and the energies must ascend")
         self.mirror: Ints = self._mirror_images() if mirrored else np.arange(len(self))
-        contents = self.energies.tobytes() + self.labels.tobytes() + repr((rule, mirrored)).encode()
+        contents = self.energies.tobytes() + self.labels.tobytes() + repr((rule, mirrored, is_complex)).encode()
         self._digest = hashlib.sha256(contents).hexdigest()[:16]
 
     def _mirror_images(self) -> Ints:

@@ -5,13 +5,25 @@ from dataclasses import dataclass
 from qdflow.base import limits
 from qdflow.base.kinds import ALL, Choice, FileName, Number
 from qdflow.base.parameter import Parameter, parameter
+from qdflow.model.oscillator import orbital_count
+from qdflow.model.screening import Screening
 from qdflow.model.units import MATERIAL_SYNONYMS, MATERIALS
+from qdflow.wells.formula import parse_formula
+from qdflow.wells.kinds import DOUBLE, PARABOLIC, Constants, ConstantTable, WellName
 
 _ANY_SIGN = Number(-limits.LARGEST_MAGNITUDE, limits.LARGEST_MAGNITUDE)
-_HARTREE = "effective Hartree"
+_LENGTH, _LENGTH_OR_ZERO = Number(1e-6, limits.LARGEST_MAGNITUDE), Number(0, limits.LARGEST_MAGNITUDE)
+_HARTREE, _BOHR = "effective Hartree", "effective Bohr radii"
 
 # What laboratory units set, by the parameter that sets it.
-DERIVED_FROM = {"omega": "confinement_mev", "omega_c": "field_tesla", "zeeman": "field_tesla"}
+LENGTH_NAMES = ("separation", "gate_distance", "thickness", "screening_length")
+DERIVED_FROM = {
+    "omega": "confinement_mev",
+    "omega_c": "field_tesla",
+    "zeeman": "field_tesla",
+    "detuning": "detuning_mev",
+    **{name: f"{name}_nm" for name in LENGTH_NAMES},
+}
 # It only stands for three parameters of the `Dot`, so no point has it.
 MATERIAL = Parameter(
     "material",
@@ -22,9 +34,9 @@ MATERIAL = Parameter(
 
 @dataclass(frozen=True)
 class Dot:
-    """The physical system, in effective atomic units and with Omega^2 = omega^2 + omega_c^2 / 4:
+    """The physical system, in effective atomic units. V is the `well`, and v is 1 / r unless it is screened:
 
-    H = sum_i (-1/2 grad_i^2 + 1/2 Omega^2 r_i^2) + strength sum_(i<j) 1 / r_ij - omega_c M / 2 - zeeman Sz
+    H = sum_i (-1/2 grad^2 + V + omega_c^2 r^2 / 8 - omega_c l_z / 2)_i + strength sum_(i<j) v(r_ij) - zeeman Sz
     """
 
     electrons: int = parameter(
@@ -43,6 +55,47 @@ class Dot:
     g_factor: float | None = parameter(Number(-1e3, 1e3), "The material's effective g factor")
     confinement_mev: float | None = parameter(Number(1e-4, 1e5), "For a material, the confinement", unit="meV")
     field_tesla: float | None = parameter(Number(-1e4, 1e4), "For a material, the magnetic field", unit="tesla")
+    well: str = parameter(WellName(), "The potential: parabolic, double, a formula in x, y and r, or a file", PARABOLIC)
+    anisotropy: float = parameter(Number(1e-2, 1e2), "For a parabolic or double well, omega_y / omega", 1.0)
+    separation: float | None = parameter(_LENGTH, "The distance between a double well's minima", unit=_BOHR)
+    detuning: float = parameter(_ANY_SIGN, "How far a double well's right side lies above its left", 0.0, unit=_HARTREE)
+    constants: Constants | None = parameter(
+        ConstantTable(), "The values of a formula's own names, as in d=1,2,3", spellings=("constant",)
+    )
+    well_unit: str | None = parameter(
+        Choice(("meV", "eV", "V", "atomic")),
+        "The unit of a formula's or file's values: meV, eV or V, each with lengths in nm, or atomic",
+        default_in_words="atomic, or what the file says",
+    )
+    well_plane: float | None = parameter(
+        _ANY_SIGN, "The z at which a file in three dimensions is cut, in the unit of the well's lengths"
+    )
+    well_digest: str | None = parameter(FileName(), "Identifies the contents of a well's file; qdflow sets it")
+    gate_distance: float | None = parameter(_LENGTH, "From the middle of the layer to a metal plane", unit=_BOHR)
+    thickness: float = parameter(_LENGTH_OR_ZERO, "The width of the layer, between hard walls", 0.0, unit=_BOHR)
+    screening_length: float | None = parameter(_LENGTH, "The length L of an interaction exp(-r / L) / r", unit=_BOHR)
+    separation_nm: float | None = parameter(_LENGTH, "For a material, the separation", unit="nm")
+    detuning_mev: float | None = parameter(_ANY_SIGN, "For a material, the detuning", unit="meV")
+    gate_distance_nm: float | None = parameter(_LENGTH, "For a material, the gate's distance", unit="nm")
+    thickness_nm: float | None = parameter(_LENGTH_OR_ZERO, "For a material, the thickness", unit="nm")
+    screening_length_nm: float | None = parameter(_LENGTH, "For a material, the screening length", unit="nm")
+
+    @property
+    def is_formula(self) -> bool:
+        return self.well not in (PARABOLIC, DOUBLE) and not self.well_digest
+
+    @property
+    def is_circular_parabola(self) -> bool:
+        return self.well == PARABOLIC and self.anisotropy == 1 and not self.well_digest
+
+    @property
+    def is_circular(self) -> bool:
+        """Whether it has M."""
+        return self.is_circular_parabola or (self.is_formula and parse_formula(self.well).is_circular)
+
+    @property
+    def screening(self) -> Screening:
+        return Screening(self.gate_distance, self.thickness, self.screening_length)
 
 
 @dataclass(frozen=True)
@@ -50,13 +103,23 @@ class Basis:
     """The orbitals that a method works in, and the interaction between them."""
 
     shells: int | None = parameter(
-        Number(1, limits.MOST_SHELLS, unit=1), "The oscillator shells in the basis", default_in_words="required"
+        Number(1, limits.MOST_SHELLS, unit=1),
+        "The oscillator shells in the basis; in other wells, as many orbitals as those hold",
+        default_in_words="required",
     )
     interaction: str = parameter(
         Choice(("bare", "effective", "effective-cut")), "The interaction: bare, effective or effective-cut", "bare"
     )
     # A point holds the digest of the file's elements, and not its name.
     integrals: str | None = parameter(FileName(), "A file of matrix elements, which replace the computed ones")
+    basis_size: int | None = parameter(
+        Number(1, limits.MOST_WELL_ORBITALS, unit=1), "In place of shells, the number of the well's lowest orbitals"
+    )
+
+    @property
+    def size(self) -> int:
+        """The number of orbitals, or 0 for a method without a basis."""
+        return self.basis_size or orbital_count(self.shells or 0)
 
     @property
     def is_linear(self) -> bool:

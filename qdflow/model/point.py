@@ -13,6 +13,7 @@ from qdflow.model.oscillator import FockDarwin, fock_darwin
 from qdflow.model.parameters import DERIVED_FROM, Basis, Dot, Effort, Wanted
 from qdflow.model.sector import Sector
 from qdflow.model.units import MATERIAL_NAMES, material_of
+from qdflow.wells.kinds import Constants
 
 GROUPS = (Dot, Basis, Wanted, Effort)
 EFFORT_NAMES = tuple(each.name for each in parameters_in(Effort))
@@ -26,6 +27,7 @@ _RELEASED_ORDER = (
 )
 _RANK = {name: rank for rank, name in enumerate(_RELEASED_ORDER)}
 _IN_LABORATORY_UNITS = {"confinement_mev": "{:g}meV", "field_tesla": "{:g}T"}
+_STANDS_IN_FOR = DERIVED_FROM | {"well": "well_digest"}
 _SORTED_JSON = json.JSONEncoder(sort_keys=True)
 
 
@@ -52,6 +54,8 @@ class Point:
         for name, value in {"electrons": electrons, "shells": shells, **parameters}.items():
             if value is not None:
                 given[_GROUP_OF.get(name)][name] = value
+        if "constants" in given[Dot]:
+            given[Dot]["constants"] = Constants(given[Dot]["constants"])
         groups = Dot(**given[Dot]), Basis(**given[Basis]), Wanted(**given[Wanted]), Effort(**given[Effort])
         return cls(method, *groups, given[None])
 
@@ -75,7 +79,8 @@ class Point:
 
         The effort is no part of it, so that changing a budget continues a calculation. Nor are parameters at their
         defaults, so that a new parameter leaves the keys of old stores as they are. Nor are those derived from
-        laboratory units, whose last digits move with each new edition of the constants.
+        laboratory units, whose last digits move with each new edition of the constants. A well's file counts by
+        its contents, and not by its name.
         """
         return hashlib.sha256(_SORTED_JSON.encode(self._identity()).encode()).hexdigest()[:20]
 
@@ -83,8 +88,17 @@ class Point:
         return {
             name: value
             for name, value in self._given.items()
-            if name not in EFFORT_NAMES and DERIVED_FROM.get(name) not in self._given
+            if name not in EFFORT_NAMES and _STANDS_IN_FOR.get(name) not in self._given
         }
+
+    @property
+    def has_own_orbitals(self) -> bool:
+        """Whether its orbitals must be computed, as they must outside the shells of a circular parabola."""
+        return bool(self.basis.basis_size or (self.basis.shells and not self.dot.is_circular_parabola))
+
+    @property
+    def well_obstacle(self) -> str | None:
+        return None
 
     @property
     def frequency(self) -> float:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -17,17 +18,23 @@ from qdflow.store.vectors import StoredVectors
 LARGEST_PACKED = 2**15  # elements of a result's vectors
 
 
+def packed_length(place: dict[str, Any]) -> int:
+    """A complex element is packed as its real and its imaginary part."""
+    return int(prod(place["shape"])) * (2 if place.get("complex") else 1)
+
+
 def read_array(catalogue: Catalogue, record: Record, name: str, row: int | None = None) -> Floats:
     """A whole array, or one row of it."""
     result = _holder(catalogue, record, name)
     place = result["arrays"][name]
     with _with_remedy(catalogue, record, name):
         if "offset" in place:
-            start, size = place["offset"], prod(place["shape"])
+            start, size = place["offset"], packed_length(place)
             packed = result["packed"]
             values = (
                 StoredVectors.from_json(catalogue.root, packed).read(0, start, start + size) if size else np.empty(0)
             )
+            values = values.view(complex) if place.get("complex") else values
             return values.reshape(place["shape"])[... if row is None else row]
         stored = StoredVectors.from_json(catalogue.root, place)
         return np.stack([stored.read(n) for n in range(stored.count)]) if row is None else stored.read(row)

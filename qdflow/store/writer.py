@@ -95,8 +95,10 @@ class StoreWriter:
         arrays = dict(result["arrays"])
         for name, array in small_arrays.items():
             arrays[name] = {"offset": self._packed_length, "shape": list(array.shape)}
-            self._packed.append(array.ravel())
-            self._packed_length += array.size
+            if np.iscomplexobj(array):
+                arrays[name]["complex"] = True
+            self._packed.append(np.ravel(array).view(float) if np.iscomplexobj(array) else array.ravel())
+            self._packed_length += self._packed[-1].size
         self.add(point)
         self._entries[-1]["result"] = {**result, "arrays": arrays, "run": self._run, FROM_SCRATCH: True}
 

@@ -15,6 +15,7 @@ from qdflow.methods.vocabulary import DEFAULT_METHOD, PARAMETER_NAMES, uses
 from qdflow.model.point import Point
 from qdflow.sweep.laboratory import convert, warn_of_default_confinement
 from qdflow.sweep.parameters import Grid
+from qdflow.sweep.wells import check_wells, conflict, for_its_well
 
 # The last varies fastest, so that the methods for one dot stand side by side.
 _LOOP_ORDER = ("material", *(name for name in PARAMETER_NAMES if name != "method"), "method")
@@ -24,12 +25,13 @@ def expand(grids: list[Grid]) -> list[Point]:
     """Each point once, in order. One that is asked for twice gets the tighter tolerance and the larger budget."""
     for grid in grids:
         _check_required(grid)
+        check_wells(grid)
     _check_size(sum(prod(map(len, grid.values())) for grid in grids))
     points: dict[str, Point] = {}
     for grid in grids:
         names = [name for name in _LOOP_ORDER if name in grid]
         for values in product(*(grid[name] for name in names)):
-            for point in _complete(convert(dict(zip(names, values, strict=True)))):
+            for point in _complete(convert(for_its_well(dict(zip(names, values, strict=True))))):
                 points[point.key] = _merged(point, points[point.key]) if point.key in points else point
                 _check_size(len(points))
     warn_of_default_confinement(grids)
@@ -39,10 +41,10 @@ def expand(grids: list[Grid]) -> list[Point]:
 def _check_required(grid: Grid) -> None:
     methods = [METHODS[name] for name in grid.get("method", [DEFAULT_METHOD])]
     required = [name for name in ("electrons", "shells") if any(uses(method, name) for method in methods)]
-    if missing := [name for name in required if name not in grid]:
-        raise InputError(
-            f"{' and '.join(missing)} must be given, as `{missing[0]} = 6` in a sweep file or `--{missing[0]} 6`."
-        )
+    if missing := [name for name in required if name not in grid and not (name == "shells" and "basis_size" in grid)]:
+        other = " In place of shells, basis_size counts single orbitals." if "shells" in missing else ""
+        ways = f"`{missing[0]} = 6` in a sweep file or `--{missing[0]} 6`"
+        raise InputError(f"{' and '.join(missing)} must be given, as {ways}.{other}")
 
 
 def _merged(point: Point, twin: Point) -> Point:
@@ -75,7 +77,7 @@ def _complete(given: dict[str, Any]) -> Iterator[Point]:
     total_m, wanted_spin, wanted_sz = given.pop("M", 0), given.pop("spin", "any"), given.pop("sz", None)
     for spin, sz in _spins(method, given, wanted_spin, wanted_sz):
         point = method.canonical(Point.of(**given, M=0 if total_m == ALL else total_m, sz=sz, spin=spin))
-        if total_m != ALL or spin_obstacle(point):
+        if total_m != ALL or conflict(point) or spin_obstacle(point) or point.well_obstacle:
             yield point
         else:
             yield from (point.changed(M=m) for m in method.every_m(point))

@@ -5,19 +5,20 @@ from typing import Any
 
 from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.base.kinds import tidy
-from qdflow.model.parameters import DERIVED_FROM
+from qdflow.model.parameters import DERIVED_FROM, LENGTH_NAMES
 from qdflow.model.units import MATERIAL_NAMES, MATERIALS, Material, material_of
 from qdflow.sweep.parameters import Grid
+from qdflow.wells.kinds import DOUBLE, PARABOLIC
 
-LABORATORY_NAMES = ("material", *MATERIAL_NAMES, "confinement_mev", "field_tesla")
+LABORATORY_NAMES = ("material", *MATERIAL_NAMES, *dict.fromkeys(DERIVED_FROM.values()))
 
 
 def convert(given: dict[str, Any]) -> dict[str, Any]:
-    """One point's parameters, with its material spelled out and omega, omega_c and zeeman derived.
+    """One point's parameters, with its material spelled out and those in atomic units derived.
 
     Spin is counted along the direction that the field favours, so the sign of g does not matter.
     """
-    if not any(name in given for name in LABORATORY_NAMES):
+    if not any(name in given for name in LABORATORY_NAMES) and given.get("well_unit", "atomic") == "atomic":
         return given
     given = MATERIALS.get(given.pop("material", ""), {}) | given
     needed = ["effective_mass", "dielectric_constant", *(["g_factor"] if "field_tesla" in given else [])]
@@ -30,6 +31,9 @@ def convert(given: dict[str, Any]) -> dict[str, Any]:
     material = Material(given["effective_mass"], given["dielectric_constant"])
     if "confinement_mev" in given:
         given["omega"] = tidy(given["confinement_mev"] / material.hartree_mev)
+    if "detuning_mev" in given:
+        given["detuning"] = tidy(given["detuning_mev"] / material.hartree_mev)
+    given |= {name: tidy(given[f"{name}_nm"] / material.bohr_nm) for name in LENGTH_NAMES if f"{name}_nm" in given}
     if "field_tesla" in given:
         magneton = material.magneton_energy(given["field_tesla"])
         given["omega_c"] = tidy(2 * magneton / material.effective_mass)
@@ -40,7 +44,8 @@ def convert(given: dict[str, Any]) -> dict[str, Any]:
 def warn_of_default_confinement(grids: list[Grid]) -> None:
     """One effective Hartree is a natural default in atomic units, but in a material it is a dot that nobody chose."""
     for grid in grids:
-        if grid.keys() & set(LABORATORY_NAMES) and not grid.keys() & {"omega", "confinement_mev"}:
+        has_omega = any(well in (PARABOLIC, DOUBLE) for well in grid.get("well", [PARABOLIC]))
+        if has_omega and grid.keys() & set(LABORATORY_NAMES) and not grid.keys() & {"omega", "confinement_mev"}:
             first = convert({name: grid[name][0] for name in LABORATORY_NAMES if name in grid})
             mev = Material(first["effective_mass"], first["dielectric_constant"]).hartree_mev
             warnings.warn(

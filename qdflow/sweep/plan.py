@@ -12,6 +12,7 @@ from qdflow.methods.family import Family
 from qdflow.methods.spins import spin_obstacle
 from qdflow.methods.table import METHODS
 from qdflow.model.point import Point
+from qdflow.sweep.wells import conflict
 
 _STARTING_SECONDS = 1.0  # of the command and its cluster
 
@@ -121,7 +122,7 @@ def width(estimate: Estimate, resources: Resources) -> float:
 
 def obstacle(point: Point) -> str | None:
     """Why a point cannot exist, if so."""
-    return spin_obstacle(point) or METHODS[point.method].obstacle(point)
+    return conflict(point) or spin_obstacle(point) or point.well_obstacle or METHODS[point.method].obstacle(point)
 
 
 def _plan_point(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Planned:

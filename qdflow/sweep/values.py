@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.base.kinds import Choice, Kind, Number, number_from
 from qdflow.base.limits import MOST_POINTS
 from qdflow.base.text import suggestion
+from qdflow.wells.kinds import ConstantTable
 
 _RANGE_KEYS = ("from", "to", "step", "count", "spacing")
 
@@ -28,6 +30,9 @@ def parse_values(name: str, kind: Kind, value: Any, typed: bool) -> list[Any]:
 def _items(name: str, kind: Kind, value: Any, typed: bool) -> list[Any]:
     if isinstance(value, str):
         return _split(name, kind, value, typed) if isinstance(kind, Number | Choice) else [value]
+    if isinstance(value, Mapping) and isinstance(kind, ConstantTable):
+        lists = [parse_values(own, Number(-1e100, 1e100), each, typed) for own, each in value.items()]
+        return [dict(zip(value, values, strict=True)) for values in product(*lists)]
     if isinstance(value, Mapping):
         return _expand_range({str(key).strip().lower(): entry for key, entry in value.items()})
     if hasattr(value, "dtype"):  # of NumPy, pandas or xarray

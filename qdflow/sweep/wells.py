@@ -1,0 +1,99 @@
+"""Which parameters mean something in which well."""
+
+from typing import Any
+
+from qdflow.base.errors import InputError
+from qdflow.base.kinds import ALL
+from qdflow.base.limits import MOST_WELL_ORBITALS
+from qdflow.base.text import suggestion
+from qdflow.model.parameters import DERIVED_FROM, Dot
+from qdflow.model.point import Point
+from qdflow.sweep.parameters import Grid
+from qdflow.wells.formula import parse_formula
+from qdflow.wells.kinds import DOUBLE, PARABOLIC, Constants, TabulatedWell
+
+_FORMULA, _FILE = "formula", "file"
+_USERS = {
+    **dict.fromkeys(("omega", "anisotropy"), (PARABOLIC, DOUBLE)),
+    **dict.fromkeys(("separation", "detuning"), (DOUBLE,)),
+    "constants": (_FORMULA,),
+    "well_unit": (_FORMULA, _FILE),
+    "well_plane": (_FILE,),
+}
+_USERS |= {source: _USERS[name] for name, source in DERIVED_FROM.items() if name in _USERS}
+
+
+def _kind_of(well: Any) -> str:
+    return _FILE if isinstance(well, TabulatedWell) else well if well in (PARABOLIC, DOUBLE) else _FORMULA
+
+
+def check_wells(grid: Grid) -> None:
+    """In a list of wells each ignores what it has no use for, as methods do. But one of them must have a use for it."""
+    wells = grid.get("well", [PARABOLIC])
+    kinds = {_kind_of(well) for well in wells}
+    for name in grid.keys() & _USERS.keys():
+        if not kinds & set(_USERS[name]):
+            users = " or ".join(f"a {kind}" if kind in (_FORMULA, _FILE) else kind for kind in _USERS[name])
+            raise InputError(f"{name} means something only if `well` is {users}. Leave it out, or change the well.")
+    if "well_digest" in grid:
+        raise InputError("qdflow sets well_digest itself. Give the file as `well`.")
+    if DOUBLE in kinds and not grid.keys() & {"separation", "separation_nm"}:
+        raise InputError("a double well needs the distance between its minima: give separation or separation_nm.")
+    if {"shells", "basis_size"} <= grid.keys():
+        raise InputError("basis_size takes the place of shells; give only one of the two.")
+    formulas = [parse_formula(well) for well in wells if _kind_of(well) == _FORMULA]
+    needed, given = {name for each in formulas for name in each.constants}, set(grid.get("constants", [{}])[0])
+    if missing := sorted(needed - given):
+        raise InputError(
+            f"the formula has the unknown name '{missing[0]}'. It knows x, y, r and pi; give any other a value, "
+            f"as in `--constant {missing[0]}=1` or `constants = {{{missing[0]} = 1}}`."
+        )
+    if unused := sorted(given - needed):
+        raise InputError(
+            f"the formula has no constant '{unused[0]}'. {suggestion(unused[0], needed) if needed else 'Leave it out.'}"
+        )
+    is_round = (PARABOLIC in kinds and 1 in grid.get("anisotropy", [1])) or any(each.is_circular for each in formulas)
+    if not is_round and grid.get("M", [ALL]) != [ALL]:
+        raise InputError(
+            "only a circular dot has an angular momentum M, and this well is not circular (a formula is if it has r "
+            "alone). Leave out M; `states` counts the lowest states of any symmetry."
+        )
+
+
+def for_its_well(given: dict[str, Any]) -> dict[str, Any]:
+    """One point's parameters, without those that its well has no use for."""
+    if "well" not in given and "anisotropy" not in given:
+        return given
+    kind = _kind_of(well := given.get("well", PARABOLIC))
+    own = {name: value for name, value in given.items() if kind in _USERS.get(name, (kind,))}
+    if kind == _FILE:
+        own["well"], own["well_digest"] = well
+    if "constants" in own:
+        used = parse_formula(well).constants
+        own["constants"] = Constants({name: value for name, value in own["constants"].items() if name in used}) or None
+    if not Dot(**{name: own[name] for name in ("well", "well_digest", "anisotropy") if name in own}).is_circular:
+        own.pop("M", None)
+    return own
+
+
+def conflict(point: Point) -> str | None:
+    """Why a point's well, interaction and basis do not go together, if so."""
+    dot, basis = point.dot, point.basis
+    if dot.gate_distance and dot.gate_distance < dot.thickness / 2:
+        return "the gate lies inside the layer: gate_distance counts from its middle, so give at least thickness / 2"
+    if basis.integrals and dot.screening:
+        return "a file of integrals replaces the interaction; leave out gate_distance, thickness and screening_length"
+    if basis.interaction != "bare" and dot.screening:
+        return f"the {basis.interaction} interaction is built for 1 / r, and cannot be screened; use the bare one"
+    if not point.has_own_orbitals:
+        return None
+    if basis.integrals:
+        return "a file of integrals is for the shells of a circular parabola; leave it out in other wells and bases"
+    if basis.interaction != "bare":
+        return (
+            f"the {basis.interaction} interaction needs the centre of mass to separate, as it does only in the shells "
+            "of a circular parabola; use the bare one"
+        )
+    if basis.size > MOST_WELL_ORBITALS:
+        return f"outside the circular parabola a basis has at most {MOST_WELL_ORBITALS} orbitals; use fewer shells"
+    return None
