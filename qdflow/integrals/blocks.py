@@ -1,9 +1,10 @@
 """<pq|v|rs> as dense blocks, one for each label of a pair. The four-index array is never built.
 
-The only symmetries assumed are <pq|v|rs> = <qp|v|sr> = <rs|v|pq>, with real elements.
+The only symmetries assumed are <pq|v|rs> = <qp|v|sr> = conj <rs|v|pq>. The elements are real, unless the orbital set
+`is_complex`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -38,6 +39,21 @@ class Integrals:
     @property
     def pairs(self) -> Pairs:
         return pairs_of(self.orbitals)
+
+    def real_part(self) -> "Integrals":
+        """Its blocks are symmetric. Those that are real already are not copied."""
+        return self._part(np.real)
+
+    def imaginary_part(self) -> "Integrals":
+        """Its blocks are real and change sign when transposed."""
+        return self._part(np.imag)
+
+    def _part(self, take: Callable[[Floats], Floats]) -> "Integrals":
+        blocks = {
+            label: PairBlock(*(np.ascontiguousarray(take(half)) for half in block))
+            for label, block in self.blocks.items()
+        }
+        return Integrals(self.orbitals, blocks)
 
     def holds(self, label: int) -> bool:
         return self.orbitals.representative(label) in self.blocks
