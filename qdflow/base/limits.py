@@ -13,3 +13,5 @@ SMALLEST_TOLERANCE = 1e-12
 MOST_WELL_ORBITALS = 300  # outside the circular parabola
 MOST_FORMULA_LETTERS = 4000
 MOST_FORMULA_DEPTH = 200
+MOST_POTENTIAL_BYTES = 300_000_000  # of a well's file
+MOST_TABLE_POINTS = 4_000_000  # in the plane of a well

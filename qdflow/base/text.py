@@ -19,6 +19,10 @@ _MARKS = (
 
 def read_text(path: Path, what: str, most_bytes: int = MOST_TEXT_BYTES) -> str:
     """The file's text, with plain newlines. `what` names the kind of file in errors."""
+    return as_text(read_bytes(path, what, most_bytes), path, what)
+
+
+def read_bytes(path: Path, what: str, most_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = b"" if path.stat().st_size > most_bytes else file.read(most_bytes + 1)
@@ -29,6 +33,10 @@ def read_text(path: Path, what: str, most_bytes: int = MOST_TEXT_BYTES) -> str:
         raise InputError(
             f"{path} is larger than the {format_bytes(most_bytes)} allowed for a {what}. Is it the right file?"
         )
+    return data
+
+
+def as_text(data: bytes, path: Path, what: str) -> str:
     text = _decode(data)
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save the {what} as plain UTF-8 text.")

@@ -1,5 +1,6 @@
 """What the laptop does with a run beyond asking the agent one thing."""
 
+import json
 import shutil
 import socket
 import subprocess
@@ -15,6 +16,7 @@ from qdflow.base.text import read_text
 from qdflow.base.version import VERSION
 from qdflow.cluster.local import LOOPBACK, dashboard_port, free_port
 from qdflow.remote.link import Link, next_reply
+from qdflow.remote.run_folder import POTENTIALS
 from qdflow.store.catalogue import Catalogue
 from qdflow.store.files import METADATA, sync
 from qdflow.store.layout import LOG, check_store, is_vacant
@@ -59,6 +61,8 @@ def submit(
     files = {"sweep.toml": read_text(file, "sweep file")} if file else {}
     copies = {name: f"integrals-{serial}.dat" for serial, name in enumerate(sweep.files)}
     files |= {copies[name]: read_integral_text(path) for name, path in sweep.files.items()}
+    if sweep.tables:
+        files[POTENTIALS] = json.dumps(sweep.potentials.as_json())
     request = {
         "files": copies,
         "parameters": {name: value for name, value in parameters.items() if value is not None},

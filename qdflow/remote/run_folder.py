@@ -6,6 +6,7 @@ ledger.json    what its drivers pass on to each other
 survey.json    in the run of `qdflow check`: the bandwidth between two nodes, or why there is none
 """
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 ACTIVE = ("queued", "running", "handed over")
 ENDED = ("finished", "failed", "cancelled")  # a driver that starts after all leaves such a run alone
 SWEEP_FILE = "sweep.toml"
+POTENTIALS = "potentials.json"
 SURVEY = "survey"
 
 
@@ -52,7 +54,7 @@ class RunFolder(Workspace):
         return Catalogue.read(self.store) if (self.store / METADATA).exists() else Catalogue(self.store)
 
     def requests(self) -> list[dict[str, Any]]:
-        """Each with its `sweep` file if any, `files` of integrals and `parameters`; the last also with `options`."""
+        """Each with its `parameters`, `files` of integrals, any `sweep` and `potentials`; the last with `options`."""
         last = self.read("request")
         last.setdefault("sweep", SWEEP_FILE if (self.folder / SWEEP_FILE).exists() else None)  # qdflow 0.1.0 had no key
         return [*last.pop("earlier", []), last]
@@ -62,16 +64,22 @@ class RunFolder(Workspace):
 
     def sweep(self, requests: list[dict[str, Any]]) -> "Sweep":
         """The points of them all. One that is in several has the budgets of the last."""
+        from qdflow.sweep.potentials import Potentials
         from qdflow.sweep.request import Sweep, read_request
 
         points: dict[str, Any] = {}
         integrals: dict[str, Any] = {}
+        tables: dict[str, Any] = {}
         for request in requests:
             files = {name: self.folder / copy for name, copy in request["files"].items()}
-            sweep = read_request(request["sweep"] and self.folder / request["sweep"], request["parameters"], files)
+            sent = request.get("potentials")
+            potentials = Potentials.from_json(json.loads((self.folder / sent).read_bytes())) if sent else None
+            file = request["sweep"] and self.folder / request["sweep"]
+            sweep = read_request(file, request["parameters"], files, potentials)
+            tables |= sweep.tables
             points |= {point.key: point for point in sweep.points}
             integrals |= sweep.integrals
-        return Sweep(list(points.values()), integrals)
+        return Sweep(list(points.values()), integrals, potentials=Potentials(tables))
 
     def submit_driver(self, queue: Queue, after: str | None = None) -> str:
         from qdflow.cluster.scripts import driver_script

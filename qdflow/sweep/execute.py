@@ -8,7 +8,7 @@ from qdflow.integrals.oscillator.reading import shells_of
 from qdflow.model.point import Point
 from qdflow.store.catalogue import Catalogue
 from qdflow.store.checkpoints import checkpointed_keys
-from qdflow.store.inputs import keep_input
+from qdflow.store.inputs import keep_input, keep_table
 from qdflow.store.soundness import Inspection
 from qdflow.store.writer import StoreWriter
 from qdflow.sweep.observer import Observer
@@ -46,6 +46,8 @@ def execute(
             require_runnable(planned)
         for digest, elements in sweep.integrals.items():
             keep_input(root, digest, shells_of(elements), elements.flattened())
+        for digest, table in sweep.tables.items():
+            keep_table(root, digest, table)
         changed = [entry for entry in planned if _register(entry, store)]
         # Families and spreading depend on the other work, so they are planned for the points that are left.
         pending = [entry for entry in unfinished if entry.status == "pending"]

@@ -8,7 +8,7 @@ from typing import Any
 
 from qdflow.base.errors import InputError
 from qdflow.base.text import read_text, suggestion
-from qdflow.sweep.parameters import Grid, parse_grid
+from qdflow.sweep.parameters import Grid, overridden, parse_grid
 
 _SECTION = "calculation"
 
@@ -39,7 +39,7 @@ def read_sweep(path: Path) -> list[Grid]:
 
     defaults = parse_grid(document, locator(0))
     sections.sort(key=lambda section: section[1])
-    return [defaults | parse_grid(table, locator(line)) for table, line in sections] or [defaults]
+    return [overridden(defaults, parse_grid(table, locator(line))) for table, line in sections] or [defaults]
 
 
 def _parse_toml(text: str, path: Path) -> dict[str, Any]:

@@ -8,7 +8,9 @@ from qdflow.base.errors import InputError
 from qdflow.base.kinds import ALL
 from qdflow.base.text import suggestion
 from qdflow.methods.vocabulary import PARAMETERS
-from qdflow.sweep.values import parse_values
+from qdflow.sweep.values import check_count, parse_values
+from qdflow.wells.formula import parse_formula
+from qdflow.wells.kinds import Constants, is_formula
 
 Grid = dict[str, list[Any]]  # its points are the product of the lists
 
@@ -38,6 +40,20 @@ def parse_grid(written: Mapping[str, Any], locate: Callable[[str], str] = lambda
         except InputError as error:
             raise InputError(f"{locate(key)}{subject}{error}") from None
     return grid
+
+
+def overridden(grid: Grid, overrides: Grid) -> Grid:
+    """Constants are replaced name by name, and those that a new well has no use for are left behind."""
+    joined = grid | overrides
+    if "constants" not in grid or not overrides.keys() & {"well", "constants"}:
+        return joined
+    new = overrides.get("constants", [{}])
+    used = {name for well in joined.get("well", []) if is_formula(well) for name in parse_formula(well).constants}
+    names = (used if "well" in overrides else set(grid["constants"][0])) - set(new[0])
+    kept = dict.fromkeys(Constants({name: old[name] for name in old if name in names}) for old in grid["constants"])
+    check_count(len(kept) * len(new))
+    joined["constants"] = [Constants(sorted((old | each).items())) for old in kept for each in new]
+    return {name: values for name, values in joined.items() if values != [{}]}
 
 
 def parse_single(written: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,9 @@ from qdflow.integrals.oscillator.reading import parse_integrals, shells_of
 from qdflow.model.point import Point
 from qdflow.sweep.expand import expand
 from qdflow.sweep.file import read_sweep
-from qdflow.sweep.parameters import parse_grid
+from qdflow.sweep.parameters import overridden, parse_grid
+from qdflow.sweep.potentials import Potentials
+from qdflow.wells.table import Table
 
 
 @dataclass(frozen=True)
@@ -22,15 +24,29 @@ class Sweep:
     points: list[Point]
     integrals: dict[str, Integrals] = field(default_factory=dict)  # read from files, by the digest that points hold
     files: dict[str, Path] = field(default_factory=dict)  # where each name given as `integrals` was found
+    potentials: Potentials = field(default_factory=Potentials)
+
+    @property
+    def tables(self) -> dict[str, Table]:
+        """By the `well_digest` that points hold."""
+        return self.potentials.tables
 
 
-def read_request(file: Path | None, parameters: Mapping[str, Any], files: Mapping[str, Path] | None = None) -> Sweep:
+def read_request(
+    file: Path | None,
+    parameters: Mapping[str, Any],
+    files: Mapping[str, Path] | None = None,
+    potentials: Potentials | None = None,
+) -> Sweep:
     """`parameters` replace the file's values in every one of its tables.
 
-    A sweep file names integral files from its own folder, unless `files` says where they are now.
+    A sweep file names other files from its own folder, unless `files` says where its integrals are now, and
+    `potentials` has its wells already.
     """
     overrides = parse_grid({key: value for key, value in parameters.items() if value is not None}, typed=True)
-    grids = [grid | overrides for grid in (read_sweep(file) if file else [{}])]
+    grids = [overridden(grid, overrides) for grid in (read_sweep(file) if file else [{}])]
+    potentials, folder = potentials or Potentials(), file.parent if file and "well" not in overrides else Path()
+    grids = [each for grid in grids for each in potentials.tabulated(grid, folder)]
     folder = file.parent if file and "integrals" not in overrides else Path()
     names = dict.fromkeys(name for grid in grids for name in grid.get("integrals", []))
     paths = {name: (files or {}).get(name) or folder / Path(name).expanduser() for name in names}
@@ -45,7 +61,7 @@ def read_request(file: Path | None, parameters: Mapping[str, Any], files: Mappin
                     f"{paths[name]} has only {shells_of(read[name])} shells, not {shells}. Use fewer, or a larger file."
                 )
         grid["integrals"] = [digests[name] for name in grid["integrals"]]
-    return Sweep(expand(grids), {digests[name]: each for name, each in read.items()}, paths)
+    return Sweep(expand(grids), {digests[name]: each for name, each in read.items()}, paths, potentials)
 
 
 def _digest(integrals: Integrals) -> str:

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from itertools import product
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.base.kinds import Choice, Kind, Number, number_from
 from qdflow.base.limits import MOST_POINTS
 from qdflow.base.text import suggestion
-from qdflow.wells.kinds import ConstantTable
+from qdflow.wells.kinds import ConstantTable, WellArrays, WellName
 
 _RANGE_KEYS = ("from", "to", "step", "count", "spacing")
 
@@ -28,16 +29,17 @@ def parse_values(name: str, kind: Kind, value: Any, typed: bool) -> list[Any]:
 
 
 def _items(name: str, kind: Kind, value: Any, typed: bool) -> list[Any]:
+    if isinstance(kind, WellName):
+        return _wells(kind, value)
+    if isinstance(kind, ConstantTable):
+        return _constants(kind, value, typed)
     if isinstance(value, str):
         return _split(name, kind, value, typed) if isinstance(kind, Number | Choice) else [value]
-    if isinstance(value, Mapping) and isinstance(kind, ConstantTable):
-        lists = [parse_values(own, Number(-1e100, 1e100), each, typed) for own, each in value.items()]
-        return [dict(zip(value, values, strict=True)) for values in product(*lists)]
     if isinstance(value, Mapping):
         return _expand_range({str(key).strip().lower(): entry for key, entry in value.items()})
     if hasattr(value, "dtype"):  # of NumPy, pandas or xarray
         array = np.asarray(value).ravel()
-        _check_count(len(array))
+        check_count(len(array))
         if array.dtype.kind == "f":
             return _as_meant(array)
         value = array.tolist()
@@ -46,8 +48,56 @@ def _items(name: str, kind: Kind, value: Any, typed: bool) -> list[Any]:
     items: list[Any] = []
     for entry in value:
         items += _items(name, kind, entry, typed)
-        _check_count(len(items))
+        check_count(len(items))
     return items
+
+
+def _wells(kind: WellName, value: Any) -> list[Any]:
+    if isinstance(value, str):
+        return kind.split(value)
+    if _is_numeric(value) and np.ndim(value) == 2:
+        return [WellArrays((value,))]
+    if isinstance(value, Mapping) or not isinstance(value, Iterable) or _is_numeric(value):
+        return [value]
+    entries = list(value)
+    if len(entries) in (3, 4) and all(_is_numeric(each) or _lists_numbers(each) for each in entries):
+        return [WellArrays(tuple(entries))]
+    return [well for entry in entries for well in _wells(kind, entry)]
+
+
+def _is_numeric(value: Any) -> bool:
+    return hasattr(value, "__array__") and np.asarray(value).dtype.kind not in "USO"
+
+
+def _lists_numbers(value: Any) -> bool:
+    while isinstance(value, list | tuple | range) and value:
+        if isinstance(value := value[0], Real):
+            return True
+    return False
+
+
+def _constants(kind: ConstantTable, value: Any, typed: bool) -> list[Any]:
+    """A table is the product of its names' values, and so are texts like `d=1,2`. A list of tables is as it stands."""
+    entries = list(value) if isinstance(value, list | tuple) else [value]
+    if entries and all(isinstance(entry, str) for entry in entries):
+        value = {}
+        for name, text in (pair for entry in entries for pair in kind.split(entry)):
+            value.setdefault(name, []).append(text)
+    elif isinstance(value, list | tuple):
+        tables = [kind.parse(table) for entry in entries for table in _constants(kind, entry, typed)]
+        if len({frozenset(table) for table in tables}) > 1:
+            raise InputError("the tables in a list must all have the same names.")
+        return tables
+    if not isinstance(value, Mapping):
+        return [value]
+    lists = []
+    for name, each in value.items():
+        try:
+            lists.append(parse_values(name, kind.of_each, each, typed))
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    check_count(math.prod(map(len, lists)))
+    return [dict(zip(value, values, strict=True)) for values in product(*lists)]
 
 
 def _as_meant(array: Any) -> list[float]:
@@ -80,7 +130,7 @@ def _split(name: str, kind: Kind, text: str, typed: bool) -> list[Any]:
         if re.fullmatch(r"\s*-?0\d+\s*", part) and "," in text:
             raise InputError(f"{text!r} looks like it has a decimal comma. Write decimals with a point, as in 0.5.")
         items += _expand_range(_short_range(part)) if ".." in part else [part]
-        _check_count(len(items))
+        check_count(len(items))
     return items
 
 
@@ -104,7 +154,7 @@ def _expand_range(spec: dict[str, Any]) -> list[float]:
 
     if "count" in spec:
         count = Number(1, math.inf, unit=1).parse(spec["count"])
-        _check_count(count)
+        check_count(count)
         if count == 1 and start != stop:
             raise InputError("a range with count = 1 cannot hold both its ends; raise the count.")
         gaps = max(count - 1, 1)
@@ -124,7 +174,7 @@ def _expand_range(spec: dict[str, Any]) -> list[float]:
             f"steps of 1 from {start:g} miss {stop:g}; give a step, as in {start:g}..{stop:g}:{(stop - start) / 4:g}, "
             "or in a file a 'step' or 'count'."
         )
-    _check_count(steps + 1)
+    check_count(steps + 1)
     return _progression(_exact(start), step, math.floor(steps + Fraction(1, 10**9)) + 1)
 
 
@@ -140,6 +190,6 @@ def _exact(number: float) -> Fraction:
     return Fraction(repr(number))
 
 
-def _check_count(count: Any) -> None:
+def check_count(count: Any) -> None:
     if count > MOST_POINTS:
         raise InputError(f"that is more than the {MOST_POINTS:,} points that a sweep may have; use fewer values.")

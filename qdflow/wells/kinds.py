@@ -1,11 +1,19 @@
 """The kinds of value that `well` and `constants` have."""
 
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from qdflow.base.kinds import Number
-from qdflow.wells.formula import parse_formula
+from qdflow.base.errors import InputError
+from qdflow.base.kinds import FileName, Number, number_from, tidy
+from qdflow.wells.formula import BUILT_IN_NAMES, FUNCTIONS, parse_formula
 
 PARABOLIC, DOUBLE = "parabolic", "double"
+_EXTENSION = re.compile(r"\.(?![eE]\d+$)(?:[A-Za-z][A-Za-z0-9]*\*?|\*)$")  # but 1.e3 is a number
+_PATH = re.compile(r"~|\.{0,2}[/\\]|[A-Za-z]:\\")
+_OF_A_FORMULA = re.compile(r"\b[xyr]\b|[(^]|\*\*")
 
 
 class TabulatedWell(NamedTuple):
@@ -15,11 +23,45 @@ class TabulatedWell(NamedTuple):
     digest: str
 
 
+@dataclass(frozen=True, eq=False)
+class WellArrays:
+    """A value of `well` from Python: x, y, perhaps z, and the values; or one array that holds them all."""
+
+    arrays: tuple[Any, ...]
+
+
+def names_a_file(text: str) -> bool:
+    """The text alone decides, so that a well means the same in every folder."""
+    is_path = _EXTENSION.search(text) or _PATH.match(text) or not _OF_A_FORMULA.search(text)
+    return text not in (PARABOLIC, DOUBLE) and bool(is_path)
+
+
+def is_formula(well: Any) -> bool:
+    return isinstance(well, str) and well not in (PARABOLIC, DOUBLE) and not names_a_file(well)
+
+
 class WellName:
-    def parse(self, value: Any) -> str:
-        if value not in (PARABOLIC, DOUBLE):
-            parse_formula(value)
-        return str(value)
+    def split(self, text: str) -> list[str]:
+        """Commas make a list of names and files. A formula keeps its own."""
+        parts = [part.strip() for part in text.split(",")]
+        return parts if all(part in (PARABOLIC, DOUBLE) or _EXTENSION.search(part) for part in parts) else [text]
+
+    def parse(self, value: Any) -> Any:
+        if isinstance(value, WellArrays) or callable(value):
+            return value
+        if isinstance(value, os.PathLike):
+            return name if names_a_file(name := FileName().parse(os.fspath(value))) else f"./{name}"
+        if not isinstance(value, str) or not value.strip() or "\0" in value:
+            raise InputError(
+                f"{value!r:.60} is not a well. Give parabolic, double, a formula in x, y and r, or a file; "
+                "from Python also (x, y, values) or a function."
+            )
+        text = value.strip()
+        if text.lower() in (PARABOLIC, DOUBLE):
+            return text.lower()
+        if is_formula(text):
+            parse_formula(text)
+        return text
 
 
 class Constants(dict[str, float]):
@@ -35,6 +77,28 @@ class Constants(dict[str, float]):
         return " ".join(f"{name}={value:.10g}" for name, value in sorted(self.items()))
 
 
+class _Constant(Number):
+    def parse(self, value: Any) -> float:
+        """However small, since a formula may be written in any units."""
+        return tidy(number_from(value))
+
+
 class ConstantTable:
+    of_each = _Constant(-1e300, 1e300)
+
+    def split(self, text: str) -> list[tuple[str, str]]:
+        """The names and their values in `d=1,2,3` or `a=1 b=0..2`."""
+        before, *pieces = re.split(r"(?:^|[\s,;]+)([^\W\d]\w*)\s*=", text.strip())
+        if before or not pieces:
+            raise InputError(f"{text!r:.60} gives no name a value. Write it as d=1.5, d=1,2,3 or d=0..2:0.5.")
+        return list(zip(pieces[::2], pieces[1::2], strict=True))
+
     def parse(self, value: Any) -> Constants:
-        return Constants({name: Number(-1e100, 1e100).parse(each) for name, each in sorted(value.items())})
+        if not isinstance(value, Mapping):
+            raise InputError(f"{value!r:.60} is not a table of names and values, such as {{d = 1.5}}.")
+        for name in value:
+            if not isinstance(name, str) or not name.isidentifier() or name in (*BUILT_IN_NAMES, *FUNCTIONS):
+                raise InputError(
+                    f"{name!r:.60} cannot name a constant. Use letters and digits, but not x, y, r, pi or a function."
+                )
+        return Constants({name: self.of_each.parse(each) for name, each in sorted(value.items())})

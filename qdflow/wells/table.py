@@ -23,6 +23,19 @@ class Table:
         """[x, y], for two ascending axes. Beyond the table it keeps the values of the edge."""
         return np.asarray(self._spline(x, y))
 
+    @property
+    def facts(self) -> dict[str, Any]:
+        """All but the arrays."""
+        return {"in_laboratory_units": self.in_laboratory_units, "resolution": self.resolution}
+
+    def as_json(self) -> dict[str, Any]:
+        return {"x": self.x.tolist(), "y": self.y.tolist(), "values": self.values.tolist(), **self.facts}
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Table":
+        x, y, values = (np.asarray(data[name], float) for name in ("x", "y", "values"))
+        return cls(x, y, values.reshape(len(x), len(y)), data["in_laboratory_units"], data["resolution"])
+
     @cached_property
     def _spline(self) -> Any:
         from scipy.interpolate import RectBivariateSpline  # slow to import

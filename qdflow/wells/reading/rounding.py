@@ -1,0 +1,54 @@
+"""The step to which a potential's values were rounded."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from qdflow.base.arrays import Floats
+from qdflow.wells.reading.samples import Samples
+
+_MOST_DIGITS = 12
+_STENCIL = 8
+
+
+def resolution_of(written: Floats, cut: Samples, sign: float) -> float:
+    """0 if the values are exact. `cut` is the plane that is used, and `sign` that of an energy to a value.
+
+    With a fixed number of digits the step grows with the value. The one that counts is that in the well, which is
+    taken as the lowest quarter of the plane.
+    """
+    energies = np.sign(sign) * cut.values
+    size = np.abs(energies[energies <= np.quantile(energies, 0.25)]).max()
+    if size < 1e-100:
+        return 0.0
+    decade = 10.0 ** np.floor(np.log10(size))
+    alike = np.unique(written[(np.abs(written) >= decade) & (np.abs(written) < 10 * decade)])
+    step = _decimal_step(alike, decade)
+    if len(alike) and decade < 1e30 and (alike == alike.astype(np.float32)).all():
+        step = max(step, float(np.spacing(np.float32(size))))
+    # Round numbers may also be exact, as are those of a polynomial at round coordinates.
+    is_exact = not cut.is_mesh and _roughness(cut) < 1e-3 * step
+    return 0.0 if is_exact else step
+
+
+def _decimal_step(values: Floats, decade: float) -> float:
+    """Of the differences, since an offset may have been added afterwards."""
+    for digits in range(_MOST_DIGITS if len(values) > 1 else 0):
+        unit = decade / 10**digits
+        steps = (values - values[0]) / unit
+        if np.abs(steps - steps.round()).max() < 1e-14 * 10**digits + 1e-9:
+            return float(f"{unit * np.gcd.reduce(steps.round().astype(np.int64)):.12g}")
+    return 0.0
+
+
+def _roughness(grid: Samples) -> float:
+    """The root mean square of high differences along the axes, scaled so that for noise it is the noise's own."""
+    largest = 0.0
+    for axis, values in zip(grid.coordinates, (grid.values.T, grid.values), strict=True):
+        count = min(_STENCIL, len(axis))
+        nodes = sliding_window_view(axis, count)
+        gaps = (nodes[:, :, None] - nodes[:, None, :]) / np.ptp(nodes, axis=1)[:, None, None]
+        weights = 1 / np.prod(gaps + np.eye(count), axis=2)
+        weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+        differences = np.einsum("lnk,nk->ln", sliding_window_view(values, count, axis=1), weights)
+        largest = max(largest, float(np.sqrt(np.mean(differences**2))))
+    return largest
