@@ -148,7 +148,7 @@ class Davidson:
         basis = self._basis(subspace.size + 1)
         removed = self._precondition(subspace, basis[-1]) if subspace.size else np.zeros(len(self.known))
         self._multiply(basis[-1], product)
-        subspace.extend(*self.space.dots([basis[-1], product], basis))
+        subspace.extend(*self.space.dots([basis[-1], product], basis).real)
         return removed
 
     def _restart(self, subspace: Subspace, products: list[int], first_factor: float = 1.0) -> Floats:

@@ -106,7 +106,7 @@ class Lanczos:
         earlier = self.slots[: krylov.size + 1] if self.reorthogonalise and not krylov.two_pass else []
         if others := [*earlier, *self.known]:
             norm = remove_overlaps(self.space, following, others)[1]
-        krylov.diagonal.append(float(overlaps[0]))
+        krylov.diagonal.append(float(overlaps[0].real))
         krylov.couplings.append(norm)
 
     def _restart(self, krylov: Krylov) -> None:

@@ -113,7 +113,7 @@ class MixedDavidson(Davidson):
         else:
             assign(self.space, self.slots[2], {basis[0]: 1.0})  # a copy of x in singles
         self._multiply_shifted(basis[-1] if size else self.slots[2], product, subspace.offset)
-        overlaps, energies = self.space.dots([basis[-1], product], [*basis, self.slots[1]])
+        overlaps, energies = self.space.dots([basis[-1], product], [*basis, self.slots[1]]).real
         energies[0] = overlaps[-1]  # from the product of x, which is the more exact
         subspace.extend(overlaps[:-1], energies[:-1])
         subspace.errors.append(subspace.rounding * float(np.sqrt(overlaps[size])))
@@ -137,10 +137,10 @@ class MixedDavidson(Davidson):
         if self.known:
             orthonormalise(space, basis[0], self.known)
         self._multiply(basis[0], self.spare)
-        norm_squared, energy = space.dots(basis[:1], [basis[0], self.spare])[0]
+        norm_squared, energy = space.dots(basis[:1], [basis[0], self.spare])[0].real
         offset = float(energy / norm_squared)
         assign(space, products[0], {self.spare: 1.0, basis[0]: -offset})
         if subspace.size > 1:
             unit = np.eye(subspace.size - 1)
             space.combine(products[1:], products[1:] + basis[1:], np.hstack([unit, (subspace.offset - offset) * unit]))
-        subspace.renew(offset, *space.dots([basis[0], products[0]], basis))
+        subspace.renew(offset, *space.dots([basis[0], products[0]], basis).real)

@@ -1,9 +1,12 @@
 """What the eigensolvers need of vectors, wherever those live. They name them by slot numbers.
 
 A slot from 0 up holds a vector of doubles. Its memory can hold two of singles instead, whose slots are negative.
+
+Vectors may be complex, and the operators Hermitian. Only overlaps that are to be removed then need their phases: x and
+i x are one state. The solvers' own small matrices stay real.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import sqrt
 from typing import Any, NamedTuple, Protocol
 
@@ -40,7 +43,7 @@ class Step(NamedTuple):
 
 
 class Space(Protocol):
-    """A `term` names one of the symmetric operators that the space can apply. The solvers only pass it on.
+    """A `term` names one of the Hermitian operators that the space can apply. The solvers only pass it on.
 
     What returns nothing may be put off until something is asked for. On a cluster, only asking takes a round of tasks.
     """
@@ -61,18 +64,22 @@ class Space(Protocol):
         """slot *= (the term's diagonal - shift)^power, for a power of 1 or -1."""
 
 
-def assign(space: Space, target: int, terms: dict[int, float]) -> None:
+def assign(space: Space, target: int, terms: Mapping[int, complex]) -> None:
     """target = sum of coefficient * slot over `terms`."""
-    space.combine([target], list(terms), np.array([list(terms.values())], dtype=float))
+    space.combine([target], list(terms), _as_row(terms))
 
 
-def assign_and_norm(space: Space, target: int, terms: dict[int, float]) -> float:
-    return sqrt(space.combine_and_square([target], list(terms), np.array([list(terms.values())], dtype=float)))
+def assign_and_norm(space: Space, target: int, terms: Mapping[int, complex]) -> float:
+    return sqrt(space.combine_and_square([target], list(terms), _as_row(terms)))
+
+
+def _as_row(terms: Mapping[int, complex]) -> Floats:
+    return 1.0 * np.array([list(terms.values())])
 
 
 def remove_overlaps(space: Space, slot: int, others: Sequence[int]) -> tuple[Floats, float]:
     """Subtract from a vector its parts along orthonormal `others`. Returns those overlaps and the norm left."""
-    overlaps = space.dots([slot], others)[0] if others else np.empty(0)
+    overlaps = space.dots([slot], others)[0].conj() if others else np.empty(0)
     return overlaps, assign_and_norm(space, slot, {slot: 1.0, **dict(zip(others, -overlaps, strict=True))})
 
 

@@ -1,12 +1,14 @@
 """What is measured in a converged vector. Each slab measures its share, and the shares add up."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
-from qdflow.fci.density.matrices import given_one_in, one_body
+from qdflow.base.arrays import Floats, Ints
+from qdflow.fci.complex_space import parts_of
+from qdflow.fci.density import complex_matrices, matrices
 from qdflow.fci.determinants.listing import determinants
 from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.sigma.holes import given_one_electron_in
@@ -26,59 +28,78 @@ class Measurable(Protocol):
     def each_slab(self, name: str, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """function(slab, *arguments) for every slab."""
 
-    def sum_over_work(self, name: str, slot: int, function: Callable[..., Floats], *arguments: Any) -> Floats:
-        """The sum of function(tables, rows, work, threads, *arguments) over parts that make up the product's work.
+    def sum_over_work(
+        self, name: str, slots: Sequence[int], function: Callable[..., Floats], *arguments: Any
+    ) -> Floats:
+        """The sum of function(tables, *rows, work, threads, *arguments) over parts that make up the product's work.
 
-        `rows` has the addresses of every row of the vector that the part touches, wherever those live.
+        For each slot, `rows` has the addresses of every row that the part touches, wherever those live.
         """
+
+
+def real_slots(sector: Sector, slots: Sequence[int]) -> list[int]:
+    """That hold these vectors of a sector, which has complex ones if its orbitals do."""
+    return parts_of(slots) if sector.orbitals.is_complex else list(slots)
+
+
+def elements(slab: Slab, parts: Sequence[int], index: slice | Ints = slice(None)) -> Floats:
+    """Of the vector that has these `real_slots`."""
+    real, *imaginary = (slab.vector(part)[index] for part in parts)
+    return np.asarray(real + 1j * imaginary[0]) if imaginary else real
 
 
 def measure(vectors: Measurable, slot: int, sector: Sector, fixed_point: FixedPoint) -> Observables:
     """With one electron held at r0, and the density n:
 
-    conditional[q, s] = sum_pr phi_p(r0) phi_r(r0) <a+_p a+_q a_s a_r> / n(r0).
+    conditional[q, s] = sum_pr conj(phi_p(r0)) phi_r(r0) <a+_p a+_q a_s a_r> / n(r0).
+
+    `vectors` are real, so for a complex sector they are those behind its `ComplexSpace`.
     """
-    leading = np.concatenate(vectors.each_slab("leading", _leading, slot))
+    parts, kernels = real_slots(sector, [slot]), complex_matrices if sector.orbitals.is_complex else matrices
+    leading = np.concatenate(vectors.each_slab("leading", _leading, parts))
     leading = leading[np.argsort(-np.abs(leading[:, 0]), kind="stable")[:LEADING]]
     if sector.up + sector.down > 1:
-        of_carriers = vectors.sum_over_work("density", slot, one_body)
+        of_carriers = vectors.sum_over_work("density", parts, kernels.one_body)
     else:
-        orbital = np.sum(vectors.each_slab("density", _as_orbital, slot), axis=0)
-        of_carriers = np.multiply.outer([1, 0], np.outer(orbital, orbital))
-    by_spin = np.eye(len(sector.orbitals)) - of_carriers if sector.by_holes else of_carriers
+        orbital = np.sum(vectors.each_slab("density", _as_orbital, parts), axis=0)
+        of_carriers = np.multiply.outer([1, 0], np.outer(orbital.conj(), orbital))
+    by_spin = np.eye(len(sector.orbitals)) - of_carriers.conj() if sector.by_holes else of_carriers
     total = by_spin[0] + by_spin[1]
 
     radius, there = fixed_point(total)
-    there = there / np.sqrt(there @ total @ there)
-    conditional = vectors.sum_over_work("density", slot, given_one_in, there)
+    there = there / np.sqrt((there.conj() @ total @ there).real)
     if sector.by_holes:
-        conditional = given_one_electron_in(there, of_carriers[0] + of_carriers[1], conditional)
+        of_holes = vectors.sum_over_work("density", parts, kernels.given_one_in, there.conj())
+        conditional = given_one_electron_in(there, of_carriers.sum(axis=0).conj(), of_holes.conj())
+    else:
+        conditional = vectors.sum_over_work("density", parts, kernels.given_one_in, there)
     return Observables(by_spin, np.array(radius), conditional, leading)
 
 
 def measure_vector(sector: Sector, vector: Floats, fixed_point: FixedPoint) -> Observables:
     slab = Slab(Problem(build_tables(sector), Integrals(sector.orbitals, {}), scale=0.0, coupling=0.0))
-    slab.vector(0)[:] = vector
+    for part, take in zip(real_slots(sector, [0]), (np.real, np.imag), strict=False):
+        slab.vector(part)[:] = take(vector)
     return measure(slab, 0, sector, fixed_point)
 
 
-def _as_orbital(slab: Slab, slot: int) -> Floats:
+def _as_orbital(slab: Slab, parts: Sequence[int]) -> Floats:
     """The state of a single electron, as coefficients of the orbitals."""
-    sector = slab.problem.tables.sector
-    orbital = np.zeros(len(sector.orbitals))
-    orbital[sector.orbitals.members[sector.label][slab.start : slab.stop]] = slab.vector(slot)
+    sector, held = slab.problem.tables.sector, elements(slab, parts)
+    orbital = np.zeros(len(sector.orbitals), dtype=held.dtype)
+    orbital[sector.orbitals.members[sector.label][slab.start : slab.stop]] = held
     return orbital
 
 
-def _leading(slab: Slab, slot: int) -> Floats:
+def _leading(slab: Slab, parts: Sequence[int]) -> Floats:
     """A piece at a time, since a search takes several times the memory of what it searches."""
-    vector, best = slab.vector(slot), np.empty(0, dtype=np.int64)
-    for start in range(0, len(vector), _SEARCH_ELEMENTS):
-        sizes = np.abs(vector[start : start + _SEARCH_ELEMENTS])
+    at, best = partial(elements, slab, parts), np.empty(0, dtype=np.int64)
+    for start in range(0, slab.stop - slab.start, _SEARCH_ELEMENTS):
+        sizes = np.abs(at(slice(start, start + _SEARCH_ELEMENTS)))
         if len(best) == LEADING:
-            floor = abs(vector[best[-1]])
+            floor = np.abs(at(best))[-1]
         else:  # just below the smallest that can count, which is quicker to find than where the largest are
             floor = np.nextafter(np.partition(sizes, -LEADING)[-LEADING], -1) if len(sizes) > LEADING else -1.0
         best = np.concatenate([best, start + np.flatnonzero(sizes > floor)])
-        best = best[np.argsort(-np.abs(vector[best]), kind="stable")[:LEADING]]
-    return np.column_stack([vector[best], *determinants(slab.problem.tables.sector, slab.start + best)])
+        best = best[np.argsort(-np.abs(at(best)), kind="stable")[:LEADING]]
+    return np.column_stack([at(best), *determinants(slab.problem.tables.sector, slab.start + best)])

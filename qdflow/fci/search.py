@@ -224,7 +224,7 @@ class Eigensolver:
         assign(self.space, scratch, {})
         self.space.apply(HAMILTONIAN, slot, scratch)
         (energy,), residual = remove_overlaps(self.space, scratch, [slot])
-        return float(energy), residual
+        return float(energy.real), residual
 
     def spin_of(self, slot: int, scratch: int, singles: bool) -> float | None:
         """The total spin of a converged vector, or None if it has several. `singles` may be used where they suffice."""

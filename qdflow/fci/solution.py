@@ -11,7 +11,10 @@ _TIED = 0.999  # coefficients of at least this share of the largest count as its
 
 
 class Observables(NamedTuple):
-    """Of one state, or of several along a first axis. The names are those of the stored arrays."""
+    """Of one state, or of several along a first axis. The names are those of the stored arrays.
+
+    In complex orbitals all but the radius are complex.
+    """
 
     density_matrices: Floats  # [spin up or down, p, q] = <a+_p a_q>
     fixed_radius: Floats  # in oscillator lengths
@@ -30,12 +33,12 @@ class Solution(NamedTuple):
 
 
 def fix_signs(leading: Floats) -> Floats:
-    """Make each state's largest coefficient positive, in place. Returns the factors, which its vector needs too.
+    """Make each state's largest coefficient real and positive, in place. Returns the factors that its vector needs too.
 
     Symmetry often ties several, and then the first determinant in lexical order decides.
     """
-    sizes, orbitals = np.abs(leading[..., 0]), np.moveaxis(leading[..., :0:-1], -1, 0)
+    sizes, orbitals = np.abs(leading[..., 0]), np.moveaxis(leading[..., :0:-1].real, -1, 0)
     deciding = np.lexsort([*orbitals, sizes < _TIED * sizes[:, :1]])[:, 0]
-    signs = np.sign(leading[np.arange(len(leading)), deciding, 0])
+    signs = np.sign(leading[np.arange(len(leading)), deciding, 0]).conj()
     leading[..., 0] *= signs[:, None]
     return signs

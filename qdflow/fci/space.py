@@ -7,14 +7,19 @@ from qdflow.eigen.space import Space
 
 
 class Term(NamedTuple):
-    """Names an operator: H + spin_penalty (S^2 - Sz (Sz + 1)), or S^2 itself."""
+    """Names an operator: H + spin_penalty (S^2 - Sz (Sz + 1)), or S^2 itself.
+
+    To real vectors, H means its real part. Its `imaginary` part is a term of its own, real and antisymmetric.
+    """
 
     spin_squared: bool = False
     spin_penalty: float = 0.0
+    imaginary: bool = False
 
 
 HAMILTONIAN = Term()
 SPIN_SQUARED = Term(spin_squared=True)
+IMAGINARY_PART = Term(imaginary=True)
 
 
 class FciSpace(Space, Protocol):

@@ -25,7 +25,7 @@ def measure_spin(space: Space, slot: int, scratch: int, copy: int | None = None)
     assign(space, scratch, {})
     space.apply(SPIN_SQUARED, slot if copy is None else copy, scratch)
     (mean,), deviation = remove_overlaps(space, scratch, [slot])
-    return float(np.sqrt(0.25 + mean) - 0.5), deviation
+    return float(np.sqrt(0.25 + mean.real) - 0.5), deviation
 
 
 def keep_one_spin(space: Space, slot: int, scratch: Sequence[int], spins: Sequence[float]) -> None:

@@ -125,7 +125,8 @@ def _fci_cost(
     task: _Task, resources: Resources, shape: _Shape, solver: str, slots: int, growth: float = 1.0
 ) -> Estimate:
     sector, states, singles = task.sector, task.states, uses_singles(task.sector, solver)
-    cost, vector_bytes, (workers, threads, chunks) = sigma_cost(sector), 8 * sector.dimension, shape
+    parts = 2 if sector.orbitals.is_complex else 1  # of a vector and of H, and a product takes each with each
+    cost, vector_bytes, (workers, threads, chunks) = sigma_cost(sector), 8 * parts * sector.dimension, shape
     products = states * ((task.davidson_products if solver == "davidson" else task.lanczos_products) + 1)
     products *= 2 if slots == TWO_PASS_SLOTS else 1
     working = min(slots, (products + 2) * (2 if solver == "davidson" else 1))
@@ -146,7 +147,10 @@ def _fci_cost(
     buffers = min(2 * vector_bytes, _PIECE_BYTES)
     held = (states - 1 + working) * vector_bytes / workers
     return Estimate(
-        seconds=seconds + task.integral_seconds + 3 * _TASK_SECONDS + (_SPREADING_SECONDS if chunks else 0.0),
+        seconds=parts**2 * seconds
+        + task.integral_seconds
+        + 3 * _TASK_SECONDS
+        + (_SPREADING_SECONDS if chunks else 0.0),
         memory=int(growth * (held + max(halo, buffers)) + _table_bytes(sector, shape, solver, growth)),
         disk=states * vector_bytes,
         checkpoint=(states - 1 + saved) * vector_bytes,
@@ -170,5 +174,6 @@ def _table_bytes(sector: Sector, shape: _Shape, solver: str, growth: float) -> f
         rotated = 8 * max(rows * min(columns, SINGLE_LANES) for _, rows, columns in sector.blocks)
     portion = min(1.0, growth * (1 + vectors_copied(sector, shape.workers, shape.chunks) / 2) / shape.workers)
     integrals = 8 * (_COPIES_OF_INTEGRALS + singles * _COPIES_IN_SINGLES) * element_count(sector.orbitals)
+    integrals *= 2 if sector.orbitals.is_complex else 1
     whole = cost.table_bytes - cost.up_table_bytes + shape.threads * cost.panel_bytes + integrals + rotated
     return whole + portion * of_spin_up

@@ -37,7 +37,18 @@ def read_array(catalogue: Catalogue, record: Record, name: str, row: int | None 
             values = values.view(complex) if place.get("complex") else values
             return values.reshape(place["shape"])[... if row is None else row]
         stored = StoredVectors.from_json(catalogue.root, place)
-        return np.stack([stored.read(n) for n in range(stored.count)]) if row is None else stored.read(row)
+        if row is not None:
+            return _read_row(stored, place, row)
+        return np.stack(
+            [_read_row(stored, place, n) for n in range(stored.count // (2 if place.get("complex") else 1))]
+        )
+
+
+def _read_row(stored: StoredVectors, place: dict[str, Any], row: int, *span: int) -> Floats:
+    """A large array holds a complex row as two, its real and then its imaginary part."""
+    if place.get("complex"):
+        return np.asarray(stored.read(2 * row, *span) + 1j * stored.read(2 * row + 1, *span))
+    return stored.read(row, *span)
 
 
 def read_elements(catalogue: Catalogue, record: Record, name: str, row: int, indices: Sequence[int]) -> Floats:
@@ -45,12 +56,15 @@ def read_elements(catalogue: Catalogue, record: Record, name: str, row: int, ind
     place, wanted = _holder(catalogue, record, name)["arrays"][name], np.array(indices, dtype=np.int64)
     if "offset" in place:
         return read_array(catalogue, record, name, row)[wanted]
-    stored, values = StoredVectors.from_json(catalogue.root, place), np.empty(len(wanted))
+    stored = StoredVectors.from_json(catalogue.root, place)
+    values = np.empty(len(wanted), dtype=complex if place.get("complex") else float)
     pieces = wanted // stored.piece_length
     with _with_remedy(catalogue, record, name):
         for piece in np.unique(pieces).tolist():
             span = stored.span(piece)
-            values[pieces == piece] = stored.read(row, span.start, span.stop)[wanted[pieces == piece] - span.start]
+            values[pieces == piece] = _read_row(stored, place, row, span.start, span.stop)[
+                wanted[pieces == piece] - span.start
+            ]
     return values
 
 

@@ -1,6 +1,3 @@
-from collections import defaultdict
-from itertools import permutations
-
 import numpy as np
 import pytest
 
@@ -56,27 +53,11 @@ def random_slab(sector, threads):
     return slab
 
 
-def plain_densities(sector, vector, there):
-    """From the amplitudes of a_q |c>, and of sum_p there[p] a_q a_p |c>."""
-    size = len(sector.orbitals)
-    ones, twos = [defaultdict(lambda: np.zeros(size)) for _ in range(2)], defaultdict(lambda: np.zeros(size))
-    for determinant, coefficient in zip(twin.determinants(sector), vector, strict=True):
-        for q in determinant:
-            sign, rest = twin.act(determinant, [q], [])
-            ones[q // size][rest][q % size] += sign * coefficient
-        for p, q in permutations(determinant, 2):
-            sign, rest = twin.act(determinant, [p, q], [])
-            twos[rest, p // size, q // size][q % size] += sign * there[p % size] * coefficient
-    up, down, given = (np.reshape(list(each.values()), (-1, size)) for each in (*ones, twos))
-    by_spin = np.stack([up.T @ up, down.T @ down])
-    return by_spin, given.T @ given / (there @ by_spin.sum(axis=0) @ there)
-
-
 @pytest.mark.parametrize("sector", LARGER_SECTORS, ids=str)
 def test_densities_over_many_batches_and_threads_are_those_of_plain_operators(sector):
     there = np.random.default_rng(1).normal(size=len(sector.orbitals))
     slabs = [random_slab(sector, threads) for threads in (1, 3)]
-    by_spin, conditional = plain_densities(sector, slabs[0].vector(0), there)
+    by_spin, conditional = twin.densities(sector, slabs[0].vector(0), there)
     for slab in slabs:
         measured = measure(slab, 0, sector, lambda _: (1.0, there))
         np.testing.assert_allclose(measured.density_matrices, by_spin, rtol=0, atol=1e-12)

@@ -173,8 +173,8 @@ def test_a_second_sum_over_a_vector_fetches_its_rows_only_if_it_has_changed(spre
 
     def bytes_of_sum():
         before = chunked.spent.bytes_moved
-        expected = whole.sum_over_work("density", 0, one_body)
-        np.testing.assert_allclose(chunked.sum_over_work("density", 0, one_body), expected, rtol=1e-12, atol=1e-12)
+        expected = whole.sum_over_work("density", [0], one_body)
+        np.testing.assert_allclose(chunked.sum_over_work("density", [0], one_body), expected, rtol=1e-12, atol=1e-12)
         return chunked.spent.bytes_moved - before
 
     def on_both(change):

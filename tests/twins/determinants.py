@@ -1,7 +1,7 @@
 """The Hamiltonian as a dense matrix, one determinant at a time: slow and obvious."""
 
 from collections import defaultdict
-from itertools import combinations, product
+from itertools import combinations, permutations, product
 
 import numpy as np
 
@@ -61,7 +61,7 @@ def dense_hamiltonian(sector, v):
     """sum_p e_p a+_p a_p + 1/2 sum <pq|v|rs> a+_p a+_q a_s a_r."""
     size, energy = len(v), sector.orbitals.energies
     index = {determinant: column for column, determinant in enumerate(determinants(sector))}
-    matrix = np.zeros((len(index), len(index)))
+    matrix = np.zeros((len(index), len(index)), dtype=v.dtype)
     for determinant, column in index.items():
         matrix[column, column] = sum(energy[orbital % size] for orbital in determinant)
         for r, s in combinations(determinant, 2):
@@ -86,3 +86,19 @@ def dense_spin_squared(sector):
                 if second:
                     matrix[index[result], column] += first * second
     return matrix
+
+
+def densities(sector, vector, there):
+    """The density matrices by spin, and the conditional one, from a_q |c> and sum_p there[p] a_q a_p |c>."""
+    size = len(sector.orbitals)
+    *ones, twos = (defaultdict(lambda: np.zeros(size, dtype=vector.dtype)) for _ in range(3))
+    for determinant, coefficient in zip(determinants(sector), vector, strict=True):
+        for q in determinant:
+            sign, rest = act(determinant, [q], [])
+            ones[q // size][rest][q % size] += sign * coefficient
+        for p, q in permutations(determinant, 2):
+            sign, rest = act(determinant, [p, q], [])
+            twos[rest, p // size, q // size][q % size] += sign * there[p % size] * coefficient
+    up, down, given = (np.reshape(list(each.values()), (-1, size)) for each in (*ones, twos))
+    by_spin = np.stack([up.conj().T @ up, down.conj().T @ down])
+    return by_spin, given.conj().T @ given / (there.conj() @ by_spin.sum(axis=0) @ there)

@@ -37,13 +37,26 @@ def random_model(symmetry, seed, strength=1.0):
     v = (v + v.transpose(1, 0, 3, 2)) / 2
     v = (v + v.transpose(2, 3, 0, 1)) / 2
     v = (v + v[np.ix_(*[orbitals.mirror] * 4)]) / 2
+    return in_blocks(orbitals, v), v
 
+
+def complex_model(size, seed, strength=1.0):
+    """Likewise, with Hermitian integrals and no labels."""
+    random = np.random.default_rng(seed)
+    orbitals = OrbitalSet(np.cumsum(random.uniform(0.4, 0.9, size)), [0] * size, LabelRule(), is_complex=True)
+    v = strength * random.normal(size=(size,) * 4 + (2,)) @ [1, 1j]
+    v = (v + v.transpose(1, 0, 3, 2)) / 2
+    v = (v + v.transpose(2, 3, 0, 1).conj()) / 2
+    return in_blocks(orbitals, v), v
+
+
+def in_blocks(orbitals, v):
     blocks = {}
     for label in pairs_of(orbitals).block_labels:
         p, q = pairs_of(orbitals).unordered(label)
         direct, exchange = v[p[:, None], q[:, None], p, q], v[p[:, None], q[:, None], q, p]
         blocks[label] = PairBlock(direct + exchange, direct - exchange)
-    return Integrals(orbitals, blocks), v
+    return Integrals(orbitals, blocks)
 
 
 def hartree_fock(orbitals, v, filled):

@@ -98,22 +98,35 @@ class Shard(Slab):
         self.meter.in_products += self._pass(route, transport, work, source, target)
 
     def sum_over_chunk(
-        self, chunk: int, transport: Transport, slot: int, function: Callable[..., Floats], arguments: Sequence[Any]
+        self,
+        chunk: int,
+        transport: Transport,
+        slots: Sequence[int],
+        function: Callable[..., Floats],
+        arguments: Sequence[Any],
     ) -> Floats | float:
-        """One chunk's share of `sum_over_work`. Right after another such sum, the rows are still in the halo."""
+        """One chunk's share of `sum_over_work`. Right after another such sum of one slot, its rows are in the halo."""
         route, shares, (number, calls) = self._route(chunk), {}, self._backlog
-        if self._last_read == (number - 1, chunk, slot) and not calls:
+        *others, slot = slots
+        copies = [self._set_aside(route, transport, other) for other in others]
+        if self._last_read == (number - 1, chunk, slot) and not (calls or others):
             route = replace(route, inputs=route.inputs._replace(messages=[]))
         self._last_read = (number, chunk, slot)
+        tables = [*(table for table, _ in copies), self._row_tables[0]]
 
         def work(piece: int, _thread: int) -> None:
             units = route.pieces[piece]
-            shares[piece] = function(
-                self.problem.tables, self._row_tables[0, int(len(units.up) > 0)], units, 1, *arguments
-            )
+            rows = (table[int(len(units.up) > 0)] for table in tables)
+            shares[piece] = function(self.problem.tables, *rows, units, 1, *arguments)
 
         self._pass(route, transport, work, slot, None)
         return sum((shares[piece] for piece in sorted(shares)), 0.0)
+
+    def _set_aside(self, route: Route, transport: Transport, slot: int) -> tuple[Ints, Floats]:
+        """Fetch a vector's rows, and give up the halo. Returns their addresses, and that halo, which must be kept."""
+        self._pass(route, transport, lambda _piece, _thread: None, slot, None)
+        halo, self._halos[0] = self._halos[0], np.zeros(0)
+        return self._row_tables[0].copy(), halo
 
     def _route(self, chunk: int) -> Route:
         if chunk not in self._routes:

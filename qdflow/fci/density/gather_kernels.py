@@ -5,9 +5,9 @@ A panel holds eight rows side by side: for each column, one entry with a lane fo
 
 import numpy as np
 
-from qdflow.base.arrays import Ints
+from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.sigma.panel_kernels import SIGNS
-from qdflow.native.jit import inlined
+from qdflow.native.jit import inlined, kernel_in_place
 from qdflow.native.lanes import LANE_BYTES, LANES, peek, poke
 
 PLUS = 1  # the code of that sign in a link
@@ -27,3 +27,12 @@ def fill_panel(panel: int, width: int, lanes: Ints) -> None:
         for lane in range(LANES):
             value = link_sign(held[lane]) * peek((held[lane] & ~3) + 8 * column)
             poke(panel + column * LANE_BYTES + 8 * lane, value)
+
+
+@kernel_in_place
+def gather_rows(rows: Ints, links: Ints, first: int, into: Floats) -> None:
+    """into[n] = the row of links[n] times its sign, from the column `first` on. An empty link reads no row."""
+    for n in range(len(links)):
+        start, sign = rows[links[n] >> 2] + 8 * first, link_sign(links[n])
+        for column in range(into.shape[1]):
+            into[n, column] = sign * peek(start + 8 * column) if links[n] else 0.0

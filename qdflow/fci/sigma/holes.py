@@ -28,7 +28,10 @@ def given_one_electron_in(orbital: Floats, hole_density: Floats, hole_pairs: Flo
     """sum_pr f_p f_r <a+_p a+_q a_s a_r> from the same sum G for holes and their spin-summed density matrix R:
 
     G + |f|^2 (4 - 2 R) - 2 (f R f) + (R f) f^T + f (R f)^T - 2 f f^T.
+
+    Where they are complex, f_p and all that is transposed here are conjugated, and G and R are those of conj |c>.
     """
-    identity, mixed = np.eye(len(orbital)), np.outer(hole_density @ orbital - orbital, orbital)
-    on_others = orbital @ orbital * (4 * identity - 2 * hole_density) - 2 * orbital @ hole_density @ orbital * identity
-    return hole_pairs + on_others + mixed + mixed.T
+    bra, identity = orbital.conj(), np.eye(len(orbital))
+    mixed = np.outer(hole_density @ orbital - orbital, bra)
+    on_others = bra @ orbital * (4 * identity - 2 * hole_density) - 2 * bra @ hole_density @ orbital * identity
+    return hole_pairs + on_others + mixed + mixed.conj().T

@@ -31,7 +31,7 @@ class Problem:
         sector = self.tables.sector
         if sector.up + sector.down < 2:
             return np.eye(len(sector.orbitals))
-        field = mean_field(self.integrals, filled=len(sector.orbitals))
+        field = mean_field(self.integrals.real_part(), filled=len(sector.orbitals))
         return open_shell_orbitals(field, self.scale, sector.up, sector.down)
 
 
@@ -42,10 +42,11 @@ class Terms:
     """
 
     def __init__(self, problem: Problem, orbitals: Floats | None = None) -> None:
-        self._sector, self._integrals, self._scale = problem.tables.sector, problem.integrals, problem.scale
+        self._sector, self._given, self._orbitals = problem.tables.sector, (problem.integrals, problem.scale), orbitals
+        self._integrals, self._scale = problem.integrals.real_part(), problem.scale
         if orbitals is not None and (electrons := self._sector.up + self._sector.down) > 1:
             energies = np.diag(self._sector.orbitals.energies)
-            turned = in_orbitals(problem.integrals, orbitals, problem.scale)
+            turned = in_orbitals(self._integrals, orbitals, problem.scale)
             self._integrals = with_one_body(turned, orbitals.T @ energies @ orbitals - energies, electrons)
             self._scale = 1.0
         self._rows = problem.tables.held_rows
@@ -56,15 +57,24 @@ class Terms:
     def operator(self, term: Term, single: bool = False) -> Operator:
         if single:
             if term not in self._in_singles:
-                self._in_singles = {term: in_single_precision(self.operator(term))}
+                # The two parts of a complex H take turns.
+                kept = {other: own for other, own in self._in_singles.items() if other.imaginary != term.imaginary}
+                self._in_singles = kept | {term: in_single_precision(self.operator(term))}
             return self._in_singles[term]
         if term not in self._operators:
-            self._operators[term] = (
-                spin_squared(self._sector)
-                if term.spin_squared
-                else hamiltonian(self._integrals, self._scale, self._sector, term.spin_penalty)
-            )
+            self._operators[term] = self._packed(term)
         return self._operators[term]
+
+    def _packed(self, term: Term) -> Operator:
+        if term.spin_squared:
+            return spin_squared(self._sector)
+        if not term.imaginary:
+            return hamiltonian(self._integrals, self._scale, self._sector, term.spin_penalty)
+        integrals, scale = self._given[0].imaginary_part(), self._given[1]
+        if self._orbitals is not None:
+            integrals = in_orbitals(integrals, self._orbitals, 1.0)
+        # Holes feel the transposed interaction, which for this part is the negative.
+        return hamiltonian(integrals, -scale if self._sector.by_holes else scale, self._sector)._replace(one_body=0.0)
 
     def diagonal(self, term: Term) -> Diagonal:
         if term not in self._diagonals:

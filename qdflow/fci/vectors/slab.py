@@ -94,9 +94,11 @@ class Slab:
     def each_slab(self, name: str, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         return [function(self, *arguments)]
 
-    def sum_over_work(self, name: str, slot: int, function: Callable[..., Floats], *arguments: Any) -> Floats:
-        rows = self.sigma.rows_of(self.vector(slot), self.vector(slot)).source
-        return function(self.problem.tables, rows, self.sigma.work, self.threads, *arguments)
+    def sum_over_work(
+        self, name: str, slots: Sequence[int], function: Callable[..., Floats], *arguments: Any
+    ) -> Floats:
+        rows = [self.sigma.rows_of(vector, vector).source for vector in map(self.vector, slots)]
+        return function(self.problem.tables, *rows, self.sigma.work, self.threads, *arguments)
 
     def highest_shift(self, term: Term) -> float:
         """The margin shrinks with the coupling, as do the gaps between the states of an open shell."""

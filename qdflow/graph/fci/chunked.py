@@ -16,6 +16,7 @@ from qdflow.base.time_spent import CHECKPOINTS, TRANSFER
 from qdflow.fci.chunks.balance import Stopwatch
 from qdflow.fci.chunks.partition import Partition, Partitioner
 from qdflow.fci.chunks.shard import Shard
+from qdflow.fci.observables import real_slots
 from qdflow.fci.space import Term
 from qdflow.fci.vectors.memory import home
 from qdflow.graph.fci.crew import Crew
@@ -33,7 +34,10 @@ class ChunkedVectors:
     def __init__(self, job: Job, interaction: Sequence[Any]) -> None:
         self._crew = crew = Crew(job, interaction)
         estimate, self._sector, equal = job.estimate, job.point.sector, np.full(crew.size, 1 / crew.size)
-        self.spent, self._homes = crew.spent, states_found(job.point) + estimate.slots
+        self.spent, self._homes = (
+            crew.spent,
+            len(real_slots(self._sector, range(states_found(job.point) + estimate.slots))),
+        )
         self._largest_share = (estimate.growth if crew.size == estimate.workers else 1.0) / crew.size
         self._is_small = self._sector.dimension < _SMALL_ELEMENTS * crew.size * estimate.threads
         self._partitioner = Partitioner(self._sector, crew.hosts, estimate.chunks)
@@ -100,8 +104,10 @@ class ChunkedVectors:
         self._use(targets)
         return float(self._reduce("update", Shard.combine_and_square, list(targets), list(sources), matrix))
 
-    def sum_over_work(self, name: str, slot: int, function: Callable[..., Floats], *arguments: Any) -> Floats:
-        return np.asarray(sum(self._crew.on_chunks(name, Shard.sum_over_chunk, slot, function, arguments)))
+    def sum_over_work(
+        self, name: str, slots: Sequence[int], function: Callable[..., Floats], *arguments: Any
+    ) -> Floats:
+        return np.asarray(sum(self._crew.on_chunks(name, Shard.sum_over_chunk, list(slots), function, arguments)))
 
     def write(self, path: Path, slots: Sequence[int]) -> StoredVectors:
         stored = StoredVectors.create(path, len(slots), self._sector.dimension, self._crew.size)

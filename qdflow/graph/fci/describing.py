@@ -36,8 +36,11 @@ def describe(
         arrays["vectors"] = np.array(vectors)
     else:
         path = replace(assignment, point=point).new_array_path("vectors")
+        is_complex = point.orbital_set.is_complex
+        if isinstance(vectors, list) and is_complex:
+            vectors = [part for vector in vectors for part in (vector.real, vector.imag)]
         written = StoredVectors.write(path, vectors) if isinstance(vectors, list) else vectors(path)
-        stored["vectors"] = written.as_json(assignment.store)
+        stored["vectors"] = written.as_json(assignment.store) | ({"complex": True} if is_complex else {})
     return Outcome(
         "converged",
         iterations=iterations,

@@ -8,11 +8,11 @@ from qdflow.eigen.mixed import MixedSubspace
 from qdflow.eigen.space import TWO_PASS_SLOTS, assign
 from qdflow.fci.precision import uses_singles
 from qdflow.fci.search import Search, Target
-from qdflow.graph.fci.vectors import Vectors
+from qdflow.graph.fci.vectors import Storable
 from qdflow.store.vectors import StoredVectors
 
 
-def read_search(search: Search, stored: StoredVectors, vectors: Vectors, target: Target, slots: int) -> None:
+def read_search(search: Search, stored: StoredVectors, vectors: Storable, target: Target, slots: int) -> None:
     """Fill the slots, and change `search` where it cannot go on as it was."""
 
     def read_combined(saved: list[int], matrix: Floats) -> None:

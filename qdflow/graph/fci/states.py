@@ -14,19 +14,20 @@ from qdflow.base.resources import Estimate
 from qdflow.base.time_spent import TimeSpent
 from qdflow.eigen.space import assign
 from qdflow.fci.family.guard import GuardedSolver, Stage, target_at
-from qdflow.fci.observables import measure
+from qdflow.fci.observables import elements, measure, real_slots
 from qdflow.fci.search import Search, Target
 from qdflow.fci.solution import Observables, Solution, fix_signs
 from qdflow.fci.vectors.slab import Slab
 from qdflow.graph.fci.describing import StateVectors, describe, describe_equals
 from qdflow.graph.fci.restoring import read_search
-from qdflow.graph.fci.vectors import LocalVectors, Vectors
+from qdflow.graph.fci.vectors import ComplexVectors, LocalVectors, Storable, Vectors
 from qdflow.graph.tasks.iteration import Assignment, descent
 from qdflow.graph.tasks.outcome import Ended, Outcome
 from qdflow.methods.fci_counts import states_found
 from qdflow.model.cut import is_cut_pair
 from qdflow.model.point import Point
 from qdflow.model.wavefunctions import fixed_point
+from qdflow.store.arrays import LARGEST_PACKED
 from qdflow.store.vectors import StoredVectors
 
 
@@ -36,6 +37,7 @@ class States:
     def __init__(self, assignment: Assignment, vectors: Vectors, estimate: Estimate) -> None:
         point = assignment.point
         self.assignment, self.vectors, self.estimate, self._floor = assignment, vectors, estimate, -inf
+        self._space: Storable = ComplexVectors(vectors) if point.orbital_set.is_complex else vectors
         self.target = Target(
             point.sector, states_found(point), point.wanted.spin is not None, point.effort.tolerance, estimate.solver
         )
@@ -47,7 +49,7 @@ class States:
         self._continue(search, Stage.WARM)
 
     def _continue(self, search: Search, stage: Stage) -> None:
-        self.solver = GuardedSolver(self.vectors, self.target, self.estimate.slots, search, stage, self._floor)
+        self.solver = GuardedSolver(self._space, self.target, self.estimate.slots, search, stage, self._floor)
 
     @property
     def history(self) -> list[tuple[float, float]]:
@@ -73,7 +75,7 @@ class States:
             search.settled_at = _settled_by_first_release(search, self.assignment)
         if not search.can_reach(self.target.tolerance):
             return False
-        read_search(search, stored, self.vectors, target_at(stage, self.target), self.estimate.slots)
+        read_search(search, stored, self._space, target_at(stage, self.target), self.estimate.slots)
         self._continue(search, stage)
         return True
 
@@ -84,19 +86,19 @@ class States:
         return self.solver.search.as_json() | {"stage": self.solver.stage.value}
 
     def write_vectors(self, path: Path) -> StoredVectors:
-        return self.vectors.write(path, self.solver.live_slots)
+        return self._space.write(path, self.solver.live_slots)
 
     def conclude(self) -> Outcome:
         point, found = self.assignment.point, self.solver.search.found
         self._order = sorted(range(len(found)), key=lambda slot: found[slot].energy)
         if not self.estimate.shared:  # a family needs its vectors again
-            self.vectors.each_slab("update", Slab.keep_only, self._order)
+            self.vectors.each_slab("update", Slab.keep_only, real_slots(point.sector, self._order))
         likeliest = partial(fixed_point, point.orbital_set.shells, None)
         each = [measure(self.vectors, slot, point.sector, likeliest) for slot in self._order]
         measured = Observables(*map(np.array, zip(*each, strict=True)))
         for slot, sign in zip(self._order, fix_signs(measured.leading), strict=True):
-            if sign < 0:
-                assign(self.vectors, slot, {slot: -1.0})
+            if sign != 1:
+                assign(self._space, slot, {slot: sign})
         levels = [(found[slot].energy, found[slot].residual, found[slot].total_spin) for slot in self._order]
         energies, residuals, spins = np.transpose(levels)
         self._solution = Solution(energies, residuals, spins, measured, np.array(self.history))
@@ -114,9 +116,11 @@ class States:
         return [(point.key, outcome), *others]
 
     def _state_vectors(self) -> StateVectors:
-        if isinstance(self.vectors, LocalVectors):
-            return [self.vectors.vector(slot) for slot in self._order]
-        return lambda path: self.vectors.write(path, self._order)
+        sector = self.target.sector
+        copies_are_large = sector.orbitals.is_complex and sector.dimension > LARGEST_PACKED
+        if isinstance(self.vectors, LocalVectors) and not copies_are_large:
+            return [elements(self.vectors, real_slots(sector, [slot])) for slot in self._order]
+        return lambda path: self._space.write(path, self._order)
 
 
 def _settled_by_first_release(search: Search, assignment: Assignment) -> float:
