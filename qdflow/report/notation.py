@@ -12,7 +12,7 @@ def describe_determinant(shells: int, coefficient: float, up: Sequence[int], dow
     orbitals = fock_darwin(shells)
     electrons = sorted([(orbital, -0.5) for orbital in down] + [(orbital, 0.5) for orbital in up])
     return {
-        "weight": coefficient**2,
+        "weight": abs(coefficient) ** 2,
         "coefficient": coefficient,
         "notation": shell_notation(shells, up, down),
         "orbitals": [(int(orbitals.n[orbital]), int(orbitals.m[orbital]), spin) for orbital, spin in electrons],

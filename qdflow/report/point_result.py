@@ -143,7 +143,7 @@ class PointResult:
         """
         described, split = [], self._point.sector.up
         for coefficient, *orbitals in self._array("leading", self._state(state)).tolist():
-            more, fewer = ([int(orbital) for orbital in part] for part in (orbitals[:split], orbitals[split:]))
+            more, fewer = ([int(orbital.real) for orbital in part] for part in (orbitals[:split], orbitals[split:]))
             up, down = (more, fewer) if self._point.wanted.sz >= 0 else (fewer, more)
             described.append(describe_determinant(self._point.orbital_set.shells, coefficient, up, down))
         return described
@@ -160,7 +160,7 @@ class PointResult:
         )
         self._require("vectors")
         indices = indices_of(self._point.sector, more, fewer)
-        return read_elements(self._catalogue, self._record, "vectors", self._state(0), indices) ** 2
+        return np.abs(read_elements(self._catalogue, self._record, "vectors", self._state(0), indices)) ** 2
 
     def density_matrix(self, state: int = 0, spin: str | None = None) -> Floats:
         """The one-body density matrix of an FCI or Hartree-Fock state.
