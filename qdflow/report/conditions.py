@@ -13,6 +13,7 @@ from qdflow.base.text import suggestion
 from qdflow.methods.vocabulary import OUTCOMES, PARAMETERS
 from qdflow.model.units import MATERIAL_NAMES, MATERIALS
 from qdflow.report.rows import Row
+from qdflow.report.well_filter import well_matcher
 from qdflow.sweep.parameters import canonical_name
 from qdflow.sweep.request import digest_of_file
 from qdflow.sweep.values import parse_values
@@ -32,6 +33,21 @@ class Condition:
             stored = {row[self.name] for row in rows}
             values |= {(each,) for each in stored if isinstance(each, float) and not without_noise(each)}
         return [row for row in rows if tuple(map(row.get, self.fields)) in values]
+
+
+@dataclass(frozen=True)
+class _OnConstants(Condition):
+    """It says nothing of the constants that it does not name."""
+
+    def passing(self, rows: list[Row]) -> list[Row]:
+        return [row for row in rows if tuple(map((row["constants"] or {}).get, self.fields)) in self.values]
+
+
+@dataclass(frozen=True)
+class _OnWell(Condition):
+    def passing(self, rows: list[Row]) -> list[Row]:
+        is_wanted = well_matcher([well for (well,) in self.values])
+        return [row for row in rows if is_wanted(row)]
 
 
 def parse_conditions(written: Mapping[str, Any]) -> list[Condition]:
@@ -72,6 +88,10 @@ def _values(name: str, value: Any) -> list[Any]:
 
 
 def _condition(name: str, wanted: Mapping[str, list[Any]]) -> Condition:
+    if name == "well":
+        return _OnWell(name, (name,), frozenset((well,) for well in wanted[name]))
+    if name == "constants" and (tables := [table for table in wanted[name] if table]):
+        return _OnConstants(name, tuple(tables[0]), frozenset(tuple(table.values()) for table in tables))
     if name != "material":
         return Condition(name, (name,), frozenset((value,) for value in wanted[name]))
     # As in a sweep, a constant that is given beside a material replaces that material's own.

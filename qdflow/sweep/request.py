@@ -1,15 +1,19 @@
 """The points that a sweep file and further parameters ask for together."""
 
 import hashlib
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from qdflow.base.errors import InputError
+import numpy as np
+
+from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.base.limits import MOST_INTEGRAL_BYTES
 from qdflow.base.text import read_text
 from qdflow.integrals.blocks import Integrals
+from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.integrals.oscillator.reading import parse_integrals, shells_of
 from qdflow.model.point import Point
 from qdflow.sweep.expand import expand
@@ -17,6 +21,8 @@ from qdflow.sweep.file import read_sweep
 from qdflow.sweep.parameters import overridden, parse_grid
 from qdflow.sweep.potentials import Potentials
 from qdflow.wells.table import Table
+
+_ROUNDING_IN_FILES = 1e-5
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,33 @@ def read_request(
                     f"{paths[name]} has only {shells_of(read[name])} shells, not {shells}. Use fewer, or a larger file."
                 )
         grid["integrals"] = [digests[name] for name in grid["integrals"]]
-    return Sweep(expand(grids), {digests[name]: each for name, each in read.items()}, paths, potentials)
+    points = expand(grids)
+    for name, elements in read.items():
+        _warn_if_scaled_wrongly(
+            paths[name], elements, [point for point in points if point.basis.integrals == digests[name]]
+        )
+    return Sweep(points, {digests[name]: each for name, each in read.items()}, paths, potentials)
+
+
+def _warn_if_scaled_wrongly(path: Path, elements: Integrals, points: list[Point]) -> None:
+    """Only the elements of 1 / r grow as sqrt(Omega). Their signs may differ with the orbitals' phases."""
+    scaled = next((point for point in points if abs(point.frequency - 1) > 1e-9 and point.dot.strength), None)
+    if scaled is None:
+        return
+    coulomb = compute_integrals(shells_of(elements))
+    difference = max(
+        np.abs(np.abs(elements.ordered_block(label)[1]) - np.abs(coulomb.ordered_block(label)[1])).max()
+        for label in coulomb.blocks
+    )
+    if difference > _ROUNDING_IN_FILES:
+        warnings.warn(
+            f"the elements in {path} differ from Coulomb's at omega = 1 by up to {difference:.2g}, yet at Omega = "
+            f"{scaled.frequency:g} they are scaled by sqrt(Omega), which is right only for 1 / r. For a screened "
+            "interaction set gate_distance, thickness or screening_length in place of the file. For any other, write "
+            "one file for each Omega, with its elements divided by sqrt(Omega).",
+            QdflowWarning,
+            stacklevel=2,
+        )
 
 
 def _digest(integrals: Integrals) -> str:

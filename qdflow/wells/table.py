@@ -20,7 +20,10 @@ class Table:
     resolution: float = 0.0  # the step to which the values were rounded
 
     def at(self, x: Floats, y: Floats) -> Floats:
-        """[x, y], for two ascending axes. Beyond the table it keeps the values of the edge."""
+        """[x, y], for two ascending axes. Beyond the table it keeps the values of the edge.
+
+        Rounded values are interpolated too. The orbitals average their errors, and smoothing gives no truer levels.
+        """
         return np.asarray(self._spline(x, y))
 
     @property

@@ -14,22 +14,24 @@ from qdflow.base.arrays import Floats, Ints
 from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.wells.reading.samples import Samples, place
 
-# By dimension: the polynomials' degree, the rings of neighbours that they are fitted to, and how many at most.
-_FITS = {2: (5, 3, 48), 3: (4, 2, 90)}
+_DEGREE = {2: 5, 3: 4}  # by dimension
+_NEIGHBOURS = {2: (3, 48), 3: (2, 90)}  # the rings of them that a polynomial is fitted to, and how many at most
 _MOST_ON_AXIS = 400
+_DAMPING = 0.1  # more would cost smooth values some accuracy
 _BATCH = 2000
 _GAP = 6  # A cell that is so many times as long as the spacing at its corners bridges a hole or a bay.
 
 
 def resample(mesh: Samples, plane: float | None) -> tuple[Floats, Floats, Floats]:
-    """x, y and values[x, y]. Across a hole they are linear, and outside the mesh they are those of its edge."""
+    """x, y and values[x, y]. Across a hole they are linear, and well outside the mesh they are those of its edge."""
     from scipy import ndimage, spatial  # slow to import
 
     nodes = np.column_stack(mesh.coordinates)
     origin = nodes.mean(axis=0)
     nodes = nodes - origin
     height = [] if plane is None or nodes.shape[1] == 2 else [plane - origin[2]]
-    spacing = spatial.KDTree(nodes).query(nodes, k=[7])[0][:, 0]
+    tree = spatial.KDTree(nodes)
+    spacing = tree.query(nodes, k=[7])[0][:, 0]
     is_near = np.abs(nodes[:, 2] - height[0]) <= spacing if height else np.ones(len(nodes), bool)
     try:
         cells = spatial.Delaunay(nodes)
@@ -39,26 +41,15 @@ def resample(mesh: Samples, plane: float | None) -> tuple[Floats, Floats, Floats
         raise InputError(f"{mesh.source} has no area: its points lie on a line. Export the potential in a plane.")
     x, y = (_axis(nodes[is_near, n], spacing[is_near]) for n in range(2))
     targets = np.stack(np.meshgrid(x, y, *height, indexing="ij"), axis=-1).reshape(-1, nodes.shape[1])
-    cell = cells.find_simplex(targets, tol=1e-9)
-    if not (inside := cell >= 0).any():
+    values, is_in_hole = _values_at(targets, cells, mesh.values, spacing, *tree.query(targets))
+    if (is_unknown := np.isnan(values).reshape(len(x), len(y))).all():
         raise InputError(f"{mesh.source} has no area in this plane. Export the potential in the plane of the dot.")
+    known = ndimage.distance_transform_edt(is_unknown, return_distances=False, return_indices=True)
+    table = values.reshape(is_unknown.shape)[tuple(known)]
 
-    corners, transforms = cells.simplices[cell[inside]], cells.transform[cell[inside]]
-    shares = np.einsum("tij,tj->ti", transforms[:, :-1], targets[inside] - transforms[:, -1])
-    shares = np.column_stack([shares, 1 - shares.sum(axis=1)])
-    is_gap = np.linalg.norm(np.ptp(nodes[corners], axis=1), axis=1) > _GAP * spacing[corners].max(axis=1)
-    changes = _changes_from(corners, targets[inside], cells, mesh.values)
-    found = (shares * (mesh.values[corners] + changes * ~is_gap[:, None])).sum(axis=1)
-
-    values = np.zeros(len(targets))
-    values[inside] = found
-    nearest = ndimage.distance_transform_edt(
-        ~inside.reshape(len(x), len(y)), return_distances=False, return_indices=True
-    )
-    table = values.reshape(len(x), len(y))[tuple(nearest)]
     rim = min(table[[0, -1]].min(), table[:, [0, -1]].min())
-    if (is_low := is_gap & (found < rim - 0.05 * (rim - found.min()))).any():
-        where = place((targets[inside][is_low][found[is_low].argmin()] + origin)[:2])
+    if is_in_hole.any() and values[is_in_hole].min() < rim - 0.05 * (rim - table.min()):
+        where = place((targets[is_in_hole][values[is_in_hole].argmin()] + origin)[:2])
         warnings.warn(
             f"{mesh.source} has a hole in its mesh at {where}, inside the well. The potential is continued across "
             "it, so it is no wall. Export the potential there too.",
@@ -66,6 +57,27 @@ def resample(mesh: Samples, plane: float | None) -> tuple[Floats, Floats, Floats
             stacklevel=2,
         )
     return x + origin[0], y + origin[1], table
+
+
+def _values_at(
+    targets: Floats, cells: Any, values: Floats, spacing: Floats, distance: Floats, nearest: Ints
+) -> tuple[Floats, Any]:
+    """NaN well outside the mesh; and which targets lie in a hole. Each has its `nearest` node at a `distance`."""
+    cell = cells.find_simplex(targets, tol=1e-9)
+    corners, transforms = cells.simplices[cell], cells.transform[cell]
+    shares = np.einsum("tij,tj->ti", transforms[:, :-1], targets - transforms[:, -1])
+    shares = np.column_stack([shares, 1 - shares.sum(axis=1)])
+    found = np.where(cell >= 0, (shares * values[corners]).sum(axis=1), np.nan)
+
+    lengths = np.linalg.norm(np.ptp(cells.points[corners], axis=1), axis=1)
+    is_meshed = (cell >= 0) & (lengths <= _GAP * spacing[corners].max(axis=1))
+    changes = _changes_from(corners[is_meshed], targets[is_meshed], cells, values, _DEGREE[targets.shape[1]])
+    found[is_meshed] += (shares[is_meshed] * changes).sum(axis=1)
+    # Just beyond a ragged edge a constant would make a kink, and a high degree would swing.
+    is_beside = ~is_meshed & (distance <= np.where(cell < 0, 2, 1) * spacing[nearest])
+    changes = _changes_from(nearest[is_beside, None], targets[is_beside], cells, values, degree=2)
+    found[is_beside] = values[nearest[is_beside]] + changes[:, 0]
+    return found, (cell >= 0) & ~is_meshed & ~is_beside
 
 
 def _axis(coordinate: Floats, spacing: Floats, bins: int = 48) -> Floats:
@@ -81,12 +93,14 @@ def _axis(coordinate: Floats, spacing: Floats, bins: int = 48) -> Floats:
     )
 
 
-def _changes_from(corners: Ints, targets: Floats, cells: Any, values: Floats) -> Floats:
+def _changes_from(corners: Ints, targets: Floats, cells: Any, values: Floats, degree: int) -> Floats:
     """[target, corner]: how much the corner's polynomial changes on the way to the target."""
     from scipy.sparse import csr_array
 
+    if not len(targets):
+        return np.empty(corners.shape)
     nodes = cells.points
-    degree, rings, most = _FITS[nodes.shape[1]]
+    rings, most = _NEIGHBOURS[nodes.shape[1]]
     powers = np.array([each for each in product(range(degree + 1), repeat=nodes.shape[1]) if 0 < sum(each) <= degree])
     starts, others = cells.vertex_neighbor_vertices
     adjacent = csr_array((np.ones(len(others)), others, starts), shape=(len(nodes), len(nodes)))
@@ -126,9 +140,15 @@ def _fit(offsets: Floats, changes: Floats, powers: Ints) -> tuple[Floats, Floats
     offsets = offsets @ frames
     weights = (0.3 + (offsets**2).sum(axis=2)) ** -2
     terms = _monomials(offsets, powers) * weights[:, :, None]
+    wanted = (weights * changes)[:, :, None]
+    normal, projected, degrees = terms.mT @ terms, terms.mT @ wanted, powers.sum(axis=1)
     # Where the neighbours leave a polynomial open, as at the edge, the higher powers yield.
-    damping = np.diag(1e-16 * 100.0 ** powers.sum(axis=1))
-    return frames, np.linalg.solve(terms.mT @ terms + damping, terms.mT @ (weights * changes)[:, :, None])[:, :, 0]
+    normal += np.diag(1e-16 * 100.0**degrees)
+    # They yield more to noise, which shows as what a first fit leaves over.
+    left_over = ((terms @ np.linalg.solve(normal, projected) - wanted) ** 2).sum(axis=1)
+    noise = left_over / ((wanted**2).sum(axis=1) + 1e-300)
+    normal += noise[:, :, None] * np.diag(_DAMPING * 10.0**degrees)
+    return frames, np.linalg.solve(normal, projected)[:, :, 0]
 
 
 def _monomials(offsets: Floats, powers: Ints) -> Floats:

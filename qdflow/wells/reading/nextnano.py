@@ -1,4 +1,7 @@
-"""nextnano's fields: AVS (.fld) as text or binary, and VTK's rectilinear grids (.vtr) as text. Lengths are in nm."""
+"""nextnano's fields: AVS (.fld) as text or binary, and VTK's rectilinear grids (.vtr) as text. Lengths are in nm.
+
+nextnanopy reads them too, but it requires PyVista, and with that the whole of VTK.
+"""
 
 import re
 from collections.abc import Callable

@@ -1,6 +1,7 @@
 """Lines of numbers with lines of words between them, however a program or a spreadsheet has written them."""
 
 import re
+import unicodedata
 from array import array
 from dataclasses import dataclass, field
 
@@ -11,10 +12,12 @@ from qdflow.base.errors import InputError
 
 _COMMENT = re.compile(r"[#%!]|//")
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
-_WITH_COMMA = r"[-+]?\d*,?\d+(?:[eEdD][-+]?\d+)?"
+_WITH_COMMA = r"[-+]?(?:\d+(?:,\d+)?|,\d+)(?:[eEdD][-+]?\d+)?"
 # Between semicolons or blanks, or in quotes, a comma can only be a decimal one.
 _DECIMAL_COMMAS = re.compile(rf'[\s;]*(?:"?{_WITH_COMMA}"?[\s;]+){{2,}}"?{_WITH_COMMA}"?[\s;]*|.*"[-+]?\d*,\d[^",]*".*')
-_NO_VALUE = ("", "#n/a", "n/a", "na", "null", "none")
+_NO_VALUE = ("", "n/a", "na", "null", "none")
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|REF!|VALUE!|NUM!|NAME\?)")
+_LONGEST_HEADING = 2000
 _BLANKS = ' \t,;|"'
 
 
@@ -45,16 +48,16 @@ class Block:
 
 def blocks_of(text: str, source: str) -> list[Block]:
     """At least one, and each has numbers."""
-    text = text.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ").replace("\ufeff", "")
+    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").replace("\ufeff", "")
+    text = _SPREADSHEET_ERROR.sub("nan", text)
     blocks, lines = [Block(source)], text.split("\n")
     has_points = has_commas = False
     for number, written in enumerate(lines, start=1):
         if not written.strip(_BLANKS):
             continue
-        block, line = blocks[-1], _COMMENT.split(written.replace("#N/A", "nan"), maxsplit=1)[0]
-        is_decimal = "," in line and (";" in line or bool(_DECIMAL_COMMAS.fullmatch(line)))
-        cells = _cells(line, is_decimal)
-        row = _numbers(cells)
+        block, line = blocks[-1], _COMMENT.split(written, maxsplit=1)[0]
+        is_decimal = _has_decimal_commas(line)
+        row = _numbers(cells := _cells(line, is_decimal))
         if row is None and not block.widths and (labelled := _after_corner(line)):
             block.corner, row = labelled
         if row:
@@ -68,9 +71,11 @@ def blocks_of(text: str, source: str) -> list[Block]:
             block.widths.append(len(row))
             block.lines.append(number)
             continue
+        if _are_mostly_numbers(cells):
+            raise not_numbers(source, number, written)
         if block.widths:
             blocks.append(block := Block(source))
-        block.heading.append(written.strip())
+        block.heading.append(written.strip()[:_LONGEST_HEADING])
         if line.strip(_BLANKS) and not block.heading_line:
             block.heading_line = number
     if not blocks[0].widths:
@@ -87,9 +92,18 @@ def blocks_of(text: str, source: str) -> list[Block]:
 
 def not_numbers(source: str, number: int, line: str) -> InputError:
     return InputError(
-        f"{source}, line {number}: {line.strip()[:60]!r} is not a line of real numbers. Mend or remove it; if the "
-        "file is cut off there, export or copy it again."
+        f"{source}, line {number}: {line.strip()[:60]!r} is not a line of real numbers. Mend it, or put a # before "
+        "a title. If the file is cut off there, export or copy it again."
     )
+
+
+def _has_decimal_commas(line: str) -> bool:
+    return "," in line and (";" in line or bool(_DECIMAL_COMMAS.fullmatch(line)))
+
+
+def _are_mostly_numbers(cells: list[str]) -> bool:
+    """Such a line is damaged data, and must not be passed over as a title."""
+    return len(cells) > 2 and 3 * sum(bool(re.match(r"\s*[-+(.]*\d", cell)) for cell in cells) >= 2 * len(cells)
 
 
 def _cells(line: str, has_decimal_commas: bool) -> list[str]:
@@ -119,7 +133,7 @@ def _after_corner(line: str) -> tuple[str, list[float]] | None:
     """The first row of a matrix may begin with a label. A title with some numbers in it is none."""
     if match := re.match(r'["\s]*([^\d\s,;"+.-][^\d,;\t"]*?)"?[\s,;]+(?=["\s]*[-+.\d])', line):
         rest = line[match.end() :]
-        row = _numbers(_cells(rest, "," in rest and (";" in rest or bool(_DECIMAL_COMMAS.fullmatch(rest)))))
+        row = _numbers(_cells(rest, _has_decimal_commas(rest)))
         if row and len(row) > 3:
             return match[1], row
     return None

@@ -7,6 +7,7 @@ from qdflow.base.arrays import Floats
 from qdflow.wells.reading.samples import Samples
 
 _MOST_DIGITS = 12
+_FEWEST_VALUES = 4  # fewer are the floors of a stepped well
 _STENCIL = 8
 
 
@@ -20,10 +21,15 @@ def resolution_of(written: Floats, cut: Samples, sign: float) -> float:
     size = np.abs(energies[energies <= np.quantile(energies, 0.25)]).max()
     if size < 1e-100:
         return 0.0
-    decade = 10.0 ** np.floor(np.log10(size))
-    alike = np.unique(written[(np.abs(written) >= decade) & (np.abs(written) < 10 * decade)])
+    highest = 10.0 ** np.floor(np.log10(size))
+    for decade in (highest, highest / 10):
+        alike = np.unique(written[(np.abs(written) >= decade) & (np.abs(written) < 10 * decade)])
+        if len(alike) >= _FEWEST_VALUES:
+            break
+    else:
+        return 0.0
     step = _decimal_step(alike, decade)
-    if len(alike) and decade < 1e30 and (alike == alike.astype(np.float32)).all():
+    if decade < 1e30 and (alike == alike.astype(np.float32)).all():
         step = max(step, float(np.spacing(np.float32(size))))
     # Round numbers may also be exact, as are those of a polynomial at round coordinates.
     is_exact = not cut.is_mesh and _roughness(cut) < 1e-3 * step
@@ -32,7 +38,7 @@ def resolution_of(written: Floats, cut: Samples, sign: float) -> float:
 
 def _decimal_step(values: Floats, decade: float) -> float:
     """Of the differences, since an offset may have been added afterwards."""
-    for digits in range(_MOST_DIGITS if len(values) > 1 else 0):
+    for digits in range(_MOST_DIGITS):
         unit = decade / 10**digits
         steps = (values - values[0]) / unit
         if np.abs(steps - steps.round()).max() < 1e-14 * 10**digits + 1e-9:

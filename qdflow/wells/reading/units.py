@@ -12,7 +12,7 @@ NM = {"nm": 1.0, "um": 1e3, "mm": 1e6, "cm": 1e7, "m": 1e9, "pm": 1e-3, "angstro
 _SYNONYMS = {"volt": "V", "volts": "V", "micron": "um", "a.u.": ATOMIC, "au": ATOMIC, ATOMIC: ATOMIC}
 _BY_LOWER_CASE = {name.lower(): name for name in (*MEV, *NM)} | _SYNONYMS
 # The last is what becomes of a micro sign in a legacy code page.
-_MICRO = re.compile("^(\xc2?\N{MICRO SIGN}|\N{GREEK SMALL LETTER MU}|\N{REPLACEMENT CHARACTER}+)(?=.)")
+_MICRO = re.compile("^(\xc2?[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]|\N{REPLACEMENT CHARACTER}+)(?=.)")
 
 
 def unit_named(written: str) -> str:
