@@ -90,6 +90,7 @@ def test_a_file_that_is_cut_inside_a_line_is_refused(read, layout):
         layouts.lines(layouts.points(*GRID)[:, [2, 0, 1]]),
         ",x,y,E\n" + layouts.lines(np.column_stack([range(35), layouts.points(*GRID)]), ","),
         "x y rho(1/m^3) E(meV)\n" + layouts.lines(layouts.points(*GRID)[:, [0, 1, 0, 2]]),
+        "x y E(meV) note\n" + COLUMNS.replace("\n", " checked\n"),
         COLUMNS + COLUMNS,
         layouts.columns((X, Y, [7.0]), VALUES[:, :, None]),
     ],

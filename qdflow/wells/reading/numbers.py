@@ -60,6 +60,10 @@ def blocks_of(text: str, source: str) -> list[Block]:
         row = _numbers(cells := _cells(line, is_decimal))
         if row is None and not block.widths and (labelled := _after_corner(line)):
             block.corner, row = labelled
+        if row is None and _are_mostly_numbers(cells):
+            row = _beside_words(cells, blocks[0].heading)
+            if row is None:
+                raise not_numbers(source, number, written)
         if row:
             has_points, has_commas = has_points or "." in line, has_commas or is_decimal
             if has_points and has_commas:
@@ -71,8 +75,6 @@ def blocks_of(text: str, source: str) -> list[Block]:
             block.widths.append(len(row))
             block.lines.append(number)
             continue
-        if _are_mostly_numbers(cells):
-            raise not_numbers(source, number, written)
         if block.widths:
             blocks.append(block := Block(source))
         block.heading.append(written.strip()[:_LONGEST_HEADING])
@@ -127,6 +129,13 @@ def _numbers(cells: list[str]) -> list[float] | None:
         return [np.nan if cell.lower() in _NO_VALUE else float(cell) for cell in cells]
     except ValueError:
         return None
+
+
+def _beside_words(cells: list[str], heading: list[str]) -> list[float] | None:
+    """Under a heading that names it, a further column may hold notes."""
+    if len(cells) > 3 and heading and len(_cells(heading[-1], False)) == len(cells):
+        return [(_numbers([cell]) or [np.nan])[0] for cell in cells]
+    return None
 
 
 def _after_corner(line: str) -> tuple[str, list[float]] | None:
