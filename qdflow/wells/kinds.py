@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from qdflow.base.errors import InputError
@@ -13,6 +14,7 @@ from qdflow.wells.formula import BUILT_IN_NAMES, FUNCTIONS, parse_formula
 PARABOLIC, DOUBLE = "parabolic", "double"
 _EXTENSION = re.compile(r"\.(?![eE]\d+$)(?:[A-Za-z][A-Za-z0-9]*\*?|\*)$")  # but 1.e3 is a number
 _PATH = re.compile(r"~|\.{0,2}[/\\]|[A-Za-z]:\\")
+_LONGEST_PATH = 1024
 _OF_A_FORMULA = re.compile(r"\b[xyr]\b|[(^]|\*\*")
 
 
@@ -33,7 +35,7 @@ class WellArrays:
 def names_a_file(text: str) -> bool:
     """The text alone decides, so that a well means the same in every folder."""
     is_path = _EXTENSION.search(text) or _PATH.match(text) or not _OF_A_FORMULA.search(text)
-    return text not in (PARABOLIC, DOUBLE) and bool(is_path)
+    return text not in (PARABOLIC, DOUBLE) and bool(is_path) and len(text) <= _LONGEST_PATH
 
 
 def is_formula(well: Any) -> bool:
@@ -48,7 +50,7 @@ class WellName:
 
     def parse(self, value: Any) -> Any:
         if isinstance(value, WellArrays) or callable(value):
-            return value
+            return value if isinstance(value, Hashable) else partial(value)
         if isinstance(value, os.PathLike):
             return name if names_a_file(name := FileName().parse(os.fspath(value))) else f"./{name}"
         if not isinstance(value, str) or not value.strip() or "\0" in value:

@@ -73,9 +73,9 @@ def _evaluate(function: Callable[..., Any], x: Floats, y: Floats) -> Floats:
                 raise InputError(
                     f"{_SOURCE} fails: {error!r}. It must take x and y, and return the potential."
                 ) from error
-        if (array := real_array(_SOURCE, values)).ndim != 2:
+        if (array := real_array(_SOURCE, values)).size != len(x) * len(y):
             raise InputError(f"{_SOURCE} returns several numbers for one point. Return the potential alone.")
-        return np.where(np.abs(array) < 1e90, array, np.nan)
+        return np.where(np.abs(array) < 1e90, array, np.nan).reshape(len(x), len(y))
 
 
 def _minima(energy: _OnGrid) -> Floats:
