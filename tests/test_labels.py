@@ -145,9 +145,10 @@ def test_hartree_fock_and_the_methods_on_it_agree_with_plain_twins(symmetry, see
 
 def test_cis_is_fci_among_the_single_excitations(symmetry):
     integrals, v = random_model(symmetry, 9)
-    reference, sector = ReferenceOrbitals(integrals.orbitals, FILLED), Sector(integrals.orbitals, FILLED, FILLED, 0)
-    filled = {*range(FILLED), *range(len(v), len(v) + FILLED)}
-    singles = [n for n, each in enumerate(twin.determinants(sector)) if len(set(each) - filled) <= 1]
-    expected = np.linalg.eigvalsh(twin.dense_hamiltonian(sector, v)[np.ix_(singles, singles)])
+    orbitals, expected = integrals.orbitals, []
+    reference, filled = ReferenceOrbitals(orbitals, FILLED), {*range(FILLED), *range(len(v), len(v) + FILLED)}
+    for sector in (Sector(orbitals, FILLED, FILLED, parities) for parities in range(orbitals.rule.mask + 1)):
+        singles = [n for n, each in enumerate(twin.determinants(sector)) if len(set(each) - filled) <= 1]
+        expected += list(np.linalg.eigvalsh(twin.dense_hamiltonian(sector, v)[np.ix_(singles, singles)]))
     levels = cis_states(Hamiltonian(reference, 1.0, [transform_kets(integrals, reference)]))
-    assert [level.energy for level in levels] == pytest.approx(expected, abs=1e-10)
+    assert [level.energy for level in levels] == pytest.approx(sorted(expected), abs=1e-10)

@@ -7,13 +7,11 @@ import numpy as np
 from qdflow.base.arrays import Floats
 from qdflow.cc.orbitals import ReferenceOrbitals
 from qdflow.cc.tensor import block_indices
-from qdflow.model.orbital_set import OrbitalSet
 
 
-def label_amplitudes(orbital_set: OrbitalSet, filled: int, amplitudes: Floats) -> dict[str, Any]:
+def label_amplitudes(orbitals: ReferenceOrbitals, amplitudes: Floats) -> dict[str, Any]:
     """The singles, if there are any, come first, and then the blocks of t2[a, b, i, j]."""
-    orbitals = ReferenceOrbitals(orbital_set, filled)
-    virtual, occupied = orbitals.standard_index[orbitals.virtual], orbitals.standard_index[orbitals.occupied]
+    virtual, occupied = orbitals.reference_index[orbitals.virtual], orbitals.reference_index[orbitals.occupied]
     layout = orbitals.einsum.layout("abij")
     singles = len(amplitudes) - layout.size
     a, i = np.nonzero(orbitals.has_single)

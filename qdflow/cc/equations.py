@@ -22,7 +22,7 @@ def pair_functions(hamiltonian: Hamiltonian, t1: Floats, t2: Tensor) -> Tensor:
     einsum, virtual = orbitals.einsum, orbitals.rotation[:, orbitals.virtual]
     kets = orbitals.rotation[:, orbitals.occupied] + virtual @ t1
     excited = einsum.transform("dpij,qd->pqij", einsum.transform("cdij,pc->dpij", t2, virtual), virtual)
-    return excited + Tensor.tabulate(excited.layout, lambda p, q, i, j: kets[p, i] * kets[q, j])
+    return excited + Tensor.tabulate(excited.layout, lambda p, q, i, j: kets[p, i] * kets[q, j], orbitals.dtype)
 
 
 def residuals(hamiltonian: Hamiltonian, t1: Floats, t2: Tensor, ladders: list[Blocks]) -> tuple[float, Floats, Tensor]:
@@ -33,19 +33,21 @@ def residuals(hamiltonian: Hamiltonian, t1: Floats, t2: Tensor, ladders: list[Bl
         E    = 2 h~_ii + 2 Z[i,j,i,j] - Z[i,j,j,i]
         R_ai = h~_ai + 2 Z~[a,k,i,k] - Z~[a,k,k,i] - u_kl^ac <kl|ic>~ + u_ik^ac F~_kc
         R_abij = Z~[a,b,i,j] + t_kl^ab Z[k,l,i,j] + (C + D + E)[a,b,i,j] + (C + D + E)[b,a,j,i]
+
+    exp(-T) H exp(T) is not Hermitian, so complex integrals leave E a small imaginary part, which is dropped.
     """
     orbitals, occupied, virtual = hamiltonian.orbitals, hamiltonian.to_occupied, hamiltonian.to_virtual
-    einsum, rotation, same = orbitals.einsum, orbitals.rotation, np.eye(occupied.shape[1])
+    einsum, to_bras, same = orbitals.einsum, orbitals.rotation.conj(), np.eye(occupied.shape[1])
     kets, bras = occupied + virtual @ t1, virtual - occupied @ t1.T
     direct, exchange, fock = hamiltonian.with_occupied(kets)
     u2 = 2 * t2 - t2.reorder("abji", "abij")
 
     z = orbitals.join("pqij", ladders, hamiltonian.scale)
-    z_a = einsum.transform("pqij,pa->qaij", z, rotation @ bras)
-    z_k = einsum.transform("pqij,pk->qkij", z, rotation @ occupied)
-    z_abij = einsum.transform("qaij,qb->abij", z_a, rotation @ bras)
-    z_akij = einsum.transform("qaij,qk->akij", z_a, rotation @ occupied)
-    z_klij = einsum.transform("qkij,ql->klij", z_k, rotation @ occupied)
+    z_a = einsum.transform("pqij,pa->qaij", z, to_bras @ bras)
+    z_k = einsum.transform("pqij,pk->qkij", z, to_bras @ occupied)
+    z_abij = einsum.transform("qaij,qb->abij", z_a, to_bras @ bras)
+    z_akij = einsum.transform("qaij,qk->akij", z_a, to_bras @ occupied)
+    z_klij = einsum.transform("qkij,ql->klij", z_k, to_bras @ occupied)
 
     def antisymmetrised_trace(z: Tensor) -> Floats:
         return 2 * einsum.trace("pkij,kj->pi", z, same) - einsum.trace("pkji,kj->pi", z, same)
@@ -67,7 +69,7 @@ def residuals(hamiltonian: Hamiltonian, t1: Floats, t2: Tensor, ladders: list[Bl
         hamiltonian, t2, u2, occupied.T @ fock @ kets, bras.T @ fock @ virtual
     )
     doubles = z_abij + t2 @ z_klij + half + half.reorder("baji", "abij")
-    return float(energy), singles, doubles
+    return float(energy.real), singles, doubles
 
 
 def _rings(hamiltonian: Hamiltonian, t2: Tensor, u2: Tensor, ka_ic: Tensor, ka_ci: Tensor) -> Tensor:
@@ -76,7 +78,7 @@ def _rings(hamiltonian: Hamiltonian, t2: Tensor, u2: Tensor, ka_ic: Tensor, ka_c
     C = -1/2 t_kj^bc X[a,i,c,k] - t_ki^bc X[a,j,c,k],    X = <ka|ic>~ - 1/2 t_li^ad <kl|dc>
     D = 1/2 u_jk^bc (2 <ka|ci>~ - <ka|ic>~ + 1/2 u_il^ad (2 <lk|dc> - <lk|cd>))
     """
-    product, v = hamiltonian.orbitals.einsum.product, hamiltonian.pair_excitations
+    product, v = hamiltonian.orbitals.einsum.product, hamiltonian.pair_excitations.conj()
     crossed = ka_ic - 0.5 * product("adli,dckl->aick", t2, v)
     c = product("aick,bckj->abij", crossed, t2)
     ring = 2 * ka_ci - ka_ic + 0.5 * product("adil,dclk->aick", u2, 2 * v - v.reorder("cdlk", "dclk"))
@@ -85,7 +87,7 @@ def _rings(hamiltonian: Hamiltonian, t2: Tensor, u2: Tensor, ka_ic: Tensor, ka_c
 
 def _fock_terms(hamiltonian: Hamiltonian, t2: Tensor, u2: Tensor, occupied: Floats, virtual: Floats) -> Tensor:
     """E = t_ij^cb (F~_ac - u_kl^ad <kl|cd>) - t_kj^ab (F~_ki + u_il^cd <kl|cd>)."""
-    einsum, v = hamiltonian.orbitals.einsum, hamiltonian.pair_excitations
+    einsum, v = hamiltonian.orbitals.einsum, hamiltonian.pair_excitations.conj()
     virtual = virtual - einsum.overlap("adkl,cdkl->ac", u2, v)
     occupied = occupied + einsum.overlap("cdkl,cdil->ki", v, u2)
     return einsum.transform("cbij,ac->abij", t2, virtual) - einsum.transform("abkj,ki->abij", t2, occupied)

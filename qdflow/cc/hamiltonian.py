@@ -1,6 +1,6 @@
 """The Hamiltonian in the reference's orbitals, as far as it has an occupied index.
 
-The only symmetries assumed are <pq|rs> = <qp|sr> = <rs|pq>: there is no 8-fold symmetry.
+The only symmetries assumed are <pq|rs> = <qp|sr> = conj <rs|pq>: there is no 8-fold symmetry.
 """
 
 from functools import cached_property
@@ -17,12 +17,12 @@ class Hamiltonian:
 
     def __init__(self, orbitals: ReferenceOrbitals, scale: float, kets: list[Blocks]) -> None:
         self.orbitals, self.scale = orbitals, scale
-        transform, rotation = orbitals.einsum.transform, orbitals.rotation
-        half = transform("pqks,pr->qrks", orbitals.join("pqks", kets, scale), rotation)
-        self.exchange = transform("qrks,qp->prks", half, rotation)  # [p, q, k, s] = <qp|ks>
+        transform, bras = orbitals.einsum.transform, orbitals.rotation.conj()
+        half = transform("pqks,pr->qrks", orbitals.join("pqks", kets, scale), bras)
+        self.exchange = transform("qrks,qp->prks", half, bras)  # [p, q, k, s] = <qp|ks>
         del half
         self.direct = self.exchange.reorder("qpks", "pqks")  # [p, q, k, s] = <pq|ks>
-        identity = np.eye(len(rotation))
+        identity = np.eye(len(bras))
         self.to_occupied, self.to_virtual = identity[:, orbitals.occupied], identity[:, orbitals.virtual]
 
     def __sizeof__(self) -> int:
@@ -34,7 +34,9 @@ class Hamiltonian:
         F[s, q] = h[s, q] + sum_k (2 <ks|kq> - <ks|qk>).
         """
         einsum = self.orbitals.einsum
-        direct, exchange = (einsum.transform("pqks,pi->iqks", v, kets) for v in (self.direct, self.exchange))
+        direct, exchange = (
+            einsum.transform("pqks,pi->iqks", v, kets.conj()).conj() for v in (self.direct, self.exchange)
+        )
         field = einsum.trace("iqks,ik->sq", 2 * direct - exchange, np.eye(kets.shape[1]))
         return direct, exchange, self.orbitals.one_body + field
 
@@ -42,15 +44,26 @@ class Hamiltonian:
     def fock(self) -> Floats:
         return self.with_occupied(self.to_occupied)[2]
 
+    @property
+    def levels(self) -> Floats:
+        return self.fock.diagonal().real
+
     @cached_property
     def reference_energy(self) -> float:
         """sum_i (h_ii + F_ii)."""
-        return float((self.orbitals.one_body + self.fock).diagonal()[self.orbitals.occupied].sum())
+        return float((self.orbitals.one_body + self.fock).diagonal()[self.orbitals.occupied].sum().real)
 
     @cached_property
     def pair_excitations(self) -> Tensor:
         """<ab|ij>."""
         return self.restricted("abij")
+
+    @property
+    def triplet_gap(self) -> float:
+        """The least energy that it takes to move one electron and flip its spin: min (F_aa - F_ii - <ia|ia>)."""
+        i, a, layout = self.orbitals.occupied, self.orbitals.virtual[:, None], self.direct.layout
+        repulsion = self.direct.data[layout.row_base[i, a] + layout.columns.index[np.arange(len(i)), a]].real
+        return float((self.levels[a] - self.levels[i] - repulsion).min(initial=np.inf))
 
     def restricted(self, letters: str) -> Tensor:
         """<pq|ks> with each of p, q and s kept to the occupied or the virtual orbitals, as `letters` name them."""

@@ -22,13 +22,24 @@ class ReferenceOrbitals:
     """Orbitals sorted by label. The letters ijkl are occupied ones, abcd virtual ones, and pqrs either."""
 
     orbital_set: OrbitalSet
-    filled: int  # the lowest orbitals, which are doubly occupied
-    coefficients: Floats | None = None  # in the order of the set; None for the set's own orbitals
+    filled: int  # the first orbitals, which are doubly occupied
+    coefficients: Floats | None = None  # [orbital of the set, reference orbital]; None for the set's own orbitals
 
     @cached_property
     def standard_index(self) -> Ints:
-        """Where each stands in the orbital set."""
+        """Where each of the set's own orbitals stands in the set."""
         return np.argsort(self.orbital_set.labels, kind="stable")
+
+    @cached_property
+    def reference_index(self) -> Ints:
+        """The column of each in `coefficients`. Hartree-Fock may fill other parities than the set's lowest have."""
+        if self.coefficients is None:
+            return self.standard_index
+        return np.argsort(self.orbital_set.labels[np.abs(self.coefficients).argmax(axis=0)], kind="stable")
+
+    @property
+    def dtype(self) -> type:
+        return complex if self.orbital_set.is_complex else float
 
     @cached_property
     def position(self) -> Ints:
@@ -37,11 +48,11 @@ class ReferenceOrbitals:
 
     @cached_property
     def occupied(self) -> Ints:
-        return np.flatnonzero(self.standard_index < self.filled)
+        return np.flatnonzero(self.reference_index < self.filled)
 
     @cached_property
     def virtual(self) -> Ints:
-        return np.flatnonzero(self.standard_index >= self.filled)
+        return np.flatnonzero(self.reference_index >= self.filled)
 
     @cached_property
     def labels(self) -> Ints:
@@ -55,12 +66,13 @@ class ReferenceOrbitals:
     @cached_property
     def rotation(self) -> Floats:
         """[orbital of the set, reference orbital]."""
-        index = self.standard_index
-        return np.eye(len(index)) if self.coefficients is None else self.coefficients[np.ix_(index, index)]
+        if self.coefficients is None:
+            return np.eye(len(self.labels), dtype=self.dtype)
+        return self.coefficients[np.ix_(self.standard_index, self.reference_index)]
 
     @cached_property
     def one_body(self) -> Floats:
-        return (self.rotation.T * self.orbital_set.energies[self.standard_index]) @ self.rotation
+        return (self.rotation.conj().T * self.orbital_set.energies[self.standard_index]) @ self.rotation
 
     @cached_property
     def einsum(self) -> Einsum:
@@ -69,7 +81,7 @@ class ReferenceOrbitals:
 
     def join(self, letters: str, parts: list[Blocks], scale: float) -> Tensor:
         """`scale` times the tensor whose blocks are in `parts`."""
-        tensor = Tensor.zeros(self.einsum.layout(letters))
+        tensor = Tensor.zeros(self.einsum.layout(letters), self.dtype)
         for part in parts:
             for charge, block in part.items():
                 np.multiply(block, scale, out=tensor.block(charge))

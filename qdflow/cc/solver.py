@@ -5,7 +5,7 @@ followed from H0 along H(s) = H0 + s (H - H0), whose equations are
 
     s R(t) + (1 - s) gap0 t = 0.
 
-On oscillator orbitals H0 is the oscillator, so s < 1 is the same dot at the stronger confinement omega / s^2.
+On the well's own orbitals H0 has no interaction; in a parabola, s < 1 is the same dot at the confinement omega / s^2.
 On Hartree-Fock orbitals H0 is the Fock operator. Each stage starts where the last two point to; one that stalls,
 or ends far from there, is retried with half the stride in s.
 """
@@ -45,12 +45,13 @@ class AmplitudeSolver:
         self.hamiltonian, self.tolerance = hamiltonian, tolerance
         orbitals = hamiltonian.orbitals
         self._has_single = singles & orbitals.has_single
-        self._fock_gaps = self._flatten(*hamiltonian.gaps(hamiltonian.fock.diagonal()))
+        self._fock_gaps = self._flatten(*hamiltonian.gaps(hamiltonian.levels))
         self._start_gaps = self._fock_gaps
         if orbitals.coefficients is None:
-            self._start_gaps = self._flatten(*hamiltonian.gaps(orbitals.one_body.diagonal()))
+            self._start_gaps = self._flatten(*hamiltonian.gaps(orbitals.one_body.diagonal().real))
         self._images = self._symmetry_images()
-        self.amplitudes, self.anchor, self.slope = np.zeros((3, len(self._fock_gaps)))
+        zeros: Floats = np.zeros((3, len(self._fock_gaps)), orbitals.dtype)
+        self.amplitudes, self.anchor, self.slope = zeros[0], zeros[1], zeros[2]
         self.path = Continuation()
         self.converged = False
         self._best: float
@@ -64,7 +65,7 @@ class AmplitudeSolver:
 
     def split(self) -> tuple[Floats, Tensor]:
         """t1[a, i] and t2[a, b, i, j]."""
-        t1, count = np.zeros(self._has_single.shape), int(self._has_single.sum())
+        t1, count = np.zeros(self._has_single.shape, self.amplitudes.dtype), int(self._has_single.sum())
         t1[self._has_single] = self.amplitudes[:count]
         return t1, Tensor(self.hamiltonian.orbitals.einsum.layout("abij"), self.amplitudes[count:])
 

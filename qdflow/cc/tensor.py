@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.cc import tensor_kernels
@@ -19,13 +20,15 @@ class Tensor:
     data: Floats
 
     @classmethod
-    def zeros(cls, layout: TensorLayout) -> "Tensor":
-        return cls(layout, np.zeros(layout.size))
+    def zeros(cls, layout: TensorLayout, dtype: DTypeLike) -> "Tensor":
+        return cls(layout, np.zeros(layout.size, dtype))
 
     @classmethod
-    def tabulate(cls, layout: TensorLayout, element: Callable[[Ints, Ints, Ints, Ints], Floats]) -> "Tensor":
+    def tabulate(
+        cls, layout: TensorLayout, element: Callable[[Ints, Ints, Ints, Ints], Floats], dtype: DTypeLike = float
+    ) -> "Tensor":
         """The tensor of element(p, q, r, s), which is called with arrays that broadcast to one block."""
-        tensor = cls.zeros(layout)
+        tensor = cls.zeros(layout, dtype)
         for charge in layout.blocks:
             tensor.block(charge)[:] = element(*block_indices(layout, charge))
         return tensor
@@ -39,9 +42,13 @@ class Tensor:
         if have == want:
             return self
         layout, tables = permutation(self.layout, tuple(have.index(letter) for letter in want))
-        data = np.empty(layout.size)
+        data = np.empty(layout.size, self.data.dtype)
         tensor_kernels.permute(self.data, *tables, data)
         return Tensor(layout, data)
+
+    def conj(self) -> "Tensor":
+        """A real tensor is not copied."""
+        return Tensor(self.layout, self.data.conj())
 
     def __add__(self, other: "Tensor") -> "Tensor":
         return Tensor(self.layout, self.data + self._aligned(other))
@@ -57,7 +64,7 @@ class Tensor:
         left, right = self.layout, other.layout
         assert left.axes[2:] == right.axes[:2] and left.signs[2] * left.signs[3] == right.signs[1]
         signs = (*left.signs[:2], *(-left.signs[2] * sign for sign in right.signs[2:]))
-        product = Tensor.zeros(layout_of(left.axes[:2] + right.axes[2:], signs, left.rule))
+        product = Tensor.zeros(layout_of(left.axes[:2] + right.axes[2:], signs, left.rule), self.data.dtype)
         for charge in left.blocks:
             if left.column_charge(charge) in right.blocks:
                 np.matmul(self.block(charge), other.block(left.column_charge(charge)), out=product.block(charge))
@@ -80,7 +87,8 @@ def block_indices(layout: TensorLayout, charge: int) -> tuple[Ints, Ints, Ints, 
 class Einsum:
     """Contractions written as for `numpy.einsum`, where each letter belongs to one axis.
 
-    Matrices are plain arrays that connect equal labels only.
+    Matrices are plain arrays that connect equal labels only. Nothing is conjugated. The tensors of one contraction
+    are both real or both complex, and only a complex tensor takes a complex matrix.
     """
 
     def __init__(self, axes: Mapping[str, Axis], rule: LabelRule) -> None:
@@ -103,8 +111,8 @@ class Einsum:
         rest, new = _without(first, shared), _without(second, shared)
         source = tensor.reorder(first, shared + rest)
         axes = (self._axes[new], *source.layout.axes[1:])
-        target = Tensor.zeros(layout_of(axes, source.layout.signs, self._rule))
-        matrix = np.ascontiguousarray(matrix if second[0] == new else matrix.T)
+        target = Tensor.zeros(layout_of(axes, source.layout.signs, self._rule), source.data.dtype)
+        matrix = np.ascontiguousarray(matrix if second[0] == new else matrix.T, np.result_type(matrix, source.data))
         assert matrix.shape == (len(self._axes[new]), len(source.layout.axes[0]))
         tensor_kernels.transform_first(matrix, source.data, matching_runs(target.layout, source.layout), target.data)
         return target.reorder(new + rest, result)
@@ -115,7 +123,7 @@ class Einsum:
         left = left.reorder(first, _without(first, shared) + shared)
         right = right.reorder(second, _without(second, shared) + shared)
         assert (left.layout.axes[1:], left.layout.signs) == (right.layout.axes[1:], right.layout.signs)
-        matrix = np.zeros((len(left.layout.axes[0]), len(right.layout.axes[0])))
+        matrix = np.zeros((len(left.layout.axes[0]), len(right.layout.axes[0])), left.data.dtype)
         tensor_kernels.overlap_first(left.data, right.data, matching_runs(left.layout, right.layout), matrix)
         return matrix if result[0] in first else matrix.T
 
@@ -123,7 +131,7 @@ class Einsum:
         """A tensor and a matrix with both of its indices in common."""
         first, second, _, result = _parse(spec)
         tensor = tensor.reorder(first, result + second)
-        traced = np.zeros(tensor.layout.rows.index.shape)
+        traced = np.zeros(tensor.layout.rows.index.shape, tensor.data.dtype)
         if 0 in tensor.layout.blocks:
             p, q, r, s = block_indices(tensor.layout, 0)
             traced[p[:, 0], q[:, 0]] = tensor.block(0) @ matrix[r, s]

@@ -3,9 +3,9 @@
 In the spin-adapted form of Rendell, Lee and Komornicki, Chem. Phys. Lett. 178, 462 (1991), with P the sum over the
 six ways to permute the pairs (a, i), (b, j) and (c, k):
 
-    W_ijk^abc = P X,    X = sum_d t_ij^ad <dk|bc> - sum_l <ki|la> t_jl^bc
-    V_ijk^abc = W_ijk^abc + t_i^a <jk|bc> + t_j^b <ki|ca> + t_k^c <ij|ab>
-    E = -1/3 sum V_ijk^abc (4 W_ijk + W_jki + W_kij - 2 W_ikj - 2 W_jik - 2 W_kji)^abc / (e_abc - e_ijk)
+    W_ijk^abc = P X,    X = sum_d t_ij^ad <bc|dk> - sum_l <la|ki> t_jl^bc
+    V_ijk^abc = W_ijk^abc + t_i^a <bc|jk> + t_j^b <ca|ki> + t_k^c <ab|ij>
+    E = -1/3 Re sum conj(V_ijk^abc) (4 W_ijk + W_jki + W_kij - 2 W_ikj - 2 W_jik - 2 W_kji)^abc / (e_abc - e_ijk)
 """
 
 from collections.abc import Iterator
@@ -15,18 +15,25 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from qdflow.base.arrays import Floats
+from qdflow.cc.dense_triples import DenseIngredients, dense_ingredients, dense_triple_energy
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.tensor import Tensor
 from qdflow.cc.triples_kernels import Elements, Ingredients, triple_energy
+from qdflow.hf.label_blocks import has_m
 from qdflow.model.orbital_set import OrbitalSet
 
+AnyIngredients = Ingredients | DenseIngredients
 
-def prepare_triples(hamiltonian: Hamiltonian, t1: Floats, t2: Tensor) -> Ingredients:
+
+def prepare_triples(hamiltonian: Hamiltonian, t1: Floats, t2: Tensor) -> AnyIngredients:
+    if not has_m(hamiltonian.orbitals.orbital_set):
+        return dense_ingredients(hamiltonian, t1, t2)
+
     def elements(tensor: Tensor, have: str, want: str) -> Elements:
         tensor = tensor.reorder(have, want)
         return Elements(tensor.data, tensor.layout.row_base, tensor.layout.columns.index)
 
-    orbitals, levels = hamiltonian.orbitals, hamiltonian.fock.diagonal()
+    orbitals, levels = hamiltonian.orbitals, hamiltonian.levels
     every_label = np.arange(orbitals.labels[0], orbitals.labels[-1] + 2)
     return Ingredients(
         t1=t1,
@@ -48,11 +55,14 @@ def count_terms(orbitals: OrbitalSet, filled: int) -> int:
     return len(_occupied_triples(orbitals, filled)) if len(orbitals) > filled else 0
 
 
-def triples_terms(orbitals: OrbitalSet, given: Ingredients, numbers: range) -> Iterator[float]:
+def triples_terms(orbitals: OrbitalSet, given: AnyIngredients, numbers: range) -> Iterator[float]:
     """The terms of E with these numbers. There is one for each of the `_occupied_triples`."""
-    triples = _occupied_triples(orbitals, len(given.occupied_labels))
+    triples = _occupied_triples(orbitals, len(given.occupied_energies))
     for ijk, weight in (triples[number] for number in numbers):
-        yield weight * triple_energy(given, np.array(ijk))
+        if isinstance(given, DenseIngredients):
+            yield weight * dense_triple_energy(given, ijk)
+        else:
+            yield weight * triple_energy(given, np.array(ijk))
 
 
 @lru_cache(maxsize=32)

@@ -11,7 +11,7 @@ def diis_depth(length: float) -> int:
 
 
 class Diis:
-    """Extrapolates to sum_i c_i x_i, with the c that minimise |sum_i c_i e_i| under sum_i c_i = 1."""
+    """Extrapolates to sum_i c_i x_i, with the real c that minimise |sum_i c_i e_i| under sum_i c_i = 1."""
 
     def __init__(self, depth: int) -> None:
         self._depth = depth
@@ -23,7 +23,7 @@ class Diis:
         dropped = int(len(self._values) == self._depth)
         self._values, self._errors = [*self._values[dropped:], value], [*self._errors[dropped:], error]
         overlaps = np.pad(self._overlaps[dropped:, dropped:], (0, 1))
-        overlaps[-1] = overlaps[:, -1] = [np.vdot(error, other) for other in self._errors]
+        overlaps[-1] = overlaps[:, -1] = [np.vdot(error, other).real for other in self._errors]
         self._overlaps = overlaps
         if not overlaps.diagonal().all():
             return value

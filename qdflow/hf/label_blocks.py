@@ -39,7 +39,7 @@ class LabelBlocks:
 
     def whole(self, packed: Floats) -> Floats:
         """The matrix between all orbitals."""
-        matrix = np.zeros((len(self._orbitals), len(self._orbitals)))
+        matrix = np.zeros((len(self._orbitals), len(self._orbitals)), dtype=packed.dtype)
         for members, block in zip(self.members, self.unpack(packed), strict=True):
             for own in (members, self._orbitals.mirror[members]):
                 matrix[np.ix_(own, own)] = block
@@ -49,3 +49,8 @@ class LabelBlocks:
 @lru_cache(maxsize=64)
 def label_blocks(orbitals: OrbitalSet) -> LabelBlocks:
     return LabelBlocks(orbitals)
+
+
+def has_m(orbitals: OrbitalSet) -> bool:
+    """Whether the labels hold an angular momentum, and not only parities or nothing."""
+    return orbitals.mirrored or bool(orbitals.rule.m_of(orbitals.labels).any())

@@ -1,9 +1,11 @@
-"""Restricted Hartree-Fock for filled shells, keeping the occupation that they give each label.
+"""Restricted Hartree-Fock for filled shells. In a circular dot each m keeps the occupation that they give it.
 
     F = h + 2 J(D) - K(D),    E = tr D (h + F),    D = sum over occupied orbitals of c c^T
 
 A DIIS step is taken when it lowers the energy, and a level-shifted one otherwise. The energy thus never rises,
 which keeps weakly confined dots from oscillating or settling on a saddle point above the path.
+
+Other dots have no M to hold their occupation, and hf/occupation.py searches for it.
 """
 
 from dataclasses import dataclass
@@ -13,25 +15,13 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, offsets
 from qdflow.hf.diis import Diis
-from qdflow.hf.label_blocks import label_blocks
+from qdflow.hf.label_blocks import has_m, label_blocks
 from qdflow.hf.mean_field import MeanField
+from qdflow.hf.occupation import lowest_determinant
+from qdflow.hf.solution import HartreeFock, triplet_gap
 
 _ROUNDING = 1e-13  # of the energy, relative
 _LARGEST_SHIFT = 1e9
-
-
-@dataclass(frozen=True, eq=False)
-class HartreeFock:
-    """Orbital p has the label of the orbital set's p, and the same place among the orbitals of that label."""
-
-    converged: bool
-    energy: float
-    residual: float  # |F D - D F|
-    direct: float
-    exchange: float
-    orbital_energies: Floats
-    coefficients: Floats  # [orbital of the set, Hartree-Fock orbital]
-    history: Floats  # per iteration: energy, residual, largest change of an orbital energy
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +70,8 @@ class _Dot:
 
 def solve_hartree_fock(field: MeanField, scale: float, tolerance: float, max_iterations: int) -> HartreeFock:
     """Start from the determinant of the lowest orbitals. The interaction is `scale` times that of `field`."""
+    if not has_m(field.orbitals):
+        return lowest_determinant(field, scale, tolerance, max_iterations)
     dot, diis = _Dot(field, scale), Diis(depth=8)
     current, levels, history = dot.occupy(dot.one_body), dot.one_body.diagonal(), []
     while True:
@@ -101,6 +93,7 @@ def solve_hartree_fock(field: MeanField, scale: float, tolerance: float, max_ite
     rotation *= np.where(rotation.diagonal() < 0, -1, 1)
     energies = np.empty(len(field.orbitals))
     energies[dot.blocks.kept] = energies[field.orbitals.mirror[dot.blocks.kept]] = levels
+    coefficients = dot.blocks.whole(rotation[dot.same_label])
     return HartreeFock(
         converged=residual <= tolerance,
         energy=float(current.energy),
@@ -108,6 +101,7 @@ def solve_hartree_fock(field: MeanField, scale: float, tolerance: float, max_ite
         direct=float(current.direct),
         exchange=float(current.exchange),
         orbital_energies=energies,
-        coefficients=dot.blocks.whole(rotation[dot.same_label]),
+        coefficients=coefficients,
         history=np.array(history),
+        triplet_gap=triplet_gap(field, scale, energies, coefficients),
     )

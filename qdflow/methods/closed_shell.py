@@ -18,6 +18,31 @@ _ON_HARTREE_FOCK = Parameter(
 _ON_OSCILLATOR = replace(_ON_HARTREE_FOCK, default="oscillator")
 
 
+def _closed_m(point: Point) -> int:
+    orbitals = point.orbital_set
+    return 2 * int(orbitals.rule.m_of(orbitals.labels[: point.dot.electrons // 2]).sum())
+
+
+def _at_closed_m(point: Point) -> Point:
+    """A field gives the closed shell of a ring an M that nobody could guess. The default of 0 stands for it."""
+    dot = point.dot
+    if point.wanted.M or not (dot.omega_c and dot.is_circular and point.has_own_orbitals) or point.well_obstacle:
+        return point
+    return point.changed(M=_closed_m(point)) if point.orbital_set.closes_shell(dot.electrons) else point
+
+
+def _why_open(point: Point) -> str:
+    electrons, orbitals = point.dot.electrons, point.orbital_set
+    if not point.has_own_orbitals:
+        return f" (2, 6, 12, 20, ... electrons), not {electrons}"
+    if electrons % 2:
+        return f", and so an even number of electrons, not {electrons}"
+    fewer = next((count for count in range(electrons, 0, -2) if orbitals.closes_shell(count)), None)
+    more = next(count for count in range(electrons, 2 * len(orbitals) + 1, 2) if orbitals.closes_shell(count))
+    closing = f"{fewer} or {more}" if fewer else more
+    return f", but {electrons} electrons fill only part of a degenerate level of this well ({closing} would close one)"
+
+
 class _ClosedShell(Method):
     inputs, only_sector = "closed shell", "the closed shell"
     tolerance = 1e-9
@@ -32,14 +57,15 @@ class _ClosedShell(Method):
 
     def canonical(self, point: Point) -> Point:
         """The reference is a singlet, so asking for one changes nothing."""
-        return point.changed(spin=None) if point.wanted.spin == 0 else point
+        return _at_closed_m(point.changed(spin=None) if point.wanted.spin == 0 else point)
 
     def obstacle(self, point: Point) -> str | None:
-        electrons, wanted = point.dot.electrons, point.wanted
-        if not point.orbital_set.closes_shell(electrons):
-            return f"{self.name} needs a closed shell (2, 6, 12, 20, ... electrons), not {electrons}; use fci"
-        if wanted.M or wanted.sz or wanted.spin:
-            return f"{self.name} describes the closed shell, which has M = sz = spin = 0; use fci for other states"
+        wanted = point.wanted
+        if not point.orbital_set.closes_shell(point.dot.electrons):
+            return f"{self.name} needs a closed shell{_why_open(point)}; use fci"
+        if (total_m := _closed_m(point)) != wanted.M or wanted.sz or wanted.spin:
+            of_m = f"M = {total_m} and " if total_m else "M = " if point.dot.is_circular else ""
+            return f"{self.name} describes the closed shell, which has {of_m}sz = spin = 0; use fci for other states"
         if self.is_perturbative and point.options["orbitals"] != "hf":
             return f"{self.name} is a perturbation series about Hartree-Fock; use orbitals = hf"
         return None
@@ -48,7 +74,7 @@ class _ClosedShell(Method):
         return 0
 
     def every_m(self, point: Point) -> Iterable[int]:
-        return [0]
+        return [_at_closed_m(point).wanted.M]
 
 
 class Reference(_ClosedShell):
@@ -81,7 +107,7 @@ class Cis(_ClosedShell):
 
     def canonical(self, point: Point) -> Point:
         """Its excited states can be triplets, which `spin = 0` leaves out."""
-        return point
+        return _at_closed_m(point)
 
 
 class Ccd(_ClosedShell):

@@ -319,9 +319,11 @@ class PointResult:
             [[4, 0]]
         """
         from qdflow.cc.amplitudes import label_amplitudes
+        from qdflow.cc.orbitals import ReferenceOrbitals
 
-        values = self._array("amplitudes", 0)
-        return label_amplitudes(self._point.orbital_set, self._point.dot.electrons // 2, values)
+        point, values = self._point, self._array("amplitudes", 0)
+        coefficients = self._array("coefficients") if point.options["orbitals"] == "hf" else None
+        return label_amplitudes(ReferenceOrbitals(point.orbital_set, point.dot.electrons // 2, coefficients), values)
 
     def history(self) -> Floats:
         """How the solver converged.

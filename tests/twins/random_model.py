@@ -63,10 +63,10 @@ def hartree_fock(orbitals, v, filled):
     """The energy and the levels, by plain damped iteration of the whole Fock matrix."""
     h, density = np.diag(orbitals.energies), np.diag(np.arange(len(orbitals)) < filled).astype(float)
     for _ in range(2000):
-        fock = h + 2 * np.einsum("pqrs,qs->pr", v, density) - np.einsum("pqsr,qs->pr", v, density)
+        fock = h + 2 * np.einsum("pqrs,sq->pr", v, density) - np.einsum("pqsr,sq->pr", v, density)
         levels, vectors = np.linalg.eigh(fock)
-        change = vectors[:, :filled] @ vectors[:, :filled].T - density
+        change = vectors[:, :filled] @ vectors[:, :filled].conj().T - density
         if np.abs(change).max() < 1e-12:
-            return np.vdot(density, h + fock), levels
-        density += change / 2
+            return np.vdot(density, h + fock).real, levels
+        density = density + change / 2
     raise AssertionError("the twin did not converge")

@@ -1,6 +1,6 @@
 """Coupled cluster in spin orbitals with dense arrays, after Stanton, Gauss, Watts and Bartlett, JCP 94, 4334 (1991).
 
-It assumes nothing of the Fock matrix, and of the integrals only that they are real and antisymmetrised.
+It assumes nothing of the Fock matrix, and of the integrals only that they are Hermitian and antisymmetrised.
 """
 
 from functools import partial
@@ -22,8 +22,8 @@ class SpinOrbitalModel:
         h = np.kron(h, np.eye(2))
         self.o, self.v = o, _ = slice(0, electrons), slice(electrons, len(h))
         self.f = h + einsum("piqi->pq", self.g[:, o, :, o])
-        self.reference = np.trace(h[o, o] + self.f[o, o]) / 2
-        levels = self.f.diagonal()
+        self.reference = np.trace(h[o, o] + self.f[o, o]).real / 2
+        levels = self.f.diagonal().real
         self.d1 = levels[o, None] - levels[self.v]
         self.d2 = self.d1[:, None, :, None] + self.d1[None, :, None, :]
 
@@ -49,10 +49,10 @@ class SpinOrbitalModel:
         wmbej = b("ovvo") + einsum("jf,mbef->mbej", t1, b("ovvv")) - einsum("nb,mnej->mbej", t1, b("oovo"))
         wmbej -= einsum("jnfb,mnef->mbej", t2 / 2 + einsum("jf,nb->jnfb", t1, t1), b("oovv"))
 
-        r1 = b("ov") + t1 @ fae.T - fmi.T @ t1 + einsum("imae,me->ia", t2, fme) - einsum("nf,naif->ia", t1, b("ovov"))
+        r1 = b("vo").T + t1 @ fae.T - fmi.T @ t1 + einsum("imae,me->ia", t2, fme) - einsum("nf,naif->ia", t1, b("ovov"))
         r1 -= (einsum("imef,maef->ia", t2, b("ovvv")) + einsum("mnae,nmei->ia", t2, b("oovo"))) / 2
         ring = einsum("imae,mbej->ijab", t2, wmbej) - einsum("ie,ma,mbej->ijab", t1, t1, b("ovvo"))
-        r2 = b("oovv") + p(p(ring, 0, 1), 2, 3)
+        r2 = b("vvoo").transpose(2, 3, 0, 1) + p(p(ring, 0, 1), 2, 3)
         r2 += p(einsum("ijae,be->ijab", t2, fae - t1.T @ fme / 2) - einsum("ma,mbij->ijab", t1, b("ovoo")), 2, 3)
         r2 += p(einsum("ie,abej->ijab", t1, b("vvvo")) - einsum("imab,mj->ijab", t2, fmi + fme @ t1.T / 2), 0, 1)
         r2 += (einsum("mnab,mnij->ijab", tau, wmnij) + einsum("ijef,abef->ijab", tau, wabef)) / 2
@@ -67,7 +67,7 @@ class SpinOrbitalModel:
             singles_step = r1 / self.d1 if singles else -split(t)[0]
             return np.concatenate([singles_step.ravel(), (r2 / self.d2).ravel()])
 
-        t, tried, steps = np.zeros(self.d1.size + self.d2.size), [], []
+        t, tried, steps = np.zeros(self.d1.size + self.d2.size, self.g.dtype), [], []
         for _ in range(100):  # Pulay mixing over the whole history
             tried.append(t)
             steps.append(step(t))
@@ -80,7 +80,7 @@ class SpinOrbitalModel:
         raise AssertionError("the twin did not converge")
 
     def mp2(self):
-        return self.reference + np.sum(self.block("oovv") ** 2 / self.d2) / 4
+        return self.reference + np.sum(abs(self.block("oovv")) ** 2 / self.d2) / 4
 
     def triples(self, t1, t2):
         """The (T) correction, for canonical Hartree-Fock orbitals."""
@@ -90,7 +90,7 @@ class SpinOrbitalModel:
             return x - x.swapaxes(3, 4) - x.swapaxes(3, 5)
 
         b = self.block
-        connected = cycle(einsum("jkae,eibc->ijkabc", t2, b("vovv")) - einsum("imbc,majk->ijkabc", t2, b("ovoo")))
-        disconnected = cycle(einsum("ia,jkbc->ijkabc", t1, b("oovv")))
+        connected = cycle(einsum("jkae,bcei->ijkabc", t2, b("vvvo")) - einsum("imbc,majk->ijkabc", t2, b("ovoo")))
+        disconnected = cycle(einsum("ia,bcjk->ijkabc", t1, b("vvoo")))
         gaps = self.d1[:, None, None, :, None, None] + self.d2[None, :, :, None, :, :]
-        return np.sum(connected * (connected + disconnected) / gaps) / 36
+        return np.vdot(connected + disconnected, connected / gaps).real / 36

@@ -19,8 +19,8 @@ from qdflow.cc.diagnostics import diagnose
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.orbitals import Blocks, ladder
 from qdflow.cc.solver import AmplitudeSolver, Continuation
-from qdflow.cc.triples import prepare_triples, triples_terms
-from qdflow.cc.triples_kernels import Ingredients
+from qdflow.cc.triples import AnyIngredients, prepare_triples, triples_terms
+from qdflow.graph.closed_shell.doubts import single_reference_warning
 from qdflow.graph.closed_shell.hartree_fock import orbital_arrays
 from qdflow.graph.closed_shell.reference import Reference, reference
 from qdflow.graph.closed_shell.triples import Ccsd, WithTriples
@@ -28,7 +28,7 @@ from qdflow.graph.tasks.iteration import Assignment, Iteration, TaskChannel, che
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Outcome, state_row
 from qdflow.graph.tasks.residents import visit
-from qdflow.hf.scf import HartreeFock
+from qdflow.hf.solution import HartreeFock
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.orbital_set import OrbitalSet
 from qdflow.model.point import Point
@@ -117,7 +117,7 @@ class _Amplitudes:
 
     def restore(self, state: dict[str, Any], vectors: StoredVectors) -> bool:
         solver, path = self.solver, Continuation(state["reached"], state["stride"], state["history"])
-        amplitudes, anchor, slope = (vectors.read(row) for row in range(3))
+        amplitudes, anchor, slope = (vectors.read(row).view(solver.amplitudes.dtype) for row in range(3))
         if anchor.any() and not path.reached:  # qdflow 0.1.0 began this path at a looser result, and not at zero
             return False
         solver.path, solver.amplitudes, solver.anchor, solver.slope = path, amplitudes, anchor, slope
@@ -132,13 +132,15 @@ class _Amplitudes:
         return {**asdict(self.solver.path), "converged": self.solver.converged}
 
     def write_vectors(self, path: Path) -> StoredVectors:
-        return StoredVectors.write(path, [self.solver.amplitudes, self.solver.anchor, self.solver.slope])
+        """A complex number is stored as its real and then its imaginary part."""
+        vectors = (self.solver.amplitudes, self.solver.anchor, self.solver.slope)
+        return StoredVectors.write(path, [vector.view(float) for vector in vectors])
 
-    def triples(self) -> Ingredients:
+    def triples(self) -> AnyIngredients:
         return prepare_triples(self.solver.hamiltonian, *self.solver.split())
 
     @cached_property
-    def _ingredients(self) -> Ingredients:
+    def _ingredients(self) -> AnyIngredients:
         return self.triples()
 
     def triples_terms(self, numbers: range) -> list[float]:
@@ -147,25 +149,26 @@ class _Amplitudes:
     def conclude(self) -> Outcome:
         assignment, solver, point = self.assignment, self.solver, self.assignment.point
         if not solver.converged:
+            stronger = "a tighter well" if point.has_own_orbitals else "a larger omega"
             message = (
                 f"the coupled-cluster solution could be followed only up to {solver.path.reached:.0%} of the "
-                "interaction; try Hartree-Fock orbitals, a larger omega, or FCI"
+                f"interaction; try Hartree-Fock orbitals, {stronger}, or FCI"
             )
             return Outcome("unconverged", message=message)
         arrays = {"history": np.array(self.history) * [point.frequency, 1]}
         arrays |= orbital_arrays(point, self.solution) if self.solution else {}
-        stored = {}
-        if len(solver.amplitudes) <= LARGEST_PACKED:
-            arrays["amplitudes"] = solver.amplitudes[None]
+        stored, amplitudes = {}, solver.amplitudes
+        if amplitudes.view(float).size <= LARGEST_PACKED:
+            arrays["amplitudes"] = amplitudes[None]
         else:
-            written = StoredVectors.write(assignment.new_array_path("amplitudes"), [solver.amplitudes])
-            stored["amplitudes"] = written.as_json(assignment.store)
+            is_complex = point.orbital_set.is_complex
+            rows = [amplitudes.real, amplitudes.imag] if is_complex else [amplitudes]
+            written = StoredVectors.write(assignment.new_array_path("amplitudes"), rows)
+            stored["amplitudes"] = written.as_json(assignment.store) | ({"complex": True} if is_complex else {})
         energy, residual = self.history[-1]
         states = [state_row(point.energy(energy), residual)]
-        orbitals = solver.hamiltonian.orbitals
-        details, doubt = diagnose(
-            point.orbital_set, orbitals.filled, solver.amplitudes, relaxed=self.solution is not None
-        )
+        details, doubts = diagnose(solver.hamiltonian.orbitals, solver.amplitudes)
+        doubt = single_reference_warning(point, solver.hamiltonian.triplet_gap, doubts)
         return Outcome(
             "converged", states=states, message=doubt, details=details, small_arrays=arrays, stored_arrays=stored
         )
@@ -234,7 +237,7 @@ def _triples_tasks(job: Job) -> int:
     return _TRIPLES_PER_THREAD * job.estimate.threads * len(job.workers)
 
 
-def _triples_terms(orbitals: OrbitalSet, given: Ingredients, numbers: range) -> list[float]:
+def _triples_terms(orbitals: OrbitalSet, given: AnyIngredients, numbers: range) -> list[float]:
     terms = []
     for term in triples_terms(orbitals, given, numbers):
         check_not_cancelled()

@@ -9,15 +9,17 @@ import numpy as np
 from distributed import Future
 
 from qdflow.base.arrays import Floats
+from qdflow.graph.closed_shell.doubts import single_reference_warning
 from qdflow.graph.tasks.inputs import integrals, interaction_of
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.observables import mean_r_squared
 from qdflow.graph.tasks.outcome import Outcome, state_row
 from qdflow.hf.label_blocks import label_blocks
 from qdflow.hf.mean_field import MeanField, mean_field
-from qdflow.hf.scf import HartreeFock, solve_hartree_fock
+from qdflow.hf.scf import solve_hartree_fock
+from qdflow.hf.solution import HartreeFock
 from qdflow.methods.closed_shell import HF_TOLERANCE
-from qdflow.methods.closed_shell_estimate import block_groups
+from qdflow.methods.closed_shell_estimate import block_groups, element_bytes
 from qdflow.model.parameters import Effort
 from qdflow.model.point import Point
 
@@ -31,7 +33,7 @@ def hartree_fock(
     job: Job, parts: list[Future], tolerance: float = HF_TOLERANCE, max_iterations: int = Effort.max_iterations
 ) -> Future:
     point, filled = job.point, job.point.dot.electrons // 2
-    size = 2 * 8 * label_blocks(point.orbital_set).starts[-1] ** 2
+    size = 2 * element_bytes(point.orbital_set) * label_blocks(point.orbital_set).starts[-1] ** 2
     fields = [
         job.shared("mean-field", (part.key, filled), size, mean_field, part, filled, worker=worker)
         for worker, part in enumerate(parts)
@@ -57,11 +59,12 @@ def describe(point: Point, solution: HartreeFock) -> Outcome:
         message = f"Hartree-Fock did not converge in {iterations} iterations; raise max_iterations or the tolerance"
         return Outcome("unconverged", iterations, last=(energy, solution.residual), message=message)
     occupied = solution.coefficients[:, : point.dot.electrons // 2]
-    density = occupied @ occupied.T  # of each spin
+    density = occupied.conj() @ occupied.T  # <a+_p a_q> of each spin
     return Outcome(
         "converged",
         iterations,
         states=[state_row(energy, solution.residual) | {"mean_r2": mean_r_squared(point, 2 * density)}],
+        message=single_reference_warning(point, solution.triplet_gap),
         details={"direct_energy": unit * solution.direct, "exchange_energy": unit * solution.exchange},
         small_arrays={
             **orbital_arrays(point, solution),

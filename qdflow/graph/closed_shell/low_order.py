@@ -7,12 +7,14 @@ from typing import Any
 
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.low_order import Level, cis_states, mp2_energy
+from qdflow.graph.closed_shell.doubts import single_reference_warning
 from qdflow.graph.closed_shell.hartree_fock import orbital_arrays
 from qdflow.graph.closed_shell.reference import reference
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Outcome, fewer_states, state_row
-from qdflow.hf.scf import HartreeFock
+from qdflow.hf.solution import HartreeFock
 from qdflow.model.cut import CUT
+from qdflow.model.oscillator import fock_darwin
 from qdflow.model.point import Point
 
 Evaluation = Callable[[Point, Hamiltonian], Outcome]
@@ -39,7 +41,9 @@ def _solve(job: Job, evaluate: Evaluation) -> Outcome:
 def _with_orbitals(
     evaluate: Evaluation, point: Point, hamiltonian: Hamiltonian, solution: HartreeFock | None
 ) -> Outcome:
-    return replace(evaluate(point, hamiltonian), small_arrays=orbital_arrays(point, solution) if solution else {})
+    outcome, arrays = evaluate(point, hamiltonian), orbital_arrays(point, solution) if solution else {}
+    messages = filter(None, [outcome.message, single_reference_warning(point, hamiltonian.triplet_gap)])
+    return replace(outcome, message="; ".join(messages) or None, small_arrays=arrays)
 
 
 def _reference(point: Point, hamiltonian: Hamiltonian) -> Outcome:
@@ -60,8 +64,9 @@ def _cis(point: Point, hamiltonian: Hamiltonian) -> Outcome:
 
 
 def _cis_row(point: Point, level: Level) -> dict[str, Any]:
-    row, orbitals = state_row(point.energy(level.energy), total_spin=level.total_spin), point.orbital_set
+    row = state_row(point.energy(level.energy), total_spin=level.total_spin)
     if point.basis.interaction == CUT:  # an excited electron's highest partner is in the last filled shell
+        orbitals = fock_darwin(point.basis.shells)
         last_filled = orbitals.shell[point.dot.electrons // 2 - 1]
         row["weight_above_cut"] = float(level.excited_to[orbitals.shell + last_filled >= orbitals.shells].sum())
     return row

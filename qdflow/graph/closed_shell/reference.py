@@ -10,8 +10,8 @@ from qdflow.cc.orbitals import ReferenceOrbitals, transform_kets
 from qdflow.graph.closed_shell.hartree_fock import hartree_fock, integral_parts
 from qdflow.graph.tasks.inputs import interaction_of
 from qdflow.graph.tasks.job import Job
-from qdflow.hf.scf import HartreeFock
-from qdflow.methods.closed_shell_estimate import tensor_sizes
+from qdflow.hf.solution import HartreeFock
+from qdflow.methods.closed_shell_estimate import element_bytes, tensor_sizes
 from qdflow.model.orbital_set import OrbitalSet
 
 
@@ -29,7 +29,7 @@ def reference(job: Job) -> Reference:
     solution = hartree_fock(job, parts) if point.options["orbitals"] == "hf" else None
     identity = (point.orbital_set, filled, solution and solution.key)
     orbitals = job.shared("orbitals", identity, 0, _orbitals, point.orbital_set, filled, solution)
-    size = 8 * tensor_sizes(point.orbital_set, filled).kets
+    size = element_bytes(point.orbital_set) * tensor_sizes(point.orbital_set, filled).kets
     kets = [
         job.shared("transform", (part.key, identity), size / len(parts), transform_kets, part, orbitals, worker=worker)
         for worker, part in enumerate(parts)

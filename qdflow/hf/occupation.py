@@ -1,0 +1,105 @@
+"""Hartree-Fock in a dot without M, where the energy decides how many orbitals of each parity are filled.
+
+Exchange lowers whichever levels are occupied, so several occupations can each fill their own lowest levels.
+Pairs are therefore moved across the Fermi edge for as long as that leads to a lower solution. The moves are chosen by
+the levels alone, and so are the same with and without labels.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from qdflow.base.arrays import Floats
+from qdflow.hf.determinant import Determinant, Functional
+from qdflow.hf.mean_field import MeanField
+from qdflow.hf.newton import descend
+from qdflow.hf.solution import HartreeFock, triplet_gap
+
+_EDGE = 3  # the levels on each side of the Fermi edge between which pairs are moved
+_TRIED = 3  # of those moves, the ones that cost least before the orbitals relax
+_LOOSEST_TOLERANCE = 1e-8  # solutions are compared only when they are this well converged
+_LOWER = 1e-11  # the least gain in energy that counts, relative
+_DISTANT = 1e-3  # the exchange integral of two orbitals in different dots is smaller
+_NO_TUNNELLING = 1e-7
+
+Place = tuple[int, int]  # of an orbital: its block, and its column among the occupied or the virtual ones there
+
+
+def lowest_determinant(field: MeanField, scale: float, tolerance: float, max_iterations: int) -> HartreeFock:
+    """Each descent has the whole budget. If one exhausts it, the lowest solution is not known."""
+    functional, tolerance = Functional(field, scale), min(tolerance, _LOOSEST_TOLERANCE)
+    bare = [np.eye(len(own), dtype=field.direct.dtype)[:, own < field.filled] for own in functional.blocks.members]
+    best, history = descend(Determinant(functional, bare), field.orbitals.energies, tolerance, max_iterations)
+    starts = _rearrangements(best)
+    while best.residual <= tolerance and (start := next(starts, None)):
+        end, steps = descend(start, best.levels, tolerance, max_iterations)
+        if end.residual > tolerance or end.energy < best.energy - _LOWER * max(abs(best.energy), 1):
+            best, history, starts = end, history + steps, _rearrangements(end)
+
+    coefficients, levels = _coefficients(best), best.levels
+    return HartreeFock(
+        converged=best.residual <= tolerance,
+        energy=best.energy,
+        residual=best.residual,
+        direct=2 * scale * float(np.vdot(best.density, field.direct @ best.density).real),
+        exchange=-scale * float(np.vdot(best.density, field.exchange @ best.density).real),
+        orbital_energies=levels,
+        coefficients=coefficients,
+        history=np.array(history),
+        triplet_gap=triplet_gap(field, scale, levels, coefficients),
+    )
+
+
+def _places(determinant: Determinant) -> tuple[list[Place], list[Place]]:
+    """Of the occupied and of the virtual orbitals, each by ascending level."""
+
+    def ascending(levels: list[Floats]) -> list[Place]:
+        places = [(block, column) for block, own in enumerate(levels) for column in range(len(own))]
+        return sorted(places, key=lambda place: levels[place[0]][place[1]])
+
+    blocks = determinant.blocks
+    return ascending([b.occupied_levels for b in blocks]), ascending([b.virtual_levels for b in blocks])
+
+
+def _rearrangements(solution: Determinant) -> Iterator[Determinant]:
+    """The starts that may lead to a lower solution."""
+    (occupied, virtual), blocks = _places(solution), solution.blocks
+    moved = []
+    for (source, i), (target, a) in product(occupied[-_EDGE:], virtual[:_EDGE]):
+        orbitals = [block.occupied for block in blocks]
+        orbitals[source] = np.delete(orbitals[source], i, axis=1)
+        orbitals[target] = np.column_stack([orbitals[target], blocks[target].virtual[:, a]])
+        moved.append(Determinant(solution.functional, orbitals))
+    yield from sorted(moved, key=lambda start: start.energy)[:_TRIED]
+    if virtual and occupied[-1][0] == virtual[0][0]:
+        yield from _shared(solution, *occupied[-1], virtual[0][1])
+
+
+def _shared(solution: Determinant, label: int, i: int, a: int) -> Iterator[Determinant]:
+    """A pair in one of two distant dots can sit on a ridge by no symmetry. This shares it between them.
+
+    Orbitals of different parities have no element of h between them, whereas tunnelling leaves one. Where that is
+    too weak to tell, an empty level under the filled one shows the ridge.
+    """
+    functional, block = solution.functional, solution.blocks[label]
+    filled, empty, span = block.occupied[:, i], block.virtual[:, a], functional.spans[label]
+    own, other = (np.outer(orbital, orbital.conj()).ravel() for orbital in (filled, empty))
+    distant = abs(np.vdot(other, functional.field.exchange[span, span] @ own)) < _DISTANT
+    tunnelling = abs(np.vdot(np.outer(empty, filled.conj()), functional.one_body[span]))
+    if distant and (tunnelling > _NO_TUNNELLING or block.virtual_levels[a] < block.occupied_levels[i]):
+        orbitals = [each.occupied.copy() for each in solution.blocks]
+        orbitals[label][:, i] += empty
+        yield Determinant(functional, orbitals)
+
+
+def _coefficients(solution: Determinant) -> Floats:
+    """The largest coefficient of each orbital is positive."""
+    (occupied, virtual), members = _places(solution), solution.functional.blocks.members
+    columns = [(block, solution.blocks[block].occupied[:, i]) for block, i in occupied]
+    columns += [(block, solution.blocks[block].virtual[:, a]) for block, a in virtual]
+    coefficients = np.zeros((len(columns), len(columns)), dtype=solution.density.dtype)
+    for orbital, (block, column) in enumerate(columns):
+        largest = column[np.abs(column).argmax()]
+        coefficients[members[block], orbital] = column * (abs(largest) / largest)
+    return coefficients
