@@ -1,0 +1,107 @@
+"""A dot's well: its potential in atomic units, its orbitals, and their orbital set."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from qdflow.base.arrays import Floats
+from qdflow.model.labels import LabelRule
+from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.parameters import Dot
+from qdflow.model.units import Material
+from qdflow.wells.box_hamiltonian import parity_count
+from qdflow.wells.finding import find_orbitals
+from qdflow.wells.formula import parse_formula
+from qdflow.wells.kinds import DOUBLE, PARABOLIC
+from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
+from qdflow.wells.potential import Potential, WellError
+from qdflow.wells.table import Table
+
+_MEV_PER_UNIT = {"meV": 1.0, "eV": 1e3, "V": -1e3}
+_OF_THE_WELL = (
+    *("omega", "omega_c", "well", "anisotropy", "separation", "detuning", "constants", "well_unit", "well_digest"),
+    *("effective_mass", "dielectric_constant"),
+)
+
+
+def well_alone(dot: Dot) -> Dot:
+    """Without all that one electron's orbitals do not depend on, so that dots with the same ones are equal."""
+    alone = Dot(electrons=1, **{name: getattr(dot, name) for name in _OF_THE_WELL})
+    return replace(alone, well="file") if dot.well_digest else alone
+
+
+def potential_of(dot: Dot, table: Table | None = None) -> Potential:
+    """A dot whose well is a file needs its `table`. With a = separation / 2:
+
+    parabolic   V = omega^2 (x^2 + anisotropy^2 y^2) / 2
+    double      V = omega^2 ((x^2 - a^2)^2 / (4 a^2) + anisotropy^2 y^2) / 2 + detuning x / separation
+    """
+    if table:
+        length, energy = _laboratory_units(dot) if table.in_laboratory_units else (1.0, 1.0)
+        return Potential(
+            lambda x, y: table.at(length * x.ravel(), length * y.ravel()) / energy,
+            (table.x / length, table.y / length),
+            table.resolution / energy,
+            length if table.in_laboratory_units else None,
+        )
+    if dot.is_formula:
+        formula, in_mev = parse_formula(dot.well), _MEV_PER_UNIT.get(dot.well_unit or "")
+        length, energy = _laboratory_units(dot) if in_mev else (1.0, 1.0)
+        return Potential(
+            lambda x, y: formula.evaluate(length * x, length * y, dot.constants or {}) * (in_mev or 1.0) / energy,
+            bohr_nm=length if in_mev else None,
+        )
+
+    def built_in(x: Floats, y: Floats) -> Floats:
+        if dot.well == PARABOLIC:
+            return dot.omega**2 * (x**2 + (dot.anisotropy * y) ** 2) / 2
+        assert dot.separation is not None
+        along = ((x**2 - dot.separation**2 / 4) / dot.separation) ** 2
+        return dot.omega**2 * (along + (dot.anisotropy * y) ** 2) / 2 + dot.detuning * x / dot.separation
+
+    return Potential(built_in)
+
+
+def _laboratory_units(dot: Dot) -> tuple[float, float]:
+    assert dot.effective_mass
+    assert dot.dielectric_constant
+    material = Material(dot.effective_mass, dot.dielectric_constant)
+    return material.bohr_nm, material.hartree_mev
+
+
+def orbitals_or_reason(dot: Dot, count: int, table: Table | None = None) -> WellOrbitals | str:
+    try:
+        return find_orbitals(potential_of(dot, table), count, dot.omega_c, dot.is_circular)
+    except WellError as error:
+        return str(error)
+
+
+# The planner needs those of a circular well, since they decide which M there are. They take milliseconds.
+circular_orbitals_or_reason = lru_cache(maxsize=1024)(orbitals_or_reason)
+
+
+@lru_cache(maxsize=64)
+def orbital_set_of(orbitals: WellOrbitals) -> OrbitalSet:
+    """Its lowest energy is 1, as in the parabola. So a potential's offset never reaches the many-body methods."""
+    energies = np.sort(orbitals.energies - orbitals.energies.min()) / orbitals.unit + 1
+    if not isinstance(orbitals, PlaneOrbitals):
+        return OrbitalSet(energies, orbitals.labels, LabelRule(), mirrored=not orbitals.omega_c)
+    return _with_mirrors(energies, orbitals.labels, orbitals.mirrors, orbitals.omega_c)
+
+
+@lru_cache(maxsize=256)
+def _stand_in(count: int, mirrors: tuple[bool, bool], in_field: bool) -> OrbitalSet:
+    orbitals = np.arange(count)
+    return _with_mirrors(np.sqrt(1 + 2 * orbitals), orbitals % 2 ** parity_count(mirrors, in_field), mirrors, in_field)
+
+
+def stand_in_set(dot: Dot, count: int) -> OrbitalSet:
+    """For planning, before the orbitals are known. A formula or a file is taken to have no mirror."""
+    is_built_in = dot.well in (PARABOLIC, DOUBLE) and not dot.well_digest
+    return _stand_in(count, (is_built_in and not dot.detuning, is_built_in), bool(dot.omega_c))
+
+
+def _with_mirrors(energies: Floats, labels: object, mirrors: tuple[bool, bool], omega_c: float) -> OrbitalSet:
+    rule = LabelRule(parity_count(mirrors, omega_c))
+    return OrbitalSet(energies, labels, rule, is_complex=bool(omega_c) and not any(mirrors))

@@ -1,0 +1,100 @@
+"""Which part of a potential is the dot.
+
+A device's potential falls again toward its contacts, so its lowest states are not those of the dot. Poured full of
+water, it keeps lakes. The deep ones are the dot, and everywhere else the potential is raised to the level of their rim.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qdflow.base.arrays import Floats
+from qdflow.wells.potential import Frame, Potential, WellError
+
+_DEEP = 0.25  # of the deepest lake's depth
+_WALL = 1e150  # stands for what is infinite or not defined
+# A formula's scale is not known, so it is scanned out to 1e5 in steps of 6% of the distance from the origin.
+_FORMULA_AXIS = 0.05 * np.sinh((np.arange(-244, 244) + 0.5) / 16)
+
+
+@dataclass(frozen=True, eq=False)
+class Basin:
+    potential: Potential
+    axes: tuple[Floats, Floats]  # of the scan
+    scanned: Floats  # the raised potential on them
+    is_inside: Any  # on the same grid, with a cell to spare
+    rim: float
+    # Of the lowest lake that is left out though it could hold an electron: its bottom, and where that is.
+    neglected: tuple[float, str] | None
+
+    def on(self, frame: Frame, u: Floats, v: Floats) -> Floats:
+        """The raised potential, [u, v]."""
+        values = self.potential.on(frame, u, v)
+        return np.where(self._contains(frame, u, v), values, np.maximum(values, self.rim))
+
+    def is_made_up(self, frame: Frame, u: Floats, v: Floats) -> Any:
+        """[u, v]: where the potential has been raised, or continued beyond its table."""
+        made_up = self.on(frame, u, v) > self.potential.on(frame, u, v) + 1e-9 * (self.rim - self.scanned.min())
+        for axis, own in zip(self.axes, frame.to_plane(u[:, None], v[None]), strict=True):
+            made_up |= (own < axis[0]) | (own > axis[-1])
+        return made_up
+
+    def _contains(self, frame: Frame, u: Floats, v: Floats) -> Any:
+        places = zip(self.axes, frame.to_plane(u[:, None], v[None]), strict=True)
+        return self.is_inside[tuple(np.searchsorted((axis[1:] + axis[:-1]) / 2, own) for axis, own in places)]
+
+
+def basin_of(potential: Potential) -> Basin:
+    x, y = axes = potential.table_axes or (_FORMULA_AXIS, _FORMULA_AXIS)
+    values = potential.on(Frame(), x, y)
+    if np.isnan(values).all():
+        raise WellError("the potential is NaN everywhere; check the formula's roots, logarithms and divisions")
+    values = walled(values)
+    water = _water_level(values)
+    depth = water - values
+    if depth.max() <= 0:
+        raise WellError(
+            "the potential has no minimum, so it confines no electron; check its sign and its unit (volts are turned "
+            "over), and that the dot lies within the file or near the origin"
+        )
+    # All cells of a lake have the very same level.
+    deep_levels = np.unique(water[depth >= _DEEP * depth.max()])
+    in_dot, rim = (depth > 0) & np.isin(water, deep_levels), float(deep_levels[0])
+
+    levels, lakes = np.unique(water[others := (depth > 0) & ~in_dot], return_inverse=True)
+    capacities = np.bincount(lakes, (depth * cell_areas(x, y))[others], len(levels)) / (2 * np.pi)
+    roomy = np.where(others & np.isin(water, levels[capacities >= 1]), values, np.inf)
+    i, j = np.unravel_index(roomy.argmin(), roomy.shape)
+    neglected = (float(roomy[i, j]), potential.place(x[i], y[j])) if roomy[i, j] < np.inf else None
+    is_inside = neighbourhoods(in_dot).any(axis=0)
+    return Basin(potential, axes, np.where(in_dot, values, np.maximum(values, rim)), is_inside, rim, neglected)
+
+
+def walled(values: Floats) -> Floats:
+    """With walls where it is not defined. A solver that comes near those refuses the potential."""
+    return np.clip(np.where(np.isnan(values), _WALL, values), -_WALL, _WALL)
+
+
+def cell_areas(x: Floats, y: Floats) -> Floats:
+    return np.outer(np.gradient(x), np.gradient(y))
+
+
+def neighbourhoods(values: Any) -> Any:
+    """[9, x, y]: each cell and the eight around it."""
+    padded, (rows, columns) = np.pad(values, 1, mode="edge"), values.shape
+    return np.stack([padded[i : i + rows, j : j + columns] for i in range(3) for j in range(3)])
+
+
+def _water_level(values: Floats) -> Floats:
+    """The lowest pass over which each cell drains to the edge. Sweeps from all four sides let the water run off."""
+    water = values.copy()
+    water[1:-1, 1:-1] = np.inf
+    while True:
+        before = water.copy()
+        for ground, level in ((values, water), (values.T, water.T)):
+            for step in (1, -1):
+                for floor, line, outer in zip(ground[::step][1:], level[::step][1:], level[::step], strict=False):
+                    np.maximum(floor, np.minimum(line, outer), out=line)
+        if np.array_equal(water, before):
+            return water

@@ -1,0 +1,148 @@
+"""The orbitals of a well that is not circular. The box, its sines and its grid grow until none of them matters."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qdflow.base.arrays import Floats, Ints
+from qdflow.wells.box_hamiltonian import BoxHamiltonian
+from qdflow.wells.mirrors import own_frame
+from qdflow.wells.orbitals import PlaneOrbitals
+from qdflow.wells.outline import Box, outline_of, with_tails
+from qdflow.wells.selection import States, lowest_states
+from qdflow.wells.trial import MOST_ROUNDS, Request, Trial, standard_mixture, unit_of
+
+_FEWEST_SINES, _MOST_SINES = 24, 400  # in one direction
+_MOST_POINTS = 1600
+_TOP_SINES = 0.15  # the share of them in which an orbital must have no weight
+_SELECTION_SHARE = 0.01  # of the tolerance: the errors of the mesh are measured in what the selection leaves
+_WIDER, _FINER = 0.4, 1.5
+
+
+class _Mesh(NamedTuple):
+    box: Box
+    wavenumbers: Floats  # the highest in each direction
+    points_per_sine: float
+
+    @property
+    def sines(self) -> Ints:
+        wanted = 2 * np.ceil(self.wavenumbers * self.box.half_widths / np.pi)
+        return np.clip(wanted, _FEWEST_SINES, _MOST_SINES).astype(int)
+
+    @property
+    def points(self) -> Ints:
+        return np.minimum(2 * np.ceil(self.points_per_sine * self.sines / 2), _MOST_POINTS).astype(int)
+
+
+class _Errors(NamedTuple):
+    """Of the worst orbital's energy."""
+
+    walls: Floats  # [direction, low or high]
+    sines: Floats  # [direction]
+    grid: float
+
+
+def solve_plane(request: Request) -> Trial:
+    mesh, mirrors = _first_mesh(request)
+    for attempt in range(MOST_ROUNDS):
+        tolerance, heights = request.tolerance(attempt), request.heights(mesh.box.frame, *mesh.box.axes(mesh.points))
+        hamiltonian = BoxHamiltonian(mesh.box, heights, mesh.sines, mirrors, request.omega_c)
+        depth = request.outline.depth + request.spacing
+        states = lowest_states(hamiltonian, request.count, request.spare, depth, _SELECTION_SHARE * tolerance)
+        orbitals, errors, leaks = _examine(request, mesh, mirrors, hamiltonian, states, heights)
+        finer = _refined(mesh, mirrors, errors, max(tolerance, 10 * states.error))
+        is_same = finer.box == mesh.box and (finer.points == mesh.points).all() and (finer.sines == mesh.sines).all()
+        if is_same or not request.is_confined(orbitals.energies[request.count - 1]):
+            break
+        mesh = finer
+    return Trial(orbitals, max(states.error, *(float(np.max(each)) for each in errors)), leaks)
+
+
+def _first_mesh(request: Request) -> tuple[_Mesh, tuple[bool, bool]]:
+    basin, outline, omega_c = request.basin, request.outline, request.omega_c
+    frame, mirrors = own_frame(basin, outline)
+    if frame.angle:
+        radius = 2 * float(np.hypot(*outline.box.half_widths))
+        outline = outline_of(basin, request.count + request.spare, omega_c, Box(frame, (radius, radius)))
+    shift = np.array(frame.from_plane(*outline.box.frame[:2]))
+    box = Box.between(
+        frame, with_tails(basin, outline, omega_c, request.tolerance() / request.spacing) + shift[:, None], mirrors
+    )
+    # The tails in momentum are like those in space, at the scale of the outline's narrow side.
+    narrow, fastest = min(outline.box.half_widths), np.sqrt(2 * outline.depth)
+    wavenumber = fastest + abs(omega_c) * narrow / 2 + 6 * np.sqrt(max(request.spacing, fastest / narrow))
+    return _Mesh(box, np.full(2, wavenumber), 2.0), mirrors
+
+
+def _refined(mesh: _Mesh, mirrors: tuple[bool, bool], errors: _Errors, tolerance: float) -> _Mesh:
+    box, are_coarse = mesh.box, errors.sines > tolerance
+    # Too few sines ripple all the way to the walls.
+    if (are_near := errors.walls > max(tolerance, 10 * errors.sines.max())).any():
+        limits = np.outer(box.half_widths, [-1, 1]) * (1 + _WIDER * are_near)
+        box = Box.between(box.frame, limits, mirrors)
+    points_per_sine = mesh.points_per_sine * (2 if errors.grid > tolerance else 1)
+    return _Mesh(box, mesh.wavenumbers * np.where(are_coarse, _FINER, 1), points_per_sine)
+
+
+def _examine(
+    request: Request,
+    mesh: _Mesh,
+    mirrors: tuple[bool, bool],
+    hamiltonian: BoxHamiltonian,
+    states: States,
+    heights: Floats,
+) -> tuple[PlaneOrbitals, _Errors, Floats]:
+    """The orbitals, their errors and their leaks.
+
+    A wall raises an energy by |slope of the orbital there|^2 / (4 kappa). The sines that are missing are worth no more
+    than the energy in the top ones. The grid is compared with another.
+    """
+    box, count, is_used = mesh.box, request.count, states.coefficients.any(axis=0)
+    rows, columns = (int(np.flatnonzero(is_used.any(axis=other))[-1]) + 1 for other in (1, 0))
+    along_u, along_v = hamiltonian.u.in_sines[:, :rows], hamiltonian.v.in_sines[:, :columns]
+    phases = np.broadcast_to(hamiltonian.phases, is_used.shape)[:rows, :columns]
+    core = states.coefficients[:, :rows, :columns]
+    on_grid = hamiltonian.u.on_grid[:, :rows], hamiltonian.v.on_grid[:, :columns]
+    outside = request.basin.is_made_up(box.frame, *box.axes(mesh.points))
+    potential, leaks = _means(core * phases, *on_grid, [heights, outside])
+    unit = unit_of(states.energies[0] - potential[0])
+
+    expanded = along_u @ core @ along_v.T
+    order, mixture = standard_mixture(states.energies, states.labels, expanded, unit)
+    orbitals = PlaneOrbitals(
+        states.energies[order] + request.outline.bottom,
+        states.labels[order],
+        unit,
+        request.omega_c,
+        np.tensordot(mixture, core, 1) * phases,
+        along_u,
+        along_v,
+        np.array([*box.frame, *box.half_widths]),
+        np.array(mirrors, dtype=float),
+    )
+
+    walls, sines = np.empty((2, 2)), np.empty(2)
+    wanted = along_u @ (core * phases)[:count] @ along_v.T
+    for direction, half_width in enumerate(box.half_widths):
+        own, n = np.moveaxis(wanted, 1 + direction, -1), np.arange(1, mesh.sines[direction] + 1)
+        k, top = np.pi * n / (2 * half_width), n > (1 - _TOP_SINES) * len(n)
+        sines[direction] = (np.abs(own[..., top] * k[top]) ** 2).sum(axis=(1, 2)).max() / 2
+        slopes = own @ np.column_stack([k, k * (-1.0) ** n]) / np.sqrt(half_width)
+        walls[direction] = (np.abs(slopes) ** 2).sum(axis=1).max(axis=0) / (4 * np.sqrt(2 * request.spacing))
+
+    u, v = box.axes(mesh.points + 2 * (mesh.points // 5))
+    other_heights, (f, g) = request.heights(box.frame, u, v), orbitals.factors(u, v)
+    cell = (u[1] - u[0]) * (v[1] - v[0])
+    capped = request.ceiling * (other_heights == request.ceiling)
+    other, at_ceiling = cell * _means((core * phases)[:count], f, g, [other_heights, capped])
+    return (
+        orbitals,
+        _Errors(walls, sines, float((2 * np.abs(other - potential[:count]) + at_ceiling).max())),
+        leaks[order],
+    )
+
+
+def _means(core: Any, f: Floats, g: Floats, functions: list[Any]) -> Floats:
+    """[function, orbital]: sum over a grid of function |orbital|^2."""
+    flat = np.reshape(functions, (len(functions), -1))
+    return np.transpose([flat @ np.abs(f @ own @ g.T).ravel() ** 2 for own in core])

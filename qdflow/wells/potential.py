@@ -1,0 +1,52 @@
+"""A potential as the solvers see it, however it was given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import cos, sin
+from typing import Any, NamedTuple
+
+from qdflow.base.arrays import Floats
+from qdflow.base.errors import InputError
+
+
+class WellError(InputError):
+    """A well that does not have the orbitals that were asked for. Its message is a clause, as those of rows are."""
+
+
+class Frame(NamedTuple):
+    """Coordinates (u, v) about the point (x, y), with u at `angle` from the x axis."""
+
+    x: float = 0.0
+    y: float = 0.0
+    angle: float = 0.0
+
+    def to_plane(self, u: Any, v: Any) -> tuple[Any, Any]:
+        if not self.angle:  # which leaves two axes as they are, without broadcasting them
+            return self.x + u, self.y + v
+        return self.x + cos(self.angle) * u - sin(self.angle) * v, self.y + sin(self.angle) * u + cos(self.angle) * v
+
+    def from_plane(self, x: Any, y: Any) -> tuple[Any, Any]:
+        return Frame(angle=-self.angle).to_plane(x - self.x, y - self.y)
+
+    def moved(self, u: float, v: float, turn: float = 0.0) -> "Frame":
+        x, y = self.to_plane(u, v)
+        return Frame(float(x), float(y), self.angle + float(turn))
+
+
+@dataclass(frozen=True)
+class Potential:
+    """`function` takes x and y that broadcast. That of a table takes only a column of x and a row of y."""
+
+    function: Callable[[Floats, Floats], Floats]
+    table_axes: tuple[Floats, Floats] | None = None
+    resolution: float = 0.0  # the step to which its values were rounded
+    bohr_nm: float | None = None  # if it was given in nm
+
+    def on(self, frame: Frame, u: Floats, v: Floats) -> Floats:
+        """[u, v], for two ascending axes."""
+        return self.function(*frame.to_plane(u[:, None], v[None]))
+
+    def place(self, x: float, y: float) -> str:
+        """For people, in the lengths that they gave."""
+        unit = self.bohr_nm or 1.0
+        return f"({unit * x:.3g}, {unit * y:.3g})" + (" nm" if self.bohr_nm else "")
