@@ -12,9 +12,9 @@ _NOT_PARAMETERS = ("dimension", "energy", "published", "table", "source", "state
 def _value(column, text):
     if column in ("method", "orbitals", "interaction", "source", "table"):
         return text
-    if not text:
-        return None
-    return int(text) if column in ("electrons", "shells", "M", "dimension", "state") else float(text)
+    if not text or column == "well":
+        return text or None
+    return int(text) if column in ("electrons", "shells", "basis_size", "M", "dimension", "state") else float(text)
 
 
 def _read(path):

@@ -83,7 +83,7 @@ def integrals(kind: str, cartesian: bool, output: Path, **given: Any) -> int:
 
     values = parse_single(given)
     point = Point.of(DEFAULT_METHOD, **{"sz": values["electrons"] % 2 / 2, **values})
-    if point.orbital_set.shells > MOST_FILE_SHELLS:
+    if point.fock_darwin.shells > MOST_FILE_SHELLS:
         raise InputError(
             f"a file may have at most {MOST_FILE_SHELLS} shells: it would take many gigabytes. Lower --shells."
         )
@@ -94,10 +94,10 @@ def integrals(kind: str, cartesian: bool, output: Path, **given: Any) -> int:
         )
     if reason := spin_obstacle(point):
         raise InputError(f"{reason}.")
-    elements = compute_integrals(point.orbital_set.shells, point.basis.interaction, point.coupling)
-    rotation = rotations.to_cartesian(point.orbital_set.shells) if cartesian else None
+    elements = compute_integrals(point.fock_darwin.shells, point.basis.interaction, point.coupling)
+    rotation = rotations.to_cartesian(point.fock_darwin.shells) if cartesian else None
     if kind == "fcidump":
-        rotation = rotation if cartesian else rotations.to_cos_sin(point.orbital_set.shells)
+        rotation = rotation if cartesian else rotations.to_cos_sin(point.fock_darwin.shells)
         _write(output, writing.fcidump_lines(elements, point.dot.omega, rotation, point.dot.electrons, point.wanted.sz))
     else:
         _write(output, writing.coulomb_lines(elements, point.dot.omega, rotation))

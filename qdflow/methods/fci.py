@@ -5,9 +5,10 @@ from typing import Any
 
 from qdflow.base.resources import Estimate, Resources
 from qdflow.methods.family import Family
-from qdflow.methods.fci_counts import multiplets, states_in_sector
+from qdflow.methods.fci_counts import multiplets, parities_with_states, states_in_sector, whole_dimension
 from qdflow.methods.fci_estimate import fci_estimate
 from qdflow.methods.fci_families import fci_families
+from qdflow.methods.fci_well_estimate import well_estimate
 from qdflow.methods.method import BASIS_NAMES, HistoryPanel, Method
 from qdflow.model.cut import CUT, is_cut_pair
 from qdflow.model.point import Point
@@ -18,32 +19,34 @@ _MOST_STRINGS = 2**29
 
 class Fci(Method):
     name = inputs = "fci"
-    solve = "fci.solve:solve"
+    solve = "fci.parities:solve"
     tolerance = 1e-6
     takes = (*BASIS_NAMES, "states", "solver")
     history_panels = (HistoryPanel("FCI"),)
 
     def estimate(self, point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
-        return fci_estimate(point, resources, spread, chunks)
+        if not point.has_own_orbitals:
+            return fci_estimate(point, resources, spread, chunks)
+        return well_estimate(point, resources, spread, chunks)
 
     def families(
         self, alone: Sequence[tuple[Point, Estimate]], resources: Resources, begun: Container[str], longest: float
     ) -> list[Family]:
-        return fci_families(alone, resources, begun, longest)
+        return fci_families([each for each in alone if not each[0].has_own_orbitals], resources, begun, longest)
 
     def obstacle(self, point: Point) -> str | None:
-        if not point.sector.countable or states_in_sector(point):
+        if not point.sector.countable or parities_with_states(point):
             return None
-        electrons, shells, wanted = point.dot.electrons, point.basis.shells, point.wanted
+        electrons, basis, wanted = point.dot.electrons, point.basis, point.wanted
         spin = f"sz = {wanted.sz:g}" if wanted.spin is None else f"spin = {wanted.spin:g}"
         if is_cut_pair(point):
             return (
-                f"no state of 2 electrons with M = {wanted.M} and {spin} lies below the cut of {shells} shells, and "
+                f"no state of 2 electrons with M = {wanted.M} and {spin} lies below the cut of {basis.in_words}, and "
                 "above it effective-cut has no interaction; add shells or use the effective interaction"
             )
         return (
-            f"no state of {electrons} electrons in {shells} shells has M = {wanted.M} and {spin} "
-            f"(|M| is at most {point.sector.largest_m}); change M or add shells"
+            f"no state of {electrons} electrons in {basis.in_words} has M = {wanted.M} and {spin} "
+            f"({_range_of_m(point)}); change M or {basis.enlarge}"
         )
 
     def excess(self, point: Point) -> str | None:
@@ -53,16 +56,25 @@ class Fci(Method):
         return "its strings are too many to number, on any computer; use fewer shells or coupled cluster"
 
     def dimension(self, point: Point) -> int | None:
-        return point.sector.dimension if point.sector.countable else None
+        return whole_dimension(point) if point.sector.countable else None
 
     def every_m(self, point: Point) -> Iterable[int]:
-        if not point.sector.countable:
+        """In a well with orbitals of its own, a field makes M and -M different problems."""
+        if not (point.sector.countable and point.dot.is_circular):
             return [0]
-        return [m for m in range(point.sector.largest_m + 1) if states_in_sector(point.changed(M=m))]
+        lowest = 0 if point.orbital_set.mirrored else point.sector.lowest_m
+        return [m for m in range(lowest, point.sector.largest_m + 1) if states_in_sector(point.changed(M=m))]
 
     def has_spin(self, point: Point, total_m: int, spin: float) -> bool:
-        return multiplets(point, total_m, spin) > 0
+        return any(multiplets(point, own.parity or total_m, spin) for own in point.parities)
 
     def is_exact(self, row: Mapping[str, Any]) -> bool:
         """Two electrons are kept below the cut, where that interaction is exact."""
         return (row["electrons"], row["interaction"]) == (2, CUT)
+
+
+def _range_of_m(point: Point) -> str:
+    sector = point.sector
+    if sector.orbitals.mirrored:
+        return f"|M| is at most {sector.largest_m}"
+    return f"M goes from {sector.lowest_m} to {sector.largest_m}"

@@ -5,18 +5,18 @@ from qdflow.model.point import Point
 from qdflow.model.sector import Sector
 
 
-def multiplets(point: Point, total_m: int, spin: float) -> int:
-    """Of the point's electrons in its basis, at any M and total spin."""
+def multiplets(point: Point, label: int, spin: float) -> int:
+    """Of the point's electrons in its basis, at any M or parity and any total spin."""
     if is_cut_pair(point):
-        return pair_states_below_cut(point.orbital_set.shells, total_m, spin)
-    return Sector.of(point.dot.electrons, point.orbital_set, total_m, spin).states_of_spin(spin)
+        return pair_states_below_cut(point.fock_darwin.shells, label, spin)
+    return Sector.of(point.dot.electrons, point.orbital_set, label, spin).states_of_spin(spin)
 
 
 def states_in_sector(point: Point) -> int:
     """Those among which the lowest are sought."""
     wanted = point.wanted
     if wanted.spin is not None:
-        return multiplets(point, wanted.M, wanted.spin)
+        return multiplets(point, point.sector.label, wanted.spin)
     if is_cut_pair(point):
         return sum(multiplets(point, wanted.M, spin) for spin in (0, 1) if spin >= abs(wanted.sz))
     return point.sector.dimension
@@ -25,3 +25,12 @@ def states_in_sector(point: Point) -> int:
 def states_found(point: Point) -> int:
     """As many as were asked for, or as exist."""
     return min(point.wanted.states, states_in_sector(point))
+
+
+def parities_with_states(point: Point) -> list[Point]:
+    return [own for own in point.parities if states_in_sector(own)]
+
+
+def whole_dimension(point: Point) -> int:
+    """Of all parities together, which is the same whether or not the well's mirrors are known."""
+    return sum(own.sector.dimension for own in point.parities)

@@ -1,7 +1,8 @@
 """Which FCI points are solved together, in what order, and at what cost.
 
 In units of Omega a sector's Hamiltonian depends on the dot through the coupling alone. So a sweep along omega, the
-strength or the field is one family, and points of the same coupling are equals, also at opposite M.
+strength or the field is one family, and points of the same coupling are equals, also at opposite M. A screened
+interaction has lengths of its own, so there only the strength may vary.
 """
 
 from collections import defaultdict
@@ -67,7 +68,7 @@ def fci_families(
         wanted, sector = point.wanted, point.sector
         label = sector.label if estimate.chunks else abs(sector.label)  # only whole vectors can be mirrored
         states = (sector.up, sector.down, label, wanted.spin, wanted.states)
-        kinds[point.basis, point.effort, states, estimate.chunks].append((point, estimate))
+        kinds[point.basis, point.screening, point.effort, states, estimate.chunks].append((point, estimate))
     by_sector: dict[Hashable, list[_Problem]] = defaultdict(list)
     for kind, members in kinds.items():
         for problem in _problems(members, begun):

@@ -6,9 +6,33 @@ from qdflow.model.point import Point
 _SECONDS_PER_CUBED_SHELL = 2e-5  # Python's loops over blocks and levels
 _SECONDS_PER_ELEMENT = 2e-8
 _EFFECTIVE_SECONDS_PER_SHELL = 1.8e-3  # solving the relative motion
+_WELL_SECONDS = 0.15
+_SECONDS_PER_GRID_ELEMENT = 6e-8  # for the Fourier transforms
+_SECONDS_PER_TERM = 2e-11
 
 
 def integral_seconds(point: Point) -> float:
-    orbitals = point.orbital_set
+    """With the orbitals, where a well has its own."""
+    if point.has_own_orbitals:
+        elements = element_count(point.orbital_set)
+        on_grid = _grid_elements(point) * _SECONDS_PER_GRID_ELEMENT + elements * _grid_points(point) * _SECONDS_PER_TERM
+        return _WELL_SECONDS + on_grid + _SECONDS_PER_ELEMENT * elements
+    orbitals = point.fock_darwin
     relative = 0.0 if point.basis.is_linear else _EFFECTIVE_SECONDS_PER_SHELL * orbitals.shells
     return relative + _SECONDS_PER_CUBED_SHELL * orbitals.shells**3 + _SECONDS_PER_ELEMENT * element_count(orbitals)
+
+
+def integral_bytes(point: Point) -> int:
+    """At the peak of computing those of a well's own orbitals."""
+    orbitals = point.orbital_set
+    return 8 * ((5 if point.dot.omega_c else 3) * element_count(orbitals) + 2 * _grid_elements(point))
+
+
+def _grid_points(point: Point) -> int:
+    """A smooth well's, roughly. A circular well has no grid."""
+    return 0 if point.dot.is_circular else 1500 + 60 * point.basis.size
+
+
+def _grid_elements(point: Point) -> int:
+    """Of all pair densities."""
+    return _grid_points(point) * point.basis.size**2 // (1 if point.dot.omega_c else 2)

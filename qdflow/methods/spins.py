@@ -6,14 +6,14 @@ from qdflow.model.point import Point
 def highest_spin(point: Point) -> float:
     """Above half filling, some electrons have to pair up."""
     electrons = point.dot.electrons
-    unpaired = min(electrons, 2 * len(point.orbital_set) - electrons) if point.basis.shells else electrons
+    unpaired = min(electrons, 2 * point.basis.size - electrons) if point.basis.size else electrons
     return unpaired / 2
 
 
 def spin_obstacle(point: Point) -> str | None:
-    electrons, shells, wanted = point.dot.electrons, point.basis.shells, point.wanted
+    electrons, basis, wanted = point.dot.electrons, point.basis, point.wanted
     if (most := highest_spin(point)) < 0:
-        return f"{shells} shells hold at most {2 * len(point.orbital_set)} electrons, not {electrons}; add shells"
+        return f"{basis.in_words} hold at most {2 * basis.size} electrons, not {electrons}; {basis.enlarge}"
     for name, value in (("spin", wanted.spin), ("sz", wanted.sz)):
         if value is None:
             continue
@@ -21,8 +21,8 @@ def spin_obstacle(point: Point) -> str | None:
             kind = "half-integer (1/2, 3/2, ...)" if electrons % 2 else "whole (0, 1, ...)"
             return f"{name} = {value:g} has the wrong parity: for {electrons} electrons it must be {kind}"
         if abs(value) > most:
-            basis = f" in {shells} shells" if shells else ""
-            return f"|{name}| is at most {most:g} for {electrons} electrons{basis}, not {abs(value):g}"
+            where = f" in {basis.in_words}" if basis.size else ""
+            return f"|{name}| is at most {most:g} for {electrons} electrons{where}, not {abs(value):g}"
     if wanted.spin is not None and abs(wanted.sz) > wanted.spin:
         return f"|sz| = {abs(wanted.sz):g} cannot exceed spin = {wanted.spin:g}; lower sz or leave it out"
     return None

@@ -21,20 +21,20 @@ def with_basis_measures(
     A method built on a reference is judged by that determinant. In oscillator orbitals it tells nothing of the outer
     shell, so that number is then left out.
     """
-    if point.basis.shells is None:
+    if not point.basis.size:
         return states
-    shells, has_reference = point.basis.shells, "orbitals" in point.options
+    shells, has_reference = point.basis.shells or 0, "orbitals" in point.options
     # The determinant of two electrons has only orbitals of m = 0, which every second shell lacks.
     reach = shells - 1 if has_reference and point.dot.electrons == 2 and shells % 2 == 0 else shells
-    outer = slice(orbital_count(reach - 1), None)
+    outer = slice(inner_orbitals(point.basis.size) if point.has_own_orbitals else orbital_count(reach - 1), None)
     measured = [dict(state) for state in states]
     for index, state in enumerate(measured):
         if "density_matrices" in arrays:
             state["outer_shell_occupation"] = float(
-                sum(spin[outer, outer].trace() for spin in arrays["density_matrices"][index])
+                sum(spin[outer, outer].trace().real for spin in arrays["density_matrices"][index])
             )
         elif "coefficients" in arrays:
-            state["outer_shell_occupation"] = float(2 * np.sum(_occupied(point, arrays)[outer] ** 2))
+            state["outer_shell_occupation"] = float(2 * np.sum(np.abs(_occupied(point, arrays)[outer]) ** 2))
         if point.basis.interaction != CUT:
             continue
         if "leading" in arrays:
@@ -44,6 +44,11 @@ def with_basis_measures(
             in_reference = reference_above_cut(shells, occupied @ occupied.T)
             state["weight_above_cut"] = max(in_reference, state.get("weight_above_cut", 0.0))  # CIS has its own too
     return measured
+
+
+def inner_orbitals(size: int) -> int:
+    """Of a well's own orbitals, the highest stand for the outer shell: as many as in a parabola with such a basis."""
+    return size - int(np.sqrt(2 * size + 0.25) - 0.5)
 
 
 def _occupied(point: Point, arrays: Mapping[str, Floats]) -> Floats:

@@ -122,6 +122,15 @@ class Basis:
         return self.basis_size or orbital_count(self.shells or 0)
 
     @property
+    def in_words(self) -> str:
+        return f"{self.basis_size} orbitals" if self.basis_size else f"{self.shells} shells"
+
+    @property
+    def enlarge(self) -> str:
+        """The remedy for a basis that is too small."""
+        return "raise basis_size" if self.basis_size else "add shells"
+
+    @property
     def is_linear(self) -> bool:
         """Whether the interaction is proportional to the coupling, so that one table serves a whole sweep."""
         return bool(self.integrals) or self.interaction == "bare"

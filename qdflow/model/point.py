@@ -3,17 +3,25 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from math import hypot, sqrt
 from typing import Any
 
+import numpy as np
+
+from qdflow.base.arrays import Floats
 from qdflow.base.parameter import parameters_in
+from qdflow.model.geometry import Geometry, OscillatorGeometry, WellGeometry
+from qdflow.model.orbital_set import OrbitalSet
 from qdflow.model.oscillator import FockDarwin, fock_darwin
 from qdflow.model.parameters import DERIVED_FROM, Basis, Dot, Effort, Wanted
+from qdflow.model.screening import Screening
 from qdflow.model.sector import Sector
 from qdflow.model.units import MATERIAL_NAMES, material_of
-from qdflow.wells.kinds import Constants
+from qdflow.model.well import circular_orbitals_or_reason, orbital_set_of, shortened_well, stand_in_set, well_alone
+from qdflow.wells.kinds import PARABOLIC, Constants
+from qdflow.wells.orbitals import WellOrbitals
 
 GROUPS = (Dot, Basis, Wanted, Effort)
 EFFORT_NAMES = tuple(each.name for each in parameters_in(Effort))
@@ -46,6 +54,9 @@ class Point:
     wanted: Wanted
     effort: Effort
     options: Mapping[str, Any] = field(hash=False)  # the method's own parameters
+    # Neither of these is part of what the point is. A run attaches its well's orbitals, and takes each parity in turn.
+    attached_orbitals: WellOrbitals | None = field(default=None, compare=False, repr=False)
+    parity: int = field(default=0, compare=False)
 
     @classmethod
     def of(cls, method: str, electrons: int, shells: int | None = None, **parameters: Any) -> "Point":
@@ -60,7 +71,10 @@ class Point:
         return cls(method, *groups, given[None])
 
     def changed(self, **parameters: Any) -> "Point":
-        return Point.of(**self.as_json() | parameters)
+        other = Point.of(**self.as_json() | parameters)
+        if self.attached_orbitals and (well_alone(other.dot), other.basis) == (well_alone(self.dot), self.basis):
+            return replace(other, attached_orbitals=self.attached_orbitals)
+        return other
 
     def as_json(self) -> dict[str, Any]:
         """The method, its own parameters, and those others that are not at their defaults."""
@@ -96,14 +110,31 @@ class Point:
         """Whether its orbitals must be computed, as they must outside the shells of a circular parabola."""
         return bool(self.basis.basis_size or (self.basis.shells and not self.dot.is_circular_parabola))
 
+    @cached_property
+    def _own_orbitals(self) -> WellOrbitals | str | None:
+        if self.attached_orbitals or not (self.has_own_orbitals and self.dot.is_circular):
+            return self.attached_orbitals
+        return circular_orbitals_or_reason(well_alone(self.dot), self.basis.size)
+
+    @property
+    def well_orbitals(self) -> WellOrbitals | None:
+        """Its own orbitals, if they are known. Until they are attached, that is so only in a circular well."""
+        return None if isinstance(self._own_orbitals, str) else self._own_orbitals
+
     @property
     def well_obstacle(self) -> str | None:
-        return None
+        """Why a circular well has not the orbitals of this basis, if so. That of any other shows when it is run."""
+        return self._own_orbitals if isinstance(self._own_orbitals, str) else None
 
     @property
     def frequency(self) -> float:
-        """Omega."""
-        return hypot(self.dot.omega, self.dot.omega_c / 2)
+        """Omega, the solvers' unit of energy."""
+        return self.well_orbitals.unit if self.well_orbitals else hypot(self.dot.omega, self.dot.omega_c / 2)
+
+    @property
+    def screening(self) -> Screening:
+        """With lengths in those of the oscillator."""
+        return self.dot.screening.in_units_of(1 / sqrt(self.frequency))
 
     @property
     def coupling(self) -> float:
@@ -111,37 +142,68 @@ class Point:
         return self.dot.strength / sqrt(self.frequency)
 
     @property
-    def orbital_set(self) -> FockDarwin:
-        """Only for a method that has a basis."""
+    def orbital_set(self) -> OrbitalSet:
+        """Only for a method that has a basis. While a well's orbitals are not known, it is a stand-in to plan with."""
+        if self.well_orbitals:
+            return orbital_set_of(self.well_orbitals)
+        return stand_in_set(self.dot, self.basis.size) if self.has_own_orbitals else self.fock_darwin
+
+    @property
+    def fock_darwin(self) -> FockDarwin:
+        """The orbital set of a point that has no orbitals of its own."""
         assert self.basis.shells is not None
         return fock_darwin(self.basis.shells)
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        if not self.has_own_orbitals:
+            return OscillatorGeometry(self.fock_darwin.shells, self.frequency)
+        assert self.well_orbitals is not None
+        return WellGeometry(self.well_orbitals)
+
+    @property
+    def parities(self) -> list["Point"]:
+        """The point in each of the sectors that its well's mirrors set apart."""
+        count = 2**self.orbital_set.rule.parities
+        return [replace(self, parity=parity) for parity in range(count)] if count > 1 else [self]
 
     @property
     def sector(self) -> Sector:
         """A state of one total spin S is solved at Sz = S, where the sector is smallest."""
         wanted = self.wanted
-        return Sector.of(
-            self.dot.electrons, self.orbital_set, wanted.M, wanted.sz if wanted.spin is None else wanted.spin
-        )
+        sz = wanted.sz if wanted.spin is None else wanted.spin
+        return Sector.of(self.dot.electrons, self.orbital_set, self.parity or wanted.M, sz)
+
+    @property
+    def offset(self) -> float:
+        """What the solvers leave out of each electron's energy, in a well with orbitals of its own."""
+        return float(self.well_orbitals.energies.min() - self.frequency) if self.well_orbitals else 0.0
 
     def energy(self, in_units_of_omega: float) -> float:
-        """The eigenvalue of H, from a solver's, which leaves out the two field terms."""
+        """The eigenvalue of H, from a solver's. Fock-Darwin orbitals leave out the field's term in M."""
         dot, wanted = self.dot, self.wanted
-        return self.frequency * in_units_of_omega - dot.omega_c * wanted.M / 2 - dot.zeeman * wanted.sz
+        left_out = dot.electrons * self.offset if self.has_own_orbitals else -dot.omega_c * wanted.M / 2
+        return self.frequency * in_units_of_omega + left_out - dot.zeeman * wanted.sz
+
+    def orbital_energies(self, in_units_of_omega: Floats) -> Floats:
+        """Likewise for one electron in orbitals that have the labels of the orbital set, without the Zeeman term."""
+        left_out = self.offset if self.has_own_orbitals else -self.dot.omega_c * self.orbital_set.labels / 2
+        return np.asarray(self.frequency * in_units_of_omega + left_out)
 
     def label(self) -> str:
         """A short description for people."""
         dot, given = self.dot, self._identity()
         words = [self.method, f"N={dot.electrons}"]
-        words += [f"shells={self.basis.shells}"] if self.basis.shells else []
+        words += [f"{name}={given[name]}" for name in ("shells", "basis_size") if name in given]
         words += filter(None, [material_of(given)])
-        words += [] if dot.confinement_mev else [f"omega={dot.omega:g}"]
+        words += [] if dot.well == PARABOLIC else [shortened_well(dot.well, is_file=bool(dot.well_digest))]
+        words += [] if dot.confinement_mev or dot.is_formula or dot.well_digest else [f"omega={dot.omega:g}"]
         words += [form.format(given[name]) for name, form in _IN_LABORATORY_UNITS.items() if name in given]
-        said = ("method", "electrons", "shells", "omega", *MATERIAL_NAMES, *_IN_LABORATORY_UNITS)
+        said = ("method", "electrons", "shells", "basis_size", "omega", *MATERIAL_NAMES, *_IN_LABORATORY_UNITS)
         usual = {"sz": dot.electrons % 2 / 2, "orbitals": "hf"}
         for name, value in given.items():
             if name == "integrals":
                 words.append(f"integrals={value:.8}")
-            elif name not in said and value != usual.get(name):
-                words.append(value if isinstance(value, str) else f"{name}={value:g}")
+            elif name not in (*said, "well", "well_digest", "well_unit") and value != usual.get(name):
+                words.append(str(value) if isinstance(value, str | Constants) else f"{name}={value:g}")
         return " ".join(words)

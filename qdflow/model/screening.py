@@ -20,6 +20,10 @@ class Screening:
     def __bool__(self) -> bool:
         return any(vars(self).values())
 
+    @property
+    def longest_length(self) -> float:
+        return max(own or 0.0 for own in vars(self).values())
+
     def in_units_of(self, length: float) -> "Screening":
         return Screening(**{name: own and own / length for name, own in vars(self).items()})
 
@@ -42,3 +46,6 @@ class Screening:
         if self.gate_distance:
             share = share - np.exp(u - 2 * q * self.gate_distance) * (4 * np.pi**2 * (1 - u * rest) / s) ** 2
         return np.asarray(k / q * share)
+
+
+COULOMB = Screening()

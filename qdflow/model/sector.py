@@ -97,6 +97,11 @@ class Sector:
         return largest_m(self.orbitals, self.up) + largest_m(self.orbitals, self.down)
 
     @property
+    def lowest_m(self) -> int:
+        rising = np.sort(self.orbitals.rule.m_of(self.orbitals.labels))
+        return int(rising[: self.up].sum() + rising[: self.down].sum())
+
+    @property
     def blocks(self) -> list[tuple[int, int, int]]:
         """(label of the spin-up strings, rows, columns) of each dense matrix of a vector, in storage order."""
         return list(_blocks(self))

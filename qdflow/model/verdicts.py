@@ -6,6 +6,7 @@ States are judged when they are read, so that a store's older rows are held to t
 from collections.abc import Mapping
 from typing import Any
 
+BETWEEN_MESSAGES = " | "
 _MOSTLY_ABOVE_CUT = 0.5
 _PARTLY_ABOVE_CUT = 0.01
 CROWDED_OUTER_SHELL = 0.01  # of the electrons
@@ -38,6 +39,6 @@ def cautions(row: Mapping[str, Any], is_exact: bool) -> list[str]:
     if not is_exact and row.get("outer_shell_occupation", 0.0) > CROWDED_OUTER_SHELL * row["electrons"]:
         found.append(
             f"the basis may be too small: its outermost shell holds over {CROWDED_OUTER_SHELL:.0%} of the electrons; "
-            "add shells"
+            + ("raise basis_size" if row.get("basis_size") else "add shells")
         )
     return found

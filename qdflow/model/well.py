@@ -19,6 +19,7 @@ from qdflow.wells.potential import Potential, WellError
 from qdflow.wells.table import Table
 
 _MEV_PER_UNIT = {"meV": 1.0, "eV": 1e3, "V": -1e3}
+_LABEL_LETTERS = 28
 _OF_THE_WELL = (
     *("omega", "omega_c", "well", "anisotropy", "separation", "detuning", "constants", "well_unit", "well_digest"),
     *("effective_mass", "dielectric_constant"),
@@ -29,6 +30,14 @@ def well_alone(dot: Dot) -> Dot:
     """Without all that one electron's orbitals do not depend on, so that dots with the same ones are equal."""
     alone = Dot(electrons=1, **{name: getattr(dot, name) for name in _OF_THE_WELL})
     return replace(alone, well="file") if dot.well_digest else alone
+
+
+def shortened_well(well: str, is_file: bool) -> str:
+    """For labels. It is the end of a file's name that tells it from others."""
+    text = well if is_file else well.replace(" ", "")
+    if len(text) <= _LABEL_LETTERS:
+        return text
+    return f"...{text[3 - _LABEL_LETTERS :]}" if is_file else f"{text[: _LABEL_LETTERS - 3]}..."
 
 
 def potential_of(dot: Dot, table: Table | None = None) -> Potential:

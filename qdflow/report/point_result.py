@@ -145,14 +145,14 @@ class PointResult:
         for coefficient, *orbitals in self._array("leading", self._state(state)).tolist():
             more, fewer = ([int(orbital.real) for orbital in part] for part in (orbitals[:split], orbitals[split:]))
             up, down = (more, fewer) if self._point.wanted.sz >= 0 else (fewer, more)
-            described.append(describe_determinant(self._point.orbital_set.shells, coefficient, up, down))
+            described.append(describe_determinant(self._point.fock_darwin.shells, coefficient, up, down))
         return described
 
     def weights_of(self, determinants: Sequence[Sequence[tuple[int, int, float]]]) -> Floats:
         """In the lowest state, of any determinants, each given like the `orbitals` of a leading one. Not public."""
         from qdflow.fci.determinants.listing import indices_of
 
-        labels, majority = self._point.orbital_set, -0.5 if self._point.wanted.sz < 0 else 0.5
+        labels, majority = self._point.fock_darwin, -0.5 if self._point.wanted.sz < 0 else 0.5
         index = {label: orbital for orbital, label in enumerate(zip(labels.n.tolist(), labels.m.tolist(), strict=True))}
         more, fewer = (
             [[index[n, m] for n, m, spin in each if spin == wanted] for each in determinants]
@@ -277,11 +277,11 @@ class PointResult:
             return self._in_plane(self._array("conditional_density", self._state(state)), x, y)
         from qdflow.fci.observables import measure_vector
 
-        there = partial(fixed_point, self._point.orbital_set.shells, fixed_radius * np.sqrt(self._point.frequency))
+        there = partial(fixed_point, self._point.fock_darwin.shells, fixed_radius * np.sqrt(self._point.frequency))
         return self._in_plane(measure_vector(self._point.sector, self.vector(state), there).conditional_density, x, y)
 
     def _in_plane(self, matrix: Floats, x: Any, y: Any) -> Floats:
-        return density_of(matrix, self._point.orbital_set.shells, self._point.frequency, x, y)
+        return density_of(matrix, self._point.fock_darwin.shells, self._point.frequency, x, y)
 
     def orbitals(self) -> dict[str, Any]:
         """The Hartree-Fock orbitals of a point that has them.
@@ -296,7 +296,7 @@ class PointResult:
             >>> point.orbitals()["occupied"].tolist()
             [True, False, False, False, False, False]
         """
-        labels = self._point.orbital_set
+        labels = self._point.fock_darwin
         return {
             "n": labels.n.copy(),
             "m": labels.m.copy(),

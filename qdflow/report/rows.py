@@ -8,11 +8,10 @@ from qdflow.methods.method import Method
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULTS, PARAMETER_NAMES
 from qdflow.model.units import Material
-from qdflow.model.verdicts import cautions, refusal
+from qdflow.model.verdicts import BETWEEN_MESSAGES, cautions, refusal
 from qdflow.store.record import Record
 
 Row = dict[str, Any]
-_BETWEEN_MESSAGES = " | "
 _LOOSE_TOLERANCE = 1e-3
 
 
@@ -73,14 +72,14 @@ def method_of(row: Row) -> Method:
 
 
 def messages_of(row: Row) -> list[str]:
-    return row["message"].split(_BETWEEN_MESSAGES) if row.get("message") else []
+    return row["message"].split(BETWEEN_MESSAGES) if row.get("message") else []
 
 
 def with_messages(row: Row, *messages: str | None) -> Row:
     """The row with these messages after its own, each once."""
     if not any(messages):
         return row
-    return row | {"message": _BETWEEN_MESSAGES.join(dict.fromkeys([*messages_of(row), *filter(None, messages)]))}
+    return row | {"message": BETWEEN_MESSAGES.join(dict.fromkeys([*messages_of(row), *filter(None, messages)]))}
 
 
 def succeeded(rows: Iterable[Row]) -> bool:

@@ -18,6 +18,11 @@ from qdflow.store.vectors import StoredVectors
 LARGEST_PACKED = 2**15  # elements of a result's vectors
 
 
+def vectors_name(parity: int, of_lowest_state: int) -> str:
+    """The states of each parity have an array of their own, since their vectors differ in length."""
+    return "vectors" if parity == of_lowest_state else f"vectors_of_parity_{parity}"
+
+
 def packed_length(place: dict[str, Any]) -> int:
     """A complex element is packed as its real and its imaginary part."""
     return int(prod(place["shape"])) * (2 if place.get("complex") else 1)

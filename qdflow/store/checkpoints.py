@@ -20,6 +20,11 @@ def family_key(key: str) -> str:
     return key + _OF_FAMILY
 
 
+def parity_key(key: str, parity: int) -> str:
+    """Each parity of a point has checkpoints of its own."""
+    return f"{key}-parity{parity}" if parity else key
+
+
 def checkpointed_keys(root: Path) -> set[str]:
     """Of points and of families."""
     return {folder.name.rsplit("-", 2)[0] for folder in (root / CHECKPOINTS).glob("*-*")}

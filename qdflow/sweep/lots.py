@@ -8,6 +8,7 @@ from typing import Any
 from qdflow.base.resources import Estimate
 from qdflow.methods.family import Family, Work
 from qdflow.methods.table import METHODS
+from qdflow.model.well import well_alone
 from qdflow.sweep.plan import Planned
 
 _BATCH_SECONDS = 1.0
@@ -84,4 +85,5 @@ def _batch(lots: list[Lot]) -> Lot:
 def _sharing_order(lot: Lot) -> tuple[Any, ...]:
     point = lot.entries[0].point
     inputs = METHODS[point.method].inputs
-    return point.basis.shells or 0, point.basis.interaction, point.dot.electrons, inputs, point.coupling
+    well = repr(well_alone(point.dot)) if point.has_own_orbitals else ""
+    return point.basis.size, point.basis.interaction, well, point.dot.electrons, inputs, point.coupling

@@ -41,10 +41,7 @@ def find_orbitals(
         *_doubts(request, trial),
         *(_check_last_level(found.energies, count, found.unit) if whole_levels else []),
     ]
-    own = slice(count)
-    return replace(
-        found, energies=found.energies[own], labels=found.labels[own], core=found.core[own], cautions=tuple(cautions)
-    )
+    return replace(found.lowest(count), cautions=tuple(cautions))
 
 
 def _doubts(request: Request, trial: Trial) -> list[str]:

@@ -1,8 +1,9 @@
 """The orbitals of a well as functions in the plane: in a box of sines, or with an angular momentum."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -44,14 +45,20 @@ class WellOrbitals(ABC):
     def matrix_of(self, function: Callable[[Floats, Floats], Floats]) -> Any:
         """<p|function(x, y)|q>."""
 
+    def lowest(self, count: int) -> Self:
+        return replace(self, energies=self.energies[:count], labels=self.labels[:count], core=self.core[:count])
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal only for the very same numbers."""
+        return hashlib.sha256(b"".join(each.tobytes() for each in self.as_arrays().values())).hexdigest()
+
     @cached_property
     def fingerprint(self) -> Floats:
-        """Numbers that change with the order, the signs or the mixture of the orbitals."""
-        projections = np.tensordot(self._expanded(), generic_weights(self._expanded().shape[1:], 0), self.core.ndim - 1)
-        return np.append(projections.real + projections.imag, self.unit)
-
-    def _expanded(self) -> Any:
-        return self.core
+        """Numbers that change with the order, the signs or the mixture of the orbitals, but not with rounding."""
+        u, v = self.box.scaled(0.5).axes((7, 5))
+        values = self.values(*self.box.frame.to_plane(u[:, None], v[None])) / np.sqrt(self.unit)
+        return np.concatenate([np.tensordot(generic_weights((7, 5), 0), values.real + values.imag, 2), self.labels])
 
     def as_arrays(self) -> dict[str, Any]:
         """For a result, whose vectors and matrices mean nothing without them."""
@@ -115,7 +122,8 @@ class PlaneOrbitals(WellOrbitals):
         (half_u, half_v), (count_u, count_v) = self.box.half_widths, self.sines
         return sines_at(u, half_u, count_u) @ self.along_u, sines_at(v, half_v, count_v) @ self.along_v
 
-    def _expanded(self) -> Any:
+    def in_sines(self) -> Any:
+        """[orbital, sine of u, sine of v]."""
         return self.along_u @ self.core @ self.along_v.T
 
 

@@ -22,7 +22,7 @@ _WIDER, _FINER = 0.4, 1.5
 class _Mesh(NamedTuple):
     box: Box
     wavenumbers: Floats  # the highest in each direction
-    points_per_sine: float
+    points_per_sine: Floats
 
     @property
     def sines(self) -> Ints:
@@ -39,7 +39,8 @@ class _Errors(NamedTuple):
 
     walls: Floats  # [direction, low or high]
     sines: Floats  # [direction]
-    grid: float
+    grid: Floats  # [direction]
+    ceiling: float
 
 
 def solve_plane(request: Request) -> Trial:
@@ -49,12 +50,15 @@ def solve_plane(request: Request) -> Trial:
         hamiltonian = BoxHamiltonian(mesh.box, heights, mesh.sines, mirrors, request.omega_c)
         depth = request.outline.depth + request.spacing
         states = lowest_states(hamiltonian, request.count, request.spare, depth, _SELECTION_SHARE * tolerance)
-        orbitals, errors, leaks = _examine(request, mesh, mirrors, hamiltonian, states, heights)
+        orbitals = _orbitals(request, mesh.box, mirrors, hamiltonian, states, heights)
+        errors = _errors(request, mesh, orbitals.lowest(request.count), heights)
         finer = _refined(mesh, mirrors, errors, max(tolerance, 10 * states.error))
         is_same = finer.box == mesh.box and (finer.points == mesh.points).all() and (finer.sines == mesh.sines).all()
         if is_same or not request.is_confined(orbitals.energies[request.count - 1]):
             break
         mesh = finer
+    box = orbitals.box
+    leaks = _means(orbitals, request.basin.is_made_up(box.frame, *box.axes(heights.shape)))
     return Trial(orbitals, max(states.error, *(float(np.max(each)) for each in errors)), leaks)
 
 
@@ -71,7 +75,7 @@ def _first_mesh(request: Request) -> tuple[_Mesh, tuple[bool, bool]]:
     # The tails in momentum are like those in space, at the scale of the outline's narrow side.
     narrow, fastest = min(outline.box.half_widths), np.sqrt(2 * outline.depth)
     wavenumber = fastest + abs(omega_c) * narrow / 2 + 6 * np.sqrt(max(request.spacing, fastest / narrow))
-    return _Mesh(box, np.full(2, wavenumber), 2.0), mirrors
+    return _Mesh(box, np.full(2, wavenumber), np.full(2, 2.0)), mirrors
 
 
 def _refined(mesh: _Mesh, mirrors: tuple[bool, bool], errors: _Errors, tolerance: float) -> _Mesh:
@@ -80,69 +84,55 @@ def _refined(mesh: _Mesh, mirrors: tuple[bool, bool], errors: _Errors, tolerance
     if (are_near := errors.walls > max(tolerance, 10 * errors.sines.max())).any():
         limits = np.outer(box.half_widths, [-1, 1]) * (1 + _WIDER * are_near)
         box = Box.between(box.frame, limits, mirrors)
-    points_per_sine = mesh.points_per_sine * (2 if errors.grid > tolerance else 1)
+    points_per_sine = mesh.points_per_sine * np.where(errors.grid > tolerance, 2, 1)
     return _Mesh(box, mesh.wavenumbers * np.where(are_coarse, _FINER, 1), points_per_sine)
 
 
-def _examine(
-    request: Request,
-    mesh: _Mesh,
-    mirrors: tuple[bool, bool],
-    hamiltonian: BoxHamiltonian,
-    states: States,
-    heights: Floats,
-) -> tuple[PlaneOrbitals, _Errors, Floats]:
-    """The orbitals, their errors and their leaks.
-
-    A wall raises an energy by |slope of the orbital there|^2 / (4 kappa). The sines that are missing are worth no more
-    than the energy in the top ones. The grid is compared with another.
-    """
-    box, count, is_used = mesh.box, request.count, states.coefficients.any(axis=0)
+def _orbitals(
+    request: Request, box: Box, mirrors: tuple[bool, bool], hamiltonian: BoxHamiltonian, states: States, heights: Floats
+) -> PlaneOrbitals:
+    is_used = states.coefficients.any(axis=0)
     rows, columns = (int(np.flatnonzero(is_used.any(axis=other))[-1]) + 1 for other in (1, 0))
     along_u, along_v = hamiltonian.u.in_sines[:, :rows], hamiltonian.v.in_sines[:, :columns]
-    phases = np.broadcast_to(hamiltonian.phases, is_used.shape)[:rows, :columns]
     core = states.coefficients[:, :rows, :columns]
-    on_grid = hamiltonian.u.on_grid[:, :rows], hamiltonian.v.on_grid[:, :columns]
-    outside = request.basin.is_made_up(box.frame, *box.axes(mesh.points))
-    potential, leaks = _means(core * phases, *on_grid, [heights, outside])
-    unit = unit_of(states.energies[0] - potential[0])
-
-    expanded = along_u @ core @ along_v.T
-    order, mixture = standard_mixture(states.energies, states.labels, expanded, unit)
-    orbitals = PlaneOrbitals(
+    lowest = hamiltonian.u.on_grid @ (states.coefficients[0] * hamiltonian.phases) @ hamiltonian.v.on_grid.T
+    unit = unit_of(states.energies[0] - np.vdot(heights, np.abs(lowest) ** 2))
+    order, mixture = standard_mixture(states.energies, states.labels, along_u @ core @ along_v.T, unit)
+    return PlaneOrbitals(
         states.energies[order] + request.outline.bottom,
         states.labels[order],
         unit,
         request.omega_c,
-        np.tensordot(mixture, core, 1) * phases,
+        np.tensordot(mixture, core, 1) * np.broadcast_to(hamiltonian.phases, is_used.shape)[:rows, :columns],
         along_u,
         along_v,
         np.array([*box.frame, *box.half_widths]),
         np.array(mirrors, dtype=float),
     )
 
-    walls, sines = np.empty((2, 2)), np.empty(2)
-    wanted = along_u @ (core * phases)[:count] @ along_v.T
+
+def _errors(request: Request, mesh: _Mesh, orbitals: PlaneOrbitals, heights: Floats) -> _Errors:
+    """A wall raises an energy by |slope of the orbital there|^2 / (4 kappa). The sines that are missing are worth no
+    more than the energy in the top ones. The grid is compared with a finer one.
+    """
+    box, walls, sines, grid = mesh.box, np.empty((2, 2)), np.empty(2), np.empty(2)
+    potential, at_ceiling = _means(orbitals, heights), _means(orbitals, heights == request.ceiling)
     for direction, half_width in enumerate(box.half_widths):
-        own, n = np.moveaxis(wanted, 1 + direction, -1), np.arange(1, mesh.sines[direction] + 1)
+        own = np.moveaxis(orbitals.in_sines(), 1 + direction, -1)
+        n = np.arange(1, own.shape[-1] + 1)
         k, top = np.pi * n / (2 * half_width), n > (1 - _TOP_SINES) * len(n)
         sines[direction] = (np.abs(own[..., top] * k[top]) ** 2).sum(axis=(1, 2)).max() / 2
         slopes = own @ np.column_stack([k, k * (-1.0) ** n]) / np.sqrt(half_width)
         walls[direction] = (np.abs(slopes) ** 2).sum(axis=1).max(axis=0) / (4 * np.sqrt(2 * request.spacing))
-
-    u, v = box.axes(mesh.points + 2 * (mesh.points // 5))
-    other_heights, (f, g) = request.heights(box.frame, u, v), orbitals.factors(u, v)
-    cell = (u[1] - u[0]) * (v[1] - v[0])
-    capped = request.ceiling * (other_heights == request.ceiling)
-    other, at_ceiling = cell * _means((core * phases)[:count], f, g, [other_heights, capped])
-    return (
-        orbitals,
-        _Errors(walls, sines, float((2 * np.abs(other - potential[:count]) + at_ceiling).max())),
-        leaks[order],
-    )
+        finer = mesh.points + 2 * (mesh.points // 5) * (np.arange(2) == direction)
+        grid[direction] = 2 * np.abs(_means(orbitals, request.heights(box.frame, *box.axes(finer))) - potential).max()
+    return _Errors(walls, sines, grid, request.ceiling * float(at_ceiling.max()))
 
 
-def _means(core: Any, f: Floats, g: Floats, functions: list[Any]) -> Floats:
-    """[function, orbital]: sum over a grid of function |orbital|^2."""
-    flat = np.reshape(functions, (len(functions), -1))
-    return np.transpose([flat @ np.abs(f @ own @ g.T).ravel() ** 2 for own in core])
+def _means(orbitals: PlaneOrbitals, function: Any) -> Floats:
+    """<p|function|p>, for a function on a grid of the orbitals' box."""
+    if not function.any():
+        return np.zeros(len(orbitals))
+    u, v = orbitals.box.axes(function.shape)
+    (f, g), weights = orbitals.factors(u, v), function * (u[1] - u[0]) * (v[1] - v[0])
+    return np.array([np.vdot(weights, np.abs(f @ own @ g.T) ** 2) for own in orbitals.core])

@@ -47,10 +47,10 @@ class GuardedSolver:
         self, space: FciSpace, target: Target, slots: int, search: Search, stage: Stage, floor: float = -inf
     ) -> None:
         self._space, self._target, self._slots, self._floor = space, target, slots, floor
-        self.finished = False
         self.iterated = False  # whether it took more than a look at the guesses
         self.proven_floor: float | None = None  # like `floor`, if a probe or a new start has given one
         self._enter(stage, search)
+        self.finished = stage == Stage.FRESH and self.solver.finished
 
     def _enter(self, stage: Stage, search: Search) -> None:
         self.stage, self.search = stage, search

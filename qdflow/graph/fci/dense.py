@@ -56,7 +56,7 @@ def _solutions(
         small.one_body + interactions, states, point.wanted.spin is not None
     )
     vectors = vectors.reshape(-1, point.sector.dimension)
-    measured = measure_all(small, vectors, partial(likeliest_points, point.orbital_set.shells))
+    measured = measure_all(small, vectors, partial(likeliest_points, point.fock_darwin.shells))
     vectors *= fix_signs(measured.leading)[:, None]
     histories = np.dstack([energies, residuals])  # one product for each state, which gives its residual
     for index, levels in enumerate(zip(energies, residuals, spins, strict=True)):

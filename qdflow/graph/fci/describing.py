@@ -26,7 +26,10 @@ def describe(
 ) -> Outcome:
     measured, dimension, stored = solution.observables, point.sector.dimension, {}
     densities = at_requested_sz(point, measured.density_matrices)
-    arrays = {"history": solution.history * (point.frequency, 1), **measured._asdict()}
+    arrays = {
+        "history": solution.history * (point.frequency, 1) + (point.dot.electrons * point.offset, 0),
+        **measured._asdict(),
+    }
     arrays["density_matrices"] = densities
     states = [
         state_row(point.energy(energy), residual, spin) | {"mean_r2": mean_r_squared(point, up + down)}

@@ -28,7 +28,7 @@ def interaction_inputs(job: Job) -> tuple[Future, float, float]:
     point, elements = job.point, integrals(job)
     if is_cut_pair(point):
         size = 8 * element_count(point.orbital_set)
-        elements = job.shared("below-cut", elements.key, size, _below_cut, elements, point.orbital_set.shells)
+        elements = job.shared("below-cut", elements.key, size, _below_cut, elements, point.fock_darwin.shells)
     return elements, interaction_of(point)[1], point.coupling
 
 

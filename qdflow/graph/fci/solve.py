@@ -16,7 +16,7 @@ from qdflow.integrals.blocks import Integrals
 from qdflow.model.point import Point
 
 
-def solve(job: Job) -> Outcome:
+def solve_sector(job: Job) -> Outcome:
     if job.estimate.chunks:
         return solve_in_chunks(job, equals=[])[0][1]
     return job.call_until_done(job.estimate.solver, _iterate_here, job.assignment, job.estimate, *problem_inputs(job))

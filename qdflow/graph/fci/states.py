@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -26,7 +25,6 @@ from qdflow.graph.tasks.outcome import Ended, Outcome
 from qdflow.methods.fci_counts import states_found
 from qdflow.model.cut import is_cut_pair
 from qdflow.model.point import Point
-from qdflow.model.wavefunctions import fixed_point
 from qdflow.store.arrays import LARGEST_PACKED
 from qdflow.store.vectors import StoredVectors
 
@@ -93,8 +91,7 @@ class States:
         self._order = sorted(range(len(found)), key=lambda slot: found[slot].energy)
         if not self.estimate.shared:  # a family needs its vectors again
             self.vectors.each_slab("update", Slab.keep_only, real_slots(point.sector, self._order))
-        likeliest = partial(fixed_point, point.orbital_set.shells, None)
-        each = [measure(self.vectors, slot, point.sector, likeliest) for slot in self._order]
+        each = [measure(self.vectors, slot, point.sector, point.geometry.fixed_point) for slot in self._order]
         measured = Observables(*map(np.array, zip(*each, strict=True)))
         for slot, sign in zip(self._order, fix_signs(measured.leading), strict=True):
             if sign != 1:

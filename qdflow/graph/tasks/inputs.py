@@ -1,4 +1,4 @@
-"""The integrals as tasks, shared by every point with the same physical inputs."""
+"""A well's orbitals and the integrals as tasks, shared by every point with the same physical inputs."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,9 +10,16 @@ from qdflow.graph.tasks.job import Job
 from qdflow.integrals.blocks import Integrals, element_count
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.integrals.pairs import pairs_of
+from qdflow.integrals.wells.interaction import well_integrals
 from qdflow.model.oscillator import fock_darwin
+from qdflow.model.parameters import Dot
 from qdflow.model.point import Point
-from qdflow.store.inputs import read_input
+from qdflow.model.screening import Screening
+from qdflow.model.well import orbitals_or_reason, well_alone
+from qdflow.store.inputs import read_input, read_table
+from qdflow.wells.orbitals import WellOrbitals
+
+_ORBITAL_BYTES = 2e6
 
 
 def interaction_of(point: Point) -> tuple[tuple[Any, ...], float]:
@@ -22,17 +29,44 @@ def interaction_of(point: Point) -> tuple[tuple[Any, ...], float]:
     """
     basis = point.basis
     coupling, factor = (1.0, point.coupling) if basis.is_linear else (point.coupling, 1.0)
-    source = (basis.integrals,) if basis.integrals else (basis.interaction, coupling)
+    if point.well_orbitals:
+        return (point.well_orbitals.digest, point.dot.screening), factor
+    source = (basis.integrals,) if basis.integrals else (basis.interaction, coupling, point.screening)
     return (basis.shells, *source), factor
+
+
+def well_orbitals(job: Job) -> WellOrbitals | str:
+    """Or the reason why the well has not so many. All tasks of a point get the very same ones from the client."""
+    point, well = job.point, well_alone(job.point.dot)
+    if point.well_orbitals:
+        return point.well_orbitals
+    arguments = (well, point.basis.size)
+    future = job.shared("orbitals", arguments, _ORBITAL_BYTES, _find_orbitals, job.assignment.store, *arguments)
+    found: WellOrbitals | str = job.gather([future])[0]
+    return found
+
+
+def _find_orbitals(root: Path, well: Dot, count: int) -> WellOrbitals | str:
+    return orbitals_or_reason(well, count, read_table(root, well.well_digest) if well.well_digest else None)
 
 
 def integrals(job: Job, labels: Sequence[int] | None = None, worker: int = 0) -> Future:
     """The blocks of these labels, or all of them."""
-    identity, orbitals = interaction_of(job.point)[0], job.point.orbital_set
+    point, identity, orbitals = job.point, interaction_of(job.point)[0], job.point.orbital_set
     blocks = tuple(pairs_of(orbitals).block_labels if labels is None else labels)
-    source = (_from_store, job.assignment.store) if job.point.basis.integrals else (compute_integrals,)
-    size = 8 * element_count(orbitals, blocks)
-    return job.shared("integrals", (identity, blocks), size, *source, *identity, blocks, worker=worker)
+    call: tuple[Any, ...] = (_in_shells, *identity)
+    if point.well_orbitals:
+        call = (well_integrals, point.well_orbitals, point.dot.screening)
+    elif point.basis.integrals:
+        call = (_from_store, job.assignment.store, *identity)
+    size = (16 if orbitals.is_complex else 8) * element_count(orbitals, blocks)
+    return job.shared("integrals", (identity, blocks), size, *call, blocks, worker=worker)
+
+
+def _in_shells(
+    shells: int, interaction: str, coupling: float, screening: Screening, labels: Sequence[int]
+) -> Integrals:
+    return compute_integrals(shells, interaction, coupling, labels, screening)
 
 
 def _from_store(root: Path, shells: int, digest: str, labels: Sequence[int]) -> Integrals:

@@ -7,6 +7,7 @@ from math import log
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
 from distributed import get_worker
 from distributed.worker import thread_state
 
@@ -15,7 +16,7 @@ from qdflow.base.time_spent import TimeSpent
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.graph.tasks.time_account import TimeAccount, Timed
 from qdflow.model.point import Point
-from qdflow.store.checkpoints import Checkpoints
+from qdflow.store.checkpoints import Checkpoints, parity_key
 from qdflow.store.files import unique
 from qdflow.store.layout import ARRAYS
 from qdflow.store.vectors import StoredVectors
@@ -23,6 +24,8 @@ from qdflow.store.vectors import StoredVectors
 _SHORTEST_INTERVAL = 30.0
 _WORK_PER_WRITE = 25  # keeps checkpoints under 5% of the run
 _REPORT_INTERVAL = 0.2
+_SAME_ORBITALS = 1e-9
+_WORTH_KEEPING_SECONDS = 2.0
 _TASK_SECONDS = 600.0  # a task hands back at its first checkpoint after this long
 
 
@@ -45,7 +48,7 @@ class Assignment:
 
     @property
     def checkpoints(self) -> Checkpoints:
-        return Checkpoints(self.store, self.point.key)
+        return Checkpoints(self.store, parity_key(self.point.key, self.point.parity))
 
     def checkpoint_interval(self, write_seconds: float) -> float:
         chosen = self.checkpoint_every
@@ -157,6 +160,8 @@ def iterate(iteration: Iteration, assignment: Assignment, channel: Channel, in_t
     history = iteration.history
     last = (point.energy(history[-1][0]), history[-1][1]) if history else None
     if iteration.finished:
+        if point.has_own_orbitals and len(point.parities) > 1 and clock.seconds > _WORTH_KEEPING_SECONDS:
+            clock.checkpoint()  # the point has no result until its other parities are done too
         try:
             outcome = iteration.conclude()
             last = None  # a solver that gave up has no energy worth showing
@@ -210,7 +215,7 @@ class _Clock:
 
     def restore(self) -> None:
         def load(state: dict[str, Any], vectors: StoredVectors) -> None:
-            if self._iteration.restore(state["solver"], vectors):
+            if self._has_same_orbitals(state) and self._iteration.restore(state["solver"], vectors):
                 self._earlier_seconds, self._saved = state["seconds"], self._position
                 self._account.restore(state)
                 self._channel.send({"note": f"continuing from the checkpoint at iteration {self._saved[0]}"})
@@ -221,11 +226,21 @@ class _Clock:
         self._assignment.checkpoints.restore(load, lambda text: self._channel.send({"warning": text}))
         self._account.checkpoint_seconds += time.monotonic() - self.began
 
+    def _has_same_orbitals(self, state: dict[str, Any]) -> bool:
+        """Another machine or release may find a well's orbitals with other signs, or mix a level otherwise."""
+        then, now = state.get("well_orbitals", []), self._fingerprint.get("well_orbitals", [])
+        return len(then) == len(now) and np.allclose(then, now, rtol=0, atol=_SAME_ORBITALS)
+
+    @property
+    def _fingerprint(self) -> dict[str, list[float]]:
+        orbitals = self._assignment.point.well_orbitals
+        return {"well_orbitals": orbitals.fingerprint.tolist()} if orbitals else {}
+
     def checkpoint(self) -> bool:
         """Whether the present state is on disk. A failure to write costs safety, not the calculation."""
         position, started = self._position, time.monotonic()
         if position != self._saved:
-            state = {"solver": self._iteration.state(), "seconds": self.seconds}
+            state = {"solver": self._iteration.state(), "seconds": self.seconds, **self._fingerprint}
             state |= self._account.state(started - self.began)
             try:
                 self._assignment.checkpoints.save(state, self._iteration.write_vectors)

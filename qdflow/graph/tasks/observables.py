@@ -4,12 +4,11 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.model.point import Point
-from qdflow.model.wavefunctions import r_squared
 
 
 def mean_r_squared(point: Point, density: Floats) -> float:
     """<r^2> of one electron, in effective Bohr radii squared, from the spin-summed density matrix."""
-    return float(np.vdot(r_squared(point.orbital_set.shells), density) / point.frequency / point.dot.electrons)
+    return float(np.sum(point.geometry.r_squared * density).real / point.dot.electrons)
 
 
 def at_requested_sz(point: Point, matrices: Floats) -> Floats:

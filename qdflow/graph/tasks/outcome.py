@@ -13,7 +13,7 @@ from qdflow.base.time_spent import TIME_ARRAY, TimeSpent
 class Outcome:
     """Energies are eigenvalues of the full H. Only a converged outcome has `states`."""
 
-    status: str  # converged, unconverged, failed; or paused, for a task whose time is up
+    status: str  # converged, unconverged, failed, skipped; or paused, for a task whose time is up
     iterations: int = 0
     seconds: float = 0.0
     dimension: int | None = None

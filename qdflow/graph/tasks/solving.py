@@ -12,13 +12,15 @@ from pkgutil import resolve_name
 from typing import Any
 
 from qdflow.base.resources import Estimate
+from qdflow.graph.tasks.inputs import well_orbitals
 from qdflow.graph.tasks.iteration import Assignment, Interrupted, TaskChannel, check_not_cancelled
 from qdflow.graph.tasks.job import Job, SharedInputs
-from qdflow.graph.tasks.outcome import Ended, outcome_of
+from qdflow.graph.tasks.outcome import Ended, Outcome, outcome_of
 from qdflow.methods.family import Family, Work
 from qdflow.methods.table import METHODS
 from qdflow.model.basis_measures import with_basis_measures
 from qdflow.model.point import Point
+from qdflow.model.verdicts import BETWEEN_MESSAGES
 
 HAND_BACK_SECONDS = 0.5  # a task of many points returns those that have ended after about this long
 
@@ -37,13 +39,31 @@ def solve(job: Job, work: Work) -> Iterator[Ended]:
         return
     point, estimate = work
     try:
-        outcome = _function(METHODS[point.method].solve)(job.on(point, estimate))
+        outcome = _solve_point(job.on(point, estimate))
         ended = _with_measures({point.key: point}, [(point.key, outcome)])
     except Interrupted:
         raise
     except Exception as error:
         ended = [(point.key, outcome_of(error))]
     yield ended
+
+
+def _solve_point(job: Job) -> Outcome:
+    """A well's orbitals come first. Only they tell for sure whether the point exists, and its result keeps them."""
+    method = METHODS[job.point.method]
+    if not job.point.has_own_orbitals:
+        outcome: Outcome = _function(method.solve)(job)
+        return outcome
+    if isinstance(orbitals := well_orbitals(job), str):
+        return Outcome("failed", message=orbitals)
+    point = replace(job.point, attached_orbitals=orbitals)
+    if reason := method.obstacle(point):
+        return Outcome("skipped", message=reason)
+    outcome = _function(method.solve)(job.on(point))
+    if outcome.status != "converged":
+        return outcome
+    message = BETWEEN_MESSAGES.join(filter(None, [outcome.message, *orbitals.cautions]))
+    return replace(outcome, message=message, small_arrays=outcome.small_arrays | orbitals.as_arrays())
 
 
 def solve_in_batches(job: Job, name: str, works: Sequence[Work]) -> Iterator[Ended]:

@@ -7,21 +7,29 @@ import numpy as np
 from qdflow.base.arrays import Floats
 from qdflow.integrals.blocks import Integrals, PairBlock
 from qdflow.integrals.oscillator.brackets import mode_rotation
-from qdflow.integrals.oscillator.relative import bare_relative, effective_relative
+from qdflow.integrals.oscillator.relative import bare_relative, effective_relative, screened_relative
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.oscillator import fock_darwin
+from qdflow.model.screening import COULOMB, Screening
 
 
 def compute_integrals(
-    shells: int, interaction: str = "bare", coupling: float = 1.0, pair_ms: Iterable[int] | None = None
+    shells: int,
+    interaction: str = "bare",
+    coupling: float = 1.0,
+    pair_ms: Iterable[int] | None = None,
+    screening: Screening = COULOMB,
 ) -> Integrals:
-    """The blocks of `pair_ms` (all by default) at coupling = strength / sqrt(Omega)."""
-    table = _relative_table(shells, interaction, coupling)
+    """The blocks of `pair_ms` (all by default) at coupling = strength / sqrt(Omega).
+
+    Only the bare interaction can have a `screening`, whose lengths are in those of the oscillator.
+    """
+    table = _relative_table(shells, interaction, coupling, screening)
     wanted = pairs_of(fock_darwin(shells)).block_labels if pair_ms is None else pair_ms
     return Integrals(fock_darwin(shells), {pair_m: _pair_block(shells, pair_m, table) for pair_m in map(int, wanted)})
 
 
-def _relative_table(shells: int, interaction: str, coupling: float) -> Floats:
+def _relative_table(shells: int, interaction: str, coupling: float, screening: Screening) -> Floats:
     """v[centre-of-mass shell, |m|, n, n'] in the phase of ladder operators.
 
     The effective interactions keep d = floor((K - Nc - |m|) / 2) + 1 relative states, where K = 2 (shells - 1), or
@@ -30,10 +38,13 @@ def _relative_table(shells: int, interaction: str, coupling: float) -> Floats:
     top = 2 * (shells - 1)  # the most quanta that a pair can have
     cut = shells - 1 if interaction == "effective-cut" else top
     table = np.zeros((top + 1, top + 1, shells, shells))
+    screened = screened_relative(shells, screening) if screening else None
     for m in range(cut + 1 if coupling else 0):
         size = (cut - m) // 2 + 1
         if interaction == "bare":
-            table[:, m, :size, :size] = coupling * bare_relative(m, size)
+            table[:, m, :size, :size] = coupling * (
+                bare_relative(m, size) if screened is None else screened[m, :size, :size]
+            )
             continue
         by_size = effective_relative(m, size, coupling)
         for centre_shell in range(cut - m + 1):

@@ -1,0 +1,83 @@
+"""Two electrons in a well's own orbitals, as one task."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from qdflow.base.arrays import Floats
+from qdflow.fci.small.pair import PairState, measure_pair, pair_states
+from qdflow.fci.solution import Observables, Solution, fix_signs
+from qdflow.graph.fci.describing import describe
+from qdflow.graph.tasks.iteration import Assignment
+from qdflow.graph.tasks.outcome import Outcome
+from qdflow.integrals.blocks import Integrals
+from qdflow.model.point import Point
+
+_SHARES = (0.5, 0.75)  # of the orbitals, in the smaller bases
+_LEEWAY = 0.08
+
+
+def solve_pair(assignment: Assignment, integrals: Integrals, scale: float) -> dict[int, Outcome]:
+    """By parity. Each also has `exchange_series`: the lowest singlet and triplet in this basis and in smaller ones.
+
+    Its rows are the number of orbitals and the two energies, without the Zeeman term.
+    """
+    started, point = time.monotonic(), assignment.point
+    parities = [own for own in point.parities if integrals.holds(own.sector.label)]
+
+    def states_within(size: int, count: int) -> list[list[PairState]]:
+        return [
+            sorted(
+                (
+                    state
+                    for spin in (0, 1)
+                    for state in pair_states(integrals, scale, own.sector.label, spin, count, size)
+                ),
+                key=lambda state: state.energy,
+            )
+            for own in parities
+        ]
+
+    found = {size: states_within(size, 1) for size in _smaller_sizes(point.orbital_set.energies)}
+    found[point.basis.size] = states_within(point.basis.size, point.wanted.states)
+    series = np.array([[size, *_lowest_of_each_spin(point, states)] for size, states in found.items()])
+
+    spins = [spin for spin in (0, 1) if spin >= abs(point.wanted.sz) and point.wanted.spin in (None, spin)]
+    wanted = [[state for state in states if state.spin in spins] for states in found[point.basis.size]]
+    highest = sorted(state.energy for states in wanted for state in states)[: point.wanted.states][-1]
+    outcomes = {}
+    for own, states in zip(parities, wanted, strict=True):
+        if low_enough := [state for state in states if state.energy <= highest][: point.wanted.states]:
+            outcome = _outcome(assignment, own, low_enough)
+            if outcome.status != "converged":
+                return {own.parity: outcome}
+            outcomes[own.parity] = replace(outcome, small_arrays=outcome.small_arrays | {"exchange_series": series})
+    each = (time.monotonic() - started) / len(outcomes)
+    return {parity: replace(outcome, seconds=each) for parity, outcome in outcomes.items()}
+
+
+def _smaller_sizes(energies: Floats) -> list[int]:
+    """Each ends at the widest gap near its share, so as not to cut through a level."""
+    sizes, gaps = np.arange(1, len(energies)), np.diff(energies)
+    near = [np.abs(sizes - share * len(energies)) <= max(_LEEWAY * len(energies), 1) for share in _SHARES]
+    return sorted({int(sizes[own][gaps[own].round(6).argmax()]) for own in near if own.any()})
+
+
+def _lowest_of_each_spin(point: Point, by_parity: list[list[PairState]]) -> list[float]:
+    lowest = (min((s.energy for own in by_parity for s in own if s.spin == spin), default=np.nan) for spin in (0, 1))
+    return [point.energy(energy) + point.dot.zeeman * point.wanted.sz for energy in lowest]
+
+
+def _outcome(assignment: Assignment, point: Point, states: list[PairState]) -> Outcome:
+    energies, spins, residuals = np.array([state[:3] for state in states]).T
+    if residuals.max() > point.effort.tolerance:
+        message = f"rounding leaves a residual of {residuals.max():.0e}; loosen the tolerance"
+        return Outcome("unconverged", last=(point.energy(energies[0]), residuals.max()), message=message)
+    vectors, each = zip(
+        *(measure_pair(point.sector, own.matrix, point.geometry.fixed_point) for own in states), strict=True
+    )
+    measured = Observables(*map(np.array, zip(*each, strict=True)))
+    signed = [sign * vector for sign, vector in zip(fix_signs(measured.leading), vectors, strict=True)]
+    solution = Solution(energies, residuals, spins, measured, np.column_stack([energies, residuals]))
+    return describe(assignment, point, solution, signed, iterations=len(states))

@@ -1,0 +1,1 @@
+"""The interaction between the orbitals of any well."""

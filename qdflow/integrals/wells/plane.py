@@ -1,0 +1,117 @@
+"""The interaction in a well that is not circular, on an even grid.
+
+A density with no wavenumber above K = pi / spacing feels only that part of the interaction, which has no singularity:
+
+    W(d) = integral_0^K v(k) J_0(k d) k dk / (2 pi),    (f|g) = spacing^4 sum_ij f_i W(|r_i - r_j|) g_j
+
+That converges exponentially for any v(k). The sum over j is a convolution, and that over i a product of matrices.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import fft
+from scipy.special import j0
+
+from qdflow.base.arrays import Floats, Ints
+from qdflow.integrals.momenta import momentum_rule
+from qdflow.integrals.wells.assembly import Elements, Interactions, pair_numbers
+from qdflow.model.screening import Screening
+from qdflow.wells.box_hamiltonian import real_direction
+from qdflow.wells.orbitals import PlaneOrbitals
+
+# An integral is of second order in what a density has beyond K, and of first order in the charge beyond the grid.
+_NEGLIGIBLE_WAVE = 1e-5
+_NEGLIGIBLE_CHARGE = 1e-10
+_ELEMENTS_AT_ONCE = 2**18
+
+
+def plane_elements(orbitals: PlaneOrbitals, screening: Screening, factor: float) -> Elements:
+    """In a field conj(phi_p) phi_r = A + i B, where A is symmetric in p and r, and B antisymmetric."""
+    (u, v), size, in_field = _grid(orbitals), len(orbitals), bool(orbitals.omega_c)
+    values, spacing = orbitals.on(u, v), float(u[1] - u[0])
+    first, second = (np.tile(own, 1 + in_field) for own in np.triu_indices(size))
+    is_imaginary = np.arange(len(first)) >= size * (size + 1) // 2
+    # A mirror's two halves add the same to a sum.
+    half: Any = (..., *(slice(len(axis) // 2 * own, None) for axis, own in zip((u, v), orbitals.mirrors, strict=True)))
+    convolution = _Convolution((len(u), len(v)), spacing, screening, factor * 2 ** sum(orbitals.mirrors))
+
+    def matrix_of(functions: Ints) -> Floats:
+        densities, potentials = np.empty((2, len(functions), *values[0][half].shape))
+        for start in range(0, len(functions), step := 1 + _ELEMENTS_AT_ONCE // (4 * values[0].size)):
+            own, rows = functions[start : start + step], slice(start, start + step)
+            products = values[first[own]].conj() * values[second[own]]
+            if in_field:
+                products = np.where(is_imaginary[own, None, None], products.imag, products.real)
+            densities[rows], potentials[rows] = products[half], convolution.of(products)[half]
+        return _symmetric_product(densities.reshape(len(functions), -1), potentials.reshape(len(functions), -1))
+
+    is_real = not in_field or real_direction(orbitals.box, orbitals.mirrors) is not None
+    classes = 2 * (orbitals.labels[first] ^ orbitals.labels[second]) + (is_imaginary & is_real)
+    interactions, a = Interactions(classes, matrix_of), pair_numbers(size)
+    both_real = interactions.between(a, a)
+    if not in_field:
+        return both_real
+    b, sign = a + a.max() + 1, np.sign(np.arange(size) - np.arange(size)[:, None])
+    both_imaginary, left_imaginary, right_imaginary = (interactions.between(*own) for own in ((b, b), (b, a), (a, b)))
+
+    def elements(*indices: Ints) -> Any:
+        p, q, r, s = indices
+        left, right = sign[p, r], sign[q, s]
+        real = both_real(*indices) - left * right * both_imaginary(*indices)
+        return real if is_real else real + 1j * (left * left_imaginary(*indices) + right * right_imaginary(*indices))
+
+    return elements
+
+
+def _grid(orbitals: PlaneOrbitals) -> tuple[Floats, Floats]:
+    """The coarsest and smallest that holds the density of each orbital, and so their products too."""
+    box = orbitals.box
+    axes = box.axes(2 * orbitals.sines)
+    densities = np.abs(orbitals.on(*axes)) ** 2
+    densities /= densities.sum(axis=(1, 2), keepdims=True)
+    waves = np.abs(fft.dctn(densities, axes=(1, 2))).max(axis=0) / 4
+    k_u, k_v = (np.pi * np.arange(len(axis)) / (2 * half) for axis, half in zip(axes, box.half_widths, strict=True))
+    spacing = np.pi / (np.hypot(k_u[:, None], k_v)[waves > _NEGLIGIBLE_WAVE].max() + max(k_u[1], k_v[1]))
+    grid = []
+    for direction, axis in enumerate(axes):
+        charges = densities.sum(axis=2 - direction).max(axis=0)
+        low, high = axis[
+            (np.cumsum(charges) > _NEGLIGIBLE_CHARGE) & (np.cumsum(charges[::-1])[::-1] > _NEGLIGIBLE_CHARGE)
+        ][[0, -1]]
+        middle = 0.0 if orbitals.mirrors[direction] else (low + high) / 2
+        cells = int(np.ceil((high - middle) / spacing + 0.5))
+        grid.append(middle + spacing * (np.arange(-cells, cells) + 0.5))
+    return grid[0], grid[1]
+
+
+class _Convolution:
+    """With zeros around the grid, so that no density feels a periodic image."""
+
+    def __init__(self, shape: tuple[int, int], spacing: float, screening: Screening, factor: float) -> None:
+        self._shape, self._padded = shape, [fft.next_fast_len(2 * own - 1, real=True) for own in shape]
+        rows, columns = (
+            np.minimum(np.minimum(np.arange(padded), padded - np.arange(padded)), own - 1)
+            for own, padded in zip(shape, self._padded, strict=True)
+        )
+        squares, places = np.unique(rows[:, None] ** 2 + columns**2, return_inverse=True)
+        distances = spacing * np.sqrt(squares)
+        k, weights = momentum_rule(np.pi / spacing, distances[-1], screening)
+        pieces = np.array_split(distances, 1 + len(distances) * len(k) // _ELEMENTS_AT_ONCE)
+        kernel = np.concatenate([j0(np.outer(piece, k)) @ weights for piece in pieces])
+        self._spectrum = fft.rfft2(kernel[places].reshape(self._padded)).real * factor * spacing**4
+
+    def of(self, densities: Floats) -> Floats:
+        """[density, u, v]. Rows that are all zero, or that nobody needs, are not transformed."""
+        waves = fft.fft(fft.rfft(densities, self._padded[1]), self._padded[0], axis=1)
+        waves *= self._spectrum
+        rows = fft.ifft(waves, axis=1, overwrite_x=True)[:, : self._shape[0]]
+        return np.asarray(fft.irfft(rows, self._padded[1])[..., : self._shape[1]])
+
+
+def _symmetric_product(left: Floats, right: Floats) -> Floats:
+    """left right^T, of which only one triangle is computed."""
+    product, step = np.empty((len(left), len(left))), max(128, len(left) // 8)
+    for start in range(0, len(left), step):
+        product[start : start + step, start:] = left[start : start + step] @ right[start:].T
+    return np.triu(product) + np.triu(product, 1).T
