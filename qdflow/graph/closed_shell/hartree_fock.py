@@ -76,5 +76,5 @@ def describe(point: Point, solution: HartreeFock) -> Outcome:
 
 def orbital_arrays(point: Point, solution: HartreeFock) -> dict[str, Floats]:
     """Orbital energies include the field's orbital term -omega_c m / 2, and leave out the Zeeman term."""
-    energies = point.frequency * solution.orbital_energies - point.dot.omega_c * point.orbital_set.m / 2
+    energies = point.orbital_energies(solution.orbital_energies)
     return {"coefficients": solution.coefficients, "orbital_energies": energies}
