@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from qdflow.base.kinds import Choice
+from qdflow.base.limits import MOST_WELL_ORBITALS
 from qdflow.base.parameter import Parameter
 from qdflow.base.resources import Estimate, Resources
 from qdflow.methods import closed_shell_estimate as costs
@@ -26,7 +27,9 @@ def _closed_m(point: Point) -> int:
 def _at_closed_m(point: Point) -> Point:
     """A field gives the closed shell of a ring an M that nobody could guess. The default of 0 stands for it."""
     dot = point.dot
-    if point.wanted.M or not (dot.omega_c and dot.is_circular and point.has_own_orbitals) or point.well_obstacle:
+    if point.wanted.M or not (dot.omega_c and dot.is_circular and point.has_own_orbitals):
+        return point
+    if point.basis.size > MOST_WELL_ORBITALS or point.well_obstacle:
         return point
     return point.changed(M=_closed_m(point)) if point.orbital_set.closes_shell(dot.electrons) else point
 

@@ -10,7 +10,7 @@ from qdflow.hf.diis import diis_depth
 from qdflow.hf.label_blocks import has_m, label_blocks
 from qdflow.integrals.blocks import element_count
 from qdflow.integrals.pairs import pairs_of
-from qdflow.methods.integral_cost import integral_seconds
+from qdflow.methods.integral_cost import integral_bytes, integral_seconds
 from qdflow.model.orbital_set import OrbitalSet
 from qdflow.model.point import Point
 
@@ -170,13 +170,13 @@ def triples_cost(point: Point) -> Cost:
 def closed_shell_estimate(point: Point, resources: Resources, spread: bool, stages: Iterable[Stage]) -> Estimate:
     cost = Cost(*map(sum, zip(*(stage(point) for stage in stages), strict=True)))
     orbitals = point.orbital_set
-    groups, integral_bytes = len(block_groups(orbitals)), element_bytes(orbitals) * element_count(orbitals)
-    fits_on_one = integral_bytes + cost.memory <= resources.memory - IDLE_BYTES
+    groups, blocks = len(block_groups(orbitals)), element_bytes(orbitals) * element_count(orbitals)
+    fits_on_one = blocks + cost.memory <= resources.memory - IDLE_BYTES
     threads = min(groups, resources.threads)
     workers = min(groups, resources.workers) if spread or not fits_on_one else 1
     return Estimate(
         seconds=cost.serial_seconds + cost.parallel_seconds / min(threads * workers, groups),
-        memory=int(integral_bytes / workers + cost.memory),
+        memory=max(int(blocks / workers + cost.memory), integral_bytes(point) if point.has_own_orbitals else 0),
         disk=int(cost.disk),
         checkpoint=int(cost.checkpoint),
         threads=threads,

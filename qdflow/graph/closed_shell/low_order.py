@@ -14,8 +14,8 @@ from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Outcome, fewer_states, state_row
 from qdflow.hf.solution import HartreeFock
 from qdflow.model.cut import CUT
-from qdflow.model.oscillator import fock_darwin
 from qdflow.model.point import Point
+from qdflow.model.verdicts import BETWEEN_MESSAGES
 
 Evaluation = Callable[[Point, Hamiltonian], Outcome]
 
@@ -43,7 +43,7 @@ def _with_orbitals(
 ) -> Outcome:
     outcome, arrays = evaluate(point, hamiltonian), orbital_arrays(point, solution) if solution else {}
     messages = filter(None, [outcome.message, single_reference_warning(point, hamiltonian.triplet_gap)])
-    return replace(outcome, message="; ".join(messages) or None, small_arrays=arrays)
+    return replace(outcome, message=BETWEEN_MESSAGES.join(messages) or None, small_arrays=arrays)
 
 
 def _reference(point: Point, hamiltonian: Hamiltonian) -> Outcome:
@@ -66,7 +66,7 @@ def _cis(point: Point, hamiltonian: Hamiltonian) -> Outcome:
 def _cis_row(point: Point, level: Level) -> dict[str, Any]:
     row = state_row(point.energy(level.energy), total_spin=level.total_spin)
     if point.basis.interaction == CUT:  # an excited electron's highest partner is in the last filled shell
-        orbitals = fock_darwin(point.basis.shells)
+        orbitals = point.fock_darwin
         last_filled = orbitals.shell[point.dot.electrons // 2 - 1]
         row["weight_above_cut"] = float(level.excited_to[orbitals.shell + last_filled >= orbitals.shells].sum())
     return row
