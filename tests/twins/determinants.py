@@ -8,7 +8,7 @@ import numpy as np
 
 def four_index(integrals):
     """<pq|v|rs> as a plain array."""
-    v = np.zeros((len(integrals.orbitals),) * 4)
+    v = np.zeros((len(integrals.orbitals),) * 4, dtype=complex if integrals.orbitals.is_complex else float)
     for label in integrals.pairs.labels.tolist():
         (p, q), matrix = integrals.ordered_block(label)
         v[p[:, None], q[:, None], p, q] = matrix
