@@ -34,8 +34,8 @@ def find_orbitals(
         raise WellError(f"the well confines {confined} orbitals below its rim, and not {count}; {remedy}")
     if trial.error > _USELESS_ERROR * found.unit:
         raise WellError(
-            "the well's orbitals do not converge on the finest grid; smooth any step or spike in the potential, or "
-            "use fewer orbitals or a weaker field"
+            "the well's orbitals do not converge on the finest grid; use fewer orbitals, or smooth any step or spike: "
+            "(r/3)^40 can stand for a hard wall"
         )
     cautions = [
         *_doubts(request, trial),

@@ -11,7 +11,7 @@ from qdflow.wells.potential import Frame
 _POINTS = 96  # along each side of a window
 _MOST_ZOOMS = 30
 _SETTLED = 0.7  # a window that shrinks to no less than this is fine enough
-_BELOW_RIM = 0.98  # of the depth
+_BELOW_RIM = 0.98  # of the depth: how far a well is filled that has too few states
 
 
 class Box(NamedTuple):
@@ -74,7 +74,7 @@ def _filled(
     rising, areas = values.ravel()[order], cell_areas(*axes).ravel()[order]
     bottom, covered = float(rising[0]), np.cumsum(areas)
     height = ((2 * np.pi * states + np.cumsum((rising - bottom) * areas)) / covered).min()
-    level = bottom + float(min(height, _BELOW_RIM * (rim - bottom)))
+    level = bottom + float(height if height < rim - bottom else _BELOW_RIM * (rim - bottom))
     shore = float(rising[abs(omega_c) * covered >= 2 * np.pi * states].min(initial=level))
 
     # A coarse grid misses the bottom of a narrow dip by up to the rise to the next cells.

@@ -9,6 +9,7 @@ from qdflow.wells.box_hamiltonian import BoxHamiltonian
 from qdflow.wells.mirrors import own_frame
 from qdflow.wells.orbitals import PlaneOrbitals
 from qdflow.wells.outline import Box, outline_of, with_tails
+from qdflow.wells.potential import WellError
 from qdflow.wells.selection import States, lowest_states
 from qdflow.wells.trial import MOST_ROUNDS, Request, Trial, standard_mixture, unit_of
 
@@ -45,6 +46,11 @@ class _Errors(NamedTuple):
 
 def solve_plane(request: Request) -> Trial:
     mesh, mirrors = _first_mesh(request)
+    if (mesh.wavenumbers * mesh.box.half_widths > np.pi * _MOST_SINES).any():
+        raise WellError(
+            "the orbitals would reach too far for the finest grid, as in a lattice or a very strong field; confine "
+            "them more tightly"
+        )
     for attempt in range(MOST_ROUNDS):
         tolerance, heights = request.tolerance(attempt), request.heights(mesh.box.frame, *mesh.box.axes(mesh.points))
         hamiltonian = BoxHamiltonian(mesh.box, heights, mesh.sines, mirrors, request.omega_c)
@@ -54,7 +60,7 @@ def solve_plane(request: Request) -> Trial:
         errors = _errors(request, mesh, orbitals.lowest(request.count), heights)
         finer = _refined(mesh, mirrors, errors, max(tolerance, 10 * states.error))
         is_same = finer.box == mesh.box and (finer.points == mesh.points).all() and (finer.sines == mesh.sines).all()
-        if is_same or not request.is_confined(orbitals.energies[request.count - 1]):
+        if is_same or states.is_exhausted or not request.is_confined(orbitals.energies[request.count - 1]):
             break
         mesh = finer
     box = orbitals.box

@@ -18,6 +18,7 @@ class States(NamedTuple):
     labels: Ints
     coefficients: Any  # [state, a, b]
     error: float  # the largest of an energy, for lack of further products
+    is_exhausted: bool  # whether there was no room for enough of them
 
 
 def lowest_states(hamiltonian: BoxHamiltonian, count: int, spare: int, depth: float, tolerance: float) -> States:
@@ -38,7 +39,7 @@ def lowest_states(hamiltonian: BoxHamiltonian, count: int, spare: int, depth: fl
         error, size = float(gains.sum(axis=(1, 2)).max()), int(selected.sum())
         allowed = tolerance * max(1.0, size / room * _MOST_PRODUCTS / _CHEAP_PRODUCTS) ** 6
         if error <= allowed or size >= room:
-            return States(energies, own_labels, coefficients, error)
+            return States(energies, own_labels, coefficients, error, error > allowed)
         order = np.argsort(gains.max(axis=0), axis=None)[::-1]
         left = np.cumsum(gains.reshape(len(gains), -1)[:, order[::-1]], axis=1).max(axis=0)[::-1]
         more = np.clip((left > allowed / 10).sum(), size // 8, min(2 * size, room - size))
