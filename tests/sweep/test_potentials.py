@@ -194,3 +194,20 @@ def test_only_other_integrals_than_coulombs_are_warned_of_when_they_are_scaled(c
     for scaled in ({"omega": [1, 0.5]}, {"omega_c": 1}):
         with pytest.warns(QdflowWarning, match=r"other.dat differ from Coulomb's .* right only for 1 / r"):
             read_request(None, point | {"integrals": "other.dat", **scaled})
+
+
+def test_a_run_outlives_its_file_and_a_changed_file_is_a_new_point(run, command):
+    given = {"electrons": 1, "basis_size": 3, "well_unit": "atomic", "store": "s.zarr"}
+    (first,) = run(well="device/gate_2.csv", **given)
+    assert first["energy"] == pytest.approx(3, abs=1e-7)
+    Path("device/gate_2.csv").rename("moved.csv")
+    (moved,) = run(well="moved.csv", **given)
+    assert moved == first | {"well": "moved.csv"}
+    Path("device/gate_10.csv").replace("moved.csv")
+    run(well="moved.csv", **given)
+
+    def energies(*flags):
+        return [row["energy"] for row in json.loads(command("results s.zarr --json", *flags)[1])]
+
+    assert sorted(energies()) == pytest.approx([3, 11], abs=1e-7)
+    assert energies("--well", "moved.csv") == pytest.approx([11], abs=1e-7)
