@@ -8,14 +8,15 @@ from functools import cached_property
 import pytest
 
 import qdflow
+from qdflow.model.well_basis import WellBasis
 
 BASIS = type(qdflow.basis(shells=1))
 
 
 def _public():
     found = {name: getattr(qdflow, name) for name in qdflow.__all__ if name != "__version__"}
-    found[BASIS.__name__] = BASIS
-    for kind in (qdflow.Results, qdflow.PointResult, BASIS):
+    found |= {kind.__name__: kind for kind in (BASIS, WellBasis)}
+    for kind in (qdflow.Results, qdflow.PointResult, BASIS, WellBasis):
         for name, member in inspect.getmembers(kind):
             function = member.func if isinstance(member, cached_property) else getattr(member, "fget", member)
             if inspect.isroutine(function) and name[0] != "_" and "Not public" not in (function.__doc__ or ""):

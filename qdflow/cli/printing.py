@@ -9,10 +9,9 @@ import click
 
 from qdflow import api
 from qdflow.base.resources import IDLE_BYTES, Resources, format_bytes, format_core_hours, format_seconds
-from qdflow.methods.vocabulary import parameters_of_point
 from qdflow.model.point import Point
 from qdflow.report import formats, tables
-from qdflow.report.rows import Row, parameters_of
+from qdflow.report.rows import Row, parameters_of, row_parameters
 from qdflow.report.table_layout import Table, wrap
 from qdflow.sweep.plan import Planned, load, total_seconds
 
@@ -80,7 +79,7 @@ def _plan_row(entry: Planned, resources: Resources) -> Row:
     if estimate and estimate.ample_memory:
         message = "it is slowed by lack of memory"
     return {
-        **parameters_of_point(entry.point),
+        **row_parameters(entry.point.as_json()),
         "dimension": entry.dimension,
         "memory": estimate and estimate.memory + IDLE_BYTES,
         "disk": estimate and estimate.disk,

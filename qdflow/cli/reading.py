@@ -13,7 +13,8 @@ from qdflow.cli import flags
 @flags.filters
 @click.option("--ground", is_flag=True, help="Each dot's lowest state over M, sz and spin.")
 @click.option("--addition", is_flag=True, help="Chemical potentials and addition energies.")
-@click.option("--extrapolate", is_flag=True, help="The limit of many shells, with its uncertainty.")
+@click.option("--exchange", is_flag=True, help="For two electrons, the lowest triplet less the lowest singlet.")
+@click.option("--extrapolate", is_flag=True, help="The limit of a complete basis, with its uncertainty.")
 @click.option("--determinants", is_flag=True, help="The leading determinants of each FCI state.")
 @click.option("--orbital-energies", is_flag=True, help="The Hartree-Fock orbitals, from the lowest up.")
 @click.option("--history", is_flag=True, help="Each iteration, for Hartree-Fock with the change in orbital energies.")
@@ -39,6 +40,8 @@ def results(store: str, as_json: bool, as_csv: bool, zarr_path: Path | None, **g
         raise click.UsageError(f"give only one of {' and '.join(outputs)}.")
     selected = _selected(store, given)
     rows = views.VIEWS[chosen[0]].rows(selected) if chosen else selected.rows
+    if chosen and not rows and (needs := views.VIEWS[chosen[0]].needs):
+        click.echo(f"There is nothing to show: {needs}.", err=True)
     if zarr_path:
         from qdflow.report.plain_zarr import write_plain_zarr  # zarr is slow to import, and a table needs none
 

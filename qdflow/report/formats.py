@@ -4,23 +4,36 @@ import csv
 import io
 import json
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
+from qdflow.base.time_spent import ACTIVITIES
 from qdflow.methods.vocabulary import PARAMETER_NAMES
 from qdflow.report.rows import Row
 from qdflow.report.tables import printable
 
+# Programs may read rows by position, so what the first release did not have comes after all that it had.
+_LATER = {
+    *PARAMETER_NAMES[PARAMETER_NAMES.index("solver") + 1 :],
+    *("outer_shell_occupation", "weight_above_cut", "bytes_moved", *(f"seconds_{each}" for each in ACTIVITIES)),
+}
+
+
+@cache
+def _released_first(names: tuple[str, ...]) -> list[str]:
+    return sorted(names, key=_LATER.__contains__)
+
 
 def as_json(rows: Sequence[Row]) -> str:
-    return "[" + ",\n ".join(json.dumps(row) for row in rows) + "]"
+    in_order = ({name: row[name] for name in _released_first(tuple(row))} for row in rows)
+    return "[" + ",\n ".join(map(json.dumps, in_order)) + "]"
 
 
 def column_names(rows: Sequence[Row]) -> list[str]:
-    """The same columns for every store, then whatever else the rows have."""
+    """The same columns for every store, and whatever else the rows have."""
     fixed = ("state", "energy", "residual", "iterations", "dimension", "total_spin", "seconds", "status")
-    return list(
-        dict.fromkeys([*PARAMETER_NAMES, *fixed, "last_energy", "message", *(name for row in rows for name in row)])
-    )
+    names = [*PARAMETER_NAMES, *fixed, "last_energy", "message", *(name for row in rows for name in row)]
+    return list(_released_first(tuple(dict.fromkeys(names))))
 
 
 def as_csv(rows: Sequence[Row]) -> str:

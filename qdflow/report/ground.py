@@ -25,20 +25,20 @@ def _ground_state(group: list[Row]) -> Row:
         unknown = {"status": waiting[0]["status"], "sectors": search.description(), "message": message}
         return {**parameters_of(group[0]), **blank, **unknown}
     by_preference = sorted(group, key=lambda row: row["total_spin"] != abs(row["sz"]))
-    candidates = [_aligned_with_field(row) for row in by_preference]
+    candidates = [_aligned_with_field(row, search.has_mirror_images) for row in by_preference]
     margin = _DEGENERATE * max(1, abs(candidates[0]["energy"]))
     energy = min(row["energy"] for row in candidates)
     level = [row for row in candidates if row["energy"] <= energy + margin]
-    lowest = min(level, key=lambda row: (abs(row["sz"]), abs(row["M"]), -row["M"], -row["sz"]))
-    return with_messages(lowest | {"sectors": search.description()}, *search.doubts(lowest["M"], energy - margin))
+    lowest = min(level, key=lambda row: (abs(row["sz"]), abs(row["M"] or 0), -(row["M"] or 0), -row["sz"]))
+    return with_messages(lowest | {"sectors": search.description()}, *search.doubts(lowest["M"] or 0, energy - margin))
 
 
-def _aligned_with_field(row: Row) -> Row:
+def _aligned_with_field(row: Row, has_mirror_images: bool) -> Row:
     """The lowest of the states with +-M and with any sz of the measured spin, which differ in the field terms only:
 
     E = E_0 - omega_c M / 2 - zeeman sz.
     """
-    total_m = -row["M"] if row["M"] * row["omega_c"] < 0 else row["M"]
+    total_m = -row["M"] if has_mirror_images and (row["M"] or 0) * row["omega_c"] < 0 else row["M"]
     sz = copysign(row["total_spin"], row["zeeman"]) + 0.0 if row["zeeman"] else row["sz"]
-    gain = row["omega_c"] * (total_m - row["M"]) / 2 + row["zeeman"] * (sz - row["sz"])
+    gain = (row["omega_c"] * total_m if total_m != row["M"] else 0.0) + row["zeeman"] * (sz - row["sz"])
     return with_mev({**row, "M": total_m, "sz": sz, "energy": row["energy"] - gain}, "energy")

@@ -4,18 +4,27 @@ from collections.abc import Sequence
 from typing import Any
 
 from qdflow.model.oscillator import fock_darwin, orbital_count
+from qdflow.model.point import Point
 
 _FEWEST_SHELLS = 3
 
 
-def describe_determinant(shells: int, coefficient: float, up: Sequence[int], down: Sequence[int]) -> dict[str, Any]:
-    orbitals = fock_darwin(shells)
+def orbital_names(point: Point) -> list[tuple[int, ...]]:
+    """(n, m) in the shells of a circular parabola, and otherwise the orbital's number alone."""
+    if point.has_own_orbitals:
+        return [(orbital,) for orbital in range(point.basis.size)]
+    return list(zip(point.fock_darwin.n.tolist(), point.fock_darwin.m.tolist(), strict=True))
+
+
+def describe_determinant(point: Point, coefficient: complex, up: Sequence[int], down: Sequence[int]) -> dict[str, Any]:
+    names = orbital_names(point)
     electrons = sorted([(orbital, -0.5) for orbital in down] + [(orbital, 0.5) for orbital in up])
+    by_number = " ".join(f"{orbital}{'+' if spin > 0 else '-'}" for orbital, spin in electrons)
     return {
         "weight": abs(coefficient) ** 2,
         "coefficient": coefficient,
-        "notation": shell_notation(shells, up, down),
-        "orbitals": [(int(orbitals.n[orbital]), int(orbitals.m[orbital]), spin) for orbital, spin in electrons],
+        "notation": f"|{by_number}>" if point.has_own_orbitals else shell_notation(point.fock_darwin.shells, up, down),
+        "orbitals": [(*names[orbital], spin) for orbital, spin in electrons],
     }
 
 

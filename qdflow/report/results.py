@@ -162,7 +162,7 @@ class Results:
         return self._selection.addition_energies()
 
     def extrapolations(self) -> list[Row]:
-        """Estimate each state's energy in the complete basis, from at least four values of `shells`.
+        """Estimate each state's energy in the complete basis, from at least four values of `shells` or `basis_size`.
 
         Returns:
             A row for each state, with its `energy` in the largest basis, the number of `bases`, the `limit` and that
@@ -177,6 +177,22 @@ class Results:
             (3.011, True)
         """
         return self._selection.extrapolations()
+
+    def exchange(self) -> list[Row]:
+        """Compute the exchange of two electrons: the lowest triplet less the lowest singlet, without the Zeeman term.
+
+        Returns:
+            A row for each dot and basis that FCI has solved, with the `exchange`, its `uncertainty` from the basis, and
+            the `singlet_energy` and `triplet_energy`. With a material each is also there in meV, as in `exchange_mev`.
+            A circular dot has `singlet_M` and `triplet_M`. What is not known is None, and `message` says what to run.
+
+        Example:
+            >>> import qdflow
+            >>> (row,) = qdflow.run(electrons=2, well="double", separation=3, basis_size=20).exchange()
+            >>> round(row["exchange"], 2), row["uncertainty"] < 0.01
+            (0.09, True)
+        """
+        return self.with_points().exchange()
 
     def plot(self, kind: str, *, size: str | Sequence[float] | None = None, dpi: float | None = None) -> Any:
         """Draw a figure of the converged points.

@@ -1,15 +1,17 @@
 """Rows: one state of one point, as plain data."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from qdflow.base.errors import InputError
 from qdflow.methods.method import Method
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULTS, PARAMETER_NAMES
+from qdflow.model.parameters import Dot
 from qdflow.model.units import Material
 from qdflow.model.verdicts import BETWEEN_MESSAGES, cautions, refusal
 from qdflow.store.record import Record
+from qdflow.wells.kinds import Constants
 
 Row = dict[str, Any]
 _LOOSE_TOLERANCE = 1e-3
@@ -21,7 +23,7 @@ def rows_of(record: Record, progress: dict[str, Any] | None = None, alive: bool 
     Only a converged row has the key `energy`.
     """
     status = record.status
-    row: Row = {**DEFAULTS, **record.parameters, "state": 0, "status": status}
+    row: Row = {**row_parameters(record.parameters), "state": 0, "status": status}
     row |= dict.fromkeys(("residual", "iterations", "dimension", "total_spin", "seconds"))
     if status == "converged":
         assert record.result is not None
@@ -39,6 +41,16 @@ def rows_of(record: Record, progress: dict[str, Any] | None = None, alive: bool 
     if progress is not None:
         row |= {**progress, "status": "running" if alive else "pending"}
     return [row]
+
+
+def row_parameters(given: Mapping[str, Any]) -> Row:
+    """All parameters of a point, from those that it has. One that means nothing in its well is None."""
+    row = {**DEFAULTS, **given}
+    if "well" not in given and "anisotropy" not in given:
+        return row
+    dot = Dot(electrons=1, **{name: row[name] for name in ("well", "well_digest", "anisotropy")})
+    row["M"], row["constants"] = row["M"] if dot.is_circular else None, Constants(row["constants"] or {}) or None
+    return row | dict.fromkeys(("omega", "anisotropy") if dot.is_formula or dot.well_digest else ())
 
 
 def _judged(row: Row) -> Row:

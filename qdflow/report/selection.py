@@ -6,6 +6,8 @@ from functools import cached_property
 
 from qdflow.report import analysis, ground
 from qdflow.report.conditions import Condition
+from qdflow.report.exchange import exchanges
+from qdflow.report.grouping import SIZE_NAMES
 from qdflow.report.rows import Row
 
 _OF_THE_STATE_FOUND = ("status", "state", "total_spin")
@@ -33,6 +35,11 @@ class Selection:
 
     def extrapolations(self) -> list[Row]:
         return self._derive(analysis.extrapolations, ("total_spin",))
+
+    def exchange(self) -> list[Row]:
+        """Of rows that have their `result`. It takes both spins, so filters on a state or its spin do not apply."""
+        conditions = [each for each in self.conditions if each.name not in ("state", "total_spin")]
+        return Selection(self.every_row, conditions)._derive(exchanges, ("status", *SIZE_NAMES))
 
     def _derive(self, derive: Callable[[list[Row]], list[Row]], afterwards: Sequence[str]) -> list[Row]:
         """The conditions on the fields `afterwards` apply to the derived rows, and the others to their sources."""

@@ -31,7 +31,7 @@ def find_orbitals(
     found = trial.orbitals
     if (confined := int(request.is_confined(found.energies).sum())) < count:
         remedy = f"use basis_size = {confined} or less, or a deeper well" if confined else "make it deeper or wider"
-        raise WellError(f"the well confines {confined} orbitals below its rim, and not {count}; {remedy}")
+        raise WellError(f"the well confines {confined} orbitals below its rim, and not {count}; {remedy}", confined)
     if trial.error > _USELESS_ERROR * found.unit:
         raise WellError(
             "the well's orbitals do not converge on the finest grid; use fewer orbitals, or smooth any step or spike: "

@@ -12,6 +12,10 @@ from qdflow.base.errors import InputError
 class WellError(InputError):
     """A well that does not have the orbitals that were asked for. Its message is a clause, as those of rows are."""
 
+    def __init__(self, message: str, confined: int = 0) -> None:
+        super().__init__(message)
+        self.confined = confined  # how many orbitals it has, if that is the trouble
+
 
 class Frame(NamedTuple):
     """Coordinates (u, v) about the point (x, y), with u at `angle` from the x axis."""
