@@ -44,9 +44,9 @@ class WellBasis:
 
         Returns:
             A dictionary for each, with the index of the `orbital`, its `energy` without the Zeeman term, and the `gap`
-            to the next one up, if known; with a material also `energy_mev` and `gap_mev`. A circular well has `n` and `m`.
-            Others have a parity of 1 or -1 for each mirror: `parity_x` under x -> -x, `parity_y`, or `parity_u` and
-            `parity_v` along slanting axes. A field leaves only the product of two, `parity`.
+            to the next one up, if that is known. With a material there are also `energy_mev` and `gap_mev`. A circular
+            well has `n` and `m`. Others have a parity of 1 or -1 for each mirror: `parity_x` under x -> -x,
+            `parity_y`, or `parity_u` and `parity_v` along slanting axes. A field leaves only their product, `parity`.
 
         Example:
             >>> import qdflow
