@@ -6,7 +6,8 @@
 
 Spin-up K of one label are the lanes. D lives in the first-level cache, and E only in registers.
 In a crowded sector the product runs over lists of the pairs that each spin-down K leaves free, and otherwise over
-all pairs, in the two halves of V that are even and odd when the particles are swapped.
+all pairs, in the two halves of V that are even and odd when the particles are swapped. A large block of V is read once
+for several K, a part of its columns at a time.
 """
 
 from typing import Any, NamedTuple
@@ -27,7 +28,7 @@ from qdflow.fci.sigma.panel_kernels import (
     read_entry,
     read_rows,
 )
-from qdflow.fci.sigma.sizes import TILE
+from qdflow.fci.sigma.sizes import BLOCK_DEPTH, BLOCK_STRINGS, LARGE_BLOCK, TILE
 from qdflow.native.jit import inlined, subroutine
 from qdflow.native.lanes import (
     LANE_BYTES,
@@ -35,7 +36,9 @@ from qdflow.native.lanes import (
     bytes_like,
     fma_from,
     has_wide_registers,
+    lanes_like,
     load_like,
+    prefetch,
     splat,
     store,
     zero_of,
@@ -142,29 +145,113 @@ def _contract_class(
 
 
 @inlined
-def _choose_lanes(links: Ints, unit: Ints, orbital: int, first_row: int, lane_rows: Ints, lane_signs: Floats) -> None:
-    """Make the rows a+_orbital |K> the lanes, for the unit's strings K."""
+def _large_tiles(zero: float, depth: int, first: int, second: int, gathered: int, ahead: int, pace: int) -> Any:
+    """Two tiles for two K, as in `_contract_tiles`. Meanwhile V is prefetched from `ahead` on, `pace` bytes a step."""
+    step, none = 2 * TILE * bytes_like(zero), splat(zero)
+    a = b = c = d = (none, none, none, none, none, none)
+    for pair in range(depth):
+        v, w, entry = first + pair * step, second + pair * step, gathered + pair * ENTRY_BYTES
+        other = entry + depth * ENTRY_BYTES
+        a, b = _add_pair(zero, v, entry, a), _add_pair(zero, v, other, b)
+        c, d = _add_pair(zero, w, entry, c), _add_pair(zero, w, other, d)
+        prefetch(ahead + pair * pace)
+        if has_wide_registers():
+            prefetch(ahead + second - first + pair * pace)
+    return a, b, c, d
+
+
+@inlined
+def _contract_columns(
+    zero: float,
+    batch: Any,
+    columns: Any,
+    links: Ints,
+    pairs: Ints,
+    count: int,
+    matrix: int,
+    panels: Ints,
+    gathered: int,
+) -> None:
+    """A range of the `columns` of V, for a `batch` that is a range of (spin-down K, set of lanes) counted as one."""
+    (begin, end), (start, stop), sets = batch, columns, len(panels)
+    depth, step, together = stop - start, 2 * TILE * bytes_like(zero), 2 if has_wide_registers() else 1
+    for n in range(begin, end):
+        own_panels, own_links = panels[n % sets], links[n // sets]
+        for pair in range(depth):
+            entry = gathered + ((n - begin) * depth + pair) * ENTRY_BYTES
+            gather_pair(own_panels, own_links, pairs[start + pair], entry, entry + LANE_BYTES, zero)
+    pace = -(step // ((begin - end) // together))  # the passes over one part of V share the fetching of the next
+    for first in range(0, count, together * TILE):
+        tiles = together if count - first > TILE else 1
+        v = matrix + (first // TILE * count + start) * step
+        for n in range(begin, end, together):
+            strings = min(together, end - n)
+            for m in range(n, n + strings):
+                own_panels, own_links = panels[m % sets], links[m // sets]
+                for pair in range(first, first + tiles * TILE):
+                    prefetch_entry(own_panels[pairs[pair, 0]], own_links[pairs[pair, 1]])
+                    prefetch_entry(own_panels[pairs[pair, 1]], own_links[pairs[pair, 0]])
+            d = gathered + (n - begin) * depth * ENTRY_BYTES
+            ahead = v + together * count * step + (n - begin) // together * depth * pace
+            sums = _large_tiles(zero, depth, v, v + (tiles - 1) * count * step, d, ahead, pace)
+            for which in range(together * together):  # a constant, so LLVM drops the sums that go unused
+                tile, m = which // 2, n + which % 2
+                if tile < tiles and m < end:
+                    _scatter(zero, panels[m % sets], links[m // sets], pairs, first + tile * TILE, sums[which])
+
+
+@subroutine
+def _contract_large_class(
+    zero: float, links: Ints, pairs: Ints, count: int, matrix: int, panels: Ints, gathered: int
+) -> None:
+    """For every spin-down K of one class, and every set of lanes that `panels` has a row for."""
+    strings, parts = len(links) * len(panels), -(-count // BLOCK_DEPTH)
+    for begin in range(0, strings, BLOCK_STRINGS):
+        batch = (begin, min(begin + BLOCK_STRINGS, strings))
+        for part in range(parts):
+            columns = (count * part // parts, count * (part + 1) // parts)
+            _contract_columns(zero, batch, columns, links, pairs, count, matrix, panels, gathered)
+
+
+@inlined
+def _choose_lanes(links: Ints, orbital: int, first_row: int, lane_rows: Ints, lane_signs: Floats) -> None:
+    """Make the rows a+_orbital |K> the lanes, for the first strings K of `links`."""
     for lane in range(len(lane_rows)):
-        link = links[unit[1] + lane, orbital] if lane < unit[2] else 0
+        link = links[lane, orbital] if lane < len(links) else 0
         lane_rows[lane] = first_row + (link >> 2) if link else -1
         lane_signs[lane] = SIGNS[link & 3]
 
 
 @inlined
-def fill_panels(
-    unit: Ints, rows: RowAddresses, scratch: Scratch, layout: VectorLayout, up: OneRemoved, blocks_reached: Ints
+def _fill_panels(
+    links: Ints, blocks: Ints, rows: RowAddresses, scratch: Scratch, layout: VectorLayout, panels: Ints
 ) -> int:
-    """One panel for each orbital r, of the rows a+_r |K>, at `scratch.orbital_panels`. Returns their summed entries."""
+    """For each set of lanes and each orbital r, a panel of the rows a+_r |K>. Returns their summed entries."""
     free = address(scratch.panel)
-    for orbital in range(blocks_reached.shape[1]):
-        block = blocks_reached[unit[0], orbital]
-        # Without a block every link is empty; it then adds zero to a valid entry, which spares a branch.
-        scratch.orbital_panels[orbital] = free if block >= 0 else address(scratch.panel)
-        if block >= 0:
-            _choose_lanes(up.links, unit, orbital, layout.first_row[block], scratch.lane_rows, scratch.lane_signs)
-            read_rows(rows, scratch, layout.widths[block], free)
-            free += layout.widths[block] * ENTRY_BYTES
+    for n in range(len(panels)):
+        own = links[n * len(scratch.lane_rows) :]
+        for orbital in range(len(blocks)):
+            block = blocks[orbital]
+            # Without a block every link is empty; it then adds zero to a valid entry, which spares a branch.
+            panels[n, orbital] = free if block >= 0 else address(scratch.panel)
+            if block >= 0:
+                _choose_lanes(own, orbital, layout.first_row[block], scratch.lane_rows, scratch.lane_signs)
+                read_rows(rows, scratch, layout.widths[block], free)
+                free += layout.widths[block] * ENTRY_BYTES
     return (free - address(scratch.panel)) // ENTRY_BYTES
+
+
+@inlined
+def _empty_panels(
+    links: Ints, blocks: Ints, rows: RowAddresses, scratch: Scratch, layout: VectorLayout, panels: Ints
+) -> None:
+    for n in range(len(panels)):
+        own = links[n * len(scratch.lane_rows) :]
+        for orbital in range(len(blocks)):
+            block = blocks[orbital]
+            if block >= 0:
+                _choose_lanes(own, orbital, layout.first_row[block], scratch.lane_rows, scratch.lane_signs)
+                add_to_rows(rows, scratch, layout.widths[block], panels[n, orbital])
 
 
 @inlined
@@ -179,9 +266,14 @@ def apply_mixed_spin(
     lists: TwoRemoved | None,
     every: EveryPair | None,
 ) -> None:
-    """For a `unit` of (class, first K, count). One of the last two arguments is None, whose branch is left out."""
+    """For a `unit` of (class, first K, count). One of the last two arguments is None, whose branch is left out.
+
+    With `lists`, a unit has one set of lanes.
+    """
     zero, gathered, starts = zero_of(scratch.panel), address(scratch.gathered), operator.mixed_starts
-    entries = fill_panels(unit, rows, scratch, layout, up, blocks_reached)
+    links, blocks = up.links[unit[1] : unit[1] + unit[2]], blocks_reached[unit[0]]
+    panels = scratch.orbital_panels[: -(-unit[2] // lanes_like(zero))]
+    entries = _fill_panels(links, blocks, rows, scratch, layout, panels)
     if lists is not None:
         contract_lists(
             lists, unit[0], operator.mixed, starts, operator.mixed_sizes, address(scratch.panel), entries, gathered
@@ -190,17 +282,12 @@ def apply_mixed_spin(
         for other in range(every.classes.shape[1]):
             pair_class = every.classes[unit[0], other]
             if pair_class >= 0:
-                _contract_class(
-                    zero,
-                    every.down.links[every.down.starts[other] : every.down.starts[other + 1]],
-                    every.pairs.orbitals[every.pairs.starts[pair_class] :],
-                    every.pairs.counts[pair_class],
-                    address(operator.mixed) + bytes_like(zero) * starts[pair_class],
-                    scratch.orbital_panels,
-                    gathered,
-                )
-    for orbital in range(blocks_reached.shape[1]):
-        block = blocks_reached[unit[0], orbital]
-        if block >= 0:
-            _choose_lanes(up.links, unit, orbital, layout.first_row[block], scratch.lane_rows, scratch.lane_signs)
-            add_to_rows(rows, scratch, layout.widths[block], scratch.orbital_panels[orbital])
+                down = every.down.links[every.down.starts[other] : every.down.starts[other + 1]]
+                pairs, count = every.pairs.orbitals[every.pairs.starts[pair_class] :], every.pairs.counts[pair_class]
+                matrix = address(operator.mixed) + bytes_like(zero) * starts[pair_class]
+                if count >= LARGE_BLOCK and len(down) * len(panels) > 1:
+                    _contract_large_class(zero, down, pairs, count, matrix, panels, gathered)
+                else:
+                    for n in range(len(panels)):
+                        _contract_class(zero, down, pairs, count, matrix, panels[n], gathered)
+    _empty_panels(links, blocks, rows, scratch, layout, panels)

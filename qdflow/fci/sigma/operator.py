@@ -125,14 +125,15 @@ def _pack_halves(pairs: Pairs, integrals: Integrals | None, scale: float, swap: 
     packed = np.zeros(starts[-1])
     for block, (label, size) in enumerate(zip(pairs.block_labels, sizes, strict=True)):
         first, second = pairs.unordered(label)
-        double = (first == second).astype(float)
-        weight = 1 - double / 2
-        matrices = np.zeros((2, size + -size % TILE, size))
-        matrices[0, :size], matrices[1, :size] = np.diag(-swap * (1 + double)), np.diag(swap * (1 - double))
-        if integrals is not None:
-            matrices[0, :size] += scale * integrals.blocks[label].symmetric
-            matrices[1, :size] += scale * integrals.blocks[label].antisymmetric
-        matrices[:, :size] *= np.outer(weight, weight / 2)
         tiles = packed[starts[block] : starts[block + 1]].reshape(-1, size, 2, TILE)
-        tiles[:] = matrices.reshape(2, -1, TILE, size).transpose(1, 3, 0, 2)
+        # No copy of a whole block is made, since one can take hundreds of megabytes.
+        for half, matrix in enumerate(integrals.blocks[label] if integrals else ()):
+            for step in range(TILE):
+                np.multiply(matrix[step::TILE], scale / 2, out=tiles[: len(matrix[step::TILE]), :, half, step])
+        pair, double = np.arange(size), first == second
+        if swap:
+            tiles[pair // TILE, pair, :, pair % TILE] += swap / 2 * np.column_stack([-1.0 - double, 1.0 - double])
+        doubled = pair[double]
+        tiles[:, doubled] /= 2
+        tiles[doubled // TILE, :, :, doubled % TILE] /= 2
     return packed, starts, sizes

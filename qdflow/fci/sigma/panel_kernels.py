@@ -59,7 +59,9 @@ class Scratch(NamedTuple):
     lane_signs: Floats
     lane_addresses: Ints
     locked_rows: Ints
-    orbital_panels: Ints
+    orbital_panels: Ints  # [set of lanes, orbital]
+    plain_links: Ints  # a list of all pairs, for panels that have an entry for each
+    plain_pairs: Ints
 
 
 @inlined

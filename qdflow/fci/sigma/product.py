@@ -6,12 +6,14 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.fci.determinants.tables import StringTables
+from qdflow.fci.sigma.blocking import joins_rows, joins_strings
 from qdflow.fci.sigma.mixed_spin_kernels import EveryPair
 from qdflow.fci.sigma.operator import Operator, pair_table
 from qdflow.fci.sigma.panel_kernels import ENTRY_BYTES, RowAddresses, Scratch
 from qdflow.fci.sigma.product_kernels import add_product
-from qdflow.fci.sigma.sizes import COLUMNS_PER_UNIT, NARROW
-from qdflow.fci.sigma.work import WorkUnits, all_work, in_pairs
+from qdflow.fci.sigma.sizes import ABREAST, BLOCK_DEPTH, BLOCK_STRINGS, COLUMNS_PER_UNIT, NARROW
+from qdflow.fci.sigma.work import WorkUnits, abreast, all_work, in_pairs
+from qdflow.integrals.pairs import pairs_of
 from qdflow.native.lanes import LANES
 from qdflow.native.threads import on_threads
 
@@ -23,6 +25,7 @@ class Sigma:
         self.tables = tables
         self.locks = np.zeros(tables.rows, dtype=np.int32)
         self._pairs = pair_table(tables.sector.orbitals)
+        self._joins_rows, self._joins_strings = joins_rows(tables.sector), joins_strings(tables.sector)
         self.scratch = [self._new_scratch() for _ in range(threads)]
         self._single_scratch = [_for_singles(scratch) for scratch in self.scratch]
 
@@ -56,6 +59,10 @@ class Sigma:
             work = WorkUnits(in_pairs(work.down), in_pairs(work.up), work.narrow, in_pairs(work.mixed))
             scratch = self._single_scratch
         scratch = scratch if thread is None else [scratch[thread]]
+        if self._joins_rows:
+            work = work._replace(down=abreast(work.down, len(scratch)))
+        if self._joins_strings:
+            work = work._replace(mixed=abreast(work.mixed, len(scratch)))
         every_pair = None if tables.mixed_lists else EveryPair(tables.down_one, self._pairs, tables.pair_classes)
         links = (tables.up_one, tables.blocks_reached, tables.up_two, tables.down_two, tables.mixed_lists, every_pair)
         on_threads(len(scratch), lambda n: add_product(work, ticket, rows, scratch[n], operator, tables.layout, *links))
@@ -64,15 +71,22 @@ class Sigma:
         widths, heights = self.tables.layout.widths, np.diff(self.tables.layout.first_row)
         for_mixed = np.append(widths, 0)[self.tables.blocks_reached].sum(axis=1).max(initial=0)
         for_up = (heights * -(-np.minimum(widths, COLUMNS_PER_UNIT) // LANES))[widths >= NARROW].max(initial=0)
+        pairs = pairs_of(self.tables.sector.orbitals)
+        longest = int(pairs.counts.max())
+        for_mixed *= ABREAST if self._joins_strings else 1
+        for_down = widths.max() * (ABREAST if self._joins_rows else 1)
+        for_narrow = ABREAST * longest * (widths.min() < NARROW)
         return Scratch(
-            panel=_aligned_entries(max(for_mixed, for_up, widths.max())),
-            gathered=_aligned_entries(2 * self._pairs.counts.max()),
+            panel=_aligned_entries(max(for_mixed, for_up, for_down, for_narrow)),
+            gathered=_aligned_entries(max(2 * longest, BLOCK_STRINGS * min(longest, BLOCK_DEPTH)) + 2),
             spare_row=np.zeros(widths.max()),
             lane_rows=np.zeros(LANES, dtype=np.int64),
             lane_signs=np.zeros(LANES),
             lane_addresses=np.zeros(LANES, dtype=np.int64),
             locked_rows=np.zeros(LANES, dtype=np.int64),
-            orbital_panels=np.zeros(self.tables.blocks_reached.shape[1], dtype=np.int64),
+            orbital_panels=np.zeros((ABREAST, self.tables.blocks_reached.shape[1]), dtype=np.int64),
+            plain_links=4 * np.arange(longest, dtype=np.int32) + 1,
+            plain_pairs=np.arange(longest, dtype=pairs.index_type),
         )
 
 

@@ -42,7 +42,7 @@ def add_product(
         elif n < first_narrow:
             apply_spin_up(work.up[n - first_up], rows, scratch, operator, layout.first_row, up_two)
         elif n < first_down:
-            apply_spin_up_narrow(work.narrow[n - first_narrow], rows, scratch.gathered, operator, layout, up_two)
+            apply_spin_up_narrow(work.narrow[n - first_narrow], rows, scratch, operator, layout, up_two)
         elif n < first_down + len(work.down):
             apply_spin_down(work.down[n - first_down], rows, scratch, operator, layout, down_two)
         else:

@@ -6,7 +6,7 @@ import numpy as np
 
 from qdflow.base.arrays import Ints, offsets
 from qdflow.fci.determinants.tables import StringTables
-from qdflow.fci.sigma.sizes import COLUMNS_PER_UNIT, NARROW, ROWS_PER_UNIT
+from qdflow.fci.sigma.sizes import ABREAST, COLUMNS_PER_UNIT, NARROW, ROWS_PER_UNIT
 
 _NARROW_STRINGS_PER_UNIT = 64
 
@@ -57,3 +57,12 @@ def all_work(tables: StringTables) -> WorkUnits:
         narrow=narrow_units(tables),
         mixed=cut_into_units(np.arange(len(classes) - 1), classes[:-1], classes[1:], ROWS_PER_UNIT),
     )
+
+
+def abreast(units: Ints, threads: int) -> Ints:
+    """Neighbours joined until each has `ABREAST` sets of lanes, unless that would leave threads without work."""
+    joined = units
+    for _ in range(ABREAST.bit_length() - 1):
+        if len(wider := in_pairs(joined)) >= threads:
+            joined = wider
+    return joined

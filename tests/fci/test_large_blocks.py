@@ -1,0 +1,63 @@
+"""With few labels, the blocks of integrals are large, and the product takes them in parts and for several panels."""
+
+import numpy as np
+import pytest
+
+from qdflow.fci.determinants.tables import build_tables
+from qdflow.fci.sigma.operator import hamiltonian, in_single_precision, single_rounding
+from qdflow.fci.sigma.product import Sigma
+from qdflow.fci.sigma.sizes import BLOCK_DEPTH, LARGE_BLOCK, LIST_DEPTH, LONG_LIST
+from qdflow.integrals.blocks import Integrals, PairBlock
+from qdflow.integrals.pairs import pairs_of
+from qdflow.model.labels import LabelRule
+from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.sector import Sector
+from tests.fci.test_sigma import product
+from tests.twins import determinants as twin
+from tests.twins.wave_function import hamiltonian_times
+
+
+def unsymmetric_integrals(size, parities):
+    """Their only symmetry is <pq|v|rs> = <qp|v|sr>, as for the imaginary part of complex ones."""
+    random = np.random.default_rng(size)
+    orbitals = OrbitalSet(np.sort(random.random(size)), random.integers(2**parities, size=size), LabelRule(parities))
+    blocks = {}
+    for label in pairs_of(orbitals).block_labels:
+        distinct = np.not_equal(*pairs_of(orbitals).unordered(label))
+        even, odd = random.normal(size=(2, len(distinct), len(distinct))) / size
+        blocks[label] = PairBlock(even, odd * np.outer(distinct, distinct))
+    return Integrals(orbitals, blocks)
+
+
+def test_the_two_twins_agree():
+    integrals = unsymmetric_integrals(6, parities=1)
+    sector, v = Sector(integrals.orbitals, 3, 2, 1), twin.four_index(integrals)
+    vector = np.random.default_rng(0).normal(size=sector.dimension)
+    expected = twin.dense_hamiltonian(sector, v) @ vector
+    np.testing.assert_allclose(hamiltonian_times(sector, v, vector), expected, rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("up", "down", "size", "parities", "more_pairs_than"),
+    [
+        (2, 2, 33, 0, max(BLOCK_DEPTH, LARGE_BLOCK)),
+        (2, 1, 49, 0, LIST_DEPTH),
+        (2, 1, 47, 1, LARGE_BLOCK),
+        (1, 1, 34, 0, LARGE_BLOCK),
+        (3, 0, 46, 0, LIST_DEPTH),
+        (4, 0, 22, 1, LONG_LIST),
+        (3, 1, 27, 0, LONG_LIST),
+        (2, 2, 29, 2, LONG_LIST),
+    ],
+)
+def test_sigma_equals_the_hamiltonian_on_the_wave_function(up, down, size, parities, more_pairs_than):
+    integrals = unsymmetric_integrals(size, parities)
+    assert integrals.pairs.counts.max() > more_pairs_than
+    sector = Sector(integrals.orbitals, up, down, parities)
+    vector, operator = np.random.default_rng(0).normal(size=sector.dimension), hamiltonian(integrals, 1.0, sector)
+    expected, singles = hamiltonian_times(sector, twin.four_index(integrals), vector), in_single_precision(operator)
+    for threads in (1, 3):
+        sigma = Sigma(build_tables(sector), threads)
+        np.testing.assert_allclose(product(sigma, operator, vector), expected, rtol=0, atol=1e-12)
+        error = np.linalg.norm(product(sigma, singles, vector.astype(np.float32)) - expected)
+        assert error / np.linalg.norm(vector) < single_rounding(operator, sector)
