@@ -9,7 +9,7 @@ import numpy as np
 from qdflow.base.arrays import Floats, Ints, offsets
 from qdflow.fci.determinants.crowding import is_crowded
 from qdflow.fci.sigma.holes import between_holes
-from qdflow.fci.sigma.sizes import TILE
+from qdflow.fci.sigma.sizes import LONG_LIST, TILE
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.pairs import Pairs, pairs_of
 from qdflow.model.orbital_set import OrbitalSet
@@ -80,11 +80,13 @@ def single_rounding(operator: Operator, sector: Sector) -> float:
     """A cautious estimate of the error of a product with a unit vector in singles: epsilon times the terms added.
 
     Those are the constant, the highest orbital's energy for each electron, and the largest element for each pair. With
-    many pairs the error grows further, as the square root of the number of additions.
+    many pairs the error grows further, as the square root of the number of additions. So it does in a long
+    row of V, where the many small elements are added to the largest.
     """
     largest = max(max(part.max(initial=0), -part.min(initial=0)) for part in (operator.mixed, operator.same))
     one_body = operator.one_body * (sector.up + sector.down) * np.abs(sector.orbitals.energies).max()
-    pairs = comb(sum(sector.carriers), 2)
+    pairs, row = comb(sum(sector.carriers), 2), operator.sizes.mean()
+    largest *= sqrt(row) / 4 if row >= LONG_LIST else 1.0
     return float(2.0**-23 * (abs(operator.constant) + one_body + pairs * largest) * max(1, sqrt(pairs) / 4))
 
 
