@@ -10,6 +10,7 @@ from itertools import product
 import numpy as np
 from iterations import solve
 from measure import hardware, sized
+from no_symmetry import product_seconds, random_integrals, sector_without_symmetry
 from scipy.optimize import nnls
 from sigma import our_seconds
 
@@ -31,6 +32,8 @@ UNPOLARISED = [
 CROWDED = [(10, 5, 0), (12, 5, 0), (14, 5, 0), (18, 5, 0), (20, 5, 0), (13, 5, 1.5)]
 POLARISED = [(6, 8, 2), (6, 9, 2), (6, 9, 3), (5, 12, 2.5), (8, 7, 3), (9, 7, 4.5), (8, 7, 2)]
 SECTORS = sized([*UNPOLARISED, *CROWDED, *POLARISED], [(4, 5, 0), (8, 4, 0), (4, 5, 2)])
+# Electrons of each spin, and orbitals.
+WITHOUT_SYMMETRY = sized([(2, 2, 40), (2, 1, 80), (3, 2, 25), (3, 0, 60), (1, 1, 80)], [(2, 2, 8)])
 DOTS = sized([(2, 10), (3, 8), (4, 7), (5, 6), (6, 6), (7, 5)], [(2, 4), (3, 4)])
 OMEGAS = sized([0.01, 0.1, 1.0, 5.0], [0.1, 1.0])
 
@@ -38,6 +41,9 @@ OMEGAS = sized([0.01, 0.1, 1.0, 5.0], [0.1, 1.0])
 def fit_cycles() -> None:
     sectors = [Point.of("fci", electrons, shells, sz=sz).sector for electrons, shells, sz in SECTORS]
     measured = np.array([our_seconds(sector, 1) for sector in sectors])
+    for sector in (sector_without_symmetry(*numbers) for numbers in WITHOUT_SYMMETRY):
+        sectors.append(sector)
+        measured = np.append(measured, product_seconds(sector, random_integrals(sector.orbitals), 1))
     alone = [Cycles(*row) for row in np.eye(len(FITTED))]
     steps = np.array([[sigma_cost(sector, cycles).seconds for cycles in alone] for sector in sectors])
     fitted = nnls(steps / measured[:, None], np.ones(len(sectors)))[0]

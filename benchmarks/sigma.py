@@ -8,14 +8,12 @@ from itertools import combinations
 
 import numpy as np
 from measure import best_seconds, hardware, sized
+from no_symmetry import product_seconds
 from peer import real_hamiltonian
 from pyscf import lib
 from pyscf.fci import direct_spin1, direct_spin1_symm
 from threadpoolctl import threadpool_limits
 
-from qdflow.fci.determinants.tables import build_tables
-from qdflow.fci.sigma.operator import hamiltonian, in_single_precision
-from qdflow.fci.sigma.product import Sigma
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.model.oscillator import fock_darwin
 from qdflow.model.sector import Sector, string_counts
@@ -50,11 +48,7 @@ def useful_flops(sector: Sector) -> float:
 
 
 def our_seconds(sector: Sector, threads: int, single: bool = False) -> float:
-    sigma = Sigma(build_tables(sector), threads)
-    operator = hamiltonian(compute_integrals(sector.orbitals.shells), 1.0, sector)
-    operator = in_single_precision(operator) if single else operator
-    source, target = np.random.default_rng(0).random((2, sector.dimension), dtype=operator.mixed.dtype)
-    return best_seconds(lambda: sigma.add(operator, source, target), repeats=7 if sector.dimension < 1e7 else 3)
+    return product_seconds(sector, compute_integrals(sector.orbitals.shells), threads, single)
 
 
 def pyscf_seconds(sector: Sector) -> float:

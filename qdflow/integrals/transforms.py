@@ -8,15 +8,20 @@ import numpy as np
 from qdflow.base.arrays import Floats, Ints
 from qdflow.integrals.blocks import Integrals, PairBlock
 
+_SPLIT_FROM = 200  # pairs; smaller blocks are quicker as a whole
+
 
 def in_orbitals(integrals: Integrals, coefficients: Floats, scale: float) -> Integrals:
     """scale <ab|v|cd> for the orbitals |a> = sum_p coefficients[p, a] |p>."""
-    blocks = {}
+    blocks, change = {}, coefficients - np.eye(len(coefficients))
     for label, block in integrals.blocks.items():
-        first, second = integrals.pairs.unordered(label)
-        once = np.where(first == second, 0.5, 1.0)[:, None]  # the sum over both orders meets p = q twice
-        changes = [once * half for half in _pair_product(first, second, coefficients, coefficients)]
-        blocks[label] = PairBlock(*(scale * c.T @ half @ c for c, half in zip(changes, block, strict=True)))
+        blocks[label] = PairBlock(*(scale * half for half in block))
+        for own, first, second in _changed_groups(*integrals.pairs.unordered(label), change):
+            once = np.where(first == second, 0.5, 1.0)[:, None]  # the sum over both orders meets p = q twice
+            for c, half in zip(_pair_product(first, second, coefficients, coefficients), blocks[label], strict=True):
+                c *= once
+                half[own] = c.T @ half[own]
+                half[:, own] = half[:, own] @ c
     return Integrals(integrals.orbitals, blocks)
 
 
@@ -24,11 +29,25 @@ def with_one_body(integrals: Integrals, one_body: Floats, particles: int) -> Int
     """v + (u_1 + u_2) / (particles - 1), whose sum over pairs adds sum_i u_i, for a symmetric u."""
     share, identity, blocks = one_body / (particles - 1), np.eye(len(one_body)), {}
     for label, block in integrals.blocks.items():
-        first, second = integrals.pairs.unordered(label)
-        on_first = _pair_product(first, second, share, identity)
-        on_second = _pair_product(first, second, identity, share)
-        blocks[label] = PairBlock(*(v + a + b for v, a, b in zip(block, on_first, on_second, strict=True)))
+        blocks[label] = PairBlock(*(half.copy() for half in block))
+        for own, first, second in _changed_groups(*integrals.pairs.unordered(label), share):
+            on_first = _pair_product(first, second, share, identity)
+            on_second = _pair_product(first, second, identity, share)
+            for v, a, b in zip(blocks[label], on_first, on_second, strict=True):
+                v[(own, own) if isinstance(own, slice) else np.ix_(own, own)] += a + b
     return Integrals(integrals.orbitals, blocks)
+
+
+def _changed_groups(first: Ints, second: Ints, change: Floats) -> list[tuple[Ints | slice, Ints, Ints]]:
+    """The places and orbitals of the pairs that mix with each other, where `change` is zero above some orbital."""
+    if len(first) < _SPLIT_FROM:
+        return [(slice(None), first, second)]
+    highest = np.argwhere(change).max(initial=-1)
+    if highest == len(change) - 1:
+        return [(slice(None), first, second)]
+    spectator, changed = np.maximum(second, highest), first <= highest
+    groups = (np.flatnonzero(changed & (spectator == each)) for each in np.unique(spectator[changed]))
+    return [(own, first[own], second[own]) for own in groups]
 
 
 def _pair_product(first: Ints, second: Ints, a: Floats, b: Floats) -> PairBlock:

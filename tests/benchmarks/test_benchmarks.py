@@ -20,6 +20,7 @@ RUNS = {
     "coupled_cluster.py; coupled_cluster.py --large": r"PySCF +20\.4282.*qdflow 20\.4282.*ccsd\(t\): \d",
     "iterations.py": r"mean-field orbitals +\d+",
     "many_points.py": r"5 points: plan",
+    "no_symmetry.py": r"in singles\n +2 +2 +8 .*PySCF .* iterations; command \d",
     "nodes.py; nodes.py --cluster local": r"local, .*: \d.*uneven, .*: \d.*threads: \d",
     "openfci.py qdot": r"OpenFCI .* the energies differ by",
     "planning.py": r"of plan; .* of plan",

@@ -7,6 +7,9 @@ from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.sigma.operator import hamiltonian, in_single_precision, single_rounding
 from qdflow.fci.sigma.product import Sigma
 from qdflow.fci.sigma.sizes import BLOCK_DEPTH, LARGE_BLOCK, LIST_DEPTH, LONG_LIST
+from qdflow.fci.space import HAMILTONIAN
+from qdflow.fci.vectors.problem import Problem
+from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.blocks import Integrals, PairBlock
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.labels import LabelRule
@@ -61,3 +64,21 @@ def test_sigma_equals_the_hamiltonian_on_the_wave_function(up, down, size, parit
         np.testing.assert_allclose(product(sigma, operator, vector), expected, rtol=0, atol=1e-12)
         error = np.linalg.norm(product(sigma, singles, vector.astype(np.float32)) - expected)
         assert error / np.linalg.norm(vector) < single_rounding(operator, sector)
+
+
+@pytest.mark.parametrize("parities", [0, 1])
+def test_turning_only_the_lowest_orbitals_leaves_the_hamiltonian_as_it_is(parities):
+    drawn = unsymmetric_integrals(33, parities)
+    blocks = {label: PairBlock(*(half + half.T for half in block)) for label, block in drawn.blocks.items()}
+    integrals, sector = Integrals(drawn.orbitals, blocks), Sector(drawn.orbitals, 2, 1, 0)
+    space = Slab(Problem(build_tables(sector), integrals, scale=0.7, coupling=0.7))
+    orbitals = space.mean_field_orbitals()
+    assert np.flatnonzero(orbitals.diagonal() == 1).tolist() == [28, 29, 30, 31, 32]
+
+    space.vector(0)[:] = vector = np.random.default_rng(0).normal(size=sector.dimension)
+    space.use_orbitals(orbitals)
+    space.rotate(0, orbitals.T)
+    space.apply(HAMILTONIAN, 0, 1)
+    space.rotate(1, orbitals)
+    expected = hamiltonian_times(sector, 0.7 * twin.four_index(integrals), vector)
+    np.testing.assert_allclose(space.vector(1), expected, rtol=0, atol=1e-12)

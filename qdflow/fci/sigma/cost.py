@@ -1,7 +1,7 @@
 """What a sigma product and a whole solve cost, from counts alone: no string is listed.
 
-Work is counted in cycles of a core with two 256-bit fused multiply-add units. benchmarks/cost_model.py fits the
-constants here to this machine, and benchmarks/planning.py compares the predictions with whole runs.
+Work is counted in cycles of a core with two fused multiply-add units. benchmarks/cost_model.py fits the constants here
+to this machine, and benchmarks/planning.py compares the predictions with whole runs.
 """
 
 from dataclasses import dataclass
@@ -10,10 +10,21 @@ from math import comb, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qdflow.base.arrays import Floats, Ints, places_in
 from qdflow.fci.determinants.crowding import is_crowded
-from qdflow.fci.sigma.sizes import COLUMNS_PER_UNIT, NARROW, ROWS_PER_UNIT, TILE
+from qdflow.fci.sigma.blocking import joins_rows, joins_strings
+from qdflow.fci.sigma.sizes import (
+    ABREAST,
+    BLOCK_DEPTH,
+    BLOCK_STRINGS,
+    COLUMNS_PER_UNIT,
+    LONG_LIST,
+    NARROW,
+    ROWS_PER_UNIT,
+    TILE,
+)
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.orbital_set import OrbitalSet
 from qdflow.model.sector import Sector, string_counts
@@ -24,19 +35,24 @@ _BYTES_PER_ENTRY = 7  # of a list: its link, its pair, and its share of the list
 _BYTES_PER_LINK = 4
 _BYTES_PER_ROW = 40  # its start, energy and lock, and its addresses
 _BYTES_PER_PANEL_ENTRY = 128
+_LONG_ROW = 200  # pairs, from which a product with the halves runs at its full speed
+_SHELL_GAP = 0.5  # in units of the confinement; under a narrower gap, a search is as slow as in an open shell
 
 
 class Cycles(NamedTuple):
     """What each kind of step takes, for eight lanes unless it is narrow. The cost of a product is linear in these."""
 
     listed_product: float = 1.0  # one element of V, in a list
+    abreast_product: float = 0.5  # likewise in a long list, which serves several panels
     same_spin_entry: float = 8.0  # gathering and scattering an entry of a list
     mixed_entry: float = 6.0
     halves_product: float = 2.1  # one element of each half of V
+    long_halves_product: float = 1.3  # likewise in long rows
     halves_pair: float = 12.0  # gathering and scattering a pair in both orders
     panel_entry: float = 14.0  # moving an entry into a panel and back
-    narrow_product: float = 0.5
-    narrow_entry: float = 50.0
+    narrow_product: float = 0.08
+    narrow_entry: float = 30.0
+    streamed_element: float = 2.0  # reading one of V from memory, once in a product
 
 
 FITTED = Cycles()
@@ -60,14 +76,29 @@ def _counts_at(orbitals: OrbitalSet, electrons: int, labels: Ints) -> Floats:
     return np.array([*counts.values(), 0], dtype=float)[places_in(list(counts), labels)]
 
 
-def _same_spin(orbitals: OrbitalSet, electrons: int, block_labels: Ints) -> tuple[Floats, Floats]:
-    """Per block: the entries in its lists of pairs, and the products between entries of one list."""
-    pairs = pairs_of(orbitals)
+class _SameSpin(NamedTuple):
+    """Counts for each block."""
+
+    entries: Floats  # in its lists of pairs
+    products: Floats  # between the entries of one list
+    narrow_products: Floats  # between all pairs, for whole panels of K
+    has_long_lists: NDArray[np.bool_]
+
+    def cycles(self, each: Cycles, abreast: NDArray[np.bool_] | bool) -> Floats:
+        """For eight lanes, with or without other panels `abreast`."""
+        per_product = np.where(self.has_long_lists & abreast, each.abreast_product, each.listed_product)
+        return per_product * self.products + each.same_spin_entry * self.entries
+
+
+def _same_spin(orbitals: OrbitalSet, electrons: int, block_labels: Ints) -> _SameSpin:
+    pairs, together = pairs_of(orbitals), ABREAST * _LANES
     entries = _counts_at(orbitals, electrons, block_labels) * comb(electrons, 2)
     strings = _counts_at(orbitals, electrons - 2, orbitals.rule.subtract(block_labels[:, None], pairs.labels))
     unblocked = np.maximum(strings @ pairs.counts, 1)
     # The Pauli principle is taken to shorten all lists of a block alike.
-    return entries, (strings @ pairs.counts**2) * (entries / unblocked) ** 2
+    products = (strings @ pairs.counts**2) * (entries / unblocked) ** 2
+    in_panels = together * np.ceil(strings / together) @ pairs.counts**2
+    return _SameSpin(entries, products, in_panels, entries >= LONG_LIST * strings.sum(axis=1))
 
 
 @lru_cache(maxsize=4096)
@@ -76,11 +107,10 @@ def sigma_cost(sector: Sector, cycles: Cycles = FITTED) -> SigmaCost:
     (ups, downs), (up_labels, down_labels) = sector.carriers, sector.carrier_labels()
     heights, widths = _counts_at(orbitals, ups, up_labels), _counts_at(orbitals, downs, down_labels)
 
-    down_entries, down_products = _same_spin(orbitals, downs, down_labels)
-    down = cycles.listed_product * down_products + cycles.same_spin_entry * down_entries + cycles.panel_entry * widths
-    up_entries, up_products = _same_spin(orbitals, ups, up_labels)
-    wide = cycles.listed_product * up_products + cycles.same_spin_entry * up_entries + 2 * cycles.panel_entry * heights
-    narrow = cycles.narrow_product * up_products + cycles.narrow_entry * up_entries
+    of_down, of_up = _same_spin(orbitals, downs, down_labels), _same_spin(orbitals, ups, up_labels)
+    down = of_down.cycles(cycles, joins_rows(sector)) + cycles.panel_entry * widths
+    wide = of_up.cycles(cycles, 2 * widths > ABREAST * _LANES) + 2 * cycles.panel_entry * heights
+    narrow = cycles.narrow_product * of_up.narrow_products + cycles.narrow_entry * of_up.entries
     up = np.where(widths < NARROW, narrow, wide / np.minimum(widths, _LANES))
 
     # The opposite-spin term, for each class of spin-up strings with one electron removed.
@@ -95,36 +125,48 @@ def sigma_cost(sector: Sector, cycles: Cycles = FITTED) -> SigmaCost:
         per_partner = cycles.listed_product * listed**2 + cycles.mixed_entry * listed
     else:
         listed = np.zeros(len(sizes))
-        per_partner = cycles.halves_product * sizes * (sizes + -sizes % TILE) + cycles.halves_pair * sizes
+        per_product = np.where(sizes < _LONG_ROW, cycles.halves_product, cycles.long_halves_product)
+        per_partner = per_product * sizes * (sizes + -sizes % TILE) + cycles.halves_pair * sizes
     mixed = partners @ per_partner + cycles.panel_entry * panel_entries
 
     all_cycles = down @ np.ceil(heights / _LANES) + up @ widths + mixed @ np.ceil(strings / _LANES)
-    up_singles = np.where(widths < NARROW, narrow * widths, wide * np.ceil(widths / (2 * _LANES)))
+    narrow_singles = narrow - cycles.narrow_product * of_up.narrow_products / 2
+    up_singles = np.where(widths < NARROW, narrow_singles * widths, wide * np.ceil(widths / (2 * _LANES)))
     in_singles = down @ np.ceil(heights / (2 * _LANES)) + up_singles.sum() + mixed @ np.ceil(strings / (2 * _LANES))
-    entries = up_entries.sum() + down_entries.sum() + (partners @ listed)[strings > 0].sum()
+    halves_read = 2 * (strings @ partners > 0) @ sizes**2
+    streamed = cycles.streamed_element * (halves_read + (ups > 1) * min(pairs.squared_sizes, of_up.products.sum()))
+    entries = of_up.entries.sum() + of_down.entries.sum() + (partners @ listed)[strings > 0].sum()
     links = len(orbitals) * (strings.sum() + sum(string_counts(orbitals, downs - 1).values()))
     for_columns = heights * np.ceil(np.minimum(widths, COLUMNS_PER_UNIT) / _LANES) * (widths >= NARROW)
+    panel = max(
+        panel_entries.max() * (ABREAST if joins_strings(sector) else 1),
+        for_columns.max(),
+        widths.max() * (ABREAST if joins_rows(sector) else 1),
+    )
+    gathered = BLOCK_STRINGS * min(sizes.max(), BLOCK_DEPTH)
     return SigmaCost(
         down=down,
         up=up,
         mixed=dict(zip(classes.tolist(), mixed.tolist(), strict=True)),
-        seconds=float(all_cycles / CYCLES_PER_SECOND),
-        single_seconds=float(in_singles / CYCLES_PER_SECOND),
+        seconds=float((all_cycles + streamed) / CYCLES_PER_SECOND),
+        single_seconds=float((in_singles + streamed / 2) / CYCLES_PER_SECOND),
         table_bytes=int(_BYTES_PER_ENTRY * entries + _BYTES_PER_LINK * links + _BYTES_PER_ROW * heights.sum()),
         up_table_bytes=int(
-            _BYTES_PER_ENTRY * up_entries.sum()
+            _BYTES_PER_ENTRY * of_up.entries.sum()
             + _BYTES_PER_LINK * len(orbitals) * strings.sum()
             + _BYTES_PER_ROW * heights.sum()
         ),
-        panel_bytes=int(_BYTES_PER_PANEL_ENTRY * max(panel_entries.max(), for_columns.max())),
+        panel_bytes=int(_BYTES_PER_PANEL_ENTRY * (panel + gathered)),
     )
 
 
 @lru_cache(maxsize=4096)
 def _spectrum_of(sector: Sector) -> tuple[float, bool]:
     """The range of the orbitals' energies, and whether the lowest state is a closed shell."""
-    closed = sector.orbitals.closes_shell(sector.up + sector.down) and sector.label == sector.sz == 0
-    return float(np.ptp(sector.orbitals.energies) + 1), closed
+    energies, electrons = sector.orbitals.energies, sector.up + sector.down
+    gaps = np.diff(energies, append=np.inf)
+    closed = sector.label == sector.sz == 0 and gaps[electrons // 2 - 1] > _SHELL_GAP
+    return float(np.ptp(energies) + 1), bool(closed)
 
 
 def expected_iterations(sector: Sector, coupling: float, tolerance: float, solver: str) -> int:

@@ -81,12 +81,14 @@ def single_rounding(operator: Operator, sector: Sector) -> float:
 
     Those are the constant, the highest orbital's energy for each electron, and the largest element for each pair. With
     many pairs the error grows further, as the square root of the number of additions. So it does in a long
-    row of V, where the many small elements are added to the largest.
+    row of V, whose many small elements also count together.
     """
     largest = max(max(part.max(initial=0), -part.min(initial=0)) for part in (operator.mixed, operator.same))
     one_body = operator.one_body * (sector.up + sector.down) * np.abs(sector.orbitals.energies).max()
-    pairs, row = comb(sum(sector.carriers), 2), operator.sizes.mean()
-    largest *= sqrt(row) / 4 if row >= LONG_LIST else 1.0
+    if (row := operator.sizes.mean()) >= LONG_LIST:
+        norm_of_row = np.linalg.norm(operator.mixed) / sqrt(operator.sizes.sum())
+        largest = (largest + norm_of_row) * sqrt(row) / 4
+    pairs = comb(sum(sector.carriers), 2)
     return float(2.0**-23 * (abs(operator.constant) + one_body + pairs * largest) * max(1, sqrt(pairs) / 4))
 
 

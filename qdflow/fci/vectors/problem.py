@@ -10,10 +10,9 @@ from qdflow.base.arrays import Floats
 from qdflow.fci.determinants.tables import StringTables
 from qdflow.fci.sigma.diagonal import diagonal_of
 from qdflow.fci.sigma.diagonal_kernels import Diagonal
+from qdflow.fci.sigma.guide_orbitals import guide_orbitals
 from qdflow.fci.sigma.operator import Operator, hamiltonian, in_single_precision, spin_squared
 from qdflow.fci.space import Term
-from qdflow.hf.mean_field import mean_field
-from qdflow.hf.open_shell import open_shell_orbitals
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.transforms import in_orbitals, with_one_body
 
@@ -28,11 +27,7 @@ class Problem:
     coupling: float
 
     def mean_field_orbitals(self) -> Floats:
-        sector = self.tables.sector
-        if sector.up + sector.down < 2:
-            return np.eye(len(sector.orbitals))
-        field = mean_field(self.integrals.real_part(), filled=len(sector.orbitals))
-        return open_shell_orbitals(field, self.scale, sector.up, sector.down)
+        return guide_orbitals(self.integrals, self.scale, self.tables.sector)
 
 
 class Terms:
