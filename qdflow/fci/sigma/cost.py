@@ -47,11 +47,11 @@ class Cycles(NamedTuple):
     same_spin_entry: float = 8.0  # gathering and scattering an entry of a list
     mixed_entry: float = 6.0
     halves_product: float = 2.1  # one element of each half of V
-    long_halves_product: float = 1.3  # likewise in long rows
+    long_halves_product: float = 1.4  # likewise where all rows are long
     halves_pair: float = 12.0  # gathering and scattering a pair in both orders
     panel_entry: float = 14.0  # moving an entry into a panel and back
     narrow_product: float = 0.08
-    narrow_entry: float = 30.0
+    narrow_entry: float = 36.0
     streamed_element: float = 2.0  # reading one of V from memory, once in a product
 
 
@@ -125,7 +125,7 @@ def sigma_cost(sector: Sector, cycles: Cycles = FITTED) -> SigmaCost:
         per_partner = cycles.listed_product * listed**2 + cycles.mixed_entry * listed
     else:
         listed = np.zeros(len(sizes))
-        per_product = np.where(sizes < _LONG_ROW, cycles.halves_product, cycles.long_halves_product)
+        per_product = cycles.halves_product if sizes.min() < _LONG_ROW else cycles.long_halves_product
         per_partner = per_product * sizes * (sizes + -sizes % TILE) + cycles.halves_pair * sizes
     mixed = partners @ per_partner + cycles.panel_entry * panel_entries
 

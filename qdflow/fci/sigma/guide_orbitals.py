@@ -24,7 +24,7 @@ def guide_orbitals(integrals: Integrals, scale: float, sector: Sector) -> Floats
         lowest = integrals if has_m(sector.orbitals) or mixed >= len(rotation) else _among_lowest(integrals, mixed)
         size = len(lowest.orbitals)
         field = mean_field(lowest.real_part(), filled=size)
-        rotation[:size, :size] = open_shell_orbitals(field, scale, sector.up, sector.down).real
+        rotation[:size, :size] = open_shell_orbitals(field, scale, sector.up, sector.down)
     return rotation
 
 
