@@ -80,8 +80,8 @@ def single_rounding(operator: Operator, sector: Sector) -> float:
     """A cautious estimate of the error of a product with a unit vector in singles: epsilon times the terms added.
 
     Those are the constant, the highest orbital's energy for each electron, and the largest element for each pair. With
-    many pairs the error grows further, as the square root of the number of additions. So it does in a long
-    row of V, whose many small elements also count together.
+    many pairs the error grows further, as the square root of the number of additions. So it does in a long row of V,
+    whose many small elements also count together.
     """
     largest = max(max(part.max(initial=0), -part.min(initial=0)) for part in (operator.mixed, operator.same))
     one_body = operator.one_body * (sector.up + sector.down) * np.abs(sector.orbitals.energies).max()

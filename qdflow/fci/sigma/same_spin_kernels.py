@@ -52,11 +52,8 @@ def _contract_panels(
         for string in range(first, end):
             start, stop, own = lists.starts[string], lists.starts[string + 1], lists.pair_class[string]
             matrix = address(operator.same) + bytes_like(zero) * operator.same_starts[own]
-            links, pairs, stride = (
-                lists.links[start:stop],
-                lists.pairs[start:stop],
-                bytes_like(zero) * operator.sizes[own],
-            )
+            links, pairs = lists.links[start:stop], lists.pairs[start:stop]
+            stride = bytes_like(zero) * operator.sizes[own]
             contract_long_list(zero, links, pairs, matrix, stride, panel, entries, panels, d)
     else:
         for part in range(panel, panel + panels * entries * ENTRY_BYTES, entries * ENTRY_BYTES):
@@ -110,7 +107,7 @@ def apply_spin_up(
 
 @inlined
 def _lane_of(zero: float, scratch: Scratch, entries: int, index: int) -> int:
-    """Its address in the first entry of its panel, where the lanes are counted through consecutive panels."""
+    """The address of a lane in the first entry of its panel. `index` counts the lanes through consecutive panels."""
     lanes = lanes_like(zero)
     return address(scratch.panel) + index // lanes * entries * ENTRY_BYTES + index % lanes * bytes_like(zero)
 
@@ -143,10 +140,8 @@ def _contract_column(
         lane = _lane_of(zero, scratch, size, string - first) + LANE_BYTES
         for entry in range(lists.starts[string], lists.starts[string + 1]):
             link = lists.links[entry]
-            row, value = (
-                first_row + (link >> 2),
-                SIGNS[link & 3] * peek_like(zero, lane + lists.pairs[entry] * ENTRY_BYTES),
-            )
+            value = SIGNS[link & 3] * peek_like(zero, lane + lists.pairs[entry] * ENTRY_BYTES)
+            row = first_row + (link >> 2)
             target = rows.target[row] + offset
             lock_row(rows, row)
             poke(target, rounded_like(zero, peek_like(zero, target) + value))
