@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from qdflow.base.resources import parse_bytes
+
+if TYPE_CHECKING:
+    from qdflow.base.parameter import Parameter
 
 Decorator = Callable[[Any], Any]
 
@@ -30,23 +33,47 @@ def _joined(_context: Any, _flag: Any, values: tuple[str, ...]) -> Any:
 class _Declared(click.Option):
     """Holds the place of the flags of all declared parameters. Those take NumPy to load, and `--help` need not wait."""
 
-    are_filters = False
-
     def flags(self) -> Iterator[click.Option]:
-        from qdflow.methods.vocabulary import OUTCOMES, PARAMETERS, describe
+        from qdflow.methods.vocabulary import PARAMETERS, describe
 
-        for parameter in (PARAMETERS | OUTCOMES if self.are_filters else PARAMETERS).values():
-            text, default = describe(parameter), parameter.default_text
-            if default and not self.are_filters:
-                text += "  [required]" if default == "required" else f"  [default: {default}]"
-            spellings = [f"--{name.replace('_', '-')}" for name in (parameter.name, *parameter.spellings)]
-            yield click.Option(
-                [*spellings, parameter.name], metavar="VALUES", multiple=True, callback=_joined, help=text
-            )
+        return (_flag(each, describe(each) + _default_of(each)) for each in PARAMETERS.values())
 
 
 class _Filters(_Declared):
-    are_filters = True
+    def flags(self) -> Iterator[click.Option]:
+        from qdflow.methods.vocabulary import OUTCOMES, PARAMETERS, describe
+
+        return (_flag(each, describe(each)) for each in (PARAMETERS | OUTCOMES).values())
+
+
+class _OfTheWell(_Declared):
+    """One value each, for what one electron's orbitals depend on."""
+
+    more: tuple[str, ...] = ()
+
+    def flags(self) -> Iterator[click.Option]:
+        from qdflow.methods.vocabulary import PARAMETERS
+        from qdflow.model.well_basis import ONE_ELECTRON_NAMES
+
+        for each in (PARAMETERS[name] for name in (*ONE_ELECTRON_NAMES, *self.more)):
+            yield _flag(each, each.description + _default_of(each) * (each.name != "shells"), "VALUE")
+
+
+class _OfTheIntegrals(_OfTheWell):
+    more = (
+        *("strength", "interaction", "gate_distance", "thickness", "screening_length"),
+        *("gate_distance_nm", "thickness_nm", "screening_length_nm"),
+    )
+
+
+def _flag(parameter: "Parameter", text: str, metavar: str = "VALUES") -> click.Option:
+    spellings = [f"--{name.replace('_', '-')}" for name in (parameter.name, *parameter.spellings)]
+    return click.Option([*spellings, parameter.name], metavar=metavar, multiple=True, callback=_joined, help=text)
+
+
+def _default_of(parameter: "Parameter") -> str:
+    default = parameter.default_text
+    return {"": "", "required": "  [required]"}.get(default, f"  [default: {default}]")
 
 
 def with_declared_flags(command: click.Command) -> click.Command:
@@ -59,6 +86,8 @@ def with_declared_flags(command: click.Command) -> click.Command:
 sweep_file = click.argument("file", required=False, type=click.Path(path_type=Path))
 parameters = click.option("--parameters", cls=_Declared)
 filters = click.option("--filters", cls=_Filters)
+of_the_well = click.option("--of-the-well", cls=_OfTheWell)
+of_the_integrals = click.option("--of-the-integrals", cls=_OfTheIntegrals)
 chunks = click.option("--chunks", type=int, metavar="N", help="Force N sigma chunks in every FCI iteration.")
 placement = _all(
     click.option("--cluster", metavar="PROFILE", help="A profile's name or path.  [default: this machine]"),

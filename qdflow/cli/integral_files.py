@@ -10,8 +10,6 @@ from qdflow.base.errors import InputError
 from qdflow.cli import flags
 
 _cartesian = click.option("--cartesian", is_flag=True, help="Hermite orbitals (nx, ny) in place of (n, m).")
-_shells = click.option("--shells", required=True, metavar="R", help="Oscillator shells.")
-_omega = click.option("--omega", default="1", metavar="W", show_default=True, help="Confinement.")
 
 
 @click.command()
@@ -31,30 +29,30 @@ def init(file: Path) -> int:
 
 
 @click.command()
-@_shells
-@_omega
+@flags.of_the_well
 @_cartesian
 @flags.as_json
 def basis(cartesian: bool, as_json: bool, **given: Any) -> int:
-    """List the single-particle states, with their energies, degeneracies and magic numbers."""
-    from qdflow import api
-    from qdflow.report import formats
-    from qdflow.report.table_layout import Table
+    """List the states of one electron, in --shells or --basis-size orbitals.
 
-    states = api.basis(**given, cartesian=cartesian).states
-    columns = {
-        name: [f"{2 * state[name]:+g}/2" if name == "spin" else f"{state[name]:g}" for state in states]
-        for name in states[0]
-    }
-    click.echo(formats.as_json(states) if as_json else Table(columns).as_text())
+    With only --shells and --omega, each spin has a line, with its degeneracy and magic number. Otherwise each of the
+    well's orbitals has one, with its symmetry and the gap to the next.
+    """
+    from qdflow import api
+    from qdflow.model.well_basis import WellBasis
+    from qdflow.report import formats, levels
+
+    found = api.basis(**given, cartesian=cartesian)
+    if as_json:
+        click.echo(formats.as_json(found.levels if isinstance(found, WellBasis) else found.states))
+    else:
+        table = levels.tabulate_levels(found) if isinstance(found, WellBasis) else levels.tabulate_states(found)
+        click.echo(table.as_text())
     return 0
 
 
 @click.command()
-@_shells
-@_omega
-@click.option("--strength", "--lambda", "strength", default="1", show_default=True, help="Coulomb prefactor.")
-@click.option("--interaction", default="bare", show_default=True, help="bare, effective or effective-cut.")
+@flags.of_the_integrals
 @click.option(
     "--format",
     "kind",
@@ -70,37 +68,12 @@ def integrals(kind: str, cartesian: bool, output: Path, **given: Any) -> int:
     """Export matrix elements.
 
     coulomb: lines of `p q r s <pq|v|rs>` from zero, in the order of `qdflow basis`. fcidump: in real orbitals,
-    cosines and sines unless --cartesian.
+    which in a circular dot are cosines and sines unless --cartesian.
     """
-    from qdflow.base.limits import MOST_FILE_SHELLS
-    from qdflow.integrals.oscillator import rotations, writing
-    from qdflow.integrals.oscillator.coulomb import compute_integrals
-    from qdflow.methods.spins import spin_obstacle
-    from qdflow.methods.vocabulary import DEFAULT_METHOD
-    from qdflow.model.point import Point
+    from qdflow.report.integral_export import integral_lines
     from qdflow.report.tables import printable
-    from qdflow.sweep.parameters import parse_single
 
-    values = parse_single(given)
-    point = Point.of(DEFAULT_METHOD, **{"sz": values["electrons"] % 2 / 2, **values})
-    if point.fock_darwin.shells > MOST_FILE_SHELLS:
-        raise InputError(
-            f"a file may have at most {MOST_FILE_SHELLS} shells: it would take many gigabytes. Lower --shells."
-        )
-    if kind == "fcidump" and point.basis.interaction != "bare":
-        raise InputError(
-            "FCIDUMP lists each element once for eight, (ij|kl) = (ji|kl) = ..., and the effective interactions lack "
-            "that symmetry even in real orbitals, so a reader would get other elements. Use --format coulomb."
-        )
-    if reason := spin_obstacle(point):
-        raise InputError(f"{reason}.")
-    elements = compute_integrals(point.fock_darwin.shells, point.basis.interaction, point.coupling)
-    rotation = rotations.to_cartesian(point.fock_darwin.shells) if cartesian else None
-    if kind == "fcidump":
-        rotation = rotation if cartesian else rotations.to_cos_sin(point.fock_darwin.shells)
-        _write(output, writing.fcidump_lines(elements, point.dot.omega, rotation, point.dot.electrons, point.wanted.sz))
-    else:
-        _write(output, writing.coulomb_lines(elements, point.dot.omega, rotation))
+    _write(output, integral_lines(given, kind == "fcidump", cartesian))
     click.echo(printable(f"Wrote {output}."), err=True)
     return 0
 

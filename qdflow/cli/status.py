@@ -123,9 +123,11 @@ def _of_run(name: str, cluster: str | None) -> _Standing:
     from qdflow.cli.submitting import link_to
     from qdflow.cluster.board import Outlook
     from qdflow.remote import registry
+    from qdflow.wells.kinds import Constants
 
     link = link_to(name, cluster)
     reply = link.ask("status")
+    rows = [row | {"constants": Constants(row["constants"])} if row.get("constants") else row for row in reply["rows"]]
     state, outlook = reply["state"], Outlook(**reply.get("outlook") or {})
     registry.remember(link, state=state)
     headline = f"Run {name}: {state}"
@@ -136,9 +138,9 @@ def _of_run(name: str, cluster: str | None) -> _Standing:
     details += [f"Used: {format_core_hours(reply['core_hours'])}"] if "core_hours" in reply else []
     details += [*_job_lines(reply["jobs"]), *reply.get("notes", [])]
     if state in _GOING_ON:
-        return _Standing(reply["rows"], headline, link.profile.settings.poll, details)
+        return _Standing(rows, headline, link.profile.settings.poll, details)
     advice = f"Next: qdflow {'fetch' if state == 'finished' else 'resume'} {name}"
-    return _Standing(reply["rows"], headline, 0.0, details, advice, has_failed=state != "finished")
+    return _Standing(rows, headline, 0.0, details, advice, has_failed=state != "finished")
 
 
 def _job_lines(jobs: list[dict[str, Any]]) -> list[str]:

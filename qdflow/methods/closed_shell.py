@@ -14,7 +14,10 @@ from qdflow.model.point import Point
 HF_TOLERANCE = 1e-10  # correlated energies are linear in the error of the orbitals
 
 _ON_HARTREE_FOCK = Parameter(
-    "orbitals", Choice(("hf", "oscillator")), "The orbitals of the reference determinant: hf or oscillator", "hf"
+    "orbitals",
+    Choice(("hf", "oscillator")),
+    "The orbitals of the reference determinant: hf, or oscillator for those of one electron in the well",
+    "hf",
 )
 _ON_OSCILLATOR = replace(_ON_HARTREE_FOCK, default="oscillator")
 

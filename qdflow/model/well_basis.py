@@ -131,6 +131,20 @@ class WellBasis:
         return values_at(self._potential, x, y)
 
     @property
+    def bohr_nm(self) -> float | None:
+        """The unit of all lengths that go into and come out of a point's functions.
+
+        Returns:
+            The effective Bohr radius in nm, or None without a material.
+
+        Example:
+            >>> import qdflow
+            >>> round(qdflow.basis(shells=2, material="GaAs", confinement_mev=3).bohr_nm, 2)
+            9.79
+        """
+        return self._material.bohr_nm if self._material else None
+
+    @property
     def box(self) -> Box:
         """Outside it every orbital has died away. Not public."""
         return self._point.geometry.box
@@ -140,11 +154,15 @@ class WellBasis:
         """Whether its orbitals are the shells of a circular parabola, which a field leaves unsorted. Not public."""
         return not self._point.has_own_orbitals
 
+    @property
+    def _material(self) -> Material | None:
+        mass, epsilon = self._point.dot.effective_mass, self._point.dot.dielectric_constant
+        return Material(mass, epsilon) if mass and epsilon else None
+
     def _with_mev(self, **energies: float | None) -> dict[str, float | None]:
-        dot = self._point.dot
-        if not (dot.effective_mass and dot.dielectric_constant):
+        if not self._material:
             return energies
-        unit = Material(dot.effective_mass, dot.dielectric_constant).hartree_mev
+        unit = self._material.hartree_mev
         return energies | {f"{name}_mev": energy and unit * energy for name, energy in energies.items()}
 
 

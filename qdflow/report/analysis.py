@@ -1,14 +1,17 @@
 """What follows from several points of a sweep together. Nothing is derived from a point that has not converged."""
 
 from collections.abc import Iterable
+from math import sqrt
+from typing import Any
 
 from qdflow.model.point import Point
 from qdflow.report.extrapolation import FEWEST_BASES, extrapolate_series, no_limit
 from qdflow.report.ground import ground_states
-from qdflow.report.grouping import SECTOR_NAMES, group_rows
+from qdflow.report.grouping import SECTOR_NAMES, SIZE_NAMES, group_rows
 from qdflow.report.rows import Row, messages_of, parameters_of, with_messages, with_mev
 
 OF_A_NEIGHBOUR = "with one electron more or fewer, "
+_NEARLY_A_SHELL = 0.9
 
 
 def addition_energies(rows: Iterable[Row]) -> list[Row]:
@@ -37,17 +40,51 @@ def _kind(message: str) -> str:
 
 
 def extrapolations(rows: Iterable[Row]) -> list[Row]:
-    """For each state computed in several bases, its `limit` in the complete basis and that limit's `uncertainty`."""
+    """For each state computed in several bases, its `limit` in the complete basis and that limit's `uncertainty`.
+
+    Rows in a well's own orbitals need their `result`.
+    """
     result = []
-    in_a_basis = (row for row in rows if row["status"] == "converged" and row["shells"])
-    for group in group_rows(in_a_basis, ("shells",), also=("state",)):
-        group.sort(key=lambda row: row["shells"])
-        shells, energies = ([row[name] for row in group] for name in ("shells", "energy"))
-        largest = group[-1]
-        fit = extrapolate_series(shells, energies, Point.of(**parameters_of(largest)).coupling)
-        if fit["limit"] is not None and len({row["total_spin"] for row in group[-FEWEST_BASES:]}) > 1:
+    in_a_basis = (
+        row | {"has_own_orbitals": Point.of(**parameters_of(row)).has_own_orbitals}
+        for row in rows
+        if row["status"] == "converged" and _shells(row)
+    )
+    for group in group_rows(in_a_basis, SIZE_NAMES, also=("state", "has_own_orbitals")):
+        series = _a_shell_apart(group)
+        largest, fit = series[-1], _fit(series)
+        if fit["limit"] is not None and len({row["total_spin"] for row in series[-FEWEST_BASES:]}) > 1:
             fit = no_limit("its total spin changes with the basis, so these are different states; give spin")
         row = parameters_of(largest) | {name: largest[name] for name in ("state", "total_spin", "energy")}
-        row = with_messages(row | {"bases": len(group)} | fit, *messages_of(largest))
+        row = with_messages(row | {"bases": len(series)} | fit, *messages_of(largest))
         result.append(with_mev(row, "energy", "limit", "uncertainty"))
     return result
+
+
+def _shells(row: Row) -> float:
+    """R shells hold R (R + 1) / 2 orbitals."""
+    return float(row["shells"] or sqrt(2 * (row["basis_size"] or 0) + 0.25) - 0.5)
+
+
+def _a_shell_apart(rows: list[Row]) -> list[Row]:
+    """Ascending, up to the largest. A few more orbitals may add nothing to a state, which would look like a limit."""
+    series: list[Row] = []
+    for row in sorted(rows, key=lambda row: (_shells(row), not row["shells"]), reverse=True):
+        if not series or _shells(row) <= _shells(series[0]) - _NEARLY_A_SHELL:
+            series.insert(0, row)
+    return series
+
+
+def _fit(series: list[Row]) -> dict[str, Any]:
+    largest, shells = series[-1], list(map(_shells, series))
+    if not largest["has_own_orbitals"]:
+        coupling = Point.of(**parameters_of(largest)).coupling
+        return extrapolate_series(shells, [row["energy"] for row in series], coupling)
+    if len(series) < FEWEST_BASES:
+        return no_limit(
+            f"extrapolation needs {FEWEST_BASES} bases a shell or more apart, such as basis_size = 10,15,21,28"
+        )
+    point = largest["result"].solved_point
+    offset = point.dot.electrons * point.offset
+    fit = extrapolate_series(shells, [row["energy"] - offset for row in series], point.coupling)
+    return fit if fit["limit"] is None else fit | {"limit": fit["limit"] + offset}

@@ -8,19 +8,21 @@ from qdflow.base.errors import InputError
 from qdflow.methods.vocabulary import PARAMETER_NAMES
 from qdflow.model.parameters import DERIVED_FROM
 from qdflow.model.point import EFFORT_NAMES
+from qdflow.report.formats import CONSTANT
 
 
 def dataset_of(frame: Any, found: Sequence[str] = (), labels: Sequence[str] = (), most_cells: float = inf) -> Any:
     """A DataFrame of rows as an xarray Dataset, with a dimension for each parameter that tells rows apart.
 
     Args:
-        frame: the rows.
+        frame: the rows, `flattened`.
         found: parameters that are outcomes in these rows, as M is for a ground state, and so make no dimension.
         labels: further columns that tell the rows of one state apart, such as `iteration`.
         most_cells: a grid with more cells than this is refused.
     """
-    frame = frame.drop(columns=list(EFFORT_NAMES))
-    names = [name for name in (*PARAMETER_NAMES, "state") if name in frame and name not in found]
+    constants = sorted(name for name in frame if name.startswith(CONSTANT))
+    frame = frame.drop(columns=[*EFFORT_NAMES, "constants"])
+    names = [name for name in (*PARAMETER_NAMES, *constants, "state") if name in frame and name not in found]
     names = [*sorted(names, key=lambda name: name in DERIVED_FROM), *labels]
     # A parameter that follows from earlier ones, as sz does from electrons, would only add empty cells.
     dimensions: list[str] = []

@@ -1,12 +1,14 @@
 """The exchange J of two electrons: the lowest triplet less the lowest singlet, without the Zeeman term.
 
 The singlet has a cusp where the electrons meet, so in n orbitals the error of J falls only like n^(-1/2). That law and
-a smaller basis n' give the error |J(n) - J(n')| / (sqrt(n / n') - 1). The uncertainty is a multiple of the largest of
-these. benchmarks/exchange_calibration.py measures how often it covers the limit.
+a smaller basis n' give the error |J(n) - J(n')| / (sqrt(n / n') - 1). J can also pause, while the triplet falls as fast
+as the singlet. So the singlet's own error counts too, up to a share of J. The uncertainty is a multiple of the largest
+of these. benchmarks/exchange_calibration.py measures how often it covers the limit.
 """
 
 from collections.abc import Iterable, Mapping
 from math import sqrt, ulp
+from typing import NamedTuple
 
 from qdflow.methods.fci import Fci
 from qdflow.report.grouping import SECTOR_NAMES, SIZE_NAMES, group_rows
@@ -14,10 +16,20 @@ from qdflow.report.lowest_pair import SPINS, Level, PairSearch
 from qdflow.report.rows import Row, messages_of, method_of, parameters_of, with_messages, with_mev
 
 _SAFETY = 1.5
+_HIDDEN_BY_A_PAUSE = 0.1  # of J
 _SMALLEST_SHARE = 0.3  # of the orbitals: a smaller basis tells little, and counts only if there is no other
 _LAST_PLACES = 8  # of an energy, which sums and changes of unit may have spoiled
 _ROUNDING = 1e-12  # in units of Omega
 _NARROWEST_GAP = 0.01  # likewise. An energy is too high by its residual squared over the gap to the next of its kind.
+
+
+class _Pair(NamedTuple):
+    singlet: float
+    triplet: float
+
+    @property
+    def exchange(self) -> float:
+        return self.triplet - self.singlet
 
 
 def exchanges(rows: Iterable[Row]) -> list[Row]:
@@ -30,11 +42,13 @@ def exchanges(rows: Iterable[Row]) -> list[Row]:
     return found
 
 
-def basis_uncertainty(size: int, exchange: float, in_other_bases: Mapping[int, float]) -> float | None:
+def _basis_uncertainty(size: int, here: _Pair, in_other_bases: Mapping[int, _Pair]) -> float | None:
     """None without a smaller basis. Those are given by their numbers of orbitals."""
-    smaller = sorted(other for other in in_other_bases if other < size)
-    telling = [other for other in smaller if other >= _SMALLEST_SHARE * size] or smaller[-1:]
-    errors = [abs(exchange - in_other_bases[other]) / (sqrt(size / other) - 1) for other in telling]
+    smaller, errors = sorted(other for other in in_other_bases if other < size), []
+    for other in [other for other in smaller if other >= _SMALLEST_SHARE * size] or smaller[-1:]:
+        there, fall = in_other_bases[other], sqrt(size / other) - 1
+        hidden = min(abs(here.singlet - there.singlet) / fall, _HIDDEN_BY_A_PAUSE * abs(here.exchange))
+        errors += [abs(here.exchange - there.exchange) / fall, hidden]
     return _SAFETY * max(errors) if errors else None
 
 
@@ -44,11 +58,14 @@ def _exchange(group: list[Row], search: PairSearch, in_every_basis: list[PairSea
     for name, level in zip(SPINS, levels, strict=True):
         row |= {f"{name}_energy": level and level.energy, f"{name}_M": level and level.M}
     if singlet and triplet:
-        exchange, rounding = triplet.energy - singlet.energy, _rounding(singlet) + _rounding(triplet)
-        error = basis_uncertainty(search.point.basis.size, exchange, _in_other_bases(search, in_every_basis))
+        pair, rounding = _Pair(singlet.energy, triplet.energy), _rounding(singlet) + _rounding(triplet)
+        error = _basis_uncertainty(search.point.basis.size, pair, _in_other_bases(search, in_every_basis))
         error = 0.0 if method_of(row).is_exact(row) or not row["strength"] else error
-        row |= {"exchange": exchange, "uncertainty": None if error is None else max(error, rounding)}
-        messages = [*_doubts(row, search, rounding), *messages_of(singlet.source), *messages_of(triplet.source)]
+        if abs(pair.exchange) > rounding:
+            row |= {"exchange": pair.exchange, "uncertainty": None if error is None else max(error, rounding)}
+        else:
+            row["uncertainty"] = max(error or 0.0, 2 * rounding)
+        messages = [*_doubts(row, search), *messages_of(singlet.source), *messages_of(triplet.source)]
         row = with_messages(row | {"status": "converged"}, *messages)
     else:
         status = min((own["status"] for own in group if "energy" not in own), default="skipped")
@@ -56,13 +73,13 @@ def _exchange(group: list[Row], search: PairSearch, in_every_basis: list[PairSea
     return with_mev(row, "exchange", "uncertainty", "singlet_energy", "triplet_energy")
 
 
-def _in_other_bases(search: PairSearch, in_every_basis: list[PairSearch]) -> dict[int, float]:
+def _in_other_bases(search: PairSearch, in_every_basis: list[PairSearch]) -> dict[int, _Pair]:
     """A point's own smaller bases if it has them, so that its uncertainty owes nothing to the rest of the store."""
     singlet, triplet = (level.in_smaller_bases for name in SPINS if (level := search.lowest(name)))
-    if own := {size: triplet[size] - singlet[size] for size in singlet.keys() & triplet.keys()}:
+    if own := {size: _Pair(singlet[size], triplet[size]) for size in singlet.keys() & triplet.keys()}:
         return own
     return {
-        other.point.basis.size: high.energy - low.energy
+        other.point.basis.size: _Pair(low.energy, high.energy)
         for other in in_every_basis
         if other.point.has_own_orbitals == search.point.has_own_orbitals
         if (low := other.lowest("singlet")) and (high := other.lowest("triplet"))
@@ -74,10 +91,10 @@ def _rounding(level: Level) -> float:
     return float(_LAST_PLACES * ulp(level.energy) + level.source["result"].frequency * of_solver)
 
 
-def _doubts(row: Row, search: PairSearch, rounding: float) -> list[str]:
+def _doubts(row: Row, search: PairSearch) -> list[str]:
     exchange, uncertainty, enlarge = row["exchange"], row["uncertainty"], search.point.basis.enlarge
-    if abs(exchange) <= rounding:
-        return ["the exchange is lost in rounding or in the tolerance: only its uncertainty tells how small it is"]
+    if exchange is None:
+        return ["the exchange is lost in rounding or in the tolerance: it is known only to be below its uncertainty"]
     doubts = []
     if exchange < 0 and not row["omega_c"]:
         doubts.append(f"without a field the exchange is positive, so this sign is an artefact of the basis; {enlarge}")

@@ -39,7 +39,7 @@ class _PowerLaw(NamedTuple):
     power: float
 
 
-def extrapolate_series(shells: Sequence[int], energies: Sequence[float], coupling: float = 1.0) -> dict[str, Any]:
+def extrapolate_series(shells: Sequence[float], energies: Sequence[float], coupling: float = 1.0) -> dict[str, Any]:
     """`limit` and `uncertainty`; both None, with a `message`, where the series does not bear them."""
     if len(shells) < FEWEST_BASES:
         return no_limit(f"extrapolation needs at least {FEWEST_BASES} values of shells")

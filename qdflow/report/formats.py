@@ -12,6 +12,7 @@ from qdflow.methods.vocabulary import PARAMETER_NAMES
 from qdflow.report.rows import Row
 from qdflow.report.tables import printable
 
+CONSTANT = "constant_"  # starts the name of a constant's column
 # Programs may read rows by position, so what the first release did not have comes after all that it had.
 _LATER = {
     *PARAMETER_NAMES[PARAMETER_NAMES.index("solver") + 1 :],
@@ -21,7 +22,17 @@ _LATER = {
 
 @cache
 def _released_first(names: tuple[str, ...]) -> list[str]:
-    return sorted(names, key=_LATER.__contains__)
+    return sorted(names, key=lambda name: name in _LATER or name.startswith(CONSTANT))
+
+
+def flattened(rows: Sequence[Row]) -> list[Row]:
+    """For a table, whose cells hold no dictionary: `constants` becomes text, and each of them gets a column too."""
+    return [
+        row | {"constants": str(constants)} | {CONSTANT + name: value for name, value in constants.items()}
+        if (constants := row.get("constants"))
+        else row
+        for row in rows
+    ]
 
 
 def as_json(rows: Sequence[Row]) -> str:
@@ -37,7 +48,7 @@ def column_names(rows: Sequence[Row]) -> list[str]:
 
 
 def as_csv(rows: Sequence[Row]) -> str:
-    text = io.StringIO()
+    text, rows = io.StringIO(), flattened(rows)
     writer = csv.DictWriter(text, column_names(rows), lineterminator="\n")
     writer.writeheader()
     writer.writerows({name: _inert(value) for name, value in row.items()} for row in rows)

@@ -1,12 +1,13 @@
 """The levels of one electron in a well, computed on the spot and shown as a table."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from qdflow.base.errors import InputError, QdflowWarning
-from qdflow.base.limits import MOST_WELL_ORBITALS
+from qdflow.model.parameters import Dot
 from qdflow.model.point import Point
 from qdflow.model.single_particle import SingleParticleBasis
 from qdflow.model.well import potential_of
@@ -15,7 +16,9 @@ from qdflow.report.grouping import SIZE_NAMES
 from qdflow.report.table_layout import Table
 from qdflow.sweep.parameters import canonical_name, parse_single
 from qdflow.sweep.request import read_request
+from qdflow.sweep.wells import conflict
 from qdflow.wells.finding import find_orbitals
+from qdflow.wells.orbitals import WellOrbitals
 from qdflow.wells.potential import Potential, WellError
 
 
@@ -23,18 +26,30 @@ def basis_of(written: Mapping[str, Any], cartesian: bool) -> SingleParticleBasis
     given = {canonical_name(name): value for name, value in written.items() if value is not None}
     if others := [name for name in given if name not in ONE_ELECTRON_NAMES]:
         raise InputError(f"the levels of one electron do not depend on {others[0]}. Leave it out.")
-    if not given.keys() & set(SIZE_NAMES):
-        raise InputError("say how many levels to list: give shells, or basis_size for a number of orbitals.")
-    if given.keys() <= {"shells", "omega"}:
+    if given.keys() - {"omega"} == {"shells"}:
         return SingleParticleBasis(**parse_single(given), cartesian=cartesian)
+    point, potential = single_point(given | {"electrons": 1})
     if cartesian:
         raise InputError("Cartesian orbitals are for the shells of a circular parabola. Give only shells and omega.")
-    sweep = read_request(None, given | {"electrons": 1})
-    if len(sweep.points) > 1:
-        raise InputError("a basis is that of one well. Give each parameter a single value, and name a single file.")
-    (point,) = sweep.points
-    potential = potential_of(point.dot, sweep.tables.get(point.dot.well_digest or ""))
     return _own_basis(point, potential) if point.has_own_orbitals else _in_shells(point, potential)
+
+
+def single_point(given: Mapping[str, Any]) -> tuple[Point, Potential]:
+    """The one point that these parameters describe, and its well."""
+    if all(given.get(name) is None for name in SIZE_NAMES):
+        raise InputError("say how large the basis is: give shells, or basis_size for a number of orbitals.")
+    sweep = read_request(None, given)
+    point, *others = sweep.points
+    if others:
+        raise InputError("each parameter takes a single value here, and `well` a single file.")
+    if reason := conflict(point):
+        raise InputError(f"{reason}.")
+    return point, potential_of(point.dot, sweep.tables.get(point.dot.well_digest or ""))
+
+
+def warn_of(cautions: Iterable[str]) -> None:
+    for caution in cautions:
+        warnings.warn(f"{caution}.", QdflowWarning, stacklevel=5)
 
 
 def _in_shells(point: Point, potential: Potential) -> WellBasis:
@@ -44,25 +59,30 @@ def _in_shells(point: Point, potential: Potential) -> WellBasis:
 
 
 def _own_basis(point: Point, potential: Potential) -> WellBasis:
-    """One orbital more is sought, to tell the gap after the last."""
-    dot, count = point.dot, point.basis.size
-    if count > MOST_WELL_ORBITALS:
-        raise InputError(f"outside the circular parabola a basis has at most {MOST_WELL_ORBITALS} orbitals. Use fewer.")
-    sought = count + 1
-    while True:
-        try:
-            orbitals = find_orbitals(potential, sought, dot.omega_c, dot.is_circular, whole_levels=False)
-            break
-        except WellError as error:
-            if not error.confined:
-                raise InputError(f"{error}.") from None
-            sought = error.confined
-    fewer = [f"the well confines only {sought} orbitals below its rim, and not {count}"] * (sought < count)
-    for caution in (*fewer, *orbitals.cautions):
-        warnings.warn(f"{caution}.", QdflowWarning, stacklevel=4)
-    listed = point.changed(shells=None, basis_size=min(sought, count))
-    next_energy = float(orbitals.energies[count]) if sought > count else None
-    return WellBasis(replace(listed, attached_orbitals=orbitals.lowest(count)), potential, next_energy)
+    """The orbitals are those of a run, with their signs. So the gap after the last takes a search of its own."""
+    count, next_energy = point.basis.size, None
+    orbitals = _at_most(count, point.dot, potential)
+    if len(orbitals) < count:
+        warn_of([f"the well confines only {len(orbitals)} orbitals below its rim, and not {count}"])
+    else:
+        with suppress(WellError):
+            next_energy = float(_lowest(count + 1, point.dot, potential).energies[-1])
+    warn_of(orbitals.cautions)
+    listed = point.changed(shells=None, basis_size=len(orbitals))
+    return WellBasis(replace(listed, attached_orbitals=orbitals), potential, next_energy)
+
+
+def _lowest(count: int, dot: Dot, potential: Potential) -> WellOrbitals:
+    return find_orbitals(potential, count, dot.omega_c, dot.is_circular, whole_levels=False)
+
+
+def _at_most(count: int, dot: Dot, potential: Potential) -> WellOrbitals:
+    try:
+        return _lowest(count, dot, potential)
+    except WellError as error:
+        if not error.confined:
+            raise InputError(f"{error}.") from None
+        return _at_most(error.confined, dot, potential)
 
 
 def tabulate_levels(basis: WellBasis) -> Table:
@@ -79,3 +99,13 @@ def tabulate_levels(basis: WellBasis) -> Table:
         columns["basis_size"] = [str(size) if level["gap"] != 0 else "" for size, level in enumerate(levels, start=1)]
     note = "The gap is to the next orbital up." + " A basis is best ended before a wide one." * (not basis.is_in_shells)
     return Table(columns, notes=[note])
+
+
+def tabulate_states(basis: SingleParticleBasis) -> Table:
+    states = basis.states
+    return Table(
+        {
+            name: [f"{2 * state[name]:+g}/2" if name == "spin" else f"{state[name]:g}" for state in states]
+            for name in states[0]
+        }
+    )

@@ -17,17 +17,18 @@ import zarr
 from qdflow.base.errors import InputError
 from qdflow.base.version import VERSION
 from qdflow.report.dataset import dataset_of
-from qdflow.report.formats import column_names
-from qdflow.report.grouping import SECTOR_NAMES
+from qdflow.report.formats import column_names, flattened
+from qdflow.report.grouping import SECTOR_NAMES, SIZE_NAMES
 from qdflow.report.rows import Row
 from qdflow.store.files import unique, writing
 
 _MOST_CELLS = 2_000_000  # the whole grid is built in memory, at some hundred bytes for each cell
 _OWN_ARRAYS = "qdflow_arrays"  # the attribute by which a later export knows that it may replace this one
 _METADATA_FILES = {".zgroup", ".zattrs", ".zmetadata"}
-_UNITS = "Effective atomic units, unless a name ends in _mev or _tesla."
+_UNITS = "Effective atomic units, unless a name ends in _mev, _nm or _tesla."
 # Each array is a folder, and some file systems cannot tell the folder of m from that of M.
 _RENAMED = {"n": "orbital_n", "m": "orbital_m"}
+_OF_A_DETERMINANT = ("weight", "coefficient", "coefficient_imaginary", "notation", "occupied")
 
 
 class _Axes(NamedTuple):
@@ -40,9 +41,10 @@ class _Axes(NamedTuple):
 _AXES_OF_VIEWS = {
     "ground": _Axes(found=(*SECTOR_NAMES, "state")),
     "addition": _Axes(found=(*SECTOR_NAMES, "state")),
-    "extrapolate": _Axes(found=("shells",)),
+    "extrapolate": _Axes(found=SIZE_NAMES),
+    "exchange": _Axes(found=SECTOR_NAMES),
     "determinants": _Axes(labels=("rank",)),
-    "orbital_energies": _Axes(labels=("orbital_n", "orbital_m")),
+    "orbital_energies": _Axes(labels=("orbital_n", "orbital_m", "orbital")),
     "history": _Axes(labels=("iteration",)),
 }
 
@@ -80,12 +82,14 @@ def _is_earlier_export(path: Path) -> bool:
 
 
 def _dataset(rows: Sequence[Row], view: str | None) -> Any:
+    rows, (found, labels) = flattened(rows), _AXES_OF_VIEWS.get(view or "", _Axes())
     frame = pandas.DataFrame(rows, columns=column_names(rows) if view is None else None).rename(columns=_RENAMED)
     if view == "determinants":
         # The rows of one state follow each other, from the heaviest determinant down.
-        of_one_state = [name for name in frame if name not in ("weight", "coefficient", "notation", "occupied")]
+        of_one_state = [name for name in frame if name not in _OF_A_DETERMINANT]
         frame["rank"] = frame.groupby(of_one_state, dropna=False).cumcount()
-    return dataset_of(frame, *_AXES_OF_VIEWS.get(view or "", _Axes()), most_cells=_MOST_CELLS)
+    used = [name for name in labels if name in frame and frame[name].notna().any()]
+    return dataset_of(frame, found, used, most_cells=_MOST_CELLS)
 
 
 def _write(dataset: Any, path: Path) -> None:

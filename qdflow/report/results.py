@@ -10,7 +10,7 @@ from qdflow.base.errors import InputError
 from qdflow.methods.vocabulary import PARAMETER_NAMES
 from qdflow.report.conditions import Condition, parse_conditions
 from qdflow.report.dataset import dataset_of
-from qdflow.report.formats import column_names
+from qdflow.report.formats import column_names, flattened
 from qdflow.report.point_result import PointResult
 from qdflow.report.rows import Row, rows_of
 from qdflow.report.selection import Selection
@@ -176,7 +176,7 @@ class Results:
             >>> round(row["energy"], 3), abs(row["limit"] - 3) < row["uncertainty"]
             (3.011, True)
         """
-        return self._selection.extrapolations()
+        return self.with_points().extrapolations()
 
     def exchange(self) -> list[Row]:
         """Compute the exchange of two electrons: the lowest triplet less the lowest singlet, without the Zeeman term.
@@ -185,6 +185,7 @@ class Results:
             A row for each dot and basis that FCI has solved, with the `exchange`, its `uncertainty` from the basis, and
             the `singlet_energy` and `triplet_energy`. With a material each is also there in meV, as in `exchange_mev`.
             A circular dot has `singlet_M` and `triplet_M`. What is not known is None, and `message` says what to run.
+            So is an exchange that is smaller than the solver's error.
 
         Example:
             >>> import qdflow
@@ -229,7 +230,8 @@ class Results:
         """Convert the rows to a table.
 
         Returns:
-            A pandas DataFrame with a line for each row. `energy` is NaN where a row has not converged.
+            A pandas DataFrame with a line for each row. `energy` is NaN where a row has not converged. A formula's
+            constant `d` has the column `constant_d`.
 
         Example:
             >>> import qdflow
@@ -240,7 +242,8 @@ class Results:
         """
         import pandas
 
-        return pandas.DataFrame(self.rows, columns=column_names(self.rows)).astype({"energy": float})
+        rows = flattened(self.rows)
+        return pandas.DataFrame(rows, columns=column_names(rows)).astype({"energy": float})
 
     def to_xarray(self) -> Any:
         """Convert the rows to arrays with labelled axes.

@@ -59,6 +59,11 @@ class StoredPoint:
         return WellBasis(self._point, self._potential)
 
     @property
+    def solved_point(self) -> Point:
+        """With the orbitals of its well. Not public."""
+        return self._point
+
+    @property
     def frequency(self) -> float:
         """Omega, the unit of its residuals. Not public."""
         point = self._record.point

@@ -20,6 +20,8 @@ _HEADINGS = {
 _TEXT = (
     "method",
     "material",
+    "well",
+    "constants",
     "interaction",
     "orbitals",
     "status",

@@ -14,7 +14,15 @@ from qdflow.report.typed import SPIN_NAMES, TYPED_NAMES, as_typed, spin_text, va
 
 _ALWAYS = ("method", "electrons", "shells", "omega", "confinement_mev")
 _USUAL = DEFAULTS | {"state": 0, "material": None}
-_ENERGIES = ("energy", "energy_so_far", "orbital_energy", "chemical_potential", "addition_energy", "limit")
+_ENERGIES = (
+    "energy",
+    "energy_so_far",
+    "orbital_energy",
+    "chemical_potential",
+    "addition_energy",
+    "limit",
+    "singlet_energy",
+)
 _OF_METHODS = {column.name: column.format.format for method in METHODS.values() for column in method.columns}
 _FORMATS: dict[str, Callable[[Any], str]] = {
     **_OF_METHODS,
@@ -23,6 +31,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     **{f"{name}_mev": "{:.6f}".format for name in _ENERGIES},
     **dict.fromkeys(("uncertainty", "uncertainty_mev", "relative_gap"), "{:.1e}".format),
     **dict.fromkeys(("orbital_energy_change", "orbital_energy_change_mev"), "{:.1e}".format),
+    **dict.fromkeys(("exchange", "exchange_mev"), "{:.5e}".format),
     **dict.fromkeys(SPIN_NAMES, spin_text),
     "last_energy": "({:.6f})".format,
     "residual": "{:.0e}".format,
@@ -36,6 +45,8 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
 def tabulate(rows: Sequence[Row], figures: Sequence[str]) -> Table:
     """The parameters that tell the rows apart, as they were typed, then those of `figures` that any row has."""
     typed, names, common = [as_typed(row) for row in rows], [], []
+    if len({(row.get("well"), row.get("well_digest")) for row in typed}) == len(values_of(typed, "well")):
+        typed = [row | {"well_digest": None} for row in typed]  # it is shown only for a file that has changed
     for name in TYPED_NAMES:
         values = values_of(typed, name)
         if len(values) > 1 or (name in _ALWAYS and values - {None}):

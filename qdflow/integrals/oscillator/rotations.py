@@ -5,13 +5,17 @@ from typing import Any
 import numpy as np
 
 from qdflow.integrals.oscillator.brackets import mode_rotation
+from qdflow.model.orbital_set import OrbitalSet
 from qdflow.model.oscillator import fock_darwin, orbital_count
 
 
 def to_cos_sin(shells: int) -> Any:
-    """(n, m) becomes the cosine of |m| theta for m > 0, and the sine for m < 0."""
-    orbitals = fock_darwin(shells)
-    half = np.diag(np.select([orbitals.m > 0, orbitals.m < 0], [0.5**0.5, 1j * 0.5**0.5], 0.5))
+    return cos_sin_of(fock_darwin(shells))
+
+
+def cos_sin_of(orbitals: OrbitalSet) -> Any:
+    """In any circular well, (n, m) becomes the cosine of |m| theta for m > 0, and the sine for m < 0."""
+    half = np.diag(np.select([orbitals.labels > 0, orbitals.labels < 0], [0.5**0.5, 1j * 0.5**0.5], 0.5))
     return half + half.conj()[orbitals.mirror]
 
 

@@ -34,8 +34,13 @@ def coulomb_lines(integrals: Integrals, unit: float, rotation: Any = None) -> It
             yield f"{p} {q} {r} {s} {unit * elements[q, r, s]:.15g}\n"
 
 
-def fcidump_lines(integrals: Integrals, unit: float, rotation: Any, electrons: int, sz: float) -> Iterator[str]:
-    """Knowles and Handy's format: `value i j k l` from one, with (ij|kl) = <ik|v|jl> once for each eight."""
+def fcidump_lines(
+    integrals: Integrals, unit: float, rotation: Any, electrons: int, sz: float, offset: float
+) -> Iterator[str]:
+    """Knowles and Handy's format: `value i j k l` from one, with (ij|kl) = <ik|v|jl> once for each eight.
+
+    `offset` is added to each orbital's energy.
+    """
     size = len(integrals.orbitals)
     yield f" &FCI NORB={size},NELEC={electrons},MS2={round(2 * abs(sz))},\n  ORBSYM={'1,' * size}\n  ISYM=1,\n &END\n"
     k, j, last = np.ogrid[:size, :size, :size]
@@ -44,5 +49,5 @@ def fcidump_lines(integrals: Integrals, unit: float, rotation: Any, electrons: i
         for r, q, s in np.argwhere(unique & (np.abs(elements) > _NEGLIGIBLE)).tolist():
             yield f"{unit * elements[r, q, s]:.15g} {i + 1} {q + 1} {r + 1} {s + 1}\n"
     for i, energy in enumerate(integrals.orbitals.energies, start=1):
-        yield f"{unit * energy:.15g} {i} {i} 0 0\n"
+        yield f"{unit * energy + offset:.15g} {i} {i} 0 0\n"
     yield "0.0 0 0 0 0\n"
