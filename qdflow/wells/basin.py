@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Ints
 from qdflow.wells.potential import Frame, Potential, WellError
 
 _DEEP = 0.25  # of the deepest lake's depth
 _WALL = 1e150  # stands for what is infinite or not defined
 # A formula's scale is not known, so it is scanned out to 1e5 in steps of 6% of the distance from the origin.
 _FORMULA_AXIS = 0.05 * np.sinh((np.arange(-244, 244) + 0.5) / 16)
+_MOST_CLOSER_LOOKS, _MOST_DIPS = 3, 6
+_STEEP = 0.2  # of a dip's depth, as the rise from one cell to the next
+_NOISE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,18 +49,15 @@ class Basin:
 
 
 def basin_of(potential: Potential) -> Basin:
-    x, y = axes = potential.table_axes or (_FORMULA_AXIS, _FORMULA_AXIS)
-    values = potential.on(Frame(), x, y)
-    if np.isnan(values).all():
-        raise WellError("the potential is NaN everywhere; check the formula's roots, logarithms and divisions")
-    values = walled(values)
-    water = _water_level(values)
+    x, y = potential.table_axes or (_FORMULA_AXIS, _FORMULA_AXIS)
+    values, water = _scan(potential, x, y)
+    for _ in range(0 if potential.table_axes else _MOST_CLOSER_LOOKS):
+        rows, columns = _unresolved_dips(values, water - values)
+        if not len(rows):
+            break
+        x, y = _finer_around(x, rows), _finer_around(y, columns)
+        values, water = _scan(potential, x, y)
     depth = water - values
-    if depth.max() <= 0:
-        raise WellError(
-            "the potential has no minimum, so it confines no electron; check its sign and its unit (volts are turned "
-            "over), and that the dot lies within the file or near the origin"
-        )
     # All cells of a lake have the very same level.
     deep_levels = np.unique(water[depth >= _DEEP * depth.max()])
     in_dot, rim = (depth > 0) & np.isin(water, deep_levels), float(deep_levels[0])
@@ -68,7 +68,36 @@ def basin_of(potential: Potential) -> Basin:
     i, j = np.unravel_index(roomy.argmin(), roomy.shape)
     neglected = (float(roomy[i, j]), potential.place(x[i], y[j])) if roomy[i, j] < np.inf else None
     is_inside = neighbourhoods(in_dot).any(axis=0)
-    return Basin(potential, axes, np.where(in_dot, values, np.maximum(values, rim)), is_inside, rim, neglected)
+    return Basin(potential, (x, y), np.where(in_dot, values, np.maximum(values, rim)), is_inside, rim, neglected)
+
+
+def _scan(potential: Potential, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """The potential, and the level of the water above it."""
+    values = potential.on(Frame(), x, y)
+    if np.isnan(values).all():
+        raise WellError("the potential is NaN everywhere; check the formula's roots, logarithms and divisions")
+    values = walled(values)
+    water = _water_level(values)
+    if (water <= values).all():
+        raise WellError(
+            "the potential has no minimum, so it confines no electron; check its sign and its unit (volts are turned "
+            "over), and that the dot lies within the file or near the origin"
+        )
+    return values, water
+
+
+def _unresolved_dips(values: Floats, depth: Floats) -> tuple[Ints, Ints]:
+    """The lowest few minima that are only a cell or two wide. The scan may have missed most of their depth."""
+    around = neighbourhoods(values)
+    is_dip = (depth > _NOISE * np.abs(values)) & (values == around.min(axis=0))
+    rows, columns = np.nonzero(is_dip & (around.max(axis=0) - values > _STEEP * depth))
+    lowest = np.argsort(values[rows, columns], kind="stable")[:_MOST_DIPS]
+    return rows[lowest], columns[lowest]
+
+
+def _finer_around(axis: Floats, cells: Ints) -> Floats:
+    places = np.union1d(np.arange(len(axis)), cells[:, None] + np.arange(-16, 17) / 8)
+    return np.interp(places[(places >= 0) & (places < len(axis) - 0.99)], np.arange(len(axis)), axis)
 
 
 def walled(values: Floats) -> Floats:

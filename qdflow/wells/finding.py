@@ -27,6 +27,10 @@ def find_orbitals(
     """Raises `WellError`. Without `whole_levels`, the orbitals may end inside a level, and are then no basis."""
     basin = basin_of(potential)
     request = Request(basin, outline_of(basin, count + spare_states(count), omega_c), count, omega_c)
+    if not potential.table_axes and max(request.outline.box.half_widths) > basin.axes[0][-1] / 2:
+        raise WellError(
+            "the potential has minima without end, as a lattice has; add a term that confines the electrons"
+        )
     trial = (solve_radial if is_circular else solve_plane)(request)
     found = trial.orbitals
     if (confined := int(request.is_confined(found.energies).sum())) < count:

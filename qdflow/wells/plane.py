@@ -48,8 +48,7 @@ def solve_plane(request: Request) -> Trial:
     mesh, mirrors = _first_mesh(request)
     if (mesh.wavenumbers * mesh.box.half_widths > np.pi * _MOST_SINES).any():
         raise WellError(
-            "the orbitals would reach too far for the finest grid, as in a lattice or a very strong field; confine "
-            "them more tightly"
+            "the orbitals would reach too far for the finest grid; confine them more tightly, or weaken the field"
         )
     for attempt in range(MOST_ROUNDS):
         tolerance, heights = request.tolerance(attempt), request.heights(mesh.box.frame, *mesh.box.axes(mesh.points))
