@@ -2,8 +2,10 @@
 
 import codecs
 import difflib
+import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from qdflow.base.errors import InputError
 from qdflow.base.limits import MOST_TEXT_BYTES
@@ -60,3 +62,9 @@ def suggestion(name: str, valid: Iterable[str], cutoff: float = 0.55) -> str:
     if nearest := difflib.get_close_matches(name.lower(), by_folded, n=1, cutoff=cutoff):
         return f"Did you mean '{by_folded[nearest[0]]}'?"
     return f"Choose from: {', '.join(by_folded.values())}."
+
+
+def natural_order(name: str) -> list[Any]:
+    """gate_2 before gate_10, and gate_-0.5 before both. A dash after a letter or a digit is no sign."""
+    parts = re.split(r"((?:(?<![^\W_])-)?\d+(?:\.\d+)?)", name)
+    return [[float(part) if n % 2 else part for n, part in enumerate(parts)], name]

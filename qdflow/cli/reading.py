@@ -61,7 +61,13 @@ def results(store: str, as_json: bool, as_csv: bool, zarr_path: Path | None, **g
 @flags.filters
 @click.option(
     "--kind",
-    help="shells, omega, field, M, addition, convergence, weights, density, pair or time.  [default: all that suit]",
+    help="shells, omega, field, M, spectrum, exchange, charge, addition, convergence, weights, potential, density, "
+    "pair or time.  [default: all that suit]",
+)
+@click.option(
+    "--against",
+    metavar="NAME",
+    help="The parameter or constant along the axis of spectrum, exchange and charge.  [default: that with most values]",
 )
 @click.option(
     "--format",
@@ -76,14 +82,22 @@ def results(store: str, as_json: bool, as_csv: bool, zarr_path: Path | None, **g
 @click.option("--size", metavar="WxH", help="In inches, or like 8.6x7cm.  [default: grows with the panels]")
 @click.option("--dpi", type=float, metavar="N", help="Resolution of a PNG.  [default: 150]")
 def plot(
-    store: str, kind: str | None, suffix: str, output: Path | None, size: str | None, dpi: float | None, **filters: Any
+    store: str,
+    kind: str | None,
+    against: str | None,
+    suffix: str,
+    output: Path | None,
+    size: str | None,
+    dpi: float | None,
+    **filters: Any,
 ) -> int:
     """Draw the figures that suit STORE's sweep. A flag that takes VALUES keeps only the rows that have one of them."""
     from qdflow.report import figures
     from qdflow.report.tables import printable
 
     selection = _selected(store, filters).with_points()
-    drawn = {kind: figures.draw(selection, kind, size, dpi)} if kind else figures.draw_all(selection, size, dpi)
+    wishes = (size, dpi, against)
+    drawn = {kind: figures.draw(selection, kind, *wishes)} if kind else figures.draw_all(selection, *wishes)
     output = output or Path(f"{Path(store).absolute().stem}-figures")
     is_file = output.suffix[1:].lower() in figures.FORMATS
     for name, figure in drawn.items():

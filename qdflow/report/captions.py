@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qdflow.model.units import Material
+from qdflow.model.well import shortened_well
 from qdflow.report.rows import Row
 from qdflow.report.typed import SPIN_NAMES, TYPED_NAMES, as_typed, spin_text, values_of
+from qdflow.wells.kinds import DOUBLE, PARABOLIC
 
+CONSTANT = "constant "  # before the name of a formula's constant, where that stands among the parameters
 _SYMBOLS = {
     "method": "{}",
     "electrons": "N = {}",
@@ -25,6 +28,22 @@ _SYMBOLS = {
     "field_tesla": "{:g} T",
     "interaction": "{}",
     "integrals": "integrals {:.8}",
+    "basis_size": "{} orbitals",
+    "well": "{}",
+    "well_unit": "in {}",
+    "well_digest": "contents {:.8}",
+    "well_plane": "z = {:g}",
+    "anisotropy": r"$\omega_y / \omega$ = {:g}",
+    "separation": "separation {:g}",
+    "separation_nm": "separation {:g} nm",
+    "detuning": "detuning {:g}",
+    "detuning_mev": "detuning {:g} meV",
+    "gate_distance": "gate at {:g}",
+    "gate_distance_nm": "gate at {:g} nm",
+    "thickness": "thickness {:g}",
+    "thickness_nm": "thickness {:g} nm",
+    "screening_length": "screening length {:g}",
+    "screening_length_nm": "screening length {:g} nm",
 }
 
 
@@ -46,8 +65,28 @@ class Units:
         return cls(material.hartree_mev, material.bohr_nm, "meV", "nm", "nm$^{-2}$")
 
 
+def constants_of(row: Row) -> dict[str, float]:
+    return {CONSTANT + name: value for name, value in (row.get("constants") or {}).items()}
+
+
+def spelled_out(row: Row) -> Row:
+    """As typed, with each of a formula's constants as a parameter of its own."""
+    return as_typed(row) | constants_of(row)
+
+
+def plain(text: str) -> str:
+    """A user's text, in which matplotlib is to see no mathematics."""
+    return text.replace("$", r"\$")
+
+
+def well_name(row: Row) -> str:
+    if row["well_digest"] or row["well"] not in (PARABOLIC, DOUBLE):
+        return plain(shortened_well(row["well"], is_file=bool(row["well_digest"])))
+    return f"{row['well']} well"
+
+
 def name_of(row: Row, names: Sequence[str]) -> str:
-    typed, words = as_typed(row), []
+    typed, words = spelled_out(row), []
     for name in names:
         if (value := typed.get(name)) is None:
             continue
@@ -57,11 +96,18 @@ def name_of(row: Row, names: Sequence[str]) -> str:
             value = spin_text(value)
         elif name == "method" or value == "hf":
             value = value.upper()
-        words.append(_SYMBOLS.get(name, name + " = {}").format(value))
+        elif name == "well":
+            value = well_name(row)
+        elif name.startswith(CONSTANT):
+            value = f"{value:g}"
+        words.append(_SYMBOLS.get(name, name.removeprefix(CONSTANT) + " = {}").format(value))
     return ", ".join(words)
 
 
 def differing(rows: Sequence[Row], but: Sequence[str] = ()) -> list[str]:
     """The parameters that tell these rows apart."""
-    typed = [as_typed(row) for row in rows]
-    return [name for name in TYPED_NAMES if name not in (*but, "states") and len(values_of(typed, name)) > 1]
+    typed, constants = [spelled_out(row) for row in rows], sorted({name for row in rows for name in constants_of(row)})
+    left_out = [*but, "states", "constants"]
+    if len({(row["well"], row["well_plane"]) for row in rows}) >= len({row["well_digest"] for row in rows}):
+        left_out.append("well_digest")
+    return [name for name in (*TYPED_NAMES, *constants) if name not in left_out and len(values_of(typed, name)) > 1]

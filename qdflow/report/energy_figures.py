@@ -1,22 +1,24 @@
 """Figures of energies across a sweep. Each function draws nothing if the sweep has nothing for it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from qdflow.model.parameters import Basis
 from qdflow.report.analysis import extrapolations
 from qdflow.report.captions import Units, differing, name_of
-from qdflow.report.grouping import SECTOR_NAMES, group_rows, identity_of
+from qdflow.report.grouping import SECTOR_NAMES, SIZE_NAMES, group_rows, identity_of
 from qdflow.report.panels import MOST_LINES, Sheet
 from qdflow.report.rows import Row
 from qdflow.report.selection import Selection
+from qdflow.report.swept import PLACE, Swept, swept_in
 from qdflow.report.typed import spin_text
 
 _WITHIN_A_PANEL = ("method", "orbitals", "interaction", *SECTOR_NAMES)
 _MARKERS = "os^Dv"
-_MOST_MARKED = 15  # points of a curve
+MOST_MARKED = 15  # points of a curve
 FIELD = ("field_tesla", "omega_c", "zeeman")
 CONFINEMENT = ("omega", "confinement_mev")
 
@@ -29,7 +31,11 @@ def converged(rows: Sequence[Row]) -> list[Row]:
 
 def largest_bases(rows: list[Row], over: Sequence[str] = (), also: Sequence[str] = ("state",)) -> list[Row]:
     """Each state in the largest basis that it has."""
-    return [max(group, key=lambda row: row["shells"]) for group in group_rows(rows, ("shells", *over), also)]
+    return [max(group, key=_orbitals_in) for group in group_rows(rows, (*SIZE_NAMES, *over), also)]
+
+
+def _orbitals_in(row: Row) -> int:
+    return Basis(shells=row["shells"], basis_size=row["basis_size"]).size
 
 
 def confinement_axis(axes: Any, rows: Sequence[Row]) -> list[float]:
@@ -76,8 +82,8 @@ def _draw(
 ) -> Any:
     """The energies of one of the curves, counted from `zero`."""
     label = name_of(curve[0], differing([each[0] for each in curves], but=along))
-    energies = (np.array([row["energy"] for row in curve]) - zero) * Units.of(curve[0]).energy
-    return axes.plot(x, energies, label=label, **next_marker(axes) if len(x) < _MOST_MARKED else {})[0]
+    energies = (np.array([row["energy"] for row in curve]) - zero) * [Units.of(row).energy for row in curve]
+    return axes.plot(x, energies, label=label, **next_marker(axes) if len(x) < MOST_MARKED else {})[0]
 
 
 def next_marker(axes: Any) -> dict[str, str]:
@@ -87,17 +93,19 @@ def next_marker(axes: Any) -> dict[str, str]:
 
 def against_shells(sheet: Sheet, selection: Selection) -> None:
     """With each curve's extrapolated limit and its uncertainty as a band."""
-    groups = _panels_of_curves(converged(selection.rows), ("shells",))
-    for axes, index in sheet.panels(groups, but=("shells",)):
-        curves = _curves(sheet, axes, groups[index], ("shells",))
+    rows = converged(selection.rows)
+    groups = [group for name in SIZE_NAMES for group in _panels_of_curves([row for row in rows if row[name]], (name,))]
+    for axes, index in sheet.panels(groups, but=SIZE_NAMES):
+        name, label = ("shells", "shells") if groups[index][0]["shells"] else ("basis_size", "orbitals")
+        curves = _curves(sheet, axes, groups[index], (name,))
         for curve in curves:
-            line = _draw(axes, curves, curve, [row["shells"] for row in curve], ("shells",))
-            (fit,), unit = extrapolations(curve), Units.of(curve[0]).energy
-            if fit["limit"] is not None:
-                low, high = (unit * (fit["limit"] + sign * fit["uncertainty"]) for sign in (-1, 1))
-                axes.axhspan(low, high, color=line.get_color(), alpha=0.15, linewidth=0)
+            line, unit = _draw(axes, curves, curve, [row[name] for row in curve], (name,)), Units.of(curve[0]).energy
+            for fit in extrapolations(curve):
+                if fit["limit"] is not None:
+                    low, high = (unit * (fit["limit"] + sign * fit["uncertainty"]) for sign in (-1, 1))
+                    axes.axhspan(low, high, color=line.get_color(), alpha=0.15, linewidth=0)
             sheet.warn_of(curve[-1:])
-        axes.set_xlabel("shells" + (" (bands: extrapolated limits)" if axes.patches else ""))
+        axes.set_xlabel(label + (" (bands: extrapolated limits)" if axes.patches else ""))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         sheet.legend(axes)
 
@@ -115,28 +123,52 @@ def against_omega(sheet: Sheet, selection: Selection) -> None:
 
 
 def against_field(sheet: Sheet, selection: Selection) -> None:
+    _levels(sheet, selection, largest_bases(converged(selection.rows)), FIELD, _field_axis)
+
+
+def _field_axis(axes: Any, rows: Sequence[Row]) -> list[float]:
+    labels = {"field_tesla": "magnetic field (T)", "omega_c": r"$\hbar\omega_c$ (Ha*)", "zeeman": "Zeeman energy (Ha*)"}
+    name = next(name for name in FIELD if len({row.get(name) for row in rows}) > 1)
+    axes.set_xlabel(labels[name])
+    return [row.get(name) or 0 for row in rows]
+
+
+def spectrum(sheet: Sheet, selection: Selection) -> None:
+    if swept := swept_in(converged(selection.rows), sheet.against):
+        _levels(sheet, selection, in_largest_bases(swept), swept.along, swept.axis)
+
+
+def in_largest_bases(swept: Swept, also: Sequence[str] = ("state",)) -> list[Row]:
+    """All of its rows, if it is the basis that is swept."""
+    return swept.rows if swept.name in SIZE_NAMES else largest_bases(swept.rows, also=(PLACE, *also))
+
+
+def _levels(
+    sheet: Sheet,
+    selection: Selection,
+    rows: list[Row],
+    along: Sequence[str],
+    axis: Callable[[Any, Sequence[Row]], list[float]],
+) -> None:
     """The energies and, where there are several levels, under them their heights above the ground state."""
-    groups = _panels_of_curves(largest_bases(converged(selection.rows)), FIELD)
+    groups = _panels_of_curves(rows, along)
     has_levels = any({*SECTOR_NAMES, "state"} & set(differing(group)) for group in groups)
     grounds = (
         {identity_of(row, SECTOR_NAMES): row for row in selection.unfiltered_ground_states()} if has_levels else {}
     )
-    labels = {"field_tesla": "magnetic field (T)", "omega_c": r"$\hbar\omega_c$ (Ha*)", "zeeman": "Zeeman energy (Ha*)"}
     used: dict[tuple[Any, ...], Row] = {}
-    for (upper, *below), index in sheet.stacks(groups, but=FIELD, depth=1 + has_levels):
-        curves, lowest_axes = _curves(sheet, upper, groups[index], FIELD), below[0] if below else upper
-        name = next(name for name in FIELD if len({row.get(name) for row in curves[0]}) > 1)
+    for (upper, *below), index in sheet.stacks(groups, but=along, depth=1 + has_levels):
+        curves, lowest_axes = _curves(sheet, upper, groups[index], along), below[0] if below else upper
         for curve in curves:
-            fields = [row.get(name) or 0 for row in curve]
-            _draw(upper, curves, curve, fields, FIELD)
+            x = axis(lowest_axes, curve)
+            _draw(upper, curves, curve, x, along)
             sheet.warn_of(curve)
             if below:
-                own = {dot: grounds[dot] for dot in (identity_of(row, SECTOR_NAMES) for row in curve)}
-                _draw(lowest_axes, curves, curve, fields, FIELD, [row.get("energy", np.nan) for row in own.values()])
+                own = {dot: grounds[dot] for dot in (identity_of(row["result"].rows[0], SECTOR_NAMES) for row in curve)}
+                _draw(lowest_axes, curves, curve, x, along, [row.get("energy", np.nan) for row in own.values()])
                 used |= own
         if below:
             lowest_axes.set_ylabel(f"$E - E_0$ ({Units.of(curves[0][0]).energy_name})")
-        lowest_axes.set_xlabel(labels[name])
         sheet.legend(lowest_axes)
     if used:
         note_searches(sheet, list(used.values()))

@@ -2,57 +2,102 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from qdflow.base.errors import InputError
 from qdflow.base.text import suggestion
-from qdflow.report import energy_figures, state_figures, time_figure
+from qdflow.report import energy_figures, qubit_figures, state_figures, time_figure, well_figure
+from qdflow.report.energy_figures import CONFINEMENT, FIELD, converged
+from qdflow.report.grouping import SIZE_NAMES
 from qdflow.report.panels import Sheet
 from qdflow.report.paper import parse_size, set_resolution
 from qdflow.report.selection import Selection
+from qdflow.report.swept import swept_in
 from qdflow.store.files import writing
+from qdflow.wells.kinds import DOUBLE, PARABOLIC
 
 FORMATS = ("png", "svg", "pdf")
 
 Drawer = Callable[[Sheet, Selection], None]
 Size = str | Sequence[float] | None
 
-# Each with what it needs of a sweep.
-FIGURES: dict[str, tuple[Drawer, str]] = {
-    "shells": (energy_figures.against_shells, "several values of shells"),
-    "omega": (energy_figures.against_omega, "several values of omega"),
-    "field": (energy_figures.against_field, "several values of the field"),
-    "M": (energy_figures.against_m, "several values of M"),
-    "addition": (energy_figures.addition_spectrum, "at least three consecutive numbers of electrons from 1, or four"),
-    "convergence": (state_figures.convergence, "an iterative method"),
-    "weights": (state_figures.leading_weights, "FCI at three or more values of omega"),
-    "density": (state_figures.densities, "Hartree-Fock or FCI"),
-    "pair": (state_figures.pair_distributions, "FCI for two or more electrons"),
-    "time": (time_figure.time_by_worker, "chunks, and none of these was chunked: `qdflow plan` shows which would be"),
+
+class Kind(NamedTuple):
+    drawer: Drawer
+    needs: str  # of a sweep
+    has_any_axis: bool = False  # whether it can stand against any swept parameter
+
+
+FIGURES = {
+    "shells": Kind(energy_figures.against_shells, "several values of shells or basis_size"),
+    "omega": Kind(energy_figures.against_omega, "several values of omega"),
+    "field": Kind(energy_figures.against_field, "several values of the field"),
+    "M": Kind(energy_figures.against_m, "several values of M"),
+    "spectrum": Kind(energy_figures.spectrum, "several values of a parameter of the dot", True),
+    "exchange": Kind(qubit_figures.exchange, "the singlet and the triplet of two electrons in several dots", True),
+    "charge": Kind(qubit_figures.charge_in_halves, "Hartree-Fock or FCI in several wells that are not circular", True),
+    "addition": Kind(
+        energy_figures.addition_spectrum, "at least three consecutive numbers of electrons from 1, or four"
+    ),
+    "convergence": Kind(state_figures.convergence, "an iterative method"),
+    "weights": Kind(state_figures.leading_weights, "FCI at three or more values of omega"),
+    "potential": Kind(well_figure.potential_with_orbitals, "a basis of orbitals"),
+    "density": Kind(state_figures.densities, "Hartree-Fock or FCI"),
+    "pair": Kind(state_figures.pair_distributions, "FCI for two or more electrons"),
+    "time": Kind(
+        time_figure.time_by_worker, "chunks, and none of these was chunked: `qdflow plan` shows which would be"
+    ),
 }
+_WITH_ANY_AXIS = [name for name, kind in FIGURES.items() if kind.has_any_axis]
 
 
-def draw(selection: Selection, kind: str, size: Size = None, dpi: float | None = None) -> Figure:
+def draw(
+    selection: Selection, kind: str, size: Size = None, dpi: float | None = None, against: str | None = None
+) -> Figure:
     """The rows of `selection` have their points under `result`."""
-    by_folded = {name.lower(): name for name in FIGURES}
+    by_folded = {name.lower(): own for name, own in FIGURES.items()}
     if kind.lower() not in by_folded:
         raise InputError(f"there is no kind of figure '{kind}'. {suggestion(kind, FIGURES)}")
-    drawer, needs = FIGURES[by_folded[kind.lower()]]
-    if (figure := _drawn_by(drawer, selection, size, dpi)) is None:
+    drawer, needs, has_any_axis = by_folded[kind.lower()]
+    if against and not has_any_axis:
+        raise InputError(f"the figure '{kind}' has its own axes. `against` is for {', '.join(_WITH_ANY_AXIS)}.")
+    if (figure := _drawn_by(drawer, selection, size, dpi, against)) is None:
         raise InputError(f"the figure '{kind}' needs converged points with {needs}.")
     return figure
 
 
-def draw_all(selection: Selection, size: Size = None, dpi: float | None = None) -> dict[str, Figure]:
-    figures = {kind: _drawn_by(drawer, selection, size, dpi) for kind, (drawer, _) in FIGURES.items()}
+def draw_all(
+    selection: Selection, size: Size = None, dpi: float | None = None, against: str | None = None
+) -> dict[str, Figure]:
+    kinds = _WITH_ANY_AXIS if against else _worth_drawing(selection)
+    figures = {kind: _drawn_by(FIGURES[kind].drawer, selection, size, dpi, against) for kind in kinds}
     if suitable := {kind: figure for kind, figure in figures.items() if figure is not None}:
         return suitable
     raise InputError("these points suit no figure. Let some converge, or vary shells, omega, M or the field.")
 
 
-def _drawn_by(drawer: Drawer, selection: Selection, size: Size, dpi: float | None) -> Figure | None:
-    sheet = Sheet(parse_size(size))
+def _worth_drawing(selection: Selection) -> list[str]:
+    """All kinds but those that would repeat another, or show only what the kind of well implies."""
+    rows = converged(selection.rows)
+    swept = axis.name if (axis := swept_in(rows)) else None
+    is_circular_parabola = all((row["well"], row["anisotropy"]) == (PARABOLIC, 1) for row in rows)
+    is_worth_it = {
+        "omega": is_circular_parabola or swept in CONFINEMENT,
+        "field": is_circular_parabola or swept in FIELD,
+        "spectrum": swept not in (*CONFINEMENT, *FIELD, *SIZE_NAMES),
+        "charge": any(row["detuning"] or row["well"] not in (PARABOLIC, DOUBLE) for row in rows),
+        "convergence": is_circular_parabola or any((row["iterations"] or 0) > 1 for row in rows),
+        "potential": not is_circular_parabola,
+    }
+    return [kind for kind in FIGURES if is_worth_it.get(kind, True)]
+
+
+def _drawn_by(
+    drawer: Drawer, selection: Selection, size: Size, dpi: float | None, against: str | None
+) -> Figure | None:
+    sheet = Sheet(parse_size(size), against)
     drawer(sheet, selection)
     if not sheet.figure.axes:
         return None

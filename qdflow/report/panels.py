@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.transforms import ScaledTranslation
 
 from qdflow.report.analysis import OF_A_NEIGHBOUR
-from qdflow.report.captions import differing, name_of
+from qdflow.report.captions import constants_of, differing, name_of
 from qdflow.report.paper import PaperFigure
 from qdflow.report.rows import Row, messages_of
 from qdflow.report.typed import in_order
@@ -20,8 +20,17 @@ T = TypeVar("T")
 MOST_PANELS = 12
 MOST_LINES = 10
 _MOST_WARNINGS = 4
-_HEADING = ("method", "electrons", "shells", "material", "omega", "confinement_mev", "field_tesla", "interaction")
+_HEADING = ("method", "electrons", "shells", "basis_size", "material", "omega", "confinement_mev", "field_tesla")
 _IF_UNUSUAL = {"strength": 1, "omega_c": 0, "zeeman": 0, "integrals": None, "M": 0, "spin": None}
+_OF_A_DEVICE = {
+    "well": "parabolic",
+    "well_plane": None,
+    "anisotropy": 1,
+    "detuning": 0,
+    "thickness": 0,
+    **dict.fromkeys(("separation", "gate_distance", "screening_length")),
+    **dict.fromkeys(("separation_nm", "detuning_mev", "gate_distance_nm", "thickness_nm", "screening_length_nm")),
+}
 _PANEL_INCHES = (4.6, 3.4)
 _NARROWEST_INCHES = 6.4
 _LETTER_WIDTH = 0.58 / 72  # inches, for each point of a font's size
@@ -29,36 +38,36 @@ _LINE_HEIGHT = 1.4 / 72
 
 
 class Sheet:
-    """A figure while it is drawn. Without a `size` in inches, it grows with what is put on it."""
+    """A figure while it is drawn. Without a `size` in inches, it grows with what is put on it.
 
-    def __init__(self, size: tuple[float, float] | None = None) -> None:
-        self.figure, self._size = PaperFigure(layout="constrained"), size
+    `against` is the parameter that the user wants along the horizontal axis, if any.
+    """
+
+    def __init__(self, size: tuple[float, float] | None = None, against: str | None = None) -> None:
+        self.figure, self._size, self.against = PaperFigure(layout="constrained"), size, against
         self._notes: list[str] = []
         self._warnings: list[list[str]] = []  # of each row drawn
         self._legend_inches = [0.0]
         self._panel_lines, self._panel_width, self.font_size = 1, _NARROWEST_INCHES, 10.0
 
-    def panels(self, groups: Sequence[Sequence[Row]], but: Sequence[str] = ()) -> list[tuple[Any, int]]:
-        """An axes for each group of rows, with its index, titled by what its rows share and the other groups do not."""
-        return [(axes, index) for (axes,), index in self.stacks(groups, but, depth=1)]
+    def panels(
+        self, groups: Sequence[Sequence[Row]], but: Sequence[str] = (), height: float = 1.0
+    ) -> list[tuple[Any, int]]:
+        """An axes for each group of rows, with its index, titled by what its rows share and the other groups do not.
 
-    def stacks(self, groups: Sequence[Sequence[Row]], but: Sequence[str], depth: int) -> list[tuple[list[Any], int]]:
+        `height` is relative to the usual one.
+        """
+        return [(axes, index) for (axes,), index in self.stacks(groups, but, 1, height)]
+
+    def stacks(
+        self, groups: Sequence[Sequence[Row]], but: Sequence[str], depth: int, height: float = 1.0
+    ) -> list[tuple[list[Any], int]]:
         """Like `panels`, with several axes above each other for each group."""
         if not groups:
             return []
-        shown, most = list(range(len(groups))), MOST_PANELS // depth
-        if len(groups) > most:
-            shown = self.spread(sorted(shown, key=lambda index: in_order(groups[index][0])), most, "panels")
+        shown = self.chosen(groups, MOST_PANELS // depth, "panels")
         columns = 2 if len(shown) == 4 else min(len(shown), 3)
-        self._set_grid(ceil(len(shown) / columns), columns, depth)
-        everything = [row for group in groups for row in group]
-        varying = differing(everything)
-        unusual = [name for name, usual in _IF_UNUSUAL.items() if name not in but and everything[0].get(name) != usual]
-        heading = name_of(everything[0], [name for name in (*_HEADING, *unusual) if name not in varying])
-        self.figure.suptitle(
-            _broken(heading, self._letters(self.figure.get_figwidth(), 1.1)), fontsize=1.1 * self.font_size
-        )
-
+        self._set_grid(ceil(len(shown) / columns), columns, height * (1 + 0.7 * (depth - 1)))
         grid, stacks = self.figure.add_gridspec(self._panel_lines * depth, columns), []
         for place, index in enumerate(shown):
             line, column = divmod(place, columns)
@@ -66,12 +75,29 @@ class Sheet:
             for upper in stack[:-1]:
                 upper.sharex(stack[-1])
                 upper.tick_params(labelbottom=False)
-            within = differing(groups[index])
-            self.extend_title(
-                stack[0], name_of(groups[index][0], [name for name in varying if name not in (*but, *within)])
-            )
             stacks.append((stack, index))
+        self._give_titles(groups, but, stacks)
         return stacks
+
+    def strips(self, groups: Sequence[Sequence[Row]], but: Sequence[str], height: float) -> list[tuple[list[Any], int]]:
+        """Like `panels`, with a line for each group: two axes, and four small ones in the room of a third."""
+        if not groups:
+            return []
+        self._set_grid(len(groups), 3, height)
+        grid, strips = self.figure.add_gridspec(2 * len(groups), 4, width_ratios=(2, 2, 1, 1)), []
+        for index in range(len(groups)):
+            large = [grid[2 * index : 2 * index + 2, column] for column in (0, 1)]
+            small = [grid[2 * index + line, column] for line in (0, 1) for column in (2, 3)]
+            strips.append(([self._add_axes(place) for place in (*large, *small)], index))
+        self._give_titles(groups, but, strips)
+        return strips
+
+    def chosen(self, groups: Sequence[Sequence[Row]], most: int, what: str) -> list[int]:
+        """The indices of the groups for which there is room."""
+        indices = list(range(len(groups)))
+        if len(groups) <= most:
+            return indices
+        return self.spread(sorted(indices, key=lambda index: in_order(groups[index][0])), most, what)
 
     def spread(self, items: Sequence[T], most: int, what: str) -> list[T]:
         """All of them, or with a note at most `most`, from the first to the last."""
@@ -128,7 +154,7 @@ class Sheet:
         lines = [line for text in (*dict.fromkeys(self._notes), *warnings) for line in textwrap.wrap(text, width)]
         if lines:
             self.figure.supxlabel("\n".join(lines), x=0.02, ha="left", fontsize=0.75 * self.font_size, color="0.25")
-        for axes in self.figure.axes:
+        for axes in (each for parent in self.figure.axes for each in (parent, *parent.child_axes)):
             axes.tick_params(which="both", labelsize=0.9 * self.font_size)
             for axis in (axes.xaxis, axes.yaxis):
                 axis.label.set_fontsize(self.font_size)
@@ -138,9 +164,28 @@ class Sheet:
             self.figure.set_figheight(self.figure.get_figheight() + below)
         return self.figure
 
-    def _set_grid(self, lines: int, columns: int, depth: int) -> None:
+    def _give_titles(
+        self, groups: Sequence[Sequence[Row]], but: Sequence[str], places: list[tuple[list[Any], int]]
+    ) -> None:
+        everything = [row for group in groups for row in group]
+        first, varying = everything[0], differing(everything)
+        unusual, of_device = (
+            [name for name, usual in table.items() if name not in but and first.get(name) != usual]
+            for table in (_IF_UNUSUAL, _OF_A_DEVICE)
+        )
+        interaction = () if of_device else ("interaction",)  # a device has no effective one
+        names = (*_HEADING, *interaction, *unusual, *of_device, *constants_of(first))
+        heading = name_of(first, [name for name in names if name not in varying])
+        self.figure.suptitle(
+            _broken(heading, self._letters(self.figure.get_figwidth(), 1.1)), fontsize=1.1 * self.font_size
+        )
+        for (axes, *_), index in places:
+            left_out = (*but, *differing(groups[index]))
+            self.extend_title(axes, name_of(groups[index][0], [name for name in varying if name not in left_out]))
+
+    def _set_grid(self, lines: int, columns: int, relative_height: float) -> None:
         width = max(_NARROWEST_INCHES, _PANEL_INCHES[0] * columns)
-        height = max(4.2, _PANEL_INCHES[1] * lines * (1 + 0.7 * (depth - 1)) + 0.3)
+        height = max(4.2 * min(relative_height, 1), _PANEL_INCHES[1] * lines * relative_height + 0.3)
         self.figure.set_size_inches(self._size or (width, height))
         self._panel_lines, self._panel_width = lines, self.figure.get_figwidth() / columns
         self.font_size = float(np.clip(10 * self._panel_width / _PANEL_INCHES[0], 6, 10))

@@ -195,14 +195,24 @@ class Results:
         """
         return self.with_points().exchange()
 
-    def plot(self, kind: str, *, size: str | Sequence[float] | None = None, dpi: float | None = None) -> Any:
+    def plot(
+        self,
+        kind: str,
+        *,
+        size: str | Sequence[float] | None = None,
+        dpi: float | None = None,
+        against: str | None = None,
+    ) -> Any:
         """Draw a figure of the converged points.
 
         Args:
-            kind: `"shells"`, `"omega"`, `"field"` or `"M"` for the energy against that quantity, or `"addition"`,
-                `"convergence"`, `"weights"`, `"density"`, `"pair"` or `"time"`, as for `qdflow plot`.
+            kind: `"shells"`, `"omega"`, `"field"` or `"M"` for the energy against that quantity, or `"spectrum"`,
+                `"exchange"`, `"charge"`, `"addition"`, `"convergence"`, `"weights"`, `"potential"`, `"density"`,
+                `"pair"` or `"time"`, as for `qdflow plot`.
             size: The width and height in inches, or with a unit as in `"8.6x7cm"`. By default it grows with the panels.
             dpi: The resolution of a saved image.
+            against: The parameter, or the formula's constant, along the axis of `"spectrum"`, `"exchange"` and
+                `"charge"`. By default it is the one with the most values.
 
         Returns:
             A matplotlib Figure. A notebook shows it if it is the last value of a cell.
@@ -219,7 +229,7 @@ class Results:
         """
         from qdflow.report.figures import draw
 
-        return draw(self.with_points(), kind, size, dpi)
+        return draw(self.with_points(), kind, size, dpi, against)
 
     def with_points(self) -> Selection:
         """The same selection, of rows that have their `PointResult` under `result`. Not public."""

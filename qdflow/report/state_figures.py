@@ -1,12 +1,14 @@
 """Figures of single states and solvers. Each function draws nothing if the sweep has nothing for it."""
 
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import StoreError
 from qdflow.methods.table import METHODS
-from qdflow.model.wavefunctions import basis_radius
 from qdflow.report.captions import Units, differing, name_of
 from qdflow.report.energy_figures import (
     CONFINEMENT,
@@ -17,8 +19,9 @@ from qdflow.report.energy_figures import (
     next_marker,
     note_searches,
 )
-from qdflow.report.grouping import SECTOR_NAMES, group_rows
-from qdflow.report.panels import Sheet
+from qdflow.report.grouping import SECTOR_NAMES, SIZE_NAMES, group_rows
+from qdflow.report.maps import Window, panel_height, shade, shared
+from qdflow.report.panels import MOST_PANELS, Sheet
 from qdflow.report.rows import Row, method_of
 from qdflow.report.selection import Selection
 from qdflow.report.typed import in_order
@@ -46,9 +49,16 @@ def _state_name(row: Row) -> str:
 
 def _extent(row: Row) -> float:
     """A radius that holds nearly all of the charge."""
-    radii = np.linspace(0, basis_radius(row["shells"], float(np.hypot(row["omega"], row["omega_c"] / 2))), 300)
+    radii = np.linspace(0, row["result"].basis.box.half_widths[0], 300)
     inside = np.cumsum(radii * row["result"].density(radii, row["state"]))
     return float(radii[np.searchsorted(inside, 0.998 * inside[-1])])
+
+
+def _window(row: Row) -> Window:
+    if row["M"] is None:
+        return Window.around(partial(row["result"].density_at, state=row["state"]), row["result"].basis.box)
+    radius = _extent(row)
+    return Window(-radius, radius, -radius, radius)
 
 
 def convergence(sheet: Sheet, selection: Selection) -> None:
@@ -121,9 +131,19 @@ def _distinct_lines(weights: dict[str, Floats]) -> list[tuple[list[str], Floats]
 
 
 def densities(sheet: Sheet, selection: Selection) -> None:
-    """The charge density of each dot's ground state, and its spin density if it has one."""
+    """Of each dot's ground state: against r if all the dots are circular, and otherwise as maps."""
     rows = _ground_states(selection, "density_matrices")
-    groups = group_rows(rows, ("method", "orbitals", "interaction", "shells", *FIELD, *SECTOR_NAMES))
+    if all(row["M"] is not None for row in rows):
+        _radial_densities(sheet, rows)
+        return
+    for axes, row, window, units in _maps(sheet, rows):
+        values = row["result"].density_at(*window.grid, row["state"]) / units.length**2
+        shade(axes, window, units, np.maximum(values, 0), f"density ({units.per_area_name})")
+
+
+def _radial_densities(sheet: Sheet, rows: list[Row]) -> None:
+    """With the spin density of each state that has one."""
+    groups = group_rows(rows, ("method", "orbitals", "interaction", *SIZE_NAMES, *FIELD, *SECTOR_NAMES))
     drawn = []
     for axes, index in sheet.panels(groups, but=(*SECTOR_NAMES, "state")):
         by_field = sorted(groups[index], key=lambda row: (row["omega_c"], row["zeeman"]))
@@ -161,21 +181,21 @@ def _spin_density(sheet: Sheet, row: Row, radii: Floats) -> Floats | None:
 
 def pair_distributions(sheet: Sheet, selection: Selection) -> None:
     rows = [row for row in _ground_states(selection, "conditional_density") if row["electrons"] > 1]
-    drawn = []
-    for axes, index in sheet.panels([[row] for row in rows], but=(*SECTOR_NAMES, "state")):
-        row, units = rows[index], Units.of(rows[index])
-        line = np.linspace(-1, 1, 121) * _extent(row)
-        values = row["result"].pair_distribution(line, line[:, None], row["state"]) / units.length**2
-        shading = axes.contourf(
-            line * units.length, line * units.length, np.maximum(values, 0), levels=24, cmap="magma"
-        )
-        axes.plot(row["result"].fixed_radius(row["state"]) * units.length, 0, "o", color="cyan")
-        label = f"density of the others ({units.per_area_name})"
-        sheet.figure.colorbar(shading, ax=axes, label=label, ticks=MaxNLocator(4))
-        axes.set(xlabel=f"x ({units.length_name})", ylabel=f"y ({units.length_name})", aspect="equal")
-        axes.grid(visible=False)
-        sheet.extend_title(axes, _state_name(row))
-        drawn.append(row)
-    if drawn:
+    if rows:
         sheet.note("The cyan point marks the electron that is held.")
-        note_searches(sheet, drawn)
+    for axes, row, window, units in _maps(sheet, rows):
+        values = row["result"].pair_distribution(*window.grid, row["state"]) / units.length**2
+        shade(axes, window, units, np.maximum(values, 0), f"density of the others ({units.per_area_name})")
+        axes.plot(*np.multiply(row["result"].fixed_point(row["state"]), units.length), "o", color="cyan")
+
+
+def _maps(sheet: Sheet, rows: list[Row]) -> Iterator[tuple[Any, Row, Window, Units]]:
+    """A panel for each of these ground states."""
+    if not (rows := [rows[index] for index in sheet.chosen([[row] for row in rows], MOST_PANELS, "panels")]):
+        return
+    windows = [_window(row) for row in rows]
+    windows = shared(windows) if any(row["M"] is None for row in rows) else windows
+    for axes, index in sheet.panels([[row] for row in rows], (*SECTOR_NAMES, "state"), panel_height(windows)):
+        sheet.extend_title(axes, _state_name(rows[index]))
+        yield axes, rows[index], windows[index], Units.of(rows[index])
+    note_searches(sheet, rows)

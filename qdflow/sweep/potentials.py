@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qdflow.base.errors import InputError
-from qdflow.base.text import suggestion
+from qdflow.base.text import natural_order, suggestion
 from qdflow.sweep.parameters import Grid
 from qdflow.wells.kinds import DOUBLE, PARABOLIC, TabulatedWell, WellArrays, names_a_file
 from qdflow.wells.table import Table
@@ -92,14 +92,8 @@ def files_named(written: str, folder: Path) -> dict[str, Path]:
     if re.search(r"[*?\[]", written):
         names = [name for name in glob.glob(expanded, root_dir=folder, recursive=True) if (folder / name).is_file()]
         if names:
-            return {name: folder / name for name in sorted(names, key=_natural_order)}
+            return {name: folder / name for name in sorted(names, key=natural_order)}
         raise InputError(f"well: no file matches {folder / expanded}. Check the pattern; a formula needs x, y or r.")
     if (hint := suggestion(written, (PARABOLIC, DOUBLE), cutoff=0.75)).startswith("Choose") or "." in written:
         hint = "Check the path. A well may also be parabolic, double, or a formula in x, y and r."
     raise InputError(f"well: there is no file {folder / expanded}. {hint}")
-
-
-def _natural_order(name: str) -> list[Any]:
-    """gate_2 before gate_10, and gate_-0.5 before both. A dash after a letter or a digit is no sign."""
-    parts = re.split(r"((?:(?<![^\W_])-)?\d+(?:\.\d+)?)", name)
-    return [[float(part) if n % 2 else part for n, part in enumerate(parts)], name]

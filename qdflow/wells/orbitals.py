@@ -104,7 +104,11 @@ class PlaneOrbitals(WellOrbitals):
         return f @ self.core @ g.T
 
     def values(self, x: Any, y: Any) -> Any:
-        u, v = np.broadcast_arrays(*self.box.frame.from_plane(np.asarray(x, dtype=float), np.asarray(y, dtype=float)))
+        u, v = self.box.frame.from_plane(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
+        if min(u.size, v.size) > 1 and u.size * v.size == np.broadcast(u, v).size:  # a grid, which costs far less
+            rows, columns = (np.arange(own.size).reshape(own.shape) for own in (u, v))
+            return np.moveaxis(self.on(u.ravel(), v.ravel()), 0, -1)[rows, columns]
+        u, v = np.broadcast_arrays(u, v)
         values = np.empty((u.size, len(self)), dtype=self.core.dtype)
         for start in range(0, u.size, _POINTS_AT_ONCE):
             some = slice(start, start + _POINTS_AT_ONCE)

@@ -26,9 +26,11 @@ def sweeps(client, tmp_path_factory):
     in_field = run(electrons=3, shells=4, **gaas, field_tesla="0..7,0.5..6.5", M="0..5", spin="all")
     filling = run(electrons="1..5", shells=3, **gaas, M="0..3")
     chunked = run(electrons=2, shells=[2, 3], **gaas, chunks=1)
+    double = run(electrons=2, states=2, basis_size=8, **gaas, well="double", separation_nm=70, detuning_mev=[0, 3, 6])
     return (
         dict.fromkeys(FIGURES, in_field)
         | dict.fromkeys(("shells", "omega", "weights", "convergence"), bases)
+        | dict.fromkeys(("spectrum", "exchange", "charge", "potential"), double)
         | {"addition": filling, "time": chunked}
     )
 

@@ -4,7 +4,7 @@
 """
 
 import numpy as np
-from scipy.special import j0, jv
+from scipy.special import j0, j1, jv
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.integrals.momenta import momentum_rule
@@ -28,8 +28,20 @@ def radial_elements(orbitals: RadialOrbitals, screening: Screening, factor: floa
     orders = np.abs(orbitals.labels[first] - orbitals.labels[second])
 
     def matrix_of(pairs: Ints) -> Floats:
-        transforms = (jv(orders[pairs[0]], np.outer(k, r)) * areas) @ (parts[:, first[pairs]] * parts[:, second[pairs]])
+        kernel = _bessel(orders[pairs[0]], np.outer(k, r)) * areas
+        transforms = kernel @ (parts[:, first[pairs]] * parts[:, second[pairs]])
         return np.asarray((transforms.T * (factor * weights)) @ transforms)
 
     numbers = pair_numbers(len(orbitals))
     return Interactions(orders, matrix_of).between(numbers, numbers)
+
+
+def _bessel(order: int, x: Floats) -> Floats:
+    """J_(n+1) = 2 n J_n / x - J_(n-1) is stable while n < x, and there it is many times as fast as `jv`."""
+    values, is_far = np.empty_like(x), x > order
+    far = x[is_far]
+    own, following = j0(far), j1(far)
+    for n in range(1, order + 1):
+        own, following = following, 2 * n / far * following - own
+    values[is_far], values[~is_far] = own, jv(order, x[~is_far])
+    return values
