@@ -20,6 +20,7 @@ sys.path.append(str(Path(__file__).absolute().parents[1]))
 from tests.twins.two_electrons import exact_energy
 
 SIZES, LARGE = [6, 10, 12, 15, 20, 21, 28, 30, 36, 42, 45], [66, 105]
+LARGE_FOR_FORMULAS = [55, 90]  # more would be iterated
 DOUBLE = {"well": "double", "anisotropy": 1.07}
 WELLS = {
     "parabola, omega 1": {"omega": 1, "M": [0, 1]},
@@ -36,7 +37,7 @@ WELLS = {
     "double dot in a field": DOUBLE | {"separation": 3, "omega_c": 1.5},
     "detuned double dot": DOUBLE | {"separation": 5, "detuning": 0.6},
     "both in one of two dots": DOUBLE | {"separation": 5, "detuning": 1.5},
-    "ring": {"well": "(r - 2.5)^2 / 2 + x^2 / 50"},
+    "ring": {"well": "(r^2 - 6)^2 / 50 + x^2 / 10"},
     "box": {"well": "(x / 2)^4 + (y / 1.6)^4"},
 }
 if TINY:
@@ -48,9 +49,10 @@ def limits(well: Row, store: str) -> tuple[float, float]:
     """Of the singlet and of the triplet."""
     if "M" in well:
         return exact_energy(well["omega"], 0, (0,)), exact_energy(well["omega"], 1, (1,))
-    rows = qdflow.run(electrons=2, basis_size=LARGE, **well, store=store).exchange()
+    sizes = LARGE if well.get("well", "double") == "double" else LARGE_FOR_FORMULAS
+    rows = qdflow.run(electrons=2, basis_size=sizes, **well, store=store).exchange()
     energies = [[row["singlet_energy"], row["triplet_energy"]] for row in rows]
-    return tuple(np.polyfit(np.array(LARGE) ** -0.5, energies, 1)[1])
+    return tuple(np.polyfit(np.array(sizes) ** -0.5, energies, 1)[1])
 
 
 def errors_of_fits(rows: list[Row], by_spin: tuple[float, float]) -> list[float]:

@@ -5,7 +5,7 @@ from math import sqrt
 from typing import Any
 
 from qdflow.model.point import Point
-from qdflow.report.extrapolation import FEWEST_BASES, extrapolate_series, no_limit
+from qdflow.report.extrapolation import FEWEST_BASES, extrapolate_series, extrapolate_uneven_series, no_limit
 from qdflow.report.ground import ground_states
 from qdflow.report.grouping import SECTOR_NAMES, SIZE_NAMES, group_rows
 from qdflow.report.rows import Row, messages_of, parameters_of, with_messages, with_mev
@@ -80,11 +80,7 @@ def _fit(series: list[Row]) -> dict[str, Any]:
     if not largest["has_own_orbitals"]:
         coupling = Point.of(**parameters_of(largest)).coupling
         return extrapolate_series(shells, [row["energy"] for row in series], coupling)
-    if len(series) < FEWEST_BASES:
-        return no_limit(
-            f"extrapolation needs {FEWEST_BASES} bases a shell or more apart, such as basis_size = 10,15,21,28"
-        )
     point = largest["result"].solved_point
     offset = point.dot.electrons * point.offset
-    fit = extrapolate_series(shells, [row["energy"] - offset for row in series], point.coupling)
+    fit = extrapolate_uneven_series(shells, [row["energy"] - offset for row in series], point.coupling)
     return fit if fit["limit"] is None else fit | {"limit": fit["limit"] + offset}

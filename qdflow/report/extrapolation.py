@@ -11,6 +11,9 @@ The limit is that of E(R) = E_limit + a R^-p through the last three bases. Its u
 - a floor of 1.5e-5 of the energy, which falls with the square of R / lambda^2 once that passes 1.
 
 benchmarks/calibration.py measures how often this covers the exact energy of two electrons.
+
+A well's own orbitals come in no shells, so their steps are uneven and can feign a fast law. There the miss of the
+cusp's own power, p = 1, over the last two steps counts too. benchmarks/exchange_calibration.py measures the result.
 """
 
 from collections.abc import Sequence
@@ -63,6 +66,19 @@ def extrapolate_series(shells: Sequence[float], energies: Sequence[float], coupl
     rivals = [slow_limit, *(law.limit for law in (*latest, *earlier) if law)]
     misses = [abs(rival - limit) for rival in rivals]
     return {"limit": limit, "uncertainty": max(floor, _SMALLEST_SHARE * abs(limit - last), *misses)}
+
+
+def extrapolate_uneven_series(shells: Sequence[float], energies: Sequence[float], coupling: float) -> dict[str, Any]:
+    """In a well's own orbitals, where `shells` need not be whole."""
+    if len(shells) < FEWEST_BASES:
+        return no_limit(
+            f"extrapolation needs {FEWEST_BASES} bases a shell or more apart, such as basis_size = 10,15,21,28"
+        )
+    fit = extrapolate_series(shells, energies, coupling)
+    if fit["limit"] is None:
+        return fit
+    rival = energies[-1] - _remainder(energies[-3] - energies[-1], shells[-3], shells[-1], 1.0)
+    return fit | {"uncertainty": max(fit["uncertainty"], abs(rival - fit["limit"]))}
 
 
 def no_limit(message: str) -> dict[str, Any]:

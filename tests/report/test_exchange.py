@@ -37,13 +37,13 @@ def test_it_is_the_same_whichever_states_were_asked_for(run, asked):
 
 def test_it_is_right_at_a_hundred_millionth_of_the_energy(run):
     twin = PairOnGrid(
-        lambda x, y: ((x**2 - 4.5**2) / 9) ** 2 / 2 + (1.1 * y) ** 2 / 2,
+        lambda x, y: ((x**2 - 4.1**2) / 8.2) ** 2 / 2 + (1.1 * y) ** 2 / 2,
         12,
         np.linspace(-9.6, 9.6, 55),
         np.linspace(-5.3, 5.3, 28),
     )
     singlet, triplet = (energies[0] for energies in twin.energies)
-    (row,) = run(electrons=2, well="double", separation=9, anisotropy=1.1, basis_size=12).exchange()
+    (row,) = run(electrons=2, well="double", separation=8.2, anisotropy=1.1, basis_size=12).exchange()
     assert abs(triplet - singlet) < 1e-8 * singlet
     assert row["exchange"] == pytest.approx(triplet - singlet, rel=1e-4, abs=0)
 

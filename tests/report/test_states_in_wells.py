@@ -50,10 +50,10 @@ def test_two_electrons_are_where_the_twin_has_them(run, name, how):
         assert np.abs(ours) == pytest.approx(np.abs(theirs), abs=1e-5)
 
 
-@pytest.mark.parametrize("name", WELLS)
-def test_each_of_three_electrons_states_has_its_own_determinants(run, name):
+@pytest.mark.parametrize(("name", "chunks"), [*((name, None) for name in WELLS), ("two mirrors", 2)])
+def test_each_of_three_electrons_states_has_its_own_determinants(run, name, chunks):
     formula, omega_c, _ = WELLS[name]
-    point = run(electrons=3, well=formula, omega_c=omega_c, basis_size=6, states=3, sz=-0.5).point()
+    point = run(electrons=3, well=formula, omega_c=omega_c, basis_size=6, states=3, sz=-0.5, chunks=chunks).point()
     for state in range(3):
         vector, (up, down) = point.vector(state), point.determinants(state)
         occupied = [tuple(own) for own in np.column_stack([up, 6 + down]).tolist()]
@@ -105,6 +105,17 @@ def test_detuning_moves_both_electrons_to_the_left(run):
     assert right < 0.5
     charges = [charge for point in results.points for charge in point.charge_in_halves()]
     assert charges == pytest.approx([1, 1, 2 - right, right], abs=1e-5)
+
+
+def test_a_table_is_divided_at_its_barrier(run):
+    x, y = np.linspace(-7, 7, 71), np.linspace(-6, 6, 60)
+    values = (x[:, None] ** 2 - 4) ** 2 / 32 + 0.72 * y**2 + 0.3 * x[:, None]
+    point = run(electrons=2, well=(x + 5, y, values), well_unit="atomic", basis_size=8).point()
+    twin = twin_of("(x**2 - 4)**2 / 32 + 0.72 * y**2 + 0.3 * x", 0.0, 8, reach=6.2)
+    assert point.density_at(X + 5, Y) == pytest.approx(twin.density(twin.matrices[0][0], X, Y), abs=1e-4)
+    assert point.basis.potential([5, 7], [1, 0]) == pytest.approx([1.22, 0.6], abs=1e-4)
+    right = twin.charge_beyond(twin.matrices[0][0], np.sort(np.roots([1 / 8, 0, -1 / 2, 0.3]))[1])
+    assert point.charge_in_halves() == pytest.approx((2 - right, right), abs=1e-4)
 
 
 def test_a_well_without_a_barrier_is_halved_through_its_charge(run):
