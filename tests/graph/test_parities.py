@@ -43,9 +43,10 @@ def test_a_checkpoint_in_other_orbitals_is_not_taken_up(run, stopped, monkeypatc
 
 
 def test_a_well_without_the_orbitals_fails_alone(run):
-    shallow, deep = run(electrons=2, basis_size=3, well="-d * exp(-x^2 - 1.2 * y^2)", constants={"d": [3, 40]})
-    assert (shallow["status"], shallow["energy"], deep["status"]) == ("failed", None, "converged")
-    assert "confines 1 orbitals" in shallow["message"]
+    saddle, dot = run(electrons=2, basis_size=3, well="x^2 + d * y^2", constants={"d": [-1, 2]})
+    assert (saddle["status"], dot["status"]) == ("failed", "converged")
+    assert "has no minimum" in saddle["message"]
+    assert "energy" not in saddle
 
 
 @pytest.mark.parametrize(
