@@ -41,7 +41,7 @@ WELLS = {
     "box": {"well": "(x / 2)^4 + (y / 1.6)^4"},
 }
 if TINY:
-    SIZES, LARGE = [3, 6, 10, 15], [21, 28]
+    SIZES, LARGE = [6, 10, 15, 21], [28, 36]
     WELLS = {name: WELLS[name] for name in ("parabola, omega 1", "ellipse")}
 
 

@@ -18,7 +18,8 @@ def assert_takes(function, released):
     """The released arguments keep their order, and any new one is optional."""
     arguments = {name: each for name, each in inspect.signature(function).parameters.items() if name != "self"}
     assert [name for name in arguments if name in released] == released
-    assert all(each.default is not each.empty for name, each in arguments.items() if name not in released)
+    added = [each for name, each in arguments.items() if name not in released]
+    assert all(each.default is not each.empty or each.kind is each.VAR_KEYWORD for each in added)
 
 
 def test_functions_and_classes():
