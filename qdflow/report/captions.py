@@ -1,5 +1,6 @@
 """The words on figures: units, and names for what differs between curves and panels."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -81,7 +82,8 @@ def plain(text: str) -> str:
 
 def well_name(row: Row) -> str:
     if row["well_digest"] or row["well"] not in (PARABOLIC, DOUBLE):
-        return plain(shortened_well(row["well"], is_file=bool(row["well_digest"])))
+        short = shortened_well(row["well"], is_file=bool(row["well_digest"]))
+        return plain(re.sub(r"^\.{3}[^/]*/", ".../", short))
     return f"{row['well']} well"
 
 

@@ -13,7 +13,7 @@ from qdflow.report.grouping import SECTOR_NAMES, SIZE_NAMES, group_rows, identit
 from qdflow.report.panels import MOST_LINES, Sheet
 from qdflow.report.rows import Row
 from qdflow.report.selection import Selection
-from qdflow.report.swept import PLACE, Swept, swept_in
+from qdflow.report.swept import PLACE, Swept, make_logarithmic, swept_in
 from qdflow.report.typed import spin_text
 
 _WITHIN_A_PANEL = ("method", "orbitals", "interaction", *SECTOR_NAMES)
@@ -43,7 +43,7 @@ def confinement_axis(axes: Any, rows: Sequence[Row]) -> list[float]:
     values = [row["omega"] * units.energy for row in rows]
     axes.set_xlabel(rf"confinement $\hbar\omega$ ({units.energy_name})")
     if max(values) > 20 * min(values):
-        axes.set_xscale("log")
+        make_logarithmic(axes, values)
     return values
 
 
@@ -81,7 +81,14 @@ def _draw(
     axes: Any, curves: list[Curve], curve: Curve, x: Sequence[float], along: Sequence[str], zero: Any = 0.0
 ) -> Any:
     """The energies of one of the curves, counted from `zero`."""
-    label = name_of(curve[0], differing([each[0] for each in curves], but=along))
+    names = differing([each[0] for each in curves], but=along)
+    if (
+        "state" in names
+        and curve[0]["M"] is curve[0]["spin"] is None
+        and len({row["total_spin"] for row in curve}) == 1
+    ):
+        names.append("total_spin")
+    label = name_of(curve[0], names)
     energies = (np.array([row["energy"] for row in curve]) - zero) * [Units.of(row).energy for row in curve]
     return axes.plot(x, energies, label=label, **next_marker(axes) if len(x) < MOST_MARKED else {})[0]
 
@@ -134,8 +141,12 @@ def _field_axis(axes: Any, rows: Sequence[Row]) -> list[float]:
 
 
 def spectrum(sheet: Sheet, selection: Selection) -> None:
-    if swept := swept_in(converged(selection.rows), sheet.against):
-        _levels(sheet, selection, in_largest_bases(swept), swept.along, swept.axis)
+    if not (swept := swept_in(converged(selection.rows), sheet.against)):
+        return
+    rows = in_largest_bases(swept)
+    _levels(sheet, selection, rows, swept.along, swept.axis)
+    if alone := len(rows) - sum(map(len, _panels_of_curves(rows, swept.along))):
+        sheet.note(f"{alone} of {len(rows)} levels lie on no curve, since their points differ in more than the axis.")
 
 
 def in_largest_bases(swept: Swept, also: Sequence[str] = ("state",)) -> list[Row]:

@@ -19,6 +19,7 @@ from qdflow.store.files import writing
 from qdflow.wells.kinds import DOUBLE, PARABOLIC
 
 FORMATS = ("png", "svg", "pdf")
+_MOST_PARITIES = 4  # a point that is diagonalised at once counts an iteration for each
 
 Drawer = Callable[[Sheet, Selection], None]
 Size = str | Sequence[float] | None
@@ -88,7 +89,7 @@ def _worth_drawing(selection: Selection) -> list[str]:
         "field": is_circular_parabola or swept in FIELD,
         "spectrum": swept not in (*CONFINEMENT, *FIELD, *SIZE_NAMES),
         "charge": any(row["detuning"] or row["well"] not in (PARABOLIC, DOUBLE) for row in rows),
-        "convergence": is_circular_parabola or any((row["iterations"] or 0) > 1 for row in rows),
+        "convergence": is_circular_parabola or any((row["iterations"] or 0) > _MOST_PARITIES for row in rows),
         "potential": not is_circular_parabola,
     }
     return [kind for kind in FIGURES if is_worth_it.get(kind, True)]

@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
-from math import ceil
+from math import ceil, radians, sin
 from typing import Any, TypeVar
 
 import numpy as np
@@ -119,7 +119,9 @@ class Sheet:
         labels = [_broken(label, room - handle_letters) for label in labels]
         widest = max(_length(line) for label in labels for line in label.split("\n"))
         columns = int(np.clip(room // (widest + handle_letters), 1, len(labels)))
-        under_label = ScaledTranslation(0, -2.5 * self.font_size * _LINE_HEIGHT, self.figure.dpi_scale_trans)
+        slanted = [len(tick.get_text()) * sin(radians(tick.get_rotation())) for tick in axes.get_xticklabels()]
+        inches = self.font_size * (2.5 * _LINE_HEIGHT + max(slanted, default=0) * _LETTER_WIDTH)
+        under_label = ScaledTranslation(0, -inches, self.figure.dpi_scale_trans)
         axes.legend(
             axes.get_legend_handles_labels()[0],
             labels,

@@ -248,6 +248,11 @@ class PointDensities(PointVectors):
             return Frame()
         return self._barrier or middle_line(orbitals, self.density_matrix(state))
 
+    @property
+    def is_divided_by_its_well(self) -> bool:
+        """Whether the `dividing_line` stays where it is when the charge moves. Not public."""
+        return self._point.dot.well == DOUBLE or self._barrier is not None
+
     @cached_property
     def _barrier(self) -> Frame | None:
         assert self._point.well_orbitals is not None

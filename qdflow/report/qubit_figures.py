@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.constants import e, h
 
+from qdflow.base.arrays import Floats
 from qdflow.report.captions import Units, differing, name_of
 from qdflow.report.energy_figures import MOST_MARKED, Curve, converged, in_largest_bases, next_marker
 from qdflow.report.grouping import SECTOR_NAMES, SIZE_NAMES, group_rows
@@ -99,7 +100,7 @@ def charge_in_halves(sheet: Sheet, selection: Selection) -> None:
         for spin in sorted({row["total_spin"] for row in groups[index]}):
             curve = sorted((row for row in groups[index] if row["total_spin"] == spin), key=lambda row: row[PLACE])
             x, name = swept.axis(axes, curve), name_of(curve[0], ["total_spin"])
-            left, right = zip(*(row["result"].charge_in_halves(row["state"]) for row in curve), strict=True)
+            left, right = _halves(sheet, curve).T
             style = {"color": f"C{int(spin)}"} | (next_marker(axes) if len(x) < MOST_MARKED else {})
             sides = ("below", "above") if _is_divided_along_x(curve) else ("left", "right")
             axes.plot(x, left, label=f"{name}, {sides[0]}", **style)
@@ -108,6 +109,18 @@ def charge_in_halves(sheet: Sheet, selection: Selection) -> None:
         electrons = groups[index][0]["electrons"]
         axes.set(ylabel="electrons in each half", ylim=(-0.04 * electrons, 1.04 * electrons))
         sheet.legend(axes)
+
+
+def _halves(sheet: Sheet, curve: Curve) -> Floats:
+    """Without a barrier the line goes through the centre of charge, and the curve would jump back to the middle."""
+    halves = np.array([row["result"].charge_in_halves(row["state"]) for row in curve])
+    has_barrier = np.array([row["result"].is_divided_by_its_well for row in curve])
+    if not has_barrier.any():
+        sheet.note("A well with one minimum is divided through its centre of charge.")
+    elif not has_barrier.all():
+        sheet.note("Points whose well has only one minimum left are not drawn.")
+        halves[~has_barrier] = np.nan
+    return halves
 
 
 def _is_divided_along_x(curve: Curve) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from statistics import median
 from typing import Any
 
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from qdflow.base.errors import InputError
 from qdflow.base.text import natural_order
@@ -43,6 +43,7 @@ _DIGITS = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 # A hyphen after a letter is no minus sign, unless only some of the names have it.
 _NUMBERS = (re.compile(rf"((?:(?<![^\W_])[-+])?{_DIGITS})"), re.compile(rf"([-+]?{_DIGITS})"))
 _MOST_NAMED = 12  # ticks
+_FEW_DECADES = 300  # as a ratio
 
 
 @dataclass(frozen=True)
@@ -65,8 +66,17 @@ class Swept:
         elif self.name in SIZE_NAMES:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         elif 0 < 20 * min(places) < max(places) > 3 * median(places):
-            axes.set_xscale("log")
+            make_logarithmic(axes, places)
         return places
+
+
+def make_logarithmic(axes: Any, places: Sequence[float]) -> None:
+    """The horizontal axis. Over few decades, matplotlib's own labels would run into each other."""
+    axes.set_xscale("log")
+    if max(places) < _FEW_DECADES * min(places):
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
 
 
 def swept_in(rows: list[Row], wanted: str | None = None) -> Swept | None:

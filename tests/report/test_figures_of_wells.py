@@ -110,6 +110,13 @@ def test_the_silicon_workflow_moves_the_singlet_before_the_triplet(run, command)
     assert command("plot si --against separation")[0] == 2
 
 
+def test_the_charge_is_not_drawn_where_a_minimum_has_vanished(run):
+    """The slope of (x^2 - 4)^2 / 16 between its minima reaches 0.77."""
+    results = run(electrons=1, basis_size=1, well="(x^2 - 4)^2 / 16 + y^2 + e * x", constants={"e": [0, 0.4, 1]})
+    left, _ = results.plot("charge").axes[0].lines
+    np.testing.assert_allclose(left.get_ydata(), [0.5, 1, np.nan], atol=0.03)
+
+
 def test_an_exchange_that_is_lost_in_rounding_is_an_upper_limit(run):
     figure = run(electrons=2, spin=[0, 1], well="double", separation=[3, 16], basis_size=12).plot("exchange")
     (axes,) = figure.axes
