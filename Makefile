@@ -1,13 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BY_FILE := --numprocesses 2 --dist loadfile --no-loadscope-reorder
+CLUSTER_TESTS := tests/store/test_survival.py tests/cluster tests/graph
 
-.PHONY: run test test-slurm test-hosts test-benchmarks lint docs
+.PHONY: run test test-clusters test-slurm test-hosts test-benchmarks lint docs
 
 run: .venv/installed
 	$(BIN)/qdflow run workflows/quickstart.toml
 
 test: .venv/installed-test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder --ignore tests/slurm --ignore tests/hosts --ignore tests/benchmarks
+	$(BIN)/python -m pytest $(BY_FILE) $(addprefix --ignore ,$(CLUSTER_TESTS) tests/slurm tests/hosts tests/benchmarks)
+
+test-clusters: .venv/installed-test
+	$(BIN)/python -m pytest $(BY_FILE) $(CLUSTER_TESTS)
 
 test-slurm: .venv/installed-test
 	$(BIN)/python -m pytest --numprocesses 2 tests/slurm

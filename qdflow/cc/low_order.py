@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Ints
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.tensor import block_indices
 
@@ -12,7 +12,9 @@ from qdflow.cc.tensor import block_indices
 class Level(NamedTuple):
     energy: float
     total_spin: float
-    excited_to: Floats  # the weight of the excitations into each reference orbital
+    excited_to: Ints  # the reference orbital that each excitation fills
+    excited_from: Ints  # and the one that it empties
+    amplitudes: Floats  # of each
 
 
 def mp2_energy(hamiltonian: Hamiltonian) -> float:
@@ -36,8 +38,8 @@ def cis_states(hamiltonian: Hamiltonian) -> list[Level]:
     orbitals, fock = hamiltonian.orbitals, hamiltonian.fock
     ring = hamiltonian.restricted("ajib").reorder("ajib", "aibj")
     crossed = hamiltonian.restricted("jaib").reorder("jaib", "aibj")
-    nowhere = np.zeros(len(orbitals.labels))
-    levels = [] if 0 in ring.layout.blocks else [Level(hamiltonian.reference_energy, 0.0, nowhere)]
+    none = np.zeros(0, dtype=np.int64)
+    levels = [] if 0 in ring.layout.blocks else [Level(hamiltonian.reference_energy, 0.0, none, none, np.zeros(0))]
     for label in (label for label in ring.layout.blocks if orbitals.orbital_set.rule.m_of(label) == 0):
         a, i, b, j = block_indices(ring.layout, label)
         a, i, b, j = orbitals.virtual[a], orbitals.occupied[i], orbitals.virtual[b], orbitals.occupied[j]
@@ -46,10 +48,9 @@ def cis_states(hamiltonian: Hamiltonian) -> list[Level]:
         if label == 0:
             coupling = np.sqrt(2) * fock[a, i]
             singlets = np.block([[np.zeros((1, 1)), coupling.conj().T], [coupling, singlets]])
-        targets = orbitals.reference_index[a.ravel()]
+        targets, sources = orbitals.reference_index[a.ravel()], orbitals.reference_index[i.ravel()]
         for matrix, spin in ((singlets, 0.0), (triplets, 1.0)):
             energies, vectors = np.linalg.eigh(matrix)
-            for energy, weights in zip(energies, np.abs(vectors[-len(targets) :].T) ** 2, strict=True):
-                excited_to = np.bincount(targets, weights, len(nowhere)).astype(float)
-                levels.append(Level(hamiltonian.reference_energy + float(energy), spin, excited_to))
+            for energy, amplitudes in zip(energies, vectors[-len(targets) :].T, strict=True):
+                levels.append(Level(hamiltonian.reference_energy + float(energy), spin, targets, sources, amplitudes))
     return sorted(levels, key=lambda level: level[:2])

@@ -47,6 +47,24 @@ def strings_at(orbitals: OrbitalSet, electrons: int, labels: Ints, ranks: Ints) 
     return strings
 
 
+def _ranks_of(orbitals: OrbitalSet, strings: Ints) -> tuple[Ints, Ints]:
+    """The label of each row of ascending orbitals, and its rank among the strings of that label."""
+    electrons, (labels, ranks) = strings.shape[1], np.zeros((2, len(strings)), dtype=np.int64)
+    ways, reach = ways_table(orbitals, electrons), label_reach(orbitals, electrons)
+    for k, occupied in enumerate(strings.T, start=1):
+        labels = orbitals.rule.add(labels, orbitals.labels[occupied])
+        ranks += ways[occupied, k, reach + labels]
+    return labels, ranks
+
+
+def places_of(sector: Sector, determinants: Ints) -> Ints:
+    """Where determinants stand in a vector. Each row has the spin-up and then the spin-down orbitals of one."""
+    table, (ups, downs) = block_table(sector), np.split(determinants, [sector.up], axis=1)
+    (labels, rows), (_, columns) = _ranks_of(sector.orbitals, ups), _ranks_of(sector.orbitals, downs)
+    blocks = places_in(table.up_labels, labels)
+    return np.asarray(table.starts[blocks] + rows * table.widths[blocks] + columns)
+
+
 def strings_of(orbitals: OrbitalSet, electrons: int, label: int) -> Ints:
     """All of this label."""
     count = string_counts(orbitals, electrons)[label]

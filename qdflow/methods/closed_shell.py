@@ -37,6 +37,13 @@ def _at_closed_m(point: Point) -> Point:
     return point.changed(M=_closed_m(point)) if point.orbital_set.closes_shell(dot.electrons) else point
 
 
+def _may_be_closed(point: Point) -> bool:
+    """In an atom the one-body levels say nothing of the shells, so there Hartree-Fock has to find them."""
+    if point.is_from_fcidump and point.options["orbitals"] == "hf":
+        return point.dot.electrons % 2 == 0
+    return point.orbital_set.closes_shell(point.dot.electrons)
+
+
 def _why_open(point: Point) -> str:
     electrons, orbitals = point.dot.electrons, point.orbital_set
     if not point.has_own_orbitals:
@@ -67,7 +74,7 @@ class _ClosedShell(Method):
 
     def obstacle(self, point: Point) -> str | None:
         wanted = point.wanted
-        if not point.orbital_set.closes_shell(point.dot.electrons):
+        if not _may_be_closed(point):
             return f"{self.name} needs a closed shell{_why_open(point)}; use fci"
         if (total_m := _closed_m(point)) != wanted.M or wanted.sz or wanted.spin:
             of_m = f"M = {total_m} and " if total_m else "M = " if point.dot.is_circular else ""

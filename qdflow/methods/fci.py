@@ -5,11 +5,11 @@ from typing import Any
 
 from qdflow.base.resources import Estimate, Resources
 from qdflow.methods.family import Family
-from qdflow.methods.fci_counts import multiplets, parities_with_states, states_in_sector, whole_dimension
+from qdflow.methods.fci_counts import multiplets, parities_with_states, whole_dimension
 from qdflow.methods.fci_estimate import fci_estimate
 from qdflow.methods.fci_families import fci_families
 from qdflow.methods.fci_well_estimate import well_estimate
-from qdflow.methods.method import BASIS_NAMES, HistoryPanel, Method
+from qdflow.methods.method import BASIS_NAMES, Column, HistoryPanel, Method
 from qdflow.model.cut import CUT, is_cut_pair
 from qdflow.model.point import Point
 
@@ -22,6 +22,7 @@ class Fci(Method):
     solve = "fci.parities:solve"
     tolerance = 1e-6
     takes = (*BASIS_NAMES, "states", "solver")
+    columns = (Column("total_l", "{}"), Column("parity_z", "{:+d}"), Column("irrep", "{}"))
     history_panels = (HistoryPanel("FCI"),)
 
     def estimate(self, point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
@@ -63,10 +64,10 @@ class Fci(Method):
         if not (point.sector.countable and point.dot.is_circular):
             return [0]
         lowest = 0 if point.orbital_set.mirrored else point.sector.lowest_m
-        return [m for m in range(lowest, point.sector.largest_m + 1) if states_in_sector(point.changed(M=m))]
+        return [m for m in range(lowest, point.sector.largest_m + 1) if parities_with_states(point.changed(M=m))]
 
     def has_spin(self, point: Point, total_m: int, spin: float) -> bool:
-        return any(multiplets(point, own.parity or total_m, spin) for own in point.parities)
+        return any(multiplets(point, own.label_at(total_m), spin) for own in point.parities)
 
     def is_exact(self, row: Mapping[str, Any]) -> bool:
         """Two electrons are kept below the cut, where that interaction is exact."""

@@ -9,8 +9,10 @@ from qdflow.base.arrays import Floats
 from qdflow.model.cut import CUT, determinants_above_cut, reference_above_cut
 from qdflow.model.oscillator import orbital_count
 from qdflow.model.point import Point
+from qdflow.model.spatial import shells_holding
 
 MEASURED_FROM = ("density_matrices", "leading", "coefficients")  # of a result's arrays
+_SAME_LEVEL = 1e-9
 
 
 def with_basis_measures(
@@ -21,12 +23,12 @@ def with_basis_measures(
     A method built on a reference is judged by that determinant. In oscillator orbitals it tells nothing of the outer
     shell, so that number is then left out.
     """
-    if not point.basis.size:
+    if not point.basis.size or point.is_from_fcidump:
         return states
     shells, has_reference = point.basis.shells or 0, "orbitals" in point.options
     # The determinant of two electrons has only orbitals of m = 0, which every second shell lacks.
     reach = shells - 1 if has_reference and point.dot.electrons == 2 and shells % 2 == 0 else shells
-    outer = slice(inner_orbitals(point.basis.size) if point.has_own_orbitals else orbital_count(reach - 1), None)
+    outer = slice(inner_orbitals(point) if point.has_own_orbitals else orbital_count(reach - 1), None)
     measured = [dict(state) for state in states]
     for index, state in enumerate(measured):
         if "density_matrices" in arrays:
@@ -34,24 +36,31 @@ def with_basis_measures(
                 sum(spin[outer, outer].trace().real for spin in arrays["density_matrices"][index])
             )
         elif "coefficients" in arrays:
-            state["outer_shell_occupation"] = float(2 * np.sum(np.abs(_occupied(point, arrays)[outer]) ** 2))
+            state["outer_shell_occupation"] = float(2 * np.sum(np.abs(occupied_orbitals(point, arrays)[outer]) ** 2))
         if point.basis.interaction != CUT:
             continue
         if "leading" in arrays:
             state["weight_above_cut"] = determinants_above_cut(shells, arrays["leading"][index])
         elif has_reference:
-            occupied = _occupied(point, arrays)
+            occupied = occupied_orbitals(point, arrays)
             in_reference = reference_above_cut(shells, occupied @ occupied.T)
             state["weight_above_cut"] = max(in_reference, state.get("weight_above_cut", 0.0))  # CIS has its own too
     return measured
 
 
-def inner_orbitals(size: int) -> int:
-    """Of a well's own orbitals, the highest stand for the outer shell: as many as in a parabola with such a basis."""
-    return size - int(np.sqrt(2 * size + 0.25) - 0.5)
+def inner_orbitals(point: Point) -> int:
+    """Of a well's own orbitals, the highest stand for the outer shell: as many as in a parabola with such a basis.
+
+    A lens lies between the flat dot and the sphere, so there the shell is no wider than one step of the softest mode.
+    """
+    size = point.basis.size
+    if not point.dot.omega_z:
+        return size - int(np.sqrt(2 * size + 0.25) - 0.5)
+    energies, shells = point.orbital_set.energies, shells_holding(size)
+    return max(int(np.sum(energies <= energies[-1] - 1 + _SAME_LEVEL)), size - round(shells * (shells + 1) / 2))
 
 
-def _occupied(point: Point, arrays: Mapping[str, Floats]) -> Floats:
+def occupied_orbitals(point: Point, arrays: Mapping[str, Floats]) -> Floats:
     """[oscillator orbital, occupied orbital] of the reference."""
     orbitals = arrays["coefficients"] if "coefficients" in arrays else np.eye(len(point.orbital_set))
     return orbitals[:, : point.dot.electrons // 2]

@@ -1,4 +1,4 @@
-"""A point's orbitals as functions in the plane, whatever its well. Lengths are in effective Bohr radii."""
+"""A point's orbitals as functions of the position, whatever its well. Lengths are in effective Bohr radii."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 
 from qdflow.base.arrays import Floats
+from qdflow.base.errors import InputError
 from qdflow.model import wavefunctions
+from qdflow.model.listed import ListedOrbitals
+from qdflow.model.spatial import SpatialOrbitals
 from qdflow.wells.box_hamiltonian import real_direction
 from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
 from qdflow.wells.outline import Box
 from qdflow.wells.potential import Frame
 
 _SEARCH_POINTS, _RADII = 81, 400
+_ABOVE_A_NODE = 1e-6  # of the basis's height
 _TIED = 1 - 1e-4  # symmetry makes several places equally likely
 
 
@@ -27,7 +31,7 @@ class Geometry(ABC):
     @property
     @abstractmethod
     def r_squared(self) -> Any:
-        """<p|r^2|q>."""
+        """<p|r^2|q>, or None if the orbitals have no shapes."""
 
     @abstractmethod
     def values(self, x: Any, y: Any) -> Any:
@@ -41,9 +45,15 @@ class Geometry(ABC):
         is a radius on the x axis, and otherwise x and y. Either is given in lengths of 1 / sqrt(Omega).
         """
 
-    def density(self, matrix: Any, x: Any, y: Any = 0.0) -> Floats:
+    def values_at(self, x: Any, y: Any, z: Any) -> Any:
+        """The `values` at a height z, or without one if it is None."""
+        if z is not None:
+            raise InputError("this dot is flat, so it has no z. Leave z out, or run it with omega_z.")
+        return self.values(x, y)
+
+    def density(self, matrix: Any, x: Any, y: Any = 0.0, z: Any = None) -> Floats:
         """sum_pq matrix[p, q] conj(phi_p) phi_q."""
-        return _density(matrix, self.values(x, y))
+        return _density(matrix, self.values_at(x, y, z))
 
 
 def _density(matrix: Any, values: Any) -> Floats:
@@ -103,3 +113,48 @@ class WellGeometry(Geometry):
         peak = np.flatnonzero(likelihood >= _TIED * likelihood.max())[-1]
         place = np.array(self.box.frame.to_plane(places[peak].real, places[peak].imag))
         return scale * place, values[peak].real if is_real else values[peak]
+
+
+@dataclass(frozen=True)
+class SpatialGeometry(WellGeometry):
+    """Without a z, values are those at z = 0, and densities are integrated over z."""
+
+    orbitals: SpatialOrbitals
+
+    @property
+    def r_squared(self) -> Floats:
+        return self.orbitals.r_squared
+
+    def values_at(self, x: Any, y: Any, z: Any) -> Any:
+        return self.orbitals.values(x, y, 0.0 if z is None else z)
+
+    def density(self, matrix: Any, x: Any, y: Any = 0.0, z: Any = None) -> Floats:
+        if z is None:
+            return _density(matrix * self.orbitals.same_along_z, self.orbitals.in_plane(x, y))
+        return super().density(matrix, x, y, z)
+
+    def fixed_point(self, density: Any) -> tuple[Any, Any]:
+        """In the plane z = 0, unless that is a node of the state: then just above it."""
+        radii = np.linspace(0, self.box.half_widths[0], _RADII)
+        radius = radii[(radii * self.density(density, radii)).argmax()]
+        heights = np.array([0.0, _ABOVE_A_NODE * self.orbitals.half_height])
+        values = self.orbitals.values(radius, 0.0, heights).real
+        return np.sqrt(self.orbitals.unit) * radius, values[int(_density(density, values[0]) <= 0)]
+
+
+class NoGeometry(WellGeometry):
+    """Of a FCIDUMP. Its orbitals refuse all that needs their shapes."""
+
+    @property
+    def r_squared(self) -> None:
+        return None
+
+    def fixed_point(self, density: Any) -> tuple[Any, Any]:
+        """The fullest orbital stands in for a place."""
+        return 0.0, np.eye(len(density))[density.diagonal().argmax()]
+
+
+def geometry_of(orbitals: WellOrbitals) -> Geometry:
+    if isinstance(orbitals, SpatialOrbitals):
+        return SpatialGeometry(orbitals)
+    return NoGeometry(orbitals) if isinstance(orbitals, ListedOrbitals) else WellGeometry(orbitals)

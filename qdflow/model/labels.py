@@ -23,6 +23,9 @@ class LabelRule:
         """The bits of a label that are parities."""
         return (1 << self.parities) - 1
 
+    def label_of(self, m: Any, parity: Any) -> Any:
+        return (m << self.parities) + parity
+
     def m_of(self, label: Any) -> Any:
         return label >> self.parities
 

@@ -37,3 +37,8 @@ def fock_darwin(shells: int) -> FockDarwin:
 
 def orbital_count(shells: int) -> int:
     return shells * (shells + 1) // 2
+
+
+def spatial_orbital_count(shells: int) -> int:
+    """In three dimensions."""
+    return shells * (shells + 1) * (shells + 2) // 6

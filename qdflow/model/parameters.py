@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from qdflow.base import limits
 from qdflow.base.kinds import ALL, Choice, FileName, Number
 from qdflow.base.parameter import Parameter, parameter
-from qdflow.model.oscillator import orbital_count
+from qdflow.model.oscillator import orbital_count, spatial_orbital_count
 from qdflow.model.screening import Screening
 from qdflow.model.units import MATERIAL_SYNONYMS, MATERIALS
 from qdflow.wells.formula import parse_formula
@@ -19,6 +19,7 @@ _HARTREE, _BOHR = "effective Hartree", "effective Bohr radii"
 LENGTH_NAMES = ("separation", "gate_distance", "thickness", "screening_length")
 DERIVED_FROM = {
     "omega": "confinement_mev",
+    "omega_z": "confinement_z_mev",
     "omega_c": "field_tesla",
     "zeeman": "field_tesla",
     "detuning": "detuning_mev",
@@ -79,6 +80,14 @@ class Dot:
     gate_distance_nm: float | None = parameter(_LENGTH, "For a material, the gate's distance", unit="nm")
     thickness_nm: float | None = parameter(_LENGTH_OR_ZERO, "For a material, the thickness", unit="nm")
     screening_length_nm: float | None = parameter(_LENGTH, "For a material, the screening length", unit="nm")
+    omega_z: float | None = parameter(
+        Number(limits.SMALLEST_OMEGA, limits.LARGEST_MAGNITUDE),
+        "The confinement along z, which makes a circular parabola three-dimensional",
+        unit=_HARTREE,
+    )
+    confinement_z_mev: float | None = parameter(
+        Number(1e-4, 1e5), "For a material, the confinement along z", unit="meV"
+    )
 
     @property
     def is_formula(self) -> bool:
@@ -86,12 +95,22 @@ class Dot:
 
     @property
     def is_circular_parabola(self) -> bool:
-        return self.well == PARABOLIC and self.anisotropy == 1 and not self.well_digest
+        """In two dimensions."""
+        return self._is_round_parabola and not self.omega_z
 
     @property
     def is_circular(self) -> bool:
         """Whether it has M."""
-        return self.is_circular_parabola or (self.is_formula and parse_formula(self.well).is_circular)
+        return self._is_round_parabola or (self.is_formula and parse_formula(self.well).is_circular)
+
+    @property
+    def is_sphere(self) -> bool:
+        """Whether it has a total L."""
+        return self.omega_z == self.omega and not self.omega_c
+
+    @property
+    def _is_round_parabola(self) -> bool:
+        return self.well == PARABOLIC and self.anisotropy == 1 and not self.well_digest
 
     @property
     def screening(self) -> Screening:
@@ -111,7 +130,9 @@ class Basis:
         Choice(("bare", "effective", "effective-cut")), "The interaction: bare, effective or effective-cut", "bare"
     )
     # A point holds the digest of the file's elements, and not its name.
-    integrals: str | None = parameter(FileName(), "A file of matrix elements, which replace the computed ones")
+    integrals: str | None = parameter(
+        FileName(), "A file of matrix elements, which replace the computed ones, or a FCIDUMP with a whole Hamiltonian"
+    )
     basis_size: int | None = parameter(
         Number(1, limits.MOST_WELL_ORBITALS, unit=1), "In place of shells, the number of the well's lowest orbitals"
     )
@@ -134,6 +155,14 @@ class Basis:
     def is_linear(self) -> bool:
         """Whether the interaction is proportional to the coupling, so that one table serves a whole sweep."""
         return bool(self.integrals) or self.interaction == "bare"
+
+
+class SpatialBasis(Basis):
+    """In three dimensions, where a shell holds more orbitals."""
+
+    @property
+    def size(self) -> int:
+        return self.basis_size or spatial_orbital_count(self.shells or 0)
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.base.parameter import parameters_in
-from qdflow.model.geometry import Geometry, OscillatorGeometry, WellGeometry
+from qdflow.model.geometry import Geometry, OscillatorGeometry, geometry_of
 from qdflow.model.orbital_set import OrbitalSet
 from qdflow.model.oscillator import FockDarwin, fock_darwin
-from qdflow.model.parameters import DERIVED_FROM, Basis, Dot, Effort, Wanted
+from qdflow.model.parameters import DERIVED_FROM, Basis, Dot, Effort, SpatialBasis, Wanted
 from qdflow.model.screening import Screening
 from qdflow.model.sector import Sector
 from qdflow.model.units import MATERIAL_NAMES, material_of
@@ -34,7 +34,7 @@ _RELEASED_ORDER = (
     *("omega_c", "zeeman", *MATERIAL_NAMES, "confinement_mev", "field_tesla", "integrals", *EFFORT_NAMES),
 )
 _RANK = {name: rank for rank, name in enumerate(_RELEASED_ORDER)}
-_IN_LABORATORY_UNITS = {"confinement_mev": "{:g}meV", "field_tesla": "{:g}T"}
+_IN_LABORATORY_UNITS = {"confinement_mev": "{:g}meV", "field_tesla": "{:g}T", "confinement_z_mev": "z={:g}meV"}
 _STANDS_IN_FOR = DERIVED_FROM | {"well": "well_digest"}
 _SORTED_JSON = json.JSONEncoder(sort_keys=True)
 
@@ -67,7 +67,8 @@ class Point:
                 given[_GROUP_OF.get(name)][name] = value
         if "constants" in given[Dot]:
             given[Dot]["constants"] = Constants(given[Dot]["constants"])
-        groups = Dot(**given[Dot]), Basis(**given[Basis]), Wanted(**given[Wanted]), Effort(**given[Effort])
+        basis = (SpatialBasis if "omega_z" in given[Dot] else Basis)(**given[Basis])
+        groups = Dot(**given[Dot]), basis, Wanted(**given[Wanted]), Effort(**given[Effort])
         return cls(method, *groups, given[None])
 
     def changed(self, **parameters: Any) -> "Point":
@@ -109,6 +110,11 @@ class Point:
     def has_own_orbitals(self) -> bool:
         """Whether its orbitals must be computed, as they must outside the shells of a circular parabola."""
         return bool(self.basis.basis_size or (self.basis.shells and not self.dot.is_circular_parabola))
+
+    @property
+    def is_from_fcidump(self) -> bool:
+        """Whether one file is both its well and its interaction. Such a point has no place in space."""
+        return bool(self.basis.integrals) and self.basis.integrals == self.dot.well_digest
 
     @cached_property
     def _own_orbitals(self) -> WellOrbitals | str | None:
@@ -159,7 +165,7 @@ class Point:
         if not self.has_own_orbitals:
             return OscillatorGeometry(self.fock_darwin.shells, self.frequency)
         assert self.well_orbitals is not None
-        return WellGeometry(self.well_orbitals)
+        return geometry_of(self.well_orbitals)
 
     @property
     def parities(self) -> list["Point"]:
@@ -172,17 +178,26 @@ class Point:
         """A state of one total spin S is solved at Sz = S, where the sector is smallest."""
         wanted = self.wanted
         sz = wanted.sz if wanted.spin is None else wanted.spin
-        return Sector.of(self.dot.electrons, self.orbital_set, self.parity or wanted.M, sz)
+        return Sector.of(self.dot.electrons, self.orbital_set, self.label_at(wanted.M), sz)
+
+    def label_at(self, total_m: int) -> int:
+        """Of the states that have this M and the point's parity."""
+        return int(self.orbital_set.rule.label_of(total_m, self.parity))
 
     @property
     def offset(self) -> float:
         """What the solvers leave out of each electron's energy, in a well with orbitals of its own."""
         return float(self.well_orbitals.energies.min() - self.frequency) if self.well_orbitals else 0.0
 
+    @property
+    def total_offset(self) -> float:
+        """The same for all electrons together, with any constant of the Hamiltonian."""
+        return self.dot.electrons * self.offset + (self.well_orbitals.constant if self.well_orbitals else 0.0)
+
     def energy(self, in_units_of_omega: float) -> float:
         """The eigenvalue of H, from a solver's. Fock-Darwin orbitals leave out the field's term in M."""
         dot, wanted = self.dot, self.wanted
-        left_out = dot.electrons * self.offset if self.has_own_orbitals else -dot.omega_c * wanted.M / 2
+        left_out = self.total_offset if self.has_own_orbitals else -dot.omega_c * wanted.M / 2
         return self.frequency * in_units_of_omega + left_out - dot.zeeman * wanted.sz
 
     def orbital_energies(self, in_units_of_omega: Floats) -> Floats:
@@ -203,7 +218,7 @@ class Point:
         usual = {"sz": dot.electrons % 2 / 2, "orbitals": "hf"}
         for name, value in given.items():
             if name == "integrals":
-                words.append(f"integrals={value:.8}")
+                words += [] if self.is_from_fcidump else [f"integrals={value:.8}"]
             elif name not in (*said, "well", "well_digest", "well_unit") and value != usual.get(name):
                 words.append(str(value) if isinstance(value, str | Constants) else f"{name}={value:g}")
         return " ".join(words)

@@ -34,6 +34,8 @@ def cautions(row: Mapping[str, Any], is_exact: bool) -> list[str]:
             "part of this state lies above the cut of effective-cut, where electrons do not interact, so its energy "
             "may be too low; compare with the effective interaction"
         )
+    if row.get("total_l", 0) is None:
+        found.append("this state has no single total_l: its level holds several, or the tolerance is too loose to tell")
     # Free electrons are exact in any basis that has room for them.
     is_exact = is_exact or row["electrons"] == 1 or row["strength"] == 0
     if not is_exact and row.get("outer_shell_occupation", 0.0) > CROWDED_OUTER_SHELL * row["electrons"]:

@@ -13,45 +13,50 @@ _GRID_POINTS = 400  # among which the likeliest radius is sought
 
 
 def circular_orbitals(shells: int, frequency: float, x: Any, y: Any = 0.0) -> Any:
-    """[..., p], complex. With u = Omega r^2:
+    """[..., p], complex."""
+    orbitals = fock_darwin(shells)
+    return fock_darwin_functions(orbitals.n, orbitals.m, frequency, x, y)
+
+
+def fock_darwin_functions(n: Ints, m: Ints, frequency: float, x: Any, y: Any) -> Any:
+    """[..., p]. With u = Omega r^2:
 
     phi_nm = sqrt(Omega n! / (pi (n + |m|)!)) u^(|m| / 2) L_n^|m|(u) exp(-u / 2) exp(i m theta)
     """
     x, y = np.asarray(x), np.asarray(y)
-    phases = np.exp(1j * fock_darwin(shells).m * np.arctan2(y, x)[..., None])
-    return np.sqrt(frequency) * _radial_parts(shells, frequency * (x**2 + y**2)) * phases
+    phases = np.exp(1j * m * np.arctan2(y, x)[..., None])
+    return np.sqrt(frequency / np.pi) * laguerre_functions(n, np.abs(m), frequency * (x**2 + y**2)) * phases
 
 
-def _radial_parts(shells: int, u: Any) -> Floats:
-    """[..., p]: phi_nm at theta = 0 and Omega = 1, by the recurrence of the Laguerre polynomials:
+def laguerre_functions(degrees: Ints, orders: Ints, u: Any) -> Floats:
+    """[..., p]: f_nm = sqrt(n! / (n + m)!) u^(m / 2) L_n^m(u) exp(-u / 2), for each degree n and order m, by
 
-    sqrt(n (n + |m|)) phi_n = (2n - 1 + |m| - u) phi_(n-1) - sqrt((n - 1) (n - 1 + |m|)) phi_(n-2)
+    sqrt(n (n + m)) f_n = (2n - 1 + m - u) f_(n-1) - sqrt((n - 1) (n - 1 + m)) f_(n-2)
     """
-    orbitals, m, u = fock_darwin(shells), np.arange(shells), np.asarray(u)[..., None]
-    log_factorials = np.array([lgamma(each + 1) for each in range(shells)])
-    below, by_n = 0.0, [u ** (m / 2) * np.exp(-(u + log_factorials) / 2) / np.sqrt(np.pi)]
-    for n in range(1, (shells + 1) // 2):
+    m, u = np.arange(orders.max() + 1), np.asarray(u)[..., None]
+    log_factorials = np.array([lgamma(each + 1) for each in m])
+    below, by_n = 0.0, [u ** (m / 2) * np.exp(-(u + log_factorials) / 2)]
+    for n in range(1, degrees.max() + 1):
         factor = np.sqrt(n * (n + m))
         by_n.append(((2 * n - 1 + m - u) * by_n[-1] - below) / factor)
         below = factor * by_n[-2]
-    return np.stack(by_n, axis=-2)[..., orbitals.n, np.abs(orbitals.m)]
+    return np.stack(by_n, axis=-2)[..., degrees, orders]
+
+
+def hermite_functions(n: Ints, frequency: float, x: Any) -> Floats:
+    """[..., p]: (Omega / pi)^(1/4) H_n(sqrt(Omega) x) exp(-Omega x^2 / 2) / sqrt(2^n n!)."""
+    u = np.sqrt(frequency) * np.asarray(x)
+    by_n = [0 * u, (frequency / np.pi) ** 0.25 * np.exp(-(u**2) / 2)]  # from n = -1 on
+    for k in range(1, n.max() + 1):
+        by_n.append(np.sqrt(2 / k) * u * by_n[-1] - np.sqrt(1 - 1 / k) * by_n[-2])
+    return np.stack(by_n, axis=-1)[..., n + 1]
 
 
 def cartesian_orbitals(shells: int, frequency: float, x: Any, y: Any) -> Floats:
-    """[..., p], by shell and then by ascending nx: the product, for x and for y, of
-
-    (Omega / pi)^(1/4) H_n(sqrt(Omega) x) exp(-Omega x^2 / 2) / sqrt(2^n n!)
-    """
-
-    def hermite(n: Any, coordinate: Any) -> Floats:
-        u = np.sqrt(frequency) * np.asarray(coordinate)
-        by_n = [0 * u, (frequency / np.pi) ** 0.25 * np.exp(-(u**2) / 2)]  # from n = -1 on
-        for k in range(1, shells):
-            by_n.append(np.sqrt(2 / k) * u * by_n[-1] - np.sqrt(1 - 1 / k) * by_n[-2])
-        return np.stack(by_n, axis=-1)[..., n + 1]
-
+    """[..., p]: products of Hermite functions, by shell and then by ascending nx."""
     orbitals = fock_darwin(shells)
-    return hermite((orbitals.shell + orbitals.m) // 2, x) * hermite((orbitals.shell - orbitals.m) // 2, y)
+    nx, ny = (orbitals.shell + orbitals.m) // 2, (orbitals.shell - orbitals.m) // 2
+    return hermite_functions(nx, frequency, x) * hermite_functions(ny, frequency, y)
 
 
 def density_of(matrix: Floats, shells: int, frequency: float, x: Any, y: Any = 0.0) -> Floats:
@@ -110,7 +115,7 @@ class _RadialGrid(NamedTuple):
 @lru_cache(maxsize=16)
 def _radial_grid(shells: int) -> _RadialGrid:
     orbitals, radii = fock_darwin(shells), np.linspace(0, basis_radius(shells, 1.0), _GRID_POINTS)
-    values, size, mirror = _radial_parts(shells, radii**2), len(orbitals), orbitals.mirror
+    values, size, mirror = circular_orbitals(shells, 1.0, radii).real, len(orbitals), orbitals.mirror
     p, q = np.nonzero(np.triu(np.equal.outer(orbitals.m, orbitals.m) & (orbitals.m >= 0)))
     weights = np.where(p == q, 1, 2) / np.where(orbitals.m[p] == 0, 2, 1)
     profiles = weights[:, None] * radii * values.T[p] * values.T[q]

@@ -7,8 +7,10 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.model.labels import LabelRule
+from qdflow.model.listed import ListedOrbitals
 from qdflow.model.orbital_set import OrbitalSet
 from qdflow.model.parameters import Dot
+from qdflow.model.spatial import M_AND_PARITY, SpatialOrbitals, spatial_orbitals
 from qdflow.model.units import Material
 from qdflow.wells.box_hamiltonian import parity_count
 from qdflow.wells.finding import find_orbitals
@@ -22,7 +24,7 @@ _MEV_PER_UNIT = {"meV": 1.0, "eV": 1e3, "V": -1e3}
 _LABEL_LETTERS = 28
 _OF_THE_WELL = (
     *("omega", "omega_c", "well", "anisotropy", "separation", "detuning", "constants", "well_unit", "well_digest"),
-    *("effective_mass", "dielectric_constant"),
+    *("effective_mass", "dielectric_constant", "omega_z"),
 )
 
 
@@ -79,9 +81,16 @@ def _laboratory_units(dot: Dot) -> tuple[float, float]:
     return material.bohr_nm, material.hartree_mev
 
 
+def lowest_orbitals(dot: Dot, potential: Potential, count: int, whole_levels: bool = True) -> WellOrbitals:
+    """Raises `WellError`. Without `whole_levels`, the orbitals may end inside a level, and are then no basis."""
+    if dot.omega_z:
+        return spatial_orbitals(dot.omega, dot.omega_z, dot.omega_c, count, whole_levels)
+    return find_orbitals(potential, count, dot.omega_c, dot.is_circular, whole_levels)
+
+
 def orbitals_or_reason(dot: Dot, count: int, table: Table | None = None) -> WellOrbitals | str:
     try:
-        return find_orbitals(potential_of(dot, table), count, dot.omega_c, dot.is_circular)
+        return lowest_orbitals(dot, potential_of(dot, table), count)
     except WellError as error:
         return str(error)
 
@@ -94,9 +103,12 @@ circular_orbitals_or_reason = lru_cache(maxsize=1024)(orbitals_or_reason)
 def orbital_set_of(orbitals: WellOrbitals) -> OrbitalSet:
     """Its lowest energy is 1, as in the parabola. So a potential's offset never reaches the many-body methods."""
     energies = np.sort(orbitals.energies - orbitals.energies.min()) / orbitals.unit + 1
-    if not isinstance(orbitals, PlaneOrbitals):
-        return OrbitalSet(energies, orbitals.labels, LabelRule(), mirrored=not orbitals.omega_c)
-    return _with_mirrors(energies, orbitals.labels, orbitals.mirrors, orbitals.omega_c)
+    if isinstance(orbitals, PlaneOrbitals):
+        return _with_mirrors(energies, orbitals.labels, orbitals.mirrors, orbitals.omega_c)
+    if isinstance(orbitals, ListedOrbitals):
+        return OrbitalSet(energies, orbitals.labels, LabelRule(int(orbitals.labels.max()).bit_length()))
+    rule = M_AND_PARITY if isinstance(orbitals, SpatialOrbitals) else LabelRule()
+    return OrbitalSet(energies, orbitals.labels, rule, mirrored=not orbitals.omega_c)
 
 
 @lru_cache(maxsize=256)

@@ -5,7 +5,10 @@ from typing import Any
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
+from qdflow.base.errors import InputError
+from qdflow.model.listed import ListedOrbitals
 from qdflow.model.point import Point
+from qdflow.model.spatial import SpatialOrbitals
 from qdflow.model.units import MATERIAL_NAMES, Material
 from qdflow.wells.halves import values_at
 from qdflow.wells.orbitals import PlaneOrbitals
@@ -15,7 +18,7 @@ from qdflow.wells.potential import Potential
 ONE_ELECTRON_NAMES = (
     *("shells", "basis_size", "well", "omega", "anisotropy", "separation", "detuning", "constants", "well_unit"),
     *("well_plane", "omega_c", "zeeman", "material", *MATERIAL_NAMES, "confinement_mev", "separation_nm"),
-    *("detuning_mev", "field_tesla"),
+    *("detuning_mev", "field_tesla", "omega_z", "confinement_z_mev"),
 )
 PARITY_NAMES = ("parity", "parity_x", "parity_y", "parity_u", "parity_v")
 _ONE_LEVEL = 1e-7  # in units of Omega
@@ -47,6 +50,7 @@ class WellBasis:
             to the next one up, if that is known. With a material there are also `energy_mev` and `gap_mev`. A circular
             well has `n` and `m`. Others have a parity of 1 or -1 for each mirror: `parity_x` under x -> -x,
             `parity_y`, or `parity_u` and `parity_v` along slanting axes. A field leaves only their product, `parity`.
+            Three dimensions add `nz`, and the orbitals of a FCIDUMP have only their `irrep`.
 
         Example:
             >>> import qdflow
@@ -94,12 +98,31 @@ class WellBasis:
                 states.append(level | {"spin": spin} | energies | (counts if is_whole else dict.fromkeys(counts)))
         return states
 
-    def evaluate(self, x: Any, y: Any) -> Any:
-        """Compute the values of the orbitals at positions in the plane.
+    @property
+    def coefficients(self) -> Floats:
+        """For a FCIDUMP, what its orbitals are made of. They are the eigenvectors of the one-body part.
+
+        Returns:
+            The orthogonal matrix [orbital of the file, orbital of this basis].
+
+        Example:
+            >>> import qdflow
+            >>> with open("sites.fcidump", "w") as file:
+            ...     print("&FCI NORB=2, NELEC=1 /", "-1.0 2 1 0 0", "0.0 0 0 0 0", sep=chr(10), file=file)
+            >>> abs(qdflow.run(integrals="sites.fcidump").point().basis.coefficients[:, 0]).round(3).tolist()
+            [0.707, 0.707]
+        """
+        if not isinstance(orbitals := self._point.well_orbitals, ListedOrbitals):
+            raise InputError("only the orbitals of a FCIDUMP have coefficients. Use `evaluate` for their values.")
+        return np.array(orbitals.core.T)
+
+    def evaluate(self, x: Any, y: Any, z: Any = None) -> Any:
+        """Compute the values of the orbitals at positions in the plane, or in space.
 
         Args:
             x: A number or an array, in effective Bohr radii.
             y: The same. It is broadcast against `x`.
+            z: The same, in three dimensions, where it is 0 by default.
 
         Returns:
             An array with the broadcast shape and one more axis, the last, for the orbitals. It is complex in a
@@ -111,7 +134,7 @@ class WellBasis:
             >>> values.shape, round(float(values[0, 0] ** 2), 4)  # 2 / pi
             ((3, 2), 0.6366)
         """
-        return self._point.geometry.values(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
+        return self._point.geometry.values_at(np.asarray(x, dtype=float), np.asarray(y, dtype=float), z)
 
     def potential(self, x: Any, y: Any) -> Floats:
         """Compute an electron's potential energy at positions in the plane.
@@ -169,6 +192,10 @@ class WellBasis:
 def quantum_numbers(point: Point) -> dict[str, Ints]:
     """Of each of its orbitals, under the names that `WellBasis.levels` explains."""
     orbitals, labels = point.well_orbitals, point.orbital_set.labels
+    if isinstance(orbitals, ListedOrbitals):
+        return {"irrep": orbitals.irrep_of(labels)}
+    if isinstance(orbitals, SpatialOrbitals):
+        return dict(zip(("n", "m", "nz"), np.array(orbitals.numbers), strict=True))
     if not isinstance(orbitals, PlaneOrbitals):
         return {"n": np.tril(np.equal.outer(labels, labels), -1).sum(axis=1), "m": labels.copy()}
     if orbitals.omega_c:

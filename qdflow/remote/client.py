@@ -22,8 +22,9 @@ from qdflow.store.files import METADATA, sync
 from qdflow.store.layout import LOG, check_store, is_vacant
 from qdflow.store.merge import absorb, arrivals, groups_not_needed
 from qdflow.store.writer import StoreWriter
+from qdflow.sweep.integral_files import read_integral_text
 from qdflow.sweep.plan import plan, require_runnable
-from qdflow.sweep.request import read_integral_text, read_request
+from qdflow.sweep.request import read_request
 
 _REPLIES_TO_WAIT_FOR_A_VISIT = 8  # one comes every second
 
@@ -59,8 +60,8 @@ def submit(
     if dry_run:
         return link.ask("scripts", profile=link.profile.text, test=False)
     files = {"sweep.toml": read_text(file, "sweep file")} if file else {}
-    copies = {name: f"integrals-{serial}.dat" for serial, name in enumerate(sweep.files)}
-    files |= {copies[name]: read_integral_text(path) for name, path in sweep.files.items()}
+    copies = {name: f"integrals-{serial}.dat" for serial, name in enumerate(sweep.integrals.paths)}
+    files |= {copies[name]: read_integral_text(path) for name, path in sweep.integrals.paths.items()}
     if sweep.tables:
         files[POTENTIALS] = json.dumps(sweep.potentials.as_json())
     request = {

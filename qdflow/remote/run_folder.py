@@ -64,11 +64,12 @@ class RunFolder(Workspace):
 
     def sweep(self, requests: list[dict[str, Any]]) -> "Sweep":
         """The points of them all. One that is in several has the budgets of the last."""
+        from qdflow.sweep.integral_files import IntegralFiles
         from qdflow.sweep.potentials import Potentials
         from qdflow.sweep.request import Sweep, read_request
 
         points: dict[str, Any] = {}
-        integrals: dict[str, Any] = {}
+        integrals = IntegralFiles()
         tables: dict[str, Any] = {}
         for request in requests:
             files = {name: self.folder / copy for name, copy in request["files"].items()}
@@ -79,7 +80,7 @@ class RunFolder(Workspace):
             tables |= sweep.tables
             points |= {point.key: point for point in sweep.points}
             integrals |= sweep.integrals
-        return Sweep(list(points.values()), integrals, potentials=Potentials(tables))
+        return Sweep(list(points.values()), integrals, Potentials(tables))
 
     def submit_driver(self, queue: Queue, after: str | None = None) -> str:
         from qdflow.cluster.scripts import driver_script

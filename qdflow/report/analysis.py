@@ -5,10 +5,11 @@ from math import sqrt
 from typing import Any
 
 from qdflow.model.point import Point
+from qdflow.model.spatial import shells_holding
 from qdflow.report.extrapolation import FEWEST_BASES, extrapolate_series, extrapolate_uneven_series, no_limit
 from qdflow.report.ground import ground_states
 from qdflow.report.grouping import SECTOR_NAMES, SIZE_NAMES, group_rows
-from qdflow.report.rows import Row, messages_of, parameters_of, with_messages, with_mev
+from qdflow.report.rows import Row, is_from_fcidump, messages_of, parameters_of, with_messages, with_mev
 
 OF_A_NEIGHBOUR = "with one electron more or fewer, "
 _NEARLY_A_SHELL = 0.9
@@ -48,7 +49,7 @@ def extrapolations(rows: Iterable[Row]) -> list[Row]:
     in_a_basis = (
         row | {"has_own_orbitals": Point.of(**parameters_of(row)).has_own_orbitals}
         for row in rows
-        if row["status"] == "converged" and _shells(row)
+        if row["status"] == "converged" and _shells(row) and not is_from_fcidump(row)
     )
     for group in group_rows(in_a_basis, SIZE_NAMES, also=("state", "has_own_orbitals")):
         series = _a_shell_apart(group)
@@ -62,7 +63,9 @@ def extrapolations(rows: Iterable[Row]) -> list[Row]:
 
 
 def _shells(row: Row) -> float:
-    """R shells hold R (R + 1) / 2 orbitals."""
+    """R shells hold R (R + 1) / 2 orbitals in the plane."""
+    if row["omega_z"] and row["basis_size"]:
+        return shells_holding(row["basis_size"])
     return float(row["shells"] or sqrt(2 * (row["basis_size"] or 0) + 0.25) - 0.5)
 
 
@@ -81,6 +84,6 @@ def _fit(series: list[Row]) -> dict[str, Any]:
         coupling = Point.of(**parameters_of(largest)).coupling
         return extrapolate_series(shells, [row["energy"] for row in series], coupling)
     point = largest["result"].solved_point
-    offset = point.dot.electrons * point.offset
+    offset = point.total_offset
     fit = extrapolate_uneven_series(shells, [row["energy"] - offset for row in series], point.coupling)
     return fit if fit["limit"] is None else fit | {"limit": fit["limit"] + offset}

@@ -17,6 +17,9 @@ _SYMBOLS = {
     "shells": "{} shells",
     "material": "{}",
     "omega": r"$\omega$ = {:g}",
+    "omega_z": r"$\omega_z$ = {:g}",
+    "confinement_z_mev": "{:g} meV along z",
+    "total_l": "L = {}",
     "strength": r"$\lambda$ = {:g}",
     "sz": "$S_z$ = {}",
     "spin": "S = {}",
@@ -57,13 +60,14 @@ class Units:
     energy_name: str
     length_name: str
     per_area_name: str
+    per_volume_name: str
 
     @classmethod
     def of(cls, row: Row) -> "Units":
         if not row.get("effective_mass"):
-            return cls(1.0, 1.0, "Ha*", "$a_0^*$", "$a_0^{*-2}$")
+            return cls(1.0, 1.0, "Ha*", "$a_0^*$", "$a_0^{*-2}$", "$a_0^{*-3}$")
         material = Material(row["effective_mass"], row["dielectric_constant"])
-        return cls(material.hartree_mev, material.bohr_nm, "meV", "nm", "nm$^{-2}$")
+        return cls(material.hartree_mev, material.bohr_nm, "meV", "nm", "nm$^{-2}$", "nm$^{-3}$")
 
 
 def constants_of(row: Row) -> dict[str, float]:

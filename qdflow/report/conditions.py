@@ -14,8 +14,8 @@ from qdflow.methods.vocabulary import OUTCOMES, PARAMETERS
 from qdflow.model.units import MATERIAL_NAMES, MATERIALS
 from qdflow.report.rows import Row
 from qdflow.report.well_filter import well_matcher
+from qdflow.sweep.integral_files import digest_of_file
 from qdflow.sweep.parameters import canonical_name
-from qdflow.sweep.request import digest_of_file
 from qdflow.sweep.values import parse_values
 
 

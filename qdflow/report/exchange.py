@@ -61,6 +61,7 @@ def _exchange(group: list[Row], search: PairSearch, in_every_basis: list[PairSea
         pair, rounding = _Pair(singlet.energy, triplet.energy), _rounding(singlet) + _rounding(triplet)
         error = _basis_uncertainty(search.point.basis.size, pair, _in_other_bases(search, in_every_basis))
         error = 0.0 if method_of(row).is_exact(row) or not row["strength"] else error
+        error = None if search.point.is_from_fcidump else error
         if abs(pair.exchange) > rounding:
             row |= {"exchange": pair.exchange, "uncertainty": None if error is None else max(error, rounding)}
         else:
@@ -95,6 +96,8 @@ def _doubts(row: Row, search: PairSearch) -> list[str]:
     exchange, uncertainty, enlarge = row["exchange"], row["uncertainty"], search.point.basis.enlarge
     if exchange is None:
         return ["the exchange is lost in rounding or in the tolerance: it is known only to be below its uncertainty"]
+    if search.point.is_from_fcidump:
+        return []  # nothing is known of its basis, nor of which spin should lie lower
     doubts = []
     if exchange < 0 and not row["omega_c"]:
         doubts.append(f"without a field the exchange is positive, so this sign is an artefact of the basis; {enlarge}")

@@ -44,8 +44,9 @@ FIGURES = {
     ),
     "convergence": Kind(state_figures.convergence, "an iterative method"),
     "weights": Kind(state_figures.leading_weights, "FCI at three or more values of omega"),
-    "potential": Kind(well_figure.potential_with_orbitals, "a basis of orbitals"),
+    "potential": Kind(well_figure.potential_with_orbitals, "a basis of orbitals in a flat well"),
     "density": Kind(state_figures.densities, "Hartree-Fock or FCI"),
+    "side": Kind(state_figures.side_views, "Hartree-Fock or FCI in three dimensions"),
     "pair": Kind(state_figures.pair_distributions, "FCI for two or more electrons"),
     "time": Kind(
         time_figure.time_by_worker, "chunks, and none of these was chunked: `qdflow plan` shows which would be"

@@ -96,7 +96,7 @@ class SectorSearch:
 def _free_m(point: Point) -> int:
     """The largest |M| of the lowest level without interaction."""
     if point.has_own_orbitals:
-        levels, m = point.frequency * point.orbital_set.energies, point.orbital_set.labels
+        levels, m = point.frequency * point.orbital_set.energies, point.orbital_set.rule.m_of(point.orbital_set.labels)
     else:
         orbitals = fock_darwin(point.basis.shells or point.dot.electrons)
         levels, m = point.frequency * orbitals.shell - abs(point.dot.omega_c) * orbitals.m / 2, orbitals.m

@@ -13,11 +13,12 @@ from qdflow.integrals.wells.interaction import well_integrals
 from qdflow.methods.spins import spin_obstacle
 from qdflow.model.oscillator import orbital_count
 from qdflow.model.point import Point
+from qdflow.model.well import lowest_orbitals
 from qdflow.report.levels import single_point, warn_of
-from qdflow.wells.finding import find_orbitals
 from qdflow.wells.potential import Potential, WellError
 
 _MOST_WITHOUT_M = 80  # orbitals, whose file is about as long as the longest of a circular dot
+_MOST_IN_SPACE = 165
 
 
 def integral_lines(given: Mapping[str, Any], is_fcidump: bool, cartesian: bool) -> Iterator[str]:
@@ -36,6 +37,10 @@ def integral_lines(given: Mapping[str, Any], is_fcidump: bool, cartesian: bool) 
 
 
 def _obstacle(point: Point, is_fcidump: bool, cartesian: bool) -> str | None:
+    if point.dot.omega_z and point.basis.size > _MOST_IN_SPACE:
+        return (
+            f"with omega_z a file may have at most {_MOST_IN_SPACE} orbitals: it would take many gigabytes. Use fewer"
+        )
     if point.dot.is_circular and point.basis.size > orbital_count(MOST_FILE_SHELLS):
         return (
             f"a file may have at most {MOST_FILE_SHELLS} shells: it would take many gigabytes. "
@@ -44,7 +49,7 @@ def _obstacle(point: Point, is_fcidump: bool, cartesian: bool) -> str | None:
     if not point.dot.is_circular and point.basis.size > _MOST_WITHOUT_M:
         return f"without M a file may have at most {_MOST_WITHOUT_M} orbitals: it would take many gigabytes. Use fewer"
     if cartesian and point.has_own_orbitals:
-        return "Cartesian orbitals are for the shells of a circular parabola. Leave out --cartesian"
+        return "Cartesian orbitals are for the shells of a flat, circular parabola. Leave out --cartesian"
     if is_fcidump and point.basis.interaction != "bare":
         return (
             "FCIDUMP lists each element once for eight, (ij|kl) = (ji|kl) = ..., and the effective interactions lack "
@@ -57,7 +62,7 @@ def _obstacle(point: Point, is_fcidump: bool, cartesian: bool) -> str | None:
 
 def _with_orbitals(point: Point, potential: Potential) -> Point:
     try:
-        orbitals = find_orbitals(potential, point.basis.size, point.dot.omega_c, point.dot.is_circular)
+        orbitals = lowest_orbitals(point.dot, potential, point.basis.size)
     except WellError as error:
         raise InputError(f"{error}.") from None
     warn_of(orbitals.cautions)

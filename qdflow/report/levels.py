@@ -10,14 +10,13 @@ from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.model.parameters import Dot
 from qdflow.model.point import Point
 from qdflow.model.single_particle import SingleParticleBasis
-from qdflow.model.well import potential_of
+from qdflow.model.well import lowest_orbitals, potential_of
 from qdflow.model.well_basis import ONE_ELECTRON_NAMES, WellBasis
 from qdflow.report.grouping import SIZE_NAMES
 from qdflow.report.table_layout import Table
 from qdflow.sweep.parameters import canonical_name, parse_single
 from qdflow.sweep.request import read_request
 from qdflow.sweep.wells import conflict
-from qdflow.wells.finding import find_orbitals
 from qdflow.wells.orbitals import WellOrbitals
 from qdflow.wells.potential import Potential, WellError
 
@@ -73,7 +72,7 @@ def _own_basis(point: Point, potential: Potential) -> WellBasis:
 
 
 def _lowest(count: int, dot: Dot, potential: Potential) -> WellOrbitals:
-    return find_orbitals(potential, count, dot.omega_c, dot.is_circular, whole_levels=False)
+    return lowest_orbitals(dot, potential, count, whole_levels=False)
 
 
 def _at_most(count: int, dot: Dot, potential: Potential) -> WellOrbitals:

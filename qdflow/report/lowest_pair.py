@@ -111,7 +111,8 @@ class PairSearch:
         """The lowest energy without interaction, at each M that has this spin."""
         orbitals = self.point.orbital_set
         energies, (p, q) = self.point.orbital_energies(orbitals.energies), np.triu_indices(len(orbitals), spin)
-        sums, total_m = energies[p] + energies[q], self._sign * (orbitals.labels[p] + orbitals.labels[q])
+        own_m = self._sign * orbitals.rule.m_of(orbitals.labels)
+        sums, total_m = energies[p] + energies[q], own_m[p] + own_m[q]
         return {m: float(sums[total_m == m].min()) for m in np.unique(total_m).tolist()}
 
     def _passed(self, m: int, spin: int) -> float:

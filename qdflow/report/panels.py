@@ -28,7 +28,7 @@ _OF_A_DEVICE = {
     "anisotropy": 1,
     "detuning": 0,
     "thickness": 0,
-    **dict.fromkeys(("separation", "gate_distance", "screening_length")),
+    **dict.fromkeys(("separation", "gate_distance", "screening_length", "omega_z", "confinement_z_mev")),
     **dict.fromkeys(("separation_nm", "detuning_mev", "gate_distance_nm", "thickness_nm", "screening_length_nm")),
 }
 _PANEL_INCHES = (4.6, 3.4)

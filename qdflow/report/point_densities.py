@@ -7,6 +7,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError
+from qdflow.model.listed import refuse_shapes
 from qdflow.report.point_vectors import PointVectors
 from qdflow.wells.halves import barrier_line, charge_beyond, middle_line
 from qdflow.wells.kinds import DOUBLE
@@ -63,7 +64,7 @@ class PointDensities(PointVectors):
             state: which of the point's states, from 0 for the lowest.
 
         Returns:
-            Electrons per area, in the shape of `r`.
+            Electrons per area, in the shape of `r`. In three dimensions they are integrated over z.
 
         Example:
             >>> import qdflow
@@ -75,16 +76,17 @@ class PointDensities(PointVectors):
         self._require_circular("density(r)", "density_at(x, y)")
         return self.density_at(r, 0.0, state)
 
-    def density_at(self, x: Any, y: Any, state: int = 0) -> Floats:
+    def density_at(self, x: Any, y: Any, state: int = 0, z: Any = None) -> Floats:
         """The density of an FCI or Hartree-Fock state in any well.
 
         Args:
             x: a coordinate or an array of them, in effective Bohr radii.
             y: likewise; the two broadcast.
             state: which of the point's states, from 0 for the lowest.
+            z: in three dimensions, the third coordinate. Without it the density is integrated over z.
 
         Returns:
-            Electrons per area.
+            Electrons per area, or with `z` per volume.
 
         Example:
             >>> import qdflow
@@ -93,7 +95,7 @@ class PointDensities(PointVectors):
             >>> bool(barrier < minimum)
             True
         """
-        return self._point.geometry.density(self.density_matrix(state), x, y)
+        return self._point.geometry.density(self.density_matrix(state), x, y, z)
 
     def spin_density(self, r: Any, state: int = 0) -> Floats:
         """The density of spin up minus that of spin down, in a circular dot.
@@ -103,7 +105,7 @@ class PointDensities(PointVectors):
             state: which of the point's states, from 0 for the lowest.
 
         Returns:
-            Electrons per area, in the shape of `r`.
+            Electrons per area, in the shape of `r`. In three dimensions they are integrated over z.
 
         Example:
             >>> import qdflow
@@ -114,16 +116,17 @@ class PointDensities(PointVectors):
         self._require_circular("spin_density(r)", "spin_density_at(x, y)")
         return self.spin_density_at(r, 0.0, state)
 
-    def spin_density_at(self, x: Any, y: Any, state: int = 0) -> Floats:
+    def spin_density_at(self, x: Any, y: Any, state: int = 0, z: Any = None) -> Floats:
         """The density of spin up minus that of spin down, in any well.
 
         Args:
             x: a coordinate or an array of them, in effective Bohr radii.
             y: likewise; the two broadcast.
             state: which of the point's states, from 0 for the lowest.
+            z: in three dimensions, the third coordinate. Without it the density is integrated over z.
 
         Returns:
-            Electrons per area.
+            Electrons per area, or with `z` per volume.
 
         Example:
             >>> import qdflow
@@ -131,7 +134,8 @@ class PointDensities(PointVectors):
             >>> bool(abs(point.spin_density_at(2, 0)) < 1e-5)  # a singlet has none
             True
         """
-        return self._point.geometry.density(self.density_matrix(state, "up") - self.density_matrix(state, "down"), x, y)
+        matrix = self.density_matrix(state, "up") - self.density_matrix(state, "down")
+        return self._point.geometry.density(matrix, x, y, z)
 
     def fixed_radius(self, state: int = 0) -> float:
         """Where `pair_distribution` holds one electron of a circular dot by default.
@@ -167,6 +171,7 @@ class PointDensities(PointVectors):
             >>> round(point.fixed_point()[0])
             2
         """
+        self._require_shapes()
         place = self._array("fixed_radius", self._state(state)) / np.sqrt(self._point.frequency)
         x, y = (place, 0.0) if self._point.dot.is_circular else place
         return float(x), float(y)
@@ -178,6 +183,7 @@ class PointDensities(PointVectors):
         state: int = 0,
         fixed_radius: float | None = None,
         fixed_point: tuple[float, float] | None = None,
+        z: Any = None,
     ) -> Floats:
         """The density of the other electrons of an FCI state, when one is held at a point.
 
@@ -189,9 +195,10 @@ class PointDensities(PointVectors):
             state: which of the point's states, from 0 for the lowest.
             fixed_radius: in a circular dot, holds the electron at (fixed_radius, 0).
             fixed_point: holds it at this (x, y). In a field, a well with a mirror line allows only points on that line.
+            z: in three dimensions, as for `density_at`. The electron that is held is at z = 0.
 
         Returns:
-            Electrons per area.
+            Electrons per area, or with `z` per volume.
 
         Example:
             >>> import qdflow
@@ -207,14 +214,14 @@ class PointDensities(PointVectors):
                 raise InputError("give only one of fixed_radius and fixed_point.")
             fixed_point = (fixed_radius, 0.0)
         if fixed_point is None:
-            return geometry.density(self._array("conditional_density", self._state(state)), x, y)
+            return geometry.density(self._array("conditional_density", self._state(state)), x, y, z)
         if np.shape(fixed_point) != (2,) or not np.isfinite(fixed_point).all():
             raise InputError(f"an electron is held at two numbers (x, y), not at {fixed_point!r}.")
         if not self._point.dot.is_circular:
-            return geometry.density(self._conditional(state, *fixed_point), x, y)
+            return geometry.density(self._conditional(state, *fixed_point), x, y, z)
         turned = Frame(angle=float(np.arctan2(fixed_point[1], fixed_point[0])))
         matrix = self._conditional(state, float(np.hypot(*fixed_point)), 0.0)
-        return geometry.density(matrix, *turned.from_plane(np.asarray(x), np.asarray(y)))
+        return geometry.density(matrix, *turned.from_plane(np.asarray(x), np.asarray(y)), z)
 
     def charge_in_halves(self, state: int = 0) -> tuple[float, float]:
         """How the electrons of an FCI or Hartree-Fock state are shared between the two sides of the well.
@@ -234,6 +241,7 @@ class PointDensities(PointVectors):
             >>> [round(charge, 2) for charge in point.charge_in_halves()]
             [1.0, 0.0]
         """
+        self._require_shapes()
         matrix, orbitals = self.density_matrix(state), self._point.well_orbitals
         electrons = self._point.dot.electrons
         if not isinstance(orbitals, PlaneOrbitals):
@@ -258,7 +266,12 @@ class PointDensities(PointVectors):
         assert self._point.well_orbitals is not None
         return barrier_line(self._potential, self._point.well_orbitals)
 
+    def _require_shapes(self) -> None:
+        if self._point.is_from_fcidump:
+            refuse_shapes()
+
     def _require_circular(self, name: str, remedy: str) -> None:
+        self._require_shapes()
         if not self._point.dot.is_circular:
             raise InputError(f"{self._label} is not circular, so `{name}` has no meaning there. Use `{remedy}`.")
 
@@ -267,7 +280,8 @@ class PointDensities(PointVectors):
         from qdflow.fci.observables import measure_vector
 
         sector, there = self._sector(state), self._point.geometry.values(x, y)
-        if not (largest := there[np.abs(there).argmax()]):
+        largest = there[np.abs(there).argmax()]
+        if not (largest and self.density_at(x, y, state, 0.0 if self._point.dot.omega_z else None)):
             raise InputError(f"no electron of {self._label} ever is at ({x:g}, {y:g}). Hold one nearer to the dot.")
         there = there / largest
         if not sector.orbitals.is_complex:

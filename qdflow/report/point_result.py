@@ -84,12 +84,12 @@ class PointResult(PointDensities):
         """
         history = self._array("history").copy()
         if "orbitals" in self._point.options:  # the closed-shell solvers never see a well's offset
-            history[:, 0] += self._point.dot.electrons * self._point.offset
+            history[:, 0] += self._point.total_offset
         return history
 
     def left_out_of_history(self) -> float:
         """The field's terms, which the energies of `history` lack. Not public."""
-        return self._point.energy(0.0) - self._point.dot.electrons * self._point.offset
+        return self._point.energy(0.0) - self._point.total_offset
 
     def time_spent(self) -> Floats:
         """Where the time of a chunked FCI point went. Its `rows` have the means over the workers.

@@ -11,7 +11,7 @@ from qdflow.report.captions import Units, differing, name_of
 from qdflow.report.energy_figures import MOST_MARKED, Curve, converged, in_largest_bases, next_marker
 from qdflow.report.grouping import SECTOR_NAMES, SIZE_NAMES, group_rows
 from qdflow.report.panels import MOST_LINES, Sheet
-from qdflow.report.rows import Row
+from qdflow.report.rows import Row, is_from_fcidump
 from qdflow.report.selection import Selection
 from qdflow.report.swept import PLACE, Swept, swept_in
 
@@ -89,7 +89,8 @@ def _draw_exchange(sheet: Sheet, axes: Any, x: list[float], curve: Curve, label:
 
 def charge_in_halves(sheet: Sheet, selection: Selection) -> None:
     """Of the lowest state of each total spin, since a singlet and a triplet move at different detunings."""
-    rows = [row for row in converged(selection.rows) if row["M"] is None and row["result"].has("density_matrices")]
+    in_wells = [row for row in converged(selection.rows) if row["M"] is None and not is_from_fcidump(row)]
+    rows = [row for row in in_wells if row["result"].has("density_matrices")]
     lowest = [min(own, key=lambda row: row["energy"]) for own in group_rows(rows, SECTOR_NAMES, also=("total_spin",))]
     if not (swept := swept_in(lowest, sheet.against)):
         return

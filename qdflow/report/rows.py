@@ -53,6 +53,11 @@ def row_parameters(given: Mapping[str, Any]) -> Row:
     return row | dict.fromkeys(("omega", "anisotropy") if dot.is_formula or dot.well_digest else ())
 
 
+def is_from_fcidump(row: Row) -> bool:
+    """As `Point.is_from_fcidump`."""
+    return bool(row.get("integrals")) and row["integrals"] == row.get("well_digest")
+
+
 def _judged(row: Row) -> Row:
     if reason := refusal(row):
         numbers = [name for name in row if name.endswith("energy") or name == "mean_r2"]

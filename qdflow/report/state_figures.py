@@ -1,6 +1,6 @@
 """Figures of single states and solvers. Each function draws nothing if the sweep has nothing for it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -22,9 +22,11 @@ from qdflow.report.energy_figures import (
 from qdflow.report.grouping import SECTOR_NAMES, SIZE_NAMES, group_rows
 from qdflow.report.maps import Window, panel_height, shade, shared
 from qdflow.report.panels import MOST_PANELS, Sheet
-from qdflow.report.rows import Row, method_of
+from qdflow.report.rows import Row, is_from_fcidump, method_of
 from qdflow.report.selection import Selection
 from qdflow.report.typed import in_order
+from qdflow.wells.outline import Box
+from qdflow.wells.potential import Frame
 
 _LEADING_SHOWN = 5
 _DENSITIES_SHOWN = 5
@@ -38,13 +40,15 @@ def _first_states(selection: Selection, array: str) -> list[Row]:
 
 
 def _ground_states(selection: Selection, array: str) -> list[Row]:
-    """Of each dot whose result has this array, in its largest basis."""
-    rows = [row for row in converged(selection.ground_states()) if row["result"].has(array)]
+    """Of each dot that has a shape and whose result has this array, in its largest basis."""
+    rows = [
+        row for row in converged(selection.ground_states()) if row["result"].has(array) and not is_from_fcidump(row)
+    ]
     return largest_bases(rows, over=SECTOR_NAMES, also=())
 
 
 def _state_name(row: Row) -> str:
-    return "" if method_of(row).only_sector else name_of(row, ("M", "total_spin"))
+    return "" if method_of(row).only_sector else name_of(row, ("M", "total_l", "total_spin"))
 
 
 def _extent(row: Row) -> float:
@@ -136,6 +140,7 @@ def densities(sheet: Sheet, selection: Selection) -> None:
     if all(row["M"] is not None for row in rows):
         _radial_densities(sheet, rows)
         return
+    _note_integration(sheet, rows)
     for axes, row, window, units in _maps(sheet, rows):
         values = row["result"].density_at(*window.grid, row["state"]) / units.length**2
         shade(axes, window, units, np.maximum(values, 0), f"density ({units.per_area_name})")
@@ -165,6 +170,7 @@ def _radial_densities(sheet: Sheet, rows: list[Row]) -> None:
         axes.set(xlabel=f"r ({units.length_name})", ylabel=f"density ({units.per_area_name})")
         sheet.legend(axes)
         drawn += shown
+    _note_integration(sheet, drawn)
     if drawn:
         note_searches(sheet, drawn)
 
@@ -179,21 +185,46 @@ def _spin_density(sheet: Sheet, row: Row, radii: Floats) -> Floats | None:
     return np.asarray(row["result"].spin_density(radii, row["state"]) * row["sz"] / computed_sz)
 
 
+def _note_integration(sheet: Sheet, rows: list[Row]) -> None:
+    if any(row["omega_z"] for row in rows):
+        sheet.note("In three dimensions the density is integrated over z.")
+
+
+def side_views(sheet: Sheet, selection: Selection) -> None:
+    """The density of each ground state in three dimensions, in the plane y = 0."""
+    rows = [row for row in _ground_states(selection, "density_matrices") if row["omega_z"]]
+    for axes, row, window, units in _maps(sheet, rows, _side_window):
+        x, z = window.grid
+        values = row["result"].density_at(x, 0.0, row["state"], z) / units.length**3
+        shade(axes, window, units, np.maximum(values, 0), f"density at y = 0 ({units.per_volume_name})")
+        axes.set_ylabel(f"z ({units.length_name})")
+
+
+def _side_window(row: Row) -> Window:
+    result = row["result"]
+    orbitals = result.solved_point.well_orbitals
+    box = Box(Frame(), (orbitals.box.half_widths[0], orbitals.half_height))
+    return Window.around(lambda x, z: result.density_at(x, 0.0, row["state"], z), box)
+
+
 def pair_distributions(sheet: Sheet, selection: Selection) -> None:
     rows = [row for row in _ground_states(selection, "conditional_density") if row["electrons"] > 1]
     if rows:
         sheet.note("The cyan point marks the electron that is held.")
+    _note_integration(sheet, rows)
     for axes, row, window, units in _maps(sheet, rows):
         values = row["result"].pair_distribution(*window.grid, row["state"]) / units.length**2
         shade(axes, window, units, np.maximum(values, 0), f"density of the others ({units.per_area_name})")
         axes.plot(*np.multiply(row["result"].fixed_point(row["state"]), units.length), "o", color="cyan")
 
 
-def _maps(sheet: Sheet, rows: list[Row]) -> Iterator[tuple[Any, Row, Window, Units]]:
+def _maps(
+    sheet: Sheet, rows: list[Row], window_of: Callable[[Row], Window] = _window
+) -> Iterator[tuple[Any, Row, Window, Units]]:
     """A panel for each of these ground states."""
     if not (rows := [rows[index] for index in sheet.chosen([[row] for row in rows], MOST_PANELS, "panels")]):
         return
-    windows = [_window(row) for row in rows]
+    windows = [window_of(row) for row in rows]
     windows = shared(windows) if any(row["M"] is None for row in rows) else windows
     for axes, index in sheet.panels([[row] for row in rows], (*SECTOR_NAMES, "state"), panel_height(windows)):
         sheet.extend_title(axes, _state_name(rows[index]))

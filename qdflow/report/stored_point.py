@@ -6,7 +6,9 @@ from typing import Any
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError, NotConvergedError
+from qdflow.model.listed import ListedOrbitals, refuse_shapes
 from qdflow.model.point import Point
+from qdflow.model.spatial import SpatialOrbitals
 from qdflow.model.well import potential_of
 from qdflow.model.well_basis import WellBasis
 from qdflow.report.rows import Row
@@ -29,12 +31,15 @@ class StoredPoint:
         point = self._record.point
         if not point.has_own_orbitals:
             return point
-        kind = RadialOrbitals if point.dot.is_circular else PlaneOrbitals
+        flat = RadialOrbitals if point.dot.is_circular else PlaneOrbitals
+        kind = ListedOrbitals if point.is_from_fcidump else SpatialOrbitals if point.dot.omega_z else flat
         return replace(point, attached_orbitals=kind.from_arrays(self._array))
 
     @cached_property
     def _potential(self) -> Potential:
         dot = self._record.point.dot
+        if self._record.point.is_from_fcidump:
+            return Potential(lambda x, y: refuse_shapes())
         return potential_of(dot, read_table(self._catalogue.root, dot.well_digest) if dot.well_digest else None)
 
     @property

@@ -14,7 +14,7 @@ from qdflow.model.parameters import DERIVED_FROM, Dot
 from qdflow.model.units import MATERIAL_NAMES
 from qdflow.report.captions import CONSTANT, Units, constants_of, plain, spelled_out, well_name
 from qdflow.report.grouping import SIZE_NAMES, group_rows
-from qdflow.report.rows import Row
+from qdflow.report.rows import Row, is_from_fcidump
 from qdflow.wells.kinds import Constants
 
 PLACE = "place"  # the field that holds a row's position on the axis
@@ -27,6 +27,7 @@ _LABELS = {
     "field_tesla": "magnetic field (T)",
     "omega_c": r"$\hbar\omega_c$ ({energy})",
     "omega": r"confinement $\hbar\omega$ ({energy})",
+    "omega_z": r"confinement along z, $\hbar\omega_z$ ({energy})",
     "anisotropy": r"anisotropy $\omega_y / \omega$",
     "strength": r"strength of the interaction $\lambda$",
     "zeeman": "Zeeman energy ({energy})",
@@ -112,7 +113,7 @@ def _swept(name: str, rows: list[Row]) -> Swept:
     derived = [own for own, source in DERIVED_FROM.items() if all(row.get(source) is not None for row in rows)]
     along = (PLACE, name, *derived)
     if name == "well":
-        return _over_wells(rows, (*along, "well_digest"))
+        return _over_wells(rows, (*along, "well_digest", *["integrals"] * all(map(is_from_fcidump, rows))))
     if name.startswith(CONSTANT):
         own = name.removeprefix(CONSTANT)
         return Swept(name, along, [_with_constant_as_place(row, own) for row in rows], own)

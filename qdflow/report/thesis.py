@@ -14,7 +14,7 @@ from qdflow.report.rows import Row
 _NOTICEABLE = 1e-4  # relative
 _PADDED = {"B.14": 5}  # decimals of the tables whose further digits are all zero
 _NUMBERS = ("electrons", "shells", "omega", "strength", "M", "sz")
-_ABSENT = ("omega_c", "zeeman", "integrals", "state", "gate_distance", "thickness", "screening_length")
+_ABSENT = ("omega_c", "zeeman", "integrals", "state", "gate_distance", "thickness", "screening_length", "omega_z")
 
 
 def compare_with_thesis(rows: Iterable[Row]) -> list[Row]:

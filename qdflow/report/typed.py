@@ -6,7 +6,7 @@ from qdflow.methods.vocabulary import OWN_NAMES
 from qdflow.model.parameters import DERIVED_FROM
 from qdflow.model.units import MATERIAL_NAMES, material_of
 from qdflow.report.grouping import IDENTITY_NAMES
-from qdflow.report.rows import Row
+from qdflow.report.rows import Row, is_from_fcidump
 
 SPIN_NAMES = ("sz", "spin", "total_spin")
 _DOT_FIRST = ("method", "electrons", "shells", "material", "omega", "confinement_mev", "field_tesla")
@@ -16,6 +16,7 @@ TYPED_NAMES = (*_DOT_FIRST, *(name for name in IDENTITY_NAMES if name not in (*_
 def as_typed(row: Row) -> Row:
     """The row with its `material` by name, and with None for what was derived from laboratory units."""
     derived = [name for name, source in DERIVED_FROM.items() if row.get(source) is not None]
+    derived += ["integrals"] * is_from_fcidump(row)  # `well` has the file's name
     return {**row, **dict.fromkeys(derived), "material": material_of(row)}
 
 

@@ -10,7 +10,7 @@ from qdflow.report.energy_figures import converged, largest_bases
 from qdflow.report.grouping import IDENTITY_NAMES
 from qdflow.report.maps import Window, panel_height, shade, shared
 from qdflow.report.panels import Sheet
-from qdflow.report.rows import Row
+from qdflow.report.rows import Row, is_from_fcidump
 from qdflow.report.selection import Selection
 from qdflow.wells.potential import Frame
 
@@ -23,7 +23,8 @@ Level = dict[str, Any]
 
 
 def potential_with_orbitals(sheet: Sheet, selection: Selection) -> None:
-    in_a_basis = [row for row in converged(selection.rows) if row["shells"] or row["basis_size"]]
+    flat = [row for row in converged(selection.rows) if not (row["omega_z"] or is_from_fcidump(row))]
+    in_a_basis = [row for row in flat if row["shells"] or row["basis_size"]]
     blank: Row = dict.fromkeys(_NOT_OF_THE_WELL)
     wells = [[row | blank] for row in largest_bases(in_a_basis, _NOT_OF_THE_WELL, also=())]
     if not (wells := [wells[index] for index in sheet.chosen(wells, _WELLS_SHOWN, "wells")]):

@@ -62,15 +62,10 @@ def read_elements(catalogue: Catalogue, record: Record, name: str, row: int, ind
     if "offset" in place:
         return read_array(catalogue, record, name, row)[wanted]
     stored = StoredVectors.from_json(catalogue.root, place)
-    values = np.empty(len(wanted), dtype=complex if place.get("complex") else float)
-    pieces = wanted // stored.piece_length
     with _with_remedy(catalogue, record, name):
-        for piece in np.unique(pieces).tolist():
-            span = stored.span(piece)
-            values[pieces == piece] = _read_row(stored, place, row, span.start, span.stop)[
-                wanted[pieces == piece] - span.start
-            ]
-    return values
+        if place.get("complex"):
+            return np.asarray(stored.take(2 * row, wanted) + 1j * stored.take(2 * row + 1, wanted))
+        return stored.take(row, wanted)
 
 
 def _holder(catalogue: Catalogue, record: Record, name: str) -> Result:

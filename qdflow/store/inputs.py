@@ -8,6 +8,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import DamagedDataError
+from qdflow.model.listed import ListedHamiltonian
 from qdflow.store.files import commit, make_folder, read_commit, remove
 from qdflow.store.layout import INPUTS
 from qdflow.store.vectors import StoredVectors
@@ -22,6 +23,18 @@ def read_input(root: Path, digest: str) -> tuple[int, Floats]:
     if (record := read_commit(root / INPUTS / digest)) is None:
         raise DamagedDataError(f"{root} lacks the matrix elements {digest}; run again with their file as `integrals`")
     return record["shells"], StoredVectors.from_json(root, record["elements"]).read(0)
+
+
+def keep_hamiltonian(root: Path, hamiltonian: ListedHamiltonian) -> None:
+    _keep(root, hamiltonian.digest, read_hamiltonian, {"orbitals": len(hamiltonian.labels)}, hamiltonian.flattened())
+
+
+def read_hamiltonian(root: Path, digest: str) -> ListedHamiltonian:
+    if (record := read_commit(root / INPUTS / digest)) is None:
+        raise DamagedDataError(f"{root} lacks the Hamiltonian {digest}; run again with its FCIDUMP as `integrals`")
+    return ListedHamiltonian.from_flattened(
+        StoredVectors.from_json(root, record["elements"]).read(0), record["orbitals"]
+    )
 
 
 def keep_table(root: Path, digest: str, table: Table) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Ints
 from qdflow.base.errors import DamagedDataError
 from qdflow.store.files import METADATA, sync, writing
 from qdflow.store.pieces import digest_of, write_metadata, write_piece
@@ -90,6 +90,14 @@ class StoredVectors:
     def read(self, row: int, start: int = 0, stop: int | None = None) -> Floats:
         values = np.empty((self.length if stop is None else stop) - start)
         self.read_into(row, start, values)
+        return values
+
+    def take(self, row: int, indices: Ints) -> Floats:
+        """Some elements of one vector, which may be too long for this machine's memory."""
+        values, pieces = np.empty(len(indices)), indices // self.piece_length
+        for piece in np.unique(pieces).tolist():
+            span, chosen = self.span(piece), pieces == piece
+            values[chosen] = self.read(row, span.start, span.stop)[indices[chosen] - span.start]
         return values
 
     @cached_property

@@ -1,16 +1,20 @@
 """A whole run: plan, lock the store, leave out what is finished, and compute the rest."""
 
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 
+from qdflow.base.errors import DamagedDataError
 from qdflow.base.resources import Resources, format_bytes
 from qdflow.cluster.site import Site
 from qdflow.integrals.oscillator.reading import shells_of
 from qdflow.model.point import Point
 from qdflow.store.catalogue import Catalogue
 from qdflow.store.checkpoints import checkpointed_keys
-from qdflow.store.inputs import keep_input, keep_table
+from qdflow.store.inputs import keep_hamiltonian, keep_input, keep_table, read_hamiltonian
 from qdflow.store.soundness import Inspection
 from qdflow.store.writer import StoreWriter
+from qdflow.sweep.integral_files import with_orbitals
 from qdflow.sweep.observer import Observer
 from qdflow.sweep.options import Options
 from qdflow.sweep.plan import Planned, arrange, plan_alone, require_runnable
@@ -30,7 +34,7 @@ def execute(
 ) -> Catalogue:
     """Returns the store's catalogue afterwards."""
     root, resources, turn = root.absolute(), site.resources, turn or Turn()
-    planned = plan_alone(sweep.points, resources, options.chunks)
+    planned = plan_alone(_with_stored_orbitals(sweep.points, root), resources, options.chunks)
     if not root.exists() or all(entry.status == "skipped" for entry in planned):
         require_runnable(planned)  # before a store is made for nothing
     with StoreWriter(root) as store:
@@ -44,8 +48,10 @@ def execute(
         unfinished = [entry for entry in planned if not _is_finished(entry.point, store.catalogue)]
         if turn.first and len(unfinished) == len(planned):
             require_runnable(planned)
-        for digest, elements in sweep.integrals.items():
+        for digest, elements in sweep.integrals.elements.items():
             keep_input(root, digest, shells_of(elements), elements.flattened())
+        for hamiltonian in sweep.integrals.hamiltonians.values():
+            keep_hamiltonian(root, hamiltonian)
         for digest, table in sweep.tables.items():
             keep_table(root, digest, table)
         changed = [entry for entry in planned if _register(entry, store)]
@@ -64,6 +70,17 @@ def execute(
                 observer.connected(cluster.dashboard)
                 Runner(cluster, resources, store, observer, options, turn).run(to_run, finished)
     return store.catalogue
+
+
+def _with_stored_orbitals(points: list[Point], root: Path) -> list[Point]:
+    """A resumed sweep has no FCIDUMP at hand, and is planned with the store's copy."""
+    read, found = cache(partial(read_hamiltonian, root)), []
+    for point in points:
+        found.append(point)
+        if point.is_from_fcidump and not point.attached_orbitals:
+            with suppress(DamagedDataError):  # the point's own tasks report that
+                found[-1] = with_orbitals(point, read(point.basis.integrals))
+    return found
 
 
 def _inspect_arrays(points: list[Point], store: StoreWriter, observer: Observer) -> None:

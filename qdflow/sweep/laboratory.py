@@ -29,10 +29,8 @@ def convert(given: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"{source} sets {derived}; give only one of the two.")
 
     material = Material(given["effective_mass"], given["dielectric_constant"])
-    if "confinement_mev" in given:
-        given["omega"] = tidy(given["confinement_mev"] / material.hartree_mev)
-    if "detuning_mev" in given:
-        given["detuning"] = tidy(given["detuning_mev"] / material.hartree_mev)
+    energies = {name: source for name, source in DERIVED_FROM.items() if source.endswith("_mev") and source in given}
+    given |= {name: tidy(given[source] / material.hartree_mev) for name, source in energies.items()}
     given |= {name: tidy(given[f"{name}_nm"] / material.bohr_nm) for name in LENGTH_NAMES if f"{name}_nm" in given}
     if "field_tesla" in given:
         magneton = material.magneton_energy(given["field_tesla"])

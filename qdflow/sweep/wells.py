@@ -85,15 +85,24 @@ def conflict(point: Point) -> str | None:
         return "a file of integrals replaces the interaction; leave out gate_distance, thickness and screening_length"
     if basis.interaction != "bare" and dot.screening:
         return f"the {basis.interaction} interaction is built for 1 / r, and cannot be screened; use the bare one"
-    if not point.has_own_orbitals:
+    if dot.omega_z and (dot.well != PARABOLIC or not dot.is_circular):
+        return "omega_z is for a circular parabola; in any other well, give the layer's `thickness` in its place"
+    if dot.omega_z and dot.screening:
+        return "with omega_z the interaction is 1 / r; leave out gate_distance, thickness and screening_length"
+    if not point.has_own_orbitals or point.is_from_fcidump:
         return None
     if basis.integrals:
-        return "a file of integrals is for the shells of a circular parabola; leave it out in other wells and bases"
+        return (
+            "this file of integrals is for the shells of a flat, circular parabola; leave it out in other wells and "
+            "bases, or give their whole Hamiltonian as a FCIDUMP"
+        )
     if basis.interaction != "bare":
         return (
             f"the {basis.interaction} interaction needs the centre of mass to separate, as it does only in the shells "
-            "of a circular parabola; use the bare one"
+            "of a flat, circular parabola; use the bare one"
         )
     if basis.size > MOST_WELL_ORBITALS:
-        return f"outside the circular parabola a basis has at most {MOST_WELL_ORBITALS} orbitals; use fewer shells"
+        return (
+            f"outside the flat, circular parabola a basis has at most {MOST_WELL_ORBITALS} orbitals; use fewer shells"
+        )
     return None

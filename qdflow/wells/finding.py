@@ -43,7 +43,7 @@ def find_orbitals(
         )
     cautions = [
         *_doubts(request, trial),
-        *(_check_last_level(found.energies, count, found.unit) if whole_levels else []),
+        *(check_last_level(found.energies, count, found.unit) if whole_levels else []),
     ]
     return replace(found.lowest(count), cautions=tuple(cautions))
 
@@ -71,7 +71,7 @@ def _doubts(request: Request, trial: Trial) -> list[str]:
     return doubts
 
 
-def _check_last_level(energies: Floats, count: int, unit: float) -> list[str]:
+def check_last_level(energies: Floats, count: int, unit: float) -> list[str]:
     """Part of a level has not the symmetry of the whole, and which part it is may be left to rounding."""
     gaps = np.diff(energies)  # the one at n - 1 follows a basis of n
     narrow = max(_NEARLY_ONE_LEVEL * gaps.mean(), _ONE_LEVEL * unit)

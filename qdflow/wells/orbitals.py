@@ -33,6 +33,11 @@ class WellOrbitals(ABC):
         return len(self.energies)
 
     @property
+    def constant(self) -> float:
+        """A term of the Hamiltonian that is there without any electron."""
+        return 0.0
+
+    @property
     @abstractmethod
     def box(self) -> Box:
         """Outside it they are zero."""

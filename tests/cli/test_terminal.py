@@ -82,7 +82,7 @@ def test_an_unexpected_exception_keeps_its_traceback_for_whoever_asks(command, m
         raise ZeroDivisionError("on a worker")
 
     with monkeypatch.context() as patch:
-        patch.setattr("qdflow.graph.fci.describing.mean_r_squared", innermost_culprit)
+        patch.setattr("qdflow.graph.fci.describing.size_of", innermost_culprit)
         status, out, _ = command("run --electrons 2 --shells 2 --method hf,fci")
     assert (status, "ZeroDivisionError('on a worker')" in out, "--traceback" in out) == (1, True, True)
     for quiet in (out, command("status qdflow.zarr --json")[1], command("results qdflow.zarr --csv")[1]):

@@ -12,7 +12,7 @@ from qdflow.base.arrays import Floats
 from qdflow.graph.closed_shell.doubts import single_reference_warning
 from qdflow.graph.tasks.inputs import integrals, interaction_of
 from qdflow.graph.tasks.job import Job
-from qdflow.graph.tasks.observables import mean_r_squared
+from qdflow.graph.tasks.observables import size_of
 from qdflow.graph.tasks.outcome import Outcome, state_row
 from qdflow.hf.label_blocks import label_blocks
 from qdflow.hf.mean_field import MeanField, mean_field
@@ -63,7 +63,7 @@ def describe(point: Point, solution: HartreeFock) -> Outcome:
     return Outcome(
         "converged",
         iterations,
-        states=[state_row(energy, solution.residual) | {"mean_r2": mean_r_squared(point, 2 * density)}],
+        states=[state_row(energy, solution.residual) | size_of(point, 2 * density)],
         message=single_reference_warning(point, solution.triplet_gap),
         details={"direct_energy": unit * solution.direct, "exchange_energy": unit * solution.exchange},
         small_arrays={

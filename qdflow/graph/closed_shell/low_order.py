@@ -5,8 +5,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.low_order import Level, cis_states, mp2_energy
+from qdflow.cc.orbitals import ReferenceOrbitals
 from qdflow.graph.closed_shell.doubts import single_reference_warning
 from qdflow.graph.closed_shell.hartree_fock import orbital_arrays
 from qdflow.graph.closed_shell.reference import reference
@@ -15,7 +18,10 @@ from qdflow.graph.tasks.outcome import Outcome, fewer_states, state_row
 from qdflow.hf.solution import HartreeFock
 from qdflow.model.cut import CUT
 from qdflow.model.point import Point
+from qdflow.model.sphere import total_l_of_excitation
 from qdflow.model.verdicts import BETWEEN_MESSAGES
+
+_MOSTLY = 0.5
 
 Evaluation = Callable[[Point, Hamiltonian], Outcome]
 
@@ -57,16 +63,22 @@ def _mp2(point: Point, hamiltonian: Hamiltonian) -> Outcome:
 def _cis(point: Point, hamiltonian: Hamiltonian) -> Outcome:
     spectrum, wanted = cis_states(hamiltonian), point.wanted
     levels = [level for level in spectrum if wanted.spin in (None, level.total_spin)]
-    states = [_cis_row(point, level) for level in levels[: wanted.states]]
+    states = [_cis_row(point, level, hamiltonian.orbitals) for level in levels[: wanted.states]]
     return Outcome(
         "converged", dimension=len(spectrum), states=states, message=fewer_states(len(levels), wanted.states)
     )
 
 
-def _cis_row(point: Point, level: Level) -> dict[str, Any]:
+def _cis_row(point: Point, level: Level, reference_orbitals: ReferenceOrbitals) -> dict[str, Any]:
     row = state_row(point.energy(level.energy), total_spin=level.total_spin)
     if point.basis.interaction == CUT:  # an excited electron's highest partner is in the last filled shell
         orbitals = point.fock_darwin
         last_filled = orbitals.shell[point.dot.electrons // 2 - 1]
-        row["weight_above_cut"] = float(level.excited_to[orbitals.shell + last_filled >= orbitals.shells].sum())
+        is_above = orbitals.shell[level.excited_to] + last_filled >= orbitals.shells
+        row["weight_above_cut"] = float(np.sum(level.amplitudes[is_above] ** 2))
+    # The level of the reference itself has hardly any excitation, and gets its L as every closed shell does.
+    if point.dot.is_sphere and np.sum(level.amplitudes**2) > _MOSTLY:
+        own = np.eye(point.basis.size) if reference_orbitals.coefficients is None else reference_orbitals.coefficients
+        amplitudes = (own[:, level.excited_to] * level.amplitudes) @ own[:, level.excited_from].T
+        row["total_l"] = total_l_of_excitation(point, amplitudes)
     return row

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from qdflow.base.arrays import Floats
 from qdflow.fci.mirror import mirror_observables, mirror_vectors
 from qdflow.fci.solution import Solution, fix_signs
+from qdflow.fci.total_l import sample_l_squared
 from qdflow.graph.tasks.iteration import Assignment
-from qdflow.graph.tasks.observables import at_requested_sz, mean_r_squared
+from qdflow.graph.tasks.observables import at_requested_sz, size_of, symmetry_of
 from qdflow.graph.tasks.outcome import Ended, Outcome, fewer_states, state_row
 from qdflow.model.point import Point
 from qdflow.model.sector import Sector
+from qdflow.model.sphere import raising_operator, total_l_of
 from qdflow.store.arrays import LARGEST_PACKED
 from qdflow.store.vectors import StoredVectors
 
@@ -27,12 +30,12 @@ def describe(
     measured, dimension, stored = solution.observables, point.sector.dimension, {}
     densities = at_requested_sz(point, measured.density_matrices)
     arrays = {
-        "history": solution.history * (point.frequency, 1) + (point.dot.electrons * point.offset, 0),
+        "history": solution.history * (point.frequency, 1) + (point.total_offset, 0),
         **measured._asdict(),
     }
     arrays["density_matrices"] = densities
     states = [
-        state_row(point.energy(energy), residual, spin) | {"mean_r2": mean_r_squared(point, up + down)}
+        state_row(point.energy(energy), residual, spin) | size_of(point, up + down) | symmetry_of(point)
         for energy, residual, spin, (up, down) in zip(*solution[:3], densities, strict=True)
     ]
     if isinstance(vectors, list) and len(vectors) * dimension <= LARGEST_PACKED:
@@ -44,6 +47,11 @@ def describe(
             vectors = [part for vector in vectors for part in (vector.real, vector.imag)]
         written = StoredVectors.write(path, vectors) if isinstance(vectors, list) else vectors(path)
         stored["vectors"] = written.as_json(assignment.store) | ({"complex": True} if is_complex else {})
+    if point.dot.is_sphere:
+        for number, state in enumerate(states):
+            elements = vectors[number].take if isinstance(vectors, list) else partial(written.take, number)
+            samples = sample_l_squared(point.sector, raising_operator(point), measured.leading[number], elements)
+            state["total_l"] = total_l_of(*samples)
     return Outcome(
         "converged",
         iterations=iterations,

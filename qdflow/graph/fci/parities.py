@@ -24,7 +24,7 @@ def solve(job: Job) -> Outcome:
         outcomes = job.call(DENSE, solve_pair, job.assignment, *interaction_inputs(job)[:2])
     else:
         outcomes = _iterate_each(job)
-    if point.dot.is_circular:
+    if point.dot.is_circular and len(point.parities) == 1:
         (outcome,) = outcomes.values()
         return outcome
     return _joined(job, outcomes)
@@ -79,5 +79,7 @@ def _joined(job: Job, outcomes: dict[int, Outcome]) -> Outcome:
 
 def _stacked(arrays: list[Floats]) -> Floats:
     """A tiny sector has fewer leading determinants than others, and is filled up with zeros."""
+    if not arrays[0].ndim:
+        return np.array(arrays)
     rows = max(map(len, arrays))
     return np.array([np.concatenate([own, np.zeros((rows - len(own), *own.shape[1:]))]) for own in arrays])

@@ -15,7 +15,8 @@ def to_cos_sin(shells: int) -> Any:
 
 def cos_sin_of(orbitals: OrbitalSet) -> Any:
     """In any circular well, (n, m) becomes the cosine of |m| theta for m > 0, and the sine for m < 0."""
-    half = np.diag(np.select([orbitals.labels > 0, orbitals.labels < 0], [0.5**0.5, 1j * 0.5**0.5], 0.5))
+    m = orbitals.rule.m_of(orbitals.labels)
+    half = np.diag(np.select([m > 0, m < 0], [0.5**0.5, 1j * 0.5**0.5], 0.5))
     return half + half.conj()[orbitals.mirror]
 
 

@@ -4,22 +4,28 @@ from collections.abc import Iterable
 
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.pairs import pairs_of
-from qdflow.integrals.wells.assembly import assemble
+from qdflow.integrals.wells.assembly import Elements, assemble
+from qdflow.integrals.wells.spatial import spatial_elements
 from qdflow.model.screening import Screening
+from qdflow.model.spatial import SpatialOrbitals
 from qdflow.model.well import orbital_set_of
 from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, WellOrbitals
 
 
 def well_integrals(orbitals: WellOrbitals, screening: Screening, labels: Iterable[int] | None = None) -> Integrals:
     """The blocks of these labels, or all. As in the parabola, they are those at strength / sqrt(unit) = 1."""
+    orbital_set, elements = orbital_set_of(orbitals), _elements(orbitals, screening, orbitals.unit**-0.5)
+    return assemble(orbital_set, pairs_of(orbital_set).block_labels if labels is None else labels, elements)
+
+
+def _elements(orbitals: WellOrbitals, screening: Screening, factor: float) -> Elements:
+    if isinstance(orbitals, SpatialOrbitals):
+        return spatial_elements(orbitals, factor)
     # SciPy is slow to import, and a parabola needs none of it.
     from qdflow.integrals.wells.plane import plane_elements
     from qdflow.integrals.wells.radial import radial_elements
 
-    orbital_set, factor = orbital_set_of(orbitals), orbitals.unit**-0.5
     if isinstance(orbitals, PlaneOrbitals):
-        elements = plane_elements(orbitals, screening, factor)
-    else:
-        assert isinstance(orbitals, RadialOrbitals)
-        elements = radial_elements(orbitals, screening, factor)
-    return assemble(orbital_set, pairs_of(orbital_set).block_labels if labels is None else labels, elements)
+        return plane_elements(orbitals, screening, factor)
+    assert isinstance(orbitals, RadialOrbitals)
+    return radial_elements(orbitals, screening, factor)

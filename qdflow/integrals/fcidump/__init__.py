@@ -1,0 +1,1 @@
+"""Any Hamiltonian, from a file in Knowles and Handy's format FCIDUMP."""

@@ -1,0 +1,40 @@
+"""The total orbital angular momentum L, which the states of a spherical dot have: L^2 = L_- L_+ + M (M + 1)."""
+
+import numpy as np
+
+from qdflow.base.arrays import Floats
+from qdflow.model.point import Point
+from qdflow.model.spatial import SpatialOrbitals
+
+_WHOLE = 0.02  # how far L^2 may be from an eigenvalue
+
+
+def raising_operator(point: Point) -> Floats:
+    """<p|l_+|q>, with l_+ = sqrt 2 (a_z^+ a_- - a_+^+ a_z)."""
+    orbitals = point.well_orbitals
+    assert isinstance(orbitals, SpatialOrbitals)
+    plus, minus, nz = orbitals.quanta
+    return orbitals.ladder((0, -1, 1), np.sqrt(2 * minus * (nz + 1))) - orbitals.ladder(
+        (1, 0, -1), np.sqrt(2 * nz * (plus + 1))
+    )
+
+
+def total_l_of(state: Floats, squared: Floats) -> int | None:
+    """From some elements of a state, and the same ones of L^2 times it. None if it mixes several L."""
+    mean = float(np.vdot(state, squared) / np.vdot(state, state))
+    total_l = round((max(mean, 0.0) + 0.25) ** 0.5 - 0.5)
+    misfit = np.linalg.norm(squared - total_l * (total_l + 1) * state)
+    return total_l if misfit <= _WHOLE * np.linalg.norm(state) else None
+
+
+def total_l_of_closed_shell(point: Point, occupied: Floats) -> int | None:
+    """Zero, if turning the `occupied` orbitals only mixes them among themselves."""
+    turned = raising_operator(point) @ occupied
+    return 0 if np.linalg.norm(turned - occupied @ (occupied.T @ turned)) ** 2 <= _WHOLE**2 else None
+
+
+def total_l_of_excitation(point: Point, amplitudes: Floats) -> int | None:
+    """Of sum_pq amplitudes[p, q] a+_p a_q on a spherical closed shell, at M = 0. L_+ acts on that as a commutator."""
+    raising = raising_operator(point)
+    raised = raising @ amplitudes - amplitudes @ raising
+    return total_l_of(amplitudes, raising.T @ raised - raised @ raising.T)
