@@ -132,6 +132,7 @@ def test_spellings_of_one_hamiltonian(text):
         ("ISYM=1,", "IUHF=1,", "separate orbitals for the two spins"),
         ("ISYM=1,", "UHF=.TRUE.,", "separate orbitals for the two spins"),
         (" -1.0", " 0.0 0 0 0 0\n -1.0", "line 9: this is a second constant"),
+        ("ISYM=1,", "SYMLZ=0,-1,", "complex orbitals"),
         ("NORB=2,", "", "must give NORB"),
         ("NORB=2", "NORB=two", "NORB is 'TWO'"),
         ("NELEC=2", "NELEC=5", "does not suit its NORB"),

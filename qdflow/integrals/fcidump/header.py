@@ -15,6 +15,7 @@ _LONGEST = 20_000  # letters, of a header with all that comes before it
 _UNSUPPORTED = {
     "UHF": "separate orbitals for the two spins. Write it from restricted ones (RHF or ROHF)",
     "IUHF": "separate orbitals for the two spins. Write it from restricted ones (RHF or ROHF)",
+    "SYMLZ": "complex orbitals with an angular momentum. Write it from real ones",
     "TREL": "relativistic spinors. Write it from real, restricted orbitals",
 }
 
@@ -39,7 +40,7 @@ def read_header(text: str, name: str) -> Header:
     _, *parts = _NAME.split(head[start.end() : end.start()].upper())
     entries = {key: re.findall(r"[^\s,]+", value) for key, value in zip(parts[::2], parts[1::2], strict=True)}
     for key, content in _UNSUPPORTED.items():
-        if re.match(r"\.?T|[1-9]", "".join(entries.get(key, []))):
+        if re.search("[T1-9]", "".join(entries.get(key, []))):
             raise InputError(f"{name} says by {key} that it has {content}.")
 
     def integers(key: str) -> list[int]:
