@@ -12,6 +12,7 @@ from qdflow.integrals.blocks import element_count
 from qdflow.integrals.pairs import pairs_of
 from qdflow.methods.integral_cost import integral_bytes, integral_seconds
 from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.oscillator import FockDarwin
 from qdflow.model.point import Point
 
 _FLOPS = 25e9
@@ -42,9 +43,12 @@ Stage = Callable[[Point], Cost]
 
 
 def block_groups(orbitals: OrbitalSet) -> list[tuple[int, ...]]:
-    """The labels of the blocks of each task that the integrals are cut into, with about equal elements in each."""
+    """The labels of the blocks of each task that the integrals are cut into, with about equal elements in each.
+
+    Outside the parabola every block draws on all pair densities, so each task would repeat the others' work.
+    """
     pairs = pairs_of(orbitals)
-    if element_count(orbitals) < _LARGE_ELEMENTS:
+    if not isinstance(orbitals, FockDarwin) or element_count(orbitals) < _LARGE_ELEMENTS:
         return [tuple(pairs.block_labels)]
     groups: list[list[int]] = [[] for _ in range(min(_GROUPS, len(pairs.block_labels)))]
     elements = [0] * len(groups)

@@ -11,6 +11,7 @@ MARKS = ""  # the name of the column that points to the notes
 _HEADINGS = {
     "electrons": "N",
     "total_spin": "S",
+    "total_l": "L",
     "iterations": "iter",
     "confinement_mev": "meV",
     "field_tesla": "tesla",

@@ -21,6 +21,7 @@ RUNS = {
     "exchange_calibration.py store": r"ellipse .*all +\d+ +\d",
     "iterations.py": r"mean-field orbitals +\d+",
     "many_points.py": r"5 points: plan",
+    "molecules.py": r"fci +-14\.4\d+, .* from PySCF.*sigma of \d+ determinants",
     "no_symmetry.py": r"in singles\n +2 +2 +8 .*PySCF .* iterations; command \d",
     "nodes.py; nodes.py --cluster local": r"local, .*: \d.*uneven, .*: \d.*threads: \d",
     "openfci.py qdot": r"OpenFCI .* the energies differ by",

@@ -5,7 +5,6 @@ import pytest
 
 import qdflow
 from qdflow.graph.closed_shell import coupled_cluster
-from qdflow.methods import closed_shell_estimate
 
 LADDER = ["hf", "mp2", "ccsd", "ccsd(t)"]
 RING = "2*(r-2)^2"
@@ -24,11 +23,6 @@ def energies(results):
 @pytest.mark.parametrize(("dot", "expected"), [(ELLIPSE, OF_ELLIPSE), (DOUBLE_DOT, OF_DOUBLE_DOT)])
 def test_pyscf_agrees(run, dot, expected):
     assert energies(run(method=LADDER, **dot)) == pytest.approx(expected, abs=1e-7)
-
-
-def test_parities_in_tasks_of_their_own_give_pyscfs_energy(run, monkeypatch):
-    monkeypatch.setattr(closed_shell_estimate, "_LARGE_ELEMENTS", 0)
-    assert run(method="mp2", **ELLIPSE)[0]["energy"] == pytest.approx(OF_ELLIPSE[1], abs=1e-7)
 
 
 @pytest.mark.parametrize("well", ["0.5*(x^2 + y^2)", "0.5*r^2"])
