@@ -1,6 +1,5 @@
 """The files that `integrals` names: matrix elements for the shells of a parabola, or a FCIDUMP's whole Hamiltonian."""
 
-import fnmatch
 import glob
 import hashlib
 import warnings
@@ -95,14 +94,16 @@ def with_orbitals(point: Point, hamiltonian: ListedHamiltonian) -> Point:
 
 def _files_named(written: str, folder: Path, moved: Mapping[str, Path]) -> list[tuple[str, Path]]:
     """By the names that rows will have. A pattern's are in the order of the numbers in them."""
-    expanded = Path(written).expanduser()
-    if written in moved or (not moved and (folder / expanded).exists()):
-        return [(written, moved.get(written, folder / expanded))]
+    pattern, home = Path(written), Path(Path(written).parts[0] if written.startswith("~") else "")
+    if written in moved or (not moved and (folder / pattern.expanduser()).exists()):
+        return [(written, moved.get(written, folder / pattern.expanduser()))]
     if moved:
-        found = {name: moved[name] for name in fnmatch.filter(moved, str(expanded))}
-    else:
-        found = {name: folder / name for name in glob.glob(str(expanded), root_dir=folder)}
-    return sorted(found.items(), key=lambda each: natural_order(each[0])) or [(written, folder / expanded)]
+        found = {name: path for name, path in moved.items() if Path("/", name).match(str(Path("/", pattern)))}
+    else:  # a name keeps its tilde, since a cluster has another home
+        root = folder / home.expanduser()
+        below = glob.glob(str(pattern.relative_to(home) if home.parts else pattern), root_dir=root)
+        found = {str(home / name): root / name for name in below}
+    return sorted(found.items(), key=lambda each: natural_order(each[0])) or [(written, folder / pattern.expanduser())]
 
 
 def _with_fcidump(grid: Grid, file: TabulatedWell, header: Header) -> Grid:

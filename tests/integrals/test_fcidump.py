@@ -13,6 +13,7 @@ from pyscf.tools import fcidump
 
 import qdflow
 from qdflow.integrals.fcidump.reading import parse_fcidump
+from qdflow.sweep.request import read_request
 
 WATER = "O 0 0 0.1173; H 0 0.7572 -0.4692; H 0 -0.7572 -0.4692"
 HUBBARD = """ &FCI NORB=2,NELEC=2,MS2=0,
@@ -106,6 +107,17 @@ def test_a_model_is_swept_resumed_without_its_files_and_drawn(command):
     assert {row["well"] for row in qdflow.open("m.zarr").select(integrals="first")} == {"t_1.fcidump"}
     assert qdflow.open("m.zarr").plot("spectrum").axes[0].lines[0].get_xdata().tolist() == [1, 2, 10]
     assert command("plot m.zarr")[0] == 0
+
+
+def test_a_cluster_finds_the_same_points_in_the_copies_that_it_is_sent(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    for hopping in (1, 2):
+        (tmp_path / f"t_{hopping}.fcidump").write_text(HUBBARD.replace("-1.0", f"-{hopping}.0"))
+    here = read_request(None, {"integrals": "~/t_*.fcidump"})
+    monkeypatch.setenv("HOME", str(tmp_path / "elsewhere"))
+    there = read_request(None, {"integrals": "~/t_*.fcidump"}, here.integrals.paths)
+    assert there.points == here.points
+    assert [point.dot.well for point in there.points] == ["~/t_1.fcidump", "~/t_2.fcidump"]
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import qdflow
 from qdflow.integrals.wells.interaction import well_integrals
 from qdflow.model.screening import Screening
 from qdflow.model.spatial import spatial_orbitals
+from qdflow.model.wavefunctions import hermite_functions
 from tests.reference import read_table, sweep_text
 
 
@@ -125,6 +126,17 @@ def test_densities_hold_the_electrons_and_their_mean_r2(run):
     assert ((r**2 + z**2) * in_space).sum(axis=0) @ rings / 3 == pytest.approx(point.rows[0]["mean_r2"])
     x = np.linspace(-6, 6, 49)
     assert point.pair_distribution(x, x[:, None]).sum() * (x[1] - x[0]) ** 2 == pytest.approx(2)
+
+
+def test_the_ladder_operators_give_the_r_squared_of_a_grid():
+    orbitals = spatial_orbitals(0.8, 1.3, 0.5, 25)
+    z = np.linspace(-8, 8, 81)
+    along_z = hermite_functions(orbitals.numbers[2], 1.3, z)
+    same_in_plane = (orbitals.core[:, None, :2] == orbitals.core[:, :2]).all(axis=-1)
+    on_grid = orbitals.matrix_of(lambda x, y: x**2 + y**2) + same_in_plane * ((along_z.T * z**2) @ along_z) * (
+        z[1] - z[0]
+    )
+    assert orbitals.r_squared == pytest.approx(on_grid, abs=1e-6)
 
 
 def test_the_spheres_ground_state_is_the_same_in_every_direction(run):
