@@ -56,6 +56,10 @@ class Progress(Observer):
         if progress:
             energy = _energy_text(point, progress["last_energy"])
             state = f"iteration {progress['iterations']}, energy so far {energy}, residual {progress['residual']:.1e}"
+            if "time_reached" in progress:
+                state = (
+                    f"{_time_text(point, progress['time_reached'])}, energy {energy}, error {progress['residual']:.1e}"
+                )
             if self._is_line_due(always=False):
                 self._log(f"  {point.label()}: {state}")
         self._running[point.key] = (point, state)
@@ -124,6 +128,12 @@ def _verdict(point: Point, ending: dict[str, Any]) -> str:
     if "states" not in ending:
         return str(ending["status"])
     return "failed" if has_escaped(ending["states"][0]) else _energy_text(point, ending["states"][0]["energy"])
+
+
+def _time_text(point: Point, time_reached: float) -> str:
+    options = point.options
+    typed, unit = (options["duration_ps"], " ps") if "duration_ps" in options else (options["duration"], "")
+    return f"t = {typed * time_reached / options['duration']:.4g} of {typed:g}{unit}"
 
 
 def _energy_text(point: Point, energy: float) -> str:

@@ -62,7 +62,7 @@ def results(store: str, as_json: bool, as_csv: bool, zarr_path: Path | None, **g
 @click.option(
     "--kind",
     help="shells, omega, field, M, spectrum, exchange, charge, addition, convergence, weights, potential, density, "
-    "pair or time.  [default: all that suit]",
+    "side, pair, dipole, populations, response, survival or time.  [default: all that suit]",
 )
 @click.option(
     "--against",

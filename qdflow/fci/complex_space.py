@@ -6,6 +6,7 @@ where R is the real part of H, and A its imaginary part. A product thus costs fo
 """
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -26,14 +27,18 @@ class ComplexSpace:
         self.real = real
 
     def apply(self, term: Term, source: int, target: int) -> None:
+        self.apply_parts(term, None if term.spin_squared else IMAGINARY_PART, source, target)
+
+    def apply_parts(self, real_part: Any, imaginary_part: Any, source: int, target: int) -> None:
+        """Both are terms of the real vectors. The second may be None."""
         x, y, real_sum, imaginary_sum = parts_of([source, target])
-        self.real.apply(term, x, real_sum)
-        self.real.apply(term, y, imaginary_sum)
-        if not term.spin_squared:
-            self.real.apply(IMAGINARY_PART, x, imaginary_sum)
+        self.real.apply(real_part, x, real_sum)
+        self.real.apply(real_part, y, imaginary_sum)
+        if imaginary_part is not None:
+            self.real.apply(imaginary_part, x, imaginary_sum)
             # A product can only add, and two changes of sign are cheaper than a second copy of the operator.
             assign(self.real, real_sum, {real_sum: -1.0})
-            self.real.apply(IMAGINARY_PART, y, real_sum)
+            self.real.apply(imaginary_part, y, real_sum)
             assign(self.real, real_sum, {real_sum: -1.0})
 
     def dots(self, slots: Sequence[int], others: Sequence[int]) -> Floats:

@@ -12,6 +12,7 @@ from qdflow.methods.fci_well_estimate import well_estimate
 from qdflow.methods.method import BASIS_NAMES, Column, HistoryPanel, Method
 from qdflow.model.cut import CUT, is_cut_pair
 from qdflow.model.point import Point
+from qdflow.model.sector import Sector
 
 # A link has 29 bits for the index of a string among those of its label.
 _MOST_STRINGS = 2**29
@@ -22,7 +23,7 @@ class Fci(Method):
     solve = "fci.parities:solve"
     tolerance = 1e-6
     takes = (*BASIS_NAMES, "states", "solver")
-    columns = (Column("total_l", "{}"), Column("parity_z", "{:+d}"), Column("irrep", "{}"))
+    columns: tuple[Column, ...] = (Column("total_l", "{}"), Column("parity_z", "{:+d}"), Column("irrep", "{}"))
     history_panels = (HistoryPanel("FCI"),)
 
     def estimate(self, point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
@@ -51,8 +52,7 @@ class Fci(Method):
         )
 
     def excess(self, point: Point) -> str | None:
-        sector = point.sector
-        if sector.countable and all(max(rows, columns) < _MOST_STRINGS for _, rows, columns in sector.blocks):
+        if not has_too_many_strings(point.sector):
             return None
         return "its strings are too many to number, on any computer; use fewer shells or coupled cluster"
 
@@ -72,6 +72,10 @@ class Fci(Method):
     def is_exact(self, row: Mapping[str, Any]) -> bool:
         """Two electrons are kept below the cut, where that interaction is exact."""
         return (row["electrons"], row["interaction"]) == (2, CUT)
+
+
+def has_too_many_strings(sector: Sector) -> bool:
+    return not sector.countable or any(max(rows, columns) >= _MOST_STRINGS for _, rows, columns in sector.blocks)
 
 
 def _range_of_m(point: Point) -> str:

@@ -1,8 +1,8 @@
 """The table of methods."""
 
 from qdflow.methods.closed_shell import Ccd, Ccsd, CcsdT, Cis, HartreeFock, Mp2, Reference
-from qdflow.methods.fci import Fci
+from qdflow.methods.driven import DrivenFci
 from qdflow.methods.method import Method
 
-_EVERY_METHOD = [Reference(), HartreeFock(), Mp2(), Ccd(), Ccsd(), CcsdT(), Cis(), Fci()]
+_EVERY_METHOD = [Reference(), HartreeFock(), Mp2(), Ccd(), Ccsd(), CcsdT(), Cis(), DrivenFci()]
 METHODS: dict[str, Method] = {method.name: method for method in _EVERY_METHOD}

@@ -15,6 +15,8 @@ _ANY_SIGN = Number(-limits.LARGEST_MAGNITUDE, limits.LARGEST_MAGNITUDE)
 _LENGTH, _LENGTH_OR_ZERO = Number(1e-6, limits.LARGEST_MAGNITUDE), Number(0, limits.LARGEST_MAGNITUDE)
 _HARTREE, _BOHR = "effective Hartree", "effective Bohr radii"
 
+DEFAULT_SAMPLES = 201  # of an evolution
+
 # What laboratory units set, by the parameter that sets it.
 LENGTH_NAMES = ("separation", "gate_distance", "thickness", "screening_length")
 DERIVED_FROM = {
@@ -23,6 +25,7 @@ DERIVED_FROM = {
     "omega_c": "field_tesla",
     "zeeman": "field_tesla",
     "detuning": "detuning_mev",
+    "duration": "duration_ps",
     **{name: f"{name}_nm" for name in LENGTH_NAMES},
 }
 # It only stands for three parameters of the `Dot`, so no point has it.

@@ -15,7 +15,7 @@ from qdflow.base.parameter import parameters_in
 from qdflow.model.geometry import Geometry, OscillatorGeometry, geometry_of
 from qdflow.model.orbital_set import OrbitalSet
 from qdflow.model.oscillator import FockDarwin, fock_darwin
-from qdflow.model.parameters import DERIVED_FROM, Basis, Dot, Effort, SpatialBasis, Wanted
+from qdflow.model.parameters import DEFAULT_SAMPLES, DERIVED_FROM, Basis, Dot, Effort, SpatialBasis, Wanted
 from qdflow.model.screening import Screening
 from qdflow.model.sector import Sector
 from qdflow.model.units import MATERIAL_NAMES, material_of
@@ -215,10 +215,12 @@ class Point:
         words += [] if dot.confinement_mev or dot.is_formula or dot.well_digest else [f"omega={dot.omega:g}"]
         words += [form.format(given[name]) for name, form in _IN_LABORATORY_UNITS.items() if name in given]
         said = ("method", "electrons", "shells", "basis_size", "omega", *MATERIAL_NAMES, *_IN_LABORATORY_UNITS)
-        usual = {"sz": dot.electrons % 2 / 2, "orbitals": "hf"}
+        usual = {"sz": dot.electrons % 2 / 2, "orbitals": "hf", "samples": DEFAULT_SAMPLES}
         for name, value in given.items():
             if name == "integrals":
                 words += [] if self.is_from_fcidump else [f"integrals={value:.8}"]
+            elif name == "drive":
+                words.append(f"drive={shortened_well(value, is_file=False)}")
             elif name not in (*said, "well", "well_digest", "well_unit") and value != usual.get(name):
                 words.append(str(value) if isinstance(value, str | Constants) else f"{name}={value:g}")
         return " ".join(words)

@@ -51,6 +51,11 @@ class Material:
         """a_0 epsilon / m*."""
         return 1e9 * _constant("Bohr radius") * self.dielectric_constant / self.effective_mass
 
+    @property
+    def time_ps(self) -> float:
+        """hbar over the effective Hartree."""
+        return 1e15 * _constant("reduced Planck constant in eV s") / self.hartree_mev
+
     def magneton_energy(self, tesla: float) -> float:
         """mu_B B in effective Hartree. omega_c is 2 / m* times it, and the Zeeman energy |g| times."""
         return 1e3 * _constant("Bohr magneton in eV/T") * tesla / self.hartree_mev

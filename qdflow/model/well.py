@@ -15,12 +15,12 @@ from qdflow.model.units import Material
 from qdflow.wells.box_hamiltonian import parity_count
 from qdflow.wells.finding import find_orbitals
 from qdflow.wells.formula import parse_formula
-from qdflow.wells.kinds import DOUBLE, PARABOLIC
+from qdflow.wells.kinds import DOUBLE, PARABOLIC, Constants
 from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
 from qdflow.wells.potential import Potential, WellError
 from qdflow.wells.table import Table
 
-_MEV_PER_UNIT = {"meV": 1.0, "eV": 1e3, "V": -1e3}
+MEV_PER_UNIT = {"meV": 1.0, "eV": 1e3, "V": -1e3}
 _LABEL_LETTERS = 28
 _OF_THE_WELL = (
     *("omega", "omega_c", "well", "anisotropy", "separation", "detuning", "constants", "well_unit", "well_digest"),
@@ -31,6 +31,10 @@ _OF_THE_WELL = (
 def well_alone(dot: Dot) -> Dot:
     """Without all that one electron's orbitals do not depend on, so that dots with the same ones are equal."""
     alone = Dot(electrons=1, **{name: getattr(dot, name) for name in _OF_THE_WELL})
+    if dot.constants:  # some may be a drive's
+        own = parse_formula(dot.well).constants if dot.is_formula else ()
+        kept = Constants({name: value for name, value in dot.constants.items() if name in own})
+        alone = replace(alone, constants=kept or None)
     return replace(alone, well="file") if dot.well_digest else alone
 
 
@@ -57,7 +61,7 @@ def potential_of(dot: Dot, table: Table | None = None) -> Potential:
             length if table.in_laboratory_units else None,
         )
     if dot.is_formula:
-        formula, in_mev = parse_formula(dot.well), _MEV_PER_UNIT.get(dot.well_unit or "")
+        formula, in_mev = parse_formula(dot.well), MEV_PER_UNIT.get(dot.well_unit or "")
         length, energy = _laboratory_units(dot) if in_mev else (1.0, 1.0)
         return Potential(
             lambda x, y: formula.evaluate(length * x, length * y, dot.constants or {}) * (in_mev or 1.0) / energy,

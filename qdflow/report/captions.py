@@ -42,6 +42,9 @@ _SYMBOLS = {
     "separation_nm": "separation {:g} nm",
     "detuning": "detuning {:g}",
     "detuning_mev": "detuning {:g} meV",
+    "drive": "drive {}",
+    "duration": "duration {:g}",
+    "duration_ps": "{:g} ps",
     "gate_distance": "gate at {:g}",
     "gate_distance_nm": "gate at {:g} nm",
     "thickness": "thickness {:g}",
@@ -61,13 +64,17 @@ class Units:
     length_name: str
     per_area_name: str
     per_volume_name: str
+    time: float = 1.0
+    time_name: str = r"$\hbar$ / Ha*"
 
     @classmethod
     def of(cls, row: Row) -> "Units":
         if not row.get("effective_mass"):
             return cls(1.0, 1.0, "Ha*", "$a_0^*$", "$a_0^{*-2}$", "$a_0^{*-3}$")
         material = Material(row["effective_mass"], row["dielectric_constant"])
-        return cls(material.hartree_mev, material.bohr_nm, "meV", "nm", "nm$^{-2}$", "nm$^{-3}$")
+        return cls(
+            material.hartree_mev, material.bohr_nm, "meV", "nm", "nm$^{-2}$", "nm$^{-3}$", material.time_ps, "ps"
+        )
 
 
 def constants_of(row: Row) -> dict[str, float]:
@@ -104,6 +111,8 @@ def name_of(row: Row, names: Sequence[str]) -> str:
             value = value.upper()
         elif name == "well":
             value = well_name(row)
+        elif name == "drive":
+            value = shortened_well(value, is_file=False)
         elif name.startswith(CONSTANT):
             value = f"{value:g}"
         words.append(_SYMBOLS.get(name, name.removeprefix(CONSTANT) + " = {}").format(value))

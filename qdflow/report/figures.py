@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from qdflow.base.errors import InputError
 from qdflow.base.text import suggestion
-from qdflow.report import energy_figures, qubit_figures, state_figures, time_figure, well_figure
+from qdflow.report import energy_figures, evolution_figures, qubit_figures, state_figures, time_figure, well_figure
 from qdflow.report.energy_figures import CONFINEMENT, FIELD, converged
 from qdflow.report.grouping import SIZE_NAMES
 from qdflow.report.panels import Sheet
@@ -48,10 +48,15 @@ FIGURES = {
     "density": Kind(state_figures.densities, "Hartree-Fock or FCI"),
     "side": Kind(state_figures.side_views, "Hartree-Fock or FCI in three dimensions"),
     "pair": Kind(state_figures.pair_distributions, "FCI for two or more electrons"),
+    "dipole": Kind(evolution_figures.dipole, "a drive"),
+    "populations": Kind(evolution_figures.populations, "a drive"),
+    "response": Kind(evolution_figures.response, "a drive, and at least eight samples"),
+    "survival": Kind(evolution_figures.survival, "a drive, and several values of a parameter", True),
     "time": Kind(
         time_figure.time_by_worker, "chunks, and none of these was chunked: `qdflow plan` shows which would be"
     ),
 }
+_OF_A_DRIVE = ("dipole", "populations", "response", "survival")
 _WITH_ANY_AXIS = [name for name, kind in FIGURES.items() if kind.has_any_axis]
 
 
@@ -93,6 +98,8 @@ def _worth_drawing(selection: Selection) -> list[str]:
         "convergence": is_circular_parabola or any((row["iterations"] or 0) > _MOST_PARITIES for row in rows),
         "potential": not is_circular_parabola,
     }
+    if rows and all(row["drive"] for row in rows):  # the other kinds would show only where they start
+        return [kind for kind in (*_OF_A_DRIVE, "potential", "time") if is_worth_it.get(kind, True)]
     return [kind for kind in FIGURES if is_worth_it.get(kind, True)]
 
 

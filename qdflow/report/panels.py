@@ -176,7 +176,7 @@ class Sheet:
             for table in (_IF_UNUSUAL, _OF_A_DEVICE)
         )
         interaction = () if of_device else ("interaction",)  # a device has no effective one
-        names = (*_HEADING, *interaction, *unusual, *of_device, *constants_of(first))
+        names = (*_HEADING, *interaction, *unusual, *of_device, "drive", *constants_of(first))
         heading = name_of(first, [name for name in names if name not in varying])
         self.figure.suptitle(
             _broken(heading, self._letters(self.figure.get_figwidth(), 1.1)), fontsize=1.1 * self.font_size

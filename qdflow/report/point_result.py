@@ -5,7 +5,9 @@ from typing import Any
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError
 from qdflow.base.time_spent import TIME_ARRAY
+from qdflow.model.units import Material
 from qdflow.report.point_densities import PointDensities
+from qdflow.store.arrays import OF_EVOLUTION
 
 
 class PointResult(PointDensities):
@@ -90,6 +92,31 @@ class PointResult(PointDensities):
     def left_out_of_history(self) -> float:
         """The field's terms, which the energies of `history` lack. Not public."""
         return self._point.energy(0.0) - self._point.total_offset
+
+    def evolution(self) -> dict[str, Floats]:
+        """How the lowest state moved under the point's `drive`.
+
+        Returns:
+            Arrays by name, with an element for each sample, in effective atomic units: `time`; `mean_x`, `mean_y` and
+            `mean_r2` of one electron; the `energy`, with the drive's; `survival`, the squared overlap with the start;
+            and `populations`, with a column for each of the point's states. For checks there are the `norm`, and the
+            electrons at the edge of the basis as `edge_occupation`. A material adds `time_ps` and `energy_mev`.
+
+        Example:
+            >>> import qdflow
+            >>> point = qdflow.run(electrons=1, shells=6, drive="0.1*x", duration=3.14159, samples=3).point()
+            >>> point.evolution()["mean_x"][1:].round(4).tolist()  # 0.1 (cos t - 1)
+            [-0.1, -0.2]
+        """
+        names = [name for name in self._result()["arrays"] if name.startswith(OF_EVOLUTION)]
+        if not names:
+            raise InputError(f"{self._label} has no drive, so nothing moves. Run it with `drive` and `duration`.")
+        arrays, dot = {name.removeprefix(OF_EVOLUTION): self._array(name) for name in names}, self._record.point.dot
+        if dot.effective_mass and dot.dielectric_constant:
+            material = Material(dot.effective_mass, dot.dielectric_constant)
+            arrays["time_ps"] = material.time_ps * arrays["time"]
+            arrays["energy_mev"] = material.hartree_mev * arrays["energy"]
+        return arrays
 
     def time_spent(self) -> Floats:
         """Where the time of a chunked FCI point went. Its `rows` have the means over the workers.

@@ -46,7 +46,7 @@ def rows_of(record: Record, progress: dict[str, Any] | None = None, alive: bool 
 def row_parameters(given: Mapping[str, Any]) -> Row:
     """All parameters of a point, from those that it has. One that means nothing in its well is None."""
     row = {**DEFAULTS, **given}
-    if "well" not in given and "anisotropy" not in given:
+    if "well" not in given and "anisotropy" not in given and "constants" not in given:
         return row
     dot = Dot(electrons=1, **{name: row[name] for name in ("well", "well_digest", "anisotropy")})
     row["M"], row["constants"] = row["M"] if dot.is_circular else None, Constants(row["constants"] or {}) or None

@@ -21,6 +21,7 @@ PLACE = "place"  # the field that holds a row's position on the axis
 
 # Of two parameters with as many values, the earlier one is the axis.
 _LABELS = {
+    "duration": "duration ({time})",
     "detuning": "detuning ({energy})",
     "well": "well",
     "separation": "separation ({length})",
@@ -60,7 +61,8 @@ class Swept:
     def axis(self, axes: Any, rows: Sequence[Row]) -> list[float]:
         """Label the axis for these rows, and return their places."""
         places, units = [row[PLACE] for row in rows], Units.of(rows[0])
-        axes.set_xlabel(self.label.replace("{energy}", units.energy_name).replace("{length}", units.length_name))
+        label = self.label.replace("{energy}", units.energy_name).replace("{length}", units.length_name)
+        axes.set_xlabel(label.replace("{time}", units.time_name))
         if self.ticks:
             step = -(-len(self.ticks) // _MOST_NAMED)
             axes.set_xticks(range(0, len(self.ticks), step), self.ticks[::step], rotation=30, ha="right")
@@ -86,7 +88,7 @@ def swept_in(rows: list[Row], wanted: str | None = None) -> Swept | None:
     constants = sorted({name for row in rows for name in constants_of(row)})
     of_dot = sorted((field.name for field in fields(Dot) if field.name not in _NO_AXES), key=_precedence)
     lengths, found = {}, {}
-    for name in (*constants, *of_dot, *SIZE_NAMES):
+    for name in (*constants, "duration_ps", "duration", *of_dot, *SIZE_NAMES):
         having = [row for row, typed in zip(rows, spelled, strict=True) if typed.get(name) is not None]
         if len({typed.get("well_digest" if name == "well" else name) or typed.get(name) for typed in spelled}) > 1:
             found[name] = swept = _swept(name, having)
@@ -122,7 +124,8 @@ def _swept(name: str, rows: list[Row]) -> Swept:
 
     def place(row: Row) -> float:
         units = Units.of({} if name in _IN_ATOMIC_UNITS else row)
-        return float(row[name] * (units.energy if "{energy}" in label else units.length if "{length}" in label else 1))
+        factors = {"{energy}": units.energy, "{length}": units.length, "{time}": units.time}
+        return float(row[name] * next((factor for mark, factor in factors.items() if mark in label), 1))
 
     return Swept(name, along, [row | {PLACE: place(row)} for row in rows], label)
 

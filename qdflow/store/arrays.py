@@ -16,6 +16,7 @@ from qdflow.store.record import Record, Result
 from qdflow.store.vectors import StoredVectors
 
 LARGEST_PACKED = 2**15  # elements of a result's vectors
+OF_EVOLUTION = "evolution_"  # before the name of each array of a driven point's curves
 
 
 def vectors_name(parity: int, of_lowest_state: int) -> str:

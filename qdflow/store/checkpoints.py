@@ -13,6 +13,7 @@ from qdflow.store.vectors import StoredVectors
 
 T = TypeVar("T")
 _OF_FAMILY = "-family"
+OF_START = "-start"  # after a driven point's key: the search for its states
 
 
 def family_key(key: str) -> str:
@@ -70,7 +71,7 @@ class Checkpoints:
 def checkpointed_iterations(root: Path) -> dict[str, int]:
     """The iteration of each point's newest checkpoint, by key."""
     reached = {}
-    for folder in sorted((root / CHECKPOINTS).glob("*-*")):
+    for folder in sorted((root / CHECKPOINTS).glob("*-*"), key=lambda folder: (OF_START not in folder.name, folder)):
         with suppress(StoreError):
             if _OF_FAMILY not in folder.name and (record := read_commit(folder)):
                 reached[folder.name.split("-")[0]] = len(record["state"]["solver"]["history"])

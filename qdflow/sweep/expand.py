@@ -13,6 +13,7 @@ from qdflow.methods.spins import spin_obstacle
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULT_METHOD, PARAMETER_NAMES, uses
 from qdflow.model.point import Point
+from qdflow.sweep.drives import check_drives, for_its_drive
 from qdflow.sweep.laboratory import convert, warn_of_default_confinement
 from qdflow.sweep.parameters import Grid
 from qdflow.sweep.wells import check_wells, conflict, for_its_well
@@ -25,13 +26,14 @@ def expand(grids: list[Grid]) -> list[Point]:
     """Each point once, in order. One that is asked for twice gets the tighter tolerance and the larger budget."""
     for grid in grids:
         _check_required(grid)
+        check_drives(grid)
         check_wells(grid)
     _check_size(sum(prod(map(len, grid.values())) for grid in grids))
     points: dict[str, Point] = {}
     for grid in grids:
         names = [name for name in _LOOP_ORDER if name in grid]
         for values in product(*(grid[name] for name in names)):
-            for point in _complete(convert(for_its_well(dict(zip(names, values, strict=True))))):
+            for point in _complete(convert(for_its_drive(for_its_well(dict(zip(names, values, strict=True)))))):
                 points[point.key] = _merged(point, points[point.key]) if point.key in points else point
                 _check_size(len(points))
     warn_of_default_confinement(grids)

@@ -32,6 +32,8 @@ def convert(given: dict[str, Any]) -> dict[str, Any]:
     energies = {name: source for name, source in DERIVED_FROM.items() if source.endswith("_mev") and source in given}
     given |= {name: tidy(given[source] / material.hartree_mev) for name, source in energies.items()}
     given |= {name: tidy(given[f"{name}_nm"] / material.bohr_nm) for name in LENGTH_NAMES if f"{name}_nm" in given}
+    if "duration_ps" in given:
+        given["duration"] = tidy(given["duration_ps"] / material.time_ps)
     if "field_tesla" in given:
         magneton = material.magneton_energy(given["field_tesla"])
         given["omega_c"] = tidy(2 * magneton / material.effective_mass)

@@ -9,6 +9,7 @@ from qdflow.base.kinds import ALL
 from qdflow.base.text import suggestion
 from qdflow.methods.vocabulary import PARAMETERS
 from qdflow.sweep.values import check_count, parse_values
+from qdflow.wells.drive import constants_in
 from qdflow.wells.formula import parse_formula
 from qdflow.wells.kinds import Constants, is_formula
 
@@ -43,13 +44,14 @@ def parse_grid(written: Mapping[str, Any], locate: Callable[[str], str] = lambda
 
 
 def overridden(grid: Grid, overrides: Grid) -> Grid:
-    """Constants are replaced name by name, and those that a new well has no use for are left behind."""
+    """Constants are replaced name by name, and those that a new well or drive has no use for are left behind."""
     joined = grid | overrides
-    if "constants" not in grid or not overrides.keys() & {"well", "constants"}:
+    if "constants" not in grid or not overrides.keys() & {"well", "drive", "constants"}:
         return joined
     new = overrides.get("constants", [{}])
     used = {name for well in joined.get("well", []) if is_formula(well) for name in parse_formula(well).constants}
-    names = (used if "well" in overrides else set(grid["constants"][0])) - set(new[0])
+    used = used.union(*map(constants_in, joined.get("drive", [])))
+    names = (used if overrides.keys() & {"well", "drive"} else set(grid["constants"][0])) - set(new[0])
     kept = dict.fromkeys(Constants({name: old[name] for name in old if name in names}) for old in grid["constants"])
     check_count(len(kept) * len(new))
     joined["constants"] = [Constants(sorted((old | each).items())) for old in kept for each in new]

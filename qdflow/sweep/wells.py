@@ -9,6 +9,7 @@ from qdflow.base.text import suggestion
 from qdflow.model.parameters import DERIVED_FROM, Dot
 from qdflow.model.point import Point
 from qdflow.sweep.parameters import Grid
+from qdflow.wells.drive import constants_in
 from qdflow.wells.formula import parse_formula
 from qdflow.wells.kinds import DOUBLE, PARABOLIC, Constants, TabulatedWell
 
@@ -21,6 +22,7 @@ _USERS = {
     "well_plane": (_FILE,),
 }
 _USERS |= {source: _USERS[name] for name, source in DERIVED_FROM.items() if name in _USERS}
+_OF_A_DRIVE = {"constants", "well_unit"}  # it has a use for these in any well
 
 
 def _kind_of(well: Any) -> str:
@@ -31,7 +33,7 @@ def check_wells(grid: Grid) -> None:
     """In a list of wells each ignores what it has no use for, as methods do. But one of them must have a use for it."""
     wells = grid.get("well", [PARABOLIC])
     kinds = {_kind_of(well) for well in wells}
-    for name in grid.keys() & _USERS.keys():
+    for name in grid.keys() & _USERS.keys() - (_OF_A_DRIVE if "drive" in grid else set()):
         if not kinds & set(_USERS[name]):
             users = " or ".join(f"a {kind}" if kind in (_FORMULA, _FILE) else kind for kind in _USERS[name])
             raise InputError(f"{name} means something only if `well` is {users}. Leave it out, or change the well.")
@@ -43,10 +45,11 @@ def check_wells(grid: Grid) -> None:
         raise InputError("basis_size takes the place of shells; give only one of the two.")
     formulas = [parse_formula(well) for well in wells if _kind_of(well) == _FORMULA]
     needed, given = {name for each in formulas for name in each.constants}, set(grid.get("constants", [{}])[0])
+    needed = needed.union(*map(constants_in, grid.get("drive", [])))
     if missing := sorted(needed - given):
         raise InputError(
-            f"the formula has the unknown name '{missing[0]}'. It knows x, y, r and pi; give any other a value, "
-            f"as in `--constant {missing[0]}=1` or `constants = {{{missing[0]} = 1}}`."
+            f"the formula has the unknown name '{missing[0]}'. It knows x, y, r and pi, and in a drive t and duration; "
+            f"give any other a value, as in `--constant {missing[0]}=1` or `constants = {{{missing[0]} = 1}}`."
         )
     if unused := sorted(given - needed):
         raise InputError(
@@ -62,14 +65,16 @@ def check_wells(grid: Grid) -> None:
 
 def for_its_well(given: dict[str, Any]) -> dict[str, Any]:
     """One point's parameters, without those that its well has no use for."""
-    if "well" not in given and "anisotropy" not in given:
+    if "well" not in given and "anisotropy" not in given and "drive" not in given:
         return given
     kind = _kind_of(well := given.get("well", PARABOLIC))
     own = {name: value for name, value in given.items() if kind in _USERS.get(name, (kind,))}
+    if "drive" in given:
+        own |= {name: given[name] for name in _OF_A_DRIVE & given.keys()}
     if kind == _FILE:
         own["well"], own["well_digest"] = well
     if "constants" in own:
-        used = parse_formula(well).constants
+        used = constants_in(given.get("drive", "0")).union(parse_formula(well).constants if kind == _FORMULA else ())
         own["constants"] = Constants({name: value for name, value in own["constants"].items() if name in used}) or None
     if not Dot(**{name: own[name] for name in ("well", "well_digest", "anisotropy") if name in own}).is_circular:
         own.pop("M", None)

@@ -1,7 +1,7 @@
 """A potential as a formula. It is parsed and then worked out step by step, and never executed."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -60,13 +60,20 @@ class Formula:
     def is_circular(self) -> bool:
         return not self.names & {"x", "y"}
 
-    def evaluate(self, x: Floats, y: Floats, constants: Mapping[str, float]) -> Floats:
-        """In the shape to which x and y broadcast. Where it is not defined, it is NaN."""
+    def evaluate(
+        self, x: Any, y: Any, constants: Mapping[str, Any], watch: Callable[..., None] | None = None
+    ) -> Floats:
+        """In the shape to which x, y and the constants broadcast. Where it is not defined, it is NaN.
+
+        `watch` is called with each function or operator, and its arguments.
+        """
         values = {**constants, "x": x, "y": y, "pi": np.pi, "r": np.hypot(x, y) if "r" in self.names else None}
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for step in self._steps:
                 if isinstance(step, np.ufunc):
+                    if watch:
+                        watch(step, *stack[-step.nin :])
                     stack[-step.nin :] = [step(*stack[-step.nin :], dtype=float)]
                 else:
                     stack.append(values[step] if isinstance(step, str) else step)

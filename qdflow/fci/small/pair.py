@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.listed import every_determinant
 from qdflow.fci.solution import LEADING, Observables
 from qdflow.integrals.blocks import Integrals
@@ -22,20 +22,27 @@ class PairState(NamedTuple):
     matrix: Any
 
 
-def pair_states(integrals: Integrals, scale: float, label: int, spin: int, count: int, size: int) -> list[PairState]:
-    """The lowest of one label and spin, within the lowest `size` orbitals."""
-    from scipy.linalg import eigh  # slow to import
-
-    orbitals, (p, q) = integrals.orbitals, integrals.pairs.unordered(label)
+def pair_hamiltonian(integrals: Integrals, scale: float, label: int, spin: int, size: int) -> tuple[Ints, Ints, Floats]:
+    """The pairs (p, q) of one label that have this spin, within the lowest `size` orbitals, and H between them."""
+    energies, (p, q) = integrals.orbitals.energies, integrals.pairs.unordered(label)
     kept = np.flatnonzero((np.maximum(p, q) < size) & ((p != q) | (spin == 0)))
-    if not len(kept):
-        return []
     p, q = p[kept], q[kept]
     norms = np.where(p == q, np.sqrt(0.5), 1.0)
     hamiltonian = integrals.block(label)[spin][np.ix_(kept, kept)]
     hamiltonian *= np.outer(scale * norms, norms)
-    hamiltonian[np.diag_indices(len(kept))] += orbitals.energies[p] + orbitals.energies[q]
-    energies, vectors = eigh(hamiltonian, subset_by_index=(0, min(count, len(kept)) - 1), check_finite=False)
+    hamiltonian[np.diag_indices(len(kept))] += energies[p] + energies[q]
+    return p, q, hamiltonian
+
+
+def pair_states(integrals: Integrals, scale: float, label: int, spin: int, count: int, size: int) -> list[PairState]:
+    """The lowest of one label and spin, within the lowest `size` orbitals."""
+    from scipy.linalg import eigh  # slow to import
+
+    orbitals, (p, q, hamiltonian) = integrals.orbitals, pair_hamiltonian(integrals, scale, label, spin, size)
+    if not len(p):
+        return []
+    norms = np.where(p == q, np.sqrt(0.5), 1.0)
+    energies, vectors = eigh(hamiltonian, subset_by_index=(0, min(count, len(p)) - 1), check_finite=False)
     residuals, states = np.linalg.norm(hamiltonian @ vectors - energies * vectors, axis=0), []
     for energy, residual, vector in zip(energies, residuals, vectors.T, strict=True):
         half = np.zeros((len(orbitals), len(orbitals)), dtype=vector.dtype)

@@ -23,21 +23,23 @@ from qdflow.graph.fci.crew import Crew
 from qdflow.graph.fci.posts import Post
 from qdflow.graph.tasks.job import Job
 from qdflow.methods.fci_counts import states_found
+from qdflow.model.sector import Sector
 from qdflow.store.vectors import StoredVectors
 
 _SMALL_ELEMENTS = 5e7  # for each thread; a round of vector algebra on so many takes about half a second
 
 
 class ChunkedVectors:
-    """`interaction` is that of a `Problem`, and may hold futures."""
+    """`interaction` is that of a `Problem`, and may hold futures.
 
-    def __init__(self, job: Job, interaction: Sequence[Any]) -> None:
+    Unless a `sector` and the number of real slots are given, they are those of the search for the point's states.
+    """
+
+    def __init__(self, job: Job, interaction: Sequence[Any], sector: Sector | None = None, slots: int = 0) -> None:
         self._crew = crew = Crew(job, interaction)
-        estimate, self._sector, equal = job.estimate, job.point.sector, np.full(crew.size, 1 / crew.size)
-        self.spent, self._homes = (
-            crew.spent,
-            len(real_slots(self._sector, range(states_found(job.point) + estimate.slots))),
-        )
+        estimate, self._sector, equal = job.estimate, sector or job.point.sector, np.full(crew.size, 1 / crew.size)
+        self._homes = slots or len(real_slots(self._sector, range(states_found(job.point) + estimate.slots)))
+        self.spent = crew.spent
         self._largest_share = (estimate.growth if crew.size == estimate.workers else 1.0) / crew.size
         self._is_small = self._sector.dimension < _SMALL_ELEMENTS * crew.size * estimate.threads
         self._partitioner = Partitioner(self._sector, crew.hosts, estimate.chunks)

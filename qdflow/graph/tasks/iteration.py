@@ -45,10 +45,11 @@ class Assignment:
     deadline: float = float("inf")  # when the run must have checkpointed and stopped, as a Unix time
     # By the key of each point that has a checkpoint: the loosest tolerance that the store was ever asked for there.
     loosest_tolerances: Mapping[str, float] = field(default_factory=dict)
+    stage: str = ""  # names work that comes before the point's own iteration, and has checkpoints of its own
 
     @property
     def checkpoints(self) -> Checkpoints:
-        return Checkpoints(self.store, parity_key(self.point.key, self.point.parity))
+        return Checkpoints(self.store, parity_key(self.point.key + self.stage, self.point.parity))
 
     def checkpoint_interval(self, write_seconds: float) -> float:
         chosen = self.checkpoint_every
@@ -160,8 +161,9 @@ def iterate(iteration: Iteration, assignment: Assignment, channel: Channel, in_t
     history = iteration.history
     last = (point.energy(history[-1][0]), history[-1][1]) if history else None
     if iteration.finished:
-        if point.has_own_orbitals and len(point.parities) > 1 and clock.seconds > _WORTH_KEEPING_SECONDS:
-            clock.checkpoint()  # the point has no result until its other parities are done too
+        has_more_to_do = assignment.stage or (point.has_own_orbitals and len(point.parities) > 1)
+        if has_more_to_do and clock.seconds > _WORTH_KEEPING_SECONDS:
+            clock.checkpoint()  # the point has no result until its other parities or stages are done too
         try:
             outcome = iteration.conclude()
             last = None  # a solver that gave up has no energy worth showing
@@ -208,6 +210,8 @@ class _Clock:
         """The message that tells the runner how the point stands."""
         history, point = self._iteration.history, self._assignment.point
         figures = {"iterations": len(history), "last_energy": point.energy(history[-1][0]), "residual": history[-1][1]}
+        if "duration" in point.options:
+            figures["time_reached"] = self._iteration.share_done * point.options["duration"]
         message: dict[str, Any] = {"progress": figures, "share_done": self._iteration.share_done}
         if spent := self.spent:
             message |= {"spent": spent.as_json(), "workers": list(self._channel.workers)}

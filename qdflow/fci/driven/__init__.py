@@ -1,0 +1,1 @@
+"""Following a state in time, under a one-body potential that changes."""

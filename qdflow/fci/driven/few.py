@@ -1,0 +1,117 @@
+"""One or two electrons in time, with NumPy alone.
+
+H keeps the blocks of its own labels, however few of those the drive leaves. The drive acts on the state of two
+electrons, the matrix c[p, q], as u c + c u^T.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from qdflow.base.arrays import Floats, offsets
+from qdflow.fci.driven.space import Driven
+from qdflow.fci.driven.symmetry import Symmetry
+from qdflow.fci.listed import every_determinant
+from qdflow.fci.small.pair import pair_hamiltonian
+from qdflow.integrals.blocks import Integrals
+from qdflow.model.sector import Sector
+
+
+class Few(ABC):
+    """A `DrivenSpace` whose slots are the rows of `vectors`."""
+
+    def __init__(self, slots: int, dimension: int) -> None:
+        self.vectors = np.zeros((slots, dimension), dtype=complex)
+
+    @abstractmethod
+    def take(self, slot: int, sector: Sector, vector: Floats) -> None:
+        """Fill a slot with that part of an FCI vector which has the symmetries of this space."""
+
+    @abstractmethod
+    def _one_body(self, matrix: Floats, vector: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _add_undriven(self, source: Floats, target: Floats) -> None: ...
+
+    def apply(self, term: Driven, source: int, target: int) -> None:
+        vector, total = self.vectors[source], self.vectors[target]
+        total += self._one_body(term.potential, vector)
+        self._add_undriven(vector, total)
+
+    def means(self, slot: int, matrices: Sequence[Floats], scratch: int) -> list[float]:
+        vector = self.vectors[slot]
+        return [float(np.vdot(vector, self._one_body(matrix, vector)).real) for matrix in matrices]
+
+    def dots(self, slots: Sequence[int], others: Sequence[int]) -> Floats:
+        return np.array([[np.vdot(self.vectors[slot], self.vectors[other]) for other in others] for slot in slots])
+
+    def combine(self, targets: Sequence[int], sources: Sequence[int], matrix: Floats) -> None:
+        self.combine_and_square(targets, sources, matrix)
+
+    def combine_and_square(self, targets: Sequence[int], sources: Sequence[int], matrix: Floats) -> float:
+        sums = np.dot(matrix, self.vectors.take(sources, axis=0))
+        for row, target in enumerate(targets):
+            self.vectors[target] = sums[row]
+        return float(np.vdot(sums, sums).real)
+
+
+class OneElectron(Few):
+    """A vector has an element for each orbital."""
+
+    def __init__(self, slots: int, energies: Floats) -> None:
+        super().__init__(slots, len(energies))
+        self._energies = energies
+
+    def take(self, slot: int, sector: Sector, vector: Floats) -> None:
+        self.vectors[slot, sector.orbitals.members[sector.label]] = vector
+
+    def _one_body(self, matrix: Floats, vector: Floats) -> Floats:
+        return matrix @ vector
+
+    def _add_undriven(self, source: Floats, target: Floats) -> None:
+        target += self._energies * source
+
+
+class TwoElectrons(Few):
+    """Of one total spin. A vector has an element for each unordered pair of orbitals that the drive can reach."""
+
+    def __init__(
+        self, slots: int, integrals: Integrals, scale: float, symmetry: Symmetry, label: int, spin: int
+    ) -> None:
+        size, self._sign = len(integrals.orbitals), (-1) ** spin
+        reached = [own for own in integrals.pairs.labels.tolist() if symmetry.label_of(own) == label]
+        firsts, seconds, blocks = zip(
+            *(pair_hamiltonian(integrals, scale, own, spin, size) for own in reached), strict=True
+        )
+        starts, p, q = offsets([len(block) for block in blocks]), np.concatenate(firsts), np.concatenate(seconds)
+        super().__init__(slots, len(p))
+        self._blocks = [(slice(*starts[n : n + 2]), block) for n, block in enumerate(blocks) if len(block)]
+        self._places, self._swapped, self._factors = p * size + q, q * size + p, np.where(p == q, 1, np.sqrt(2))
+        self._pair_at, self._weights = np.zeros((size, size), dtype=np.int64), np.zeros((size, size), dtype=complex)
+        self._pair_at[p, q] = self._pair_at[q, p] = np.arange(len(p))
+        self._weights[q, p], self._weights[p, q] = self._sign / self._factors, 1 / self._factors
+
+    def take(self, slot: int, sector: Sector, vector: Floats) -> None:
+        matrix = np.zeros_like(self._weights)
+        matrix[tuple(every_determinant(sector).T)] = vector
+        self.vectors[slot] = self._in_pairs(matrix / 2 if sector.down else (matrix - matrix.T) / np.sqrt(8))
+
+    def _in_pairs(self, matrix: Floats) -> Floats:
+        """The vector of matrix + sign matrix^T."""
+        join = np.add if self._sign > 0 else np.subtract
+        return np.asarray(join(matrix.take(self._places), matrix.take(self._swapped)) * self._factors)
+
+    def _one_body(self, matrix: Floats, vector: Floats) -> Floats:
+        return self._in_pairs(_product(matrix, vector.take(self._pair_at) * self._weights))
+
+    def _add_undriven(self, source: Floats, target: Floats) -> None:
+        for own, block in self._blocks:
+            target[own, None] += _product(block, source[own, None])
+
+
+def _product(matrix: Floats, columns: Floats) -> Floats:
+    """With complex columns. A real matrix takes their two parts side by side, and is not made complex."""
+    if matrix.dtype.kind == "c":
+        return np.asarray(np.dot(matrix, columns))
+    return np.asarray(np.dot(matrix, columns.view(float)).view(complex))

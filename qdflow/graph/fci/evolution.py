@@ -1,0 +1,169 @@
+"""Following a point's lowest state in time, as an `Iteration` for vectors of any kind."""
+
+from dataclasses import asdict
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from qdflow.base.arrays import Floats
+from qdflow.base.time_spent import TimeSpent
+from qdflow.eigen.space import assign
+from qdflow.fci.driven.propagator import STATE_SLOTS, Course, Position, Propagator
+from qdflow.fci.driven.space import Driven, DrivenSpace
+from qdflow.fci.driven.symmetry import Symmetry
+from qdflow.graph.tasks.outcome import Outcome
+from qdflow.graph.tasks.time_account import Timed
+from qdflow.model.drive import DriveMatrices
+from qdflow.model.drive_cautions import evolution_cautions
+from qdflow.model.point import Point
+from qdflow.model.verdicts import BETWEEN_MESSAGES
+from qdflow.store.arrays import OF_EVOLUTION
+from qdflow.store.vectors import StoredVectors
+from qdflow.wells.drive import BESIDE, DriveError, with_moments
+
+
+class DrivenVectors(DrivenSpace, Timed, Protocol):
+    dimension: int
+
+    def write(self, path: Path, slots: list[int]) -> StoredVectors: ...
+
+    def read(self, stored: StoredVectors, row: int, slot: int) -> None: ...
+
+
+def slots_needed(states: int, krylov_slots: int) -> int:
+    return states + STATE_SLOTS + krylov_slots
+
+
+class Evolution:
+    """The first slots hold the point's `states`, as far as they have the symmetries of the lowest. The next has psi.
+
+    `kind` tells apart the spaces in which the same vector has other elements.
+    """
+
+    afterwork_done = None
+
+    def __init__(
+        self,
+        point: Point,
+        matrices: DriveMatrices,
+        symmetry: Symmetry,
+        vectors: DrivenVectors,
+        kind: list[Any],
+        states: int,
+        krylov_slots: int,
+    ) -> None:
+        self._point, self._matrices, self._symmetry, self._vectors = point, matrices, symmetry, vectors
+        self._kind, self._states = [*kind, vectors.dimension, symmetry.has_mirror], states
+        self._field_term = 0.0 if symmetry.masks is None else matrices.field_term
+        self._observables = {name: symmetry.kept(symmetry.turned(own)) for name, own in matrices.observables().items()}
+        duration = point.frequency * matrices.drive.duration
+        samples = np.linspace(0, duration, point.options["samples"])
+        landmarks = with_moments(samples, point.frequency * matrices.landmarks)
+        potential = lru_cache(maxsize=16)(self._potential)  # a double step asks for some times twice
+        self._course = Course(
+            (lambda _: potential(0.0)) if matrices.drive.is_constant else potential,
+            point.dot.electrons,
+            landmarks,
+            samples,
+            BESIDE * duration,
+            point.effort.tolerance,
+        )
+        slots = range(states, slots_needed(states, krylov_slots))
+        self._propagator, self._scratch = Propagator(vectors, slots, self._course, self._record), slots[-1]
+        self._position, self._records = Position(), list[dict[str, Any]]()
+        self.history: list[tuple[float, float]] = []
+        # This is below 1 only if the lowest state mixes degenerate ones that the drive's mirror tells apart.
+        self._weight = float(vectors.dots([0], [0])[0, 0].real)
+        assign(vectors, states, {0: self._weight**-0.5})
+        self._record(states, 0.0)
+
+    def _potential(self, time: float) -> Floats:
+        turned = self._symmetry.turned(self._matrices.at(time / self._point.frequency) + self._field_term)
+        if self._symmetry.is_broken_by(turned):
+            raise DriveError(
+                "the drive breaks a symmetry of the dot too briefly for that to be foreseen; add a faint term that "
+                "breaks it all the time, such as 1e-6*(x + y)"
+            )
+        return self._symmetry.kept(turned)
+
+    def _record(self, slot: int, time: float) -> None:
+        vectors, margin = self._vectors, self._course.margin
+        means = vectors.means(slot, list(self._observables.values()), self._scratch)
+        assign(vectors, self._scratch, {})
+        vectors.apply(Driven(self._course.potential(abs(time - margin))), slot, self._scratch)
+        *overlaps, square, energy = vectors.dots([slot], [*range(self._states), slot, self._scratch])[0]
+        populations = np.abs(overlaps) ** 2
+        self._records.append(
+            dict(zip(self._observables, means, strict=True))
+            | {"energy": float(energy.real / square.real), "norm": np.sqrt(square.real)}
+            | {"survival": populations[0] / self._weight, "populations": populations.tolist()}
+        )
+
+    @property
+    def finished(self) -> bool:
+        return self._position.time == self._course.duration
+
+    @property
+    def share_done(self) -> float:
+        return float(self._position.time / self._course.duration)
+
+    @property
+    def spent(self) -> TimeSpent | None:
+        return self._vectors.spent
+
+    def step(self) -> None:
+        self._propagator.advance(self._position)
+        self.history.append((self._records[-1]["energy"], self._position.error))
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "kind": self._kind,
+            "tolerance": self._course.tolerance,
+            "position": asdict(self._position),
+            "products": self._propagator.exponential.products,
+            "weight": self._weight,
+            "records": self._records,
+            "history": self.history,
+        }
+
+    def write_vectors(self, path: Path) -> StoredVectors:
+        return self._vectors.write(path, list(range(self._states + 1)))
+
+    def restore(self, state: dict[str, Any], stored: StoredVectors) -> bool:
+        """The states are read too, since another search may mix a degenerate level otherwise."""
+        if state["kind"] != self._kind or state["tolerance"] != self._course.tolerance:
+            return False
+        for row in range(self._states + 1):  # a damaged checkpoint must leave the start as it is
+            self._vectors.read(stored, row, self._scratch)
+        for row in range(self._states + 1):
+            self._vectors.read(stored, row, row)
+        self._position, self._records, self._weight = Position(**state["position"]), state["records"], state["weight"]
+        self._propagator.exponential.products = state["products"]
+        self.history = [(energy, error) for energy, error in state["history"]]
+        return True
+
+    def conclude(self) -> Outcome:
+        point, error = self._point, self._position.error
+        if not error <= point.effort.tolerance:
+            return Outcome(
+                "unconverged", message=f"the steps in time leave an error of {error:.0e}; loosen the tolerance"
+            )
+        arrays = {"time": np.linspace(0, point.options["duration"], len(self._records))}
+        arrays |= {name: np.array([record[name] for record in self._records]) for name in self._records[0]}
+        arrays["energy"] = np.array([point.energy(energy) for energy in arrays["energy"]])
+        unsure_phase = point.dot.electrons * self._matrices.uncertainty * self._course.duration
+        cautions = evolution_cautions(
+            arrays["edge_occupation"] / point.dot.electrons, unsure_phase, point.basis.enlarge
+        )
+        return Outcome(
+            "converged",
+            message=BETWEEN_MESSAGES.join(cautions),
+            details={
+                "evolution_error": error,
+                "evolution_dimension": self._vectors.dimension,
+                "evolution_products": self._propagator.exponential.products,
+            },
+            small_arrays={OF_EVOLUTION + name: array for name, array in arrays.items()},
+        )

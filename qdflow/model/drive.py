@@ -1,0 +1,177 @@
+"""A point's drive, and its matrices between the point's orbitals."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qdflow.base.arrays import Floats
+from qdflow.model.basis_measures import inner_orbitals
+from qdflow.model.point import Point
+from qdflow.model.units import Material
+from qdflow.model.well import MEV_PER_UNIT
+from qdflow.wells.drive import Drive
+from qdflow.wells.kinds import Constants
+from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, radial_rule
+
+LARGEST_PHASE = 1e10  # drive times duration; beyond it, rounding alone spoils the phases
+_FINENESSES = (1, 1.4, 2, 2.8, 4, 5.6)  # of the grids that are tried
+_MOST_VALUES = 1e7  # of all orbitals on a grid that is finer than the first two
+_EXACT = 1e-10  # how well two grids must agree, relative to the largest element
+_EMPTY = 1e-26  # where the orbitals' density is below this share of its peak, the drive does not count
+_ROUNDING = 1e-13
+_MOST_SHAPES = 48
+_SURVEYED_TIMES, _SURVEYED_LANDMARKS = 24, 400
+_LEAKING_SHARE = 0.25
+
+
+def drive_of(point: Point) -> Drive:
+    """`well_unit` holds for its values and lengths. Its t is in the unit in which the duration was given."""
+    dot, options = point.dot, point.options
+    duration, length, energy = options["duration"], 1.0, 1.0
+    if in_mev := MEV_PER_UNIT.get(dot.well_unit or ""):
+        assert dot.effective_mass
+        assert dot.dielectric_constant
+        material = Material(dot.effective_mass, dot.dielectric_constant)
+        length, energy = material.bohr_nm, material.hartree_mev / in_mev
+    time = options.get("duration_ps", duration) / duration
+    return Drive(options["drive"], dot.constants or Constants(), duration, length, time, energy)
+
+
+def scattered(count: int) -> Floats:
+    """Numbers between 0 and 1 that keep step with no round period."""
+    return np.asarray(np.arange(1, count + 1) * (np.sqrt(5) - 1) / 2 % 1)
+
+
+class _Grid:
+    """A quadrature over the region that the orbitals fill. `weights`^2 is their summed density times a point's area."""
+
+    def __init__(self, point: Point, fineness: float) -> None:
+        orbitals = point.well_orbitals
+        if isinstance(orbitals, PlaneOrbitals):
+            u, v = orbitals.box.axes(2 * np.ceil(fineness * orbitals.sines).astype(int))
+            x, y = np.broadcast_arrays(*orbitals.box.frame.to_plane(u[:, None], v[None]))
+            values = np.moveaxis(orbitals.on(u, v), 0, -1) * np.sqrt((u[1] - u[0]) * (v[1] - v[0]))
+        else:
+            m = point.orbital_set.labels
+            if isinstance(orbitals, RadialOrbitals):
+                radius, rings = orbitals.radius, orbitals.core.shape[1] + 16
+            else:
+                shells = point.fock_darwin.shells
+                radius, rings = (np.sqrt(2 * shells) + 5) / np.sqrt(point.frequency), 2 * shells + 36
+            (r, areas), turns = radial_rule(radius, int(fineness * rings)), 4 * int(fineness * (np.ptp(m) // 4 + 6))
+            angles = 2 * np.pi * (np.arange(turns) + 0.5) / turns
+            x, y = np.outer(r, np.cos(angles)), np.outer(r, np.sin(angles))
+            on_axis = point.geometry.values(r, 0.0) * np.sqrt(2 * np.pi * areas / turns)[:, None]
+            values = on_axis[:, None] * np.exp(1j * np.outer(angles, m))
+        density = (np.abs(values) ** 2).sum(axis=-1)
+        filled = density > _EMPTY * density.max()
+        self.x, self.y, self.values, self.weights = x[filled], y[filled], values[filled], np.sqrt(density[filled])
+
+    def matrix(self, heights: Floats) -> Floats:
+        """<p|f|q>, for the values of f at the points."""
+        return np.asarray((self.values.conj().T * heights) @ self.values)
+
+
+class DriveMatrices:
+    """<p|drive|q> at any time, in units of Omega.
+
+    Most drives are a few fixed shapes with factors that change. A survey finds those shapes, and a later time costs
+    only the formula's values. `examples` has the drive's matrix at each time that showed a new shape.
+    """
+
+    def __init__(self, point: Point) -> None:
+        self._point, self.drive, self._frequency = point, drive_of(point), point.frequency
+        self._grid = grid = _Grid(point, _FINENESSES[0])
+        densest = grid.weights.argmax()
+        self.landmarks = self.drive.landmarks(grid.x[densest], grid.y[densest])
+        self._survey()
+        self.uncertainty = self._refine()  # of an element
+
+    def at(self, t: float) -> Floats:
+        heights = self._heights(t)
+        factors, rest = self._in_shapes(heights)
+        if rest is not None:
+            return self._grid.matrix(heights)
+        return np.asarray(factors @ self._of_shapes).reshape(self._grid.values.shape[1], -1)
+
+    def _heights(self, t: float) -> Floats:
+        grid = self._grid
+        values = self.drive.values(grid.x, grid.y, t)
+        if not np.abs(values) @ grid.weights**2 * self.drive.duration < LARGEST_PHASE * grid.values.shape[1]:
+            raise self.drive.not_finite(t)
+        return values / self._frequency
+
+    def _in_shapes(self, heights: Floats) -> tuple[Floats, Floats | None]:
+        """The factor of each shape, and what they leave over unless that is only rounding."""
+        weighted = heights * self._grid.weights
+        factors = self._shapes @ weighted
+        rest = weighted - factors @ self._shapes
+        return factors, rest if rest @ rest > _ROUNDING**2 * (1 + factors @ factors) else None
+
+    def _survey(self) -> None:
+        grid, drive, landmarks = self._grid, self.drive, self.landmarks
+        near = np.append(drive.beside(landmarks), (landmarks[1:] + landmarks[:-1]) / 2)
+        times = np.append(drive.duration * scattered(_SURVEYED_TIMES), near[:: 1 + len(near) // _SURVEYED_LANDMARKS])
+        sizes = [np.linalg.norm(self._heights(t) * grid.weights) for t in times]
+        self._shapes, self._example_times = np.empty((0, len(grid.x))), []
+        for t in times[np.argsort(sizes)[::-1]]:
+            rest = self._in_shapes(self._heights(t))[1]
+            if rest is not None and len(self._shapes) < _MOST_SHAPES:
+                rest -= self._shapes @ rest @ self._shapes
+                self._shapes = np.vstack([self._shapes, rest / np.linalg.norm(rest)])
+                self._example_times.append(t)
+        matrices = [grid.matrix(shape / grid.weights) for shape in self._shapes]
+        self._of_shapes = np.reshape(matrices, (len(matrices), grid.values.shape[1] ** 2))
+
+    def _refine(self) -> float:
+        """Take finer grids until the next one changes nothing, as it does for a drive with an edge or a narrow tip."""
+        times, first = self._example_times[:3], self._grid
+        matrices, change = np.array([self.at(t) for t in times]), 0.0
+        for fineness in _FINENESSES[1:] if times else ():
+            coarser = self._grid
+            if coarser is not first and 2 * coarser.values.size > _MOST_VALUES:
+                break
+            self._grid = _Grid(self._point, fineness)
+            finer = np.array([self._grid.matrix(self._heights(t)) for t in times])
+            matrices, change = finer, float(np.abs(finer - matrices).max())
+            if change < _EXACT * np.abs(finer).max() + _ROUNDING:
+                self._grid = coarser
+                break
+        if self._grid is not first:
+            self._survey()
+        return change
+
+    @cached_property
+    def examples(self) -> list[Floats]:
+        return [self.at(t) for t in self._example_times]
+
+    @property
+    def field_term(self) -> Floats:
+        """-omega_c (m - M / N) / 2, which Fock-Darwin orbitals leave out. It adds up to zero as long as M is kept."""
+        point = self._point
+        omega_c = 0.0 if point.has_own_orbitals else point.dot.omega_c
+        return (
+            np.diag(-omega_c * (point.orbital_set.labels - point.wanted.M / point.dot.electrons) / 2) / self._frequency
+        )
+
+    def observables(self) -> dict[str, Floats]:
+        """The matrices whose sums over the electrons are recorded, in atomic units."""
+        grid, electrons = self._grid, self._point.dot.electrons
+        means = {"mean_x": grid.x, "mean_y": grid.y, "mean_r2": grid.x**2 + grid.y**2}
+        matrices = {name: grid.matrix(heights) / electrons for name, heights in means.items()}
+        return matrices | {"edge_occupation": np.diag(self._edge().astype(float))}
+
+    def _edge(self) -> Any:
+        """Whether each orbital is in the outer shell, or is one that the drive f takes largely out of the basis:
+
+        <p|f^2|p> - sum_q |<q|f|p>|^2 is then a good share of <p|f^2|p> - <p|f|p>^2. The lowest orbitals never count.
+        """
+        size, densities = len(self._point.orbital_set), np.abs(self._grid.values) ** 2
+        is_edge = np.arange(size) >= inner_orbitals(self._point)
+        for t, matrix in zip(self._example_times[:3], self.examples, strict=False):
+            squares = self._heights(t) ** 2 @ densities
+            outside, moved = squares - (np.abs(matrix) ** 2).sum(axis=0), squares - matrix.diagonal().real ** 2
+            is_edge |= outside > _LEAKING_SHARE * moved + _EXACT * squares
+        is_edge[: self._point.sector.up] = False
+        return is_edge
