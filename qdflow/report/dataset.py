@@ -23,7 +23,9 @@ def dataset_of(frame: Any, found: Sequence[str] = (), labels: Sequence[str] = ()
     constants = sorted(name for name in frame if name.startswith(CONSTANT))
     frame = frame.drop(columns=[*EFFORT_NAMES, "constants"])
     names = [name for name in (*PARAMETER_NAMES, *constants, "state") if name in frame and name not in found]
-    names = [*sorted(names, key=lambda name: name in DERIVED_FROM), *labels]
+    has_fcidump = "well_digest" in frame and (frame["integrals"] == frame["well_digest"]).any()
+    derived = {*DERIVED_FROM, *["integrals"] * bool(has_fcidump)}  # a FCIDUMP's name says more than its digest
+    names = [*sorted(names, key=lambda name: name in derived), *labels]
     # A parameter that follows from earlier ones, as sz does from electrons, would only add empty cells.
     dimensions: list[str] = []
     told_apart = 1

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from qdflow.base.errors import InputError, QdflowWarning
-from qdflow.report.rows import Row
+from qdflow.report.rows import Row, is_from_fcidump
+from qdflow.sweep.integral_files import digest_of_file
 from qdflow.sweep.potentials import Potentials, files_named, needs_table
 
 
@@ -30,12 +31,22 @@ def well_matcher(wells: list[Any]) -> Callable[[Row], bool]:
                 found |= {each.digest for each in potentials.wells(well, Path(), unit, plane, has_material)}
         return found
 
+    @cache
+    def fcidumps() -> set[str]:
+        found = set()
+        for path in (path for well in at_hand if isinstance(well, str) for path in files_named(well, Path()).values()):
+            with suppress(InputError):
+                found.add(digest_of_file(path))
+        return found
+
     def matches(row: Row) -> bool:
         well, digest = row["well"], row["well_digest"]
         if not digest:
             return _without_blanks(well) in formulas
         if any(name in (well, digest) or fnmatchcase(well, name) for name in names):
             return True
+        if is_from_fcidump(row):
+            return digest in fcidumps()
         return digest in digests(row["well_unit"], row["well_plane"], row["effective_mass"] is not None)
 
     return matches

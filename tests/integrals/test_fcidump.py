@@ -104,7 +104,9 @@ def test_a_model_is_swept_resumed_without_its_files_and_drawn(command):
     rows = json.loads(command("results m.zarr --json")[1])
     expected = {(f"t_{t}.fcidump", u): 0.5 + 2 * u - np.hypot(2 * u, 2 * t) for t in (1, 2, 10) for u in (1, 2)}
     assert {(row["well"], row["strength"]): row["energy"] for row in rows} == pytest.approx(expected)
-    assert {row["well"] for row in qdflow.open("m.zarr").select(integrals="first")} == {"t_1.fcidump"}
+    for wanted in ({"integrals": "first"}, {"well": "first"}, {"well": "t_1.fcidump"}):
+        assert {row["well"] for row in qdflow.open("m.zarr").select(**wanted)} == {"t_1.fcidump"}
+    assert dict(qdflow.open("m.zarr").to_xarray().sizes) == {"strength": 2, "well": 3}
     assert qdflow.open("m.zarr").plot("spectrum").axes[0].lines[0].get_xdata().tolist() == [1, 2, 10]
     assert command("plot m.zarr")[0] == 0
 
