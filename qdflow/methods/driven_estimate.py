@@ -27,7 +27,7 @@ from qdflow.wells.drive import Drive
 _TIGHTER, _TIGHTEST = 0.01, 1e-10
 _PROBES = np.geomspace(0.3, 10, 6) * np.exp(2j * np.pi * scattered(6))  # places, as x + i y
 _SURVEY_SECONDS = 0.05
-_FEW_SECONDS, _MANY_SECONDS = 6e-5, 3e-4  # Python's share of a product
+_FEW_SECONDS, _MANY_SECONDS = 4e-5, 3e-4  # Python's share of a product
 _PAIR_SECONDS_PER_ELEMENT = 5e-10
 _FOLDING_SECONDS_PER_ELEMENT = 2e-8
 _ALGEBRA_SECONDS_PER_ELEMENT = 1e-8

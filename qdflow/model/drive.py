@@ -77,7 +77,8 @@ class DriveMatrices:
     """<p|drive|q> at any time, in units of Omega.
 
     Most drives are a few fixed shapes with factors that change. A survey finds those shapes, and a later time costs
-    only the formula's values. `examples` has the drive's matrix at each time that showed a new shape.
+    only the formula's values. If the formula shows that it can have no others, one place for each shape is enough.
+    `examples` has the drive's matrix at each time that showed a new shape.
     """
 
     def __init__(self, point: Point) -> None:
@@ -89,18 +90,26 @@ class DriveMatrices:
         self.uncertainty = self._refine()  # of an element
 
     def at(self, t: float) -> Floats:
-        heights = self._heights(t)
-        factors, rest = self._in_shapes(heights)
-        if rest is not None:
-            return self._grid.matrix(heights)
+        if self._telling_places:
+            x, y, to_factors = self._telling_places
+            factors = to_factors @ self.drive.values(x, y, t)
+            self._require_moderate(float(np.abs(factors).sum()) * self._frequency, t)
+        else:
+            factors, rest = self._in_shapes(heights := self._heights(t))
+            if rest is not None:
+                return self._grid.matrix(heights)
         return np.asarray(factors @ self._of_shapes).reshape(self._grid.values.shape[1], -1)
 
     def _heights(self, t: float) -> Floats:
         grid = self._grid
         values = self.drive.values(grid.x, grid.y, t)
-        if not np.abs(values) @ grid.weights**2 * self.drive.duration < LARGEST_PHASE * grid.values.shape[1]:
-            raise self.drive.not_finite(t)
+        with np.errstate(over="ignore"):
+            self._require_moderate(float(np.linalg.norm(values * grid.weights)), t)
         return values / self._frequency
+
+    def _require_moderate(self, size: float, t: float) -> None:
+        if not size * self.drive.duration < LARGEST_PHASE:
+            raise self.drive.not_finite(t)
 
     def _in_shapes(self, heights: Floats) -> tuple[Floats, Floats | None]:
         """The factor of each shape, and what they leave over unless that is only rounding."""
@@ -123,6 +132,17 @@ class DriveMatrices:
                 self._example_times.append(t)
         matrices = [grid.matrix(shape / grid.weights) for shape in self._shapes]
         self._of_shapes = np.reshape(matrices, (len(matrices), grid.values.shape[1] ** 2))
+        has_all = drive.is_separable and len(near) < _SURVEYED_LANDMARKS and len(self._shapes) < _MOST_SHAPES
+        self._telling_places = self._find_telling_places() if has_all else None
+
+    def _find_telling_places(self) -> tuple[Floats, Floats, Floats]:
+        """Their x and y, and the matrix from the drive's values there to its factors. They are the shapes' pivots."""
+        grid, rests, places = self._grid, self._shapes.copy(), []
+        for index, rest in enumerate(rests):
+            places.append(place := int(np.abs(rest).argmax()))
+            rests[index + 1 :] -= np.outer(rests[index + 1 :, place] / rest[place], rest)
+        to_factors = np.linalg.inv(self._shapes[:, places].T) * grid.weights[places] / self._frequency
+        return grid.x[places], grid.y[places], to_factors
 
     def _refine(self) -> float:
         """Take finer grids until the next one changes nothing, as it does for a drive with an edge or a narrow tip."""

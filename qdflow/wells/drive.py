@@ -20,6 +20,7 @@ from qdflow.wells.kinds import Constants
 TIME_NAMES = ("t", "duration")  # what a drive knows, besides the names of any formula
 # As shares of the duration: moments that are this close are one, and the drive is looked at from this far beside one.
 SAME_MOMENT, BESIDE = 1e-13, 4e-13
+_LINEAR = (np.add, np.subtract, np.multiply, np.negative)  # in each argument
 _SCANNED_TIMES = 4097
 _ZOOM_POINTS, _ZOOMS = 33, 9
 _FLAT = 1e-13  # relative to its values, an argument turns round by more than this unless that is only rounding
@@ -63,6 +64,18 @@ class Drive:
     def is_constant(self) -> bool:
         return "t" not in parse_formula(self.formula).names
 
+    @property
+    def is_separable(self) -> bool:
+        """Whether it is written as a sum of products, each of a function of the place and one of the time."""
+        is_mixed = []
+
+        def watch(function: np.ufunc, *arguments: Any) -> None:
+            if function not in _LINEAR:
+                is_mixed.append(np.broadcast(*(arguments[1:] if function is np.divide else arguments)).size == 4)
+
+        self.values(np.ones((2, 1)), np.ones((2, 1)), np.ones(2), watch)
+        return not any(is_mixed)
+
     def landmarks(self, x: float, y: float) -> Floats:
         """As seen from one place, in order and with both ends. Those of inner functions lead to the outer ones'."""
         scan, found = np.linspace(0, self.duration, _SCANNED_TIMES), np.array([0, self.duration])
@@ -84,7 +97,7 @@ class Drive:
                 seen.append(arguments[0] - arguments[1])
             elif function is np.divide:
                 seen.append(arguments[1])
-            elif function not in (np.add, np.subtract, np.multiply, np.negative):
+            elif function not in _LINEAR:
                 seen.extend(arguments)
 
         self.values(x, y, t, watch)

@@ -1,7 +1,7 @@
 """One or two electrons in time, with NumPy alone.
 
 H keeps the blocks of its own labels, however few of those the drive leaves. The drive acts on the state of two
-electrons, the matrix c[p, q], as u c + c u^T.
+electrons, the matrix c[p, q], as u c + c u^T. A small space has all that as one matrix for each exponential.
 """
 
 from abc import ABC, abstractmethod
@@ -9,13 +9,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, offsets
+from qdflow.base.arrays import Floats, Ints, offsets
 from qdflow.fci.driven.space import Driven
 from qdflow.fci.driven.symmetry import Symmetry
 from qdflow.fci.listed import every_determinant
 from qdflow.fci.small.pair import pair_hamiltonian
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.sector import Sector
+
+_DENSE_UP_TO = 250  # pairs
 
 
 class Few(ABC):
@@ -47,13 +49,13 @@ class Few(ABC):
         return np.array([[np.vdot(self.vectors[slot], self.vectors[other]) for other in others] for slot in slots])
 
     def combine(self, targets: Sequence[int], sources: Sequence[int], matrix: Floats) -> None:
-        self.combine_and_square(targets, sources, matrix)
-
-    def combine_and_square(self, targets: Sequence[int], sources: Sequence[int], matrix: Floats) -> float:
-        sums = np.dot(matrix, self.vectors.take(sources, axis=0))
+        sums = matrix.dot(self.vectors.take(sources, axis=0))
         for row, target in enumerate(targets):
             self.vectors[target] = sums[row]
-        return float(np.vdot(sums, sums).real)
+
+    def combine_and_square(self, targets: Sequence[int], sources: Sequence[int], matrix: Floats) -> float:
+        self.combine(targets, sources, matrix)
+        return float(sum(np.vdot(self.vectors[target], self.vectors[target]).real for target in targets))
 
 
 class OneElectron(Few):
@@ -91,6 +93,24 @@ class TwoElectrons(Few):
         self._pair_at, self._weights = np.zeros((size, size), dtype=np.int64), np.zeros((size, size), dtype=complex)
         self._pair_at[p, q] = self._pair_at[q, p] = np.arange(len(p))
         self._weights[q, p], self._weights[p, q] = self._sign / self._factors, 1 / self._factors
+        self._dense = self._as_dense(p, q) if len(p) <= _DENSE_UP_TO else None
+
+    def _as_dense(self, p: Ints, q: Ints) -> "_Dense":
+        """Each of the two electrons of a pair may have come from any orbital r."""
+        size, undriven, moves = len(self._weights), np.zeros((len(p), len(p)), dtype=complex), []
+        for own, block in self._blocks:
+            undriven[own, own] = block
+        for moved, other, sign in ((p, q, 1), (q, p, self._sign)):
+            pair, r = np.nonzero(self._weights.T[other])
+            weights = sign * self._factors[pair] * self._weights[r, other[pair]]
+            moves.append((pair * len(p) + self._pair_at[r, other[pair]], moved[pair] * size + r, weights))
+        return _Dense(undriven, moves)
+
+    def apply(self, term: Driven, source: int, target: int) -> None:
+        if self._dense:
+            self.vectors[target] += self._dense.of(term).dot(self.vectors[source])
+        else:
+            super().apply(term, source, target)
 
     def take(self, slot: int, sector: Sector, vector: Floats) -> None:
         matrix = np.zeros_like(self._weights)
@@ -108,6 +128,21 @@ class TwoElectrons(Few):
     def _add_undriven(self, source: Floats, target: Floats) -> None:
         for own, block in self._blocks:
             target[own, None] += _product(block, source[own, None])
+
+
+class _Dense:
+    """H as a matrix. Each of the `moves` has places in it, the potential's elements for those, and their weights."""
+
+    def __init__(self, undriven: Floats, moves: list[tuple[Ints, Ints, Floats]]) -> None:
+        self._undriven, self._moves, self._matrix = undriven, moves, undriven.copy()
+        self._term: Driven | None = None
+
+    def of(self, term: Driven) -> Floats:
+        if term is not self._term:
+            self._term, self._matrix[:], flat = term, self._undriven, self._matrix.ravel()
+            for places, elements, weights in self._moves:
+                flat[places] += weights * term.potential.take(elements)
+        return self._matrix
 
 
 def _product(matrix: Floats, columns: Floats) -> Floats:
