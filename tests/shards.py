@@ -4,10 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from qdflow.fci.chunks.partition import Partitioner
 from qdflow.fci.chunks.shard import Shard
-from qdflow.fci.determinants.tables import build_tables
-from qdflow.fci.vectors.problem import Problem
+from qdflow.fci.chunks.under_cut import partitioner_of
+from qdflow.fci.vectors.problem import Problem, tables_of
 
 
 class Shards(list):
@@ -16,9 +15,9 @@ class Shards(list):
     def __init__(self, sector, interaction, hosts, chunks, threads=1, row_shares=None, work_shares=None):
         equal, self._couriers = np.full(len(hosts), 1 / len(hosts)), ThreadPoolExecutor(3)
         shares = (equal if given is None else given for given in (row_shares, work_shares))
-        self.partition = partition = Partitioner(sector, np.array(hosts), chunks).cut(*shares)
+        self.partition = partition = partitioner_of(sector, np.array(hosts), chunks).cut(*shares)
         for index in range(len(hosts)):
-            problem = Problem(build_tables(sector, partition.portion(index)), *interaction)
+            problem = Problem(tables_of(sector, partition.portion(index)), *interaction)
             self.append(Shard(problem, threads, partition, index))
         offers = {n: self[n].offer_memory(homes=6) for n, host in enumerate(hosts) if hosts.count(host) > 1}
         for index in offers:

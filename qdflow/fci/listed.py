@@ -7,6 +7,8 @@ import numpy as np
 
 from qdflow.base.arrays import Ints, offsets, places_in
 from qdflow.integrals.pairs import pairs_of
+from qdflow.model.cut_sector import CutSector, mode_quanta, ways_by_class
+from qdflow.model.labels import LabelRule
 from qdflow.model.orbital_set import OrbitalSet
 from qdflow.model.sector import Sector, label_reach, string_counts, ways_to_fill
 
@@ -25,25 +27,49 @@ def block_table(sector: Sector) -> BlockTable:
     return BlockTable(offsets(heights * widths), offsets(heights), widths, *sector.block_labels())
 
 
+class Ranking(NamedTuple):
+    """What it takes to go from a string to its index among those of its label, and back."""
+
+    ways: Ints  # [p, k, reach + L]: the strings of k orbitals below p that have the label L
+    reach: int
+    labels: Ints  # of the orbitals
+    mask: int  # of their `LabelRule`
+
+
 @lru_cache(maxsize=8)
 def ways_table(orbitals: OrbitalSet, electrons: int) -> Ints:
-    """[p, k, reach + L]: the strings of k orbitals below p that have the label L."""
     return np.stack(list(ways_to_fill(orbitals, electrons)))
 
 
-def strings_at(orbitals: OrbitalSet, electrons: int, labels: Ints, ranks: Ints) -> Ints:
-    """One row of ascending orbitals for each rank among the strings of a label, by inverting
+@lru_cache(maxsize=8)
+def ranking_of(orbitals: OrbitalSet, electrons: int) -> Ranking:
+    """For strings of up to this many electrons."""
+    return Ranking(
+        ways_table(orbitals, electrons), label_reach(orbitals, electrons), orbitals.labels, orbitals.rule.mask
+    )
+
+
+@lru_cache(maxsize=4)
+def ranking_by_class(sector: CutSector) -> Ranking:
+    """The class (a, b) takes the place of the label, as a (B + 1) + b. It is only for strings inside the rectangle."""
+    ways = np.stack(list(ways_by_class(sector.orbitals, sector.up, sector.shape)))
+    return Ranking(ways.reshape(*ways.shape[:2], -1), 0, mode_quanta(sector.orbitals) @ (sector.shape[1], 1), 0)
+
+
+def _unranked(ranking: Ranking, electrons: int, labels: Ints, ranks: Ints) -> Ints:
+    """One row of ascending orbitals for each rank among the strings of a label, by bisection in
 
     rank = sum_k ways[orbital k, k, label of the first k orbitals].
     """
-    ways, rest, columns = ways_table(orbitals, electrons), ranks, label_reach(orbitals, electrons) + labels
-    strings = np.empty((len(ranks), electrons), dtype=np.int16)
+    ways, size, rest, columns = ranking.ways, len(ranking.labels), ranks, ranking.reach + labels
+    strings, rule = np.empty((len(ranks), electrons), dtype=np.int16), LabelRule(ranking.mask.bit_length())
     for k in range(electrons, 0, -1):
-        for column in set(columns.tolist()):
-            chosen = columns == column
-            strings[chosen, k - 1] = np.searchsorted(ways[:, k, column], rest[chosen], side="right") - 1
-        rest = rest - ways[strings[:, k - 1], k, columns]
-        columns = orbitals.rule.subtract(columns, orbitals.labels[strings[:, k - 1]])
+        orbital = np.zeros(len(ranks), dtype=np.int64)
+        for bit in reversed(range(size.bit_length())):
+            higher = np.minimum(orbital + (1 << bit), size)
+            orbital = np.where(ways[higher, k, columns] <= rest, higher, orbital)
+        strings[:, k - 1], rest = orbital, rest - ways[orbital, k, columns]
+        columns = rule.subtract(columns, ranking.labels[orbital])
     return strings
 
 
@@ -65,10 +91,46 @@ def places_of(sector: Sector, determinants: Ints) -> Ints:
     return np.asarray(table.starts[blocks] + rows * table.widths[blocks] + columns)
 
 
+def strings_at(orbitals: OrbitalSet, electrons: int, labels: Ints, ranks: Ints) -> Ints:
+    return _unranked(ranking_of(orbitals, electrons), electrons, labels, ranks)
+
+
 def strings_of(orbitals: OrbitalSet, electrons: int, label: int) -> Ints:
     """All of this label."""
     count = string_counts(orbitals, electrons)[label]
     return strings_at(orbitals, electrons, np.full(count, label), np.arange(count))
+
+
+class StringRuns(NamedTuple):
+    """The rows or the columns of a vector, numbered through all blocks. A run is all strings of one label."""
+
+    ranking: Ranking
+    electrons: int
+    labels: Ints  # as the ranking has them
+    starts: Ints  # of each run, and the number of strings last
+
+    def places(self, numbers: Ints) -> tuple[Ints, Ints]:
+        """The label and the rank of each of these strings."""
+        runs = np.searchsorted(self.starts, numbers, side="right") - 1
+        return self.labels[runs], numbers - self.starts[runs]
+
+
+def string_runs(sector: Sector) -> tuple[StringRuns, StringRuns]:
+    """Of the rows and of the columns."""
+    table = block_table(sector)
+    if not isinstance(sector, CutSector):
+        return (
+            StringRuns(ranking_of(sector.orbitals, sector.up), sector.up, table.up_labels, table.first_row),
+            StringRuns(ranking_of(sector.orbitals, sector.down), sector.down, table.down_labels, offsets(table.widths)),
+        )
+    ranking, rows, as_label = ranking_by_class(sector), sector.block_classes, (sector.shape[1], 1)
+    highest = np.array(sector.shape) - 1 - rows
+    columns = (highest[:, None] - np.arange(min(sector.shape))[::-1, None]).reshape(-1, 2)
+    columns = columns[columns.min(axis=1) >= 0] @ as_label
+    return (
+        StringRuns(ranking, sector.up, rows @ as_label, table.first_row),
+        StringRuns(ranking, sector.down, columns, offsets(sector.counts(sector.down).ravel()[columns])),
+    )
 
 
 def one_removed_classes(orbitals: OrbitalSet, electrons: int, block_labels: list[int]) -> list[int]:
@@ -88,16 +150,19 @@ def two_removed_runs(orbitals: OrbitalSet, electrons: int, block_labels: list[in
     return np.column_stack([blocks, classes[blocks, shorter], 0 * sizes, sizes])
 
 
-def block_strings(sector: Sector, up_label: int) -> tuple[Ints, Ints]:
-    """Of the rows and of the columns of one block."""
-    orbitals = sector.orbitals
-    down_label = orbitals.rule.subtract(sector.label, up_label)
-    return strings_of(orbitals, sector.up, up_label), strings_of(orbitals, sector.down, down_label)
+def strings_by_block(sector: Sector) -> list[tuple[Ints, Ints]]:
+    """Of the rows and of the columns of each."""
+    table = block_table(sector)
+    ups, downs = (
+        _unranked(runs.ranking, runs.electrons, *runs.places(np.arange(runs.starts[-1])))
+        for runs in string_runs(sector)
+    )
+    return list(zip(np.split(ups, table.first_row[1:-1]), np.split(downs, table.widths.cumsum()[:-1]), strict=True))
 
 
 def every_determinant(sector: Sector) -> Ints:
     """One row for each: its spin-up and then its spin-down orbitals."""
-    blocks = (block_strings(sector, label) for label, _, _ in sector.blocks)
+    blocks = strings_by_block(sector)
     return np.concatenate(
         [np.hstack([np.repeat(ups, len(downs), axis=0), np.tile(downs, (len(ups), 1))]) for ups, downs in blocks]
     )

@@ -1,25 +1,26 @@
 """The states of the opposite M. They are mirror images, so they need no solving."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
-from qdflow.fci.listed import block_strings, block_table
+from qdflow.base.arrays import Floats, Ints, offsets
+from qdflow.fci.listed import block_table, strings_by_block
 from qdflow.fci.solution import Observables
+from qdflow.model.cut_sector import CutSector, mode_quanta
 from qdflow.model.orbital_set import OrbitalSet
 from qdflow.model.sector import Sector
 
 
 def mirror_vectors(sector: Sector, vectors: list[Floats]) -> None:
     """Take vectors of this sector to the opposite one, in place."""
-    negate = sector.orbitals.rule.negate
-    opposite = block_table(replace(sector, label=negate(sector.label)))
-    start_of = dict(zip(opposite.up_labels.tolist(), opposite.starts, strict=False))
-    moves = []
-    for label, _, _ in sector.blocks:
-        ups, downs = block_strings(sector, label)
-        moves.append((start_of[negate(label)], _places(sector.orbitals, ups), _places(sector.orbitals, downs)))
+    orbitals, table, blocks = sector.orbitals, block_table(sector), strings_by_block(sector)
+    # Under an energy cut, the quanta decide the order of blocks and strings before all else.
+    quanta = mode_quanta(orbitals).sum(axis=1) if isinstance(sector, CutSector) else np.zeros(len(orbitals), dtype=int)
+    order = np.lexsort([orbitals.rule.negate(table.up_labels), [quanta[ups[0]].sum() for ups, _ in blocks]])
+    starts = offsets(np.diff(table.starts)[order])[np.argsort(order)]
+    moves = [
+        (start, _places(orbitals, ups, quanta), _places(orbitals, downs, quanta))
+        for start, (ups, downs) in zip(starts, blocks, strict=True)
+    ]
     for vector in vectors:
         rest = vector.copy()
         for start, (rows, row_signs), (columns, column_signs) in moves:
@@ -51,7 +52,7 @@ def _images(orbitals: OrbitalSet, strings: Ints) -> tuple[Ints, Ints]:
     return np.sort(images, axis=-1), 1 - 2 * (swaps % 2)
 
 
-def _places(orbitals: OrbitalSet, strings: Ints) -> tuple[Ints, Ints]:
+def _places(orbitals: OrbitalSet, strings: Ints, quanta: Ints) -> tuple[Ints, Ints]:
     """For each mirrored string of a block, which of these it comes from; and the sign of each of these."""
     images, signs = _images(orbitals, strings)
-    return np.lexsort([signs, *images.T]), signs  # the last key decides first, and the signs never do
+    return np.lexsort([*images.T, quanta[strings].sum(axis=1)]), signs  # the last key decides first

@@ -8,14 +8,15 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.complex_space import parts_of
+from qdflow.fci.cut import matrices as cut_matrices
 from qdflow.fci.density import complex_matrices, matrices
 from qdflow.fci.determinants.listing import determinants
-from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.sigma.holes import given_one_electron_in
 from qdflow.fci.solution import LEADING, Observables
-from qdflow.fci.vectors.problem import Problem
+from qdflow.fci.vectors.problem import Problem, tables_of
 from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.blocks import Integrals
+from qdflow.model.cut_sector import CutSector
 from qdflow.model.sector import Sector
 
 # From the one-body density matrix to where one electron is held: its distance, and the orbitals' values there.
@@ -56,6 +57,7 @@ def measure(vectors: Measurable, slot: int, sector: Sector, fixed_point: FixedPo
     `vectors` are real, so for a complex sector they are those behind its `ComplexSpace`.
     """
     parts, kernels = real_slots(sector, [slot]), complex_matrices if sector.orbitals.is_complex else matrices
+    kernels = cut_matrices if isinstance(sector, CutSector) else kernels
     leading = np.concatenate(vectors.each_slab("leading", _leading, parts))
     leading = leading[np.argsort(-np.abs(leading[:, 0]), kind="stable")[:LEADING]]
     if sector.up + sector.down > 1:
@@ -77,7 +79,7 @@ def measure(vectors: Measurable, slot: int, sector: Sector, fixed_point: FixedPo
 
 
 def measure_vector(sector: Sector, vector: Floats, fixed_point: FixedPoint) -> Observables:
-    slab = Slab(Problem(build_tables(sector), Integrals(sector.orbitals, {}), scale=0.0, coupling=0.0))
+    slab = Slab(Problem(tables_of(sector), Integrals(sector.orbitals, {}), scale=0.0, coupling=0.0))
     for part, take in zip(real_slots(sector, [0]), (np.real, np.imag), strict=False):
         slab.vector(part)[:] = take(vector)
     return measure(slab, 0, sector, fixed_point)

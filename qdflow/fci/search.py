@@ -5,6 +5,7 @@ level is found and none twice. Slot i holds state i; the slots after the states 
 
 Davidson's method works in mean-field orbitals. At the end its states are taken to the orbital set's, and
 measured anew with the untransformed H. Lanczos, which gains nothing from other orbitals, finishes any that fall short.
+Other orbitals would move an energy cut, so there Davidson keeps those of the set.
 In all but small sectors it makes its corrections in single precision, and goes on in double where those cannot serve.
 """
 
@@ -29,6 +30,7 @@ from qdflow.eigen.space import (
 from qdflow.fci.precision import double_slots, uses_singles
 from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED, FciSpace, Term
 from qdflow.fci.spin import keep_one_spin, measure_spin, possible_spins
+from qdflow.model.cut_sector import CutSector
 from qdflow.model.sector import Sector
 
 _REORTHOGONALISE_UP_TO = 5_000
@@ -69,7 +71,7 @@ class Search:
     found: list[Eigenstate] = field(default_factory=list)
     krylov: Krylov | None = None  # the recurrence for the next state, once it has begun
     subspace: Subspace | None = None  # or Davidson's basis for it
-    orbitals: list[list[float]] | None = None  # that the vectors are in, if not the orbital set's
+    orbitals: list[list[float]] | None = None  # during Davidson's part: those of the vectors, or [] for the set's
     polishing: bool = False  # whether the vectors have come back from those
     guesses: int = 0  # this many of the states' slots hold an approximation to start from
     settled_at: float = 0.0  # the loosest tolerance at which a vector has counted as converged
@@ -88,6 +90,10 @@ class Search:
         begun = {name: kind(**data[name]) for name, kind in kinds.items() if data.get(name)}
         known = {each.name: data[each.name] for each in fields(cls) if each.name in data}
         return cls(**{**known, "found": found, **begun})
+
+    @property
+    def is_with_davidson(self) -> bool:
+        return self.orbitals is not None
 
     def can_reach(self, tolerance: float) -> bool:
         """Whether going on to this tolerance ends where a new search would.
@@ -131,7 +137,7 @@ class Eigensolver:
         search, target = self.search, self.target
         state = len(search.found)
         if not (search.krylov or search.subspace):
-            if target.solver == "davidson" and not (search.orbitals or search.found or search.polishing):
+            if target.solver == "davidson" and not (search.is_with_davidson or search.found or search.polishing):
                 self.enter_mean_field()
             if state >= search.guesses:
                 self.space.randomise(state, seed=state)
@@ -147,7 +153,7 @@ class Eigensolver:
         search.history.append((step.energy, step.residual))
         if step.converged:
             self._examine(state, step)
-        if self.finished and search.orbitals:
+        if self.finished and search.is_with_davidson:
             self.leave_mean_field()
         return step
 
@@ -184,7 +190,7 @@ class Eigensolver:
         search, target = self.search, self.target
         orthonormalise(self.space, state, range(state))
         search.krylov, search.subspace, self._restored = None, None, False
-        if search.orbitals and target.solver == "davidson":
+        if search.is_with_davidson and target.solver == "davidson":
             shift = self.space.highest_shift(self._term)
             singles = uses_singles(target.sector, target.solver) and not search.needs_doubles
             if singles and (rounding := self.space.single_rounding(self._term)) < _COARSEST_ROUNDING:
@@ -202,6 +208,9 @@ class Eigensolver:
         search.found, search.krylov, search.subspace = [], None, None
 
     def enter_mean_field(self) -> None:
+        if isinstance(self.target.sector, CutSector):
+            self.search.orbitals = []
+            return
         orbitals = self.space.mean_field_orbitals()
         for slot in range(self.search.guesses):
             self.space.rotate(slot, orbitals.T)
@@ -210,9 +219,11 @@ class Eigensolver:
 
     def leave_mean_field(self) -> None:
         search = self.search
-        self.space.use_orbitals(None)
+        if search.orbitals:
+            self.space.use_orbitals(None)
         for slot, state in enumerate(search.found):
-            self.space.rotate(slot, np.array(search.orbitals))
+            if search.orbitals:
+                self.space.rotate(slot, np.array(search.orbitals))
             search.found[slot] = Eigenstate(*self.measure(slot), state.total_spin)
         search.orbitals, search.polishing = None, True
         if any(state.residual > self.target.tolerance for state in search.found):

@@ -14,11 +14,11 @@ class Pairs:
 
     def __init__(self, orbitals: OrbitalSet) -> None:
         self._orbitals, add = orbitals, orbitals.rule.add
-        own, sizes = np.unique(orbitals.labels, return_counts=True)
-        sums = add(own[:, None], own)
+        own, sizes, has_integrals = _kinds_of(orbitals)
+        sums, alike = add(own[:, None], own)[has_integrals], has_integrals.diagonal()
         self.labels: Ints = np.unique(sums)
-        ordered = np.bincount(self.class_of(sums).ravel(), np.outer(sizes, sizes).ravel())
-        doubled = np.bincount(self.class_of(add(own, own)), sizes, len(ordered))
+        ordered = np.bincount(self.class_of(sums), np.outer(sizes, sizes)[has_integrals])
+        doubled = np.bincount(self.class_of(add(own, own)[alike]), sizes[alike], len(ordered))
         self.counts: Ints = (ordered + doubled).astype(np.int64) // 2  # of the unordered pairs of each class
 
         representatives = [orbitals.representative(label) for label in self.labels.tolist()]
@@ -52,13 +52,23 @@ class Pairs:
             first, second = self.unordered(orbitals.representative(label))
             return orbitals.mirror[first], orbitals.mirror[second]
         first, second = np.nonzero(np.triu(orbitals.rule.add(orbitals.labels[:, None], orbitals.labels) == label))
-        order = np.argsort(orbitals.energies[first] + orbitals.energies[second], kind="stable")
+        energies = orbitals.energies[first] + orbitals.energies[second]
+        order = np.argsort(energies, kind="stable")[: np.count_nonzero(energies <= orbitals.pair_ceiling)]
         return first[order], second[order]
 
     def ordered(self, label: int) -> Ints:
         """The p and the q of every pair of this label, as two rows: `unordered`, then those with p != q reversed."""
         pairs = np.array(self.unordered(label))
         return np.hstack([pairs, pairs[::-1, pairs[0] != pairs[1]]])
+
+
+def _kinds_of(orbitals: OrbitalSet) -> tuple[Ints, Ints, Any]:
+    """The label and the number of the orbitals that pair alike, and whether each two such kinds pair at all."""
+    if orbitals.pair_ceiling == np.inf:
+        labels, sizes = np.unique(orbitals.labels, return_counts=True)
+        return labels, sizes, np.ones((len(labels), len(labels)), dtype=bool)
+    energies = np.add.outer(orbitals.energies, orbitals.energies)
+    return orbitals.labels, np.ones_like(orbitals.labels), energies <= orbitals.pair_ceiling
 
 
 @lru_cache(maxsize=64)

@@ -2,14 +2,13 @@
 
 from qdflow.model.cut import is_cut_pair, pair_states_below_cut
 from qdflow.model.point import Point
-from qdflow.model.sector import Sector
 
 
 def multiplets(point: Point, label: int, spin: float) -> int:
     """Of the point's electrons in its basis, at any M or parity and any total spin."""
     if is_cut_pair(point):
         return pair_states_below_cut(point.fock_darwin.shells, label, spin)
-    return Sector.of(point.dot.electrons, point.orbital_set, label, spin).states_of_spin(spin)
+    return point.sector.at(label, spin).states_of_spin(spin)
 
 
 def states_in_sector(point: Point) -> int:

@@ -11,8 +11,9 @@ import numpy as np
 
 from qdflow.base.resources import IDLE_BYTES, Estimate, Resources
 from qdflow.eigen.space import FEWEST_DAVIDSON_SLOTS, FEWEST_THICK_SLOTS, TWO_PASS_SLOTS
+from qdflow.fci.cost import product_cost
 from qdflow.fci.precision import double_slots, uses_singles
-from qdflow.fci.sigma.cost import expected_iterations, sigma_cost
+from qdflow.fci.sigma.cost import expected_iterations
 from qdflow.fci.sigma.sizes import SINGLE_LANES
 from qdflow.integrals.blocks import element_count
 from qdflow.methods.fci_counts import states_found
@@ -90,7 +91,7 @@ def _estimate(task: _Task, resources: Resources, spread: bool, chunks: int | Non
 def _shapes(task: _Task, resources: Resources, spread: bool, chunks: int | None) -> list[_Shape]:
     """The ways to share out a point, from the best to the one that needs least memory."""
     most, (solver, (slots, *_)) = resources.workers, _solvers(task)[0]
-    threads = int(np.clip(sigma_cost(task.sector).seconds / _SIGMA_SECONDS_PER_THREAD, 1, resources.threads))
+    threads = int(np.clip(product_cost(task.sector).seconds / _SIGMA_SECONDS_PER_THREAD, 1, resources.threads))
     if chunks:
         return [_Shape(min(chunks, most), threads, chunks)]
 
@@ -126,7 +127,7 @@ def _fci_cost(
 ) -> Estimate:
     sector, states, singles = task.sector, task.states, uses_singles(task.sector, solver)
     parts = 2 if sector.orbitals.is_complex else 1  # of a vector and of H, and a product takes each with each
-    cost, vector_bytes, (workers, threads, chunks) = sigma_cost(sector), 8 * parts * sector.dimension, shape
+    cost, vector_bytes, (workers, threads, chunks) = product_cost(sector), 8 * parts * sector.dimension, shape
     products = states * ((task.davidson_products if solver == "davidson" else task.lanczos_products) + 1)
     products *= 2 if slots == TWO_PASS_SLOTS else 1
     working = min(slots, (products + 2) * (2 if solver == "davidson" else 1))
@@ -166,7 +167,7 @@ def _fci_cost(
 
 def _table_bytes(sector: Sector, shape: _Shape, solver: str, growth: float) -> float:
     """On each worker: all but the vectors."""
-    cost, singles = sigma_cost(sector), uses_singles(sector, solver)
+    cost, singles = product_cost(sector), uses_singles(sector, solver)
     of_spin_up, rotated = float(cost.up_table_bytes), 0
     if solver == "davidson":  # the diagonal's tables, and the strings that they are made from
         of_spin_up += sum(rows * (4 * sector.up + 24) for _, rows, _ in sector.blocks)

@@ -15,7 +15,8 @@ from typing import TypeVar
 import numpy as np
 
 from qdflow.base.resources import IDLE_BYTES, Estimate, Resources
-from qdflow.fci.sigma.cost import expected_iterations, sigma_cost
+from qdflow.fci.cost import product_cost
+from qdflow.fci.sigma.cost import expected_iterations
 from qdflow.integrals.blocks import element_count
 from qdflow.methods.family import Equals, Family
 from qdflow.methods.fci_counts import states_found
@@ -180,7 +181,7 @@ def _sharing(problems: list[_Problem], resources: Resources) -> Family | None:
         return None
 
     ordered, probes = _spread_first(problems), 2 + chords * states**0.5
-    check = states * (_CHECK_PRODUCTS * sigma_cost(sector).seconds / alone.threads + _CHECK_SECONDS)
+    check = states * (_CHECK_PRODUCTS * product_cost(sector).seconds / alone.threads + _CHECK_SECONDS)
     check += 0.0 if linear else integral_seconds(point)
     least = 0.3 * max(0.0, 1 - shared / (states * min(nodes, len(problems))))  # a cramped subspace leaves work to do
     seconds = [

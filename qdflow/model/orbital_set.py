@@ -26,6 +26,8 @@ class OrbitalSet:
     Sets with equal contents are equal, so one can key a cache or a task.
     """
 
+    pair_ceiling = np.inf  # pairs of a higher summed energy never occur, and have no integrals
+
     def __init__(
         self, energies: Any, labels: Any, rule: LabelRule, mirrored: bool = False, is_complex: bool = False
     ) -> None:

@@ -5,9 +5,10 @@ A string is the set of orbitals that the electrons of one spin occupy, and its l
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from math import comb
+from typing import Self
 
 import numpy as np
 
@@ -72,6 +73,11 @@ class Sector:
         up = round(electrons / 2 + abs(sz))
         return cls(orbitals, up, electrons - up, label)
 
+    def at(self, label: int, sz: float) -> Self:
+        """The same electrons in the same basis."""
+        other = Sector.of(self.up + self.down, self.orbitals, label, sz)
+        return replace(self, up=other.up, down=other.down, label=label)
+
     @property
     def sz(self) -> float:
         return (self.up - self.down) / 2
@@ -102,6 +108,11 @@ class Sector:
         return int(rising[: self.up].sum() + rising[: self.down].sum())
 
     @property
+    def highest_energy(self) -> float:
+        """A bound on the size of a determinant's one-body energy."""
+        return (self.up + self.down) * float(np.abs(self.orbitals.energies).max())
+
+    @property
     def blocks(self) -> list[tuple[int, int, int]]:
         """(label of the spin-up strings, rows, columns) of each dense matrix of a vector, in storage order."""
         return list(_blocks(self))
@@ -122,9 +133,7 @@ class Sector:
 
     def states_of_spin(self, spin: float) -> int:
         """The number of multiplets of total spin S: dimension(Sz = S) - dimension(Sz = S + 1)."""
-        electrons = self.up + self.down
-        at, above = (Sector.of(electrons, self.orbitals, self.label, sz).dimension for sz in (spin, spin + 1))
-        return at - above
+        return _states_of_spin(self, spin)
 
 
 @lru_cache(maxsize=4096)
@@ -145,3 +154,8 @@ def _blocks(sector: Sector) -> tuple[tuple[int, int, int], ...]:
 @lru_cache(maxsize=65536)
 def _dimension(sector: Sector) -> int:
     return sum(rows * columns for _, rows, columns in sector.blocks)
+
+
+@lru_cache(maxsize=65536)
+def _states_of_spin(sector: Sector, spin: float) -> int:
+    return sector.at(sector.label, spin).dimension - sector.at(sector.label, spin + 1).dimension

@@ -3,7 +3,8 @@ import pytest
 
 from qdflow.fci.determinants.listing import determinants
 from qdflow.fci.determinants.strings import StringSpace
-from qdflow.fci.determinants.tables import build_tables, string_spaces
+from qdflow.fci.determinants.tables import build_tables
+from qdflow.fci.listed import strings_by_block
 from qdflow.fci.observables import LEADING, measure, measure_vector
 from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.rotation import Rotation
@@ -92,13 +93,12 @@ def test_a_rotation_multiplies_each_block_by_minors_of_the_orbitals(sector, thre
     monkeypatch.setattr("qdflow.fci.vectors.rotation._ELEMENTS_PER_THREAD", 1)
     labels, slab = sector.orbitals.labels, random_slab(sector, threads)
     generator = np.random.default_rng(3).normal(size=(len(labels),) * 2) * np.equal.outer(labels, labels)
-    cayley, spaces = np.eye(len(labels)) + generator - generator.T, string_spaces(sector)
+    cayley, strings = np.eye(len(labels)) + generator - generator.T, strings_by_block(sector)
     orbitals = np.linalg.solve(cayley, cayley.T)  # orthogonal to rounding, which SciPy's exponential is not
     before = {block: rows.copy() for block, rows in slab.blocks(0).items()}
     slab.rotate(0, orbitals)
     for block, rows in slab.blocks(0).items():
-        strings = (space.strings(space.block_labels[block]) for space in spaces)
-        up, down = (np.linalg.det(orbitals[each[:, None, :, None], each[None, :, None, :]]) for each in strings)
+        up, down = (np.linalg.det(orbitals[each[:, None, :, None], each[None, :, None, :]]) for each in strings[block])
         np.testing.assert_allclose(rows, up @ before[block] @ down.T, rtol=0, atol=1e-14)
 
 

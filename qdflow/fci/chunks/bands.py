@@ -6,21 +6,23 @@ import numpy as np
 
 from qdflow.base.arrays import Ints, offsets
 from qdflow.fci.listed import block_table
+from qdflow.model.cut_sector import CutSector
 from qdflow.model.sector import Sector
 
 _BAND_ELEMENTS = 64
 
 
 class Bands:
-    """A band is what a worker holds or fetches as a whole. That is one row, unless nearly all spins are up.
+    """A band is what a worker holds or fetches as a whole. That is one row, unless the rows are very short.
 
-    Rows are then so short that a list of them would outweigh their elements.
+    Where nearly all spins are up, or near an energy cut, a list of them would outweigh their elements.
     """
 
     def __init__(self, sector: Sector) -> None:
         self.starts, self.first_row, self.widths, _, _ = block_table(sector)
         self.heights = np.diff(self.first_row)
-        self.rows_in_band = np.maximum(1, _BAND_ELEMENTS * (sector.carriers[1] < 2) // self.widths)
+        has_short_rows = sector.carriers[1] < 2 or isinstance(sector, CutSector)
+        self.rows_in_band = np.maximum(1, _BAND_ELEMENTS * has_short_rows // self.widths)
         self.first_band = offsets(-(-self.heights // self.rows_in_band))
 
     def band_of(self, blocks: Any, rows_in_block: Ints) -> Ints:

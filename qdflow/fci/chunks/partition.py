@@ -22,10 +22,10 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, places_in
 from qdflow.fci.chunks.bands import Bands
-from qdflow.fci.chunks.bundles import colex_places, mixed_bundles, narrow_bundles
+from qdflow.fci.chunks.bundles import Bundles, colex_places, mixed_bundles, narrow_bundles
+from qdflow.fci.cost import product_cost
 from qdflow.fci.determinants.tables import Portion
 from qdflow.fci.listed import strings_at, two_removed_runs
-from qdflow.fci.sigma.cost import sigma_cost
 from qdflow.fci.sigma.sizes import NARROW, ROWS_PER_UNIT, SINGLE_LANES
 from qdflow.model.sector import Sector
 
@@ -58,8 +58,10 @@ class Partition:
     def portion(self, shard: int) -> Portion:
         sector, chunks = self.sector, self.chunks_of(shard)
         has_columns = self.columns_before[chunks.stop] > self.columns_before[chunks.start]
-        runs = two_removed_runs(sector.orbitals, sector.carriers[0], sector.carrier_labels()[0].tolist())
-        runs = np.concatenate([runs[(has_columns & (Bands(sector).widths >= NARROW))[runs[:, 0]]], self.narrow[shard]])
+        runs = self.narrow[shard]
+        if has_columns.any():
+            wide = two_removed_runs(sector.orbitals, sector.carriers[0], sector.carrier_labels()[0].tolist())
+            runs = np.concatenate([wide[(has_columns & (Bands(sector).widths >= NARROW))[wide[:, 0]]], runs])
         rows, mixed = range(*self.shard_rows[shard : shard + 2]), np.concatenate(self.mixed[chunks.start : chunks.stop])
         return Portion(rows, mixed, runs[np.argsort(runs[:, 0], kind="stable")])
 
@@ -71,8 +73,11 @@ class Partitioner:
         self._sector, self._bands, shards = sector, Bands(sector), len(hosts)
         self._first_chunk = np.arange(shards + 1) * chunks // shards
         self._hosts = np.repeat(hosts, np.diff(self._first_chunk))
-        self._mixed, self._narrow = mixed_bundles(sector), narrow_bundles(sector)
+        self._mixed, self._narrow = self._bundles()
         self._groups: int | None = None
+
+    def _bundles(self) -> tuple[Bundles, Bundles]:
+        return mixed_bundles(self._sector), narrow_bundles(self._sector)
 
     def cut(self, row_shares: Floats, work_shares: Floats) -> Partition:
         """With these shares for the shards, as far as rows and bundles allow."""
@@ -106,7 +111,7 @@ class Partitioner:
 
     def _cycles_before(self, rows_before: Ints, columns_before: Ints) -> Floats:
         """Of the work that goes with the rows and the columns, in single precision."""
-        cost, widths = sigma_cost(self._sector), self._bands.widths
+        cost, widths = product_cost(self._sector), self._bands.widths
         per_set = cost.up * np.minimum(widths, ROWS_PER_UNIT) * (widths >= NARROW) * (self._sector.carriers[0] > 1)
         return np.asarray(rows_before @ cost.down / SINGLE_LANES + -(-columns_before // SINGLE_LANES) @ per_set)
 

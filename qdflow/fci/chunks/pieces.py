@@ -7,19 +7,25 @@ import numpy as np
 from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.chunks.bands import Bands
 from qdflow.fci.chunks.partition import Partition
+from qdflow.fci.chunks.under_cut import cut_bands_touched, cut_units_and_cycles
+from qdflow.fci.cut.tables import CutTables
 from qdflow.fci.determinants.tables import StringTables
 from qdflow.fci.sigma.cost import CYCLES_PER_SECOND, FITTED, sigma_cost
 from qdflow.fci.sigma.sizes import COLUMNS_PER_UNIT, NARROW, ROWS_PER_UNIT, SINGLE_LANES
 from qdflow.fci.sigma.work import WorkUnits, cut_into_units, in_pairs, narrow_units, row_units
+from qdflow.fci.vectors.problem import Tables
 
 _SHORTEST_CYCLES = 0.01 * CYCLES_PER_SECOND  # starting a piece takes a fifth of a millisecond
 _PIECES_PER_THREAD = 24  # the first must wait for its rows, and the rows of the last are sent after it
 _NO_WORK = WorkUnits(*np.empty((4, 0, 3), dtype=np.int64))
 
 
-def pieces_of(tables: StringTables, partition: Partition, shard: int, chunk: int, threads: int) -> list[WorkUnits]:
+def pieces_of(tables: Tables, partition: Partition, shard: int, chunk: int, threads: int) -> list[WorkUnits]:
     """Each has units of one kind. Those that need the most rows at once come first."""
-    kinds = list(_units_and_cycles(tables, partition, shard, chunk))
+    if isinstance(tables, CutTables):
+        kinds = list(cut_units_and_cycles(tables.sector, partition, shard, chunk, threads))
+    else:
+        kinds = list(_units_and_cycles(tables, partition, shard, chunk))
     total = sum(cycles.sum() for _, _, cycles, _ in kinds)
     each, pieces = max(total / (_PIECES_PER_THREAD * threads), _SHORTEST_CYCLES), []
     for kind, units, cycles, size in kinds:
@@ -56,8 +62,10 @@ def _units_and_cycles(
     yield "down", down, cost.down[down[:, 0]], ROWS_PER_UNIT
 
 
-def bands_touched(tables: StringTables, bands: Bands, piece: WorkUnits) -> Ints:
+def bands_touched(tables: Tables, bands: Bands, piece: WorkUnits) -> Ints:
     """Ascending. The spin-up term of wide blocks is left out, since it needs only some columns."""
+    if isinstance(tables, CutTables):
+        return cut_bands_touched(tables, bands, piece)
     touched, lists = np.zeros(bands.first_band[-1], dtype=bool), tables.up_two
     for block, start, stop in _ranges(piece.down):
         first, last = bands.band_of(block, np.array([start, stop - 1]) - bands.first_row[block])

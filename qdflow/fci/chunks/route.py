@@ -16,8 +16,8 @@ from qdflow.fci.chunks.bands import Bands
 from qdflow.fci.chunks.partition import Partition
 from qdflow.fci.chunks.pieces import bands_touched, pieces_of
 from qdflow.fci.chunks.transfer_kernels import ROW, ROWS, START, STRIDE, WIDTH
-from qdflow.fci.determinants.tables import StringTables
 from qdflow.fci.sigma.work import WorkUnits, cut_into_units
+from qdflow.fci.vectors.problem import Tables
 
 # Larger messages cost less for each byte, but with few of them the first takes long to come and the last to go.
 MESSAGE_ELEMENTS, LARGEST_MESSAGE, _MESSAGES = 2**18, 2**20, 12
@@ -58,7 +58,7 @@ class Route:
 
 
 def route_of(
-    tables: StringTables, partition: Partition, shard: int, chunk: int, threads: int, neighbours: Collection[int]
+    tables: Tables, partition: Partition, shard: int, chunk: int, threads: int, neighbours: Collection[int]
 ) -> Route:
     """`neighbours` are the other shards whose memory this one can reach."""
     bands, pieces = Bands(tables.sector), pieces_of(tables, partition, shard, chunk, threads)
@@ -86,7 +86,7 @@ def strip_spans(bands: Bands, partition: Partition, chunk: int, block: int) -> t
 
 
 def _needs(
-    tables: StringTables, bands: Bands, partition: Partition, chunk: int, pieces: list[WorkUnits]
+    tables: Tables, bands: Bands, partition: Partition, chunk: int, pieces: list[WorkUnits]
 ) -> tuple[Ints, list[set[int]]]:
     """Also returns the shards that each piece touches."""
     first, last = np.full((2, bands.first_band[-1]), [[len(pieces)], [-1]], dtype=np.int32)

@@ -17,7 +17,6 @@ from qdflow.fci.chunks.route import MESSAGE_ELEMENTS, Halo, Message, Route, rout
 from qdflow.fci.chunks.shared_memory import Offer, SharedMemory
 from qdflow.fci.chunks.transfer_kernels import ROW, ROWS, START, STRIDE, WIDTH, add_spans, copy_spans, point_at
 from qdflow.fci.chunks.transport import Transport, finish
-from qdflow.fci.determinants.tables import for_other_work
 from qdflow.fci.sigma.panel_kernels import RowAddresses
 from qdflow.fci.sigma.work import cut_into_units
 from qdflow.fci.space import Term
@@ -80,8 +79,8 @@ class Shard(Slab):
     def take_other_work(self, partition: Partition) -> None:
         """With the same rows."""
         self._partition, self._routes = partition, {}
-        self.sigma.tables = for_other_work(self.problem.tables, partition.portion(self.index))
-        self.problem = replace(self.problem, tables=self.sigma.tables)
+        self.problem = replace(self.problem, tables=self.problem.tables.for_other_work(partition.portion(self.index)))
+        self.sigma.tables = self.problem.tables
 
     def retire(self) -> None:
         """From now on it only hands its vectors over, and needs no room for products."""
@@ -106,7 +105,7 @@ class Shard(Slab):
         arguments: Sequence[Any],
     ) -> Floats | float:
         """One chunk's share of `sum_over_work`. Right after another such sum of one slot, its rows are in the halo."""
-        route, shares, (number, calls) = self._route(chunk), {}, self._backlog
+        route, shares, (number, calls) = self._route(chunk), dict[int, Floats](), self._backlog
         *others, slot = slots
         copies = [self._set_aside(route, transport, other) for other in others]
         if self._last_read == (number - 1, chunk, slot) and not (calls or others):
@@ -114,13 +113,13 @@ class Shard(Slab):
         self._last_read = (number, chunk, slot)
         tables = [*(table for table, _ in copies), self._row_tables[0]]
 
-        def work(piece: int, _thread: int) -> None:
+        def work(piece: int, thread: int) -> None:
             units = route.pieces[piece]
             rows = (table[int(len(units.up) > 0)] for table in tables)
-            shares[piece] = function(self.problem.tables, *rows, units, 1, *arguments)
+            shares[thread] = shares.get(thread, 0.0) + function(self.problem.tables, *rows, units, 1, *arguments)
 
         self._pass(route, transport, work, slot, None)
-        return sum((shares[piece] for piece in sorted(shares)), 0.0)
+        return sum(shares.values(), 0.0)
 
     def _set_aside(self, route: Route, transport: Transport, slot: int) -> tuple[Ints, Floats]:
         """Fetch a vector's rows, and give up the halo. Returns their addresses, and that halo, which must be kept."""

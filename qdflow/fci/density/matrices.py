@@ -45,7 +45,7 @@ def one_body(tables: StringTables, rows: Ints, work: WorkUnits, threads: int) ->
         polarised_density(share.narrow, rows, *lists, *pairs, next_alike, np.zeros((size, size)), density[0])
         return density / (ups - 1)
 
-    upper = _sum_over_threads(of_both_spins if downs else of_one_spin, work, threads)
+    upper = sum_over_threads(of_both_spins if downs else of_one_spin, work, threads)
     return upper + np.triu(upper, 1).transpose(0, 2, 1)
 
 
@@ -69,11 +69,11 @@ def given_one_in(tables: StringTables, rows: Ints, work: WorkUnits, threads: int
         same_spins_given(share.down, BY_ROWS, *vector, *tables.down_two, *common)
         return sums
 
-    sums = _sum_over_threads(of_share, work, threads)
+    sums = sum_over_threads(of_share, work, threads)
     return sums[np.maximum.outer(places, places), np.minimum.outer(places, places)]
 
 
-def _sum_over_threads(function: Callable[[WorkUnits], Floats], work: WorkUnits, threads: int) -> Floats:
+def sum_over_threads(function: Callable[[WorkUnits], Floats], work: WorkUnits, threads: int) -> Floats:
     """Neighbouring units cost about the same, so they are dealt out in turn, and the sum is the same in every run."""
     shares = [WorkUnits(*(np.ascontiguousarray(units[n::threads]) for units in work)) for n in range(threads)]
     first, *others = on_threads(threads, lambda n: function(shares[n]))

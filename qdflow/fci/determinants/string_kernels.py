@@ -6,25 +6,15 @@ order: by their highest orbital, then by the next, and so on.
 A link is 4 * (index of a string within its block) + a code: 0 for no string, 1 for the sign +, and 3 for the sign -.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from qdflow.base.arrays import Ints
+from qdflow.fci.listed import Ranking
 from qdflow.native.jit import inlined, kernel
 from qdflow.native.labels import add_labels, subtract_labels
 
 # Kernels pass it through `np.int64`: for a plain constant numba would compile `link_to` once more.
 NO_ORBITAL = -1
-
-
-class Ranking(NamedTuple):
-    """What it takes to go from a string to its index, and back."""
-
-    ways: Ints  # [p, k, reach + L]: the strings of k orbitals below p that have the label L
-    reach: int
-    labels: Ints  # of the orbitals
-    mask: int  # of their `LabelRule`
 
 
 @inlined

@@ -1,6 +1,6 @@
 """The strings of one spin that a sector uses, and the tables that add electrons to shorter strings K."""
 
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from math import comb
 from typing import NamedTuple
 
@@ -8,11 +8,10 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, offsets
 from qdflow.fci.determinants import string_kernels
-from qdflow.fci.determinants.string_kernels import Ranking
-from qdflow.fci.listed import one_removed_classes, two_removed_runs, ways_table
+from qdflow.fci.listed import StringRuns, one_removed_classes, ranking_of, two_removed_runs
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.orbital_set import OrbitalSet
-from qdflow.model.sector import label_reach, string_counts
+from qdflow.model.sector import string_counts
 
 
 class OneRemoved(NamedTuple):
@@ -33,12 +32,21 @@ class TwoRemoved(NamedTuple):
     pairs: Ints  # per entry: index of (p, q) in the block of integrals
 
 
-@lru_cache(maxsize=8)
-def ranking_of(orbitals: OrbitalSet, electrons: int) -> Ranking:
-    """For strings of up to this many electrons."""
-    return Ranking(
-        ways_table(orbitals, electrons), label_reach(orbitals, electrons), orbitals.labels, orbitals.rule.mask
-    )
+def every_string(runs: StringRuns, among: range | None = None) -> Ints:
+    """One row of occupied orbitals for each, or for a range of them."""
+    edges = runs.starts
+    held = edges if among is None else np.clip(edges, among.start, among.stop)
+    strings = np.empty((held[-1] - held[0], runs.electrons), dtype=np.int16)
+    parts = np.column_stack([runs.labels, held[:-1] - edges[:-1], held[1:] - edges[:-1]])
+    string_kernels.list_strings(runs.ranking, parts, strings)
+    return strings
+
+
+def one_body_energies(orbitals: OrbitalSet, strings: Ints) -> Floats:
+    energies = np.zeros(len(strings))
+    for occupied in strings.T:  # all electrons at once would take several times the memory
+        energies += orbitals.energies[occupied]
+    return energies
 
 
 class StringSpace:
@@ -67,22 +75,6 @@ class StringSpace:
         if count == string_counts(self.orbitals, self.electrons - removed)[label]:
             return self.strings(label, removed)
         return self._list(np.array([[label, first, first + count]]), removed)
-
-    def every_string(self, among: range | None = None) -> Ints:
-        """Block after block, or just a range of them."""
-        counts = string_counts(self.orbitals, self.electrons)
-        edges = offsets([counts[label] for label in self.block_labels])
-        held = edges if among is None else np.clip(edges, among.start, among.stop)
-        runs = np.column_stack([self.block_labels, held[:-1] - edges[:-1], held[1:] - edges[:-1]])
-        return self._list(runs, removed=0)
-
-    def energies(self, among: range | None = None) -> Floats:
-        """The one-body energy of `every_string`."""
-        strings = self.every_string(among)
-        energies = np.zeros(len(strings))
-        for occupied in strings.T:  # all electrons at once would take several times the memory
-            energies += self.orbitals.energies[occupied]
-        return energies
 
     def one_removed(self, wanted: bool = True, runs: Ints | None = None) -> OneRemoved:
         """With `runs` of (class, first K, count), the other K get no links, and so take no memory."""

@@ -13,8 +13,15 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, offsets, placed, places_in
 from qdflow.fci.determinants.crowding import is_crowded
-from qdflow.fci.determinants.strings import HoleSpace, OneRemoved, StringSpace, TwoRemoved
-from qdflow.fci.listed import block_table
+from qdflow.fci.determinants.strings import (
+    HoleSpace,
+    OneRemoved,
+    StringSpace,
+    TwoRemoved,
+    every_string,
+    one_body_energies,
+)
+from qdflow.fci.listed import block_table, string_runs
 from qdflow.integrals.pairs import Pairs, pairs_of
 from qdflow.model.sector import Sector
 
@@ -62,17 +69,17 @@ class StringTables:
         tables = (self.layout, self.up_one, self.down_one, self.up_two, self.down_two, self.mixed_lists or ())
         return sum(array.nbytes for table in tables for array in table)
 
-
-def string_spaces(sector: Sector) -> tuple[StringSpace, StringSpace]:
-    """The spin-up and the spin-down strings, block by block."""
-    up_labels, down_labels = sector.block_labels()
-    return StringSpace(sector.orbitals, sector.up, up_labels), StringSpace(sector.orbitals, sector.down, down_labels)
+    def for_other_work(self, portion: Portion) -> "StringTables":
+        """For a portion with the same rows."""
+        up = _carrier_spaces(self.sector)[0]
+        up_one = up.one_removed(self.sector.carriers[1] > 0, portion.one_removed)
+        return replace(self, up_one=up_one, up_two=up.two_removed(portion.two_removed))
 
 
 def build_tables(sector: Sector, portion: Portion | None = None) -> StringTables:
     orbitals, rule, pairs = sector.orbitals, sector.orbitals.rule, pairs_of(sector.orbitals)
     rows, one_removed, two_removed = portion or (range(block_table(sector).first_row[-1]), None, None)
-    layout, (up, down) = _layout(sector, rows), _carrier_spaces(sector)
+    layout, (up, down) = vector_layout(sector, rows), _carrier_spaces(sector)
     (_, downs), (up_labels, down_labels) = sector.carriers, sector.carrier_labels()
     up_one, down_one = up.one_removed(downs > 0, one_removed), down.one_removed()
     reached = places_in(up_labels, rule.add(up_one.labels[:, None], orbitals.labels))
@@ -83,28 +90,22 @@ def build_tables(sector: Sector, portion: Portion | None = None) -> StringTables
     return StringTables(sector, rows, layout, up_one, down_one, up_two, down_two, reached, pair_classes, lists)
 
 
-def for_other_work(tables: StringTables, portion: Portion) -> StringTables:
-    """For a portion with the same rows."""
-    up = _carrier_spaces(tables.sector)[0]
-    up_one = up.one_removed(tables.sector.carriers[1] > 0, portion.one_removed)
-    return replace(tables, up_one=up_one, up_two=up.two_removed(portion.two_removed))
-
-
 def _carrier_spaces(sector: Sector) -> list[StringSpace]:
     kind = HoleSpace if sector.by_holes else StringSpace
     return [kind(sector.orbitals, *spin) for spin in zip(sector.carriers, sector.carrier_labels(), strict=True)]
 
 
-def _layout(sector: Sector, rows: range) -> VectorLayout:
-    (starts, first_row, widths, _, _), (up, down) = block_table(sector), string_spaces(sector)
+def vector_layout(sector: Sector, rows: range) -> VectorLayout:
+    (starts, first_row, widths, _, _), (up, down) = block_table(sector), string_runs(sector)
     before, held = np.clip(rows.start, first_row[:-1], first_row[1:]), np.clip(first_row, rows.start, rows.stop)
     row_start = (before - first_row[:-1]) @ widths + offsets(np.repeat(widths, np.diff(held)))
     row_start, row_energy = (
         placed(row_start, rows.start, first_row[-1] + 1),
-        placed(up.energies(rows), rows.start, first_row[-1]),
+        placed(one_body_energies(sector.orbitals, every_string(up, rows)), rows.start, first_row[-1]),
     )
     row_start[-1] = starts[-1]
-    return VectorLayout(widths, first_row, offsets(widths), row_start, row_energy, down.energies())
+    column_energy = one_body_energies(sector.orbitals, every_string(down))
+    return VectorLayout(widths, first_row, offsets(widths), row_start, row_energy, column_energy)
 
 
 def _mixed_lists(pairs: Pairs, pair_classes: Ints, down: OneRemoved, panel_widths: Ints) -> TwoRemoved:

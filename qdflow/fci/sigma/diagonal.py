@@ -3,7 +3,8 @@
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, placed
-from qdflow.fci.determinants.tables import string_spaces
+from qdflow.fci.determinants.strings import every_string
+from qdflow.fci.listed import string_runs
 from qdflow.fci.sigma.diagonal_kernels import Diagonal
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.sector import Sector
@@ -30,7 +31,7 @@ def diagonal_of(integrals: Integrals, scale: float, sector: Sector, spin_penalty
                 terms += parallel[p, q]
         return terms
 
-    up, down = (space.every_string(held) for space, held in zip(string_spaces(sector), (rows, None), strict=True))
+    up, down = (every_string(runs, held) for runs, held in zip(string_runs(sector), (rows, None), strict=True))
     row_terms, row_orbitals = (placed(own, rows.start, rows.stop) for own in (among(up), up))
     between = opposite - spin_penalty * np.eye(len(energy))
     return Diagonal(row_terms, among(down) + spin_penalty * sector.down, row_orbitals, down, between)

@@ -43,12 +43,24 @@ class Room(NamedTuple):
 
 
 @inlined
-def _fill_rows(diagonal: Diagonal, first_row: int, rows: int, first_column: int, width: int, room: Room) -> None:
+def _orbitals_reached(diagonal: Diagonal, first_column: int, width: int) -> int:
+    """How many of the lowest hold all electrons of these columns. Under an energy cut, most blocks reach few."""
+    strings, reached = diagonal.column_orbitals, 0
+    for column in range(first_column, first_column + width if strings.shape[1] else 0):
+        if strings[column, -1] >= reached:
+            reached = strings[column, -1] + 1
+    return reached
+
+
+@inlined
+def _fill_rows(
+    diagonal: Diagonal, first_row: int, rows: int, first_column: int, width: int, reached: int, room: Room
+) -> None:
     """The rows are the lanes, so that one look-up of a column's orbital serves them all."""
     orbitals, fields, electrons = len(diagonal.between), address(room.fields), diagonal.column_orbitals.shape[1]
     for lane in range(rows):
         room.fields[orbitals, lane] = diagonal.row_terms[first_row + lane]
-        for q in range(orbitals if electrons else 0):
+        for q in range(reached):
             field = 0.0
             for electron in range(diagonal.row_orbitals.shape[1]):
                 field += diagonal.between[q, np.uint64(diagonal.row_orbitals[first_row + lane, electron])]
@@ -100,9 +112,10 @@ def scale_by_diagonal(
     (origin, size), lowest = vector, np.inf
     for block in range(len(layout.widths)):
         width, stop = layout.widths[block], min(last_row, layout.first_row[block + 1])
+        reached = _orbitals_reached(diagonal, layout.first_column[block], width)
         for row in range(max(first_row, layout.first_row[block]), stop, LANES):
             rows = min(LANES, stop - row)
-            _fill_rows(diagonal, row, rows, layout.first_column[block], width, room)
+            _fill_rows(diagonal, row, rows, layout.first_column[block], width, reached, room)
             for lane in range(rows):
                 if power:
                     at = origin + size * (layout.row_start[row + lane] - layout.row_start[first_row])

@@ -84,7 +84,7 @@ def single_rounding(operator: Operator, sector: Sector) -> float:
     whose many small elements also count together.
     """
     largest = max(max(part.max(initial=0), -part.min(initial=0)) for part in (operator.mixed, operator.same))
-    one_body = operator.one_body * (sector.up + sector.down) * np.abs(sector.orbitals.energies).max()
+    one_body = operator.one_body * sector.highest_energy
     if (row := operator.sizes.mean()) >= LONG_LIST:
         norm_of_row = np.linalg.norm(operator.mixed) / sqrt(operator.sizes.sum())
         largest = (largest + norm_of_row) * sqrt(row) / 4

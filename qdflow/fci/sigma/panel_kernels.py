@@ -65,9 +65,14 @@ class Scratch(NamedTuple):
 
 
 @inlined
-def _sign_of(zero: float, link: int) -> Any:
+def sign_like(zero: float, link: int) -> Any:
     code = np.uint64(link & 3)
-    return splat(by_precision(zero, SIGNS[code], _SINGLE_SIGNS[code]))
+    return by_precision(zero, SIGNS[code], _SINGLE_SIGNS[code])
+
+
+@inlined
+def _sign_of(zero: float, link: int) -> Any:
+    return splat(sign_like(zero, link))
 
 
 @inlined

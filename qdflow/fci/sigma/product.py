@@ -1,11 +1,13 @@
 """sigma += H c: the kernels, their working memory and their threads."""
 
+from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.fci.determinants.tables import StringTables
+from qdflow.fci.determinants.tables import StringTables, VectorLayout
 from qdflow.fci.sigma.blocking import joins_rows, joins_strings
 from qdflow.fci.sigma.mixed_spin_kernels import EveryPair
 from qdflow.fci.sigma.operator import Operator, pair_table
@@ -18,20 +20,24 @@ from qdflow.native.lanes import LANES
 from qdflow.native.threads import on_threads
 
 
-class Sigma:
+class _Tables(Protocol):
+    """What those of every kind of sector have."""
+
+    @property
+    def layout(self) -> VectorLayout: ...
+
+
+class Product(ABC):
     """Applies operators in one sector. One product runs at a time, on `threads` cores, in its operator's precision."""
 
-    def __init__(self, tables: StringTables, threads: int = 1) -> None:
-        self.tables = tables
-        self.locks = np.zeros(tables.rows, dtype=np.int32)
-        self._pairs = pair_table(tables.sector.orbitals)
-        self._joins_rows, self._joins_strings = joins_rows(tables.sector), joins_strings(tables.sector)
-        self.scratch = [self._new_scratch() for _ in range(threads)]
-        self._single_scratch = [_for_singles(scratch) for scratch in self.scratch]
+    def __init__(self, tables: _Tables, threads: int) -> None:
+        self.tables, self.threads = tables, threads
+        self.locks = np.zeros(tables.layout.first_row[-1], dtype=np.int32)
 
     @cached_property
+    @abstractmethod
     def work(self) -> WorkUnits:
-        return all_work(self.tables)
+        """Of the whole product."""
 
     def add(self, operator: Operator, source: Floats, target: Floats) -> None:
         """target += operator source, for two whole vectors."""
@@ -44,14 +50,34 @@ class Sigma:
         for vector in (source, target):  # the kernels go by address and check nothing
             if vector.shape != (starts[-1],) or vector.dtype != real or not vector.flags.c_contiguous:
                 raise ValueError(f"a vector of this sector is {starts[-1]} contiguous doubles, or as many singles")
-        locks, offsets = self.locks if len(self.scratch) > 1 else self.locks[:0], source.itemsize * starts[:-1]
+        locks, offsets = self.locks if self.threads > 1 else self.locks[:0], source.itemsize * starts[:-1]
         return RowAddresses(source.ctypes.data + offsets, target.ctypes.data + offsets, locks)
 
+    @abstractmethod
     def run(self, operator: Operator, rows: RowAddresses, work: WorkUnits, thread: int | None = None) -> None:
         """Add the part `work` of the product. `rows` needs addresses only for the rows that this part touches.
 
         With `thread`, the caller is that one of the threads, and does this part alone.
         """
+
+
+class Sigma(Product):
+    """In a sector that has every determinant of its orbitals."""
+
+    tables: StringTables
+
+    def __init__(self, tables: StringTables, threads: int = 1) -> None:
+        super().__init__(tables, threads)
+        self._pairs = pair_table(tables.sector.orbitals)
+        self._joins_rows, self._joins_strings = joins_rows(tables.sector), joins_strings(tables.sector)
+        self.scratch = [self._new_scratch() for _ in range(threads)]
+        self._single_scratch = [_for_singles(scratch) for scratch in self.scratch]
+
+    @cached_property
+    def work(self) -> WorkUnits:
+        return all_work(self.tables)
+
+    def run(self, operator: Operator, rows: RowAddresses, work: WorkUnits, thread: int | None = None) -> None:
         tables, scratch, ticket = self.tables, self.scratch, np.zeros(LANES, dtype=np.int64)
         if not len(operator.same):
             work = work._replace(up=work.up[:0], narrow=work.narrow[:0])
@@ -105,6 +131,10 @@ def _for_singles(scratch: Scratch) -> Scratch:
 
 
 def _aligned_entries(entries: int) -> Floats:
-    """Zeros whose entries do not straddle cache lines."""
-    memory = np.zeros((entries + 1) * ENTRY_BYTES // 8)
+    return aligned_zeros(entries * ENTRY_BYTES // 8)
+
+
+def aligned_zeros(doubles: int) -> Floats:
+    """At least so many, such that entries do not straddle cache lines."""
+    memory = np.zeros(doubles + ENTRY_BYTES // 8)
     return memory[-memory.ctypes.data % ENTRY_BYTES // 8 :]

@@ -7,7 +7,9 @@ from typing import Self
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.fci.determinants.tables import StringTables
+from qdflow.fci.cut.operator import cut_hamiltonian, cut_spin_squared
+from qdflow.fci.cut.tables import CutTables, build_cut_tables
+from qdflow.fci.determinants.tables import Portion, StringTables, build_tables
 from qdflow.fci.sigma.diagonal import diagonal_of
 from qdflow.fci.sigma.diagonal_kernels import Diagonal
 from qdflow.fci.sigma.guide_orbitals import guide_orbitals
@@ -15,13 +17,21 @@ from qdflow.fci.sigma.operator import Operator, hamiltonian, in_single_precision
 from qdflow.fci.space import Term
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.transforms import in_orbitals, with_one_body
+from qdflow.model.cut_sector import CutSector
+from qdflow.model.sector import Sector
+
+Tables = StringTables | CutTables
+
+
+def tables_of(sector: Sector, portion: Portion | None = None) -> Tables:
+    return build_cut_tables(sector, portion) if isinstance(sector, CutSector) else build_tables(sector, portion)
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """One Hamiltonian in one sector. Its interaction is `scale` times `integrals`, of overall strength `coupling`."""
 
-    tables: StringTables
+    tables: Tables
     integrals: Integrals
     scale: float
     coupling: float
@@ -61,6 +71,10 @@ class Terms:
         return self._operators[term]
 
     def _packed(self, term: Term) -> Operator:
+        if isinstance(self._sector, CutSector):
+            if term.spin_squared:
+                return cut_spin_squared(self._sector)
+            return cut_hamiltonian(self._integrals, self._scale, self._sector, term.spin_penalty)
         if term.spin_squared:
             return spin_squared(self._sector)
         if not term.imaginary:

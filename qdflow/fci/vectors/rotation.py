@@ -11,8 +11,7 @@ from math import atan2, cos, sin
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, offsets
-from qdflow.fci.determinants.strings import ranking_of
-from qdflow.fci.listed import block_table
+from qdflow.fci.listed import block_table, ranking_of
 from qdflow.fci.vectors.rotation_kernels import list_turns, turn_strings
 from qdflow.model.orbital_set import OrbitalSet
 from qdflow.model.sector import Sector, string_counts

@@ -14,8 +14,9 @@ import numpy as np
 from qdflow.base.arrays import Floats
 from qdflow.base.time_spent import CHECKPOINTS, TRANSFER
 from qdflow.fci.chunks.balance import Stopwatch
-from qdflow.fci.chunks.partition import Partition, Partitioner
+from qdflow.fci.chunks.partition import Partition
 from qdflow.fci.chunks.shard import Shard
+from qdflow.fci.chunks.under_cut import partitioner_of
 from qdflow.fci.observables import real_slots
 from qdflow.fci.space import Term
 from qdflow.fci.vectors.memory import home
@@ -42,7 +43,7 @@ class ChunkedVectors:
         self.spent = crew.spent
         self._largest_share = (estimate.growth if crew.size == estimate.workers else 1.0) / crew.size
         self._is_small = self._sector.dimension < _SMALL_ELEMENTS * crew.size * estimate.threads
-        self._partitioner = Partitioner(self._sector, crew.hosts, estimate.chunks)
+        self._partitioner = partitioner_of(self._sector, crew.hosts, estimate.chunks)
         crew.open(self._partitioner.cut(equal, equal), self._homes)
         self.spent.seconds.fill(0.0)  # a point's own seconds, too, start once its inputs are made
         # Moving rows costs about two products, and moving work a tenth of a second.

@@ -5,13 +5,12 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
-from qdflow.fci.determinants.tables import StringTables
 from qdflow.fci.family.floors import Anchor, Floors
 from qdflow.fci.family.guard import Stage
 from qdflow.fci.family.shared import SharedSubspace
 from qdflow.fci.family.terms import MemberTerms
 from qdflow.fci.search import Search
-from qdflow.fci.vectors.problem import Problem, Terms
+from qdflow.fci.vectors.problem import Problem, Tables, Terms
 from qdflow.graph.fci.family_checkpoints import FamilyCheckpoints
 from qdflow.graph.fci.inputs import interaction_inputs, string_tables
 from qdflow.graph.fci.solve import solve_in_chunks
@@ -48,7 +47,7 @@ def solve(job: Job, family: Family) -> Iterator[Ended]:
 class _Members:
     """The problems that are left, and what those before have left for them."""
 
-    def __init__(self, assignment: Assignment, family: Family, tables: StringTables, integrals: Integrals) -> None:
+    def __init__(self, assignment: Assignment, family: Family, tables: Tables, integrals: Integrals) -> None:
         point, self._estimate = assignment.point, family.estimate
         self._assignment, self._tables, self._left = assignment, tables, deque(family.problems)
         self._linear, self._states = point.basis.is_linear, states_found(point)

@@ -3,7 +3,7 @@
 import numpy as np
 from distributed import Future
 
-from qdflow.fci.sigma.cost import sigma_cost
+from qdflow.fci.cost import product_cost
 from qdflow.graph.tasks.inputs import integrals, interaction_of
 from qdflow.graph.tasks.job import Job
 from qdflow.integrals.blocks import Integrals, element_count
@@ -17,10 +17,10 @@ def problem_inputs(job: Job) -> tuple[Future, Future, float, float]:
 
 
 def string_tables(job: Job) -> Future:
-    from qdflow.fci.determinants.tables import build_tables  # numba is slow to import, and small sectors need none
+    from qdflow.fci.vectors.problem import tables_of  # numba is slow to import, and small sectors need none
 
     sector = job.point.sector
-    return job.shared("strings", sector, sigma_cost(sector).table_bytes, build_tables, sector)
+    return job.shared("strings", sector, product_cost(sector).table_bytes, tables_of, sector)
 
 
 def interaction_inputs(job: Job) -> tuple[Future, float, float]:

@@ -13,8 +13,7 @@ from distributed import get_worker
 from qdflow.fci.chunks.partition import Partition
 from qdflow.fci.chunks.shard import Backlog, Meter, Shard
 from qdflow.fci.chunks.shared_memory import Offer, host_identity
-from qdflow.fci.determinants.tables import build_tables
-from qdflow.fci.vectors.problem import Problem
+from qdflow.fci.vectors.problem import Problem, tables_of
 from qdflow.graph.fci.transport import Directory, WorkerTransport, serve
 from qdflow.graph.tasks.iteration import check_not_cancelled
 from qdflow.graph.tasks.lines import Contact
@@ -55,7 +54,7 @@ class Post:
 
     def open(self, token: str, partition: Partition, homes: Sequence[int]) -> tuple[Contact, Offer | None]:
         """`homes` has the number of slots for each shard that is to share its memory, and 0 for the others."""
-        problem = Problem(build_tables(partition.sector, partition.portion(self._index)), *self._interaction)
+        problem = Problem(tables_of(partition.sector, partition.portion(self._index)), *self._interaction)
         self.shard, offer = Shard(problem, self._threads, partition, self._index), None
         if self._former:
             self.shard.terms = self._former[0].terms.for_rows(problem.tables.held_rows)

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 from qdflow.base.resources import Estimate
-from qdflow.fci.determinants.tables import StringTables
-from qdflow.fci.vectors.problem import Problem
+from qdflow.fci.vectors.problem import Problem, Tables
 from qdflow.graph.fci.chunked import ChunkedVectors
 from qdflow.graph.fci.inputs import interaction_inputs, problem_inputs
 from qdflow.graph.fci.states import States
@@ -28,7 +27,7 @@ def solve_in_chunks(job: Job, equals: Sequence[Point]) -> Ended:
 
 
 def _iterate_here(
-    assignment: Assignment, estimate: Estimate, tables: StringTables, blocks: Integrals, scale: float, coupling: float
+    assignment: Assignment, estimate: Estimate, tables: Tables, blocks: Integrals, scale: float, coupling: float
 ) -> Outcome:
     vectors = LocalVectors(Problem(tables, blocks, scale, coupling), estimate.threads)
     return iterate(States(assignment, vectors, estimate), assignment, TaskChannel(assignment), in_task=True)

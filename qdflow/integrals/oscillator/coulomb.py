@@ -9,7 +9,8 @@ from qdflow.integrals.blocks import Integrals, PairBlock
 from qdflow.integrals.oscillator.brackets import mode_rotation
 from qdflow.integrals.oscillator.relative import bare_relative, effective_relative, screened_relative
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.oscillator import fock_darwin
+from qdflow.model.cut_shells import CutShells
+from qdflow.model.oscillator import FockDarwin, fock_darwin
 from qdflow.model.screening import COULOMB, Screening
 
 
@@ -24,22 +25,41 @@ def compute_integrals(
 
     Only the bare interaction can have a `screening`, whose lengths are in those of the oscillator.
     """
-    table = _relative_table(shells, interaction, coupling, screening)
-    wanted = pairs_of(fock_darwin(shells)).block_labels if pair_ms is None else pair_ms
-    return Integrals(fock_darwin(shells), {pair_m: _pair_block(shells, pair_m, table) for pair_m in map(int, wanted)})
-
-
-def _relative_table(shells: int, interaction: str, coupling: float, screening: Screening) -> Floats:
-    """v[centre-of-mass shell, |m|, n, n'] in the phase of ladder operators.
-
-    The effective interactions keep d = floor((K - Nc - |m|) / 2) + 1 relative states, where K = 2 (shells - 1), or
-    shells - 1 for `effective-cut`, which leaves pairs above K without interaction.
-    """
     top = 2 * (shells - 1)  # the most quanta that a pair can have
-    cut = shells - 1 if interaction == "effective-cut" else top
+    table = _relative_table(
+        top, shells - 1 if interaction == "effective-cut" else top, interaction, coupling, screening
+    )
+    return _transformed(fock_darwin(shells), pair_ms, table)
+
+
+def integrals_under_cut(
+    orbitals: CutShells,
+    energy_cut: int,
+    interaction: str = "bare",
+    coupling: float = 1.0,
+    pair_ms: Iterable[int] | None = None,
+    screening: Screening = COULOMB,
+) -> Integrals:
+    """Likewise, for just the pairs that these orbitals have."""
+    table = _relative_table(orbitals.pair_quanta, energy_cut, interaction, coupling, screening)
+    return _transformed(orbitals, pair_ms, table)
+
+
+def _transformed(orbitals: FockDarwin, pair_ms: Iterable[int] | None, table: Floats) -> Integrals:
+    wanted = pairs_of(orbitals).block_labels if pair_ms is None else pair_ms
+    return Integrals(orbitals, {pair_m: _pair_block(orbitals, pair_m, table) for pair_m in map(int, wanted)})
+
+
+def _relative_table(top: int, cut: int, interaction: str, coupling: float, screening: Screening) -> Floats:
+    """v[centre-of-mass shell, |m|, n, n'] in the phase of ladder operators, for pairs of up to `top` quanta.
+
+    The effective interactions keep d = floor((cut - Nc - |m|) / 2) + 1 relative states. A pair above the `cut` has no
+    interaction.
+    """
+    shells = max(top, cut) // 2 + 1
     table = np.zeros((top + 1, top + 1, shells, shells))
-    screened = screened_relative(shells, screening) if screening else None
-    for m in range(cut + 1 if coupling else 0):
+    screened = screened_relative((max(top, cut) + 1) // 2 + 1, screening) if screening else None
+    for m in range(min(top, cut) + 1 if coupling else 0):
         size = (cut - m) // 2 + 1
         if interaction == "bare":
             table[:, m, :size, :size] = coupling * (
@@ -47,24 +67,23 @@ def _relative_table(shells: int, interaction: str, coupling: float, screening: S
             )
             continue
         by_size = effective_relative(m, size, coupling)
-        for centre_shell in range(cut - m + 1):
+        for centre_shell in range(min(top, cut) - m + 1):
             kept = (cut - centre_shell - m) // 2 + 1
             table[centre_shell, m, :kept, :kept] = by_size[kept - 1]
     phase = (-1.0) ** np.arange(shells)
     return table * np.outer(phase, phase)
 
 
-def _pair_block(shells: int, pair_m: int, table: Floats) -> PairBlock:
+def _pair_block(orbitals: FockDarwin, pair_m: int, table: Floats) -> PairBlock:
     """T^T v T, where T takes pairs to centre-of-mass and relative states.
 
     T conserves the quanta (N+, N-) of the two circular modes, and v the centre-of-mass state (c+, c-). Swapping
     the particles multiplies a state by (-1)^(relative m), so even m make the symmetric part and odd m the other.
     """
-    orbitals = fock_darwin(shells)
     first, second = pairs_of(orbitals).unordered(pair_m)
     plus, minus = orbitals.n + np.maximum(orbitals.m, 0), orbitals.n + np.maximum(-orbitals.m, 0)
     phase = (-1.0) ** (orbitals.n[first] + orbitals.n[second])  # from ladder operators to Laguerre polynomials
-    levels = range(shells - (pair_m + 1) // 2)  # N-; N+ is N- + M
+    levels = range(minus[first[-1]] + minus[second[-1]] + 1)  # N-; N+ is N- + M
     edges = np.searchsorted(minus[first] + minus[second], np.arange(len(levels) + 1))
     spans = [slice(edges[level], edges[level + 1]) for level in levels]
 

@@ -1,0 +1,1 @@
+"""The product and the density matrices in a sector under an energy cut."""

@@ -1,0 +1,140 @@
+"""Sectors under an energy cut, against a mask on the whole sector."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from qdflow.fci.chunks.shard import Shard
+from qdflow.fci.cut import cost, matrices
+from qdflow.fci.determinants.listing import determinants, indices_of
+from qdflow.fci.listed import every_determinant
+from qdflow.fci.mirror import mirror_vectors
+from qdflow.fci.observables import measure_vector
+from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED, Term
+from qdflow.fci.vectors.problem import Problem, tables_of
+from qdflow.fci.vectors.slab import Slab
+from qdflow.integrals.oscillator.coulomb import compute_integrals, integrals_under_cut
+from qdflow.model.cut_sector import CutSector
+from qdflow.model.cut_shells import shells_under
+from qdflow.model.screening import Screening
+from tests.shards import Shards
+from tests.twins.energy_cut import Masked
+
+COUPLING = 1.3
+# Electrons of each spin, M and the cut.
+SECTORS = [
+    (1, 0, 1, 6),
+    (1, 1, -1, 11),
+    (2, 0, 1, 9),
+    (2, 1, 0, 11),
+    (2, 2, -2, 10),
+    (3, 1, 1, 9),
+    (4, 0, 2, 12),
+    (3, 3, 0, 4),
+    (3, 3, 0, 10),
+    (4, 3, 3, 10),
+    (6, 6, 0, 18),
+]
+
+
+def sector_of(up, down, total_m, cut):
+    return CutSector(shells_under(cut, up + down), up, down, total_m, cut)
+
+
+def interaction(sector):
+    return integrals_under_cut(sector.orbitals, sector.cut), COUPLING, COUPLING
+
+
+def random_vector(sector):
+    vector = np.random.default_rng(1).normal(size=sector.dimension)
+    return vector / np.linalg.norm(vector)
+
+
+@cache
+def twin_of(sector):
+    return Masked(sector, COUPLING)
+
+
+@pytest.fixture(params=SECTORS, ids=str)
+def sector(request):
+    return sector_of(*request.param)
+
+
+@pytest.fixture
+def small_units(monkeypatch):
+    """So that units begin and end inside groups, as they do in large sectors."""
+    monkeypatch.setattr(cost, "_PANEL_ENTRIES", 300)
+
+
+@pytest.mark.parametrize(("cut", "dimension"), [(10, 1_057), (11, 1_057), (24, 1_657_195), (28, 6_691_237)])
+def test_six_electrons_have_the_known_dimensions(cut, dimension):
+    assert sector_of(3, 3, 0, cut).dimension == dimension
+
+
+def test_a_vector_holds_just_the_determinants_under_the_cut(sector):
+    expected, some = twin_of(sector).determinants, np.arange(0, sector.dimension, 1 + sector.dimension // 5)
+    assert np.array_equal(every_determinant(sector), expected)
+    assert np.array_equal(np.hstack(determinants(sector, np.arange(sector.dimension))), expected)
+    assert indices_of(sector, *np.split(expected[some], [sector.up], axis=1)) == some.tolist()
+
+
+@pytest.mark.parametrize(("source", "target", "threads", "error"), [(0, 1, 1, 1e-13), (-1, -2, 2, 1e-5)])
+def test_products_are_those_of_the_mask(sector, small_units, source, target, threads, error):
+    slab, vector = Slab(Problem(tables_of(sector), *interaction(sector)), threads), random_vector(sector)
+    for term in (HAMILTONIAN, SPIN_SQUARED, Term(spin_penalty=0.7)):
+        slab.vector(source)[:] = slab.vector(target)[:] = vector
+        slab.apply(term, source, target)
+        assert np.linalg.norm(slab.vector(target) - vector - twin_of(sector).product(term, vector)) < error
+    slab.vector(source)[:] = 1.0
+    slab.scale_by_diagonal(term, source, shift=0.0, power=1)
+    assert slab.vector(source) == pytest.approx(twin_of(sector).diagonal(term), abs=error)
+
+
+def test_observables_are_those_of_the_embedded_vector(sector, small_units):
+    twin, vector = twin_of(sector), random_vector(sector)
+    there = np.random.default_rng(2).normal(size=len(sector.orbitals))
+    found = measure_vector(sector, vector, lambda _: (1.0, there))
+    expected = measure_vector(twin.sector, twin.embedded(vector), lambda _: (1.0, there))
+    assert np.abs(found.density_matrices - expected.density_matrices).max() < 1e-13
+    assert np.abs(found.conditional_density - expected.conditional_density).max() < 1e-13
+    assert np.array_equal(found.leading, expected.leading[: sector.dimension])
+
+
+def test_mirror_images_are_those_of_the_embedded_vector(sector):
+    twin, vector = twin_of(sector), random_vector(sector)
+    whole = twin.embedded(vector)
+    mirror_vectors(sector, [vector])
+    mirror_vectors(twin.sector, [whole])
+    assert np.array_equal(vector, whole[twin_of(replace(sector, label=-sector.label)).inside])
+
+
+@pytest.mark.parametrize(("hosts", "chunks"), [([0, 1, 2], 5), ([0, 0, 1], 3)])
+def test_shards_give_the_same_products_and_densities(sector, small_units, hosts, chunks):
+    shards = Shards(sector, interaction(sector), hosts, chunks, threads=2, row_shares=np.array([0.2, 0.5, 0.3]))
+    shards.randomise(0, seed=3)
+    shards.on_chunks(Shard.apply_chunk, HAMILTONIAN, 0, 1)
+    vector = shards.vector(0)
+    assert np.abs(shards.vector(1) - twin_of(sector).product(HAMILTONIAN, vector)).max() < 1e-12
+    if sector.up + sector.down > 1:
+        density = sum(shards.on_chunks(Shard.sum_over_chunk, [0], matrices.one_body, ()))
+        expected = measure_vector(sector, vector, lambda total: (1.0, total.diagonal())).density_matrices
+        assert np.abs(density - expected).max() < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("interaction", "screening", "shells"),
+    [("bare", Screening(1.5, 0.3, None), 10), ("effective", Screening(None, 0.0, None), 10)],
+)
+def test_integrals_are_kept_only_for_the_pairs_that_occur(interaction, screening, shells):
+    """With as many shells as the cut has levels, `effective-cut` is the same interaction."""
+    orbitals = shells_under(shells - 1, electrons=6)
+    found = integrals_under_cut(orbitals, shells - 1, interaction, COUPLING, screening=screening)
+    whole = compute_integrals(shells, interaction.replace("ive", "ive-cut"), COUPLING, screening=screening)
+    assert sorted(found.blocks) == list(range(8))
+    for label, block in found.blocks.items():
+        shell = whole.orbitals.shell[np.array(whole.pairs.unordered(label))]
+        kept = np.flatnonzero((shell.sum(axis=0) <= 7) & (shell.max(axis=0) <= 6))
+        for half, expected in zip(block, whole.blocks[label], strict=True):
+            assert half == pytest.approx(expected[np.ix_(kept, kept)], abs=1e-12)
