@@ -14,7 +14,11 @@ def _value(column, text):
         return text
     if not text or column == "well":
         return text or None
-    return int(text) if column in ("electrons", "shells", "basis_size", "M", "dimension", "state") else float(text)
+    return (
+        int(text)
+        if column in ("electrons", "shells", "basis_size", "energy_cut", "M", "dimension", "state")
+        else float(text)
+    )
 
 
 def _read(path):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Ints, offsets, places_in
+from qdflow.base.arrays import Floats, Ints, offsets, places_in
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.cut_sector import CutSector, mode_quanta, ways_by_class
 from qdflow.model.labels import LabelRule
@@ -166,3 +166,14 @@ def every_determinant(sector: Sector) -> Ints:
     return np.concatenate(
         [np.hstack([np.repeat(ups, len(downs), axis=0), np.tile(downs, (len(ups), 1))]) for ups, downs in blocks]
     )
+
+
+def weight_at_cut(sector: CutSector, elements: Floats, start: int = 0) -> float:
+    """Of the determinants with the most quanta, which end each row, in some whole rows from the element `start` on."""
+    table, weight = block_table(sector), 0.0
+    highest = sector.counts(sector.down)[::-1, ::-1][*sector.block_classes.T]
+    edges = np.clip(table.starts - start, 0, len(elements))
+    for first, end, width, count in zip(edges[:-1], edges[1:], table.widths, highest, strict=True):
+        last_columns = elements[first:end].reshape(-1, width)[:, width - count :]
+        weight += np.einsum("ij,ij", last_columns, last_columns)
+    return float(weight)

@@ -11,6 +11,7 @@ from qdflow.fci.complex_space import parts_of
 from qdflow.fci.cut import matrices as cut_matrices
 from qdflow.fci.density import complex_matrices, matrices
 from qdflow.fci.determinants.listing import determinants
+from qdflow.fci.listed import weight_at_cut
 from qdflow.fci.sigma.holes import given_one_electron_in
 from qdflow.fci.solution import LEADING, Observables
 from qdflow.fci.vectors.problem import Problem, tables_of
@@ -76,6 +77,17 @@ def measure(vectors: Measurable, slot: int, sector: Sector, fixed_point: FixedPo
     else:
         conditional = vectors.sum_over_work("density", parts, kernels.given_one_in, there)
     return Observables(by_spin, np.array(radius), conditional, leading)
+
+
+def weights_at_cut(vectors: Measurable, slots: Sequence[int], sector: Sector) -> list[float]:
+    """Nothing for a sector without an energy cut."""
+    if not isinstance(sector, CutSector):
+        return []
+    return list(np.sum(vectors.each_slab("leading", _weights_at_cut, sector, list(slots)), axis=0).tolist())
+
+
+def _weights_at_cut(slab: Slab, sector: CutSector, slots: Sequence[int]) -> list[float]:
+    return [weight_at_cut(sector, slab.vector(slot), slab.start) for slot in slots]
 
 
 def measure_vector(sector: Sector, vector: Floats, fixed_point: FixedPoint) -> Observables:

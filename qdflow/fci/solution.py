@@ -1,5 +1,6 @@
 """What is known of a sector's lowest states, however they were found."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ class Solution(NamedTuple):
     spins: Floats
     observables: Observables
     history: Floats  # the energy and the residual after each product that was spent on them
+    weights_at_cut: Sequence[float] = ()  # only under an energy cut
 
 
 def fix_signs(leading: Floats) -> Floats:

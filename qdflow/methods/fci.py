@@ -3,6 +3,7 @@
 from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
+from qdflow.base.limits import MOST_ENERGY_CUT
 from qdflow.base.resources import Estimate, Resources
 from qdflow.methods.family import Family
 from qdflow.methods.fci_counts import multiplets, parities_with_states, whole_dimension
@@ -11,6 +12,8 @@ from qdflow.methods.fci_families import fci_families
 from qdflow.methods.fci_well_estimate import well_estimate
 from qdflow.methods.method import BASIS_NAMES, Column, HistoryPanel, Method
 from qdflow.model.cut import CUT, is_cut_pair
+from qdflow.model.cut_sector import CutSector
+from qdflow.model.cut_shells import fewest_quanta
 from qdflow.model.point import Point
 from qdflow.model.sector import Sector
 
@@ -22,7 +25,7 @@ class Fci(Method):
     name = inputs = "fci"
     solve = "fci.parities:solve"
     tolerance = 1e-6
-    takes = (*BASIS_NAMES, "states", "solver")
+    takes = (*BASIS_NAMES, "energy_cut", "states", "solver")
     columns: tuple[Column, ...] = (Column("total_l", "{}"), Column("parity_z", "{:+d}"), Column("irrep", "{}"))
     history_panels = (HistoryPanel("FCI"),)
 
@@ -41,6 +44,11 @@ class Fci(Method):
             return None
         electrons, basis, wanted = point.dot.electrons, point.basis, point.wanted
         spin = f"sz = {wanted.sz:g}" if wanted.spin is None else f"spin = {wanted.spin:g}"
+        if basis.energy_cut is not None:
+            return (
+                f"no state of {electrons} electrons with M = {wanted.M} and {spin} lies under energy_cut = "
+                f"{basis.energy_cut}; {_remedy_under_cut(point)}"
+            )
         if is_cut_pair(point):
             return (
                 f"no state of 2 electrons with M = {wanted.M} and {spin} lies below the cut of {basis.in_words}, and "
@@ -54,7 +62,7 @@ class Fci(Method):
     def excess(self, point: Point) -> str | None:
         if not has_too_many_strings(point.sector):
             return None
-        return "its strings are too many to number, on any computer; use fewer shells or coupled cluster"
+        return f"its strings are too many to number, on any computer; {point.basis.shrink}, or try coupled cluster"
 
     def dimension(self, point: Point) -> int | None:
         return whole_dimension(point) if point.sector.countable else None
@@ -64,17 +72,35 @@ class Fci(Method):
         if not (point.sector.countable and point.dot.is_circular):
             return [0]
         lowest = 0 if point.orbital_set.mirrored else point.sector.lowest_m
-        return [m for m in range(lowest, point.sector.largest_m + 1) if parities_with_states(point.changed(M=m))]
+        found = [m for m in range(lowest, point.sector.largest_m + 1) if parities_with_states(point.changed(M=m))]
+        return found if found or point.basis.energy_cut is None else [0]  # which is then skipped with the reason
+
+    def highest_spin(self, point: Point) -> float:
+        spin, cut = super().highest_spin(point), point.basis.energy_cut
+        while cut is not None and spin >= 1 and fewest_quanta(point.dot.electrons, spin) > cut:
+            spin -= 1
+        return spin
 
     def has_spin(self, point: Point, total_m: int, spin: float) -> bool:
         return any(multiplets(point, own.label_at(total_m), spin) for own in point.parities)
 
     def is_exact(self, row: Mapping[str, Any]) -> bool:
         """Two electrons are kept below the cut, where that interaction is exact."""
-        return (row["electrons"], row["interaction"]) == (2, CUT)
+        has_cut = row["interaction"] == CUT or (row["interaction"] == "effective" and row.get("energy_cut") is not None)
+        return row["electrons"] == 2 and has_cut
+
+
+def _remedy_under_cut(point: Point) -> str:
+    fewest = max(fewest_quanta(point.dot.electrons, point.sector.sz), abs(point.wanted.M))
+    for cut in range(fewest, MOST_ENERGY_CUT + 1):
+        if parities_with_states(point.changed(energy_cut=cut)):
+            return f"raise it to at least {cut}"
+    return f"none does under the highest cut, {MOST_ENERGY_CUT}, so use shells"
 
 
 def has_too_many_strings(sector: Sector) -> bool:
+    if isinstance(sector, CutSector) and sum(rows for _, rows, _ in sector.blocks) >= _MOST_STRINGS:
+        return True  # its links number the rows through all blocks
     return not sector.countable or any(max(rows, columns) >= _MOST_STRINGS for _, rows, columns in sector.blocks)
 
 

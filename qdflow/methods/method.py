@@ -12,7 +12,7 @@ from qdflow.methods.spins import highest_spin
 from qdflow.model.point import Point
 
 BASIS_NAMES = ("shells", "basis_size", "interaction", "integrals")
-OPTIONAL_NAMES = (*BASIS_NAMES, "states", "solver")  # the shared parameters that not every method has a use for
+OPTIONAL_NAMES = (*BASIS_NAMES, "energy_cut", "states", "solver")  # shared, but not every method has a use for them
 
 
 class Column(NamedTuple):

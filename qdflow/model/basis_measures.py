@@ -21,9 +21,9 @@ def with_basis_measures(
     """The states with `outer_shell_occupation`, and for `effective-cut` with `weight_above_cut`.
 
     A method built on a reference is judged by that determinant. In oscillator orbitals it tells nothing of the outer
-    shell, so that number is then left out.
+    shell, so that number is then left out. Under an energy cut, the solver's `weight_at_cut` takes its place.
     """
-    if not point.basis.size or point.is_from_fcidump:
+    if not point.basis.size or point.is_from_fcidump or point.basis.energy_cut is not None:
         return states
     shells, has_reference = point.basis.shells or 0, "orbitals" in point.options
     # The determinant of two electrons has only orbitals of m = 0, which every second shell lacks.

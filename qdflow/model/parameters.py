@@ -139,10 +139,16 @@ class Basis:
     basis_size: int | None = parameter(
         Number(1, limits.MOST_WELL_ORBITALS, unit=1), "In place of shells, the number of the well's lowest orbitals"
     )
+    energy_cut: int | None = parameter(
+        Number(0, limits.MOST_ENERGY_CUT, unit=1),
+        "In place of shells, the most oscillator quanta of a determinant, summed over its electrons",
+    )
 
     @property
     def size(self) -> int:
-        """The number of orbitals, or 0 for a method without a basis."""
+        """The number of orbitals, or 0 for a method without a basis. Under an energy cut, those of one electron."""
+        if self.energy_cut is not None:
+            return orbital_count(self.energy_cut + 1)
         return self.basis_size or orbital_count(self.shells or 0)
 
     @property
@@ -152,7 +158,14 @@ class Basis:
     @property
     def enlarge(self) -> str:
         """The remedy for a basis that is too small."""
+        if self.energy_cut is not None:
+            return "raise energy_cut"
         return "raise basis_size" if self.basis_size else "add shells"
+
+    @property
+    def shrink(self) -> str:
+        """Likewise for one that is too large."""
+        return "use fewer shells" if self.energy_cut is None else "lower energy_cut"
 
     @property
     def is_linear(self) -> bool:

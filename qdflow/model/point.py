@@ -12,6 +12,8 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.base.parameter import parameters_in
+from qdflow.model.cut_sector import CutSector
+from qdflow.model.cut_shells import shells_under
 from qdflow.model.geometry import Geometry, OscillatorGeometry, geometry_of
 from qdflow.model.orbital_set import OrbitalSet
 from qdflow.model.oscillator import FockDarwin, fock_darwin
@@ -23,6 +25,7 @@ from qdflow.model.well import circular_orbitals_or_reason, orbital_set_of, short
 from qdflow.wells.kinds import PARABOLIC, Constants
 from qdflow.wells.orbitals import WellOrbitals
 
+SIZE_NAMES = ("shells", "basis_size", "energy_cut")  # a basis has one of them
 GROUPS = (Dot, Basis, Wanted, Effort)
 EFFORT_NAMES = tuple(each.name for each in parameters_in(Effort))
 _GROUP_OF = {each.name: group for group in GROUPS for each in parameters_in(group)}
@@ -157,6 +160,8 @@ class Point:
     @property
     def fock_darwin(self) -> FockDarwin:
         """The orbital set of a point that has no orbitals of its own."""
+        if self.basis.energy_cut is not None:
+            return shells_under(self.basis.energy_cut, self.dot.electrons)
         assert self.basis.shells is not None
         return fock_darwin(self.basis.shells)
 
@@ -178,7 +183,11 @@ class Point:
         """A state of one total spin S is solved at Sz = S, where the sector is smallest."""
         wanted = self.wanted
         sz = wanted.sz if wanted.spin is None else wanted.spin
-        return Sector.of(self.dot.electrons, self.orbital_set, self.label_at(wanted.M), sz)
+        sector, cut = (
+            Sector.of(self.dot.electrons, self.orbital_set, self.label_at(wanted.M), sz),
+            self.basis.energy_cut,
+        )
+        return sector if cut is None else CutSector(sector.orbitals, sector.up, sector.down, sector.label, cut)
 
     def label_at(self, total_m: int) -> int:
         """Of the states that have this M and the point's parity."""
@@ -209,12 +218,12 @@ class Point:
         """A short description for people."""
         dot, given = self.dot, self._identity()
         words = [self.method, f"N={dot.electrons}"]
-        words += [f"{name}={given[name]}" for name in ("shells", "basis_size") if name in given]
+        words += [f"{name}={given[name]}" for name in SIZE_NAMES if name in given]
         words += filter(None, [material_of(given)])
         words += [] if dot.well == PARABOLIC else [shortened_well(dot.well, is_file=bool(dot.well_digest))]
         words += [] if dot.confinement_mev or dot.is_formula or dot.well_digest else [f"omega={dot.omega:g}"]
         words += [form.format(given[name]) for name, form in _IN_LABORATORY_UNITS.items() if name in given]
-        said = ("method", "electrons", "shells", "basis_size", "omega", *MATERIAL_NAMES, *_IN_LABORATORY_UNITS)
+        said = ("method", "electrons", *SIZE_NAMES, "omega", *MATERIAL_NAMES, *_IN_LABORATORY_UNITS)
         usual = {"sz": dot.electrons % 2 / 2, "orbitals": "hf", "samples": DEFAULT_SAMPLES}
         for name, value in given.items():
             if name == "integrals":

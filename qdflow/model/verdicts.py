@@ -10,6 +10,7 @@ BETWEEN_MESSAGES = " | "
 _MOSTLY_ABOVE_CUT = 0.5
 _PARTLY_ABOVE_CUT = 0.01
 CROWDED_OUTER_SHELL = 0.01  # of the electrons
+CROWDED_CUT = 0.01  # of a state's weight
 
 
 def has_escaped(state: Mapping[str, Any]) -> bool:
@@ -42,5 +43,10 @@ def cautions(row: Mapping[str, Any], is_exact: bool) -> list[str]:
         found.append(
             f"the basis may be too small: its outermost shell holds over {CROWDED_OUTER_SHELL:.0%} of the electrons; "
             + ("raise basis_size" if row.get("basis_size") else "add shells")
+        )
+    if not is_exact and row.get("weight_at_cut", 0.0) > CROWDED_CUT:
+        found.append(
+            f"the basis may be too small: the determinants at the cut hold over {CROWDED_CUT:.0%} of the weight; "
+            "raise energy_cut"
         )
     return found

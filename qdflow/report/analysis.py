@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from math import sqrt
 from typing import Any
 
-from qdflow.model.point import Point
+from qdflow.model.point import SIZE_NAMES, Point
 from qdflow.model.spatial import shells_holding
 from qdflow.report.extrapolation import FEWEST_BASES, extrapolate_series, extrapolate_uneven_series, no_limit
 from qdflow.report.ground import ground_states
-from qdflow.report.grouping import SECTOR_NAMES, SIZE_NAMES, group_rows
+from qdflow.report.grouping import SECTOR_NAMES, group_rows
 from qdflow.report.rows import Row, is_from_fcidump, messages_of, parameters_of, with_messages, with_mev
 
 OF_A_NEIGHBOUR = "with one electron more or fewer, "

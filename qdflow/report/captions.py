@@ -33,6 +33,7 @@ _SYMBOLS = {
     "interaction": "{}",
     "integrals": "integrals {:.8}",
     "basis_size": "{} orbitals",
+    "energy_cut": "energy cut {}",
     "well": "{}",
     "well_unit": "in {}",
     "well_digest": "contents {:.8}",

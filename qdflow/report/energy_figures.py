@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from qdflow.model.parameters import Basis
+from qdflow.model.point import SIZE_NAMES
 from qdflow.report.analysis import extrapolations
 from qdflow.report.captions import Units, differing, name_of
-from qdflow.report.grouping import SECTOR_NAMES, SIZE_NAMES, group_rows, identity_of
+from qdflow.report.grouping import SECTOR_NAMES, group_rows, identity_of
 from qdflow.report.panels import MOST_LINES, Sheet
 from qdflow.report.rows import Row
 from qdflow.report.selection import Selection
@@ -17,6 +18,7 @@ from qdflow.report.swept import PLACE, Swept, make_logarithmic, swept_in
 from qdflow.report.typed import spin_text
 
 _WITHIN_A_PANEL = ("method", "orbitals", "interaction", *SECTOR_NAMES)
+_SIZE_LABELS = {"shells": "shells", "basis_size": "orbitals", "energy_cut": "energy cut"}
 _MARKERS = "os^Dv"
 MOST_MARKED = 15  # points of a curve
 FIELD = ("field_tesla", "omega_c", "zeeman")
@@ -34,8 +36,10 @@ def largest_bases(rows: list[Row], over: Sequence[str] = (), also: Sequence[str]
     return [max(group, key=_orbitals_in) for group in group_rows(rows, (*SIZE_NAMES, *over), also)]
 
 
-def _orbitals_in(row: Row) -> int:
-    return Basis(shells=row["shells"], basis_size=row["basis_size"]).size
+def _orbitals_in(row: Row) -> tuple[int, int]:
+    """An energy cut is about as good as half as many shells."""
+    shells = row["shells"] if row["energy_cut"] is None else row["energy_cut"] // 2 + 1
+    return Basis(shells=shells, basis_size=row["basis_size"]).size, row["energy_cut"] or 0
 
 
 def confinement_axis(axes: Any, rows: Sequence[Row]) -> list[float]:
@@ -101,9 +105,10 @@ def next_marker(axes: Any) -> dict[str, str]:
 def against_shells(sheet: Sheet, selection: Selection) -> None:
     """With each curve's extrapolated limit and its uncertainty as a band."""
     rows = converged(selection.rows)
-    groups = [group for name in SIZE_NAMES for group in _panels_of_curves([row for row in rows if row[name]], (name,))]
+    by_name = {name: [row for row in rows if row[name] is not None] for name in SIZE_NAMES}
+    groups = [group for name, own in by_name.items() for group in _panels_of_curves(own, (name,))]
     for axes, index in sheet.panels(groups, but=SIZE_NAMES):
-        name, label = ("shells", "shells") if groups[index][0]["shells"] else ("basis_size", "orbitals")
+        name = next(name for name in SIZE_NAMES if groups[index][0][name] is not None)
         curves = _curves(sheet, axes, groups[index], (name,))
         for curve in curves:
             line, unit = _draw(axes, curves, curve, [row[name] for row in curve], (name,)), Units.of(curve[0]).energy
@@ -112,7 +117,7 @@ def against_shells(sheet: Sheet, selection: Selection) -> None:
                     low, high = (unit * (fit["limit"] + sign * fit["uncertainty"]) for sign in (-1, 1))
                     axes.axhspan(low, high, color=line.get_color(), alpha=0.15, linewidth=0)
             sheet.warn_of(curve[-1:])
-        axes.set_xlabel(label + (" (bands: extrapolated limits)" if axes.patches else ""))
+        axes.set_xlabel(_SIZE_LABELS[name] + (" (bands: extrapolated limits)" if axes.patches else ""))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         sheet.legend(axes)
 

@@ -11,7 +11,8 @@ from math import sqrt, ulp
 from typing import NamedTuple
 
 from qdflow.methods.fci import Fci
-from qdflow.report.grouping import SECTOR_NAMES, SIZE_NAMES, group_rows
+from qdflow.model.point import SIZE_NAMES, Point
+from qdflow.report.grouping import SECTOR_NAMES, group_rows
 from qdflow.report.lowest_pair import SPINS, Level, PairSearch
 from qdflow.report.rows import Row, messages_of, method_of, parameters_of, with_messages, with_mev
 
@@ -82,9 +83,14 @@ def _in_other_bases(search: PairSearch, in_every_basis: list[PairSearch]) -> dic
     return {
         other.point.basis.size: _Pair(low.energy, high.energy)
         for other in in_every_basis
-        if other.point.has_own_orbitals == search.point.has_own_orbitals
+        if _kind_of_basis(other.point) == _kind_of_basis(search.point)
         if (low := other.lowest("singlet")) and (high := other.lowest("triplet"))
     }
+
+
+def _kind_of_basis(point: Point) -> tuple[bool, int | None]:
+    """Each step of an energy cut adds to only one of the singlet and the triplet."""
+    return point.has_own_orbitals, None if point.basis.energy_cut is None else point.basis.energy_cut % 2
 
 
 def _rounding(level: Level) -> float:

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from qdflow.base.errors import InputError
 from qdflow.base.text import suggestion
+from qdflow.model.point import SIZE_NAMES
 from qdflow.report import energy_figures, evolution_figures, qubit_figures, state_figures, time_figure, well_figure
 from qdflow.report.energy_figures import CONFINEMENT, FIELD, converged
-from qdflow.report.grouping import SIZE_NAMES
 from qdflow.report.panels import Sheet
 from qdflow.report.paper import parse_size, set_resolution
 from qdflow.report.selection import Selection
@@ -32,7 +32,7 @@ class Kind(NamedTuple):
 
 
 FIGURES = {
-    "shells": Kind(energy_figures.against_shells, "several values of shells or basis_size"),
+    "shells": Kind(energy_figures.against_shells, "several values of shells, basis_size or energy_cut"),
     "omega": Kind(energy_figures.against_omega, "several values of omega"),
     "field": Kind(energy_figures.against_field, "several values of the field"),
     "M": Kind(energy_figures.against_m, "several values of M"),

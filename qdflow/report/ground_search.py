@@ -98,7 +98,7 @@ def _free_m(point: Point) -> int:
     if point.has_own_orbitals:
         levels, m = point.frequency * point.orbital_set.energies, point.orbital_set.rule.m_of(point.orbital_set.labels)
     else:
-        orbitals = fock_darwin(point.basis.shells or point.dot.electrons)
+        orbitals = point.fock_darwin if point.basis.size else fock_darwin(point.dot.electrons)
         levels, m = point.frequency * orbitals.shell - abs(point.dot.omega_c) * orbitals.m / 2, orbitals.m
     with_spin, m = np.concatenate([levels, levels + abs(point.dot.zeeman)]) / point.frequency, np.tile(m, 2)
     return abs(int(m[np.lexsort((-m, with_spin.round(9)))[: point.dot.electrons]].sum()))

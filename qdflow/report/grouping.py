@@ -9,7 +9,6 @@ from qdflow.model.point import EFFORT_NAMES
 from qdflow.report.rows import Row
 
 SECTOR_NAMES = ("M", "sz", "spin", "states")
-SIZE_NAMES = ("shells", "basis_size")
 IDENTITY_NAMES = tuple(name for name in PARAMETER_NAMES if name not in EFFORT_NAMES)
 
 

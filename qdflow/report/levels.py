@@ -8,11 +8,10 @@ from typing import Any
 
 from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.model.parameters import Dot
-from qdflow.model.point import Point
+from qdflow.model.point import SIZE_NAMES, Point
 from qdflow.model.single_particle import SingleParticleBasis
 from qdflow.model.well import lowest_orbitals, potential_of
 from qdflow.model.well_basis import ONE_ELECTRON_NAMES, WellBasis
-from qdflow.report.grouping import SIZE_NAMES
 from qdflow.report.table_layout import Table
 from qdflow.sweep.parameters import canonical_name, parse_single
 from qdflow.sweep.request import read_request

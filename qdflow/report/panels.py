@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from matplotlib.transforms import ScaledTranslation
 
+from qdflow.model.point import SIZE_NAMES
 from qdflow.report.analysis import OF_A_NEIGHBOUR
 from qdflow.report.captions import constants_of, differing, name_of
 from qdflow.report.paper import PaperFigure
@@ -20,7 +21,7 @@ T = TypeVar("T")
 MOST_PANELS = 12
 MOST_LINES = 10
 _MOST_WARNINGS = 4
-_HEADING = ("method", "electrons", "shells", "basis_size", "material", "omega", "confinement_mev", "field_tesla")
+_HEADING = ("method", "electrons", *SIZE_NAMES, "material", "omega", "confinement_mev", "field_tesla")
 _IF_UNUSUAL = {"strength": 1, "omega_c": 0, "zeeman": 0, "integrals": None, "M": 0, "spin": None}
 _OF_A_DEVICE = {
     "well": "parabolic",

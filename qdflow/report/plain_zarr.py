@@ -16,9 +16,10 @@ import zarr
 
 from qdflow.base.errors import InputError
 from qdflow.base.version import VERSION
+from qdflow.model.point import SIZE_NAMES
 from qdflow.report.dataset import dataset_of
 from qdflow.report.formats import column_names, flattened
-from qdflow.report.grouping import SECTOR_NAMES, SIZE_NAMES
+from qdflow.report.grouping import SECTOR_NAMES
 from qdflow.report.rows import Row
 from qdflow.store.files import unique, writing
 

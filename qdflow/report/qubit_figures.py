@@ -7,9 +7,10 @@ import numpy as np
 from scipy.constants import e, h
 
 from qdflow.base.arrays import Floats
+from qdflow.model.point import SIZE_NAMES
 from qdflow.report.captions import Units, differing, name_of
 from qdflow.report.energy_figures import MOST_MARKED, Curve, converged, in_largest_bases, next_marker
-from qdflow.report.grouping import SECTOR_NAMES, SIZE_NAMES, group_rows
+from qdflow.report.grouping import SECTOR_NAMES, group_rows
 from qdflow.report.panels import MOST_LINES, Sheet
 from qdflow.report.rows import Row, is_from_fcidump
 from qdflow.report.selection import Selection

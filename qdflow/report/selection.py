@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from qdflow.model.point import SIZE_NAMES
 from qdflow.report import analysis, ground
 from qdflow.report.conditions import Condition
 from qdflow.report.exchange import exchanges
-from qdflow.report.grouping import SIZE_NAMES
 from qdflow.report.rows import Row
 
 _OF_THE_STATE_FOUND = ("status", "state", "total_spin")

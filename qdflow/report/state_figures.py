@@ -9,6 +9,7 @@ import numpy as np
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import StoreError
 from qdflow.methods.table import METHODS
+from qdflow.model.point import SIZE_NAMES
 from qdflow.report.captions import Units, differing, name_of
 from qdflow.report.energy_figures import (
     CONFINEMENT,
@@ -19,7 +20,7 @@ from qdflow.report.energy_figures import (
     next_marker,
     note_searches,
 )
-from qdflow.report.grouping import SECTOR_NAMES, SIZE_NAMES, group_rows
+from qdflow.report.grouping import SECTOR_NAMES, group_rows
 from qdflow.report.maps import Window, panel_height, shade, shared
 from qdflow.report.panels import MOST_PANELS, Sheet
 from qdflow.report.rows import Row, is_from_fcidump, method_of

@@ -11,9 +11,10 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from qdflow.base.errors import InputError
 from qdflow.base.text import natural_order
 from qdflow.model.parameters import DERIVED_FROM, Dot
+from qdflow.model.point import SIZE_NAMES
 from qdflow.model.units import MATERIAL_NAMES
 from qdflow.report.captions import CONSTANT, Units, constants_of, plain, spelled_out, well_name
-from qdflow.report.grouping import SIZE_NAMES, group_rows
+from qdflow.report.grouping import group_rows
 from qdflow.report.rows import Row, is_from_fcidump
 from qdflow.wells.kinds import Constants
 

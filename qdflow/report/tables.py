@@ -12,7 +12,7 @@ from qdflow.report.rows import Row, messages_of
 from qdflow.report.table_layout import MARKS, Table, phrase
 from qdflow.report.typed import SPIN_NAMES, TYPED_NAMES, as_typed, spin_text, values_of
 
-_ALWAYS = ("method", "electrons", "shells", "omega", "confinement_mev")
+_ALWAYS = ("method", "electrons", "shells", "energy_cut", "omega", "confinement_mev")
 _USUAL = DEFAULTS | {"state": 0, "material": None}
 _ENERGIES = (
     "energy",

@@ -9,7 +9,7 @@ from qdflow.report.grouping import IDENTITY_NAMES
 from qdflow.report.rows import Row, is_from_fcidump
 
 SPIN_NAMES = ("sz", "spin", "total_spin")
-_DOT_FIRST = ("method", "electrons", "shells", "material", "omega", "confinement_mev", "field_tesla")
+_DOT_FIRST = ("method", "electrons", "shells", "energy_cut", "material", "omega", "confinement_mev", "field_tesla")
 TYPED_NAMES = (*_DOT_FIRST, *(name for name in IDENTITY_NAMES if name not in (*_DOT_FIRST, *MATERIAL_NAMES)), "state")
 
 

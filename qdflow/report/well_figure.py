@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from qdflow.model.point import SIZE_NAMES
 from qdflow.model.well_basis import ONE_ELECTRON_NAMES, WellBasis
 from qdflow.report.captions import Units
 from qdflow.report.energy_figures import converged, largest_bases
@@ -24,7 +25,7 @@ Level = dict[str, Any]
 
 def potential_with_orbitals(sheet: Sheet, selection: Selection) -> None:
     flat = [row for row in converged(selection.rows) if not (row["omega_z"] or is_from_fcidump(row))]
-    in_a_basis = [row for row in flat if row["shells"] or row["basis_size"]]
+    in_a_basis = [row for row in flat if any(row[name] is not None for name in SIZE_NAMES)]
     blank: Row = dict.fromkeys(_NOT_OF_THE_WELL)
     wells = [[row | blank] for row in largest_bases(in_a_basis, _NOT_OF_THE_WELL, also=())]
     if not (wells := [wells[index] for index in sheet.chosen(wells, _WELLS_SHOWN, "wells")]):

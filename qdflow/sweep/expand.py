@@ -12,7 +12,7 @@ from qdflow.methods.method import Method
 from qdflow.methods.spins import spin_obstacle
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULT_METHOD, PARAMETER_NAMES, uses
-from qdflow.model.point import Point
+from qdflow.model.point import SIZE_NAMES, Point
 from qdflow.sweep.drives import check_drives, for_its_drive
 from qdflow.sweep.laboratory import convert, warn_of_default_confinement
 from qdflow.sweep.parameters import Grid
@@ -42,9 +42,17 @@ def expand(grids: list[Grid]) -> list[Point]:
 
 def _check_required(grid: Grid) -> None:
     methods = [METHODS[name] for name in grid.get("method", [DEFAULT_METHOD])]
+    if "energy_cut" in grid and (
+        unable := [m.name for m in methods if uses(m, "shells") and not uses(m, "energy_cut")]
+    ):
+        raise InputError(
+            f"energy_cut is for {DEFAULT_METHOD} only, and {unable[0]} works in whole shells. "
+            "Give that method `shells`, in a run or a [[calculation]] of its own."
+        )
     required = [name for name in ("electrons", "shells") if any(uses(method, name) for method in methods)]
-    if missing := [name for name in required if name not in grid and not (name == "shells" and "basis_size" in grid)]:
-        other = " In place of shells, basis_size counts single orbitals." if "shells" in missing else ""
+    given = {*grid, *["shells"] * any(name in grid for name in SIZE_NAMES)}
+    if missing := [name for name in required if name not in given]:
+        other = " In place of shells, give basis_size or energy_cut." if "shells" in missing else ""
         ways = f"`{missing[0]} = 6` in a sweep file or `--{missing[0]} 6`"
         raise InputError(f"{' and '.join(missing)} must be given, as {ways}.{other}")
 

@@ -30,6 +30,7 @@ from qdflow.wells.potential import WellError
 
 _ROUNDING_IN_FILES = 1e-5
 _FIXED_BY_A_FCIDUMP = {"material", *(each.name for each in parameters_in(Dot))} - {"electrons", "strength", "zeeman"}
+_FIXED_BY_A_FCIDUMP |= {"energy_cut"}
 
 
 @dataclass

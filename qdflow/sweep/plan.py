@@ -137,7 +137,8 @@ def _plan_point(point: Point, resources: Resources, spread: bool, chunks: int | 
     workers = f"each of {estimate.workers} workers" if estimate.workers > 1 else "one worker"
     message = (
         f"it needs at least {format_bytes(estimate.memory + IDLE_BYTES)} of memory on {workers}, where "
-        f"{format_bytes(resources.memory)} is available; use fewer shells, or a --cluster with more workers or memory"
+        f"{format_bytes(resources.memory)} is available; {point.basis.shrink}, or "
+        "use a --cluster with more workers or memory"
     )
     if point.effort.solver == "davidson":
         message += ", or solver = lanczos, which can do with three vectors"

@@ -6,8 +6,9 @@ from qdflow.base.errors import InputError
 from qdflow.base.kinds import ALL
 from qdflow.base.limits import MOST_WELL_ORBITALS
 from qdflow.base.text import suggestion
+from qdflow.model.cut import CUT
 from qdflow.model.parameters import DERIVED_FROM, Dot
-from qdflow.model.point import Point
+from qdflow.model.point import SIZE_NAMES, Point
 from qdflow.sweep.parameters import Grid
 from qdflow.wells.drive import constants_in
 from qdflow.wells.formula import parse_formula
@@ -41,8 +42,8 @@ def check_wells(grid: Grid) -> None:
         raise InputError("qdflow sets well_digest itself. Give the file as `well`.")
     if DOUBLE in kinds and not grid.keys() & {"separation", "separation_nm"}:
         raise InputError("a double well needs the distance between its minima: give separation or separation_nm.")
-    if {"shells", "basis_size"} <= grid.keys():
-        raise InputError("basis_size takes the place of shells; give only one of the two.")
+    if len(sizes := [name for name in SIZE_NAMES if name in grid]) > 1:
+        raise InputError(f"{sizes[1]} takes the place of {sizes[0]}; give only one of the two.")
     formulas = [parse_formula(well) for well in wells if _kind_of(well) == _FORMULA]
     needed, given = {name for each in formulas for name in each.constants}, set(grid.get("constants", [{}])[0])
     needed = needed.union(*map(constants_in, grid.get("drive", [])))
@@ -84,6 +85,8 @@ def for_its_well(given: dict[str, Any]) -> dict[str, Any]:
 def conflict(point: Point) -> str | None:
     """Why a point's well, interaction and basis do not go together, if so."""
     dot, basis = point.dot, point.basis
+    if basis.energy_cut is not None and (reason := _conflict_with_cut(point)):
+        return reason
     if dot.gate_distance and dot.gate_distance < dot.thickness / 2:
         return "the gate lies inside the layer: gate_distance counts from its middle, so give at least thickness / 2"
     if basis.integrals and dot.screening:
@@ -110,4 +113,14 @@ def conflict(point: Point) -> str | None:
         return (
             f"outside the flat, circular parabola a basis has at most {MOST_WELL_ORBITALS} orbitals; use fewer shells"
         )
+    return None
+
+
+def _conflict_with_cut(point: Point) -> str | None:
+    if not point.dot.is_circular_parabola:
+        return "energy_cut counts the quanta of a flat, circular parabola; in any other dot, give shells or basis_size"
+    if point.basis.integrals:
+        return "a file of integrals is for whole shells; give shells in place of energy_cut"
+    if point.basis.interaction == CUT:
+        return f"under energy_cut no pair can pass the cut, so {CUT} is the same as effective; use that"
     return None

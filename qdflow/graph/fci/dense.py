@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from qdflow.base.arrays import Floats
+from qdflow.fci.listed import weight_at_cut
 from qdflow.fci.small.matrices import SmallSector
 from qdflow.fci.small.observables import measure_all
 from qdflow.fci.solution import Observables, Solution, fix_signs
@@ -19,6 +20,7 @@ from qdflow.graph.tasks.outcome import Ended
 from qdflow.integrals.blocks import Integrals
 from qdflow.methods.family import Equals, Family
 from qdflow.methods.fci_counts import states_found
+from qdflow.model.cut_sector import CutSector
 from qdflow.model.wavefunctions import likeliest_points
 
 _ELEMENTS_AT_ONCE = 2**18  # of the Hamiltonians
@@ -59,9 +61,11 @@ def _solutions(
     measured = measure_all(small, vectors, partial(likeliest_points, point.fock_darwin.shells))
     vectors *= fix_signs(measured.leading)[:, None]
     histories = np.dstack([energies, residuals])  # one product for each state, which gives its residual
+    at_cut = [weight_at_cut(small.sector, each) for each in vectors] if isinstance(small.sector, CutSector) else []
     for index, levels in enumerate(zip(energies, residuals, spins, strict=True)):
         own = slice(index * states, (index + 1) * states)
-        yield Solution(*levels, Observables(*[each[own] for each in measured]), histories[index]), list(vectors[own])
+        observables = Observables(*[each[own] for each in measured])
+        yield Solution(*levels, observables, histories[index], at_cut[own]), list(vectors[own])
 
 
 def _outcomes(assignment: Assignment, equals: Equals, solution: Solution, vectors: list[Floats]) -> Ended:

@@ -38,6 +38,8 @@ def describe(
         state_row(point.energy(energy), residual, spin) | size_of(point, up + down) | symmetry_of(point)
         for energy, residual, spin, (up, down) in zip(*solution[:3], densities, strict=True)
     ]
+    for state, weight in zip(states, solution.weights_at_cut, strict=False):
+        state["weight_at_cut"] = weight
     if isinstance(vectors, list) and len(vectors) * dimension <= LARGEST_PACKED:
         arrays["vectors"] = np.array(vectors)
     else:

@@ -13,7 +13,7 @@ from qdflow.base.resources import Estimate
 from qdflow.base.time_spent import TimeSpent
 from qdflow.eigen.space import assign
 from qdflow.fci.family.guard import GuardedSolver, Stage, target_at
-from qdflow.fci.observables import elements, measure, real_slots
+from qdflow.fci.observables import elements, measure, real_slots, weights_at_cut
 from qdflow.fci.search import Search, Target
 from qdflow.fci.solution import Observables, Solution, fix_signs
 from qdflow.fci.vectors.slab import Slab
@@ -98,7 +98,8 @@ class States:
                 assign(self._space, slot, {slot: sign})
         levels = [(found[slot].energy, found[slot].residual, found[slot].total_spin) for slot in self._order]
         energies, residuals, spins = np.transpose(levels)
-        self._solution = Solution(energies, residuals, spins, measured, np.array(self.history))
+        at_cut = weights_at_cut(self.vectors, self._order, point.sector)
+        self._solution = Solution(energies, residuals, spins, measured, np.array(self.history), at_cut)
         return describe(self.assignment, point, self._solution, self._state_vectors(), len(self.history))
 
     def with_equals(self, outcome: Outcome, equals: Sequence[Point]) -> Ended:

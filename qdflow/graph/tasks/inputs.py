@@ -9,9 +9,10 @@ from distributed import Future
 from qdflow.graph.tasks.job import Job
 from qdflow.integrals.blocks import Integrals, element_count
 from qdflow.integrals.fcidump.interaction import listed_integrals
-from qdflow.integrals.oscillator.coulomb import compute_integrals
+from qdflow.integrals.oscillator.coulomb import compute_integrals, integrals_under_cut
 from qdflow.integrals.pairs import pairs_of
 from qdflow.integrals.wells.interaction import well_integrals
+from qdflow.model.cut_shells import CutShells
 from qdflow.model.oscillator import fock_darwin
 from qdflow.model.parameters import Dot
 from qdflow.model.point import Point
@@ -34,7 +35,8 @@ def interaction_of(point: Point) -> tuple[tuple[Any, ...], float]:
     if point.well_orbitals:
         return (point.well_orbitals.digest, point.dot.screening, basis.integrals), factor
     source = (basis.integrals,) if basis.integrals else (basis.interaction, coupling, point.screening)
-    return (basis.shells, *source), factor
+    size = (basis.shells,) if basis.energy_cut is None else (point.fock_darwin, basis.energy_cut)
+    return (*size, *source), factor
 
 
 def well_orbitals(job: Job) -> WellOrbitals | str:
@@ -64,7 +66,7 @@ def integrals(job: Job, labels: Sequence[int] | None = None, worker: int = 0) ->
     """The blocks of these labels, or all of them."""
     point, identity, orbitals = job.point, interaction_of(job.point)[0], job.point.orbital_set
     blocks = tuple(pairs_of(orbitals).block_labels if labels is None else labels)
-    call: tuple[Any, ...] = (_in_shells, *identity)
+    call: tuple[Any, ...] = (_in_shells if point.basis.energy_cut is None else _under_cut, *identity)
     if point.is_from_fcidump:
         call = (_listed, job.assignment.store, point.basis.integrals, point.well_orbitals)
     elif point.well_orbitals:
@@ -79,6 +81,12 @@ def _in_shells(
     shells: int, interaction: str, coupling: float, screening: Screening, labels: Sequence[int]
 ) -> Integrals:
     return compute_integrals(shells, interaction, coupling, labels, screening)
+
+
+def _under_cut(
+    orbitals: CutShells, cut: int, interaction: str, coupling: float, screening: Screening, labels: Sequence[int]
+) -> Integrals:
+    return integrals_under_cut(orbitals, cut, interaction, coupling, labels, screening)
 
 
 def _from_store(root: Path, shells: int, digest: str, labels: Sequence[int]) -> Integrals:
