@@ -23,7 +23,7 @@ from transfer import Cost, transfer_cost
 from qdflow.base.resources import Resources, format_bytes
 from qdflow.fci.chunks.partition import Partitioner
 from qdflow.fci.chunks.route import route_of
-from qdflow.fci.determinants.tables import build_tables, for_other_work
+from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.sigma.cost import sigma_cost
 from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED
 from qdflow.fci.vectors.problem import Problem, Terms
@@ -54,7 +54,7 @@ def traffic_of(sector: Sector, hosts: int) -> Traffic:
     partition = Partitioner(sector, np.arange(hosts), hosts).cut(equal, equal)
     tables = build_tables(sector, partition.portion(0))
     for host in range(hosts):
-        route = route_of(for_other_work(tables, partition.portion(host)), partition, host, host, 1, ())
+        route = route_of(tables.for_other_work(partition.portion(host)), partition, host, host, 1, ())
         fetched[host] = 4 * route.inputs.elements
         for message in route.inputs.messages:
             served[message.shard] += 4 * (message.place.stop - message.place.start)

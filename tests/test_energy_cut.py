@@ -1,4 +1,4 @@
-"""`energy_cut` as users meet it. tests/fci/test_energy_cut.py holds its kernels against their twin."""
+"""`energy_cut` as users meet it. tests/fci/test_cut_sectors.py holds its kernels against their twin."""
 
 import numpy as np
 import pytest

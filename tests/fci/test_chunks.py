@@ -12,7 +12,7 @@ from qdflow.fci.chunks.partition import Partitioner
 from qdflow.fci.chunks.pipeline import Moves, Pipeline
 from qdflow.fci.chunks.route import route_of
 from qdflow.fci.chunks.shard import Shard
-from qdflow.fci.determinants.tables import build_tables, for_other_work
+from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.sigma.work import in_pairs
 from qdflow.fci.space import HAMILTONIAN
 from qdflow.integrals.oscillator.coulomb import compute_integrals
@@ -29,7 +29,7 @@ def routes(sector, workers, chunks=None):
     equal = np.full(workers, 1 / workers)
     partition = Partitioner(sector, np.arange(workers), chunks or workers).cut(equal, equal)
     first = build_tables(sector, partition.portion(0))  # routes do not depend on the rows that the layout is for
-    portions = [for_other_work(first, partition.portion(shard)) for shard in range(workers)]
+    portions = [first.for_other_work(partition.portion(shard)) for shard in range(workers)]
     return partition, [
         (tables, route_of(tables, partition, shard, chunk, 1, ()))
         for shard, tables in enumerate(portions)
