@@ -67,13 +67,22 @@ def probed(drive: Drive) -> tuple[Floats, Floats]:
     return times, drive.values(places.real, places.imag, times[:, None]) + 0 * times[:, None]
 
 
+def _likely_symmetries(point: Point) -> list[bool]:
+    """Whether the drive is the same in each of the images of `probed`."""
+    own, *images = probed(drive_of(point))[1]
+    return [np.allclose(own, image, rtol=1e-9, atol=1e-13, equal_nan=True) for image in images]
+
+
+def _is_likely_complex(point: Point) -> bool:
+    """Whether H has an imaginary part. In a circular dot it has, unless the drive has a mirror line."""
+    in_x, in_y, _, _ = _likely_symmetries(point)
+    return not (in_x or in_y) if point.dot.is_circular else bool(point.dot.omega_c)
+
+
 def likely_sector(point: Point) -> Sector:
     """Of the evolution. The run itself goes by the drive's matrices, and may find more symmetry."""
-    start, (own, *images) = (
-        max(parities_with_states(point), key=lambda own: own.sector.dimension).sector,
-        probed(drive_of(point))[1],
-    )
-    in_x, in_y, in_both, is_round = (np.allclose(own, image, rtol=1e-9, atol=1e-13, equal_nan=True) for image in images)
+    start = max((own.sector for own in parities_with_states(point)), key=lambda sector: sector.dimension)
+    in_x, in_y, in_both, is_round = _likely_symmetries(point)
     if point.dot.is_circular:
         if is_round:
             return start
@@ -121,7 +130,7 @@ def _cost(
         seconds = products * (_FEW_SECONDS + _PAIR_SECONDS_PER_ELEMENT * elements)
         memory, threads = memory + search.memory, search.threads
     else:
-        cost, parts = sigma_cost(sector), 2 if point.dot.omega_c and not point.dot.is_circular else 1
+        cost, parts = sigma_cost(sector), 1 + _is_likely_complex(point)
         one = 2 * parts * spread_seconds(sector, cost.seconds, 8, shape, resources)
         one += _ALGEBRA_SECONDS_PER_ELEMENT * sector.dimension / (threads * workers)
         one += _MANY_SECONDS + (2 * scheduling_seconds(chunks) if chunks else 0.0)

@@ -23,6 +23,7 @@ _TEXT = (
     "material",
     "well",
     "constants",
+    "drive",
     "interaction",
     "orbitals",
     "status",
