@@ -28,6 +28,7 @@ _TIGHTER, _TIGHTEST = 0.01, 1e-10
 _PROBES = np.geomspace(0.3, 10, 6) * np.exp(2j * np.pi * scattered(6))  # places, as x + i y
 _SURVEY_SECONDS = 0.05
 _FEW_SECONDS, _MANY_SECONDS = 4e-5, 3e-4  # Python's share of a product
+_MOSTLY_IN_PYTHON = 5
 _PAIR_SECONDS_PER_ELEMENT = 5e-10
 _FOLDING_SECONDS_PER_ELEMENT = 2e-8
 _ALGEBRA_SECONDS_PER_ELEMENT = 1e-8
@@ -127,8 +128,10 @@ def _cost(
     memory = (states + STATE_SLOTS + slots) * vector_bytes / workers + _GRID_BYTES_PER_ORBITAL * size
     if is_few(point, chunks):
         elements = element_count(point.orbital_set) / 2 * (point.dot.electrons - 1)
-        seconds = products * (_FEW_SECONDS + _PAIR_SECONDS_PER_ELEMENT * elements)
-        memory, threads = memory + search.memory, search.threads
+        arithmetic = _PAIR_SECONDS_PER_ELEMENT * elements
+        seconds, memory = products * (_FEW_SECONDS + arithmetic), memory + search.memory
+        # Points that spend their time in Python would only slow each other down, so such a one has a worker to itself.
+        threads = resources.threads if arithmetic < _MOSTLY_IN_PYTHON * _FEW_SECONDS else search.threads
     else:
         cost, parts = sigma_cost(sector), 1 + _is_likely_complex(point)
         one = 2 * parts * spread_seconds(sector, cost.seconds, 8, shape, resources)

@@ -12,7 +12,7 @@ _DURATIONS = ("duration", "duration_ps")
 _RULED_OUT = {
     **dict.fromkeys(("omega_z", "confinement_z_mev"), "a drive is for flat dots"),
     "integrals": "a drive needs the orbitals as functions in the plane, which a file of integrals or a FCIDUMP lacks",
-    "energy_cut": "a drive is followed in a basis of whole shells",
+    "energy_cut": "a drive needs shells or basis_size, and not an energy cut",
 }
 
 

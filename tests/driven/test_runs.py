@@ -68,6 +68,7 @@ def test_a_sweep_gives_each_drive_its_own_constants_and_leaves_other_points_alon
         ({"drive": "x*sqrt(2 - t)"}, "not finite"),
         ({"duration": None, "duration_ps": 3}, "need a material"),
         ({"omega_z": 2}, "flat dots"),
+        ({"shells": None, "energy_cut": 4}, "Leave out energy_cut"),
         ({"interaction": "effective-cut"}, "above the cut"),
     ],
 )

@@ -75,6 +75,7 @@ def _find_start(job: Job) -> Outcome:
     """The point's states. A second is sought in any case, since only that tells whether the lowest is degenerate."""
     point, undriven = job.point, start_of(job.point)
     own = job.on(_Start(**{each.name: getattr(undriven, each.name) for each in fields(Point)}, owner=point.key))
+    own.estimate = replace(job.estimate, threads=1) if is_few(point, job.estimate.chunks) else job.estimate
     own.assignment = replace(own.assignment, stage=OF_START)
     start = parities.solve(own)
     if start.status != "converged":
