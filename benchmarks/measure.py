@@ -10,8 +10,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -85,3 +85,24 @@ def warm_up() -> None:
     qdflow("run", "--electrons", "6,12", "--shells", 5, "--M", "0,20", "--solver", "davidson")
     qdflow("run", "--electrons", 6, "--shells", 6)
     qdflow("run", "--electrons", 6, "--shells", 5, "--workers", 2, "--chunks", 2)
+
+
+@contextmanager
+def timed_runs(workers: int | None = None) -> Iterator[Callable[..., tuple[dict[str, Any], float]]]:
+    """A function that runs one point on a cluster that is up, into a new store. It returns the row and the seconds.
+
+    Those include the plan, the integrals and the writing, but neither starting up nor compiling.
+    """
+    from qdflow import run
+    from qdflow.cluster.local import LocalSite
+
+    def timed(**point: Any) -> tuple[dict[str, Any], float]:
+        with tempfile.TemporaryDirectory() as folder:
+            started = time.perf_counter()
+            (row,) = run(**point, client=cluster.client, store=f"{folder}/store").rows
+            return row, time.perf_counter() - started
+
+    with LocalSite(workers).start() as cluster:
+        for basis in sized([{"energy_cut": 12}, {"energy_cut": 16}, {"shells": 5}, {"shells": 6}], []):
+            timed(electrons=6, spin=0, interaction="effective", omega=0.9, **basis)
+        yield timed

@@ -11,14 +11,15 @@ import numpy as np
 
 from qdflow.base.resources import IDLE_BYTES, Estimate, Resources
 from qdflow.eigen.space import FEWEST_DAVIDSON_SLOTS, FEWEST_THICK_SLOTS, TWO_PASS_SLOTS
-from qdflow.fci.cost import product_cost
+from qdflow.fci.cost import expected_products, product_cost
+from qdflow.fci.cut.cost import packed_elements
 from qdflow.fci.precision import double_slots, uses_singles
-from qdflow.fci.sigma.cost import expected_iterations
 from qdflow.fci.sigma.sizes import SINGLE_LANES
 from qdflow.integrals.blocks import element_count
 from qdflow.methods.fci_counts import states_found
 from qdflow.methods.integral_cost import integral_seconds
 from qdflow.methods.spreading import halo_share, scheduling_seconds, spread_seconds, vectors_copied
+from qdflow.model.cut_sector import CutSector
 from qdflow.model.point import Point
 from qdflow.model.sector import Sector
 
@@ -39,6 +40,8 @@ _MEASURING_PRODUCTS = 2  # what the spin and the observables of a state cost
 # The integrals are held as they are, as H, as S^2, and in other orbitals.
 _COPIES_OF_INTEGRALS = 5.5
 _COPIES_IN_SINGLES = 1.5  # H or S^2 again, and what it takes to round it
+_COPIES_UNDER_CUT = 2.5  # of just the part that the sector needs: H with and without a penalty, and some of S^2
+_DENSITY_MATRICES = 15  # while a state is measured. Under an energy cut, they can outweigh the vectors.
 _PIECE_BYTES = 100e6  # for the pieces of vectors on their way from the disk or from other shards
 
 
@@ -56,8 +59,8 @@ class _Task(NamedTuple):
 def fci_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
     """See `Method.estimate`."""
     sector, coupling, effort = point.sector, point.coupling, point.effort
-    lanczos = expected_iterations(sector, coupling, effort.tolerance, "lanczos")
-    davidson = expected_iterations(sector, coupling, effort.tolerance, "davidson")
+    lanczos = expected_products(sector, coupling, effort.tolerance, "lanczos")
+    davidson = expected_products(sector, coupling, effort.tolerance, "davidson")
     task = _Task(sector, states_found(point), effort.solver, lanczos, davidson, integral_seconds(point))
     return _estimate(task, resources, spread, chunks)
 
@@ -167,14 +170,22 @@ def _fci_cost(
 
 def _table_bytes(sector: Sector, shape: _Shape, solver: str, growth: float) -> float:
     """On each worker: all but the vectors."""
-    cost, singles = product_cost(sector), uses_singles(sector, solver)
+    cost = product_cost(sector)
     of_spin_up, rotated = float(cost.up_table_bytes), 0
     if solver == "davidson":  # the diagonal's tables, and the strings that they are made from
         of_spin_up += sum(rows * (4 * sector.up + 24) for _, rows, _ in sector.blocks)
-    if solver == "davidson" and shape.workers > 1:  # one worker turns whole columns to other orbitals
+    if solver == "davidson" and shape.workers > 1 and not isinstance(sector, CutSector):
+        # One worker turns whole columns to other orbitals.
         rotated = 8 * max(rows * min(columns, SINGLE_LANES) for _, rows, columns in sector.blocks)
     portion = min(1.0, growth * (1 + vectors_copied(sector, shape.workers, shape.chunks) / 2) / shape.workers)
-    integrals = 8 * (_COPIES_OF_INTEGRALS + singles * _COPIES_IN_SINGLES) * element_count(sector.orbitals)
-    integrals *= 2 if sector.orbitals.is_complex else 1
+    integrals = _integral_bytes(sector, uses_singles(sector, solver))
     whole = cost.table_bytes - cost.up_table_bytes + shape.threads * cost.panel_bytes + integrals + rotated
     return whole + portion * of_spin_up
+
+
+def _integral_bytes(sector: Sector, singles: bool) -> float:
+    if isinstance(sector, CutSector):
+        operators = (_COPIES_UNDER_CUT + singles * _COPIES_IN_SINGLES) * packed_elements(sector)
+        return 8 * (element_count(sector.orbitals) + operators + _DENSITY_MATRICES * len(sector.orbitals) ** 2)
+    copies = (_COPIES_OF_INTEGRALS + singles * _COPIES_IN_SINGLES) * (2 if sector.orbitals.is_complex else 1)
+    return 8 * copies * element_count(sector.orbitals)

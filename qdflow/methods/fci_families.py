@@ -15,8 +15,7 @@ from typing import TypeVar
 import numpy as np
 
 from qdflow.base.resources import IDLE_BYTES, Estimate, Resources
-from qdflow.fci.cost import product_cost
-from qdflow.fci.sigma.cost import expected_iterations
+from qdflow.fci.cost import expected_products, product_cost
 from qdflow.integrals.blocks import element_count
 from qdflow.methods.family import Equals, Family
 from qdflow.methods.fci_counts import states_found
@@ -164,7 +163,7 @@ def _sharing(problems: list[_Problem], resources: Resources) -> Family | None:
     hardest = max(problems, key=lambda problem: problem.alone.seconds)
     point, alone = hardest.equals[0], hardest.alone
     sector, states, reach = point.sector, states_found(point), problems[-1].place - problems[0].place
-    products = states * expected_iterations(sector, point.coupling, point.effort.tolerance, alone.solver)
+    products = states * expected_products(sector, point.coupling, point.effort.tolerance, alone.solver)
     if alone.chunks or alone.ample_memory or point.effort.max_iterations < _AMPLE_ITERATIONS * products:
         return None
     if len(problems) <= _FEWEST_NODES or states > min(_MOST_SHARING_STATES, sector.dimension // 20):

@@ -6,7 +6,13 @@ from typing import Any
 
 from qdflow.model.point import SIZE_NAMES, Point
 from qdflow.model.spatial import shells_holding
-from qdflow.report.extrapolation import FEWEST_BASES, extrapolate_series, extrapolate_uneven_series, no_limit
+from qdflow.report.extrapolation import (
+    FEWEST_BASES,
+    extrapolate_cuts,
+    extrapolate_series,
+    extrapolate_uneven_series,
+    no_limit,
+)
 from qdflow.report.ground import ground_states
 from qdflow.report.grouping import SECTOR_NAMES, group_rows
 from qdflow.report.rows import Row, is_from_fcidump, messages_of, parameters_of, with_messages, with_mev
@@ -47,12 +53,12 @@ def extrapolations(rows: Iterable[Row]) -> list[Row]:
     """
     result = []
     in_a_basis = (
-        row | {"has_own_orbitals": Point.of(**parameters_of(row)).has_own_orbitals}
+        row | {"has_own_orbitals": Point.of(**parameters_of(row)).has_own_orbitals, "is_cut": _is_cut(row)}
         for row in rows
-        if row["status"] == "converged" and _shells(row) and not is_from_fcidump(row)
+        if row["status"] == "converged" and (_is_cut(row) or _shells(row)) and not is_from_fcidump(row)
     )
-    for group in group_rows(in_a_basis, SIZE_NAMES, also=("state", "has_own_orbitals")):
-        series = _a_shell_apart(group)
+    for group in group_rows(in_a_basis, SIZE_NAMES, also=("state", "has_own_orbitals", "is_cut")):
+        series = _of_one_parity(group) if group[0]["is_cut"] else _a_shell_apart(group)
         largest, fit = series[-1], _fit(series)
         if fit["limit"] is not None and len({row["total_spin"] for row in series[-FEWEST_BASES:]}) > 1:
             fit = no_limit("its total spin changes with the basis, so these are different states; give spin")
@@ -60,6 +66,17 @@ def extrapolations(rows: Iterable[Row]) -> list[Row]:
         row = with_messages(row | {"bases": len(series)} | fit, *messages_of(largest))
         result.append(with_mev(row, "energy", "limit", "uncertainty"))
     return result
+
+
+def _is_cut(row: Row) -> bool:
+    return row["energy_cut"] is not None
+
+
+def _of_one_parity(rows: list[Row]) -> list[Row]:
+    """Ascending. Only every second cut adds determinants of a given M, so the even and the odd ones are two series."""
+    rising = sorted(rows, key=lambda row: row["energy_cut"])
+    both = ([row for row in rising if row["energy_cut"] % 2 == odd] for odd in (0, 1))
+    return max(filter(None, both), key=lambda own: (min(len(own), FEWEST_BASES), own[-1]["energy_cut"]))
 
 
 def _shells(row: Row) -> float:
@@ -81,8 +98,11 @@ def _a_shell_apart(rows: list[Row]) -> list[Row]:
 def _fit(series: list[Row]) -> dict[str, Any]:
     largest, shells = series[-1], list(map(_shells, series))
     if not largest["has_own_orbitals"]:
-        coupling = Point.of(**parameters_of(largest)).coupling
-        return extrapolate_series(shells, [row["energy"] for row in series], coupling)
+        coupling, energies = Point.of(**parameters_of(largest)).coupling, [row["energy"] for row in series]
+        if largest["is_cut"]:
+            cuts = [row["energy_cut"] for row in series]
+            return extrapolate_cuts(cuts, energies, coupling, is_bare=largest["interaction"] == "bare")
+        return extrapolate_series(shells, energies, coupling)
     point = largest["result"].solved_point
     offset = point.total_offset
     fit = extrapolate_uneven_series(shells, [row["energy"] - offset for row in series], point.coupling)

@@ -14,6 +14,11 @@ benchmarks/calibration.py measures how often this covers the exact energy of two
 
 A well's own orbitals come in no shells, so their steps are uneven and can feign a fast law. There the miss of the
 cusp's own power, p = 1, over the last two steps counts too. benchmarks/exchange_calibration.py measures the result.
+
+Under an energy cut K the final power is known: 1 with the bare interaction, and 2 with the effective one. The fitted
+power tends to it, and the limit then lies between those of the two laws. It is taken a third of the way from the fit.
+Its uncertainty reaches the other law and the fit through the three cuts before, and is at least a tenth of the step.
+benchmarks/energy_cut.py measures how often it covers the limit.
 """
 
 from collections.abc import Sequence
@@ -29,6 +34,7 @@ _POWERS = (0.5, 40.0)  # the range of a fit
 _POWER_PER_RESOLUTION = 0.85
 _SLOWEST_POWER = 0.2
 _SMALLEST_SHARE = 1 / 3
+_TOWARD_FINAL, _SMALLEST_SHARE_OF_CUTS = 1 / 3, 0.1
 _SINGLE_ENERGY = 1e-8  # the accuracy of each energy
 # The next three are relative to the energy.
 # A series can be this far from its limit while its steps all but vanish.
@@ -42,8 +48,13 @@ class _PowerLaw(NamedTuple):
     power: float
 
 
-def extrapolate_series(shells: Sequence[float], energies: Sequence[float], coupling: float = 1.0) -> dict[str, Any]:
-    """`limit` and `uncertainty`; both None, with a `message`, where the series does not bear them."""
+def extrapolate_series(
+    shells: Sequence[float], energies: Sequence[float], coupling: float = 1.0, final_power: float | None = None
+) -> dict[str, Any]:
+    """`limit` and `uncertainty`; both None, with a `message`, where the series does not bear them.
+
+    With a `final_power`, the sizes are energy cuts.
+    """
     if len(shells) < FEWEST_BASES:
         return no_limit(f"extrapolation needs at least {FEWEST_BASES} values of shells")
     sizes, last, spread = np.array(shells, dtype=float), energies[-1], float(np.ptp(energies[-3:]))
@@ -62,10 +73,15 @@ def extrapolate_series(shells: Sequence[float], energies: Sequence[float], coupl
         return {"limit": last, "uncertainty": uncertainty}
 
     limit, power = latest[0]
-    slow_limit = last - _remainder(energies[-2] - last, sizes[-2], sizes[-1], min(slow_power, power))
+    slow_limit = last - _remainder(energies[-2] - last, sizes[-2], sizes[-1], min(slow_power, final_power or power))
+    if final_power:
+        before = next(law.limit for law in earlier if law)
+        between = limit + _TOWARD_FINAL * (slow_limit - limit)
+        misses = abs(slow_limit - between), abs(before - between), _SMALLEST_SHARE_OF_CUTS * abs(between - last)
+        return {"limit": between, "uncertainty": max(floor, *misses)}
     rivals = [slow_limit, *(law.limit for law in (*latest, *earlier) if law)]
-    misses = [abs(rival - limit) for rival in rivals]
-    return {"limit": limit, "uncertainty": max(floor, _SMALLEST_SHARE * abs(limit - last), *misses)}
+    miss = max(abs(rival - limit) for rival in rivals)
+    return {"limit": limit, "uncertainty": max(floor, _SMALLEST_SHARE * abs(limit - last), miss)}
 
 
 def extrapolate_uneven_series(shells: Sequence[float], energies: Sequence[float], coupling: float) -> dict[str, Any]:
@@ -79,6 +95,14 @@ def extrapolate_uneven_series(shells: Sequence[float], energies: Sequence[float]
         return fit
     rival = energies[-1] - _remainder(energies[-3] - energies[-1], shells[-3], shells[-1], 1.0)
     return fit | {"uncertainty": max(fit["uncertainty"], abs(rival - fit["limit"]))}
+
+
+def extrapolate_cuts(cuts: Sequence[int], energies: Sequence[float], coupling: float, is_bare: bool) -> dict[str, Any]:
+    if len(cuts) < FEWEST_BASES:
+        return no_limit(
+            f"extrapolation needs {FEWEST_BASES} values of energy_cut that are all even or all odd, such as 12..18:2"
+        )
+    return extrapolate_series(cuts, energies, coupling, final_power=1.0 if is_bare else 2.0)
 
 
 def no_limit(message: str) -> dict[str, Any]:

@@ -162,7 +162,7 @@ class Results:
         return self._selection.addition_energies()
 
     def extrapolations(self) -> list[Row]:
-        """Estimate each state's energy in the complete basis, from at least four values of `shells` or `basis_size`.
+        """Estimate each state's energy in the complete basis, from at least four sizes of its basis.
 
         Returns:
             A row for each state, with its `energy` in the largest basis, the number of `bases`, the `limit` and that

@@ -1,12 +1,13 @@
 """What a product under an energy cut costs, and the units of work that it is cut into."""
 
 from functools import lru_cache
+from math import log, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints, offsets
-from qdflow.fci.cut.stems import DOWN, stems_of
+from qdflow.base.arrays import Floats, Ints
+from qdflow.fci.cut.stems import DOWN, TILE, stems_of
 from qdflow.fci.sigma.cost import CYCLES_PER_SECOND, SigmaCost
 from qdflow.fci.sigma.sizes import SINGLE_LANES
 from qdflow.model.cut_sector import CutSector
@@ -25,10 +26,11 @@ class Cycles(NamedTuple):
     """What each kind of step takes in single precision. In double, those with V take twice as long."""
 
     product: float = 0.07
-    streamed_element: float = 0.25  # of V, once for each batch
-    entry: float = 7.0  # finding, gathering and scattering it
+    streamed_element: float = 0.45  # of V, once for each batch
+    entry: float = 5.5  # finding, gathering and scattering it
+    state: float = 40.0  # beginning those loops for one K
     panel_entry: float = 3.0
-    link: float = 20.0  # finding the row that a filler leads to
+    link: float = 50.0  # finding the row that a filler leads to
 
 
 FITTED = Cycles()
@@ -39,8 +41,9 @@ def stem_cycles(sector: CutSector, element_bytes: int = 4, cycles: Cycles = FITT
     stems = stems_of(sector)
     load = stems.load
     with_v = cycles.product * load.products + cycles.streamed_element * load.passes / _sharing(sector)
-    moves = cycles.entry * load.entries + cycles.panel_entry * load.panel + cycles.link * stems.up.fillers
-    return np.asarray(element_bytes / 4 * with_v + moves)
+    batches = cycles.entry * load.entries + cycles.state * load.states
+    panels = cycles.panel_entry * load.panel + cycles.link * stems.up.fillers
+    return np.asarray(element_bytes / 4 * with_v + batches + panels)
 
 
 def _sharing(sector: CutSector) -> Floats:
@@ -94,7 +97,7 @@ def cut_cost(sector: CutSector, cycles: Cycles = FITTED) -> SigmaCost:
     counts, is_row = np.diff(stems.up.first_stem), stems.up.removed == DOWN
     single, double = (stem_cycles(sector, size, cycles) for size in (4, 8))
     of_spin_up = _BYTES_PER_LINK * int(stems.up.first_link[-1]) + _BYTES_PER_ROW * int(counts[is_row].sum())
-    columns = int(offsets(stems.load.panel[is_row])[-1])
+    columns = int(stems.load.panel[is_row].sum())
     panel = (stems.load.panel + stems.up.fillers) * np.minimum(1 + 1 / _cache_shares(sector), sector.dimension)
     return SigmaCost(
         down=SINGLE_LANES * single[is_row],
@@ -104,5 +107,23 @@ def cut_cost(sector: CutSector, cycles: Cycles = FITTED) -> SigmaCost:
         single_seconds=float(single @ counts / CYCLES_PER_SECOND),
         table_bytes=of_spin_up + _BYTES_PER_LINK * int(stems.down.first_link[-1]) + _BYTES_PER_COLUMN * columns,
         up_table_bytes=of_spin_up,
-        panel_bytes=int(_BYTES_PER_PANEL_ENTRY * panel.max() + _BYTES_PER_BATCH_ENTRY * BATCH * stems.longest.max()),
+        panel_bytes=int(
+            _BYTES_PER_PANEL_ENTRY * panel.max() + _BYTES_PER_BATCH_ENTRY * BATCH * stems.block_sizes.max()
+        ),
     )
+
+
+def packed_elements(sector: CutSector) -> int:
+    """Of one operator."""
+    sizes = stems_of(sector).block_sizes
+    return int(2 * sizes @ (sizes + -sizes % TILE))
+
+
+def cut_iterations(sector: CutSector, coupling: float, tolerance: float, solver: str) -> int:
+    """As `expected_iterations`. The cut is the width of the spectrum, and Davidson has no mean field to help it."""
+    products = log(10 / min(tolerance, 0.1))
+    if solver == "lanczos":
+        products *= 0.37 * sqrt(sector.cut + 1) * (1 + abs(coupling)) ** 0.75
+    else:
+        products *= 0.28 * (sector.up + sector.down) * (0.1 + abs(coupling)) ** 0.7
+    return int(min(products, sector.dimension + 1))

@@ -8,7 +8,7 @@ share V-, since with the swap P of two electrons' orbitals
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints, offsets
+from qdflow.base.arrays import Floats, offsets
 from qdflow.fci.cut.stems import TILE, stems_of
 from qdflow.fci.sigma.operator import Operator
 from qdflow.integrals.blocks import Integrals
@@ -26,17 +26,9 @@ def cut_spin_squared(sector: CutSector) -> Operator:
     return _packed(sector, None, 0.0, 1.0)
 
 
-def _block_sizes(sector: CutSector) -> Ints:
-    """The pairs of each block that the sector has a use for."""
-    pairs = pairs_of(sector.orbitals)
-    sizes = np.zeros_like(pairs.block_sizes)
-    np.maximum.at(sizes, pairs.block_of_class, stems_of(sector).longest)
-    return sizes
-
-
 def _packed(sector: CutSector, integrals: Integrals | None, scale: float, spin: float) -> Operator:
     """scale v + spin S^2. A pair with p = q is gathered and scattered twice, so it has half the weight on each side."""
-    pairs, sizes, electrons = pairs_of(sector.orbitals), _block_sizes(sector), sector.up + sector.down
+    pairs, sizes, electrons = pairs_of(sector.orbitals), stems_of(sector).block_sizes, sector.up + sector.down
     starts = offsets(sizes * (sizes + -sizes % TILE))
     even, odd = np.zeros(starts[-1]), np.zeros(starts[-1])
     for block in np.flatnonzero(sizes).tolist():

@@ -58,7 +58,7 @@ class Room:
     """One thread's working memory, which grows with the largest unit that it has seen."""
 
     def __init__(self, sector: CutSector) -> None:
-        self._sector, longest = sector, int(stems_of(sector).longest.max()) + TILE
+        self._sector, longest = sector, int(stems_of(sector).block_sizes.max()) + TILE
         batches = (aligned_zeros(2 * BATCH * longest) for _ in range(2))
         places = np.zeros((BATCH, 2 * longest), dtype=np.int64)
         self._scratch = Scratch(np.zeros(0), np.zeros(0, dtype=np.int64), places, *batches)

@@ -62,7 +62,7 @@ class Stems:
     down: Groups
     budgets: Budgets
     load: Load
-    longest: Ints  # for each class of pairs, the most that any K has
+    block_sizes: Ints  # for each block of integrals, the most pairs that any K has
 
     def of_term(self, term: int) -> range:
         """The spin-up stems."""
@@ -81,14 +81,15 @@ class _Meetings(NamedTuple):
 
 @lru_cache(maxsize=64)
 def stems_of(sector: CutSector) -> Stems:
-    budgets, longest = _budgets(sector), np.zeros_like(pairs_of(sector.orbitals).counts)
+    budgets, pairs = _budgets(sector), pairs_of(sector.orbitals)
+    block_sizes = np.zeros_like(pairs.block_sizes)
     ups, downs, loads = [], list[Groups](), []
     for term in TERMS:
         up_classes = sector.block_classes if term == DOWN else classes_by_energy(sector.counts(sector.up - term))
         down_counts = sector.counts(sector.down + term - 2)
         down_classes = classes_by_energy(down_counts)
         met = _meetings(sector, budgets, up_classes, down_classes)
-        np.maximum.at(longest, met.pair_class, met.pairs)
+        np.maximum.at(block_sizes, pairs.block_of_class[met.pair_class], met.pairs)
         up, owners = _groups(sector, sector.up, term, up_classes, met.up, met, keep_all=term == DOWN)
         down, partners = _groups(sector, sector.down, 2 - term, down_classes, met.down, met, keep_all=False)
         a, b = down_classes[met.down].T
@@ -97,7 +98,7 @@ def stems_of(sector: CutSector) -> Stems:
         downs.append(down)
         loads.append(_load(sector, term, up, owners, down_counts[a, b], met.pairs))
     load = Load(*map(np.concatenate, zip(*loads, strict=True)))
-    return Stems(_joined(ups), _joined(downs), budgets, load, longest)
+    return Stems(_joined(ups), _joined(downs), budgets, load, block_sizes)
 
 
 def _budgets(sector: CutSector) -> Budgets:
