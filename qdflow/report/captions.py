@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from qdflow.model.units import Material
 from qdflow.model.well import shortened_well
-from qdflow.report.rows import Row
+from qdflow.report.rows import Row, is_from_fcidump
 from qdflow.report.typed import SPIN_NAMES, TYPED_NAMES, as_typed, spin_text, values_of
 from qdflow.wells.kinds import DOUBLE, PARABOLIC
 
@@ -70,6 +70,8 @@ class Units:
 
     @classmethod
     def of(cls, row: Row) -> "Units":
+        if is_from_fcidump(row):
+            return cls(1.0, 1.0, "unit of the file", "", "", "")
         if not row.get("effective_mass"):
             return cls(1.0, 1.0, "Ha*", "$a_0^*$", "$a_0^{*-2}$", "$a_0^{*-3}$")
         material = Material(row["effective_mass"], row["dielectric_constant"])
