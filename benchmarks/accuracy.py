@@ -3,6 +3,7 @@
 python benchmarks/accuracy.py fci LARGEST_DIMENSION
 python benchmarks/accuracy.py hf-cc FEWEST_SHELLS MOST_SHELLS [EVERY_NTH]
 python benchmarks/accuracy.py ccd-hard
+python benchmarks/accuracy.py eom|eom-published FEWEST_SHELLS MOST_SHELLS [EVERY_NTH]
 """
 
 import sys
@@ -25,6 +26,8 @@ def chosen_rows(table: str, *sizes: int) -> list[dict[str, Any]]:
         return [row for row in rows if row["energy"] and row["dimension"] <= sizes[0]]
     if table == "ccd-hard":
         return [{**row, "method": "ccd", "orbitals": "oscillator"} for row in rows]
+    if table.startswith("eom"):
+        rows = [{**row, "method": "eom-ccsd", "source": "pyscf" if table == "eom" else "yuan"} for row in rows]
     rows = [row for row in rows if sizes[0] <= row["shells"] <= sizes[1] and row["method"] in METHODS]
     return rows[:: sizes[2]] if sizes[2:] else rows
 

@@ -42,7 +42,7 @@ def residuals(hamiltonian: Hamiltonian, t1: Floats, t2: Tensor, ladders: list[Bl
     direct, exchange, fock = hamiltonian.with_occupied(kets)
     u2 = 2 * t2 - t2.reorder("abji", "abij")
 
-    z = orbitals.join("pqij", ladders, hamiltonian.scale)
+    z = orbitals.join(einsum.layout("pqij"), ladders, hamiltonian.scale)
     z_a = einsum.transform("pqij,pa->qaij", z, to_bras @ bras)
     z_k = einsum.transform("pqij,pk->qkij", z, to_bras @ occupied)
     z_abij = einsum.transform("qaij,qb->abij", z_a, to_bras @ bras)
@@ -72,22 +72,37 @@ def residuals(hamiltonian: Hamiltonian, t1: Floats, t2: Tensor, ladders: list[Bl
     return float(energy.real), singles, doubles
 
 
-def _rings(hamiltonian: Hamiltonian, t2: Tensor, u2: Tensor, ka_ic: Tensor, ka_ci: Tensor) -> Tensor:
-    """C + D, from <ka|ic>~ and <ka|ci>~ given as [a, i, c, k]:
+def ring_intermediates(
+    hamiltonian: Hamiltonian, t2: Tensor, u2: Tensor, ka_ic: Tensor, ka_ci: Tensor, share: float
+) -> tuple[Tensor, Tensor]:
+    """From <ka|ic>~ and <ka|ci>~, all as [a, i, c, k]. `share` is 1/2 in the residuals, and 1 in their derivative:
 
-    C = -1/2 t_kj^bc X[a,i,c,k] - t_ki^bc X[a,j,c,k],    X = <ka|ic>~ - 1/2 t_li^ad <kl|dc>
-    D = 1/2 u_jk^bc (2 <ka|ci>~ - <ka|ic>~ + 1/2 u_il^ad (2 <lk|dc> - <lk|cd>))
+    X = <ka|ic>~ - share t_li^ad <kl|dc>
+    Y = 2 <ka|ci>~ - <ka|ic>~ + share u_il^ad (2 <lk|dc> - <lk|cd>)
     """
     product, v = hamiltonian.orbitals.einsum.product, hamiltonian.pair_excitations.conj()
-    crossed = ka_ic - 0.5 * product("adli,dckl->aick", t2, v)
+    crossed = ka_ic - share * product("adli,dckl->aick", t2, v)
+    return crossed, 2 * ka_ci - ka_ic + share * product("adil,dclk->aick", u2, 2 * v - v.reorder("cdlk", "dclk"))
+
+
+def dressed_fock(hamiltonian: Hamiltonian, u2: Tensor, occupied: Floats, virtual: Floats) -> tuple[Floats, Floats]:
+    """F_ki = F~_ki + u_il^cd <kl|cd>, and F_ac = F~_ac - u_kl^ad <kl|cd>."""
+    overlap, v = hamiltonian.orbitals.einsum.overlap, hamiltonian.pair_excitations.conj()
+    return occupied + overlap("cdkl,cdil->ki", v, u2), virtual - overlap("adkl,cdkl->ac", u2, v)
+
+
+def _rings(hamiltonian: Hamiltonian, t2: Tensor, u2: Tensor, ka_ic: Tensor, ka_ci: Tensor) -> Tensor:
+    """C + D, with C = -1/2 t_kj^bc X[a,i,c,k] - t_ki^bc X[a,j,c,k] and D = 1/2 u_jk^bc Y[a,i,c,k]."""
+    product = hamiltonian.orbitals.einsum.product
+    crossed, ring = ring_intermediates(hamiltonian, t2, u2, ka_ic, ka_ci, share=0.5)
     c = product("aick,bckj->abij", crossed, t2)
-    ring = 2 * ka_ci - ka_ic + 0.5 * product("adil,dclk->aick", u2, 2 * v - v.reorder("cdlk", "dclk"))
     return 0.5 * (product("aick,bcjk->abij", ring, u2) - c) - c.reorder("abji", "abij")
 
 
 def _fock_terms(hamiltonian: Hamiltonian, t2: Tensor, u2: Tensor, occupied: Floats, virtual: Floats) -> Tensor:
-    """E = t_ij^cb (F~_ac - u_kl^ad <kl|cd>) - t_kj^ab (F~_ki + u_il^cd <kl|cd>)."""
-    einsum, v = hamiltonian.orbitals.einsum, hamiltonian.pair_excitations.conj()
-    virtual = virtual - einsum.overlap("adkl,cdkl->ac", u2, v)
-    occupied = occupied + einsum.overlap("cdkl,cdil->ki", v, u2)
-    return einsum.transform("cbij,ac->abij", t2, virtual) - einsum.transform("abkj,ki->abij", t2, occupied)
+    """E = t_ij^cb F_ac - t_kj^ab F_ki."""
+    transform, (occupied, virtual) = (
+        hamiltonian.orbitals.einsum.transform,
+        dressed_fock(hamiltonian, u2, occupied, virtual),
+    )
+    return transform("cbij,ac->abij", t2, virtual) - transform("abkj,ki->abij", t2, occupied)

@@ -18,7 +18,7 @@ class Hamiltonian:
     def __init__(self, orbitals: ReferenceOrbitals, scale: float, kets: list[Blocks]) -> None:
         self.orbitals, self.scale = orbitals, scale
         transform, bras = orbitals.einsum.transform, orbitals.rotation.conj()
-        half = transform("pqks,pr->qrks", orbitals.join("pqks", kets, scale), bras)
+        half = transform("pqks,pr->qrks", orbitals.join(orbitals.einsum.layout("pqks"), kets, scale), bras)
         self.exchange = transform("qrks,qp->prks", half, bras)  # [p, q, k, s] = <qp|ks>
         del half
         self.direct = self.exchange.reorder("qpks", "pqks")  # [p, q, k, s] = <pq|ks>
@@ -58,12 +58,17 @@ class Hamiltonian:
         """<ab|ij>."""
         return self.restricted("abij")
 
+    @cached_property
+    def repulsions(self) -> Floats:
+        """<ia|ia> as [a, i]."""
+        i, a, layout = self.orbitals.occupied, self.orbitals.virtual[:, None], self.direct.layout
+        return np.asarray(self.direct.data[layout.row_base[i, a] + layout.columns.index[np.arange(len(i)), a]].real)
+
     @property
     def triplet_gap(self) -> float:
         """The least energy that it takes to move one electron and flip its spin: min (F_aa - F_ii - <ia|ia>)."""
-        i, a, layout = self.orbitals.occupied, self.orbitals.virtual[:, None], self.direct.layout
-        repulsion = self.direct.data[layout.row_base[i, a] + layout.columns.index[np.arange(len(i)), a]].real
-        return float((self.levels[a] - self.levels[i] - repulsion).min(initial=np.inf))
+        gaps = np.subtract.outer(self.levels[self.orbitals.virtual], self.levels[self.orbitals.occupied])
+        return float((gaps - self.repulsions).min(initial=np.inf))
 
     def restricted(self, letters: str) -> Tensor:
         """<pq|ks> with each of p, q and s kept to the occupied or the virtual orbitals, as `letters` name them."""

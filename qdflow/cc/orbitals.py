@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qdflow.base.arrays import Floats, Ints
+from qdflow.cc.layout import TensorLayout
 from qdflow.cc.tensor import Einsum, Tensor, block_indices
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.orbital_set import OrbitalSet
@@ -79,9 +80,9 @@ class ReferenceOrbitals:
         axes = {"ijkl": self.labels[self.occupied], "abcd": self.labels[self.virtual], "pqrs": self.labels}
         return Einsum({letters: tuple(axis.tolist()) for letters, axis in axes.items()}, self.orbital_set.rule)
 
-    def join(self, letters: str, parts: list[Blocks], scale: float) -> Tensor:
+    def join(self, layout: TensorLayout, parts: list[Blocks], scale: float) -> Tensor:
         """`scale` times the tensor whose blocks are in `parts`."""
-        tensor = Tensor.zeros(self.einsum.layout(letters), self.dtype)
+        tensor = Tensor.zeros(layout, self.dtype)
         for part in parts:
             for charge, block in part.items():
                 np.multiply(block, scale, out=tensor.block(charge))

@@ -95,6 +95,9 @@ class Einsum:
         self._rule = rule
         self._axes = {letter: axis for letters, axis in axes.items() for letter in letters}
 
+    def with_axis(self, letter: str, axis: Axis) -> "Einsum":
+        return Einsum({**self._axes, letter: axis}, self._rule)
+
     def layout(self, letters: str) -> TensorLayout:
         """That of <pq|rs> with these four indices."""
         return layout_of(tuple(self._axes[letter] for letter in letters), BRA_KET, self._rule)

@@ -8,23 +8,20 @@ from qdflow.base.limits import MOST_WELL_ORBITALS
 from qdflow.base.parameter import Parameter
 from qdflow.base.resources import Estimate, Resources
 from qdflow.methods import closed_shell_estimate as costs
+from qdflow.methods.ccsd_families import OnCcsd
 from qdflow.methods.method import BASIS_NAMES, HistoryPanel, Method
 from qdflow.model.point import Point
+from qdflow.model.quasiparticle import closed_m, closed_neighbours, may_be_closed
 
 HF_TOLERANCE = 1e-10  # correlated energies are linear in the error of the orbitals
 
-_ON_HARTREE_FOCK = Parameter(
+ON_HARTREE_FOCK = Parameter(
     "orbitals",
     Choice(("hf", "oscillator")),
     "The orbitals of the reference determinant: hf, or oscillator for those of one electron in the well",
     "hf",
 )
-_ON_OSCILLATOR = replace(_ON_HARTREE_FOCK, default="oscillator")
-
-
-def _closed_m(point: Point) -> int:
-    orbitals = point.orbital_set
-    return 2 * int(orbitals.rule.m_of(orbitals.labels[: point.dot.electrons // 2]).sum())
+_ON_OSCILLATOR = replace(ON_HARTREE_FOCK, default="oscillator")
 
 
 def _at_closed_m(point: Point) -> Point:
@@ -34,14 +31,7 @@ def _at_closed_m(point: Point) -> Point:
         return point
     if point.basis.size > MOST_WELL_ORBITALS or point.well_obstacle:
         return point
-    return point.changed(M=_closed_m(point)) if point.orbital_set.closes_shell(dot.electrons) else point
-
-
-def _may_be_closed(point: Point) -> bool:
-    """In an atom the one-body levels say nothing of the shells, so there Hartree-Fock has to find them."""
-    if point.is_from_fcidump and point.options["orbitals"] == "hf":
-        return point.dot.electrons % 2 == 0
-    return point.orbital_set.closes_shell(point.dot.electrons)
+    return point.changed(M=closed_m(point, dot.electrons)) if point.orbital_set.closes_shell(dot.electrons) else point
 
 
 def _why_open(point: Point) -> str:
@@ -60,7 +50,7 @@ class _ClosedShell(Method):
     inputs, only_sector = "closed shell", "the closed shell"
     tolerance = 1e-9
     takes: tuple[str, ...] = BASIS_NAMES
-    own = (_ON_HARTREE_FOCK,)
+    own = (ON_HARTREE_FOCK,)
     stages: tuple[costs.Stage, ...] = (costs.hartree_fock_cost, costs.transform_cost)
     is_perturbative = False
 
@@ -74,9 +64,10 @@ class _ClosedShell(Method):
 
     def obstacle(self, point: Point) -> str | None:
         wanted = point.wanted
-        if not _may_be_closed(point):
-            return f"{self.name} needs a closed shell{_why_open(point)}; use fci"
-        if (total_m := _closed_m(point)) != wanted.M or wanted.sz or wanted.spin:
+        if not may_be_closed(point, point.dot.electrons):
+            other = " or eom-ccsd" if point.dot.electrons % 2 and closed_neighbours(point) else ""
+            return f"{self.name} needs a closed shell{_why_open(point)}; use fci{other}"
+        if (total_m := closed_m(point, point.dot.electrons)) != wanted.M or wanted.sz or wanted.spin:
             of_m = f"M = {total_m} and " if total_m else "M = " if point.dot.is_circular else ""
             return f"{self.name} describes the closed shell, which has {of_m}sz = spin = 0; use fci for other states"
         if self.is_perturbative and point.options["orbitals"] != "hf":
@@ -125,15 +116,18 @@ class Cis(_ClosedShell):
 
 class Ccd(_ClosedShell):
     name, solve = "ccd", "closed_shell.coupled_cluster:solve_ccd"
-    stages: tuple[costs.Stage, ...] = (*_ClosedShell.stages, costs.amplitudes_cost)
+    stages: tuple[costs.Stage, ...] = costs.UP_TO_AMPLITUDES
     history_panels = (HistoryPanel("coupled cluster"),)
 
 
-class Ccsd(Ccd):
-    name, solve = "ccsd", "closed_shell.coupled_cluster:solve_ccsd"
+class Ccsd(OnCcsd, Ccd):
+    name = "ccsd"
+    solve = after_ccsd = "closed_shell.coupled_cluster:solve_ccsd"
 
 
-class CcsdT(Ccd):
-    name, solve = "ccsd(t)", "closed_shell.coupled_cluster:solve_ccsd_t"
+class CcsdT(OnCcsd, Ccd):
+    name = "ccsd(t)"
+    solve = after_ccsd = "closed_shell.coupled_cluster:solve_ccsd_t"
     stages = (*Ccd.stages, costs.triples_cost)
+    share_of_ccsd = 0.5
     is_perturbative = True

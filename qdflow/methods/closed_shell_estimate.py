@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from qdflow.base.resources import BRIEF_SECONDS, IDLE_BYTES, Estimate, Resources
@@ -11,6 +11,7 @@ from qdflow.hf.label_blocks import has_m, label_blocks
 from qdflow.integrals.blocks import element_count
 from qdflow.integrals.pairs import pairs_of
 from qdflow.methods.integral_cost import integral_bytes, integral_seconds
+from qdflow.model.labels import LabelRule
 from qdflow.model.orbital_set import OrbitalSet
 from qdflow.model.oscillator import FockDarwin
 from qdflow.model.point import Point
@@ -59,21 +60,24 @@ def block_groups(orbitals: OrbitalSet) -> list[tuple[int, ...]]:
     return [tuple(group) for group in groups]
 
 
+def ways_to_add(rule: LabelRule, first: Counter[int], second: Counter[int]) -> Counter[int]:
+    """How often each label is the sum of one of `first` and one of `second`."""
+    ways: Counter[int] = Counter()
+    for label, count in first.items():
+        ways.update({rule.add(label, other): count * more for other, more in second.items()})
+    return ways
+
+
 @lru_cache(maxsize=1024)
 def tensor_sizes(orbitals: OrbitalSet, filled: int) -> TensorSizes:
     """Each is a sum over labels, of the ways to reach a label with one group of indices and with the other."""
-
-    def combined(first: Counter[int], second: Counter[int]) -> Counter[int]:
-        ways: Counter[int] = Counter()
-        for label, count in first.items():
-            ways.update({orbitals.rule.add(label, other): count * more for other, more in second.items()})
-        return ways
 
     def matches(first: Counter[int], second: Counter[int], power: int = 1) -> float:
         return float(sum(count**power * second[label] for label, count in first.items()))
 
     every, occupied = Counter(orbitals.labels.tolist()), Counter(orbitals.labels[:filled].tolist())
     virtual = every - occupied
+    combined = partial(ways_to_add, orbitals.rule)
     ij, ab, pq = combined(occupied, occupied), combined(virtual, virtual), combined(every, every)
     return TensorSizes(
         amplitudes=matches(ab, ij),
@@ -87,7 +91,7 @@ def element_bytes(orbitals: OrbitalSet) -> int:
     return 16 if orbitals.is_complex else 8
 
 
-def _flops_per_second(point: Point) -> float:
+def flops_per_second(point: Point) -> float:
     """Counted as if the numbers were real."""
     return _FLOPS / 4 if point.orbital_set.is_complex else _FLOPS
 
@@ -101,7 +105,7 @@ def _sizes_of(point: Point) -> TensorSizes:
     return tensor_sizes(point.orbital_set, point.dot.electrons // 2)
 
 
-def _python_seconds(point: Point) -> float:
+def python_seconds(point: Point) -> float:
     """Its loops over the labels, in all of Hartree-Fock or in one iteration of coupled cluster."""
     return 2e-3 + 4e-4 * _shells_of_labels(point)
 
@@ -116,7 +120,7 @@ def hartree_fock_cost(point: Point) -> Cost:
     if not has_m(orbitals):
         return _newton_cost(point, own_share * integrals)
     return Cost(
-        own_share * integrals, _python_seconds(point), 0.3 * 8 * element_count(orbitals), disk=8.0 * len(orbitals) ** 2
+        own_share * integrals, python_seconds(point), 0.3 * 8 * element_count(orbitals), disk=8.0 * len(orbitals) ** 2
     )
 
 
@@ -125,7 +129,7 @@ def _newton_cost(point: Point, seconds_of_integrals: float) -> Cost:
     orbitals, filled, size = point.orbital_set, point.dot.electrons // 2, element_bytes(point.orbital_set)
     field, groups = float(label_blocks(orbitals).starts[-1]) ** 2, len(block_groups(orbitals))
     angles = filled * (len(orbitals) - filled) / len(orbitals.members) * size / 8
-    step = 1e-3 + field * (1.5e-10 * size + 6 * filled / _flops_per_second(point)) + 2e-10 * angles**3
+    step = 1e-3 + field * (1.5e-10 * size + 6 * filled / flops_per_second(point)) + 2e-10 * angles**3
     copies = (3 if groups == 1 else 2 * groups + 4) + 3 * filled / len(orbitals)
     return Cost(
         parallel_seconds=seconds_of_integrals + 2.5e-9 * size * field,
@@ -139,7 +143,7 @@ def transform_cost(point: Point) -> Cost:
     """Each occupied orbital is paired with all orbitals, where the ladder pairs it with the occupied ones."""
     sizes, orbitals = _sizes_of(point), point.orbital_set
     ladders = 8 if has_m(orbitals) else len(orbitals) / max(point.dot.electrons // 2, 1)
-    seconds = ladders * sizes.ladder_flops / _flops_per_second(point)
+    seconds = ladders * sizes.ladder_flops / flops_per_second(point)
     return Cost(seconds, 5e-8 * sizes.kets, memory=4 * element_bytes(orbitals) * sizes.kets)
 
 
@@ -148,12 +152,15 @@ def amplitudes_cost(point: Point) -> Cost:
     iterations = min(15 + 8 * abs(point.coupling), 3 + 2 * sizes.amplitudes)  # DIIS soon exhausts a few amplitudes
     remembered = 2 * min(iterations, diis_depth(sizes.amplitudes))
     return Cost(
-        parallel_seconds=iterations * sizes.ladder_flops / _flops_per_second(point),
-        serial_seconds=iterations * (_python_seconds(point) + size / 8 * (4e-7 * sizes.amplitudes + 3e-9 * sizes.kets)),
+        parallel_seconds=iterations * sizes.ladder_flops / flops_per_second(point),
+        serial_seconds=iterations * (python_seconds(point) + size / 8 * (4e-7 * sizes.amplitudes + 3e-9 * sizes.kets)),
         memory=size * (remembered + _WORKING_TENSORS) * sizes.amplitudes,
         disk=size * sizes.amplitudes,
         checkpoint=3 * size * sizes.amplitudes,
     )
+
+
+UP_TO_AMPLITUDES = (hartree_fock_cost, transform_cost, amplitudes_cost)
 
 
 def triples_cost(point: Point) -> Cost:
@@ -164,7 +171,7 @@ def triples_cost(point: Point) -> Cost:
     orbitals, filled = point.orbital_set, point.dot.electrons // 2
     if not has_m(orbitals):
         cube, size = float(len(orbitals) - filled) ** 3, element_bytes(orbitals)
-        per_element = 4e-9 * size + 12 * len(orbitals) / _flops_per_second(point)
+        per_element = 4e-9 * size + 12 * len(orbitals) / flops_per_second(point)
         return Cost(
             filled * (filled - 1) * (filled + 4) / 6 * cube * per_element, memory=size * (3 * filled + 6) * cube
         )

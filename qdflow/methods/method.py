@@ -41,6 +41,8 @@ class Method(ABC):
     columns: tuple[Column, ...] = ()
     history_panels: tuple[HistoryPanel, ...] = ()
     inputs: str = ""  # methods that give the same name share inputs, and so their points are run one after another
+    kin: str = ""  # the points of methods that give the same name are offered to `families` together
+    only_states: str | None = None  # what to call them, if the method passes over other states of a dot
     only_sector: str | None = None  # what to call it, if the method describes just one sector of a dot
 
     @abstractmethod

@@ -2,7 +2,8 @@
 
 from qdflow.methods.closed_shell import Ccd, Ccsd, CcsdT, Cis, HartreeFock, Mp2, Reference
 from qdflow.methods.driven import DrivenFci
+from qdflow.methods.eom import EomCcsd
 from qdflow.methods.method import Method
 
-_EVERY_METHOD = [Reference(), HartreeFock(), Mp2(), Ccd(), Ccsd(), CcsdT(), Cis(), DrivenFci()]
+_EVERY_METHOD = [Reference(), HartreeFock(), Mp2(), Ccd(), Ccsd(), CcsdT(), EomCcsd(), Cis(), DrivenFci()]
 METHODS: dict[str, Method] = {method.name: method for method in _EVERY_METHOD}

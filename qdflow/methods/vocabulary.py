@@ -82,7 +82,8 @@ def describe(parameter: Parameter) -> str:
     ignoring = [name for name in METHODS if name not in users]
     if not ignoring:
         return parameter.description
-    scope = f"Only for {' and '.join(users)}" if len(users) <= len(ignoring) else f"Not for {' or '.join(ignoring)}"
+    named = " and ".join(filter(None, [", ".join(users[:-1]), users[-1]]))
+    scope = f"Only for {named}" if len(users) <= len(ignoring) else f"Not for {' or '.join(ignoring)}"
     return f"{parameter.description} {scope}."
 
 

@@ -26,16 +26,14 @@ def with_basis_measures(
     if not point.basis.size or point.is_from_fcidump or point.basis.energy_cut is not None:
         return states
     shells, has_reference = point.basis.shells or 0, "orbitals" in point.options
-    # The determinant of two electrons has only orbitals of m = 0, which every second shell lacks.
-    reach = shells - 1 if has_reference and point.dot.electrons == 2 and shells % 2 == 0 else shells
-    outer = slice(inner_orbitals(point) if point.has_own_orbitals else orbital_count(reach - 1), None)
+    outer = outer_orbitals(point)
     measured = [dict(state) for state in states]
     for index, state in enumerate(measured):
         if "density_matrices" in arrays:
             state["outer_shell_occupation"] = float(
                 sum(spin[outer, outer].trace().real for spin in arrays["density_matrices"][index])
             )
-        elif "coefficients" in arrays:
+        elif "coefficients" in arrays and "closed_shell" not in state:  # a quasiparticle's row has its own
             state["outer_shell_occupation"] = float(2 * np.sum(np.abs(occupied_orbitals(point, arrays)[outer]) ** 2))
         if point.basis.interaction != CUT:
             continue
@@ -46,6 +44,13 @@ def with_basis_measures(
             in_reference = reference_above_cut(shells, occupied @ occupied.T)
             state["weight_above_cut"] = max(in_reference, state.get("weight_above_cut", 0.0))  # CIS has its own too
     return measured
+
+
+def outer_orbitals(point: Point) -> slice:
+    """The determinant of two electrons has only orbitals of m = 0, which every second shell lacks."""
+    shells = point.basis.shells or 0
+    reach = shells - 1 if "orbitals" in point.options and point.dot.electrons == 2 and shells % 2 == 0 else shells
+    return slice(inner_orbitals(point) if point.has_own_orbitals else orbital_count(reach - 1), None)
 
 
 def inner_orbitals(point: Point) -> int:

@@ -21,7 +21,7 @@ def raising_operator(point: Point) -> Floats:
 
 def total_l_of(state: Floats, squared: Floats) -> int | None:
     """From some elements of a state, and the same ones of L^2 times it. None if it mixes several L."""
-    mean = float(np.vdot(state, squared) / np.vdot(state, state))
+    mean = float((np.vdot(state, squared) / np.vdot(state, state)).real)
     total_l = round((max(mean, 0.0) + 0.25) ** 0.5 - 0.5)
     misfit = np.linalg.norm(squared - total_l * (total_l + 1) * state)
     return total_l if misfit <= _WHOLE * np.linalg.norm(state) else None
@@ -31,6 +31,12 @@ def total_l_of_closed_shell(point: Point, occupied: Floats) -> int | None:
     """Zero, if turning the `occupied` orbitals only mixes them among themselves."""
     turned = raising_operator(point) @ occupied
     return 0 if np.linalg.norm(turned - occupied @ (occupied.T @ turned)) ** 2 <= _WHOLE**2 else None
+
+
+def total_l_of_orbital(point: Point, orbital: Floats) -> int | None:
+    """Of an electron in this orbital, or a hole, beside a spherical closed shell."""
+    raising, m = raising_operator(point), point.orbital_set.rule.m_of(point.orbital_set.labels)
+    return total_l_of(orbital, raising.T @ raising @ orbital + m * (m + 1) * orbital)
 
 
 def total_l_of_excitation(point: Point, amplitudes: Floats) -> int | None:

@@ -11,6 +11,7 @@ _MOSTLY_ABOVE_CUT = 0.5
 _PARTLY_ABOVE_CUT = 0.01
 CROWDED_OUTER_SHELL = 0.01  # of the electrons
 CROWDED_CUT = 0.01  # of a state's weight
+QUASIPARTICLE_WEIGHT = 0.8
 
 
 def has_escaped(state: Mapping[str, Any]) -> bool:
@@ -39,6 +40,13 @@ def cautions(row: Mapping[str, Any], is_exact: bool) -> list[str]:
         found.append("this state has no single total_l: its level holds several, or the tolerance is too loose to tell")
     # Free electrons are exact in any basis that has room for them.
     is_exact = is_exact or row["electrons"] == 1 or row["strength"] == 0
+    if not is_exact and row.get("one_particle_weight", 1.0) < QUASIPARTICLE_WEIGHT:
+        found.append(
+            f"this state is no quasiparticle: its one-particle weight is under {QUASIPARTICLE_WEIGHT}, so its energy "
+            "is far less accurate; raise states to look for one above it, or compare with FCI"
+        )
+    if "imaginary_energy" in row:
+        found.append("this root is complex: only its real part is given, and it may be far off; compare with FCI")
     if not is_exact and row.get("outer_shell_occupation", 0.0) > CROWDED_OUTER_SHELL * row["electrons"]:
         found.append(
             f"the basis may be too small: its outermost shell holds over {CROWDED_OUTER_SHELL:.0%} of the electrons; "

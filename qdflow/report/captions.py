@@ -26,6 +26,7 @@ _SYMBOLS = {
     "total_spin": "S = {}",
     "state": "state {}",
     "orbitals": "{} orbitals",
+    "quasiparticle": "{}",
     "omega_c": r"$\omega_c$ = {:g}",
     "zeeman": "Zeeman {:g}",
     "confinement_mev": "{:g} meV",

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
+from qdflow.model.quasiparticle import closed_electrons
 from qdflow.model.sector import Sector
 from qdflow.model.well_basis import quantum_numbers
 from qdflow.report.notation import describe_determinant, orbital_names
@@ -118,7 +119,7 @@ class PointVectors(StoredPoint):
             **{name: values[like] for name, values in quantum_numbers(self._point).items()},
             "coefficients": coefficients,
             "energies": self._array("orbital_energies"),
-            "occupied": np.arange(len(coefficients)) < self._point.dot.electrons // 2,
+            "occupied": np.arange(len(coefficients)) < closed_electrons(self._point) // 2,
         }
 
     def amplitudes(self) -> dict[str, Any]:

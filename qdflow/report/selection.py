@@ -6,6 +6,7 @@ from functools import cached_property
 
 from qdflow.model.point import SIZE_NAMES
 from qdflow.report import analysis, ground
+from qdflow.report.closed_shells import with_closed_shells
 from qdflow.report.conditions import Condition
 from qdflow.report.exchange import exchanges
 from qdflow.report.rows import Row
@@ -31,7 +32,8 @@ class Selection:
         return ground.ground_states(self._sources(_OF_THE_STATE_FOUND))
 
     def addition_energies(self) -> list[Row]:
-        return self._derive(analysis.addition_energies, (*_OF_THE_STATE_FOUND, "electrons"))
+        afterwards = (*_OF_THE_STATE_FOUND, "electrons")
+        return self._derive(lambda rows: analysis.addition_energies(with_closed_shells(rows)), afterwards)
 
     def extrapolations(self) -> list[Row]:
         return self._derive(analysis.extrapolations, ("total_spin",))

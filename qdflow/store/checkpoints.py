@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from qdflow.base.errors import DamagedDataError, StoreError
+from qdflow.base.stages import OF_START
 from qdflow.store.files import METADATA, commit, make_folder, read_commit, remove, unique
 from qdflow.store.layout import CHECKPOINTS
 from qdflow.store.vectors import StoredVectors
 
 T = TypeVar("T")
 _OF_FAMILY = "-family"
-OF_START = "-start"  # after a driven point's key: the search for its states
 
 
 def family_key(key: str) -> str:

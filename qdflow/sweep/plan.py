@@ -66,13 +66,13 @@ def plan_alone(points: list[Point], resources: Resources, chunks: int | None) ->
 
 
 def _in_families(alone: list[Planned], resources: Resources, begun: Container[str], longest: float) -> list[Planned]:
-    by_method = defaultdict(list)
+    by_kin = defaultdict(list)
     members: dict[str, Planned] = {}
     for entry in alone:
         if entry.status == "pending":
-            by_method[entry.point.method].append((entry.point, entry.cost))
-    for method, estimates in by_method.items():
-        for family in METHODS[method].families(estimates, resources, begun, longest):
+            by_kin[METHODS[entry.point.method].kin or entry.point.method].append((entry.point, entry.cost))
+    for estimates in by_kin.values():
+        for family in METHODS[estimates[0][0].method].families(estimates, resources, begun, longest):
             one_point = replace(family.estimate, disk=family.estimate.disk // len(family.points))
             share = cache(partial(replace, one_point))  # most have the same
             for equals, seconds in zip(family.problems, family.seconds, strict=True):

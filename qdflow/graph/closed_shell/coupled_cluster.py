@@ -7,22 +7,26 @@ A small basis iterates inside one task. In a large one, each iteration is a grap
 and the triples are waves of tasks over the occupied orbitals.
 """
 
-from collections.abc import Callable
-from dataclasses import asdict
+from copy import deepcopy
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from distributed import Future
 
+from qdflow.base.arrays import Floats
 from qdflow.cc.diagnostics import diagnose
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.orbitals import Blocks, ladder
 from qdflow.cc.solver import AmplitudeSolver, Continuation
+from qdflow.cc.tensor import Tensor
 from qdflow.cc.triples import AnyIngredients, prepare_triples, triples_terms
 from qdflow.graph.closed_shell.doubts import single_reference_warning
 from qdflow.graph.closed_shell.hartree_fock import orbital_arrays
 from qdflow.graph.closed_shell.reference import Reference, reference
+from qdflow.graph.closed_shell.steering import Steered
 from qdflow.graph.closed_shell.triples import Ccsd, WithTriples
 from qdflow.graph.tasks.iteration import Assignment, Iteration, TaskChannel, check_not_cancelled, descent, iterate
 from qdflow.graph.tasks.job import Job
@@ -49,37 +53,73 @@ class _Excitations(NamedTuple):
         return WithTriples(amplitudes, point, first_step=tasks) if self.triples else amplitudes
 
 
+@dataclass(frozen=True)
+class Solved:
+    """Converged CCSD, for the methods that go on from it."""
+
+    amplitudes: Floats
+    path: Continuation
+
+    def __sizeof__(self) -> int:
+        return self.amplitudes.nbytes
+
+    def solver(self, hamiltonian: Hamiltonian, tolerance: float) -> AmplitudeSolver:
+        solver = AmplitudeSolver(hamiltonian, True, tolerance)
+        solver.amplitudes, solver.path, solver.converged = self.amplitudes, deepcopy(self.path), True
+        return solver
+
+
+@dataclass(frozen=True)
+class ClosedShell:
+    """What the points of a family share, on the client."""
+
+    inputs: Reference
+    solved: Future
+    dressed: dict[bool, Future] = field(default_factory=dict)  # for EOM-CCSD, by whether an electron is added
+
+
 def solve_ccd(job: Job) -> Outcome:
-    return _solve(job, _Excitations(singles=False, triples=False))
+    return _solve(job, _Excitations(singles=False, triples=False), None)
 
 
-def solve_ccsd(job: Job) -> Outcome:
-    return _solve(job, _Excitations(singles=True, triples=False))
+def solve_ccsd(job: Job, shared: ClosedShell | None = None) -> Outcome:
+    return _solve(job, _Excitations(singles=True, triples=False), shared)
 
 
-def solve_ccsd_t(job: Job) -> Outcome:
-    return _solve(job, _Excitations(singles=True, triples=True))
+def solve_ccsd_t(job: Job, shared: ClosedShell | None = None) -> Outcome:
+    return _solve(job, _Excitations(singles=True, triples=True), shared)
 
 
-def _solve(job: Job, excitations: _Excitations) -> Outcome:
-    inputs = reference(job)
+def _solve(job: Job, excitations: _Excitations, shared: ClosedShell | None) -> Outcome:
+    inputs, solved = (shared.inputs, shared.solved) if shared else (reference(job), None)
+    given = (inputs.hamiltonian, inputs.solution, solved)
     if len(inputs.parts) == 1:
-        arguments = (job.assignment, excitations, inputs.hamiltonian, inputs.solution, inputs.parts[0])
+        arguments = (job.assignment, excitations, *given, inputs.parts[0])
         return job.call_until_done(job.point.method, _iterate_here, *arguments)
-    amplitudes = _Spread(job, excitations.singles, inputs)
+    resident = job.settle("amplitudes", _Amplitudes, job.assignment, excitations.singles, *given)
+    amplitudes = _Spread(job, "ccsd" if excitations.singles else "ccd", resident, inputs)
+    if shared:
+        amplitudes.ask()
     whole = excitations.whole_method(amplitudes, job.point, _triples_tasks(job))
     return iterate(whole, job.assignment, job, in_task=False)
 
 
-def _iterate_here(
-    assignment: Assignment,
-    excitations: _Excitations,
-    hamiltonian: Hamiltonian,
-    solution: HartreeFock | None,
-    integrals: Integrals,
-) -> Outcome:
-    amplitudes = _Amplitudes(assignment, excitations.singles, hamiltonian, solution, integrals)
-    whole = excitations.whole_method(amplitudes, assignment.point, tasks=1)
+def solve_as_stage(job: Job, inputs: Reference) -> tuple[Outcome, ClosedShell | None]:
+    """CCSD as the stage that the job's assignment names. Its outcome has no states."""
+    whole = inputs.parts[0] if len(inputs.parts) == 1 else None
+    given = (inputs.hamiltonian, inputs.solution, None, whole)
+    resident = job.settle("amplitudes", _Amplitudes, job.assignment, True, *given)
+    if whole:
+        outcome = job.call_until_done("ccsd", visit, _Amplitudes.iterate_alone, resident)
+    else:
+        outcome = iterate(Steered(job, "ccsd", resident, inputs), job.assignment, job, in_task=False)
+    if outcome.status != "converged":
+        return outcome, None
+    return outcome, ClosedShell(inputs, job.submit("amplitudes", visit, _Amplitudes.solved, resident))
+
+
+def _iterate_here(assignment: Assignment, excitations: _Excitations, *given: Any) -> Outcome:
+    whole = excitations.whole_method(_Amplitudes(assignment, excitations.singles, *given), assignment.point, tasks=1)
     return iterate(whole, assignment, TaskChannel(assignment), in_task=True)
 
 
@@ -94,10 +134,14 @@ class _Amplitudes:
         singles: bool,
         hamiltonian: Hamiltonian,
         solution: HartreeFock | None,
+        solved: Solved | None,
         integrals: Integrals | None = None,
     ) -> None:
         self.assignment, self.solution, self.integrals = assignment, solution, integrals
-        self.solver = AmplitudeSolver(hamiltonian, singles, assignment.point.effort.tolerance)
+        tolerance = assignment.point.effort.tolerance
+        self.solver = (
+            solved.solver(hamiltonian, tolerance) if solved else AmplitudeSolver(hamiltonian, singles, tolerance)
+        )
 
     @property
     def history(self) -> list[tuple[float, float]]:
@@ -126,7 +170,19 @@ class _Amplitudes:
 
     def step(self) -> None:
         assert self.integrals is not None
-        self.solver.advance([ladder(self.integrals, self.solver.hamiltonian.orbitals, self.solver.pair_functions())])
+        self.advance([ladder(self.integrals, self.solver.hamiltonian.orbitals, self.pair_functions())])
+
+    def pair_functions(self) -> Tensor:
+        return self.solver.pair_functions()
+
+    def advance(self, ladders: list[Blocks]) -> None:
+        self.solver.advance(ladders)
+
+    def iterate_alone(self) -> Outcome:
+        return iterate(self, self.assignment, TaskChannel(self.assignment), in_task=True)
+
+    def solved(self) -> Solved:
+        return Solved(self.solver.amplitudes, self.solver.path)
 
     def state(self) -> dict[str, Any]:
         return {**asdict(self.solver.path), "converged": self.solver.converged}
@@ -155,6 +211,8 @@ class _Amplitudes:
                 f"interaction; try Hartree-Fock orbitals, {stronger}, or FCI"
             )
             return Outcome("unconverged", message=message)
+        if assignment.stage:
+            return Outcome("converged")
         arrays = {"history": np.array(self.history) * [point.frequency, 1]}
         arrays |= orbital_arrays(point, self.solution) if self.solution else {}
         stored, amplitudes = {}, solver.amplitudes
@@ -174,52 +232,12 @@ class _Amplitudes:
         )
 
 
-class _Spread:
-    """The `Iteration` on the client, steering an `_Amplitudes` that stays on the job's first worker."""
-
-    afterwork_done = spent = None
-
-    def __init__(self, job: Job, singles: bool, inputs: Reference) -> None:
-        self._job, self._singles, self._inputs = job, singles, inputs
-        self._remote = job.settle(
-            "amplitudes", _Amplitudes, job.assignment, singles, inputs.hamiltonian, inputs.solution
-        )
-        self.history: list[tuple[float, float]] = []
-        self.finished = self.converged = False
-
-    @property
-    def share_done(self) -> float:
-        return descent(self.history, self._job.point.effort.tolerance)
-
-    def _call(self, name: str, method: Callable[..., Any], *arguments: Any) -> Any:
-        value, standing = self._job.call(name, visit, _call_method, self._remote, method, *arguments)
-        self.history, self.finished, self.converged = standing
-        return value
-
-    def restore(self, state: dict[str, Any], vectors: StoredVectors) -> bool:
-        return bool(self._call("restore", _Amplitudes.restore, state, vectors))
-
-    def step(self) -> None:
-        job, inputs = self._job, self._inputs
-        pairs = job.submit("pair-functions", visit, _pair_functions, self._remote)
-        ladders = [
-            job.submit("ladder", ladder, part, inputs.orbitals, pairs, worker=worker)
-            for worker, part in enumerate(inputs.parts)
-        ]
-        self._call("ccsd" if self._singles else "ccd", _advance, ladders)
-
-    def state(self) -> dict[str, Any]:
-        return self._call("checkpoint", _Amplitudes.state)
-
-    def write_vectors(self, path: Path) -> StoredVectors:
-        return self._call("checkpoint", _Amplitudes.write_vectors, path)
-
-    def conclude(self) -> Outcome:
-        return self._call("result", _Amplitudes.conclude)
+class _Spread(Steered):
+    """With the triples of the `_Amplitudes` that it steers."""
 
     @cached_property
     def _ingredients(self) -> Any:
-        return self._job.submit("prepare-triples", visit, _Amplitudes.triples, self._remote)
+        return self._job.submit("prepare-triples", visit, _Amplitudes.triples, self._resident)
 
     def triples_terms(self, numbers: range) -> list[float]:
         job, terms = self._job, [0.0] * len(numbers)
@@ -243,15 +261,3 @@ def _triples_terms(orbitals: OrbitalSet, given: AnyIngredients, numbers: range) 
         check_not_cancelled()
         terms.append(term)
     return terms
-
-
-def _call_method(iteration: _Amplitudes, method: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
-    return method(iteration, *arguments), (iteration.history, iteration.finished, iteration.converged)
-
-
-def _pair_functions(iteration: _Amplitudes) -> Any:
-    return iteration.solver.pair_functions()
-
-
-def _advance(iteration: _Amplitudes, ladders: list[Blocks]) -> None:
-    iteration.solver.advance(ladders)

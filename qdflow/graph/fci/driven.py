@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from qdflow.base.stages import OF_START
 from qdflow.fci.driven.symmetry import Symmetry, kept_symmetry
 from qdflow.fci.solution import Observables
 from qdflow.graph.fci import parities
@@ -23,7 +24,6 @@ from qdflow.model.point import Point
 from qdflow.model.sector import Sector
 from qdflow.model.verdicts import BETWEEN_MESSAGES
 from qdflow.store.arrays import OF_EVOLUTION, vectors_name
-from qdflow.store.checkpoints import OF_START
 from qdflow.store.files import remove
 from qdflow.store.vectors import StoredVectors
 

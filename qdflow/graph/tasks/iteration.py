@@ -46,10 +46,12 @@ class Assignment:
     # By the key of each point that has a checkpoint: the loosest tolerance that the store was ever asked for there.
     loosest_tolerances: Mapping[str, float] = field(default_factory=dict)
     stage: str = ""  # names work that comes before the point's own iteration, and has checkpoints of its own
+    keeper: str = ""  # the key of another point that the stage also serves, and that its checkpoints are to go with
+    shares: tuple[float, float] = (0.0, 1.0)  # of the point's work that are done before this iteration, and after it
 
     @property
     def checkpoints(self) -> Checkpoints:
-        return Checkpoints(self.store, parity_key(self.point.key + self.stage, self.point.parity))
+        return Checkpoints(self.store, parity_key((self.keeper or self.point.key) + self.stage, self.point.parity))
 
     def checkpoint_interval(self, write_seconds: float) -> float:
         chosen = self.checkpoint_every
@@ -212,7 +214,9 @@ class _Clock:
         figures = {"iterations": len(history), "last_energy": point.energy(history[-1][0]), "residual": history[-1][1]}
         if "duration" in point.options:
             figures["time_reached"] = self._iteration.share_done * point.options["duration"]
-        message: dict[str, Any] = {"progress": figures, "share_done": self._iteration.share_done}
+        before, after = self._assignment.shares
+        share_done = before + (after - before) * self._iteration.share_done
+        message: dict[str, Any] = {"progress": figures, "share_done": share_done}
         if spent := self.spent:
             message |= {"spent": spent.as_json(), "workers": list(self._channel.workers)}
         return message

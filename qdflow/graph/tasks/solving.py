@@ -31,7 +31,7 @@ def solve(job: Job, work: Work) -> Iterator[Ended]:
     if isinstance(work, Family):
         points = {point.key: point for point in work.points}
         try:
-            for ended in _function(work.solve)(job.on(work.problems[0][0], work.estimate), work):
+            for ended in function_named(work.solve)(job.on(work.problems[0][0], work.estimate), work):
                 yield _with_measures(points, ended)
         except Interrupted:
             raise
@@ -40,7 +40,7 @@ def solve(job: Job, work: Work) -> Iterator[Ended]:
         return
     point, estimate = work
     try:
-        outcome = _solve_point(job.on(point, estimate))
+        outcome = solve_point(job.on(point, estimate), function_named(METHODS[point.method].solve))
         ended = _with_measures({point.key: point}, [(point.key, outcome)])
     except Interrupted:
         raise
@@ -49,22 +49,21 @@ def solve(job: Job, work: Work) -> Iterator[Ended]:
     yield ended
 
 
-def _solve_point(job: Job) -> Outcome:
+def solve_point(job: Job, solve_itself: Callable[[Job], Outcome]) -> Outcome:
     """A well's orbitals come first. Only they tell for sure whether the point exists, and its result keeps them."""
     method = METHODS[job.point.method]
     if not job.point.has_own_orbitals:
-        outcome: Outcome = _function(method.solve)(job)
-        return outcome
+        return solve_itself(job)
     if isinstance(orbitals := well_orbitals(job), str):
         return Outcome("failed", message=orbitals)
     point = replace(job.point, attached_orbitals=orbitals)
     if reason := method.obstacle(point):
         return Outcome("skipped", message=reason)
-    outcome = _function(method.solve)(job.on(point))
+    outcome = solve_itself(job.on(point))
     if outcome.status != "converged":
         return outcome
     message = BETWEEN_MESSAGES.join(filter(None, [outcome.message, *orbitals.cautions]))
-    if point.dot.is_sphere and "orbitals" in point.options:
+    if point.dot.is_sphere and "orbitals" in point.options and point.dot.electrons % 2 == 0:
         total_l = total_l_of_closed_shell(point, occupied_orbitals(point, outcome.small_arrays))
         outcome = replace(
             outcome, states=[state | {"total_l": state.get("total_l", total_l)} for state in outcome.states]
@@ -90,7 +89,8 @@ def _give_up_together(job: Job, error: Exception) -> None:
 
 
 @cache
-def _function(name: str) -> Callable[..., Any]:
+def function_named(name: str) -> Callable[..., Any]:
+    """From "module:function" below qdflow.graph."""
     return resolve_name(f"qdflow.graph.{name}")
 
 

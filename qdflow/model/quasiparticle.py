@@ -1,0 +1,57 @@
+"""An odd number of electrons as a closed shell with one more, or with a hole."""
+
+from qdflow.model.point import Point
+
+ELECTRON, HOLE = "electron", "hole"
+_WIDER = 1 + 1e-6  # gaps that differ by less are equal
+
+
+def may_be_closed(point: Point, electrons: int) -> bool:
+    """In an atom the one-body levels say nothing of the shells, so there Hartree-Fock has to find them."""
+    if point.is_from_fcidump and point.options["orbitals"] == "hf":
+        return electrons % 2 == 0
+    return point.orbital_set.closes_shell(electrons)
+
+
+def closed_m(point: Point, electrons: int) -> int:
+    orbitals = point.orbital_set
+    return 2 * int(orbitals.rule.m_of(orbitals.labels[: electrons // 2]).sum())
+
+
+def closed_neighbours(point: Point) -> list[int]:
+    """The electrons of the closed shells that an odd number may be built on, ascending."""
+    electrons, kind = point.dot.electrons, point.options.get("quasiparticle")
+    counts = [electrons - 1] * (kind != HOLE) + [electrons + 1] * (kind != ELECTRON)
+    return [count for count in counts if count and may_be_closed(point, count)]
+
+
+def closed_electrons(point: Point) -> int:
+    """Of the point's reference. Between two closed shells it is the one under the wider gap, or else the smaller."""
+    if point.dot.electrons % 2 == 0:
+        return point.dot.electrons
+    fewer, *more = closed_neighbours(point)
+    return more[0] if more and _gap(point, more[0]) > _WIDER * _gap(point, fewer) else fewer
+
+
+def _gap(point: Point, electrons: int) -> float:
+    """A basis that is full has none."""
+    levels = point.orbital_set.energies[electrons // 2 - 1 :][:2]
+    return float(levels[-1] - levels[0])
+
+
+def is_added(point: Point) -> bool:
+    return point.dot.electrons > closed_electrons(point)
+
+
+def closed_shell_of(point: Point) -> Point:
+    """The same dot with the electrons of its reference."""
+    electrons = closed_electrons(point)
+    if electrons == point.dot.electrons:
+        return point
+    return point.changed(electrons=electrons, M=closed_m(point, electrons), sz=0.0, spin=None, states=1)
+
+
+def label_of_quasiparticle(point: Point, total_m: int) -> int:
+    """Of the orbital that is filled or emptied for this M and the point's parity. A closed shell is even."""
+    m = total_m - closed_m(point, closed_electrons(point))
+    return point.label_at(m if is_added(point) else -m)
