@@ -27,6 +27,7 @@ from tests.twins.two_electrons import exact_energy
 BUDGETS = sized([0.3, 2, 12], [100])  # seconds
 GROWTH = 2  # the next basis takes at least this many times as long
 LOWEST_SPIN = {4: 1, 6: 0, 8: 1}  # of the ground state, at M = 0
+BOTH = ["bare", "effective"]
 OMEGAS = sized([0.03, 0.1, 0.28, 1, 3], [1])
 PAIRS = {"electrons": 2, "energy_cut": sized("2..24", "2..10:2"), "M": sized([0, 1, 2], 0)}
 MORE = sized(
@@ -98,7 +99,7 @@ def truth_of(rows: list[Row]) -> tuple[float, float]:
 def calibration(store: str) -> None:
     """Two electrons are compared with their exact energy, and more with the limit of their effective series."""
     runs = [qdflow.run(**PAIRS, omega=OMEGAS, store=store)]
-    runs += [qdflow.run(**sweep, omega=OMEGAS, interaction=["bare", "effective"], store=store) for sweep in MORE]
+    runs += [qdflow.run(**sweep, omega=OMEGAS, interaction=BOTH, tolerance=1e-4, store=store) for sweep in MORE]
     rows = [row for results in runs for row in results.select(status="converged")]
     weights, limits = [], []
     for state in group_rows(rows, ("energy_cut", "interaction")):

@@ -15,10 +15,10 @@ benchmarks/calibration.py measures how often this covers the exact energy of two
 A well's own orbitals come in no shells, so their steps are uneven and can feign a fast law. There the miss of the
 cusp's own power, p = 1, over the last two steps counts too. benchmarks/exchange_calibration.py measures the result.
 
-Under an energy cut K the final power is known: 1 with the bare interaction, and 2 with the effective one. The fitted
-power tends to it, and the limit then lies between those of the two laws. It is taken a third of the way from the fit.
-Its uncertainty reaches the other law and the fit through the three cuts before, and is at least a tenth of the step.
-benchmarks/energy_cut.py measures how often it covers the limit.
+Under an energy cut the fitted power tends to a final one: 1 with the bare interaction, and 2 with the effective one.
+The limit then lies between those of the two laws, and is taken a third of the way from the fit. Its uncertainty reaches
+the other law and the fit through the three cuts before, and is at least a tenth of the step. benchmarks/energy_cut.py
+measures how often it covers the limit.
 """
 
 from collections.abc import Sequence

@@ -18,7 +18,7 @@ from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.oscillator.coulomb import compute_integrals, integrals_under_cut
 from qdflow.model.cut_sector import CutSector
 from qdflow.model.cut_shells import shells_under
-from qdflow.model.screening import Screening
+from qdflow.model.screening import COULOMB, Screening
 from tests.shards import Shards
 from tests.twins.energy_cut import Masked
 
@@ -65,7 +65,7 @@ def sector(request):
 @pytest.fixture
 def small_units(monkeypatch):
     """So that units begin and end inside groups, as they do in large sectors."""
-    monkeypatch.setattr(cost, "_PANEL_ENTRIES", 300)
+    monkeypatch.setattr(cost, "_CACHED_ENTRIES", 300)
 
 
 @pytest.mark.parametrize(("cut", "dimension"), [(10, 1_057), (11, 1_057), (24, 1_657_195), (28, 6_691_237)])
@@ -124,14 +124,13 @@ def test_shards_give_the_same_products_and_densities(sector, small_units, hosts,
 
 
 @pytest.mark.parametrize(
-    ("interaction", "screening", "shells"),
-    [("bare", Screening(1.5, 0.3, None), 10), ("effective", Screening(None, 0.0, None), 10)],
+    ("kind", "in_shells", "screening"),
+    [("bare", "bare", Screening(1.5, 0.3, None)), ("effective", "effective-cut", COULOMB)],
 )
-def test_integrals_are_kept_only_for_the_pairs_that_occur(interaction, screening, shells):
-    """With as many shells as the cut has levels, `effective-cut` is the same interaction."""
-    orbitals = shells_under(shells - 1, electrons=6)
-    found = integrals_under_cut(orbitals, shells - 1, interaction, COUPLING, screening=screening)
-    whole = compute_integrals(shells, interaction.replace("ive", "ive-cut"), COUPLING, screening=screening)
+def test_integrals_are_kept_only_for_the_pairs_that_occur(kind, in_shells, screening):
+    """Under a cut of 9, the other four electrons leave a pair 7 quanta, and the other five leave one electron 6."""
+    found = integrals_under_cut(shells_under(9, electrons=6), 9, kind, COUPLING, screening=screening)
+    whole = compute_integrals(10, in_shells, COUPLING, screening=screening)
     assert sorted(found.blocks) == list(range(8))
     for label, block in found.blocks.items():
         shell = whole.orbitals.shell[np.array(whole.pairs.unordered(label))]

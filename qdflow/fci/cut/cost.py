@@ -2,7 +2,6 @@
 
 from functools import lru_cache
 from math import log, sqrt
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from qdflow.fci.sigma.sizes import SINGLE_LANES
 from qdflow.model.cut_sector import CutSector
 
 BATCH = 24  # states K of one budget that go through the product together
-_PANEL_ENTRIES = 2**15  # that stay in the second-level cache
+_CACHED_ENTRIES = 2**15  # of a panel that stays in the second-level cache
 _FEWEST_IN_BATCH = 12  # with fewer, the product waits for V; a panel may outgrow the cache to have so many
 _BYTES_PER_LINK = 4
 _BYTES_PER_ROW = 40  # its start, energy and lock, and its addresses
@@ -21,29 +20,22 @@ _BYTES_PER_COLUMN = 40  # its energy, and its part of the diagonal
 _BYTES_PER_PANEL_ENTRY = 16
 _BYTES_PER_BATCH_ENTRY = 48
 
-
-class Cycles(NamedTuple):
-    """What each kind of step takes in single precision. In double, those with V take twice as long."""
-
-    product: float = 0.07
-    streamed_element: float = 0.45  # of V, once for each batch
-    entry: float = 5.5  # finding, gathering and scattering it
-    state: float = 40.0  # beginning those loops for one K
-    panel_entry: float = 3.0
-    link: float = 50.0  # finding the row that a filler leads to
+# The cycles of each kind of step in single precision. In double, the first two take twice as long.
+_PRODUCT = 0.07
+_STREAMED_ELEMENT = 0.45  # of V, once for each batch
+_ENTRY = 5.5  # finding, gathering and scattering it
+_STATE = 40.0  # beginning those loops for one K
+_PANEL_ENTRY = 3.0
+_LINK = 50.0  # finding the row that a filler leads to
 
 
-FITTED = Cycles()
-
-
-def stem_cycles(sector: CutSector, element_bytes: int = 4, cycles: Cycles = FITTED) -> Floats:
+def stem_cycles(sector: CutSector, element_bytes: int = 4) -> Floats:
     """For one spin-up stem of each group."""
     stems = stems_of(sector)
     load = stems.load
-    with_v = cycles.product * load.products + cycles.streamed_element * load.passes / _sharing(sector)
-    batches = cycles.entry * load.entries + cycles.state * load.states
-    panels = cycles.panel_entry * load.panel + cycles.link * stems.up.fillers
-    return np.asarray(element_bytes / 4 * with_v + batches + panels)
+    with_v = _PRODUCT * load.products + _STREAMED_ELEMENT * load.passes / _sharing(sector)
+    moves = _ENTRY * load.entries + _STATE * load.states + _PANEL_ENTRY * load.panel + _LINK * stems.up.fillers
+    return np.asarray(element_bytes / 4 * with_v + moves)
 
 
 def _sharing(sector: CutSector) -> Floats:
@@ -57,7 +49,7 @@ def _cache_shares(sector: CutSector) -> Floats:
     stems = stems_of(sector)
     load = stems.load
     in_batch = np.divide(load.products, load.passes, out=np.full(len(load.passes), np.inf), where=load.passes > 0)
-    return np.asarray(np.minimum((load.panel + stems.up.fillers) / _PANEL_ENTRIES, in_batch / _FEWEST_IN_BATCH))
+    return np.asarray(np.minimum((load.panel + stems.up.fillers) / _CACHED_ENTRIES, in_batch / _FEWEST_IN_BATCH))
 
 
 def summed_before(sector: CutSector, per_stem: Floats | Ints, stems: Ints) -> Floats:
@@ -91,11 +83,11 @@ def whole_term(sector: CutSector, term: int) -> Ints:
 
 
 @lru_cache(maxsize=4096)
-def cut_cost(sector: CutSector, cycles: Cycles = FITTED) -> SigmaCost:
+def cut_cost(sector: CutSector) -> SigmaCost:
     """The spin-up term has no part that goes by columns."""
     stems = stems_of(sector)
     counts, is_row = np.diff(stems.up.first_stem), stems.up.removed == DOWN
-    single, double = (stem_cycles(sector, size, cycles) for size in (4, 8))
+    single, double = (stem_cycles(sector, size) for size in (4, 8))
     of_spin_up = _BYTES_PER_LINK * int(stems.up.first_link[-1]) + _BYTES_PER_ROW * int(counts[is_row].sum())
     columns = int(stems.load.panel[is_row].sum())
     panel = (stems.load.panel + stems.up.fillers) * np.minimum(1 + 1 / _cache_shares(sector), sector.dimension)

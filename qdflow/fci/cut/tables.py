@@ -7,7 +7,7 @@ import numpy as np
 
 from qdflow.base.arrays import Ints
 from qdflow.fci.cut.link_kernels import Fillers, link_stems
-from qdflow.fci.cut.stems import Budgets, Groups, padded_widths, stems_of
+from qdflow.fci.cut.stems import DOWN, Budgets, Groups, padded_widths, stems_of
 from qdflow.fci.determinants.string_kernels import NO_ORBITAL
 from qdflow.fci.determinants.tables import Portion, VectorLayout, vector_layout
 from qdflow.fci.listed import block_table, ranking_by_class
@@ -51,9 +51,9 @@ class CutTables:
 def build_cut_tables(sector: CutSector, portion: Portion | None = None) -> CutTables:
     """The runs of a portion are of (term, first stem, count)."""
     stems, fillers, counts = stems_of(sector), _fillers(sector.orbitals), sector.counts(sector.down)
-    origins = np.where(sector.counts(sector.down) > 0, with_lower_levels(counts) - counts, -1)
+    origins = np.where(counts > 0, with_lower_levels(counts) - counts, -1)
     down_links = _linked(sector, sector.down, stems.down, fillers, origins, [range(stems.down.first_stem[-1])])
-    up_links, rows = _up_links(sector, fillers, portion), portion.rows if portion else stems.of_term(0)
+    up_links, rows = _up_links(sector, fillers, portion), portion.rows if portion else stems.of_term(DOWN)
     links = Links(stems.up, stems.down, up_links, down_links, fillers, stems.budgets, padded_widths(sector))
     return CutTables(sector, rows, vector_layout(sector, rows), links)
 
