@@ -35,7 +35,6 @@ MORE = sized(
         {"electrons": 3, "energy_cut": "3..31:2", "M": 1, "spin": 0.5},
         {"electrons": 3, "energy_cut": "3..31:2", "M": 3, "spin": 1.5},
         {"electrons": 4, "energy_cut": "4..28:2", "M": 0, "spin": 1},
-        {"electrons": 5, "energy_cut": "5..23:2", "M": 1, "spin": 0.5},
     ],
     [{"electrons": 3, "energy_cut": "1..13:2", "M": 1, "spin": 0.5}],
 )

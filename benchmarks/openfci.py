@@ -7,10 +7,10 @@ with 1024 bits for a determinant. It stores the Hamiltonian between states of on
 precision. So qdflow is asked for that spin too, and for a residual of 1e-10.
 """
 
+import os
 import re
 import subprocess
 import sys
-import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -31,8 +31,13 @@ CASES = sized(
 )
 
 
+def _spent_by_children() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def openfci(program: Path, case: dict[str, Any]) -> tuple[float, float]:
-    """The energy and the seconds. Its table of all integrals is quicker in few shells, and far too large for a cut."""
+    """The energy and its core seconds. Its table of all integrals is quicker in few shells, and far too large for a cut."""
     is_cut = "energy_cut" in case
     settings = {
         "A": case["electrons"],
@@ -49,9 +54,9 @@ def openfci(program: Path, case: dict[str, Any]) -> tuple[float, float]:
     lines = [f"{name} = {str(value).lower()}\n" for name, value in settings.items()]
     with TemporaryDirectory() as folder:
         Path(folder, "dot.ini").write_text("".join(lines))
-        started = time.perf_counter()
+        started = _spent_by_children()
         subprocess.run([program, "dot.ini"], cwd=folder, capture_output=True, check=True)
-        seconds = time.perf_counter() - started
+        seconds = _spent_by_children() - started
         (energy,) = re.findall(r"^E\(1\) = (\S+);", Path(folder, "out.m").read_text(), flags=re.MULTILINE)
     return float(energy), seconds
 
