@@ -1,7 +1,7 @@
 """The energy cut: one large point, error against time beside `shells`, and the evidence for its limits and warning.
 
 python benchmarks/energy_cut.py large                  (half a minute)
-python benchmarks/energy_cut.py spaces [ELECTRONS]     (some five minutes for all)
+python benchmarks/energy_cut.py spaces [ELECTRONS]     (some six minutes for all)
 python benchmarks/energy_cut.py calibration STORE      (likewise)
 """
 

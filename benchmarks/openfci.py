@@ -37,7 +37,7 @@ def _spent_by_children() -> float:
 
 
 def openfci(program: Path, case: dict[str, Any]) -> tuple[float, float]:
-    """The energy and its core seconds. Its table of all integrals is quicker in few shells, and far too large for a cut."""
+    """The energy and the core seconds. Its table of all integrals serves few shells, but not a large cut."""
     is_cut = "energy_cut" in case
     settings = {
         "A": case["electrons"],
