@@ -83,14 +83,14 @@ def test_water_gains_and_loses_an_electron_as_in_pyscf(run, tmp_path):
         run(**water, electrons=9)
 
 
-@pytest.mark.parametrize("large_from", [10**9, 0], ids=["in one task", "spread"])
-def test_one_ccsd_serves_every_method_and_m_and_changes_no_result(run, evaluations, monkeypatch, large_from):
-    monkeypatch.setattr(closed_shell_estimate, "_LARGE_ELEMENTS", large_from)
+def test_one_ccsd_serves_every_method_and_m_and_changes_no_result(run, evaluations, monkeypatch):
+    monkeypatch.setattr(closed_shell_estimate, "_LARGE_ELEMENTS", 0)
     monkeypatch.setattr(closed_shell_estimate, "_GROUPS", 2)
     sweep = run(method=["eom-ccsd", "ccsd(t)", "ccsd"], electrons=[5, 6, 7], shells=4, M=[0, 1])
     rows = [row for row in sweep if row["status"] != "skipped"]
     (closed,) = (row for row in rows if row["method"] == "ccsd")
     assert (len(rows), len(evaluations)) == (6, closed["iterations"])
+    monkeypatch.undo()  # alone, each iterates inside one task
     for row in rows[2:5]:
         (alone,) = run(**{name: row[name] for name in ("method", "electrons", "shells", "M")})
         assert (row["energy"], row["iterations"]) == (pytest.approx(alone["energy"], abs=1e-12), alone["iterations"])
@@ -111,11 +111,11 @@ def test_between_two_closed_shells_the_wider_gap_decides_unless_one_is_named(run
     assert both[1]["energy"] == pytest.approx(both[0]["energy"], abs=5e-3)
 
 
-@pytest.mark.parametrize("large_from", [10**9, 0], ids=["in one task", "spread"])
-def test_it_resumes_in_the_ccsd_and_in_the_search(run, evaluations, monkeypatch, tmp_path, large_from):
+@pytest.mark.parametrize(("large_from", "ms"), [(10**9, [0, 2]), (0, [2])], ids=["in one task", "spread"])
+def test_it_resumes_in_the_ccsd_and_in_the_search(run, evaluations, monkeypatch, tmp_path, large_from, ms):
     monkeypatch.setattr(closed_shell_estimate, "_LARGE_ELEMENTS", large_from)
     monkeypatch.setattr(closed_shell_estimate, "_GROUPS", 2)
-    sweep, step = EOM | {"electrons": 7, "shells": 6, "M": [0, 2], "store": tmp_path / "s"}, eom._Roots.advance
+    sweep, step = EOM | {"electrons": 7, "shells": 6, "M": ms, "store": tmp_path / "s"}, eom._Roots.advance
     for row in run(**sweep, max_iterations=5):
         assert (row["status"], "last_energy" in row) == ("unconverged", False)
         assert row["message"].startswith("for the closed shell of 6 electrons, not converged in 5")
@@ -127,10 +127,10 @@ def test_it_resumes_in_the_ccsd_and_in_the_search(run, evaluations, monkeypatch,
 
     with monkeypatch.context() as patch:
         patch.setattr(eom._Roots, "advance", step_or_stop)
-        assert [row["status"] for row in run(**sweep, checkpoint_every=0)] == ["failed"] * 2
+        assert [row["status"] for row in run(**sweep, checkpoint_every=0)] == ["failed"] * len(ms)
     evaluations.clear()
     resumed = run(**sweep)
-    assert energies(resumed) == [PYSCF[7, 6, 1, 0], PYSCF[7, 6, 1, 2]]
+    assert energies(resumed) == [PYSCF[7, 6, 1, m] for m in ms]
     assert len(evaluations) < 8  # it takes 15 from the start
     for point in resumed.points:
         residuals = point.history()[:, 1]

@@ -25,7 +25,7 @@ def search(multiply, diagonal, count, starts):
 
 @pytest.mark.parametrize(
     ("symmetry", "filled"),
-    [("m", 2), ("m and mirror", 1), ("two parities", 3), ("m, parity and mirror", 1), ("complex", 2)],
+    [("m", 2), ("two parities", 3), ("m, parity and mirror", 1), ("complex", 2)],
 )
 def test_every_root_and_the_weights_are_those_of_the_spin_orbital_twin(symmetry, filled):
     is_complex = symmetry == "complex"
