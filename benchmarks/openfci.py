@@ -2,7 +2,7 @@
 
 python benchmarks/openfci.py PATH [shells | energy_cut]      (PATH is its program `qdot`)
 
-The cases under an energy cut are the largest of that paper's table I. They take OpenFCI some minutes, and need it built
+The cases under an energy cut are the largest of that paper's table I. They take OpenFCI many minutes, and need it built
 with 1024 bits for a determinant. It stores the Hamiltonian between states of one spin, and iterates to machine
 precision. So qdflow is asked for that spin too, and for a residual of 1e-10.
 """
