@@ -86,5 +86,5 @@ def test_the_three_steps_add_a_method_with_no_basis_and_an_error_bar(tmp_path):
     assert [(row["shells"], row["seed"]) for row in json.loads(printed[2][:-1])] == [
         *((None, 0), (1, None), (2, None), (3, None))
     ]
-    assert re.search(r"energy +error .*\nfirst-order +2 +4 +10\.50\d+ +\d\.\de-0\d", printed[3], re.S)
+    assert re.search(r"energy .*\nfirst-order +2 +4 +10\.50\d+\(\d+\)", printed[3], re.S)
     assert "the lowest singlet" in printed[4]

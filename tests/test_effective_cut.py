@@ -70,7 +70,7 @@ def test_closed_shell_methods_cannot_escape_either(run):
     """Twelve electrons fill three shells, and pairs within the third lie above the cut of four."""
     methods = ["reference", "hf", "mp2", "cis", "ccd", "ccsd(t)"]
     for row in run(**CUT, method=methods, electrons=12, shells=4, omega=5):
-        assert (row["status"], [name for name in row if "energy" in name]) == ("failed", [])
+        assert (row["status"], [name for name in row if "energy" in name]) == ("failed", ["energy_cut"])
     assert run(**CUT, method="ccsd", electrons=2, shells=5)[0]["energy"] == pytest.approx(3, abs=1e-8)
     rows = run(**CUT, method="cis", electrons=6, shells=4, omega=5, states=99).rows
     assert rows[0]["status"] == "converged"

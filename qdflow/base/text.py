@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import math
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,6 +12,7 @@ from qdflow.base.errors import InputError
 from qdflow.base.limits import MOST_TEXT_BYTES
 from qdflow.base.resources import format_bytes
 
+_NO_ERROR = 1e-12  # relative
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -54,6 +56,14 @@ def _decode(data: bytes) -> str:
     except UnicodeDecodeError:
         # A legacy code page. Which one is unknown, but keys and numbers are ASCII in all of them.
         return data.decode("ascii", errors="replace")
+
+
+def with_error(value: float, error: float) -> str:
+    """Such as 20.1593(2). An error that begins with a 1 keeps two digits."""
+    if not error > _NO_ERROR * abs(value):
+        return f"{value:.9f}"
+    decimals = max(-math.floor(math.log10(error / 1.95)), 0)
+    return f"{value:.{decimals}f}({round(error * 10**decimals)})"
 
 
 def suggestion(name: str, valid: Iterable[str], cutoff: float = 0.55) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from qdflow.base.resources import format_roughly, format_seconds
+from qdflow.base.text import with_error
 from qdflow.cli.process import usual_collection
 from qdflow.cluster.board import Outlook
 from qdflow.model.point import Point
@@ -54,8 +55,9 @@ class Progress(Observer):
     def progressed(self, point: Point, progress: dict[str, Any]) -> None:
         state = "starting"
         if progress:
-            energy = _energy_text(point, progress["last_energy"])
-            state = f"iteration {progress['iterations']}, energy so far {energy}, residual {progress['residual']:.1e}"
+            energy = _energy_text(point, progress["last_energy"], progress.get("error"))
+            state = f"iteration {progress['iterations']}, energy so far {energy}"
+            state += "" if "error" in progress else f", residual {progress['residual']:.1e}"
             if "time_reached" in progress:
                 state = (
                     f"{_time_text(point, progress['time_reached'])}, energy {energy}, error {progress['residual']:.1e}"
@@ -127,7 +129,8 @@ def _terminal_console() -> Any:
 def _verdict(point: Point, ending: dict[str, Any]) -> str:
     if "states" not in ending:
         return str(ending["status"])
-    return "failed" if has_escaped(ending["states"][0]) else _energy_text(point, ending["states"][0]["energy"])
+    lowest = ending["states"][0]
+    return "failed" if has_escaped(lowest) else _energy_text(point, lowest["energy"], lowest.get("error"))
 
 
 def _time_text(point: Point, time_reached: float) -> str:
@@ -136,6 +139,8 @@ def _time_text(point: Point, time_reached: float) -> str:
     return f"t = {typed * time_reached / options['duration']:.4g} of {typed:g}{unit}"
 
 
-def _energy_text(point: Point, energy: float) -> str:
-    row = with_mev(point.as_json() | {"energy": energy}, "energy")
-    return f"{row['energy_mev']:.6f} meV" if "energy_mev" in row else f"{energy:.9f}"
+def _energy_text(point: Point, energy: float, error: float | None = None) -> str:
+    row = with_mev(point.as_json() | {"energy": energy, "error": error}, "energy")
+    if "energy_mev" in row:
+        return f"{with_error(row['energy_mev'], row['error_mev'])} meV" if error else f"{row['energy_mev']:.6f} meV"
+    return with_error(energy, error or 0.0)

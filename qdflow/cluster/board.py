@@ -22,6 +22,7 @@ class Curve:
     tolerance: float
     steps: deque[tuple[int, float, float]] = field(default_factory=lambda: deque(maxlen=_LONGEST_CURVE))
     status: str = "running"
+    error: float | None = None  # of its last energy, in Monte Carlo
     spent: "TimeSpent | None" = None  # of a chunked point
     workers: Sequence[str] = ()  # their addresses, where known, in the order of `spent`
 
@@ -57,8 +58,9 @@ class Board:
         with self._lock:
             self._curves[key] = Curve(label, tolerance)
 
-    def step(self, key: str, iteration: int, energy: float, residual: float) -> None:
+    def step(self, key: str, iteration: int, energy: float, residual: float, error: float | None = None) -> None:
         with self._lock:
+            self._curves[key].error = error
             self._curves[key].steps.append((iteration, energy, residual))
 
     def show_time(self, key: str, spent: "TimeSpent", workers: Sequence[str] = ()) -> None:

@@ -10,6 +10,7 @@ from bokeh.models import ColumnDataSource, Div, HoverTool
 from bokeh.palettes import Category10_10
 from bokeh.plotting import figure
 
+from qdflow.base.text import with_error
 from qdflow.cluster.board import Board, Curve
 from qdflow.cluster.time_bars import time_bars
 
@@ -93,7 +94,11 @@ def _legend(curves: list[Curve]) -> str:
     headings = ("", "point", "status", "tolerance", "iteration", "energy so far", "residual")
     lines = ["<tr>" + "".join(f"<th>{heading}</th>" for heading in headings) + "</tr>"]
     for curve, colour in zip(curves, Category10_10, strict=False):
-        figures = "<td>{}</td><td>{:.8f}</td><td>{:.1e}</td>".format(*curve.steps[-1]) if curve.steps else ""
+        figures = ""
+        if curve.steps:
+            iteration, energy, residual = curve.steps[-1]
+            so_far = with_error(energy, curve.error) if curve.error else f"{energy:.8f}"
+            figures = f"<td>{iteration}</td><td>{so_far}</td><td>{residual:.1e}</td>"
         lines.append(
             f'<tr><td style="color:{colour}">&#9632;</td><td>{escape(curve.label)}</td>'
             f"<td>{curve.status}</td><td>{curve.tolerance:g}</td>{figures}</tr>"

@@ -40,12 +40,16 @@ class EomCcsd(OnCcsd):
     own = (ON_HARTREE_FOCK, _QUASIPARTICLE)
     columns = (Column("closed_shell", "{}"), Column("one_particle_weight", "{:.3f}"))
     history_panels = (HistoryPanel("EOM-CCSD"),)
-    only_states = "doublets beside a closed shell"
 
     def estimate(self, point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
         stages = (*UP_TO_AMPLITUDES, lambda _: search_cost(point))
         estimate = closed_shell_estimate(closed_shell_of(point), resources, spread, stages)
         return replace(estimate, disk=8 * len(point.orbital_set) ** 2)  # the amplitudes are not kept
+
+    def beyond_search(self, point: Point) -> str | None:
+        if point.dot.omega_c or point.dot.zeeman:
+            return f"{self.name} knows only doublets beside a closed shell, which give way in a field"
+        return None
 
     def canonical(self, point: Point) -> Point:
         """All its states are doublets, so asking for one changes nothing."""

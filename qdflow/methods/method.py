@@ -42,7 +42,6 @@ class Method(ABC):
     history_panels: tuple[HistoryPanel, ...] = ()
     inputs: str = ""  # methods that give the same name share inputs, and so their points are run one after another
     kin: str = ""  # the points of methods that give the same name are offered to `families` together
-    only_states: str | None = None  # what to call them, if the method passes over other states of a dot
     only_sector: str | None = None  # what to call it, if the method describes just one sector of a dot
 
     @abstractmethod
@@ -89,6 +88,10 @@ class Method(ABC):
     def has_spin(self, point: Point, total_m: int, spin: float) -> bool:
         """Whether the point's dot has, for this method, any state of this M and total spin."""
         return True
+
+    def beyond_search(self, point: Point) -> str | None:
+        """Why the ground state may be none of those that `has_spin` knows of."""
+        return None
 
     def is_exact(self, row: Mapping[str, Any]) -> bool:
         """Whether a larger basis would leave this row's energy as it is."""

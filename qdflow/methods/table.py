@@ -4,6 +4,7 @@ from qdflow.methods.closed_shell import Ccd, Ccsd, CcsdT, Cis, HartreeFock, Mp2,
 from qdflow.methods.driven import DrivenFci
 from qdflow.methods.eom import EomCcsd
 from qdflow.methods.method import Method
+from qdflow.methods.monte_carlo import Dmc, Vmc
 
-_EVERY_METHOD = [Reference(), HartreeFock(), Mp2(), Ccd(), Ccsd(), CcsdT(), EomCcsd(), Cis(), DrivenFci()]
+_EVERY_METHOD = [Reference(), HartreeFock(), Mp2(), Ccd(), Ccsd(), CcsdT(), EomCcsd(), Cis(), DrivenFci(), Vmc(), Dmc()]
 METHODS: dict[str, Method] = {method.name: method for method in _EVERY_METHOD}

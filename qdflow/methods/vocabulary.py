@@ -82,8 +82,8 @@ def describe(parameter: Parameter) -> str:
     ignoring = [name for name in METHODS if name not in users]
     if not ignoring:
         return parameter.description
-    named = " and ".join(filter(None, [", ".join(users[:-1]), users[-1]]))
-    scope = f"Only for {named}" if len(users) <= len(ignoring) else f"Not for {' or '.join(ignoring)}"
+    scope, names, joint = ("Only", users, " and ") if len(users) <= len(ignoring) else ("Not", ignoring, " or ")
+    scope += " for " + joint.join(filter(None, [", ".join(names[:-1]), names[-1]]))
     return f"{parameter.description} {scope}."
 
 

@@ -7,6 +7,9 @@ from collections.abc import Mapping
 from typing import Any
 
 BETWEEN_MESSAGES = " | "
+# These two say what kind of number an energy is, and cast no doubt on it.
+FIXED_NODE = "fixed-node DMC gives an upper bound on the exact energy"
+VARIATIONAL = "VMC gives an upper bound on the exact energy, which DMC lowers"
 _MOSTLY_ABOVE_CUT = 0.5
 _PARTLY_ABOVE_CUT = 0.01
 CROWDED_OUTER_SHELL = 0.01  # of the electrons

@@ -29,7 +29,7 @@ class _LanesType(types.Type):
         self.real, self.vector = real, ir.VectorType(element, 8 * LANE_BYTES // real.bitwidth)
 
 
-_DOUBLES, _SINGLES = _LanesType(types.float64, ir.DoubleType()), _LanesType(types.float32, ir.FloatType())
+DOUBLES, _SINGLES = _LanesType(types.float64, ir.DoubleType()), _LanesType(types.float32, ir.FloatType())
 
 
 @register_model(_LanesType)
@@ -39,14 +39,14 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _lanes_of(real: Any) -> _LanesType:
-    return _SINGLES if real == types.float32 else _DOUBLES
+    return _SINGLES if real == types.float32 else DOUBLES
 
 
 def _real_of(real: Any) -> Any:
     return _lanes_of(real).real
 
 
-def _instruction(signature_for: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+def instruction(signature_for: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
     """Turn `emit(builder, *operands)` into a function for kernels, whose signature follows from the operands' types."""
 
     def define(emit: Callable[..., Any]) -> Any:
@@ -65,7 +65,7 @@ def _instruction(signature_for: Callable[..., Any]) -> Callable[[Callable[..., A
 
 
 def _vector_of(element: Any) -> Any:
-    return (_SINGLES if element == ir.FloatType() else _DOUBLES).vector
+    return (_SINGLES if element == ir.FloatType() else DOUBLES).vector
 
 
 def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
@@ -103,44 +103,44 @@ def by_precision(typing: Any, zero: Any, for_doubles: Any, for_singles: Any) -> 
     return choices[chosen](_real_of(zero), *choices), lambda context, builder, _, operands: operands[1 + chosen]
 
 
-@_instruction(lambda zero: types.int64(_real_of(zero)))
+@instruction(lambda zero: types.int64(_real_of(zero)))
 def lanes_like(builder: Any, zero: Any) -> Any:
     return _INT64(_vector_of(zero.type).count)
 
 
-@_instruction(lambda zero: types.int64(_real_of(zero)))
+@instruction(lambda zero: types.int64(_real_of(zero)))
 def bytes_like(builder: Any, zero: Any) -> Any:
     """Of one number."""
     return _INT64(LANE_BYTES // _vector_of(zero.type).count)
 
 
-@_instruction(lambda zero, value: _real_of(zero)(_real_of(zero), _real_of(zero)))
+@instruction(lambda zero, value: _real_of(zero)(_real_of(zero), _real_of(zero)))
 def rounded_like(builder: Any, zero: Any, value: Any) -> Any:
     return value
 
 
-@_instruction(lambda address: _DOUBLES(types.int64))
+@instruction(lambda address: DOUBLES(types.int64))
 def load(builder: Any, address: Any) -> Any:
-    return _load(builder, _DOUBLES.vector, address)
+    return _load(builder, DOUBLES.vector, address)
 
 
-@_instruction(lambda zero, address: _lanes_of(zero)(_real_of(zero), types.int64))
+@instruction(lambda zero, address: _lanes_of(zero)(_real_of(zero), types.int64))
 def load_like(builder: Any, zero: Any, address: Any) -> Any:
     return _load(builder, _vector_of(zero.type), address)
 
 
-@_instruction(lambda address, value: types.void(types.int64, value))
+@instruction(lambda address, value: types.void(types.int64, value))
 def store(builder: Any, address: Any, value: Any) -> None:
     _store(builder, address, value)
 
 
-@_instruction(lambda address: _DOUBLES(types.int64))
+@instruction(lambda address: DOUBLES(types.int64))
 def load_widened(builder: Any, address: Any) -> Any:
     """Eight singles, as doubles."""
-    return builder.fpext(_load(builder, ir.VectorType(ir.FloatType(), LANES), address), _DOUBLES.vector)
+    return builder.fpext(_load(builder, ir.VectorType(ir.FloatType(), LANES), address), DOUBLES.vector)
 
 
-@_instruction(lambda address, size, value: types.void(types.int64, types.int64, _DOUBLES))
+@instruction(lambda address, size, value: types.void(types.int64, types.int64, DOUBLES))
 def store_doubles(builder: Any, address: Any, size: Any, value: Any) -> None:
     """As eight numbers of `size` bytes each. Singles that would be very faint become zero."""
     with builder.if_else(builder.icmp_signed("==", size, _INT64(8))) as (as_doubles, as_singles):
@@ -152,18 +152,18 @@ def store_doubles(builder: Any, address: Any, size: Any, value: Any) -> None:
             _store(builder, address, builder.fptrunc(kept, ir.VectorType(ir.FloatType(), LANES)))
 
 
-@_instruction(lambda address: types.float64(types.int64))
+@instruction(lambda address: types.float64(types.int64))
 def peek(builder: Any, address: Any) -> Any:
     """The one double at `address`."""
     return _load(builder, ir.DoubleType(), address)
 
 
-@_instruction(lambda zero, address: _real_of(zero)(_real_of(zero), types.int64))
+@instruction(lambda zero, address: _real_of(zero)(_real_of(zero), types.int64))
 def peek_like(builder: Any, zero: Any, address: Any) -> Any:
     return _load(builder, zero.type, address)
 
 
-@_instruction(lambda address, value: types.void(types.int64, _real_of(value)))
+@instruction(lambda address, value: types.void(types.int64, _real_of(value)))
 def poke(builder: Any, address: Any, value: Any) -> None:
     """Store one number, in its own precision."""
     _store(builder, address, value)
@@ -175,31 +175,31 @@ def _splat(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT32, kind.count), None))
 
 
-@_instruction(lambda value: _lanes_of(value)(_real_of(value)))
+@instruction(lambda value: _lanes_of(value)(_real_of(value)))
 def splat(builder: Any, value: Any) -> Any:
     """`value` in every lane."""
     return _splat(builder, value)
 
 
 def _fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    name = "llvm.fmuladd.v8f64" if a.type == _DOUBLES.vector else "llvm.fmuladd.v16f32"
+    name = "llvm.fmuladd.v8f64" if a.type == DOUBLES.vector else "llvm.fmuladd.v16f32"
     function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(a.type, [a.type] * 3), name)
     return builder.call(function, [a, b, c])
 
 
-@_instruction(lambda a, b, c: a(a, a, a))
+@instruction(lambda a, b, c: a(a, a, a))
 def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c."""
     return _fma(builder, a, b, c)
 
 
-@_instruction(lambda address, b, c: b(types.int64, b, b))
+@instruction(lambda address, b, c: b(types.int64, b, b))
 def fma_from(builder: Any, address: Any, b: Any, c: Any) -> Any:
     """(the one number at `address`) * b + c."""
     return _fma(builder, _splat(builder, _load(builder, b.type.element, address)), b, c)
 
 
-@_instruction(lambda value: types.float64(_DOUBLES))
+@instruction(lambda value: types.float64(DOUBLES))
 def total(builder: Any, value: Any) -> Any:
     """The sum of the lanes."""
     for half in (4, 2, 1):
@@ -224,7 +224,7 @@ def _row_addresses(builder: Any, table: Any, offset: Any, lanes: int) -> list[An
     return [builder.add(_load(builder, _INT64, builder.add(table, _INT64(8 * lane))), offset) for lane in range(lanes)]
 
 
-@_instruction(
+@instruction(
     lambda zero, table, offset: types.UniTuple(_lanes_of(zero), SQUARE)(_real_of(zero), types.int64, types.int64)
 )
 def load_columns(builder: Any, zero: Any, table: Any, offset: Any) -> Any:
@@ -236,7 +236,7 @@ def load_columns(builder: Any, zero: Any, table: Any, offset: Any) -> Any:
     return cgutils.pack_array(builder, _transposed(builder, rows))
 
 
-@_instruction(lambda table, offset, columns: types.void(types.int64, types.int64, columns))
+@instruction(lambda table, offset, columns: types.void(types.int64, types.int64, columns))
 def add_columns(builder: Any, table: Any, offset: Any, columns: Any) -> None:
     """Add eight columns to the places that `load_columns` reads."""
     rows = _transposed(builder, cgutils.unpack_tuple(builder, columns, SQUARE))
@@ -246,7 +246,7 @@ def add_columns(builder: Any, table: Any, offset: Any, columns: Any) -> None:
         _store(builder, at, builder.fadd(_load(builder, run.type, at), run))
 
 
-@_instruction(lambda address: types.void(types.int64))
+@instruction(lambda address: types.void(types.int64))
 def prefetch(builder: Any, address: Any) -> None:
     """Start bringing a cache line into the second-level cache."""
     pointer = ir.IntType(8).as_pointer()
@@ -256,13 +256,13 @@ def prefetch(builder: Any, address: Any) -> None:
     builder.call(function, [builder.inttoptr(address, pointer), _INT32(0), _INT32(2), _INT32(1)])  # read, L2, data
 
 
-@_instruction(lambda address: types.int64(types.int64))
+@instruction(lambda address: types.int64(types.int64))
 def take_ticket(builder: Any, address: Any) -> Any:
     """Atomically return the 64-bit counter at `address` and raise it by one."""
     return builder.atomic_rmw("add", builder.inttoptr(address, _INT64.as_pointer()), _INT64(1), "monotonic")
 
 
-@_instruction(lambda address: types.void(types.int64))
+@instruction(lambda address: types.void(types.int64))
 def lock(builder: Any, address: Any) -> None:
     """Spin until this thread has turned the 32-bit flag at `address` from 0 to 1."""
     flag = builder.inttoptr(address, _INT32.as_pointer())
@@ -274,7 +274,7 @@ def lock(builder: Any, address: Any) -> None:
     builder.position_at_end(held)
 
 
-@_instruction(lambda address: types.void(types.int64))
+@instruction(lambda address: types.void(types.int64))
 def unlock(builder: Any, address: Any) -> None:
     builder.store_atomic(_INT32(0), builder.inttoptr(address, _INT32.as_pointer()), "release", 4)
 

@@ -1,7 +1,7 @@
 """What follows from several points of a sweep together. Nothing is derived from a point that has not converged."""
 
 from collections.abc import Iterable
-from math import sqrt
+from math import hypot, sqrt
 from typing import Any
 
 from qdflow.model.point import SIZE_NAMES, Point
@@ -15,7 +15,7 @@ from qdflow.report.extrapolation import (
 )
 from qdflow.report.ground import ground_states
 from qdflow.report.grouping import SECTOR_NAMES, group_rows
-from qdflow.report.rows import Row, is_from_fcidump, messages_of, parameters_of, with_messages, with_mev
+from qdflow.report.rows import Row, error_name, is_from_fcidump, messages_of, parameters_of, with_messages, with_mev
 
 OF_A_NEIGHBOUR = "with one electron more or fewer, "
 _NEARLY_A_SHELL = 0.9
@@ -27,19 +27,28 @@ def addition_energies(rows: Iterable[Row]) -> list[Row]:
     for group in group_rows(ground_states(rows), (*SECTOR_NAMES, "electrons")):
         energy = {0: 0.0} | {row["electrons"]: row["energy"] for row in group if "energy" in row}
         potential = {count: energy[count] - energy[count - 1] for count in energy if count - 1 in energy}
+        error = {row["electrons"]: row.get("error", 0.0) for row in group}
         messages = {row["electrons"]: messages_of(row) for row in group}
         for row in sorted(group, key=lambda row: row["electrons"]):
             count = row["electrons"]
             here, following = potential.get(count), potential.get(count + 1)
             added = None if here is None or following is None else following - here
             derived = {"chemical_potential": here, "addition_energy": added}
+            errors = _errors_of_differences(error, count, derived) if "error" in row else {}
             used = [other for other, value in ((count - 1, here), (count + 1, added)) if value is not None]
             # Another message of a kind that the row has already would tell nothing new.
             kinds = {_kind(message): message for other in used for message in messages.get(other, [])}
             own = set(map(_kind, messages[count]))
             inherited = [OF_A_NEIGHBOUR + message for kind, message in kinds.items() if kind not in own]
-            result.append(with_messages(with_mev(row | derived, *derived), *inherited))
+            result.append(with_messages(with_mev(row | derived | errors, *derived), *inherited))
     return result
+
+
+def _errors_of_differences(error: dict[int, float], count: int, derived: Row) -> Row:
+    """The energies of different numbers of electrons are independent."""
+    below, here, above = (error.get(count + more, 0.0) for more in (-1, 0, 1))
+    errors = {"chemical_potential": hypot(below, here), "addition_energy": hypot(below, 2 * here, above)}
+    return {error_name(name): None if derived[name] is None else value for name, value in errors.items()}
 
 
 def _kind(message: str) -> str:

@@ -6,19 +6,22 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from qdflow.methods.vocabulary import OWN_NAMES
 from qdflow.model.parameters import Basis
 from qdflow.model.point import SIZE_NAMES
+from qdflow.model.verdicts import FIXED_NODE, VARIATIONAL
 from qdflow.report.analysis import extrapolations
 from qdflow.report.captions import Units, differing, name_of
 from qdflow.report.grouping import SECTOR_NAMES, group_rows, identity_of
 from qdflow.report.panels import MOST_LINES, Sheet
-from qdflow.report.rows import Row
+from qdflow.report.rows import Row, error_name, messages_of
 from qdflow.report.selection import Selection
 from qdflow.report.swept import PLACE, Swept, make_logarithmic, swept_in
 from qdflow.report.typed import spin_text
 
 _WITHIN_A_PANEL = ("method", "orbitals", "interaction", *SECTOR_NAMES)
 _SIZE_LABELS = {"shells": "shells", "basis_size": "orbitals", "energy_cut": "energy cut"}
+_MOST_SEARCHES = 4
 _MARKERS = "os^Dv"
 MOST_MARKED = 15  # points of a curve
 FIELD = ("field_tesla", "omega_c", "zeeman")
@@ -54,7 +57,8 @@ def confinement_axis(axes: Any, rows: Sequence[Row]) -> list[float]:
 def note_searches(sheet: Sheet, ground_states: Sequence[Row]) -> None:
     """Name the sectors in which these ground states were sought, and repeat their warnings."""
     searches = dict.fromkeys(row["sectors"] for row in ground_states)
-    sheet.note(f"Ground states were sought in: {' or '.join(searches)}.")
+    named = " or ".join(searches) if len(searches) <= _MOST_SEARCHES else "the sectors that `results --ground` lists"
+    sheet.note(f"Ground states were sought in: {named}.")
     sheet.warn_of(ground_states)
 
 
@@ -94,7 +98,16 @@ def _draw(
         names.append("total_spin")
     label = name_of(curve[0], names)
     energies = (np.array([row["energy"] for row in curve]) - zero) * [Units.of(row).energy for row in curve]
-    return axes.plot(x, energies, label=label, **next_marker(axes) if len(x) < MOST_MARKED else {})[0]
+    (line,) = axes.plot(x, energies, label=label, **next_marker(axes) if len(x) < MOST_MARKED else {})
+    _error_bars(axes, x, energies, curve, "energy", line.get_color())
+    return line
+
+
+def _error_bars(axes: Any, x: Sequence[float], values: Any, rows: Sequence[Row], name: str, colour: str) -> None:
+    """For those of the rows in which this field has a statistical error."""
+    errors = np.array([(row.get(error_name(name)) or 0.0) * Units.of(row).energy for row in rows])
+    if errors.any():
+        axes.vlines(x, values - errors, values + errors, color=colour, linewidth=1.2, zorder=4)
 
 
 def next_marker(axes: Any) -> dict[str, str]:
@@ -198,9 +211,11 @@ def against_m(sheet: Sheet, selection: Selection) -> None:
     for axes, index in sheet.panels(groups, but=SECTOR_NAMES):
         units = Units.of(groups[index][0])
         for spin in sorted({row["total_spin"] for row in groups[index]}):
-            levels = [(row["M"], row["energy"] * units.energy) for row in groups[index] if row["total_spin"] == spin]
+            levels = [row for row in groups[index] if row["total_spin"] == spin]
+            x, energies = [row["M"] for row in levels], [row["energy"] * units.energy for row in levels]
             style = {"marker": _MARKERS[int(spin) % len(_MARKERS)], "facecolors": "none", "edgecolors": f"C{int(spin)}"}
-            axes.scatter(*zip(*levels, strict=True), s=28, label=f"S = {spin_text(spin)}", **style)
+            axes.scatter(x, energies, s=28, label=f"S = {spin_text(spin)}", **style)
+            _error_bars(axes, x, energies, levels, "energy", f"C{int(spin)}")
         axes.set(xlabel=r"angular momentum M ($\hbar$)", ylabel=f"energy ({units.energy_name})")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         sheet.legend(axes)
@@ -208,23 +223,35 @@ def against_m(sheet: Sheet, selection: Selection) -> None:
 
 
 def addition_spectrum(sheet: Sheet, selection: Selection) -> None:
-    """A value that carries a warning has an open marker."""
+    """The methods of one dot share a panel. A value that carries a warning has an open marker."""
     rows = [row for row in selection.addition_energies() if row["addition_energy"] is not None]
-    groups = [group for group in group_rows(rows, (*SECTOR_NAMES, "electrons")) if len(group) > 1]
-    drawn = []
-    for axes, index in sheet.panels(groups, but=(*SECTOR_NAMES, "electrons")):
-        group, units = groups[index], Units.of(groups[index][0])
-        electrons, energies = (
-            [row["electrons"] for row in group],
-            [row["addition_energy"] * units.energy for row in group],
-        )
-        axes.plot(electrons, energies, color="C0")
-        faces = ["white" if row.get("message") else "C0" for row in group]
-        axes.scatter(electrons, energies, facecolors=faces, edgecolors="C0", zorder=3)
-        axes.set_xticks(electrons, [f"{row['electrons']}\n{spin_text(row['total_spin'])}" for row in group])
+    curves = [group for group in group_rows(rows, (*SECTOR_NAMES, "electrons")) if len(group) > 1]
+    but = (*_WITHIN_A_PANEL, *SIZE_NAMES, *OWN_NAMES, "electrons")
+    groups, drawn = group_rows([row for curve in curves for row in curve], but), list[Row]()
+    for axes, index in sheet.panels(groups, but=but):
+        own = sorted(group_rows(groups[index], (*SECTOR_NAMES, "electrons")), key=len, reverse=True)
+        names, units = differing([curve[0] for curve in own], but=(*SECTOR_NAMES, "electrons")), Units.of(own[0][0])
+        for number, curve in enumerate(own):
+            x, energies = [row["electrons"] for row in curve], [row["addition_energy"] * units.energy for row in curve]
+            colour, marker = f"C{number}", _MARKERS[number % len(_MARKERS)]
+            axes.plot(x, energies, color=colour, linestyle="none" if number else "-")
+            faces = ["none" if _is_doubted(row) else colour for row in curve]
+            axes.scatter(
+                x, energies, 70 / (1 + 1.5 * number), marker=marker, facecolors=faces, edgecolors=colour, zorder=3
+            )
+            axes.scatter([], [], marker=marker, color=colour, label=name_of(curve[0], names))
+            _error_bars(axes, x, energies, curve, "addition_energy", "black")
+        spins = {row["electrons"]: row["total_spin"] for curve in reversed(own) for row in curve}
+        axes.set_xticks(sorted(spins), [f"{count}\n{spin_text(spins[count])}" for count in sorted(spins)])
         axes.set(xlabel="electrons N, and under it the total spin S", ylabel=f"addition energy ({units.energy_name})")
-        drawn += group
+        if names:  # under the axis it would run into the spins, and the energies fall toward the right
+            axes.legend(loc="upper right", frameon=False, fontsize=0.8 * sheet.font_size)
+        drawn += groups[index]
     if drawn:
         note_searches(sheet, drawn)
-    if any(row.get("message") for row in drawn):
-        sheet.note("Open circles rest on a ground state that carries a warning.")
+    if any(map(_is_doubted, drawn)):
+        sheet.note("Open markers rest on a ground state that carries a warning.")
+
+
+def _is_doubted(row: Row) -> bool:
+    return any(not message.endswith((FIXED_NODE, VARIATIONAL)) for message in messages_of(row))

@@ -1,13 +1,14 @@
 """Each dot's lowest state among the sectors of a sweep. Tables and figures all take it from here."""
 
 from collections.abc import Iterable
-from math import copysign
+from math import copysign, hypot
 
 from qdflow.report.ground_search import SectorSearch
 from qdflow.report.grouping import SECTOR_NAMES, group_rows
 from qdflow.report.rows import Row, parameters_of, with_messages, with_mev
 
 _DEGENERATE = 1e-9
+_TOLD_APART = 2  # errors
 
 
 def ground_states(rows: Iterable[Row]) -> list[Row]:
@@ -30,7 +31,18 @@ def _ground_state(group: list[Row]) -> Row:
     energy = min(row["energy"] for row in candidates)
     level = [row for row in candidates if row["energy"] <= energy + margin]
     lowest = min(level, key=lambda row: (abs(row["sz"]), abs(row["M"] or 0), -(row["M"] or 0), -row["sz"]))
-    return with_messages(lowest | {"sectors": search.description()}, *search.doubts(lowest["M"] or 0, energy - margin))
+    doubts = [*search.doubts(lowest["M"] or 0, energy - margin), *_ties(lowest, candidates)]
+    return with_messages(lowest | {"sectors": search.description()}, *doubts)
+
+
+def _ties(lowest: Row, candidates: list[Row]) -> list[str]:
+    """With other states that statistical errors do not tell from it."""
+    is_tied = any(
+        row["energy"] - lowest["energy"] < _TOLD_APART * hypot(row["error"], lowest["error"])
+        for row in candidates
+        if "error" in row and (abs(row["M"] or 0), row["total_spin"]) != (abs(lowest["M"] or 0), lowest["total_spin"])
+    )
+    return ["this may not be the ground state: another lies within the errors; tighten the tolerance"] * is_tied
 
 
 def _aligned_with_field(row: Row, has_mirror_images: bool) -> Row:

@@ -55,10 +55,9 @@ class SectorSearch:
 
     def doubts(self, lowest_m: int, energy: float) -> list[str]:
         """Why a state under `energy`, the minimum found at `lowest_m`, may have been missed."""
-        point, doubts = self._point, []
+        point = self._point
+        doubts = [_DOUBT + reason] if (reason := self._method.beyond_search(point)) else []
         in_field = point.dot.omega_c or point.dot.zeeman
-        if in_field and (some := self._method.only_states):
-            doubts.append(f"{_DOUBT}{point.method} knows only {some}, which give way in a field")
         if only := self._method.only_sector:
             return [f"{_DOUBT}{point.method} knows only {only}, which gives way in a field"] if in_field else []
         lowest_m, beyond = self._counted(lowest_m), point.dot.electrons if point.dot.omega_c else 1

@@ -15,6 +15,7 @@ from qdflow.wells.orbitals import PlaneOrbitals
 from qdflow.wells.potential import Frame
 
 _REAL_ENOUGH = 1e-6
+_RINGS = "ring_densities"
 
 
 class PointDensities(PointVectors):
@@ -57,7 +58,7 @@ class PointDensities(PointVectors):
         return np.linalg.eigvalsh(self.density_matrix(state))[::-1].astype(float)
 
     def density(self, r: Any, state: int = 0) -> Floats:
-        """The density of an FCI or Hartree-Fock state of a circular dot, which is the same in every direction.
+        """The density of an FCI, Hartree-Fock or Monte Carlo state of a circular dot, at a distance from its centre.
 
         Args:
             r: a distance from the centre or an array of them, in effective Bohr radii.
@@ -95,6 +96,8 @@ class PointDensities(PointVectors):
             >>> bool(barrier < minimum)
             True
         """
+        if self.has(_RINGS):
+            return self._from_rings(1, x, y, state, z)
         return self._point.geometry.density(self.density_matrix(state), x, y, z)
 
     def spin_density(self, r: Any, state: int = 0) -> Floats:
@@ -134,6 +137,8 @@ class PointDensities(PointVectors):
             >>> bool(abs(point.spin_density_at(2, 0)) < 1e-5)  # a singlet has none
             True
         """
+        if self.has(_RINGS):
+            return self._from_rings(2, x, y, state, z)
         matrix = self.density_matrix(state, "up") - self.density_matrix(state, "down")
         return self._point.geometry.density(matrix, x, y, z)
 
@@ -265,6 +270,14 @@ class PointDensities(PointVectors):
     def _barrier(self) -> Frame | None:
         assert self._point.well_orbitals is not None
         return barrier_line(self._potential, self._point.well_orbitals)
+
+    def _from_rings(self, row: int, x: Any, y: Any, state: int, z: Any) -> Floats:
+        """Monte Carlo counts the electrons in rings."""
+        self._state(state)
+        if z is not None:
+            raise InputError(f"{self._label} has its density only integrated over z. Leave z out.")
+        rings = self._array(_RINGS)
+        return np.asarray(np.interp(np.hypot(x, y), rings[0], rings[row], right=0.0))
 
     def _require_shapes(self) -> None:
         if self._point.is_from_fcidump:

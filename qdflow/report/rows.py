@@ -103,12 +103,19 @@ def succeeded(rows: Iterable[Row]) -> bool:
     return all(row["status"] in ("converged", "skipped") for row in rows)
 
 
+def error_name(name: str) -> str:
+    """Of the field with the statistical error of this one: error, error_mev, mean_r2_error, and so on."""
+    own = name.removesuffix("_mev")
+    return ("error" if own == "energy" else f"{own}_error") + name[len(own) :]
+
+
 def with_mev(row: Row, *names: str) -> Row:
-    """The row with these energies in meV too, if it has a material."""
+    """The row with these energies in meV too, and any errors of theirs, if it has a material."""
     if not row.get("effective_mass"):
         return row
     unit = Material(row["effective_mass"], row["dielectric_constant"]).hartree_mev
-    return row | {f"{name}_mev": None if row[name] is None else unit * row[name] for name in names}
+    every = [*names, *(error_name(name) for name in names if error_name(name) in row)]
+    return row | {f"{name}_mev": None if row[name] is None else unit * row[name] for name in every}
 
 
 def parameters_of(row: Row) -> Row:

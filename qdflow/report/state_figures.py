@@ -29,6 +29,7 @@ from qdflow.report.typed import in_order
 from qdflow.wells.outline import Box
 from qdflow.wells.potential import Frame
 
+_RINGS = "ring_densities"
 _LEADING_SHOWN = 5
 _DENSITIES_SHOWN = 5
 _HISTORIES_SHOWN = 8
@@ -54,7 +55,8 @@ def _state_name(row: Row) -> str:
 
 def _extent(row: Row) -> float:
     """A radius that holds nearly all of the charge."""
-    radii = np.linspace(0, row["result"].basis.box.half_widths[0], 300)
+    result = row["result"]
+    radii = np.linspace(0, result.array(_RINGS)[0, -1] if result.has(_RINGS) else result.basis.box.half_widths[0], 300)
     inside = np.cumsum(radii * row["result"].density(radii, row["state"]))
     return float(radii[np.searchsorted(inside, 0.998 * inside[-1])])
 
@@ -137,7 +139,7 @@ def _distinct_lines(weights: dict[str, Floats]) -> list[tuple[list[str], Floats]
 
 def densities(sheet: Sheet, selection: Selection) -> None:
     """Of each dot's ground state: against r if all the dots are circular, and otherwise as maps."""
-    rows = _ground_states(selection, "density_matrices")
+    rows = [*_ground_states(selection, "density_matrices"), *_ground_states(selection, _RINGS)]
     if all(row["M"] is not None for row in rows):
         _radial_densities(sheet, rows)
         return
@@ -149,7 +151,7 @@ def densities(sheet: Sheet, selection: Selection) -> None:
 
 def _radial_densities(sheet: Sheet, rows: list[Row]) -> None:
     """With the spin density of each state that has one."""
-    groups = group_rows(rows, ("method", "orbitals", "interaction", *SIZE_NAMES, *FIELD, *SECTOR_NAMES))
+    groups = group_rows(rows, ("method", "orbitals", "seed", "interaction", *SIZE_NAMES, *FIELD, *SECTOR_NAMES))
     drawn = []
     for axes, index in sheet.panels(groups, but=(*SECTOR_NAMES, "state")):
         by_field = sorted(groups[index], key=lambda row: (row["omega_c"], row["zeeman"]))

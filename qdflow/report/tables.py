@@ -5,10 +5,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from qdflow.base.resources import format_bytes
+from qdflow.base.text import with_error
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULTS, OWN_NAMES
 from qdflow.report.grouping import identity_of
-from qdflow.report.rows import Row, messages_of
+from qdflow.report.rows import Row, error_name, messages_of
 from qdflow.report.table_layout import MARKS, Table, phrase
 from qdflow.report.typed import SPIN_NAMES, TYPED_NAMES, as_typed, spin_text, values_of
 
@@ -57,7 +58,7 @@ def tabulate(rows: Sequence[Row], figures: Sequence[str]) -> Table:
             else:
                 names.append(name)
     names += [name for name in figures if any(row.get(name) is not None for row in rows)]
-    columns = {name: [_cell(name, row.get(name)) for row in typed] for name in names}
+    columns = {name: [_cell_of(row, name) for row in typed] for name in names}
 
     numbers: dict[str, int] = {}
     marks = [[numbers.setdefault(message, len(numbers) + 1) for message in messages_of(row)] for row in rows]
@@ -81,6 +82,11 @@ def tabulate_results(rows: Sequence[Row]) -> Table:
         "status",
     )
     return tabulate(rows, figures)
+
+
+def _cell_of(row: Row, name: str) -> str:
+    error = row.get(error_name(name))
+    return _cell(name, row.get(name)) if error is None or row.get(name) is None else with_error(row[name], error)
 
 
 def _cell(name: str, value: Any) -> str:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from math import prod
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,19 @@ from qdflow.store.record import Record, Result
 from qdflow.store.vectors import StoredVectors
 
 LARGEST_PACKED = 2**15  # elements of a result's vectors
+CONTINUED = "rounds"  # an array from which a run with a tighter tolerance goes on
 OF_EVOLUTION = "evolution_"  # before the name of each array of a driven point's curves
 
 
 def vectors_name(parity: int, of_lowest_state: int) -> str:
     """The states of each parity have an array of their own, since their vectors differ in length."""
     return "vectors" if parity == of_lowest_state else f"vectors_of_parity_{parity}"
+
+
+def continued_array(root: Path, record: Record) -> dict[str, Any] | None:
+    """Its place, if the point's result has one that is in this copy of the store."""
+    place: dict[str, Any] | None = record.result["arrays"].get(CONTINUED) if record.result else None
+    return place if place and not record.damage and (root / place["path"]).exists() else None
 
 
 def packed_length(place: dict[str, Any]) -> int:

@@ -25,6 +25,7 @@ from qdflow.graph.tasks.residents import Residents
 from qdflow.graph.tasks.solving import solve, solve_in_batches
 from qdflow.graph.tasks.worker_setup import CompilingNotice, OneBlasThread
 from qdflow.model.point import Point
+from qdflow.store.arrays import continued_array
 from qdflow.store.checkpoints import checkpointed_keys
 from qdflow.store.writer import StoreWriter
 from qdflow.sweep.admission import WAIT_FOR_ALL_SECONDS, Admission
@@ -283,6 +284,7 @@ class Runner:
             estimate.checkpoint_seconds,
             self._turn.deadline,
             {key: records[key].loosest_tolerance for key in checkpointed_keys(self._store.root) & left.keys()},
+            {key: place for key in left if (place := continued_array(self._store.root, records[key]))},
         )
         job = Job(self._client, self._inputs, assignment, estimate, workers, self._inbox.put)
         self._running.append(running := _Running(lot, job, claim, left))

@@ -35,7 +35,9 @@ class Tally:
         self._running[point.key] = (point, progress)
         self._forecast.advance(point.key, message["share_done"], timed="restored" not in message)
         self._observer.progressed(point, progress)
-        self._board.step(point.key, progress["iterations"], progress["last_energy"], progress["residual"])
+        self._board.step(
+            point.key, progress["iterations"], progress["last_energy"], progress["residual"], progress.get("error")
+        )
         if "spent" in message:
             self._board.show_time(point.key, TimeSpent.from_json(message["spent"]), message["workers"])
 
@@ -51,7 +53,8 @@ class Tally:
         if outcome.status == "converged":
             self._store.add_result(point, ending, outcome.arrays_to_pack)
             if was_running:
-                self._board.step(key, outcome.iterations, outcome.states[-1]["energy"], outcome.states[-1]["residual"])
+                last = outcome.states[-1]
+                self._board.step(key, outcome.iterations, last["energy"], last["residual"], last.get("error"))
         else:
             self._store.add(point, ending)
         if outcome.status != "paused":

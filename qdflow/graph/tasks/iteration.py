@@ -45,6 +45,8 @@ class Assignment:
     deadline: float = float("inf")  # when the run must have checkpointed and stopped, as a Unix time
     # By the key of each point that has a checkpoint: the loosest tolerance that the store was ever asked for there.
     loosest_tolerances: Mapping[str, float] = field(default_factory=dict)
+    # By the key of each point whose looser result has an array to go on from: where that is.
+    to_continue: Mapping[str, dict[str, Any]] = field(default_factory=dict)
     stage: str = ""  # names work that comes before the point's own iteration, and has checkpoints of its own
     keeper: str = ""  # the key of another point that the stage also serves, and that its checkpoints are to go with
     shares: tuple[float, float] = (0.0, 1.0)  # of the point's work that are done before this iteration, and after it
@@ -212,6 +214,8 @@ class _Clock:
         """The message that tells the runner how the point stands."""
         history, point = self._iteration.history, self._assignment.point
         figures = {"iterations": len(history), "last_energy": point.energy(history[-1][0]), "residual": history[-1][1]}
+        if "seed" in point.options:  # whatever draws random numbers has a statistical error for its residual
+            figures["error"] = history[-1][1] * point.frequency
         if "duration" in point.options:
             figures["time_reached"] = self._iteration.share_done * point.options["duration"]
         before, after = self._assignment.shares

@@ -1,0 +1,85 @@
+"""Monte Carlo as whole commands: its speed, its agreement with published energies, and its time step.
+
+python benchmarks/monte_carlo.py speed        the time to an error, the cost of a step, and two workers against one
+python benchmarks/monte_carlo.py published    tests/data/dmc.csv, up to 20 electrons and a sample beyond
+python benchmarks/monte_carlo.py errors       how often an exact or a far tighter energy lies within the error
+"""
+
+import csv
+import sys
+import time
+from math import hypot, log
+from pathlib import Path
+
+import numpy as np
+from measure import hardware, qdflow, sized
+
+from qdflow.base.text import with_error
+from qdflow.model.point import Point
+from qdflow.qmc.preparation import generator, prepare_parabola
+from qdflow.qmc.walk_kernels import Pace
+from qdflow.qmc.walkers import walk
+
+PUBLISHED = Path(__file__).parents[1] / "tests/data/dmc.csv"
+
+
+def dmc(electrons: int, tolerance: float, *more: object) -> tuple[dict, float]:
+    run = qdflow("run", "--method", "dmc", "--electrons", electrons, "--tolerance", tolerance, *more)
+    return run.rows[0], run.seconds
+
+
+def speed() -> None:
+    earlier = None
+    for electrons in sized((6, 12, 20, 30, 42, 56), (2, 6)):
+        start = prepare_parabola(Point.of("dmc", electrons, strength=0), 0).start
+        intervals, began = 1 + sized(1500, 4) // electrons**2, time.perf_counter()
+        walk(start.trial, start.walkers, Pace(0.025, 16, True), intervals, generator(0), start.energy)
+        seconds = (time.perf_counter() - began) / (intervals * 16 * len(start.walkers))
+        power = f", growing as N^{log(seconds / earlier[1]) / log(electrons / earlier[0]):.1f}" if earlier else ""
+        print(f"{electrons} electrons: {1e6 * seconds:.2f} microseconds for a walker's step{power}", flush=True)
+        earlier = electrons, seconds
+    for electrons, tolerance in sized(((6, 2e-4), (20, 2e-3)), ((2, 1e-3),)):
+        row, seconds = dmc(electrons, tolerance)
+        print(f"{electrons} electrons: {with_error(row['energy'], row['error'])} in {seconds:.1f} s", flush=True)
+    one, two = (dmc(*sized((6, 2e-4), (2, 1e-3)), "--workers", workers, "--threads", 1)[0] for workers in (1, 2))
+    assert one["energy"] == two["energy"]
+    print(f"two workers are {one['seconds'] / two['seconds']:.2f} times as fast as one")
+
+
+def published() -> None:
+    with PUBLISHED.open() as file:
+        table = list(csv.DictReader(file))
+    dots = dict.fromkeys((int(row["electrons"]), row["omega"], row["omega_z"]) for row in table)
+    chosen = sized([dot for dot in dots if dot[0] <= 20 or dot[:2] in ((30, "0.1"), (42, "1.0"))], list(dots)[:1])
+    for electrons, omega, omega_z in chosen:
+        tolerance = 2e-4 * electrons / float(omega) ** 0.25
+        row, seconds = dmc(electrons, tolerance, "--omega", omega, *(("--omega-z", omega_z) if omega_z else ()))
+        line = f"{electrons:3} {omega:5} {omega_z:5} {with_error(row['energy'], row['error']):15} {seconds:4.0f} s"
+        for own in table:
+            if (int(own["electrons"]), own["omega"], own["omega_z"]) == (electrons, omega, omega_z):
+                miss = (row["energy"] - float(own["energy"])) / hypot(row["error"], float(own["error"]))
+                line += f"   {own['source']} {own['energy']} {miss:+.1f} errors"
+        print(line, "(still settling)" * ("settling" in row.get("message", "")), flush=True)
+
+
+def errors() -> None:
+    """Six electrons have no exact energy. There a run with a fifth of the error, and shorter steps, stands in."""
+    tight, _ = dmc(*sized((6, 2e-4), (2, 1e-3)), "--seed", 1000)
+    cases = {
+        "2 at omega 1": (2, 1, 3.0),
+        "2 at omega 1/6": (2, 1 / 6, 2 / 3),
+        "6 at omega 1": (sized(6, 2), 1, tight["energy"]),
+    }
+    for name, (electrons, omega, exact) in cases.items():
+        seeds = f"0..{sized(99 if electrons == 2 else 39, 1)}"
+        rows = qdflow("run", "--method", "dmc", "--electrons", electrons, "--omega", omega, "--seed", seeds).rows
+        misses = np.array([(row["energy"] - exact) / row["error"] for row in rows])
+        one, two = (np.mean(np.abs(misses) < reach) for reach in (1, 2))
+        print(f"{name}: {len(rows)} seeds, {one:.0%} within one error, {two:.0%} within two; mean {misses.mean():+.2f}")
+    print("the tight run:", with_error(tight["energy"], tight["error"]))
+
+
+if __name__ == "__main__":
+    print(hardware())
+    dmc(2, 0.1)  # compiles the kernels
+    {"speed": speed, "published": published, "errors": errors}[sys.argv[1]]()

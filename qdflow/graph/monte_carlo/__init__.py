@@ -1,0 +1,1 @@
+"""Monte Carlo as tasks: trial -> one task for each round of independent populations."""

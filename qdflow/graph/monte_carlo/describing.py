@@ -1,0 +1,89 @@
+"""From the populations of a point to its row and its arrays."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from qdflow.base.arrays import Floats
+from qdflow.graph.tasks.outcome import Outcome, state_row
+from qdflow.model.point import Point
+from qdflow.model.verdicts import BETWEEN_MESSAGES, FIXED_NODE, VARIATIONAL
+from qdflow.qmc.summary import BINS, ENERGY, POTENTIAL, R_SQUARED, Summary, drift, extrapolated, weights_at_zero
+
+if TYPE_CHECKING:
+    from qdflow.qmc.preparation import Prepared
+
+_SIGNIFICANT = 4.0  # errors
+_ROUNDING = 1e-10
+
+
+class Facts(NamedTuple):
+    """What the client must know of a trial function. The fields are as in `Prepared`."""
+
+    total_spin: float
+    unit: float
+    offset: float
+    edge: float  # of the rings
+    has_nodes: bool
+    cautions: tuple[str, ...]
+
+    @classmethod
+    def of(cls, prepared: "Prepared") -> "Facts":
+        nodes = prepared.start.trial.nodes
+        has_nodes = bool(nodes.terms[np.isin(nodes.terms[:, 0], nodes.strings), 1:].any())
+        return cls(
+            prepared.total_spin, prepared.unit, prepared.offset, prepared.rings.edge, has_nodes, prepared.cautions
+        )
+
+
+def estimate_energy(point: Point, facts: Facts, populations: Floats) -> tuple[float, float]:
+    """With its error, in units of Omega. Each row of `populations` is a flattened `Summary`."""
+    found, scale = Summary.from_flattened(populations), facts.unit / point.frequency
+    energy, error = extrapolated(found.time_step, found.series[:, ENERGY])
+    return scale * (energy + facts.offset), scale * error
+
+
+def describe(
+    point: Point,
+    facts: Facts,
+    diffuses: bool,
+    populations: Floats,
+    history: Sequence[tuple[float, float]],
+    stored: dict[str, Any],
+) -> Outcome:
+    found, (energy, error) = Summary.from_flattened(populations), history[-1]
+    row = state_row(point.energy(energy), error, facts.total_spin) | {"error": point.frequency * error}
+    for name, series in (
+        ("kinetic_energy", facts.unit * (found.series[:, ENERGY] - found.series[:, POTENTIAL])),
+        ("potential_energy", facts.unit * (found.series[:, POTENTIAL] + facts.offset)),
+        ("mean_r2", found.series[:, R_SQUARED] / facts.unit),
+    ):
+        row[name], row[f"{name}_error"] = extrapolated(found.time_step, series)
+    arrays = {"history": np.array(history) * (point.frequency, 1)}
+    arrays |= _radial_densities(point, facts, found) if point.dot.is_circular else {}
+    messages = [*_bound(point, facts, diffuses), *_doubts(found, error * point.frequency / facts.unit), *facts.cautions]
+    return Outcome(
+        "converged", states=[row], message=BETWEEN_MESSAGES.join(messages), small_arrays=arrays, stored_arrays=stored
+    )
+
+
+def _radial_densities(point: Point, facts: Facts, found: Summary) -> dict[str, Floats]:
+    """Within a multiplet the spin density is proportional to sz."""
+    edges = np.linspace(0, facts.edge, BINS + 1) / np.sqrt(facts.unit)
+    more, fewer = np.tensordot(weights_at_zero(found.time_step), found.rings, 1) / (np.pi * np.diff(edges**2))
+    spin = (more - fewer) * (point.wanted.sz / facts.total_spin if facts.total_spin else 0.0)
+    return {"ring_densities": np.array([(edges[1:] + edges[:-1]) / 2, more + fewer, spin])}
+
+
+def _bound(point: Point, facts: Facts, diffuses: bool) -> list[str]:
+    if not diffuses:
+        return [VARIATIONAL]
+    return [FIXED_NODE] if facts.has_nodes and point.dot.electrons > 1 and point.dot.strength else []
+
+
+def _doubts(found: Summary, error: float) -> list[str]:
+    change = drift(found.series[:, ENERGY])
+    if abs(change.value) <= max(_SIGNIFICANT * change.error, error, _ROUNDING):
+        return []
+    return ["the walkers were still settling while they were sampled, so the energy may be off by more than its error"]

@@ -1,0 +1,139 @@
+"""Rounds are computed ahead on every thread, and taken in their order until the error is small enough."""
+
+from collections import Counter
+from math import ceil
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from distributed import Future
+
+from qdflow.base.arrays import Floats
+from qdflow.base.errors import DamagedDataError
+from qdflow.graph.monte_carlo.describing import Facts, describe, estimate_energy
+from qdflow.graph.tasks.iteration import iterate
+from qdflow.graph.tasks.job import Job
+from qdflow.graph.tasks.outcome import Outcome
+from qdflow.model.point import Point
+from qdflow.model.well import potential_of
+from qdflow.qmc.problem import is_parabola
+from qdflow.qmc.schedule import FEWEST_ROUNDS, POPULATIONS
+from qdflow.qmc.summary import SUMMARY_LENGTH
+from qdflow.store.arrays import CONTINUED
+from qdflow.store.inputs import read_table
+from qdflow.store.vectors import StoredVectors
+
+_TRIAL_BYTES = 5e6
+_SURELY_NEEDED = 0.9  # of the rounds that the error so far calls for
+
+
+def solve_vmc(job: Job) -> Outcome:
+    return iterate(_Sampling(job, diffuses=False), job.assignment, job, in_task=False)
+
+
+def solve_dmc(job: Job) -> Outcome:
+    return iterate(_Sampling(job, diffuses=True), job.assignment, job, in_task=False)
+
+
+class _Running(NamedTuple):
+    future: Future
+    worker: int
+
+
+class _Sampling:
+    afterwork_done = spent = None
+
+    def __init__(self, job: Job, diffuses: bool) -> None:
+        self._job, self._point, self._diffuses = job, job.point, diffuses
+        identity = (job.point.dot, job.point.wanted, job.point.options["seed"])
+        self._prepared = job.shared("trial", identity, _TRIAL_BYTES, _prepare, job.point, job.assignment.store)
+        self._facts: Facts = job.call("trial-facts", Facts.of, self._prepared)
+        self._running: dict[int, _Running] = {}
+        self.history: list[tuple[float, float]] = []
+        # Each is the energy and its error up to there, and then its populations. Those past the history are kept too.
+        self._rounds: list[Floats] = []
+        if place := job.assignment.to_continue.get(job.point.key):
+            try:
+                self._take_up(StoredVectors.from_json(job.assignment.store, place))
+            except DamagedDataError as error:
+                job.send({"warning": f"its earlier samples cannot be read, and are drawn again: {error}"})
+
+    @property
+    def finished(self) -> bool:
+        return len(self.history) >= FEWEST_ROUNDS and self.history[-1][1] <= self._point.effort.tolerance
+
+    @property
+    def share_done(self) -> float:
+        return min(len(self.history) / self._rounds_needed, 1.0)
+
+    @property
+    def _rounds_needed(self) -> float:
+        done, tolerance = len(self.history), self._point.effort.tolerance
+        return max(done * (self.history[-1][1] / tolerance) ** 2 if done else 0.0, FEWEST_ROUNDS)
+
+    def step(self) -> None:
+        self._start_ahead()
+        (populations,) = self._job.gather([self._running.pop(len(self._rounds)).future])
+        self._rounds.append(np.concatenate([np.zeros(2), populations]))
+        self._rounds[-1][:2] = estimate_energy(self._point, self._facts, self._populations(len(self._rounds)))
+        self._extend_history()
+
+    def _start_ahead(self) -> None:
+        """Each thread has a round to go on with. None is started that the error so far does not call for."""
+        job, done = self._job, len(self._rounds)
+        threads = len(job.workers) * job.estimate.threads
+        needed = ceil(_SURELY_NEEDED * self._rounds_needed) if done else threads
+        end = min(max(needed, done + 1, FEWEST_ROUNDS), done + 2 * threads - 1, self._point.effort.max_iterations)
+        for number in range(done + len(self._running), end):
+            loads = Counter(own.worker for own in self._running.values() if own.future.status == "pending")
+            worker = min(range(len(job.workers)), key=loads.__getitem__)
+            arguments = (self._prepared, self._diffuses, self._point.options["seed"], number)
+            self._running[number] = _Running(job.submit(self._point.method, _round, *arguments, worker=worker), worker)
+
+    def _populations(self, rounds: int) -> Floats:
+        return np.array(self._rounds[:rounds])[:, 2:].reshape(-1, SUMMARY_LENGTH)
+
+    def _extend_history(self) -> None:
+        while len(self.history) < len(self._rounds) and not self.finished:
+            energy, error = self._rounds[len(self.history)][:2].tolist()
+            self.history.append((energy, error))
+
+    def _take_up(self, stored: StoredVectors) -> None:
+        rounds = list(stored.read(0).reshape(-1, 2 + POPULATIONS * SUMMARY_LENGTH))
+        if len(rounds) > len(self._rounds):
+            self._rounds, self.history = rounds, []
+            self._extend_history()
+
+    def restore(self, state: dict[str, Any], vectors: StoredVectors) -> bool:
+        self._take_up(vectors)
+        return True
+
+    def state(self) -> dict[str, Any]:
+        return {"history": self.history}
+
+    def write_vectors(self, path: Path) -> StoredVectors:
+        return StoredVectors.write(path, [np.concatenate(self._rounds)])
+
+    def conclude(self) -> Outcome:
+        assignment = self._job.assignment
+        stored = self.write_vectors(assignment.new_array_path(CONTINUED)).as_json(assignment.store)
+        populations = self._populations(len(self.history))
+        return describe(self._point, self._facts, self._diffuses, populations, self.history, {CONTINUED: stored})
+
+
+def _prepare(point: Point, root: Path) -> Any:
+    from qdflow.qmc.preparation import (
+        prepare_pair,
+        prepare_parabola,
+    )  # numba is slow to import, and a client needs none
+
+    if is_parabola(point):
+        return prepare_parabola(point, point.options["seed"])
+    table = read_table(root, point.dot.well_digest) if point.dot.well_digest else None
+    return prepare_pair(point, point.options["seed"], potential_of(point.dot, table))
+
+
+def _round(prepared: Any, diffuses: bool, seed: int, number: int) -> Floats:
+    from qdflow.qmc.rounds import run_round
+
+    return np.concatenate([own.flattened() for own in run_round(prepared, diffuses, seed, number)])

@@ -1,0 +1,1 @@
+"""Variational and fixed-node diffusion Monte Carlo, in the complete basis."""

@@ -1,0 +1,70 @@
+"""The well's potential, and the envelope that the trial function has without interaction."""
+
+from qdflow.base.arrays import Floats
+from qdflow.native.jit import inlined, subroutine
+from qdflow.native.lane_math import Lanes, get, put
+from qdflow.native.lanes import LANES, splat
+from qdflow.qmc.trial import ALONG_Z, IN_PLANE, Confinement
+from qdflow.qmc.vector_kernels import Vector
+
+_POTENTIAL, _ENVELOPE = 0, 1
+_OUTSIDE = -1e4  # the envelope's logarithm beyond the tables, so that no move leads there
+
+Four = tuple[float, float, float, float]
+
+
+@inlined
+def potential(confinement: Confinement, place: Vector, lookup: Floats) -> Lanes:
+    if len(confinement.tables):
+        put(lookup, 0, place[0])
+        put(lookup, 1, place[1])
+        _look_up(confinement.tables[_POTENTIAL], confinement.grid, lookup)
+        return get(lookup, 2)
+    x, y, z = place
+    return (x * x + y * y) * (confinement.in_plane**2 / 2) + z * z * (confinement.along_z**2 / 2)
+
+
+@inlined
+def envelope(
+    confinement: Confinement, parameters: Floats, place: Vector, lookup: Floats
+) -> tuple[Lanes, Vector, Lanes]:
+    """Its logarithm, with the gradient and the Laplacian. Two parameters make it narrower or wider."""
+    power = 1 + parameters[IN_PLANE]
+    if len(confinement.tables):
+        put(lookup, 0, place[0])
+        put(lookup, 1, place[1])
+        _look_up(confinement.tables[_ENVELOPE], confinement.grid, lookup)
+        gradient = (get(lookup, 3) * power, get(lookup, 4) * power, splat(0.0))
+        return get(lookup, 2) * power, gradient, get(lookup, 5) * power
+    (x, y, z), flat, axial = place, -confinement.in_plane * power, -confinement.along_z * (1 + parameters[ALONG_Z])
+    return (x * x + y * y) * (flat / 2) + z * z * (axial / 2), (x * flat, y * flat, z * axial), splat(2 * flat + axial)
+
+
+@subroutine
+def _look_up(table: Floats, grid: Floats, lookup: Floats) -> None:
+    """From x and y in the first two rows of `lookup`, the others get the value, its two slopes, and its Laplacian."""
+    for lane in range(LANES):
+        u, v = (lookup[0, lane] - grid[0]) / grid[2], (lookup[1, lane] - grid[1]) / grid[3]
+        value, along_x, along_y, laplacian = _OUTSIDE, 0.0, 0.0, 0.0
+        if 1 <= u < table.shape[0] - 2 and 1 <= v < table.shape[1] - 2:
+            i, j, value = int(u), int(v), 0.0
+            (f, df, ddf), (g, dg, ddg) = _b_splines(u - i), _b_splines(v - j)
+            for a in range(4):
+                for b in range(4):
+                    coefficient = table[i - 1 + a, j - 1 + b]
+                    value += coefficient * f[a] * g[b]
+                    along_x += coefficient * df[a] * g[b] / grid[2]
+                    along_y += coefficient * f[a] * dg[b] / grid[3]
+                    laplacian += coefficient * (ddf[a] * g[b] / grid[2] ** 2 + f[a] * ddg[b] / grid[3] ** 2)
+        lookup[2, lane], lookup[3, lane], lookup[4, lane], lookup[5, lane] = value, along_x, along_y, laplacian
+
+
+@inlined
+def _b_splines(t: float) -> tuple[Four, Four, Four]:
+    """The four that reach a place t between two knots, and their first and second derivatives."""
+    s = 1 - t
+    return (
+        (s**3 / 6, 2 / 3 - t * t + t**3 / 2, 2 / 3 - s * s + s**3 / 2, t**3 / 6),
+        (-s * s / 2, 1.5 * t * t - 2 * t, 2 * s - 1.5 * s * s, t * t / 2),
+        (s, 3 * t - 2, 3 * s - 2, t),
+    )

@@ -1,0 +1,59 @@
+"""The local energy. With D the sum of the determinants:
+
+H Psi / Psi = V - 1/2 sum_i (grad_i^2 J + |grad_i J|^2 + 2 grad_i J . grad_i D / D + grad_i^2 D / D)
+"""
+
+from qdflow.base.arrays import Floats
+from qdflow.native.jit import inlined, kernel_in_place, subroutine
+from qdflow.native.lane_math import Lanes, get, put
+from qdflow.native.lanes import splat
+from qdflow.qmc.determinant_kernels import choose_electron, determinant_terms, invert_all
+from qdflow.qmc.jastrow_kernels import electron_terms, tabulate_all
+from qdflow.qmc.trial import Trial, Workspace
+from qdflow.qmc.vector_kernels import dot, plus, put_vector, vector_at
+
+
+@subroutine
+def take_up(trial: Trial, work: Workspace, walkers: Floats, group: int) -> None:
+    """One group of `walkers`[group, electron and axis, lane]."""
+    for row in range(len(work.positions)):
+        put(work.positions, row, get(walkers, group * len(work.positions) + row))
+    invert_all(trial.nodes, work)
+
+
+@inlined
+def find_slopes(trial: Trial, work: Workspace) -> None:
+    for electron in range(trial.nodes.electrons):
+        choose_electron(trial.nodes, work, electron)
+        _, gradient, laplacian = determinant_terms(trial.nodes, work, vector_at(work.positions, 3 * electron))
+        put_vector(work.slopes, 4 * electron, gradient)
+        put(work.slopes, 4 * electron + 3, laplacian)
+
+
+@inlined
+def local_energy(trial: Trial, work: Workspace) -> tuple[Lanes, Lanes, Lanes]:
+    """With its potential part, and with J. The slopes must have been found, and J tabulated."""
+    exponent = second_derivatives = potential_energy = splat(0.0)
+    for electron in range(trial.nodes.electrons):
+        place = vector_at(work.positions, 3 * electron)
+        own, pairs, gradient, laplacian, potential = electron_terms(trial, work, electron, place)
+        with_nodes = plus(gradient, splat(2.0), vector_at(work.slopes, 4 * electron))
+        second_derivatives += laplacian + dot(gradient, with_nodes) + get(work.slopes, 4 * electron + 3)
+        potential_energy += potential
+        exponent += own + pairs * 0.5
+    return potential_energy - second_derivatives * 0.5, potential_energy, exponent
+
+
+@kernel_in_place
+def evaluate(
+    trial: Trial, work: Workspace, walkers: Floats, choices: Floats, energies: Floats, exponents: Floats
+) -> None:
+    """For each row of parameters in `choices`: the local energies and J, as [choice, group, lane]."""
+    for group in range(len(walkers)):
+        take_up(trial, work, walkers, group)
+        find_slopes(trial, work)
+        for choice in range(len(choices)):
+            tabulate_all(trial, choices[choice], work)
+            energy, _, exponent = local_energy(trial, work)
+            put(energies, choice * len(walkers) + group, energy)
+            put(exponents, choice * len(walkers) + group, exponent)

@@ -1,0 +1,113 @@
+"""The Jastrow exponent. With t = r^2 / (radius^2 + r^2) for an electron, and s = r_ij / (reach + r_ij) for a pair:
+
+    J = sum_i [envelope(r_i) + chi(t_i)] + sum_(i<j) [cusp reach s + u(s) + spread r_ij^2]
+
+chi and u are polynomials, and u differs for parallel and opposite spins. It begins with s^2, so the cusp is exact:
+coupling / (d - 1) for opposite spins in d dimensions, and coupling / (d + 1) for parallel ones. The last term
+lets the electrons spread while their centre of mass stays as it is. J is linear in all its parameters.
+
+A term in t and s together is left out: what remains of the local energy's variance comes from the nodes.
+"""
+
+from qdflow.base.arrays import Floats
+from qdflow.native.jit import inlined, subroutine
+from qdflow.native.lane_math import Lanes, blend, get, put, sqrt
+from qdflow.native.lanes import splat
+from qdflow.qmc import trial as layout
+from qdflow.qmc.confinement_kernels import envelope, potential
+from qdflow.qmc.trial import PAIR_TERMS, SINGLE_TERMS, Trial, Workspace
+from qdflow.qmc.vector_kernels import Vector, dot, minus, plus, put_vector, vector_at
+
+
+@inlined
+def _polynomial(parameters: Floats, first: int, lowest: int, degree: int, x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """With its two derivatives. The coefficients of the powers from `lowest` on begin at `first`."""
+    value, slope, half_curvature = splat(parameters[first + degree - lowest]), splat(0.0), splat(0.0)
+    for power in range(degree - 1, -1, -1):
+        half_curvature, slope = half_curvature * x + slope, slope * x + value
+        value = value * x + (parameters[first + power - lowest] if power >= lowest else 0.0)
+    return value, slope, half_curvature * 2.0
+
+
+@inlined
+def tabulate_electron(
+    trial: Trial, parameters: Floats, work: Workspace, electron: int, place: Vector, row: int
+) -> None:
+    """Write the terms of one electron at `place` into a row of the tables."""
+    nodes, reach, size = trial.nodes, trial.jastrow.reach, trial.jastrow.radius**2
+    dimensions, spread = 3.0 if trial.confinement.along_z else 2.0, parameters[layout.SPREAD]
+    own, gradient, laplacian = envelope(trial.confinement, parameters, place, work.lookup)
+
+    # The gradient of t is stretch times the place.
+    squared = dot(place, place)
+    damping = 1.0 / (squared + size)
+    t, stretch = squared * damping, damping * damping * (2 * size)
+    chi, slope, curvature = _polynomial(parameters, layout.ONE_BODY, 1, layout.ONE_BODY_DEGREE, t)
+    laplacian += stretch * (slope * (dimensions - t * 4.0) + curvature * stretch * squared)
+    put(work.singles, SINGLE_TERMS * row, own + chi)
+    put(work.singles, SINGLE_TERMS * row + 1, laplacian + 2 * spread * dimensions * (nodes.electrons - 1))
+    put(work.singles, SINGLE_TERMS * row + 2, potential(trial.confinement, place, work.lookup))
+    put_vector(work.singles, SINGLE_TERMS * row + 3, plus(gradient, slope * stretch, place))
+
+    for is_up in (True, False):
+        is_parallel = is_up == (electron < nodes.up)
+        cusp = trial.coupling * reach / (dimensions + 1 if is_parallel else dimensions - 1)
+        first = layout.PARALLEL if is_parallel else layout.OPPOSITE
+        for other in range(0 if is_up else nodes.up, nodes.up if is_up else nodes.electrons):
+            at = PAIR_TERMS * (row * nodes.electrons + other)
+            if other == electron:
+                for term in range(PAIR_TERMS):
+                    put(work.pairs, at + term, splat(0.0))
+                continue
+            between = minus(place, vector_at(work.positions, 3 * other))
+            r_squared = dot(between, between)
+            r = sqrt(r_squared)
+            common = 1.0 / (r_squared + r * reach)  # one division serves both denominators
+            over_r, over_shifted = common * (r + reach), common * r
+            s, s_slope = r * over_shifted, over_shifted * over_shifted * reach
+            u, u_slope, u_curvature = _polynomial(parameters, first, 2, layout.PAIR_DEGREE, s)
+            by_r = (u_slope + cusp) * s_slope
+            put(work.pairs, at, u + s * cusp + r_squared * spread)
+            put(
+                work.pairs,
+                at + 1,
+                u_curvature * s_slope * s_slope + by_r * (over_r * (dimensions - 1) - over_shifted * 2.0),
+            )
+            put(work.pairs, at + 2, over_r)
+            put(work.pairs, at + 3, by_r * over_r + 2 * spread)
+
+
+@subroutine
+def tabulate_all(trial: Trial, parameters: Floats, work: Workspace) -> None:
+    for electron in range(trial.nodes.electrons):
+        tabulate_electron(trial, parameters, work, electron, vector_at(work.positions, 3 * electron), electron)
+
+
+@inlined
+def electron_terms(trial: Trial, work: Workspace, row: int, place: Vector) -> tuple[Lanes, Lanes, Vector, Lanes, Lanes]:
+    """Of an electron's row: its own part of J, that of its pairs, their gradient and Laplacian, and its share of V."""
+    own, laplacian, in_well = vector_at(work.singles, SINGLE_TERMS * row)
+    gradient, pairs, repulsion = vector_at(work.singles, SINGLE_TERMS * row + 3), splat(0.0), splat(0.0)
+    for other in range(trial.nodes.electrons):
+        at = PAIR_TERMS * (row * trial.nodes.electrons + other)
+        pairs += get(work.pairs, at)
+        laplacian += get(work.pairs, at + 1)
+        repulsion += get(work.pairs, at + 2)
+        gradient = plus(gradient, get(work.pairs, at + 3), minus(place, vector_at(work.positions, 3 * other)))
+    return own, pairs, gradient, laplacian, in_well + repulsion * (trial.coupling / 2)
+
+
+@inlined
+def keep_tried(work: Workspace, electrons: int, electron: int, accepted: Lanes) -> None:
+    """The last row, that of a place that was tried, becomes the electron's in the lanes where it was `accepted`."""
+    for term in range(SINGLE_TERMS):
+        at = SINGLE_TERMS * electron + term
+        put(
+            work.singles, at, blend(accepted, get(work.singles, SINGLE_TERMS * electrons + term), get(work.singles, at))
+        )
+    for other in range(electrons):
+        for term in range(PAIR_TERMS):
+            at, tried = PAIR_TERMS * (electron * electrons + other) + term, PAIR_TERMS * (electrons**2 + other) + term
+            kept = blend(accepted, get(work.pairs, tried), get(work.pairs, at))
+            put(work.pairs, at, kept)
+            put(work.pairs, PAIR_TERMS * (other * electrons + electron) + term, kept)

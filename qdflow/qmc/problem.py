@@ -1,0 +1,52 @@
+"""What Monte Carlo solves for a point, in the units of its softest oscillator."""
+
+from typing import NamedTuple
+
+from qdflow.model.point import Point
+from qdflow.qmc.manifold import Manifold, Parabola, lowest_manifold, open_shell_sectors
+from qdflow.qmc.schedule import haste_of
+
+_WINDOW = 0.5  # in a lens, levels that lie so close are mixed by the interaction
+
+
+class Problem(NamedTuple):
+    parabola: Parabola
+    coupling: float
+    electrons: int
+    total_m: int  # its size
+    spin: float  # or the least that it may be, if `of_any_spin`
+    of_any_spin: bool
+    unit: float  # of energy, in effective Hartree
+
+    @classmethod
+    def of(cls, point: Point, unit: float | None = None) -> "Problem":
+        """A well that is no parabola has the `unit` of its orbitals, and borrows the nodes of a flat one."""
+        dot, wanted = point.dot, point.wanted
+        softest = min(dot.omega, dot.omega_z or dot.omega)
+        parabola = Parabola(dot.omega / softest, (dot.omega_z or 0.0) / softest)
+        spin, unit = abs(wanted.sz) if wanted.spin is None else wanted.spin, unit or softest
+        return cls(parabola, dot.strength / unit**0.5, dot.electrons, abs(wanted.M), spin, wanted.spin is None, unit)
+
+    @property
+    def manifold(self) -> Manifold:
+        up = round(self.electrons / 2 + self.spin)
+        return lowest_manifold(self.parabola, up, self.electrons - up, self.total_m, _WINDOW * bool(self.coupling))
+
+    @property
+    def open_shell(self) -> frozenset[tuple[int, float]]:
+        """The M and S of the free electrons' lowest level."""
+        return open_shell_sectors(self.parabola, self.electrons, _WINDOW)
+
+    @property
+    def radius(self) -> float:
+        """Roughly: that of the free electrons' cloud, or of the classical charges' if that is wider."""
+        free = (2 * self.electrons + 4 * self.total_m**2 / self.electrons**2) ** 0.25
+        return float(max(free, (1.2 * self.coupling * (self.electrons - 1)) ** (1 / 3)))
+
+    @property
+    def haste(self) -> float:
+        return haste_of(max(self.parabola), self.electrons, self.radius)
+
+
+def is_parabola(point: Point) -> bool:
+    return point.dot.is_circular_parabola or bool(point.dot.omega_z)

@@ -1,0 +1,16 @@
+"""One round of the `schedule`."""
+
+from qdflow.qmc.optimisation import variational_pace
+from qdflow.qmc.population import sample
+from qdflow.qmc.preparation import Prepared, generator
+from qdflow.qmc.schedule import INTERVAL, steps_of_round, walkers_for
+from qdflow.qmc.summary import Summary
+from qdflow.qmc.walk_kernels import Pace
+
+
+def run_round(prepared: Prepared, diffuses: bool, seed: int, number: int) -> list[Summary]:
+    start, rings = prepared.start, prepared.rings
+    confinement, size = start.trial.confinement, walkers_for(start.trial.nodes.electrons)
+    steps = steps_of_round(number, prepared.haste, size * start.variance)
+    paces = [Pace(INTERVAL / own, own, True) if diffuses else variational_pace(confinement) for own in steps]
+    return [sample(start, pace, size, rings, generator(seed, number + 1, place)) for place, pace in enumerate(paces)]

@@ -1,0 +1,49 @@
+"""A calculation as a fixed sequence of independent rounds. It ends as soon as the error is small enough.
+
+A round depends only on the seed and its own number. So a result does not depend on who computed which rounds, and a
+tighter tolerance goes on along the very same sequence.
+
+A round of diffusion has two populations at a short time step and one at four times that, which is the cheapest way to
+extrapolate. A line through them misses the term in tau^2, while after n rounds the error falls as n^(-1/2). The steps
+shrink as n^(-1/4), so that what is missed stays the same small share of the error.
+"""
+
+from qdflow.qmc.summary import SAMPLES
+
+POPULATIONS, FEWEST_ROUNDS = 3, 2
+INTERVAL = 0.4  # the time between two draws of the walkers
+# In intervals.
+SCATTERING, SETTLING = 4, 4  # to part from the other populations, and to find the energy roughly
+MEMORY = 10  # of the factors that drawing drops. It also ends the equilibration.
+DESCENT = 6  # over which descendants are counted
+PER_SAMPLE = 2
+LIFETIME = SETTLING + MEMORY + PER_SAMPLE * SAMPLES
+
+_FIRST_LONG_STEPS = 2
+_USUAL_DENSITY = 1.75  # N / radius^2, of six electrons at a coupling of 1
+_USUAL_VARIANCE = 50.0  # of a population's summed local energy. At this, what is missed is under half the error.
+
+
+def walkers_for(electrons: int) -> int:
+    """In a population. Two electrons need fewer, and large dots have fewer so that a round stays short."""
+    return 256 if 2 < electrons <= 30 else 128
+
+
+def variational_steps(stiffness: float) -> int:
+    """In an interval. Each takes the time of a whole interval of diffusion, over the `stiffness`."""
+    return round(3 * stiffness)
+
+
+def haste_of(stiffness: float, electrons: int, radius: float) -> float:
+    """By how much a dot's time steps are shortened.
+
+    In a dense dot an electron soon meets a node, and the time over which the local energy is correlated falls as the
+    density squared. The term in tau^2, over the error, grows as that time to the power -3/2.
+    """
+    return float(stiffness * max(electrons / radius**2 / _USUAL_DENSITY, 1.0) ** 1.5)
+
+
+def steps_of_round(number: int, haste: float, variance: float) -> tuple[int, int, int]:
+    """In an interval, for each population. The term in tau^2 grows with `variance`, and the error with its root."""
+    long_steps = _FIRST_LONG_STEPS * haste * max((1 + number) * variance / _USUAL_VARIANCE, 1.0) ** 0.25
+    return round(4 * long_steps), round(4 * long_steps), round(long_steps)
