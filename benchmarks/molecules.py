@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from measure import best_seconds, hardware, qdflow, sized
+from measure import best_seconds, hardware, qdflow, sized, warm_up
 from no_symmetry import CORES, product_seconds
 from pyscf import ao2mo, cc, fci, gto, scf
 from pyscf.fci import direct_spin1, direct_spin1_symm
@@ -54,6 +54,7 @@ def compare_products(path: Path, field: scf.hf.SCF) -> None:
 
 if __name__ == "__main__":
     print(hardware())
+    warm_up()
     with tempfile.TemporaryDirectory() as folder:
         for name, (atoms, basis, group) in SYSTEMS.items():
             print(name)

@@ -6,6 +6,7 @@ python benchmarks/monte_carlo.py errors       how often an exact or a far tighte
 """
 
 import csv
+import os
 import sys
 import time
 from math import hypot, log
@@ -41,7 +42,11 @@ def speed() -> None:
     for electrons, tolerance in sized(((6, 2e-4), (20, 2e-3)), ((2, 1e-3),)):
         row, seconds = dmc(electrons, tolerance)
         print(f"{electrons} electrons: {with_error(row['energy'], row['error'])} in {seconds:.1f} s", flush=True)
-    one, two = (dmc(*sized((6, 2e-4), (2, 1e-3)), "--workers", workers, "--threads", 1)[0] for workers in (1, 2))
+    cores, point = os.sched_getaffinity(0), sized((6, 2e-4), (2, 1e-3))
+    two, _ = dmc(*point, "--workers", 2)
+    os.sched_setaffinity(0, {min(cores)})  # so that the one worker has one thread, as each of the two has
+    one, _ = dmc(*point, "--workers", 1)
+    os.sched_setaffinity(0, cores)
     assert one["energy"] == two["energy"]
     print(f"two workers are {one['seconds'] / two['seconds']:.2f} times as fast as one")
 
