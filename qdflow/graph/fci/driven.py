@@ -114,7 +114,7 @@ class _Task:
         else:  # numba is slow to import, and two electrons need none
             from qdflow.fci.determinants.tables import build_tables
             from qdflow.fci.vectors.problem import Problem
-            from qdflow.graph.fci.driven_kernels import ManyVectors
+            from qdflow.graph.fci.driven_products import ManyVectors
             from qdflow.graph.fci.vectors import LocalVectors
 
             interaction = relabelled(integrals, scale, symmetry.orbitals, symmetry.rotation)
@@ -125,7 +125,7 @@ class _Task:
 
     def in_chunks(self, job: Job, integrals: Any, scale: Any) -> Outcome:
         from qdflow.graph.fci.chunked import ChunkedVectors
-        from qdflow.graph.fci.driven_kernels import ManyVectors
+        from qdflow.graph.fci.driven_products import ManyVectors
 
         matrices, states = DriveMatrices(job.point), self._states()
         symmetry, sector = self._symmetry(matrices, states, may_mix=True)

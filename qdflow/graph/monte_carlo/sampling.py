@@ -24,6 +24,7 @@ from qdflow.store.inputs import read_table
 from qdflow.store.vectors import StoredVectors
 
 _TRIAL_BYTES = 5e6
+_AHEAD = 4  # rounds for each thread, so that none runs dry while the oldest round is waited for
 _SURELY_NEEDED = 0.9  # of the rounds that the error so far calls for
 
 
@@ -79,11 +80,15 @@ class _Sampling:
         self._extend_history()
 
     def _start_ahead(self) -> None:
-        """Each thread has a round to go on with. None is started that the error so far does not call for."""
+        """Each thread has a round to go on with. Only near the end are some started that may not be needed."""
         job, done = self._job, len(self._rounds)
         threads = len(job.workers) * job.estimate.threads
-        needed = ceil(_SURELY_NEEDED * self._rounds_needed) if done else threads
-        end = min(max(needed, done + 1, FEWEST_ROUNDS), done + 2 * threads - 1, self._point.effort.max_iterations)
+        needed = max(ceil(_SURELY_NEEDED * self._rounds_needed), done + threads)
+        end = min(
+            needed,
+            done + (_AHEAD * threads if threads > 1 else 1),
+            self._point.effort.max_iterations,
+        )
         for number in range(done + len(self._running), end):
             loads = Counter(own.worker for own in self._running.values() if own.future.status == "pending")
             worker = min(range(len(job.workers)), key=loads.__getitem__)
