@@ -13,9 +13,19 @@ from qdflow.base.arrays import Floats
 from qdflow.native.jit import inlined, subroutine
 from qdflow.native.lane_math import Lanes, blend, get, put, sqrt
 from qdflow.native.lanes import splat
-from qdflow.qmc import trial as layout
 from qdflow.qmc.confinement_kernels import envelope, potential
-from qdflow.qmc.trial import PAIR_TERMS, SINGLE_TERMS, Trial, Workspace
+from qdflow.qmc.trial import (
+    ONE_BODY,
+    ONE_BODY_DEGREE,
+    OPPOSITE,
+    PAIR_DEGREE,
+    PAIR_TERMS,
+    PARALLEL,
+    SINGLE_TERMS,
+    SPREAD,
+    Trial,
+    Workspace,
+)
 from qdflow.qmc.vector_kernels import Vector, dot, minus, plus, put_vector, vector_at
 
 
@@ -35,14 +45,14 @@ def tabulate_electron(
 ) -> None:
     """Write the terms of one electron at `place` into a row of the tables."""
     nodes, reach, size = trial.nodes, trial.jastrow.reach, trial.jastrow.radius**2
-    dimensions, spread = 3.0 if trial.confinement.along_z else 2.0, parameters[layout.SPREAD]
+    dimensions, spread = 3.0 if trial.confinement.along_z else 2.0, parameters[SPREAD]
     own, gradient, laplacian = envelope(trial.confinement, parameters, place, work.lookup)
 
     # The gradient of t is stretch times the place.
     squared = dot(place, place)
     damping = 1.0 / (squared + size)
     t, stretch = squared * damping, damping * damping * (2 * size)
-    chi, slope, curvature = _polynomial(parameters, layout.ONE_BODY, 1, layout.ONE_BODY_DEGREE, t)
+    chi, slope, curvature = _polynomial(parameters, ONE_BODY, 1, ONE_BODY_DEGREE, t)
     laplacian += stretch * (slope * (dimensions - t * 4.0) + curvature * stretch * squared)
     put(work.singles, SINGLE_TERMS * row, own + chi)
     put(work.singles, SINGLE_TERMS * row + 1, laplacian + 2 * spread * dimensions * (nodes.electrons - 1))
@@ -52,7 +62,7 @@ def tabulate_electron(
     for is_up in (True, False):
         is_parallel = is_up == (electron < nodes.up)
         cusp = trial.coupling * reach / (dimensions + 1 if is_parallel else dimensions - 1)
-        first = layout.PARALLEL if is_parallel else layout.OPPOSITE
+        first = PARALLEL if is_parallel else OPPOSITE
         for other in range(0 if is_up else nodes.up, nodes.up if is_up else nodes.electrons):
             at = PAIR_TERMS * (row * nodes.electrons + other)
             if other == electron:
@@ -65,7 +75,7 @@ def tabulate_electron(
             common = 1.0 / (r_squared + r * reach)  # one division serves both denominators
             over_r, over_shifted = common * (r + reach), common * r
             s, s_slope = r * over_shifted, over_shifted * over_shifted * reach
-            u, u_slope, u_curvature = _polynomial(parameters, first, 2, layout.PAIR_DEGREE, s)
+            u, u_slope, u_curvature = _polynomial(parameters, first, 2, PAIR_DEGREE, s)
             by_r = (u_slope + cusp) * s_slope
             put(work.pairs, at, u + s * cusp + r_squared * spread)
             put(

@@ -57,7 +57,7 @@ def lowest_manifold(parabola: Parabola, up: int, down: int, total_m: int, window
     """With those that lie within `window` of the lowest. A table of the cheapest ways to go on prunes the search."""
     orbitals = _candidates(parabola, up, total_m)
     energies, m = np.array([parabola.energy_of(each) for each in orbitals]), np.array([each.m for each in orbitals])
-    reach = abs(total_m) + 2 * int(np.sort(m)[-up:].sum().clip(max=4 * up**1.5 + abs(total_m)))
+    reach = abs(total_m) + int(up**1.5) + 4  # the positive m of filled shells add up to under half of that power
     done = np.where(np.arange(-reach, reach + 1) == 0, 0.0, np.inf)
     of_down = _cheapest(energies, m, down, done)
     of_up = _cheapest(energies, m, up, of_down[0, down])

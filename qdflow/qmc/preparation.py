@@ -15,6 +15,7 @@ from qdflow.qmc.wells import guiding_orbitals, pair_density, tabulate
 from qdflow.wells.potential import Potential
 
 _WALKERS = 512
+_AT_THE_EDGE = "the repulsion pushes the electrons to the edge of the region that is sampled, which raises the energy"
 _OF_THE_POTENTIAL = ("the well is barely closed: even", "a shallow dip")  # other cautions concern only a basis
 _CLOUD, _TAIL = 1.3, 2.5  # electrons lie within so many radii of the dot, and so many oscillator lengths more
 
@@ -61,6 +62,7 @@ def prepare_pair(point: Point, seed: int, potential: Potential) -> Prepared:
     walkers = np.pad(well.places, ((0, 0), (0, 1))).reshape(_WALKERS, 2, 3)
     start = optimise(first_guess(well.confinement, problem.coupling, nodes, well.radius), walkers, random)
     leaks = tuple(caution for caution in orbitals.cautions if caution.startswith(_OF_THE_POTENTIAL))
+    leaks += (_AT_THE_EDGE,) * well.is_crowded_at_edge(start.walkers)
     rings = Rings(well.origin, orbitals.box.half_widths[0] * orbitals.unit**0.5)
     return Prepared(start, rings, problem.haste, spin, problem.unit, 2 * well.bottom, leaks)
 

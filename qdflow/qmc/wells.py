@@ -18,6 +18,7 @@ from qdflow.wells.potential import Potential, WellError
 _ORBITALS = 15
 _POINTS, _ENVELOPE_POINTS = 512, 128  # along each axis
 _HIGHEST = 1e3  # above the bottom, where a wall is cut off
+_NEAR_EDGE = 0.85  # of the way from the table's middle
 _FAINTEST = 1e-14  # of the density's peak, where the envelope levels off
 
 
@@ -30,6 +31,11 @@ class Tabulated(NamedTuple):
     radius: float
     places: Floats  # [sample, x or y], drawn from the density
     bottom: float  # what the table leaves out of the potential
+
+    def is_crowded_at_edge(self, walkers: Floats) -> bool:
+        """No walker leaves the table, which is as wide as one electron's orbitals are."""
+        first, steps = self.confinement.grid.reshape(2, 2)
+        return bool((np.abs((walkers[..., :2] - first) / (steps * _POINTS) - 0.5) > _NEAR_EDGE / 2).any())
 
 
 def guiding_orbitals(dot: Dot, potential: Potential, count: int = _ORBITALS) -> WellOrbitals:

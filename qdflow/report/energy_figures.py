@@ -244,8 +244,7 @@ def addition_spectrum(sheet: Sheet, selection: Selection) -> None:
         spins = {row["electrons"]: row["total_spin"] for curve in reversed(own) for row in curve}
         axes.set_xticks(sorted(spins), [f"{count}\n{spin_text(spins[count])}" for count in sorted(spins)])
         axes.set(xlabel="electrons N, and under it the total spin S", ylabel=f"addition energy ({units.energy_name})")
-        if names:  # under the axis it would run into the spins, and the energies fall toward the right
-            axes.legend(loc="upper right", frameon=False, fontsize=0.8 * sheet.font_size)
+        sheet.legend(axes)
         drawn += groups[index]
     if drawn:
         note_searches(sheet, drawn)

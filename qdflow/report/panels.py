@@ -121,7 +121,8 @@ class Sheet:
         widest = max(_length(line) for label in labels for line in label.split("\n"))
         columns = int(np.clip(room // (widest + handle_letters), 1, len(labels)))
         slanted = [len(tick.get_text()) * sin(radians(tick.get_rotation())) for tick in axes.get_xticklabels()]
-        inches = self.font_size * (2.5 * _LINE_HEIGHT + max(slanted, default=0) * _LETTER_WIDTH)
+        more_lines = max((tick.get_text().count("\n") for tick in axes.get_xticklabels()), default=0)
+        inches = self.font_size * ((2.5 + more_lines) * _LINE_HEIGHT + max(slanted, default=0) * _LETTER_WIDTH)
         under_label = ScaledTranslation(0, -inches, self.figure.dpi_scale_trans)
         axes.legend(
             axes.get_legend_handles_labels()[0],

@@ -7,6 +7,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError
+from qdflow.model.geometry import Geometry
 from qdflow.model.listed import refuse_shapes
 from qdflow.report.point_vectors import PointVectors
 from qdflow.wells.halves import barrier_line, charge_beyond, middle_line
@@ -98,7 +99,7 @@ class PointDensities(PointVectors):
         """
         if self.has(_RINGS):
             return self._from_rings(1, x, y, state, z)
-        return self._point.geometry.density(self.density_matrix(state), x, y, z)
+        return self._geometry.density(self.density_matrix(state), x, y, z)
 
     def spin_density(self, r: Any, state: int = 0) -> Floats:
         """The density of spin up minus that of spin down, in a circular dot.
@@ -140,7 +141,7 @@ class PointDensities(PointVectors):
         if self.has(_RINGS):
             return self._from_rings(2, x, y, state, z)
         matrix = self.density_matrix(state, "up") - self.density_matrix(state, "down")
-        return self._point.geometry.density(matrix, x, y, z)
+        return self._geometry.density(matrix, x, y, z)
 
     def fixed_radius(self, state: int = 0) -> float:
         """Where `pair_distribution` holds one electron of a circular dot by default.
@@ -212,7 +213,7 @@ class PointDensities(PointVectors):
             >>> bool(near < opposite)
             True
         """
-        geometry = self._point.geometry
+        geometry = self._geometry
         if fixed_radius is not None:
             self._require_circular("fixed_radius", "fixed_point=(x, y)")
             if fixed_point is not None:
@@ -271,6 +272,14 @@ class PointDensities(PointVectors):
         assert self._point.well_orbitals is not None
         return barrier_line(self._potential, self._point.well_orbitals)
 
+    @property
+    def _geometry(self) -> Geometry:
+        if not self._point.basis.size:
+            raise InputError(
+                f"{self._label} has no orbitals, and so no density but that in the rings of a circular dot."
+            )
+        return self._point.geometry
+
     def _from_rings(self, row: int, x: Any, y: Any, state: int, z: Any) -> Floats:
         """Monte Carlo counts the electrons in rings."""
         self._state(state)
@@ -292,14 +301,14 @@ class PointDensities(PointVectors):
         """The density matrix of the others, when one electron is at this place."""
         from qdflow.fci.observables import measure_vector
 
-        sector, there = self._sector(state), self._point.geometry.values(x, y)
+        sector, there = self._sector(state), self._geometry.values(x, y)
         largest = there[np.abs(there).argmax()]
         if not (largest and self.density_at(x, y, state, 0.0 if self._point.dot.omega_z else None)):
             raise InputError(f"no electron of {self._label} ever is at ({x:g}, {y:g}). Hold one nearer to the dot.")
         there = there / largest
         if not sector.orbitals.is_complex:
             if np.abs(there.imag).max() > _REAL_ENOUGH:
-                frame, held = self._point.geometry.box.frame, self.fixed_point(state)
+                frame, held = self._geometry.box.frame, self.fixed_point(state)
                 raise InputError(
                     "in a field, a well with a mirror line can hold an electron only on that line. Choose a point in "
                     f"line with ({frame.x:.9g}, {frame.y:.9g}) and ({held[0]:.9g}, {held[1]:.9g})."

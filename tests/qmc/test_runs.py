@@ -1,5 +1,6 @@
 """Monte Carlo from the sweep to its tables. Every run is seeded, and a statistical bound is four errors."""
 
+import re
 from math import hypot
 
 import numpy as np
@@ -9,6 +10,8 @@ from scipy.signal import lfilter
 
 import qdflow
 from qdflow.base.text import with_error
+from qdflow.cluster import page
+from qdflow.cluster.board import Board
 from qdflow.qmc.summary import extrapolated
 from tests.reference import read_table
 
@@ -81,8 +84,15 @@ def test_two_electrons_in_other_wells(run):
     (singlet,) = run(**PAIR, well="0.5*(x^2 + y^2 + 1 - 2*abs(x))")
     assert agrees(singlet, 2.3496, 1e-4)
     assert "message" not in singlet
+    with pytest.raises(qdflow.InputError, match="no density but"):
+        run(**PAIR, well="double", separation=2, tolerance=0.01).point().density_at(0, 0)
     (triplet,) = run(**PAIR, well="((x - 3)^2 + (y + 1)^2) / 18 - 5", spin=1)
     assert agrees(triplet, 4 / 3 - 10)
+
+
+def test_electrons_that_are_pushed_out_of_a_wells_table_get_a_warning(run):
+    (row,) = run(method="vmc", electrons=2, well="(x^2 + y^2) / 2", strength=3000, tolerance=0.1)
+    assert "edge of the region" in row["message"]
 
 
 def test_a_tighter_tolerance_goes_on_to_the_very_result_of_a_new_run(run, tmp_path, monkeypatch):
@@ -132,6 +142,19 @@ def test_rows_tables_and_figures_carry_the_errors(command):
     assert {"M", "addition", "convergence", "density"} <= {
         name.split("/")[1][:-4] for name in command("plot qdflow.zarr")[1].split()
     }
+
+
+def test_the_dashboard_is_told_the_energy_and_its_error(run, monkeypatch):
+    legends, step = [], Board.step
+
+    def watched(board, *figures):
+        step(board, *figures)
+        legends.append(page._legend(board.snapshot()[1]))
+
+    monkeypatch.setattr(Board, "step", watched)
+    (row,) = run(**PAIR, tolerance=6e-6)
+    assert re.search(r"running.*<td>[23]\.\d+\(\d+\)</td>", legends[0])
+    assert with_error(row["energy"], row["error"]) in legends[-1]
 
 
 @pytest.mark.parametrize(

@@ -27,11 +27,15 @@ def sweeps(client, tmp_path_factory):
     filling = run(electrons="1..5", shells=3, **gaas, M="0..3")
     chunked = run(electrons=2, shells=[2, 3], **gaas, chunks=1)
     double = run(electrons=2, states=2, basis_size=8, **gaas, well="double", separation_nm=70, detuning_mev=[0, 3, 6])
+    spatial = run(method="hf", electrons=2, basis_size=7, **gaas, confinement_z_mev=10)
+    pulse = {"drive": "0.005*x*sin(7*t)", "well_unit": "meV", "duration_ps": [2, 3, 4], "samples": 41}
+    driven = run(electrons=2, shells=3, states=2, **gaas, **pulse, tolerance=1e-3)
     return (
         dict.fromkeys(FIGURES, in_field)
+        | dict.fromkeys(("dipole", "populations", "response", "survival"), driven)
         | dict.fromkeys(("shells", "omega", "weights", "convergence"), bases)
         | dict.fromkeys(("spectrum", "exchange", "charge", "potential"), double)
-        | {"addition": filling, "time": chunked}
+        | {"addition": filling, "time": chunked, "side": spatial}
     )
 
 
