@@ -24,13 +24,15 @@ ROUNDS, PRODUCTS_IN_A_ROW = sized((7, 21), (1, 1))
 LARGE = f"run --electrons 6 --shells {sized(8, 3)} --interaction effective --store s"
 MANY = "run --electrons 2 --shells 3 --store s --omega " + ",".join(str(1 + n / 1000) for n in range(sized(1000, 3)))
 SECTORS = sized([(6, 8, 0), (6, 8, 2), (6, 8, 3), (12, 5, 0), (20, 5, 0)], [(4, 4, 0)])  # electrons, shells and sz
-# It makes one product for each line that it reads. The names come from the checkout's own sigma.py, and in the first
-# release a sector had shells in place of an orbital set.
+# It makes one product for each line that it reads. The names come from the checkout's own benchmarks, and in the
+# first release a sector had shells in place of an orbital set.
 PRODUCTS = """
 import time
 from sigma import *
 electrons, shells, sz, threads = map(int, sys.argv[1:])
 is_first_release = "shells" in Sector.__annotations__
+if not is_first_release:
+    from no_symmetry import Sigma, build_tables, hamiltonian
 sector = Sector.of(electrons, shells if is_first_release else fock_darwin(shells), 0, sz)
 sigma = Sigma((build_basis if is_first_release else build_tables)(sector), threads)
 operator, vectors = hamiltonian(compute_integrals(shells), 1.0, sector), np.ones((2, sector.dimension))
