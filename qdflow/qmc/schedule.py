@@ -19,9 +19,11 @@ DESCENT = 6  # over which descendants are counted
 PER_SAMPLE = 2
 LIFETIME = SETTLING + MEMORY + PER_SAMPLE * SAMPLES
 
-_FIRST_LONG_STEPS = 2
+_FIRST_LONG_STEPS = 3
 _USUAL_DENSITY = 1.75  # N / radius^2, of six electrons at a coupling of 1
-_USUAL_VARIANCE = 50.0  # of a population's summed local energy. At this, what is missed is under half the error.
+_USUAL_VARIANCE = (
+    50.0  # of a population's summed local energy. At this, what is missed is about a quarter of the error.
+)
 
 
 def walkers_for(electrons: int) -> int:

@@ -90,11 +90,6 @@ def test_two_electrons_in_other_wells(run):
     assert agrees(triplet, 4 / 3 - 10)
 
 
-def test_electrons_that_are_pushed_out_of_a_wells_table_get_a_warning(run):
-    (row,) = run(method="vmc", electrons=2, well="(x^2 + y^2) / 2", strength=3000, tolerance=0.1)
-    assert "edge of the region" in row["message"]
-
-
 def test_a_tighter_tolerance_goes_on_to_the_very_result_of_a_new_run(run, tmp_path, monkeypatch):
     drawn = []
     (anew,) = run(**PAIR, tolerance=6e-6)

@@ -89,6 +89,12 @@ def test_the_local_energy_in_a_tabulated_well_is_that_of_finite_differences():
     )
 
 
+@pytest.mark.parametrize(("strength", "is_warned"), [(1, False), (3000, True)])
+def test_electrons_that_are_pushed_to_the_edge_of_a_table_get_a_warning(strength, is_warned):
+    point = Point.of("vmc", 2, well="(x^2 + y^2) / 2", strength=strength, seed=0)
+    assert any("edge" in caution for caution in prepare_pair(point, 0, potential_of(point.dot)).cautions) == is_warned
+
+
 @pytest.mark.parametrize(("dimensions", "parallel"), [(2, False), (2, True), (3, False), (3, True)])
 def test_the_cusps_cancel_the_repulsion(dimensions, parallel):
     trial, random = trial_of(SPHERE if dimensions == 3 else FLAT, 3, 2, 1, 2.0)[0], np.random.default_rng(2)
