@@ -19,7 +19,14 @@ from qdflow.native.lanes import DOUBLES, LANE_BYTES, LANES, address, instruction
 Lanes = Any
 
 _LARGEST_EXPONENT = 40.0
-_SQUARINGS, _TERMS = 8, 10
+_MANTISSA_BITS, _EXPONENT_OF_ONE = 52, 1023
+WORDS = ir.VectorType(ir.IntType(64), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(32), LANES)  # AVX2 converts no longer ones
+
+# Taylor series, each good to 1e-14 over the range that it is used for.
+_OF_EXP = tuple(1 / math.factorial(order) for order in range(12))
+_OF_ATANH = tuple(1 / order for order in range(1, 18, 2))
+_OF_COS, _OF_SIN = (tuple((-1) ** k / math.factorial(2 * k + odd) for k in range(10)) for odd in (0, 1))
 
 
 def _call(builder: Any, name: str, value: Any) -> Any:
@@ -35,6 +42,24 @@ def sqrt(builder: Any, value: Any) -> Any:
 @instruction(lambda value: DOUBLES(DOUBLES))
 def magnitude(builder: Any, value: Any) -> Any:
     return _call(builder, "fabs", value)
+
+
+@instruction(lambda value: DOUBLES(DOUBLES))
+def _nearest_whole(builder: Any, value: Any) -> Any:
+    return _call(builder, "rint", value)
+
+
+@instruction(lambda whole: DOUBLES(DOUBLES))
+def _power_of_two(builder: Any, whole: Any) -> Any:
+    exponent = builder.add(builder.sext(builder.fptosi(whole, _INTEGERS), WORDS), WORDS([_EXPONENT_OF_ONE] * LANES))
+    return builder.bitcast(builder.shl(exponent, WORDS([_MANTISSA_BITS] * LANES)), whole.type)
+
+
+@instruction(lambda positive: DOUBLES(DOUBLES))
+def _binary_exponent(builder: Any, positive: Any) -> Any:
+    exponent = builder.lshr(builder.bitcast(positive, WORDS), WORDS([_MANTISSA_BITS] * LANES))
+    unbiased = builder.sub(exponent, WORDS([_EXPONENT_OF_ONE] * LANES))
+    return builder.sitofp(builder.trunc(unbiased, _INTEGERS), positive.type)
 
 
 @instruction(lambda left, right: DOUBLES(DOUBLES, DOUBLES))
@@ -93,24 +118,32 @@ def clip(value: Lanes, lowest: float, highest: float) -> Lanes:
 
 
 @inlined
-def exp(value: Lanes) -> Lanes:
-    """To 1e-13, as the 256th power of a Taylor series. The argument is clipped to +-40."""
-    small, result = clip(value, -_LARGEST_EXPONENT, _LARGEST_EXPONENT) * 0.5**_SQUARINGS, splat(1.0)
-    for order in range(_TERMS, 0, -1):
-        result = result * small * (1 / order) + 1.0
-    for _ in range(_SQUARINGS):
-        result = result * result
-    return result
+def _series(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
+    value = splat(coefficients[-1])
+    for order in range(len(coefficients) - 2, -1, -1):
+        value = value * x + coefficients[order]
+    return value
 
 
 @inlined
-def cos_and_sin(turns: Lanes) -> tuple[Lanes, Lanes]:
-    """Of 2 pi `turns`, for up to one turn. Likewise a power of a Taylor series, that of exp(i x)."""
-    small, cos, sin = turns * (2 * math.pi * 0.5**_SQUARINGS), splat(1.0), splat(1.0)
-    for order in range(_TERMS // 2 + 1, 0, -2):
-        cos = 1.0 - cos * small * small * (1 / (order * (order - 1)))
-        sin = 1.0 - sin * small * small * (1 / (order * (order + 1)))
-    sin = sin * small
-    for _ in range(_SQUARINGS):
-        cos, sin = (cos + sin) * (cos - sin), cos * sin * 2.0
-    return cos, sin
+def exp(value: Lanes) -> Lanes:
+    """exp x = 2^n exp(x - n ln 2). The argument is clipped to +-40."""
+    value = clip(value, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+    doublings = _nearest_whole(value * (1 / math.log(2)))
+    return _power_of_two(doublings) * _series(_OF_EXP, value - doublings * math.log(2))
+
+
+@inlined
+def log(value: Lanes) -> Lanes:
+    """ln x = n ln 2 + 2 atanh((x - 2^n) / (x + 2^n)), with the power of two that is nearest."""
+    doublings = _binary_exponent(value * math.sqrt(2))
+    small = (value - _power_of_two(doublings)) / (value + _power_of_two(doublings))
+    return doublings * math.log(2) + small * 2.0 * _series(_OF_ATANH, small * small)
+
+
+@inlined
+def cos_and_sin(angle: Lanes) -> tuple[Lanes, Lanes]:
+    """Between -pi and pi, from those of half the angle."""
+    half = angle * 0.5
+    cos, sin = _series(_OF_COS, half * half), half * _series(_OF_SIN, half * half)
+    return (cos + sin) * (cos - sin), cos * sin * 2.0

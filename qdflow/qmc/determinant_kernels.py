@@ -4,11 +4,13 @@ Let B be the transposed inverse of phi_k(r_i). To move electron i to r multiplie
 sum_k B[i, k] phi_k(r).
 """
 
+import numpy as np
+
 from qdflow.native.jit import inlined, subroutine
 from qdflow.native.lane_math import Lanes, blend, exceeds, get, magnitude, put, where
 from qdflow.native.lanes import splat
-from qdflow.qmc.trial import Nodes, Workspace
-from qdflow.qmc.vector_kernels import Vector, vector_at
+from qdflow.qmc.trial import ALONG_X, VALUE, Nodes, Workspace
+from qdflow.qmc.vector_kernels import Vector
 
 
 @inlined
@@ -26,26 +28,24 @@ def _row_of(nodes: Nodes, string: int, electron: int) -> int:
 
 
 @inlined
-def _tabulate_powers(work: Workspace, place: Vector) -> None:
-    for axis in range(3):
-        value, slope, curvature = splat(1.0), splat(0.0), splat(0.0)
-        for power in range(len(work.powers) // 9):
-            put(work.powers, 9 * power + 3 * axis, value)
-            put(work.powers, 9 * power + 3 * axis + 1, slope)
-            put(work.powers, 9 * power + 3 * axis + 2, curvature)
-            value, slope, curvature = value * place[axis], value * (power + 1), slope * (power + 1)
+def tabulate_monomials(nodes: Nodes, work: Workspace, row: int) -> None:
+    """At the place in this `row` of the positions."""
+    put(work.monomials, 0, splat(1.0))
+    for monomial in range(1, len(work.monomials)):
+        lower, axis = nodes.orbitals.monomials[monomial, 0], nodes.orbitals.monomials[monomial, 1]
+        put(work.monomials, monomial, get(work.monomials, lower) * get(work.positions, 3 * row + axis))
 
 
 @inlined
 def _evaluate_orbitals(nodes: Nodes, work: Workspace) -> None:
-    """At the place of the tabulated powers."""
-    for orbital in range(len(work.values)):
-        put(work.values, orbital, splat(0.0))
-    for term in range(len(nodes.terms)):
-        orbital, powers = nodes.terms[term, 0], work.powers
-        x, y = get(powers, 9 * nodes.terms[term, 1]), get(powers, 9 * nodes.terms[term, 2] + 3)
-        z = get(powers, 9 * nodes.terms[term, 3] + 6)
-        put(work.values, orbital, get(work.values, orbital) + x * y * z * nodes.coefficients[term])
+    """At the place of the tabulated monomials."""
+    _, terms, coefficients, starts = nodes.orbitals
+    value, earlier = splat(0.0), -1
+    for term in range(starts[VALUE + 1]):
+        orbital = terms[term, 0]
+        value = get(work.monomials, terms[term, 1]) * coefficients[term] + (value if orbital == earlier else splat(0.0))
+        put(work.values, orbital, value)
+        earlier = orbital
 
 
 @inlined
@@ -78,22 +78,20 @@ def choose_electron(nodes: Nodes, work: Workspace, electron: int) -> None:
 
 
 @inlined
-def determinant_terms(nodes: Nodes, work: Workspace, place: Vector) -> tuple[Lanes, Vector, Lanes]:
-    """With the chosen electron at `place`: the determinants' sum, gradient and Laplacian, over their present sum."""
-    _tabulate_powers(work, place)
-    value = along_x = along_y = along_z = laplacian = splat(0.0)
-    for term in range(len(nodes.terms)):
-        weight = get(work.row, nodes.terms[term, 0]) * nodes.coefficients[term]
-        x, dx, ddx = vector_at(work.powers, 9 * nodes.terms[term, 1])
-        y, dy, ddy = vector_at(work.powers, 9 * nodes.terms[term, 2] + 3)
-        z, dz, ddz = vector_at(work.powers, 9 * nodes.terms[term, 3] + 6)
-        by_z, in_plane = weight * z, weight * x * y
-        value += in_plane * z
-        along_x += by_z * dx * y
-        along_y += by_z * x * dy
-        along_z += in_plane * dz
-        laplacian += by_z * (ddx * y + x * ddy) + in_plane * ddz
-    return value, (along_x, along_y, along_z), laplacian
+def relative(nodes: Nodes, work: Workspace, part: int) -> Lanes:
+    """The determinants' `VALUE`, a slope or their `LAPLACIAN`, over their present value.
+
+    That is with the chosen electron at the place of the tabulated monomials.
+    """
+    (_, terms, coefficients, starts), whole = nodes.orbitals, splat(0.0)
+    for term in range(np.uint64(starts[part]), np.uint64(starts[part + 1])):
+        whole += get(work.row, terms[term, 0]) * get(work.monomials, terms[term, 1]) * coefficients[term]
+    return whole
+
+
+@inlined
+def relative_gradient(nodes: Nodes, work: Workspace) -> Vector:
+    return relative(nodes, work, ALONG_X), relative(nodes, work, ALONG_X + 1), relative(nodes, work, ALONG_X + 2)
 
 
 @inlined
@@ -131,7 +129,7 @@ def invert_all(nodes: Nodes, work: Workspace) -> None:
     for string in range(len(nodes.strings)):
         first, count, first_string, _ = _spin_of(nodes, 0 if string < nodes.first_down else nodes.up)
         for electron in range(count):
-            _tabulate_powers(work, vector_at(work.positions, 3 * (first + electron)))
+            tabulate_monomials(nodes, work, first + electron)
             _evaluate_orbitals(nodes, work)
             for row in range(count):
                 put(work.matrix, 2 * count * row + electron, get(work.values, nodes.strings[string, row]))

@@ -5,19 +5,20 @@ H Psi / Psi = V - 1/2 sum_i (grad_i^2 J + |grad_i J|^2 + 2 grad_i J . grad_i D /
 
 from qdflow.base.arrays import Floats
 from qdflow.native.jit import inlined, kernel_in_place, subroutine
-from qdflow.native.lane_math import Lanes, get, put
+from qdflow.native.lane_math import Lanes, get, put, sqrt
 from qdflow.native.lanes import splat
-from qdflow.qmc.determinant_kernels import choose_electron, determinant_terms, invert_all
+from qdflow.qmc.confinement_kernels import potential
+from qdflow.qmc.determinant_kernels import choose_electron, invert_all, relative, relative_gradient, tabulate_monomials
 from qdflow.qmc.jastrow_kernels import electron_terms, tabulate_all
-from qdflow.qmc.trial import Trial, Workspace
-from qdflow.qmc.vector_kernels import dot, plus, put_vector, vector_at
+from qdflow.qmc.trial import LAPLACIAN, Trial, Workspace
+from qdflow.qmc.vector_kernels import dot, minus, plus, put_vector, vector_at
 
 
 @subroutine
 def take_up(trial: Trial, work: Workspace, walkers: Floats, group: int) -> None:
     """One group of `walkers`[group, electron and axis, lane]."""
-    for row in range(len(work.positions)):
-        put(work.positions, row, get(walkers, group * len(work.positions) + row))
+    for row in range(walkers.shape[1]):
+        put(work.positions, row, get(walkers, group * walkers.shape[1] + row))
     invert_all(trial.nodes, work)
 
 
@@ -25,23 +26,34 @@ def take_up(trial: Trial, work: Workspace, walkers: Floats, group: int) -> None:
 def find_slopes(trial: Trial, work: Workspace) -> None:
     for electron in range(trial.nodes.electrons):
         choose_electron(trial.nodes, work, electron)
-        _, gradient, laplacian = determinant_terms(trial.nodes, work, vector_at(work.positions, 3 * electron))
-        put_vector(work.slopes, 4 * electron, gradient)
-        put(work.slopes, 4 * electron + 3, laplacian)
+        tabulate_monomials(trial.nodes, work, electron)
+        put_vector(work.slopes, 4 * electron, relative_gradient(trial.nodes, work))
+        put(work.slopes, 4 * electron + 3, relative(trial.nodes, work, LAPLACIAN))
 
 
 @inlined
-def local_energy(trial: Trial, work: Workspace) -> tuple[Lanes, Lanes, Lanes]:
-    """With its potential part, and with J. The slopes must have been found, and J tabulated."""
-    exponent = second_derivatives = potential_energy = splat(0.0)
+def local_energy(trial: Trial, work: Workspace) -> tuple[Lanes, Lanes]:
+    """With J. The slopes must have been found, and J tabulated."""
+    energy = exponent = splat(0.0)
+    for electron in range(trial.nodes.electrons):
+        own, pairs, gradient, share = electron_terms(trial, work, electron)
+        with_nodes = plus(gradient, splat(2.0), vector_at(work.slopes, 4 * electron))
+        energy += share - (dot(gradient, with_nodes) + get(work.slopes, 4 * electron + 3)) * 0.5
+        exponent += own + pairs * 0.5
+    return energy, exponent
+
+
+@subroutine
+def potential_energy(trial: Trial, work: Workspace) -> Lanes:
+    """With the repulsion."""
+    energy = splat(0.0)
     for electron in range(trial.nodes.electrons):
         place = vector_at(work.positions, 3 * electron)
-        own, pairs, gradient, laplacian, potential = electron_terms(trial, work, electron, place)
-        with_nodes = plus(gradient, splat(2.0), vector_at(work.slopes, 4 * electron))
-        second_derivatives += laplacian + dot(gradient, with_nodes) + get(work.slopes, 4 * electron + 3)
-        potential_energy += potential
-        exponent += own + pairs * 0.5
-    return potential_energy - second_derivatives * 0.5, potential_energy, exponent
+        energy += potential(trial.confinement, place, work.lookup)
+        for other in range(electron):
+            between = minus(place, vector_at(work.positions, 3 * other))
+            energy += trial.coupling / sqrt(dot(between, between))
+    return energy
 
 
 @kernel_in_place
@@ -54,6 +66,6 @@ def evaluate(
         find_slopes(trial, work)
         for choice in range(len(choices)):
             tabulate_all(trial, choices[choice], work)
-            energy, _, exponent = local_energy(trial, work)
+            energy, exponent = local_energy(trial, work)
             put(energies, choice * len(walkers) + group, energy)
             put(exponents, choice * len(walkers) + group, exponent)

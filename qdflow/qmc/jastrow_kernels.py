@@ -40,10 +40,16 @@ def _polynomial(parameters: Floats, first: int, lowest: int, degree: int, x: Lan
 
 
 @inlined
-def tabulate_electron(
-    trial: Trial, parameters: Floats, work: Workspace, electron: int, place: Vector, row: int
-) -> None:
-    """Write the terms of one electron at `place` into a row of the tables."""
+def _pair_of(first: int, second: int) -> int:
+    """Where their terms begin. An electron makes a pair with itself too, whose terms are zero."""
+    later = max(first, second)
+    return PAIR_TERMS * ((later * (later + 1) >> 1) + min(first, second))
+
+
+@inlined
+def tabulate_electron(trial: Trial, parameters: Floats, work: Workspace, electron: int, row: int) -> None:
+    """Fill a `row` of the tables for an electron at that row's position, with its pairs up to that row."""
+    place = vector_at(work.positions, 3 * row)
     nodes, reach, size = trial.nodes, trial.jastrow.reach, trial.jastrow.radius**2
     dimensions, spread = 3.0 if trial.confinement.along_z else 2.0, parameters[SPREAD]
     own, gradient, laplacian = envelope(trial.confinement, parameters, place, work.lookup)
@@ -54,17 +60,17 @@ def tabulate_electron(
     t, stretch = squared * damping, damping * damping * (2 * size)
     chi, slope, curvature = _polynomial(parameters, ONE_BODY, 1, ONE_BODY_DEGREE, t)
     laplacian += stretch * (slope * (dimensions - t * 4.0) + curvature * stretch * squared)
+    laplacian += 2 * spread * dimensions * (nodes.electrons - 1)
     put(work.singles, SINGLE_TERMS * row, own + chi)
-    put(work.singles, SINGLE_TERMS * row + 1, laplacian + 2 * spread * dimensions * (nodes.electrons - 1))
-    put(work.singles, SINGLE_TERMS * row + 2, potential(trial.confinement, place, work.lookup))
-    put_vector(work.singles, SINGLE_TERMS * row + 3, plus(gradient, slope * stretch, place))
+    put(work.singles, SINGLE_TERMS * row + 1, potential(trial.confinement, place, work.lookup) - laplacian * 0.5)
+    put_vector(work.singles, SINGLE_TERMS * row + 2, plus(gradient, slope * stretch, place))
 
     for is_up in (True, False):
         is_parallel = is_up == (electron < nodes.up)
         cusp = trial.coupling * reach / (dimensions + 1 if is_parallel else dimensions - 1)
         first = PARALLEL if is_parallel else OPPOSITE
-        for other in range(0 if is_up else nodes.up, nodes.up if is_up else nodes.electrons):
-            at = PAIR_TERMS * (row * nodes.electrons + other)
+        for other in range(0 if is_up else nodes.up, min(nodes.up, row) if is_up else row):
+            at = _pair_of(row, 0) + PAIR_TERMS * other
             if other == electron:
                 for term in range(PAIR_TERMS):
                     put(work.pairs, at + term, splat(0.0))
@@ -77,47 +83,41 @@ def tabulate_electron(
             s, s_slope = r * over_shifted, over_shifted * over_shifted * reach
             u, u_slope, u_curvature = _polynomial(parameters, first, 2, PAIR_DEGREE, s)
             by_r = (u_slope + cusp) * s_slope
+            laplacian = u_curvature * s_slope * s_slope + by_r * (over_r * (dimensions - 1) - over_shifted * 2.0)
             put(work.pairs, at, u + s * cusp + r_squared * spread)
-            put(
-                work.pairs,
-                at + 1,
-                u_curvature * s_slope * s_slope + by_r * (over_r * (dimensions - 1) - over_shifted * 2.0),
-            )
-            put(work.pairs, at + 2, over_r)
-            put(work.pairs, at + 3, by_r * over_r + 2 * spread)
+            put(work.pairs, at + 1, over_r * trial.coupling - laplacian)
+            put(work.pairs, at + 2, by_r * over_r + 2 * spread)
 
 
 @subroutine
 def tabulate_all(trial: Trial, parameters: Floats, work: Workspace) -> None:
     for electron in range(trial.nodes.electrons):
-        tabulate_electron(trial, parameters, work, electron, vector_at(work.positions, 3 * electron), electron)
+        tabulate_electron(trial, parameters, work, electron, electron)
 
 
 @inlined
-def electron_terms(trial: Trial, work: Workspace, row: int, place: Vector) -> tuple[Lanes, Lanes, Vector, Lanes, Lanes]:
-    """Of an electron's row: its own part of J, that of its pairs, their gradient and Laplacian, and its share of V."""
-    own, laplacian, in_well = vector_at(work.singles, SINGLE_TERMS * row)
-    gradient, pairs, repulsion = vector_at(work.singles, SINGLE_TERMS * row + 3), splat(0.0), splat(0.0)
+def electron_terms(trial: Trial, work: Workspace, row: int) -> tuple[Lanes, Lanes, Vector, Lanes]:
+    """Of an electron's row: its own part of J, that of its pairs, their gradient, and its share of V - grad^2 J / 2."""
+    place, gradient = vector_at(work.positions, 3 * row), vector_at(work.singles, SINGLE_TERMS * row + 2)
+    pairs = shared = splat(0.0)
     for other in range(trial.nodes.electrons):
-        at = PAIR_TERMS * (row * trial.nodes.electrons + other)
-        pairs += get(work.pairs, at)
-        laplacian += get(work.pairs, at + 1)
-        repulsion += get(work.pairs, at + 2)
-        gradient = plus(gradient, get(work.pairs, at + 3), minus(place, vector_at(work.positions, 3 * other)))
-    return own, pairs, gradient, laplacian, in_well + repulsion * (trial.coupling / 2)
+        exponent, energy, stretch = vector_at(work.pairs, _pair_of(row, other))
+        pairs, shared = pairs + exponent, shared + energy
+        gradient = plus(gradient, stretch, minus(place, vector_at(work.positions, 3 * other)))
+    own, alone = get(work.singles, SINGLE_TERMS * row), get(work.singles, SINGLE_TERMS * row + 1)
+    return own, pairs, gradient, alone + shared * 0.5
 
 
 @inlined
 def keep_tried(work: Workspace, electrons: int, electron: int, accepted: Lanes) -> None:
     """The last row, that of a place that was tried, becomes the electron's in the lanes where it was `accepted`."""
-    for term in range(SINGLE_TERMS):
-        at = SINGLE_TERMS * electron + term
-        put(
-            work.singles, at, blend(accepted, get(work.singles, SINGLE_TERMS * electrons + term), get(work.singles, at))
-        )
+    _keep(work.positions, 3 * electrons, 3 * electron, 3, accepted)
+    _keep(work.singles, SINGLE_TERMS * electrons, SINGLE_TERMS * electron, SINGLE_TERMS, accepted)
     for other in range(electrons):
-        for term in range(PAIR_TERMS):
-            at, tried = PAIR_TERMS * (electron * electrons + other) + term, PAIR_TERMS * (electrons**2 + other) + term
-            kept = blend(accepted, get(work.pairs, tried), get(work.pairs, at))
-            put(work.pairs, at, kept)
-            put(work.pairs, PAIR_TERMS * (other * electrons + electron) + term, kept)
+        _keep(work.pairs, _pair_of(electrons, other), _pair_of(electron, other), PAIR_TERMS, accepted)
+
+
+@inlined
+def _keep(table: Floats, tried: int, own: int, terms: int, accepted: Lanes) -> None:
+    for term in range(terms):
+        put(table, own + term, blend(accepted, get(table, tried + term), get(table, own + term)))

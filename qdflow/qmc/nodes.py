@@ -9,15 +9,15 @@ real part is taken.
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import product
-from math import comb, factorial, sqrt
+from math import comb, factorial, perm, sqrt
 
 import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.qmc.manifold import Determinant, Orbital, String
-from qdflow.qmc.trial import Nodes
+from qdflow.qmc.trial import Nodes, Polynomials
 
-Polynomial = dict[tuple[int, int, int], float]  # by the powers of x, y and z
+Polynomial = dict[tuple[int, ...], float]  # by the powers of x, y and z
 _NEGLIGIBLE = 1e-9
 
 
@@ -46,14 +46,37 @@ def from_polynomials(
     polynomials: Sequence[Polynomial], ups: Sequence[String], downs: Sequence[String], mixing: Floats
 ) -> Nodes:
     """`mixing` is [spin-up string, spin-down string]."""
-    terms = [(orbital, *powers) for orbital, polynomial in enumerate(polynomials) for powers in polynomial]
-    coefficients = np.array([value for polynomial in polynomials for value in polynomial.values()], dtype=float)
     up, down = len(ups[0]), len(downs[0])
     strings = np.array([*ups, *((*string, *[0] * (up - down)) for string in downs)], dtype=np.int64)
     square = np.block([[np.zeros((len(ups),) * 2), mixing], [mixing.T, np.zeros((len(downs),) * 2)]])
-    return Nodes(
-        np.array(terms, dtype=np.int64), coefficients, strings, len(ups), np.ascontiguousarray(square), up, up + down
-    )
+    return Nodes(_with_derivatives(polynomials), strings, len(ups), np.ascontiguousarray(square), up, up + down)
+
+
+def _with_derivatives(polynomials: Sequence[Polynomial]) -> Polynomials:
+    every = sorted({lower for own in polynomials for powers in own for lower in np.ndindex(*np.add(powers, 1))})
+    number = {powers: place for place, powers in enumerate(every)}
+    axes = [int(np.argmax(powers)) for powers in every]
+    monomials = [(number.get(_lowered(powers, axis, 1), 0), axis) for powers, axis in zip(every, axes, strict=True)]
+    terms, coefficients, starts = [], [], [0]
+    for along, order in (([0], 0), ([0], 1), ([1], 1), ([2], 1), ([0, 1, 2], 2)):
+        for orbital, polynomial in enumerate(polynomials):
+            for powers, value in _derivative(polynomial, along, order).items():
+                terms.append((orbital, number[powers]))
+                coefficients.append(value)
+        starts.append(len(terms))
+    return Polynomials(np.array(monomials), np.array(terms), np.array(coefficients, dtype=float), np.array(starts))
+
+
+def _derivative(polynomial: Polynomial, along: list[int], order: int) -> Polynomial:
+    """Summed over the axes that it is `along`."""
+    derivative: Polynomial = defaultdict(float)
+    for (powers, value), axis in product(polynomial.items(), along):
+        derivative[_lowered(powers, axis, order)] += value * perm(powers[axis], order)
+    return {powers: value for powers, value in derivative.items() if value}
+
+
+def _lowered(powers: tuple[int, ...], axis: int, by: int) -> tuple[int, ...]:
+    return (*powers[:axis], powers[axis] - by, *powers[axis + 1 :])
 
 
 def _in_real_orbitals(string: list[Orbital]) -> Iterator[tuple[tuple[Orbital, ...], complex]]:
@@ -76,7 +99,7 @@ def _in_real_orbitals(string: list[Orbital]) -> Iterator[tuple[tuple[Orbital, ..
 def _leading_power(orbital: Orbital, in_plane: float, along_z: float) -> Polynomial:
     """(-1)^n r^2n (x + i y)^|m| (sqrt 2 z)^nz / sqrt(n! (n + |m|)! nz!) in oscillator lengths, and of that the real or
     the imaginary part, times sqrt 2."""
-    (n, m, nz), polynomial = orbital, defaultdict[tuple[int, int, int], float](float)
+    (n, m, nz), polynomial = orbital, defaultdict[tuple[int, ...], float](float)
     norm = (-1) ** n * sqrt(
         (2 if m else 1)
         * in_plane ** (2 * n + abs(m))

@@ -20,7 +20,8 @@ ONE_BODY = 3
 OPPOSITE = ONE_BODY + ONE_BODY_DEGREE
 PARALLEL = OPPOSITE + PAIR_DEGREE - 1
 PARAMETERS = PARALLEL + PAIR_DEGREE - 1
-SINGLE_TERMS, PAIR_TERMS = 6, 4  # in a workspace's tables
+SINGLE_TERMS, PAIR_TERMS = 5, 3  # in a workspace's tables
+VALUE, ALONG_X, LAPLACIAN = 0, 1, 4  # of an orbital. The slopes along y and z follow that along x.
 
 
 class Confinement(NamedTuple):
@@ -36,16 +37,30 @@ class Confinement(NamedTuple):
         return cls(float(in_plane), float(along_z), np.zeros((0, 0, 0)), np.zeros(4))
 
 
+class Polynomials(NamedTuple):
+    """The orbitals, their slopes and their Laplacians, all as sums over the same monomials."""
+
+    monomials: Ints  # [monomial]: an earlier one, and the axis by which that is multiplied. The first is 1.
+    terms: Ints  # [term]: its orbital and its monomial
+    coefficients: Floats  # of the terms
+    starts: Ints  # of the terms of the `VALUE`, the slopes and the `LAPLACIAN`, and the end of those
+
+
 class Nodes(NamedTuple):
     """The determinants. Those of spin up come first."""
 
-    terms: Ints  # [term]: its orbital, and its powers of x, y and z
-    coefficients: Floats  # of the terms
+    orbitals: Polynomials
     strings: Ints  # [determinant, column]: its orbitals, filled up for the spin that has fewer
     first_down: int  # among the strings
     mixing: Floats  # between all strings, and so symmetric
     up: int
     electrons: int
+
+    @property
+    def exist(self) -> bool:
+        """Or else every electron's orbital is a constant."""
+        terms = self.orbitals.terms
+        return bool(terms[np.isin(terms[:, 0], self.strings), 1].any())
 
 
 class Jastrow(NamedTuple):
@@ -71,26 +86,35 @@ class Trial(NamedTuple):
 class Workspace(NamedTuple):
     """What is known of the eight walkers that are being moved. The last axis of each array is their lanes."""
 
+    # These three have a last row for the place that was tried last.
     positions: Floats  # [electron, axis]
-    # Both tables have a last row for the place that was tried last.
-    singles: Floats  # [electron]: its own part of J, that part's Laplacian, its potential, and the gradient
-    pairs: Floats  # [electron, other]: their part of J, its Laplacian, 1 / r, and the gradient over their separation
+    singles: Floats  # [electron]: its own part of J, its potential less half that part's Laplacian, and the gradient
+    pairs: Floats  # [pair]: their part of J, their repulsion less its Laplacian, and the gradient over their separation
     inverses: Floats  # [string, electron, column]
     determinants: Floats  # [string], up to a factor for each spin
     row: Floats  # [orbital]: Psi is linear in one electron's orbitals, with these coefficients
     values: Floats  # [orbital], at the place that was tried last
-    powers: Floats  # [power, axis, derivative], likewise
+    monomials: Floats  # likewise
     slopes: Floats  # [electron]: the gradient and the Laplacian of the determinants, over their value
+    noise: Floats  # [electron]: the Gaussian step of its next move, and a uniform number to decide on it
     matrix: Floats  # [row, column], beside its inverse while that is formed
     pivots: Floats
     lookup: Floats  # what goes into a table and comes out
 
     @classmethod
     def of(cls, nodes: Nodes) -> "Workspace":
-        (strings, size), (orbitals, *powers) = nodes.strings.shape, nodes.terms.max(axis=0) + 1
-        tables = (SINGLE_TERMS * (nodes.electrons + 1), PAIR_TERMS * nodes.electrons * (nodes.electrons + 1))
-        rows = (3 * nodes.electrons, *tables, strings * size**2, strings, orbitals, orbitals, 9 * max(powers))
-        return cls(*map(_aligned, (*rows, 4 * nodes.electrons, 2 * size**2, size, 6)))
+        (strings, size), orbitals = nodes.strings.shape, nodes.orbitals.terms[:, 0].max() + 1
+        tables = (SINGLE_TERMS * (nodes.electrons + 1), PAIR_TERMS * (nodes.electrons + 1) * (nodes.electrons + 2) // 2)
+        rows = (
+            3 * (nodes.electrons + 1),
+            *tables,
+            strings * size**2,
+            strings,
+            orbitals,
+            orbitals,
+            len(nodes.orbitals.monomials),
+        )
+        return cls(*map(_aligned, (*rows, 4 * nodes.electrons, 4 * nodes.electrons, 2 * size**2, size, 6)))
 
 
 def _aligned(rows: int) -> Floats:

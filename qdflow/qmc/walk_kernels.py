@@ -14,13 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
-from qdflow.native.jit import inlined, kernel, subroutine
-from qdflow.native.lane_math import Lanes, blend, clip, cos_and_sin, exceeds, exp, get, put, sqrt
+from qdflow.native.jit import inlined, kernel_in_place, subroutine
+from qdflow.native.lane_math import Lanes, clip, exceeds, exp, get, put, sqrt
+from qdflow.native.lane_random import Streams, two_normals, uniform
 from qdflow.native.lanes import LANES, splat, total
-from qdflow.qmc.determinant_kernels import choose_electron, determinant_terms, follow_move
-from qdflow.qmc.energy_kernels import find_slopes, local_energy, take_up
+from qdflow.qmc.determinant_kernels import choose_electron, follow_move, relative, relative_gradient, tabulate_monomials
+from qdflow.qmc.energy_kernels import find_slopes, local_energy, potential_energy, take_up
 from qdflow.qmc.jastrow_kernels import electron_terms, keep_tried, tabulate_all, tabulate_electron
-from qdflow.qmc.trial import Trial, Workspace
+from qdflow.qmc.trial import VALUE, Trial, Workspace
 from qdflow.qmc.vector_kernels import Vector, dot, minus, plus, put_vector, vector_at
 
 _DRIFT_LIMIT = 0.5
@@ -45,57 +46,53 @@ class Trace(NamedTuple):
     parents: Ints  # [interval, walker]: those that the next interval starts from
 
 
-@kernel
+@kernel_in_place
 def walk(
-    trial: Trial,
-    work: Workspace,
-    start: Floats,
-    pace: Pace,
-    reference: float,
-    random: np.random.Generator,
-    trace: Trace,
+    trial: Trial, work: Workspace, start: Floats, pace: Pace, reference: float, streams: Streams, trace: Trace
 ) -> None:
     """`start` is left with the walkers that a further interval would start from."""
-    noise = np.zeros((pace.steps * trial.nodes.electrons, 4, LANES))
     for interval in range(len(trace.sums)):
         for group in range(len(start)):
-            _draw_noise(random, bool(trial.confinement.along_z), noise)
             take_up(trial, work, start, group)
             tabulate_all(trial, trial.jastrow.parameters, work)
-            _walk_group(trial, work, pace, reference, noise, trace, interval, group)
-        _draw_anew(trace, interval, random.random(), start)
+            _walk_group(trial, work, pace, reference, streams, trace, interval, group)
+        put(work.noise, 0, uniform(streams))
+        _draw_anew(trace, interval, work.noise[0, 0], start)
 
 
-@kernel
-def _draw_noise(random: np.random.Generator, has_z: bool, noise: Floats) -> None:
-    """For each move, a Gaussian step and a uniform number. Box and Muller's method is the faster in the lanes."""
-    for move in range(len(noise)):
-        for lane in range(LANES):
-            noise[move, 0, lane], noise[move, 1, lane] = random.standard_exponential(), random.random()
-            noise[move, 2, lane] = random.standard_normal() if has_z else 0.0
-            noise[move, 3, lane] = random.random()
-    for row in range(0, 4 * len(noise), 4):
-        length, (cos, sin) = sqrt(get(noise, row) * 2.0), cos_and_sin(get(noise, row + 1))
-        put(noise, row, length * cos)
-        put(noise, row + 1, length * sin)
+@inlined
+def _draw_noise(trial: Trial, work: Workspace, streams: Streams) -> None:
+    """For a whole step at once, so that the processor can overlap the draws."""
+    for row in range(0, len(work.noise), 4):
+        x, y = two_normals(streams)
+        put_vector(work.noise, row, (x, y, two_normals(streams)[0] if trial.confinement.along_z else splat(0.0)))
+        put(work.noise, row + 3, uniform(streams))
 
 
 @subroutine
 def _walk_group(
-    trial: Trial, work: Workspace, pace: Pace, reference: float, noise: Floats, trace: Trace, interval: int, group: int
+    trial: Trial,
+    work: Workspace,
+    pace: Pace,
+    reference: float,
+    streams: Streams,
+    trace: Trace,
+    interval: int,
+    group: int,
 ) -> None:
     electrons, place = trial.nodes.electrons, interval * trace.weights.shape[1] + group
     limit = _ENERGY_LIMIT * np.sqrt(electrons / pace.time_step)
     weight, weights, energies, accepted, proposed = splat(1.0), splat(0.0), splat(0.0), splat(0.0), splat(1.0)
-    excess = potential_energy = splat(0.0)
+    excess = splat(0.0)
     for step in range(-1, pace.steps):  # the first round only measures
         if step >= 0:
+            _draw_noise(trial, work, streams)
             accepted = proposed = splat(0.0)
             for electron in range(electrons):
-                chance, length = _move(trial, work, pace, electron, noise, 4 * (step * electrons + electron))
+                chance, length = _move(trial, work, pace, electron)
                 accepted, proposed = accepted + chance * length, proposed + length
         find_slopes(trial, work)
-        energy, potential_energy, _ = local_energy(trial, work)
+        energy, _ = local_energy(trial, work)
         before, excess = excess, clip(energy - reference, -limit, limit)
         if step >= 0:
             if pace.diffuses:
@@ -104,49 +101,47 @@ def _walk_group(
     trace.sums[interval, 0] += total(weights)
     trace.sums[interval, 1] += total(energies)
     put(trace.weights, place, weight)
-    put(trace.potential, place, potential_energy)
+    put(trace.potential, place, potential_energy(trial, work))
     for row in range(3 * electrons):
         put(trace.walkers, 3 * electrons * place + row, get(work.positions, row))
 
 
 @inlined
-def _move(trial: Trial, work: Workspace, pace: Pace, electron: int, noise: Floats, row: int) -> tuple[Lanes, Lanes]:
+def _move(trial: Trial, work: Workspace, pace: Pace, electron: int) -> tuple[Lanes, Lanes]:
     """Returns the chance of its acceptance, and the squared length of its Gaussian step."""
-    here, kick, tau = vector_at(work.positions, 3 * electron), vector_at(noise, row), pace.time_step
-    choose_electron(trial.nodes, work, electron)
-    _, exponent, drifted = _drift(trial, work, electron, here, tau)
-    there = plus(drifted, splat(np.sqrt(tau)), kick)
-    tabulate_electron(trial, trial.jastrow.parameters, work, electron, there, trial.nodes.electrons)
-    ratio, new_exponent, drifted_back = _drift(trial, work, trial.nodes.electrons, there, tau)
-    back, length = minus(here, drifted_back), dot(kick, kick)
-    chance = clip(
-        ratio * ratio * exp((new_exponent - exponent) * 2.0 + length * 0.5 - dot(back, back) * (0.5 / tau)), 0.0, 1.0
-    )
+    nodes, tried, tau = trial.nodes, trial.nodes.electrons, pace.time_step
+    choose_electron(nodes, work, electron)
+    tabulate_monomials(nodes, work, electron)
+    exponent, drifted = _drift(trial, work, electron, splat(1.0), tau)
+
+    kick = vector_at(work.noise, 4 * electron)
+    put_vector(work.positions, 3 * tried, plus(drifted, splat(np.sqrt(tau)), kick))
+    tabulate_monomials(nodes, work, tried)
+    tabulate_electron(trial, trial.jastrow.parameters, work, electron, tried)
+    ratio = relative(nodes, work, VALUE)
+    new_exponent, drifted_back = _drift(trial, work, tried, ratio, tau)
+
+    back, length = minus(vector_at(work.positions, 3 * electron), drifted_back), dot(kick, kick)
+    odds = exp((new_exponent - exponent) * 2.0 + length * 0.5 - dot(back, back) * (0.5 / tau))
+    chance = clip(ratio * ratio * odds, 0.0, 1.0)
     if pace.diffuses:
         chance *= exceeds(ratio, splat(0.0))
-    is_accepted = exceeds(chance, get(noise, row + 3))
-    moved = (
-        blend(is_accepted, there[0], here[0]),
-        blend(is_accepted, there[1], here[1]),
-        blend(is_accepted, there[2], here[2]),
-    )
-    put_vector(work.positions, 3 * electron, moved)
-    keep_tried(work, trial.nodes.electrons, electron, is_accepted)
-    follow_move(trial.nodes, work, electron, is_accepted)
+    is_accepted = exceeds(chance, get(work.noise, 4 * electron + 3))
+    keep_tried(work, nodes.electrons, electron, is_accepted)
+    follow_move(nodes, work, electron, is_accepted)
     return chance, length
 
 
 @inlined
-def _drift(trial: Trial, work: Workspace, row: int, place: Vector, tau: float) -> tuple[Lanes, Lanes, Vector]:
-    """The determinants' ratio and J of the chosen electron at a place that has this `row`, and where it drifts to.
+def _drift(trial: Trial, work: Workspace, row: int, ratio: Lanes, tau: float) -> tuple[Lanes, Vector]:
+    """The chosen electron's part of J at a row's place, where the determinants have this `ratio`, and where it drifts.
 
     The velocity v = grad ln Psi diverges at a node, so the drift is 2 tau v / (1 + sqrt(1 + 2 a tau v^2)).
     """
-    ratio, slope, _ = determinant_terms(trial.nodes, work, place)
-    own, pairs, gradient, _, _ = electron_terms(trial, work, row, place)
-    velocity = plus(gradient, 1.0 / ratio, slope)
+    own, pairs, gradient, _ = electron_terms(trial, work, row)
+    velocity = plus(gradient, 1.0 / ratio, relative_gradient(trial.nodes, work))
     duration = 2 * tau / (sqrt(dot(velocity, velocity) * (2 * _DRIFT_LIMIT * tau) + 1.0) + 1.0)
-    return ratio, own + pairs, plus(place, duration, velocity)
+    return own + pairs, plus(vector_at(work.positions, 3 * row), duration, velocity)
 
 
 @inlined

@@ -3,6 +3,7 @@
 import numpy as np
 
 from qdflow.base.arrays import Floats
+from qdflow.native.lane_random import streams_from
 from qdflow.native.lanes import LANES
 from qdflow.qmc import energy_kernels, walk_kernels
 from qdflow.qmc.trial import Trial, Workspace
@@ -34,5 +35,5 @@ def walk(
     weights, potential = np.empty((2, intervals, len(groups), LANES))
     parents = np.empty((intervals, len(walkers)), dtype=np.int64)
     trace = Trace(np.zeros((intervals, 2)), weights, potential, np.empty((intervals, *groups.shape)), parents)
-    walk_kernels.walk(trial, Workspace.of(trial.nodes), groups, pace, float(reference), random, trace)
+    walk_kernels.walk(trial, Workspace.of(trial.nodes), groups, pace, float(reference), streams_from(random), trace)
     return from_lanes(groups), trace

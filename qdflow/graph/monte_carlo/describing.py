@@ -30,8 +30,7 @@ class Facts(NamedTuple):
 
     @classmethod
     def of(cls, prepared: "Prepared") -> "Facts":
-        nodes = prepared.start.trial.nodes
-        has_nodes = bool(nodes.terms[np.isin(nodes.terms[:, 0], nodes.strings), 1:].any())
+        has_nodes = prepared.start.trial.nodes.exist
         return cls(
             prepared.total_spin, prepared.unit, prepared.offset, prepared.rings.edge, has_nodes, prepared.cautions
         )
