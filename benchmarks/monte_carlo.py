@@ -33,11 +33,19 @@ def speed() -> None:
     earlier = None
     for electrons in sized((6, 12, 20, 30, 42, 56), (2, 6)):
         start = prepare_parabola(Point.of("dmc", electrons, strength=0), 0).start
-        intervals, began = 1 + sized(1500, 4) // electrons**2, time.perf_counter()
-        walk(start.trial, start.walkers, Pace(0.025, 16, True), intervals, generator(0), start.energy)
-        seconds = (time.perf_counter() - began) / (intervals * 16 * len(start.walkers))
-        power = f", growing as N^{log(seconds / earlier[1]) / log(electrons / earlier[0]):.1f}" if earlier else ""
-        print(f"{electrons} electrons: {1e6 * seconds:.2f} microseconds for a walker's step{power}", flush=True)
+        intervals, seconds = 1 + sized(1500, 4) // electrons**2, []
+        for walkers in (start.walkers, start.walkers.astype(np.float32)):
+            walk(start.trial, walkers, Pace(0.025, 1, True), 1, generator(0))  # loads the kernel
+            began = time.perf_counter()
+            walk(start.trial, walkers, Pace(0.025, 16, True), intervals, generator(0), start.energy)
+            seconds.append((time.perf_counter() - began) / (intervals * 16 * len(walkers)))
+        powers = np.log(np.divide(seconds, earlier[1])) / log(electrons / earlier[0]) if earlier else ()
+        print(
+            f"{electrons} electrons: a walker's step takes {1e6 * seconds[0]:.2f} microseconds in double precision",
+            f"and {1e6 * seconds[1]:.2f} in single",
+            *(f"(N^{power:.1f})" for power in powers),
+            flush=True,
+        )
         earlier = electrons, seconds
     for electrons, tolerance in sized(((6, 2e-4), (20, 2e-3)), ((2, 1e-3),)):
         row, seconds = dmc(electrons, tolerance)
@@ -55,7 +63,9 @@ def published() -> None:
     with PUBLISHED.open() as file:
         table = list(csv.DictReader(file))
     dots = dict.fromkeys((int(row["electrons"]), row["omega"], row["omega_z"]) for row in table)
-    chosen = sized([dot for dot in dots if dot[0] <= 20 or dot[:2] in ((30, "0.1"), (42, "1.0"))], list(dots)[:1])
+    chosen = sized(
+        [dot for dot in dots if dot[0] <= 20 or dot[:2] in ((30, "0.1"), (42, "1.0"), (56, "0.5"))], list(dots)[:1]
+    )
     for electrons, omega, omega_z in chosen:
         tolerance = 2e-4 * electrons / float(omega) ** 0.25
         row, seconds = dmc(electrons, tolerance, "--omega", omega, *(("--omega-z", omega_z) if omega_z else ()))
@@ -86,5 +96,5 @@ def errors() -> None:
 
 if __name__ == "__main__":
     print(hardware())
-    dmc(2, 0.1)  # compiles the kernels
+    dmc(6, 0.1)  # compiles the kernels
     {"speed": speed, "published": published, "errors": errors}[sys.argv[1]]()

@@ -14,7 +14,7 @@ from qdflow.qmc.manifold import MOST_DETERMINANTS
 from qdflow.qmc.problem import Problem, is_parabola
 from qdflow.qmc.summary import SAMPLES, SUMMARY_LENGTH
 
-_MOST_ELECTRONS, _MOST_M, _MOST_STRINGS, _MOST_STIFFNESS = 112, 40, 600, 100
+_MOST_ELECTRONS, _MOST_M, _MOST_STRINGS, _MOST_STIFFNESS = 112, 40, 5000, 100
 _WORTH_THREADS_SECONDS = 1.0
 _OPEN_SHELL_WINS = 3.0  # up to this coupling. Three electrons leave it at 4.3.
 
@@ -82,8 +82,12 @@ class Vmc(Method):
             max(ceil(2 * gap / (walkers * time) / wanted**2), schedule.FEWEST_ROUNDS), point.effort.max_iterations
         )
         steps = self.steps(rounds // 2, problem, 6 * gap * walkers) + 3 * schedule.POPULATIONS
-        step_seconds = _step_seconds(problem.electrons, problem.manifold.real_strings)
-        seconds = rounds * walkers * schedule.LIFETIME * steps * step_seconds
+        strings = problem.manifold.real_strings
+        step_seconds = _step_seconds(problem.electrons, strings)
+        in_singles = schedule.suits_singles(
+            rounds // 2, strings, problem.radius**2 * problem.electrons, 6 * gap / walkers
+        )
+        seconds = rounds * walkers * schedule.LIFETIME * steps * step_seconds / (1 + in_singles)
         preparing = (0.1 if is_parabola(point) else 2.0) + 4e5 * (1 + problem.coupling) ** 0.5 * step_seconds
         threads = min(resources.threads, rounds) if seconds > _WORTH_THREADS_SECONDS else 1
         workers = min(resources.workers, ceil(rounds / threads)) if spread else 1
@@ -117,5 +121,5 @@ def _gap_of(problem: Problem) -> float:
 
 
 def _step_seconds(electrons: int, strings: int) -> float:
-    """For one walker: the orbitals, the pairs, and the inverse matrices."""
-    return 1e-6 * (0.04 * electrons + 0.007 * electrons**2 + strings * (0.005 * electrons + 7e-5 * electrons**3))
+    """For one walker in double precision: the orbitals, the pairs, and the inverse matrices."""
+    return 1e-6 * (0.025 * electrons + 0.006 * electrons**2 + strings * (0.005 * electrons + 6e-5 * electrons**3))

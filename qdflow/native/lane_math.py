@@ -1,4 +1,4 @@
-"""Arithmetic on eight doubles at once, for kernels that follow eight independent things in the lanes.
+"""Arithmetic for kernels that follow independent things in the lanes: eight in double precision, or sixteen in single.
 
 Importing this lets lanes mix with plain numbers under + - * /. A mask has 1 in the lanes where it holds, and else 0.
 """
@@ -14,76 +14,110 @@ from numba.extending import overload
 
 from qdflow.base.arrays import Floats
 from qdflow.native.jit import inlined
-from qdflow.native.lanes import DOUBLES, LANE_BYTES, LANES, address, instruction, load, splat, store
+from qdflow.native.lanes import (
+    LANE_BYTES,
+    LanesType,
+    address,
+    by_precision,
+    instruction,
+    load_like,
+    rounded_like,
+    splat,
+    store,
+    zero_of,
+)
 
 Lanes = Any
 
 _LARGEST_EXPONENT = 40.0
-_MANTISSA_BITS, _EXPONENT_OF_ONE = 52, 1023
-WORDS = ir.VectorType(ir.IntType(64), LANES)
-_INTEGERS = ir.VectorType(ir.IntType(32), LANES)  # AVX2 converts no longer ones
 
-# Taylor series, each good to 1e-14 over the range that it is used for.
-_OF_EXP = tuple(1 / math.factorial(order) for order in range(12))
-_OF_ATANH = tuple(1 / order for order in range(1, 18, 2))
-_OF_COS, _OF_SIN = (tuple((-1) ** k / math.factorial(2 * k + odd) for k in range(10)) for odd in (0, 1))
+
+# Taylor series, and the terms that singles need of them. Doubles are good to 1e-14 wherever each is used.
+_OF_EXP = tuple(1 / math.factorial(order) for order in range(12)), 8
+_OF_ATANH = tuple(1 / order for order in range(1, 18, 2)), 5
+_OF_COS, _OF_SIN = ((tuple((-1) ** k / math.factorial(2 * k + odd) for k in range(10)), 7) for odd in (0, 1))
+
+
+def bits_of(vector: Any) -> tuple[Any, int, int]:
+    """The integers that are as wide as its numbers, the bits of a mantissa, and the exponent's bits in the number 1."""
+    width, mantissa, bias = (32, 23, 127) if vector.element == ir.FloatType() else (64, 52, 1023)
+    return ir.VectorType(ir.IntType(width), vector.count), mantissa, bias
+
+
+def each(vector: Any, number: float) -> Any:
+    """The constant with this number in every lane."""
+    return vector([number] * vector.count)
 
 
 def _call(builder: Any, name: str, value: Any) -> Any:
-    kind = ir.FunctionType(value.type, [value.type])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v8f64"), [value])
+    kind, lanes = ir.FunctionType(value.type, [value.type]), value.type.count
+    full_name = f"llvm.{name}.v{lanes}f{8 * LANE_BYTES // lanes}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), [value])
 
 
-@instruction(lambda value: DOUBLES(DOUBLES))
+@instruction(lambda value: value(value))
 def sqrt(builder: Any, value: Any) -> Any:
     return _call(builder, "sqrt", value)
 
 
-@instruction(lambda value: DOUBLES(DOUBLES))
+@instruction(lambda value: value(value))
 def magnitude(builder: Any, value: Any) -> Any:
     return _call(builder, "fabs", value)
 
 
-@instruction(lambda value: DOUBLES(DOUBLES))
+@instruction(lambda value: value(value))
 def _nearest_whole(builder: Any, value: Any) -> Any:
     return _call(builder, "rint", value)
 
 
-@instruction(lambda whole: DOUBLES(DOUBLES))
+@instruction(lambda whole: whole(whole))
 def _power_of_two(builder: Any, whole: Any) -> Any:
-    exponent = builder.add(builder.sext(builder.fptosi(whole, _INTEGERS), WORDS), WORDS([_EXPONENT_OF_ONE] * LANES))
-    return builder.bitcast(builder.shl(exponent, WORDS([_MANTISSA_BITS] * LANES)), whole.type)
+    words, mantissa, bias = bits_of(whole.type)
+    short = builder.fptosi(whole, ir.VectorType(ir.IntType(32), words.count))  # AVX2 converts no longer ones
+    exponent = builder.add(builder.sext(short, words), each(words, bias))
+    return builder.bitcast(builder.shl(exponent, each(words, mantissa)), whole.type)
 
 
-@instruction(lambda positive: DOUBLES(DOUBLES))
+@instruction(lambda positive: positive(positive))
 def _binary_exponent(builder: Any, positive: Any) -> Any:
-    exponent = builder.lshr(builder.bitcast(positive, WORDS), WORDS([_MANTISSA_BITS] * LANES))
-    unbiased = builder.sub(exponent, WORDS([_EXPONENT_OF_ONE] * LANES))
-    return builder.sitofp(builder.trunc(unbiased, _INTEGERS), positive.type)
+    words, mantissa, bias = bits_of(positive.type)
+    exponent = builder.sub(builder.lshr(builder.bitcast(positive, words), each(words, mantissa)), each(words, bias))
+    return builder.sitofp(builder.trunc(exponent, ir.VectorType(ir.IntType(32), words.count)), positive.type)
 
 
-@instruction(lambda left, right: DOUBLES(DOUBLES, DOUBLES))
+@instruction(lambda value: value.real(value))
+def _zero_like(builder: Any, value: Any) -> Any:
+    return value.type.element(0)
+
+
+@instruction(lambda left, right: left(left, left))
 def exceeds(builder: Any, left: Any, right: Any) -> Any:
     """The mask of left > right, which does not hold for NaN."""
-    return builder.select(builder.fcmp_ordered(">", left, right), left.type([1.0] * LANES), left.type(None))
+    return builder.select(builder.fcmp_ordered(">", left, right), each(left.type, 1.0), left.type(None))
 
 
-@instruction(lambda mask, chosen, other: DOUBLES(DOUBLES, DOUBLES, DOUBLES))
+@instruction(lambda mask, chosen, other: mask(mask, mask, mask))
 def where(builder: Any, mask: Any, chosen: Any, other: Any) -> Any:
     return builder.select(builder.fcmp_ordered("!=", mask, mask.type(None)), chosen, other)
 
 
+@inlined
+def like(lanes: Lanes, number: float) -> Lanes:
+    """The number in every lane, in the precision of those."""
+    return splat(rounded_like(_zero_like(lanes), number))
+
+
 def _mix_with_numbers(symbol: Any, in_place: Any) -> None:
     def mixed(left: Any, right: Any) -> Any:
-        if left == DOUBLES and isinstance(right, types.Number):
-            return lambda left, right: symbol(left, splat(float(right)))
-        if right == DOUBLES and isinstance(left, types.Number):
-            return lambda left, right: symbol(splat(float(left)), right)
+        if isinstance(left, LanesType) and isinstance(right, types.Number):
+            return lambda left, right: symbol(left, like(left, right))
+        if isinstance(right, LanesType) and isinstance(left, types.Number):
+            return lambda left, right: symbol(like(right, left), right)
         return None
 
     overload(symbol, strict=False, jit_options={"forceinline": True, "_nrt": False})(mixed)
     overload(in_place, strict=False, jit_options={"forceinline": True, "_nrt": False})(
-        lambda left, right: (lambda left, right: symbol(left, right)) if left == DOUBLES else None
+        lambda left, right: (lambda left, right: symbol(left, right)) if isinstance(left, LanesType) else None
     )
 
 
@@ -96,12 +130,18 @@ _mix_with_numbers(operator.truediv, operator.itruediv)
 @inlined
 def get(array: Floats, row: int) -> Lanes:
     """Of a contiguous array whose last axis is the lanes, and whose other axes count as one."""
-    return load(address(array) + LANE_BYTES * row)
+    return load_like(zero_of(array), address(array) + LANE_BYTES * row)
 
 
 @inlined
 def put(array: Floats, row: int, value: Lanes) -> None:
     store(address(array) + LANE_BYTES * row, value)
+
+
+@inlined
+def filled(array: Floats, number: float) -> Lanes:
+    """The number in every lane, in the precision of this array."""
+    return splat(rounded_like(zero_of(array), number))
 
 
 @inlined
@@ -113,14 +153,17 @@ def blend(mask: Lanes, new: Lanes, old: Lanes) -> Lanes:
 @inlined
 def clip(value: Lanes, lowest: float, highest: float) -> Lanes:
     """NaN becomes the lowest."""
-    value = where(exceeds(value, splat(lowest)), value, splat(lowest))
-    return where(exceeds(value, splat(highest)), splat(highest), value)
+    floor, ceiling = like(value, lowest), like(value, highest)
+    value = where(exceeds(value, floor), value, floor)
+    return where(exceeds(value, ceiling), ceiling, value)
 
 
 @inlined
-def _series(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
-    value = splat(coefficients[-1])
-    for order in range(len(coefficients) - 2, -1, -1):
+def _sum_of(series: tuple[tuple[float, ...], int], x: Lanes) -> Lanes:
+    coefficients, for_singles = series
+    last = by_precision(_zero_like(x), len(coefficients), for_singles) - 1
+    value = like(x, coefficients[last])
+    for order in range(last - 1, -1, -1):
         value = value * x + coefficients[order]
     return value
 
@@ -130,7 +173,7 @@ def exp(value: Lanes) -> Lanes:
     """exp x = 2^n exp(x - n ln 2). The argument is clipped to +-40."""
     value = clip(value, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
     doublings = _nearest_whole(value * (1 / math.log(2)))
-    return _power_of_two(doublings) * _series(_OF_EXP, value - doublings * math.log(2))
+    return _power_of_two(doublings) * _sum_of(_OF_EXP, value - doublings * math.log(2))
 
 
 @inlined
@@ -138,12 +181,12 @@ def log(value: Lanes) -> Lanes:
     """ln x = n ln 2 + 2 atanh((x - 2^n) / (x + 2^n)), with the power of two that is nearest."""
     doublings = _binary_exponent(value * math.sqrt(2))
     small = (value - _power_of_two(doublings)) / (value + _power_of_two(doublings))
-    return doublings * math.log(2) + small * 2.0 * _series(_OF_ATANH, small * small)
+    return doublings * math.log(2) + small * 2.0 * _sum_of(_OF_ATANH, small * small)
 
 
 @inlined
 def cos_and_sin(angle: Lanes) -> tuple[Lanes, Lanes]:
     """Between -pi and pi, from those of half the angle."""
     half = angle * 0.5
-    cos, sin = _series(_OF_COS, half * half), half * _series(_OF_SIN, half * half)
+    cos, sin = _sum_of(_OF_COS, half * half), half * _sum_of(_OF_SIN, half * half)
     return (cos + sin) * (cos - sin), cos * sin * 2.0

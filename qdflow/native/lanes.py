@@ -23,22 +23,22 @@ FAINTEST_SINGLE = 2.0**-70  # far above the subnormal numbers, which some proces
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
-class _LanesType(types.Type):
+class LanesType(types.Type):
     def __init__(self, real: Any, element: Any) -> None:
         super().__init__(name=f"Lanes({real})")
         self.real, self.vector = real, ir.VectorType(element, 8 * LANE_BYTES // real.bitwidth)
 
 
-DOUBLES, _SINGLES = _LanesType(types.float64, ir.DoubleType()), _LanesType(types.float32, ir.FloatType())
+DOUBLES, _SINGLES = LanesType(types.float64, ir.DoubleType()), LanesType(types.float32, ir.FloatType())
 
 
-@register_model(_LanesType)
+@register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, numba_type.vector)
 
 
-def _lanes_of(real: Any) -> _LanesType:
+def _lanes_of(real: Any) -> LanesType:
     return _SINGLES if real == types.float32 else DOUBLES
 
 
@@ -292,9 +292,9 @@ def address(typing: Any, array: Any) -> Any:
 def _define_operator(symbol: Any, opcode: str) -> None:
     @type_callable(symbol)
     def result_type(context: Any) -> Any:
-        return lambda a, b: a if a == b and isinstance(a, _LanesType) else None
+        return lambda a, b: a if a == b and isinstance(a, LanesType) else None
 
-    @lower_builtin(symbol, _LanesType, _LanesType)
+    @lower_builtin(symbol, LanesType, LanesType)
     def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         return getattr(builder, opcode)(*operands)
 

@@ -2,8 +2,7 @@
 
 from qdflow.base.arrays import Floats
 from qdflow.native.jit import inlined, subroutine
-from qdflow.native.lane_math import Lanes, get, put
-from qdflow.native.lanes import LANES, splat
+from qdflow.native.lane_math import Lanes, filled, get, put
 from qdflow.qmc.trial import ALONG_Z, IN_PLANE, Confinement
 from qdflow.qmc.vector_kernels import Vector
 
@@ -34,16 +33,20 @@ def envelope(
         put(lookup, 0, place[0])
         put(lookup, 1, place[1])
         _look_up(confinement.tables[_ENVELOPE], confinement.grid, lookup)
-        gradient = (get(lookup, 3) * power, get(lookup, 4) * power, splat(0.0))
+        gradient = (get(lookup, 3) * power, get(lookup, 4) * power, filled(lookup, 0.0))
         return get(lookup, 2) * power, gradient, get(lookup, 5) * power
     (x, y, z), flat, axial = place, -confinement.in_plane * power, -confinement.along_z * (1 + parameters[ALONG_Z])
-    return (x * x + y * y) * (flat / 2) + z * z * (axial / 2), (x * flat, y * flat, z * axial), splat(2 * flat + axial)
+    return (
+        (x * x + y * y) * (flat / 2) + z * z * (axial / 2),
+        (x * flat, y * flat, z * axial),
+        filled(lookup, 2 * flat + axial),
+    )
 
 
 @subroutine
 def _look_up(table: Floats, grid: Floats, lookup: Floats) -> None:
     """From x and y in the first two rows of `lookup`, the others get the value, its two slopes, and its Laplacian."""
-    for lane in range(LANES):
+    for lane in range(lookup.shape[1]):
         u, v = (lookup[0, lane] - grid[0]) / grid[2], (lookup[1, lane] - grid[1]) / grid[3]
         value, along_x, along_y, laplacian = _OUTSIDE, 0.0, 0.0, 0.0
         if 1 <= u < table.shape[0] - 2 and 1 <= v < table.shape[1] - 2:

@@ -7,8 +7,7 @@ sum_k B[i, k] phi_k(r).
 import numpy as np
 
 from qdflow.native.jit import inlined, subroutine
-from qdflow.native.lane_math import Lanes, blend, exceeds, get, magnitude, put, where
-from qdflow.native.lanes import splat
+from qdflow.native.lane_math import Lanes, blend, exceeds, filled, get, magnitude, put, where
 from qdflow.qmc.trial import ALONG_X, VALUE, Nodes, Workspace
 from qdflow.qmc.vector_kernels import Vector
 
@@ -30,7 +29,7 @@ def _row_of(nodes: Nodes, string: int, electron: int) -> int:
 @inlined
 def tabulate_monomials(nodes: Nodes, work: Workspace, row: int) -> None:
     """At the place in this `row` of the positions."""
-    put(work.monomials, 0, splat(1.0))
+    put(work.monomials, 0, filled(work.row, 1.0))
     for monomial in range(1, len(work.monomials)):
         lower, axis = nodes.orbitals.monomials[monomial, 0], nodes.orbitals.monomials[monomial, 1]
         put(work.monomials, monomial, get(work.monomials, lower) * get(work.positions, 3 * row + axis))
@@ -40,20 +39,25 @@ def tabulate_monomials(nodes: Nodes, work: Workspace, row: int) -> None:
 def _evaluate_orbitals(nodes: Nodes, work: Workspace) -> None:
     """At the place of the tabulated monomials."""
     _, terms, coefficients, starts = nodes.orbitals
-    value, earlier = splat(0.0), -1
+    value, earlier = filled(work.row, 0.0), -1
     for term in range(starts[VALUE + 1]):
         orbital = terms[term, 0]
-        value = get(work.monomials, terms[term, 1]) * coefficients[term] + (value if orbital == earlier else splat(0.0))
+        value = get(work.monomials, terms[term, 1]) * coefficients[term] + (
+            value if orbital == earlier else filled(work.row, 0.0)
+        )
         put(work.values, orbital, value)
         earlier = orbital
 
 
 @inlined
 def choose_electron(nodes: Nodes, work: Workspace, electron: int) -> None:
-    """Find the `row` of coefficients with which this electron's orbitals enter the sum of determinants."""
+    """Find the `row` of coefficients with which this electron's orbitals enter the sum of determinants.
+
+    The electrons must be chosen in their order.
+    """
     first, count, first_string, end = _spin_of(nodes, electron)
     for orbital in range(len(work.row)):
-        put(work.row, orbital, splat(0.0))
+        put(work.row, orbital, filled(work.row, 0.0))
     if end - first_string == 1:
         for column in range(count):
             put(
@@ -62,12 +66,11 @@ def choose_electron(nodes: Nodes, work: Workspace, electron: int) -> None:
                 get(work.inverses, _row_of(nodes, first_string, electron - first) + column),
             )
         return
-    whole = splat(0.0)
+    if electron == first:
+        _find_partners(nodes, work, int(first > 0))
+    whole = filled(work.row, 0.0)
     for string in range(first_string, end):
-        share = splat(0.0)
-        for partner in range(len(nodes.strings)):
-            share += get(work.determinants, partner) * nodes.mixing[string, partner]
-        share *= get(work.determinants, string)
+        share = get(work.partners, string) * get(work.determinants, string)
         whole += share
         for column in range(count):
             orbital, element = nodes.strings[string, column], _row_of(nodes, string, electron - first) + column
@@ -77,13 +80,23 @@ def choose_electron(nodes: Nodes, work: Workspace, electron: int) -> None:
         put(work.row, orbital, get(work.row, orbital) * norm)
 
 
+@subroutine
+def _find_partners(nodes: Nodes, work: Workspace, spin: int) -> None:
+    """They stay the same while the electrons of this spin move."""
+    for string in range(len(work.partners)):
+        put(work.partners, string, filled(work.row, 0.0))
+    for product in range(len(nodes.products)):
+        own, other = nodes.products[product, spin], nodes.products[product, 1 - spin]
+        put(work.partners, own, get(work.partners, own) + get(work.determinants, other) * nodes.mixing[product])
+
+
 @inlined
 def relative(nodes: Nodes, work: Workspace, part: int) -> Lanes:
     """The determinants' `VALUE`, a slope or their `LAPLACIAN`, over their present value.
 
     That is with the chosen electron at the place of the tabulated monomials.
     """
-    (_, terms, coefficients, starts), whole = nodes.orbitals, splat(0.0)
+    (_, terms, coefficients, starts), whole = nodes.orbitals, filled(work.row, 0.0)
     for term in range(np.uint64(starts[part]), np.uint64(starts[part + 1])):
         whole += get(work.row, terms[term, 0]) * get(work.monomials, terms[term, 1]) * coefficients[term]
     return whole
@@ -101,7 +114,7 @@ def follow_move(nodes: Nodes, work: Workspace, electron: int, accepted: Lanes) -
     _evaluate_orbitals(nodes, work)
     for string in range(first_string, end):
         own = _row_of(nodes, string, electron - first)
-        ratio = where(accepted, _overlap(nodes, work, string, own, count), splat(1.0))
+        ratio = where(accepted, _overlap(nodes, work, string, own, count), filled(work.row, 1.0))
         put(work.determinants, string, get(work.determinants, string) * ratio)
         scale = 1.0 / ratio
         for column in range(count):
@@ -109,7 +122,7 @@ def follow_move(nodes: Nodes, work: Workspace, electron: int, accepted: Lanes) -
         for other in range(count):
             row = _row_of(nodes, string, other)
             if row != own:
-                overlap = where(accepted, _overlap(nodes, work, string, row, count), splat(0.0))
+                overlap = where(accepted, _overlap(nodes, work, string, row, count), filled(work.row, 0.0))
                 for column in range(count):
                     changed = get(work.inverses, row + column) - overlap * get(work.inverses, own + column)
                     put(work.inverses, row + column, changed)
@@ -117,7 +130,7 @@ def follow_move(nodes: Nodes, work: Workspace, electron: int, accepted: Lanes) -
 
 @inlined
 def _overlap(nodes: Nodes, work: Workspace, string: int, row: int, count: int) -> Lanes:
-    overlap = splat(0.0)
+    overlap = filled(work.row, 0.0)
     for column in range(count):
         overlap += get(work.inverses, row + column) * get(work.values, nodes.strings[string, column])
     return overlap
@@ -133,8 +146,8 @@ def invert_all(nodes: Nodes, work: Workspace) -> None:
             _evaluate_orbitals(nodes, work)
             for row in range(count):
                 put(work.matrix, 2 * count * row + electron, get(work.values, nodes.strings[string, row]))
-                put(work.matrix, 2 * count * row + count + electron, splat(1.0 if row == electron else 0.0))
-        determinant = splat(1.0)
+                put(work.matrix, 2 * count * row + count + electron, filled(work.row, 1.0 if row == electron else 0.0))
+        determinant = filled(work.row, 1.0)
         for column in range(count):
             pivot = _eliminate(work, count, column)
             if string == first_string:

@@ -5,8 +5,7 @@ H Psi / Psi = V - 1/2 sum_i (grad_i^2 J + |grad_i J|^2 + 2 grad_i J . grad_i D /
 
 from qdflow.base.arrays import Floats
 from qdflow.native.jit import inlined, kernel_in_place, subroutine
-from qdflow.native.lane_math import Lanes, get, put, sqrt
-from qdflow.native.lanes import splat
+from qdflow.native.lane_math import Lanes, filled, get, put, sqrt
 from qdflow.qmc.confinement_kernels import potential
 from qdflow.qmc.determinant_kernels import choose_electron, invert_all, relative, relative_gradient, tabulate_monomials
 from qdflow.qmc.jastrow_kernels import electron_terms, tabulate_all
@@ -34,10 +33,10 @@ def find_slopes(trial: Trial, work: Workspace) -> None:
 @inlined
 def local_energy(trial: Trial, work: Workspace) -> tuple[Lanes, Lanes]:
     """With J. The slopes must have been found, and J tabulated."""
-    energy = exponent = splat(0.0)
+    energy = exponent = filled(work.row, 0.0)
     for electron in range(trial.nodes.electrons):
         own, pairs, gradient, share = electron_terms(trial, work, electron)
-        with_nodes = plus(gradient, splat(2.0), vector_at(work.slopes, 4 * electron))
+        with_nodes = plus(gradient, 2.0, vector_at(work.slopes, 4 * electron))
         energy += share - (dot(gradient, with_nodes) + get(work.slopes, 4 * electron + 3)) * 0.5
         exponent += own + pairs * 0.5
     return energy, exponent
@@ -46,7 +45,7 @@ def local_energy(trial: Trial, work: Workspace) -> tuple[Lanes, Lanes]:
 @subroutine
 def potential_energy(trial: Trial, work: Workspace) -> Lanes:
     """With the repulsion."""
-    energy = splat(0.0)
+    energy = filled(work.row, 0.0)
     for electron in range(trial.nodes.electrons):
         place = vector_at(work.positions, 3 * electron)
         energy += potential(trial.confinement, place, work.lookup)

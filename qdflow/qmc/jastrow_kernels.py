@@ -11,8 +11,7 @@ A term in t and s together is left out: what remains of the local energy's varia
 
 from qdflow.base.arrays import Floats
 from qdflow.native.jit import inlined, subroutine
-from qdflow.native.lane_math import Lanes, blend, get, put, sqrt
-from qdflow.native.lanes import splat
+from qdflow.native.lane_math import Lanes, blend, filled, get, like, put, sqrt
 from qdflow.qmc.confinement_kernels import envelope, potential
 from qdflow.qmc.trial import (
     ONE_BODY,
@@ -28,11 +27,13 @@ from qdflow.qmc.trial import (
 )
 from qdflow.qmc.vector_kernels import Vector, dot, minus, plus, put_vector, vector_at
 
+_TOUCHING = 1e-24  # as a squared distance. It keeps the terms finite where rounding puts two electrons in one place.
+
 
 @inlined
 def _polynomial(parameters: Floats, first: int, lowest: int, degree: int, x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """With its two derivatives. The coefficients of the powers from `lowest` on begin at `first`."""
-    value, slope, half_curvature = splat(parameters[first + degree - lowest]), splat(0.0), splat(0.0)
+    value, slope, half_curvature = like(x, parameters[first + degree - lowest]), like(x, 0.0), like(x, 0.0)
     for power in range(degree - 1, -1, -1):
         half_curvature, slope = half_curvature * x + slope, slope * x + value
         value = value * x + (parameters[first + power - lowest] if power >= lowest else 0.0)
@@ -73,10 +74,10 @@ def tabulate_electron(trial: Trial, parameters: Floats, work: Workspace, electro
             at = _pair_of(row, 0) + PAIR_TERMS * other
             if other == electron:
                 for term in range(PAIR_TERMS):
-                    put(work.pairs, at + term, splat(0.0))
+                    put(work.pairs, at + term, filled(work.row, 0.0))
                 continue
             between = minus(place, vector_at(work.positions, 3 * other))
-            r_squared = dot(between, between)
+            r_squared = dot(between, between) + _TOUCHING
             r = sqrt(r_squared)
             common = 1.0 / (r_squared + r * reach)  # one division serves both denominators
             over_r, over_shifted = common * (r + reach), common * r
@@ -99,7 +100,7 @@ def tabulate_all(trial: Trial, parameters: Floats, work: Workspace) -> None:
 def electron_terms(trial: Trial, work: Workspace, row: int) -> tuple[Lanes, Lanes, Vector, Lanes]:
     """Of an electron's row: its own part of J, that of its pairs, their gradient, and its share of V - grad^2 J / 2."""
     place, gradient = vector_at(work.positions, 3 * row), vector_at(work.singles, SINGLE_TERMS * row + 2)
-    pairs = shared = splat(0.0)
+    pairs = shared = filled(work.row, 0.0)
     for other in range(trial.nodes.electrons):
         exponent, energy, stretch = vector_at(work.pairs, _pair_of(row, other))
         pairs, shared = pairs + exponent, shared + energy

@@ -34,7 +34,10 @@ def nodes_of(
     part = max((np.real, np.imag), key=lambda part: round(float(np.linalg.norm(part(list(real.values())))), 6))
     kept = {strings: float(part(value)) for strings, value in real.items() if abs(part(value)) > _NEGLIGIBLE}
     ups, downs = (sorted({strings[spin] for strings in kept}) for spin in range(2))
-    mixing = np.array([[kept.get((up, down), 0.0) for down in downs] for up in ups])
+    rows, columns = ({string: place for place, string in enumerate(own)} for own in (ups, downs))
+    mixing = np.zeros((len(ups), len(downs)))
+    for (up, down), value in kept.items():
+        mixing[rows[up], columns[down]] = value
     used = sorted({orbital for string in (*ups, *downs) for orbital in string})
     up_strings, down_strings = ([tuple(map(used.index, string)) for string in strings] for strings in (ups, downs))
     return from_polynomials(
@@ -48,8 +51,8 @@ def from_polynomials(
     """`mixing` is [spin-up string, spin-down string]."""
     up, down = len(ups[0]), len(downs[0])
     strings = np.array([*ups, *((*string, *[0] * (up - down)) for string in downs)], dtype=np.int64)
-    square = np.block([[np.zeros((len(ups),) * 2), mixing], [mixing.T, np.zeros((len(downs),) * 2)]])
-    return Nodes(_with_derivatives(polynomials), strings, len(ups), np.ascontiguousarray(square), up, up + down)
+    products = np.ascontiguousarray(np.argwhere(mixing) + np.array([0, len(ups)]))
+    return Nodes(_with_derivatives(polynomials), strings, len(ups), products, mixing[mixing != 0], up, up + down)
 
 
 def _with_derivatives(polynomials: Sequence[Polynomial]) -> Polynomials:

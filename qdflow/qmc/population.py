@@ -10,6 +10,7 @@ observables. For those a walker counts as often as it has descendants some time 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from qdflow.base.arrays import Floats
 from qdflow.qmc.optimisation import Optimised, variational_pace
@@ -26,14 +27,16 @@ class Rings(NamedTuple):
     edge: float  # the radius up to which electrons are counted in rings
 
 
-def sample(start: Optimised, pace: Pace, size: int, rings: Rings, random: np.random.Generator) -> Summary:
-    trial, walkers = start.trial, start.walkers[random.integers(len(start.walkers), size=size)]
+def sample(
+    start: Optimised, pace: Pace, size: int, precision: DTypeLike, rings: Rings, random: np.random.Generator
+) -> Summary:
+    trial, walkers = start.trial, start.walkers[random.integers(len(start.walkers), size=size)].astype(precision)
     walkers, _ = walk(trial, walkers, variational_pace(trial.confinement), SCATTERING, random)
     walkers, trace = walk(trial, walkers, pace, SETTLING, random, start.energy)
     weight, weighted_energy = trace.sums[SETTLING // 2 :].sum(axis=0)
     _, trace = walk(trial, walkers, pace, MEMORY + PER_SAMPLE * SAMPLES, random, weighted_energy / weight)
 
-    growth = np.concatenate([[0.0], np.log(trace.weights.mean(axis=(1, 2))).cumsum()])
+    growth = np.concatenate([[0.0], np.log(trace.weights.mean(axis=(1, 2), dtype=float)).cumsum()])
     dropped = np.exp(growth[MEMORY:-1] - growth[: -MEMORY - 1])
     weights, energies = trace.sums[MEMORY:].T
     counts, earlier = dropped[:, None] * _descendants(trace), slice(MEMORY - DESCENT, -DESCENT)

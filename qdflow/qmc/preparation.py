@@ -6,7 +6,7 @@ import numpy as np
 
 from qdflow.model.point import Point
 from qdflow.qmc.first_order import lowest_state
-from qdflow.qmc.nodes import from_polynomials, nodes_of
+from qdflow.qmc.nodes import Polynomial, from_polynomials, nodes_of
 from qdflow.qmc.optimisation import Optimised, first_guess, optimise
 from qdflow.qmc.population import Rings
 from qdflow.qmc.problem import Problem
@@ -56,7 +56,10 @@ def prepare_pair(point: Point, seed: int, potential: Potential) -> Prepared:
     if point.dot.is_circular:
         nodes, spin = _nodes(problem)
     else:
-        polynomials = [{(0, 0, 0): 1.0}, dict(zip(((1, 0, 0), (0, 1, 0)), well.long_axis, strict=True))]
+        polynomials: list[Polynomial] = [
+            {(0, 0, 0): 1.0},
+            dict(zip(((1, 0, 0), (0, 1, 0)), well.long_axis, strict=True)),
+        ]
         ups, downs = ([(0, 1)], [()]) if problem.spin else ([(0,)], [(0,)])
         nodes, spin = from_polynomials(polynomials, ups, downs, np.ones((1, 1))), problem.spin
     walkers = np.pad(well.places, ((0, 0), (0, 1))).reshape(_WALKERS, 2, 3)

@@ -1,9 +1,11 @@
 """One round of the `schedule`."""
 
+import numpy as np
+
 from qdflow.qmc.optimisation import variational_pace
 from qdflow.qmc.population import sample
 from qdflow.qmc.preparation import Prepared, generator
-from qdflow.qmc.schedule import INTERVAL, steps_of_round, walkers_for
+from qdflow.qmc.schedule import INTERVAL, steps_of_round, suits_singles, walkers_for
 from qdflow.qmc.summary import Summary
 from qdflow.qmc.walk_kernels import Pace
 
@@ -13,4 +15,9 @@ def run_round(prepared: Prepared, diffuses: bool, seed: int, number: int) -> lis
     confinement, size = start.trial.confinement, walkers_for(start.trial.nodes.electrons)
     steps = steps_of_round(number, prepared.haste, size * start.variance)
     paces = [Pace(INTERVAL / own, own, True) if diffuses else variational_pace(confinement) for own in steps]
-    return [sample(start, pace, size, rings, generator(seed, number + 1, place)) for place, pace in enumerate(paces)]
+    in_singles = suits_singles(number, len(start.trial.nodes.strings), start.energy, start.variance / size)
+    precision = np.float32 if in_singles else np.float64
+    return [
+        sample(start, pace, size, precision, rings, generator(seed, number + 1, place))
+        for place, pace in enumerate(paces)
+    ]

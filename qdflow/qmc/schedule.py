@@ -4,8 +4,8 @@ A round depends only on the seed and its own number. So a result does not depend
 tighter tolerance goes on along the very same sequence.
 
 A round of diffusion has two populations at a short time step and one at four times that, which is the cheapest way to
-extrapolate. A line through them misses the term in tau^2, while after n rounds the error falls as n^(-1/2). The steps
-shrink as n^(-1/4), so that what is missed stays the same small share of the error.
+extrapolate. A line through them misses the term in tau^(3/2), which comes from rejected moves and from the nodes.
+After n rounds the error falls as n^(-1/2). The steps shrink as n^(-1/3), so what is missed stays the same share of it.
 """
 
 from qdflow.qmc.summary import SAMPLES
@@ -19,11 +19,11 @@ DESCENT = 6  # over which descendants are counted
 PER_SAMPLE = 2
 LIFETIME = SETTLING + MEMORY + PER_SAMPLE * SAMPLES
 
-_FIRST_LONG_STEPS = 3
+_FEWEST_LONG_STEPS = 3
 _USUAL_DENSITY = 1.75  # N / radius^2, of six electrons at a coupling of 1
-_USUAL_VARIANCE = (
-    50.0  # of a population's summed local energy. At this, what is missed is about a quarter of the error.
-)
+_VARIANCE_OF_ONE_STEP = 3.6  # summed over all walkers so far. With this, about a third of the error is missed.
+_ROUNDING_OF_SINGLES = 1.2e-7  # of an energy. Free electrons keep their exact one to a tenth of this.
+_BRIEFEST_CORRELATION = 0.1  # the time of the local energy's, times two
 
 
 def walkers_for(electrons: int) -> int:
@@ -40,12 +40,23 @@ def haste_of(stiffness: float, electrons: int, radius: float) -> float:
     """By how much a dot's time steps are shortened.
 
     In a dense dot an electron soon meets a node, and the time over which the local energy is correlated falls as the
-    density squared. The term in tau^2, over the error, grows as that time to the power -3/2.
+    density squared. What a line misses, over the error, grows as that time shrinks.
     """
     return float(stiffness * max(electrons / radius**2 / _USUAL_DENSITY, 1.0) ** 1.5)
 
 
 def steps_of_round(number: int, haste: float, variance: float) -> tuple[int, int, int]:
-    """In an interval, for each population. The term in tau^2 grows with `variance`, and the error with its root."""
-    long_steps = _FIRST_LONG_STEPS * haste * max((1 + number) * variance / _USUAL_VARIANCE, 1.0) ** 0.25
+    """In an interval, for each population. What is missed grows with `variance`, and the error with its root."""
+    long_steps = haste * max(((1 + number) * variance / _VARIANCE_OF_ONE_STEP) ** (1 / 3), _FEWEST_LONG_STEPS)
     return round(4 * long_steps), round(4 * long_steps), round(long_steps)
+
+
+def suits_singles(number: int, strings: int, energy: float, variance: float) -> bool:
+    """Whether a round may walk in single precision, which is nearly twice as fast.
+
+    Its rounding must stay far below the error that the rounds up to it can reach. And each spin must have one
+    determinant: in a sum, one of them may pass close to zero, and its inverse then loses all its digits.
+    `variance` is that of a population's mean local energy.
+    """
+    least_error = (variance * _BRIEFEST_CORRELATION / ((1 + number) * SAMPLES * PER_SAMPLE * INTERVAL)) ** 0.5
+    return strings == 2 and _ROUNDING_OF_SINGLES * abs(energy) < least_error / 10

@@ -9,9 +9,10 @@ Lengths and energies are those of the softest oscillator, so that the slowest mo
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from qdflow.base.arrays import Floats, Ints
-from qdflow.native.lanes import LANES
+from qdflow.native.lanes import LANE_BYTES
 
 # Where each group of the Jastrow factor's parameters begins. jastrow_kernels.py has their formula.
 IN_PLANE, ALONG_Z, SPREAD = range(3)
@@ -52,7 +53,8 @@ class Nodes(NamedTuple):
     orbitals: Polynomials
     strings: Ints  # [determinant, column]: its orbitals, filled up for the spin that has fewer
     first_down: int  # among the strings
-    mixing: Floats  # between all strings, and so symmetric
+    products: Ints  # [product]: its string of spin up, and of spin down
+    mixing: Floats  # of the products
     up: int
     electrons: int
 
@@ -78,13 +80,20 @@ class Trial(NamedTuple):
     def with_parameters(self, parameters: Floats) -> "Trial":
         return self._replace(jastrow=self.jastrow._replace(parameters=parameters))
 
+    def in_precision(self, precision: DTypeLike) -> "Trial":
+        """Spares the kernels converting each coefficient whenever they use it."""
+        orbitals = self.nodes.orbitals._replace(coefficients=self.nodes.orbitals.coefficients.astype(precision))
+        return self._replace(nodes=self.nodes._replace(orbitals=orbitals)).with_parameters(
+            self.jastrow.parameters.astype(precision)
+        )
+
     @property
     def dimensions(self) -> int:
         return 3 if self.confinement.along_z else 2
 
 
 class Workspace(NamedTuple):
-    """What is known of the eight walkers that are being moved. The last axis of each array is their lanes."""
+    """What is known of the walkers that are being moved. The last axis of each array is their lanes."""
 
     # These three have a last row for the place that was tried last.
     positions: Floats  # [electron, axis]
@@ -92,6 +101,7 @@ class Workspace(NamedTuple):
     pairs: Floats  # [pair]: their part of J, their repulsion less its Laplacian, and the gradient over their separation
     inverses: Floats  # [string, electron, column]
     determinants: Floats  # [string], up to a factor for each spin
+    partners: Floats  # [string]: the sum of the other spin's determinants that multiplies it
     row: Floats  # [orbital]: Psi is linear in one electron's orbitals, with these coefficients
     values: Floats  # [orbital], at the place that was tried last
     monomials: Floats  # likewise
@@ -102,7 +112,7 @@ class Workspace(NamedTuple):
     lookup: Floats  # what goes into a table and comes out
 
     @classmethod
-    def of(cls, nodes: Nodes) -> "Workspace":
+    def of(cls, nodes: Nodes, precision: DTypeLike = np.float64) -> "Workspace":
         (strings, size), orbitals = nodes.strings.shape, nodes.orbitals.terms[:, 0].max() + 1
         tables = (SINGLE_TERMS * (nodes.electrons + 1), PAIR_TERMS * (nodes.electrons + 1) * (nodes.electrons + 2) // 2)
         rows = (
@@ -110,15 +120,21 @@ class Workspace(NamedTuple):
             *tables,
             strings * size**2,
             strings,
+            strings,
             orbitals,
             orbitals,
             len(nodes.orbitals.monomials),
         )
-        return cls(*map(_aligned, (*rows, 4 * nodes.electrons, 4 * nodes.electrons, 2 * size**2, size, 6)))
+        return cls(
+            *(
+                _aligned(own, precision)
+                for own in (*rows, 4 * nodes.electrons, 4 * nodes.electrons, 2 * size**2, size, 6)
+            )
+        )
 
 
-def _aligned(rows: int) -> Floats:
+def _aligned(rows: int, precision: DTypeLike) -> Floats:
     """Each row is one line of the cache."""
-    room = np.zeros((rows + 1) * LANES)
-    start = -room.ctypes.data // room.itemsize % LANES
-    return room[start : start + rows * LANES].reshape(rows, LANES)
+    room = np.zeros((rows + 1) * LANE_BYTES, dtype=np.uint8)
+    start = -room.ctypes.data % LANE_BYTES
+    return room[start : start + rows * LANE_BYTES].reshape(rows, LANE_BYTES).view(precision)

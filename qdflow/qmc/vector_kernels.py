@@ -30,6 +30,6 @@ def minus(left: Vector, right: Vector) -> Vector:
 
 
 @inlined
-def plus(left: Vector, factor: Lanes, right: Vector) -> Vector:
+def plus(left: Vector, factor: Lanes | float, right: Vector) -> Vector:
     """left + factor right."""
     return left[0] + factor * right[0], left[1] + factor * right[1], left[2] + factor * right[2]

@@ -5,8 +5,11 @@ diffusion Monte Carlo no move crosses a node, and each step multiplies a walker'
 
     exp(-tau_eff ((E_before + E_after) / 2 - E_reference)),
 
-where tau_eff is the time step times the share of the diffusion that is accepted. After each interval the walkers are
-drawn anew by their weights, so that their number stays the same.
+with tau_eff = tau p (1 - k (1 - p)), where p is the share of the diffusion that is accepted. Any k has the same limit.
+Moves fail most near nodes, where the local energy varies most too, so k is 1 unless the repulsion keeps electrons away
+from them. That takes over a third off the bend of the energy against tau, which an extrapolation would miss.
+
+After each interval the walkers are drawn anew by their weights, so that their number stays the same.
 """
 
 from typing import NamedTuple
@@ -15,9 +18,8 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.native.jit import inlined, kernel_in_place, subroutine
-from qdflow.native.lane_math import Lanes, clip, exceeds, exp, get, put, sqrt
+from qdflow.native.lane_math import Lanes, clip, exceeds, exp, filled, get, put, sqrt
 from qdflow.native.lane_random import Streams, two_normals, uniform
-from qdflow.native.lanes import LANES, splat, total
 from qdflow.qmc.determinant_kernels import choose_electron, follow_move, relative, relative_gradient, tabulate_monomials
 from qdflow.qmc.energy_kernels import find_slopes, local_energy, potential_energy, take_up
 from qdflow.qmc.jastrow_kernels import electron_terms, keep_tried, tabulate_all, tabulate_electron
@@ -28,6 +30,7 @@ _DRIFT_LIMIT = 0.5
 # Near a node the local energy diverges. Weights take it within this times sqrt(N / tau) of the reference, which treats
 # a large dot like a small one (Zen and others, Phys. Rev. B 93, 241118).
 _ENERGY_LIMIT = 0.4
+_LOCALISING = 5.0  # the coupling from which electrons seldom come near a node
 
 
 class Pace(NamedTuple):
@@ -56,7 +59,7 @@ def walk(
             take_up(trial, work, start, group)
             tabulate_all(trial, trial.jastrow.parameters, work)
             _walk_group(trial, work, pace, reference, streams, trace, interval, group)
-        put(work.noise, 0, uniform(streams))
+        put(work.noise, 0, uniform(streams, work.noise))
         _draw_anew(trace, interval, work.noise[0, 0], start)
 
 
@@ -64,9 +67,13 @@ def walk(
 def _draw_noise(trial: Trial, work: Workspace, streams: Streams) -> None:
     """For a whole step at once, so that the processor can overlap the draws."""
     for row in range(0, len(work.noise), 4):
-        x, y = two_normals(streams)
-        put_vector(work.noise, row, (x, y, two_normals(streams)[0] if trial.confinement.along_z else splat(0.0)))
-        put(work.noise, row + 3, uniform(streams))
+        x, y = two_normals(streams, work.noise)
+        put_vector(
+            work.noise,
+            row,
+            (x, y, two_normals(streams, work.noise)[0] if trial.confinement.along_z else filled(work.row, 0.0)),
+        )
+        put(work.noise, row + 3, uniform(streams, work.noise))
 
 
 @subroutine
@@ -82,12 +89,13 @@ def _walk_group(
 ) -> None:
     electrons, place = trial.nodes.electrons, interval * trace.weights.shape[1] + group
     limit = _ENERGY_LIMIT * np.sqrt(electrons / pace.time_step)
-    weight, weights, energies, accepted, proposed = splat(1.0), splat(0.0), splat(0.0), splat(0.0), splat(1.0)
-    excess = splat(0.0)
+    weights = energies = excess = accepted = filled(work.row, 0.0)
+    weight = proposed = filled(work.row, 1.0)
+    at_nodes = 1 / (1 + (trial.coupling / _LOCALISING) ** 2)
     for step in range(-1, pace.steps):  # the first round only measures
         if step >= 0:
             _draw_noise(trial, work, streams)
-            accepted = proposed = splat(0.0)
+            accepted = proposed = filled(work.row, 0.0)
             for electron in range(electrons):
                 chance, length = _move(trial, work, pace, electron)
                 accepted, proposed = accepted + chance * length, proposed + length
@@ -96,10 +104,15 @@ def _walk_group(
         before, excess = excess, clip(energy - reference, -limit, limit)
         if step >= 0:
             if pace.diffuses:
-                weight *= exp((before + excess) * accepted / proposed * (-pace.time_step / 2))
-            weights, energies = weights + weight, energies + weight * energy
-    trace.sums[interval, 0] += total(weights)
-    trace.sums[interval, 1] += total(energies)
+                share = accepted / proposed
+                share *= 1.0 - (1.0 - share) * at_nodes
+                weight *= exp((before + excess) * share * (-pace.time_step / 2))
+            weights, energies = weights + weight, energies + weight * (energy - reference)
+    put(work.noise, 0, weights)
+    put(work.noise, 1, energies)
+    for lane in range(work.noise.shape[1]):  # in double precision
+        trace.sums[interval, 0] += work.noise[0, lane]
+        trace.sums[interval, 1] += work.noise[1, lane] + reference * work.noise[0, lane]
     put(trace.weights, place, weight)
     put(trace.potential, place, potential_energy(trial, work))
     for row in range(3 * electrons):
@@ -112,10 +125,10 @@ def _move(trial: Trial, work: Workspace, pace: Pace, electron: int) -> tuple[Lan
     nodes, tried, tau = trial.nodes, trial.nodes.electrons, pace.time_step
     choose_electron(nodes, work, electron)
     tabulate_monomials(nodes, work, electron)
-    exponent, drifted = _drift(trial, work, electron, splat(1.0), tau)
+    exponent, drifted = _drift(trial, work, electron, filled(work.row, 1.0), tau)
 
     kick = vector_at(work.noise, 4 * electron)
-    put_vector(work.positions, 3 * tried, plus(drifted, splat(np.sqrt(tau)), kick))
+    put_vector(work.positions, 3 * tried, plus(drifted, np.sqrt(tau), kick))
     tabulate_monomials(nodes, work, tried)
     tabulate_electron(trial, trial.jastrow.parameters, work, electron, tried)
     ratio = relative(nodes, work, VALUE)
@@ -125,7 +138,7 @@ def _move(trial: Trial, work: Workspace, pace: Pace, electron: int) -> tuple[Lan
     odds = exp((new_exponent - exponent) * 2.0 + length * 0.5 - dot(back, back) * (0.5 / tau))
     chance = clip(ratio * ratio * odds, 0.0, 1.0)
     if pace.diffuses:
-        chance *= exceeds(ratio, splat(0.0))
+        chance *= exceeds(ratio, filled(work.row, 0.0))
     is_accepted = exceeds(chance, get(work.noise, 4 * electron + 3))
     keep_tried(work, nodes.electrons, electron, is_accepted)
     follow_move(nodes, work, electron, is_accepted)
@@ -147,14 +160,15 @@ def _drift(trial: Trial, work: Workspace, row: int, ratio: Lanes, tau: float) ->
 @inlined
 def _draw_anew(trace: Trace, interval: int, offset: float, start: Floats) -> None:
     """With a comb of evenly spaced teeth across the weights, which copies each walker as often as it is due, +-1."""
-    weights, count, whole = trace.weights[interval], len(start) * LANES, 0.0
+    lanes = start.shape[2]
+    weights, count, whole = trace.weights[interval], len(start) * lanes, 0.0
     for walker in range(count):
-        whole += weights[walker // LANES, walker % LANES]
-    parent, reached = 0, weights[0, 0]
+        whole += weights[walker // lanes, walker % lanes]
+    parent, reached = 0, np.float64(weights[0, 0])
     for child in range(count):
         while reached <= (child + offset) * whole / count and parent < count - 1:
             parent += 1
-            reached += weights[parent // LANES, parent % LANES]
+            reached += weights[parent // lanes, parent % lanes]
         trace.parents[interval, child] = parent
         for row in range(start.shape[1]):
-            start[child // LANES, row, child % LANES] = trace.walkers[interval, parent // LANES, row, parent % LANES]
+            start[child // lanes, row, child % lanes] = trace.walkers[interval, parent // lanes, row, parent % lanes]

@@ -4,7 +4,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.native.lane_random import streams_from
-from qdflow.native.lanes import LANES
+from qdflow.native.lanes import LANE_BYTES
 from qdflow.qmc import energy_kernels, walk_kernels
 from qdflow.qmc.trial import Trial, Workspace
 from qdflow.qmc.walk_kernels import Pace, Trace
@@ -12,7 +12,8 @@ from qdflow.qmc.walk_kernels import Pace, Trace
 
 def _in_lanes(walkers: Floats) -> Floats:
     """Their number must fill the lanes."""
-    return np.ascontiguousarray(walkers.reshape(len(walkers) // LANES, LANES, -1).transpose(0, 2, 1))
+    lanes = LANE_BYTES // walkers.itemsize
+    return np.array(walkers.reshape(len(walkers) // lanes, lanes, -1).transpose(0, 2, 1), order="C")
 
 
 def from_lanes(groups: Floats) -> Floats:
@@ -30,10 +31,13 @@ def local_energies(trial: Trial, walkers: Floats, choices: Floats) -> tuple[Floa
 def walk(
     trial: Trial, walkers: Floats, pace: Pace, intervals: int, random: np.random.Generator, reference: float = 0.0
 ) -> tuple[Floats, Trace]:
-    """Returns the walkers with which to go on."""
-    groups = _in_lanes(walkers)
-    weights, potential = np.empty((2, intervals, len(groups), LANES))
+    """In the precision of the `walkers`. Returns those with which to go on."""
+    groups, precision = _in_lanes(walkers), walkers.dtype
+    weights, potential = np.empty((2, intervals, *groups.shape[::2]), precision)
     parents = np.empty((intervals, len(walkers)), dtype=np.int64)
-    trace = Trace(np.zeros((intervals, 2)), weights, potential, np.empty((intervals, *groups.shape)), parents)
-    walk_kernels.walk(trial, Workspace.of(trial.nodes), groups, pace, float(reference), streams_from(random), trace)
+    trace = Trace(
+        np.zeros((intervals, 2)), weights, potential, np.empty((intervals, *groups.shape), precision), parents
+    )
+    work, streams = Workspace.of(trial.nodes, precision), streams_from(random)
+    walk_kernels.walk(trial.in_precision(precision), work, groups, pace, float(reference), streams, trace)
     return from_lanes(groups), trace

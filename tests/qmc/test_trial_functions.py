@@ -11,6 +11,7 @@ from qdflow.qmc.manifold import Parabola, lowest_manifold
 from qdflow.qmc.nodes import nodes_of
 from qdflow.qmc.optimisation import first_guess
 from qdflow.qmc.preparation import prepare_pair
+from qdflow.qmc.schedule import suits_singles
 from qdflow.qmc.trial import Confinement
 from qdflow.qmc.walk_kernels import Pace
 from qdflow.qmc.walkers import local_energies, walk
@@ -68,6 +69,23 @@ def test_without_interaction_the_local_energy_never_varies_along_a_walk(sector):
     _, trace = walk(trial, scattered(trial, random, 16), Pace(0.3, 10, False), 5, random)
     assert trace.sums[:, 1] / trace.sums[:, 0] == pytest.approx(energy, abs=1e-8)
     assert np.ptp(trace.potential) > 1
+
+
+@pytest.mark.parametrize("sector", [(FLAT, 3, 3, 0, 10), (FLAT, 21, 21, 0, 182), (SPHERE, 10, 10, 0, 60)], ids=str)
+def test_single_precision_keeps_that_energy_to_the_rounding_that_the_schedule_allows_for(sector):
+    *numbers, energy = sector
+    trial, random = trial_of(*numbers, 0.0)[0], np.random.default_rng(1)
+    walkers, _ = walk(trial, scattered(trial, random, 32), Pace(0.3, 10, False), 3, random)
+    _, trace = walk(trial, walkers.astype(np.float32), Pace(0.02, 20, True), 5, random, energy)
+    assert trace.sums[:, 1] / trace.sums[:, 0] == pytest.approx(energy, rel=1.2e-7)
+    assert np.ptp(trace.potential) > 1
+
+
+def test_single_precision_is_not_for_sums_of_determinants_nor_for_errors_near_its_rounding():
+    assert suits_singles(100, 2, 20.0, 0.1 / 256)
+    assert not suits_singles(100, 3, 20.0, 0.1 / 256)
+    assert not suits_singles(10**5, 2, 20.0, 0.1 / 256)
+    assert not suits_singles(0, 2, 10.0, 0.0)
 
 
 def test_the_local_energy_in_a_tabulated_well_is_that_of_finite_differences():
