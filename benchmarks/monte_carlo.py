@@ -2,6 +2,7 @@
 
 python benchmarks/monte_carlo.py speed        the time to an error, the cost of a step, and two workers against one
 python benchmarks/monte_carlo.py published    tests/data/dmc.csv, up to 20 electrons and a sample beyond
+python benchmarks/monte_carlo.py plain        where those lie higher: their trial function, and far shorter steps
 python benchmarks/monte_carlo.py errors       how often an exact or a far tighter energy lies within the error
 """
 
@@ -14,10 +15,13 @@ from pathlib import Path
 
 import numpy as np
 from measure import hardware, qdflow, sized
+from scipy.optimize import minimize
 
 from qdflow.base.text import with_error
 from qdflow.model.point import Point
 from qdflow.qmc.preparation import generator, prepare_parabola
+from qdflow.qmc.summary import extrapolated
+from qdflow.qmc.trial import IN_PLANE, PARAMETERS, Jastrow, Trial
 from qdflow.qmc.walk_kernels import Pace
 from qdflow.qmc.walkers import walk
 
@@ -50,7 +54,7 @@ def speed() -> None:
     for electrons, tolerance in sized(((6, 2e-4), (20, 2e-3)), ((2, 1e-3),)):
         row, seconds = dmc(electrons, tolerance)
         print(f"{electrons} electrons: {with_error(row['energy'], row['error'])} in {seconds:.1f} s", flush=True)
-    cores, point = os.sched_getaffinity(0), sized((6, 2e-4), (2, 1e-3))
+    cores, point = os.sched_getaffinity(0), sized((6, 1.4e-4), (2, 1e-3))
     two, _ = dmc(*point, "--workers", 2)
     os.sched_setaffinity(0, {min(cores)})  # so that the one worker has one thread, as each of the two has
     one, _ = dmc(*point, "--workers", 1)
@@ -77,17 +81,49 @@ def published() -> None:
         print(line, "(still settling)" * ("settling" in row.get("message", "")), flush=True)
 
 
+def plain() -> None:
+    """The trial function of both sources is poorer than ours. It has the same nodes, so DMC must give the same."""
+    for electrons, omega in sized(((12, 0.1), (20, 0.1), (12, 0.01), (20, 0.01)), ((2, 0.1),)):
+        variational, trial, walkers = _best_plain_trial(Point.of("dmc", electrons, omega=omega))
+        print(f"{electrons} electrons at omega {omega}: VMC {omega * variational:.4f}")
+        time_steps, series = np.array([0.04, 0.01]), []
+        for time_step in time_steps:
+            many, energies, random = np.tile(walkers, (sized(8, 1), 1, 1)), [variational], generator(1, len(series))
+            for _ in range(10 + sized(64, 2)):  # each takes the time 1 / omega
+                many, trace = walk(trial, many, Pace(time_step, round(0.2 / time_step), True), 5, random, energies[-1])
+                energies.append(trace.sums[:, 1].sum() / trace.sums[:, 0].sum())
+            series.append(omega * np.array(energies[11:]))
+            early = " ".join(f"{omega * energy:.4f}" for energy in energies[1:5])
+            print(f"  step {time_step} / omega: {early} ... {series[-1].mean():.4f}")
+        print(f"  extrapolated: {with_error(*extrapolated(time_steps, np.array(series)))}", flush=True)
+
+
+def _best_plain_trial(point: Point) -> tuple[float, Trial, np.ndarray]:
+    """With its energy and its walkers. Its parameters are the Gaussian's width and the reach of a Pade term."""
+    start = prepare_parabola(point, 0).start
+
+    def varied(logarithms: np.ndarray) -> tuple[float, Trial, np.ndarray]:
+        parameters, (width, reach) = np.zeros(PARAMETERS), np.exp(logarithms)
+        parameters[IN_PLANE] = width - 1
+        trial = start.trial._replace(jastrow=Jastrow(parameters, 1.0, reach))
+        walkers, trace = walk(trial, start.walkers.astype(np.float32), Pace(0.2, 4, False), 12, generator(2))
+        return trace.sums[6:, 1].sum() / trace.sums[6:, 0].sum(), trial, walkers
+
+    search = {"initial_simplex": [(0, 0), (-0.4, 0), (0, 0.5)], "maxfev": sized(40, 4)}
+    return varied(minimize(lambda logarithms: varied(logarithms)[0], (0, 0), method="Nelder-Mead", options=search).x)
+
+
 def errors() -> None:
-    """Six electrons have no exact energy. There a run with a fifth of the error, and shorter steps, stands in."""
-    tight, _ = dmc(*sized((6, 2e-4), (2, 1e-3)), "--seed", 1000)
+    """Six electrons have no exact energy. There a run with a tenth of the error, and shorter steps, stands in."""
+    tight, _ = dmc(*sized((6, 1e-4), (2, 1e-3)), "--seed", 1000)
     cases = {
-        "2 at omega 1": (2, 1, 3.0),
-        "2 at omega 1/6": (2, 1 / 6, 2 / 3),
-        "6 at omega 1": (sized(6, 2), 1, tight["energy"]),
+        "2 at omega 1": (2, ("--omega", 1), 3.0),
+        "2 at omega 1/6": (2, ("--omega", 1 / 6), 2 / 3),
+        "2 in a sphere at omega 1/2": (2, ("--omega", 0.5, "--omega-z", 0.5), 2.0),
+        "6 at omega 1": (sized(6, 2), ("--omega", 1), tight["energy"]),
     }
-    for name, (electrons, omega, exact) in cases.items():
-        seeds = f"0..{sized(99 if electrons == 2 else 39, 1)}"
-        rows = qdflow("run", "--method", "dmc", "--electrons", electrons, "--omega", omega, "--seed", seeds).rows
+    for name, (electrons, dot, exact) in cases.items():
+        rows = qdflow("run", "--method", "dmc", "--electrons", electrons, *dot, "--seed", f"0..{sized(99, 1)}").rows
         misses = np.array([(row["energy"] - exact) / row["error"] for row in rows])
         one, two = (np.mean(np.abs(misses) < reach) for reach in (1, 2))
         print(f"{name}: {len(rows)} seeds, {one:.0%} within one error, {two:.0%} within two; mean {misses.mean():+.2f}")
@@ -97,4 +133,4 @@ def errors() -> None:
 if __name__ == "__main__":
     print(hardware())
     dmc(6, 0.1)  # compiles the kernels
-    {"speed": speed, "published": published, "errors": errors}[sys.argv[1]]()
+    {"speed": speed, "published": published, "plain": plain, "errors": errors}[sys.argv[1]]()
