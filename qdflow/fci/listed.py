@@ -73,21 +73,25 @@ def _unranked(ranking: Ranking, electrons: int, labels: Ints, ranks: Ints) -> In
     return strings
 
 
-def _ranks_of(orbitals: OrbitalSet, strings: Ints) -> tuple[Ints, Ints]:
+def _ranked(ranking: Ranking, strings: Ints) -> tuple[Ints, Ints]:
     """The label of each row of ascending orbitals, and its rank among the strings of that label."""
-    electrons, (labels, ranks) = strings.shape[1], np.zeros((2, len(strings)), dtype=np.int64)
-    ways, reach = ways_table(orbitals, electrons), label_reach(orbitals, electrons)
+    (labels, ranks), rule = np.zeros((2, len(strings)), dtype=np.int64), LabelRule(ranking.mask.bit_length())
     for k, occupied in enumerate(strings.T, start=1):
-        labels = orbitals.rule.add(labels, orbitals.labels[occupied])
-        ranks += ways[occupied, k, reach + labels]
+        labels = rule.add(labels, ranking.labels[occupied])
+        ranks += ranking.ways[occupied, k, ranking.reach + labels]
     return labels, ranks
 
 
 def places_of(sector: Sector, determinants: Ints) -> Ints:
     """Where determinants stand in a vector. Each row has the spin-up and then the spin-down orbitals of one."""
-    table, (ups, downs) = block_table(sector), np.split(determinants, [sector.up], axis=1)
-    (labels, rows), (_, columns) = _ranks_of(sector.orbitals, ups), _ranks_of(sector.orbitals, downs)
-    blocks = places_in(table.up_labels, labels)
+    table, (up, down) = block_table(sector), string_runs(sector)
+    up_labels, rows = _ranked(up.ranking, determinants[:, : sector.up])
+    down_labels, ranks = _ranked(down.ranking, determinants[:, sector.up :])
+    blocks, first_column = places_in(up.labels, up_labels), offsets(table.widths)
+    # Under a cut a block's columns are several runs, and a label has a run in several blocks.
+    block_of_run, count = np.searchsorted(first_column, down.starts[:-1], side="right") - 1, len(first_column)
+    runs = places_in(down.labels * count + block_of_run, down_labels * count + blocks)
+    columns = down.starts[runs] - first_column[blocks] + ranks
     return np.asarray(table.starts[blocks] + rows * table.widths[blocks] + columns)
 
 

@@ -116,8 +116,8 @@ class Point:
 
     @property
     def is_from_fcidump(self) -> bool:
-        """Whether one file is both its well and its interaction. Such a point has no place in space."""
-        return bool(self.basis.integrals) and self.basis.integrals == self.dot.well_digest
+        """Such a point has no place in space."""
+        return is_one_fcidump(self.basis.integrals, self.dot.well_digest)
 
     @cached_property
     def _own_orbitals(self) -> WellOrbitals | str | None:
@@ -233,3 +233,8 @@ class Point:
             elif name not in (*said, "well", "well_digest", "well_unit") and value != usual.get(name):
                 words.append(str(value) if isinstance(value, str | Constants) else f"{name}={value:g}")
         return " ".join(words)
+
+
+def is_one_fcidump(integrals: str | None, well_digest: str | None) -> bool:
+    """Whether one file, by these digests, is both a point's interaction and its well."""
+    return bool(integrals) and integrals == well_digest

@@ -1,8 +1,12 @@
 """The total orbital angular momentum L, which the states of a spherical dot have: L^2 = L_- L_+ + M (M + 1)."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from qdflow.base.arrays import Floats
+from qdflow.model.basis_measures import occupied_orbitals
 from qdflow.model.point import Point
 from qdflow.model.spatial import SpatialOrbitals
 
@@ -27,10 +31,14 @@ def total_l_of(state: Floats, squared: Floats) -> int | None:
     return total_l if misfit <= _WHOLE * np.linalg.norm(state) else None
 
 
-def total_l_of_closed_shell(point: Point, occupied: Floats) -> int | None:
-    """Zero, if turning the `occupied` orbitals only mixes them among themselves."""
+def with_total_l(point: Point, states: list[dict[str, Any]], arrays: Mapping[str, Floats]) -> list[dict[str, Any]]:
+    """Those of a closed shell in a sphere have L = 0, if turning its orbitals only mixes them among themselves."""
+    if not (point.dot.is_sphere and "orbitals" in point.options and point.dot.electrons % 2 == 0):
+        return states
+    occupied = occupied_orbitals(point, arrays)
     turned = raising_operator(point) @ occupied
-    return 0 if np.linalg.norm(turned - occupied @ (occupied.T @ turned)) ** 2 <= _WHOLE**2 else None
+    total_l = 0 if np.linalg.norm(turned - occupied @ (occupied.T @ turned)) ** 2 <= _WHOLE**2 else None
+    return [state | {"total_l": state.get("total_l", total_l)} for state in states]
 
 
 def total_l_of_orbital(point: Point, orbital: Floats) -> int | None:

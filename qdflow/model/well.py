@@ -92,6 +92,16 @@ def lowest_orbitals(dot: Dot, potential: Potential, count: int, whole_levels: bo
     return find_orbitals(potential, count, dot.omega_c, dot.is_circular, whole_levels)
 
 
+def confined_orbitals(dot: Dot, potential: Potential, count: int) -> WellOrbitals:
+    """The lowest, or as many as the well confines if that is fewer. They may end inside a level. Raises `WellError`."""
+    try:
+        return lowest_orbitals(dot, potential, count, whole_levels=False)
+    except WellError as error:
+        if not error.confined:
+            raise
+        return confined_orbitals(dot, potential, error.confined)
+
+
 def orbitals_or_reason(dot: Dot, count: int, table: Table | None = None) -> WellOrbitals | str:
     try:
         return lowest_orbitals(dot, potential_of(dot, table), count)

@@ -12,11 +12,11 @@ from qdflow.qmc.population import Rings
 from qdflow.qmc.problem import Problem
 from qdflow.qmc.trial import Confinement, Nodes
 from qdflow.qmc.wells import guiding_orbitals, pair_density, tabulate
+from qdflow.wells.finding import holds_without_a_basis
 from qdflow.wells.potential import Potential
 
 _WALKERS = 512
 _AT_THE_EDGE = "the repulsion pushes the electrons to the edge of the region that is sampled, which raises the energy"
-_OF_THE_POTENTIAL = ("the well is barely closed: even", "a shallow dip")  # other cautions concern only a basis
 _CLOUD, _TAIL = 1.3, 2.5  # electrons lie within so many radii of the dot, and so many oscillator lengths more
 
 
@@ -64,7 +64,7 @@ def prepare_pair(point: Point, seed: int, potential: Potential) -> Prepared:
         nodes, spin = from_polynomials(polynomials, ups, downs, np.ones((1, 1))), problem.spin
     walkers = np.pad(well.places, ((0, 0), (0, 1))).reshape(_WALKERS, 2, 3)
     start = optimise(first_guess(well.confinement, problem.coupling, nodes, well.radius), walkers, random)
-    leaks = tuple(caution for caution in orbitals.cautions if caution.startswith(_OF_THE_POTENTIAL))
+    leaks = tuple(filter(holds_without_a_basis, orbitals.cautions))
     leaks += (_AT_THE_EDGE,) * well.is_crowded_at_edge(start.walkers)
     rings = Rings(well.origin, orbitals.box.half_widths[0] * orbitals.unit**0.5)
     return Prepared(start, rings, problem.haste, spin, problem.unit, 2 * well.bottom, leaks)

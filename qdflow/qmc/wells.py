@@ -9,11 +9,11 @@ from qdflow.fci.small.pair import pair_states
 from qdflow.integrals.wells.interaction import well_integrals
 from qdflow.model.parameters import Dot
 from qdflow.model.screening import COULOMB
-from qdflow.model.well import lowest_orbitals
+from qdflow.model.well import confined_orbitals
 from qdflow.qmc.trial import Confinement
 from qdflow.wells.basin import basin_of
 from qdflow.wells.orbitals import WellOrbitals
-from qdflow.wells.potential import Potential, WellError
+from qdflow.wells.potential import Potential
 
 _ORBITALS = 15
 _POINTS, _ENVELOPE_POINTS = 512, 128  # along each axis
@@ -38,16 +38,11 @@ class Tabulated(NamedTuple):
         return bool((np.abs((walkers[..., :2] - first) / (steps * _POINTS) - 0.5) > _NEAR_EDGE / 2).any())
 
 
-def guiding_orbitals(dot: Dot, potential: Potential, count: int = _ORBITALS) -> WellOrbitals:
-    """As many as the well confines, if that is fewer. Raises `WellError`."""
-    try:
-        orbitals = lowest_orbitals(dot, potential, count, whole_levels=False)
-    except WellError as error:
-        if not error.confined:
-            raise
-        return guiding_orbitals(dot, potential, error.confined)
+def guiding_orbitals(dot: Dot, potential: Potential) -> WellOrbitals:
+    """Raises `WellError`."""
+    orbitals = confined_orbitals(dot, potential, _ORBITALS)
     # An orbital of a circular well must not be left without its mirror image.
-    return orbitals.lowest(count - 1) if dot.is_circular and orbitals.labels.sum() else orbitals
+    return orbitals.lowest(len(orbitals) - 1) if dot.is_circular and orbitals.labels.sum() else orbitals
 
 
 def pair_density(orbitals: WellOrbitals, coupling: float, spin: int, total_m: int | None) -> Floats:

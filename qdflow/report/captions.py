@@ -64,6 +64,7 @@ class Units:
     length: float
     energy_name: str
     length_name: str
+    area_name: str
     per_area_name: str
     per_volume_name: str
     time: float = 1.0
@@ -72,12 +73,20 @@ class Units:
     @classmethod
     def of(cls, row: Row) -> "Units":
         if is_from_fcidump(row):
-            return cls(1.0, 1.0, "unit of the file", "", "", "")
+            return cls(1.0, 1.0, "unit of the file", "", "", "", "")
         if not row.get("effective_mass"):
-            return cls(1.0, 1.0, "Ha*", "$a_0^*$", "$a_0^{*-2}$", "$a_0^{*-3}$")
+            return cls(1.0, 1.0, "Ha*", "$a_0^*$", "$a_0^{*2}$", "$a_0^{*-2}$", "$a_0^{*-3}$")
         material = Material(row["effective_mass"], row["dielectric_constant"])
         return cls(
-            material.hartree_mev, material.bohr_nm, "meV", "nm", "nm$^{-2}$", "nm$^{-3}$", material.time_ps, "ps"
+            material.hartree_mev,
+            material.bohr_nm,
+            "meV",
+            "nm",
+            "nm$^{2}$",
+            "nm$^{-2}$",
+            "nm$^{-3}$",
+            material.time_ps,
+            "ps",
         )
 
 

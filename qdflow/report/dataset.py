@@ -7,7 +7,7 @@ from typing import Any
 from qdflow.base.errors import InputError
 from qdflow.methods.vocabulary import PARAMETER_NAMES
 from qdflow.model.parameters import DERIVED_FROM
-from qdflow.model.point import EFFORT_NAMES
+from qdflow.model.point import EFFORT_NAMES, is_one_fcidump
 from qdflow.report.formats import CONSTANT
 
 
@@ -23,8 +23,8 @@ def dataset_of(frame: Any, found: Sequence[str] = (), labels: Sequence[str] = ()
     constants = sorted(name for name in frame if name.startswith(CONSTANT))
     frame = frame.drop(columns=[*EFFORT_NAMES, "constants"])
     names = [name for name in (*PARAMETER_NAMES, *constants, "state") if name in frame and name not in found]
-    has_fcidump = "well_digest" in frame and (frame["integrals"] == frame["well_digest"]).any()
-    derived = {*DERIVED_FROM, *["integrals"] * bool(has_fcidump)}  # a FCIDUMP's name says more than its digest
+    has_fcidump = "well_digest" in frame and any(map(is_one_fcidump, frame["integrals"], frame["well_digest"]))
+    derived = {*DERIVED_FROM, *["integrals"] * has_fcidump}  # a FCIDUMP's name says more than its digest
     names = [*sorted(names, key=lambda name: name in derived), *labels]
     # A parameter that follows from earlier ones, as sz does from electrons, would only add empty cells.
     dimensions: list[str] = []

@@ -26,7 +26,7 @@ def dipole(sheet: Sheet, selection: Selection) -> None:
     for axes, row, name, label in _motions(sheet, _driven(selection)):
         units, evolution, power = Units.of(row), row["result"].evolution(), 2 if name == "mean_r2" else 1
         axes.plot(_time_axis(axes, row), evolution[name] * units.length**power, label=label)
-        unit = units.length_name if power == 1 else units.per_area_name.replace("-", "")
+        unit = units.length_name if power == 1 else units.area_name
         axes.set_ylabel(f"${_SYMBOLS[name]}$ ({unit})")
 
 
@@ -41,7 +41,7 @@ def response(sheet: Sheet, selection: Selection) -> None:
         axes.plot(frequencies * units.energy, amplitudes * units.length**power, label=label)
         last = frequencies[amplitudes >= _FAINT * amplitudes.max()][-1]
         ends[axes] = max(ends.get(axes, 0.0), min(1.2 * last, frequencies[-1]) * units.energy)
-        unit = units.length_name if power == 1 else units.per_area_name.replace("-", "")
+        unit = units.length_name if power == 1 else units.area_name
         axes.set(xlim=(0, ends[axes]), ylabel=f"amplitude of ${_SYMBOLS[name]}$ ({unit})")
         axes.set_xlabel(rf"$\hbar\omega$ ({units.energy_name})")
 

@@ -7,16 +7,14 @@ from dataclasses import replace
 from typing import Any
 
 from qdflow.base.errors import InputError, QdflowWarning
-from qdflow.model.parameters import Dot
 from qdflow.model.point import SIZE_NAMES, Point
 from qdflow.model.single_particle import SingleParticleBasis
-from qdflow.model.well import lowest_orbitals, potential_of
+from qdflow.model.well import confined_orbitals, lowest_orbitals, potential_of
 from qdflow.model.well_basis import ONE_ELECTRON_NAMES, WellBasis
 from qdflow.report.table_layout import Table
 from qdflow.sweep.parameters import canonical_name, parse_single
 from qdflow.sweep.request import read_request
 from qdflow.sweep.wells import conflict
-from qdflow.wells.orbitals import WellOrbitals
 from qdflow.wells.potential import Potential, WellError
 
 
@@ -59,28 +57,18 @@ def _in_shells(point: Point, potential: Potential) -> WellBasis:
 def _own_basis(point: Point, potential: Potential) -> WellBasis:
     """The orbitals are those of a run, with their signs. So the gap after the last takes a search of its own."""
     count, next_energy = point.basis.size, None
-    orbitals = _at_most(count, point.dot, potential)
+    try:
+        orbitals = confined_orbitals(point.dot, potential, count)
+    except WellError as error:
+        raise InputError(f"{error}.") from None
     if len(orbitals) < count:
         warn_of([f"the well confines only {len(orbitals)} orbitals below its rim, and not {count}"])
     else:
         with suppress(WellError):
-            next_energy = float(_lowest(count + 1, point.dot, potential).energies[-1])
+            next_energy = float(lowest_orbitals(point.dot, potential, count + 1, whole_levels=False).energies[-1])
     warn_of(orbitals.cautions)
     listed = point.changed(shells=None, basis_size=len(orbitals))
     return WellBasis(replace(listed, attached_orbitals=orbitals), potential, next_energy)
-
-
-def _lowest(count: int, dot: Dot, potential: Potential) -> WellOrbitals:
-    return lowest_orbitals(dot, potential, count, whole_levels=False)
-
-
-def _at_most(count: int, dot: Dot, potential: Potential) -> WellOrbitals:
-    try:
-        return _lowest(count, dot, potential)
-    except WellError as error:
-        if not error.confined:
-            raise InputError(f"{error}.") from None
-        return _at_most(error.confined, dot, potential)
 
 
 def tabulate_levels(basis: WellBasis) -> Table:

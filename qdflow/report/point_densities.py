@@ -10,13 +10,13 @@ from qdflow.base.errors import InputError
 from qdflow.model.geometry import Geometry
 from qdflow.model.listed import refuse_shapes
 from qdflow.report.point_vectors import PointVectors
+from qdflow.store.arrays import RINGS
 from qdflow.wells.halves import barrier_line, charge_beyond, middle_line
 from qdflow.wells.kinds import DOUBLE
 from qdflow.wells.orbitals import PlaneOrbitals
 from qdflow.wells.potential import Frame
 
 _REAL_ENOUGH = 1e-6
-_RINGS = "ring_densities"
 
 
 class PointDensities(PointVectors):
@@ -97,7 +97,7 @@ class PointDensities(PointVectors):
             >>> bool(barrier < minimum)
             True
         """
-        if self.has(_RINGS):
+        if self.has(RINGS):
             return self._from_rings(1, x, y, state, z)
         return self._geometry.density(self.density_matrix(state), x, y, z)
 
@@ -138,7 +138,7 @@ class PointDensities(PointVectors):
             >>> bool(abs(point.spin_density_at(2, 0)) < 1e-5)  # a singlet has none
             True
         """
-        if self.has(_RINGS):
+        if self.has(RINGS):
             return self._from_rings(2, x, y, state, z)
         matrix = self.density_matrix(state, "up") - self.density_matrix(state, "down")
         return self._geometry.density(matrix, x, y, z)
@@ -285,7 +285,7 @@ class PointDensities(PointVectors):
         self._state(state)
         if z is not None:
             raise InputError(f"{self._label} has its density only integrated over z. Leave z out.")
-        rings = self._array(_RINGS)
+        rings = self._array(RINGS)
         return np.asarray(np.interp(np.hypot(x, y), rings[0], rings[row], right=0.0))
 
     def _require_shapes(self) -> None:

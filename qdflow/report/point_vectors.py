@@ -86,7 +86,7 @@ class PointVectors(StoredPoint):
 
     def weights_of(self, determinants: Sequence[Sequence[tuple[Any, ...]]]) -> Floats:
         """In the lowest state, of any determinants, each given like the `orbitals` of a leading one. Not public."""
-        from qdflow.fci.determinants.listing import indices_of
+        from qdflow.fci.listed import places_of
 
         majority = -0.5 if self._point.wanted.sz < 0 else 0.5
         index = {name: orbital for orbital, name in enumerate(orbital_names(self._point))}
@@ -95,7 +95,7 @@ class PointVectors(StoredPoint):
             for wanted in (majority, -majority)
         )
         self._require("vectors")
-        indices = indices_of(self._sector(0), more, fewer)
+        indices = places_of(self._sector(0), np.hstack([more, fewer]).astype(np.int64)).tolist()
         return np.abs(read_elements(self._catalogue, self._record, *self._place(0), indices)) ** 2
 
     def orbitals(self) -> dict[str, Any]:

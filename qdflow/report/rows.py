@@ -8,6 +8,7 @@ from qdflow.methods.method import Method
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULTS, PARAMETER_NAMES
 from qdflow.model.parameters import Dot
+from qdflow.model.point import is_one_fcidump
 from qdflow.model.units import Material
 from qdflow.model.verdicts import BETWEEN_MESSAGES, cautions, refusal
 from qdflow.store.record import Record
@@ -54,8 +55,7 @@ def row_parameters(given: Mapping[str, Any]) -> Row:
 
 
 def is_from_fcidump(row: Row) -> bool:
-    """As `Point.is_from_fcidump`."""
-    return bool(row.get("integrals")) and row["integrals"] == row.get("well_digest")
+    return is_one_fcidump(row.get("integrals"), row.get("well_digest"))
 
 
 def _judged(row: Row) -> Row:

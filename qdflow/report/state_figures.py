@@ -26,10 +26,10 @@ from qdflow.report.panels import MOST_PANELS, Sheet
 from qdflow.report.rows import Row, is_from_fcidump, method_of
 from qdflow.report.selection import Selection
 from qdflow.report.typed import in_order
+from qdflow.store.arrays import RINGS
 from qdflow.wells.outline import Box
 from qdflow.wells.potential import Frame
 
-_RINGS = "ring_densities"
 _LEADING_SHOWN = 5
 _DENSITIES_SHOWN = 5
 _HISTORIES_SHOWN = 8
@@ -56,7 +56,7 @@ def _state_name(row: Row) -> str:
 def _extent(row: Row) -> float:
     """A radius that holds nearly all of the charge."""
     result = row["result"]
-    radii = np.linspace(0, result.array(_RINGS)[0, -1] if result.has(_RINGS) else result.basis.box.half_widths[0], 300)
+    radii = np.linspace(0, result.array(RINGS)[0, -1] if result.has(RINGS) else result.basis.box.half_widths[0], 300)
     inside = np.cumsum(radii * row["result"].density(radii, row["state"]))
     return float(radii[np.searchsorted(inside, 0.998 * inside[-1])])
 
@@ -139,7 +139,7 @@ def _distinct_lines(weights: dict[str, Floats]) -> list[tuple[list[str], Floats]
 
 def densities(sheet: Sheet, selection: Selection) -> None:
     """Of each dot's ground state: against r if all the dots are circular, and otherwise as maps."""
-    rows = [*_ground_states(selection, "density_matrices"), *_ground_states(selection, _RINGS)]
+    rows = [*_ground_states(selection, "density_matrices"), *_ground_states(selection, RINGS)]
     if all(row["M"] is not None for row in rows):
         _radial_densities(sheet, rows)
         return

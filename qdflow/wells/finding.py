@@ -20,6 +20,9 @@ _NEARLY_ONE_LEVEL = 3e-3  # of the mean distance between the orbitals' energies
 # An orbital's weight where the potential is made up. The highest orbitals hold few electrons, and may have more.
 _DOUBTFUL_LEAK, _DOUBTFUL_LEAK_OF_LOWEST = 1e-2, 1e-6
 
+_BARELY_CLOSED, _LOWEST_LEAKS = "the well is barely closed:", "even the lowest orbital reaches"
+_DIP_LEFT_OUT = "a shallow dip of the potential is left out:"
+
 
 def find_orbitals(
     potential: Potential, count: int, omega_c: float, is_circular: bool, whole_levels: bool = True
@@ -56,19 +59,22 @@ def _doubts(request: Request, trial: Trial) -> list[str]:
             "effective Hartree; smooth its kinks and steps"
         )
     if trial.leaks[0] > _DOUBTFUL_LEAK_OF_LOWEST or trial.leaks[: request.count].max() > _DOUBTFUL_LEAK:
-        which = (
-            "even the lowest orbital reaches" if trial.leaks[0] > _DOUBTFUL_LEAK_OF_LOWEST else "some orbitals reach"
-        )
+        which = _LOWEST_LEAKS if trial.leaks[0] > _DOUBTFUL_LEAK_OF_LOWEST else "some orbitals reach"
         doubts.append(
-            f"the well is barely closed: {which} past its rim or the edge of its file, where the potential is taken "
+            f"{_BARELY_CLOSED} {which} past its rim or the edge of its file, where the potential is taken "
             "to stay level; use a wider file, a deeper well or fewer orbitals"
         )
     if basin.neglected and basin.neglected[0] < orbitals.energies[request.count - 1]:
         doubts.append(
-            f"a shallow dip of the potential is left out: the one at {basin.neglected[1]} could hold electrons too; "
+            f"{_DIP_LEFT_OUT} the one at {basin.neglected[1]} could hold electrons too; "
             "if it is a dot, deepen it or raise the potential around it"
         )
     return doubts
+
+
+def holds_without_a_basis(caution: str) -> bool:
+    """Whether it concerns the potential itself, and not only the orbitals that were found in it."""
+    return caution.startswith((f"{_BARELY_CLOSED} {_LOWEST_LEAKS}", _DIP_LEFT_OUT))
 
 
 def check_last_level(energies: Floats, count: int, unit: float) -> list[str]:

@@ -8,8 +8,8 @@ import pytest
 
 from qdflow.fci.chunks.shard import Shard
 from qdflow.fci.cut import cost, matrices
-from qdflow.fci.determinants.listing import determinants, indices_of
-from qdflow.fci.listed import every_determinant
+from qdflow.fci.determinants.listing import determinants
+from qdflow.fci.listed import every_determinant, places_of
 from qdflow.fci.mirror import mirror_vectors
 from qdflow.fci.observables import measure_vector
 from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED, Term
@@ -74,10 +74,10 @@ def test_six_electrons_have_the_known_dimensions(cut, dimension):
 
 
 def test_a_vector_holds_just_the_determinants_under_the_cut(sector):
-    expected, some = twin_of(sector).determinants, np.arange(0, sector.dimension, 1 + sector.dimension // 5)
+    expected = twin_of(sector).determinants
     assert np.array_equal(every_determinant(sector), expected)
     assert np.array_equal(np.hstack(determinants(sector, np.arange(sector.dimension))), expected)
-    assert indices_of(sector, *np.split(expected[some], [sector.up], axis=1)) == some.tolist()
+    assert np.array_equal(places_of(sector, expected), np.arange(sector.dimension))
 
 
 @pytest.mark.parametrize(("source", "target", "threads", "error"), [(0, 1, 1, 1e-13), (-1, -2, 2, 1e-5)])

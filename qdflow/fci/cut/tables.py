@@ -9,7 +9,7 @@ from qdflow.base.arrays import Ints
 from qdflow.fci.cut.link_kernels import Fillers, link_stems
 from qdflow.fci.cut.stems import DOWN, Budgets, Groups, padded_widths, stems_of
 from qdflow.fci.determinants.string_kernels import NO_ORBITAL
-from qdflow.fci.determinants.tables import Portion, VectorLayout, vector_layout
+from qdflow.fci.determinants.tables import Portion, SectorTables, vector_layout
 from qdflow.fci.listed import block_table, ranking_by_class
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.cut_sector import CutSector, mode_quanta, with_lower_levels
@@ -29,15 +29,9 @@ class Links(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class CutTables:
+class CutTables(SectorTables):
     sector: CutSector
-    held_rows: range  # for which the layout is filled in
-    layout: VectorLayout
     links: Links
-
-    @property
-    def rows(self) -> int:
-        return int(self.layout.first_row[-1])
 
     def __sizeof__(self) -> int:
         return sum(array.nbytes for array in (*self.layout, self.links.up_links, self.links.down_links))

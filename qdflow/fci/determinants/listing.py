@@ -1,12 +1,9 @@
-"""From elements of a vector to the orbitals of their determinants, and back."""
-
-from collections.abc import Sequence
+"""From elements of a vector to the orbitals of their determinants."""
 
 import numpy as np
 
 from qdflow.base.arrays import Ints, offsets
 from qdflow.fci.determinants.string_kernels import list_strings
-from qdflow.fci.determinants.strings import every_string
 from qdflow.fci.listed import StringRuns, block_table, string_runs
 from qdflow.model.sector import Sector
 
@@ -31,16 +28,3 @@ def determinants(sector: Sector, indices: Ints) -> tuple[Ints, Ints]:
 def _fill(runs: StringRuns, numbers: Ints, strings: Ints) -> None:
     labels, ranks = runs.places(numbers)
     list_strings(runs.ranking, np.column_stack([labels, ranks, ranks + 1]), strings)
-
-
-def indices_of(sector: Sector, ups: Sequence[Sequence[int]], downs: Sequence[Sequence[int]]) -> list[int]:
-    """Where the determinants of these ascending spin-up and spin-down orbitals stand in a vector."""
-    table, (up, down), indices = block_table(sector), string_runs(sector), []
-    first_column = offsets(table.widths)
-    for up_string, down_string in zip(ups, downs, strict=True):
-        block = up.labels.tolist().index(sector.orbitals.rule.total(up.ranking.labels[list(up_string)]))
-        rows = every_string(up, range(*table.first_row[block : block + 2]))
-        columns = every_string(down, range(*first_column[block : block + 2]))
-        row, column = (rows == up_string).all(axis=1).argmax(), (columns == down_string).all(axis=1).argmax()
-        indices.append(int(table.starts[block] + row * len(columns) + column))
-    return indices

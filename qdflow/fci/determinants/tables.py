@@ -49,10 +49,20 @@ class Portion(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class StringTables:
+class SectorTables:
+    """What the tables of every kind of sector have."""
+
     sector: Sector
     held_rows: range  # for which the layout is filled in
     layout: VectorLayout
+
+    @property
+    def rows(self) -> int:
+        return int(self.layout.first_row[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class StringTables(SectorTables):
     up_one: OneRemoved
     down_one: OneRemoved
     up_two: TwoRemoved
@@ -60,10 +70,6 @@ class StringTables:
     blocks_reached: Ints  # [class of `up_one`, p]: the block that a+_p takes its strings to, or -1
     pair_classes: Ints  # [class of `up_one`, class of `down_one`]: that of the pairs that complete them, or -1
     mixed_lists: TwoRemoved | None  # only in a crowded sector
-
-    @property
-    def rows(self) -> int:
-        return int(self.layout.first_row[-1])
 
     def __sizeof__(self) -> int:
         tables = (self.layout, self.up_one, self.down_one, self.up_two, self.down_two, self.mixed_lists or ())

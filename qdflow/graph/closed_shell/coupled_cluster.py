@@ -126,7 +126,7 @@ def _iterate_here(assignment: Assignment, excitations: _Excitations, *given: Any
 class _Amplitudes:
     """The `Iteration`, on the worker that holds the amplitudes."""
 
-    afterwork_done = spent = None
+    afterwork_done = own_figures = spent = None
 
     def __init__(
         self,

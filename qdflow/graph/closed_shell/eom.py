@@ -69,7 +69,7 @@ def _iterate_here(assignment: Assignment, *given: Any) -> Outcome:
 class _Roots:
     """The `Iteration`. It searches each parity in turn, and the lowest states of them all count."""
 
-    afterwork_done = spent = None
+    afterwork_done = own_figures = spent = None
 
     def __init__(
         self, assignment: Assignment, operator: _Operator, solution: HartreeFock | None, integrals: Integrals | None

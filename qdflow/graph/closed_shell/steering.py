@@ -22,7 +22,7 @@ class Steered:
     That one has `converged`, and takes a step in two halves, `pair_functions` and `advance`.
     """
 
-    afterwork_done = spent = None
+    afterwork_done = own_figures = spent = None
 
     def __init__(self, job: Job, name: str, resident: Future, inputs: Reference) -> None:
         self._job, self._name, self._resident, self._inputs = job, name, resident, inputs

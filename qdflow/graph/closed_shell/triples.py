@@ -28,7 +28,7 @@ class Ccsd(Iteration, Protocol):
 class WithTriples:
     """The `Iteration`. Terms are added in the order of their numbers, so the sum does not depend on the steps."""
 
-    spent = None
+    own_figures = spent = None
 
     def __init__(self, ccsd: Ccsd, point: Point, first_step: int) -> None:
         self._ccsd, self._point, self._terms_per_step = ccsd, point, first_step

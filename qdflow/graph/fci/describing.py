@@ -50,9 +50,10 @@ def describe(
         written = StoredVectors.write(path, vectors) if isinstance(vectors, list) else vectors(path)
         stored["vectors"] = written.as_json(assignment.store) | ({"complex": True} if is_complex else {})
     if point.dot.is_sphere:
+        raising = raising_operator(point)
         for number, state in enumerate(states):
             elements = vectors[number].take if isinstance(vectors, list) else partial(written.take, number)
-            samples = sample_l_squared(point.sector, raising_operator(point), measured.leading[number], elements)
+            samples = sample_l_squared(point.sector, raising, measured.leading[number], elements)
             state["total_l"] = total_l_of(*samples)
     return Outcome(
         "converged",

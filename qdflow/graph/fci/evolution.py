@@ -106,6 +106,10 @@ class Evolution:
         return self._position.time == self._course.duration
 
     @property
+    def own_figures(self) -> dict[str, float]:
+        return {"time_reached": self.share_done * self._point.options["duration"]}
+
+    @property
     def share_done(self) -> float:
         return float(self._position.time / self._course.duration)
 

@@ -30,7 +30,7 @@ from qdflow.store.vectors import StoredVectors
 
 
 class States:
-    afterwork_done = None
+    afterwork_done = own_figures = None
 
     def __init__(self, assignment: Assignment, vectors: Vectors, estimate: Estimate) -> None:
         point = assignment.point

@@ -10,6 +10,7 @@ from qdflow.graph.tasks.outcome import Outcome, state_row
 from qdflow.model.point import Point
 from qdflow.model.verdicts import BETWEEN_MESSAGES, FIXED_NODE, VARIATIONAL
 from qdflow.qmc.summary import BINS, ENERGY, POTENTIAL, R_SQUARED, Summary, drift, extrapolated, weights_at_zero
+from qdflow.store.arrays import RINGS
 
 if TYPE_CHECKING:
     from qdflow.qmc.preparation import Prepared
@@ -72,7 +73,7 @@ def _radial_densities(point: Point, facts: Facts, found: Summary) -> dict[str, F
     edges = np.linspace(0, facts.edge, BINS + 1) / np.sqrt(facts.unit)
     more, fewer = np.tensordot(weights_at_zero(found.time_step), found.rings, 1) / (np.pi * np.diff(edges**2))
     spin = (more - fewer) * (point.wanted.sz / facts.total_spin if facts.total_spin else 0.0)
-    return {"ring_densities": np.array([(edges[1:] + edges[:-1]) / 2, more + fewer, spin])}
+    return {RINGS: np.array([(edges[1:] + edges[:-1]) / 2, more + fewer, spin])}
 
 
 def _bound(point: Point, facts: Facts, diffuses: bool) -> list[str]:

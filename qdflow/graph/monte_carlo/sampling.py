@@ -64,6 +64,10 @@ class _Sampling:
         return len(self.history) >= FEWEST_ROUNDS and self.history[-1][1] <= self._point.effort.tolerance
 
     @property
+    def own_figures(self) -> dict[str, float]:
+        return {"error": self.history[-1][1] * self._point.frequency}
+
+    @property
     def share_done(self) -> float:
         return min(len(self.history) / self._rounds_needed, 1.0)
 

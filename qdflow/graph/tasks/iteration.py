@@ -117,6 +117,10 @@ class Iteration(Timed, Protocol):
     def afterwork_done(self) -> int | None:
         """How much it has done of any work that follows its last iteration; None before that."""
 
+    @property
+    def own_figures(self) -> dict[str, float] | None:
+        """What its progress shows beside the energy and the residual."""
+
     def restore(self, state: dict[str, Any], vectors: StoredVectors) -> bool:
         """Take up a checkpoint, unless it could lead elsewhere than a new start does. Returns whether it did."""
 
@@ -214,10 +218,7 @@ class _Clock:
         """The message that tells the runner how the point stands."""
         history, point = self._iteration.history, self._assignment.point
         figures = {"iterations": len(history), "last_energy": point.energy(history[-1][0]), "residual": history[-1][1]}
-        if "seed" in point.options:  # whatever draws random numbers has a statistical error for its residual
-            figures["error"] = history[-1][1] * point.frequency
-        if "duration" in point.options:
-            figures["time_reached"] = self._iteration.share_done * point.options["duration"]
+        figures |= self._iteration.own_figures or {}
         before, after = self._assignment.shares
         share_done = before + (after - before) * self._iteration.share_done
         message: dict[str, Any] = {"progress": figures, "share_done": share_done}

@@ -18,9 +18,9 @@ from qdflow.graph.tasks.job import Job, SharedInputs
 from qdflow.graph.tasks.outcome import Ended, Outcome, outcome_of
 from qdflow.methods.family import Family, Work
 from qdflow.methods.table import METHODS
-from qdflow.model.basis_measures import occupied_orbitals, with_basis_measures
+from qdflow.model.basis_measures import with_basis_measures
 from qdflow.model.point import Point
-from qdflow.model.sphere import total_l_of_closed_shell
+from qdflow.model.sphere import with_total_l
 from qdflow.model.verdicts import BETWEEN_MESSAGES
 
 HAND_BACK_SECONDS = 0.5  # a task of many points returns those that have ended after about this long
@@ -63,12 +63,8 @@ def solve_point(job: Job, solve_itself: Callable[[Job], Outcome]) -> Outcome:
     if outcome.status != "converged":
         return outcome
     message = BETWEEN_MESSAGES.join(filter(None, [outcome.message, *orbitals.cautions]))
-    if point.dot.is_sphere and "orbitals" in point.options and point.dot.electrons % 2 == 0:
-        total_l = total_l_of_closed_shell(point, occupied_orbitals(point, outcome.small_arrays))
-        outcome = replace(
-            outcome, states=[state | {"total_l": state.get("total_l", total_l)} for state in outcome.states]
-        )
-    return replace(outcome, message=message, small_arrays=outcome.small_arrays | orbitals.as_arrays())
+    states = with_total_l(point, outcome.states, outcome.small_arrays)
+    return replace(outcome, states=states, message=message, small_arrays=outcome.small_arrays | orbitals.as_arrays())
 
 
 def solve_in_batches(job: Job, name: str, works: Sequence[Work]) -> Iterator[Ended]:
