@@ -116,8 +116,9 @@ def _likely_sectors(point: Point) -> frozenset[tuple[int, float]]:
 
 
 def _gap_of(problem: Problem) -> float:
-    """Between the two methods' energies, as measured for closed shells."""
-    return float(0.005 * max(problem.electrons - 2, 0.002) * min(problem.coupling**2, problem.coupling**0.75))
+    """Between the two methods' energies, as measured."""
+    of_closed_shell = 0.005 * max(problem.electrons - 2, 0.002) * min(problem.coupling**2, problem.coupling)
+    return float(of_closed_shell * (1.3 if problem.manifold.real_strings > 2 else 1.0))
 
 
 def _step_seconds(electrons: int, strings: int) -> float:

@@ -20,7 +20,7 @@ from qdflow.qmc.trial import (
     PAIR_DEGREE,
     PAIR_TERMS,
     PARALLEL,
-    SINGLE_TERMS,
+    OWN_TERMS,
     SPREAD,
     Trial,
     Workspace,
@@ -62,9 +62,9 @@ def tabulate_electron(trial: Trial, parameters: Floats, work: Workspace, electro
     chi, slope, curvature = _polynomial(parameters, ONE_BODY, 1, ONE_BODY_DEGREE, t)
     laplacian += stretch * (slope * (dimensions - t * 4.0) + curvature * stretch * squared)
     laplacian += 2 * spread * dimensions * (nodes.electrons - 1)
-    put(work.singles, SINGLE_TERMS * row, own + chi)
-    put(work.singles, SINGLE_TERMS * row + 1, potential(trial.confinement, place, work.lookup) - laplacian * 0.5)
-    put_vector(work.singles, SINGLE_TERMS * row + 2, plus(gradient, slope * stretch, place))
+    put(work.one_body, OWN_TERMS * row, own + chi)
+    put(work.one_body, OWN_TERMS * row + 1, potential(trial.confinement, place, work.lookup) - laplacian * 0.5)
+    put_vector(work.one_body, OWN_TERMS * row + 2, plus(gradient, slope * stretch, place))
 
     for is_up in (True, False):
         is_parallel = is_up == (electron < nodes.up)
@@ -99,13 +99,13 @@ def tabulate_all(trial: Trial, parameters: Floats, work: Workspace) -> None:
 @inlined
 def electron_terms(trial: Trial, work: Workspace, row: int) -> tuple[Lanes, Lanes, Vector, Lanes]:
     """Of an electron's row: its own part of J, that of its pairs, their gradient, and its share of V - grad^2 J / 2."""
-    place, gradient = vector_at(work.positions, 3 * row), vector_at(work.singles, SINGLE_TERMS * row + 2)
+    place, gradient = vector_at(work.positions, 3 * row), vector_at(work.one_body, OWN_TERMS * row + 2)
     pairs = shared = filled(work.row, 0.0)
     for other in range(trial.nodes.electrons):
         exponent, energy, stretch = vector_at(work.pairs, _pair_of(row, other))
         pairs, shared = pairs + exponent, shared + energy
         gradient = plus(gradient, stretch, minus(place, vector_at(work.positions, 3 * other)))
-    own, alone = get(work.singles, SINGLE_TERMS * row), get(work.singles, SINGLE_TERMS * row + 1)
+    own, alone = get(work.one_body, OWN_TERMS * row), get(work.one_body, OWN_TERMS * row + 1)
     return own, pairs, gradient, alone + shared * 0.5
 
 
@@ -113,7 +113,7 @@ def electron_terms(trial: Trial, work: Workspace, row: int) -> tuple[Lanes, Lane
 def keep_tried(work: Workspace, electrons: int, electron: int, accepted: Lanes) -> None:
     """The last row, that of a place that was tried, becomes the electron's in the lanes where it was `accepted`."""
     _keep(work.positions, 3 * electrons, 3 * electron, 3, accepted)
-    _keep(work.singles, SINGLE_TERMS * electrons, SINGLE_TERMS * electron, SINGLE_TERMS, accepted)
+    _keep(work.one_body, OWN_TERMS * electrons, OWN_TERMS * electron, OWN_TERMS, accepted)
     for other in range(electrons):
         _keep(work.pairs, _pair_of(electrons, other), _pair_of(electron, other), PAIR_TERMS, accepted)
 

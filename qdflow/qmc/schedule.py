@@ -23,7 +23,7 @@ _FEWEST_LONG_STEPS = 3
 _USUAL_DENSITY = 1.75  # N / radius^2, of six electrons at a coupling of 1
 _VARIANCE_OF_ONE_STEP = 3.6  # summed over all walkers so far. With this, about a third of the error is missed.
 _ROUNDING_OF_SINGLES = 1.2e-7  # of an energy. Free electrons keep their exact one to a tenth of this.
-_BRIEFEST_CORRELATION = 0.1  # the time of the local energy's, times two
+_INDEPENDENT_AFTER = 0.1  # about the least time that gives a walker an independent local energy
 
 
 def walkers_for(electrons: int) -> int:
@@ -52,11 +52,11 @@ def steps_of_round(number: int, haste: float, variance: float) -> tuple[int, int
 
 
 def suits_singles(number: int, strings: int, energy: float, variance: float) -> bool:
-    """Whether a round may walk in single precision, which is nearly twice as fast.
+    """Whether a round may walk in single precision, which is twice as fast.
 
     Its rounding must stay far below the error that the rounds up to it can reach. And each spin must have one
     determinant: in a sum, one of them may pass close to zero, and its inverse then loses all its digits.
     `variance` is that of a population's mean local energy.
     """
-    least_error = (variance * _BRIEFEST_CORRELATION / ((1 + number) * SAMPLES * PER_SAMPLE * INTERVAL)) ** 0.5
+    least_error = (variance * _INDEPENDENT_AFTER / ((1 + number) * SAMPLES * PER_SAMPLE * INTERVAL)) ** 0.5
     return strings == 2 and _ROUNDING_OF_SINGLES * abs(energy) < least_error / 10

@@ -3,8 +3,9 @@
 Each mean is fitted with a line in the time step, and taken at zero. That is a fixed linear combination of the
 populations' means, so its error follows from theirs. Those are found by blocking (Flyvbjerg and Petersen, J. Chem.
 Phys. 91, 461): samples are averaged in ever longer blocks, until the blocks are independent. The blocks of all
-populations are pooled, and their length is the first B with B^3 > 2 n (error at B / error at 1)^4, for n samples (Lee
-and others, Phys. Rev. E 83, 066706).
+populations are pooled, each by its part in the error. Their length is the first B with
+B^3 > 2 n (error at B / error at 1)^4, for n samples (Lee and others, Phys. Rev. E 83, 066706). An error that falls as
+the blocks grow does so only by chance, so the largest up to there is taken.
 """
 
 from typing import NamedTuple
@@ -53,18 +54,20 @@ def extrapolated(time_steps: Floats, series: Floats) -> Mean:
     powers = _powers(time_steps)
     fit = np.linalg.pinv(powers)
     coefficients = fit @ series.mean(axis=1)
-    variance = _variance_of_a_mean(series - (powers @ coefficients)[:, None], len(coefficients))
+    deviations, leverages = series - (powers @ coefficients)[:, None], np.einsum("pk,kp->p", powers, fit)
+    variance = _variance_of_a_mean(deviations, fit[0] ** 2, leverages)
     return Mean(float(coefficients[0]), float(np.sqrt(variance * fit[0] @ fit[0])))
 
 
-def _variance_of_a_mean(deviations: Floats, fitted: int) -> float:
-    """Of one population."""
+def _variance_of_a_mean(deviations: Floats, parts: Floats, leverages: Floats) -> float:
+    """Of one population, averaged by their `parts`. A leverage is the freedom that the fit has taken from each."""
     blocks, variances = deviations, list[float]()
     while True:
-        variances.append(float(np.sum(blocks**2) / (blocks.size - fitted) / blocks.shape[1]))
-        length = deviations.shape[1] // blocks.shape[1]
-        if blocks.shape[1] == 1 or length**3 * variances[0] ** 2 >= 2 * deviations.size * variances[-1] ** 2:
-            return variances[-1]
+        count = blocks.shape[1]
+        variances.append(float(parts @ np.sum(blocks**2, axis=1) / (parts @ (count - leverages)) / count))
+        length, largest = deviations.shape[1] // count, max(variances)
+        if count == 1 or length**3 * variances[0] ** 2 >= 2 * deviations.size * largest**2:
+            return largest
         blocks = (blocks[:, ::2] + blocks[:, 1::2]) / 2
 
 

@@ -21,7 +21,7 @@ ONE_BODY = 3
 OPPOSITE = ONE_BODY + ONE_BODY_DEGREE
 PARALLEL = OPPOSITE + PAIR_DEGREE - 1
 PARAMETERS = PARALLEL + PAIR_DEGREE - 1
-SINGLE_TERMS, PAIR_TERMS = 5, 3  # in a workspace's tables
+OWN_TERMS, PAIR_TERMS = 5, 3  # in a workspace's tables
 VALUE, ALONG_X, LAPLACIAN = 0, 1, 4  # of an orbital. The slopes along y and z follow that along x.
 
 
@@ -83,9 +83,8 @@ class Trial(NamedTuple):
     def in_precision(self, precision: DTypeLike) -> "Trial":
         """Spares the kernels converting each coefficient whenever they use it."""
         orbitals = self.nodes.orbitals._replace(coefficients=self.nodes.orbitals.coefficients.astype(precision))
-        return self._replace(nodes=self.nodes._replace(orbitals=orbitals)).with_parameters(
-            self.jastrow.parameters.astype(precision)
-        )
+        converted = self._replace(nodes=self.nodes._replace(orbitals=orbitals))
+        return converted.with_parameters(self.jastrow.parameters.astype(precision))
 
     @property
     def dimensions(self) -> int:
@@ -97,7 +96,7 @@ class Workspace(NamedTuple):
 
     # These three have a last row for the place that was tried last.
     positions: Floats  # [electron, axis]
-    singles: Floats  # [electron]: its own part of J, its potential less half that part's Laplacian, and the gradient
+    one_body: Floats  # [electron]: its own part of J, its potential less half that Laplacian, and the gradient
     pairs: Floats  # [pair]: their part of J, their repulsion less its Laplacian, and the gradient over their separation
     inverses: Floats  # [string, electron, column]
     determinants: Floats  # [string], up to a factor for each spin
@@ -113,24 +112,25 @@ class Workspace(NamedTuple):
 
     @classmethod
     def of(cls, nodes: Nodes, precision: DTypeLike = np.float64) -> "Workspace":
-        (strings, size), orbitals = nodes.strings.shape, nodes.orbitals.terms[:, 0].max() + 1
-        tables = (SINGLE_TERMS * (nodes.electrons + 1), PAIR_TERMS * (nodes.electrons + 1) * (nodes.electrons + 2) // 2)
-        rows = (
-            3 * (nodes.electrons + 1),
-            *tables,
-            strings * size**2,
-            strings,
-            strings,
-            orbitals,
-            orbitals,
-            len(nodes.orbitals.monomials),
-        )
-        return cls(
-            *(
-                _aligned(own, precision)
-                for own in (*rows, 4 * nodes.electrons, 4 * nodes.electrons, 2 * size**2, size, 6)
-            )
-        )
+        (strings, size), electrons = nodes.strings.shape, nodes.electrons
+        orbitals = nodes.orbitals.terms[:, 0].max() + 1
+        rows = {
+            "positions": 3 * (electrons + 1),
+            "one_body": OWN_TERMS * (electrons + 1),
+            "pairs": PAIR_TERMS * (electrons + 1) * (electrons + 2) // 2,
+            "inverses": strings * size**2,
+            "determinants": strings,
+            "partners": strings,
+            "row": orbitals,
+            "values": orbitals,
+            "monomials": len(nodes.orbitals.monomials),
+            "slopes": 4 * electrons,
+            "noise": 4 * electrons,
+            "matrix": 2 * size**2,
+            "pivots": size,
+            "lookup": 6,
+        }
+        return cls(**{name: _aligned(count, precision) for name, count in rows.items()})
 
 
 def _aligned(rows: int, precision: DTypeLike) -> Floats:

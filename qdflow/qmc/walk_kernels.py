@@ -68,11 +68,8 @@ def _draw_noise(trial: Trial, work: Workspace, streams: Streams) -> None:
     """For a whole step at once, so that the processor can overlap the draws."""
     for row in range(0, len(work.noise), 4):
         x, y = two_normals(streams, work.noise)
-        put_vector(
-            work.noise,
-            row,
-            (x, y, two_normals(streams, work.noise)[0] if trial.confinement.along_z else filled(work.row, 0.0)),
-        )
+        z = two_normals(streams, work.noise)[0] if trial.confinement.along_z else filled(work.row, 0.0)
+        put_vector(work.noise, row, (x, y, z))
         put(work.noise, row + 3, uniform(streams, work.noise))
 
 
@@ -89,7 +86,7 @@ def _walk_group(
 ) -> None:
     electrons, place = trial.nodes.electrons, interval * trace.weights.shape[1] + group
     limit = _ENERGY_LIMIT * np.sqrt(electrons / pace.time_step)
-    weights = energies = excess = accepted = filled(work.row, 0.0)
+    weights = excesses = excess = accepted = filled(work.row, 0.0)
     weight = proposed = filled(work.row, 1.0)
     at_nodes = 1 / (1 + (trial.coupling / _LOCALISING) ** 2)
     for step in range(-1, pace.steps):  # the first round only measures
@@ -107,16 +104,24 @@ def _walk_group(
                 share = accepted / proposed
                 share *= 1.0 - (1.0 - share) * at_nodes
                 weight *= exp((before + excess) * share * (-pace.time_step / 2))
-            weights, energies = weights + weight, energies + weight * (energy - reference)
-    put(work.noise, 0, weights)
-    put(work.noise, 1, energies)
-    for lane in range(work.noise.shape[1]):  # in double precision
-        trace.sums[interval, 0] += work.noise[0, lane]
-        trace.sums[interval, 1] += work.noise[1, lane] + reference * work.noise[0, lane]
+            weights, excesses = weights + weight, excesses + weight * (energy - reference)
+    total_weight = _total(work, weights)
+    trace.sums[interval, 0] += total_weight
+    trace.sums[interval, 1] += _total(work, excesses) + reference * total_weight
     put(trace.weights, place, weight)
     put(trace.potential, place, potential_energy(trial, work))
     for row in range(3 * electrons):
         put(trace.walkers, 3 * electrons * place + row, get(work.positions, row))
+
+
+@inlined
+def _total(work: Workspace, lanes: Lanes) -> float:
+    """In double precision."""
+    put(work.noise, 0, lanes)
+    total = 0.0
+    for lane in range(work.noise.shape[1]):
+        total += work.noise[0, lane]
+    return total
 
 
 @inlined

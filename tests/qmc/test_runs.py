@@ -39,6 +39,13 @@ def test_blocking_finds_the_error_of_a_line_through_correlated_samples():
     assert (values.mean(), values.std() / errors.mean()) == pytest.approx((5, 1), abs=0.15)
 
 
+def test_a_noisier_population_counts_only_by_its_part_in_the_line():
+    """At zero the line is 2/3 of each short step's mean less 1/3 of the long one's."""
+    time_steps, noise = np.tile([1.0, 1.0, 4.0], 30), np.tile([1.0, 1.0, 3.0], 30)
+    series = noise[:, None] * np.random.default_rng(0).normal(size=(90, 64))
+    assert extrapolated(time_steps, series).error == pytest.approx(np.sqrt((8 / 9 + 1) / (64 * 30)), rel=0.1)
+
+
 @pytest.mark.parametrize(
     ("electrons", "omega", "omega_z"), [(2, 0.01, None), (6, 1.0, None), (2, 1.0, 1.0), (8, 0.5, 0.5)]
 )
