@@ -9,8 +9,9 @@ python benchmarks/monte_carlo.py errors       how often an exact or a far tighte
 import csv
 import os
 import sys
-import time
-from math import hypot, log
+import timeit
+from functools import partial
+from math import hypot
 from pathlib import Path
 
 import numpy as np
@@ -34,33 +35,38 @@ def dmc(electrons: int, tolerance: float, *more: object) -> tuple[dict, float]:
 
 
 def speed() -> None:
-    earlier = None
-    for electrons in sized((6, 12, 20, 30, 42, 56), (2, 6)):
-        start = prepare_parabola(Point.of("dmc", electrons, strength=0), 0).start
-        intervals, seconds = 1 + sized(1500, 4) // electrons**2, []
-        for walkers in (start.walkers, start.walkers.astype(np.float32)):
-            walk(start.trial, walkers, Pace(0.025, 1, True), 1, generator(0))  # loads the kernel
-            began = time.perf_counter()
-            walk(start.trial, walkers, Pace(0.025, 16, True), intervals, generator(0), start.energy)
-            seconds.append((time.perf_counter() - began) / (intervals * 16 * len(walkers)))
-        powers = np.log(np.divide(seconds, earlier[1])) / log(electrons / earlier[0]) if earlier else ()
+    """Whole runs are medians of three, and the two clusters take turns."""
+    sizes, rounds = sized((6, 12, 20, 30, 42, 56), (2, 6)), range(sized(3, 1))
+    for precision in (np.float64, np.float32):
+        steps = [_step_seconds(electrons, precision) for electrons in sizes]
+        power = np.polyfit(np.log(sizes[-3:]), np.log(steps[-3:]), 1)[0]
+        listed = ", ".join(f"{electrons}: {1e6 * seconds:.2f}" for electrons, seconds in zip(sizes, steps, strict=True))
         print(
-            f"{electrons} electrons: a walker's step takes {1e6 * seconds[0]:.2f} microseconds in double precision",
-            f"and {1e6 * seconds[1]:.2f} in single",
-            *(f"(N^{power:.1f})" for power in powers),
-            flush=True,
+            f"microseconds for a walker's step in {precision.__name__}: {listed}; at the end N^{power:.1f}", flush=True
         )
-        earlier = electrons, seconds
     for electrons, tolerance in sized(((6, 2e-4), (20, 2e-3)), ((2, 1e-3),)):
-        row, seconds = dmc(electrons, tolerance)
-        print(f"{electrons} electrons: {with_error(row['energy'], row['error'])} in {seconds:.1f} s", flush=True)
+        seconds = sorted(dmc(electrons, tolerance, "--seed", seed)[1] for seed in rounds)
+        print(f"{electrons} electrons to {tolerance}: {np.median(seconds):.1f} s of {np.round(seconds, 1)}", flush=True)
+    ratios = sorted(_two_workers_against_one() for _ in rounds)
+    print(f"two workers are {np.median(ratios):.2f} times as fast as one, of {np.round(ratios, 2)}")
+
+
+def _step_seconds(electrons: int, precision: type) -> float:
+    """The least of several tries, the first of which loads the kernel."""
+    start = prepare_parabola(Point.of("dmc", electrons, strength=0), 0).start
+    walkers, intervals = start.walkers[:128].astype(precision), 1 + sized(1500, 4) // electrons**2
+    one_try = partial(walk, start.trial, walkers, Pace(0.025, 16, True), intervals, generator(0), start.energy)
+    return min(timeit.repeat(one_try, number=1, repeat=sized(10, 2))) / (intervals * 16 * len(walkers))
+
+
+def _two_workers_against_one() -> float:
     cores, point = os.sched_getaffinity(0), sized((6, 1.4e-4), (2, 1e-3))
     two, _ = dmc(*point, "--workers", 2)
     os.sched_setaffinity(0, {min(cores)})  # so that the one worker has one thread, as each of the two has
     one, _ = dmc(*point, "--workers", 1)
     os.sched_setaffinity(0, cores)
     assert one["energy"] == two["energy"]
-    print(f"two workers are {one['seconds'] / two['seconds']:.2f} times as fast as one")
+    return one["seconds"] / two["seconds"]
 
 
 def published() -> None:
