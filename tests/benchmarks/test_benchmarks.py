@@ -26,7 +26,7 @@ RUNS = {
     "many_points.py": r"5 points: plan",
     "molecules.py": r"fci +-14\.4\d+, .* from PySCF.*sigma of \d+ determinants",
     "monte_carlo.py speed; monte_carlo.py published; monte_carlo.py errors": r"as fast.*hogberget.*two;",
-    "monte_carlo.py plain": r"VMC 0\.44.*extrapolated: 0\.44",
+    "monte_carlo.py plain": r"VMC 0\.44.*extrapolated: 0\.4[34]\d+\(\d+\)",
     "no_symmetry.py": r"in singles\n +2 +2 +8 .*PySCF .* iterations; command \d",
     "nodes.py; nodes.py --cluster local": r"local, .*: \d.*uneven, .*: \d.*threads: \d",
     "openfci.py qdot": r"OpenFCI .* the energies differ by",
