@@ -73,7 +73,7 @@ def _unranked(ranking: Ranking, electrons: int, labels: Ints, ranks: Ints) -> In
     return strings
 
 
-def _ranked(ranking: Ranking, strings: Ints) -> tuple[Ints, Ints]:
+def ranked(ranking: Ranking, strings: Ints) -> tuple[Ints, Ints]:
     """The label of each row of ascending orbitals, and its rank among the strings of that label."""
     (labels, ranks), rule = np.zeros((2, len(strings)), dtype=np.int64), LabelRule(ranking.mask.bit_length())
     for k, occupied in enumerate(strings.T, start=1):
@@ -85,8 +85,8 @@ def _ranked(ranking: Ranking, strings: Ints) -> tuple[Ints, Ints]:
 def places_of(sector: Sector, determinants: Ints) -> Ints:
     """Where determinants stand in a vector. Each row has the spin-up and then the spin-down orbitals of one."""
     table, (up, down) = block_table(sector), string_runs(sector)
-    up_labels, rows = _ranked(up.ranking, determinants[:, : sector.up])
-    down_labels, ranks = _ranked(down.ranking, determinants[:, sector.up :])
+    up_labels, rows = ranked(up.ranking, determinants[:, : sector.up])
+    down_labels, ranks = ranked(down.ranking, determinants[:, sector.up :])
     blocks, first_column = places_in(up.labels, up_labels), offsets(table.widths)
     # Under a cut a block's columns are several runs, and a label has a run in several blocks.
     block_of_run, count = np.searchsorted(first_column, down.starts[:-1], side="right") - 1, len(first_column)

@@ -199,11 +199,13 @@ def fma_from(builder: Any, address: Any, b: Any, c: Any) -> Any:
     return _fma(builder, _splat(builder, _load(builder, b.type.element, address)), b, c)
 
 
-@instruction(lambda value: types.float64(DOUBLES))
+@instruction(lambda value: types.float64(value))
 def total(builder: Any, value: Any) -> Any:
-    """The sum of the lanes."""
-    for half in (4, 2, 1):
-        value = builder.fadd(value, _shuffle(builder, value, value, [lane ^ half for lane in range(LANES)]))
+    """The sum of the lanes, in double precision."""
+    half = lanes = value.type.count
+    value = builder.fpext(value, ir.VectorType(ir.DoubleType(), lanes))
+    while half := half // 2:
+        value = builder.fadd(value, _shuffle(builder, value, value, [lane ^ half for lane in range(lanes)]))
     return builder.extract_element(value, _INT32(0))
 
 

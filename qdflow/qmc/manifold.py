@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -41,7 +41,7 @@ class Manifold:
     orbitals: list[Orbital]  # that any determinant has
     determinants: list[Determinant]  # cut short after one more than `MOST_DETERMINANTS`
 
-    @property
+    @cached_property
     def real_strings(self) -> int:
         """Into which those of both spins expand. An orbital without its mirror image is a cosine plus a sine."""
         patterns = {

@@ -20,6 +20,7 @@ from qdflow.base.arrays import Floats, Ints
 from qdflow.native.jit import inlined, kernel_in_place, subroutine
 from qdflow.native.lane_math import Lanes, clip, exceeds, exp, filled, get, put, sqrt
 from qdflow.native.lane_random import Streams, two_normals, uniform
+from qdflow.native.lanes import total
 from qdflow.qmc.determinant_kernels import choose_electron, follow_move, relative, relative_gradient, tabulate_monomials
 from qdflow.qmc.energy_kernels import find_slopes, local_energy, potential_energy, take_up
 from qdflow.qmc.jastrow_kernels import electron_terms, keep_tried, tabulate_all, tabulate_electron
@@ -105,23 +106,12 @@ def _walk_group(
                 share *= 1.0 - (1.0 - share) * at_nodes
                 weight *= exp((before + excess) * share * (-pace.time_step / 2))
             weights, excesses = weights + weight, excesses + weight * (energy - reference)
-    total_weight = _total(work, weights)
-    trace.sums[interval, 0] += total_weight
-    trace.sums[interval, 1] += _total(work, excesses) + reference * total_weight
+    trace.sums[interval, 0] += total(weights)
+    trace.sums[interval, 1] += total(excesses) + reference * total(weights)
     put(trace.weights, place, weight)
     put(trace.potential, place, potential_energy(trial, work))
     for row in range(3 * electrons):
         put(trace.walkers, 3 * electrons * place + row, get(work.positions, row))
-
-
-@inlined
-def _total(work: Workspace, lanes: Lanes) -> float:
-    """In double precision."""
-    put(work.noise, 0, lanes)
-    total = 0.0
-    for lane in range(work.noise.shape[1]):
-        total += work.noise[0, lane]
-    return total
 
 
 @inlined

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from qdflow.base.arrays import Floats, Ints
-from qdflow.fci.listed import block_table, strings_at, strings_of, ways_table
+from qdflow.fci.listed import block_table, ranked, ranking_of, strings_at, strings_of
 from qdflow.fci.vectors.slab import Slab
 from qdflow.model.orbital_set import OrbitalSet
-from qdflow.model.sector import Sector, label_reach, string_counts
+from qdflow.model.sector import Sector, string_counts
 
 _ELEMENTS_AT_ONCE, _STRINGS_AT_ONCE = 2**22, 2**16
 
@@ -65,10 +65,4 @@ def _expanded(strings: Ints, orbitals: OrbitalSet, rotation: Floats) -> dict[int
 
 
 def _labels_and_ranks(orbitals: OrbitalSet, strings: Ints) -> tuple[Ints, Ints]:
-    """rank = sum_k ways[orbital k, k, label of the first k orbitals]."""
-    ways, reach = ways_table(orbitals, strings.shape[1]), label_reach(orbitals, strings.shape[1])
-    labels, ranks = np.zeros((2, len(strings)), dtype=np.int64)
-    for k, orbital in enumerate(strings.T, start=1):
-        labels = orbitals.rule.add(labels, orbitals.labels[orbital])
-        ranks += ways[orbital, k, reach + labels]
-    return labels, ranks
+    return ranked(ranking_of(orbitals, strings.shape[1]), strings)
