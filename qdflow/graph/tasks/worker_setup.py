@@ -8,6 +8,7 @@ from typing import Any
 
 from distributed import WorkerPlugin
 
+from qdflow.base.slow_work import listening
 from qdflow.native import compiling
 
 _THREADS_AT_LOADING = "OPENBLAS_NUM_THREADS"
@@ -59,7 +60,10 @@ class OneBlasThread(WorkerPlugin):
 
 
 class CompilingNotice(WorkerPlugin):
-    """Logs the event {"remark": ...} on a topic, the first time that a kernel must be compiled in a worker."""
+    """Logs the event {"remark": ...} on a topic, the first time that a kernel must be compiled in a worker.
+
+    The lines of any other slow work go the same way.
+    """
 
     def __init__(self, topic: str) -> None:
         self.name, self._topic = f"{topic}-compiling", topic
@@ -67,10 +71,13 @@ class CompilingNotice(WorkerPlugin):
     def setup(self, worker: Any) -> None:
         self._worker, self._has_spoken = worker, False
         compiling.LISTENERS.append(self._speak)
+        self._listening = ExitStack()
+        self._listening.enter_context(listening(lambda line: worker.log_event(self._topic, {"remark": line})))
 
     def teardown(self, worker: Any) -> None:
         if self._speak in compiling.LISTENERS:
             compiling.LISTENERS.remove(self._speak)
+            self._listening.close()
 
     def _speak(self) -> None:
         if not self._has_spoken:  # numba compiles under one lock, so no two threads are here at once

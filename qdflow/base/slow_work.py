@@ -1,0 +1,58 @@
+"""Work that may take long says how far it is, without knowing who listens. Brief work stays silent."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+SECONDS_OF_SILENCE, _SECONDS_BETWEEN_LINES = 3.0, 5.0
+_LISTENERS: list[Callable[[str], None]] = []
+
+
+@dataclass
+class _Work:
+    stage: str = ""
+
+
+_CURRENT: ContextVar[_Work] = ContextVar("slow_work")
+
+
+@contextmanager
+def listening(listener: Callable[[str], None]) -> Iterator[None]:
+    """It gets whole lines, from another thread. Only the newest listener hears, so that no line is shown twice."""
+    _LISTENERS.append(listener)
+    try:
+        yield
+    finally:
+        _LISTENERS.remove(listener)
+
+
+@contextmanager
+def slow_work(title: str) -> Iterator[None]:
+    """A thread repeats the title and the latest stage every few seconds, and so even during one long call."""
+    work, is_done, began = _Work(), threading.Event(), time.monotonic()
+
+    def speak() -> None:
+        pause = SECONDS_OF_SILENCE
+        while not is_done.wait(pause):
+            for listener in _LISTENERS[-1:]:
+                listener(f"{title}{work.stage and ': '}{work.stage} ({time.monotonic() - began:.0f} s)")
+            pause = _SECONDS_BETWEEN_LINES
+
+    speaker, token = threading.Thread(target=speak, daemon=True), _CURRENT.set(work)
+    if is_heard := bool(_LISTENERS):
+        speaker.start()
+    try:
+        yield
+    finally:
+        _CURRENT.reset(token)
+        is_done.set()
+        if is_heard:
+            speaker.join()
+
+
+def reach_stage(stage: str) -> None:
+    """Of the `slow_work` that this thread is in, if any."""
+    _CURRENT.get(_Work()).stage = stage
