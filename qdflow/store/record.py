@@ -8,9 +8,11 @@ from qdflow.model.cut import CUT, is_cut_pair
 from qdflow.model.parameters import Effort
 from qdflow.model.point import Point
 from qdflow.model.verdicts import has_escaped
+from qdflow.store.corrections import StoredResult, fault_of
 
 FROM_SCRATCH = "from_scratch"  # marks a result that owes nothing to a looser one; those of qdflow 0.1.0 lack it
-Result = dict[str, Any]  # as in the log, with its `commit`, that commit's `packed`, `tolerance` and `chosen_at`
+# As in the log, with its `commit`, that commit's `packed`, its `tolerance`, `chosen_at` and any known `fault`.
+Result = dict[str, Any]
 
 
 @dataclass(slots=True)
@@ -44,6 +46,9 @@ class Record:
     def choose_result(self, root: Path) -> None:
         """By merit, and not by the order of the log, which says nothing once stores have been merged."""
         ranked = list(self.results.values())
+        for result in ranked:
+            if "fault" not in result:
+                result["fault"] = fault_of(StoredResult(root, self.parameters, result))
         if len(ranked) > 1:
             ranked.sort(key=lambda result: self.merit(result, has_arrays(root, result)), reverse=True)
         self.result, self.understudy = next(iter(ranked), None), None
@@ -53,7 +58,7 @@ class Record:
     def merit(self, result: Result, with_arrays: bool) -> tuple[Any, ...]:
         """Larger for a better result. Whatever makes a run compute a point anew makes its result rank higher."""
         return (
-            not self._predates_cut(result),
+            not (result.get("fault") or self._predates_cut(result)),
             -result["chosen_at"],
             -result["tolerance"],
             with_arrays and not result.get("damage"),
@@ -90,6 +95,8 @@ class Record:
         """Why a new run might end elsewhere than the result did, however small its residual."""
         if self.result is None:
             return None
+        if fault := self.result.get("fault"):
+            return str(fault)
         if self.result["chosen_at"] > self.tolerance and _has_rivals(self.result):
             return f"its state was chosen at a tolerance of {self.result['chosen_at']:g}, and may not be the lowest"
         if self._predates_cut(self.result):

@@ -17,6 +17,7 @@ from qdflow.base.errors import StoreError
 from qdflow.base.version import VERSION
 from qdflow.model.point import Point
 from qdflow.store.catalogue import Catalogue
+from qdflow.store.corrections import EDITION, EDITION_KEY
 from qdflow.store.files import commit, make_folder, remove, unique
 from qdflow.store.layout import ARRAYS, CHECKPOINTS, LOG, complete_store, prepare_folder
 from qdflow.store.lock import WriterLock
@@ -100,7 +101,8 @@ class StoreWriter:
             self._packed.append(np.ravel(array).view(float) if np.iscomplexobj(array) else array.ravel())
             self._packed_length += self._packed[-1].size
         self.add(point)
-        self._entries[-1]["result"] = {**result, "arrays": arrays, "run": self._run, FROM_SCRATCH: True}
+        provenance = {"run": self._run, FROM_SCRATCH: True, EDITION_KEY: EDITION}
+        self._entries[-1]["result"] = {**result, "arrays": arrays, **provenance}
 
     def flush(self) -> None:
         if self._entries:
