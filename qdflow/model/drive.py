@@ -9,7 +9,6 @@ from qdflow.base.arrays import Floats
 from qdflow.model.basis_measures import inner_orbitals
 from qdflow.model.point import Point
 from qdflow.model.units import Material
-from qdflow.model.well import MEV_PER_UNIT
 from qdflow.wells.drive import Drive
 from qdflow.wells.kinds import Constants
 from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, radial_rule
@@ -29,7 +28,7 @@ def drive_of(point: Point) -> Drive:
     """`well_unit` holds for its values and lengths. Its t is in the unit in which the duration was given."""
     dot, options = point.dot, point.options
     duration, length, energy = options["duration"], 1.0, 1.0
-    if in_mev := MEV_PER_UNIT.get(dot.well_unit or ""):
+    if in_mev := dot.mev_per_well_unit:
         assert dot.effective_mass
         assert dot.dielectric_constant
         material = Material(dot.effective_mass, dot.dielectric_constant)

@@ -8,8 +8,9 @@ from qdflow.base.parameter import Parameter, parameter
 from qdflow.model.oscillator import orbital_count, spatial_orbital_count
 from qdflow.model.screening import Screening
 from qdflow.model.units import MATERIAL_SYNONYMS, MATERIALS
+from qdflow.wells.carriers import ELECTRON, HOLE, charge_of
 from qdflow.wells.formula import parse_formula
-from qdflow.wells.kinds import DOUBLE, PARABOLIC, Constants, ConstantTable, WellName
+from qdflow.wells.kinds import DOUBLE, PARABOLIC, ColumnLabel, Constants, ConstantTable, WellName
 
 _ANY_SIGN = Number(-limits.LARGEST_MAGNITUDE, limits.LARGEST_MAGNITUDE)
 _LENGTH, _LENGTH_OR_ZERO = Number(1e-6, limits.LARGEST_MAGNITUDE), Number(0, limits.LARGEST_MAGNITUDE)
@@ -91,6 +92,19 @@ class Dot:
     confinement_z_mev: float | None = parameter(
         Number(1e-4, 1e5), "For a material, the confinement along z", unit="meV"
     )
+    carrier: str | None = parameter(
+        Choice((ELECTRON, HOLE), {"electrons": ELECTRON, "holes": HOLE}),
+        "electron or hole, which decides the sign of volts and of band edges",
+        default_in_words="hole for Ge, or else electron",
+    )
+    well_column: str | None = parameter(
+        ColumnLabel(), "The label of the potential in a file with several quantities", default_in_words="the only one"
+    )
+
+    @property
+    def mev_per_well_unit(self) -> float | None:
+        """A carrier's energy where a formula has the value 1. None in atomic units."""
+        return {"meV": 1.0, "eV": 1e3, "V": 1e3 * charge_of(self.carrier)}.get(self.well_unit or "")
 
     @property
     def is_formula(self) -> bool:

@@ -20,11 +20,10 @@ from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
 from qdflow.wells.potential import Potential, WellError
 from qdflow.wells.table import Table
 
-MEV_PER_UNIT = {"meV": 1.0, "eV": 1e3, "V": -1e3}
 _LABEL_LETTERS = 28
 _OF_THE_WELL = (
     *("omega", "omega_c", "well", "anisotropy", "separation", "detuning", "constants", "well_unit", "well_digest"),
-    *("effective_mass", "dielectric_constant", "omega_z"),
+    *("effective_mass", "dielectric_constant", "omega_z", "carrier"),
 )
 
 
@@ -61,7 +60,7 @@ def potential_of(dot: Dot, table: Table | None = None) -> Potential:
             length if table.in_laboratory_units else None,
         )
     if dot.is_formula:
-        formula, in_mev = parse_formula(dot.well), MEV_PER_UNIT.get(dot.well_unit or "")
+        formula, in_mev = parse_formula(dot.well), dot.mev_per_well_unit
         length, energy = _laboratory_units(dot) if in_mev else (1.0, 1.0)
         return Potential(
             lambda x, y: formula.evaluate(length * x, length * y, dot.constants or {}) * (in_mev or 1.0) / energy,

@@ -1,4 +1,4 @@
-"""The kinds of value that `well` and `constants` have."""
+"""The kinds of value that `well`, `well_column` and `constants` have."""
 
 import os
 import re
@@ -64,6 +64,17 @@ class WellName:
         if is_formula(text):
             parse_formula(text)
         return text
+
+
+class ColumnLabel:
+    def split(self, text: str) -> list[str]:
+        """Commas make a list, unless they are the label's own: within brackets, or among COMSOL's parameters."""
+        return [text] if "@" in text else re.split(r",(?![^(\[]*[)\]])", text)
+
+    def parse(self, value: Any) -> str:
+        if not isinstance(value, str) or not value.strip():
+            raise InputError(f"{value!r:.60} is not a label. Give it as the file has it, such as Gamma or semi.Ec.")
+        return value.strip()
 
 
 class Constants(dict[str, float]):
