@@ -1,4 +1,4 @@
-"""Electrons in two-dimensional parabolic quantum dots. Only the names in `__all__` are public."""
+"""Electrons in quantum dots of any shape. Only the names in `__all__` are public."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -1,6 +1,7 @@
 import itertools
 import os
 import shutil
+from contextlib import chdir
 
 import pytest
 
@@ -8,6 +9,20 @@ import qdflow
 from qdflow.cluster.local import LocalSite
 from tests.gate import Gate
 from tests.reference import DATA
+
+
+@pytest.fixture(scope="session", autouse=True)
+def outside_the_checkout(tmp_path_factory):
+    """For the fixtures that several tests share, and the processes that those start."""
+    with chdir(tmp_path_factory.mktemp("shared")):
+        yield
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path):
+    """Each test works in its `tmp_path`."""
+    with chdir(tmp_path):
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -37,11 +52,10 @@ def run(client, tmp_path):
 
 
 @pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    """Runs a command in this process and an empty folder. Returns its exit status, output and error output."""
+def command(capsys, monkeypatch):
+    """Runs a command in this process. Returns its exit status, output and error output."""
     from qdflow.cli.main import invoke
 
-    monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("COLUMNS", raising=False)
 
     def command(line, *more):

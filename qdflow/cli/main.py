@@ -26,7 +26,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(VERSION, prog_name="qdflow")
 def qdflow() -> None:
-    """Electrons in two-dimensional quantum dots of any shape.
+    """Electrons in quantum dots of any shape.
 
     Try: qdflow run --electrons 6 --shells 5 --method hf,ccd,fci
 

@@ -15,8 +15,7 @@ SHIPPED = sorted(path.stem for path in (Path(__file__).parents[2] / "cluster_con
 
 
 @pytest.mark.parametrize("name", SHIPPED)
-def test_shipped_profiles_are_found_by_name_and_make_valid_scripts(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_shipped_profiles_are_found_by_name_and_make_valid_scripts(name, tmp_path):
     profile, workspace = load_profile(name), Workspace(tmp_path / "run")
     assert (profile.slurm is None) == (name == "local")
     for script in (driver_script, worker_script) if profile.slurm else ():
