@@ -1,4 +1,4 @@
-"""Names for the two kinds of array that the numerics pass around."""
+"""Names for the kinds of array that the numerics pass around."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
+Bools = NDArray[np.bool_]
 
 
 def offsets(sizes: Any) -> Ints:

@@ -1,5 +1,6 @@
 """A potential that is given by its values on a grid."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from qdflow.base.arrays import Floats
+from qdflow.wells.interpolation.patches import Patches, spline_suits
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """An electron's potential energy. In laboratory units that is in meV, and the lengths are in nm."""
+    """A carrier's potential energy. In laboratory units that is in meV, and the lengths are in nm."""
 
     x: Floats  # ascending, in any steps
     y: Floats
@@ -24,7 +26,7 @@ class Table:
 
         Rounded values are interpolated too. The orbitals average their errors, and smoothing gives no truer levels.
         """
-        return np.asarray(self._spline(x, y))
+        return np.asarray(self._cubics(x, y))
 
     @property
     def facts(self) -> dict[str, Any]:
@@ -40,7 +42,12 @@ class Table:
         return cls(x, y, values.reshape(len(x), len(y)), data["in_laboratory_units"], data["resolution"])
 
     @cached_property
-    def _spline(self) -> Any:
+    def is_smooth(self) -> bool:
+        """Whether it has no steps, kinks or close nodes, at which a spline would invent wells."""
+        return spline_suits(self.x, self.y, self.values, self.resolution)
+
+    @cached_property
+    def _cubics(self) -> Callable[[Floats, Floats], Floats]:
         from scipy.interpolate import RectBivariateSpline  # slow to import
 
-        return RectBivariateSpline(self.x, self.y, self.values)
+        return (RectBivariateSpline if self.is_smooth else Patches.through)(self.x, self.y, self.values)
