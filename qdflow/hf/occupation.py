@@ -26,16 +26,23 @@ _NO_TUNNELLING = 1e-7
 Place = tuple[int, int]  # of an orbital: its block, and its column among the occupied or the virtual ones there
 
 
-def lowest_determinant(field: MeanField, scale: float, tolerance: float, max_iterations: int) -> HartreeFock:
-    """Each descent has the whole budget. If one exhausts it, the lowest solution is not known."""
+def lowest_determinant(
+    field: MeanField, scale: float, tolerance: float, max_iterations: int, rival: Floats | None = None
+) -> HartreeFock:
+    """Each descent has the whole budget. If one exhausts it, the lowest solution is not known.
+
+    The search goes on from the `rival` if it ends above it. That is a determinant's orbitals, of one label each.
+    """
     functional, tolerance = Functional(field, scale), min(tolerance, _LOOSEST_TOLERANCE)
     bare = [np.eye(len(own), dtype=field.direct.dtype)[:, own < field.filled] for own in functional.blocks.members]
     best, history = descend(Determinant(functional, bare), field.orbitals.energies, tolerance, max_iterations)
-    starts = _rearrangements(best)
+    rivals = [] if rival is None else [_determinant_of(functional, rival)]
+    starts, from_rival = _starts(best, rivals), False
     while best.residual <= tolerance and (start := next(starts, None)):
         end, steps = descend(start, best.levels, tolerance, max_iterations)
-        if end.residual > tolerance or end.energy < best.energy - _LOWER * max(abs(best.energy), 1):
-            best, history, starts = end, history + steps, _rearrangements(end)
+        if end.residual > tolerance or _is_lower(end, best):
+            best, history, starts = end, history + steps, _starts(end, rivals)
+            from_rival = from_rival or start in rivals
 
     coefficients, levels = _coefficients(best), best.levels
     return HartreeFock(
@@ -48,7 +55,22 @@ def lowest_determinant(field: MeanField, scale: float, tolerance: float, max_ite
         coefficients=coefficients,
         history=np.array(history),
         triplet_gap=triplet_gap(field, scale, levels, coefficients),
+        from_rival=from_rival,
     )
+
+
+def _determinant_of(functional: Functional, orbitals: Floats) -> Determinant:
+    parts = (orbitals[own] for own in functional.blocks.members)
+    return Determinant(functional, [part[:, part.any(axis=0)] for part in parts])
+
+
+def _is_lower(one: Determinant, other: Determinant) -> bool:
+    return one.energy < other.energy - _LOWER * max(abs(other.energy), 1)
+
+
+def _starts(solution: Determinant, rivals: list[Determinant]) -> Iterator[Determinant]:
+    yield from _rearrangements(solution)
+    yield from (rival for rival in rivals if _is_lower(rival, solution))
 
 
 def _places(determinant: Determinant) -> tuple[list[Place], list[Place]]:

@@ -68,10 +68,15 @@ class _Dot:
         return np.sqrt(self.copies) * (product - product.T)
 
 
-def solve_hartree_fock(field: MeanField, scale: float, tolerance: float, max_iterations: int) -> HartreeFock:
-    """Start from the determinant of the lowest orbitals. The interaction is `scale` times that of `field`."""
+def solve_hartree_fock(
+    field: MeanField, scale: float, tolerance: float, max_iterations: int, rival: Floats | None = None
+) -> HartreeFock:
+    """Start from the determinant of the lowest orbitals. The interaction is `scale` times that of `field`.
+
+    Without M, the solution lies no higher than the determinant whose orbitals are the columns of `rival`.
+    """
     if not has_m(field.orbitals):
-        return lowest_determinant(field, scale, tolerance, max_iterations)
+        return lowest_determinant(field, scale, tolerance, max_iterations, rival)
     dot, diis = _Dot(field, scale), Diis(depth=8)
     current, levels, history = dot.occupy(dot.one_body), dot.one_body.diagonal(), []
     while True:

@@ -26,6 +26,7 @@ class HartreeFock:
     coefficients: Floats  # [orbital of the set, Hartree-Fock orbital]
     history: Floats  # per iteration: energy, residual, largest change of an orbital energy
     triplet_gap: float
+    from_rival: bool = False  # whether it was reached only from a determinant that the search was given
 
 
 def triplet_gap(field: MeanField, scale: float, levels: Floats, coefficients: Floats) -> float:

@@ -2,9 +2,9 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -15,16 +15,32 @@ from qdflow.wells.orbitals import WellOrbitals, generic_weights
 from qdflow.wells.outline import Box
 
 _LARGEST_IN_UNITS = 100  # the spacing of levels up to which the file's own unit of energy serves the solvers
+_ROUNDING = 2e-6  # files printed to six decimals are common
+_NOISE = 0.01  # of that rounding. A sure zero lies this far under it, and a sure element as far above
+_LOWER = 1e-12  # the least gain in a determinant's energy that counts, relative
+_SPIN_ORBITALS = (
+    "the file may list spin orbitals: every level of its one-body part is double. Its orbitals are taken as spatial "
+    "ones, for two electrons each; if they hold one, this energy is far too low, so write the file in spatial orbitals"
+)
+_FILLED_IN = (
+    "the file may have been misread: its elements look like those of plane waves or orbitals of one Lz, with an 8-fold "
+    "symmetry forced on them. Run the file itself again, with IGENERAL=1 in its header if (ij|kl) and (ji|kl) differ"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class ListedHamiltonian:
-    """H = constant + sum_pq h_pq a+_p a_q + 1/2 sum_pqrs (pr|qs) a+_p a+_q a_s a_r, in real orbitals.
+    """H = constant + sum_pq h_pq a+_p a_q + 1/2 sum_pqrs (pr|qs) a+_p a+_q a_s a_r, with real elements.
+
+    The orbitals may be complex, as plane waves are. Then (pr|qs) and (rp|qs) differ, and for p > r and q > s
+
+        (pr|qs) = (rp|sq) = two_body + odd_part,    (rp|qs) = (pr|sq) = two_body - odd_part.
 
     Attributes:
-        two_body: (pr|qs) once for each eight, as the lower triangle of a matrix between the pairs p >= r.
+        two_body: the lower triangle of a matrix between the pairs p >= r.
         labels: of each orbital, with a bit for each parity.
         first_irrep: the number that the file gives to the label 0.
+        odd_part: laid out like `two_body`, or None with 8-fold symmetry.
     """
 
     one_body: Floats
@@ -32,14 +48,18 @@ class ListedHamiltonian:
     constant: float
     labels: Ints
     first_irrep: int
+    odd_part: Floats | None = None
 
     def flattened(self) -> Floats:
-        return np.concatenate([[self.constant, self.first_irrep], self.labels, self.one_body.ravel(), self.two_body])
+        parts = [self.one_body.ravel(), self.two_body, *([] if self.odd_part is None else [self.odd_part])]
+        return np.concatenate([[self.constant, self.first_irrep], self.labels, *parts])
 
     @classmethod
     def from_flattened(cls, numbers: Floats, size: int) -> "ListedHamiltonian":
-        (constant, first_irrep), labels, one_body, two_body = np.split(numbers, np.cumsum([2, size, size**2]))
-        return cls(one_body.reshape(size, size), two_body, float(constant), labels.astype(np.int64), int(first_irrep))
+        ends = np.cumsum([2, size, size**2, pair_count(pair_count(size))])
+        (constant, first_irrep), labels, one_body, two_body, odd_part = np.split(numbers, ends)
+        rest = (float(constant), labels.astype(np.int64), int(first_irrep), odd_part if len(odd_part) else None)
+        return cls(one_body.reshape(size, size), two_body, *rest)
 
     @cached_property
     def digest(self) -> str:
@@ -54,7 +74,30 @@ class ListedHamiltonian:
             f"only {count} of the file's {len(every)} orbitals are kept, chosen by the one-body energy alone, which "
             "suits a dot but not an atom; leave out shells and basis_size to keep all"
         )
-        return replace(every.lowest(count), cautions=(*check_last_level(every.energies, count, every.unit), left_out))
+        cautions = (*every.cautions, *check_last_level(every.energies, count, every.unit), left_out)
+        return replace(every.lowest(count), cautions=cautions, pair_energies=None)
+
+    def _seems_filled_in(self) -> bool:
+        """Whether elements seem copied from a file without 8-fold symmetry, as in the stores of qdflow 0.1.1.
+
+        In real orbitals, a symmetry that allows (ij|jk) allows (ik|jj) too. With evenly spaced momenta, (ij|kj) is
+        allowed and so would be copied to (ij|jk), while the pair ik meets no density and h joins none of the three.
+        """
+        if self.odd_part is not None:
+            return False
+        pairs, rounding = pair_place(*np.indices(self.one_body.shape)), rounding_of(self.two_body)
+        with_densities = np.abs(self.two_body[pair_place(pairs[:, :, None], pairs.diagonal())]).max(axis=2)
+        is_apart = (with_densities <= _NOISE * rounding) & (np.abs(self.one_body) <= rounding_of(self.one_body))
+        np.fill_diagonal(is_apart, False)
+        is_chained = np.abs(self.two_body[pair_place(pairs[:, :, None], pairs)]) > rounding / _NOISE  # [i, j, k]
+        return bool((is_chained & is_apart[:, :, None] & is_apart & is_apart[:, None]).any())
+
+    def _pair_energies(self) -> Floats:
+        """2 (pp|qq) - (pq|qp)."""
+        pairs = pair_place(*np.indices(self.one_body.shape))
+        same, own = pair_place(pairs, pairs), pairs.diagonal()
+        exchange = self.two_body[same] - (0 if self.odd_part is None else self.odd_part[same])
+        return np.asarray(2 * self.two_body[pair_place(own[:, None], own)] - exchange)
 
     @cached_property
     def _orbitals(self) -> "ListedOrbitals":
@@ -69,8 +112,39 @@ class ListedHamiltonian:
         spacing = max(np.ptp(energies), np.abs(self.two_body).max()) / np.sqrt(2 * size) or 1.0
         unit = float(np.clip(1.0, spacing / _LARGEST_IN_UNITS, spacing))
         return ListedOrbitals(
-            energies[order], self.labels[order], unit, 0.0, core[order], self.constant, self.first_irrep
+            *(energies[order], self.labels[order], unit, 0.0, core[order], self.constant, self.first_irrep),
+            cautions=(_SPIN_ORBITALS,) if _are_all_double(energies[order]) else (_FILLED_IN,) * self._seems_filled_in(),
+            pair_energies=self._pair_energies(),
         )
+
+
+def pair_count(size: int) -> int:
+    """The length of a lower triangle."""
+    return size * (size + 1) // 2
+
+
+def pair_place(first: Ints, second: Ints) -> Ints:
+    """The place in a lower triangle."""
+    high, low = np.maximum(first, second), np.minimum(first, second)
+    return np.asarray(high * (high + 1) // 2 + low)
+
+
+def rounding_of(numbers: Floats) -> float:
+    """By how much two of a file's numbers may differ and still be meant as equal."""
+    return float(_ROUNDING * np.abs(numbers).max(initial=0))
+
+
+def _are_all_double(levels: Floats) -> bool:
+    """A single level, as sites without hopping have, is no sign of anything."""
+    rounding = rounding_of(levels)
+    return bool(len(levels) % 2 == 0 and (levels[1::2] - levels[::2]).max() <= rounding < np.ptp(levels) / len(levels))
+
+
+class OwnDeterminant(NamedTuple):
+    """A closed shell of the file's own orbitals."""
+
+    energy: float  # without the constant
+    occupied: Floats  # [eigenvector of h, occupied orbital]
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +153,20 @@ class ListedOrbitals(WellOrbitals):
 
     core_energy: float
     first_irrep: float
+    pair_energies: Floats | None = field(default=None, kw_only=True)  # of the file's orbitals, if all are kept
+
+    def own_determinant(self, filled: int, strength: float) -> OwnDeterminant | None:
+        """Of the file's first orbitals, or of others if they give a lower E = sum_i 2 h_ii + sum_ij (2 J_ij - K_ij).
+
+        Molpro and Psi4 sort orbitals by irrep, so pairs are moved for as long as that lowers the energy.
+        """
+        if self.pair_energies is None:
+            return None
+        levels, pairs = self.energies @ self.core**2, strength * self.pair_energies
+        starts = (np.arange(len(self)), np.argsort(np.argsort(levels, kind="stable")))
+        ends = [_with_pairs_moved(rank < filled, levels, pairs) for rank in starts]
+        energy, is_filled = min(ends, key=lambda end: end[0])
+        return OwnDeterminant(energy, self.core[:, is_filled])
 
     @property
     def constant(self) -> float:
@@ -101,6 +189,18 @@ class ListedOrbitals(WellOrbitals):
 
     def matrix_of(self, function: Callable[[Floats, Floats], Floats]) -> Any:
         refuse_shapes()
+
+
+def _with_pairs_moved(is_filled: Any, levels: Floats, pairs: Floats) -> tuple[float, Any]:
+    """The energy and the occupation from which no move of one pair leads down."""
+    while True:
+        fock, own = levels + pairs @ is_filled, pairs.diagonal()
+        energy = float((levels + fock) @ is_filled)
+        costs = (own - 2 * fock)[:, None] + (own + 2 * fock) - 2 * pairs  # [from, to]
+        costs[~np.outer(is_filled, ~is_filled)] = 0
+        if costs.min() >= -_LOWER * np.abs(fock).max():
+            return energy, is_filled
+        is_filled[list(np.unravel_index(costs.argmin(), costs.shape))] = False, True
 
 
 def refuse_shapes() -> NoReturn:

@@ -113,7 +113,7 @@ def _with_fcidump(grid: Grid, file: TabulatedWell, header: Header) -> Grid:
         raise InputError(f"{file.name} is a FCIDUMP, which holds the whole Hamiltonian. Leave out {fixed[0]}.")
     if grid.get("M", [ALL]) != [ALL]:
         raise InputError(
-            "the orbitals of a FCIDUMP are real, and have no M. Leave it out; `states` counts any symmetry."
+            "the states of a FCIDUMP have no M here, even in orbitals of one Lz. Leave it out; `states` counts all."
         )
     sizes = [*map(orbital_count, grid.get("shells", [])), *grid.get("basis_size", [])]
     if max(sizes, default=0) > header.orbitals:

@@ -2,13 +2,14 @@
 
 import json
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pyscf import cc, fci, gto, scf
+from pyscf import ao2mo, cc, fci, gto, scf
 from pyscf.tools import fcidump
 
 import qdflow
@@ -76,6 +77,7 @@ def test_states_have_the_irreps_of_the_file_and_its_density_matrix(run, tmp_path
     [
         ({"shells": 3, "omega": 1e-4, "strength": 0.01, "electrons": 2}, {}),
         ({"shells": 3, "electrons": 6}, {"method": ["hf", "ccsd(t)", "fci"]}),
+        ({"shells": 5, "electrons": 6}, {"method": "ccsd"}),
         ({"shells": 3, "omega_z": 1, "electrons": 2}, {"method": ["mp2", "fci"]}),
         ({"well": "double", "separation": 3, "gate_distance": 2, "basis_size": 8, "electrons": 3, "sz": 1.5}, {}),
     ],
@@ -83,7 +85,9 @@ def test_states_have_the_irreps_of_the_file_and_its_density_matrix(run, tmp_path
 def test_our_own_exports_come_back(run, command, dot, sector):
     flags = [word for name, value in dot.items() for word in (f"--{name.replace('_', '-')}", value)]
     assert command("integrals --format fcidump --output FCIDUMP", *flags)[0] == 0
-    assert energies(run(integrals="FCIDUMP", **sector)) == pytest.approx(energies(run(**dot, **sector)), rel=1e-9)
+    rows = run(integrals="FCIDUMP", **sector)
+    assert energies(rows) == pytest.approx(energies(run(**dot, **sector)), rel=1e-9)
+    assert not any("the file" in row.get("message", "") for row in rows)
 
 
 def test_a_smaller_basis_keeps_the_lowest_orbitals_and_says_so(run, command):
@@ -154,6 +158,9 @@ def test_spellings_of_one_hamiltonian(text):
         ("4.0 2 2 2 2", "4.0 0 0 2 2", "line 6: .* zeros last"),
         ("4.0 2 2 2 2", "nan 2 2 2 2", "line 6: this is not a finite number"),
         ("4.0 2 2 2 2", "(4.0,0.1) 2 2 2 2", "line 6: the elements are complex"),
+        ("4.0 2 2 2 2", "( 4.0, 0.1) 2 2 2 2", "line 6: the elements are complex"),
+        ("4.0 2 2 2 2", "4.0 0.1 2 2 2 2", "line 6: the elements are complex"),
+        ("4.0 2 2 2 2", "4+0.1j 2 2 2 2", "line 6: the elements are complex"),
         ("4.0 2 2 2 2", "4,0 2 2 2 2", "line 6: .* decimal commas"),
         (" 0.5", " 1.0 1 2 0 0\n 0.5", "line 8: this element must equal an earlier one, -1"),
     ],
@@ -163,10 +170,44 @@ def test_a_broken_file_is_refused_with_its_cause(old, new, cause):
         parse_fcidump(HUBBARD.replace(old, new), "file")
 
 
-def test_a_file_that_is_cut_off_anywhere_is_refused():
-    for end in range(len(" &FCI"), len(HUBBARD.rstrip())):
+def test_a_model_that_is_cut_off_is_refused_unless_it_lacks_only_its_constant():
+    whole = HUBBARD[: HUBBARD.index("0.5")].strip()
+    for text in (HUBBARD[:end] for end in range(len(" &FCI"), len(HUBBARD.rstrip()))):
+        if text.strip() != whole:
+            with pytest.raises(qdflow.InputError, match="cut off"):
+                parse_fcidump(text, "file")
+    with warnings.catch_warnings(action="error"):
+        assert parse_fcidump(whole, "file")[0].digest == parse_fcidump(whole + "\n0 0 0 0 0", "file")[0].digest
+
+
+def test_a_molecule_that_is_cut_off_after_any_line_is_refused_or_warned_of(tmp_path):
+    molecule(path := tmp_path / "FCIDUMP", WATER, "sto-3g")
+    *lines, _ = path.read_text().splitlines(keepends=True)
+    for end in range(1, len(lines)):
         with pytest.raises(qdflow.InputError, match="cut off"):
-            parse_fcidump(HUBBARD[:end], "file")
+            parse_fcidump("".join(lines[:end]), "file")
+    with pytest.warns(qdflow.QdflowWarning, match="look like a molecule's, so it may be cut off"):
+        parse_fcidump("".join(lines), "file")
+
+
+def test_a_chain_that_has_lost_its_last_link_is_warned_of():
+    with pytest.warns(qdflow.QdflowWarning, match="last orbital has no one-body element"):
+        parse_fcidump("&FCI NORB=3 /\n4 1 1 1 1\n4 2 2 2 2\n4 3 3 3 3\n-1 2 1 0 0\n", "file")
+
+
+def test_the_digest_of_a_file_with_eightfold_symmetry_is_the_released_one():
+    text = HUBBARD.replace(" -1.0", " 0.3 2 1 2 1\n 0.1 2 1 1 1\n -1.0")
+    assert parse_fcidump(text, "file")[0].digest == "63cb58f0be96e961"
+
+
+def test_a_file_of_spin_orbitals_is_warned_of(run, tmp_path):
+    field = scf.RHF(gto.M(atom="H 0 0 0; H 0 0 0.74", basis="6-31g", verbose=0)).run()
+    orbitals, spins = field.mo_coeff, np.eye(2)
+    h = np.kron(orbitals.T @ field.get_hcore() @ orbitals, spins)
+    v = np.kron(ao2mo.restore(1, field.mol.ao2mo(orbitals), 4), np.multiply.outer(spins, spins))
+    fcidump.from_integrals(path := str(tmp_path / "FCIDUMP"), h, v, 8, 2)
+    for row in [*run(integrals=path, method=["hf", "fci"]), *run(integrals=path, basis_size=4)]:
+        assert "may list spin orbitals" in row["message"]
 
 
 @settings(derandomize=True, max_examples=300, deadline=None)

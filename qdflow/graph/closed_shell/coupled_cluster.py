@@ -24,7 +24,7 @@ from qdflow.cc.solver import AmplitudeSolver, Continuation
 from qdflow.cc.tensor import Tensor
 from qdflow.cc.triples import AnyIngredients, prepare_triples, triples_terms
 from qdflow.graph.closed_shell.doubts import single_reference_warning
-from qdflow.graph.closed_shell.hartree_fock import orbital_arrays
+from qdflow.graph.closed_shell.hartree_fock import orbital_arrays, origin_of, rests_on
 from qdflow.graph.closed_shell.reference import Reference, reference
 from qdflow.graph.closed_shell.steering import Steered
 from qdflow.graph.closed_shell.triples import Ccsd, WithTriples
@@ -160,6 +160,8 @@ class _Amplitudes:
         return descent(self.history, self.solver.tolerance)
 
     def restore(self, state: dict[str, Any], vectors: StoredVectors) -> bool:
+        if not rests_on(state, self.solution):
+            return False
         solver, path = self.solver, Continuation(state["reached"], state["stride"], state["history"])
         amplitudes, anchor, slope = (vectors.read(row).view(solver.amplitudes.dtype) for row in range(3))
         if anchor.any() and not path.reached:  # qdflow 0.1.0 began this path at a looser result, and not at zero
@@ -185,7 +187,7 @@ class _Amplitudes:
         return Solved(self.solver.amplitudes, self.solver.path)
 
     def state(self) -> dict[str, Any]:
-        return {**asdict(self.solver.path), "converged": self.solver.converged}
+        return {**asdict(self.solver.path), "converged": self.solver.converged, **origin_of(self.solution)}
 
     def write_vectors(self, path: Path) -> StoredVectors:
         """A complex number is stored as its real and then its imaginary part."""

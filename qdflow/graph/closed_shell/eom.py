@@ -19,7 +19,7 @@ from qdflow.eigen.roots import RootSearch
 from qdflow.graph.closed_shell.coupled_cluster import ClosedShell, Solved
 from qdflow.graph.closed_shell.doubts import single_reference_warning
 from qdflow.graph.closed_shell.eom_rows import row_of_root
-from qdflow.graph.closed_shell.hartree_fock import orbital_arrays
+from qdflow.graph.closed_shell.hartree_fock import orbital_arrays, origin_of, rests_on
 from qdflow.graph.closed_shell.steering import Steered
 from qdflow.graph.tasks.iteration import Assignment, TaskChannel, descent, iterate
 from qdflow.graph.tasks.job import Job
@@ -137,14 +137,15 @@ class _Roots:
 
     def state(self) -> dict[str, Any]:
         tolerance = self._point.effort.tolerance
-        return {"history": self.history, "tolerance": tolerance, "place": self._place, "rows": self._earlier_rows}
+        own = {"history": self.history, "tolerance": tolerance, "place": self._place, "rows": self._earlier_rows}
+        return own | origin_of(self._solution)
 
     def write_vectors(self, path: Path) -> StoredVectors:
         """Without their products, which would not fit amplitudes that are solved anew and differ by the tolerance."""
         return StoredVectors.write(path, [vector.view(float) for vector in self._search.basis])
 
     def restore(self, state: dict[str, Any], vectors: StoredVectors) -> bool:
-        if state["tolerance"] > self._point.effort.tolerance:
+        if state["tolerance"] > self._point.effort.tolerance or not rests_on(state, self._solution):
             return False
         basis = np.array([vectors.read(row) for row in range(vectors.count)]).view(self._search.basis.dtype)
         self.history, self._place, self._earlier_rows = state["history"], state["place"], state["rows"]

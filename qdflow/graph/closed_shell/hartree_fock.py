@@ -1,9 +1,11 @@
 """Hartree-Fock as tasks: integrals -> mean-field -> hf."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
 from operator import add
+from typing import Any
 
 import numpy as np
 from distributed import Future
@@ -20,6 +22,7 @@ from qdflow.hf.scf import solve_hartree_fock
 from qdflow.hf.solution import HartreeFock
 from qdflow.methods.closed_shell import HF_TOLERANCE
 from qdflow.methods.closed_shell_estimate import block_groups, element_bytes
+from qdflow.model.listed import ListedOrbitals
 from qdflow.model.parameters import Effort
 from qdflow.model.point import Point
 
@@ -40,7 +43,15 @@ def hartree_fock(
     ]
     settings = (interaction_of(point)[1], tolerance, max_iterations)
     identity = ([field.key for field in fields], settings)
-    return job.shared("hf", identity, 8 * len(point.orbital_set) ** 2, _solve, fields, *settings)
+    return job.shared("hf", identity, 8 * len(point.orbital_set) ** 2, _solve, fields, *settings, _rival(point))
+
+
+def _rival(point: Point) -> Floats | None:
+    """The program that wrote a FCIDUMP may have found a solution that no search from the levels of h reaches."""
+    if not isinstance(orbitals := point.well_orbitals, ListedOrbitals):
+        return None
+    own = orbitals.own_determinant(point.dot.electrons // 2, point.dot.strength)
+    return own.occupied if own else None
 
 
 def solve(job: Job) -> Outcome:
@@ -49,8 +60,10 @@ def solve(job: Job) -> Outcome:
     return replace(job.call("result", describe, point, solution), seconds=time.monotonic() - started)
 
 
-def _solve(fields: list[MeanField], scale: float, tolerance: float, max_iterations: int) -> HartreeFock:
-    return solve_hartree_fock(reduce(add, fields), scale, tolerance, max_iterations)
+def _solve(
+    fields: list[MeanField], scale: float, tolerance: float, max_iterations: int, rival: Floats | None
+) -> HartreeFock:
+    return solve_hartree_fock(reduce(add, fields), scale, tolerance, max_iterations, rival)
 
 
 def describe(point: Point, solution: HartreeFock) -> Outcome:
@@ -72,6 +85,15 @@ def describe(point: Point, solution: HartreeFock) -> Outcome:
             "density_matrices": np.array([[density, density]]),
         },
     )
+
+
+def origin_of(solution: HartreeFock | None) -> dict[str, bool]:
+    """For the checkpoints of methods that rest on it. Those of qdflow 0.1.1 rest on a search that had no rival."""
+    return {"from_rival": True} if solution and solution.from_rival else {}
+
+
+def rests_on(state: Mapping[str, Any], solution: HartreeFock | None) -> bool:
+    return state.get("from_rival") == origin_of(solution).get("from_rival")
 
 
 def orbital_arrays(point: Point, solution: HartreeFock) -> dict[str, Floats]:

@@ -54,7 +54,7 @@ class WithTriples:
     def restore(self, state: dict[str, Any], vectors: StoredVectors) -> bool:
         """At a tighter tolerance the amplitudes go on changing, and their triples so far are of no use."""
         restored = self._ccsd.restore(state, vectors)
-        if self._ccsd.converged:
+        if restored and self._ccsd.converged:
             self._done, self._energy = state["triples"]["done"], state["triples"]["energy"]
         return restored
 

@@ -12,10 +12,10 @@ _COMMENT = re.compile(r"[!#].*")
 _NAME = re.compile(r"([A-Z]\w*)\s*=")
 _INTEGERS = re.compile(r"(?:(\d{1,4})\*)?([-+]?\d{1,9})")
 _LONGEST = 20_000  # letters, of a header with all that comes before it
+_MOMENTA = ("SYMLZ", "KSYM")  # as NECI and HANDE name them, and as block2 does
 _UNSUPPORTED = {
     "UHF": "separate orbitals for the two spins. Write it from restricted ones (RHF or ROHF)",
     "IUHF": "separate orbitals for the two spins. Write it from restricted ones (RHF or ROHF)",
-    "SYMLZ": "complex orbitals with an angular momentum. Write it from real ones",
     "TREL": "relativistic spinors. Write it from real, restricted orbitals",
 }
 
@@ -25,6 +25,8 @@ class Header(NamedTuple):
     electrons: int | None
     sz: float | None
     irreps: list[int]  # of the orbitals, or none
+    momenta: dict[str, list[int]]  # of the orbitals, under the keys that give any
+    is_general: bool | None  # whether it says by IGENERAL that it lacks 8-fold symmetry, or that it has it
     end: int  # its place in the text
 
 
@@ -40,13 +42,13 @@ def read_header(text: str, name: str) -> Header:
     _, *parts = _NAME.split(head[start.end() : end.start()].upper())
     entries = {key: re.findall(r"[^\s,]+", value) for key, value in zip(parts[::2], parts[1::2], strict=True)}
     for key, content in _UNSUPPORTED.items():
-        if re.search("[T1-9]", "".join(entries.get(key, []))):
+        if _is_set(entries.get(key, [])):
             raise InputError(f"{name} says by {key} that it has {content}.")
 
     def integers(key: str) -> list[int]:
         """`3*1` stands for 1, 1, 1."""
         found = [_INTEGERS.fullmatch(word) for word in entries.get(key, [])]
-        if not all(found) or (key != "ORBSYM" and len(found) > 1):
+        if not all(found) or (key not in ("ORBSYM", *_MOMENTA) and len(found) > 1):
             raise InputError(f"{name}: {key} is {','.join(entries[key])!r:.60} in its header. Give whole numbers.")
         return [int(each[2]) for each in found if each for _ in range(int(each[1] or 1))]
 
@@ -60,4 +62,11 @@ def read_header(text: str, name: str) -> Header:
         raise InputError(f"{name}: NELEC = {electrons} does not suit its NORB and MS2. Correct the header.")
     # Some programs write MS2 = 0 whatever the number of electrons.
     sz = twice_sz / 2 if electrons and twice_sz is not None and (electrons - twice_sz) % 2 == 0 else None
-    return Header(orbitals, electrons or None, sz, integers("ORBSYM"), end.end())
+    momenta = {key: integers(key) for key in _MOMENTA if _is_set(entries.get(key, []))}
+    is_general = _is_set(entries["IGENERAL"]) if "IGENERAL" in entries else None
+    return Header(orbitals, electrons or None, sz, integers("ORBSYM"), momenta, is_general, end.end())
+
+
+def _is_set(words: list[str]) -> bool:
+    """Whether any is true, or a number other than zero."""
+    return any(re.search("[T1-9]", word.rpartition("*")[2]) for word in words)

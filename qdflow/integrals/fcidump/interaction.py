@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Ints
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.wells.assembly import assemble, pair_numbers
-from qdflow.model.listed import ListedHamiltonian
+from qdflow.model.listed import ListedHamiltonian, pair_count, pair_place
 from qdflow.model.well import orbital_set_of
 from qdflow.wells.orbitals import WellOrbitals
 
@@ -16,22 +16,34 @@ _ROWS_AT_ONCE = 64
 
 def listed_integrals(hamiltonian: ListedHamiltonian, orbitals: WellOrbitals, labels: Iterable[int]) -> Integrals:
     """As in the parabola, they are those at strength / sqrt(unit) = 1."""
-    pairs = len(hamiltonian.labels) * (len(hamiltonian.labels) + 1) // 2
+    even, numbers = _turned(hamiltonian.two_body, orbitals, 1), pair_numbers(len(orbitals))
+    if hamiltonian.odd_part is None:
+        return assemble(orbital_set_of(orbitals), labels, lambda p, q, r, s: even[numbers[p, r], numbers[q, s]])
+    odd = _turned(hamiltonian.odd_part, orbitals, -1)
+
+    def elements(p: Ints, q: Ints, r: Ints, s: Ints) -> Floats:
+        places = numbers[p, r], numbers[q, s]
+        return np.asarray(even[places] + np.sign(p - r) * np.sign(q - s) * odd[places])
+
+    return assemble(orbital_set_of(orbitals), labels, elements)
+
+
+def _turned(triangle: Floats, orbitals: WellOrbitals, sign: int) -> Floats:
+    """The matrix between the new orbitals' pairs, of a part that takes this `sign` when a pair is reversed."""
+    pairs = pair_count(orbitals.core.shape[1])
     matrix, lower = np.empty((pairs, pairs)), np.tri(pairs, dtype=bool)
-    matrix[lower] = matrix.T[lower] = hamiltonian.two_body / np.sqrt(orbitals.unit)
+    matrix[lower] = matrix.T[lower] = triangle / np.sqrt(orbitals.unit)
     for _ in range(2):
-        matrix = _with_columns_turned(matrix, orbitals.core).T
-    numbers = pair_numbers(len(orbitals))
-    return assemble(orbital_set_of(orbitals), labels, lambda p, q, r, s: matrix[numbers[p, r], numbers[q, s]])
+        matrix = _with_columns_turned(matrix, orbitals.core, sign).T
+    return matrix
 
 
-def _with_columns_turned(matrix: Floats, coefficients: Floats) -> Floats:
+def _with_columns_turned(matrix: Floats, coefficients: Floats, sign: int) -> Floats:
     """From columns of the file's pairs to those of the new orbitals', in the order of `pair_numbers`."""
     size, (first, second) = coefficients.shape[1], np.triu_indices(len(coefficients))
-    places = np.zeros((size, size), dtype=np.int64)
-    places[np.tril_indices(size)] = np.arange(matrix.shape[1])
-    places, turned = np.maximum(places, places.T), np.empty((len(matrix), len(first)))
+    places, signs = pair_place(*np.indices((size, size))), np.where(np.tri(size, dtype=bool), 1, sign)
+    turned = np.empty((len(matrix), len(first)))
     for start in range(0, len(matrix), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
-        turned[rows] = (coefficients @ matrix[rows][:, places] @ coefficients.T)[:, first, second]
+        turned[rows] = (coefficients @ (signs * matrix[rows][:, places]) @ coefficients.T)[:, first, second]
     return turned

@@ -1,31 +1,30 @@
 """Reading a FCIDUMP. After its header each line is `value i j k l`, with orbitals counted from 1:
 
-i j k l   (ij|kl), for all eight that are equal to it
+i j k l   (ij|kl), for all eight or all four that are equal to it
 i j 0 0   h_ij
 i 0 0 0   an orbital's energy, which is no part of the Hamiltonian
-0 0 0 0   the constant
+0 0 0 0   the constant, which a model may leave out
 """
 
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.base.errors import InputError, QdflowWarning
+from qdflow.integrals.fcidump.elements import Elements, Halves, Refusal
 from qdflow.integrals.fcidump.header import Header, read_header
-from qdflow.model.listed import ListedHamiltonian
+from qdflow.integrals.fcidump.symmetry import lacks_eightfold_symmetry
+from qdflow.model.listed import ListedHamiltonian, pair_place
 
 _PLAIN = str.maketrans({"D": "E", "d": "E", ",": " ", ";": " ", "!": "#"})
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}\b)")  # Fortran drops the E from 0.1E-100
-_ROUNDING = 2e-6  # files printed to six decimals are common
 _FORBIDDEN = 1e-7  # of the largest element: a smaller one that breaks a symmetry is noise
 _MOST_IRREPS = 8
-
-Refusal = Callable[[int, str], InputError]  # from the number of an element and its problem
 
 
 def parse_fcidump(text: str, name: str) -> tuple[ListedHamiltonian, Header]:
@@ -49,18 +48,24 @@ def parse_fcidump(text: str, name: str) -> tuple[ListedHamiltonian, Header]:
     if len(constants := np.flatnonzero(given == 0)) > 1:
         problem = "this is a second constant, as files with orbitals for each spin have. Use restricted orbitals."
         raise refuse(constants[1], problem)
-    if not len(constants):
-        raise InputError(
-            f"{name} does not end with its constant, so it seems to be cut off. Copy it again, or if it is whole, "
-            "add the line `0.0 0 0 0 0`."
-        )
 
-    left, right, pairs = _pair(*indices[:2] - 1), _pair(*indices[2:] - 1), size * (size + 1) // 2
-    two_body = _gathered(np.flatnonzero(given == 4), _pair(left, right), values, pairs * (pairs + 1) // 2, refuse)
-    one_body = _gathered(np.flatnonzero(given == 2), left, values, pairs, refuse)[_pair(*np.indices((size, size)))]
+    def elements_with(count: int) -> Elements:
+        own = np.flatnonzero(given == count)
+        return Elements(size, indices[:count, own] - 1, values[own], lambda each, problem: refuse(own[each], problem))
+
+    one_body, two_body = elements_with(2), elements_with(4)
+    if not len(constants):
+        _check_is_whole(one_body, two_body, name)
     matters = (given > 1) & (np.abs(values) > _FORBIDDEN * np.abs(values[given > 1]).max(initial=0))
-    labels, first_irrep = _labels(header, indices[:, matters], name)
-    return ListedHamiltonian(one_body, two_body, float(values[constants[0]]), labels, first_irrep), header
+    irreps, h = _irreps(header, indices[:, matters]), one_body.gathered()[pair_place(*np.indices((size, size)))]
+    momenta = header.momenta | ({} if irreps else {"ORBSYM": header.irreps})
+    halves = Halves(two_body)
+    is_general = lacks_eightfold_symmetry(halves, h, header._replace(momenta=momenta), name)
+    rest = (float(values[constants].sum()), *(irreps or _without_symmetry(header, name)))
+    if not is_general:
+        return ListedHamiltonian(h, two_body.gathered(), *rest), header
+    even, odd = (halves.aligned + halves.crossed) / 2, (halves.aligned - halves.crossed) / 2
+    return ListedHamiltonian(h, even, *rest, odd), header
 
 
 def _lines(body: str) -> Iterator[tuple[int, list[str]]]:
@@ -82,8 +87,9 @@ def _read_table(body: str, refuse: Refusal) -> Floats:
         try:
             value, i, j, k, last = map(float, words)
         except ValueError:
-            if words[0].startswith("("):
-                raise refuse(element, "the elements are complex. Write the file in real orbitals.") from None
+            if _is_complex(words):
+                problem = "the elements are complex, and only real ones can be read. Write the file in real orbitals."
+                raise refuse(element, problem) from None
             raise refuse(
                 element, "this is not `value i j k l`. Is the file cut off, or has it decimal commas?"
             ) from None
@@ -91,27 +97,36 @@ def _read_table(body: str, refuse: Refusal) -> Floats:
     return np.array(table)
 
 
-def _pair(first: Ints, second: Ints) -> Ints:
-    """The place in a lower triangle."""
-    high, low = np.maximum(first, second), np.minimum(first, second)
-    return np.asarray(high * (high + 1) // 2 + low)
+def _is_complex(words: list[str]) -> bool:
+    """As `(re, im)`, as Python prints it, or in two columns. A decimal comma makes two numbers too, but no point."""
+    return words[0].startswith("(") or words[0].endswith("j") or (len(words) == 6 and "." in words[0])
 
 
-def _gathered(elements: Ints, places: Ints, values: Floats, size: int, refuse: Refusal) -> Floats:
-    """An element may be listed in several of its equal forms, and one that is not listed is zero."""
-    gathered, places, values = np.zeros(size), places[elements], values[elements]
-    gathered[places[::-1]] = values[::-1]
-    if len(wrong := np.flatnonzero(np.abs(gathered[places] - values) > _ROUNDING * np.abs(values).max(initial=0))):
-        raise refuse(
-            elements[wrong[0]],
-            f"this element must equal an earlier one, {gathered[places[wrong[0]]]:.9g}. A FCIDUMP has real orbitals "
-            "and chemists' order, so that (ij|kl) = (ji|kl) = (kl|ij) and h_ij = h_ji.",
-        )
-    return gathered
+def _check_is_whole(one_body: Elements, two_body: Elements, name: str) -> None:
+    """For a file without a constant, which is either a model or cut off.
+
+    Programs write the interaction, then h, and then the constant. In a molecule all orbitals repel each other, by
+    different amounts, and each has a negative h_ii.
+    """
+    size, (i, j, k, last) = one_body.size, two_body.indices
+    repulsions = np.zeros((size, size))
+    direct = (i == j) & (k == last)
+    repulsions[i[direct], k[direct]] = repulsions[k[direct], i[direct]] = two_body.values[direct]
+    is_coulomb = (repulsions > 0).all() and np.ptp(repulsions.diagonal()) > 0
+    on_diagonal = np.equal(*one_body.indices)
+    lacks_levels = is_coulomb and 0 < len(np.unique(one_body.indices[0, on_diagonal])) < size
+    remedy = "Copy it again, or if it is whole, add the line `0.0 0 0 0 0`."
+    if lacks_levels or not len(one_body.values):
+        lacking = "some of the h_ii" if lacks_levels else "any one-body element"
+        raise InputError(f"{name} ends without {lacking} and without a constant, so it seems to be cut off. {remedy}")
+    is_molecule = is_coulomb and on_diagonal.any() and (one_body.values[on_diagonal] < 0).all()
+    if is_molecule or size - 1 not in one_body.indices:
+        sign = "its elements look like a molecule's" if is_molecule else "its last orbital has no one-body element"
+        warnings.warn(f"{name} has no constant and {sign}, so it may be cut off. {remedy}", QdflowWarning, stacklevel=2)
 
 
-def _labels(header: Header, indices: Ints, name: str) -> tuple[Ints, int]:
-    """With the number of the symmetric irrep. The file's own elements tell which numbering it has.
+def _irreps(header: Header, indices: Ints) -> tuple[Ints, int] | None:
+    """The labels and the number of the symmetric irrep, if ORBSYM holds irreps. The elements tell their numbering.
 
     Molpro and Psi4 count the irreps of D2h and its subgroups from 1, and PySCF from 0. For atoms and linear molecules
     PySCF's last digit is that irrep. Counted from 0, the product of two irreps is their exclusive or.
@@ -122,10 +137,14 @@ def _labels(header: Header, indices: Ints, name: str) -> tuple[Ints, int]:
             of_index = np.concatenate([[0], labels])
             if 0 <= labels.min() <= labels.max() < _MOST_IRREPS and not np.bitwise_xor.reduce(of_index[indices]).any():
                 return labels, first
+    return None
+
+
+def _without_symmetry(header: Header, name: str) -> tuple[Ints, int]:
     if len(set(header.irreps)) > 1:
         warnings.warn(
-            f"the ORBSYM of {name} does not suit its orbitals and elements, so no symmetry is used. That costs time, "
-            "and changes no energy.",
+            f"the ORBSYM of {name} does not hold irreps of D2h that its elements conserve, so no symmetry is used. "
+            "That costs time, and changes no energy.",
             QdflowWarning,
             stacklevel=2,
         )
