@@ -10,7 +10,13 @@ The limit is that of E(R) = E_limit + a R^-p through the last three bases. Its u
   step is also continued with the power 0.85 R / lambda^2, if that is less than p;
 - a floor of 1.5e-5 of the energy, which falls with the square of R / lambda^2 once that passes 1.
 
-benchmarks/calibration.py measures how often this covers the exact energy of two electrons.
+With an effective interaction the energy is no upper bound, and its series can turn. That interaction makes up for the
+missing shells only as far as the method correlates a pair. So a small term in 1 / R remains, of either sign, or one in
+1 / R^2 in FCI of three or more electrons, and it can hide for many shells behind a faster one. There the law
+E_limit + a R^-q + b R^-(q + 1), with that slowest power q, is a rival too: 1.25 times its miss counts, and half of its
+miss through the three bases before. The same holds with q = 1 for any series that has risen.
+
+benchmarks/calibration.py measures how often all this covers the limit.
 
 A well's own orbitals come in no shells, so their steps are uneven and can feign a fast law. There the miss of the
 cusp's own power, p = 1, over the last two steps counts too. benchmarks/exchange_calibration.py measures the result.
@@ -27,6 +33,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats
+from qdflow.model.point import Point
 
 FEWEST_BASES = 4
 _OFFSETS = (0.0, -1.0, 1.0)
@@ -35,6 +42,8 @@ _POWER_PER_RESOLUTION = 0.85
 _SLOWEST_POWER = 0.2
 _SMALLEST_SHARE = 1 / 3
 _TOWARD_FINAL, _SMALLEST_SHARE_OF_CUTS = 1 / 3, 0.1
+_SHARES_OF_TURNS = (1.25, 0.5)  # of the miss through the last three bases, and through the three before
+_EXACT_FOR_A_PAIR = ("fci", "ccsd", "ccsd(t)")
 _SINGLE_ENERGY = 1e-8  # the accuracy of each energy
 # The next three are relative to the energy.
 # A series can be this far from its limit while its steps all but vanish.
@@ -49,11 +58,15 @@ class _PowerLaw(NamedTuple):
 
 
 def extrapolate_series(
-    shells: Sequence[float], energies: Sequence[float], coupling: float = 1.0, final_power: float | None = None
+    shells: Sequence[float],
+    energies: Sequence[float],
+    coupling: float = 1.0,
+    final_power: float | None = None,
+    hidden_power: float | None = None,
 ) -> dict[str, Any]:
     """`limit` and `uncertainty`; both None, with a `message`, where the series does not bear them.
 
-    With a `final_power`, the sizes are energy cuts.
+    With a `final_power`, the sizes are energy cuts. With a `hidden_power`, a term that slow may yet turn the series.
     """
     if len(shells) < FEWEST_BASES:
         return no_limit(f"extrapolation needs at least {FEWEST_BASES} values of shells")
@@ -63,11 +76,15 @@ def extrapolate_series(
     if spread > _EXACT * abs(last):
         floor = max(floor, _UNRESOLVED_CUSP * abs(last) / max(resolution, 1.0) ** 2)
 
+    if not hidden_power and np.diff(energies[-FEWEST_BASES:]).max() > floor:
+        hidden_power = 1.0
+
     latest = [_fit(sizes[-3:] + offset, energies[-3:]) for offset in _OFFSETS]
     earlier = [_fit(sizes[-4:-1] + offset, energies[-4:-1]) for offset in _OFFSETS]
     if latest[0] is None or not any(earlier):
         # Hartree-Fock, for one, gains only from every second shell, but soon gains nothing at all.
-        uncertainty = max(floor, _remainder(spread, sizes[-3], sizes[-1], min(slow_power, _POWERS[0])))
+        creep = _remainder(spread, sizes[-3], sizes[-1], min(slow_power, _POWERS[0]))
+        uncertainty = max(floor, creep, _miss_of_a_turn(sizes, energies, last, hidden_power))
         if uncertainty > max(_SETTLED * abs(last), floor):
             return no_limit("the energies do not yet fall off smoothly; add larger bases")
         return {"limit": last, "uncertainty": uncertainty}
@@ -80,8 +97,15 @@ def extrapolate_series(
         misses = abs(slow_limit - between), abs(before - between), _SMALLEST_SHARE_OF_CUTS * abs(between - last)
         return {"limit": between, "uncertainty": max(floor, *misses)}
     rivals = [slow_limit, *(law.limit for law in (*latest, *earlier) if law)]
-    miss = max(abs(rival - limit) for rival in rivals)
+    miss = max(_miss_of_a_turn(sizes, energies, limit, hidden_power), *(abs(rival - limit) for rival in rivals))
     return {"limit": limit, "uncertainty": max(floor, _SMALLEST_SHARE * abs(limit - last), miss)}
+
+
+def extrapolate_shells(shells: Sequence[float], energies: Sequence[float], point: Point) -> dict[str, Any]:
+    """In the shells of the parabola, for points that differ from this one only in their basis."""
+    is_exact_pair = point.dot.electrons <= 2 and point.method in _EXACT_FOR_A_PAIR
+    hidden_power = None if point.basis.interaction == "bare" or is_exact_pair else 2 if point.method == "fci" else 1
+    return extrapolate_series(shells, energies, point.coupling, hidden_power=hidden_power)
 
 
 def extrapolate_uneven_series(shells: Sequence[float], energies: Sequence[float], coupling: float) -> dict[str, Any]:
@@ -112,6 +136,14 @@ def no_limit(message: str) -> dict[str, Any]:
 def _remainder(fall: float, smaller: float, larger: float, power: float) -> float:
     """a larger^-p, for the law a R^-p that falls by `fall` between these two bases."""
     return float(fall / ((larger / smaller) ** power - 1))
+
+
+def _miss_of_a_turn(sizes: Floats, energies: Sequence[float], limit: float, power: float | None) -> float:
+    if power is None:
+        return 0.0
+    terms, offsets = (sizes[:, None] / sizes[-1]) ** -np.array([0, power, power + 1]), np.subtract(energies, limit)
+    misses = [np.linalg.solve(terms[bases], offsets[bases])[0] for bases in (slice(-3, None), slice(-4, -1))]
+    return float(np.abs(np.multiply(_SHARES_OF_TURNS, misses)).max())
 
 
 def _fit(sizes: Floats, energies: Sequence[float]) -> _PowerLaw | None:
