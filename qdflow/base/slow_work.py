@@ -29,6 +29,12 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
         _LISTENERS.remove(listener)
 
 
+def say(line: str) -> None:
+    """To whoever listens, if anyone does."""
+    for listener in _LISTENERS[-1:]:
+        listener(line)
+
+
 @contextmanager
 def slow_work(title: str) -> Iterator[None]:
     """A thread repeats the title and the latest stage every few seconds, and so even during one long call."""
@@ -37,8 +43,7 @@ def slow_work(title: str) -> Iterator[None]:
     def speak() -> None:
         pause = SECONDS_OF_SILENCE
         while not is_done.wait(pause):
-            for listener in _LISTENERS[-1:]:
-                listener(f"{title}{work.stage and ': '}{work.stage} ({time.monotonic() - began:.0f} s)")
+            say(f"{title}{work.stage and ': '}{work.stage} ({time.monotonic() - began:.0f} s)")
             pause = _SECONDS_BETWEEN_LINES
 
     speaker, token = threading.Thread(target=speak, daemon=True), _CURRENT.set(work)

@@ -12,6 +12,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.base.parameter import parameters_in
+from qdflow.model.carrier import counts_for_key
 from qdflow.model.cut_sector import CutSector
 from qdflow.model.cut_shells import shells_under
 from qdflow.model.geometry import Geometry, OscillatorGeometry, geometry_of
@@ -107,6 +108,7 @@ class Point:
             name: value
             for name, value in self._given.items()
             if name not in EFFORT_NAMES and _STANDS_IN_FOR.get(name) not in self._given
+            if name != "carrier" or counts_for_key(self._given)
         }
 
     @property

@@ -18,7 +18,7 @@ from qdflow.wells.potential import Potential
 ONE_ELECTRON_NAMES = (
     *("shells", "basis_size", "well", "omega", "anisotropy", "separation", "detuning", "constants", "well_unit"),
     *("well_plane", "omega_c", "zeeman", "material", *MATERIAL_NAMES, "confinement_mev", "separation_nm"),
-    *("detuning_mev", "field_tesla", "omega_z", "confinement_z_mev"),
+    *("detuning_mev", "field_tesla", "omega_z", "confinement_z_mev", "carrier", "well_column"),
 )
 PARITY_NAMES = ("parity", "parity_x", "parity_y", "parity_u", "parity_v")
 _ONE_LEVEL = 1e-7  # in units of Omega

@@ -39,6 +39,7 @@ _SYMBOLS = {
     "well_unit": "in {}",
     "well_digest": "contents {:.8}",
     "well_plane": "z = {:g}",
+    "carrier": "{}s",
     "anisotropy": r"$\omega_y / \omega$ = {:g}",
     "separation": "separation {:g}",
     "separation_nm": "separation {:g} nm",

@@ -7,6 +7,7 @@ from qdflow.base.errors import InputError
 from qdflow.methods.method import Method
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULTS, PARAMETER_NAMES
+from qdflow.model.carrier import carrier_of, sign_doubt
 from qdflow.model.parameters import Dot
 from qdflow.model.point import is_one_fcidump
 from qdflow.model.units import Material
@@ -33,7 +34,7 @@ def rows_of(record: Record, progress: dict[str, Any] | None = None, alive: bool 
             for name in ("iterations", "dimension", "seconds", "message")
             if name in record.result
         }
-        shared |= record.result["details"]
+        shared = with_messages(shared | record.result["details"], sign_doubt(record.parameters))
         rows = [{**row, **shared, "state": n, **state} for n, state in enumerate(record.result["states"])]
         return [with_messages(_judged(row), _flaw(record) or _looseness(record.result)) for row in rows]
     row |= {name: value for name, value in (record.attempt or {}).items() if name != "traceback"}
@@ -46,7 +47,7 @@ def rows_of(record: Record, progress: dict[str, Any] | None = None, alive: bool 
 
 def row_parameters(given: Mapping[str, Any]) -> Row:
     """All parameters of a point, from those that it has. One that means nothing in its well is None."""
-    row = {**DEFAULTS, **given}
+    row = {**DEFAULTS, **given, "carrier": carrier_of(given)}
     if "well" not in given and "anisotropy" not in given and "constants" not in given:
         return row
     dot = Dot(electrons=1, **{name: row[name] for name in ("well", "well_digest", "anisotropy")})

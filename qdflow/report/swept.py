@@ -41,7 +41,7 @@ _LABELS = {
     "basis_size": "orbitals in the basis",
 }
 _IN_ATOMIC_UNITS = {source: name for name, source in DERIVED_FROM.items() if source != "field_tesla"}
-_NO_AXES = ("electrons", "constants", "well_unit", "well_digest")
+_NO_AXES = ("electrons", "constants", "well_unit", "well_digest", "well_column", "carrier")
 _DIGITS = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 # A hyphen after a letter is no minus sign, unless only some of the names have it.
 _NUMBERS = (re.compile(rf"((?:(?<![^\W_])[-+])?{_DIGITS})"), re.compile(rf"([-+]?{_DIGITS})"))

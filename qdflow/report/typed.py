@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from qdflow.methods.vocabulary import OWN_NAMES
+from qdflow.model.carrier import usual_carrier
 from qdflow.model.parameters import DERIVED_FROM
 from qdflow.model.units import MATERIAL_NAMES, material_of
 from qdflow.report.grouping import IDENTITY_NAMES
@@ -17,6 +18,7 @@ def as_typed(row: Row) -> Row:
     """The row with its `material` by name, and with None for what was derived from laboratory units."""
     derived = [name for name, source in DERIVED_FROM.items() if row.get(source) is not None]
     derived += ["integrals"] * is_from_fcidump(row)  # `well` has the file's name
+    derived += ["carrier"] * (row.get("carrier") == usual_carrier(row))
     return {**row, **dict.fromkeys(derived), "material": material_of(row)}
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.report.rows import Row, is_from_fcidump
 from qdflow.sweep.integral_files import digest_of_file
-from qdflow.sweep.potentials import Potentials, files_named, needs_table
+from qdflow.sweep.potentials import HOW_TO_READ, Potentials, Reading, files_named, needs_table
 
 
 def well_matcher(wells: list[Any]) -> Callable[[Row], bool]:
@@ -23,12 +23,12 @@ def well_matcher(wells: list[Any]) -> Callable[[Row], bool]:
     potentials = Potentials()
 
     @cache
-    def digests(unit: str | None, plane: float | None, has_material: bool) -> set[str]:
+    def digests(reading: Reading) -> set[str]:
         found = set()
         for well in at_hand:
             # Another row's unit or plane need not suit this file.
             with suppress(InputError), warnings.catch_warnings(action="ignore", category=QdflowWarning):
-                found |= {each.digest for each in potentials.wells(well, Path(), unit, plane, has_material)}
+                found |= {each.digest for each in potentials.wells(well, Path(), reading)}
         return found
 
     @cache
@@ -47,7 +47,8 @@ def well_matcher(wells: list[Any]) -> Callable[[Row], bool]:
             return True
         if is_from_fcidump(row):
             return digest in fcidumps()
-        return digest in digests(row["well_unit"], row["well_plane"], row["effective_mass"] is not None)
+        how = {name: row[name] for name in HOW_TO_READ}
+        return digest in digests(Reading(**how, has_material=row["effective_mass"] is not None))
 
     return matches
 

@@ -5,8 +5,14 @@ corrections made since: if one applies, its rows say so, and the next run comput
 """
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from qdflow.base.errors import DamagedDataError
+from qdflow.model.point import is_one_fcidump
+from qdflow.store.inputs import read_table
 
 EDITION = 1
 EDITION_KEY = "corrections"  # results of qdflow 0.1.0 and 0.1.1 lack it
@@ -24,7 +30,31 @@ class Correction(NamedTuple):
     before: str  # completes "it was computed before"
 
 
-_CORRECTIONS: tuple[Correction, ...] = ()
+def _digest_of_table(stored: StoredResult) -> str | None:
+    digest = stored.parameters.get("well_digest")
+    return None if is_one_fcidump(stored.parameters.get("integrals"), digest) else digest
+
+
+def _has_steps(stored: StoredResult) -> bool:
+    """A table that is missing or damaged is reported by whatever needs it."""
+    with suppress(DamagedDataError):
+        return bool(digest := _digest_of_table(stored)) and not _is_smooth(stored.root, digest)
+    return False
+
+
+@lru_cache(maxsize=4096)
+def _is_smooth(root: Path, digest: str) -> bool:
+    return read_table(root, digest).is_smooth
+
+
+def _walked_in_a_well(stored: StoredResult) -> bool:
+    return stored.parameters["method"] in ("vmc", "dmc") and "well" in stored.parameters
+
+
+_CORRECTIONS = (
+    Correction(1, _walked_in_a_well, "Monte Carlo looked for the lowest charge state of a well"),
+    Correction(1, _has_steps, "a table was kept from ringing at its steps, kinks and close nodes"),
+)
 
 
 def fault_of(stored: StoredResult) -> str | None:

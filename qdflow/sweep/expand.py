@@ -12,9 +12,10 @@ from qdflow.methods.method import Method
 from qdflow.methods.spins import spin_obstacle
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULT_METHOD, PARAMETER_NAMES, uses
+from qdflow.model.carrier import with_carrier
 from qdflow.model.point import SIZE_NAMES, Point
 from qdflow.sweep.drives import check_drives, for_its_drive
-from qdflow.sweep.laboratory import convert, warn_of_default_confinement
+from qdflow.sweep.laboratory import convert, warn_of_atomic_formulas, warn_of_default_confinement
 from qdflow.sweep.parameters import Grid
 from qdflow.sweep.wells import check_wells, conflict, for_its_well
 
@@ -33,10 +34,12 @@ def expand(grids: list[Grid]) -> list[Point]:
     for grid in grids:
         names = [name for name in _LOOP_ORDER if name in grid]
         for values in product(*(grid[name] for name in names)):
-            for point in _complete(convert(for_its_drive(for_its_well(dict(zip(names, values, strict=True)))))):
+            given = with_carrier(for_its_drive(for_its_well(dict(zip(names, values, strict=True)))))
+            for point in _complete(convert(given)):
                 points[point.key] = _merged(point, points[point.key]) if point.key in points else point
                 _check_size(len(points))
     warn_of_default_confinement(grids)
+    warn_of_atomic_formulas(grids)
     return list(points.values())
 
 

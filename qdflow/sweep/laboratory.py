@@ -8,7 +8,7 @@ from qdflow.base.kinds import tidy
 from qdflow.model.parameters import DERIVED_FROM, LENGTH_NAMES
 from qdflow.model.units import MATERIAL_NAMES, MATERIALS, Material, material_of
 from qdflow.sweep.parameters import Grid
-from qdflow.wells.kinds import DOUBLE, PARABOLIC
+from qdflow.wells.kinds import DOUBLE, PARABOLIC, is_formula
 
 LABORATORY_NAMES = ("material", *MATERIAL_NAMES, *dict.fromkeys(DERIVED_FROM.values()))
 
@@ -43,15 +43,39 @@ def convert(given: dict[str, Any]) -> dict[str, Any]:
 
 def warn_of_default_confinement(grids: list[Grid]) -> None:
     """One effective Hartree is a natural default in atomic units, but in a material it is a dot that nobody chose."""
-    for grid in grids:
+    for grid in _with_a_material(grids):
         has_omega = any(well in (PARABOLIC, DOUBLE) for well in grid.get("well", [PARABOLIC]))
-        if has_omega and grid.keys() & set(LABORATORY_NAMES) and not grid.keys() & {"omega", "confinement_mev"}:
-            first = convert({name: grid[name][0] for name in LABORATORY_NAMES if name in grid})
-            mev = Material(first["effective_mass"], first["dielectric_constant"]).hartree_mev
+        if has_omega and not grid.keys() & {"omega", "confinement_mev"}:
+            name, material = _first_material(grid)
             warnings.warn(
-                f"no confinement is given, so omega = 1 is taken, which in {material_of(first)} is {mev:.4g} meV. "
+                f"no confinement is given, so omega = 1 is taken, which in {name} is {material.hartree_mev:.4g} meV. "
                 "Set confinement_mev (or omega) to choose the dot.",
                 QdflowWarning,
                 stacklevel=2,
             )
             return
+
+
+def warn_of_atomic_formulas(grids: list[Grid]) -> None:
+    """Whoever gives a material most likely thinks in meV and nm."""
+    for grid in _with_a_material(grids):
+        formulas = ["well"] * any(map(is_formula, grid.get("well", []))) + ["drive"] * ("drive" in grid)
+        if formulas and "well_unit" not in grid:
+            name, material = _first_material(grid)
+            warnings.warn(
+                f"no well_unit is given, so the formula of the {' and of the '.join(formulas)} is in effective atomic "
+                f"units, which in {name} are {material.hartree_mev:.4g} meV and {material.bohr_nm:.4g} nm. Set "
+                "well_unit to meV, eV or V, each with lengths in nm, or to atomic to confirm that.",
+                QdflowWarning,
+                stacklevel=2,
+            )
+            return
+
+
+def _with_a_material(grids: list[Grid]) -> list[Grid]:
+    return [grid for grid in grids if grid.keys() & set(LABORATORY_NAMES)]
+
+
+def _first_material(grid: Grid) -> tuple[str | None, Material]:
+    first = convert({name: grid[name][0] for name in LABORATORY_NAMES if name in grid})
+    return material_of(first), Material(first["effective_mass"], first["dielectric_constant"])

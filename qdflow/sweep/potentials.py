@@ -5,24 +5,45 @@ import json
 import os
 import re
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import groupby, product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from qdflow.base.errors import InputError
+from qdflow.base.slow_work import say, slow_work
 from qdflow.base.text import natural_order, suggestion
+from qdflow.model.carrier import default_carrier
 from qdflow.sweep.parameters import Grid
+from qdflow.wells.carriers import ELECTRON
 from qdflow.wells.kinds import DOUBLE, PARABOLIC, TabulatedWell, WellArrays, names_a_file
 from qdflow.wells.table import Table
 
 if TYPE_CHECKING:
+    from qdflow.wells.reading.quantities import Wanted
     from qdflow.wells.reading.samples import Samples
 
-_HOW_TO_READ = ("well_unit", "well_plane")
+HOW_TO_READ = ("well_unit", "well_plane", "well_column", "carrier")
 
 
 def needs_table(well: Any) -> bool:
     return not isinstance(well, str) or names_a_file(well)
+
+
+class Reading(NamedTuple):
+    """All but the well itself that decides its table."""
+
+    well_unit: str | None
+    well_plane: float | None
+    well_column: str | None
+    carrier: str | None  # if it is given
+    has_material: bool
+    default_carrier: str = ELECTRON
+
+    def key(self, well: str) -> str:
+        """Runs that earlier versions submitted have only the first four entries."""
+        carrier = self.carrier or self.default_carrier
+        further = [self.well_column, carrier] if self.well_column or carrier != ELECTRON else []
+        return json.dumps([well, self.well_unit, self.well_plane, self.has_material, *further])
 
 
 @dataclass
@@ -30,48 +51,79 @@ class Potentials:
     """What has been read. A cluster is sent this in place of the files, and so finds the very same points."""
 
     tables: dict[str, Table] = field(default_factory=dict)  # by digest
-    found: dict[str, list[TabulatedWell]] = field(default_factory=dict)  # by a name or pattern, its unit and its plane
-    _last_read: tuple[Path, "Samples"] | None = None
+    found: dict[str, list[TabulatedWell]] = field(default_factory=dict)  # by `Reading.key` of a name or pattern
+    signs: dict[str, dict[str, None]] = field(default_factory=dict)  # each way in which one was read, and its wells
+    _last_read: tuple[tuple[Path, "Wanted"], "Samples"] | None = None
 
     def tabulated(self, grid: Grid, folder: Path) -> list[Grid]:
-        """One grid for each unit and plane, since those change a table."""
+        """One grid for each way to read its wells, since that changes a table."""
         if not any(map(needs_table, grid.get("well", []))):
             return [grid]
         has_material = "material" in grid or bool(grid.keys() & {"effective_mass", "dielectric_constant"})
         grids = []
-        for unit, plane in product(*(grid.get(name, [None]) for name in _HOW_TO_READ)):
-            wells = [each for well in grid["well"] for each in self.wells(well, folder, unit, plane, has_material)]
-            chosen = {name: [value] for name, value in zip(_HOW_TO_READ, (unit, plane), strict=True) if name in grid}
-            grids.append(grid | chosen | {"well": wells})
+        for carrier, materials in groupby(grid.get("material", [None]), default_carrier):
+            own = grid | ({"material": list(materials)} if "material" in grid else {})
+            for unit, plane, column, given in product(*(grid.get(name, [None]) for name in HOW_TO_READ)):
+                reading = Reading(unit, plane, column, given, has_material, carrier)
+                wells = [each for well in grid["well"] for each in self.wells(well, folder, reading)]
+                chosen = {name: [getattr(reading, name)] for name in HOW_TO_READ if name in grid}
+                grids.append(own | chosen | {"well": wells})
         return grids
 
-    def wells(self, well: Any, folder: Path, unit: str | None, plane: float | None, has_material: bool) -> list[Any]:
+    def wells(self, well: Any, folder: Path, reading: Reading) -> list[Any]:
         if not needs_table(well):
             return [well]
         # Most sweeps need none of the readers.
-        from qdflow.wells.reading import arrays, files, functions, tabulating, units
+        from qdflow.wells.reading import files, functions, labelled_arrays, quantities, units
 
-        def keep(name: str | None, samples: "Samples") -> TabulatedWell:
-            digest, table = tabulating.tabulate(samples, unit, plane, has_material)
-            self.tables[digest] = table
-            if name and not (unit or samples.unit):
-                units.warn_of_no_unit(samples.source)
-            return TabulatedWell(name or f"{kind}-{digest[:8]}", digest)
-
+        wanted = quantities.Wanted(
+            reading.well_column, reading.carrier or reading.default_carrier, bool(reading.carrier)
+        )
         if isinstance(well, WellArrays):
-            kind = "arrays"
-            return [keep(None, arrays.from_arrays("the well", well.arrays))]
+            with slow_work("Reading the well"):
+                return [
+                    _named_by_digest(
+                        "arrays", self._keep(labelled_arrays.from_python(well.arrays, wanted), reading, wanted)
+                    )
+                ]
         if callable(well):
+            quantities.require_no_column("the well", wanted)
+            unit = units.agreed_unit("the well", None, False, reading.well_unit, reading.has_material)
+            with slow_work("Sampling the well"):
+                samples = functions.sample(well, unit, quantities.sign_of("the well", "", unit, wanted).factor)
             kind = re.sub(r"\W", "", getattr(well, "__name__", "function"))
-            return [keep(None, functions.sample(well, units.agreed_unit("the well", None, False, unit, has_material)))]
-        if (key := json.dumps([well, unit, plane, has_material])) not in self.found:
+            return [_named_by_digest(kind, self._keep(samples, reading, wanted))]
+        if (key := reading.key(well)) not in self.found:
             wells = []
             for name, path in files_named(well, folder).items():
-                if self._last_read is None or self._last_read[0] != path:  # one file may be cut at many planes
-                    self._last_read = path, files.read_samples(path)
-                wells.append(keep(name, self._last_read[1]))
+                with slow_work(f"Reading {name}"):
+                    if self._last_read is None or self._last_read[0] != (path, wanted):  # it may be cut at many planes
+                        self._last_read = (path, wanted), files.read_samples(path, wanted)
+                    wells.append(TabulatedWell(name, self._keep(samples := self._last_read[1], reading, wanted, well)))
+                if not (reading.well_unit or samples.unit):
+                    units.warn_of_no_unit(samples.source)
             self.found[key] = wells
         return list(self.found[key])
+
+    def _keep(self, samples: "Samples", reading: Reading, wanted: "Wanted", written: str | None = None) -> str:
+        """Returns the digest of its table."""
+        from qdflow.wells.reading import quantities, tabulating, units
+
+        unit = units.agreed_unit(
+            samples.source, samples.unit, samples.is_in_nm, reading.well_unit, reading.has_material
+        )
+        sign = quantities.sign_of(samples.source, samples.label, unit, wanted)
+        digest, table = tabulating.tabulate(samples, unit, sign.factor, reading.well_plane)
+        self.tables[digest] = table
+        if written and unit != units.ATOMIC:
+            what = f"{samples.label.split('@')[0].strip()} is" if samples.label else f"its values in {unit} are"
+            self.signs.setdefault(f"{what} read as {sign.in_words}.", {})[written] = None
+        return digest
+
+    def say_signs(self) -> None:
+        """One line for all files that were read alike."""
+        for how, (first, *others) in self.signs.items():
+            say(f"{first}{f' and {len(others)} more' * bool(others)}: {how}")
 
     def as_json(self) -> dict[str, Any]:
         return {"tables": {digest: table.as_json() for digest, table in self.tables.items()}, "found": self.found}
@@ -82,6 +134,10 @@ class Potentials:
             {digest: Table.from_json(table) for digest, table in data["tables"].items()},
             {key: [TabulatedWell(*each) for each in wells] for key, wells in data["found"].items()},
         )
+
+
+def _named_by_digest(kind: str, digest: str) -> TabulatedWell:
+    return TabulatedWell(f"{kind}-{digest[:8]}", digest)
 
 
 def files_named(written: str, folder: Path) -> dict[str, Path]:

@@ -41,6 +41,7 @@ def read_request(
     grids = [overridden(grid, overrides) for grid in (read_sweep(file) if file else [{}])]
     potentials, folder = potentials or Potentials(), file.parent if file and "well" not in overrides else Path()
     grids = [each for grid in grids for each in potentials.tabulated(grid, folder)]
+    potentials.say_signs()
     integrals, folder = IntegralFiles(), file.parent if file and "integrals" not in overrides else Path()
     points = [
         with_orbitals(point, integrals.hamiltonians[point.dot.well_digest or ""]) if point.is_from_fcidump else point

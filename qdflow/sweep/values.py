@@ -15,7 +15,7 @@ from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.base.kinds import Choice, Kind, Number, number_from
 from qdflow.base.limits import MOST_POINTS
 from qdflow.base.text import suggestion
-from qdflow.wells.kinds import ConstantTable, WellArrays, WellName
+from qdflow.wells.kinds import ColumnLabel, ConstantTable, WellArrays, WellName
 
 _RANGE_KEYS = ("from", "to", "step", "count", "spacing")
 
@@ -33,6 +33,8 @@ def _items(name: str, kind: Kind, value: Any, typed: bool) -> list[Any]:
         return _wells(kind, value)
     if isinstance(kind, ConstantTable):
         return _constants(kind, value, typed)
+    if isinstance(kind, ColumnLabel) and isinstance(value, str):
+        return kind.split(value)
     if isinstance(value, str):
         return _split(name, kind, value, typed) if isinstance(kind, Number | Choice) else [value]
     if isinstance(value, Mapping):
@@ -55,7 +57,7 @@ def _items(name: str, kind: Kind, value: Any, typed: bool) -> list[Any]:
 def _wells(kind: WellName, value: Any) -> list[Any]:
     if isinstance(value, str):
         return kind.split(value)
-    if _is_numeric(value) and np.ndim(value) == 2:
+    if hasattr(value, "columns") or hasattr(value, "data_vars") or (_is_numeric(value) and np.ndim(value) == 2):
         return [WellArrays((value,))]
     if isinstance(value, Mapping) or not isinstance(value, Iterable) or _is_numeric(value):
         return [value]

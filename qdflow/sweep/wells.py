@@ -20,7 +20,7 @@ _USERS = {
     **dict.fromkeys(("separation", "detuning"), (DOUBLE,)),
     "constants": (_FORMULA,),
     "well_unit": (_FORMULA, _FILE),
-    "well_plane": (_FILE,),
+    **dict.fromkeys(("well_plane", "well_column"), (_FILE,)),
 }
 _USERS |= {source: _USERS[name] for name, source in DERIVED_FROM.items() if name in _USERS}
 _OF_A_DRIVE = {"constants", "well_unit"}  # it has a use for these in any well

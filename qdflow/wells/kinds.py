@@ -49,6 +49,8 @@ class WellName:
         return parts if all(part in (PARABOLIC, DOUBLE) or _EXTENSION.search(part) for part in parts) else [text]
 
     def parse(self, value: Any) -> Any:
+        if hasattr(value, "dims"):  # of xarray
+            return WellArrays((value,))
         if isinstance(value, WellArrays) or callable(value):
             return value if isinstance(value, Hashable) else partial(value)
         if isinstance(value, os.PathLike):

@@ -1,6 +1,7 @@
 """A grid of values, written as each program writes it. Every number keeps all its digits."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 
@@ -125,3 +126,7 @@ def save(path, contents):
     path.parent.mkdir(exist_ok=True)
     path.write_bytes(contents.encode() if isinstance(contents, str) else contents)
     return path
+
+
+def save_here(contents, name="well.dat"):
+    return save(Path(name), contents)

@@ -9,9 +9,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from qdflow import InputError, QdflowWarning
-from qdflow.sweep.request import read_request
 from qdflow.wells.reading import files, tabulating
 from tests.wells import layouts
+from tests.wells.tables import table_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:Do not use the `random` module", "ignore:.* has as many x as y")
 seeded = settings(derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
@@ -20,11 +20,6 @@ X, Y = np.array([-30, -21.5, -10.25, 0, 9.5, 20.125, 31.5]), np.array([-20.5, -8
 VALUES = np.sqrt(2 * X[:, None] ** 2 + 3 * Y**2 + 5) - 7
 GRID = (X, Y), VALUES
 MATRIX, COLUMNS = layouts.matrix(*GRID), layouts.columns(*GRID)
-
-
-def table_of(well, **more):
-    (table,) = read_request(None, {"electrons": 1, "shells": 1, "well": well, **more}).tables.values()
-    return table
 
 
 @pytest.fixture

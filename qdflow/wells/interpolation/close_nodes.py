@@ -38,12 +38,12 @@ def joined(axis: Floats, values: Floats, is_narrow: Bools) -> Joined:
     wide = np.flatnonzero(~is_narrow)
     first, last = np.append(0, wide + 1), np.append(wide, len(axis) - 1)  # of each group
     widths, changes = np.diff(axis)[wide, None], np.diff(values, axis=0)[wide]
-    slopes = _parabola_slopes(widths, changes / widths)
     half_widths = (axis[last] - axis[first])[:, None] / 2
-    to_middle = slopes * half_widths
-    steady = _summed_from(values[first].argmin(axis=0), changes + to_middle[:-1] + to_middle[1:])
+    at_start, at_end = _end_slopes(widths, changes / widths)
+    before, after = at_start * half_widths[:-1], at_end * half_widths[1:]  # the changes from and to the middles
+    steady = _summed_from(values[first].argmin(axis=0), before + changes + after)
     beside = np.abs(np.pad(changes, ((1, 1), (0, 0))))
-    jumps = values[last] - values[first] - 2 * to_middle
+    jumps = values[last] - values[first] - np.pad(before, ((0, 1), (0, 0))) - np.pad(after, ((1, 0), (0, 0)))
     return Joined(
         (axis[first] + axis[last]) / 2,
         steady,
@@ -51,10 +51,11 @@ def joined(axis: Floats, values: Floats, is_narrow: Bools) -> Joined:
     )
 
 
-def _parabola_slopes(widths: Floats, secants: Floats) -> Floats:
-    """At each node, from the cells on its two sides. The ends have their own cell's."""
-    inner = (widths[1:] * secants[:-1] + widths[:-1] * secants[1:]) / (widths[:-1] + widths[1:])
-    return np.concatenate([secants[:1], inner, secants[-1:]])
+def _end_slopes(widths: Floats, secants: Floats) -> tuple[Floats, Floats]:
+    """Of a parabola in each cell. It has the lesser of the curvatures at the two ends, since one may be a step's."""
+    curvatures = np.pad(np.diff(secants, axis=0) / (widths[:-1] + widths[1:]), ((1, 1), (0, 0)))
+    bends = widths * np.median([curvatures[:-1], curvatures[1:], np.zeros(secants.shape)], axis=0)
+    return secants - bends, secants + bends
 
 
 def _summed_from(lowest: Ints, changes: Floats) -> Floats:

@@ -8,18 +8,18 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from qdflow.base.arrays import Bools, Floats
 from qdflow.base.slow_work import reach_stage
 from qdflow.wells.interpolation.close_nodes import narrow_cells
-from qdflow.wells.interpolation.slopes import cubics_along, spline_slopes
+from qdflow.wells.interpolation.slopes import BULGE, cubics_along, spline_slopes
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 # A spline's departure counts from this share of the height above the bottom, or from so many steps of rounding.
 _NEGLIGIBLE, _ROUNDING_STEPS = 1e-4, 2.0
-_BULGE = 0.25  # An error in a cell's slopes moves its cubic by at most this share of that times its width.
 
 
 def spline_suits(x: Floats, y: Floats, values: Floats, resolution: float) -> bool:
@@ -39,7 +39,7 @@ def _suits_lines(axis: Floats, values: Floats, harmless: Floats) -> bool:
     cubic_terms = np.abs(slopes.sum(axis=0) * widths - 2 * np.diff(values, axis=0))
     doubted = (cubic_terms > harmless / 4).any(axis=0)
     departures = np.abs(cubics_along(axis, values[:, doubted]).slopes - slopes[:, :, doubted]).max(axis=0)
-    return bool((_BULGE * widths * departures <= harmless[:, doubted]).all())
+    return bool((BULGE * widths * departures <= harmless[:, doubted]).all())
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,8 @@ class Patches:
             net[:, inner] += _control_values(x, along_y[:, inner]) / 2
         net[:, ::3], net[::3] = along_x, along_y
         _confine(net, _has_monotonic_edges(along_x) | _has_monotonic_edges(along_y.T).T)
+        if sliding_window_view(values == values.min(), (3, 3)).all(axis=(2, 3)).any():  # nothing dips under a floor
+            net = np.maximum(net, values.min())
         return cls(x, y, net)
 
     def __call__(self, x: Floats, y: Floats) -> Floats:

@@ -11,9 +11,9 @@ import numpy as np
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.base.limits import MOST_POTENTIAL_BYTES
+from qdflow.wells.reading.quantities import Wanted, potential_among, require_no_column
 from qdflow.wells.reading.samples import Samples, at_points, on_grid
-from qdflow.wells.reading.text import from_rows, potential_among
-from qdflow.wells.reading.units import name_and_unit
+from qdflow.wells.reading.text import from_rows
 
 
 def from_arrays(source: str, given: Sequence[Any]) -> Samples:
@@ -53,7 +53,7 @@ def real_array(source: str, given: Any) -> Floats:
     return np.asarray(np.ma.filled(array.astype(float), np.nan))
 
 
-def parse_numpy(contents: bytes, source: str) -> Samples:
+def parse_numpy(contents: bytes, source: str, wanted: Wanted) -> Samples:
     """A .npy file has one array. A .npz file has x, y, perhaps z, and the values under any other name."""
     try:
         if contents.startswith(b"PK"):
@@ -68,6 +68,7 @@ def parse_numpy(contents: bytes, source: str) -> Samples:
             "numpy.savez, or as CSV if it is a spreadsheet."
         ) from None
     if isinstance(loaded, np.ndarray):
+        require_no_column(source, wanted)
         return from_arrays(source, [loaded])
     by_letter = {name.lower(): name for name in named}
     axes = [by_letter[letter] for letter in "xyz" if letter in by_letter]
@@ -77,8 +78,8 @@ def parse_numpy(contents: bytes, source: str) -> Samples:
             "or as CSV if it is a spreadsheet."
         )
     others = [name for name in named if name not in axes] or ([axes.pop()] if len(axes) == 3 else [])
-    label = others[potential_among(source, others)]
-    return from_arrays(source, [named[name] for name in (*axes, label)]).stating(name_and_unit(label)[1], None)
+    label = others[potential_among(source, others, wanted)]
+    return from_arrays(source, [named[name] for name in (*axes, label)]).labelled(label)
 
 
 def _warn_if_ambiguous(source: str, axes: list[Floats]) -> None:

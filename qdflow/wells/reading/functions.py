@@ -34,8 +34,9 @@ _MOST_HALVINGS = 12
 _OnGrid = Callable[[Floats, Floats], Floats]
 
 
-def sample(function: Callable[..., Any], unit: str) -> Samples:
-    factor, (light, heavy) = MEV.get(unit, 1.0), (_LIGHT, _HEAVY) if unit in MEV else (1.0, 1.0)
+def sample(function: Callable[..., Any], unit: str, sign: int) -> Samples:
+    """`sign` is that of a carrier's energy where the function is positive."""
+    factor, (light, heavy) = sign * MEV.get(unit, 1.0), (_LIGHT, _HEAVY) if unit in MEV else (1.0, 1.0)
 
     def energy(x: Floats, y: Floats) -> Floats:
         return factor * _evaluate(function, x, y)

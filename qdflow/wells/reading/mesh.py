@@ -2,16 +2,18 @@
 
 Each node gets a polynomial through its own value that fits its neighbours'. Within a triangle, or a tetrahedron, the
 corners' polynomials are blended with the barycentric coordinates. That is continuous, and exact for their degree.
+Beside a step no polynomial fits, and there the corners' values themselves are blended.
 """
 
 import warnings
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Bools, Floats, Ints
 from qdflow.base.errors import InputError, QdflowWarning
+from qdflow.base.slow_work import reach_stage
 from qdflow.wells.reading.samples import Samples, place
 
 _DEGREE = {2: 5, 3: 4}  # by dimension
@@ -20,10 +22,26 @@ _MOST_ON_AXIS = 400
 _DAMPING = 0.1  # more would cost smooth values some accuracy
 _BATCH = 2000
 _GAP = 6  # A cell that is so many times as long as the spacing at its corners bridges a hole or a bay.
+# The share of the changes around a node that its polynomial misses at a step, and that it may miss near such a node.
+_MISFIT_AT_STEP, _MISFIT_NEAR_STEP = 0.15, 0.003
+_NEGLIGIBLE = 1e-3  # of a node's height above the bottom
 
 
-def resample(mesh: Samples, plane: float | None) -> tuple[Floats, Floats, Floats]:
-    """x, y and values[x, y]. Across a hole they are linear, and well outside the mesh they are those of its edge."""
+class Resampled(NamedTuple):
+    x: Floats
+    y: Floats
+    values: Floats  # [x, y]
+    has_steps: bool
+
+
+class _Field(NamedTuple):
+    cells: Any  # SciPy's triangulation
+    values: Floats  # [node]
+    harmless: Floats  # [node]: what its polynomial may miss in any case
+
+
+def resample(mesh: Samples, plane: float | None, resolution: float) -> Resampled:
+    """Across a hole the values are linear, and well outside the mesh they are those of its edge."""
     from scipy import ndimage, spatial  # slow to import
 
     nodes = np.column_stack(mesh.coordinates)
@@ -33,6 +51,7 @@ def resample(mesh: Samples, plane: float | None) -> tuple[Floats, Floats, Floats
     tree = spatial.KDTree(nodes)
     spacing = tree.query(nodes, k=[7])[0][:, 0]
     is_near = np.abs(nodes[:, 2] - height[0]) <= spacing if height else np.ones(len(nodes), bool)
+    reach_stage(f"triangulating {len(nodes):,} nodes")
     try:
         cells = spatial.Delaunay(nodes)
     except spatial.QhullError:
@@ -41,7 +60,10 @@ def resample(mesh: Samples, plane: float | None) -> tuple[Floats, Floats, Floats
         raise InputError(f"{mesh.source} has no area: its points lie on a line. Export the potential in a plane.")
     x, y = (_axis(nodes[is_near, n], spacing[is_near]) for n in range(2))
     targets = np.stack(np.meshgrid(x, y, *height, indexing="ij"), axis=-1).reshape(-1, nodes.shape[1])
-    values, is_in_hole = _values_at(targets, cells, mesh.values, spacing, *tree.query(targets))
+    heights = mesh.values - mesh.values.min()
+    field = _Field(cells, mesh.values, _NEGLIGIBLE * np.maximum(heights, np.quantile(heights, 0.25)) + resolution)
+    reach_stage(f"finding the cells of {len(targets):,} points")
+    values, is_in_hole, has_steps = _values_at(targets, field, spacing, *tree.query(targets))
     if (is_unknown := np.isnan(values).reshape(len(x), len(y))).all():
         raise InputError(f"{mesh.source} has no area in this plane. Export the potential in the plane of the dot.")
     known = ndimage.distance_transform_edt(is_unknown, return_distances=False, return_indices=True)
@@ -56,13 +78,17 @@ def resample(mesh: Samples, plane: float | None) -> tuple[Floats, Floats, Floats
             QdflowWarning,
             stacklevel=2,
         )
-    return x + origin[0], y + origin[1], table
+    return Resampled(x + origin[0], y + origin[1], table, has_steps)
 
 
 def _values_at(
-    targets: Floats, cells: Any, values: Floats, spacing: Floats, distance: Floats, nearest: Ints
-) -> tuple[Floats, Any]:
-    """NaN well outside the mesh; and which targets lie in a hole. Each has its `nearest` node at a `distance`."""
+    targets: Floats, field: _Field, spacing: Floats, distance: Floats, nearest: Ints
+) -> tuple[Floats, Bools, bool]:
+    """NaN well outside the mesh; which targets lie in a hole; and whether any lies beside a step.
+
+    Each target has its `nearest` node at a `distance`.
+    """
+    cells, values, _ = field
     cell = cells.find_simplex(targets, tol=1e-9)
     corners, transforms = cells.simplices[cell], cells.transform[cell]
     shares = np.einsum("tij,tj->ti", transforms[:, :-1], targets - transforms[:, -1])
@@ -71,13 +97,14 @@ def _values_at(
 
     lengths = np.linalg.norm(np.ptp(cells.points[corners], axis=1), axis=1)
     is_meshed = (cell >= 0) & (lengths <= _GAP * spacing[corners].max(axis=1))
-    changes = _changes_from(corners[is_meshed], targets[is_meshed], cells, values, _DEGREE[targets.shape[1]])
-    found[is_meshed] += (shares[is_meshed] * changes).sum(axis=1)
+    changes, fit = _changes_from(corners[is_meshed], targets[is_meshed], field, _DEGREE[targets.shape[1]])
+    found[is_meshed] += (shares[is_meshed] * changes).sum(axis=1) * fit
+    has_steps = not fit.all()
     # Just beyond a ragged edge a constant would make a kink, and a high degree would swing.
     is_beside = ~is_meshed & (distance <= np.where(cell < 0, 2, 1) * spacing[nearest])
-    changes = _changes_from(nearest[is_beside, None], targets[is_beside], cells, values, degree=2)
-    found[is_beside] = values[nearest[is_beside]] + changes[:, 0]
-    return found, (cell >= 0) & ~is_meshed & ~is_beside
+    changes, fit = _changes_from(nearest[is_beside, None], targets[is_beside], field, degree=2)
+    found[is_beside] = values[nearest[is_beside]] + changes[:, 0] * (fit | (not has_steps))
+    return found, (cell >= 0) & ~is_meshed & ~is_beside, has_steps
 
 
 def _axis(coordinate: Floats, spacing: Floats, bins: int = 48) -> Floats:
@@ -93,25 +120,30 @@ def _axis(coordinate: Floats, spacing: Floats, bins: int = 48) -> Floats:
     )
 
 
-def _changes_from(corners: Ints, targets: Floats, cells: Any, values: Floats, degree: int) -> Floats:
-    """[target, corner]: how much the corner's polynomial changes on the way to the target."""
+def _changes_from(corners: Ints, targets: Floats, field: _Field, degree: int) -> tuple[Floats, Bools]:
+    """[target, corner]: how much the corner's polynomial changes on the way to the target; and whether they all fit."""
     from scipy.sparse import csr_array
 
     if not len(targets):
-        return np.empty(corners.shape)
+        return np.empty(corners.shape), np.ones(0, bool)
+    cells, values, harmless = field
     nodes = cells.points
     rings, most = _NEIGHBOURS[nodes.shape[1]]
     powers = np.array([each for each in product(range(degree + 1), repeat=nodes.shape[1]) if 0 < sum(each) <= degree])
     starts, others = cells.vertex_neighbor_vertices
     adjacent = csr_array((np.ones(len(others)), others, starts), shape=(len(nodes), len(nodes)))
     used, index = np.unique(corners, return_inverse=True)
-    frames, coefficients = [], []
+    frames, coefficients, misfits, neighbourhoods = [], [], np.zeros(len(nodes)), []
     for batch in np.array_split(used, -(-len(used) // _BATCH)):
+        reach_stage(f"fitting {len(used):,} polynomials, {np.searchsorted(used, batch[0]) / len(used):.0%} done")
         reach = adjacent[batch]
         for _ in range(rings - 1):
             reach = reach + reach @ adjacent
         neighbours = _nearest(reach, batch, nodes, most)
-        frame, fitted = _fit(nodes[neighbours] - nodes[batch, None], values[neighbours] - values[batch, None], powers)
+        around = values[neighbours] - values[batch, None]
+        frame, fitted, misfit = _fit(nodes[neighbours] - nodes[batch, None], around, powers)
+        misfits[batch] = misfit * (misfit * around.std(axis=1) > harmless[batch])
+        neighbourhoods.append(neighbours)
         frames.append(frame)
         coefficients.append(fitted)
     all_frames, all_coefficients = np.concatenate(frames), np.concatenate(coefficients)
@@ -119,7 +151,9 @@ def _changes_from(corners: Ints, targets: Floats, cells: Any, values: Floats, de
     for n, own in enumerate(index.reshape(corners.shape).T):
         offsets = np.einsum("ti,tij->tj", targets - nodes[used[own]], all_frames[own])
         changes[:, n] = np.einsum("tk,tk->t", _monomials(offsets, powers), all_coefficients[own])
-    return changes
+    is_near_step = misfits[np.concatenate(neighbourhoods)].max(axis=1) > _MISFIT_AT_STEP
+    is_unfit = is_near_step & (misfits[used] > _MISFIT_NEAR_STEP)
+    return changes, ~np.logical_or.reduce(is_unfit[index.reshape(corners.shape)], axis=1)
 
 
 def _nearest(reach: Any, batch: Ints, nodes: Floats, most: int) -> Ints:
@@ -133,8 +167,10 @@ def _nearest(reach: Any, batch: Ints, nodes: Floats, most: int) -> Ints:
     return neighbours
 
 
-def _fit(offsets: Floats, changes: Floats, powers: Ints) -> tuple[Floats, Floats]:
-    """Each node's frame, in which its neighbours spread equally in all directions, and its coefficients there."""
+def _fit(offsets: Floats, changes: Floats, powers: Ints) -> tuple[Floats, Floats, Floats]:
+    """Each node's frame, in which its neighbours spread equally in all directions; its coefficients there; and the
+    share of the changes that a polynomial cannot follow.
+    """
     variances, directions = np.linalg.eigh(offsets.mT @ offsets / offsets.shape[1])
     frames = directions / np.sqrt(np.maximum(variances, 1e-8 * variances[:, -1:]))[:, None, :]
     offsets = offsets @ frames
@@ -148,7 +184,7 @@ def _fit(offsets: Floats, changes: Floats, powers: Ints) -> tuple[Floats, Floats
     left_over = ((terms @ np.linalg.solve(normal, projected) - wanted) ** 2).sum(axis=1)
     noise = left_over / ((wanted**2).sum(axis=1) + 1e-300)
     normal += noise[:, :, None] * np.diag(_DAMPING * 10.0**degrees)
-    return frames, np.linalg.solve(normal, projected)[:, :, 0]
+    return frames, np.linalg.solve(normal, projected)[:, :, 0], np.sqrt(noise[:, 0])
 
 
 def _monomials(offsets: Floats, powers: Ints) -> Floats:

@@ -11,15 +11,15 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError
+from qdflow.wells.reading.quantities import Wanted, potential_among
 from qdflow.wells.reading.samples import Samples, on_grid
-from qdflow.wells.reading.text import potential_among, require_count
-from qdflow.wells.reading.units import name_and_unit
+from qdflow.wells.reading.text import require_count
 
 _LONGEST_HEADER = 20_000
 _BINARY_TYPES = {"double": "<f8", "float": "<f4", "xdr_double": ">f8", "xdr_float": ">f4"}
 
 
-def parse_avs(header: str, source: str, contents_of: Callable[[str], bytes]) -> Samples:
+def parse_avs(header: str, source: str, contents_of: Callable[[str], bytes], wanted: Wanted) -> Samples:
     """`contents_of` gives a file that the header names, which may be the one that it stands in."""
     header = header[:_LONGEST_HEADER]
     facts = {key.lower(): value for key, value in re.findall(r"^[ \t]*(\w+)[ \t]*=[ \t]*(\S+)", header, re.M)}
@@ -32,7 +32,7 @@ def parse_avs(header: str, source: str, contents_of: Callable[[str], bytes]) -> 
         labels = re.findall(r"[^\s\[]+(?:\s*\[[^\]]*\])?", labels[0])
     if facts.get("field") != "rectilinear" or facts.get("ndim") not in ("2", "3"):
         raise InputError(f"{source} is no rectilinear field in two or three dimensions. Export the potential as one.")
-    chosen = potential_among(source, labels)
+    chosen = potential_among(source, labels, wanted)
 
     def numbers(place: dict[str, str], count: int) -> Floats:
         contents, skip = contents_of(place["file"]), int(place.get("skip", 0))
@@ -59,10 +59,16 @@ def parse_avs(header: str, source: str, contents_of: Callable[[str], bytes]) -> 
         raise
     except (KeyError, ValueError, OverflowError):
         raise InputError(f"{source} has a header that is incomplete or damaged. Export or copy it again.") from None
-    return on_grid(source, axes, values).stating(name_and_unit(labels[chosen])[1] or facts.get("unit"), [1, 1, 1])
+    return on_grid(source, axes, values).labelled(labels[chosen], unit=_unit_of(header, chosen), length="nm")
 
 
-def parse_vtk(text: str, source: str) -> Samples:
+def _unit_of(header: str, quantity: int) -> str | None:
+    """A header may list the units apart from the labels."""
+    units = " ".join(re.findall(r"^[ \t]*unit[ \t]*=(.*)", header, re.M | re.I)).split()
+    return units[min(quantity, len(units) - 1)] if units else None
+
+
+def parse_vtk(text: str, source: str, wanted: Wanted) -> Samples:
     """By patterns, since an XML parser would expand whatever entities a file declares."""
     if "</VTKFile>" not in text:
         raise InputError(f"{source} ends before its closing tag. Is it cut off? Export or copy it again.")
@@ -70,12 +76,12 @@ def parse_vtk(text: str, source: str) -> Samples:
     if len(axes) not in (2, 3) or not fields or any('"ascii"' not in tag for tag, _ in axes + fields):
         raise InputError(f"{source} is no rectilinear grid with values at its points, as text. Export it as one.")
     labels = ["".join(re.findall(r'Name\s*=\s*"([^"]*)"', tag)) for tag, _ in fields]
-    chosen = potential_among(source, labels)
+    chosen = potential_among(source, labels, wanted)
     *coordinates, values = (_floats(body.split(), source) for _, body in [*axes, fields[chosen]])
     shape = [len(axis) for axis in coordinates]
     require_count(source, len(values), prod(shape))
     samples = on_grid(source, coordinates, values.reshape(shape, order="F"))
-    return samples.stating(name_and_unit(labels[chosen])[1], [1, 1, 1])
+    return samples.labelled(labels[chosen], length="nm")
 
 
 def _arrays_in(text: str, element: str) -> list[tuple[str, str]]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError
+from qdflow.wells.reading.headings import Heading, headings_in, may_be_remarks
 
 _COMMENT = re.compile(r"[#%!]|//")
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
@@ -32,6 +33,7 @@ class Block:
     lines: "array[int]" = field(default_factory=lambda: array("i"))
     heading_line: int = 0  # of the first line of words that is no comment
     corner: str = ""  # a word with which the first line of numbers begins
+    has_remarks: bool = False  # a column of words, which stand as NaN
 
     def rows(self, first: int = 0) -> Floats:
         """Those from `first` on, which must be equally long."""
@@ -52,18 +54,20 @@ def blocks_of(text: str, source: str) -> list[Block]:
     text = _SPREADSHEET_ERROR.sub("nan", text)
     blocks, lines = [Block(source)], text.split("\n")
     has_points = has_commas = False
+    columns: Heading | None = None
     for number, written in enumerate(lines, start=1):
         if not written.strip(_BLANKS):
             continue
         block, line = blocks[-1], _COMMENT.split(written, maxsplit=1)[0]
         is_decimal = _has_decimal_commas(line)
         row = _numbers(cells := _cells(line, is_decimal))
+        if columns and len(row or ()) != len(columns.labels) and (remarked := _with_remarks(written, columns)):
+            (row, line), blocks[0].has_remarks = remarked, True
+            is_decimal = "," in line
         if row is None and not block.widths and (labelled := _after_corner(line)):
             block.corner, row = labelled
         if row is None and _are_mostly_numbers(cells):
-            row = _beside_words(cells, blocks[0].heading)
-            if row is None:
-                raise not_numbers(source, number, written)
+            raise not_numbers(source, number, written)
         if row:
             has_points, has_commas = has_points or "." in line, has_commas or is_decimal
             if has_points and has_commas:
@@ -78,6 +82,8 @@ def blocks_of(text: str, source: str) -> list[Block]:
         if block.widths:
             blocks.append(block := Block(source))
         block.heading.append(written.strip()[:_LONGEST_HEADING])
+        if not blocks[0].widths:
+            columns = _columns_named_in(block.heading[-1]) or columns
         if line.strip(_BLANKS) and not block.heading_line:
             block.heading_line = number
     if not blocks[0].widths:
@@ -88,6 +94,8 @@ def blocks_of(text: str, source: str) -> list[Block]:
         rest = blocks.pop()
         if rest.heading_line and re.match(r'["\s]*[-+.\d]', lines[rest.heading_line - 1]):
             raise not_numbers(source, rest.heading_line, lines[rest.heading_line - 1])
+    if columns and blocks[0].has_remarks:
+        return [_with_empty_remarks(block, columns) for block in blocks]
     _require_whole_ending(lines, blocks[-1])
     return blocks
 
@@ -131,11 +139,34 @@ def _numbers(cells: list[str]) -> list[float] | None:
         return None
 
 
-def _beside_words(cells: list[str], heading: list[str]) -> list[float] | None:
-    """Under a heading that names it, a further column may hold notes."""
-    if len(cells) > 3 and heading and len(_cells(heading[-1], False)) == len(cells):
-        return [(_numbers([cell]) or [np.nan])[0] for cell in cells]
-    return None
+def _columns_named_in(line: str) -> Heading | None:
+    """If they are x, y, a potential and at least one more."""
+    ways = [way for way in headings_in(line) if way.names_axes and len(way.labels) > 3]
+    return next((way for way in ways if way.separator), None) or max(
+        ways, key=lambda way: len(way.labels), default=None
+    )
+
+
+def _with_remarks(line: str, columns: Heading) -> tuple[list[float], str] | None:
+    """A number for each label, with NaN for a remark; and the text of the columns that can have none."""
+    if len(cells := columns.cells(line)) != len(columns.labels):
+        return None
+    numbers = [_numbers([cell.replace(",", ".")]) if cell.strip() else None for cell in cells]
+    of_words = [label for label, number in zip(columns.labels, numbers, strict=True) if number is None]
+    if not of_words or len(cells) - len(of_words) < 3 or not all(map(may_be_remarks, of_words)):
+        return None
+    of_data = [cell for cell, label in zip(cells, columns.labels, strict=True) if not may_be_remarks(label)]
+    return [number[0] if number else np.nan for number in numbers], " ".join(of_data)
+
+
+def _with_empty_remarks(block: Block, columns: Heading) -> Block:
+    """A line may end before a last column of remarks."""
+    widths, width = np.array(block.widths), len(columns.labels)
+    if may_be_remarks(columns.labels[-1]):
+        is_short = widths == width - 1
+        block.numbers = array("d", np.insert(block.numbers, np.cumsum(widths)[is_short], np.nan))
+        block.widths = array("i", (widths + is_short).tolist())
+    return block
 
 
 def _after_corner(line: str) -> tuple[str, list[float]] | None:

@@ -1,15 +1,20 @@
-"""The plane of the dot, from a potential in three dimensions."""
+"""The plane of the dot, from a potential in three dimensions. It has the values of its side of any interface."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
-from qdflow.base.errors import InputError
-from qdflow.wells.reading.samples import Samples, at_points
+from qdflow.base.arrays import Bools
+from qdflow.base.errors import InputError, QdflowWarning
+from qdflow.wells.interpolation.close_nodes import narrow_cells
+from qdflow.wells.interpolation.columns import Columns
+from qdflow.wells.reading.interfaces import gradients_at, parted_along
+from qdflow.wells.reading.samples import Samples, at_points, lines_of
 
 _ON_THE_PLANE = 1e-9  # of the extent in z
 _NODES_OF_A_LAYER = 200  # so many at one z are an interface or a layer of the mesh, and no accident
+_NODES_OF_A_FACE = 20  # and so many with two values are an interface
 
 
 def in_plane(samples: Samples, plane: float | None) -> Samples:
@@ -23,37 +28,105 @@ def in_plane(samples: Samples, plane: float | None) -> Samples:
         return samples
     z, flat = coordinates[2], [n for n, each in enumerate(coordinates) if np.ptp(each) == 0]
     if flat and plane is None:
-        values = samples.values if samples.is_mesh else samples.values.squeeze(flat[-1])
-        return replace(samples, coordinates=coordinates[: flat[-1]] + coordinates[flat[-1] + 1 :], values=values)
-    extent, slack = f"z from {z.min():g} to {z.max():g}{' nm' * samples.is_in_nm}", _ON_THE_PLANE * np.ptp(z)
+        return _without_axis(samples, flat[-1])
+    extent = f"z from {z.min():g} to {z.max():g}{' nm' * samples.is_in_nm}"
     if plane is None:
         raise InputError(f"{source} is in three dimensions, with {extent}. Set well_plane to the z of the electrons.")
-    if not z.min() - slack - 1e-9 * abs(plane) <= plane <= z.max() + slack + 1e-9 * abs(plane):
+    slack = _ON_THE_PLANE * np.ptp(z) + 1e-9 * abs(plane)
+    if not z.min() - slack <= plane <= z.max() + slack:
         raise InputError(f"{source} has {extent}, so it has no plane at {plane:g}. Choose a well_plane in that range.")
-    is_on = np.abs(z - plane) <= slack + 1e-9 * abs(plane)
-    if not samples.is_mesh:
-        values = samples.values[:, :, is_on.argmax()] if is_on.any() else _between(z, samples.values, plane)
-        return replace(samples, coordinates=coordinates[:2], values=values)
-    if flat or is_on.sum() >= _NODES_OF_A_LAYER:
-        layer = (
-            at_points(source, [each[is_on] for each in coordinates[:2]], samples.values[is_on])
-            if is_on.any()
-            else samples
-        )
-        return replace(samples, coordinates=layer.coordinates, values=layer.values)
-    return samples
+    if 2 in flat:
+        return _without_axis(samples, 2)
+    return (
+        _of_mesh(samples, plane, slack) if samples.is_mesh else _of_grid(parted_along(samples, 2, [0, 1]), plane, slack)
+    )
 
 
-def _between(z: Floats, values: Floats, plane: float) -> Floats:
-    """A cubic in z through four planes. It takes the smoothest four, since a potential has a kink at an interface."""
-    above, count = int(np.searchsorted(z, plane)), min(4, len(z))
-    choices = [slice(n, n + count) for n in range(max(0, above - count + 1), min(above - 1, len(z) - count) + 1)]
+def _without_axis(samples: Samples, number: int) -> Samples:
+    flat = replace(samples, coordinates=samples.coordinates[:number] + samples.coordinates[number + 1 :])
+    return flat if samples.is_mesh else flat.with_each(lambda values: values.squeeze(number))
 
-    def products(chosen: slice, at: Floats) -> Floats:
-        """Of at_i - z_j, over all j but i."""
-        return np.asarray(np.prod(np.where(np.eye(count, dtype=bool), 1, at[:, None] - z[chosen]), axis=1))
 
-    with np.errstate(invalid="ignore", over="ignore"):
-        roughness = [np.abs(values[:, :, each] @ (1 / products(each, z[each]))).mean() for each in choices]
-        best = choices[int(np.nan_to_num(roughness, nan=np.inf).argmin())]
-        return np.asarray(values[:, :, best] @ (products(best, np.full(count, plane)) / products(best, z[best])))
+def _on_an_interface(samples: Samples, plane: float) -> InputError:
+    return InputError(
+        f"{samples.source} has an interface at z = {plane:g}, with two values. Move well_plane to the side that the "
+        "carriers are on."
+    )
+
+
+def _of_grid(grid: Samples, plane: float, slack: float) -> Samples:
+    z, flat = grid.coordinates[2], replace(grid, coordinates=grid.coordinates[:2])
+    if (is_on := np.abs(z - plane) <= slack).sum() == 1:
+        return flat.with_each(lambda values: values[:, :, is_on.argmax()])
+    _check_for_jumps(grid, Columns(z, grid.values, plane))
+    return flat.with_each(lambda values: Columns(z, values, plane).in_plane)
+
+
+def _check_for_jumps(samples: Samples, columns: Columns) -> None:
+    if not columns.jumps.any():
+        return
+    if columns.is_between_close_nodes and columns.jumps.mean() > 0.5:
+        raise _on_an_interface(samples, columns.plane)
+    below, above = columns.bounds
+    warnings.warn(
+        f"{samples.source} jumps between its planes at z = {below:g} and {above:g}, so it does not tell which side of "
+        f"that interface z = {columns.plane:g} is on. The two sides are mixed. Move well_plane to one of them.",
+        QdflowWarning,
+        stacklevel=2,
+    )
+
+
+def _of_mesh(mesh: Samples, plane: float, slack: float) -> Samples:
+    if (is_on := np.abs(mesh.coordinates[2] - plane) <= slack).sum() >= _NODES_OF_A_LAYER:
+        layer = _flattened(_of_nodes(mesh, is_on))
+        if layer.greatest is not None and (layer.greatest > layer.values).mean() > 0.5:
+            raise _on_an_interface(mesh, plane)
+        return layer
+    mesh = _within_its_layer(mesh, plane, slack)
+    x, y, _ = mesh.coordinates
+    z, level = lines_of(mesh.coordinates[2])
+    if len(z) == 1:
+        return _flattened(mesh)
+    # The nodes of a swept mesh stand in columns. A polynomial can pass through all of their few heights, step or not.
+    if mesh.greatest is None and np.array_equal(level, np.tile(np.arange(len(z)), len(x) // len(z))):
+        x, y, values = (each.reshape(-1, len(z)) for each in (x, y, mesh.values))
+        if not (np.ptp(x, axis=1).any() or np.ptp(y, axis=1).any()):
+            _check_for_jumps(mesh, columns := Columns(z, values, plane))
+            if not columns.is_smooth:
+                return replace(mesh, coordinates=(x[:, 0], y[:, 0]), values=columns.in_plane)
+    return mesh
+
+
+def _within_its_layer(mesh: Samples, plane: float, slack: float) -> Samples:
+    """The nodes between the nearest level interfaces below and above the plane, with the values of this side."""
+    z, level = lines_of(mesh.coordinates[2])
+    counts, greatest = np.bincount(level), mesh.values if mesh.greatest is None else mesh.greatest
+    is_twice, is_full = greatest > mesh.values, counts >= _NODES_OF_A_FACE
+    is_face = is_full & (np.bincount(level, is_twice) > counts / 2)
+    if (np.abs(z[is_face] - plane) <= slack).any():
+        raise _on_an_interface(mesh, plane)
+    full = np.union1d(np.flatnonzero(is_full), [0, len(z) - 1])
+    close = np.flatnonzero(narrow_cells(z[full]) & is_full[full[:-1]] & is_full[full[1:]])
+    is_face[full[close]] = is_face[full[close + 1]] = True
+    lowest = max(np.flatnonzero(is_face & (z <= plane)), default=0)
+    highest = min(np.flatnonzero(is_face & (z >= plane)), default=len(z) - 1)
+    least, greatest = mesh.values.copy(), greatest.copy()
+    for face, inward in ((lowest, 1), (highest, -1)):
+        if is_face[face] and len(chosen := np.flatnonzero(is_twice & (level == face))):
+            gradients, _ = gradients_at(np.column_stack(mesh.coordinates), (least + greatest) / 2, chosen)
+            own = greatest if inward * np.median(gradients[:, 2]) > 0 else least
+            least[chosen] = greatest[chosen] = own[chosen]
+    return _of_nodes(replace(mesh, values=least, greatest=greatest), (level >= lowest) & (level <= highest))
+
+
+def _of_nodes(mesh: Samples, is_kept: Bools) -> Samples:
+    kept = replace(mesh, coordinates=tuple(each[is_kept] for each in mesh.coordinates))
+    kept = kept.with_each(lambda values: values[is_kept])
+    return kept if kept.greatest is not None and (kept.greatest > kept.values).any() else replace(kept, greatest=None)
+
+
+def _flattened(layer: Samples) -> Samples:
+    """Nodes at one z, as a grid if they fill one."""
+    both = [layer.values, *([] if layer.greatest is None else [layer.greatest])]
+    flat = at_points(layer.source, [np.tile(each, len(both)) for each in layer.coordinates[:2]], np.concatenate(both))
+    return replace(layer, coordinates=flat.coordinates, values=flat.values, greatest=flat.greatest)

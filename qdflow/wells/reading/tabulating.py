@@ -9,34 +9,38 @@ from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError
 from qdflow.base.kinds import tidy
 from qdflow.base.limits import MOST_TABLE_POINTS
+from qdflow.wells.reading.interfaces import with_sides_apart
 from qdflow.wells.reading.mesh import resample
 from qdflow.wells.reading.planes import in_plane
 from qdflow.wells.reading.rounding import resolution_of
 from qdflow.wells.reading.samples import FEWEST_ON_AXIS, Samples, place
-from qdflow.wells.reading.units import MEV, agreed_unit
+from qdflow.wells.reading.units import MEV
 from qdflow.wells.table import Table
 
 _FEWEST_NODES = 30
 _SMALLEST_DEVICE_NM = 2.0
 
 
-def tabulate(samples: Samples, unit: str | None, plane: float | None, has_material: bool) -> tuple[str, Table]:
-    """The digest of the energies and their places, and their table.
+def tabulate(samples: Samples, unit: str, sign: int, plane: float | None) -> tuple[str, Table]:
+    """The digest of the energies and their places, and their table. `sign` is that of an energy to a value.
 
     A mesh's digest is that of its nodes, since the last digits of its table differ between machines.
     """
-    cut = in_plane(samples, plane)
-    unit = agreed_unit(samples.source, samples.unit, samples.is_in_nm, unit, has_material)
+    cut = with_sides_apart(in_plane(samples, plane))
     _require_usable(cut, unit in MEV)
-    factor = MEV.get(unit, 1.0)
+    factor = sign * MEV.get(unit, 1.0)
     energies = replace(cut, values=factor * cut.values)
-    x, y, values = resample(energies, plane) if cut.is_mesh else (*energies.coordinates, energies.values)
     resolution = tidy(abs(factor) * resolution_of(samples.values, cut, factor))
     digest = hashlib.sha256(
         repr((unit in MEV, cut.values.shape, plane if len(cut.coordinates) == 3 else None)).encode()
     )
     for each in (*energies.coordinates, energies.values):
         digest.update(_in_twelve_digits(each))
+    if cut.is_mesh:
+        x, y, values, has_steps = resample(energies, plane, resolution)
+        digest.update(b"steps" * has_steps)  # a store may hold an earlier version's table of these nodes, which rang
+    else:
+        (x, y), values = energies.coordinates, energies.values
     return digest.hexdigest()[:16], Table(x, y, np.ascontiguousarray(values), unit in MEV, resolution)
 
 

@@ -7,28 +7,28 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError
+from qdflow.wells.reading.headings import MARKS, axis_of, headings_in, may_be_remarks
 from qdflow.wells.reading.numbers import Block, blocks_of, not_numbers
+from qdflow.wells.reading.quantities import Wanted, potential_among, require_no_column
 from qdflow.wells.reading.samples import Samples, at_points, fill_a_grid, on_grid
-from qdflow.wells.reading.units import ATOMIC, MEV, name_and_unit, nanometres_in, unit_named
+from qdflow.wells.reading.units import MEV, name_and_unit, unit_named
 
-_MARKS = "#%!/ \t"
-_LABEL = re.compile(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?(?:\s*@\s*[^\s=]+=\S+(?:\s+[^\s=]+=\S+)*)?")
-_AXIS = re.compile(r"(?:cp[lt]\d*)?([xyz])(?:[-_ ]?(?:coord\w*|pos\w*))?", re.I)  # COMSOL's cut planes have cpl1x
 _MOST_COLUMNS = 4  # without a heading. A matrix has more.
 
 
-def parse_text(text: str, source: str) -> Samples:
+def parse_text(text: str, source: str, wanted: Wanted) -> Samples:
     blocks = blocks_of(text, source)
     sections = {title: block for block in blocks for title in _titles(block)}
     if "data" in sections and sections.keys() & {"grid", "coordinates"}:
-        return _from_sections(sections, blocks)
+        return _from_sections(sections, blocks, wanted)
     block = _joined(blocks)
-    if labels := _column_labels(block):
-        return _from_named_columns(block, labels)
-    if max(block.widths[:3]) <= _MOST_COLUMNS:
-        _require_all_nodes(block, len(block.widths))
-        return _stating(from_rows(source, block.rows()), block, None, [])
-    return _from_matrix(block)
+    if labels := _column_labels(block) or _labels_by_dimension(block):
+        return _from_named_columns(block, labels, wanted)
+    if max(block.widths[:3]) > _MOST_COLUMNS:
+        return _from_matrix(block, wanted)
+    require_no_column(source, wanted)
+    _require_all_nodes(block, len(block.widths))
+    return _stating(from_rows(source, block.rows()), block, None, [])
 
 
 def from_rows(source: str, rows: Floats) -> Samples:
@@ -39,6 +39,8 @@ def from_rows(source: str, rows: Floats) -> Samples:
         raise InputError(
             f"{source} has {rows.shape[1]} column{'s' * (rows.shape[1] != 1)}. A potential needs x, y and a value on "
             "each line, or a matrix with x in its first row and y in its first column."
+            + " If nextnano wrote it, give the .fld file that goes with it."
+            * (rows.shape[1] == 1)
         )
     columns = list(rows.T)
     if len(rows) > 1 and np.isfinite(rows).all() and not fill_a_grid(columns[:-1]):
@@ -49,15 +51,6 @@ def from_rows(source: str, rows: Floats) -> Samples:
     return at_points(source, columns[:-1], columns[-1])
 
 
-def potential_among(source: str, labels: list[str]) -> int:
-    """The only quantity, or the only one that has the unit of a potential."""
-    with_unit = [n for n, label in enumerate(labels) if name_and_unit(label)[1] in (*MEV, ATOMIC)]
-    if len(labels) == 1 or len(with_unit) == 1:
-        return with_unit[0] if with_unit else 0
-    has = f"several quantities ({', '.join(labels)[:200]})" if labels else "only coordinates"
-    raise InputError(f"{source} has {has}. Export the potential alone, in one file for each case.")
-
-
 def _titles(block: Block) -> list[str]:
     matches = (re.fullmatch(r"%\s*(grid|coordinates|data)\b\s*(\(.*\))?[\s,;]*", line, re.I) for line in block.heading)
     return [match[1].lower() for match in matches if match]
@@ -66,7 +59,7 @@ def _titles(block: Block) -> list[str]:
 def _fact(block: Block, key: str) -> str | None:
     """From a line such as `% Length unit: nm`."""
     matches = (
-        re.match(rf'(?:{key})"?\s*[:=,;\t][\s,;"]*([^\s,;"]+)', line.lstrip(_MARKS + '"'), re.I)
+        re.match(rf'(?:{key})"?\s*[:=,;\t][\s,;"]*([^\s,;"]+)', line.lstrip(MARKS + '"'), re.I)
         for line in block.heading
     )
     return next((match[1] for match in matches if match), None)
@@ -76,7 +69,7 @@ def _joined(blocks: list[Block]) -> Block:
     """Comments and repeated headings may stand between the numbers."""
     first = blocks[0]
     for block in blocks[1:]:
-        words = [line for line in block.heading if line[0] not in _MARKS and line not in first.heading]
+        words = [line for line in block.heading if line[0] not in MARKS and line not in first.heading]
         if words:
             raise not_numbers(block.source, block.heading_line, words[0])
         first.numbers += block.numbers
@@ -85,57 +78,65 @@ def _joined(blocks: list[Block]) -> Block:
     return first
 
 
-def _split_labels(line: str) -> list[list[str]]:
-    """The ways in which a heading can be cut into labels."""
-    line = line.lstrip(_MARKS)
-    cuts = (r"[;|](?![^(\[]*[)\]])", r",(?![^(\[]*[)\]])", r"\t+|\s{2,}")
-    ways = [*(re.split(cut, line) for cut in cuts), _LABEL.findall(line.replace('"', " "))]
-    return [[label for each in way if (label := each.strip(' \t"'))] for way in ways]
-
-
-def _axis_of(label: str) -> str | None:
-    match = _AXIS.fullmatch(name_and_unit(label)[0])
-    return match[1].lower() if match else None
-
-
 def _column_labels(block: Block) -> list[str] | None:
     """The last heading that names x and y, and has a label for each column. An index may go without one."""
     width = block.widths[0]
     for number in reversed(range(len(block.heading))):
-        for labels in _split_labels(block.heading[number]):
-            if not {"x", "y"} <= set(map(_axis_of, labels)):
-                continue
+        for labels in (heading.labels for heading in headings_in(block.heading[number]) if heading.names_axes):
             if len(labels) == width - 1 and block.heading[number].lstrip('"')[0] in ",;":
                 return ["", *labels]
             if len(labels) == width:
                 return _with_units(labels, block.heading[number + 1 :])
-            # The potential's own name may have blanks in it.
-            if len(labels) > width > 2 and all(map(_axis_of, labels[: width - 1])) and not _axis_of(labels[width - 1]):
-                return [*labels[: width - 1], " ".join(labels[width - 1 :])]
+            if len(labels) > width > 2 and not axis_of(last := labels[width - 1]):
+                if name_and_unit(last)[1] in MEV and all(map(may_be_remarks, labels[width:])):  # and nobody made any
+                    return labels[:width]
+                if all(map(axis_of, labels[: width - 1])):  # the potential's own name may have blanks in it
+                    return [*labels[: width - 1], " ".join(labels[width - 1 :])]
     return None
+
+
+def _labels_by_dimension(block: Block) -> list[str] | None:
+    """COMSOL's first columns are the coordinates, whatever they are called, and it says how many there are."""
+    width, stated = block.widths[0], _fact(block, "dimension")
+    if stated not in ("2", "3") or width <= (dimension := int(stated)):
+        return None
+    if _fact(block, "expressions") not in (None, str(width - dimension)):
+        return None
+    ways = [heading.labels for heading in headings_in(block.heading[-1]) if len(heading.labels) == width]
+    if ways and not re.search(r"^[^@]*:", block.heading[-1]) and not any(map(axis_of, ways[0][dimension:])):
+        return [*"xyz"[:dimension], *ways[0][dimension:]]
+    return [*"xyz"[:dimension], *(f"column {number + 1}" for number in range(dimension, width))]
 
 
 def _with_units(labels: list[str], below: list[str]) -> list[str]:
     """Spreadsheets often have the units in a row of their own."""
-    for units in (way for line in below[:1] for way in _split_labels(line) if len(way) == len(labels)):
+    for units, _ in (way for line in below[:1] for way in headings_in(line) if len(way.labels) == len(labels)):
         if any(unit_named(unit.strip("()[]")) in MEV for unit in units):
             return [f"{label} ({unit.strip('()[]')})" for label, unit in zip(labels, units, strict=True)]
     return labels
 
 
-def _from_named_columns(block: Block, labels: list[str]) -> Samples:
-    rows, letters = block.rows(), [_axis_of(label) for label in labels]
+def _from_named_columns(block: Block, labels: list[str], wanted: Wanted) -> Samples:
+    rows = block.rows()
     _require_all_nodes(block, len(rows))
+    samples, value, axes = from_labelled_rows(block.source, rows, labels, wanted)
+    return _stating(samples, block, value, axes)
+
+
+def from_labelled_rows(source: str, rows: Floats, labels: list[str], wanted: Wanted) -> tuple[Samples, str, list[str]]:
+    """The samples, the label of their values, and those of their axes. A column of remarks is NaN."""
+    # nextnano has a valley that is called X.
+    letters = [None if name_and_unit(label)[1] in MEV and len(labels) > 3 else axis_of(label) for label in labels]
     axes = [letters.index(letter) for letter in "xyz" if letter in letters]
     others = [n for n, label in enumerate(labels) if label and n not in axes]
+    others = [n for n in others if not (may_be_remarks(labels[n]) and np.isnan(rows[:, n]).mean() > 0.5)]
     if not others and len(axes) == 3:  # x, y and z, as for a surface plot
         others = [axes.pop()]
-    value = others[potential_among(block.source, [labels[n] for n in others])]
-    samples = at_points(block.source, [rows[:, n] for n in axes], rows[:, value])
-    return _stating(samples, block, labels[value], [labels[n] for n in axes])
+    value = others[potential_among(source, [labels[n] for n in others], wanted)]
+    return at_points(source, [rows[:, n] for n in axes], rows[:, value]), labels[value], [labels[n] for n in axes]
 
 
-def _from_matrix(block: Block) -> Samples:
+def _from_matrix(block: Block, wanted: Wanted) -> Samples:
     """The corner may be a number, a label or nothing. One with x first, as in `x\\y`, puts x down the side."""
     rows, top = block.rows(first=1), np.array(block.numbers[: block.widths[0]])
     if len(rows) == 0 or rows.shape[1] - len(top) not in (0, 1):
@@ -145,19 +146,23 @@ def _from_matrix(block: Block) -> Samples:
         )
     top, side, values = top[len(top) + 1 - rows.shape[1] :], rows[:, 0], rows[:, 1:]
     parts = [part.strip() for part in re.split(r"\\|/(?=\s*[xyXY]\b)", block.corner)]
-    axes = [part for part in parts if _axis_of(part)]
-    is_turned = [_axis_of(part) for part in axes] == ["x", "y"]
+    axes = [part for part in parts if axis_of(part)]
+    is_turned = [axis_of(part) for part in axes] == ["x", "y"]
     samples = on_grid(block.source, [side, top], values) if is_turned else on_grid(block.source, [top, side], values.T)
     is_value = len(parts) == 1 and name_and_unit(parts[0])[1] in MEV
+    if is_value:
+        potential_among(block.source, parts, wanted)
+    else:
+        require_no_column(block.source, wanted)
     return _stating(samples, block, parts[0] if is_value else None, sorted(axes, key=str.lower))
 
 
-def _from_sections(sections: dict[str, Block], blocks: list[Block]) -> Samples:
+def _from_sections(sections: dict[str, Block], blocks: list[Block], wanted: Wanted) -> Samples:
     """COMSOL's grid has a line for each axis, and values with x running fastest. Its sectionwise export lists nodes."""
     first, source = blocks[0], blocks[0].source
     data = [block for block in blocks if "data" in _titles(block)]
-    labels = [re.sub(r"^Data\s*(?:\((.*)\))?$", r"\1", each.heading[-1].strip(_MARKS + ",;")) for each in data]
-    chosen = potential_among(source, labels)
+    labels = [re.sub(r"^Data\s*(?:\((.*)\))?$", r"\1", each.heading[-1].strip(MARKS + ",;")) for each in data]
+    chosen = potential_among(source, labels, wanted)
     values = np.array(data[chosen].numbers)
     if grid := sections.get("grid"):
         axes = np.split(np.array(grid.numbers), np.cumsum(grid.widths)[:-1])
@@ -188,11 +193,5 @@ def _require_all_nodes(block: Block, count: int) -> None:
 
 def _stating(samples: Samples, block: Block, value_label: str | None, axis_labels: list[str]) -> Samples:
     """A label's unit comes before that of a line such as `# Unit: meV`."""
-    unit = name_and_unit(value_label or "")[1] or _fact(block, "(?:(?:energy|potential|value) )?unit")
-    lengths = [name_and_unit(label)[1] for label in axis_labels]
-    common = _fact(block, "length unit") or next(filter(None, lengths), None)
-    if common is None or unit_named(common) == ATOMIC:
-        return samples.stating(unit and unit_named(unit), None)
-    lengths += [None] * (len(samples.coordinates) - len(lengths))
-    factors = [nanometres_in(unit_named(each or common), block.source) for each in lengths]
-    return samples.stating(unit and unit_named(unit), factors)
+    unit, length = _fact(block, "(?:(?:energy|potential|value) )?unit"), _fact(block, "length unit")
+    return samples.labelled(value_label or "", axis_labels, unit, length)

@@ -6,8 +6,9 @@ import warnings
 from qdflow.base.errors import InputError, QdflowWarning
 
 ATOMIC = "atomic"
-# An electron's energy, in meV, at a value of 1. Its charge is negative.
-MEV = {"meV": 1.0, "eV": 1e3, "ueV": 1e-3, "J": 1e3 / 1.602176634e-19, "V": -1e3, "mV": -1.0, "uV": -1e-3}
+# The energy of an elementary charge, in meV, at a value of 1.
+MEV = {"meV": 1.0, "eV": 1e3, "ueV": 1e-3, "J": 1e3 / 1.602176634e-19, "V": 1e3, "mV": 1.0, "uV": 1e-3}
+VOLTS = ("V", "mV", "uV")
 NM = {"nm": 1.0, "um": 1e3, "mm": 1e6, "cm": 1e7, "m": 1e9, "pm": 1e-3, "angstrom": 0.1, "\xe5": 0.1}
 _SYNONYMS = {"volt": "V", "volts": "V", "micron": "um", "a.u.": ATOMIC, "au": ATOMIC, ATOMIC: ATOMIC}
 _BY_LOWER_CASE = {name.lower(): name for name in (*MEV, *NM)} | _SYNONYMS
@@ -25,6 +26,8 @@ def name_and_unit(label: str) -> tuple[str, str | None]:
     label = label.split("@")[0].strip()
     if match := re.fullmatch(r"(.*?)\s*[(\[]\s*([^()\[\],]+?)\s*[)\]]", label):
         return match[1], unit_named(match[2])
+    if label.lower() == "e_v":  # a valence band's edge, and no energy in volts
+        return label, None
     if (match := re.fullmatch(r"(.+?)(?:\s+in\s+|\s*[_/ ]\s*)([^\s_/]+)", label)) and (
         unit := unit_named(match[2])
     ) in (*MEV, *NM):
@@ -39,7 +42,12 @@ def nanometres_in(unit: str, source: str) -> float:
 
 
 def agreed_unit(source: str, stated: str | None, is_in_nm: bool, given: str | None, has_material: bool) -> str:
-    """The unit of the values, from what the source has `stated` and the `well_unit` that is `given`."""
+    """The unit of the values, from what the source has `stated` and the `well_unit` that is `given`.
+
+    Volts may be declared to be electron volts, since programs write energies in either.
+    """
+    if stated in VOLTS and given not in VOLTS and MEV[stated] == MEV.get(given or ""):
+        stated = given
     if stated and stated not in (*MEV, ATOMIC):
         raise InputError(f"{source} has its values in '{stated}', which is no potential. Give them in meV, eV or V.")
     if stated and given and stated != given:

@@ -1,0 +1,60 @@
+"""What a cell's neighbours along its line tell of it. Arrays are [cell, line]."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qdflow.base.arrays import Bools, Floats
+
+_WALL = 16.0  # times as steep as what lies behind it
+_LEADS_TO_A_TURN = 0.25  # of the opposite slope with which a parabola would turn at the cell's end
+_KEEPS_RISING = 0.4  # of the slope beside a turn, in the next cell. A Gaussian as narrow as one cell has 0.5.
+
+
+class Cells(NamedTuple):
+    may_turn: Bools  # whether they lead up to an extremum within it
+    is_thin_layer: Bools  # whether it lies between two steps, so that only its own ends tell of it
+    is_step: Bools  # whether its change dwarfs those on both sides
+
+
+def cells_of(widths: Floats, secants: Floats, is_interface: Bools) -> Cells:
+    """`is_interface` is of the nodes."""
+    below = _side_below(widths, secants, is_interface[:-1])
+    above = _Side(*(each[::-1] for each in _side_below(widths[::-1], secants[::-1], is_interface[:0:-1])))
+    may_turn = below.leads_to_turn | above.leads_to_turn | below.is_end | above.is_end
+    return Cells(
+        may_turn & ~(below.breaks_off | above.breaks_off),
+        (below.is_wall | below.is_end) & (above.is_wall | above.is_end),
+        below.is_quiet & above.is_quiet,
+    )
+
+
+class _Side(NamedTuple):
+    is_end: Bools  # of the line or at an interface, so that nothing is known of it
+    is_wall: Bools  # a step that is steeper than the cell
+    is_quiet: Bools  # far flatter than the cell, at once or after one more cell
+    leads_to_turn: Bools  # a slope of the other sign
+    breaks_off: Bools  # a steeper cell, whose slope does not go on as that of a valley's side would
+
+
+def _side_below(widths: Floats, secants: Floats, is_interface: Bools) -> _Side:
+    def earlier(array: Floats, cells: int) -> Floats:
+        """NaN beyond the line, with which every comparison fails."""
+        return np.pad(array, ((cells, 0), (0, 0)), constant_values=np.nan)[: len(array)]
+
+    own, beside = np.abs(secants), earlier(secants, 1)
+    first, second, third, fourth = (earlier(own, cells) for cells in range(1, 5))
+    is_end = np.isnan(first) | is_interface
+    is_steeper = ~is_end & (first > own)
+    is_sharp = first > _WALL * np.where(np.isnan(second), own, second)
+    # A node on an interface may have a value between those of its sides, and spreads the step over two cells.
+    is_spread = np.maximum(first, second) > _WALL * np.maximum(third, np.fmax(third, fourth))
+    opposes = (first > 0) & (-np.sign(secants) * beside / earlier(widths, 1) >= _LEADS_TO_A_TURN * own / widths)
+    is_wall = is_steeper & (is_sharp | is_spread)
+    return _Side(
+        is_end,
+        is_wall,
+        is_quiet=(own > _WALL * first) | (own > _WALL * np.maximum(second, np.fmax(second, third))),
+        leads_to_turn=opposes & ~is_wall & ~is_end,
+        breaks_off=is_steeper & (np.sign(beside) * earlier(secants, 2) < _KEEPS_RISING * first),
+    )
