@@ -1,3 +1,3 @@
 """The package's version, recorded with every result."""
 
-VERSION = "0.1.1"
+VERSION = "0.1.2"

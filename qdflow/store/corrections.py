@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from qdflow.base.errors import DamagedDataError
 from qdflow.model.point import is_one_fcidump
 from qdflow.store.inputs import read_table
+from qdflow.store.listed_faults import has_doubtful_file, rests_above_own_determinant
 
 EDITION = 1
 EDITION_KEY = "corrections"  # results of qdflow 0.1.0 and 0.1.1 lack it
@@ -54,6 +55,16 @@ def _walked_in_a_well(stored: StoredResult) -> bool:
 _CORRECTIONS = (
     Correction(1, _walked_in_a_well, "Monte Carlo looked for the lowest charge state of a well"),
     Correction(1, _has_steps, "a table was kept from ringing at its steps, kinks and close nodes"),
+    Correction(
+        1,
+        lambda stored: has_doubtful_file(stored.root, stored.parameters),
+        "files of spin orbitals or without 8-fold symmetry were told apart",
+    ),
+    Correction(
+        1,
+        lambda stored: rests_above_own_determinant(*stored),
+        "Hartree-Fock was held against the determinant of a FCIDUMP's own orbitals",
+    ),
 )
 
 

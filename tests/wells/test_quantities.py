@@ -117,6 +117,7 @@ def test_commas_in_comsols_labels_do_not_make_volts_a_z():
     [
         (NEXTNANO, {"material": "Ge"}, "Choose the holes' potential with well_column, as in --well-column 'HH'"),
         (NEXTNANO, {"well_column": "Ec"}, r"no quantity 'Ec'. Choose well_column from: Gamma\[eV\]; HH"),
+        ("position[nm] Gamma[eV] X[eV] L[eV] HH[eV] LH[eV] SO[eV]", {}, "no columns named x and y"),
         ("", {"well_column": "Ec"}, "without a label. Leave out well_column"),
     ],
 )

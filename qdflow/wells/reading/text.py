@@ -24,6 +24,7 @@ def parse_text(text: str, source: str, wanted: Wanted) -> Samples:
     block = _joined(blocks)
     if labels := _column_labels(block) or _labels_by_dimension(block):
         return _from_named_columns(block, labels, wanted)
+    _require_no_profile(block)
     if max(block.widths[:3]) > _MOST_COLUMNS:
         return _from_matrix(block, wanted)
     require_no_column(source, wanted)
@@ -106,6 +107,16 @@ def _labels_by_dimension(block: Block) -> list[str] | None:
     if ways and not re.search(r"^[^@]*:", block.heading[-1]) and not any(map(axis_of, ways[0][dimension:])):
         return [*"xyz"[:dimension], *ways[0][dimension:]]
     return [*"xyz"[:dimension], *(f"column {number + 1}" for number in range(dimension, width))]
+
+
+def _require_no_profile(block: Block) -> None:
+    """Several energies along one line would pass for a mesh or a matrix."""
+    for labels, _ in (way for line in block.heading[-1:] for way in headings_in(line)):
+        if len(labels) == block.widths[0] and sum(name_and_unit(label)[1] in MEV for label in labels) > 1:
+            raise InputError(
+                f"{block.source} has several quantities, but no columns named x and y. A dot needs a potential in two "
+                "or three dimensions: export that, or name its coordinates so."
+            )
 
 
 def _with_units(labels: list[str], below: list[str]) -> list[str]:
