@@ -1,4 +1,4 @@
-"""What a program written against the first release relies on is still there."""
+"""What a program written against a release relies on is still there."""
 
 import inspect
 import json
@@ -8,10 +8,12 @@ import pytest
 
 import qdflow
 from qdflow.cli.main import qdflow as commands
+from qdflow.model.well_basis import WellBasis
 from qdflow.report.point_result import PointResult
 from tests.reference import DATA
 
-RELEASED = json.loads((DATA / "first-release-surface.json").read_text())
+RELEASES = [json.loads((DATA / f"{each}-release-surface.json").read_text()) for each in ("first", "second")]
+KINDS = {"results": qdflow.Results, "point": PointResult, "basis": WellBasis}
 
 
 def assert_takes(function, released):
@@ -22,25 +24,27 @@ def assert_takes(function, released):
     assert all(each.default is not each.empty or each.kind is each.VAR_KEYWORD for each in added)
 
 
-def test_functions_and_classes():
-    assert set(RELEASED["names"]) <= set(qdflow.__all__)
-    for name, arguments in RELEASED["functions"].items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_functions_and_classes(release):
+    assert set(release["names"]) <= set(qdflow.__all__)
+    for name, arguments in release["functions"].items():
         assert_takes(getattr(qdflow, name), arguments)
-    for kind, members in ((qdflow.Results, RELEASED["results"]), (PointResult, RELEASED["point"])):
-        for name, arguments in members.items():
+    for key, kind in KINDS.items():
+        for name, arguments in release.get(key, {}).items():
             assert hasattr(kind, name)
             if arguments is not None:
                 assert_takes(getattr(kind, name), arguments)
 
 
-@pytest.mark.parametrize("name", RELEASED["flags"])
-def test_flags(name):
-    _, command, _ = commands.resolve_command(click.Context(commands), [name])
-    assert set(RELEASED["flags"][name]) <= {flag for each in command.params for flag in each.opts}
+@pytest.mark.parametrize("release", RELEASES)
+def test_flags(release):
+    for name, flags in release["flags"].items():
+        _, command, _ = commands.resolve_command(click.Context(commands), [name])
+        assert set(flags) <= {flag for each in command.params for flag in each.opts}
 
 
 def test_json_fields(run, command):
     methods = ["hf", "ccsd(t)", "fci"]
     run(method=methods, electrons=[1, 2, 3], shells=[2, 3, 4, 5], material="GaAs", confinement_mev=3, store="s")
-    for view, fields in RELEASED["fields"].items():
+    for view, fields in (each for release in RELEASES for each in release["fields"].items()):
         assert set(fields) <= {name for row in json.loads(command(f"results s --json {view}")[1]) for name in row}

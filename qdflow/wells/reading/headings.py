@@ -15,7 +15,7 @@ _LABEL = re.compile(rf"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?(?:\s*@\s*(?:\d+: *)?{_
 _CUTS = {
     ";": f";{_OUTSIDE_BRACKETS}",
     "|": rf"\|{_OUTSIDE_BRACKETS}",
-    ",": rf",{_OUTSIDE_BRACKETS}(?!\s*[\w.]+=)",
+    ",": f",{_OUTSIDE_BRACKETS}",
     "\t": r"\t+",
 }
 
@@ -42,7 +42,17 @@ def headings_in(line: str) -> list[Heading]:
     line = line.lstrip(MARKS)
     ways: list[tuple[list[str], str | None]] = [(re.split(cut, line), mark) for mark, cut in _CUTS.items()]
     ways += [(re.split(r"\t+|\s{2,}", line), None), (_LABEL.findall(line.replace('"', " ")), None)]
-    return [Heading([label for each in way if (label := each.strip(' \t"'))], mark) for way, mark in ways]
+    return [Heading(_labels_from(pieces), mark) for pieces, mark in ways]
+
+
+def _labels_from(pieces: list[str]) -> list[str]:
+    """The commas between COMSOL's parameters cut its labels apart."""
+    labels: list[str] = []
+    for piece in filter(None, (each.strip(' \t"') for each in pieces)):
+        if labels and "@" in labels[-1] and re.match(r"[\w.]+=", piece):
+            piece = f"{labels.pop()}, {piece}"
+        labels.append(piece)
+    return labels
 
 
 def axis_of(label: str) -> str | None:
