@@ -1,4 +1,4 @@
-"""Text files as editors save them, and help with misspelled names."""
+"""Text files as editors save them, users' text as it is shown, and help with misspelled names."""
 
 import codecs
 import difflib
@@ -56,6 +56,13 @@ def _decode(data: bytes) -> str:
     except UnicodeDecodeError:
         # A legacy code page. Which one is unknown, but keys and numbers are ASCII in all of them.
         return data.decode("ascii", errors="replace")
+
+
+def one_line(text: str) -> str:
+    """Control characters spelled out, so that a user's text cannot steer a terminal or break a table or a figure."""
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
 def with_error(value: float, error: float) -> str:

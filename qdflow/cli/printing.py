@@ -9,6 +9,7 @@ import click
 
 from qdflow import api
 from qdflow.base.resources import IDLE_BYTES, Resources, format_bytes, format_core_hours, format_seconds
+from qdflow.base.text import one_line
 from qdflow.model.point import Point
 from qdflow.report import formats, tables
 from qdflow.report.rows import Row, parameters_of, row_parameters
@@ -31,7 +32,7 @@ def print_sentence(text: str, err: bool = False) -> None:
 
 
 def print_summary(store: Path) -> None:
-    print_sentence(f"{store}: {tables.summary(api.open(store).rows)}")
+    print_sentence(f"{one_line(str(store))}: {tables.summary(api.open(store).rows)}")
 
 
 def print_rows(rows: list[Row], as_json: bool, most: int | None = None, rest: str = "", summed_up: bool = True) -> None:
@@ -42,7 +43,7 @@ def print_rows(rows: list[Row], as_json: bool, most: int | None = None, rest: st
     if rows:
         print_table(tables.tabulate_results(rows[:most]))
     if most is not None and len(rows) > most:
-        click.echo(f"... and {len(rows) - most:,} more rows: {rest}")
+        click.echo(one_line(f"... and {len(rows) - most:,} more rows: {rest}"))
     for row in (row for row in rows if "traceback" in row):
         click.echo(tables.printable(f"\n{Point.of(**parameters_of(row)).label()}:\n{row['traceback']}"))
     if summed_up:

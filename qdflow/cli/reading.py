@@ -29,6 +29,7 @@ from qdflow.cli import flags
 )
 def results(store: str, as_json: bool, as_csv: bool, zarr_path: Path | None, **given: Any) -> int:
     """Print the results of STORE. A flag that takes VALUES keeps only the rows that have one of them."""
+    from qdflow.base.text import one_line
     from qdflow.cli.printing import print_rows, print_table
     from qdflow.report import formats, tables, views
 
@@ -46,7 +47,7 @@ def results(store: str, as_json: bool, as_csv: bool, zarr_path: Path | None, **g
         from qdflow.report.plain_zarr import write_plain_zarr  # zarr is slow to import, and a table needs none
 
         write_plain_zarr(rows, zarr_path, view=chosen[0] if chosen else None)
-        click.echo(tables.printable(f"Wrote {zarr_path}. Open it with xarray.open_zarr."))
+        click.echo(one_line(f"Wrote {zarr_path}. Open it with xarray.open_zarr."))
     elif as_csv:
         click.echo(formats.as_csv(rows), nl=False)
     elif chosen and rows and not as_json:
@@ -92,8 +93,8 @@ def plot(
     **filters: Any,
 ) -> int:
     """Draw the figures that suit STORE's sweep. A flag that takes VALUES keeps only the rows that have one of them."""
+    from qdflow.base.text import one_line
     from qdflow.report import figures
-    from qdflow.report.tables import printable
 
     selection = _selected(store, filters).with_points()
     wishes = (size, dpi, against)
@@ -105,7 +106,7 @@ def plot(
         if is_file:
             path = output.with_stem(f"{output.stem}-{name}") if len(drawn) > 1 else output
         figures.save(figure, path)
-        click.echo(printable(str(path)))
+        click.echo(one_line(str(path)))
     return 0
 
 

@@ -7,9 +7,15 @@ from collections.abc import Mapping
 from typing import Any
 
 BETWEEN_MESSAGES = " | "
-# These two say what kind of number an energy is, and cast no doubt on it.
+# A note says what kind of number an energy is, and casts no doubt on it. Every other message of a result is a warning.
 FIXED_NODE = "fixed-node DMC gives an upper bound on the exact energy"
 VARIATIONAL = "VMC gives an upper bound on the exact energy, which DMC lowers"
+RENORMALISED = (
+    "an effective interaction holds part of the correlation, so hf, reference and cis can lie under the Hartree-Fock "
+    "limit; that limit is for interaction = bare"
+)
+NOTES = (FIXED_NODE, VARIATIONAL, RENORMALISED)
+_WITHOUT_CORRELATION = ("hf", "reference", "cis")
 _MOSTLY_ABOVE_CUT = 0.5
 _PARTLY_ABOVE_CUT = 0.01
 CROWDED_OUTER_SHELL = 0.01  # of the electrons
@@ -29,6 +35,12 @@ def refusal(row: Mapping[str, Any]) -> str | None:
         "this state lies above the cut of effective-cut, where electrons do not interact, so its energy would be too "
         "low; use the effective interaction or more shells"
     )
+
+
+def notes(row: Mapping[str, Any]) -> list[str]:
+    """Those that follow from a state's parameters."""
+    is_renormalised = row["interaction"] not in (None, "bare") and row["strength"]
+    return [RENORMALISED] if is_renormalised and row["method"] in _WITHOUT_CORRELATION else []
 
 
 def cautions(row: Mapping[str, Any], is_exact: bool) -> list[str]:

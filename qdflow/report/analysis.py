@@ -15,7 +15,7 @@ from qdflow.report.extrapolation import (
 )
 from qdflow.report.ground import ground_states
 from qdflow.report.grouping import SECTOR_NAMES, group_rows
-from qdflow.report.rows import Row, error_name, is_from_fcidump, messages_of, parameters_of, with_messages, with_mev
+from qdflow.report.rows import Row, error_name, is_from_fcidump, messages_of, parameters_of, warnings_of, with_messages, with_mev
 
 OF_A_NEIGHBOUR = "with one electron more or fewer, "
 _NEARLY_A_SHELL = 0.9
@@ -28,7 +28,7 @@ def addition_energies(rows: Iterable[Row]) -> list[Row]:
         energy = {0: 0.0} | {row["electrons"]: row["energy"] for row in group if "energy" in row}
         potential = {count: energy[count] - energy[count - 1] for count in energy if count - 1 in energy}
         error = {row["electrons"]: row.get("error", 0.0) for row in group}
-        messages = {row["electrons"]: messages_of(row) for row in group}
+        messages = {row["electrons"]: warnings_of(row) for row in group}
         for row in sorted(group, key=lambda row: row["electrons"]):
             count = row["electrons"]
             here, following = potential.get(count), potential.get(count + 1)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from qdflow.base.text import one_line
 from qdflow.model.units import Material
 from qdflow.model.well import shortened_well
 from qdflow.report.rows import Row, is_from_fcidump
@@ -101,13 +102,13 @@ def spelled_out(row: Row) -> Row:
 
 
 def plain(text: str) -> str:
-    """A user's text, in which matplotlib is to see no mathematics."""
-    return text.replace("$", r"\$")
+    """A user's text, in which matplotlib is to see no mathematics, and an SVG no control character."""
+    return one_line(text).replace("$", r"\$")
 
 
 def well_name(row: Row) -> str:
     if row["well_digest"] or row["well"] not in (PARABOLIC, DOUBLE):
-        short = shortened_well(row["well"], is_file=bool(row["well_digest"]))
+        short = shortened_well(as_typed(row)["well"], is_file=bool(row["well_digest"]))
         return plain(re.sub(r"^\.{3}[^/]*/", ".../", short))
     return f"{row['well']} well"
 
@@ -126,11 +127,13 @@ def name_of(row: Row, names: Sequence[str]) -> str:
         elif name == "well":
             value = well_name(row)
         elif name == "drive":
-            value = shortened_well(value, is_file=False)
+            value = plain(shortened_well(value, is_file=False))
         elif name.startswith(CONSTANT):
             value = f"{value:g}"
+        elif isinstance(value, str):
+            value = plain(value)
         words.append(_SYMBOLS.get(name, name.removeprefix(CONSTANT) + " = {}").format(value))
-    return ", ".join(words)
+    return re.sub("^_", " _", ", ".join(words))  # a legend leaves out a label that starts with an underscore
 
 
 def differing(rows: Sequence[Row], but: Sequence[str] = ()) -> list[str]:

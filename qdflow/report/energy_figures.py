@@ -9,12 +9,11 @@ from matplotlib.ticker import MaxNLocator
 from qdflow.methods.vocabulary import OWN_NAMES
 from qdflow.model.parameters import Basis
 from qdflow.model.point import SIZE_NAMES
-from qdflow.model.verdicts import FIXED_NODE, VARIATIONAL
 from qdflow.report.analysis import extrapolations
 from qdflow.report.captions import Units, differing, name_of
 from qdflow.report.grouping import SECTOR_NAMES, group_rows, identity_of
 from qdflow.report.panels import MOST_LINES, Sheet
-from qdflow.report.rows import Row, error_name, messages_of
+from qdflow.report.rows import Row, error_name, warnings_of
 from qdflow.report.selection import Selection
 from qdflow.report.swept import PLACE, Swept, make_logarithmic, swept_in
 from qdflow.report.typed import spin_text
@@ -235,7 +234,7 @@ def addition_spectrum(sheet: Sheet, selection: Selection) -> None:
             x, energies = [row["electrons"] for row in curve], [row["addition_energy"] * units.energy for row in curve]
             colour, marker = f"C{number}", _MARKERS[number % len(_MARKERS)]
             axes.plot(x, energies, color=colour, linestyle="none" if number else "-")
-            faces = ["none" if _is_doubted(row) else colour for row in curve]
+            faces = ["none" if warnings_of(row) else colour for row in curve]
             axes.scatter(
                 x, energies, 70 / (1 + 1.5 * number), marker=marker, facecolors=faces, edgecolors=colour, zorder=3
             )
@@ -248,9 +247,5 @@ def addition_spectrum(sheet: Sheet, selection: Selection) -> None:
         drawn += groups[index]
     if drawn:
         note_searches(sheet, drawn)
-    if any(map(_is_doubted, drawn)):
+    if any(map(warnings_of, drawn)):
         sheet.note("Open markers rest on a ground state that carries a warning.")
-
-
-def _is_doubted(row: Row) -> bool:
-    return any(not message.endswith((FIXED_NODE, VARIATIONAL)) for message in messages_of(row))

@@ -11,9 +11,9 @@ from matplotlib.transforms import ScaledTranslation
 
 from qdflow.model.point import SIZE_NAMES
 from qdflow.report.analysis import OF_A_NEIGHBOUR
-from qdflow.report.captions import constants_of, differing, name_of
+from qdflow.report.captions import constants_of, differing, name_of, plain
 from qdflow.report.paper import PaperFigure
-from qdflow.report.rows import Row, messages_of
+from qdflow.report.rows import Row, notes_of, warnings_of
 from qdflow.report.typed import in_order
 
 T = TypeVar("T")
@@ -144,7 +144,9 @@ class Sheet:
 
     def warn_of(self, rows: Iterable[Row]) -> None:
         """Repeat the messages of these rows on the figure."""
-        self._warnings += [[message.removeprefix(OF_A_NEIGHBOUR) for message in messages_of(row)] for row in rows]
+        for row in rows:
+            self._warnings.append([plain(message.removeprefix(OF_A_NEIGHBOUR)) for message in warnings_of(row)])
+            self._notes += [f"Note: {note}." for note in notes_of(row)]
 
     def finish(self) -> PaperFigure:
         warnings = [
@@ -205,7 +207,7 @@ class Sheet:
 
 def _length(text: str) -> int:
     """In letters, with a formula as two."""
-    return len(re.sub(r"\$.*?\$", "..", text))
+    return len(re.sub(r"(?<!\\)\$.*?\$", "..", text))
 
 
 def _broken(text: str, letters: int) -> str:

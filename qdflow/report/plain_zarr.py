@@ -118,5 +118,7 @@ def _plain(name: str, values: Any) -> Any:
         return values
     values = values.astype(object)
     if name == "message" or any(isinstance(each, str) for each in values.flat):
-        return np.where(pandas.isna(values), "", values)
+        # A file's name can hold bytes that are no UTF-8.
+        encodable = np.vectorize(lambda text: str(text).encode(errors="backslashreplace").decode(), otypes=[object])
+        return encodable(np.where(pandas.isna(values), "", values))
     return np.where(pandas.isna(values), np.nan, values).astype(float)

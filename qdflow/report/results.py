@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from qdflow.base.errors import InputError
+from qdflow.base.text import one_line
 from qdflow.methods.vocabulary import PARAMETER_NAMES
 from qdflow.report.conditions import Condition, parse_conditions
 from qdflow.report.dataset import dataset_of
+from qdflow.report.fields import for_users
 from qdflow.report.formats import column_names, flattened
 from qdflow.report.point_result import PointResult
 from qdflow.report.rows import Row, rows_of
@@ -46,6 +48,7 @@ class Results:
         Returns:
             A dictionary for each state of each point, with the point's parameters, a `status`, and what was measured.
             Only converged rows have an `energy`. A `message` holds any warning, or the reason for a failure.
+            In a row without one, `row["message"]` is empty, and any other field of the manual that it lacks is None.
 
         Example:
             >>> import qdflow
@@ -138,7 +141,7 @@ class Results:
             >>> ground["M"], ground["total_spin"], ground["sectors"]
             (1, 0.5, 'M 0..2, sz 1/2')
         """
-        return self._selection.ground_states()
+        return for_users(self._selection.ground_states())
 
     def addition_energies(self) -> list[Row]:
         """Compute what it costs to add an electron, from the ground states of neighbouring numbers of electrons.
@@ -159,7 +162,7 @@ class Results:
             >>> round(rows[1]["addition_energy"], 6), rows[2]["addition_energy"]
             (1.0, None)
         """
-        return self._selection.addition_energies()
+        return for_users(self._selection.addition_energies())
 
     def extrapolations(self) -> list[Row]:
         """Estimate each state's energy in the complete basis, from at least four sizes of its basis.
@@ -176,7 +179,7 @@ class Results:
             >>> round(row["energy"], 3), abs(row["limit"] - 3) < row["uncertainty"]
             (3.011, True)
         """
-        return self.with_points().extrapolations()
+        return for_users(self.with_points().extrapolations())
 
     def exchange(self) -> list[Row]:
         """Compute the exchange of two electrons: the lowest triplet less the lowest singlet, without the Zeeman term.
@@ -193,7 +196,7 @@ class Results:
             >>> round(row["exchange"], 2), row["uncertainty"] < row["exchange"] / 4
             (0.1, True)
         """
-        return self.with_points().exchange()
+        return for_users(self.with_points().exchange())
 
     def plot(
         self,
@@ -288,7 +291,7 @@ class Results:
 
     def _caption(self) -> str:
         shown = f" (the first {_ROWS_DISPLAYED} rows are shown)" if len(self.rows) > _ROWS_DISPLAYED else ""
-        return f"{summary(self.rows)} in {self.store}{shown}"
+        return f"{summary(self.rows)} in {one_line(str(self.store))}{shown}"
 
 
 def status_rows(catalogue: Catalogue) -> list[Row]:
@@ -306,5 +309,5 @@ def results_of(catalogue: Catalogue, keys: Iterable[str] | None = None) -> Resul
     points = []
     for key in catalogue.records if keys is None else keys:
         record = catalogue.records[key]
-        points.append(PointResult(catalogue, record, rows_of(record, running.get(key), alive)))
+        points.append(PointResult(catalogue, record, for_users(rows_of(record, running.get(key), alive))))
     return Results(catalogue.root, points)

@@ -11,7 +11,7 @@ from qdflow.model.carrier import carrier_of, sign_doubt
 from qdflow.model.parameters import Dot
 from qdflow.model.point import is_one_fcidump
 from qdflow.model.units import Material
-from qdflow.model.verdicts import BETWEEN_MESSAGES, cautions, refusal
+from qdflow.model.verdicts import BETWEEN_MESSAGES, NOTES, cautions, notes, refusal
 from qdflow.store.record import Record
 from qdflow.wells.kinds import Constants
 
@@ -64,7 +64,7 @@ def _judged(row: Row) -> Row:
         numbers = [name for name in row if name.endswith("energy") or name == "mean_r2"]
         kept = {name: value for name, value in row.items() if name not in numbers}
         return kept | {"status": "failed", "total_spin": None, "message": reason}
-    return with_messages(with_mev(row, "energy"), *cautions(row, method_of(row).is_exact(row)))
+    return with_messages(with_mev(row, "energy"), *cautions(row, method_of(row).is_exact(row)), *notes(row))
 
 
 def _flaw(record: Record) -> str | None:
@@ -91,6 +91,16 @@ def method_of(row: Row) -> Method:
 
 def messages_of(row: Row) -> list[str]:
     return row["message"].split(BETWEEN_MESSAGES) if row.get("message") else []
+
+
+def warnings_of(row: Row) -> list[str]:
+    """Its messages but the notes."""
+    return [message for message in messages_of(row) if message not in NOTES]
+
+
+def notes_of(row: Row) -> list[str]:
+    """Its messages that only say what kind of number its energy is."""
+    return [message for message in messages_of(row) if message in NOTES]
 
 
 def with_messages(row: Row, *messages: str | None) -> Row:

@@ -6,6 +6,7 @@ from typing import Any
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError, NotConvergedError
+from qdflow.base.text import one_line
 from qdflow.model.listed import ListedOrbitals, refuse_shapes
 from qdflow.model.point import Point
 from qdflow.model.spatial import SpatialOrbitals
@@ -44,7 +45,7 @@ class StoredPoint:
 
     @property
     def _label(self) -> str:
-        return self._record.point.label()
+        return one_line(self._record.point.label())
 
     @cached_property
     def basis(self) -> WellBasis:

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
+from unicodedata import combining, east_asian_width
 
 from qdflow.report.typed import TYPED_NAMES
 
@@ -45,6 +46,7 @@ class Table:
     common: list[str] = field(default_factory=list)  # what all rows share, where that is not the usual
     notes: list[str] = field(default_factory=list)  # the rows' messages, each once
     sections: list[str] = field(default_factory=list)  # for each row, the parameters that have left their columns
+    answers: Sequence[str] = ()  # the parameters that the rows have found, and were not given
 
     @property
     def headings(self) -> list[str]:
@@ -86,27 +88,27 @@ class Table:
         ]
         for name in (*doubled, *_DISPENSABLE):
             yield (table := table._without(name))
-        for name in [name for name in table.columns if name in TYPED_NAMES]:
+        for name in [name for name in table.columns if name in TYPED_NAMES and name not in self.answers]:
             earlier = table.sections or [""] * len(self.cells)
             phrases = [phrase(name, cell) if cell else "" for cell in table.columns[name]]
             sections = [", ".join(filter(None, pair)) for pair in zip(earlier, phrases, strict=True)]
             yield (table := replace(table._without(name), sections=sections))
 
     def _is_figure(self, name: str) -> bool:
-        return name not in (*TYPED_NAMES, "status", "sectors")
+        return name in self.answers or name not in (*TYPED_NAMES, "status", "sectors")
 
     def _without(self, name: str) -> "Table":
         return replace(self, columns={other: cells for other, cells in self.columns.items() if other != name})
 
     def _widths(self) -> list[int]:
-        return [max(map(len, [_heading(name), *cells])) for name, cells in self.columns.items()]
+        return [max(map(_width, [_heading(name), *cells])) for name, cells in self.columns.items()]
 
     def _lines(self, width: int = 0) -> list[str]:
         widths = self._widths()
 
         def line(cells: Sequence[str]) -> str:
             padded = (
-                cell.ljust(size) if name in _TEXT else cell.rjust(size)
+                (str.ljust if name in _TEXT else str.rjust)(cell, size + len(cell) - _width(cell))
                 for name, size, cell in zip(self.columns, widths, cells, strict=True)
             )
             return "  ".join(padded).rstrip()
@@ -120,6 +122,13 @@ class Table:
         for section, members in groupby(in_sections, key=lambda pair: pair[0]):
             lines += [*_wrap_phrases(f"{section}:".split(", "), width), *(line(cells) for _, cells in members)]
         return lines
+
+
+def _width(cell: str) -> int:
+    """On a terminal, where a Chinese character takes two places and an accent of its own none."""
+    if cell.isascii():
+        return len(cell)
+    return sum(2 if east_asian_width(letter) in "WF" else not combining(letter) for letter in cell)
 
 
 def _filled(cells: list[str]) -> list[bool]:

@@ -5,15 +5,16 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from qdflow.base.resources import format_bytes
-from qdflow.base.text import with_error
+from qdflow.base.text import one_line, with_error
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULTS, OWN_NAMES
 from qdflow.report.grouping import identity_of
-from qdflow.report.rows import Row, error_name, messages_of
+from qdflow.report.rows import Row, error_name, notes_of, warnings_of
 from qdflow.report.table_layout import MARKS, Table, phrase
 from qdflow.report.typed import SPIN_NAMES, TYPED_NAMES, as_typed, spin_text, values_of
 
 _ALWAYS = ("method", "electrons", "shells", "energy_cut", "omega", "confinement_mev")
+_OF_ONE_SECTOR = ("spin", "states", "state")  # in a view that compares sectors, they would only mislead
 _USUAL = DEFAULTS | {"state": 0, "material": None}
 _ENERGIES = (
     "energy",
@@ -44,11 +45,16 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
 
 
 def tabulate(rows: Sequence[Row], figures: Sequence[str]) -> Table:
-    """The parameters that tell the rows apart, as they were typed, then those of `figures` that any row has."""
+    """The parameters that tell the rows apart, as they were typed, then those of `figures` that any row has.
+
+    A parameter among the `figures` is an answer, as M is for a ground state, and keeps its column.
+    """
+    answers = [name for name in figures if name in TYPED_NAMES]
+    left_out = (*answers, *_OF_ONE_SECTOR) if answers else ()
     typed, names, common = [as_typed(row) for row in rows], [], []
     if len({(row.get("well"), row.get("well_digest")) for row in typed}) == len(values_of(typed, "well")):
         typed = [row | {"well_digest": None} for row in typed]  # it is shown only for a file that has changed
-    for name in TYPED_NAMES:
+    for name in (name for name in TYPED_NAMES if name not in left_out):
         values = values_of(typed, name)
         if len(values) > 1 or (name in _ALWAYS and values - {None}):
             names.append(name)
@@ -61,10 +67,12 @@ def tabulate(rows: Sequence[Row], figures: Sequence[str]) -> Table:
     columns = {name: [_cell_of(row, name) for row in typed] for name in names}
 
     numbers: dict[str, int] = {}
-    marks = [[numbers.setdefault(message, len(numbers) + 1) for message in messages_of(row)] for row in rows]
+    marks = [[numbers.setdefault(message, len(numbers) + 1) for message in warnings_of(row)] for row in rows]
     if numbers:
         columns[MARKS] = [f"[{','.join(map(str, sorted(own)))}]" if own else "" for own in marks]
-    return Table(columns, common, [f"[{number}] {message}" for message, number in numbers.items()])
+    footnotes = [f"[{number}] {printable(message)}" for message, number in numbers.items()]
+    notes = dict.fromkeys(f"Note: {note}." for row in rows for note in notes_of(row))
+    return Table(columns, common, [*footnotes, *notes], answers=answers)
 
 
 def tabulate_results(rows: Sequence[Row]) -> Table:
@@ -94,14 +102,12 @@ def _cell(name: str, value: Any) -> str:
         return ""
     if name in _FORMATS:
         return _FORMATS[name](value)
-    return f"{value:.10g}" if isinstance(value, float) else printable(str(value))
+    return f"{value:.10g}" if isinstance(value, float) else one_line(str(value))
 
 
 def printable(text: str) -> str:
-    """Control characters spelled out, so that a user's text cannot steer a terminal."""
-    if text.replace("\n", "").isprintable():
-        return text
-    return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text)
+    """`one_line` for each line of a text that has several."""
+    return "\n".join(map(one_line, text.split("\n")))
 
 
 def summary(rows: Sequence[Row]) -> str:
@@ -112,3 +118,15 @@ def summary(rows: Sequence[Row]) -> str:
         if statuses.get(point, "converged") == "converged":
             statuses[point] = row["status"]
     return ", ".join(f"{count:,} {status}" for status, count in Counter(statuses.values()).most_common()) or "no points"
+
+
+def message_counts(rows: Sequence[Row]) -> str | None:
+    """A sentence on the converged rows that have a warning, and apart from them on those that have only a note."""
+    with_message = [row for row in rows if row["status"] == "converged" and row.get("message")]
+    warned = sum(bool(warnings_of(row)) for row in with_message)
+    counts = {
+        "Converged rows with a warning": warned,
+        "Rows with only a note on the kind of their energy": len(with_message) - warned,
+    }
+    sentences = [f"{what}: {count:,}." for what, count in counts.items() if count]
+    return " ".join([*sentences, "--all shows every row."]) if sentences else None

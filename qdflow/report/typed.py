@@ -15,11 +15,13 @@ TYPED_NAMES = (*_DOT_FIRST, *(name for name in IDENTITY_NAMES if name not in (*_
 
 
 def as_typed(row: Row) -> Row:
-    """The row with its `material` by name, and with None for what was derived from laboratory units."""
+    """The row with its `material` by name, its formulas on one line, and None for what was derived from other units."""
     derived = [name for name, source in DERIVED_FROM.items() if row.get(source) is not None]
     derived += ["integrals"] * is_from_fcidump(row)  # `well` has the file's name
     derived += ["carrier"] * (row.get("carrier") == usual_carrier(row))
-    return {**row, **dict.fromkeys(derived), "material": material_of(row)}
+    formulas = ("drive",) if row.get("well_digest") else ("drive", "well")
+    joined = {name: " ".join(row[name].split()) for name in formulas if row.get(name)}
+    return {**row, **joined, **dict.fromkeys(derived), "material": material_of(row)}
 
 
 def values_of(typed_rows: Iterable[Row], name: str) -> set[object]:

@@ -63,10 +63,10 @@ def _with_mev(*names: str) -> tuple[str, ...]:
 
 
 VIEWS = {
-    "ground": View(Results.ground_states, ("total_spin", *_with_mev("energy"), "sectors", "status")),
+    "ground": View(Results.ground_states, ("M", "sz", "total_spin", *_with_mev("energy"), "sectors", "status")),
     "addition": View(
         Results.addition_energies,
-        ("total_spin", *_with_mev("energy", "chemical_potential", "addition_energy"), "sectors"),
+        ("M", "sz", "total_spin", *_with_mev("energy", "chemical_potential", "addition_energy"), "sectors"),
     ),
     "extrapolate": View(Results.extrapolations, ("bases", *_with_mev("energy", "limit", "uncertainty"))),
     "exchange": View(
