@@ -7,13 +7,14 @@ from pathlib import Path
 
 import click
 
-from qdflow import api
 from qdflow.base.resources import IDLE_BYTES, Resources, format_bytes, format_core_hours, format_seconds
 from qdflow.base.text import one_line
 from qdflow.model.point import Point
 from qdflow.report import formats, tables
+from qdflow.report.results import status_rows
 from qdflow.report.rows import Row, parameters_of, row_parameters
 from qdflow.report.table_layout import Table, wrap
+from qdflow.store.catalogue import Catalogue
 from qdflow.sweep.plan import Planned, load, total_seconds
 
 
@@ -32,7 +33,10 @@ def print_sentence(text: str, err: bool = False) -> None:
 
 
 def print_summary(store: Path) -> None:
-    print_sentence(f"{one_line(str(store))}: {tables.summary(api.open(store).rows)}")
+    """Of what was asked for, as `qdflow status` counts it."""
+    catalogue = Catalogue.read(store.expanduser().absolute())
+    catalogue.warn_of_damage()
+    print_sentence(f"{one_line(str(store))}: {tables.summary(status_rows(catalogue))}")
 
 
 def print_rows(rows: list[Row], as_json: bool, most: int | None = None, rest: str = "", summed_up: bool = True) -> None:

@@ -68,7 +68,7 @@ def _look_again(look: Callable[[], _Standing], pause: float) -> _Standing:
 def _show(standing: _Standing, every_point: bool, traceback: bool, as_json: bool, most: int | None = None) -> None:
     """Beside JSON, which has every row, the sentences go to standard error."""
     from qdflow.cli.printing import print_rows, print_sentence
-    from qdflow.report.tables import summary
+    from qdflow.report.tables import message_counts, summary
 
     rows = standing.rows if traceback else list(map(_without_traceback, standing.rows))
     for sentence in (standing.headline, *([f"Points: {summary(rows)}"] if rows else []), *standing.details):
@@ -79,9 +79,8 @@ def _show(standing: _Standing, every_point: bool, traceback: bool, as_json: bool
     if listed and not as_json:
         click.echo()
     print_rows(listed, as_json, most, "omit --watch", summed_up=False)
-    warned = sum(row["status"] == "converged" and "message" in row for row in rows)
-    if warned and not (every_point or as_json):
-        print_sentence(f"Converged rows with a warning: {warned:,}. --all shows every row.")
+    if (counts := message_counts(rows)) and not (every_point or as_json):
+        print_sentence(counts)
     if standing.advice:
         print_sentence(standing.advice, err=as_json)
 
@@ -95,6 +94,7 @@ def _is_notable(row: dict[str, Any]) -> bool:
 
 
 def _of_store(store: Path) -> _Standing:
+    from qdflow.base.text import one_line
     from qdflow.cluster.board import Outlook
     from qdflow.report.results import status_rows
     from qdflow.store.catalogue import Catalogue
@@ -102,19 +102,19 @@ def _of_store(store: Path) -> _Standing:
 
     progress, catalogue = read_progress(store), Catalogue.read(store.absolute())
     catalogue.warn_of_damage()
-    rows = status_rows(catalogue)
+    rows, name = status_rows(catalogue), one_line(str(store))
     if progress.alive:
         outlook = Outlook(**progress.outlook)
-        headline = f"Store {store}: running" + (f", {outlook}" if progress.outlook else "")
+        headline = f"Store {name}: running" + (f", {outlook}" if progress.outlook else "")
         return _Standing(rows, headline, 1.0, [f"Waiting: {outlook.waiting_for}."] if outlook.waiting_for else [])
     waiting = [record for record in catalogue.records.values() if record.status == "pending"]
     if not waiting:
-        return _Standing(rows, f"Store {store}: finished", 0.0)
+        return _Standing(rows, f"Store {name}: finished", 0.0)
     if folder := next(filter(None, (catalogue.submitted_as(record.asked_in) for record in waiting)), None):
         advice = f"The pending points belong to the submitted run {folder.name}. See `qdflow status {folder.name}`."
-        return _Standing(rows, f"Store {store}: incomplete", 0.0, advice=advice)
-    advice = f"No run is working on this store. Continue with: qdflow resume {shlex.quote(str(store))}"
-    return _Standing(rows, f"Store {store}: stopped", 0.0, advice=advice)
+        return _Standing(rows, f"Store {name}: incomplete", 0.0, advice=advice)
+    advice = f"No run is working on this store. Continue with: qdflow resume {shlex.quote(name)}"
+    return _Standing(rows, f"Store {name}: stopped", 0.0, advice=advice)
 
 
 def _of_run(name: str, cluster: str | None) -> _Standing:

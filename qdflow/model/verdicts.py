@@ -4,6 +4,7 @@ States are judged when they are read, so that a store's older rows are held to t
 """
 
 from collections.abc import Mapping
+from math import inf, sqrt
 from typing import Any
 
 BETWEEN_MESSAGES = " | "
@@ -21,6 +22,19 @@ _PARTLY_ABOVE_CUT = 0.01
 CROWDED_OUTER_SHELL = 0.01  # of the electrons
 CROWDED_CUT = 0.01  # of a state's weight
 QUASIPARTICLE_WEIGHT = 0.8
+
+LOOSE = "so loose a tolerance cannot tell close levels apart, and this may be the upper one; tighten it"
+SUPERSEDED = "this is the result at a tolerance of"
+SMALL_BASIS = "the basis may be too small"
+_CROWDED_SHELL, _CROWDED_CUT = f"{SMALL_BASIS}: its outermost shell", f"{SMALL_BASIS}: the determinants at the cut"
+OF_A_ROOT = _NO_QUASIPARTICLE, _COMPLEX_ROOT = "this state is no quasiparticle", "this root is complex"
+_PARTLY_ESCAPED, _MIXED_L = "part of this state lies above the cut", "this state has no single total_l"
+# How the warnings begin that give no reason to think an energy too high.
+_NOT_TOO_HIGH = (
+    *(_PARTLY_ESCAPED, _MIXED_L, SUPERSEDED),
+    *("only ", "its stored arrays are damaged", "the drive ", "the lowest level is degenerate"),
+)
+_FARTHEST_FALL, _TOLERANCES_IN_REACH = 1.5, 10
 
 
 def has_escaped(state: Mapping[str, Any]) -> bool:
@@ -48,28 +62,43 @@ def cautions(row: Mapping[str, Any], is_exact: bool) -> list[str]:
     found = []
     if row.get("weight_above_cut", 0.0) > _PARTLY_ABOVE_CUT:
         found.append(
-            "part of this state lies above the cut of effective-cut, where electrons do not interact, so its energy "
+            f"{_PARTLY_ESCAPED} of effective-cut, where electrons do not interact, so its energy "
             "may be too low; compare with the effective interaction"
         )
     if row.get("total_l", 0) is None:
-        found.append("this state has no single total_l: its level holds several, or the tolerance is too loose to tell")
+        found.append(f"{_MIXED_L}: its level holds several, or the tolerance is too loose to tell")
     # Free electrons are exact in any basis that has room for them.
     is_exact = is_exact or row["electrons"] == 1 or row["strength"] == 0
     if not is_exact and row.get("one_particle_weight", 1.0) < QUASIPARTICLE_WEIGHT:
         found.append(
-            f"this state is no quasiparticle: its one-particle weight is under {QUASIPARTICLE_WEIGHT}, so its energy "
+            f"{_NO_QUASIPARTICLE}: its one-particle weight is under {QUASIPARTICLE_WEIGHT}, so its energy "
             "is far less accurate; raise states to look for one above it, or compare with FCI"
         )
     if "imaginary_energy" in row:
-        found.append("this root is complex: only its real part is given, and it may be far off; compare with FCI")
+        found.append(f"{_COMPLEX_ROOT}: only its real part is given, and it may be far off; compare with FCI")
     if not is_exact and row.get("outer_shell_occupation", 0.0) > CROWDED_OUTER_SHELL * row["electrons"]:
         found.append(
-            f"the basis may be too small: its outermost shell holds over {CROWDED_OUTER_SHELL:.0%} of the electrons; "
+            f"{_CROWDED_SHELL} holds over {CROWDED_OUTER_SHELL:.0%} of the electrons; "
             + ("raise basis_size" if row.get("basis_size") else "add shells")
         )
     if not is_exact and row.get("weight_at_cut", 0.0) > CROWDED_CUT:
-        found.append(
-            f"the basis may be too small: the determinants at the cut hold over {CROWDED_CUT:.0%} of the weight; "
-            "raise energy_cut"
-        )
+        found.append(f"{_CROWDED_CUT} hold over {CROWDED_CUT:.0%} of the weight; raise energy_cut")
     return found
+
+
+def reach(row: Mapping[str, Any], warning: str, frequency: float) -> float:
+    """How far a state with this warning may yet come down, if Omega is this `frequency`. Without evidence, any way.
+
+    For a small basis that is 1.5 Omega sqrt(lambda) n^(2/3), the envelope of the falls in benchmarks/rivals.py. Here n
+    counts the electrons in the outermost shell, or is N times the weight at an energy cut.
+    """
+    if warning.startswith(_NOT_TOO_HIGH):
+        return 0.0
+    if warning.startswith((_CROWDED_SHELL, _CROWDED_CUT)):
+        is_cut = warning.startswith(_CROWDED_CUT)
+        at_edge = row["electrons"] * row["weight_at_cut"] if is_cut else row["outer_shell_occupation"]
+        coupling = abs(row["strength"]) / sqrt(frequency)
+        return float(_FARTHEST_FALL * frequency * sqrt(coupling) * at_edge ** (2 / 3))
+    if warning.startswith(OF_A_ROOT):
+        return frequency
+    return _TOLERANCES_IN_REACH * row["tolerance"] * frequency if warning == LOOSE else inf

@@ -6,6 +6,7 @@ from typing import Any
 
 from qdflow.model.point import SIZE_NAMES, Point
 from qdflow.model.spatial import shells_holding
+from qdflow.model.verdicts import SMALL_BASIS
 from qdflow.report.extrapolation import (
     FEWEST_BASES,
     extrapolate_cuts,
@@ -15,9 +16,20 @@ from qdflow.report.extrapolation import (
 )
 from qdflow.report.ground import ground_states
 from qdflow.report.grouping import SECTOR_NAMES, group_rows
-from qdflow.report.rows import Row, error_name, is_from_fcidump, messages_of, parameters_of, warnings_of, with_messages, with_mev
+from qdflow.report.rivals import without_name_of_rival
+from qdflow.report.rows import (
+    Row,
+    error_name,
+    is_from_fcidump,
+    messages_of,
+    parameters_of,
+    warnings_of,
+    with_messages,
+    with_mev,
+)
 
 OF_A_NEIGHBOUR = "with one electron more or fewer, "
+_IN_A_SMALLER_BASIS = "in a smaller basis, "
 _NEARLY_A_SHELL = 0.9
 
 
@@ -52,7 +64,7 @@ def _errors_of_differences(error: dict[int, float], count: int, derived: Row) ->
 
 
 def _kind(message: str) -> str:
-    return message.partition(":")[0]
+    return without_name_of_rival(message).partition(":")[0]
 
 
 def extrapolations(rows: Iterable[Row]) -> list[Row]:
@@ -72,9 +84,16 @@ def extrapolations(rows: Iterable[Row]) -> list[Row]:
         if fit["limit"] is not None and len({row["total_spin"] for row in series[-FEWEST_BASES:]}) > 1:
             fit = no_limit("its total spin changes with the basis, so these are different states; give spin")
         row = parameters_of(largest) | {name: largest[name] for name in ("state", "total_spin", "energy")}
-        row = with_messages(row | {"bases": len(series)} | fit, *messages_of(largest))
+        row = with_messages(row | {"bases": len(series)} | fit, *messages_of(largest), *_of_smaller_bases(series))
         result.append(with_mev(row, "energy", "limit", "uncertainty"))
     return result
+
+
+def _of_smaller_bases(series: list[Row]) -> list[str]:
+    """The warnings of the energies that the fit rests on. That those bases are small is what it allows for."""
+    own, used = warnings_of(series[-1]), series[-FEWEST_BASES:-1] if len(series) >= FEWEST_BASES else []
+    others = (warning for row in used for warning in warnings_of(row) if warning not in own)
+    return [_IN_A_SMALLER_BASIS + warning for warning in others if not warning.startswith(SMALL_BASIS)]
 
 
 def _is_cut(row: Row) -> bool:

@@ -2,14 +2,16 @@
 
 from qdflow.model.point import Point
 from qdflow.model.quasiparticle import closed_m
-from qdflow.report.grouping import SECTOR_NAMES, identity_of
-from qdflow.report.rows import Row, parameters_of, with_mev
+from qdflow.model.verdicts import OF_A_ROOT
+from qdflow.report.grouping import SECTOR_NAMES, group_rows
+from qdflow.report.rows import Row, parameters_of, warnings_of, with_messages, with_mev
 
 
 def with_closed_shells(rows: list[Row]) -> list[Row]:
     """The rows, and each closed shell once, under the method of its quasiparticles."""
-    closed = (_closed_shell(row) for row in rows if "closed_shell_energy" in row)
-    return rows + list({identity_of(row, SECTOR_NAMES): row for row in closed}.values())
+    on_a_shell = (row for row in rows if "closed_shell_energy" in row)
+    groups = group_rows(on_a_shell, (*SECTOR_NAMES, "electrons"), also=("closed_shell",))
+    return rows + [with_messages(_closed_shell(group[-1]), *_shared_warnings(group)) for group in groups]
 
 
 def _closed_shell(row: Row) -> Row:
@@ -17,3 +19,9 @@ def _closed_shell(row: Row) -> Row:
     total_m = None if row["M"] is None else closed_m(Point.of(**parameters), electrons)
     state = {"electrons": electrons, "M": total_m, "sz": 0.0, "state": 0, "total_spin": 0.0, "status": "converged"}
     return with_mev(parameters | state | {"energy": row["closed_shell_energy"]}, "energy")
+
+
+def _shared_warnings(quasiparticles: list[Row]) -> list[str]:
+    """What all the states on a closed shell warn of is taken to be the shell's."""
+    first, *others = map(warnings_of, quasiparticles)
+    return [each for each in first if not each.startswith(OF_A_ROOT) and all(each in own for own in others)]

@@ -61,6 +61,12 @@ def note_searches(sheet: Sheet, ground_states: Sequence[Row]) -> None:
     sheet.warn_of(ground_states)
 
 
+def note_unknown(sheet: Sheet, selection: Selection) -> None:
+    """A figure of ground states leaves out the dots that have none, or shows them in a smaller basis."""
+    if unknown := sum(row["status"] != "converged" for row in selection.ground_states()):
+        sheet.note(f"Ground states that are left out, since some of their sectors have no result: {unknown}.")
+
+
 def _panels_of_curves(rows: list[Row], along: Sequence[str]) -> list[list[Row]]:
     """The rows that vary in `along`, grouped into panels."""
     curves = [group for group in group_rows(rows, along, also=("state",)) if len(group) > 1]
@@ -233,7 +239,9 @@ def addition_spectrum(sheet: Sheet, selection: Selection) -> None:
         for number, curve in enumerate(own):
             x, energies = [row["electrons"] for row in curve], [row["addition_energy"] * units.energy for row in curve]
             colour, marker = f"C{number}", _MARKERS[number % len(_MARKERS)]
-            axes.plot(x, energies, color=colour, linestyle="none" if number else "-")
+            gaps = np.flatnonzero(np.diff(x) > 1) + 1  # no line passes over a missing value
+            line = (np.insert(np.array(values, dtype=float), gaps, np.nan) for values in (x, energies))
+            axes.plot(*line, color=colour, linestyle="none" if number else "-")
             faces = ["none" if warnings_of(row) else colour for row in curve]
             axes.scatter(
                 x, energies, 70 / (1 + 1.5 * number), marker=marker, facecolors=faces, edgecolors=colour, zorder=3
@@ -247,5 +255,6 @@ def addition_spectrum(sheet: Sheet, selection: Selection) -> None:
         drawn += groups[index]
     if drawn:
         note_searches(sheet, drawn)
+        note_unknown(sheet, selection)
     if any(map(warnings_of, drawn)):
         sheet.note("Open markers rest on a ground state that carries a warning.")

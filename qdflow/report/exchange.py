@@ -14,6 +14,7 @@ from qdflow.methods.fci import Fci
 from qdflow.model.point import SIZE_NAMES, Point
 from qdflow.report.grouping import SECTOR_NAMES, group_rows
 from qdflow.report.lowest_pair import SPINS, Level, PairSearch
+from qdflow.report.rivals import warnings_of_rivals
 from qdflow.report.rows import Row, messages_of, method_of, parameters_of, with_messages, with_mev
 
 _SAFETY = 1.5
@@ -68,6 +69,7 @@ def _exchange(group: list[Row], search: PairSearch, in_every_basis: list[PairSea
         else:
             row["uncertainty"] = max(error or 0.0, 2 * rounding)
         messages = [*_doubts(row, search), *messages_of(singlet.source), *messages_of(triplet.source)]
+        messages += warnings_of_rivals(search.rivals(), [singlet.source, triplet.source])
         row = with_messages(row | {"status": "converged"}, *messages)
     else:
         status = min((own["status"] for own in group if "energy" not in own), default="skipped")

@@ -50,4 +50,8 @@ class _PublicRow(dict[str, Any]):
 
 
 def for_users(rows: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
-    return list(map(_PublicRow, rows))
+    """Without the link to their points, which views and figures use."""
+    public: list[dict[str, Any]] = list(map(_PublicRow, rows))
+    for row in public:
+        row.pop("result", None)
+    return public

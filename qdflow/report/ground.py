@@ -5,6 +5,7 @@ from math import copysign, hypot
 
 from qdflow.report.ground_search import SectorSearch
 from qdflow.report.grouping import SECTOR_NAMES, group_rows
+from qdflow.report.rivals import Rival, warnings_of_rivals
 from qdflow.report.rows import Row, parameters_of, with_messages, with_mev
 
 _DEGENERATE = 1e-9
@@ -12,7 +13,10 @@ _TOLD_APART = 2  # errors
 
 
 def ground_states(rows: Iterable[Row]) -> list[Row]:
-    """With the `sectors` searched, and a message if a lower state may lie outside them."""
+    """With the `sectors` searched, and a message if a lower state may lie outside them, or be a rival with a warning.
+
+    Rows that have a warning need their `result`.
+    """
     existing = (row for row in rows if row["status"] != "skipped")
     return [_ground_state(group) for group in group_rows(existing, SECTOR_NAMES)]
 
@@ -32,7 +36,8 @@ def _ground_state(group: list[Row]) -> Row:
     level = [row for row in candidates if row["energy"] <= energy + margin]
     lowest = min(level, key=lambda row: (abs(row["sz"]), abs(row["M"] or 0), -(row["M"] or 0), -row["sz"]))
     doubts = [*search.doubts(lowest["M"] or 0, energy - margin), *_ties(lowest, candidates)]
-    return with_messages(lowest | {"sectors": search.description()}, *doubts)
+    rivals = [Rival(row["energy"] - energy, row["M"], row["total_spin"], row) for row in candidates]
+    return with_messages(lowest | {"sectors": search.description()}, *doubts, *warnings_of_rivals(rivals, [lowest]))
 
 
 def _ties(lowest: Row, candidates: list[Row]) -> list[str]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from qdflow.model.point import Point
 from qdflow.report.grouping import group_rows
+from qdflow.report.rivals import Rival
 from qdflow.report.rows import Row, parameters_of
 from qdflow.report.typed import in_order
 
@@ -42,6 +43,15 @@ class PairSearch:
     def lowest(self, name: str) -> Level | None:
         """The singlet or the triplet, if it is known."""
         return None if self._missing[name] else self._best(SPINS[name])
+
+    def rivals(self) -> list[Rival]:
+        """The levels of each spin at every M, above the lowest of that spin."""
+        return [
+            Rival(level.energy - best.energy, level.M, spin, level.source)
+            for spin, levels in self._found.items()
+            if (best := self._best(spin))
+            for level in levels.values()
+        ]
 
     def obstacle(self) -> str | None:
         """Why one of the two is not known, and what to do."""

@@ -13,6 +13,7 @@ from qdflow.model.point import SIZE_NAMES
 from qdflow.report.analysis import OF_A_NEIGHBOUR
 from qdflow.report.captions import constants_of, differing, name_of, plain
 from qdflow.report.paper import PaperFigure
+from qdflow.report.rivals import without_name_of_rival
 from qdflow.report.rows import Row, notes_of, warnings_of
 from qdflow.report.typed import in_order
 
@@ -145,7 +146,8 @@ class Sheet:
     def warn_of(self, rows: Iterable[Row]) -> None:
         """Repeat the messages of these rows on the figure."""
         for row in rows:
-            self._warnings.append([plain(message.removeprefix(OF_A_NEIGHBOUR)) for message in warnings_of(row)])
+            own = (without_name_of_rival(warning.removeprefix(OF_A_NEIGHBOUR)) for warning in warnings_of(row))
+            self._warnings.append(list(map(plain, own)))
             self._notes += [f"Note: {note}." for note in notes_of(row)]
 
     def finish(self) -> PaperFigure:

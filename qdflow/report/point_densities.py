@@ -232,8 +232,9 @@ class PointDensities(PointVectors):
     def charge_in_halves(self, state: int = 0) -> tuple[float, float]:
         """How the electrons of an FCI or Hartree-Fock state are shared between the two sides of the well.
 
-        The `double` well is divided at x = 0, and any other at the top of the barrier between its two main minima. One
-        without such a barrier is divided across its long axis, through the state's centre of charge.
+        The `double` well is divided at x = 0, and any other at the top of the barrier between its two main minima, or
+        in the middle of a barrier with several tops. One without a barrier is divided across its long axis, through the
+        state's centre of charge.
 
         Args:
             state: which of the point's states, from 0 for the lowest.

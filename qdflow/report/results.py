@@ -14,7 +14,7 @@ from qdflow.report.dataset import dataset_of
 from qdflow.report.fields import for_users
 from qdflow.report.formats import column_names, flattened
 from qdflow.report.point_result import PointResult
-from qdflow.report.rows import Row, rows_of
+from qdflow.report.rows import Row, looser_rows, rows_of
 from qdflow.report.selection import Selection
 from qdflow.report.tables import summary, tabulate_results
 from qdflow.store.catalogue import Catalogue
@@ -133,7 +133,8 @@ class Results:
 
         Returns:
             A row for each dot, method and basis. `sectors` says what was searched, and `message` warns if a lower
-            state may lie elsewhere. The row has no `energy` while any of its sectors has no result.
+            state may lie elsewhere, or if a close rival has a warning. The row has no `energy` while any of its sectors
+            has no result.
 
         Example:
             >>> import qdflow
@@ -141,7 +142,7 @@ class Results:
             >>> ground["M"], ground["total_spin"], ground["sectors"]
             (1, 0.5, 'M 0..2, sz 1/2')
         """
-        return for_users(self._selection.ground_states())
+        return for_users(self.with_points().ground_states())
 
     def addition_energies(self) -> list[Row]:
         """Compute what it costs to add an electron, from the ground states of neighbouring numbers of electrons.
@@ -162,7 +163,7 @@ class Results:
             >>> round(rows[1]["addition_energy"], 6), rows[2]["addition_energy"]
             (1.0, None)
         """
-        return for_users(self._selection.addition_energies())
+        return for_users(self.with_points().addition_energies())
 
     def extrapolations(self) -> list[Row]:
         """Estimate each state's energy in the complete basis, from at least four sizes of its basis.
@@ -297,17 +298,24 @@ class Results:
 def status_rows(catalogue: Catalogue) -> list[Row]:
     """The rows, with the iteration of a waiting point's `checkpoint`, and an unexpected exception's `traceback`."""
     rows, checkpoints = [], checkpointed_iterations(catalogue.root)
-    for key, point in zip(catalogue.records, results_of(catalogue).points, strict=True):
+    for key, point in zip(catalogue.records, results_of(catalogue, catalogue.records).points, strict=True):
         is_waiting = point.rows[0]["status"] not in ("converged", "running")
         more = {"checkpoint": checkpoints.get(key) if is_waiting else None, "traceback": point.traceback}
         rows += [row | {name: value for name, value in more.items() if value} for row in point.rows]
     return rows
 
 
-def results_of(catalogue: Catalogue, keys: Iterable[str] | None = None) -> Results:
+def results_of(catalogue: Catalogue, requested: Iterable[str] | None = None) -> Results:
+    """The best that the store has of each point, or else the answers to the last requests for these keys.
+
+    They differ where a tighter tolerance has no result yet: a looser result is the best, but it is no answer.
+    """
     alive, running, _ = read_progress(catalogue.root)
     points = []
-    for key in catalogue.records if keys is None else keys:
+    for key in catalogue.records if requested is None else requested:
         record = catalogue.records[key]
-        points.append(PointResult(catalogue, record, for_users(rows_of(record, running.get(key), alive))))
+        rows = rows_of(record, running.get(key), alive)
+        if requested is None and (looser := record.at_looser_tolerance):
+            record, rows = looser, looser_rows(looser, request=rows[0])
+        points.append(PointResult(catalogue, record, for_users(rows)))
     return Results(catalogue.root, points)

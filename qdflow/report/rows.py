@@ -11,7 +11,7 @@ from qdflow.model.carrier import carrier_of, sign_doubt
 from qdflow.model.parameters import Dot
 from qdflow.model.point import is_one_fcidump
 from qdflow.model.units import Material
-from qdflow.model.verdicts import BETWEEN_MESSAGES, NOTES, cautions, notes, refusal
+from qdflow.model.verdicts import BETWEEN_MESSAGES, LOOSE, NOTES, SUPERSEDED, cautions, notes, refusal
 from qdflow.store.record import Record
 from qdflow.wells.kinds import Constants
 
@@ -42,7 +42,18 @@ def rows_of(record: Record, progress: dict[str, Any] | None = None, alive: bool 
         row["dimension"] = method_of(row).dimension(record.point)
     if progress is not None:
         row |= {**progress, "status": "running" if alive else "pending"}
+    if looser := record.at_looser_tolerance:
+        return [with_messages(row, f"`qdflow results` shows its result at a tolerance of {looser.tolerance:g}")]
     return [row]
+
+
+def looser_rows(looser: Record, request: Row) -> list[Row]:
+    """Of a finished result, each with what became of the tighter `request`."""
+    status, cause = request["status"], (looser.attempt or {}).get("message")
+    more = {"pending": "; `qdflow resume` goes on with it", "running": ""}.get(status, f": {cause}" if cause else "")
+    fate = "has failed" if status == "failed" else f"is {status}"
+    message = f"{SUPERSEDED} {looser.tolerance:g}, since the try at {request['tolerance']:g} {fate}{more}"
+    return [with_messages(row, message) for row in rows_of(looser)]
 
 
 def row_parameters(given: Mapping[str, Any]) -> Row:
@@ -79,7 +90,7 @@ def _flaw(record: Record) -> str | None:
 
 def _looseness(result: dict[str, Any]) -> str | None:
     if "vectors" in result["arrays"] and result["chosen_at"] > _LOOSE_TOLERANCE:
-        return "so loose a tolerance cannot tell close levels apart, and this may be the upper one; tighten it"
+        return LOOSE
     return None
 
 

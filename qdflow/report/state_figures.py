@@ -19,6 +19,7 @@ from qdflow.report.energy_figures import (
     largest_bases,
     next_marker,
     note_searches,
+    note_unknown,
 )
 from qdflow.report.grouping import SECTOR_NAMES, group_rows
 from qdflow.report.maps import Window, panel_height, shade, shared
@@ -41,8 +42,9 @@ def _first_states(selection: Selection, array: str) -> list[Row]:
     return largest_bases([row for row in converged(selection.rows) if row["result"].has(array) and not row["state"]])
 
 
-def _ground_states(selection: Selection, array: str) -> list[Row]:
+def _ground_states(sheet: Sheet, selection: Selection, array: str) -> list[Row]:
     """Of each dot that has a shape and whose result has this array, in its largest basis."""
+    note_unknown(sheet, selection)
     rows = [
         row for row in converged(selection.ground_states()) if row["result"].has(array) and not is_from_fcidump(row)
     ]
@@ -139,7 +141,7 @@ def _distinct_lines(weights: dict[str, Floats]) -> list[tuple[list[str], Floats]
 
 def densities(sheet: Sheet, selection: Selection) -> None:
     """Of each dot's ground state: against r if all the dots are circular, and otherwise as maps."""
-    rows = [*_ground_states(selection, "density_matrices"), *_ground_states(selection, RINGS)]
+    rows = [*_ground_states(sheet, selection, "density_matrices"), *_ground_states(sheet, selection, RINGS)]
     if all(row["M"] is not None for row in rows):
         _radial_densities(sheet, rows)
         return
@@ -195,7 +197,7 @@ def _note_integration(sheet: Sheet, rows: list[Row]) -> None:
 
 def side_views(sheet: Sheet, selection: Selection) -> None:
     """The density of each ground state in three dimensions, in the plane y = 0."""
-    rows = [row for row in _ground_states(selection, "density_matrices") if row["omega_z"]]
+    rows = [row for row in _ground_states(sheet, selection, "density_matrices") if row["omega_z"]]
     for axes, row, window, units in _maps(sheet, rows, _side_window):
         x, z = window.grid
         values = row["result"].density_at(x, 0.0, row["state"], z) / units.length**3
@@ -211,7 +213,7 @@ def _side_window(row: Row) -> Window:
 
 
 def pair_distributions(sheet: Sheet, selection: Selection) -> None:
-    rows = [row for row in _ground_states(selection, "conditional_density") if row["electrons"] > 1]
+    rows = [row for row in _ground_states(sheet, selection, "conditional_density") if row["electrons"] > 1]
     if rows:
         sheet.note("The cyan point marks the electron that is held.")
     _note_integration(sheet, rows)

@@ -96,7 +96,7 @@ def _reconcile(store: StoreWriter, joined: Record, ours: Record, theirs: Record,
 
 
 def _standing(side: Record, joined: Record) -> tuple[Any, ...]:
-    """A request that the best result meets comes first, since any other would hide that result; then the tightest."""
+    """A request that the best result meets comes first, so that a finished point stays so; then the tightest."""
     met = replace(joined, parameters=side.parameters, attempt=None).status == "converged"
     return met, -side.tolerance, (side.attempt or {}).get("iterations", -1), side.said_in
 

@@ -6,12 +6,13 @@ from typing import Any
 
 from qdflow.model.cut import CUT, is_cut_pair
 from qdflow.model.parameters import Effort
-from qdflow.model.point import Point
+from qdflow.model.point import EFFORT_NAMES, Point
 from qdflow.model.verdicts import has_escaped
 from qdflow.store.corrections import StoredResult, fault_of
 
 FROM_SCRATCH = "from_scratch"  # marks a result that owes nothing to a looser one; those of qdflow 0.1.0 lack it
-# As in the log, with its `commit`, that commit's `packed`, its `tolerance`, `chosen_at` and any known `fault`.
+# As in the log, with its `commit`, that commit's `packed`, its `tolerance` and the rest of its `effort`,
+# `chosen_at` and any known `fault`.
 Result = dict[str, Any]
 
 
@@ -40,7 +41,8 @@ class Record:
             # qdflow 0.1.0 went on from any looser result or checkpoint, and so kept whichever state that had found.
             inherited = FROM_SCRATCH not in result and _has_rivals(result)
             chosen_at = self.loosest_tolerance if inherited else tolerance
-            known = {"commit": name, "packed": commit.get("packed"), "tolerance": tolerance}
+            effort = {each: self.parameters[each] for each in EFFORT_NAMES if each in self.parameters}
+            known = {"commit": name, "packed": commit.get("packed"), "tolerance": tolerance, "effort": effort}
             self.results[name] = {**result, **known, "chosen_at": chosen_at}
 
     def choose_result(self, root: Path) -> None:
@@ -84,11 +86,20 @@ class Record:
 
     @property
     def status(self) -> str:
-        """A doubted result stands, with its warning, until a run has tried to replace it."""
+        """Of the last request. A doubted result stands, with its warning, until a run has tried to replace it."""
         within = self.result and all(state["residual"] <= self.tolerance for state in self.result["states"])
         if within and not (self.attempt and self.doubt):
             return "converged"
         return self.attempt["status"] if self.attempt else "pending"
+
+    @property
+    def at_looser_tolerance(self) -> "Record | None":
+        """The point as its result was asked for, if that result stands but a tighter request has none."""
+        if self.result is None or self.result["tolerance"] <= self.tolerance or self.status == "converged":
+            return None
+        identity = {name: value for name, value in self.parameters.items() if name not in EFFORT_NAMES}
+        earlier = replace(self, parameters=identity | self.result["effort"])
+        return earlier if earlier.status == "converged" else None
 
     @property
     def doubt(self) -> str | None:

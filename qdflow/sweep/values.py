@@ -121,7 +121,8 @@ def _as_meant(array: Any) -> list[float]:
 
 def _split(name: str, kind: Kind, text: str, typed: bool) -> list[Any]:
     """`0.1,0.5,1`, `3..8`, and with a step `0..6:0.25`."""
-    if (match := re.fullmatch(r"\s*([-+]?\d+),(\d+)\s*", text)) and _may_be_decimals(kind, match[2], typed):
+    match = re.fullmatch(r"\s*([-+]?\d+),(\d+)\s*", text)
+    if match and isinstance(kind, Number) and _may_be_decimals(kind, match[2], typed):
         whole, rest = match.groups()
         remedy = f"For one value write {whole}.{rest}; for two, {whole}.0,{int(rest)}"
         if not typed or (rest.startswith("0") and rest != "0") or (int(whole) == 0 < kind.low):
@@ -136,9 +137,9 @@ def _split(name: str, kind: Kind, text: str, typed: bool) -> list[Any]:
     return items
 
 
-def _may_be_decimals(kind: Kind, digits: str, typed: bool) -> bool:
+def _may_be_decimals(kind: Number, digits: str, typed: bool) -> bool:
     """Whether these digits, after a comma, can be part of one value. No spin is 0.1, and nobody types one as 1,0."""
-    if not isinstance(kind, Number) or kind.unit == 1:
+    if kind.unit == 1:
         return False
     fraction = float(f"0.{digits}")
     return kind.unit is None or (fraction % kind.unit == 0 and bool(fraction or not typed))

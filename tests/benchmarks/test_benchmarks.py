@@ -32,6 +32,7 @@ RUNS = {
     "openfci.py qdot": r"OpenFCI .* the energies differ by",
     "planning.py": r"of plan; .* of plan",
     "projection.py": r"memory\n +4 ",
+    "rivals.py store": r"within reach.*loose tolerance.*warn of a rival",
     "sigma.py": r"times PySCF\n +4 +4 ",
     f"sweeps.py {ROOT}": r"tiny: \d.* 3 energies within",
     "thesis.py store; thesis_gaps.py store": r"6-in-4: 20\.\d+.*agrees.*its place from the lowest state",

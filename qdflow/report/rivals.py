@@ -1,0 +1,35 @@
+"""The states that lost a comparison of energies, but carry a warning that may undo it."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from qdflow.model.verdicts import reach
+from qdflow.report.rows import Row, warnings_of
+from qdflow.report.typed import spin_text
+
+_RIVAL = "a rival state"
+
+
+class Rival(NamedTuple):
+    height: float  # above the winner
+    M: int | None
+    total_spin: float
+    row: Row  # with its `result`
+
+
+def warnings_of_rivals(rivals: Iterable[Rival], winners: Iterable[Row]) -> list[str]:
+    """Each warning that the winners lack, from the nearest rival that it brings within reach."""
+    told, messages = {warning for row in winners for warning in warnings_of(row)}, []
+    for rival in sorted(rivals, key=lambda rival: (round(rival.height, 9), -(rival.M or 0), rival.total_spin)):
+        for warning in warnings_of(rival.row):
+            if warning not in told and rival.height < reach(rival.row, warning, rival.row["result"].frequency):
+                told.add(warning)
+                name = ("" if rival.M is None else f"M = {rival.M}, ") + f"S = {spin_text(rival.total_spin)}"
+                messages.append(f"{_RIVAL} ({name}) may lie lower, since it warns that {warning}")
+    return messages
+
+
+def without_name_of_rival(message: str) -> str:
+    """For where the messages of many rows are summed up."""
+    return re.sub(rf"{_RIVAL} \(.*?\)", _RIVAL, message)
