@@ -8,7 +8,7 @@ from qdflow.base.text import one_line
 from qdflow.model.units import Material
 from qdflow.model.well import shortened_well
 from qdflow.report.rows import Row, is_from_fcidump
-from qdflow.report.typed import SPIN_NAMES, TYPED_NAMES, as_typed, spin_text, values_of
+from qdflow.report.typed import SPIN_NAMES, TYPED_NAMES, as_typed, has_changed_file, spin_text, values_of
 from qdflow.wells.kinds import DOUBLE, PARABOLIC
 
 CONSTANT = "constant "  # before the name of a formula's constant, where that stands among the parameters
@@ -40,6 +40,7 @@ _SYMBOLS = {
     "well_unit": "in {}",
     "well_digest": "contents {:.8}",
     "well_plane": "z = {:g}",
+    "well_column": "{}",
     "carrier": "{}s",
     "anisotropy": r"$\omega_y / \omega$ = {:g}",
     "separation": "separation {:g}",
@@ -140,6 +141,6 @@ def differing(rows: Sequence[Row], but: Sequence[str] = ()) -> list[str]:
     """The parameters that tell these rows apart."""
     typed, constants = [spelled_out(row) for row in rows], sorted({name for row in rows for name in constants_of(row)})
     left_out = [*but, "states", "constants"]
-    if len({(row["well"], row["well_plane"]) for row in rows}) >= len({row["well_digest"] for row in rows}):
+    if not has_changed_file(rows):
         left_out.append("well_digest")
     return [name for name in (*TYPED_NAMES, *constants) if name not in left_out and len(values_of(typed, name)) > 1]

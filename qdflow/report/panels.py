@@ -26,7 +26,7 @@ _HEADING = ("method", "electrons", *SIZE_NAMES, "material", "omega", "confinemen
 _IF_UNUSUAL = {"strength": 1, "omega_c": 0, "zeeman": 0, "integrals": None, "M": 0, "spin": None}
 _OF_A_DEVICE = {
     "well": "parabolic",
-    "well_plane": None,
+    **dict.fromkeys(("well_plane", "well_column")),
     "anisotropy": 1,
     "detuning": 0,
     "thickness": 0,
@@ -182,7 +182,7 @@ class Sheet:
             for table in (_IF_UNUSUAL, _OF_A_DEVICE)
         )
         interaction = () if of_device else ("interaction",)  # a device has no effective one
-        names = (*_HEADING, *interaction, *unusual, *of_device, "drive", *constants_of(first))
+        names = (*_HEADING, *interaction, *unusual, *of_device, "carrier", "drive", *constants_of(first))
         heading = name_of(first, [name for name in names if name not in varying])
         self.figure.suptitle(
             _broken(heading, self._letters(self.figure.get_figwidth(), 1.1)), fontsize=1.1 * self.font_size

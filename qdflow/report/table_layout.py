@@ -25,6 +25,8 @@ _TEXT = (
     "method",
     "material",
     "well",
+    "well_column",
+    "carrier",
     "constants",
     "drive",
     "interaction",

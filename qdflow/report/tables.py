@@ -11,7 +11,7 @@ from qdflow.methods.vocabulary import DEFAULTS, OWN_NAMES
 from qdflow.report.grouping import identity_of
 from qdflow.report.rows import Row, error_name, notes_of, warnings_of
 from qdflow.report.table_layout import MARKS, Table, phrase
-from qdflow.report.typed import SPIN_NAMES, TYPED_NAMES, as_typed, spin_text, values_of
+from qdflow.report.typed import SPIN_NAMES, TYPED_NAMES, as_typed, has_changed_file, spin_text, values_of
 
 _ALWAYS = ("method", "electrons", "shells", "energy_cut", "omega", "confinement_mev")
 _OF_ONE_SECTOR = ("spin", "states", "state")  # in a view that compares sectors, they would only mislead
@@ -52,8 +52,8 @@ def tabulate(rows: Sequence[Row], figures: Sequence[str]) -> Table:
     answers = [name for name in figures if name in TYPED_NAMES]
     left_out = (*answers, *_OF_ONE_SECTOR) if answers else ()
     typed, names, common = [as_typed(row) for row in rows], [], []
-    if len({(row.get("well"), row.get("well_digest")) for row in typed}) == len(values_of(typed, "well")):
-        typed = [row | {"well_digest": None} for row in typed]  # it is shown only for a file that has changed
+    if not has_changed_file(rows):
+        typed = [row | {"well_digest": None} for row in typed]
     for name in (name for name in TYPED_NAMES if name not in left_out):
         values = values_of(typed, name)
         if len(values) > 1 or (name in _ALWAYS and values - {None}):

@@ -8,6 +8,7 @@ from qdflow.model.parameters import DERIVED_FROM
 from qdflow.model.units import MATERIAL_NAMES, material_of
 from qdflow.report.grouping import IDENTITY_NAMES
 from qdflow.report.rows import Row, is_from_fcidump
+from qdflow.sweep.potentials import HOW_TO_READ
 
 SPIN_NAMES = ("sz", "spin", "total_spin")
 _DOT_FIRST = ("method", "electrons", "shells", "energy_cut", "material", "omega", "confinement_mev", "field_tesla")
@@ -22,6 +23,12 @@ def as_typed(row: Row) -> Row:
     formulas = ("drive",) if row.get("well_digest") else ("drive", "well")
     joined = {name: " ".join(row[name].split()) for name in formulas if row.get(name)}
     return {**row, **joined, **dict.fromkeys(derived), "material": material_of(row)}
+
+
+def has_changed_file(rows: Iterable[Row]) -> bool:
+    """Whether only a `well_digest` tells some of their wells apart."""
+    wells = {tuple(map(row.get, ("well", *HOW_TO_READ, "well_digest"))) for row in rows}
+    return len({well[:-1] for well in wells}) < len(wells)
 
 
 def values_of(typed_rows: Iterable[Row], name: str) -> set[object]:
