@@ -10,7 +10,7 @@ from qdflow.model.verdicts import SMALL_BASIS
 from qdflow.report.extrapolation import (
     FEWEST_BASES,
     extrapolate_cuts,
-    extrapolate_series,
+    extrapolate_shells,
     extrapolate_uneven_series,
     no_limit,
 )
@@ -126,11 +126,11 @@ def _a_shell_apart(rows: list[Row]) -> list[Row]:
 def _fit(series: list[Row]) -> dict[str, Any]:
     largest, shells = series[-1], list(map(_shells, series))
     if not largest["has_own_orbitals"]:
-        coupling, energies = Point.of(**parameters_of(largest)).coupling, [row["energy"] for row in series]
+        point, energies = Point.of(**parameters_of(largest)), [row["energy"] for row in series]
         if largest["is_cut"]:
             cuts = [row["energy_cut"] for row in series]
-            return extrapolate_cuts(cuts, energies, coupling, is_bare=largest["interaction"] == "bare")
-        return extrapolate_series(shells, energies, coupling)
+            return extrapolate_cuts(cuts, energies, point.coupling, is_bare=largest["interaction"] == "bare")
+        return extrapolate_shells(shells, energies, point)
     point = largest["result"].solved_point
     offset = point.total_offset
     fit = extrapolate_uneven_series(shells, [row["energy"] - offset for row in series], point.coupling)
