@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from qdflow.base.errors import InputError, QdflowError, QdflowWarning
+from qdflow.base.slow_work import listening
 from qdflow.base.version import VERSION
 from qdflow.cli import computing, flags, in_jobs, integral_files, process, reading, status, submitting
 
@@ -42,7 +43,7 @@ for module in (computing, in_jobs, integral_files, reading, status, submitting):
 
 def invoke(arguments: list[str]) -> int:
     """Run one command and return its exit status."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), listening(_say):
         warnings.simplefilter("always", QdflowWarning)
         warnings.showwarning = _show_warning
         try:

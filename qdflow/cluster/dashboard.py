@@ -3,6 +3,7 @@
 Dask has no documented way to do either, so this reaches into its modules. If they change, the run goes on without.
 """
 
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -25,6 +26,11 @@ def offer_dashboard(scheduler: Any, prefix: str = "/") -> Board:
         # Dask would record tasks only from the first visit on.
         scheduler.loop.add_callback(scheduler.add_plugin, TaskStreamPlugin(scheduler, _TASKS_REMEMBERED))
     return board
+
+
+def own_page(link: str) -> str:
+    """The address of qdflow's page, from Dask's link to its own first one."""
+    return re.sub(r"/status$", "/qdflow", link)
 
 
 def dask_setup(worker: Any) -> None:
@@ -66,7 +72,7 @@ def _load_scheduler_pages(scheduler: Any, board: Board, prefix: str) -> None:
     from distributed.dashboard.scheduler import connect
 
     with ExitStack() as undo:
-        with _doing_without("the dashboard has no qdflow page"):
+        with _doing_without("the dashboard has no qdflow page, only Dask's own at /status"):
             _add_page(board, undo)
             with suppress(Exception):  # the page can still be reached by its address
                 _add_link(undo)

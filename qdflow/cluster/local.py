@@ -1,6 +1,8 @@
 """The embedded cluster, on loopback only, and clusters that the caller brings."""
 
+import errno
 import logging
+import multiprocessing
 import os
 import socket
 import tempfile
@@ -14,6 +16,7 @@ from typing import Any, NamedTuple
 from qdflow.base.errors import ClusterError
 from qdflow.base.resources import Resources
 from qdflow.cluster.calls import prompt_answers
+from qdflow.cluster.forks import refuse_inherited, revive_dask_threads
 from qdflow.cluster.loop import event_loop
 from qdflow.cluster.machine import memory_limit, usable_cores
 from qdflow.cluster.site import Cluster
@@ -28,8 +31,12 @@ _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 # The runner watches for silent workers. Dask would also drop those that were only suspended along with their scheduler.
 _NO_TIME_TO_LIVE = {"distributed.scheduler.worker-ttl": None}
 
+# One task can hold a family of a hundred thousand points. It is sent once, and Dask's advice would not help a user.
+_NO_ADVICE_ON_GRAPHS = {"distributed.admin.large-graph-warning-threshold": "1PB"}
+
 # qdflow budgets memory itself, and its vectors can be neither spilled nor moved.
 _DASK_SETTINGS = {
+    **_NO_ADVICE_ON_GRAPHS,
     **{f"distributed.worker.memory.{action}": False for action in ("target", "spill", "pause", "terminate")},
     "distributed.scheduler.active-memory-manager.start": False,
     "distributed.scheduler.work-stealing": False,
@@ -127,16 +134,16 @@ class LocalSite:
     @contextmanager
     def start(self) -> Iterator[Cluster]:
         import dask
-        from distributed import Client, LocalCluster
+        from distributed import Client
 
-        from qdflow.cluster.dashboard import offer_dashboard
+        from qdflow.cluster.dashboard import offer_dashboard, own_page
 
         resources = self.resources
         with (
             tempfile.TemporaryDirectory(prefix="qdflow-", ignore_cleanup_errors=True) as scratch,
             dask.config.set({"temporary-directory": scratch, **_NO_TIME_TO_LIVE, **dask_settings(self.dask_sections)}),
             event_loop() as loop,
-            LocalCluster(
+            _local_cluster(
                 loop=loop,
                 n_workers=resources.workers,
                 threads_per_worker=resources.threads,
@@ -154,7 +161,7 @@ class LocalSite:
             Client(cluster, set_as_default=False) as client,
         ):
             try:
-                yield _FixedCluster(client, cluster.dashboard_link, offer_dashboard(cluster.scheduler))
+                yield _FixedCluster(client, own_page(cluster.dashboard_link), offer_dashboard(cluster.scheduler))
             except BaseException:
                 # An orderly close would wait for the running product, which can take minutes.
                 hurry = {"timeout": 0.5} if self.workers else {"executor_wait": False}
@@ -162,6 +169,44 @@ class LocalSite:
                     with suppress(Exception):
                         cluster.sync(worker.close, **hurry)
                 raise
+
+
+def _local_cluster(processes: bool, **options: Any) -> Any:
+    """Dask's `LocalCluster`. Where that would say only "Nanny failed to start", this names the cause."""
+    from distributed import LocalCluster
+
+    if processes and multiprocessing.current_process().daemon:
+        raise ClusterError(
+            "a process of a `multiprocessing.Pool` may not start the worker processes that `workers` asks for. Leave "
+            "`workers` out, or use `concurrent.futures.ProcessPoolExecutor`."
+        )
+    try:
+        if processes:
+            _try_a_semaphore()
+        return LocalCluster(processes=processes, **options)
+    except RuntimeError as error:
+        cause: BaseException = error
+        while cause.__cause__:
+            cause = cause.__cause__
+        remedy = (
+            "A script that uses `workers` must be a file, and keep its work under `if __name__ == '__main__':`. "
+            "Without `workers`, qdflow uses threads and starts no process."
+        )
+        raise ClusterError(
+            f"the local workers did not start ({cause}). {remedy if processes else ''}".strip()
+        ) from error
+
+
+def _try_a_semaphore() -> None:
+    """Dask needs some for each process, and Linux keeps them in /dev/shm."""
+    try:
+        multiprocessing.get_context("spawn").Semaphore()
+    except OSError as error:
+        trouble = "is full" if error.errno == errno.ENOSPC else f"cannot be used ({error.strerror})"
+        raise ClusterError(
+            f"worker processes need a little room in /dev/shm, which {trouble}. Free some there (in Docker, raise "
+            "--shm-size), or leave `workers` out, so that qdflow uses threads."
+        ) from error
 
 
 @dataclass(frozen=True)
@@ -172,6 +217,8 @@ class BorrowedSite:
 
     @property
     def resources(self) -> Resources:
+        refuse_inherited(self.client)
+        revive_dask_threads()
         try:
             self.client.wait_for_workers(1, timeout=_LONGEST_WAIT_FOR_WORKERS)
         except TimeoutError:
@@ -187,7 +234,10 @@ class BorrowedSite:
 
     @contextmanager
     def start(self) -> Iterator[Cluster]:
-        yield _BorrowedCluster(self.client, self.client.dashboard_link)
+        import dask
+
+        with dask.config.set(_NO_ADVICE_ON_GRAPHS):
+            yield _BorrowedCluster(self.client, self.client.dashboard_link)
 
 
 class _WorkerSize(NamedTuple):

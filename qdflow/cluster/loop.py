@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from qdflow.cluster.forks import revive_dask_threads
+
 _LAST_TIMERS_SECONDS = 0.025  # Dask batches messages for at most 10 ms
 _LONGEST_STOP_SECONDS = 10.0
 
@@ -20,6 +22,7 @@ def event_loop() -> Iterator[Any]:
     """
     from tornado.ioloop import IOLoop
 
+    revive_dask_threads()
     started: queue.SimpleQueue[tuple[Any, asyncio.Event]] = queue.SimpleQueue()
 
     async def serve() -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from qdflow.base.errors import ClusterError
 from qdflow.cluster.board import Board
+from qdflow.cluster.dashboard import offer_dashboard, own_page
 from qdflow.cluster.local import LOOPBACK, dashboard_port
 from qdflow.cluster.loop import event_loop
 from qdflow.cluster.machine import memory_limit
@@ -18,7 +19,7 @@ from qdflow.cluster.workspace import Workspace
 
 class SlurmCluster(Cluster):
     def __init__(self, client: Any, board: Board, profile: Profile) -> None:
-        super().__init__(client, client.cluster.dashboard_link, board)
+        super().__init__(client, own_page(client.cluster.dashboard_link), board)
         self._profile = profile
 
     def least_memory(self, workers: list[str]) -> float:
@@ -31,7 +32,6 @@ def scheduler(profile: Profile, workspace: Workspace) -> Iterator[tuple[Any, Boa
     """One in this process, with no workers yet. Yields its client and the dashboard's board."""
     from distributed import Client, Scheduler, SpecCluster
 
-    from qdflow.cluster.dashboard import offer_dashboard
     from qdflow.cluster.scripts import dask_configuration
 
     workspace.logs.mkdir(parents=True, exist_ok=True)

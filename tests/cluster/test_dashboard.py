@@ -34,8 +34,9 @@ def test_the_page_shows_progress_and_live_curves_and_names_stay_text(tmp_path, g
     sweep = ["--electrons", 6, "--shells", "3,8", "--omega", "0.01,0.02,0.03", "--store", HOSTILE]
     gate.hold(after=0)
     with browser() as window, Command(tmp_path, "run", *sweep, "--checkpoint-every", 0) as run:
-        address = wait_for(lambda: re.search(r"http://127.0.0.1:\d+", run.err.read_text()))[0]
-        window.get(f"{address}/qdflow")
+        printed = wait_for(lambda: re.search(r"(http://127.0.0.1:\d+)\S+\s", run.err.read_text()))
+        window.get(printed[0].strip())
+        address = printed[1]
 
         def longest_curve():
             return max(map(len, window.execute_script(CURVES)), default=0)
@@ -68,7 +69,7 @@ def test_the_page_shows_where_the_time_of_a_chunked_point_went(tmp_path):
         site = SimpleNamespace(resources=LocalSite().resources, start=lambda: nullcontext(cluster))
         sweep = read_request(None, {"electrons": 2, "shells": 2})
         execute(sweep, tmp_path / "s", Options(chunks=2), site, Observer())
-        window.get(cluster.dashboard.replace("status", "qdflow"))
+        window.get(cluster.dashboard)
         bars = r"arithmetic.*checkpoints.*N=2 shells=2 omega=1: .* s, 0 B over the network\s+worker 0"
         wait_for(lambda: re.search(bars, window.execute_script(VISIBLE_TEXT), re.S), pause=0.3)
 
@@ -76,7 +77,7 @@ def test_the_page_shows_where_the_time_of_a_chunked_point_went(tmp_path):
 def test_the_first_visitor_sees_the_tasks_that_ran_before():
     with browser() as window, LocalSite().start() as cluster:
         cluster.client.submit(time.sleep, 0.1, key="early-1").result()
-        window.get(cluster.dashboard)
+        window.get(cluster.client.dashboard_link)
         assert wait_for(lambda: window.execute_script(TASK_NAMES), pause=0.3) == ["early"]
 
 
@@ -97,7 +98,7 @@ def test_a_run_goes_on_without_the_page_if_a_library_has_changed(tmp_path, monke
     monkeypatch.delattr(change)
     with LocalSite().start() as cluster:
         with pytest.warns(qdflow.QdflowWarning, match="no qdflow page"):
-            pages = fetch(cluster.dashboard.replace("status", "individual-plots.json"))
+            pages = fetch(cluster.dashboard.replace("qdflow", "individual-plots.json"))
         assert "/individual-task-stream" in pages
         point = {"electrons": 2, "shells": 3, "interaction": "effective-cut"}
         (row,) = qdflow.run(**point, client=cluster.client, store=tmp_path / "s")

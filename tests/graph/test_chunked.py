@@ -148,6 +148,13 @@ def test_a_worker_whose_products_take_longer_gets_less(spread, tmp_path):
     np.testing.assert_allclose(chunked.write(tmp_path / "vectors", [1]).read(0), whole.vector(1), rtol=0, atol=1e-12)
 
 
+def test_memory_is_shared_on_a_python_whose_os_lacks_memfd_create(monkeypatch):
+    monkeypatch.delattr("os.memfd_create", raising=False)
+    own = SharedMemory.create(elements=100, homes=2, rows=3)
+    own.locks[:] = [3, 1, 4]
+    assert SharedMemory.open(own.offer).locks.tolist() == [3, 1, 4]
+
+
 def test_workers_that_cannot_open_each_others_memory_send_their_rows(spread, process_client):
     def refuse():
         def fail(offer):

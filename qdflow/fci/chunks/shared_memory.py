@@ -4,6 +4,8 @@ The memory is a file without a name, which they open through /proc. So nothing i
 and the size of /dev/shm is no limit.
 """
 
+import ctypes
+import errno
 import mmap
 import os
 import secrets
@@ -16,6 +18,8 @@ import numpy as np
 from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.vectors.memory import SlotMemory
 from qdflow.fci.vectors.vector_kernels import TILE_ELEMENTS
+
+_MFD_CLOEXEC = 1  # from Linux's headers
 
 
 def host_identity() -> str | None:
@@ -53,7 +57,7 @@ class SharedMemory(SlotMemory):
     @classmethod
     def create(cls, elements: int, homes: int, rows: int) -> "SharedMemory":
         name = f"qdflow-{secrets.token_hex(16)}"
-        descriptor = os.memfd_create(name)
+        descriptor = _file_in_memory(name)
         return cls(Offer(f"/proc/{os.getpid()}/fd/{descriptor}", name, elements, homes, rows), descriptor)
 
     @classmethod
@@ -72,6 +76,16 @@ class SharedMemory(SlotMemory):
     def _free(self, home: int) -> None:
         super()._free(home)
         self._mapping.madvise(mmap.MADV_REMOVE, self._first_home + home * self._home_bytes, self._home_bytes)
+
+
+def _file_in_memory(name: str) -> int:
+    """Through the C library. A Python that was built for an old one, as conda-forge's is, lacks the call in `os`."""
+    create = getattr(ctypes.CDLL(None, use_errno=True), "memfd_create", None)
+    if create is None:
+        raise OSError(errno.ENOSYS, "this C library has no memfd_create")
+    if (descriptor := create(name.encode(), _MFD_CLOEXEC)) < 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    return int(descriptor)
 
 
 def _whole_pages(size: int) -> int:
