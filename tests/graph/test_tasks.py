@@ -2,6 +2,8 @@
 
 import urllib.request
 
+import cloudpickle
+import dask
 import psutil
 import pytest
 
@@ -46,6 +48,25 @@ def test_chunked_iterations_are_graphs_that_grow_linearly(process_client, tmp_pa
     few, many = per_iteration(6), per_iteration(24)
     assert (few["sigma"], many["sigma"]) == (8 * 6, 8 * 24)
     assert many.total() - few.total() <= 8 * 18 + 2
+
+
+def test_large_orbitals_do_not_travel_with_each_task_and_dask_gives_no_advice(run, client, monkeypatch, recwarn):
+    """Without an interaction, two electrons have twice the lowest level, which is (1 + 2) / 2."""
+    sizes, submit = {}, client.submit
+
+    def measure(*call, key, **options):
+        sizes[key.split("-")[0]] = len(cloudpickle.dumps(call))
+        return submit(*call, key=key, **options)
+
+    monkeypatch.setattr(client, "submit", measure)
+    point = {"electrons": 2, "well": "x^2/2 + 2*y^2", "basis_size": 20, "strength": 0, "method": ["fci", "ccsd"]}
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1kB"}):
+        run(**point)
+        attached = dict(sizes)
+        monkeypatch.setattr("qdflow.graph.tasks.job._LARGE_ORBITAL_BYTES", 0)
+        assert [row["energy"] for row in run(**point)] == pytest.approx([3, 3], abs=1e-6)
+    assert 4 * max(sizes.values()) < min(attached["integrals"], attached["ccsd"])
+    assert not [warning for warning in recwarn if "large graph" in str(warning.message)]
 
 
 @pytest.mark.parametrize("page", ["status", "graph"])

@@ -19,11 +19,14 @@ from distributed import Client, Future, KilledWorker
 
 from qdflow.base.resources import Estimate
 from qdflow.graph.tasks import residents
+from qdflow.graph.tasks.held_orbitals import HeldOrbitals
 from qdflow.graph.tasks.iteration import Assignment, Interrupted
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.model.point import Point
+from qdflow.wells.orbitals import WellOrbitals
 
 _MOST_SHARED = 2000
+_LARGE_ORBITAL_BYTES = 10**6  # smaller ones travel faster with each task than as a further input
 
 
 class SharedInputs:
@@ -82,6 +85,7 @@ class Job:
         self.point = assignment.point
         self._client, self._inputs, self._report = client, inputs, report
         self._own: weakref.WeakSet[Future] = weakref.WeakSet()
+        self._held: list[HeldOrbitals] = []  # the last large orbitals that were gathered, for all copies from `on`
         self.cancelled_keys: set[str] = set()  # those that were running go on until they notice
         self._lock = threading.Lock()
         self._cancelled: concurrent.futures.Future[Any] = concurrent.futures.Future()  # to wait for beside results
@@ -134,9 +138,13 @@ class Job:
     def gather(self, futures: Sequence[Future]) -> list[Any]:
         """The results of tasks from `submit`."""
         try:
-            return list(self._wait_for(self._client.gather(list(futures), direct=False, asynchronous=True)))
+            results = list(self._wait_for(self._client.gather(list(futures), direct=False, asynchronous=True)))
         except (CancelledError, KilledWorker) as error:
             raise Interrupted from error
+        for future, result in zip(futures, results, strict=True):
+            if isinstance(result, WellOrbitals) and getattr(result.core, "nbytes", 0) > _LARGE_ORBITAL_BYTES:
+                self._held[:] = [HeldOrbitals(result, future)]
+        return results
 
     def visit_briefly(self, function: Callable[..., Any], handles: Sequence[residents.Handle]) -> list[Any]:
         """function(a resident of each worker), outside any task. That takes a third of the time that tasks would."""
@@ -196,6 +204,8 @@ class Job:
         self, key: str, function: Callable[..., Any], arguments: Sequence[Any], worker: int, movable: bool
     ) -> Future:
         address = self.workers[worker % len(self.workers)]
+        for held in self._held:
+            function, *arguments = held.leave_out_of(function, arguments)
         return self._client.submit(function, *arguments, key=key, workers=[address], allow_other_workers=movable)
 
 
