@@ -35,7 +35,7 @@ class Ssh:
 
     @cached_property
     def _sharing(self) -> list[str]:
-        """One connection, and so one prompt, for all commands, unless the user's configuration shares one already."""
+        """One connection, and so one prompt, for all commands. It is the user's own, if they have a `ControlPath`."""
         try:
             query = ["ssh", *self._expanded, "-G", "--", self.host]
             known = subprocess.run(query, capture_output=True, text=True, check=False, stdin=subprocess.DEVNULL).stdout
@@ -44,9 +44,18 @@ class Ssh:
         settings = dict(line.partition(" ")[::2] for line in known.splitlines())
         options = ["ConnectTimeout=30"] if settings.get("connecttimeout", "none") == "none" else []
         options += ["ServerAliveInterval=30"] if settings.get("serveraliveinterval", "0") == "0" else []
-        if settings.get("controlpath", "none") == "none" or settings.get("controlmaster") == "false":
-            options += ["ControlMaster=auto", f"ControlPath={_socket_folder()}/%C", "ControlPersist=600"]
+        if not _is_usable(settings.get("controlpath", "none")):
+            options += [f"ControlPath={_socket_folder()}/%C"]
+        # Only these two use a connection that is there, and also make one that is not.
+        options += ["ControlMaster=autoask" if "ask" in settings.get("controlmaster", "") else "ControlMaster=auto"]
+        options += ["ControlPersist=600"] if settings.get("controlpersist", "no") == "no" else []
         return [word for option in options for word in ("-o", option)]
+
+
+def _is_usable(control_path: str) -> bool:
+    """ssh fails where it cannot make the socket. An old one reports the path with its tokens unexpanded."""
+    folder = os.path.dirname(os.path.expanduser(control_path))
+    return control_path != "none" and ("%" in folder or os.path.isdir(folder or "."))
 
 
 def _socket_folder() -> Path:

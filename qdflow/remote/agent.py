@@ -5,14 +5,16 @@ does without a field that an older reply lacks.
 """
 
 import json
+import socket
 import sys
 import tarfile
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from qdflow.base.errors import InputError, QdflowError
+from qdflow.base.errors import ClusterError, InputError, QdflowError
 from qdflow.base.version import VERSION
+from qdflow.cluster.local import LOOPBACK
 from qdflow.cluster.queue import DRIVER, Queue
 from qdflow.remote import control, standing
 from qdflow.remote.link import MARKER
@@ -83,8 +85,12 @@ def _dashboard(run: RunFolder, port: int) -> None:
     run.profile()
     if not run.keys.exists() and not Queue(run).jobs(DRIVER):
         raise InputError(f"{run.folder.name} is not running, so it has no dashboard. See `qdflow status`.")
-    with suppress(BrokenPipeError, KeyboardInterrupt):  # the laptop has gone
-        asyncio.run(fetch_dashboard(run, port, announce))
+    try:
+        listener = socket.create_server((LOOPBACK, port))
+    except OSError as error:
+        raise ClusterError(f"the dashboard cannot listen on port {port}: {error.strerror}.") from error
+    with listener, suppress(BrokenPipeError, KeyboardInterrupt):  # the laptop has gone
+        asyncio.run(fetch_dashboard(run, listener, announce))
 
 
 _OPERATIONS: dict[str, Callable[..., dict[str, Any] | None]] = {

@@ -6,15 +6,16 @@ import socket
 import subprocess
 import tarfile
 import warnings
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 from qdflow.base.errors import ClusterError, InputError, QdflowWarning
 from qdflow.base.text import read_text
 from qdflow.base.version import VERSION
 from qdflow.cluster.local import LOOPBACK, dashboard_port, free_port
+from qdflow.cluster.ssh import Ssh
 from qdflow.remote.link import Link, next_reply
 from qdflow.remote.run_folder import POTENTIALS
 from qdflow.store.catalogue import Catalogue
@@ -26,6 +27,8 @@ from qdflow.sweep.integral_files import read_integral_text
 from qdflow.sweep.plan import plan, require_runnable
 from qdflow.sweep.request import read_request
 
+T = TypeVar("T")
+_MOST_PORTS_TRIED = 3
 _REPLIES_TO_WAIT_FOR_A_VISIT = 8  # one comes every second
 
 
@@ -112,29 +115,42 @@ def tunnel(link: Link, port: int | None, announce: Callable[[str, bool], None]) 
 
     `announce` gets the address, and whether the driver is up yet.
     """
-    is_chosen = port is not None
+    if port:
+        _require_free(port)
+    with ExitStack() as stack:
+        if ssh := link.ssh:
+            reply, stream = stack.enter_context(link.open("dashboard", port=0))
+            here = _on_a_free_port(port, lambda free: stack.enter_context(_forwarded(ssh, free, reply["port"])))
+            if "visits" in reply:
+                _try_tunnel(link, here, stream)
+        else:
+            reply, stream = _on_a_free_port(port, lambda free: stack.enter_context(link.open("dashboard", port=free)))
+            here = reply["port"]
+        announce(f"http://{LOOPBACK}:{here}", reply["up"])
+        while next_reply(stream):
+            pass
+        raise ClusterError("the connection to the cluster closed. Run the command again.")
+
+
+def _on_a_free_port(chosen: int | None, listen: Callable[[int], T]) -> T:
+    """Another process does the listening, and a third can take the port in between. Unless chosen, it then changes."""
+    port, tries = chosen or dashboard_port() or free_port(0), 1
+    while True:
+        try:
+            return listen(port)
+        except ClusterError:
+            if chosen:
+                _require_free(chosen)
+            if chosen or tries == _MOST_PORTS_TRIED:
+                raise
+        port, tries = free_port(0), tries + 1
+
+
+def _require_free(port: int) -> None:
     try:
-        port = free_port(port) if port else dashboard_port() or free_port(0)
+        free_port(port)
     except OSError as error:
         raise InputError(f"port {port} cannot be used: {error.strerror}. Choose another --port.") from error
-    with link.open("dashboard", port=0 if link.ssh else port) as (reply, stream):
-        try:
-            _forward(link, "forward", port, reply["port"])
-        except ClusterError:
-            if is_chosen:
-                raise
-            port = free_port(0)  # another program may have taken the first while the login node was asked
-            _forward(link, "forward", port, reply["port"])
-        try:
-            if link.ssh and "visits" in reply:
-                _try_tunnel(link, port, stream)
-            announce(f"http://{LOOPBACK}:{port}", reply["up"])
-            while next_reply(stream):
-                pass
-            raise ClusterError("the connection to the cluster closed. Run the command again.")
-        finally:
-            with suppress(ClusterError):
-                _forward(link, "cancel", port, reply["port"])
 
 
 def _try_tunnel(link: Link, port: int, replies: IO[bytes]) -> None:
@@ -149,12 +165,17 @@ def _try_tunnel(link: Link, port: int, replies: IO[bytes]) -> None:
     )
 
 
-def _forward(link: Link, action: str, here: int, there: int) -> None:
-    """Add a forwarded port to the shared connection, or take it away."""
-    if link.ssh:
-        route = f"{LOOPBACK}:{here}:{LOOPBACK}:{there}"
-        done = subprocess.run(link.ssh.command("-O", action, "-L", route), capture_output=True, text=True, check=False)
-        if done.returncode:
-            raise ClusterError(
-                f"ssh did not forward the dashboard: {done.stderr.strip()} Does the site allow `ssh -L`?"
-            )
+@contextmanager
+def _forwarded(ssh: Ssh, here: int, there: int) -> Iterator[int]:
+    """A port that is added to the shared connection for a while."""
+
+    def ask(action: str) -> subprocess.CompletedProcess[str]:
+        command = ssh.command("-O", action, "-L", f"{LOOPBACK}:{here}:{LOOPBACK}:{there}")
+        return subprocess.run(command, capture_output=True, text=True, check=False)
+
+    if (done := ask("forward")).returncode:
+        raise ClusterError(f"ssh did not forward the dashboard: {done.stderr.strip()} Does the site allow `ssh -L`?")
+    try:
+        yield here
+    finally:
+        ask("cancel")

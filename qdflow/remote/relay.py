@@ -4,6 +4,7 @@ The dashboard asks for no password. So the hop between the nodes is TLS, and bot
 """
 
 import asyncio
+import socket
 import ssl
 import warnings
 from collections.abc import Awaitable, Callable, Iterator
@@ -39,7 +40,7 @@ def serve_dashboard(run: RunFolder, cluster: Cluster) -> Iterator[None]:
         yield
 
 
-async def fetch_dashboard(run: RunFolder, port: int, announce: Callable[[int, int], None]) -> None:
+async def fetch_dashboard(run: RunFolder, listener: socket.socket, announce: Callable[[int, int], None]) -> None:
     """On the login node, for as long as `announce` does not raise. Every second it gets the port and the visits so far.
 
     Each connection looks the driver up afresh, so the address outlives a handover.
@@ -53,9 +54,9 @@ async def fetch_dashboard(run: RunFolder, port: int, announce: Callable[[int, in
             raise ConnectionRefusedError
         return await asyncio.open_connection(relay["host"], relay["port"], ssl=_context(run, ssl.PROTOCOL_TLS_CLIENT))
 
-    async with await asyncio.start_server(_forwarder(onward), LOOPBACK, port) as server:
+    async with await asyncio.start_server(_forwarder(onward), sock=listener):
         while True:
-            announce(server.sockets[0].getsockname()[1], visits)
+            announce(listener.getsockname()[1], visits)
             await asyncio.sleep(1)
 
 
