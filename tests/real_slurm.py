@@ -47,6 +47,12 @@ class Site:
     def ids(self, role, state):
         return [job[0] for job in self.jobs(f"qdflow-{role}") if job[2] == state]
 
+    def set_prolog(self, code):
+        """Shell code that a node runs before each job."""
+        (self.folder / "next-prolog").write_text(f"#!/bin/sh\n{code}\n")
+        (self.folder / "next-prolog").chmod(0o755)
+        (self.folder / "next-prolog").replace(self.folder / "prolog")
+
     def update(self, *settings):
         subprocess.run(["scontrol", "update", *settings], env=self.environment, check=True)
 
@@ -75,6 +81,9 @@ SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 ReturnToService=2
 KillWait=5
+Prolog={folder}/prolog
+PreemptType=preempt/partition_prio
+PreemptMode=REQUEUE
 JobAcctGatherType=jobacct_gather/linux
 JobAcctGatherParams=OverMemoryKill
 NodeName=n1 {node} Port={ports[1]}
@@ -83,6 +92,7 @@ PartitionName=debug Nodes=ALL Default=YES MaxTime=60 State=UP
 PartitionName=halted Nodes=ALL MaxTime=60 State=DOWN
 PartitionName=second Nodes=ALL MaxTime=60 State=UP
 PartitionName=narrow Nodes=n2 MaxTime=60 State=UP
+PartitionName=urgent Nodes=n2 MaxTime=60 State=UP PriorityTier=2
 """
 
 
@@ -140,6 +150,7 @@ def real_site():
             return daemon
 
         (folder / "slurm.conf").write_text(_slurm_conf(folder, ports))
+        site.set_prolog("true")
         subprocess.run([mungekey, "-c", "-k", folder / "munge.key"], check=True)
         files = {"socket": "sock", "key-file": "key", "pid-file": "pid", "log-file": "log", "seed-file": "seed"}
         start(munged, "--foreground", *(f"--{flag}={folder}/munge.{suffix}" for flag, suffix in files.items()))

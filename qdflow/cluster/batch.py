@@ -17,13 +17,24 @@ LONGEST_CALL = 300.0  # sbatch itself tries for two minutes when the controller'
 # PartitionConfig and InvalidAccount are not among them: drained nodes and a slow accounting database cause those too.
 _HOPELESS = re.compile(
     r"PartitionTimeLimit|BadConstraints|InvalidQOS|NeverSatisfied|MaxMemPerLimit|(QOS|Account)NotAllowed|QOSMin"
-    r"|(QOS|Assoc)Max\w+Per(Job|Node)|Reservation(Deleted|Invalid)|not permitted to use this partition"
+    r"|(QOS|Assoc)Max\w+Per(Job|Node)|Reservation(Deleted|Invalid| \S+ was deleted| \S+ is invalid)"
+    r"|permitted to use this partition"
 )
+# SLURM has put the job back and holds it, until a person releases it. The first kind is after a node's prolog failed.
+_FAILED_LAUNCH = re.compile(r"requeued held|JobHoldMaxRequeue")
+_HELD_ON_REQUEUE = re.compile(r"requeued in (held|special exit) state")
+# squeue shows some flags of a job in the place of its state.
+_WAITING = ("PENDING", "REQUEUED", "REQUEUE_FED", "REQUEUE_HOLD", "SPECIAL_EXIT", "RESV_DEL_HOLD", "EXPEDITING")
+_RUNNING = ("RUNNING", "SIGNALING", "RESIZING")
+_ELSEWHERE = "REVOKED"  # what its own cluster keeps of a job that another of the federation has started
 _NO_ANSWER = re.compile(
     r"timed out|Unable to contact|Zero Bytes|Connection re|connection failure|Transport endpoint|standby mode"
     r"|Unexpected message|(send|receive) failure|rate limit|authentication error",
     re.IGNORECASE,
 )
+# Every refusal by a policy says "job submit limit", after a line that names the real one. When a job is submitted, only
+# the limits on submissions count the other jobs. All others are compared with its own request, and so never pass.
+_LIMIT = re.compile(r"\b(?:(?:QOS|Assoc)(?:Max|Min|Grp)\w+|Max\w+Per(?:Account|User))")
 _TOO_MANY_JOBS = re.compile(r"(Max|Grp)Submit|job submit limit|temporarily|queue full|MaxJobCount", re.IGNORECASE)
 
 # Sites have their users set these, so they fill in what a script leaves open. Other SBATCH_ variables are dropped.
@@ -48,6 +59,10 @@ class TooManyJobsError(ClusterError):
     """A job was refused for now, because of the number of those that are queued."""
 
 
+class OverLimitError(ClusterError):
+    """A job was refused for good, since it alone asks for more than a policy allows, or for less than it demands."""
+
+
 @dataclass(frozen=True)
 class QueuedJob:
     id: str
@@ -61,11 +76,11 @@ class QueuedJob:
 
     @property
     def running(self) -> bool:
-        return self.state == "RUNNING"
+        return self.state in _RUNNING
 
     @property
     def waiting(self) -> bool:
-        return self.state == "PENDING"
+        return self.state in _WAITING
 
     @property
     def ending(self) -> bool:
@@ -73,7 +88,17 @@ class QueuedJob:
 
     @property
     def hopeless(self) -> bool:
-        return self.waiting and bool(_HOPELESS.search(self.reason))
+        """Whether it will never start if it is left alone."""
+        return self.held or (self.waiting and bool(_HOPELESS.search(self.reason)))
+
+    @property
+    def held(self) -> bool:
+        """On being requeued. A hold that a person has put on a waiting job is theirs to lift, and does not count."""
+        return self.failed_to_launch or (self.waiting and bool(_HELD_ON_REQUEUE.search(self.reason)))
+
+    @property
+    def failed_to_launch(self) -> bool:
+        return self.waiting and bool(_FAILED_LAUNCH.search(self.reason))
 
 
 def directive(lines: Iterable[str], *spellings: str) -> str | None:
@@ -114,8 +139,13 @@ def submit(script: str, *flags: str) -> list[str]:
 
 
 def queued(names: list[str], cluster: str | None, seconds: float = LONGEST_CALL) -> list[QueuedJob]:
-    """The controller itself filters by user. It cannot by name, and without a user would send everyone's jobs."""
-    filters = [f"--user={os.getuid()}", f"--name={','.join(names)}", *_on(cluster)]
+    """The controller itself filters by user. It cannot by name, and without a user would send everyone's jobs.
+
+    In a federation a job can start on any cluster. With `--all`, squeue would then show only the record that is left
+    where the job was submitted. So it is asked for the records of all siblings, and the most telling one is kept.
+    """
+    places = _on(cluster) or ["--federation", "--sibling"]
+    filters = [f"--user={os.getuid()}", f"--name={','.join(names)}", *places]
     listing = _call("squeue", "--noheader", "--all", *filters, "--format=%i|%j|%T|%C|%V|%M|%L|%r", seconds=seconds)
     jobs = []
     for fields in (line.strip().split("|", 7) for line in listing.splitlines()):
@@ -124,7 +154,8 @@ def queued(names: list[str], cluster: str | None, seconds: float = LONGEST_CALL)
             since = float(submitted) if submitted.isdigit() else time.time()
             times = _seconds(used), _seconds(left)
             jobs.append(QueuedJob(job, name, state, reason, int(cores) if cores.isdigit() else 0, since, *times))
-    return sorted(jobs, key=lambda job: (len(job.id), job.id))
+    by_id = {job.id: job for job in sorted(jobs, key=lambda job: (job.state != _ELSEWHERE, not job.waiting))}
+    return sorted(by_id.values(), key=lambda job: (len(job.id), job.id))
 
 
 def cancel(ids: list[str], cluster: str | None) -> None:
@@ -132,8 +163,8 @@ def cancel(ids: list[str], cluster: str | None) -> None:
 
 
 def postpone(job: str, until_after: str, cluster: str | None) -> None:
-    """Fails if the job has started."""
-    _call("scontrol", *_on(cluster), "update", f"JobId={job}", f"Dependency=afterany:{until_after}")
+    """Fails if the job has started. It still waits for others of its name, so that no two drivers start together."""
+    _call("scontrol", *_on(cluster), "update", f"JobId={job}", f"Dependency=afterany:{until_after},singleton")
 
 
 def header_of(script: str) -> str:
@@ -186,6 +217,11 @@ def _failure(program: str, said: str) -> ClusterError:
         return NoAnswerError(f"{message}\nSLURM's controller is busy or down.")
     if program != "sbatch":
         return ClusterError(message)
+    if limit := next((name for name in _LIMIT.findall(said) if "Submit" not in name), None):
+        return OverLimitError(
+            f"{message}\nOne such job is already outside the site's limit {limit}, so waiting would not help. Change "
+            "the profile's cores, memory or walltime, or its queue, QOS or account."
+        )
     if _TOO_MANY_JOBS.search(said) and not _HOPELESS.search(said):
         return TooManyJobsError(f"{message}\nThe site takes no more jobs until some have ended.")
     return ClusterError(f"{message}\nCheck the profile's queue, account, walltime, cores and memory.")

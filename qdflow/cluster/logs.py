@@ -4,6 +4,7 @@ import re
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from qdflow.cluster.site import Loss
@@ -26,19 +27,24 @@ def quote_logs(*logs: Path) -> str:
     return "\n".join(quotes) or "It left no log: check that the compute nodes can write to the profile's `folder`."
 
 
+def text_from_now_on(log: Path) -> Callable[[], str]:
+    """Returns the way to read what has been added to a log since this call."""
+    start = 0
+    with suppress(OSError):
+        start = log.stat().st_size
+    return partial(_text_of, log, start)
+
+
 def watch_logs(logs: Iterable[Path]) -> Callable[[], Loss]:
     """Returns the way to ask what these logs have come to say, from now on, about the loss of a worker."""
-    starts = {}
-    for log in logs:
-        with suppress(OSError):
-            starts[log] = log.stat().st_size
+    readers = {log: text_from_now_on(log) for log in logs}
 
     def explain() -> Loss:
         deadline = time.monotonic() + _LAST_WORDS_SECONDS
         while time.monotonic() < deadline:
             for pattern in (_ENDED_BY_SLURM, _OUT_OF_MEMORY):
-                for log, start in starts.items():
-                    if line := pattern.search(_text_of(log, start)):
+                for log, read in readers.items():
+                    if line := pattern.search(read()):
                         return Loss(pattern is _OUT_OF_MEMORY, f"{log} says: {line[0].strip()}")
             time.sleep(0.25)
         return Loss()

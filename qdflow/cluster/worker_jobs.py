@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 from qdflow.base.errors import ClusterError, QdflowError
 from qdflow.base.resources import format_seconds
-from qdflow.cluster.batch import NoAnswerError, QueuedJob, TooManyJobsError
+from qdflow.cluster.batch import NoAnswerError, OverLimitError, QueuedJob, TooManyJobsError
 from qdflow.cluster.board import Board
 from qdflow.cluster.clerk import Clerk, Report
 from qdflow.cluster.logs import quote_logs, watch_logs
@@ -27,6 +27,8 @@ from qdflow.cluster.workspace import Workspace
 _MOST_STILLBORN = 3  # jobs in a row that end without a worker having connected
 # A run without any job gives up after this many refusals in a row, unless they are of a kind that is known to pass.
 _MOST_REFUSALS = 4
+# A failed prolog drains its node, and our job may be the cause. So such jobs are replaced only this often in a row.
+_MOST_RELAUNCHES = 2
 _MOST_HOPELESS_POLLS = 6  # SLURM can show a reason from before its last look at a job
 # Workers may be idle for this share of a job's walltime, so that the waiting ends before that job does.
 _IDLE_SHARE = 0.9
@@ -58,7 +60,7 @@ class JobCluster(SlurmCluster):
         self._look_pauses, self._submission_pauses = pauses(self._poll), pauses(2 * self._poll)
         self._last_served = time.monotonic()  # when there last were jobs, as far as is known
         self._last_running = 0.0  # when one last ran, as a Unix time
-        self._stillborn = self._refusals = 0
+        self._stillborn = self._refusals = self._relaunches = 0
         self._trouble: QdflowError | None = None
 
     def workers(self) -> list[str]:
@@ -104,6 +106,8 @@ class JobCluster(SlurmCluster):
 
     def _give_up_if_futile(self, error: QdflowError) -> None:
         """A controller in trouble is no reason to give up running work, so only a run without workers does."""
+        if isinstance(error, OverLimitError):
+            raise error
         waited = 0.0 if self.workers() else time.monotonic() - self._last_served
         if isinstance(error, TooManyJobsError):
             futile = waited > self._timeouts.queue
@@ -138,15 +142,23 @@ class JobCluster(SlurmCluster):
                 self._review_running(job, self._watched[job.id], workers[job.id])
             else:
                 self._watched[job.id].last_heard = None  # it may have been preempted and queued again
+        self._replace_failed_launches(jobs)
         if any(job.running for job in jobs):  # the run carries on with what it has, however long the others wait
             self._last_running = time.time()
-        elif jobs:
-            self._review_waiting(jobs[0], self._watched[jobs[0].id])
+        elif kept := [job for job in jobs if job.id not in self._dismissed]:
+            first = min(kept, key=lambda job: job.held)
+            self._review_waiting(first, self._watched[first.id])
+
+    def _replace_failed_launches(self, jobs: list[QueuedJob]) -> None:
+        failed = {job.id for job in jobs if job.failed_to_launch} - self._dismissed
+        if failed and self._relaunches < _MOST_RELAUNCHES:
+            self._relaunches += 1
+            self._dismissed |= failed
 
     def _review_running(self, job: QueuedJob, watched: _Watched, workers: list[str]) -> None:
         now = time.monotonic()
         if workers and not watched.has_served:
-            watched.has_served, self._stillborn = True, 0
+            watched.has_served, self._stillborn, self._relaunches = True, 0, 0
         if workers or watched.last_heard is None:
             watched.last_heard = now
         elif now - watched.last_heard > self._timeouts.connect:
@@ -165,10 +177,10 @@ class JobCluster(SlurmCluster):
             problem = f"has not started in {format_seconds(self._timeouts.queue)}"
         else:
             return
-        raise ClusterError(
-            f"worker job {job.id} {problem}; SLURM's reason is {job.reason}. Ask for less walltime, memory or cores, "
-            "or use another queue."
-        )
+        remedy = "Ask for less walltime, memory or cores, or use another queue."
+        if job.held:
+            problem, remedy = "is held", "Tell the site if its nodes fail to start jobs, or use another queue."
+        raise ClusterError(f"worker job {job.id} {problem}; SLURM's reason is {job.reason}. {remedy}")
 
     def _check_progress(self, idle: list[str], silent_seconds: float) -> None:
         stalled = min(silent_seconds, time.monotonic() - self._last_arrival)
@@ -183,7 +195,7 @@ class JobCluster(SlurmCluster):
         workers, kept = self._workers_by_job(), [job for job in jobs if job.id not in self._dismissed]
         unused = [job for job in reversed(kept) if set(workers[job.id]) <= set(idle)]
         unused = [job for job in unused if job.id != os.environ.get("SLURM_JOB_ID")]
-        unused.sort(key=lambda job: (job.running, len(workers[job.id])))
+        unused.sort(key=lambda job: (not job.held, job.running, len(workers[job.id])))
         self._dismissed.update(job.id for job in unused[: max(0, len(kept) - wanted)])
         missing = wanted - len(kept) if time.monotonic() >= self._next_submission else 0
         if (cancel := [job for job in jobs if job.id in self._dismissed]) or missing > 0:

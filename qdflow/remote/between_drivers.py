@@ -14,6 +14,7 @@ from qdflow.cluster.batch import QueuedJob
 from qdflow.cluster.queue import DRIVER, WORKER, Queue
 from qdflow.cluster.slurm import SCHEDULER
 from qdflow.remote.run_folder import ACTIVE, RunFolder
+from qdflow.store.lock import read_progress
 
 STAND_IN = "drive"  # the worker job's script looks for this word
 _POLLS_BEFORE_STANDING_IN = 6
@@ -32,23 +33,25 @@ def next_duty(run: RunFolder, served: str) -> str | None:
         state, scheduler = run.read("state"), run.read(SCHEDULER)
         if state.get("state") not in ACTIVE or (state["state"], state.get("job")) == ("handed over", own_job):
             return None
-        is_driven = jobs is None or any(job.running and job.id == state.get("job") for job in jobs)
-        if scheduler and is_driven:
-            duty = f"{scheduler['token']} {scheduler['address']}"
-            return None if duty == served else duty  # a worker that has ended by itself would only do so again
-        if jobs is not None and not is_driven:
-            if not (drivers := [job for job in jobs if queue.role_of(job) == DRIVER]):
-                tidy(run)  # the driver's node has died
-                return None
+        duty = f"{scheduler['token']} {scheduler['address']}" if scheduler else None
+        if jobs is None or any(job.id == state.get("job") and not (job.waiting or job.ending) for job in jobs):
+            if duty:
+                return None if duty == served else duty  # a worker that has ended by itself would only do so again
+        elif drivers := [job for job in jobs if queue.role_of(job) == DRIVER]:  # one that is ending may be requeued
             if time.monotonic() - began > grace and _stand_in(run, own_job, jobs, drivers):
                 return STAND_IN
+        elif not read_progress(run.store).alive:  # squeue leaves out, without a word, a sibling that does not answer
+            tidy(run)  # the driver's node has died
+            return None
+        elif duty and duty != served:
+            return duty
         time.sleep(settings.poll)
     return None
 
 
 def _jobs_if_known(queue: Queue) -> list[QueuedJob] | None:
     with suppress(ClusterError):
-        return queue.jobs(DRIVER, WORKER, seconds=30)
+        return queue.jobs(DRIVER, WORKER, seconds=30, ending=True)
     return None
 
 
@@ -69,7 +72,9 @@ def _stand_in(run: RunFolder, own_job: str, jobs: list[QueuedJob], drivers: list
 def tidy(run: RunFolder) -> None:
     """After a driver job, however it ended: the worker jobs go too, unless another driver is to come."""
     run.remove_keys()
-    own_job, queue = os.environ.get("SLURM_JOB_ID"), Queue(run)
+    own_job, queue, state = os.environ.get("SLURM_JOB_ID"), Queue(run), run.read("state")
+    if state.get("requeued") and state.get("job") == own_job:  # this very job is to come again
+        return
     with suppress(ClusterError):  # each then finds out for itself when it starts
         jobs = [job for job in queue.jobs(DRIVER, WORKER) if job.id != own_job]
         if not any(queue.role_of(job) == DRIVER for job in jobs):

@@ -123,7 +123,7 @@ def _first_verdict(run: RunFolder) -> str | None:
     with suppress(NoAnswerError):
         while (drivers := Queue(run).jobs(DRIVER)) and time.monotonic() < deadline:
             if not drivers[0].waiting or drivers[0].reason not in ("None", "PartitionConfig"):
-                return never_starts(drivers)
+                return None if drivers[0].held else never_starts(drivers)  # that is no fault of the request
             time.sleep(0.5)
     return None
 

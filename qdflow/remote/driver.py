@@ -11,9 +11,11 @@ from typing import Any
 from qdflow.base.errors import ClusterError, QdflowError, StoreBusyError
 from qdflow.base.resources import Resources
 from qdflow.cluster.batch import QueuedJob
+from qdflow.cluster.board import Board
 from qdflow.cluster.choice import site_of
 from qdflow.cluster.queue import DRIVER, WORKER, Queue
 from qdflow.cluster.site import Cluster, Site
+from qdflow.remote.eviction import REQUEUE, TIME_LIMIT, watch_for_eviction
 from qdflow.remote.ledger import Ledger
 from qdflow.remote.relay import serve_dashboard
 from qdflow.remote.run_folder import ENDED, RunFolder
@@ -30,7 +32,7 @@ _MOST_FRUITLESS = 3
 _LOCK_PATIENCE = 90.0  # outlasts the heartbeat of a predecessor that was killed on another node
 _SHORTEST_HANDOVER = 30.0
 _CLEARING_PATIENCE = 60.0
-_HANDED_OVER = {"state": "handed over"}
+_HANDED_OVER: dict[str, Any] = {"state": "handed over"}
 
 
 class Driver:
@@ -42,7 +44,9 @@ class Driver:
         self._succession = Succession(run, self._job)
         self._stands_in = os.environ.get("SLURM_JOB_NAME") == run.job_name(WORKER)
         self._deadline = float("inf")
-        self._requests: list[dict[str, Any]] = []
+        self._eviction = watch_for_eviction(run.log_of(DRIVER, self._job))
+        self._requests: list[dict[str, Any]] = []  # as they were when this turn began
+        self._sweeps_taken, self._next_look = 0, 0.0
 
     def drive(self) -> int:
         """Returns the exit status, having recorded how the run stands."""
@@ -82,10 +86,18 @@ class Driver:
         return ending["state"] == "finished" and self._run.requests() != self._requests
 
     def _after_interrupt(self) -> dict[str, Any]:
-        """Before its deadline, the end of a driver job is somebody's wish that the run should stop."""
+        """Before its deadline, the end of a driver job is SLURM's doing, or else somebody's wish to stop the run."""
         if self._stands_in or time.time() > self._deadline:
             return _HANDED_OVER
-        return {"state": "stopped", "message": "the driver job was cancelled"}
+        if not (reason := self._eviction()):
+            return {"state": "stopped", "message": "the driver job was cancelled"}
+        message = f"SLURM ended the driver job ({reason})"
+        if reason != REQUEUE:  # a preempted job may come back or not, as the site has chosen
+            try:
+                self._succession.ensure(patience=0)
+            except QdflowError as error:
+                return {"state": "stopped", "message": f"{message}, and no other could be queued. {error}"}
+        return _HANDED_OVER | {"message": message, "requeued": reason == REQUEUE}
 
     def _work(self, first: bool) -> dict[str, Any]:
         settings, own_job = self._profile.settings, self._own_job()
@@ -97,10 +109,17 @@ class Driver:
             self._succession.ensure_at(self._deadline)
 
         self._requests = self._run.requests()
-        ledger.note_sweeps_taken(len(self._requests))
-        sweep = self._run.sweep(self._requests)
+        sweep, self._sweeps_taken = self._run.sweep(self._requests), len(self._requests)
+
+        def report(board: Board) -> None:
+            ledger.note(board, self._sweeps_taken)
+
         try:
-            catalogue = self._execute(sweep, Turn(self._deadline, first, ledger.lessons, ledger.note))
+            catalogue = self._execute(sweep, Turn(self._deadline, first, ledger.lessons, report, self._added))
+        except KeyboardInterrupt:
+            if self._eviction() not in (None, TIME_LIMIT):
+                ledger.excuse()
+            raise
         finally:
             ledger.write()
         if not any(catalogue.records[point.key].waiting for point in sweep.points):
@@ -108,6 +127,16 @@ class Driver:
         _refuse_fruitless(ledger)
         self._succession.ensure(patience=(settings.driver.handover or _SHORTEST_HANDOVER) + settings.timeouts.connect)
         return _HANDED_OVER
+
+    def _added(self) -> Sweep | None:
+        """What has been submitted to the run since the last call."""
+        if time.monotonic() < self._next_look:
+            return None
+        self._next_look = time.monotonic() + self._profile.settings.poll
+        if not (requests := self._run.requests()[self._sweeps_taken :]):
+            return None
+        self._sweeps_taken += len(requests)
+        return self._run.sweep(requests)
 
     def _own_job(self) -> QueuedJob:
         jobs = Queue(self._run, self._profile.settings.timeouts.progress).jobs(DRIVER, WORKER, ending=True)

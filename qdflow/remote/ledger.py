@@ -1,6 +1,7 @@
 """What a run's drivers pass on to each other. It is written as they go, since a driver can be killed at any moment."""
 
 import hashlib
+import os
 import time
 from contextlib import suppress
 from dataclasses import asdict
@@ -24,6 +25,10 @@ class Ledger:
         self.lessons = Lessons(**self._entries.get("lessons", {}))
         self._own_start = time.monotonic() - own_job.seconds_used
         self._next_write = 0.0
+        # A job that is requeued keeps its id, and SLURM counts its time anew.
+        used, restarts = self._entries["core_seconds"], os.environ.get("SLURM_RESTART_COUNT")
+        if restarts:
+            used.setdefault(f"{own_job.id} before restart {restarts}", used.get(own_job.id, 0.0))
 
     def count_fruitless(self) -> int:
         """The drivers in a row that had a point running, and yet ended none and wrote no checkpoint.
@@ -44,11 +49,14 @@ class Ledger:
         checkpoints = sorted(committed_groups(self._run.store, [CHECKPOINTS]))
         return hashlib.sha256(repr((ended, checkpoints)).encode()).hexdigest()
 
-    def note_sweeps_taken(self, count: int) -> None:
-        self._entries["sweeps_taken"] = count
+    def excuse(self) -> None:
+        """This driver was cut short, so its lack of progress says nothing of the walltime."""
+        self._entries["worked"] = False
         self.write()
 
-    def note(self, board: Board) -> None:
+    def note(self, board: Board, sweeps_taken: int) -> None:
+        """`sweeps_taken` counts those whose points are in the store."""
+        self._entries["sweeps_taken"] = sweeps_taken
         has_begun = board.is_working and not self._entries["worked"]
         if has_begun or time.monotonic() >= self._next_write:
             self._entries |= {"worked": self._entries["worked"] or has_begun, "outlook": asdict(board.outlook)}

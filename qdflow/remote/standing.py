@@ -1,14 +1,18 @@
 """How a run stands, as seen from the login node. Looking changes nothing, in the queue or in the run's folder."""
 
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from qdflow.base.errors import ClusterError
+from qdflow.base.errors import ClusterError, QdflowError
 from qdflow.cluster.batch import QueuedJob
 from qdflow.cluster.logs import quote_logs
 from qdflow.cluster.queue import DRIVER, WORKER, Queue
 from qdflow.remote.run_folder import ACTIVE, SURVEY, RunFolder
+
+if TYPE_CHECKING:
+    from qdflow.store.catalogue import Catalogue
 
 _LONGEST_LOOK = 15.0  # seconds, after which the files alone are asked
 
@@ -30,8 +34,9 @@ def status(run: RunFolder) -> dict[str, Any]:
         state = _judged(run, before, jobs) if run.read("state") == before else _as_written(run.read("state"))
 
     ledger = run.read("ledger")
-    if state["state"] in ACTIVE and len(run.requests()) > ledger.get("sweeps_taken", float("inf")):
-        notes.append("The points of a sweep that was added are not listed yet; they follow these.")
+    catalogue = run.catalogue()
+    if state["state"] != "finished":
+        _list_as_pending(catalogue, run, run.requests()[ledger.get("sweeps_taken", 0) :])
     if state["state"] not in ACTIVE and any(not job.ending for job in jobs) and state["state"] != "finished":
         notes.append(f"Jobs are left in the queue: `qdflow cancel {run.folder.name}` or `resume` clears them.")
     listed = [
@@ -43,12 +48,19 @@ def status(run: RunFolder) -> dict[str, Any]:
         "state": state["state"],
         "message": state.get("message"),
         "jobs": listed,
-        "rows": status_rows(run.catalogue()),
+        "rows": status_rows(catalogue),
         "outlook": ledger.get("outlook"),
         "core_hours": sum(with_usage(ledger.get("core_seconds", {}), jobs).values()) / 3600,
         "notes": notes,
         "survey": run.read(SURVEY),
     }
+
+
+def _list_as_pending(catalogue: "Catalogue", run: RunFolder, requests: list[dict[str, Any]]) -> None:
+    """The points of sweeps that no driver has put into the store yet. Only this copy of the catalogue gets them."""
+    with suppress(QdflowError):  # the driver reports a sweep that cannot be read
+        new = [point for point in run.sweep(requests).points if point.key not in catalogue.records]
+        catalogue.replay("", {"entries": [{"key": point.key, "point": point.as_json()} for point in new]})
 
 
 def _as_written(state: dict[str, Any]) -> dict[str, Any]:
@@ -74,7 +86,12 @@ def _judged(run: RunFolder, state: dict[str, Any], jobs: list[QueuedJob]) -> dic
 def never_starts(drivers: list[QueuedJob]) -> str | None:
     """Why the run cannot go on, if none of these runs and the first never will."""
     if drivers and drivers[0].hopeless and all(job.waiting for job in drivers):
-        reason = drivers[0].reason
+        job, reason = drivers[0].id, drivers[0].reason
+        if drivers[0].held:
+            return (
+                f"the driver job is held; SLURM's reason is {reason}. Resume the run to queue another, or free this "
+                f"one with `scontrol release {job}`."
+            )
         return f"the driver job can never start; SLURM's reason is {reason}. Ask for less, or use another queue."
     return None
 

@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 
 from qdflow.base.errors import QdflowError
-from qdflow.cluster.batch import TooManyJobsError
+from qdflow.cluster.batch import OverLimitError, TooManyJobsError
 from qdflow.cluster.queue import DRIVER, WORKER, Queue, pauses
 from qdflow.remote.run_folder import RunFolder
 
@@ -33,8 +33,8 @@ class Succession:
             try:
                 self._try_once()
                 return
-            except QdflowError:
-                if time.monotonic() >= deadline:
+            except QdflowError as error:
+                if isinstance(error, OverLimitError) or time.monotonic() >= deadline:
                     raise
             self._called_off.wait(next(waits))
 
@@ -45,7 +45,11 @@ class Succession:
     def _try_once(self) -> None:
         queue = Queue(self._run)
         with self._lock:
-            if self._called_off.is_set() or any(job.waiting for job in queue.jobs(DRIVER)):
+            if self._called_off.is_set():
+                return
+            waiting = [job for job in queue.jobs(DRIVER) if job.waiting]
+            queue.cancel(job for job in waiting if job.failed_to_launch)
+            if not all(job.failed_to_launch for job in waiting):
                 return
             try:
                 self._run.submit_driver(queue, after=self._own_job)

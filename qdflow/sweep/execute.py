@@ -1,5 +1,6 @@
 """A whole run: plan, lock the store, leave out what is finished, and compute the rest."""
 
+from collections.abc import Container
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
@@ -42,34 +43,51 @@ def execute(
             observer.warn(damage)
         if turn.first:
             _inspect_arrays(sweep.points, store, observer)
-        planned = [_as_tight_as_lost(entry, store.catalogue, resources, options.chunks) for entry in planned]
-        if not turn.first:
-            planned = [entry for entry in planned if not _has_been_tried(entry.point, store.catalogue)]
-        unfinished = [entry for entry in planned if not _is_finished(entry.point, store.catalogue)]
-        if turn.first and len(unfinished) == len(planned):
-            require_runnable(planned)
-        for digest, elements in sweep.integrals.elements.items():
-            keep_input(root, digest, shells_of(elements), elements.flattened())
-        for hamiltonian in sweep.integrals.hamiltonians.values():
-            keep_hamiltonian(root, hamiltonian)
-        for digest, table in sweep.tables.items():
-            keep_table(root, digest, table)
-        changed = [entry for entry in planned if _register(entry, store)]
-        # Families and spreading depend on the other work, so they are planned for the points that are left.
-        pending = [entry for entry in unfinished if entry.status == "pending"]
-        to_run = arrange(pending, resources, options.chunks, checkpointed_keys(root))
-        if changed or to_run:
-            store.begin_run({name: value for name, value in vars(options).items() if value is not None})
+        to_run, finished = _take_in(sweep, planned, store, resources, options, turn.first)
         observer.began(root, len(sweep.points), len(to_run))
+
+        def take_added(under_way: Container[str]) -> list[Planned]:
+            """A point that is under way keeps its budgets until the next turn."""
+            if (added := turn.added()) is None:
+                return []
+            points = [point for point in added.points if point.key not in under_way]
+            more = plan_alone(points, resources, options.chunks)
+            return _take_in(added, more, store, resources, options, first=False)[0]
+
         if to_run:
             from qdflow.sweep.runner import Runner  # Dask is slow to import, and a finished sweep needs none
 
-            left = {entry.point.key for entry in unfinished}
-            finished = arrange([entry for entry in planned if entry.point.key not in left], resources, options.chunks)
+            finished = arrange(finished, resources, options.chunks)
             with site.start() as cluster:
                 observer.connected(cluster.dashboard)
-                Runner(cluster, resources, store, observer, options, turn).run(to_run, finished)
+                Runner(cluster, resources, store, observer, options, turn).run(to_run, finished, take_added)
     return store.catalogue
+
+
+def _take_in(
+    sweep: Sweep, planned: list[Planned], store: StoreWriter, resources: Resources, options: Options, first: bool
+) -> tuple[list[Planned], list[Planned]]:
+    """Put the points and their inputs into the store. Returns those that are to run, and those that are finished."""
+    planned = [_as_tight_as_lost(entry, store.catalogue, resources, options.chunks) for entry in planned]
+    if not first:
+        planned = [entry for entry in planned if not _has_been_tried(entry.point, store.catalogue)]
+    unfinished = [entry for entry in planned if not _is_finished(entry.point, store.catalogue)]
+    if first and len(unfinished) == len(planned):
+        require_runnable(planned)
+    for digest, elements in sweep.integrals.elements.items():
+        keep_input(store.root, digest, shells_of(elements), elements.flattened())
+    for hamiltonian in sweep.integrals.hamiltonians.values():
+        keep_hamiltonian(store.root, hamiltonian)
+    for digest, table in sweep.tables.items():
+        keep_table(store.root, digest, table)
+    changed = [entry for entry in planned if _register(entry, store)]
+    # Families and spreading depend on the other work, so they are planned for the points that are left.
+    pending = [entry for entry in unfinished if entry.status == "pending"]
+    to_run = arrange(pending, resources, options.chunks, checkpointed_keys(store.root))
+    if changed or to_run:
+        store.begin_run({name: value for name, value in vars(options).items() if value is not None})
+    left = {entry.point.key for entry in unfinished}
+    return to_run, [entry for entry in planned if entry.point.key not in left]
 
 
 def _with_stored_orbitals(points: list[Point], root: Path) -> list[Point]:

@@ -32,6 +32,16 @@ class Forecast:
         self._whole_work = self.work_left + sum(work.seconds * work.width for work in earlier)
         self._time_spent = self._work_done = _PRIOR_SECONDS
 
+    def __contains__(self, key: object) -> bool:
+        """Whether this point waits or runs."""
+        return key in self._left
+
+    def add(self, to_run: list[Planned]) -> None:
+        for entry in to_run:
+            work = self._left[entry.point.key] = self._work_of(entry)
+            self.work_left += work.seconds * work.width
+            self._whole_work += work.seconds * work.width
+
     def _work_of(self, entry: Planned) -> _Work:
         return _Work(entry.cost.seconds, width(entry.cost, self._resources))
 

@@ -15,6 +15,9 @@ class Observer:
     def began(self, store: Path, points: int, to_run: int) -> None:
         pass
 
+    def grew(self, to_run: int) -> None:
+        """This many further points have joined a sweep that runs."""
+
     def connected(self, dashboard: str | None) -> None:
         pass
 

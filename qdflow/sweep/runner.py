@@ -8,7 +8,7 @@ import queue
 import threading
 import time
 import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from itertools import islice
@@ -31,6 +31,7 @@ from qdflow.store.writer import StoreWriter
 from qdflow.sweep.admission import WAIT_FOR_ALL_SECONDS, Admission
 from qdflow.sweep.backlog import Backlog
 from qdflow.sweep.forecast import Forecast
+from qdflow.sweep.latecomers import Latecomers
 from qdflow.sweep.lots import Lot, lots_of
 from qdflow.sweep.observer import Observer
 from qdflow.sweep.options import Options
@@ -57,7 +58,7 @@ class _Running:
     left: dict[str, Planned]  # the points that have not ended, in order
     heard: float = field(default_factory=time.monotonic)
     probed: float = 0.0
-    is_recalled: bool = False  # after a fault somewhere in the cluster
+    is_recalled: bool = False  # after a fault somewhere in the cluster, or to make room for brief points
 
 
 @dataclass(frozen=True)
@@ -96,12 +97,16 @@ class Runner:
         self._workers_changed = self._last_news = self._last_tick = time.monotonic()
         self._has_warned_of_cramping = False
 
-    def run(self, planned: list[Planned], finished: list[Planned]) -> None:
+    def run(
+        self, planned: list[Planned], finished: list[Planned], take_added: Callable[[Container[str]], list[Planned]]
+    ) -> None:
         """Return when every point has ended, or the deadline has paused the running ones.
 
-        `finished` are the sweep's other points, which count as work done.
+        `finished` are the sweep's other points, which count as work done. `take_added` gets the keys of the points
+        that wait or run, and returns any further ones.
         """
         self._backlog = Backlog(self._resources, lots_of(planned))
+        self._latecomers, self._take_added = Latecomers(self._backlog), take_added
         self._forecast = Forecast(self._resources, planned, finished)
         self._tally = Tally(self._store, self._forecast, self._cluster.board, self._observer)
         self._cluster.board.title, self._cluster.board.total = str(self._store.root), len(planned)
@@ -133,14 +138,36 @@ class Runner:
     def _tick(self) -> None:
         self._store.flush()
         self._store.lock.check_held()
+        self._admit(self._take_added(self._forecast))
         self._trim_inputs()
-        wanted = self._backlog.workers_wanted([running.lot for running in self._running], self._forecast.work_left)
+        wanted = self._workers_wanted()
         self._cluster.tend(wanted, self._admission.idle(), time.monotonic() - self._last_news)
         self._count_workers()
         self._probe_quiet_lots()
         self._limit_idleness()
         self._publish(wanted)
         self._last_tick = time.monotonic()
+
+    def _admit(self, added: list[Planned]) -> None:
+        if added:
+            self._forecast.add(added)
+            self._cluster.board.total += len(added)
+            self._observer.grew(len(added))
+            self._latecomers.add(lots_of(added))
+            self._fit_backlog()
+
+    def _workers_wanted(self) -> int:
+        """Brief latecomers are worth one more, since the next checkpoint that could make room may be far off."""
+        wanted = self._backlog.workers_wanted([running.lot for running in self._running], self._forecast.work_left)
+        if self._latecomers.are_waiting and not self._admission.idle():
+            busy = {
+                worker
+                for each in self._running
+                if not self._latecomers.is_brief(each.lot)
+                for worker in each.job.workers
+            }
+            wanted = max(wanted, min(len(busy) + 1, self._resources.workers))
+        return wanted
 
     def _publish(self, wanted: int) -> None:
         board, forecast = self._cluster.board, self._forecast
@@ -327,9 +354,21 @@ class Runner:
             self._observer.note(f"{point.label()}: {message['note']}")
         elif "checkpoint" in message:
             self._setbacks.forgive(point.key)
+            self._give_way(point)
         elif running := next((each for each in self._running if point.key in each.left), None):
             running.heard = self._last_news
             self._tally.advance(running.left[point.key].point, message)
+
+    def _give_way(self, point: Point) -> None:
+        """Just after its checkpoint, if brief latecomers find no room, and none is being made or used by others."""
+        if not self._latecomers.are_waiting or self._roster.doubtful:
+            return
+        if any(each.is_recalled or self._latecomers.is_brief(each.lot) for each in self._running):
+            return
+        if running := next((each for each in self._running if point.key in each.left), None):
+            self._observer.note(f"{point.label()}: pausing at its checkpoint, for brief points that were added")
+            running.is_recalled = True
+            running.job.cancel()
 
     def _finish(self, running: _Running, loss: Loss | None) -> None:
         self._running.remove(running)
@@ -345,6 +384,7 @@ class Runner:
             self._requeue([self._setbacks.fit(left[0])] if running.lot.is_alone else self._together(left))
         elif left:
             self._requeue(self._after_loss(running.lot, left, loss))
+        self._latecomers.bring_forward()
         still_there = [address for address in running.job.workers if address in self._workers]
         self._roster.greet(still_there, cancelled=list(running.job.cancelled_keys))
         self._count_workers()

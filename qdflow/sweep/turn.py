@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from qdflow.cluster.board import Board
+from qdflow.sweep.request import Sweep
 
 
 @dataclass
@@ -22,3 +23,4 @@ class Turn:
     first: bool = True
     lessons: Lessons = field(default_factory=Lessons)
     report: Callable[[Board], None] = lambda board: None  # called every half second
+    added: Callable[[], Sweep | None] = lambda: None  # likewise; what has joined the sweep since the last call

@@ -20,7 +20,7 @@ def test_a_larger_sweep_computes_only_what_is_missing_and_a_finished_run_queues_
     succeed(command, f"submit {TINY} --name growing --cluster", halted)
     wait_for(lambda: waiting(site, "worker"), pause=0.2)
     assert "under way" in command(f"submit {TINY} --shells 4 --name growing --cluster", halted)[2]
-    assert "not listed yet" in succeed(command, "status growing")
+    assert "Points: 2 pending" in succeed(command, "status growing")
     site.update("PartitionName=halted", "State=UP")
     before = finish(command, "growing")[0]
     assert [row["energy"] for row in before] == [TINY_ENERGY] * 2
@@ -35,6 +35,49 @@ def test_a_larger_sweep_computes_only_what_is_missing_and_a_finished_run_queues_
     assert not site.jobs()
     assert command("status growing --watch")[0] == 0
     assert command(f"submit {TINY} --name growing --cluster", profile(folder="/elsewhere"))[0] == 2
+
+
+def test_a_brief_point_that_is_added_goes_before_a_long_one_which_loses_nothing(command, profile, gate, tmp_path):
+    """The only worker has one thread. Each checkpoint that the long point is let through is a chance to give way."""
+
+    def statuses():
+        return [row["status"] for row in json.loads(succeed(command, "status busy --json"))]
+
+    single, log = profile(**{"max-jobs": 1}), lambda: succeed(command, "logs busy")
+    gate.hold(after=2)
+    succeed(command, f"submit {SLOW} --name busy --cluster", single)
+    gate.wait()
+    succeed(command, "submit --method hf --electrons 6 --shells 3 --name busy --cluster", single)
+    assert statuses() == ["running", "pending"]
+    wait_for(lambda: len(qdflow.open("runs/busy/store.zarr")) == 2, pause=0.5)
+    gate.let_one_be_reported()
+    wait_for(lambda: "pausing at its checkpoint" in log(), pause=0.5)
+    gate.hold(after=6)
+    wait_for(lambda: statuses() == ["running", "converged"], pause=0.5)
+    gate.open()
+    long, brief = finish(command, "busy")[0]
+    assert (long["energy"], brief["energy"]) == (SLOW_ENERGY, pytest.approx(21.593198, abs=1e-6))
+    assert "continuing from the checkpoint" in log()
+    assert "warning" not in log()
+
+
+def test_an_added_point_gets_a_worker_of_its_own_while_the_long_one_reaches_no_checkpoint(command, profile, gate):
+    gate.hold(after=0)
+    succeed(command, f"submit {SLOW} --name stuck --cluster", profile())
+    gate.wait()
+    succeed(command, "submit --electrons 2 --shells 3 --interaction effective-cut --name stuck --cluster", profile())
+    wait_for(lambda: "1 converged, 1 running" in succeed(command, "status stuck"), pause=0.5)
+    gate.open()
+    assert [row["energy"] for row in finish(command, "stuck")[0]] == [SLOW_ENERGY, TINY_ENERGY]
+
+
+def test_points_that_no_driver_has_seen_are_listed_also_after_cancel(command, profile, tmp_path):
+    halted = profile({"queue": "halted"})
+    for shells in ("3", "3,4,5"):
+        succeed(command, f"submit {TINY} --shells {shells} --name unseen --cluster", halted)
+    succeed(command, "cancel unseen")
+    assert re.search("cancelled.*Points: 3 pending", succeed(command, "status unseen"), re.S)
+    assert not (tmp_path / "runs/unseen/store.zarr").exists()
 
 
 def test_a_run_is_found_from_a_second_laptop_and_on_the_login_node(command, profile, site, tmp_path, monkeypatch):

@@ -21,13 +21,16 @@ from tests.slurm.steps import (
 
 TESTS_PASS = '[[ "$*" == *--test-only* ]] && { real "$@"; exit; }'
 TIMED_OUT = "echo 'error: Socket timed out on send/recv operation' >&2; exit 1"
+BY_POLICY = (
+    "sbatch: error: Batch job submission failed: Job violates accounting/QOS policy (job submit limit, user's size "
+    "and/or time limits)"
+)
 AT_MOST_TWO_JOBS = f"""
 {TESTS_PASS}
 if [ "$(squeue -h | wc -l)" -ge 2 ]; then
     echo >> refusals
     echo 'sbatch: error: QOSMaxSubmitJobPerUserLimit' >&2
-    echo "sbatch: error: Batch job submission failed: Job violates accounting/QOS policy (job submit limit, user's size\
- and/or time limits)" >&2
+    echo "{BY_POLICY}" >&2
     exit 1
 fi
 real "$@"
@@ -85,6 +88,39 @@ def test_under_a_limit_a_worker_gives_way_to_the_next_driver(command, profile, w
     wait_for(lambda: running(site, "driver") not in (first, []), pause=0.2)
     site.update("PartitionName=halted", "State=UP")
     assert energy_at_the_end(command, "full") == TINY_ENERGY
+
+
+def test_a_job_that_is_alone_over_a_limit_is_refused_at_once(command, profile, wrap, tmp_path):
+    wrap("sbatch", f"""echo 'sbatch: error: QOSMaxCpuPerUserLimit' >&2; echo "{BY_POLICY}" >&2; exit 1""")
+    status, _, err = command(f"submit {TINY} --cluster", profile())
+    assert (status, "outside the site's limit QOSMaxCpuPerUserLimit" in err) == (1, True)
+    assert not list(tmp_path.glob("runs/*"))
+
+
+def test_a_limit_that_only_the_workers_meet_ends_the_run(command, profile, wrap):
+    refusal = f"""echo 'sbatch: error: MaxCpuPerAccount' >&2; echo "{BY_POLICY}" >&2; exit 1"""
+    wrap("sbatch", f"""[[ "$*" == *qdflow-worker* ]] && {{ {refusal}; }}; real "$@" """)
+    succeed(command, f"submit {TINY} --name greedy --cluster", profile())
+    assert re.search("failed.*limit MaxCpuPerAccount, so waiting would not help", finish(command, "greedy")[1], re.S)
+
+
+# Several real clusters need an accounting database. Here the workers play that they run on a sibling of the driver's.
+ON_A_SIBLING = """
+[[ $SLURM_JOB_NAME == *worker* ]] || { real "$@"; exit; }
+echo >> looks
+[[ "$*" == *--sibling* && $answers ]] || { real "$@" | grep -v qdflow-driver; exit 0; }
+real "$@" | sed -E 'p; s/RUNNING/REVOKED/'
+"""
+
+
+@pytest.mark.parametrize("answers", ["yes", ""], ids=["answering", "silent"])
+def test_a_worker_on_a_sibling_cluster_joins_its_run(command, profile, wrap, tmp_path, answers):
+    """A sibling that does not answer is left out of the listing, and squeue does not fail."""
+    wrap("squeue", f"answers={answers}{ON_A_SIBLING}")
+    succeed(command, f"submit {TINY} --name federated --cluster", profile())
+    assert energy_at_the_end(command, "federated") == TINY_ENERGY
+    assert (tmp_path / "wrappers/looks").exists()
+    assert len(list(tmp_path.glob("runs/federated/logs/worker-*"))) == 1
 
 
 def test_compute_nodes_that_cannot_submit_end_the_run_with_the_remedy(command, profile, wrap):
