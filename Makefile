@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 BY_FILE := --numprocesses 2 --dist loadfile --no-loadscope-reorder
-CLUSTER_TESTS := tests/store/test_survival.py tests/cluster tests/graph tests/qmc/test_runs.py
+CLUSTER_TESTS := tests/store/test_survival.py tests/cluster tests/graph tests/qmc/test_runs.py tests/wells/test_finest_structure.py
 
 .PHONY: run test test-clusters test-slurm test-hosts test-benchmarks lint docs
 

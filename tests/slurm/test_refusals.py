@@ -106,7 +106,7 @@ def test_a_limit_that_only_the_workers_meet_ends_the_run(command, profile, wrap)
 
 # Several real clusters need an accounting database. Here the workers play that they run on a sibling of the driver's.
 ON_A_SIBLING = """
-[[ $SLURM_JOB_NAME == *worker* ]] || { real "$@"; exit; }
+[[ $OWN_JOB == *worker* ]] || { real "$@"; exit; }
 echo >> looks
 [[ "$*" == *--sibling* && $answers ]] || { real "$@" | grep -v qdflow-driver; exit 0; }
 real "$@" | sed -E 'p; s/RUNNING/REVOKED/'
@@ -117,7 +117,7 @@ real "$@" | sed -E 'p; s/RUNNING/REVOKED/'
 def test_a_worker_on_a_sibling_cluster_joins_its_run(command, profile, wrap, tmp_path, answers):
     """A sibling that does not answer is left out of the listing, and squeue does not fail."""
     wrap("squeue", f"answers={answers}{ON_A_SIBLING}")
-    succeed(command, f"submit {TINY} --name federated --cluster", profile())
+    succeed(command, f"submit {TINY} --name federated --cluster", profile({}, ["export OWN_JOB=$SLURM_JOB_NAME"]))
     assert energy_at_the_end(command, "federated") == TINY_ENERGY
     assert (tmp_path / "wrappers/looks").exists()
     assert len(list(tmp_path.glob("runs/federated/logs/worker-*"))) == 1
