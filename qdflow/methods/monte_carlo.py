@@ -13,6 +13,7 @@ from qdflow.qmc import schedule
 from qdflow.qmc.manifold import MOST_DETERMINANTS
 from qdflow.qmc.problem import Problem, is_parabola
 from qdflow.qmc.summary import SAMPLES, SUMMARY_LENGTH
+from qdflow.wells.kinds import DOUBLE
 
 _MOST_ELECTRONS, _MOST_M, _MOST_STRINGS, _MOST_STIFFNESS = 112, 40, 5000, 100
 _WORTH_THREADS_SECONDS = 1.0
@@ -76,7 +77,9 @@ class Vmc(Method):
     def estimate(self, point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
         """A population's mean has the variance 2 (E_vmc - E_dmc) / (its walkers times its time)."""
         problem, walkers = Problem.of(point), schedule.walkers_for(point.dot.electrons)
-        gap, time = _gap_of(problem) if is_parabola(point) else 0.01, SAMPLES * schedule.PER_SAMPLE * schedule.INTERVAL
+        # Whether a formula or a file has several minima, and so a better trial function, is not known yet.
+        gap = _gap_of(problem) if is_parabola(point) else 1e-4 if point.dot.well == DOUBLE else 0.01
+        time = SAMPLES * schedule.PER_SAMPLE * schedule.INTERVAL
         wanted = point.effort.tolerance * point.frequency / problem.unit
         rounds = min(
             max(ceil(2 * gap / (walkers * time) / wanted**2), schedule.FEWEST_ROUNDS), point.effort.max_iterations
@@ -88,7 +91,7 @@ class Vmc(Method):
             rounds // 2, strings, problem.radius**2 * problem.electrons, 6 * gap / walkers
         )
         seconds = rounds * walkers * schedule.LIFETIME * steps * step_seconds / (1 + in_singles)
-        preparing = (0.1 if is_parabola(point) else 2.0) + 4e5 * (1 + problem.coupling) ** 0.5 * step_seconds
+        preparing = (0.1 if is_parabola(point) else 4.0) + 4e5 * (1 + problem.coupling) ** 0.5 * step_seconds
         threads = min(resources.threads, rounds) if seconds > _WORTH_THREADS_SECONDS else 1
         workers = min(resources.workers, ceil(rounds / threads)) if spread else 1
         memory = threads * (3 * 8 * 3 * problem.electrons * walkers * schedule.LIFETIME + 10**7)

@@ -8,6 +8,7 @@ import numpy as np
 
 from qdflow.native.jit import inlined, subroutine
 from qdflow.native.lane_math import Lanes, blend, exceeds, filled, get, magnitude, put, where
+from qdflow.qmc.confinement_kernels import look_up_orbitals
 from qdflow.qmc.trial import ALONG_X, VALUE, Nodes, Workspace
 from qdflow.qmc.vector_kernels import Vector
 
@@ -29,6 +30,9 @@ def _row_of(nodes: Nodes, string: int, electron: int) -> int:
 @inlined
 def tabulate_monomials(nodes: Nodes, work: Workspace, row: int) -> None:
     """At the place in this `row` of the positions."""
+    if len(nodes.orbitals.tables):
+        look_up_orbitals(nodes.orbitals.tables, nodes.orbitals.grid, work.positions, row, work.lookup, work.monomials)
+        return
     put(work.monomials, 0, filled(work.row, 1.0))
     for monomial in range(1, len(work.monomials)):
         lower, axis = nodes.orbitals.monomials[monomial, 0], nodes.orbitals.monomials[monomial, 1]
@@ -38,7 +42,7 @@ def tabulate_monomials(nodes: Nodes, work: Workspace, row: int) -> None:
 @inlined
 def _evaluate_orbitals(nodes: Nodes, work: Workspace) -> None:
     """At the place of the tabulated monomials."""
-    _, terms, coefficients, starts = nodes.orbitals
+    _, terms, coefficients, starts, _, _ = nodes.orbitals
     value, earlier = filled(work.row, 0.0), -1
     for term in range(starts[VALUE + 1]):
         orbital = terms[term, 0]
@@ -96,7 +100,7 @@ def relative(nodes: Nodes, work: Workspace, part: int) -> Lanes:
 
     That is with the chosen electron at the place of the tabulated monomials.
     """
-    (_, terms, coefficients, starts), whole = nodes.orbitals, filled(work.row, 0.0)
+    (_, terms, coefficients, starts, _, _), whole = nodes.orbitals, filled(work.row, 0.0)
     for term in range(np.uint64(starts[part]), np.uint64(starts[part + 1])):
         whole += get(work.row, terms[term, 0]) * get(work.monomials, terms[term, 1]) * coefficients[term]
     return whole

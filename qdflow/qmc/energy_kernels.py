@@ -3,12 +3,14 @@
 H Psi / Psi = V - 1/2 sum_i (grad_i^2 J + |grad_i J|^2 + 2 grad_i J . grad_i D / D + grad_i^2 D / D)
 """
 
+import numpy as np
+
 from qdflow.base.arrays import Floats
 from qdflow.native.jit import inlined, kernel_in_place, subroutine
-from qdflow.native.lane_math import Lanes, filled, get, put, sqrt
+from qdflow.native.lane_math import Lanes, clip, filled, get, put, sqrt
 from qdflow.qmc.confinement_kernels import potential
 from qdflow.qmc.determinant_kernels import choose_electron, invert_all, relative, relative_gradient, tabulate_monomials
-from qdflow.qmc.jastrow_kernels import electron_terms, tabulate_all
+from qdflow.qmc.jastrow_kernels import TOUCHING, electron_terms, tabulate_all
 from qdflow.qmc.trial import LAPLACIAN, Trial, Workspace
 from qdflow.qmc.vector_kernels import dot, minus, plus, put_vector, vector_at
 
@@ -51,7 +53,7 @@ def potential_energy(trial: Trial, work: Workspace) -> Lanes:
         energy += potential(trial.confinement, place, work.lookup)
         for other in range(electron):
             between = minus(place, vector_at(work.positions, 3 * other))
-            energy += trial.coupling / sqrt(dot(between, between))
+            energy += trial.coupling / sqrt(clip(dot(between, between), TOUCHING, np.inf))
     return energy
 
 

@@ -27,7 +27,7 @@ from qdflow.qmc.trial import (
 )
 from qdflow.qmc.vector_kernels import Vector, dot, minus, plus, put_vector, vector_at
 
-_TOUCHING = 1e-24  # as a squared distance. It keeps the terms finite where rounding puts two electrons in one place.
+TOUCHING = 1e-24  # as a squared distance. It keeps the terms finite where rounding puts two electrons in one place.
 
 
 @inlined
@@ -77,7 +77,7 @@ def tabulate_electron(trial: Trial, parameters: Floats, work: Workspace, electro
                     put(work.pairs, at + term, filled(work.row, 0.0))
                 continue
             between = minus(place, vector_at(work.positions, 3 * other))
-            r_squared = dot(between, between) + _TOUCHING
+            r_squared = dot(between, between) + TOUCHING
             r = sqrt(r_squared)
             common = 1.0 / (r_squared + r * reach)  # one division serves both denominators
             over_r, over_shifted = common * (r + reach), common * r

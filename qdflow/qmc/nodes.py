@@ -49,10 +49,14 @@ def from_polynomials(
     polynomials: Sequence[Polynomial], ups: Sequence[String], downs: Sequence[String], mixing: Floats
 ) -> Nodes:
     """`mixing` is [spin-up string, spin-down string]."""
+    return from_orbitals(_with_derivatives(polynomials), ups, downs, mixing)
+
+
+def from_orbitals(orbitals: Polynomials, ups: Sequence[String], downs: Sequence[String], mixing: Floats) -> Nodes:
     up, down = len(ups[0]), len(downs[0])
     strings = np.array([*ups, *((*string, *[0] * (up - down)) for string in downs)], dtype=np.int64)
     products = np.ascontiguousarray(np.argwhere(mixing) + np.array([0, len(ups)]))
-    return Nodes(_with_derivatives(polynomials), strings, len(ups), products, mixing[mixing != 0], up, up + down)
+    return Nodes(orbitals, strings, len(ups), products, mixing[mixing != 0], up, up + down)
 
 
 def _with_derivatives(polynomials: Sequence[Polynomial]) -> Polynomials:

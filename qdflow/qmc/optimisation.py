@@ -50,11 +50,10 @@ def first_guess(confinement: Confinement, coupling: float, nodes: Nodes, radius:
 def optimise(trial: Trial, walkers: Floats, random: np.random.Generator) -> Optimised:
     """`walkers` need only lie about the dot."""
     pace, settled = variational_pace(trial.confinement), list[Floats]()
-    intervals = int(np.clip(160 // trial.nodes.electrons, 4, 12))
     walkers = walk(trial, walkers, pace, 8, random)[0]
     is_exact = not (trial.coupling or trial.confinement.tables.size)
     for _ in range(0 if is_exact else _MOST_STEPS):
-        walkers, trace = walk(trial, walkers, pace, 2 + intervals, random)
+        walkers, trace = walk(trial, walkers, pace, 2 + _intervals(trial), random)
         step, length = _newton_step(trial, np.concatenate(from_lanes(trace.walkers[2:])))
         step *= min(1.0, _LONGEST_STEP / length)
         while not _is_bound(trial, trial.jastrow.parameters + step):
@@ -65,7 +64,17 @@ def optimise(trial: Trial, walkers: Floats, random: np.random.Generator) -> Opti
         if len(settled) > _AVERAGED_STEPS:
             trial = trial.with_parameters(np.mean(settled[1:], axis=0))
             break
-    walkers, trace = walk(trial, walkers, pace, 2 + intervals, random)
+    return measured(trial, walkers, random)
+
+
+def _intervals(trial: Trial) -> int:
+    """That are sampled, after two to settle."""
+    return int(np.clip(160 // trial.nodes.electrons, 4, 12))
+
+
+def measured(trial: Trial, walkers: Floats, random: np.random.Generator) -> Optimised:
+    """A trial function as it is. The `walkers` must nearly sample it."""
+    walkers, trace = walk(trial, walkers, variational_pace(trial.confinement), 2 + _intervals(trial), random)
     (energies,), _ = local_energies(
         trial, np.concatenate(from_lanes(trace.walkers[2:])), trial.jastrow.parameters[None]
     )

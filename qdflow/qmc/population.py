@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from qdflow.base.arrays import Floats
+from qdflow.qmc.collapse import check_health
 from qdflow.qmc.optimisation import Optimised, variational_pace
 from qdflow.qmc.schedule import DESCENT, MEMORY, PER_SAMPLE, SCATTERING, SETTLING
 from qdflow.qmc.summary import BINS, SAMPLES, Summary
@@ -35,6 +36,8 @@ def sample(
     walkers, trace = walk(trial, walkers, pace, SETTLING, random, start.energy)
     weight, weighted_energy = trace.sums[SETTLING // 2 :].sum(axis=0)
     _, trace = walk(trial, walkers, pace, MEMORY + PER_SAMPLE * SAMPLES, random, weighted_energy / weight)
+    if pace.diffuses:
+        check_health(start, trace)
 
     growth = np.concatenate([[0.0], np.log(trace.weights.mean(axis=(1, 2), dtype=float)).cumsum()])
     dropped = np.exp(growth[MEMORY:-1] - growth[: -MEMORY - 1])

@@ -6,17 +6,26 @@ import numpy as np
 
 from qdflow.model.point import Point
 from qdflow.qmc.first_order import lowest_state
-from qdflow.qmc.nodes import Polynomial, from_polynomials, nodes_of
-from qdflow.qmc.optimisation import Optimised, first_guess, optimise
+from qdflow.qmc.nodes import nodes_of
+from qdflow.qmc.optimisation import Optimised, first_guess, measured, optimise
 from qdflow.qmc.population import Rings
 from qdflow.qmc.problem import Problem
 from qdflow.qmc.trial import Confinement, Nodes
-from qdflow.qmc.wells import guiding_orbitals, pair_density, tabulate
+from qdflow.qmc.wells.choice import Choice
+from qdflow.qmc.wells.correlated import Pair
+from qdflow.qmc.wells.one_minimum import envelop
+from qdflow.qmc.wells.several_minima import span_charge_states
+from qdflow.qmc.wells.survey import FEWEST_ORBITALS, Survey
+from qdflow.qmc.wells.table import tabulate_potential
+from qdflow.wells.basin import basin_of
 from qdflow.wells.finding import holds_without_a_basis
 from qdflow.wells.potential import Potential
 
 _WALKERS = 512
 _AT_THE_EDGE = "the repulsion pushes the electrons to the edge of the region that is sampled, which raises the energy"
+_POOR_TRIAL = "no good trial function was found, so the energy may lie far too high; try another seed, or use fci"
+_POOR_VARIANCE = 2.0  # of the local energy, for each electron. Twelve electrons at omega 0.001 have 0.2.
+_NEGLIGIBLE = 1e-5  # of an energy
 _CLOUD, _TAIL = 1.3, 2.5  # electrons lie within so many radii of the dot, and so many oscillator lengths more
 
 
@@ -28,6 +37,8 @@ class Prepared(NamedTuple):
     unit: float  # of its energies, in effective Hartree
     offset: float  # what they leave out, in that unit
     cautions: tuple[str, ...] = ()
+    table_error: float = 0.0  # of the energy, from what the table of a potential misses
+    choice: Choice | None = None  # in a well with several minima
 
 
 def generator(seed: int, *place: int) -> np.random.Generator:
@@ -42,32 +53,45 @@ def prepare_parabola(point: Point, seed: int) -> Prepared:
     trial = first_guess(Confinement.parabolic(in_plane, along_z), problem.coupling, nodes, problem.radius)
     start = optimise(trial, widths * random.normal(size=(_WALKERS, problem.electrons, 3)), random)
     rings = Rings((0.0, 0.0), (_CLOUD * problem.radius + _TAIL) / in_plane**0.5)
-    return Prepared(start, rings, problem.haste, spin, problem.unit, 0.0)
+    return Prepared(start, rings, problem.haste, spin, problem.unit, 0.0, _doubts_of(start))
 
 
 def prepare_pair(point: Point, seed: int, potential: Potential) -> Prepared:
-    """Without M, a singlet has no node, and a triplet's is taken where both electrons are level along the long axis."""
-    orbitals = guiding_orbitals(point.dot, potential)
-    problem, random = Problem.of(point, orbitals.unit), generator(seed, 0)
-    density = pair_density(
-        orbitals, problem.coupling, round(problem.spin), problem.total_m if point.dot.is_circular else None
-    )
-    well = tabulate(potential, orbitals, density, point.dot.is_circular, 2 * _WALKERS, random)
-    if point.dot.is_circular:
-        nodes, spin = _nodes(problem)
+    """Raises `WellError`."""
+    dot, wanted, basin, random = point.dot, Problem.of(point), basin_of(potential), generator(seed, 0)
+    spin, total_m = (round(_nodes(wanted)[1]), wanted.total_m) if dot.is_circular else (round(wanted.spin), None)
+    survey = Survey.of(dot, potential, spin, total_m, FEWEST_ORBITALS)
+    if has_several := survey.has_several_minima(basin, dot.is_circular):
+        survey = survey.completed(dot, potential, spin, total_m)
+    orbitals, problem = survey.orbitals, Problem.of(point, survey.orbitals.unit)
+    table = tabulate_potential(basin, orbitals.box, orbitals.unit, survey.density)
+
+    if has_several:
+        trial, walkers, choice, of_walls = span_charge_states(
+            table, survey, Pair(problem.coupling, spin, total_m), random
+        )
+        start, centre = measured(trial, walkers[:_WALKERS], random)._replace(walkers=walkers), np.zeros(2)
+        is_squeezed = of_walls > _NEGLIGIBLE
     else:
-        polynomials: list[Polynomial] = [
-            {(0, 0, 0): 1.0},
-            dict(zip(((1, 0, 0), (0, 1, 0)), well.long_axis, strict=True)),
-        ]
-        ups, downs = ([(0, 1)], [()]) if problem.spin else ([(0,)], [(0,)])
-        nodes, spin = from_polynomials(polynomials, ups, downs, np.ones((1, 1))), problem.spin
-    walkers = np.pad(well.places, ((0, 0), (0, 1))).reshape(_WALKERS, 2, 3)
-    start = optimise(first_guess(well.confinement, problem.coupling, nodes, well.radius), walkers, random)
-    leaks = tuple(filter(holds_without_a_basis, orbitals.cautions))
-    leaks += (_AT_THE_EDGE,) * well.is_crowded_at_edge(start.walkers)
-    rings = Rings(well.origin, orbitals.box.half_widths[0] * orbitals.unit**0.5)
-    return Prepared(start, rings, problem.haste, spin, problem.unit, 2 * well.bottom, leaks)
+        well, choice = envelop(table, survey, dot.is_circular, 2 * _WALKERS, random), None
+        nodes = _nodes(problem)[0] if dot.is_circular else well.nodes(spin)
+        walkers, centre = np.pad(well.places, ((0, 0), (0, 1))).reshape(_WALKERS, 2, 3), well.centre
+        start = optimise(first_guess(well.confinement, problem.coupling, nodes, well.radius), walkers, random)
+        is_squeezed = table.is_crowded_at_edge(start.walkers[..., :2] + centre)
+
+    cautions = [*filter(holds_without_a_basis, orbitals.cautions), *[_AT_THE_EDGE] * is_squeezed, *_doubts_of(start)]
+    if place := survey.dot_left_out(basin, has_several):
+        cautions.append(f"the minimum at {place} is left out, though the repulsion may push an electron into it")
+    x, y = np.sqrt(orbitals.unit) * np.array(orbitals.box.frame.from_plane(0.0, 0.0)) - centre
+    rings, haste = Rings((x, y), table.half_widths[0]), problem.haste * start.trial.confinement.in_plane
+    return Prepared(
+        start, rings, haste, float(spin), problem.unit, 2 * table.bottom, tuple(cautions), table.error, choice
+    )
+
+
+def _doubts_of(start: Optimised) -> tuple[str, ...]:
+    stiffness = max(start.trial.confinement.in_plane, start.trial.confinement.along_z)
+    return (_POOR_TRIAL,) * (start.variance > _POOR_VARIANCE * start.trial.nodes.electrons * stiffness**2)
 
 
 def _nodes(problem: Problem) -> tuple[Nodes, float]:

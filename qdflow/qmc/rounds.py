@@ -16,7 +16,7 @@ def run_round(prepared: Prepared, diffuses: bool, seed: int, number: int) -> lis
     steps = steps_of_round(number, prepared.haste, size * start.variance)
     paces = [Pace(INTERVAL / own, own, True) if diffuses else variational_pace(confinement) for own in steps]
     in_singles = suits_singles(number, len(start.trial.nodes.strings), start.energy, start.variance / size)
-    precision = np.float32 if in_singles else np.float64
+    precision = np.float32 if in_singles and not start.trial.nodes.orbitals.tables.size else np.float64
     return [
         sample(start, pace, size, precision, rings, generator(seed, number + 1, place))
         for place, pace in enumerate(paces)

@@ -3,6 +3,7 @@
     Psi = exp(J) sum_ud mixing[u, d] det_u(spin-up electrons) det_d(spin-down electrons)
 
 The determinants are of polynomials, and fix the nodes. J is symmetric, and holds the well's envelope and the cusps.
+In a well with several minima the determinants are of tabulated orbitals instead, and J has no envelope.
 Lengths and energies are those of the softest oscillator, so that the slowest motion takes a time of about 1.
 """
 
@@ -28,9 +29,9 @@ VALUE, ALONG_X, LAPLACIAN = 0, 1, 4  # of an orbital. The slopes along y and z f
 class Confinement(NamedTuple):
     """V = (in_plane^2 (x^2 + y^2) + along_z^2 z^2) / 2, unless there are `tables`."""
 
-    in_plane: float
+    in_plane: float  # with tables, the stiffness of the tightest dot that holds an electron
     along_z: float  # 0 in a flat dot
-    tables: Floats  # [V or the envelope's logarithm, x, y]: the coefficients of cubic B-splines, or none
+    tables: Floats  # [V or the envelope's logarithm, x, y]: the coefficients of cubic B-splines. It has 0 to 2.
     grid: Floats  # the tables' first x and y, and their steps
 
     @classmethod
@@ -39,12 +40,17 @@ class Confinement(NamedTuple):
 
 
 class Polynomials(NamedTuple):
-    """The orbitals, their slopes and their Laplacians, all as sums over the same monomials."""
+    """The orbitals, their slopes and their Laplacians, all as sums over the same monomials.
+
+    If there are `tables`, the place of the monomials is taken by each table's value, two slopes and Laplacian.
+    """
 
     monomials: Ints  # [monomial]: an earlier one, and the axis by which that is multiplied. The first is 1.
     terms: Ints  # [term]: its orbital and its monomial
     coefficients: Floats  # of the terms
     starts: Ints  # of the terms of the `VALUE`, the slopes and the `LAPLACIAN`, and the end of those
+    tables: Floats = np.zeros((0, 0, 0))  # [x, y, orbital]: the coefficients of cubic B-splines, in whole lanes
+    grid: Floats = np.zeros(4)  # the tables' first x and y, and their steps
 
 
 class Nodes(NamedTuple):
@@ -82,7 +88,10 @@ class Trial(NamedTuple):
 
     def in_precision(self, precision: DTypeLike) -> "Trial":
         """Spares the kernels converting each coefficient whenever they use it."""
-        orbitals = self.nodes.orbitals._replace(coefficients=self.nodes.orbitals.coefficients.astype(precision))
+        own = self.nodes.orbitals
+        orbitals = own._replace(
+            coefficients=own.coefficients.astype(precision), tables=own.tables.astype(precision, copy=False)
+        )
         converted = self._replace(nodes=self.nodes._replace(orbitals=orbitals))
         return converted.with_parameters(self.jastrow.parameters.astype(precision))
 

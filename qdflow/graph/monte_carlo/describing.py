@@ -1,6 +1,6 @@
 """From the populations of a point to its row and its arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from qdflow.graph.tasks.outcome import Outcome, state_row
 from qdflow.model.point import Point
 from qdflow.model.verdicts import BETWEEN_MESSAGES, FIXED_NODE, VARIATIONAL
 from qdflow.qmc.summary import BINS, ENERGY, POTENTIAL, R_SQUARED, Summary, drift, extrapolated, weights_at_zero
+from qdflow.qmc.wells.choice import Choice
 from qdflow.store.arrays import RINGS
 
 if TYPE_CHECKING:
@@ -28,13 +29,14 @@ class Facts(NamedTuple):
     edge: float  # of the rings
     has_nodes: bool
     cautions: tuple[str, ...]
+    table_error: float
+    choice: Choice | None
 
     @classmethod
     def of(cls, prepared: "Prepared") -> "Facts":
-        has_nodes = prepared.start.trial.nodes.exist
-        return cls(
-            prepared.total_spin, prepared.unit, prepared.offset, prepared.rings.edge, has_nodes, prepared.cautions
-        )
+        choice, scales = prepared.choice, (prepared.unit, prepared.offset, prepared.rings.edge)
+        has_nodes = choice.cost_of_stray_nodes is None if choice else prepared.start.trial.nodes.exist
+        return cls(prepared.total_spin, *scales, has_nodes, prepared.cautions, prepared.table_error, choice)
 
 
 def estimate_energy(point: Point, facts: Facts, populations: Floats) -> tuple[float, float]:
@@ -62,7 +64,7 @@ def describe(
         row[name], row[f"{name}_error"] = extrapolated(found.time_step, series)
     arrays = {"history": np.array(history) * (point.frequency, 1)}
     arrays |= _radial_densities(point, facts, found) if point.dot.is_circular else {}
-    messages = [*_bound(point, facts, diffuses), *_doubts(found, error * point.frequency / facts.unit), *facts.cautions]
+    messages = [*_bound(point, facts, diffuses), *_doubts(facts, diffuses, found), *facts.cautions]
     return Outcome(
         "converged", states=[row], message=BETWEEN_MESSAGES.join(messages), small_arrays=arrays, stored_arrays=stored
     )
@@ -82,8 +84,19 @@ def _bound(point: Point, facts: Facts, diffuses: bool) -> list[str]:
     return [FIXED_NODE] if facts.has_nodes and point.dot.electrons > 1 and point.dot.strength else []
 
 
-def _doubts(found: Summary, error: float) -> list[str]:
-    change = drift(found.series[:, ENERGY])
-    if abs(change.value) <= max(_SIGNIFICANT * change.error, error, _ROUNDING):
-        return []
-    return ["the walkers were still settling while they were sampled, so the energy may be off by more than its error"]
+def _doubts(facts: Facts, diffuses: bool, found: Summary) -> Iterator[str]:
+    """Whatever may move the energy by more than its error."""
+    energy, error = extrapolated(found.time_step, found.series[:, ENERGY])
+    change, noticed = drift(found.series[:, ENERGY]), max(error, _ROUNDING)
+    if abs(change.value) > max(_SIGNIFICANT * change.error, noticed):
+        yield "the walkers were still settling while they were sampled, so the energy may be off by more than its error"
+    if facts.table_error > noticed:
+        yield (
+            "the potential has finer structure than Monte Carlo's table of it, so the energy may be off by about "
+            f"{facts.table_error * facts.unit:.0e} effective Hartree; smooth its steps and spikes"
+        )
+    if diffuses and facts.choice and (bias := facts.choice.bias(energy, error)) > noticed:
+        yield (
+            f"the energy may be too high by about {bias * facts.unit:.0e} effective Hartree, which is more than its "
+            "error: in a well with several minima, walkers cannot mend all that the trial function misses"
+        )

@@ -23,7 +23,9 @@ from qdflow.store.arrays import CONTINUED
 from qdflow.store.inputs import read_table
 from qdflow.store.vectors import StoredVectors
 
-_TRIAL_BYTES = 5e6
+_TRIAL_BYTES, _TABULATED_BYTES = 5e6, 2e7
+# Of the trial functions in tabulated wells. Rounds of another edition sampled another function, or another charge state.
+_EDITION = {"edition": 2}
 _AHEAD = 4  # rounds for each thread, so that none runs dry while the oldest round is waited for
 _SURELY_NEEDED = 0.9  # of the rounds that the error so far calls for
 
@@ -47,13 +49,14 @@ class _Sampling:
     def __init__(self, job: Job, diffuses: bool) -> None:
         self._job, self._point, self._diffuses = job, job.point, diffuses
         identity = (job.point.dot, job.point.wanted, job.point.options["seed"])
-        self._prepared = job.shared("trial", identity, _TRIAL_BYTES, _prepare, job.point, job.assignment.store)
+        size, self._edition = (_TRIAL_BYTES, {}) if is_parabola(job.point) else (_TABULATED_BYTES, _EDITION)
+        self._prepared = job.shared("trial", identity, size, _prepare, job.point, job.assignment.store)
         self._facts: Facts = job.call("trial-facts", Facts.of, self._prepared)
         self._running: dict[int, _Running] = {}
         self.history: list[tuple[float, float]] = []
         # Each is the energy and its error up to there, and then its populations. Those past the history are kept too.
         self._rounds: list[Floats] = []
-        if place := job.assignment.to_continue.get(job.point.key):
+        if (place := job.assignment.to_continue.get(job.point.key)) and self._is_own_edition(place):
             try:
                 self._take_up(StoredVectors.from_json(job.assignment.store, place))
             except DamagedDataError as error:
@@ -114,18 +117,22 @@ class _Sampling:
             self._extend_history()
 
     def restore(self, state: dict[str, Any], vectors: StoredVectors) -> bool:
-        self._take_up(vectors)
-        return True
+        if is_own := self._is_own_edition(state):
+            self._take_up(vectors)
+        return is_own
+
+    def _is_own_edition(self, stored: dict[str, Any]) -> bool:
+        return self._edition.items() <= stored.items()
 
     def state(self) -> dict[str, Any]:
-        return {"history": self.history}
+        return {"history": self.history, **self._edition}
 
     def write_vectors(self, path: Path) -> StoredVectors:
         return StoredVectors.write(path, [np.concatenate(self._rounds)])
 
     def conclude(self) -> Outcome:
         assignment = self._job.assignment
-        stored = self.write_vectors(assignment.new_array_path(CONTINUED)).as_json(assignment.store)
+        stored = self.write_vectors(assignment.new_array_path(CONTINUED)).as_json(assignment.store) | self._edition
         populations = self._populations(len(self.history))
         return describe(self._point, self._facts, self._diffuses, populations, self.history, {CONTINUED: stored})
 

@@ -1,0 +1,1 @@
+"""Two electrons in any well: its potential as a table, and a trial function for one minimum or for several."""

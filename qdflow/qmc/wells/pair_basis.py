@@ -1,0 +1,75 @@
+"""The orbitals in which the lowest states of two electrons are sought.
+
+A well's own lowest orbitals tell which dots can hold an electron, but may all lie in the widest of them. So the basis
+is improved in passes. Each keeps the natural orbitals of the lowest state and of its rivals, and adds their products
+with u and v, which lie in the same dots and have those dots' sizes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qdflow.base.arrays import Floats
+from qdflow.qmc.wells.correlated import Pair, States, lowest_states
+from qdflow.qmc.wells.sine_box import SineBox, overlaps
+
+_STATES = 6
+_KEPT, _ADDED, _MOST_PASSES = 22, 14, 6
+_SETTLED = 3e-5  # the change of an energy in one pass
+_CLOSE = 0.01  # states within this energy of the lowest must settle too
+_FIRST_DEGREE = 3
+_RIVALRY = 0.05  # the energy over which a state's say in the basis falls to 1 / e
+_EMPTY = 1e-10  # of the largest weight
+_ONE_LEVEL = 1e-2  # between weights, as a share of them
+
+
+class Solved(NamedTuple):
+    orbitals: Floats
+    states: States
+    change: float  # of the lowest energy or a close rival's, in the last pass
+
+
+def solve_pair(box: SineBox, levels: Floats, pair: Pair) -> Solved:
+    """`levels` span the well's lowest orbitals, and begin with the very lowest.
+
+    Two electrons can share only the lowest dot, since one of them would else gain by moving there. That charge state
+    needs the most orbitals, so it gets them before it is compared with the others.
+    """
+    own = levels[:1]
+    for _ in range(_FIRST_DEGREE):
+        own = _extended(own, _shifted(box, own), _ADDED)
+    orbitals = _extended(own, levels, len(levels))
+    states = lowest_states(box, orbitals, pair, _STATES)
+    for _ in range(_MOST_PASSES):
+        says = np.exp((states.energies[0] - states.energies) / _RIVALRY)
+        occupations, turn = _leading(np.einsum("s,spq,srq->pr", says, states.matrices, states.matrices), _KEPT)
+        natural = np.tensordot(turn.T, orbitals, 1)
+        orbitals = _extended(natural, _shifted(box, natural * occupations[:, None, None] ** 0.25), _ADDED)
+        before, states = states, lowest_states(box, orbitals, pair, _STATES)
+        rivals = states.energies[states.energies < states.energies[0] + _CLOSE]
+        change = max(abs(then - now) for then, now in zip(before.energies, rivals, strict=False))
+        if change < _SETTLED:
+            break
+    return Solved(orbitals, states, float(change))
+
+
+def _shifted(box: SineBox, orbitals: Floats) -> Floats:
+    return np.concatenate([box.times(lambda u, _: u, orbitals), box.times(lambda _, v: v, orbitals)])
+
+
+def _extended(orbitals: Floats, candidates: Floats, most: int) -> Floats:
+    """By the directions in which the candidates reach farthest out of the orbitals' span."""
+    floor = _EMPTY * overlaps(candidates, candidates).diagonal().max()
+    for _ in range(2):  # the second time removes the rounding of the first
+        candidates = candidates - np.tensordot(overlaps(candidates, orbitals), orbitals, 1)
+    weights, turn = _leading(overlaps(candidates, candidates), most)
+    kept = weights > floor
+    return np.concatenate([orbitals, np.tensordot((turn[:, kept] / np.sqrt(weights[kept])).T, candidates, 1)])
+
+
+def _leading(matrix: Floats, most: int) -> tuple[Floats, Floats]:
+    """The largest eigenvalues and their vectors. Part of a level would break a symmetry, so the last one is whole."""
+    weights, vectors = (own[..., ::-1] for own in np.linalg.eigh(matrix))
+    last = max(weights[:most][-1], _EMPTY * weights[0])
+    kept = weights > (1 - _ONE_LEVEL) * last
+    return weights[kept], vectors[:, kept]

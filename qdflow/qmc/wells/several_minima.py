@@ -1,0 +1,135 @@
+"""The trial function in a well with several minima.
+
+Walkers seldom or never cross from one dot to another, so they cannot find the lowest charge state, nor the weights of
+two that mix. Both are therefore settled beforehand: the trial function is the lowest `correlated` state among all
+charge states, and the walkers start from its square.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from qdflow.base.arrays import Floats, Ints
+from qdflow.native.lanes import LANES
+from qdflow.qmc.nodes import from_orbitals
+from qdflow.qmc.trial import Confinement, Nodes, Polynomials, Trial
+from qdflow.qmc.wells.choice import Choice
+from qdflow.qmc.wells.correlated import Pair
+from qdflow.qmc.wells.pair_basis import solve_pair
+from qdflow.qmc.wells.sine_box import SineBox, overlaps
+from qdflow.qmc.wells.survey import FEWEST_ORBITALS, Survey
+from qdflow.qmc.wells.table import PotentialTable, grid_of, knots_of
+from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
+
+_WALKERS = 2**15  # so many that all populations together do not notice which ones they were drawn from
+_KNOTS_PER_SINE, _MOST_KNOTS = 3.0, 200_000
+_FAINTEST = 3e-4  # of a term's coefficient
+_OCCUPIED = 0.1  # of a natural orbital
+
+
+class Spanning(NamedTuple):
+    """Walkers have coordinates along the axes of the orbitals' box, about its middle."""
+
+    trial: Trial
+    walkers: Floats
+    choice: Choice
+    cost_of_walls: float
+
+
+def span_charge_states(table: PotentialTable, survey: Survey, pair: Pair, random: np.random.Generator) -> Spanning:
+    count = max(FEWEST_ORBITALS, np.searchsorted(survey.orbitals.energies, survey.ceiling))
+    levels = survey.orbitals.lowest(int(count))
+    box = SineBox(table, _sines_for(levels))
+    u, v = (axis / np.sqrt(levels.unit) for axis in box.axes)
+    values = np.moveaxis(levels.values(*levels.box.frame.to_plane(u[:, None], v[None])), -1, 0) / np.sqrt(levels.unit)
+    in_real_parts = np.concatenate([values.real, values.imag]) if np.iscomplexobj(values) else values
+    box, expanded = box.trimmed(box.expanded(in_real_parts))
+    orbitals, states, change = solve_pair(box, expanded, pair)
+
+    turn, matrix = _natural_form(states.matrices[0], pair.spin)
+    orbitals = np.tensordot(turn.T, orbitals, 1)
+    occupied = orbitals[(matrix**2).sum(axis=1) > _OCCUPIED]
+    stiffness = max(2 * overlaps(occupied, box.kinetic(occupied)).diagonal().max(initial=0.0) / (1 + pair.spin), 1.0)
+    confinement = Confinement(float(stiffness), 0.0, table.coefficients[None], grid_of(*table.axes))
+    trial = Trial(confinement, float(pair.coupling), _nodes(box, orbitals, matrix, pair.spin), pair.jastrow)
+    cells, walkers = _drawn(box, orbitals, matrix, pair, random)
+    stray = None if pair.spin or pair.total_m else _cost_of_nodes(box, orbitals, matrix, cells)
+    others = states.energies[2 if pair.total_m else 1 :]  # M and -M are one state here
+    choice = Choice(float(states.energies[0]), float(others.min(initial=np.inf) - states.energies[0]), change, stray)
+    return Spanning(trial, walkers, choice, 2 * box.cost_of_walls(np.tensordot(matrix, orbitals, 1)))
+
+
+def _sines_for(orbitals: WellOrbitals) -> tuple[int, int]:
+    """A polynomial in r has about as many wiggles in a radius as half its degree."""
+    along_u, along_v = orbitals.sines if isinstance(orbitals, PlaneOrbitals) else (3 * orbitals.core.shape[1] // 2,) * 2
+    return int(along_u), int(along_v)
+
+
+def _natural_form(matrix: Floats, spin: int) -> tuple[Floats, Floats]:
+    """Orbitals [old, new] in which a singlet's matrix is diagonal, and a triplet's has blocks of two, and that matrix."""
+    from scipy.linalg import schur  # slow to import
+
+    blocks, turn = schur(matrix)
+    blocks = np.where(np.abs(blocks) > _FAINTEST, blocks, 0.0)
+    kept = blocks.any(axis=0)
+    return turn[:, kept], blocks[np.ix_(kept, kept)]
+
+
+def _nodes(box: SineBox, orbitals: Floats, matrix: Floats, spin: int) -> Nodes:
+    from scipy.ndimage import spline_filter1d  # slow to import
+
+    per_sine = min(_KNOTS_PER_SINE, np.sqrt(_MOST_KNOTS / np.prod(box.sines)))
+    u, v = (knots_of(half, round(per_sine * n) + 2) for half, n in zip(box.half_widths, box.sines, strict=True))
+    count, tables = len(orbitals), np.moveaxis(box.on(orbitals, u, v), 0, -1)
+    tables = np.pad(spline_filter1d(spline_filter1d(tables, axis=0), axis=1), ((0, 0), (0, 0), (0, -count % LANES)))
+    # Each orbital has one term in its value, in its two slopes and in its Laplacian, and none along z.
+    terms = np.array([(orbital, 4 * orbital + part) for part in range(4) for orbital in range(count)])
+    monomials, starts = np.zeros((4 * tables.shape[2], 2), dtype=np.int64), count * np.array([0, 1, 2, 3, 3, 4])
+    tabulated = Polynomials(monomials, terms, np.ones(len(terms)), starts, np.ascontiguousarray(tables), grid_of(u, v))
+    if spin:
+        pairs = np.argwhere(np.triu(matrix))
+        return from_orbitals(tabulated, [tuple(own) for own in pairs], [()], matrix[*pairs.T][:, None])
+    singles = [(orbital,) for orbital in range(count)]
+    return from_orbitals(tabulated, singles, singles, matrix)
+
+
+def _drawn(
+    box: SineBox, orbitals: Floats, matrix: Floats, pair: Pair, random: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """From Psi^2 on the box's grid: the cells as [walker, electron], and the places as [walker, electron, axis].
+
+    One electron is drawn from the state's density, and the other from that of all orbitals. Psi^2 over their product
+    is at most 1, by Cauchy and Schwarz, and is the chance that the pair is kept.
+    """
+    values = box.on(orbitals, *box.axes).reshape(len(orbitals), -1).T
+    places = np.stack(np.meshgrid(*box.axes, indexing="ij"), axis=-1).reshape(-1, 2)
+    partners = values @ matrix
+    first, second = (partners**2).sum(axis=1), (values**2).sum(axis=1)
+    cells, found = np.zeros((0, 2), dtype=np.int64), np.zeros((0, 2, 2))
+    while len(found) < _WALKERS:
+        i, j = (random.choice(len(places), 4 * _WALKERS, p=own / own.sum()) for own in (first, second))
+        chosen = np.column_stack([i, j])
+        tried = places[chosen] + box.steps * random.uniform(-0.5, 0.5, size=(len(i), 2, 2))
+        chances = np.einsum("wp,wp->w", partners[i], values[j]) ** 2 / (first[i] * second[j])
+        kept = random.random(len(i)) < chances * pair.f_squared(np.linalg.norm(tried[:, 0] - tried[:, 1], axis=1))
+        cells, found = np.concatenate([cells, chosen[kept]]), np.concatenate([found, tried[kept]])
+    return cells[:_WALKERS], np.pad(found[:_WALKERS], ((0, 0), (0, 0), (0, 1)))
+
+
+def _cost_of_nodes(box: SineBox, orbitals: Floats, matrix: Floats, cells: Ints) -> float:
+    """A sum of orbitals may change its sign where the true state is faint, and no walker crosses such a node.
+
+    That costs about what is lost by forbidding the hops on the grid that would: -Psi' / (2 Psi step^2) for each.
+    """
+    values = box.on(orbitals, *box.axes)
+    here, partners = (
+        values.reshape(len(values), -1)[:, cells[:, 0]],
+        matrix @ values.reshape(len(values), -1)[:, cells[:, 1]],
+    )
+    cost = 0.0
+    for axis, hop in product(range(2), (1, -1)):
+        there = np.roll(values, hop, 1 + axis).reshape(len(values), -1)[:, cells[:, 0]]
+        ratios = (there * partners).sum(axis=0) / (here * partners).sum(axis=0)
+        cost += np.maximum(-ratios, 0).mean() / box.steps[axis] ** 2  # for both electrons
+    return float(cost)

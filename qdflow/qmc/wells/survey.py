@@ -1,0 +1,96 @@
+"""What a well's own orbitals, and FCI in them, tell of where two electrons can be."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qdflow.base.arrays import Floats, Ints
+from qdflow.fci.small.pair import PairState, pair_states
+from qdflow.integrals.wells.interaction import well_integrals
+from qdflow.model.parameters import Dot
+from qdflow.model.screening import COULOMB
+from qdflow.model.well import confined_orbitals
+from qdflow.wells.basin import Basin, neighbourhoods
+from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
+from qdflow.wells.potential import Potential
+
+FEWEST_ORBITALS = 15
+_MORE_ORBITALS = (28, 45, 66)
+_LINES, _RADII = 512, 4096  # on which minima are sought
+_ROUNDING = 1e-9  # of the orbitals' unit
+_UNREACHED = 1e-4  # of the orbitals' greatest density
+
+
+class Survey(NamedTuple):
+    orbitals: WellOrbitals
+    state: PairState | None  # the lowest, if they hold one of the spin and M that are wanted
+    is_exhaustive: bool  # whether the well confines no more orbitals
+
+    @classmethod
+    def of(cls, dot: Dot, potential: Potential, spin: int, total_m: int | None, count: int) -> "Survey":
+        """Raises `WellError`."""
+        orbitals = confined_orbitals(dot, potential, count)
+        is_exhaustive = len(orbitals) < count
+        if dot.is_circular and orbitals.labels.sum():  # an orbital must not be left without its mirror image
+            orbitals = orbitals.lowest(len(orbitals) - 1)
+        integrals, coupling = well_integrals(orbitals, COULOMB), dot.strength / orbitals.unit**0.5
+        labels = [label for label in integrals.pairs.labels.tolist() if total_m in (None, label)]
+        states = [own for label in labels for own in pair_states(integrals, coupling, label, spin, 1, len(orbitals))]
+        return cls(orbitals, min(states, key=lambda state: state.energy, default=None), is_exhaustive)
+
+    @property
+    def ceiling(self) -> float:
+        """No electron has more energy: the other has at least the lowest level's, and FCI is an upper bound."""
+        lowest = float(self.orbitals.energies[0])  # which FCI counts as 1
+        return lowest + self.orbitals.unit * (self.state.energy - 2) if self.state else np.inf
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether it has every level that an electron could take."""
+        return self.is_exhaustive or bool(self.orbitals.energies[-1] >= self.ceiling)
+
+    def completed(self, dot: Dot, potential: Potential, spin: int, total_m: int | None) -> "Survey":
+        survey = self
+        for count in _MORE_ORBITALS:
+            survey = survey if survey.is_complete else Survey.of(dot, potential, spin, total_m, count)
+        return survey
+
+    def density(self, u: Floats, v: Floats) -> Floats:
+        """Of the state, on two axes of the orbitals' box. Without a state the orbitals are filled evenly."""
+        own = self.orbitals
+        if isinstance(own, PlaneOrbitals):  # far faster in a frame that is turned
+            values = np.moveaxis(own.on(u, v), 0, -1)
+        else:
+            values = own.values(u[:, None], v[None])
+        return np.asarray((np.abs(values @ self.state.matrix if self.state else values) ** 2).sum(axis=-1))
+
+    def has_several_minima(self, basin: Basin, is_circular: bool) -> bool:
+        """Anywhere in the basin, and more closely where the orbitals are. A ring counts as one."""
+        box, noise = self.orbitals.box, _ROUNDING * self.orbitals.unit
+        if is_circular:
+            radii = np.union1d(np.abs(basin.axes[0]), np.linspace(0, box.half_widths[0], _RADII)[1:])
+            scans = [basin.on(box.frame, radii, np.zeros(1))]
+        else:
+            scans = [basin.scanned, basin.on(box.frame, *box.axes(_LINES))]
+        return any(len(_minima(heights, basin.rim, noise)) > 1 for heights in scans)
+
+    def dot_left_out(self, basin: Basin, has_several_minima: bool) -> str | None:
+        """The place of a minimum that might hold an electron, though no orbital reaches it."""
+        if basin.neglected and self.orbitals.energies[-1] <= basin.neglected[0] < self.ceiling:
+            return basin.neglected[1]  # the orbitals' own cautions tell of a lower one
+        if self.is_complete or not has_several_minima:
+            return None
+        minima = _minima(basin.scanned, min(self.ceiling, basin.rim), _ROUNDING * self.orbitals.unit)
+        x, y = (axis[cells] for axis, cells in zip(basin.axes, minima.T, strict=True))
+        charges = (np.abs(self.orbitals.values(x, y)) ** 2).sum(axis=-1)
+        unreached = np.flatnonzero(charges < _UNREACHED * charges.max(initial=0.0))
+        return basin.potential.place(x[unreached[0]], y[unreached[0]]) if len(unreached) else None
+
+
+def _minima(heights: Floats, below: float, noise: float) -> Ints:
+    """[minimum]: the row and column of one of its cells. Cells that lie level with each other are one minimum."""
+    from scipy.ndimage import label  # slow to import
+
+    is_lowest = (heights <= neighbourhoods(heights).min(axis=0) + noise) & (heights < below - noise)
+    numbers, firsts = np.unique(label(is_lowest, np.ones((3, 3)))[0], return_index=True)
+    return np.column_stack(np.unravel_index(firsts[numbers > 0], heights.shape))
