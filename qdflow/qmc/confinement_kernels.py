@@ -66,7 +66,7 @@ def _look_up(table: Floats, grid: Floats, lookup: Floats) -> None:
 def look_up_orbitals(tables: Floats, grid: Floats, positions: Floats, row: int, lookup: Floats, found: Floats) -> None:
     """At the place in this `row`, four rows of `found` get each orbital's value, its two slopes, and its Laplacian.
 
-    Walkers lie in different cells, so here they take turns, and the lanes hold the orbitals. Beyond the tables all is 0.
+    Walkers lie in different cells, so here they take turns, and the lanes hold the orbitals. Outside, all is 0.
     """
     lanes = lookup.shape[1]
     groups = tables.shape[2] // lanes

@@ -35,9 +35,10 @@ def sample(
     walkers, _ = walk(trial, walkers, variational_pace(trial.confinement), SCATTERING, random)
     walkers, trace = walk(trial, walkers, pace, SETTLING, random, start.energy)
     weight, weighted_energy = trace.sums[SETTLING // 2 :].sum(axis=0)
-    _, trace = walk(trial, walkers, pace, MEMORY + PER_SAMPLE * SAMPLES, random, weighted_energy / weight)
+    reference = weighted_energy / weight
+    _, trace = walk(trial, walkers, pace, MEMORY + PER_SAMPLE * SAMPLES, random, reference)
     if pace.diffuses:
-        check_health(start, trace)
+        check_health(trace, pace, reference, start.variance)
 
     growth = np.concatenate([[0.0], np.log(trace.weights.mean(axis=(1, 2), dtype=float)).cumsum()])
     dropped = np.exp(growth[MEMORY:-1] - growth[: -MEMORY - 1])

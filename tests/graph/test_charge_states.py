@@ -105,7 +105,9 @@ def test_a_collapse_is_a_failure_with_its_cause(run, monkeypatch):
 
 @pytest.mark.parametrize("ending", [{"tolerance": 0.1}, {"tolerance": 1e-9, "max_iterations": 2}], ids=str)
 @pytest.mark.parametrize(("dot", "first_drawn"), [({"anisotropy": 1.2}, 0), ({}, 2)], ids=str)
-def test_rounds_without_an_edition_are_taken_up_only_in_the_parabola(run, tmp_path, monkeypatch, ending, dot, first_drawn):
+def test_rounds_without_an_edition_are_taken_up_only_in_the_parabola(
+    run, tmp_path, monkeypatch, ending, dot, first_drawn
+):
     """Released versions stored them so, in results and in checkpoints."""
     from qdflow.qmc.rounds import run_round
 

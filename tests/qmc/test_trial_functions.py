@@ -89,7 +89,7 @@ def test_single_precision_is_not_for_sums_of_determinants_nor_for_errors_near_it
 
 
 def test_the_local_energy_in_a_tabulated_well_is_that_of_finite_differences():
-    point = Point.of("dmc", 2, well="double", separation=3, detuning=0.2, seed=0)
+    point = Point.of("dmc", 2, well="(x^2 + 2 * y^2) / 2 + x^4 / 20 + x / 5", seed=0)
     prepared, potential = prepare_pair(point, 0, potential_of(point.dot)), potential_of(point.dot).function
     trial, (left, below) = prepared.start.trial, prepared.rings.origin
 

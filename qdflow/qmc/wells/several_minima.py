@@ -38,8 +38,8 @@ class Spanning(NamedTuple):
 
 
 def span_charge_states(table: PotentialTable, survey: Survey, pair: Pair, random: np.random.Generator) -> Spanning:
-    count = max(FEWEST_ORBITALS, np.searchsorted(survey.orbitals.energies, survey.ceiling))
-    levels = survey.orbitals.lowest(int(count))
+    count = max(FEWEST_ORBITALS, int(np.searchsorted(survey.orbitals.energies, survey.ceiling)))
+    levels = survey.orbitals.lowest(count)
     box = SineBox(table, _sines_for(levels))
     u, v = (axis / np.sqrt(levels.unit) for axis in box.axes)
     values = np.moveaxis(levels.values(*levels.box.frame.to_plane(u[:, None], v[None])), -1, 0) / np.sqrt(levels.unit)
@@ -67,7 +67,7 @@ def _sines_for(orbitals: WellOrbitals) -> tuple[int, int]:
 
 
 def _natural_form(matrix: Floats, spin: int) -> tuple[Floats, Floats]:
-    """Orbitals [old, new] in which a singlet's matrix is diagonal, and a triplet's has blocks of two, and that matrix."""
+    """Orbitals [old, new], and the matrix in them: diagonal for a singlet, and in blocks of two for a triplet."""
     from scipy.linalg import schur  # slow to import
 
     blocks, turn = schur(matrix)
