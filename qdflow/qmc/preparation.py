@@ -22,6 +22,7 @@ from qdflow.wells.finding import holds_without_a_basis
 from qdflow.wells.potential import Potential
 
 _WALKERS = 512
+_LOW_M = 4
 _AT_THE_EDGE = "the repulsion pushes the electrons to the edge of the region that is sampled, which raises the energy"
 _POOR_TRIAL = "no good trial function was found, so the energy may lie far too high; try another seed, or use fci"
 _POOR_VARIANCE = 2.0  # of the local energy, for each electron. Twelve electrons at omega 0.001 have 0.2.
@@ -66,7 +67,8 @@ def prepare_pair(point: Point, seed: int, potential: Potential) -> Prepared:
     orbitals, problem = survey.orbitals, Problem.of(point, survey.orbitals.unit)
     table = tabulate_potential(basin, orbitals.box, orbitals.unit, survey.density)
 
-    if has_several:
+    # Fine structure puts kinks into a state, which an envelope lacks. Only an envelope serves at a high M, though.
+    if has_several or (table.is_rough and (total_m or 0) <= _LOW_M):
         trial, walkers, choice, of_walls = span_charge_states(
             table, survey, Pair(problem.coupling, spin, total_m), random
         )

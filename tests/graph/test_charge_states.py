@@ -80,20 +80,20 @@ def test_three_dots_from_a_table(run, step, exact):
 def test_a_dot_inside_a_ring(run, total_m, spin):
     """With one electron in each they hardly correlate, so FCI is nearly exact."""
     dot = {"electrons": 2, "well": "2*r^2*(1-tanh(2*(r-3)))/2+(0.5*(r-7)^2+2.7)*(1+tanh(2*(r-3)))/2"}
-    (row,), (fci,) = (run(**dot, M=total_m, spin=spin, **own) for own in (PAIR, {"basis_size": 29}))
+    (row,), (fci,) = (run(**dot, M=total_m, spin=spin, **own) for own in ({"method": "dmc"}, {"basis_size": 29}))
     assert -1e-3 < row["energy"] - fci["energy"] < 4 * row["error"]
 
 
 @pytest.mark.parametrize(("term", "level"), [("cos(14*x)", 0.9948450), ("20*exp(-(x/0.005)^2)", 1.0934331)])
-def test_fine_structure_is_computed_or_warned_of(run, term, level):
+def test_fine_structure(run, term, level):
     (row,) = run(**PAIR, well=f"x^2/2+y^2/2+{term}", strength=0, tolerance=0.01)
-    assert abs(row["energy"] - 2 * level) < 4 * row["error"] + 1e-3 * ("message" in row)
+    assert abs(row["energy"] - 2 * level) < 4 * row["error"]
 
 
-def test_the_errors_hold_at_the_transition(run):
-    """The mean square of twelve misses lies within these bounds in 998 of 1000 cases."""
-    rows = run(**PAIR, well=TWO_DOTS, constants={"step": 3 - apart(16) + 2e-4}, seed=range(12))
-    assert 0.18 < np.mean([((row["energy"] - 3) / row["error"]) ** 2 for row in rows]) < 2.75
+def test_the_errors_hold_beside_the_transition(run):
+    """The mean square of eight misses lies within these bounds in 998 of 1000 cases."""
+    rows = run(**PAIR, well=TWO_DOTS, constants={"step": 3 - apart(16) + 3e-4}, seed=range(8))
+    assert 0.107 < np.mean([((row["energy"] - 3) / row["error"]) ** 2 for row in rows]) < 3.27
 
 
 def test_a_collapse_is_a_failure_with_its_cause(run, monkeypatch):

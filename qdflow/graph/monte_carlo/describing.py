@@ -1,6 +1,7 @@
 """From the populations of a point to its row and its arrays."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from math import hypot
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 _SIGNIFICANT = 4.0  # errors
 _ROUNDING = 1e-10
+_FINE_STRUCTURE = "the potential has finer structure than Monte Carlo's table of it; smooth its steps and spikes"
+_CHOICE = "the walkers cannot mend the trial function's shares of two close states, nor its stray nodes"
 
 
 class Facts(NamedTuple):
@@ -55,7 +58,9 @@ def describe(
     stored: dict[str, Any],
 ) -> Outcome:
     found, (energy, error) = Summary.from_flattened(populations), history[-1]
-    row = state_row(point.energy(energy), error, facts.total_spin) | {"error": point.frequency * error}
+    biases = {cause: facts.unit * bias for cause, bias in _biases(facts, diffuses, found).items()}
+    whole_error = hypot(point.frequency * error, *biases.values())
+    row = state_row(point.energy(energy), error, facts.total_spin) | {"error": whole_error}
     for name, series in (
         ("kinetic_energy", facts.unit * (found.series[:, ENERGY] - found.series[:, POTENTIAL])),
         ("potential_energy", facts.unit * (found.series[:, POTENTIAL] + facts.offset)),
@@ -64,7 +69,12 @@ def describe(
         row[name], row[f"{name}_error"] = extrapolated(found.time_step, series)
     arrays = {"history": np.array(history) * (point.frequency, 1)}
     arrays |= _radial_densities(point, facts, found) if point.dot.is_circular else {}
-    messages = [*_bound(point, facts, diffuses), *_doubts(facts, diffuses, found), *facts.cautions]
+    messages = [*_bound(point, facts, diffuses), *_doubts(found, error * point.frequency / facts.unit), *facts.cautions]
+    messages += [
+        f"more samples cannot bring the error within the tolerance: {cause}"
+        for cause, bias in biases.items()
+        if bias > point.effort.tolerance * point.frequency
+    ]
     return Outcome(
         "converged", states=[row], message=BETWEEN_MESSAGES.join(messages), small_arrays=arrays, stored_arrays=stored
     )
@@ -84,19 +94,16 @@ def _bound(point: Point, facts: Facts, diffuses: bool) -> list[str]:
     return [FIXED_NODE] if facts.has_nodes and point.dot.electrons > 1 and point.dot.strength else []
 
 
-def _doubts(facts: Facts, diffuses: bool, found: Summary) -> Iterator[str]:
-    """Whatever may move the energy by more than its error."""
-    energy, error = extrapolated(found.time_step, found.series[:, ENERGY])
-    change, noticed = drift(found.series[:, ENERGY]), max(error, _ROUNDING)
-    if abs(change.value) > max(_SIGNIFICANT * change.error, noticed):
-        yield "the walkers were still settling while they were sampled, so the energy may be off by more than its error"
-    if facts.table_error > noticed:
-        yield (
-            "the potential has finer structure than Monte Carlo's table of it, so the energy may be off by about "
-            f"{facts.table_error * facts.unit:.0e} effective Hartree; smooth its steps and spikes"
-        )
-    if diffuses and facts.choice and (bias := facts.choice.bias(energy, error)) > noticed:
-        yield (
-            f"the energy may be too high by about {bias * facts.unit:.0e} effective Hartree, which is more than its "
-            "error: in a well with several minima, walkers cannot mend all that the trial function misses"
-        )
+def _doubts(found: Summary, error: float) -> list[str]:
+    change = drift(found.series[:, ENERGY])
+    if abs(change.value) <= max(_SIGNIFICANT * change.error, error, _ROUNDING):
+        return []
+    return ["the walkers were still settling while they were sampled, so the energy may be off by more than its error"]
+
+
+def _biases(facts: Facts, diffuses: bool, found: Summary) -> dict[str, float]:
+    """The parts of the energy's error that no sampling lessens, by their causes."""
+    biases = {_FINE_STRUCTURE: facts.table_error}
+    if diffuses and facts.choice:
+        biases[_CHOICE] = facts.choice.bias(*extrapolated(found.time_step, found.series[:, ENERGY]))
+    return biases

@@ -1,4 +1,4 @@
-"""The trial function in a well with several minima.
+"""The trial function in a well with several minima, or with fine structure.
 
 Walkers seldom or never cross from one dot to another, so they cannot find the lowest charge state, nor the weights of
 two that mix. Both are therefore settled beforehand: the trial function is the lowest `correlated` state among all

@@ -37,6 +37,10 @@ class PotentialTable(NamedTuple):
         u, v = map(knots_of, self.half_widths, self.coefficients.shape)
         return u, v
 
+    @property
+    def is_rough(self) -> bool:
+        return max(self.coefficients.shape) > _KNOTS[0]
+
     def heights(self, cells: Sequence[int]) -> Floats:
         """In the middles of so many cells along each axis."""
         return _evaluated(_evaluated(self.coefficients.T, cells[1]).T, cells[0])
