@@ -40,6 +40,10 @@ class Progress(Observer):
         self._done, self._total = 0, to_run
         self.note(f"Store: {store} ({to_run:,} of {points:,} {'point' if points == 1 else 'points'} to compute)")
 
+    def grew(self, to_run: int) -> None:
+        self._total += to_run
+        self.note(f"Added: {to_run:,} more {'point' if to_run == 1 else 'points'} to compute")
+
     def connected(self, dashboard: str | None) -> None:
         if dashboard:
             self.note(f"Dashboard: {dashboard}")

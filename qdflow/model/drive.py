@@ -7,17 +7,17 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.model.basis_measures import inner_orbitals
+from qdflow.model.drive_grids import MOST_VALUES, DriveSurvey, Grid, SampledGrid
 from qdflow.model.point import Point
 from qdflow.model.units import Material
 from qdflow.wells.drive import Drive
 from qdflow.wells.kinds import Constants
-from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, radial_rule
+from qdflow.wells.potential import place_text
 
 LARGEST_PHASE = 1e10  # drive times duration; beyond it, rounding alone spoils the phases
 _FINENESSES = (1, 1.4, 2, 2.8, 4, 5.6)  # of the grids that are tried
-_MOST_VALUES = 1e7  # of all orbitals on a grid that is finer than the first two
 _EXACT = 1e-10  # how well two grids must agree, relative to the largest element
-_EMPTY = 1e-26  # where the orbitals' density is below this share of its peak, the drive does not count
+_CONFIRMED, _ROUGHLY = 1e-8, 1e-3  # the same, of a grid and the cells
 _ROUNDING = 1e-13
 _MOST_SHAPES = 48
 _SURVEYED_TIMES, _SURVEYED_LANDMARKS = 24, 400
@@ -37,39 +37,14 @@ def drive_of(point: Point) -> Drive:
     return Drive(options["drive"], dot.constants or Constants(), duration, length, time, energy)
 
 
+def has_fine_drive(point: Point) -> bool:
+    """Whether grids of samples would give its drive's matrices wrongly."""
+    return DriveMatrices(point).has_fine_structure
+
+
 def scattered(count: int) -> Floats:
     """Numbers between 0 and 1 that keep step with no round period."""
     return np.asarray(np.arange(1, count + 1) * (np.sqrt(5) - 1) / 2 % 1)
-
-
-class _Grid:
-    """A quadrature over the region that the orbitals fill. `weights`^2 is their summed density times a point's area."""
-
-    def __init__(self, point: Point, fineness: float) -> None:
-        orbitals = point.well_orbitals
-        if isinstance(orbitals, PlaneOrbitals):
-            u, v = orbitals.box.axes(2 * np.ceil(fineness * orbitals.sines).astype(int))
-            x, y = np.broadcast_arrays(*orbitals.box.frame.to_plane(u[:, None], v[None]))
-            values = np.moveaxis(orbitals.on(u, v), 0, -1) * np.sqrt((u[1] - u[0]) * (v[1] - v[0]))
-        else:
-            m = point.orbital_set.labels
-            if isinstance(orbitals, RadialOrbitals):
-                radius, rings = orbitals.radius, orbitals.core.shape[1] + 16
-            else:
-                shells = point.fock_darwin.shells
-                radius, rings = (np.sqrt(2 * shells) + 5) / np.sqrt(point.frequency), 2 * shells + 36
-            (r, areas), turns = radial_rule(radius, int(fineness * rings)), 4 * int(fineness * (np.ptp(m) // 4 + 6))
-            angles = 2 * np.pi * (np.arange(turns) + 0.5) / turns
-            x, y = np.outer(r, np.cos(angles)), np.outer(r, np.sin(angles))
-            on_axis = point.geometry.values(r, 0.0) * np.sqrt(2 * np.pi * areas / turns)[:, None]
-            values = on_axis[:, None] * np.exp(1j * np.outer(angles, m))
-        density = (np.abs(values) ** 2).sum(axis=-1)
-        filled = density > _EMPTY * density.max()
-        self.x, self.y, self.values, self.weights = x[filled], y[filled], values[filled], np.sqrt(density[filled])
-
-    def matrix(self, heights: Floats) -> Floats:
-        """<p|f|q>, for the values of f at the points."""
-        return np.asarray((self.values.conj().T * heights) @ self.values)
 
 
 class DriveMatrices:
@@ -82,11 +57,16 @@ class DriveMatrices:
 
     def __init__(self, point: Point) -> None:
         self._point, self.drive, self._frequency = point, drive_of(point), point.frequency
-        self._grid = grid = _Grid(point, _FINENESSES[0])
+        self._grid: Grid = (grid := SampledGrid(point, _FINENESSES[0]))
         densest = grid.weights.argmax()
         self.landmarks = self.drive.landmarks(grid.x[densest], grid.y[densest])
         self._survey()
         self.uncertainty = self._refine()  # of an element
+        cells = DriveSurvey(point, self.drive, self.landmarks, (grid.x[densest], grid.y[densest]))
+        self.sharpest_place = place_text(*cells.sharpest_place, self.drive.length if point.dot.well_unit else None)
+        self.has_fine_structure = False
+        if not cells.is_plain:
+            self._take_in_fine_structure(cells)
 
     def at(self, t: float) -> Floats:
         if self._telling_places:
@@ -117,10 +97,17 @@ class DriveMatrices:
         rest = weighted - factors @ self._shapes
         return factors, rest if rest @ rest > _ROUNDING**2 * (1 + factors @ factors) else None
 
+    @cached_property
+    def _near_landmarks(self) -> Floats:
+        return np.append(self.drive.beside(self.landmarks), (self.landmarks[1:] + self.landmarks[:-1]) / 2)
+
+    @cached_property
+    def _surveyed_times(self) -> Floats:
+        near = self._near_landmarks[:: 1 + len(self._near_landmarks) // _SURVEYED_LANDMARKS]
+        return np.append(self.drive.duration * scattered(_SURVEYED_TIMES), near)
+
     def _survey(self) -> None:
-        grid, drive, landmarks = self._grid, self.drive, self.landmarks
-        near = np.append(drive.beside(landmarks), (landmarks[1:] + landmarks[:-1]) / 2)
-        times = np.append(drive.duration * scattered(_SURVEYED_TIMES), near[:: 1 + len(near) // _SURVEYED_LANDMARKS])
+        grid, drive, near, times = self._grid, self.drive, self._near_landmarks, self._surveyed_times
         sizes = [np.linalg.norm(self._heights(t) * grid.weights) for t in times]
         self._shapes, self._example_times = np.empty((0, len(grid.x))), []
         for t in times[np.argsort(sizes)[::-1]]:
@@ -149,9 +136,9 @@ class DriveMatrices:
         matrices, change = np.array([self.at(t) for t in times]), 0.0
         for fineness in _FINENESSES[1:] if times else ():
             coarser = self._grid
-            if coarser is not first and 2 * coarser.values.size > _MOST_VALUES:
+            if coarser is not first and 2 * coarser.values.size > MOST_VALUES:
                 break
-            self._grid = _Grid(self._point, fineness)
+            self._grid = SampledGrid(self._point, fineness)
             finer = np.array([self._grid.matrix(self._heights(t)) for t in times])
             matrices, change = finer, float(np.abs(finer - matrices).max())
             if change < _EXACT * np.abs(finer).max() + _ROUNDING:
@@ -160,6 +147,27 @@ class DriveMatrices:
         if self._grid is not first:
             self._survey()
         return change
+
+    def _take_in_fine_structure(self, cells: DriveSurvey) -> None:
+        """Grids that agree may all have missed something. They stay only if the cells confirm them at all times.
+
+        A drive that moves costs much on the cells, so its grid stays too if it is as good as it says.
+        """
+        sampled, times, sums = self._grid, self._surveyed_times, []
+        for self._grid in (sampled, cells.grid()):
+            heights = sum(share * self._heights(t) for share, t in zip(1 + scattered(len(times)), times, strict=True))
+            sums.append(self._grid.matrix(np.asarray(heights)) / len(times))
+        missed = float(np.abs(sums[1] - sums[0]).max())
+        if missed < _CONFIRMED * np.abs(sums[1]).max() + _ROUNDING or self._is_as_good_as_it_says(missed, sums[1]):
+            self._grid = sampled
+            self.uncertainty = max(self.uncertainty, *(cells.doubt(t) / self._frequency for t in times[:3]))
+            return
+        self.has_fine_structure = missed > _ROUGHLY**2 * np.abs(sums[1]).max()
+        self._survey()
+        self.uncertainty = max(cells.doubt(t) for t in [*self._example_times[:3], times[0]]) / self._frequency
+
+    def _is_as_good_as_it_says(self, missed: float, matrix: Floats) -> bool:
+        return not self.drive.is_separable and missed < min(self.uncertainty, _ROUGHLY * np.abs(matrix).max())
 
     @cached_property
     def examples(self) -> list[Floats]:
@@ -186,10 +194,10 @@ class DriveMatrices:
 
         <p|f^2|p> - sum_q |<q|f|p>|^2 is then a good share of <p|f^2|p> - <p|f|p>^2. The lowest orbitals never count.
         """
-        size, densities = len(self._point.orbital_set), np.abs(self._grid.values) ** 2
+        size = len(self._point.orbital_set)
         is_edge = np.arange(size) >= inner_orbitals(self._point)
         for t, matrix in zip(self._example_times[:3], self.examples, strict=False):
-            squares = self._heights(t) ** 2 @ densities
+            squares = self._grid.means(self._heights(t) ** 2)
             outside, moved = squares - (np.abs(matrix) ** 2).sum(axis=0), squares - matrix.diagonal().real ** 2
             is_edge |= outside > _LEAKING_SHARE * moved + _EXACT * squares
         is_edge[: self._point.sector.up] = False

@@ -9,7 +9,7 @@ _UNSURE_PHASE = 1e-3
 _NARROWEST_GAP, _TOLERANCES_IN_A_GAP = 1e-7, 100
 
 
-def evolution_cautions(at_the_edge: Floats, unsure_phase: float, enlarge: str) -> list[str]:
+def evolution_cautions(at_the_edge: Floats, unsure_phase: float, sharpest_place: str, enlarge: str) -> list[str]:
     """From the share of the electrons `at_the_edge` at each time, and the most that the drive's quadrature can cost."""
     found = []
     if at_the_edge.max() - at_the_edge[0] > _PUSHED_TO_THE_EDGE:
@@ -19,8 +19,8 @@ def evolution_cautions(at_the_edge: Floats, unsure_phase: float, enlarge: str) -
         )
     if unsure_phase > _UNSURE_PHASE:
         found.append(
-            "the drive is too sharp in space to be integrated exactly, so the evolution is less accurate than the "
-            "tolerance; smooth its edges"
+            f"the drive is too sharp in space to be integrated exactly, above all near {sharpest_place}, so the "
+            "evolution is less accurate than the tolerance; smooth its edges"
         )
     return found
 

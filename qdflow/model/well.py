@@ -1,7 +1,9 @@
 """A dot's well: its potential in atomic units, its orbitals, and their orbital set."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -62,10 +64,12 @@ def potential_of(dot: Dot, table: Table | None = None) -> Potential:
     if dot.is_formula:
         formula, in_mev = parse_formula(dot.well), dot.mev_per_well_unit
         length, energy = _laboratory_units(dot) if in_mev else (1.0, 1.0)
-        return Potential(
-            lambda x, y: formula.evaluate(length * x, length * y, dot.constants or {}) * (in_mev or 1.0) / energy,
-            bohr_nm=length if in_mev else None,
-        )
+
+        def in_atomic_units(work_out: Callable[..., Any]) -> Callable[[Any, Any], Any]:
+            return lambda x, y: work_out(length * x, length * y, dot.constants or {}) * (in_mev or 1.0) / energy
+
+        values, bounds = in_atomic_units(formula.evaluate), in_atomic_units(formula.work_out)
+        return Potential(values, bohr_nm=length if in_mev else None, bounds=bounds)
 
     def built_in(x: Floats, y: Floats) -> Floats:
         if dot.well == PARABOLIC:

@@ -2,7 +2,7 @@
 
 import shlex
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from math import prod
 from pathlib import Path
@@ -38,19 +38,21 @@ def packed_length(place: dict[str, Any]) -> int:
     return int(prod(place["shape"])) * (2 if place.get("complex") else 1)
 
 
+def read_packed(root: Path, result: Mapping[str, Any], name: str) -> Floats:
+    """One of a result's small arrays."""
+    place = result["arrays"][name]
+    start, size = place["offset"], packed_length(place)
+    values = StoredVectors.from_json(root, result["packed"]).read(0, start, start + size) if size else np.empty(0)
+    return (values.view(complex) if place.get("complex") else values).reshape(place["shape"])
+
+
 def read_array(catalogue: Catalogue, record: Record, name: str, row: int | None = None) -> Floats:
     """A whole array, or one row of it."""
     result = _holder(catalogue, record, name)
     place = result["arrays"][name]
     with _with_remedy(catalogue, record, name):
         if "offset" in place:
-            start, size = place["offset"], packed_length(place)
-            packed = result["packed"]
-            values = (
-                StoredVectors.from_json(catalogue.root, packed).read(0, start, start + size) if size else np.empty(0)
-            )
-            values = values.view(complex) if place.get("complex") else values
-            return values.reshape(place["shape"])[... if row is None else row]
+            return read_packed(catalogue.root, result, name)[... if row is None else row]
         stored = StoredVectors.from_json(catalogue.root, place)
         if row is not None:
             return _read_row(stored, place, row)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
+from qdflow.wells.fine.dips import axes_through, hidden_dips
 from qdflow.wells.potential import Frame, Potential, WellError
 
 _DEEP = 0.25  # of the deepest lake's depth
@@ -33,8 +34,12 @@ class Basin:
 
     def on(self, frame: Frame, u: Floats, v: Floats) -> Floats:
         """The raised potential, [u, v]."""
-        values = self.potential.on(frame, u, v)
-        return np.where(self._contains(frame, u, v), values, np.maximum(values, self.rim))
+        return self.at(*frame.to_plane(u[:, None], v[None]))
+
+    def at(self, x: Floats, y: Floats) -> Floats:
+        """The same, wherever the potential's own function can be asked."""
+        values = self.potential.function(x, y)
+        return np.where(self.contains(x, y), values, np.maximum(values, self.rim))
 
     def is_made_up(self, frame: Frame, u: Floats, v: Floats) -> Any:
         """[u, v]: where the potential has been raised, or continued beyond its table."""
@@ -43,14 +48,27 @@ class Basin:
             made_up |= (own < axis[0]) | (own > axis[-1])
         return made_up
 
-    def _contains(self, frame: Frame, u: Floats, v: Floats) -> Any:
-        places = zip(self.axes, frame.to_plane(u[:, None], v[None]), strict=True)
+    def contains(self, x: Floats, y: Floats) -> Any:
+        places = zip(self.axes, (x, y), strict=True)
         return self.is_inside[tuple(np.searchsorted((axis[1:] + axis[:-1]) / 2, own) for axis, own in places)]
 
 
-def basin_of(potential: Potential) -> Basin:
-    x, y = potential.table_axes or (_FORMULA_AXIS, _FORMULA_AXIS)
+def scan_axes(potential: Potential) -> tuple[Floats, Floats]:
+    return potential.table_axes or (_FORMULA_AXIS, _FORMULA_AXIS)
+
+
+def basin_of(potential: Potential, axes: tuple[Floats, Floats] | None = None, is_circular: bool = False) -> Basin:
+    """`axes` are those of an earlier scan, with further points."""
+    x, y = axes or scan_axes(potential)
     values, water = _scan(potential, x, y)
+    if (water <= values).all():
+        x, y = axes_through((x, y), hidden_dips(potential, (x, y), (-np.inf, np.inf), _NOISE, is_circular))
+        values, water = _scan(potential, x, y)
+    if (water <= values).all():
+        raise WellError(
+            "the potential has no minimum, so it confines no electron; check its sign and its unit (volts are turned "
+            "over), and that the dot lies within the file or near the origin"
+        )
     for _ in range(0 if potential.table_axes else _MOST_CLOSER_LOOKS):
         rows, columns = _unresolved_dips(values, water - values)
         if not len(rows):
@@ -72,18 +90,12 @@ def basin_of(potential: Potential) -> Basin:
 
 
 def _scan(potential: Potential, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """The potential, and the level of the water above it."""
+    """The potential, and the level of the water above it. A point right on a pole counts as no deeper than the rest."""
     values = potential.on(Frame(), x, y)
     if np.isnan(values).all():
         raise WellError("the potential is NaN everywhere; check the formula's roots, logarithms and divisions")
-    values = walled(values)
-    water = _water_level(values)
-    if (water <= values).all():
-        raise WellError(
-            "the potential has no minimum, so it confines no electron; check its sign and its unit (volts are turned "
-            "over), and that the dot lies within the file or near the origin"
-        )
-    return values, water
+    values = walled(np.where(values == -np.inf, values[np.isfinite(values)].min(initial=_WALL), values))
+    return values, _water_level(values)
 
 
 def _unresolved_dips(values: Floats, depth: Floats) -> tuple[Ints, Ints]:

@@ -15,13 +15,27 @@ from qdflow.base.arrays import Floats, Ints
 from qdflow.wells.orbitals import sines_at
 from qdflow.wells.outline import Box
 
+_MANY_SINES = 400  # beyond this, a fast transform beats a product with their matrix
+
 
 class Direction(NamedTuple):
     energies: Floats
     in_sines: Floats  # [sine, function]. With a mirror, the functions are even and odd in turn.
     on_grid: Floats  # [point, function], times the root of the spacing
-    position: Floats
-    slope: Floats  # <a|d/du|b>
+    axis: Floats
+    half_width: float
+
+    @property
+    def position(self) -> Floats:
+        return (self.on_grid.T * self.axis) @ self.on_grid
+
+    @property
+    def slope(self) -> Floats:
+        """<a|d/du|b>."""
+        n = np.arange(1, len(self.energies) + 1)
+        differences = np.subtract.outer(n**2, n**2)
+        slope = 2 * np.outer(n, n) * (differences % 2) / (self.half_width * np.where(differences, differences, 1))
+        return np.asarray(self.in_sines.T @ slope @ self.in_sines)
 
 
 def real_direction(box: Box, mirrors: tuple[bool, bool]) -> int | None:
@@ -55,11 +69,12 @@ class BoxHamiltonian:
         bits = [is_odd.sum(axis=0) % 2] * all(mirrors) if omega_c else list(is_odd[list(mirrors)])
         self.labels: Ints = sum((bit << place for place, bit in enumerate(bits)), 0 * is_odd[0])
         # The field adds -i omega_c (alpha v d/du - (1 - alpha) u d/dv). `_field_factor` is what the phases make of -i.
-        terms = [
-            (alpha * omega_c * self.u.slope, self.v.position),
-            ((alpha - 1) * omega_c * self.u.position, self.v.slope),
-        ]
-        self._field_terms = terms if omega_c else []
+        self._field_terms = []
+        if omega_c:
+            self._field_terms = [
+                (alpha * omega_c * self.u.slope, self.v.position),
+                ((alpha - 1) * omega_c * self.u.position, self.v.slope),
+            ]
         flipped = real_direction(box, mirrors) if omega_c else None
         self.phases: Any = 1.0 if flipped is None else np.where(is_odd[flipped], 1j, 1)
         self._field_factor = np.full(self.labels.shape, -1j) if flipped is None else 1.0 - 2 * is_odd[flipped]
@@ -91,11 +106,13 @@ class BoxHamiltonian:
 
 def _direction(axis: Floats, half_width: float, count: int, potential: Floats, is_mirrored: bool) -> Direction:
     n, waves = np.arange(1, count + 1), sines_at(axis, half_width, count) * np.sqrt(axis[1] - axis[0])
-    hamiltonian = np.diag((np.pi * n / half_width) ** 2 / 8) + (waves.T * potential) @ waves
+    if has_many := count > _MANY_SINES:
+        from scipy.fft import dst, idst  # slow to import
+
+    between = dst(waves.T * potential, norm="ortho")[:, :count] if has_many else (waves.T * potential) @ waves
+    hamiltonian = np.diag((np.pi * n / half_width) ** 2 / 8) + between
     energies, functions = np.empty(count), np.zeros((count, count))
     for own in [slice(0, None, 2), slice(1, None, 2)] if is_mirrored else [slice(None)]:
         energies[own], functions[own, own] = np.linalg.eigh(hamiltonian[own, own])
-    differences = np.subtract.outer(n**2, n**2)
-    slope = 2 * np.outer(n, n) * (differences % 2) / (half_width * np.where(differences, differences, 1))
-    on_grid = waves @ functions
-    return Direction(energies, functions, on_grid, (on_grid.T * axis) @ on_grid, functions.T @ slope @ functions)
+    on_grid = idst(functions.T, n=len(axis), norm="ortho").T if has_many else waves @ functions
+    return Direction(energies, functions, on_grid, axis, half_width)

@@ -14,6 +14,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError
+from qdflow.wells.enclosure import Enclosure, enclosed
 from qdflow.wells.formula import parse_formula
 from qdflow.wells.kinds import Constants
 
@@ -22,6 +23,7 @@ TIME_NAMES = ("t", "duration")  # what a drive knows, besides the names of any f
 SAME_MOMENT, BESIDE = 1e-13, 4e-13
 _LINEAR = (np.add, np.subtract, np.multiply, np.negative)  # in each argument
 _SCANNED_TIMES = 4097
+_SPANS, _CLEARANCE, _UNBOUNDED, _ENCLOSED_AT_ONCE = 32, 1e-3, 1e50, 20_000
 _ZOOM_POINTS, _ZOOMS = 33, 9
 _FLAT = 1e-13  # relative to its values, an argument turns round by more than this unless that is only rounding
 
@@ -102,6 +104,31 @@ class Drive:
 
         self.values(x, y, t, watch)
         return [argument for argument in seen if np.ndim(argument)]
+
+    def spans(self, landmarks: Floats, x: float, y: float) -> Floats:
+        """[span, start or end]: stretches of time over each of which the drive has useful bounds.
+
+        A factor such as abs(t - 1) / (t - 1) has none at its landmark, so the spans then keep clear of those.
+        """
+        edges = np.linspace(0, self.duration, 2 if self.is_separable else _SPANS + 1)
+        if self._enclosure(enclosed(x), enclosed(y), edges[:-1], edges[1:]).largest.max() < _UNBOUNDED:
+            return np.column_stack([edges[:-1], edges[1:]])
+        edges = with_moments(edges, landmarks)
+        return edges[:-1, None] + np.outer(np.diff(edges), [_CLEARANCE, 1 - _CLEARANCE])
+
+    def roughness(self, x: Enclosure, y: Enclosure, spans: Floats) -> Floats:
+        """[side, cell]: the most that it has in any of these spans."""
+        cells, worst = len(x.low), []
+        for some in np.array_split(spans, min(1 + len(spans) * cells // _ENCLOSED_AT_ONCE, len(spans))):
+            enclosure = self._enclosure(x.tiled(len(some)), y.tiled(len(some)), *np.repeat(some.T, cells, axis=1))
+            worst.append(enclosure.roughness.reshape(2, len(some), cells).max(axis=1))
+        return np.asarray(np.max(worst, axis=0))
+
+    def _enclosure(self, x: Enclosure, y: Enclosure, starts: Floats, ends: Floats) -> Enclosure:
+        t = Enclosure.between(starts, ends)
+        names = {**self.constants, "t": self.time * t, "duration": self.time * self.duration}
+        x, y = (self.length * own + 0 * t for own in (x, y))
+        return enclosed(parse_formula(self.formula).work_out(x, y, names) / self.energy + 0 * t)
 
     def beside(self, landmarks: Floats) -> Floats:
         """The times just after and before them. At one itself, a step such as abs(t - 1) / (t - 1) has no value."""

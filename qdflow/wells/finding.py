@@ -5,58 +5,160 @@ from dataclasses import replace
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.wells.basin import basin_of
+from qdflow.base.slow_work import slow_work
+from qdflow.wells.basin import Basin, basin_of
+from qdflow.wells.fine.dips import Dip, axes_through, hidden_dips, puddles
+from qdflow.wells.fine.hindsight import is_far_from
+from qdflow.wells.fine.plane import solve_any_plane
+from qdflow.wells.fine.poles import pole_in
+from qdflow.wells.fine.radial import solve_any_radial
 from qdflow.wells.orbitals import WellOrbitals
 from qdflow.wells.outline import outline_of
-from qdflow.wells.plane import solve_plane
 from qdflow.wells.potential import Potential, WellError
-from qdflow.wells.radial import solve_radial
 from qdflow.wells.trial import Request, Trial, spare_states
 
 # In the orbitals' unit of energy.
-_DOUBTFUL_ERROR, _USELESS_ERROR = 1e-6, 1e-2
+_USELESS_ERROR = 1e-2
 _ONE_LEVEL = 1e-7
 _NEARLY_ONE_LEVEL = 3e-3  # of the mean distance between the orbitals' energies
 # An orbital's weight where the potential is made up. The highest orbitals hold few electrons, and may have more.
 _DOUBTFUL_LEAK, _DOUBTFUL_LEAK_OF_LOWEST = 1e-2, 1e-6
+_SURELY_BINDS = 0.5  # states by Weyl's law
+_MOST_SEARCHES = 5
 
+_SOFTEN = "round it off over a length d, as -1/sqrt(r^2 + d^2) does for a charge at the distance d from the plane"
 _BARELY_CLOSED, _LOWEST_LEAKS = "the well is barely closed:", "even the lowest orbital reaches"
 _DIP_LEFT_OUT = "a shallow dip of the potential is left out:"
+_NARROW_DIP = "a dip is too narrow for the finest grid:"
+_UNDER_THE_FILE = "the lowest level lies under the dot's least value in the file,"
 
 
 def find_orbitals(
     potential: Potential, count: int, omega_c: float, is_circular: bool, whole_levels: bool = True
 ) -> WellOrbitals:
     """Raises `WellError`. Without `whole_levels`, the orbitals may end inside a level, and are then no basis."""
-    basin = basin_of(potential)
-    request = Request(basin, outline_of(basin, count + spare_states(count), omega_c), count, omega_c)
-    if not potential.table_axes and max(request.outline.box.half_widths) > basin.axes[0][-1] / 2:
-        raise WellError(
-            "the potential has minima without end, as a lattice has; add a term that confines the electrons"
-        )
-    trial = (solve_radial if is_circular else solve_plane)(request)
+    with slow_work("Finding the well's orbitals"):
+        request = _request(basin_of(potential, is_circular=is_circular), count, omega_c)
+        try:
+            request, trial = _solve(request, is_circular)
+            _require_usable(request, trial)
+        except WellError as error:
+            if not error.confined and (pole := _pole(request)) and pole[1]:
+                raise WellError(f"{pole[0]}, where it falls without bound; {_SOFTEN}") from None
+            raise
     found = trial.orbitals
-    if (confined := int(request.is_confined(found.energies).sum())) < count:
-        remedy = f"use basis_size = {confined} or less, or a deeper well" if confined else "make it deeper or wider"
-        raise WellError(f"the well confines {confined} orbitals below its rim, and not {count}; {remedy}", confined)
-    if trial.error > _USELESS_ERROR * found.unit:
-        raise WellError(
-            "the well's orbitals do not converge on the finest grid; use fewer orbitals, or smooth any step or spike: "
-            "(r/3)^40 can stand for a hard wall"
-        )
     cautions = [
+        *_check_against_table(request.basin, found),
         *_doubts(request, trial),
         *(check_last_level(found.energies, count, found.unit) if whole_levels else []),
     ]
     return replace(found.lowest(count), cautions=tuple(cautions))
 
 
+def _request(basin: Basin, count: int, omega_c: float) -> Request:
+    request = Request(basin, outline_of(basin, count + spare_states(count), omega_c), count, omega_c)
+    if not basin.potential.table_axes and max(request.outline.box.half_widths) > basin.axes[0][-1] / 2:
+        raise WellError(
+            "the potential has minima without end, as a lattice has; add a term that confines the electrons"
+        )
+    return request
+
+
+def _solve(request: Request, is_circular: bool) -> tuple[Request, Trial]:
+    """Starts again for as long as dips turn up that could hold a level below the last."""
+    potential = request.basin.potential
+    for _ in range(_MOST_SEARCHES):
+        trial = (solve_any_radial if is_circular else solve_any_plane)(request)
+        if not potential.may_hide_structure:
+            return request, trial
+        basin, found, margin = request.basin, trial.orbitals, min(request.spacing, trial.orbitals.unit) / 4
+        level = min(float(found.energies[request.count - 1]) - abs(request.omega_c) / 2, basin.rim)
+        is_far, span = is_far_from(found), (request.outline.bottom, level)
+        hidden = hidden_dips(potential, basin.axes, span, margin, is_circular)
+        if hidden := [dip for dip in hidden if is_far(np.array([dip.x]), np.array([dip.y]))]:
+            basin = basin_of(potential, axes_through(basin.axes, hidden))
+            request = replace(_request(basin, request.count, request.omega_c), is_rough=True)
+            continue
+        dips = puddles(basin.axes, basin.scanned, level, is_far)
+        known = {dip[:2] for dip in request.dips}
+        dips = [dip for dip in dips if dip.may_bind(margin) and dip[:2] not in known and _is_missed(dip, request)]
+        if not dips:
+            return request, trial
+        request = replace(request, is_rough=True, dips=(*request.dips, *dips))
+    place = potential.place(*(hidden or dips)[0][:2])
+    raise WellError(f"the potential has too many narrow dips away from its dot, such as one at {place}; remove some")
+
+
+def _is_missed(dip: Dip, request: Request) -> bool:
+    """Whether it lies beyond the outline, or is deeper or narrower than the first mesh allows for."""
+    box = request.outline.box
+    is_outside = (np.abs(box.frame.from_plane(dip.x, dip.y)) > box.half_widths).any()
+    return bool(is_outside or dip.wavenumber > np.sqrt(2 * request.outline.depth) + 6 * np.sqrt(request.spacing))
+
+
+def _require_usable(request: Request, trial: Trial) -> None:
+    found, count, potential = trial.orbitals, request.count, request.basin.potential
+    if (confined := int(request.is_confined(found.energies).sum())) < count:
+        remedy = f"use basis_size = {confined} or less, or a deeper well" if confined else "make it deeper or wider"
+        raise WellError(f"the well confines {confined} orbitals below its rim, and not {count}; {remedy}", confined)
+    for dip in _unresolved_dips(request, trial):
+        if dip.capacity > _SURELY_BINDS:
+            raise WellError(
+                f"the dip at {potential.place(dip.x, dip.y)} holds a level, but is too narrow for a grid that reaches "
+                "the rest of the well; widen it, or leave out the one or the other"
+            )
+    if trial.error > _USELESS_ERROR * found.unit:
+        raise WellError(f"the well's orbitals do not converge on the finest grid{_cause_and_remedy(request, trial)}")
+
+
+def _unresolved_dips(request: Request, trial: Trial) -> list[Dip]:
+    return [dip for dip in request.dips if dip.wavenumber > 1.5 * trial.wavenumber]
+
+
+def _pole(request: Request) -> tuple[str, bool] | None:
+    """Words for one within reach of the orbitals, and whether it attracts."""
+    potential = request.basin.potential
+    pole = pole_in(potential, request.outline.box.scaled(1.5))
+    return pole and (f"the potential is singular at {potential.place(pole.x, pole.y)}", pole.is_attractive)
+
+
+def _cause_and_remedy(request: Request, trial: Trial) -> str:
+    if pole := _pole(request):
+        return f", since {pole[0]}; {_SOFTEN}"
+    place = f", above all for what lies near {request.basin.potential.place(*trial.place)}" if trial.place else ""
+    return f"{place}; use fewer orbitals, or smooth any kink, step or spike: (r/3)^40 can stand for a hard wall"
+
+
+def _check_against_table(basin: Basin, orbitals: WellOrbitals) -> list[str]:
+    """No level lies under the potential. Between coarse nodes a true bottom may, but by less than they differ."""
+    lowest, nodes = float(orbitals.energies[0]) - abs(orbitals.omega_c) / 2, basin.scanned
+    if not basin.potential.table_axes or lowest >= nodes.min() - basin.potential.resolution:
+        return []
+    i, j = np.unravel_index(nodes.argmin(), nodes.shape)
+    place = basin.potential.place(basin.axes[0][i], basin.axes[1][j])
+    if nodes.min() - lowest > np.ptp(nodes[max(i - 1, 0) : i + 2, max(j - 1, 0) : j + 2]):
+        raise WellError(
+            f"{_UNDER_THE_FILE} at {place}, and so far under that its interpolation must have made up a well; export "
+            "it on a finer and more even grid"
+        )
+    return [f"{_UNDER_THE_FILE} at {place}, and so rests on the interpolation between its nodes; export a finer grid"]
+
+
 def _doubts(request: Request, trial: Trial) -> list[str]:
     doubts, basin, orbitals = [], request.basin, trial.orbitals
-    if trial.error > max(_DOUBTFUL_ERROR * orbitals.unit, 10 * request.tolerance()):
+    if trial.error > request.allowed_error(orbitals.unit):
         doubts.append(
             f"the well is too rough for the finest grid: its levels are good only to about {trial.error:.0e} "
-            "effective Hartree; smooth its kinks and steps"
+            f"effective Hartree{_cause_and_remedy(request, trial)}"
+        )
+    elif trial.place and (pole := _pole(request)) and pole[1]:
+        doubts.append(
+            f"{pole[0]}: the levels of one electron are right, but several in so tight a place converge slowly with "
+            f"the basis; {_SOFTEN}"
+        )
+    for dip in _unresolved_dips(request, trial)[:1]:
+        doubts.append(
+            f"{_NARROW_DIP} the one at {basin.potential.place(dip.x, dip.y)} may hold a missing level; widen it"
         )
     if trial.leaks[0] > _DOUBTFUL_LEAK_OF_LOWEST or trial.leaks[: request.count].max() > _DOUBTFUL_LEAK:
         which = _LOWEST_LEAKS if trial.leaks[0] > _DOUBTFUL_LEAK_OF_LOWEST else "some orbitals reach"
@@ -74,7 +176,7 @@ def _doubts(request: Request, trial: Trial) -> list[str]:
 
 def holds_without_a_basis(caution: str) -> bool:
     """Whether it concerns the potential itself, and not only the orbitals that were found in it."""
-    return caution.startswith((f"{_BARELY_CLOSED} {_LOWEST_LEAKS}", _DIP_LEFT_OUT))
+    return caution.startswith((f"{_BARELY_CLOSED} {_LOWEST_LEAKS}", _DIP_LEFT_OUT, _UNDER_THE_FILE, _NARROW_DIP))
 
 
 def check_last_level(energies: Floats, count: int, unit: float) -> list[str]:

@@ -67,6 +67,11 @@ class Formula:
 
         `watch` is called with each function or operator, and its arguments.
         """
+        values = self.work_out(x, y, constants, watch)
+        return np.asarray(values + np.zeros(np.broadcast_shapes(np.shape(x), np.shape(y))))
+
+    def work_out(self, x: Any, y: Any, constants: Mapping[str, Any], watch: Callable[..., None] | None = None) -> Any:
+        """For anything that NumPy's functions take, such as an `Enclosure`."""
         values = {**constants, "x": x, "y": y, "pi": np.pi, "r": np.hypot(x, y) if "r" in self.names else None}
         stack: list[Any] = []
         with np.errstate(all="ignore"):
@@ -77,7 +82,7 @@ class Formula:
                     stack[-step.nin :] = [step(*stack[-step.nin :], dtype=float)]
                 else:
                     stack.append(values[step] if isinstance(step, str) else step)
-            return np.asarray(stack.pop() + np.zeros(np.broadcast_shapes(np.shape(x), np.shape(y))))
+        return stack.pop()
 
 
 @lru_cache(maxsize=256)

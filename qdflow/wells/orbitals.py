@@ -126,6 +126,14 @@ class PlaneOrbitals(WellOrbitals):
         values, weights = self.on(u, v), function(*self.box.frame.to_plane(u[:, None], v[None]))
         return np.tensordot(values.conj() * weights, values, ((1, 2), (1, 2))) * (u[1] - u[0]) * (v[1] - v[0])
 
+    def means(self, function: Any) -> Floats:
+        """<p|function|p>, for a function on a grid of the box."""
+        if not function.any():
+            return np.zeros(len(self))
+        u, v = self.box.axes(function.shape)
+        (f, g), weights = self.factors(u, v), function * (u[1] - u[0]) * (v[1] - v[0])
+        return np.array([np.vdot(weights, np.abs(f @ own @ g.T) ** 2) for own in self.core])
+
     def factors(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
         """f[u, a] and g[v, b]."""
         (half_u, half_v), (count_u, count_v) = self.box.half_widths, self.sines
@@ -151,6 +159,11 @@ class RadialOrbitals(WellOrbitals):
         scaled = 2 * np.minimum(np.asarray(r) / self.radius, 1.0) - 1
         polynomials = legendre.legvander(scaled, self.core.shape[1] - 1)
         return np.reshape(polynomials @ self.core.T, (*np.shape(r), len(self)))
+
+    def radial_means(self, function: Callable[[Floats], Any], points: int) -> Floats:
+        """<p|function(r)|p>, by Gauss's rule."""
+        r, weights = radial_rule(self.radius, points)
+        return np.asarray(weights * function(r) @ self.radial_parts(r) ** 2)
 
     def values(self, x: Any, y: Any) -> Any:
         phases = np.exp(1j * self.labels * np.arctan2(y, x)[..., None])

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError
+from qdflow.wells.enclosure import Enclosure, enclosed
 
 
 class WellError(InputError):
@@ -45,12 +46,26 @@ class Potential:
     table_axes: tuple[Floats, Floats] | None = None
     resolution: float = 0.0  # the step to which its values were rounded
     bohr_nm: float | None = None  # if it was given in nm
+    bounds: Callable[[Enclosure, Enclosure], Any] | None = None  # a formula's `function` once more, for enclosures
+
+    @property
+    def may_hide_structure(self) -> bool:
+        """A built-in well is a polynomial of low degree, which every grid sees whole."""
+        return bool(self.bounds or self.table_axes)
+
+    def enclosure(self, x: Enclosure, y: Enclosure) -> Enclosure:
+        assert self.bounds
+        return enclosed(self.bounds(x, y) + 0 * Enclosure.between(x.low, x.low))
 
     def on(self, frame: Frame, u: Floats, v: Floats) -> Floats:
         """[u, v], for two ascending axes."""
         return self.function(*frame.to_plane(u[:, None], v[None]))
 
     def place(self, x: float, y: float) -> str:
-        """For people, in the lengths that they gave."""
-        unit = self.bohr_nm or 1.0
-        return f"({unit * x:.3g}, {unit * y:.3g})" + (" nm" if self.bohr_nm else "")
+        return place_text(x, y, self.bohr_nm)
+
+
+def place_text(x: float, y: float, bohr_nm: float | None) -> str:
+    """For people, in the lengths that they gave."""
+    unit = bohr_nm or 1.0
+    return f"({unit * x:.3g}, {unit * y:.3g})" + (" nm" if bohr_nm else "")

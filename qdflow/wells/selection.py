@@ -21,24 +21,29 @@ class States(NamedTuple):
     is_exhausted: bool  # whether there was no room for enough of them
 
 
-def lowest_states(hamiltonian: BoxHamiltonian, count: int, spare: int, depth: float, tolerance: float) -> States:
+def lowest_states(
+    hamiltonian: BoxHamiltonian, count: int, spare: int, depth: float, tolerance: float, hopeless: float = np.inf
+) -> States:
     """`depth` is about the span of their energies. A product that is left out would lower a state's energy E by
 
     |<product|H|state>|^2 / (<product|H|product> - E).
+
+    It gives up early if the error is still `hopeless` once the products are no longer cheap.
     """
     separable, labels = hamiltonian.separable, hamiltonian.labels
     ranked, room = np.sort(separable, axis=None), _MOST_PRODUCTS * (int(labels.max()) + 1)
     first = np.clip(np.searchsorted(ranked, ranked[0] + 1.5 * depth), 3 * (count + spare), room // 2)
     selected = separable <= ranked[min(first, len(ranked) - 1)]
     while True:
-        energies, own_labels, coefficients = _diagonalise(hamiltonian, selected, count + spare)
+        energies, own_labels, coefficients = diagonalise(hamiltonian, selected, count + spare)
         gaps = np.maximum(hamiltonian.diagonal - energies[:, None, None], depth / 4)
         is_candidate = ~selected & (labels == own_labels[:, None, None])
         gains = np.abs(hamiltonian.apply(coefficients)) ** 2 / gaps * is_candidate
         gains[count:] *= _SPARE_WEIGHT
         error, size = float(gains.sum(axis=(1, 2)).max()), int(selected.sum())
         allowed = tolerance * max(1.0, size / room * _MOST_PRODUCTS / _CHEAP_PRODUCTS) ** 6
-        if error <= allowed or size >= room:
+        is_dear = size > max(room * _CHEAP_PRODUCTS / _MOST_PRODUCTS, 15 * (count + spare))
+        if error <= allowed or size >= room or (is_dear and error > hopeless):
             return States(energies, own_labels, coefficients, error, error > allowed)
         order = np.argsort(gains.max(axis=0), axis=None)[::-1]
         left = np.cumsum(gains.reshape(len(gains), -1)[:, order[::-1]], axis=1).max(axis=0)[::-1]
@@ -46,7 +51,7 @@ def lowest_states(hamiltonian: BoxHamiltonian, count: int, spare: int, depth: fl
         selected.flat[order[:more]] = True
 
 
-def _diagonalise(hamiltonian: BoxHamiltonian, selected: Any, count: int) -> tuple[Floats, Ints, Any]:
+def diagonalise(hamiltonian: BoxHamiltonian, selected: Any, count: int) -> tuple[Floats, Ints, Any]:
     from scipy.linalg import eigh  # slow to import
 
     found = []

@@ -90,7 +90,7 @@ def test_a_fcidump_cannot_be_driven(run, command):
         ({"drive": "x*sin(t)"}, "converged", "edge of the basis"),
         # From the lowest shell this drive reaches only every second one, and so never the outermost.
         ({"drive": "0.3*r^2", "electrons": 1}, "converged", "edge of the basis"),
-        ({"drive": "0.1*abs(x - 0.3)/(x - 0.3)", "samples": 2}, "converged", "too sharp"),
+        ({"drive": "0.1*abs(x + y - 0.3)/(x + y - 0.3)", "samples": 2}, "converged", "too sharp"),
         ({"electrons": 4, "strength": 0, "shells": 3, "duration": 0.5}, "converged", "degenerate"),
         ({"drive": "0.05*x*sin(9*t)", "duration": 90, "max_iterations": 40}, "unconverged", "raise max_iterations"),
     ],

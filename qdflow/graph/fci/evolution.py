@@ -159,7 +159,10 @@ class Evolution:
         arrays["energy"] = np.array([point.energy(energy) for energy in arrays["energy"]])
         unsure_phase = point.dot.electrons * self._matrices.uncertainty * self._course.duration
         cautions = evolution_cautions(
-            arrays["edge_occupation"] / point.dot.electrons, unsure_phase, point.basis.enlarge
+            arrays["edge_occupation"] / point.dot.electrons,
+            unsure_phase,
+            self._matrices.sharpest_place,
+            point.basis.enlarge,
         )
         return Outcome(
             "converged",

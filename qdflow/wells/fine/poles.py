@@ -1,0 +1,42 @@
+"""Places where a formula grows without bound."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qdflow.wells.enclosure import HUGE
+from qdflow.wells.fine.cells import Cells
+from qdflow.wells.outline import Box
+from qdflow.wells.potential import Potential
+
+_HALVINGS, _FOLLOWED = 40, 64
+_OFF_CENTRE = 0.382  # no sample falls on a round number, where a pole is likely to be
+_KEEPS_GROWING = 0.5  # the rise over the last halvings, against that over those before. A logarithm has 1.
+
+
+class Pole(NamedTuple):
+    x: float
+    y: float
+    is_attractive: bool
+
+
+def pole_in(potential: Potential, box: Box) -> Pole | None:
+    """The one nearest to the box's middle. Cells without bounds are followed down, and samples must confirm it."""
+    if not potential.bounds:
+        return None
+    cells, heights = Cells.of_box(box.half_widths), []
+    for _ in range(_HALVINGS):
+        unbounded = np.flatnonzero(potential.enclosure(*box.frame.to_plane(*cells.coordinates)).largest > HUGE**0.5)
+        if not len(unbounded):
+            return None
+        cells = cells.chosen(unbounded[np.argsort(np.hypot(*cells.middles[:, unbounded]), kind="stable")[:_FOLLOWED]])
+        cells = cells.divided(np.full(cells.low.shape, 2))[0]
+        x, y = box.frame.to_plane(*(cells.low + np.array([[_OFF_CENTRE], [_OFF_CENTRE**2]]) * cells.widths))
+        values = np.nan_to_num(potential.function(x, y))
+        heights.append(np.ptp(values) + np.abs(values).max())
+    early, middle, late = heights[-25], heights[-13], heights[-1]
+    if not late - middle > max(_KEEPS_GROWING * (middle - early), 0.1 * middle):
+        return None
+    worst, noise = np.abs(values).argmax(), 1e-7 * max(box.half_widths)
+    at_x, at_y = (float(own[worst]) if abs(own[worst]) > noise else 0.0 for own in (x, y))
+    return Pole(at_x, at_y, bool(values.min() < -late / 8))
