@@ -16,6 +16,9 @@ missing shells only as far as the method correlates a pair. So a small term in 1
 E_limit + a R^-q + b R^-(q + 1), with that slowest power q, is a rival too: 1.25 times its miss counts, and half of its
 miss through the three bases before. The same holds with q = 1 for any series that has risen.
 
+With the bare interaction and more than two electrons, the cusp's own power, p = 1, can hide in the same way. In a
+method that correlates them, half of the miss of that law over the last step counts too.
+
 benchmarks/calibration.py measures how often all this covers the limit.
 
 A well's own orbitals come in no shells, so their steps are uneven and can feign a fast law. There the miss of the
@@ -44,6 +47,8 @@ _SMALLEST_SHARE = 1 / 3
 _TOWARD_FINAL, _SMALLEST_SHARE_OF_CUTS = 1 / 3, 0.1
 _SHARES_OF_TURNS = (1.25, 0.5)  # of the miss through the last three bases, and through the three before
 _EXACT_FOR_A_PAIR = ("fci", "ccsd", "ccsd(t)")
+_WITHOUT_A_CUSP = ("reference", "hf", "cis")
+_SHARE_OF_CUSP = 0.5
 _SINGLE_ENERGY = 1e-8  # the accuracy of each energy
 # The next three are relative to the energy.
 # A series can be this far from its limit while its steps all but vanish.
@@ -103,9 +108,14 @@ def extrapolate_series(
 
 def extrapolate_shells(shells: Sequence[float], energies: Sequence[float], point: Point) -> dict[str, Any]:
     """In the shells of the parabola, for points that differ from this one only in their basis."""
-    is_exact_pair = point.dot.electrons <= 2 and point.method in _EXACT_FOR_A_PAIR
-    hidden_power = None if point.basis.interaction == "bare" or is_exact_pair else 2 if point.method == "fci" else 1
-    return extrapolate_series(shells, energies, point.coupling, hidden_power=hidden_power)
+    is_pair, method = point.dot.electrons <= 2, point.method
+    if point.basis.interaction != "bare" and not (is_pair and method in _EXACT_FOR_A_PAIR):
+        return extrapolate_series(shells, energies, point.coupling, hidden_power=2 if method == "fci" else 1)
+    fit = extrapolate_series(shells, energies, point.coupling)
+    if fit["limit"] is None or is_pair or method in _WITHOUT_A_CUSP:
+        return fit
+    rival = energies[-1] - _remainder(energies[-2] - energies[-1], shells[-2], shells[-1], 1.0)
+    return fit | {"uncertainty": max(fit["uncertainty"], _SHARE_OF_CUSP * abs(rival - fit["limit"]))}
 
 
 def extrapolate_uneven_series(shells: Sequence[float], energies: Sequence[float], coupling: float) -> dict[str, Any]:
