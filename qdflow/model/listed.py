@@ -198,7 +198,7 @@ def _with_pairs_moved(is_filled: Any, levels: Floats, pairs: Floats) -> tuple[fl
         energy = float((levels + fock) @ is_filled)
         costs = (own - 2 * fock)[:, None] + (own + 2 * fock) - 2 * pairs  # [from, to]
         costs[~np.outer(is_filled, ~is_filled)] = 0
-        if costs.min() >= -_LOWER * np.abs(fock).max():
+        if costs.min() >= -_LOWER * np.abs([fock, own]).max():
             return energy, is_filled
         is_filled[list(np.unravel_index(costs.argmin(), costs.shape))] = False, True
 

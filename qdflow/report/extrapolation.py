@@ -17,7 +17,7 @@ E_limit + a R^-q + b R^-(q + 1), with that slowest power q, is a rival too: 1.25
 miss through the three bases before. The same holds with q = 1 for any series that has risen.
 
 With the bare interaction and more than two electrons, the cusp's own power, p = 1, can hide in the same way. In a
-method that correlates them, half of the miss of that law over the last step counts too.
+method that correlates them, two thirds of the miss of that law over the last step count too.
 
 benchmarks/calibration.py measures how often all this covers the limit.
 
@@ -48,7 +48,7 @@ _TOWARD_FINAL, _SMALLEST_SHARE_OF_CUTS = 1 / 3, 0.1
 _SHARES_OF_TURNS = (1.25, 0.5)  # of the miss through the last three bases, and through the three before
 _EXACT_FOR_A_PAIR = ("fci", "ccsd", "ccsd(t)")
 _WITHOUT_A_CUSP = ("reference", "hf", "cis")
-_SHARE_OF_CUSP = 0.5
+_SHARE_OF_CUSP = 2 / 3
 _SINGLE_ENERGY = 1e-8  # the accuracy of each energy
 # The next three are relative to the energy.
 # A series can be this far from its limit while its steps all but vanish.

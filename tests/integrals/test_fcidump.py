@@ -190,6 +190,13 @@ def test_a_molecule_that_is_cut_off_after_any_line_is_refused_or_warned_of(tmp_p
         parse_fcidump("".join(lines), "file")
 
 
+def test_unlike_dots_with_one_of_them_detuned_need_no_constant():
+    repulsions = "4 1 1 1 1\n5 2 2 2 2\n6 3 3 3 3\n1 2 2 1 1\n1 3 3 2 2\n0.5 3 3 1 1\n"
+    with warnings.catch_warnings(action="error"):
+        hamiltonian, _ = parse_fcidump(f"&FCI NORB=3 /\n{repulsions}-2 1 1 0 0\n-1 2 1 0 0\n-1 3 2 0 0", "file")
+    assert hamiltonian.constant == 0
+
+
 def test_a_chain_that_has_lost_its_last_link_is_warned_of():
     with pytest.warns(qdflow.QdflowWarning, match="last orbital has no one-body element"):
         parse_fcidump("&FCI NORB=3 /\n4 1 1 1 1\n4 2 2 2 2\n4 3 3 3 3\n-1 2 1 0 0\n", "file")

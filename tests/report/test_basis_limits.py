@@ -5,7 +5,10 @@ import pytest
 
 import qdflow
 from qdflow.model.oscillator import fock_darwin
+from qdflow.model.point import Point
 from qdflow.report.analysis import extrapolations
+from qdflow.report.extrapolation import extrapolate_series, extrapolate_shells
+from tests.reference import read_table
 from tests.twins.two_electrons import exact_energy
 
 TOO_SMALL = "the basis may be too small"
@@ -90,3 +93,42 @@ def test_rows_of_the_first_release_have_the_occupation_too(run, faulty_store):
         pytest.approx(new["outer_shell_occupation"], abs=1e-6),
         True,
     )
+
+
+def published(**wanted):
+    (row,) = (row for row in read_table("hf-cc.csv") if row.items() >= wanted.items() and row["source"] == "hirth")
+    return row["energy"]
+
+
+@pytest.mark.parametrize("omega", [0.28, 0.5])
+def test_the_uncertainty_reaches_past_the_turn_of_an_effective_series(run, omega):
+    """These fall, and then rise. In 24 shells the one at omega 0.5 has 11.805522, and is still rising."""
+    dot = {"method": "ccsd", "electrons": 6, "omega": omega, "interaction": "effective"}
+    results, later = run(**dot, shells="5..12"), published(**dot, shells=20)
+    for top in (10, 11, 12):
+        (fit,) = results.select(shells=range(top + 1)).extrapolations()
+        assert fit["limit"] - fit["uncertainty"] < later < later + 1e-4 < fit["limit"] + fit["uncertainty"]
+        assert fit["uncertainty"] < 5e-4 * later
+
+
+@pytest.mark.parametrize(
+    ("method", "interaction", "slow_term"),
+    [
+        ("ccsd", "effective", lambda shells: -0.002 / shells),
+        ("fci", "effective", lambda shells: -0.02 / shells**2),
+        ("ccsd", "bare", lambda shells: 0.02 / shells),
+    ],
+)
+def test_a_slow_term_behind_a_fast_one_is_covered(method, interaction, slow_term):
+    """The first two series turn at 16 and 14 shells. All three have the limit 1."""
+    point = Point.of(method, electrons=6, shells=3, interaction=interaction)
+    for top in range(8, 31):
+        shells = np.arange(top - 3.0, top + 1)
+        fit = extrapolate_shells(shells, 1 + slow_term(shells) + 2 / shells**4, point)
+        assert abs(fit["limit"] - 1) <= fit["uncertainty"], top
+
+
+def test_a_series_that_has_turned_is_not_taken_as_settled_whatever_its_interaction():
+    shells = np.array([8.0, 12, 16, 20, 24])
+    fit = extrapolate_series(shells, 1 - 0.01 / shells + 0.09 / shells**2)
+    assert abs(fit["limit"] - 1) <= fit["uncertainty"]

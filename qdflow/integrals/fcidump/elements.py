@@ -38,6 +38,16 @@ class Elements:
     def rounding(self) -> float:
         return rounding_of(self.values)
 
+    def between_orbitals(self, *patterns: str) -> Floats:
+        """The symmetric matrix [i, j] of the elements that fit one of these patterns, such as "iijj"."""
+        matrix = np.zeros((self.size, self.size))
+        for pattern in patterns:
+            rows = {letter: self.indices[pattern.index(letter)] for letter in "ij"}
+            fits = np.all([own == rows[letter] for own, letter in zip(self.indices, pattern, strict=True)], axis=0)
+            i, j = rows["i"][fits], rows["j"][fits]
+            matrix[i, j] = matrix[j, i] = self.values[fits]
+        return matrix
+
     def gathered(self, chosen: Any = slice(None)) -> Floats:
         """That triangle. An element may be listed in several of its equal forms, and one that is not listed is zero."""
         pairs, places, values = pair_count(self.size), self.places[chosen], self.values[chosen]

@@ -105,16 +105,12 @@ def _is_complex(words: list[str]) -> bool:
 def _check_is_whole(one_body: Elements, two_body: Elements, name: str) -> None:
     """For a file without a constant, which is either a model or cut off.
 
-    Programs write the interaction, then h, and then the constant. In a molecule all orbitals repel each other, by
-    different amounts, and each has a negative h_ii.
+    Programs write the interaction, then h, and then the constant. In a molecule all orbitals repel each other by
+    different amounts, all have an exchange, and each has a negative h_ii.
     """
-    size, (i, j, k, last) = one_body.size, two_body.indices
-    repulsions = np.zeros((size, size))
-    direct = (i == j) & (k == last)
-    repulsions[i[direct], k[direct]] = repulsions[k[direct], i[direct]] = two_body.values[direct]
-    is_coulomb = (repulsions > 0).all() and np.ptp(repulsions.diagonal()) > 0
-    on_diagonal = np.equal(*one_body.indices)
-    lacks_levels = is_coulomb and 0 < len(np.unique(one_body.indices[0, on_diagonal])) < size
+    size, direct, on_diagonal = one_body.size, two_body.between_orbitals("iijj"), np.equal(*one_body.indices)
+    is_coulomb = (direct > 0).all() and np.ptp(direct.diagonal()) and two_body.between_orbitals("ijij", "ijji").all()
+    lacks_levels = is_coulomb and size > 2 and 0 < len(np.unique(one_body.indices[0, on_diagonal])) < size
     remedy = "Copy it again, or if it is whole, add the line `0.0 0 0 0 0`."
     if lacks_levels or not len(one_body.values):
         lacking = "some of the h_ii" if lacks_levels else "any one-body element"

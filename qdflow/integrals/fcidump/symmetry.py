@@ -130,10 +130,7 @@ def _check_order(halves: Halves, name: str, is_general: bool) -> None:
     A file that passes for real orbitals may also be a model with exchange alone, and so is only warned of.
     """
     elements, size = halves.elements, halves.elements.size
-    (i, j, k, last), (direct, exchange) = elements.indices, np.zeros((2, size, size))
-    for matrix, chosen, other in ((direct, (i == j) & (k == last), k), (exchange, (i == k) & (j == last), j)):
-        matrix[np.maximum(i, other)[chosen], np.minimum(i, other)[chosen]] = elements.values[chosen]
-    direct, exchange = (matrix[np.tril_indices(size, -1)] for matrix in (direct, exchange))
+    direct, exchange = (elements.between_orbitals(each)[np.tril_indices(size, -1)] for each in ("iijj", "ijij"))
     excess = exchange - np.abs(direct)
     if (excess < -elements.rounding).any() or not (excess > elements.rounding).any():
         return
