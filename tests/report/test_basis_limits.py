@@ -104,7 +104,7 @@ def published(**wanted):
 def test_the_uncertainty_reaches_past_the_turn_of_an_effective_series(run, omega):
     """These fall, and then rise. In 24 shells the one at omega 0.5 has 11.805522, and is still rising."""
     dot = {"method": "ccsd", "electrons": 6, "omega": omega, "interaction": "effective"}
-    results, later = run(**dot, shells="5..12"), published(**dot, shells=20)
+    results, later = run(**dot, shells="5..12"), published(**dot, shells=20, orbitals="hf")
     for top in (10, 11, 12):
         (fit,) = results.select(shells=range(top + 1)).extrapolations()
         assert fit["limit"] - fit["uncertainty"] < later < later + 1e-4 < fit["limit"] + fit["uncertainty"]
