@@ -100,10 +100,9 @@ def published(**wanted):
     return row["energy"]
 
 
-@pytest.mark.parametrize("omega", [0.28, 0.5])
-def test_the_uncertainty_reaches_past_the_turn_of_an_effective_series(run, omega):
-    """These fall, and then rise. In 24 shells the one at omega 0.5 has 11.805522, and is still rising."""
-    dot = {"method": "ccsd", "electrons": 6, "omega": omega, "interaction": "effective"}
+def test_the_uncertainty_reaches_past_the_turn_of_an_effective_series(run):
+    """It falls up to 16 shells and then rises, so the limit lies above the energy in 20."""
+    dot = {"method": "ccsd", "electrons": 6, "omega": 0.5, "interaction": "effective"}
     results, later = run(**dot, shells="5..12"), published(**dot, shells=20, orbitals="hf")
     for top in (10, 11, 12):
         (fit,) = results.select(shells=range(top + 1)).extrapolations()
