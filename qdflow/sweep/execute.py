@@ -60,7 +60,7 @@ def execute(
             finished = arrange(finished, resources, options.chunks)
             with site.start() as cluster:
                 observer.connected(cluster.dashboard)
-                Runner(cluster, resources, store, observer, options, turn).run(to_run, finished, take_added)
+                Runner(cluster, resources, store, observer, options, turn, take_added).run(to_run, finished)
     return store.catalogue
 
 

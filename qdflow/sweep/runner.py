@@ -82,9 +82,11 @@ class Runner:
         observer: Observer,
         options: Options,
         turn: Turn,
+        take_added: Callable[[Container[str]], list[Planned]],
     ) -> None:
+        """`take_added` gets the keys of the points that wait or run, and returns any that have joined the sweep."""
         self._cluster, self._client, self._store, self._observer = cluster, cluster.client, store, observer
-        self._resources, self._options, self._turn = resources, options, turn
+        self._resources, self._options, self._turn, self._take_added = resources, options, turn, take_added
         self._admission, self._inputs = Admission(resources), SharedInputs()
         self._setbacks = Setbacks(resources, options.chunks, turn.lessons.memory_caps)
         self._topic = f"qdflow-{uuid.uuid4().hex}"
@@ -97,16 +99,13 @@ class Runner:
         self._workers_changed = self._last_news = self._last_tick = time.monotonic()
         self._has_warned_of_cramping = False
 
-    def run(
-        self, planned: list[Planned], finished: list[Planned], take_added: Callable[[Container[str]], list[Planned]]
-    ) -> None:
+    def run(self, planned: list[Planned], finished: list[Planned]) -> None:
         """Return when every point has ended, or the deadline has paused the running ones.
 
-        `finished` are the sweep's other points, which count as work done. `take_added` gets the keys of the points
-        that wait or run, and returns any further ones.
+        `finished` are the sweep's other points, which count as work done.
         """
         self._backlog = Backlog(self._resources, lots_of(planned))
-        self._latecomers, self._take_added = Latecomers(self._backlog), take_added
+        self._latecomers = Latecomers(self._backlog)
         self._forecast = Forecast(self._resources, planned, finished)
         self._tally = Tally(self._store, self._forecast, self._cluster.board, self._observer)
         self._cluster.board.title, self._cluster.board.total = str(self._store.root), len(planned)
