@@ -162,9 +162,10 @@ def test_the_addition_energy_of_the_closed_shell_comes_from_its_neighbours(run):
     assert [row["M"] for row in results.select(**EOM, electrons=7)] == [0, 1, 2, 3, 4, 5]
     (closed,) = energies(results.select(method="ccsd", electrons=6))
     five, six, seven = results.select(**EOM).addition_energies()
-    assert [(row["M"], row["total_spin"], row.get("message")) for row in (five, six, seven)] == [
-        *((1, 0.5, None), (0, 0, None), (2, 0.5, None))
-    ]
+    assert [(row["M"], row["total_spin"]) for row in (five, six, seven)] == [(1, 0.5), (0, 0), (2, 0.5)]
+    for row in (five, seven):
+        assert not results.select(**EOM, electrons=row["electrons"], M=row["M"])[0].get("message")
+    assert five["message"].startswith("a rival state (M = 0, S = 1/2) may lie lower")  # it is no quasiparticle
     assert six["addition_energy"] == pytest.approx(15.02628309 + 26.65685240 - 2 * closed, abs=1e-6)
     (in_field,) = run(**EOM, electrons=3, shells=3, omega_c=0.2, M="all").ground_states()
     assert "knows only doublets" in in_field["message"]
