@@ -87,18 +87,17 @@ def cautions(row: Mapping[str, Any], is_exact: bool) -> list[str]:
 
 
 def reach(row: Mapping[str, Any], warning: str, frequency: float) -> float:
-    """How far a state with this warning may yet come down, if Omega is this `frequency`. Without evidence, any way.
+    """How far a state with this warning may yet come down, if Omega is this `frequency`. Unknown is unlimited.
 
-    For a small basis that is 1.5 Omega sqrt(lambda) n^(2/3), the envelope of the falls in benchmarks/rivals.py. Here n
-    counts the electrons in the outermost shell, or is N times the weight at an energy cut.
+    For a small basis that is 1.5 Omega sqrt(lambda) n^(2/3), the envelope of the falls in benchmarks/rivals.py. Here
+    lambda = strength / sqrt(Omega), and n counts the electrons in the outermost shell, or N times the weight at a cut.
     """
     if warning.startswith(_NOT_TOO_HIGH):
         return 0.0
     if warning.startswith((_CROWDED_SHELL, _CROWDED_CUT)):
         is_cut = warning.startswith(_CROWDED_CUT)
         at_edge = row["electrons"] * row["weight_at_cut"] if is_cut else row["outer_shell_occupation"]
-        coupling = abs(row["strength"]) / sqrt(frequency)
-        return float(_FARTHEST_FALL * frequency * sqrt(coupling) * at_edge ** (2 / 3))
+        return float(_FARTHEST_FALL * sqrt(abs(row["strength"])) * frequency ** (3 / 4) * at_edge ** (2 / 3))
     if warning.startswith(OF_A_ROOT):
         return frequency
     return _TOLERANCES_IN_REACH * row["tolerance"] * frequency if warning == LOOSE else inf

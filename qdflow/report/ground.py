@@ -15,7 +15,7 @@ _TOLD_APART = 2  # errors
 def ground_states(rows: Iterable[Row]) -> list[Row]:
     """With the `sectors` searched, and a message if a lower state may lie outside them, or be a rival with a warning.
 
-    Rows that have a warning need their `result`.
+    Rows in a well's own orbitals need their `result`.
     """
     existing = (row for row in rows if row["status"] != "skipped")
     return [_ground_state(group) for group in group_rows(existing, SECTOR_NAMES)]

@@ -52,6 +52,8 @@ def tabulate(rows: Sequence[Row], figures: Sequence[str]) -> Table:
     answers = [name for name in figures if name in TYPED_NAMES]
     left_out = (*answers, *_OF_ONE_SECTOR) if answers else ()
     typed, names, common = [as_typed(row) for row in rows], [], []
+    if any(row.get("carrier") for row in typed):  # beside an unusual one, the usual one is named too
+        typed = [own | {"carrier": row.get("carrier")} for own, row in zip(typed, rows, strict=True)]
     if not has_changed_file(rows):
         typed = [row | {"well_digest": None} for row in typed]
     for name in (name for name in TYPED_NAMES if name not in left_out):

@@ -1,5 +1,6 @@
 """A view that takes the lowest of several states passes on the warnings of those that may yet come below it."""
 
+import shutil
 from math import inf
 
 import numpy as np
@@ -91,3 +92,12 @@ def test_figures_say_which_ground_states_are_unknown(run, tmp_path):
     for figure in (addition, results.select(electrons=[3, 4]).plot("density")):
         assert "left out, since some of their sectors have no result: 1." in text_of(figure)
     assert str(addition.axes[0].lines[0].get_xdata().tolist()) == "[1.0, 2.0, nan, 6.0]"
+
+
+def test_a_rival_in_a_well_counts_also_if_its_arrays_are_lost(run):
+    results = run(electrons=2, well="r^4", basis_size=10, M=[0, 3])
+    assert "basis may be too small" in results[1]["message"]
+    assert "rival" not in results.ground_states()[0]["message"]
+    for packed in results.store.glob("log/*/packed"):
+        shutil.rmtree(packed)
+    assert f"(M = 3, S = 1) {RIVAL}" in qdflow.open(results.store).ground_states()[0]["message"]
