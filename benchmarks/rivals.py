@@ -46,7 +46,7 @@ FURTHER = {
 LOOSE = {"electrons": 4, "shells": 6, "omega": [0.05, 0.3, 3], "M": "0..8", "spin": "any", "solver": "lanczos"}
 if TINY:
     PARABOLAS, FURTHER = [{"electrons": 2, "shells": "3,7", "M": "0..3"}], {}
-    LOOSE |= {"shells": 4, "omega": 0.3, "M": 0}
+    LOOSE |= {"shells": 5, "omega": 3, "M": 0}
 
 
 def rows_of(sweeps: list[dict[str, Any]], store: str) -> list[Row]:

@@ -33,6 +33,7 @@ _PARTLY_ESCAPED, _MIXED_L = "part of this state lies above the cut", "this state
 _NOT_TOO_HIGH = (
     *(_PARTLY_ESCAPED, _MIXED_L, SUPERSEDED),
     *("only ", "its stored arrays are damaged", "the drive ", "the lowest level is degenerate"),
+    "more samples cannot bring the error",  # that error covers it
 )
 _FARTHEST_FALL, _TOLERANCES_IN_REACH = 1.5, 10
 

@@ -67,7 +67,7 @@ def test_a_warning_about_something_else_has_no_reach():
     state = {"electrons": 3, "strength": 1, "weight_above_cut": 0.1, "total_l": None}
     harmless = [
         *verdicts.cautions(state, is_exact=False),
-        *evolution_cautions(np.array([0.0, 1.0]), 1.0, "add shells"),
+        *evolution_cautions(np.array([0.0, 1.0]), 1.0, "the centre", "add shells"),
         degenerate_start([1.0, 1.0], 1e-6),
         fewer_states(1, 2),
     ]
