@@ -60,6 +60,7 @@ def potential_of(dot: Dot, table: Table | None = None) -> Potential:
             (table.x / length, table.y / length),
             table.resolution / energy,
             length if table.in_laboratory_units else None,
+            ramps=table.ramps and table.ramps.in_units_of(length, energy),
         )
     if dot.is_formula:
         formula, in_mev = parse_formula(dot.well), dot.mev_per_well_unit

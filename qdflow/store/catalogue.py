@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from qdflow.base.errors import DamagedDataError, QdflowWarning
+from qdflow.base.slow_work import slow_work
 from qdflow.store.files import read_commit
 from qdflow.store.first_release import add_basis_measures
 from qdflow.store.layout import LOG, check_store
@@ -35,9 +36,12 @@ class Catalogue:
         for folder in sorted(folders, key=lambda folder: folder.name):
             try:
                 if (commit := read_commit(folder)) is not None:
-                    catalogue.replay(folder.name, commit)
+                    catalogue._apply(folder.name, commit)
             except DamagedDataError as error:
                 catalogue.damage.append(f"{error}. Its points are left out; running their sweep again restores them.")
+        with slow_work("Reading the store"):  # the results of earlier versions are held against their wells
+            for record in catalogue.records.values():
+                record.choose_result(root)
         return catalogue
 
     def warn_of_damage(self) -> None:
@@ -48,6 +52,11 @@ class Catalogue:
         return {path for record in self.records.values() for path in record.array_paths()}
 
     def replay(self, name: str, commit: dict[str, Any]) -> None:
+        self._apply(name, commit)
+        for entry in commit["entries"]:
+            self.records[entry["key"]].choose_result(self.root)
+
+    def _apply(self, name: str, commit: dict[str, Any]) -> None:
         self.commits.append(name)
         if "run" in commit:
             self.runs[name] = commit["run"]
@@ -55,7 +64,6 @@ class Catalogue:
             if (record := self.records.get(entry["key"])) is None:
                 record = self.records[entry["key"]] = Record({})
             record.apply(entry, name, commit)
-            record.choose_result(self.root)
 
     def submitted_as(self, run: str) -> Path | None:
         """The folder on the cluster, if the run of this commit was a submitted one."""

@@ -8,9 +8,10 @@ from qdflow.model.cut import CUT, is_cut_pair
 from qdflow.model.parameters import Effort
 from qdflow.model.point import EFFORT_NAMES, Point
 from qdflow.model.verdicts import has_escaped
-from qdflow.store.corrections import StoredResult, fault_of
 
 FROM_SCRATCH = "from_scratch"  # marks a result that owes nothing to a looser one; those of qdflow 0.1.0 lack it
+# Each result has the edition of `corrections/table.py` that its code had. Those of qdflow 0.1.0 and 0.1.1 have none.
+EDITION_KEY, EDITION = "corrections", 1
 # As in the log, with its `commit`, that commit's `packed`, its `tolerance` and the rest of its `effort`,
 # `chosen_at` and any known `fault`.
 Result = dict[str, Any]
@@ -49,8 +50,10 @@ class Record:
         """By merit, and not by the order of the log, which says nothing once stores have been merged."""
         ranked = list(self.results.values())
         for result in ranked:
-            if "fault" not in result:
-                result["fault"] = fault_of(StoredResult(root, self.parameters, result))
+            if (edition := result.get(EDITION_KEY, 0)) < EDITION and "fault" not in result:
+                from qdflow.store.corrections.table import fault_of  # slow to import, and new results need none
+
+                result["fault"] = fault_of(root, self.parameters, result, edition)
         if len(ranked) > 1:
             ranked.sort(key=lambda result: self.merit(result, has_arrays(root, result)), reverse=True)
         self.result, self.understudy = next(iter(ranked), None), None

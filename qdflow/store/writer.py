@@ -17,12 +17,12 @@ from qdflow.base.errors import StoreError
 from qdflow.base.version import VERSION
 from qdflow.model.point import Point
 from qdflow.store.catalogue import Catalogue
-from qdflow.store.corrections import EDITION, EDITION_KEY
 from qdflow.store.files import commit, make_folder, remove, unique
 from qdflow.store.layout import ARRAYS, CHECKPOINTS, LOG, complete_store, prepare_folder
 from qdflow.store.lock import WriterLock
-from qdflow.store.record import FROM_SCRATCH, Record
+from qdflow.store.record import EDITION, EDITION_KEY, FROM_SCRATCH, Record
 from qdflow.store.vectors import StoredVectors
+from qdflow.wells.kinds import DOUBLE
 
 _LIBRARIES = ("numpy", "scipy", "numba", "zarr", "dask", "distributed")
 
@@ -86,6 +86,13 @@ class StoreWriter:
         record = self.catalogue.records[point.key]
         assert record.result is not None
         self.restate(record, {record.result["commit"]: {"damage": damage}})
+
+    def note_if_cleared(self, record: Record) -> None:
+        """Record that no correction applies to an earlier version's result, where that takes a survey to find out."""
+        result, given = record.result, record.parameters
+        takes_a_survey = "drive" in given or given.get("well", DOUBLE) != DOUBLE
+        if result and result.get(EDITION_KEY, 0) < EDITION and not result["fault"] and takes_a_survey:
+            self.restate(record, {result["commit"]: {EDITION_KEY: EDITION}})
 
     def restate(self, record: Record, amendments: dict[str, dict[str, Any]]) -> None:
         """Make this record's request and attempt the last word on its point, and amend results by their commits."""

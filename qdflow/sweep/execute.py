@@ -115,6 +115,8 @@ def _inspect_arrays(points: list[Point], store: StoreWriter, observer: Observer)
             store.note_damage(record.point, damage)
         if damage:
             damaged.append(f"{record.point.label()}: {damage}")
+        else:
+            store.note_if_cleared(record)
     store.flush()
     if damaged:
         others = f" So will {len(damaged) - 1:,} more with damaged arrays." if damaged[1:] else ""

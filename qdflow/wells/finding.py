@@ -25,11 +25,13 @@ _NEARLY_ONE_LEVEL = 3e-3  # of the mean distance between the orbitals' energies
 _DOUBTFUL_LEAK, _DOUBTFUL_LEAK_OF_LOWEST = 1e-2, 1e-6
 _SURELY_BINDS = 0.5  # states by Weyl's law
 _MOST_SEARCHES = 5
+_DOUBTFUL_SHIFT, _ORBITALS_AT_RAMPS = 1e-3, 3  # the first in the orbitals' unit
 
 _SOFTEN = "round it off over a length d, as -1/sqrt(r^2 + d^2) does for a charge at the distance d from the plane"
 _BARELY_CLOSED, _LOWEST_LEAKS = "the well is barely closed:", "even the lowest orbital reaches"
 _DIP_LEFT_OUT = "a shallow dip of the potential is left out:"
 _NARROW_DIP = "a dip is too narrow for the finest grid:"
+_UNPLACED_STEP = "the file does not place its steps:"
 _UNDER_THE_FILE = "the lowest level lies under the dot's least value in the file,"
 
 
@@ -49,6 +51,7 @@ def find_orbitals(
     found = trial.orbitals
     cautions = [
         *_check_against_table(request.basin, found),
+        *_check_ramps(potential, found),
         *_doubts(request, trial),
         *(check_last_level(found.energies, count, found.unit) if whole_levels else []),
     ]
@@ -144,6 +147,21 @@ def _check_against_table(basin: Basin, orbitals: WellOrbitals) -> list[str]:
     return [f"{_UNDER_THE_FILE} at {place}, and so rests on the interpolation between its nodes; export a finer grid"]
 
 
+def _check_ramps(potential: Potential, orbitals: WellOrbitals) -> list[str]:
+    """By the lowest orbitals, which hold most of the electrons."""
+    if not potential.ramps or not len(potential.ramps.volumes):
+        return []
+    lowest = orbitals.lowest(min(len(orbitals), _ORBITALS_AT_RAMPS))
+    shifts = potential.ramps.shifts(lambda x, y: np.mean(np.abs(lowest.values(x, y)) ** 2, axis=-1))
+    if shifts.sum() < _DOUBTFUL_SHIFT * orbitals.unit:
+        return []
+    place = potential.place(*(potential.ramps.starts + potential.ramps.ends)[shifts.argmax()] / 2)
+    return [
+        f"{_UNPLACED_STEP} one near {place} could lie anywhere between two of its lines, which leaves the levels open "
+        f"by about {shifts.sum():.0e} effective Hartree; put a line on each side of it, close together"
+    ]
+
+
 def _doubts(request: Request, trial: Trial) -> list[str]:
     doubts, basin, orbitals = [], request.basin, trial.orbitals
     if trial.error > request.allowed_error(orbitals.unit):
@@ -176,7 +194,8 @@ def _doubts(request: Request, trial: Trial) -> list[str]:
 
 def holds_without_a_basis(caution: str) -> bool:
     """Whether it concerns the potential itself, and not only the orbitals that were found in it."""
-    return caution.startswith((f"{_BARELY_CLOSED} {_LOWEST_LEAKS}", _DIP_LEFT_OUT, _UNDER_THE_FILE, _NARROW_DIP))
+    lowest_leaks = f"{_BARELY_CLOSED} {_LOWEST_LEAKS}"
+    return caution.startswith((lowest_leaks, _DIP_LEFT_OUT, _UNDER_THE_FILE, _NARROW_DIP, _UNPLACED_STEP))
 
 
 def check_last_level(energies: Floats, count: int, unit: float) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError
 from qdflow.wells.enclosure import Enclosure, enclosed
+from qdflow.wells.interpolation.ramps import Ramps
 
 
 class WellError(InputError):
@@ -47,6 +48,7 @@ class Potential:
     resolution: float = 0.0  # the step to which its values were rounded
     bohr_nm: float | None = None  # if it was given in nm
     bounds: Callable[[Enclosure, Enclosure], Any] | None = None  # a formula's `function` once more, for enclosures
+    ramps: Ramps | None = None  # the steps whose places a table leaves open
 
     @property
     def may_hide_structure(self) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.wells.interpolation.patches import Patches, spline_suits
+from qdflow.wells.interpolation.ramps import Ramps, ramps_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,10 @@ class Table:
     def is_smooth(self) -> bool:
         """Whether it has no steps, kinks or close nodes, at which a spline would invent wells."""
         return spline_suits(self.x, self.y, self.values, self.resolution)
+
+    @cached_property
+    def ramps(self) -> Ramps | None:
+        return None if self.is_smooth else ramps_of(self.x, self.y, self.values, self.resolution)
 
     @cached_property
     def _cubics(self) -> Callable[[Floats, Floats], Floats]:

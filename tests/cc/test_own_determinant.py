@@ -8,7 +8,7 @@ from pyscf.tools import fcidump
 from qdflow.graph.closed_shell import hartree_fock
 from qdflow.integrals.fcidump.reading import parse_fcidump
 from qdflow.store.catalogue import Catalogue
-from qdflow.store.listed_faults import rests_above_own_determinant
+from qdflow.store.corrections.fcidumps import rests_above_own_determinant
 
 # Two fragments that repel each other. The one-body levels fill the second, no move of one pair leads down from there,
 # and yet the first holds all four electrons more cheaply.

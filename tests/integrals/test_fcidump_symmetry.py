@@ -10,9 +10,9 @@ import qdflow
 from qdflow.integrals.fcidump.reading import parse_fcidump
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.model.listed import ListedHamiltonian
+from qdflow.store.corrections.fcidumps import has_doubtful_file
 from qdflow.store.inputs import keep_hamiltonian
 from qdflow.store.layout import INPUTS
-from qdflow.store.listed_faults import has_doubtful_file
 from tests.twins.determinants import four_index
 
 

@@ -8,6 +8,7 @@ import pytest
 
 import qdflow
 from qdflow import QdflowWarning
+from qdflow.store.corrections import table
 from qdflow.store.merge import merge
 from tests.reference import DATA
 
@@ -70,6 +71,14 @@ def test_monte_carlo_in_a_double_well_is_doubted(store):
 def test_a_right_result_keeps_its_key_and_is_not_computed_again(run, store, given):
     results = run(**given, store=store)
     assert (results.point().provenance["qdflow"], results[0].get("message")) == ("0.1.1", None)
+
+
+def test_a_run_records_the_results_that_pass_and_only_those(store, command, monkeypatch):
+    command("run --electrons 1 --basis-size 1 --well x^2/2+2*y^2 --store", store)
+    judged = []
+    monkeypatch.setattr(table, "fault_of", lambda root, parameters, *_: judged.append(parameters.get("well")))
+    qdflow.open(store)
+    assert "x^2/2+y^2/2+cos(14*x)" in judged and "x^2/2+2*y^2" not in judged
 
 
 def test_volts_in_germanium_do_not_pass_for_those_of_holes(run, store, command):

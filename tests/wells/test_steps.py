@@ -1,5 +1,6 @@
 """Steps, kinks, interfaces and close nodes in a potential's file. Expected values are those of its function."""
 
+import re
 import warnings
 
 import numpy as np
@@ -121,7 +122,6 @@ def lowest_mev(potential):
     return eigh_tridiagonal(diagonal, beside, eigvals_only=True, select="i", select_range=(0, 0))[0]
 
 
-@pytest.mark.filterwarnings("ignore:the well is too rough")
 @pytest.mark.parametrize(("jump", "is_doubled"), [(0.01, True), (0.2, False)])
 def test_the_ground_state_beside_a_step(jump, is_doubled):
     y = np.arange(-120, 121, 10.0)
@@ -130,6 +130,18 @@ def test_the_ground_state_beside_a_step(jump, is_doubled):
     (level,) = qdflow.basis(well=layouts.save_here(well), basis_size=1, material="GaAs").levels
     exact = lowest_mev(lambda x: parabola(x, 0) + jump * (x > 10)) + lowest_mev(lambda y: parabola(0, y))
     assert level["energy_mev"] == pytest.approx(exact, abs=1e-4)
+
+
+@pytest.mark.parametrize("jump", [2, 30])
+def test_a_step_between_ordinary_lines_says_how_much_its_place_matters(jump):
+    axis = np.arange(-120, 121, 4.0)
+    well = axis[:, None], axis[None], parabola(axis[:, None], axis) + jump * (axis[:, None] > 10)
+    with pytest.warns(QdflowWarning, match=r"does not place its steps: one near \(10, 0\) nm") as caught:
+        (level,) = qdflow.basis(well=well, basis_size=1, **IN_MEV).levels
+    said = float(re.search(r"about (\S+) effective", str(caught[0].message))[1]) * level["energy_mev"] / level["energy"]
+    low, high = (lowest_mev(lambda x, at=at: parabola(x, 0) + jump * (x > at)) for at in (12, 8))
+    assert low < level["energy_mev"] - lowest_mev(lambda y: parabola(0, y)) < high
+    assert 0.5 < said / ((high - low) / 2) < 2.5
 
 
 @pytest.mark.parametrize("jump", [3, -200])
@@ -202,11 +214,13 @@ def scattered(count, seed=1):
 
 def test_a_mesh_does_not_ring_at_a_step():
     x, y = scattered(1500)
-    table, inside = table_of((x, y, parabola(x, y) + 300 * (np.hypot(x, y) > 45)), **IN_MEV), BETWEEN / 5
+    with pytest.warns(QdflowWarning, match="a step or a bend that its mesh does not resolve"):
+        table, inside = table_of((x, y, parabola(x, y) + 300 * (np.hypot(x, y) > 45)), **IN_MEV), BETWEEN / 5
     assert table.at(BETWEEN, BETWEEN).min() > -1e-3
     assert error_of(table, parabola, inside, inside) < 0.02
 
 
+@pytest.mark.filterwarnings("ignore:.* its mesh does not resolve")
 def test_the_nodes_on_an_interface_in_a_mesh_may_come_twice():
     inner = scattered(1200)
     x, y = np.hstack([inner[:, abs(inner[0] - 10) > 1.5], [np.full(80, 10.0), np.linspace(-80, 80, 80)]])

@@ -23,6 +23,8 @@ from qdflow.store.arrays import OF_EVOLUTION
 from qdflow.store.vectors import StoredVectors
 from qdflow.wells.drive import BESIDE, DriveError, with_moments
 
+_SURVEYED = "surveyed"  # The checkpoints of qdflow 0.1.1 lack it, and knew a drive only by samples.
+
 
 class DrivenVectors(DrivenSpace, Timed, Protocol):
     dimension: int
@@ -130,6 +132,7 @@ class Evolution:
             "weight": self._weight,
             "records": self._records,
             "history": self.history,
+            _SURVEYED: True,
         }
 
     def write_vectors(self, path: Path) -> StoredVectors:
@@ -138,6 +141,8 @@ class Evolution:
     def restore(self, state: dict[str, Any], stored: StoredVectors) -> bool:
         """The states are read too, since another search may mix a degenerate level otherwise."""
         if state["kind"] != self._kind or state["tolerance"] != self._course.tolerance:
+            return False
+        if _SURVEYED not in state and self._matrices.has_fine_structure:
             return False
         for row in range(self._states + 1):  # a damaged checkpoint must leave the start as it is
             self._vectors.read(stored, row, self._scratch)

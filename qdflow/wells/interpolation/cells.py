@@ -7,6 +7,7 @@ import numpy as np
 from qdflow.base.arrays import Bools, Floats
 
 _WALL = 16.0  # times as steep as what lies behind it
+_SUDDEN = 4.0  # times the change of the slope in the cells beyond
 _LEADS_TO_A_TURN = 0.25  # of the opposite slope with which a parabola would turn at the cell's end
 _KEEPS_RISING = 0.4  # of the slope beside a turn, in the next cell. A Gaussian as narrow as one cell has 0.5.
 
@@ -14,7 +15,7 @@ _KEEPS_RISING = 0.4  # of the slope beside a turn, in the next cell. A Gaussian 
 class Cells(NamedTuple):
     may_turn: Bools  # whether they lead up to an extremum within it
     is_thin_layer: Bools  # whether it lies between two steps, so that only its own ends tell of it
-    is_step: Bools  # whether its change dwarfs those on both sides
+    is_step: Bools  # whether its change is out of line with those on both sides
 
 
 def cells_of(widths: Floats, secants: Floats, is_interface: Bools) -> Cells:
@@ -25,8 +26,16 @@ def cells_of(widths: Floats, secants: Floats, is_interface: Bools) -> Cells:
     return Cells(
         may_turn & ~(below.breaks_off | above.breaks_off),
         (below.is_wall | below.is_end) & (above.is_wall | above.is_end),
-        below.is_quiet & above.is_quiet,
+        (below.is_quiet & above.is_quiet) | _stands_out(secants),
     )
+
+
+def _stands_out(secants: Floats) -> Bools:
+    """Whether a secant leaves both its neighbours far behind, in the same direction. So does a small step on a slope."""
+    changes = np.pad(np.diff(secants, axis=0), ((2, 2), (0, 0)), constant_values=np.nan)
+    before, into, out_of, after = (changes[start:][: len(secants)] for start in range(4))
+    is_sudden = np.minimum(np.abs(into), np.abs(out_of)) > _SUDDEN * np.maximum(np.abs(before), np.abs(after))
+    return np.asarray(is_sudden & (into * out_of < 0))
 
 
 class _Side(NamedTuple):

@@ -26,6 +26,15 @@ _GAP = 6  # A cell that is so many times as long as the spacing at its corners b
 _MISFIT_AT_STEP, _MISFIT_NEAR_STEP = 0.15, 0.003
 _NEGLIGIBLE = 1e-3  # of a node's height above the bottom
 
+_HOLE = (
+    "has a hole in its mesh at {}, inside the well. The potential is continued across it, so it is no wall. Export the "
+    "potential there too."
+)
+_STEP = (
+    "has a step or a bend that its mesh does not resolve, near {}, inside the well. The values there are only linear "
+    "between the nodes, and the levels may be off. Refine the mesh, or export a grid with lines beside the step."
+)
+
 
 class Resampled(NamedTuple):
     x: Floats
@@ -63,28 +72,24 @@ def resample(mesh: Samples, plane: float | None, resolution: float) -> Resampled
     heights = mesh.values - mesh.values.min()
     field = _Field(cells, mesh.values, _NEGLIGIBLE * np.maximum(heights, np.quantile(heights, 0.25)) + resolution)
     reach_stage(f"finding the cells of {len(targets):,} points")
-    values, is_in_hole, has_steps = _values_at(targets, field, spacing, *tree.query(targets))
+    values, is_in_hole, is_at_step = _values_at(targets, field, spacing, *tree.query(targets))
     if (is_unknown := np.isnan(values).reshape(len(x), len(y))).all():
         raise InputError(f"{mesh.source} has no area in this plane. Export the potential in the plane of the dot.")
     known = ndimage.distance_transform_edt(is_unknown, return_distances=False, return_indices=True)
     table = values.reshape(is_unknown.shape)[tuple(known)]
 
     rim = min(table[[0, -1]].min(), table[:, [0, -1]].min())
-    if is_in_hole.any() and values[is_in_hole].min() < rim - 0.05 * (rim - table.min()):
-        where = place((targets[is_in_hole][values[is_in_hole].argmin()] + origin)[:2])
-        warnings.warn(
-            f"{mesh.source} has a hole in its mesh at {where}, inside the well. The potential is continued across "
-            "it, so it is no wall. Export the potential there too.",
-            QdflowWarning,
-            stacklevel=2,
-        )
-    return Resampled(x + origin[0], y + origin[1], table, has_steps)
+    for is_there, trouble in ((is_in_hole, _HOLE), (is_at_step, _STEP)):
+        if is_there.any() and values[is_there].min() < rim - 0.05 * (rim - table.min()):
+            where = place((targets[is_there][values[is_there].argmin()] + origin)[:2])
+            warnings.warn(f"{mesh.source} {trouble.format(where)}", QdflowWarning, stacklevel=2)
+    return Resampled(x + origin[0], y + origin[1], table, bool(is_at_step.any()))
 
 
 def _values_at(
     targets: Floats, field: _Field, spacing: Floats, distance: Floats, nearest: Ints
-) -> tuple[Floats, Bools, bool]:
-    """NaN well outside the mesh; which targets lie in a hole; and whether any lies beside a step.
+) -> tuple[Floats, Bools, Bools]:
+    """NaN well outside the mesh; which targets lie in a hole; and which beside a step.
 
     Each target has its `nearest` node at a `distance`.
     """
@@ -99,12 +104,13 @@ def _values_at(
     is_meshed = (cell >= 0) & (lengths <= _GAP * spacing[corners].max(axis=1))
     changes, fit = _changes_from(corners[is_meshed], targets[is_meshed], field, _DEGREE[targets.shape[1]])
     found[is_meshed] += (shares[is_meshed] * changes).sum(axis=1) * fit
-    has_steps = not fit.all()
+    is_at_step = np.zeros(len(targets), bool)
+    is_at_step[is_meshed] = ~fit
     # Just beyond a ragged edge a constant would make a kink, and a high degree would swing.
     is_beside = ~is_meshed & (distance <= np.where(cell < 0, 2, 1) * spacing[nearest])
     changes, fit = _changes_from(nearest[is_beside, None], targets[is_beside], field, degree=2)
-    found[is_beside] = values[nearest[is_beside]] + changes[:, 0] * (fit | (not has_steps))
-    return found, (cell >= 0) & ~is_meshed & ~is_beside, has_steps
+    found[is_beside] = values[nearest[is_beside]] + changes[:, 0] * (fit | ~is_at_step.any())
+    return found, (cell >= 0) & ~is_meshed & ~is_beside, is_at_step
 
 
 def _axis(coordinate: Floats, spacing: Floats, bins: int = 48) -> Floats:

@@ -2,18 +2,14 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from math import prod
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from qdflow.base.arrays import Floats
 from qdflow.base.errors import DamagedDataError
 from qdflow.model.listed import ListedOrbitals
 from qdflow.model.point import is_one_fcidump
+from qdflow.store.arrays import read_packed
 from qdflow.store.inputs import read_hamiltonian
-from qdflow.store.vectors import StoredVectors
 
 _ROUNDING = 1e-9  # of an energy, relative
 
@@ -29,7 +25,7 @@ def rests_above_own_determinant(root: Path, parameters: Mapping[str, Any], resul
     if "orbital_energies" not in result["arrays"] or not (orbitals := _orbitals(root, parameters)):
         return False
     try:
-        coefficients, levels = (_packed(root, result, name) for name in ("coefficients", "orbital_energies"))
+        coefficients, levels = (read_packed(root, result, name) for name in ("coefficients", "orbital_energies"))
     except DamagedDataError:  # the result is reported as damaged, and computed anew for that
         return False
     filled = int(result["states"][0].get("closed_shell", parameters["electrons"])) // 2
@@ -38,11 +34,6 @@ def rests_above_own_determinant(root: Path, parameters: Mapping[str, Any], resul
         return False
     energy = (orbitals.energies @ coefficients**2 + levels)[:filled].sum()
     return bool(energy > own.energy + _ROUNDING * max(abs(own.energy), orbitals.unit))
-
-
-def _packed(root: Path, result: Mapping[str, Any], name: str) -> Floats:
-    start, shape = result["arrays"][name]["offset"], result["arrays"][name]["shape"]
-    return np.reshape(StoredVectors.from_json(root, result["packed"]).read(0, start, start + prod(shape)), shape)
 
 
 def _orbitals(root: Path, parameters: Mapping[str, Any]) -> ListedOrbitals | None:

@@ -1,0 +1,37 @@
+"""Every correction that changes results. A result of an earlier `EDITION` is held against those made since."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from qdflow.store.corrections import fcidumps, wells
+
+Stored = Mapping[str, Any]
+
+
+class Correction(NamedTuple):
+    edition: int  # the first that has it
+    applies: Callable[[Path, Stored, Stored], bool]  # of the store, a point as `Point.as_json`, and its result
+    before: str  # completes "it was computed before"
+
+
+_CORRECTIONS = (
+    Correction(1, wells.has_walked_in_a_well, "Monte Carlo looked for the lowest charge state of a well"),
+    Correction(1, wells.has_rung_at_steps, "a table was kept from ringing at its steps, kinks and close nodes"),
+    Correction(1, wells.has_misread_well, "the fine structure of wells was looked for"),
+    Correction(1, wells.has_misread_drive, "the fine structure of drives was looked for"),
+    Correction(
+        1,
+        lambda root, parameters, _: fcidumps.has_doubtful_file(root, parameters),
+        "files of spin orbitals or without 8-fold symmetry were told apart",
+    ),
+    Correction(1, fcidumps.rests_above_own_determinant, "Hartree-Fock was held against a FCIDUMP's own determinant"),
+)
+
+
+def fault_of(root: Path, parameters: Stored, result: Stored, edition: int) -> str | None:
+    """Why today's code might give another result, if so."""
+    for correction in _CORRECTIONS:
+        if edition < correction.edition and correction.applies(root, parameters, result):
+            return f"it was computed before {correction.before}, and may be wrong"
+    return None
