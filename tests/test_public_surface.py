@@ -2,9 +2,11 @@
 
 import inspect
 import json
+import pickle
 
 import click
 import pytest
+import yaml
 
 import qdflow
 from qdflow.cli.main import qdflow as commands
@@ -41,6 +43,12 @@ def test_flags(release):
     for name, flags in release["flags"].items():
         _, command, _ = commands.resolve_command(click.Context(commands), [name])
         assert set(flags) <= {flag for each in command.params for flag in each.opts}
+
+
+def test_rows_are_saved_as_plain_dictionaries(run):
+    rows = run(electrons=2, shells=2).rows
+    assert yaml.safe_load(yaml.safe_dump(rows)) == yaml.safe_load(yaml.dump(rows)) == rows
+    assert b"qdflow" not in pickle.dumps(rows)
 
 
 def test_json_fields(run, command):

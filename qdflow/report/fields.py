@@ -4,6 +4,7 @@ The missing fields are not filled in, since programs tell by `"message" in row` 
 """
 
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 from qdflow.base.errors import NotConvergedError
@@ -48,9 +49,23 @@ class _PublicRow(dict[str, Any]):
             return None
         raise KeyError(name)
 
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Any]]]:
+        """A pickled row is a plain dictionary, and so opens without qdflow."""
+        return dict, (dict(self),)
+
+
+@cache
+def _let_yaml_write_rows() -> None:
+    """It writes only the very type dict by itself, and rows have been that in every release."""
+    import yaml
+
+    for dumper in (yaml.representer.SafeRepresenter, yaml.representer.Representer, yaml.SafeDumper, yaml.Dumper):
+        dumper.add_representer(_PublicRow, dumper.represent_dict)
+
 
 def for_users(rows: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
     """Without the link to their points, which views and figures use."""
+    _let_yaml_write_rows()
     public: list[dict[str, Any]] = list(map(_PublicRow, rows))
     for row in public:
         row.pop("result", None)

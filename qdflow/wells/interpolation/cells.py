@@ -31,7 +31,7 @@ def cells_of(widths: Floats, secants: Floats, is_interface: Bools) -> Cells:
 
 
 def _stands_out(secants: Floats) -> Bools:
-    """Whether a secant leaves both its neighbours far behind, in the same direction. So does a small step on a slope."""
+    """Whether a secant leaves both its neighbours far behind, in the same direction, as a small step's does."""
     changes = np.pad(np.diff(secants, axis=0), ((2, 2), (0, 0)), constant_values=np.nan)
     before, into, out_of, after = (changes[start:][: len(secants)] for start in range(4))
     is_sudden = np.minimum(np.abs(into), np.abs(out_of)) > _SUDDEN * np.maximum(np.abs(before), np.abs(after))
