@@ -11,8 +11,8 @@ from qdflow.qmc.optimisation import Optimised, first_guess, measured, optimise
 from qdflow.qmc.population import Rings
 from qdflow.qmc.problem import Problem
 from qdflow.qmc.trial import Confinement, Nodes
-from qdflow.qmc.wells.choice import Choice
 from qdflow.qmc.wells.correlated import Pair
+from qdflow.qmc.wells.limits import Limits
 from qdflow.qmc.wells.one_minimum import envelop
 from qdflow.qmc.wells.several_minima import span_charge_states
 from qdflow.qmc.wells.survey import FEWEST_ORBITALS, Survey
@@ -38,8 +38,7 @@ class Prepared(NamedTuple):
     unit: float  # of its energies, in effective Hartree
     offset: float  # what they leave out, in that unit
     cautions: tuple[str, ...] = ()
-    table_error: float = 0.0  # of the energy, from what the table of a potential misses
-    choice: Choice | None = None  # in a well with several minima
+    limits: Limits | None = None  # in a tabulated well
 
 
 def generator(seed: int, *place: int) -> np.random.Generator:
@@ -86,9 +85,8 @@ def prepare_pair(point: Point, seed: int, potential: Potential) -> Prepared:
         cautions.append(f"the minimum at {place} is left out, though the repulsion may push an electron into it")
     x, y = np.sqrt(orbitals.unit) * np.array(orbitals.box.frame.from_plane(0.0, 0.0)) - centre
     rings, haste = Rings((x, y), table.half_widths[0]), problem.haste * start.trial.confinement.in_plane
-    return Prepared(
-        start, rings, haste, float(spin), problem.unit, 2 * table.bottom, tuple(cautions), table.error, choice
-    )
+    limits = Limits(max(table.error, survey.missed_by(table)), table.is_rough, choice)
+    return Prepared(start, rings, haste, float(spin), problem.unit, 2 * table.bottom, tuple(cautions), limits)
 
 
 def _doubts_of(start: Optimised) -> tuple[str, ...]:

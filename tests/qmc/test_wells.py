@@ -11,7 +11,7 @@ from qdflow.qmc.preparation import prepare_pair, prepare_parabola
 from qdflow.qmc.rounds import run_round
 from qdflow.qmc.walk_kernels import Pace
 from qdflow.qmc.walkers import local_energies, walk
-from qdflow.qmc.wells.choice import Choice
+from qdflow.qmc.wells.limits import Choice
 from qdflow.qmc.wells.table import tabulate_potential
 from qdflow.wells.basin import basin_of
 from qdflow.wells.outline import Box
@@ -27,7 +27,7 @@ def test_the_trial_function_has_the_lowest_charge_state(step, spin, strength, ex
     point = Point.of("dmc", 2, well=well, spin=spin, strength=strength, seed=0)
     prepared = prepare_pair(point, 0, potential_of(point.dot))
     trial, walkers = prepared.start.trial, prepared.start.walkers
-    assert 0 < prepared.unit * (prepared.choice.energy + prepared.offset) - exact + 1e-6 < 1e-4
+    assert 0 < prepared.unit * (prepared.limits.choice.energy + prepared.offset) - exact + 1e-6 < 1e-4
     assert (walkers[..., 0] < prepared.rings.origin[0]).sum(axis=1).mean() == pytest.approx(on_the_left, abs=1e-3)
     # The kernels, which look the orbitals up, find the same state nearly everywhere.
     (energies,), _ = local_energies(trial, walkers[:512], trial.jastrow.parameters[None])

@@ -11,7 +11,7 @@ from qdflow.graph.tasks.outcome import Outcome, state_row
 from qdflow.model.point import Point
 from qdflow.model.verdicts import BETWEEN_MESSAGES, FIXED_NODE, VARIATIONAL
 from qdflow.qmc.summary import BINS, ENERGY, POTENTIAL, R_SQUARED, Summary, drift, extrapolated, weights_at_zero
-from qdflow.qmc.wells.choice import Choice
+from qdflow.qmc.wells.limits import Limits
 from qdflow.store.arrays import RINGS
 
 if TYPE_CHECKING:
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 
 _SIGNIFICANT = 4.0  # errors
 _ROUNDING = 1e-10
-_FINE_STRUCTURE = "the potential has finer structure than Monte Carlo's table of it; smooth its steps and spikes"
-_CHOICE = "the walkers cannot mend the trial function's shares of two close states, nor its stray nodes"
 
 
 class Facts(NamedTuple):
@@ -32,14 +30,16 @@ class Facts(NamedTuple):
     edge: float  # of the rings
     has_nodes: bool
     cautions: tuple[str, ...]
-    table_error: float
-    choice: Choice | None
+    limits: Limits | None
 
     @classmethod
     def of(cls, prepared: "Prepared") -> "Facts":
-        choice, scales = prepared.choice, (prepared.unit, prepared.offset, prepared.rings.edge)
+        choice, scales = (
+            prepared.limits and prepared.limits.choice,
+            (prepared.unit, prepared.offset, prepared.rings.edge),
+        )
         has_nodes = choice.cost_of_stray_nodes is None if choice else prepared.start.trial.nodes.exist
-        return cls(prepared.total_spin, *scales, has_nodes, prepared.cautions, prepared.table_error, choice)
+        return cls(prepared.total_spin, *scales, has_nodes, prepared.cautions, prepared.limits)
 
 
 def estimate_energy(point: Point, facts: Facts, populations: Floats) -> tuple[float, float]:
@@ -58,7 +58,8 @@ def describe(
     stored: dict[str, Any],
 ) -> Outcome:
     found, (energy, error) = Summary.from_flattened(populations), history[-1]
-    biases = {cause: facts.unit * bias for cause, bias in _biases(facts, diffuses, found).items()}
+    unseen = facts.limits.biases(found, diffuses) if facts.limits else {}
+    biases = {cause: facts.unit * bias for cause, bias in unseen.items()}
     whole_error = hypot(point.frequency * error, *biases.values())
     row = state_row(point.energy(energy), error, facts.total_spin) | {"error": whole_error}
     for name, series in (
@@ -71,7 +72,7 @@ def describe(
     arrays |= _radial_densities(point, facts, found) if point.dot.is_circular else {}
     messages = [*_bound(point, facts, diffuses), *_doubts(found, error * point.frequency / facts.unit), *facts.cautions]
     messages += [
-        f"more samples cannot bring the error within the tolerance: {cause}"
+        f"the error exceeds the tolerance: {cause}"
         for cause, bias in biases.items()
         if bias > point.effort.tolerance * point.frequency
     ]
@@ -99,11 +100,3 @@ def _doubts(found: Summary, error: float) -> list[str]:
     if abs(change.value) <= max(_SIGNIFICANT * change.error, error, _ROUNDING):
         return []
     return ["the walkers were still settling while they were sampled, so the energy may be off by more than its error"]
-
-
-def _biases(facts: Facts, diffuses: bool, found: Summary) -> dict[str, float]:
-    """The parts of the energy's error that no sampling lessens, by their causes."""
-    biases = {_FINE_STRUCTURE: facts.table_error}
-    if diffuses and facts.choice:
-        biases[_CHOICE] = facts.choice.bias(*extrapolated(found.time_step, found.series[:, ENERGY]))
-    return biases

@@ -14,13 +14,12 @@ from qdflow.base.arrays import Floats, Ints
 from qdflow.native.lanes import LANES
 from qdflow.qmc.nodes import from_orbitals
 from qdflow.qmc.trial import Confinement, Nodes, Polynomials, Trial
-from qdflow.qmc.wells.choice import Choice
 from qdflow.qmc.wells.correlated import Pair
+from qdflow.qmc.wells.limits import Choice
 from qdflow.qmc.wells.pair_basis import solve_pair
 from qdflow.qmc.wells.sine_box import SineBox, overlaps
 from qdflow.qmc.wells.survey import FEWEST_ORBITALS, Survey
 from qdflow.qmc.wells.table import PotentialTable, grid_of, knots_of
-from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
 
 _WALKERS = 2**15  # so many that all populations together do not notice which ones they were drawn from
 _KNOTS_PER_SINE, _MOST_KNOTS = 3.0, 200_000
@@ -39,12 +38,8 @@ class Spanning(NamedTuple):
 
 def span_charge_states(table: PotentialTable, survey: Survey, pair: Pair, random: np.random.Generator) -> Spanning:
     count = max(FEWEST_ORBITALS, int(np.searchsorted(survey.orbitals.energies, survey.ceiling)))
-    levels = survey.orbitals.lowest(count)
-    box = SineBox(table, _sines_for(levels))
-    u, v = (axis / np.sqrt(levels.unit) for axis in box.axes)
-    values = np.moveaxis(levels.values(*levels.box.frame.to_plane(u[:, None], v[None])), -1, 0) / np.sqrt(levels.unit)
-    in_real_parts = np.concatenate([values.real, values.imag]) if np.iscomplexobj(values) else values
-    box, expanded = box.trimmed(box.expanded(in_real_parts))
+    box, levels = SineBox.holding(table, survey.orbitals.lowest(count))
+    box, expanded = box.trimmed(np.concatenate([levels.real, levels.imag]) if np.iscomplexobj(levels) else levels)
     orbitals, states, change = solve_pair(box, expanded, pair)
 
     turn, matrix = _natural_form(states.matrices[0], pair.spin)
@@ -58,12 +53,6 @@ def span_charge_states(table: PotentialTable, survey: Survey, pair: Pair, random
     others = states.energies[2 if pair.total_m else 1 :]  # M and -M are one state here
     choice = Choice(float(states.energies[0]), float(others.min(initial=np.inf) - states.energies[0]), change, stray)
     return Spanning(trial, walkers, choice, 2 * box.cost_of_walls(np.tensordot(matrix, orbitals, 1)))
-
-
-def _sines_for(orbitals: WellOrbitals) -> tuple[int, int]:
-    """A polynomial in r has about as many wiggles in a radius as half its degree."""
-    along_u, along_v = orbitals.sines if isinstance(orbitals, PlaneOrbitals) else (3 * orbitals.core.shape[1] // 2,) * 2
-    return int(along_u), int(along_v)
 
 
 def _natural_form(matrix: Floats, spin: int) -> tuple[Floats, Floats]:

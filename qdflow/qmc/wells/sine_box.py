@@ -1,12 +1,13 @@
 """One electron in a tabulated well. Its orbitals are arrays [orbital, sine of u, sine of v]."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.qmc.wells.table import PotentialTable
-from qdflow.wells.orbitals import sines_at
+from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals, sines_at
 from qdflow.wells.outline import Box
 from qdflow.wells.potential import Frame
 
@@ -25,6 +26,16 @@ class SineBox:
         self.axes, self.steps = box.axes(self.sines + 1), 2 * self.half_widths / (self.sines + 1)
         self._fine_functions = self._functions(*box.axes(cells))
         self._weighted_heights = table.heights(cells) * np.prod(2 * self.half_widths / cells)
+
+    @classmethod
+    def holding(cls, table: PotentialTable, orbitals: WellOrbitals) -> tuple["SineBox", Any]:
+        """One that is as fine as a well's own orbitals, and those in it. A circular well's are complex."""
+        # A polynomial in r has about as many wiggles across the box as one and a half times its degree.
+        sines = (
+            orbitals.sines.tolist() if isinstance(orbitals, PlaneOrbitals) else [3 * orbitals.core.shape[1] // 2] * 2
+        )
+        box, scale = cls(table, sines), np.sqrt(orbitals.unit)
+        return box, box.expanded(values_in_box(orbitals, box.axes[0] / scale, box.axes[1] / scale) / scale)
 
     def trimmed(self, orbitals: Floats) -> tuple["SineBox", Floats]:
         """Without the sines that these orbitals do not need."""
@@ -77,6 +88,13 @@ class SineBox:
 
     def _functions(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
         return sines_at(u, self.half_widths[0], self.sines[0]), sines_at(v, self.half_widths[1], self.sines[1])
+
+
+def values_in_box(orbitals: WellOrbitals, u: Floats, v: Floats) -> Any:
+    """[orbital, u, v], on two axes of their own box."""
+    if isinstance(orbitals, PlaneOrbitals):
+        return orbitals.on(u, v)
+    return np.moveaxis(orbitals.values(u[:, None], v[None]), -1, 0)
 
 
 def overlaps(left: Floats, right: Floats) -> Floats:

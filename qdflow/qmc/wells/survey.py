@@ -10,14 +10,17 @@ from qdflow.integrals.wells.interaction import well_integrals
 from qdflow.model.parameters import Dot
 from qdflow.model.screening import COULOMB
 from qdflow.model.well import confined_orbitals
+from qdflow.qmc.wells.sine_box import SineBox, values_in_box
+from qdflow.qmc.wells.table import PotentialTable
 from qdflow.wells.basin import Basin, neighbourhoods
-from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
+from qdflow.wells.orbitals import WellOrbitals
 from qdflow.wells.potential import Potential
 
 FEWEST_ORBITALS = 15
 _MORE_ORBITALS = (28, 45, 66)
 _LINES, _RADII = 512, 4096  # on which minima are sought
 _ROUNDING = 1e-9  # of the orbitals' unit
+_OCCUPIED = 0.02  # electrons
 _UNREACHED = 1e-4  # of the orbitals' greatest density
 
 
@@ -57,12 +60,18 @@ class Survey(NamedTuple):
 
     def density(self, u: Floats, v: Floats) -> Floats:
         """Of the state, on two axes of the orbitals' box. Without a state the orbitals are filled evenly."""
-        own = self.orbitals
-        if isinstance(own, PlaneOrbitals):  # far faster in a frame that is turned
-            values = np.moveaxis(own.on(u, v), 0, -1)
-        else:
-            values = own.values(u[:, None], v[None])
+        values = np.moveaxis(values_in_box(self.orbitals, u, v), 0, -1)
         return np.asarray((np.abs(values @ self.state.matrix if self.state else values) ** 2).sum(axis=-1))
+
+    def missed_by(self, table: PotentialTable) -> float:
+        """By how much the table moves the occupied levels, which know of structure between its samples too."""
+        if not self.state:
+            return 0.0
+        occupations = 2 * (np.abs(self.state.matrix) ** 2).sum(axis=1)
+        levels = self.orbitals.lowest(int(np.flatnonzero(occupations > _OCCUPIED)[-1]) + 1)
+        box, expanded = SineBox.holding(table, levels)
+        in_table = (expanded.conj() * box.hamiltonian(expanded)).sum(axis=(1, 2)).real + table.bottom
+        return float(occupations[: len(levels)] @ np.abs(in_table - levels.energies / levels.unit))
 
     def has_several_minima(self, basin: Basin, is_circular: bool) -> bool:
         """Anywhere in the basin, and more closely where the orbitals are. A ring counts as one."""
