@@ -6,6 +6,7 @@ Between distant parabolas both sides of a charge transition are known. Two elect
 
 import numpy as np
 import pytest
+from scipy.linalg import eigvalsh_tridiagonal
 
 from qdflow.graph.monte_carlo import sampling
 from qdflow.qmc import collapse
@@ -88,6 +89,22 @@ def test_a_dot_inside_a_ring(run, total_m, spin):
 def test_fine_structure(run, term, level):
     (row,) = run(**PAIR, well=f"x^2/2+y^2/2+{term}", strength=0, tolerance=0.01)
     assert abs(row["energy"] - 2 * level) < 4 * row["error"]
+
+
+def test_a_spike_that_the_table_misses_is_warned_of(run):
+    (row,) = run(**PAIR, well="r^2/2+2000*exp(-((x-0.41)^2+(y-0.77)^2)/0.005^2)", strength=0, tolerance=5e-3)
+    assert "finer structure" in row["message"]
+    assert row["error"] > 5e-3
+
+
+def test_a_step_in_a_table(run):
+    """The level along x comes from finite differences."""
+    x, y = np.sort([*np.arange(-7.1, 7.2, 0.2), 0.2, 0.2004]), np.arange(-7, 7.1, 0.25)
+    cells = 0.2002 + 1e-3 * np.arange(-7000.5, 7000)
+    diagonal = cells**2 / 2 + 2 * (cells > 0.2002) + 1e6
+    (level,) = eigvalsh_tridiagonal(diagonal, np.full(len(cells) - 1, -5e5), select="i", select_range=(0, 0))
+    (row,) = run(**PAIR, well=(x, y, (x**2 / 2 + 2 * (x > 0.2002))[:, None] + y**2 / 2), strength=0)
+    assert abs(row["energy"] - 2 * level - 1) < 4 * row["error"] < 0.01
 
 
 def test_the_errors_hold_beside_the_transition(run):
