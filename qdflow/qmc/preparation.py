@@ -17,8 +17,8 @@ from qdflow.qmc.wells.one_minimum import envelop
 from qdflow.qmc.wells.several_minima import span_charge_states
 from qdflow.qmc.wells.survey import FEWEST_ORBITALS, Survey
 from qdflow.qmc.wells.table import tabulate_potential
-from qdflow.wells.basin import basin_of
 from qdflow.wells.finding import holds_without_a_basis
+from qdflow.wells.fine.hindsight import basin_around
 from qdflow.wells.potential import Potential
 
 _WALKERS = 512
@@ -58,12 +58,13 @@ def prepare_parabola(point: Point, seed: int) -> Prepared:
 
 def prepare_pair(point: Point, seed: int, potential: Potential) -> Prepared:
     """Raises `WellError`."""
-    dot, wanted, basin, random = point.dot, Problem.of(point), basin_of(potential), generator(seed, 0)
+    dot, wanted, random = point.dot, Problem.of(point), generator(seed, 0)
     spin, total_m = (round(_nodes(wanted)[1]), wanted.total_m) if dot.is_circular else (round(wanted.spin), None)
     survey = Survey.of(dot, potential, spin, total_m, FEWEST_ORBITALS)
-    if has_several := survey.has_several_minima(basin, dot.is_circular):
+    if has_several := survey.has_several_minima(basin_around(potential, survey.orbitals), dot.is_circular):
         survey = survey.completed(dot, potential, spin, total_m)
     orbitals, problem = survey.orbitals, Problem.of(point, survey.orbitals.unit)
+    basin = basin_around(potential, orbitals)
     table = tabulate_potential(basin, orbitals.box, orbitals.unit, survey.density)
 
     # Fine structure puts kinks into a state, which an envelope lacks. Only an envelope serves at a high M, though.
