@@ -17,7 +17,7 @@ from qdflow.wells.potential import place_text
 LARGEST_PHASE = 1e10  # drive times duration; beyond it, rounding alone spoils the phases
 _FINENESSES = (1, 1.4, 2, 2.8, 4, 5.6)  # of the grids that are tried
 _EXACT = 1e-10  # how well two grids must agree, relative to the largest element
-_CONFIRMED, _ROUGHLY = 1e-8, 1e-3  # the same, of a grid and the cells
+_CONFIRMED, _WRONG, _ROUGHLY = 1e-8, 1e-6, 1e-3  # the same, of a grid and the cells
 _ROUNDING = 1e-13
 _MOST_SHAPES = 48
 _SURVEYED_TIMES, _SURVEYED_LANDMARKS = 24, 400
@@ -162,7 +162,7 @@ class DriveMatrices:
             self._grid = sampled
             self.uncertainty = max(self.uncertainty, *(cells.doubt(t) / self._frequency for t in times[:3]))
             return
-        self.has_fine_structure = missed > _ROUGHLY**2 * np.abs(sums[1]).max()
+        self.has_fine_structure = missed > _WRONG * float(np.abs(sums[1]).max())
         self._survey()
         self.uncertainty = max(cells.doubt(t) for t in [*self._example_times[:3], times[0]]) / self._frequency
 

@@ -13,8 +13,8 @@ from qdflow.wells.fine.plane import solve_any_plane
 from qdflow.wells.fine.poles import pole_in
 from qdflow.wells.fine.radial import solve_any_radial
 from qdflow.wells.orbitals import WellOrbitals
-from qdflow.wells.outline import outline_of
-from qdflow.wells.potential import Potential, WellError
+from qdflow.wells.outline import Box, outline_of
+from qdflow.wells.potential import Frame, Potential, WellError
 from qdflow.wells.trial import Request, Trial, spare_states
 
 # In the orbitals' unit of energy.
@@ -26,6 +26,7 @@ _DOUBTFUL_LEAK, _DOUBTFUL_LEAK_OF_LOWEST = 1e-2, 1e-6
 _SURELY_BINDS = 0.5  # states by Weyl's law
 _MOST_SEARCHES = 5
 _DOUBTFUL_SHIFT, _ORBITALS_AT_RAMPS = 1e-3, 3  # the first in the orbitals' unit
+_NEAR_ORIGIN = Box(Frame(), (30.0, 30.0))
 
 _SOFTEN = "round it off over a length d, as -1/sqrt(r^2 + d^2) does for a charge at the distance d from the plane"
 _BARELY_CLOSED, _LOWEST_LEAKS = "the well is barely closed:", "even the lowest orbital reaches"
@@ -40,12 +41,14 @@ def find_orbitals(
 ) -> WellOrbitals:
     """Raises `WellError`. Without `whole_levels`, the orbitals may end inside a level, and are then no basis."""
     with slow_work("Finding the well's orbitals"):
-        request = _request(basin_of(potential, is_circular=is_circular), count, omega_c)
+        searched = _NEAR_ORIGIN
         try:
+            request = _request(basin_of(potential, is_circular=is_circular), count, omega_c)
+            searched = request.outline.box
             request, trial = _solve(request, is_circular)
             _require_usable(request, trial)
         except WellError as error:
-            if not error.confined and (pole := _pole(request)) and pole[1]:
+            if not error.confined and (pole := _pole(potential, searched)) and pole[1]:
                 raise WellError(f"{pole[0]}, where it falls without bound; {_SOFTEN}") from None
             raise
     found = trial.orbitals
@@ -118,15 +121,14 @@ def _unresolved_dips(request: Request, trial: Trial) -> list[Dip]:
     return [dip for dip in request.dips if dip.wavenumber > 1.5 * trial.wavenumber]
 
 
-def _pole(request: Request) -> tuple[str, bool] | None:
+def _pole(potential: Potential, outline: Box) -> tuple[str, bool] | None:
     """Words for one within reach of the orbitals, and whether it attracts."""
-    potential = request.basin.potential
-    pole = pole_in(potential, request.outline.box.scaled(1.5))
+    pole = pole_in(potential, outline.scaled(1.5))
     return pole and (f"the potential is singular at {potential.place(pole.x, pole.y)}", pole.is_attractive)
 
 
 def _cause_and_remedy(request: Request, trial: Trial) -> str:
-    if pole := _pole(request):
+    if pole := _pole(request.basin.potential, request.outline.box):
         return f", since {pole[0]}; {_SOFTEN}"
     place = f", above all for what lies near {request.basin.potential.place(*trial.place)}" if trial.place else ""
     return f"{place}; use fewer orbitals, or smooth any kink, step or spike: (r/3)^40 can stand for a hard wall"
@@ -169,7 +171,7 @@ def _doubts(request: Request, trial: Trial) -> list[str]:
             f"the well is too rough for the finest grid: its levels are good only to about {trial.error:.0e} "
             f"effective Hartree{_cause_and_remedy(request, trial)}"
         )
-    elif trial.place and (pole := _pole(request)) and pole[1]:
+    elif trial.place and (pole := _pole(request.basin.potential, request.outline.box)) and pole[1]:
         doubts.append(
             f"{pole[0]}: the levels of one electron are right, but several in so tight a place converge slowly with "
             f"the basis; {_SOFTEN}"

@@ -95,6 +95,8 @@ def _lowest(request: Request, radius: float, degree: int) -> Levels:
             break
         own = slice(1 if m else 0, None)
         inverses, vectors = eigh(overlap[own, own], (common + m**2 * centrifugal)[own, own], check_finite=False)
+        if m > abs(omega_c) * radius**2 / 2 and 1 / inverses[-1] - shift - abs(omega_c) * m / 2 > highest:
+            break  # each further m lies higher still
         kept = slice(-1, -min(most, degree // 2) - 1, -1)
         parts = (basis[:, own] @ vectors[:, kept] / np.sqrt(inverses[kept])).T
         for inverse, part in zip(inverses[kept], parts, strict=True):

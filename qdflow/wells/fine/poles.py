@@ -9,7 +9,8 @@ from qdflow.wells.fine.cells import Cells
 from qdflow.wells.outline import Box
 from qdflow.wells.potential import Potential
 
-_HALVINGS, _FOLLOWED = 40, 64
+_HALVINGS, _FOLLOWED = 30, 64
+_LEAST_REACH = 0.1  # of the distance from the origin: a box may have shrunk onto the pole, down to rounding
 _OFF_CENTRE = 0.382  # no sample falls on a round number, where a pole is likely to be
 _KEEPS_GROWING = 0.5  # the rise over the last halvings, against that over those before. A logarithm has 1.
 
@@ -24,7 +25,8 @@ def pole_in(potential: Potential, box: Box) -> Pole | None:
     """The one nearest to the box's middle. Cells without bounds are followed down, and samples must confirm it."""
     if not potential.bounds:
         return None
-    cells, heights = Cells.of_box(box.half_widths), []
+    reach = max(*box.half_widths, _LEAST_REACH * float(np.hypot(*box.frame[:2])))
+    cells, heights, lows = Cells.of_box((reach, reach)), [], []
     for _ in range(_HALVINGS):
         unbounded = np.flatnonzero(potential.enclosure(*box.frame.to_plane(*cells.coordinates)).largest > HUGE**0.5)
         if not len(unbounded):
@@ -32,11 +34,12 @@ def pole_in(potential: Potential, box: Box) -> Pole | None:
         cells = cells.chosen(unbounded[np.argsort(np.hypot(*cells.middles[:, unbounded]), kind="stable")[:_FOLLOWED]])
         cells = cells.divided(np.full(cells.low.shape, 2))[0]
         x, y = box.frame.to_plane(*(cells.low + np.array([[_OFF_CENTRE], [_OFF_CENTRE**2]]) * cells.widths))
-        values = np.nan_to_num(potential.function(x, y))
+        values = np.nan_to_num(potential.function(x, y), posinf=0, neginf=0)
         heights.append(np.ptp(values) + np.abs(values).max())
-    early, middle, late = heights[-25], heights[-13], heights[-1]
+        lows.append(values.min())
+    early, middle, late = heights[-21], heights[-11], heights[-1]
     if not late - middle > max(_KEEPS_GROWING * (middle - early), 0.1 * middle):
         return None
-    worst, noise = np.abs(values).argmax(), 1e-7 * max(box.half_widths)
+    worst, noise = np.abs(values).argmax(), 1e-7 * reach
     at_x, at_y = (float(own[worst]) if abs(own[worst]) > noise else 0.0 for own in (x, y))
-    return Pole(at_x, at_y, bool(values.min() < -late / 8))
+    return Pole(at_x, at_y, bool(min(lows[-5:]) < min(lows[-15:-10]) - (late - middle) / 1000))

@@ -18,7 +18,7 @@ _MOST_CELLS, _MOST_RINGS = 50_000, 3_000
 _OPAQUE = 30  # a barrier's height times its width, over the orbitals' wavenumber
 _LEAST_WEIGHT = 1e-4
 _PARALLEL = 0.99
-_MOST_NODES, _NODES_AT_ONCE = 5_000, 2**20  # along a table's side; in its plane
+_NODES_AT_ONCE = 2**20
 
 
 class Gathered(NamedTuple):
@@ -143,27 +143,33 @@ class TableSurvey(_Heights):
         return False
 
     def on_grid(self, points: Ints) -> Gathered:
-        (u, widths_u, to_u), (v, widths_v, to_v) = self._sides(points)
-        gathered, step = np.zeros((3, *points)), 1 + _NODES_AT_ONCE // len(v)
-        for rows in (slice(start, start + step) for start in range(0, len(u), step)):
-            ceilings = np.maximum.outer(self._ceilings(widths_u[rows]), self._ceilings(widths_v))
-            heights = self._at(u[rows, None], v[None], ceilings)
-            for power in (1, 2):
-                gathered[power - 1] += to_u[rows].T @ (heights**power @ to_v)
-        return Gathered(*gathered)
+        heights, squares = self._gathered(points, (1, 2))
+        return Gathered(heights, squares, np.zeros(points))
 
     def heights_on(self, points: Ints) -> Floats:
-        return self.on_grid(points).heights
+        return self._gathered(points, (1,))[0]
+
+    def _gathered(self, points: Ints, powers: tuple[int, ...]) -> tuple[Floats, ...]:
+        (u, ceilings_u, to_u), (v, ceilings_v, to_v) = self._sides(points)
+        halfway: list[list[Floats]] = [[] for _ in powers]
+        for rows in np.array_split(np.arange(len(u)), 1 + len(u) * len(v) // _NODES_AT_ONCE):
+            heights = self._at(u[rows, None], v[None], np.maximum.outer(ceilings_u[rows], ceilings_v))
+            for own, power in zip(halfway, powers, strict=True):
+                own.append(heights**power @ to_v)
+        return tuple(to_u.T @ np.concatenate(own) for own in halfway)
 
     def _sides(self, points: Ints) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """The nodes, the widths of their cells, and their gathering. Four nodes integrate the square of a cubic."""
+        """The nodes, their ceilings and their gathering.
+
+        Four nodes integrate the square of a cubic, and two are enough where all cells are far finer than the grid.
+        """
         for inner_edges, half, count in zip(self._inner_edges, self.box.half_widths, points, strict=True):
             edges = np.union1d(inner_edges, [-half, half])
             parts = np.ceil(np.diff(edges) * count / (WIDEST * half)).astype(int)
             cells = Cells.of_grid(edges, np.zeros(2)).divided(np.array([parts, 1 + 0 * parts]))[0]
-            order = 4 if 4 * parts.sum() < max(_MOST_NODES, 2 * count) else 2
+            order = 4 if cells.widths[0].max() > half / count else 2
             nodes, weights = (own.ravel() for own in gauss_rule(cells.low[0], cells.high[0], order))
-            yield nodes, np.repeat(cells.widths[0], order), gathering(nodes, weights, half, count)
+            yield nodes, self._ceilings(np.repeat(cells.widths[0], order)), gathering(nodes, weights, half, count)
 
 
 Survey = FormulaSurvey | TableSurvey
