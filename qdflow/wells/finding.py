@@ -104,7 +104,8 @@ def _is_missed(dip: Dip, request: Request) -> bool:
 
 def _require_usable(request: Request, trial: Trial) -> None:
     found, count, potential = trial.orbitals, request.count, request.basin.potential
-    if (confined := int(request.is_confined(found.energies).sum())) < count:
+    confined, is_useless = int(request.is_confined(found.energies).sum()), trial.error > _USELESS_ERROR * found.unit
+    if confined < count and not (is_useless and _pole(potential, request.outline.box)):
         remedy = f"use basis_size = {confined} or less, or a deeper well" if confined else "make it deeper or wider"
         raise WellError(f"the well confines {confined} orbitals below its rim, and not {count}; {remedy}", confined)
     for dip in _unresolved_dips(request, trial):
@@ -113,7 +114,7 @@ def _require_usable(request: Request, trial: Trial) -> None:
                 f"the dip at {potential.place(dip.x, dip.y)} holds a level, but is too narrow for a grid that reaches "
                 "the rest of the well; widen it, or leave out the one or the other"
             )
-    if trial.error > _USELESS_ERROR * found.unit:
+    if is_useless:
         raise WellError(f"the well's orbitals do not converge on the finest grid{_cause_and_remedy(request, trial)}")
 
 

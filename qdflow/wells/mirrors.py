@@ -56,7 +56,7 @@ class _Fit:
 
     def mirror_near(self, frame: Frame, direction: int, turning: bool) -> Frame | None:
         """By the steps of Gauss and Newton, in the line's offset and perhaps its angle."""
-        shift = self._radius * np.eye(3)[direction]
+        shift, first = self._radius * np.eye(3)[direction], frame
         moves = np.array([shift, np.eye(3)[2]][: 1 + turning])
         for _ in range(_STEPS):
             mismatch = self._mismatch(frame, direction, 1.0, _FIT_POINTS)
@@ -67,6 +67,8 @@ class _Fit:
             nudged = [self._mismatch(frame.moved(*_NUDGE * move), direction, 1.0, _FIT_POINTS) for move in moves]
             slopes = (np.array(nudged) - mismatch).T / _NUDGE
             frame = frame.moved(*np.linalg.lstsq(slopes, -mismatch, rcond=1e-7)[0] @ moves)
+            if np.hypot(*first.from_plane(frame.x, frame.y)) > self._radius:  # far up the walls, all is level
+                return None
         allowed = _EXACT + _ROUNDING * abs(self._outline.bottom) / self._outline.depth
         checks = (self._mismatch(frame, direction, reach, _CHECK_POINTS) for reach in (1.0, 3.0))
         return frame if all(np.abs(mismatch).max() < allowed for mismatch in checks) else None

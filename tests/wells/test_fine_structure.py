@@ -83,6 +83,12 @@ def test_a_narrow_ring_in_a_field():
     assert_ring_in_a_field("20*exp(-((r - 1)/0.005)^2)", lambda r: 20 * np.exp(-(((r - 1) / 0.005) ** 2)))
 
 
+def test_the_search_for_a_mirror_stays_in_the_well():
+    """An odd term lowers the ground state, and by less than its size."""
+    (energy,) = orbitals("x^2 + y^2 + 0.1*atan2(y, x)").energies
+    assert 2**0.5 - 0.1 * np.pi < energy < 2**0.5
+
+
 def test_a_thin_barrier_in_a_table():
     """It is a hundredth as wide as the grid's spacing, and off the mirror line that the samples show."""
     x = np.union1d(np.linspace(-7, 7, 141), 0.53 + np.array([0, 1e-7, 2e-3, 2e-3 + 1e-7]))

@@ -25,8 +25,8 @@ from qdflow.wells.trial import Request, Trial, orthonormal
 _MOST_SINES, _MOST_PRODUCTS, _MOST_COEFFICIENTS = 2400, 600**2, 3e6  # along a side; in a state; in all states
 _FEWEST_SINES, _LEAST_ROOM = 32, 100**2
 _MOST_ROUNDS = 8
-_NARROW = 1.5  # a cell's width times the first mesh's wavenumber
-_PLAINLY_ROUGH = 100  # tolerances, as the gain from beyond twice the first mesh's sines
+_NARROW, _KINK = 1.5, 0.05  # a cell's width times the first mesh's wavenumber
+_PLAINLY_ROUGH = 100  # tolerances, as the gain from beyond twice the first mesh's sines. With kinks, one is enough.
 _FIRST_TOLERANCE = 1e-4  # of the spacing: the first round only shows which sines are wanted
 _FINER, _WORTH_A_ROUND = 1.4, 1.3  # the growth of a side's sines, and of their product once room is short
 _NEGLIGIBLE_WEIGHT = 3e-8  # of an orbital, in the sines that are dropped at the end
@@ -67,7 +67,8 @@ def _is_plainly_rough(request: Request, survey: Survey, mesh: Mesh, mirrors: _Mi
     gain = unseen_gain(lowest, survey.on_grid(4 * mesh.sines), 2 * mesh.sines) - 100 * _at_ceiling(
         request, lowest, heights
     )
-    return gain > _PLAINLY_ROUGH * request.fine_tolerance(lowest.unit)
+    has_kinks = (survey.narrowest * mesh.wavenumbers < _KINK).any()
+    return gain > (1 if has_kinks else _PLAINLY_ROUGH) * request.fine_tolerance(lowest.unit)
 
 
 def _at_ceiling(request: Request, orbitals: PlaneOrbitals, heights: Floats) -> float:

@@ -11,7 +11,7 @@ from qdflow.wells.potential import Potential
 
 _HALVINGS, _FOLLOWED = 30, 64
 _LEAST_REACH = 0.1  # of the distance from the origin: a box may have shrunk onto the pole, down to rounding
-_OFF_CENTRE = 0.382  # no sample falls on a round number, where a pole is likely to be
+_OFF_CENTRE = np.array([[0.382], [0.146]])  # no sample falls on a round number, where a pole is likely
 _KEEPS_GROWING = 0.5  # the rise over the last halvings, against that over those before. A logarithm has 1.
 
 
@@ -22,7 +22,7 @@ class Pole(NamedTuple):
 
 
 def pole_in(potential: Potential, box: Box) -> Pole | None:
-    """The one nearest to the box's middle. Cells without bounds are followed down, and samples must confirm it."""
+    """The one nearest to the box's middle. Unbounded cells are followed down, and samples around must confirm it."""
     if not potential.bounds:
         return None
     reach = max(*box.half_widths, _LEAST_REACH * float(np.hypot(*box.frame[:2])))
@@ -33,7 +33,7 @@ def pole_in(potential: Potential, box: Box) -> Pole | None:
             return None
         cells = cells.chosen(unbounded[np.argsort(np.hypot(*cells.middles[:, unbounded]), kind="stable")[:_FOLLOWED]])
         cells = cells.divided(np.full(cells.low.shape, 2))[0]
-        x, y = box.frame.to_plane(*(cells.low + np.array([[_OFF_CENTRE], [_OFF_CENTRE**2]]) * cells.widths))
+        x, y = box.frame.to_plane(*np.hstack([cells.low + (_OFF_CENTRE + step) * cells.widths for step in (-1, 0, 1)]))
         values = np.nan_to_num(potential.function(x, y), posinf=0, neginf=0)
         heights.append(np.ptp(values) + np.abs(values).max())
         lows.append(values.min())
