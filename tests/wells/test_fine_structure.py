@@ -9,10 +9,13 @@ from threadpoolctl import threadpool_limits
 from qdflow.base import slow_work
 from qdflow.model.point import Point
 from qdflow.model.well import lowest_orbitals, potential_of
+from qdflow.wells.basin import basin_of
 from qdflow.wells.enclosure import ORDER
 from qdflow.wells.finding import find_orbitals
 from qdflow.wells.fine.cells import Cells
 from qdflow.wells.fine.hindsight import basin_around, has_missed_structure
+from qdflow.wells.mirrors import own_frame
+from qdflow.wells.outline import outline_of
 from qdflow.wells.potential import Potential, WellError
 from qdflow.wells.table import Table
 from tests.twins.fine_grids import line_levels, radial_levels
@@ -84,9 +87,9 @@ def test_a_narrow_ring_in_a_field():
 
 
 def test_the_search_for_a_mirror_stays_in_the_well():
-    """An odd term lowers the ground state, and by less than its size."""
-    (energy,) = orbitals("x^2 + y^2 + 0.1*atan2(y, x)").energies
-    assert 2**0.5 - 0.1 * np.pi < energy < 2**0.5
+    basin = basin_of(potential("x^2 + y^2 + 0.1*atan2(y, x)"))
+    frame, mirrors = own_frame(basin, outline_of(basin, 4, 0.0))
+    assert (mirrors, np.hypot(frame.x, frame.y) < 1) == ((False, False), True)
 
 
 def test_a_thin_barrier_in_a_table():
