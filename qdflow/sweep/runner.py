@@ -8,10 +8,9 @@ import queue
 import threading
 import time
 import uuid
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
-from itertools import islice
 from typing import Any
 
 from qdflow.base.errors import StoreError
@@ -28,14 +27,15 @@ from qdflow.model.point import Point
 from qdflow.store.arrays import continued_array
 from qdflow.store.checkpoints import checkpointed_keys
 from qdflow.store.writer import StoreWriter
-from qdflow.sweep.admission import WAIT_FOR_ALL_SECONDS, Admission
+from qdflow.sweep.admission import Admission
 from qdflow.sweep.backlog import Backlog
 from qdflow.sweep.forecast import Forecast
 from qdflow.sweep.latecomers import Latecomers
 from qdflow.sweep.lots import Lot, lots_of
 from qdflow.sweep.observer import Observer
 from qdflow.sweep.options import Options
-from qdflow.sweep.plan import Planned, plan, plan_alone
+from qdflow.sweep.plan import Planned
+from qdflow.sweep.replanning import Replanner
 from qdflow.sweep.roster import Roster
 from qdflow.sweep.setbacks import Setbacks
 from qdflow.sweep.tally import Tally
@@ -108,8 +108,11 @@ class Runner:
         self._latecomers = Latecomers(self._backlog)
         self._forecast = Forecast(self._resources, planned, finished)
         self._tally = Tally(self._store, self._forecast, self._cluster.board, self._observer)
+        self._replanner = Replanner(
+            self._backlog, self._setbacks, self._tally, self._observer, self._store.root, self._options.chunks
+        )
         self._cluster.board.title, self._cluster.board.total = str(self._store.root), len(planned)
-        self._fit_backlog()
+        self._replanner.fit_backlog()
         self._client.subscribe_topic(self._topic, lambda event: self._inbox.put(event[1]))
         try:
             next_tick = 0.0
@@ -153,7 +156,7 @@ class Runner:
             self._cluster.board.total += len(added)
             self._observer.grew(len(added))
             self._latecomers.add(lots_of(added))
-            self._fit_backlog()
+            self._replanner.fit_backlog()
 
     def _workers_wanted(self) -> int:
         """Brief latecomers are worth one more, since the next checkpoint that could make room may be far off."""
@@ -237,51 +240,12 @@ class Runner:
             )
             self._resources = self._setbacks.resources = replace(self._resources, memory=int(memory))
             self._admission.lower_memory(int(memory))
-            self._fit_backlog()
-
-    def _fit_backlog(self) -> None:
-        for lot in self._backlog.take_all():
-            if lot.is_alone:
-                self._requeue([self._setbacks.fit(lot.entries[0])])
-            elif any(self._setbacks.is_capped(entry) for entry in lot.entries):
-                self._requeue([self._setbacks.fit(entry) for entry in self._alone(lot.entries)])
-            elif lot.cost.memory + IDLE_BYTES > self._resources.memory:
-                self._requeue(self._together(lot.entries))
-            else:
-                self._backlog.put_first(lot)
-
-    def _alone(self, entries: Iterable[Planned]) -> list[Planned]:
-        points = [entry.point for entry in entries]
-        return plan_alone(points, self._resources, self._options.chunks)
-
-    def _together(self, entries: Iterable[Planned], workers: int | None = None) -> list[Planned]:
-        points = [entry.point for entry in entries]
-        resources = replace(self._resources, workers=workers or self._resources.workers)
-        return plan(points, resources, self._options.chunks, checkpointed_keys(self._store.root))
-
-    def _requeue(self, entries: list[Planned]) -> None:
-        for entry in (entry for entry in entries if entry.status != "pending"):
-            self._tally.end(entry.point, Outcome("failed", message=entry.message))
-        for lot in reversed(lots_of((entry for entry in entries if entry.status == "pending"), batched=False)):
-            self._backlog.put_first(lot)
-
-    def _make_do(self, waited: float) -> None:
-        """Plan a lot again for the workers that are left. It waits for the others no longer than it would run."""
-        width = self._admission.width
-        for lot in [*self._backlog.short_of_workers, *islice(self._backlog.ready, 1)]:
-            if 0 < width < lot.cost.workers and waited > min(lot.cost.seconds, WAIT_FOR_ALL_SECONDS):
-                entries = lot.entries
-                narrow = [self._setbacks.narrow(entries[0], width)] if lot.is_alone else self._together(entries, width)
-                if all(entry.status == "pending" for entry in narrow):
-                    self._observer.note(f"{lot.label()}: going on with {width} of its {lot.cost.workers} workers")
-                    self._backlog.remove(lot)
-                    self._requeue(narrow)
-                    return
+            self._replanner.fit_backlog()
 
     def _start_what_fits(self) -> None:
         waited = time.monotonic() - self._workers_changed
         if not (self._running or self._cluster.replaces_workers or self._roster.is_expecting):
-            self._make_do(waited)
+            self._replanner.make_do(waited, self._admission.width)
         while self._backlog.ready and time.time() < self._turn.deadline:
             lot = self._backlog.ready[0]
             claim = self._setbacks.claim(lot.entries[0]) if lot.is_alone else lot.cost
@@ -376,26 +340,19 @@ class Runner:
         for entry in left:
             self._tally.put_back(entry.point)
         if not loss:
-            self._requeue(self._alone(left))
+            self._replanner.requeue(self._replanner.alone(left))
             return
         self._inputs.forget()
         if left and running.is_recalled and not self._has_lost_a_worker(running):
-            self._requeue([self._setbacks.fit(left[0])] if running.lot.is_alone else self._together(left))
+            self._replanner.requeue(
+                [self._setbacks.fit(left[0])] if running.lot.is_alone else self._replanner.together(left)
+            )
         elif left:
-            self._requeue(self._after_loss(running.lot, left, loss))
+            self._replanner.requeue(self._replanner.after_loss(running.lot, left, loss))
         self._latecomers.bring_forward()
         still_there = [address for address in running.job.workers if address in self._workers]
         self._roster.greet(still_there, cancelled=list(running.job.cancelled_keys))
         self._count_workers()
-
-    def _after_loss(self, lot: Lot, left: list[Planned], loss: Loss) -> list[Planned]:
-        """The point that was being solved takes the blame. In a batch that is not known, so all go on alone."""
-        blamed, *others = left if lot.is_alone else self._alone(left)
-        blamed, remark = self._setbacks.after(blamed, loss)
-        if blamed.status != "pending":
-            return [blamed, *self._together(others)]
-        self._observer.warn(f"{blamed.point.label()}: {remark}")
-        return [blamed, *others] if lot.is_alone or lot.batch or loss.for_memory else self._together(left)
 
 
 def _cramping(entry: Planned) -> str:
