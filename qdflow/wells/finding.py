@@ -12,7 +12,7 @@ from qdflow.wells.fine.hindsight import is_far_from
 from qdflow.wells.fine.plane import solve_any_plane
 from qdflow.wells.fine.poles import pole_in
 from qdflow.wells.fine.radial import solve_any_radial
-from qdflow.wells.orbitals import WellOrbitals
+from qdflow.wells.orbitals import RadialOrbitals, WellOrbitals
 from qdflow.wells.outline import Box, outline_of
 from qdflow.wells.potential import Frame, Potential, WellError
 from qdflow.wells.trial import Request, Trial, spare_states
@@ -24,7 +24,7 @@ _NEARLY_ONE_LEVEL = 3e-3  # of the mean distance between the orbitals' energies
 # An orbital's weight where the potential is made up. The highest orbitals hold few electrons, and may have more.
 _DOUBTFUL_LEAK, _DOUBTFUL_LEAK_OF_LOWEST = 1e-2, 1e-6
 _SURELY_BINDS = 0.5  # states by Weyl's law
-_MOST_SEARCHES = 5
+_MOST_SEARCHES, _ALIKE = 5, 1.5
 _DOUBTFUL_SHIFT, _ORBITALS_AT_RAMPS = 1e-3, 3  # the first in the orbitals' unit
 _NEAR_ORIGIN = Box(Frame(), (30.0, 30.0))
 
@@ -73,33 +73,44 @@ def _request(basin: Basin, count: int, omega_c: float) -> Request:
 def _solve(request: Request, is_circular: bool) -> tuple[Request, Trial]:
     """Starts again for as long as dips turn up that could hold a level below the last."""
     potential = request.basin.potential
-    for _ in range(_MOST_SEARCHES):
+    for search in range(_MOST_SEARCHES):
         trial = (solve_any_radial if is_circular else solve_any_plane)(request)
         if not potential.may_hide_structure:
             return request, trial
         basin, found, margin = request.basin, trial.orbitals, min(request.spacing, trial.orbitals.unit) / 4
         level = min(float(found.energies[request.count - 1]) - abs(request.omega_c) / 2, basin.rim)
         is_far, span = is_far_from(found), (request.outline.bottom, level)
-        hidden = hidden_dips(potential, basin.axes, span, margin, is_circular)
-        if hidden := [dip for dip in hidden if is_far(np.array([dip.x]), np.array([dip.y]))]:
-            basin = basin_of(potential, axes_through(basin.axes, hidden))
-            request = replace(_request(basin, request.count, request.omega_c), is_rough=True)
-            continue
-        dips = puddles(basin.axes, basin.scanned, level, is_far)
-        known = {dip[:2] for dip in request.dips}
-        dips = [dip for dip in dips if dip.may_bind(margin) and dip[:2] not in known and _is_missed(dip, request)]
-        if not dips:
+        dips = [
+            *(dip for dip in hidden_dips(potential, basin.axes, span, margin, is_circular) if is_far(*dip.place)),
+            *(dip for dip in puddles(basin.axes, basin.scanned, level, is_far) if _is_beyond_outline(dip, request)),
+        ]
+        if not (dips := [dip for dip in dips if dip.may_bind(margin) and not _is_covered(dip, request, trial)]):
             return request, trial
-        request = replace(request, is_rough=True, dips=(*request.dips, *dips))
-    place = potential.place(*(hidden or dips)[0][:2])
+        # The deepest may be a lake of its own, or hold all the orbitals, which a new scan and outline will show.
+        deepest = max(dips, key=lambda dip: dip.depth)
+        is_new_dot = (
+            not search and not found.box.contains(deepest.x, deepest.y) and deepest.depth > request.outline.depth
+        )
+        if potential.bounds and (is_new_dot or not all(basin.contains(*dip.place) for dip in dips)):
+            basin = basin_of(potential, axes_through(basin.axes, dips))
+            request = replace(_request(basin, request.count, request.omega_c), is_rough=True)
+        else:
+            request = replace(request, is_rough=True, dips=(*request.dips, *dips))
+    place = potential.place(dips[0].x, dips[0].y)
     raise WellError(f"the potential has too many narrow dips away from its dot, such as one at {place}; remove some")
 
 
-def _is_missed(dip: Dip, request: Request) -> bool:
-    """Whether it lies beyond the outline, or is deeper or narrower than the first mesh allows for."""
-    box = request.outline.box
-    is_outside = (np.abs(box.frame.from_plane(dip.x, dip.y)) > box.half_widths).any()
-    return bool(is_outside or dip.wavenumber > np.sqrt(2 * request.outline.depth) + 6 * np.sqrt(request.spacing))
+def _is_beyond_outline(dip: Dip, request: Request) -> bool:
+    """Or deeper or narrower than the first mesh allows for."""
+    wavenumber = np.sqrt(2 * request.outline.depth) + 6 * np.sqrt(request.spacing)
+    return not request.outline.box.contains(dip.x, dip.y) or bool(dip.wavenumber > wavenumber)
+
+
+def _is_covered(dip: Dip, request: Request, trial: Trial) -> bool:
+    """Whether the solver has had it in its box, and began with the waves for one like it. Rings follow any."""
+    in_rings = isinstance(trial.orbitals, RadialOrbitals) and trial.place is not None
+    is_expected = any(dip.wavenumber < _ALIKE * known.wavenumber for known in request.dips)
+    return trial.orbitals.box.contains(dip.x, dip.y) and (in_rings or is_expected)
 
 
 def _require_usable(request: Request, trial: Trial) -> None:

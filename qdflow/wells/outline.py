@@ -26,6 +26,9 @@ class Box(NamedTuple):
         )
         return u, v
 
+    def contains(self, x: float, y: float) -> bool:
+        return bool((np.abs(self.frame.from_plane(x, y)) <= self.half_widths).all())
+
     def scaled(self, factor: float) -> "Box":
         return Box(self.frame, (factor * self.half_widths[0], factor * self.half_widths[1]))
 

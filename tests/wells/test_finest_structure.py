@@ -16,6 +16,7 @@ from tests.wells.test_fine_structure import FAR_DIP, PARABOLA, assert_levels, as
     [
         ("20*exp(-(x/0.005)^2)", lambda x: 20 * np.exp(-((x / 0.005) ** 2))),
         ("5*exp(-((0.8*x + 0.6*y)/0.02)^2)", lambda x: 5 * np.exp(-((x / 0.02) ** 2))),
+        ("20*cos(40*x)", lambda x: 20 * np.cos(40 * x)),
         ("cos(100*x)", lambda x: np.cos(100 * x)),
     ],
 )

@@ -23,6 +23,11 @@ class Dip(NamedTuple):
     depth: float  # below the level that was asked for
     capacity: float  # its states by Weyl's law, integral (level - V) dA / (2 pi)
 
+    @property
+    def place(self) -> tuple[Floats, Floats]:
+        """Its x and y, for functions of arrays."""
+        return np.array([self.x]), np.array([self.y])
+
     def may_bind(self, margin: float) -> bool:
         """In two dimensions any dip binds, but a narrow one only by about (depth / capacity) exp(-1 / capacity)."""
         return self.capacity > 0 and self.depth * np.exp(-1 / self.capacity) > _TOO_SHALLOW * margin * self.capacity

@@ -34,7 +34,7 @@ def is_far_from(orbitals: WellOrbitals) -> Callable[[Floats, Floats], Any]:
 def basin_around(potential: Potential, orbitals: WellOrbitals) -> Basin:
     """With any narrow dip of a formula that lies under these orbitals, and that a first scan misses."""
     basin = basin_of(potential)
-    dips = [dip for dip in _hidden(potential, orbitals) if not basin.contains(np.array(dip.x), np.array(dip.y))]
+    dips = [dip for dip in _hidden(potential, orbitals) if not basin.contains(*dip.place)]
     return basin_of(potential, axes_through(basin.axes, dips)) if dips else basin
 
 
@@ -58,9 +58,9 @@ def has_missed_structure(potential: Potential, orbitals: WellOrbitals) -> bool:
         for dip in puddles(axes, values, _level(orbitals), is_far)
         if all(axis[0] < low and high < axis[-1] for axis, (low, high) in zip(axes, dip.limits, strict=True))
         and dip.may_bind(orbitals.unit / 4)
-        and (np.abs(orbitals.box.frame.from_plane(dip.x, dip.y)) > orbitals.box.half_widths).any()
+        and not orbitals.box.contains(dip.x, dip.y)
     ]
-    return bool(lakes) or any(is_far(np.array([dip.x]), np.array([dip.y])) for dip in _hidden(potential, orbitals))
+    return bool(lakes) or any(is_far(*dip.place) for dip in _hidden(potential, orbitals))
 
 
 def _level(orbitals: WellOrbitals) -> float:
