@@ -1,8 +1,7 @@
 """A result that was computed without a well's fine structure is that of the well without it."""
 
-from qdflow.store.fine_faults import has_misread_drive, has_misread_well
-
 from qdflow.store.catalogue import Catalogue
+from qdflow.store.corrections.wells import has_misread_drive, has_misread_well
 
 SMOOTH = "x^2/2 + y^2/2 + 0.3*exp(-(x - 0.5)^2 - y^2)"
 
