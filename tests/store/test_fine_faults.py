@@ -10,9 +10,11 @@ def test_only_results_that_lack_something_are_suspect(run, tmp_path):
     run(electrons=1, basis_size=1, well=SMOOTH, store=(root := tmp_path / "smooth.zarr"))
     (record,) = Catalogue.read(root).records.values()
 
-    def verdicts(result=record.result, **changes):
-        return [test(root, record.parameters | changes, result) for test in (has_misread_well, has_misread_drive)]
+    def verdicts(**changes):
+        return [
+            test(root, record.parameters | changes, record.result) for test in (has_misread_well, has_misread_drive)
+        ]
 
     assert verdicts() == verdicts(drive="x*t", duration=1) == [False, False]
     assert verdicts(well=f"{SMOOTH} + 20*exp(-(x/0.005)^2)") == [True, False]
-    assert verdicts({}, drive="2000*exp(-((x - 0.41)^2 + y^2)/0.005^2)", duration=1) == [False, True]
+    assert verdicts(drive="2000*exp(-((x - 0.41)^2 + y^2)/0.005^2)", duration=1) == [False, True]

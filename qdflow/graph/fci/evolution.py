@@ -58,6 +58,8 @@ class Evolution:
     ) -> None:
         self._point, self._matrices, self._symmetry, self._vectors = point, matrices, symmetry, vectors
         self._kind, self._states = [*kind, vectors.dimension, symmetry.has_mirror], states
+        # A checkpoint of a version whose grids missed part of the drive is not taken up.
+        self._kind += ["fine structure"] * matrices.has_fine_structure
         self._field_term = 0.0 if symmetry.masks is None else matrices.field_term
         self._observables = {name: symmetry.kept(symmetry.turned(own)) for name, own in matrices.observables().items()}
         duration = point.frequency * matrices.drive.duration
