@@ -1,6 +1,6 @@
 """This checkout beside a released one, taking turns. Each figure is the median ratio of seconds, ours to the release's.
 
-git worktree add --detach ../released 22f2457
+git worktree add --detach ../released d8217f1
 python benchmarks/against_release.py ../released
 """
 

@@ -44,7 +44,7 @@ class Table:
 
     @cached_property
     def is_smooth(self) -> bool:
-        """Whether it has no steps, kinks or close nodes, at which a spline would invent wells."""
+        """Whether it has no steps, kinks or noisy close nodes, at which a spline would invent wells."""
         return spline_suits(self.x, self.y, self.values, self.resolution)
 
     @cached_property

@@ -12,7 +12,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from qdflow.base.arrays import Bools, Floats
 from qdflow.base.slow_work import reach_stage
-from qdflow.wells.interpolation.close_nodes import narrow_cells
 from qdflow.wells.interpolation.slopes import BULGE, cubics_along, spline_slopes
 
 if TYPE_CHECKING:
@@ -31,8 +30,6 @@ def spline_suits(x: Floats, y: Floats, values: Floats, resolution: float) -> boo
 
 
 def _suits_lines(axis: Floats, values: Floats, harmless: Floats) -> bool:
-    if narrow_cells(axis).any():
-        return False
     widths, slopes = np.diff(axis)[:, None], spline_slopes(axis, values)
     harmless = np.minimum(harmless[:-1], harmless[1:])
     # A spline that is all but a parabola in every cell cannot ring, which spares a fine table the stencils.
