@@ -61,6 +61,7 @@ def potential_of(dot: Dot, table: Table | None = None) -> Potential:
             table.resolution / energy,
             length if table.in_laboratory_units else None,
             ramps=table.ramps and table.ramps.in_units_of(length, energy),
+            cautions=table.cautions,
         )
     if dot.is_formula:
         formula, in_mev = parse_formula(dot.well), dot.mev_per_well_unit

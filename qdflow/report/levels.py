@@ -66,7 +66,7 @@ def _own_basis(point: Point, potential: Potential) -> WellBasis:
     else:
         with suppress(WellError):
             next_energy = float(lowest_orbitals(point.dot, potential, count + 1, whole_levels=False).energies[-1])
-    warn_of(orbitals.cautions)
+    warn_of(each for each in orbitals.cautions if each not in potential.cautions)  # reading has told of those
     listed = point.changed(shells=None, basis_size=len(orbitals))
     return WellBasis(replace(listed, attached_orbitals=orbitals), potential, next_energy)
 

@@ -1,6 +1,7 @@
 """Matrix elements and potentials from a user's files, kept in the store so that workers and resumed runs need none."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,10 @@ def read_hamiltonian(root: Path, digest: str) -> ListedHamiltonian:
 
 
 def keep_table(root: Path, digest: str, table: Table) -> None:
+    if table.cautions:
+        with suppress(DamagedDataError):
+            if not read_table(root, digest).cautions:  # earlier versions kept none
+                remove(root / INPUTS / digest)
     _keep(
         root,
         digest,
@@ -51,7 +56,7 @@ def read_table(root: Path, digest: str) -> Table:
     if (record := read_commit(root / INPUTS / digest)) is None:
         raise DamagedDataError(f"{root} lacks the potential {digest}; run again with its file as `well`")
     x, y, values = np.split(StoredVectors.from_json(root, record["elements"]).read(0), np.cumsum(record["shape"]))
-    return Table(x, y, values.reshape(record["shape"]), record["in_laboratory_units"], record["resolution"])
+    return Table.from_json(record | {"x": x, "y": y, "values": values})
 
 
 def _keep(root: Path, digest: str, read: Callable[[Path, str], Any], facts: dict[str, Any], elements: Floats) -> None:

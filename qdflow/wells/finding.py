@@ -15,6 +15,7 @@ from qdflow.wells.fine.radial import solve_any_radial
 from qdflow.wells.orbitals import RadialOrbitals, WellOrbitals
 from qdflow.wells.outline import Box, outline_of
 from qdflow.wells.potential import Frame, Potential, WellError
+from qdflow.wells.table import OF_THE_FILE
 from qdflow.wells.trial import Request, Trial, spare_states
 
 # In the orbitals' unit of energy.
@@ -32,7 +33,6 @@ _SOFTEN = "round it off over a length d, as -1/sqrt(r^2 + d^2) does for a charge
 _BARELY_CLOSED, _LOWEST_LEAKS = "the well is barely closed:", "even the lowest orbital reaches"
 _DIP_LEFT_OUT = "a shallow dip of the potential is left out:"
 _NARROW_DIP = "a dip is too narrow for the finest grid:"
-_UNPLACED_STEP = "the file does not place its steps:"
 _UNDER_THE_FILE = "the lowest level lies under the dot's least value in the file,"
 
 
@@ -53,6 +53,7 @@ def find_orbitals(
             raise
     found = trial.orbitals
     cautions = [
+        *potential.cautions,
         *_check_against_table(request.basin, found),
         *_check_ramps(potential, found),
         *_doubts(request, trial),
@@ -171,8 +172,8 @@ def _check_ramps(potential: Potential, orbitals: WellOrbitals) -> list[str]:
         return []
     place = potential.place(*(potential.ramps.starts + potential.ramps.ends)[shifts.argmax()] / 2)
     return [
-        f"{_UNPLACED_STEP} one near {place} could lie anywhere between two of its lines, which leaves the levels open "
-        f"by about {shifts.sum():.0e} effective Hartree; put a line on each side of it, close together"
+        f"{OF_THE_FILE} does not place its steps or kinks: one near {place} lies somewhere between two lines, which "
+        f"leaves the levels open by about {shifts.sum():.0e} effective Hartree; put close lines on both sides of it"
     ]
 
 
@@ -209,7 +210,7 @@ def _doubts(request: Request, trial: Trial) -> list[str]:
 def holds_without_a_basis(caution: str) -> bool:
     """Whether it concerns the potential itself, and not only the orbitals that were found in it."""
     lowest_leaks = f"{_BARELY_CLOSED} {_LOWEST_LEAKS}"
-    return caution.startswith((lowest_leaks, _DIP_LEFT_OUT, _UNDER_THE_FILE, _NARROW_DIP, _UNPLACED_STEP))
+    return caution.startswith((lowest_leaks, _DIP_LEFT_OUT, _UNDER_THE_FILE, _NARROW_DIP, OF_THE_FILE))
 
 
 def check_last_level(energies: Floats, count: int, unit: float) -> list[str]:

@@ -49,6 +49,7 @@ class Potential:
     bohr_nm: float | None = None  # if it was given in nm
     bounds: Callable[[Enclosure, Enclosure], Any] | None = None  # a formula's `function` once more, for enclosures
     ramps: Ramps | None = None  # the steps whose places a table leaves open
+    cautions: tuple[str, ...] = ()  # of a table
 
     @property
     def may_hide_structure(self) -> bool:

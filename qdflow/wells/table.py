@@ -11,6 +11,8 @@ from qdflow.base.arrays import Floats
 from qdflow.wells.interpolation.patches import Patches, spline_suits
 from qdflow.wells.interpolation.ramps import Ramps, ramps_of
 
+OF_THE_FILE = "the file"
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -21,6 +23,7 @@ class Table:
     values: Floats  # [x, y]
     in_laboratory_units: bool
     resolution: float = 0.0  # the step to which the values were rounded
+    cautions: tuple[str, ...] = ()  # for the rows: what its source left open. Each begins with OF_THE_FILE.
 
     def at(self, x: Floats, y: Floats) -> Floats:
         """[x, y], for two ascending axes. Beyond the table it keeps the values of the edge.
@@ -32,7 +35,8 @@ class Table:
     @property
     def facts(self) -> dict[str, Any]:
         """All but the arrays."""
-        return {"in_laboratory_units": self.in_laboratory_units, "resolution": self.resolution}
+        doubts = {"cautions": list(self.cautions)} if self.cautions else {}
+        return {"in_laboratory_units": self.in_laboratory_units, "resolution": self.resolution, **doubts}
 
     def as_json(self) -> dict[str, Any]:
         return {"x": self.x.tolist(), "y": self.y.tolist(), "values": self.values.tolist(), **self.facts}
@@ -40,7 +44,8 @@ class Table:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Table":
         x, y, values = (np.asarray(data[name], float) for name in ("x", "y", "values"))
-        return cls(x, y, values.reshape(len(x), len(y)), data["in_laboratory_units"], data["resolution"])
+        facts = data["in_laboratory_units"], data["resolution"], tuple(data.get("cautions", ()))
+        return cls(x, y, values.reshape(len(x), len(y)), *facts)
 
     @cached_property
     def is_smooth(self) -> bool:

@@ -43,7 +43,8 @@ def factor_of(well, **more):
         ("V (V)", {"carrier": "hole"}, 1),
         ("V (V)", {"material": "Ge", "carrier": "electron"}, -1),
         ("V (V)", {"material": "Ge", "effective_mass": 0.06, "dielectric_constant": 16}, 1),
-        ("-V (V)", {}, 1),
+        *((f"{name} (V)", {}, 1) for name in ("-V", "-es.V", "-1*V", "-(V2)")),
+        *((f"{name} (eV)", {"material": "Ge"}, -1) for name in ("E_hh", "Evb")),
         ("V (V)", {"well_unit": "eV"}, 1),
         ("E (eV)", {"material": "Ge"}, 1),
         ("energy_eV", {"material": "Ge"}, 1),
@@ -115,7 +116,7 @@ def test_commas_in_comsols_labels_do_not_make_volts_a_z():
 @pytest.mark.parametrize(
     ("heading", "given", "words"),
     [
-        (NEXTNANO, {"material": "Ge"}, "Choose the holes' potential with well_column, as in --well-column 'HH'"),
+        (NEXTNANO, {"material": "Ge"}, r"holes' potential with well_column. It could be HH\[eV\] or LH"),
         (NEXTNANO, {"well_column": "Ec"}, r"no quantity 'Ec'. Choose well_column from: Gamma\[eV\]; HH"),
         ("position[nm] Gamma[eV] X[eV] L[eV] HH[eV] LH[eV] SO[eV]", {}, "no columns named x and y"),
         ("", {"well_column": "Ec"}, "without a label. Leave out well_column"),
@@ -184,6 +185,7 @@ STATED = STATED.assign_coords(y=("y", Y, {"units": "nm"}))
         ((*np.meshgrid(X, Y), TURNED), {}, 1),
         ((TURNED.x.rename(x="u"), TURNED.y.rename(y="v"), TURNED.rename(x="u", y="v")), {}, 1),
         (TURNED.expand_dims(z=[0.0, 1.0]), {"well_plane": 0.5}, 1),
+        (TURNED.assign_attrs(long_name="Valence band edge"), {"material": "Ge"}, -1),
         (STATED, {"well_unit": None}, -1),
         (xr.Dataset({"Ec": TURNED, "Ev": 2 * TURNED}), {"material": "Ge"}, -2),
         (pd.DataFrame({"note": "ok", "E": ROWS[:, 2], "y": ROWS[:, 1], "x": ROWS[:, 0]}), {}, 1),

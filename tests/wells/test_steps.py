@@ -132,11 +132,11 @@ def test_the_ground_state_beside_a_step(jump, is_doubled):
     assert level["energy_mev"] == pytest.approx(exact, abs=1e-4)
 
 
-@pytest.mark.parametrize("jump", [2, 30])
+@pytest.mark.parametrize("jump", [0.15, 2, 30])
 def test_a_step_between_ordinary_lines_says_how_much_its_place_matters(jump):
     axis = np.arange(-120, 121, 4.0)
     well = axis[:, None], axis[None], parabola(axis[:, None], axis) + jump * (axis[:, None] > 10)
-    with pytest.warns(QdflowWarning, match=r"does not place its steps: one near \(10, 0\) nm") as caught:
+    with pytest.warns(QdflowWarning, match=r"does not place its steps or kinks: one near \(10, -?\d\) nm") as caught:
         (level,) = qdflow.basis(well=well, basis_size=1, **IN_MEV).levels
     said = float(re.search(r"about (\S+) effective", str(caught[0].message))[1]) * level["energy_mev"] / level["energy"]
     low, high = (lowest_mev(lambda x, at=at: parabola(x, 0) + jump * (x > at)) for at in (12, 8))
@@ -191,13 +191,42 @@ def test_a_plane_takes_its_side_of_equal_nodes(layout, plane):
     np.testing.assert_allclose(table.values, layered([plane])[:, :, 0], atol=1e-4)
 
 
-def test_a_plane_on_an_interface_is_refused_and_one_within_a_jump_is_warned_of():
+def test_a_plane_on_an_interface_is_refused():
     z = np.array([-16, -10, -4 - 1e-12, -4, -2, 0, 1e-12, 6, 12])
     with pytest.raises(InputError, match="interface at z = 0, with two values"):
         table_of(layouts.save_here(layouts.named_columns((X, Y, z.round(6)), layered(z))), well_plane=0, **IN_MEV)
-    z = np.arange(-10.0, 8, 2)
-    with pytest.warns(QdflowWarning, match="jumps between its planes at z = 0 and 2"):
-        table_of((X, Y, z, layered(z)), well_plane=0.5, **IN_MEV)
+
+
+@pytest.mark.parametrize(
+    "profile", [lambda z: 300.0 * (z > 1), lambda z: 3 * z + 2.0 * (z > 1), lambda z: 5 * abs(z - 1)]
+)
+def test_a_plane_in_the_cell_of_a_step_or_a_kink_is_warned_of_in_its_rows(run, profile):
+    z = np.arange(-10.0, 12, 2)
+    well = X, Y, z, 30 * IN_PLANE[:, :, None] + 10 * profile(z)
+    with pytest.warns(QdflowWarning, match="between its planes at z = 0 and 2"):
+        results = run(well=well, well_plane=0.5, electrons=1, basis_size=1, **IN_MEV)
+    assert "between its planes at z = 0 and 2" in qdflow.open(results.store).rows[0]["message"]
+
+
+@pytest.mark.parametrize("field", [0, 2, 5, 10, 30])
+@pytest.mark.parametrize(("below", "inside", "above"), [(5, 2, 5), (5, 3, 5), (2, 2, 2), (2, 3, 2), (5, 9, 0)])
+def test_a_thin_layer_in_a_strong_field_is_read_as_if_it_had_no_barriers(field, below, inside, above):
+    z = 2.0 * np.arange(-below, inside + above)
+    in_layer = IN_PLANE[:, :, None] * (1 + z / 25) - field * z
+    with warnings.catch_warnings(action="error"):
+        table = table_of((X, Y, z, in_layer + 150 * ((z < 0) | (z >= 2 * inside))), well_plane=0.7, **IN_MEV)
+    np.testing.assert_allclose(table.values, IN_PLANE * (1 + 0.7 / 25) - field * 0.7, atol=1e-9)
+
+
+@pytest.mark.parametrize(("place", "is_open"), [(2.5, True), (5, False)])
+def test_a_kink_is_warned_of_unless_it_lies_on_a_line(place, is_open):
+    axis = np.arange(-120, 121, 5.0)
+    well = axis[:, None], axis[None], parabola(axis[:, None], axis) + abs(axis[:, None] - place) / 2
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        (level,) = qdflow.basis(well=well, basis_size=1, **IN_MEV).levels
+    exact = lowest_mev(lambda x: parabola(x, 0) + abs(x - place) / 2) + lowest_mev(lambda y: parabola(0, y))
+    assert any("does not place" in str(each.message) for each in caught) == is_open
+    assert is_open or level["energy_mev"] == pytest.approx(exact, abs=1e-4)
 
 
 def test_a_jump_under_a_gate_alone_is_seen_and_stray_points_far_away_are_no_obstacle():

@@ -8,6 +8,7 @@ from qdflow.base.arrays import Bools, Floats
 
 _WALL = 16.0  # times as steep as what lies behind it
 _SUDDEN = 4.0  # times the change of the slope in the cells beyond
+_ALIKE = 1.5  # as a ratio
 _LEADS_TO_A_TURN = 0.25  # of the opposite slope with which a parabola would turn at the cell's end
 _KEEPS_RISING = 0.4  # of the slope beside a turn, in the next cell. A Gaussian as narrow as one cell has 0.5.
 
@@ -15,7 +16,6 @@ _KEEPS_RISING = 0.4  # of the slope beside a turn, in the next cell. A Gaussian 
 class Cells(NamedTuple):
     may_turn: Bools  # whether they lead up to an extremum within it
     is_thin_layer: Bools  # whether it lies between two steps, so that only its own ends tell of it
-    is_step: Bools  # whether its change is out of line with those on both sides
 
 
 def cells_of(widths: Floats, secants: Floats, is_interface: Bools) -> Cells:
@@ -26,22 +26,27 @@ def cells_of(widths: Floats, secants: Floats, is_interface: Bools) -> Cells:
     return Cells(
         may_turn & ~(below.breaks_off | above.breaks_off),
         (below.is_wall | below.is_end) & (above.is_wall | above.is_end),
-        (below.is_quiet & above.is_quiet) | _stands_out(secants),
     )
 
 
-def _stands_out(secants: Floats) -> Bools:
-    """Whether a secant leaves both its neighbours far behind, in the same direction, as a small step's does."""
+def stands_out(secants: Floats) -> Bools:
+    """Whether a secant leaves both its neighbours far behind, in the same direction, as that of a step on a slope does.
+
+    Both sides must then run on evenly. If the two neighbours agree, one is enough: the other may be a thin layer.
+    """
     changes = np.pad(np.diff(secants, axis=0), ((2, 2), (0, 0)), constant_values=np.nan)
     before, into, out_of, after = (changes[start:][: len(secants)] for start in range(4))
-    is_sudden = np.minimum(np.abs(into), np.abs(out_of)) > _SUDDEN * np.maximum(np.abs(before), np.abs(after))
+    height, before, after = np.minimum(np.abs(into), np.abs(out_of)), np.abs(before), np.abs(after)
+    is_even_below, is_even_above = height > _SUDDEN * before, height > _SUDDEN * after
+    ends_at_a_layer = np.isnan(before + after) & (np.fmax(before, after) < _ALIKE * height)
+    do_agree = np.maximum(np.abs(into), np.abs(out_of)) < _ALIKE * height
+    is_sudden = (is_even_below & is_even_above) | (do_agree & (is_even_below | is_even_above | ends_at_a_layer))
     return np.asarray(is_sudden & (into * out_of < 0))
 
 
 class _Side(NamedTuple):
     is_end: Bools  # of the line or at an interface, so that nothing is known of it
     is_wall: Bools  # a step that is steeper than the cell
-    is_quiet: Bools  # far flatter than the cell, at once or after one more cell
     leads_to_turn: Bools  # a slope of the other sign
     breaks_off: Bools  # a steeper cell, whose slope does not go on as that of a valley's side would
 
@@ -63,7 +68,6 @@ def _side_below(widths: Floats, secants: Floats, is_interface: Bools) -> _Side:
     return _Side(
         is_end,
         is_wall,
-        is_quiet=(own > _WALL * first) | (own > _WALL * np.maximum(second, np.fmax(second, third))),
         leads_to_turn=opposes & ~is_wall & ~is_end,
         breaks_off=is_steeper & (np.sign(beside) * earlier(secants, 2) < _KEEPS_RISING * first),
     )

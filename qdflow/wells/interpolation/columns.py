@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from qdflow.base.arrays import Bools, Floats
+from qdflow.wells.interpolation.breaks import breaks_in
 from qdflow.wells.interpolation.close_nodes import narrow_cells
 from qdflow.wells.interpolation.slopes import BULGE, cubics_along
 
@@ -30,15 +31,18 @@ class Columns:
         self._changes, own = np.abs(np.diff(lines, axis=0)), cell - first
         cubics = cubics_along(heights[around], lines)
         self._ends, self._own = lines[own : own + 2], own
-        self._slopes, self._leeway, self._is_step = (each[..., own, :] for each in cubics)
+        self._slopes, self._leeway = (each[..., own, :] for each in cubics)
+        self._breaks = breaks_in(heights[around], lines)[own]
 
     @cached_property
     def jumps(self) -> Bools:
-        """Of each column, whether the plane lies in the very cell in which its values jump."""
-        change = self._changes[self._own]
-        beside = np.pad(self._changes, ((1, 1), (0, 0)))[[self._own, self._own + 2]].max(axis=0)
-        is_sudden = change > _CLOSE_JUMP * beside if self.is_between_close_nodes else self._is_step
-        return np.asarray(is_sudden & (change > _LEAST_JUMP * np.ptp(self._ends, axis=1).min()) & ~self._is_broken)
+        """Of each column, whether the plane lies in the very cell in which its values jump or have a kink."""
+        change = self._breaks
+        if self.is_between_close_nodes:
+            beside = np.pad(self._changes, ((1, 1), (0, 0)))[[self._own, self._own + 2]].max(axis=0)
+            change = self._changes[self._own] - _CLOSE_JUMP * beside
+        least = _LEAST_JUMP * np.ptp(self._ends, axis=1).min() + 1e-10 * np.abs(self._ends[0])
+        return np.asarray((change > least) & ~self._is_broken)
 
     @cached_property
     def is_smooth(self) -> bool:

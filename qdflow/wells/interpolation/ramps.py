@@ -1,4 +1,4 @@
-"""Steps that lie somewhere between two ordinary lines of a table, and what their unknown places leave of the levels."""
+"""Steps and kinks that lie somewhere between two lines of a table, and how far that leaves the levels open."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.wells.interpolation.slopes import cubics_along
+from qdflow.wells.interpolation.breaks import breaks_in
 
+_ROUNDING_STEPS = 4.0  # rounding alone can feign a jump of so many
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
@@ -28,14 +29,9 @@ class Ramps(NamedTuple):
 
 
 def ramps_of(x: Floats, y: Floats, values: Floats, resolution: float) -> Ramps:
-    """A jump is what a cell has beyond the slope beside it. One or two steps of rounding are none."""
-
     def along_first(axis: Floats, across: Floats, values: Floats) -> Ramps:
-        widths = np.diff(axis)[:, None]
-        secants = np.diff(values, axis=0) / widths
-        beside = np.pad(secants, ((1, 1), (0, 0)), mode="edge")
-        jumps = widths * np.abs(secants - np.median([beside[:-2], secants, beside[2:]], axis=0))
-        i, j = np.nonzero(cubics_along(axis, values).is_step & (jumps > 2.5 * resolution))
+        jumps = breaks_in(axis, values)
+        i, j = np.nonzero(jumps > _ROUNDING_STEPS * resolution + 1e-10 * np.abs(values[1:]))
         areas = np.diff(axis)[i] * np.gradient(across)[j]
         return Ramps(
             np.column_stack([axis[i], across[j]]), np.column_stack([axis[i + 1], across[j]]), jumps[i, j] * areas / 2

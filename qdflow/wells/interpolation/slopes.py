@@ -15,13 +15,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from qdflow.base.arrays import Bools, Floats
-from qdflow.wells.interpolation.cells import cells_of
+from qdflow.wells.interpolation.cells import cells_of, stands_out
 from qdflow.wells.interpolation.close_nodes import Joined, joined, narrow_cells
 
 BULGE = 0.25  # An error in a cell's slopes moves its cubic by at most this share of that times its width.
 _STENCIL_SIZES = (3, 4, 5)
 _TRUSTED = 4.0  # The spline stands within so many of the stencil's uncertainties, and is dropped at twice as many.
-_REACH = 2  # cells beyond those at an interface, in which the spline is not asked at all
+_REACH = 2  # cells beyond those at a step or an interface, in which the spline is not asked at all
 _ROUGH = (
     0.08  # Turns are doubted where the stencils differ by this share of the steepest slope, and dropped at twice it.
 )
@@ -31,14 +31,13 @@ _VALUES_AT_ONCE = 20_000  # so that the stencils stay in the cache
 class Cubics(NamedTuple):
     slopes: Floats
     leeway: Floats  # how far a cell's slopes could differ, and be as good
-    is_step: Bools  # whether its change dwarfs those on both sides, so that the values do not tell its shape
 
 
 def cubics_along(axis: Floats, values: Floats) -> Cubics:
     """Between close nodes they are straight lines."""
     is_narrow = narrow_cells(axis)
     secants = np.diff(values, axis=0) / np.diff(axis)[:, None]
-    cubics = Cubics(np.stack([secants, secants]), np.zeros(secants.shape), np.zeros(secants.shape, bool))
+    cubics = Cubics(np.stack([secants, secants]), np.zeros(secants.shape))
     count = _VALUES_AT_ONCE // len(axis) + 1
     for some in (slice(start, start + count) for start in range(0, values.shape[1], count)):
         lines = joined(axis, values[:, some], is_narrow)
@@ -51,10 +50,11 @@ def cubics_along(axis: Floats, values: Floats) -> Cubics:
 def _cubics_of(lines: Joined, secants: Floats, shifts: Floats) -> Cubics:
     """Each cell's ends are `shifts` away from the middles of their close nodes."""
     spline = spline_slopes(lines.axis, lines.values)
-    local, uncertainty, discord = _of_stencils(lines, spline)
+    is_step = stands_out(np.diff(lines.values, axis=0) / np.diff(lines.axis)[:, None])
+    local, uncertainty, discord = _of_stencils(lines, is_step, spline)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         trust = np.nan_to_num(np.clip(2 - np.abs(spline - local).max(axis=0) / uncertainty, 0, 1))
-    trust[_most_within(_REACH, lines.is_interface[:-1] | lines.is_interface[1:])] = 0
+    trust[_most_within(_REACH, is_step | lines.is_interface[:-1] | lines.is_interface[1:])] = 0
     slopes = local + trust * (spline - local)
     slopes += (slopes[1] - slopes[0]) / np.diff(lines.axis)[:, None] * shifts[:, :, None]
 
@@ -65,7 +65,7 @@ def _cubics_of(lines: Joined, secants: Floats, shifts: Floats) -> Cubics:
         roughness = discord / (_most_within(_STENCIL_SIZES[-1] - 2, np.abs(secants)) + 1e-300)
     restrained = slopes + np.clip(roughness / _ROUGH - 1, 0, 1) * (monotonic - slopes)
     allowed = np.where(cells.is_thin_layer, secants, np.where(cells.may_turn, slopes, restrained))
-    return Cubics(allowed, uncertainty * (trust == 1) * (allowed == slopes).all(axis=0), cells.is_step)
+    return Cubics(allowed, uncertainty * (trust == 1) * (allowed == slopes).all(axis=0))
 
 
 def _most_within(cells: int, array: NDArray[Any]) -> NDArray[Any]:
@@ -80,10 +80,12 @@ def spline_slopes(axis: Floats, values: Floats) -> Floats:
     return np.stack([at_nodes[:-1], at_nodes[1:]])
 
 
-def _of_stencils(lines: Joined, spline: Floats) -> tuple[Floats, Floats, Floats]:
+def _of_stencils(lines: Joined, is_step: Bools, spline: Floats) -> tuple[Floats, Floats, Floats]:
     """The slopes of the smoothest; their uncertainty; and the discord between the longest ones and the spline.
 
-    Each stencil's polynomial counts with its uncertainty to the power -8, and a cell that has none is a straight line.
+    Each stencil's polynomial counts with its uncertainty to the power -8, unless it crosses a step or an interface.
+    A cell that has none is a straight line.
+
     The uncertainty of n nodes is what the larger of their two divided differences of order n - 2 adds to a slope. The
     one of order n - 1 would be nearer to the error, but it vanishes too often by chance.
     """
@@ -96,6 +98,7 @@ def _of_stencils(lines: Joined, spline: Floats) -> tuple[Floats, Floats, Floats]
         spans, count = (axis[size - 1 :] - axis[: 1 - size])[:, None], len(axis) - size + 1
         largest = np.maximum(np.abs(differences[:-1]), np.abs(differences[1:]))
         is_cut = sliding_window_view(lines.is_interface[1:-1], size - 2, axis=0).any(axis=-1)
+        is_cut |= sliding_window_view(is_step, size - 1, axis=0).any(axis=-1)
         at_nodes = _differentiation(sliding_window_view(axis, size)) @ sliding_window_view(values, size, axis=0).mT
         for place in range(size - 1):  # of the cell in the stencil
             own = slice(place, place + count)

@@ -34,7 +34,7 @@ def from_python(given: Sequence[Any], wanted: Wanted) -> Samples:
 
 
 def _label_of(array: Any) -> str:
-    name, unit = "" if array.name is None else str(array.name), array.attrs.get("units")
+    name, unit = str(array.attrs.get("long_name", "") if array.name is None else array.name), array.attrs.get("units")
     return f"{name} ({unit})".strip() if unit else name
 
 

@@ -5,16 +5,16 @@ corners' polynomials are blended with the barycentric coordinates. That is conti
 Beside a step no polynomial fits, and there the corners' values themselves are blended.
 """
 
-import warnings
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qdflow.base.arrays import Bools, Floats, Ints
-from qdflow.base.errors import InputError, QdflowWarning
+from qdflow.base.errors import InputError
 from qdflow.base.slow_work import reach_stage
 from qdflow.wells.reading.samples import Samples, place
+from qdflow.wells.table import OF_THE_FILE
 
 _DEGREE = {2: 5, 3: 4}  # by dimension
 _NEIGHBOURS = {2: (3, 48), 3: (2, 90)}  # the rings of them that a polynomial is fitted to, and how many at most
@@ -27,12 +27,12 @@ _MISFIT_AT_STEP, _MISFIT_NEAR_STEP = 0.15, 0.003
 _NEGLIGIBLE = 1e-3  # of a node's height above the bottom
 
 _HOLE = (
-    "has a hole in its mesh at {}, inside the well. The potential is continued across it, so it is no wall. Export the "
-    "potential there too."
+    "has a hole in its mesh at {}, inside the well: the potential is continued across it, so it is no wall; export the "
+    "potential there too"
 )
 _STEP = (
-    "has a step or a bend that its mesh does not resolve, near {}, inside the well. The values there are only linear "
-    "between the nodes, and the levels may be off. Refine the mesh, or export a grid with lines beside the step."
+    "has a step or a bend that its mesh does not resolve, near {}, inside the well: the values there are only linear "
+    "between the nodes, and the levels may be off; refine the mesh, or export a grid with lines beside the step"
 )
 
 
@@ -41,6 +41,7 @@ class Resampled(NamedTuple):
     y: Floats
     values: Floats  # [x, y]
     has_steps: bool
+    cautions: tuple[str, ...]
 
 
 class _Field(NamedTuple):
@@ -79,11 +80,12 @@ def resample(mesh: Samples, plane: float | None, resolution: float) -> Resampled
     table = values.reshape(is_unknown.shape)[tuple(known)]
 
     rim = min(table[[0, -1]].min(), table[:, [0, -1]].min())
+    cautions = []
     for is_there, trouble in ((is_in_hole, _HOLE), (is_at_step, _STEP)):
         if is_there.any() and values[is_there].min() < rim - 0.05 * (rim - table.min()):
             where = place((targets[is_there][values[is_there].argmin()] + origin)[:2])
-            warnings.warn(f"{mesh.source} {trouble.format(where)}", QdflowWarning, stacklevel=2)
-    return Resampled(x + origin[0], y + origin[1], table, bool(is_at_step.any()))
+            cautions.append(f"{OF_THE_FILE} {trouble.format(where)}")
+    return Resampled(x + origin[0], y + origin[1], table, bool(is_at_step.any()), tuple(cautions))
 
 
 def _values_at(

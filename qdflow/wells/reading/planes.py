@@ -1,16 +1,16 @@
 """The plane of the dot, from a potential in three dimensions. It has the values of its side of any interface."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from qdflow.base.arrays import Bools
-from qdflow.base.errors import InputError, QdflowWarning
+from qdflow.base.errors import InputError
 from qdflow.wells.interpolation.close_nodes import narrow_cells
 from qdflow.wells.interpolation.columns import Columns
 from qdflow.wells.reading.interfaces import gradients_at, parted_along
 from qdflow.wells.reading.samples import Samples, at_points, lines_of
+from qdflow.wells.table import OF_THE_FILE
 
 _ON_THE_PLANE = 1e-9  # of the extent in z
 _NODES_OF_A_LAYER = 200  # so many at one z are an interface or a layer of the mesh, and no accident
@@ -58,21 +58,19 @@ def _of_grid(grid: Samples, plane: float, slack: float) -> Samples:
     z, flat = grid.coordinates[2], replace(grid, coordinates=grid.coordinates[:2])
     if (is_on := np.abs(z - plane) <= slack).sum() == 1:
         return flat.with_each(lambda values: values[:, :, is_on.argmax()])
-    _check_for_jumps(grid, Columns(z, grid.values, plane))
+    flat = replace(flat, cautions=_cautions(grid, Columns(z, grid.values, plane)))
     return flat.with_each(lambda values: Columns(z, values, plane).in_plane)
 
 
-def _check_for_jumps(samples: Samples, columns: Columns) -> None:
+def _cautions(samples: Samples, columns: Columns) -> tuple[str, ...]:
     if not columns.jumps.any():
-        return
+        return ()
     if columns.is_between_close_nodes and columns.jumps.mean() > 0.5:
         raise _on_an_interface(samples, columns.plane)
     below, above = columns.bounds
-    warnings.warn(
-        f"{samples.source} jumps between its planes at z = {below:g} and {above:g}, so it does not tell which side of "
-        f"that interface z = {columns.plane:g} is on. The two sides are mixed. Move well_plane to one of them.",
-        QdflowWarning,
-        stacklevel=2,
+    return (
+        f"{OF_THE_FILE} jumps or has a kink between its planes at z = {below:g} and {above:g}: it does not tell which "
+        f"side z = {columns.plane:g} is on, so the two are mixed; move well_plane to one of them",
     )
 
 
@@ -90,10 +88,10 @@ def _of_mesh(mesh: Samples, plane: float, slack: float) -> Samples:
     # The nodes of a swept mesh stand in columns. A polynomial can pass through all of their few heights, step or not.
     if mesh.greatest is None and np.array_equal(level, np.tile(np.arange(len(z)), len(x) // len(z))):
         x, y, values = (each.reshape(-1, len(z)) for each in (x, y, mesh.values))
-        if not (np.ptp(x, axis=1).any() or np.ptp(y, axis=1).any()):
-            _check_for_jumps(mesh, columns := Columns(z, values, plane))
-            if not columns.is_smooth:
-                return replace(mesh, coordinates=(x[:, 0], y[:, 0]), values=columns.in_plane)
+        is_swept = not (np.ptp(x, axis=1).any() or np.ptp(y, axis=1).any())
+        if is_swept and not (columns := Columns(z, values, plane)).is_smooth:
+            cautions = _cautions(mesh, columns)
+            return replace(mesh, coordinates=(x[:, 0], y[:, 0]), values=columns.in_plane, cautions=cautions)
     return mesh
 
 

@@ -11,8 +11,11 @@ from qdflow.wells.reading.units import ATOMIC, MEV, VOLTS, name_and_unit
 
 # As COMSOL, nextnano++, nextnano3 and people write them, after any prefix such as `semi.`.
 _BAND_EDGES = {
-    ELECTRON: re.compile(r"(e[_ ]?c|cbm?|conduction|gamma)(?![a-z])|(x|l|delta)(_?\d|_bandedge|$)", re.I),
-    HOLE: re.compile(r"(E[_ ]?v|E_V|e_?v(?=_)|(?i:vbm?|valence|hh|lh|so|ch|(heavy|light)[-_ ]hole_? ?band))(?![a-z])"),
+    ELECTRON: re.compile(r"(e[_ ]?c|(e_?)?(cbm?|gamma)|conduction)(?![a-z])|(x|l|delta)(_?\d|_bandedge|$)", re.I),
+    HOLE: re.compile(
+        r"(E[_ ]?v|E_V|e_?v(?=_)"  # eV is a unit
+        r"|(?i:(e_?)?(vbm?|hh|lh)|valence|so|ch|(heavy|light)[-_ ]hole_? ?band))(?![a-z])"
+    ),
 }
 _BANDS = {ELECTRON: "conduction", HOLE: "valence"}
 _FERMI_LEVEL = re.compile(r"fermi|\be_?f[np]?(?![a-z])", re.I)
@@ -41,10 +44,10 @@ def potential_among(source: str, labels: Sequence[str], wanted: Wanted) -> int:
     fitting = [n for n in candidates if _band_of(labels[n]) in (None, wanted.carrier)] or candidates
     if len(fitting) == 1:
         return fitting[0]
-    example = name_and_unit(labels[fitting[0] if fitting else 0])[0]
+    likely = f" It could be {' or '.join(labels[n] for n in fitting[:4])}." if fitting else ""
     raise InputError(
         f"{source} has several quantities ({_listed(labels)}). Choose the {wanted.carrier}s' potential with "
-        f"well_column, as in --well-column '{example}'."
+        f"well_column.{likely}"
     )
 
 
@@ -82,7 +85,7 @@ def _listed(labels: Sequence[str]) -> str:
 
 def _band_of(label: str) -> str | None:
     """The carrier of the band whose edge this is, if it is one."""
-    name = re.sub(r"^-?\s*([A-Za-z]\w*\.)*", "", name_and_unit(label)[0])
+    name = re.sub(r"^-?[\s(]*(1\s*\*\s*)?([A-Za-z]\w*\.)*", "", name_and_unit(label)[0])
     return next((carrier for carrier, pattern in _BAND_EDGES.items() if pattern.match(name)), None)
 
 
@@ -104,7 +107,7 @@ def sign_of(source: str, label: str, unit: str, wanted: Wanted) -> Sign:
         factor, what = charge_of(carrier), "an electrostatic potential"
     else:
         return Sign(1, f"{whose} energy, so dots lie where it is lowest")
-    if re.match(r"-\s*\w", name) and (band or re.fullmatch(r"-\s*V", name)):
+    if name.startswith("-"):
         factor, what = -factor, f"minus {what}"
     return Sign(factor, f"{what}, so {carrier}s gather where it is {'lowest' if factor > 0 else 'highest'}")
 

@@ -28,6 +28,7 @@ class Samples:
     label: str = ""  # of the values
     unit: str | None = None  # of the values, if stated
     is_in_nm: bool = False  # whether a unit of length was stated. The coordinates have then been converted.
+    cautions: tuple[str, ...] = ()  # as a `Table` has them
 
     @property
     def is_mesh(self) -> bool:

@@ -1,12 +1,13 @@
 """From samples to a table: the units are applied, a plane is taken, and a mesh is put on a grid."""
 
 import hashlib
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.base.errors import InputError
+from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.base.kinds import tidy
 from qdflow.base.limits import MOST_TABLE_POINTS
 from qdflow.wells.reading.interfaces import with_sides_apart
@@ -15,7 +16,7 @@ from qdflow.wells.reading.planes import in_plane
 from qdflow.wells.reading.rounding import resolution_of
 from qdflow.wells.reading.samples import FEWEST_ON_AXIS, Samples, place
 from qdflow.wells.reading.units import MEV
-from qdflow.wells.table import Table
+from qdflow.wells.table import OF_THE_FILE, Table
 
 _FEWEST_NODES = 30
 _SMALLEST_DEVICE_NM = 2.0
@@ -36,12 +37,16 @@ def tabulate(samples: Samples, unit: str, sign: int, plane: float | None) -> tup
     )
     for each in (*energies.coordinates, energies.values):
         digest.update(_in_twelve_digits(each))
+    digest.update("".join(cautions := cut.cautions).encode())
     if cut.is_mesh:
-        x, y, values, has_steps = resample(energies, plane, resolution)
+        x, y, values, has_steps, of_mesh = resample(energies, plane, resolution)
+        cautions += of_mesh
         digest.update(b"steps" * has_steps)  # a store may hold an earlier version's table of these nodes, which rang
     else:
         (x, y), values = energies.coordinates, energies.values
-    return digest.hexdigest()[:16], Table(x, y, np.ascontiguousarray(values), unit in MEV, resolution)
+    for caution in cautions:
+        warnings.warn(f"{samples.source}{caution.removeprefix(OF_THE_FILE)}.", QdflowWarning, stacklevel=2)
+    return digest.hexdigest()[:16], Table(x, y, np.ascontiguousarray(values), unit in MEV, resolution, cautions)
 
 
 def _in_twelve_digits(numbers: Floats) -> bytes:
