@@ -15,6 +15,7 @@ from qdflow.wells.orbitals import WellOrbitals, generic_weights
 from qdflow.wells.outline import Box
 
 _LARGEST_IN_UNITS = 100  # the spacing of levels up to which the file's own unit of energy serves the solvers
+_WIDE_GAP = 2.0
 _ROUNDING = 2e-6  # files printed to six decimals are common
 _NOISE = 0.01  # of that rounding. A sure zero lies this far under it, and a sure element as far above
 _LOWER = 1e-12  # the least gain in a determinant's energy that counts, relative
@@ -172,9 +173,18 @@ class ListedOrbitals(WellOrbitals):
     def constant(self) -> float:
         return self.core_energy
 
+    @property
+    def has_wide_gaps(self) -> bool:
+        """Whether its levels lie so many units apart that the start vectors of qdflow 0.1.1 could lack a spin."""
+        gaps = np.diff(self.energies)
+        gaps = gaps[gaps > rounding_of(self.energies)]
+        return bool(len(gaps) and np.median(gaps) > _WIDE_GAP * self.unit)
+
     @cached_property
     def fingerprint(self) -> Floats:
-        return np.concatenate([self.core @ generic_weights(self.core.shape[1:], 1), self.labels])
+        """It sets apart the checkpoints that began from such a start."""
+        mixture = self.core @ generic_weights(self.core.shape[1:], 1)
+        return np.concatenate([mixture, self.labels, [1.0] * self.has_wide_gaps])
 
     def irrep_of(self, label: Any) -> Any:
         """As the file's ORBSYM numbers them."""

@@ -39,10 +39,10 @@ def read_hamiltonian(root: Path, digest: str) -> ListedHamiltonian:
 
 
 def keep_table(root: Path, digest: str, table: Table) -> None:
-    if table.cautions:
-        with suppress(DamagedDataError):
-            if not read_table(root, digest).cautions:  # earlier versions kept none
-                remove(root / INPUTS / digest)
+    with suppress(DamagedDataError):
+        kept = read_commit(root / INPUTS / digest)
+        if kept and any(kept.get(name) != fact for name, fact in table.facts.items()):  # an earlier version's
+            remove(root / INPUTS / digest)
     _keep(
         root,
         digest,

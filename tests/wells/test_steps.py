@@ -218,6 +218,13 @@ def test_a_thin_layer_in_a_strong_field_is_read_as_if_it_had_no_barriers(field, 
     np.testing.assert_allclose(table.values, IN_PLANE * (1 + 0.7 / 25) - field * 0.7, atol=1e-9)
 
 
+def test_a_step_in_round_numbers_is_not_taken_for_rounding():
+    x, y = np.meshgrid(EVEN, EVEN, indexing="ij")
+    table = table_of((x, y, (x**2 + y**2) / 50 + (x > 2)), **IN_MEV)
+    assert table.resolution == 0
+    assert table.ramps.volumes.sum() == pytest.approx(len(EVEN) * 5 * 5 / 2)
+
+
 @pytest.mark.parametrize(("place", "is_open"), [(2.5, True), (5, False)])
 def test_a_kink_is_warned_of_unless_it_lies_on_a_line(place, is_open):
     axis = np.arange(-120, 121, 5.0)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from qdflow.store.corrections import fcidumps, wells
+from qdflow.store.corrections import fcidumps, start_vectors, wells
 
 Stored = Mapping[str, Any]
 
@@ -16,6 +16,7 @@ class Correction(NamedTuple):
 
 
 _CORRECTIONS = (
+    Correction(1, start_vectors.had_a_faint_start, "FCI's start allowed for a FCIDUMP's unit"),
     Correction(1, wells.has_walked_in_a_well, "Monte Carlo looked for the lowest charge state of a well"),
     Correction(1, wells.has_rung_at_steps, "a table was kept from ringing at its steps, kinks and close nodes"),
     Correction(1, wells.has_misread_well, "the fine structure of wells was looked for"),

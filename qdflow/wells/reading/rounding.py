@@ -31,7 +31,7 @@ def resolution_of(written: Floats, cut: Samples, sign: float) -> float:
     step = _decimal_step(alike, decade)
     if decade < 1e30 and (alike == alike.astype(np.float32)).all():
         step = max(step, float(np.spacing(np.float32(size))))
-    # Round numbers may also be exact, as are those of a polynomial at round coordinates.
+    # Round numbers may also be exact, as are those of a polynomial at round coordinates, even with some steps in it.
     is_exact = not cut.is_mesh and _roughness(cut) < 1e-3 * step
     return 0.0 if is_exact else step
 
@@ -47,7 +47,7 @@ def _decimal_step(values: Floats, decade: float) -> float:
 
 
 def _roughness(grid: Samples) -> float:
-    """The root mean square of high differences along the axes, scaled so that for noise it is the noise's own."""
+    """The median size of high differences along the axes, in which noise has its own size. Level runs do not count."""
     largest = 0.0
     for axis, values in zip(grid.coordinates, (grid.values.T, grid.values), strict=True):
         count = min(_STENCIL, len(axis))
@@ -55,6 +55,7 @@ def _roughness(grid: Samples) -> float:
         gaps = (nodes[:, :, None] - nodes[:, None, :]) / np.ptp(nodes, axis=1)[:, None, None]
         weights = 1 / np.prod(gaps + np.eye(count), axis=2)
         weights /= np.linalg.norm(weights, axis=1, keepdims=True)
-        differences = np.einsum("lnk,nk->ln", sliding_window_view(values, count, axis=1), weights)
-        largest = max(largest, float(np.sqrt(np.mean(differences**2))))
+        runs = sliding_window_view(values, count, axis=1)
+        differences = np.einsum("lnk,nk->ln", runs, weights)[np.ptp(runs, axis=2) > 0]
+        largest = max(largest, float(np.median(np.abs(differences))) if len(differences) else 0.0)
     return largest
