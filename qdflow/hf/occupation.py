@@ -6,7 +6,8 @@ the levels alone, and so are the same with and without labels.
 """
 
 from collections.abc import Iterator
-from itertools import product
+from dataclasses import dataclass
+from itertools import chain, product
 
 import numpy as np
 
@@ -22,27 +23,33 @@ _LOOSEST_TOLERANCE = 1e-8  # solutions are compared only when they are this well
 _LOWER = 1e-11  # the least gain in energy that counts, relative
 _DISTANT = 1e-3  # the exchange integral of two orbitals in different dots is smaller
 _NO_TUNNELLING = 1e-7
+UNSTABLE = -1e-5  # a curvature, in units of the confinement. A continuous symmetry leaves some that are zero
+_TURNS = 4.0 ** np.arange(-4, 1)  # the tangents of the angles that are tried along an unstable direction
 
 Place = tuple[int, int]  # of an orbital: its block, and its column among the occupied or the virtual ones there
 
 
-def lowest_determinant(
-    field: MeanField, scale: float, tolerance: float, max_iterations: int, rival: Floats | None = None
-) -> HartreeFock:
-    """Each descent has the whole budget. If one exhausts it, the lowest solution is not known.
+@dataclass(frozen=True, eq=False)
+class WiderSearch:
+    """It goes on from rivals that lie lower: a given determinant, and those on either side of a saddle point."""
 
-    The search goes on from the `rival` if it ends above it. That is a determinant's orbitals, of one label each.
-    """
+    given: Floats | None  # the occupied orbitals as columns, of one label each
+
+
+def lowest_determinant(
+    field: MeanField, scale: float, tolerance: float, max_iterations: int, wider: WiderSearch | None = None
+) -> HartreeFock:
+    """Each descent has the whole budget. If one exhausts it, the lowest solution is not known."""
     functional, tolerance = Functional(field, scale), min(tolerance, _LOOSEST_TOLERANCE)
     bare = [np.eye(len(own), dtype=field.direct.dtype)[:, own < field.filled] for own in functional.blocks.members]
     best, history = descend(Determinant(functional, bare), field.orbitals.energies, tolerance, max_iterations)
-    rivals = [] if rival is None else [_determinant_of(functional, rival)]
-    starts, from_rival = _starts(best, rivals), False
-    while best.residual <= tolerance and (start := next(starts, None)):
+    starts, from_rival = _starts(best, wider), False
+    while best.residual <= tolerance and (following := next(starts, None)):
+        start, is_rival = following
         end, steps = descend(start, best.levels, tolerance, max_iterations)
         if end.residual > tolerance or _is_lower(end, best):
-            best, history, starts = end, history + steps, _starts(end, rivals)
-            from_rival = from_rival or start in rivals
+            best, history, starts = end, history + steps, _starts(end, wider)
+            from_rival = from_rival or is_rival
 
     coefficients, levels = _coefficients(best), best.levels
     return HartreeFock(
@@ -68,9 +75,21 @@ def _is_lower(one: Determinant, other: Determinant) -> bool:
     return one.energy < other.energy - _LOWER * max(abs(other.energy), 1)
 
 
-def _starts(solution: Determinant, rivals: list[Determinant]) -> Iterator[Determinant]:
-    yield from _rearrangements(solution)
-    yield from (rival for rival in rivals if _is_lower(rival, solution))
+def _starts(solution: Determinant, wider: WiderSearch | None) -> Iterator[tuple[Determinant, bool]]:
+    """Each with whether it is a rival."""
+    yield from ((start, False) for start in _rearrangements(solution))
+    if wider:
+        given = [] if wider.given is None else [_determinant_of(solution.functional, wider.given)]
+        yield from ((rival, True) for rival in chain(given, _off_saddle(solution)) if _is_lower(rival, solution))
+
+
+def _off_saddle(solution: Determinant) -> Iterator[Determinant]:
+    """The lowest determinant along the direction in which the energy curves down most, if it does so in any."""
+    if len(solution.gradient):
+        curvatures, modes = np.linalg.eigh(solution.hessian())
+        if curvatures[0] < UNSTABLE:
+            turned = (solution.turned(turn * modes[:, 0]) for turn in (*_TURNS, *-_TURNS))
+            yield min(turned, key=lambda start: start.energy)
 
 
 def _places(determinant: Determinant) -> tuple[list[Place], list[Place]]:

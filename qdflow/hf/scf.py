@@ -17,7 +17,7 @@ from qdflow.base.arrays import Floats, offsets
 from qdflow.hf.diis import Diis
 from qdflow.hf.label_blocks import has_m, label_blocks
 from qdflow.hf.mean_field import MeanField
-from qdflow.hf.occupation import lowest_determinant
+from qdflow.hf.occupation import WiderSearch, lowest_determinant
 from qdflow.hf.solution import HartreeFock, triplet_gap
 
 _ROUNDING = 1e-13  # of the energy, relative
@@ -69,14 +69,14 @@ class _Dot:
 
 
 def solve_hartree_fock(
-    field: MeanField, scale: float, tolerance: float, max_iterations: int, rival: Floats | None = None
+    field: MeanField, scale: float, tolerance: float, max_iterations: int, wider: WiderSearch | None = None
 ) -> HartreeFock:
     """Start from the determinant of the lowest orbitals. The interaction is `scale` times that of `field`.
 
-    Without M, the solution lies no higher than the determinant whose orbitals are the columns of `rival`.
+    Only a dot without M can have a `wider` search.
     """
     if not has_m(field.orbitals):
-        return lowest_determinant(field, scale, tolerance, max_iterations, rival)
+        return lowest_determinant(field, scale, tolerance, max_iterations, wider)
     dot, diis = _Dot(field, scale), Diis(depth=8)
     current, levels, history = dot.occupy(dot.one_body), dot.one_body.diagonal(), []
     while True:

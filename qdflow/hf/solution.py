@@ -26,7 +26,7 @@ class HartreeFock:
     coefficients: Floats  # [orbital of the set, Hartree-Fock orbital]
     history: Floats  # per iteration: energy, residual, largest change of an orbital energy
     triplet_gap: float
-    from_rival: bool = False  # whether it was reached only from a determinant that the search was given
+    from_rival: bool = False  # whether it was reached only from a start that a `WiderSearch` adds
 
 
 def triplet_gap(field: MeanField, scale: float, levels: Floats, coefficients: Floats) -> float:

@@ -37,7 +37,9 @@ def addition_energies(rows: Iterable[Row]) -> list[Row]:
     """The ground states, with mu(N) = E(N) - E(N - 1) and the addition energy mu(N + 1) - mu(N) where known."""
     result = []
     for group in group_rows(ground_states(rows), (*SECTOR_NAMES, "electrons")):
-        energy = {0: 0.0} | {row["electrons"]: row["energy"] for row in group if "energy" in row}
+        energy = {0: _energy_without_electrons(group)} | {
+            row["electrons"]: row["energy"] for row in group if "energy" in row
+        }
         potential = {count: energy[count] - energy[count - 1] for count in energy if count - 1 in energy}
         error = {row["electrons"]: row.get("error", 0.0) for row in group}
         messages = {row["electrons"]: warnings_of(row) for row in group}
@@ -54,6 +56,14 @@ def addition_energies(rows: Iterable[Row]) -> list[Row]:
             inherited = [OF_A_NEIGHBOUR + message for kind, message in kinds.items() if kind not in own]
             result.append(with_messages(with_mev(row | derived | errors, *derived), *inherited))
     return result
+
+
+def _energy_without_electrons(group: list[Row]) -> float:
+    """A FCIDUMP's constant. Only mu(1) needs it."""
+    for row in group:
+        if row["electrons"] == 1 and "energy" in row and is_from_fcidump(row):
+            return float(row["result"].solved_point.well_orbitals.constant)
+    return 0.0
 
 
 def _errors_of_differences(error: dict[int, float], count: int, derived: Row) -> Row:

@@ -12,7 +12,7 @@ from qdflow.store.corrections.fcidumps import rests_above_own_determinant
 
 # Two fragments that repel each other. The one-body levels fill the second, no move of one pair leads down from there,
 # and yet the first holds all four electrons more cheaply.
-TRAP = """&FCI NORB=6, NELEC=4 /
+TRAP = """&FCI NORB=6, NELEC=4, IGENERAL=0 /
 0.5 1 1 1 1\n0.5 2 2 2 2\n0.5 3 3 3 3\n1.5 4 4 4 4\n1.5 5 5 5 5\n1.5 6 6 6 6
 0.1 3 2 3 2\n0.1 6 5 6 5
 0.2 1 1 0 0\n0.3 2 2 0 0\n1.3 3 3 0 0\n0.1 5 5 0 0\n1.1 6 6 0 0
@@ -29,7 +29,7 @@ def trap(tmp_path):
 
 def as_released(run, monkeypatch, **sweep):
     with monkeypatch.context() as patch:
-        patch.setattr(hartree_fock, "_rival", lambda point: None)
+        patch.setattr(hartree_fock, "_search", lambda point: None)
         return list(run(**sweep))
 
 

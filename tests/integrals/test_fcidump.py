@@ -204,7 +204,8 @@ def test_a_chain_that_has_lost_its_last_link_is_warned_of():
 
 def test_the_digest_of_a_file_with_eightfold_symmetry_is_the_released_one():
     text = HUBBARD.replace(" -1.0", " 0.3 2 1 2 1\n 0.1 2 1 1 1\n -1.0")
-    assert parse_fcidump(text, "file")[0].digest == "63cb58f0be96e961"
+    with pytest.warns(qdflow.QdflowWarning, match="pairing model"):
+        assert parse_fcidump(text, "file")[0].digest == "63cb58f0be96e961"
 
 
 def test_a_file_of_spin_orbitals_is_warned_of(run, tmp_path):

@@ -9,7 +9,8 @@ SITES = 6
 
 def ferromagnet(t):
     """A chain with U = 6 t and a direct exchange of 0.6 t. With all spins parallel only that exchange is left."""
-    lines = [f"&FCI NORB={SITES}, NELEC={SITES} /", *(f"{6 * t} {i} {i} {i} {i}" for i in range(1, SITES + 1))]
+    lines = [f"&FCI NORB={SITES}, NELEC={SITES}, IGENERAL=0 /"]
+    lines += [f"{6 * t} {i} {i} {i} {i}" for i in range(1, SITES + 1)]
     for i in range(1, SITES):
         lines += [f"{0.6 * t} {i + 1} {i} {i + 1} {i}", f"{-t} {i + 1} {i} 0 0"]
     Path("chain.fcidump").write_text("\n".join([*lines, "0.0 0 0 0 0\n"]))

@@ -23,7 +23,7 @@ from qdflow.cc.orbitals import Blocks, ladder
 from qdflow.cc.solver import AmplitudeSolver, Continuation
 from qdflow.cc.tensor import Tensor
 from qdflow.cc.triples import AnyIngredients, prepare_triples, triples_terms
-from qdflow.graph.closed_shell.doubts import single_reference_warning
+from qdflow.graph.closed_shell.doubts import check_denominators, single_reference_warning
 from qdflow.graph.closed_shell.hartree_fock import orbital_arrays, origin_of, rests_on
 from qdflow.graph.closed_shell.reference import Reference, reference
 from qdflow.graph.closed_shell.steering import Steered
@@ -195,6 +195,7 @@ class _Amplitudes:
         return StoredVectors.write(path, [vector.view(float) for vector in vectors])
 
     def triples(self) -> AnyIngredients:
+        check_denominators(self.assignment.point, self.solver.hamiltonian)
         return prepare_triples(self.solver.hamiltonian, *self.solver.split())
 
     @cached_property

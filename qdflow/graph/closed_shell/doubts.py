@@ -1,8 +1,21 @@
-"""The warning that one closed-shell determinant is a poor picture of the state."""
+"""The signs that one closed-shell determinant is a poor picture of the state."""
 
 from collections.abc import Sequence
 
+from qdflow.base.errors import NotConvergedError
+from qdflow.cc.hamiltonian import Hamiltonian
+from qdflow.hf.denominators import has_vanishing_denominator
 from qdflow.model.point import Point
+
+
+def check_denominators(point: Point, hamiltonian: Hamiltonian) -> None:
+    """Raises `NotConvergedError` if the point's perturbation theory would divide by zero."""
+    levels, orbitals = hamiltonian.levels, hamiltonian.orbitals
+    if has_vanishing_denominator(point.method, levels[orbitals.occupied], levels[orbitals.virtual], point.dot.strength):
+        raise NotConvergedError(
+            "a denominator of the perturbation theory vanishes, since filled and empty Hartree-Fock levels have the "
+            "same energy; use FCI"
+        )
 
 
 def single_reference_warning(point: Point, triplet_gap: float, doubts: Sequence[str] = ()) -> str | None:

@@ -18,6 +18,7 @@ from qdflow.graph.tasks.observables import size_of
 from qdflow.graph.tasks.outcome import Outcome, state_row
 from qdflow.hf.label_blocks import label_blocks
 from qdflow.hf.mean_field import MeanField, mean_field
+from qdflow.hf.occupation import WiderSearch
 from qdflow.hf.scf import solve_hartree_fock
 from qdflow.hf.solution import HartreeFock
 from qdflow.methods.closed_shell import HF_TOLERANCE
@@ -43,15 +44,15 @@ def hartree_fock(
     ]
     settings = (interaction_of(point)[1], tolerance, max_iterations)
     identity = ([field.key for field in fields], settings)
-    return job.shared("hf", identity, 8 * len(point.orbital_set) ** 2, _solve, fields, *settings, _rival(point))
+    return job.shared("hf", identity, 8 * len(point.orbital_set) ** 2, _solve, fields, *settings, _search(point))
 
 
-def _rival(point: Point) -> Floats | None:
-    """The program that wrote a FCIDUMP may have found a solution that no search from the levels of h reaches."""
+def _search(point: Point) -> WiderSearch | None:
+    """A FCIDUMP has no symmetry to keep but its labels, and its program may have found a solution of its own."""
     if not isinstance(orbitals := point.well_orbitals, ListedOrbitals):
         return None
     own = orbitals.own_determinant(point.dot.electrons // 2, point.dot.strength)
-    return own.occupied if own else None
+    return WiderSearch(own.occupied if own else None)
 
 
 def solve(job: Job) -> Outcome:
@@ -61,9 +62,9 @@ def solve(job: Job) -> Outcome:
 
 
 def _solve(
-    fields: list[MeanField], scale: float, tolerance: float, max_iterations: int, rival: Floats | None
+    fields: list[MeanField], scale: float, tolerance: float, max_iterations: int, wider: WiderSearch | None
 ) -> HartreeFock:
-    return solve_hartree_fock(reduce(add, fields), scale, tolerance, max_iterations, rival)
+    return solve_hartree_fock(reduce(add, fields), scale, tolerance, max_iterations, wider)
 
 
 def describe(point: Point, solution: HartreeFock) -> Outcome:

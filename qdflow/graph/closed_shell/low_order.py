@@ -10,7 +10,7 @@ import numpy as np
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.low_order import Level, cis_states, mp2_energy
 from qdflow.cc.orbitals import ReferenceOrbitals
-from qdflow.graph.closed_shell.doubts import single_reference_warning
+from qdflow.graph.closed_shell.doubts import check_denominators, single_reference_warning
 from qdflow.graph.closed_shell.hartree_fock import orbital_arrays
 from qdflow.graph.closed_shell.reference import reference
 from qdflow.graph.tasks.job import Job
@@ -57,6 +57,7 @@ def _reference(point: Point, hamiltonian: Hamiltonian) -> Outcome:
 
 
 def _mp2(point: Point, hamiltonian: Hamiltonian) -> Outcome:
+    check_denominators(point, hamiltonian)
     return Outcome("converged", states=[state_row(point.energy(mp2_energy(hamiltonian)))])
 
 

@@ -1,6 +1,7 @@
 """How a point ended, as it travels from a task to the store."""
 
 from dataclasses import dataclass, field, replace
+from math import isfinite
 from traceback import format_exception
 from typing import Any
 
@@ -25,6 +26,10 @@ class Outcome:
     small_arrays: dict[str, Floats] = field(default_factory=dict)
     stored_arrays: dict[str, Any] = field(default_factory=dict)  # those already written, as `StoredVectors.as_json`
     spent: TimeSpent | None = None  # of a point that was chunked in any of its runs
+
+    def __post_init__(self) -> None:
+        if not all(isfinite(state.get("energy", 0.0)) for state in self.states):
+            raise NotConvergedError("the energy came out infinite or undefined; try another method")
 
     @property
     def arrays_to_pack(self) -> dict[str, Floats]:

@@ -62,10 +62,13 @@ def parse_fcidump(text: str, name: str) -> tuple[ListedHamiltonian, Header]:
     halves = Halves(two_body)
     is_general = lacks_eightfold_symmetry(halves, h, header._replace(momenta=momenta), name)
     rest = (float(values[constants].sum()), *(irreps or _without_symmetry(header, name)))
-    if not is_general:
-        return ListedHamiltonian(h, two_body.gathered(), *rest), header
-    even, odd = (halves.aligned + halves.crossed) / 2, (halves.aligned - halves.crossed) / 2
-    return ListedHamiltonian(h, even, *rest, odd), header
+    if is_general:
+        even, odd = (halves.aligned + halves.crossed) / 2, (halves.aligned - halves.crossed) / 2
+        hamiltonian = ListedHamiltonian(h, even, *rest, odd)
+    else:
+        hamiltonian = ListedHamiltonian(h, two_body.gathered(), *rest)
+    _check_for_spin(hamiltonian, two_body, name)
+    return hamiltonian, header
 
 
 def _lines(body: str) -> Iterator[tuple[int, list[str]]]:
@@ -119,6 +122,32 @@ def _check_is_whole(one_body: Elements, two_body: Elements, name: str) -> None:
     if is_molecule or size - 1 not in one_body.indices:
         sign = "its elements look like a molecule's" if is_molecule else "its last orbital has no one-body element"
         warnings.warn(f"{name} has no constant and {sign}, so it may be cut off. {remedy}", QdflowWarning, stacklevel=2)
+
+
+def _check_for_spin(hamiltonian: ListedHamiltonian, two_body: Elements, name: str) -> None:
+    """Spin orbitals come in turns or in two halves. Their interaction keeps each spin, and is the same for both.
+
+    Where no field splits their levels, the rows have a warning already.
+    """
+    size, matters = two_body.size, np.abs(two_body.values) > two_body.rounding
+    if size % 2 or size < 4 or not matters.any():
+        return
+    each, (i, j, k, last) = np.arange(size), two_body.indices[:, matters]
+    for partner in (each ^ 1, (each + size // 2) % size):
+        spin = each > partner
+        if (spin[i] != spin[j]).any() or (spin[k] != spin[last]).any():
+            continue
+        first, second = ([pair_place(p, q), pair_place(partner[p], partner[q])] for p, q in ((i, j), (k, last)))
+        flipped = [hamiltonian.two_body[pair_place(one, other)] for one in first for other in second]
+        if np.ptp(flipped, axis=0).max() <= two_body.rounding and not hamiltonian.lowest_orbitals(size).cautions:
+            warnings.warn(
+                f"{name} may list spin orbitals: its interaction is the same for orbitals 1 and {partner[0] + 1}, and "
+                "for all such pairs. Each is taken to hold two electrons. If it holds one, the energies are far too "
+                "low, so write the file in spatial orbitals and give the field as `zeeman`.",
+                QdflowWarning,
+                stacklevel=2,
+            )
+            return
 
 
 def _irreps(header: Header, indices: Ints) -> tuple[Ints, int] | None:

@@ -6,6 +6,8 @@ The format does not say. Files in plane waves or in orbitals of one Lz have only
 - The two halves are listed with different values.
 - A half is listed twice, as (ij|kl) and (ji|lk), and the other not at all.
 - The listed elements conserve a momentum, and the missing halves would not.
+
+A pairing model that lists one of each four shows none of them, but would make an odd interaction in real orbitals.
 """
 
 import warnings
@@ -34,9 +36,12 @@ def lacks_eightfold_symmetry(halves: Halves, one_body: Floats, header: Header, n
     if _follows_header(halves, one_body, header, name):
         return True
     signs = np.concatenate([halves.unequal, _listed_twice(halves)])
-    _check_order(halves, name, is_general=bool(len(signs)))
     if not len(signs):
-        return _follows_a_momentum(halves, one_body)
+        if not (is_general := _follows_a_momentum(halves, one_body)):
+            _check_exchange(halves, one_body, name)
+        _check_order(halves, name, is_general=False)
+        return is_general
+    _check_order(halves, name, is_general=True)
     strays = np.setdiff1d(halves.lone, signs)
     if len(strays) and halves.count(strays[~_is_directed(halves, one_body, strays)]) > _MOST_STRAYS * halves.count(
         signs
@@ -124,6 +129,33 @@ def _hoppings(one_body: Floats) -> Ints:
     return np.array(np.nonzero(np.abs(one_body) > rounding_of(one_body)))
 
 
+def _check_exchange(halves: Halves, one_body: Floats, name: str) -> None:
+    """For a file that passes for real orbitals, where a repulsion has 0 <= (ij|ij) <= (ii|jj).
+
+    It is only warned of if a hopping or an element breaks pairs, or if it could be an attraction in real orbitals.
+    """
+    elements, lone = halves.elements, halves.lone
+    bra, ket = pair_place(elements.indices[::2], elements.indices[1::2])
+    (i, j), is_exchange, values = elements.indices[:2, lone], (bra == ket)[lone], elements.values[lone]
+    lacks_direct = is_exchange & (elements.between_orbitals("iijj")[i, j] * values <= 0)
+    scatters = (bra != ket) & (elements.indices[::2] != elements.indices[1::2]).any(axis=0)
+    breaks_pairs = (np.abs(elements.values[scatters]) > elements.rounding).any()
+    if lacks_direct.any() and not breaks_pairs and np.equal(*_hoppings(one_body)).all():
+        raise elements.refuse(
+            lone[lacks_direct][0],
+            "this element has no (ii|jj) of its sign, so it cannot be told whether it stands for both (ij|ij) and "
+            "(ij|ji). Add IGENERAL=1 to the header if it does not, as in a pairing model, or IGENERAL=0 if it does, "
+            "as in real orbitals. If the file is in physicists' order, swap the two middle indices.",
+        )
+    if (lacks_direct | (is_exchange & (values < 0))).any():
+        warnings.warn(
+            f"{name} has elements (ij|ij) that are negative or lack their (ii|jj), as in a pairing model. Each element "
+            f"is taken for eight equal ones, which may be wrong. {_SAY_WHICH}",
+            QdflowWarning,
+            stacklevel=2,
+        )
+
+
 def _check_order(halves: Halves, name: str, is_general: bool) -> None:
     """Physicists' <ij|kl> has the same sets of four. There the large, direct elements stand at (ij|ij), not (ii|jj).
 
@@ -134,10 +166,11 @@ def _check_order(halves: Halves, name: str, is_general: bool) -> None:
     excess = exchange - np.abs(direct)
     if (excess < -elements.rounding).any() or not (excess > elements.rounding).any():
         return
+    is_open = not is_general and len(halves.lone)
+    remedy = _SAY_WHICH if is_open else f"Add IGENERAL={is_general:d} to the header."
     message = (
         f"{name} seems to be in physicists' order: its elements `i j i j` are repulsive and outweigh `i i j j`. "
-        "A FCIDUMP has (ij|kl) = <ik|jl>, so swap the two middle indices. If the order is right, add "
-        f"IGENERAL={is_general:d} to the header."
+        f"A FCIDUMP has (ij|kl) = <ik|jl>, so swap the two middle indices. Is the order right? {remedy}"
     )
     if is_general:
         raise InputError(message)

@@ -3,15 +3,29 @@
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from qdflow.base.arrays import Floats
 from qdflow.base.errors import DamagedDataError
-from qdflow.model.listed import ListedOrbitals
+from qdflow.hf.denominators import has_vanishing_denominator
+from qdflow.hf.occupation import UNSTABLE
+from qdflow.model.listed import ListedHamiltonian, ListedOrbitals, pair_count, pair_place, rounding_of
 from qdflow.model.point import is_one_fcidump
 from qdflow.store.arrays import read_packed
 from qdflow.store.inputs import read_hamiltonian
 
 _ROUNDING = 1e-9  # of an energy, relative
+
+
+class _Solution(NamedTuple):
+    """The Hartree-Fock solution that a result rests on."""
+
+    orbitals: ListedOrbitals  # all of the file's
+    coefficients: Floats
+    levels: Floats
+    filled: int
 
 
 def has_doubtful_file(root: Path, parameters: Mapping[str, Any]) -> bool:
@@ -20,20 +34,77 @@ def has_doubtful_file(root: Path, parameters: Mapping[str, Any]) -> bool:
     return bool(orbitals and orbitals.cautions)
 
 
+def may_be_pairing_model(root: Path, parameters: Mapping[str, Any]) -> bool:
+    """Whether its file was read with 8-fold symmetry, and has an (ij|ij) without an (ii|jj) of the same sign."""
+    if not _orbitals(root, parameters):
+        return False
+    hamiltonian = _stored_hamiltonian(root, parameters["integrals"])
+    i, j = np.tril_indices(len(hamiltonian.labels), -1)
+    direct = hamiltonian.two_body[pair_place(pair_place(i, i), pair_place(j, j))]
+    exchange = hamiltonian.two_body[pair_place(pair_place(i, j), pair_place(i, j))]
+    matters = np.abs(exchange) > rounding_of(hamiltonian.two_body)
+    return hamiltonian.odd_part is None and bool((matters & (direct * exchange <= 0)).any())
+
+
 def rests_above_own_determinant(root: Path, parameters: Mapping[str, Any], result: Mapping[str, Any]) -> bool:
     """Whether its Hartree-Fock energy, sum_i (h_ii + e_i), lies above that of a determinant of the file's orbitals."""
-    if "orbital_energies" not in result["arrays"] or not (orbitals := _orbitals(root, parameters)):
+    if not (solution := _solution(root, parameters, result)):
         return False
-    try:
-        coefficients, levels = (read_packed(root, result, name) for name in ("coefficients", "orbital_energies"))
-    except DamagedDataError:  # the result is reported as damaged, and computed anew for that
-        return False
-    filled = int(result["states"][0].get("closed_shell", parameters["electrons"])) // 2
+    orbitals, coefficients, levels, filled = solution
     own = orbitals.own_determinant(filled, parameters.get("strength", 1.0))
     if own is None or len(levels) < len(orbitals):
         return False
     energy = (orbitals.energies @ coefficients**2 + levels)[:filled].sum()
     return bool(energy > own.energy + _ROUNDING * max(abs(own.energy), orbitals.unit))
+
+
+def has_divided_by_zero(root: Path, parameters: Mapping[str, Any], result: Mapping[str, Any]) -> bool:
+    """Whether a denominator of its perturbation theory vanished. In any dot, an energy that is not finite shows so."""
+    if not all(np.isfinite(state.get("energy", 0.0)) for state in result["states"]):
+        return True
+    if not (solution := _solution(root, parameters, result)):
+        return False
+    occupied, virtual = np.split(solution.levels / solution.orbitals.unit, [solution.filled])
+    return has_vanishing_denominator(parameters["method"], occupied, virtual, parameters.get("strength", 1.0))
+
+
+def rests_on_saddle(root: Path, parameters: Mapping[str, Any], result: Mapping[str, Any]) -> bool:
+    """Whether its Hartree-Fock energy falls under a rotation that keeps the labels. In real orbitals its curvature is
+
+    (e_a - e_i) delta + 4 (ia|jb) - (ib|ja) - (ij|ab).
+    """
+    if not (solution := _solution(root, parameters, result)):
+        return False
+    orbitals, coefficients, levels, filled = solution
+    in_file = orbitals.core[: len(levels)].T @ coefficients
+    occupied, virtual = np.split(in_file, [filled], axis=1)
+    pairs, response = pair_place(*np.indices((len(in_file),) * 2)), []
+    for own in _with_one_index_turned(_stored_hamiltonian(root, parameters["integrals"]).two_body, occupied):
+        turned = np.einsum("qrs,qx,ry,sb->xyb", own[:, pairs], in_file, in_file, virtual, optimize=True)  # (ix|yb)
+        ring, ladder = turned[filled:, :filled], turned[:filled, filled:]
+        response.append(4 * ring - ring.transpose(2, 1, 0) - ladder.swapaxes(0, 1))
+    gaps = (levels[filled:] - levels[:filled, None]).ravel()
+    curvature = np.diag(gaps) + parameters.get("strength", 1.0) * np.reshape(response, (len(gaps), len(gaps)))
+    labels = orbitals.labels[np.abs(coefficients).argmax(axis=0)]
+    kept = np.equal.outer(labels[:filled], labels[filled:]).ravel()
+    return bool(np.linalg.eigvalsh(curvature[np.ix_(kept, kept)]).min(initial=0) < UNSTABLE * orbitals.unit)
+
+
+def _with_one_index_turned(two_body: Floats, occupied: Floats) -> Floats:
+    """(iq|rs) as [i, q, pair rs]."""
+    pairs, kets = pair_place(*np.indices((len(occupied),) * 2)), np.arange(pair_count(len(occupied)))
+    return np.stack([np.dot(occupied.T, two_body[pair_place(bras[:, None], kets)]) for bras in pairs], axis=1)
+
+
+def _solution(root: Path, parameters: Mapping[str, Any], result: Mapping[str, Any]) -> _Solution | None:
+    if "orbital_energies" not in result["arrays"] or not (orbitals := _orbitals(root, parameters)):
+        return None
+    try:
+        coefficients, levels = (read_packed(root, result, name) for name in ("coefficients", "orbital_energies"))
+    except DamagedDataError:  # the result is reported as damaged, and computed anew for that
+        return None
+    electrons = result["states"][0].get("closed_shell", parameters["electrons"])
+    return _Solution(orbitals, coefficients, levels, int(electrons) // 2)
 
 
 def _orbitals(root: Path, parameters: Mapping[str, Any]) -> ListedOrbitals | None:
@@ -48,5 +119,10 @@ def _orbitals(root: Path, parameters: Mapping[str, Any]) -> ListedOrbitals | Non
 
 @lru_cache(maxsize=256)
 def _stored_orbitals(root: Path, digest: str) -> ListedOrbitals:
-    hamiltonian = read_hamiltonian(root, digest)
+    hamiltonian = _stored_hamiltonian(root, digest)
     return hamiltonian.lowest_orbitals(len(hamiltonian.labels))
+
+
+@lru_cache(maxsize=1)  # it may be large
+def _stored_hamiltonian(root: Path, digest: str) -> ListedHamiltonian:
+    return read_hamiltonian(root, digest)

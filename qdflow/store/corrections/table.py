@@ -27,6 +27,13 @@ _CORRECTIONS = (
         "files of spin orbitals or without 8-fold symmetry were told apart",
     ),
     Correction(1, fcidumps.rests_above_own_determinant, "Hartree-Fock was held against a FCIDUMP's own determinant"),
+    Correction(
+        1,
+        lambda root, parameters, _: fcidumps.may_be_pairing_model(root, parameters),
+        "pairing models were told from files of real orbitals",
+    ),
+    Correction(1, fcidumps.has_divided_by_zero, "vanishing denominators were looked for"),
+    Correction(1, fcidumps.rests_on_saddle, "Hartree-Fock of a FCIDUMP was tested for stability"),
 )
 
 
