@@ -16,10 +16,10 @@ from qdflow.model.carrier import default_carrier
 from qdflow.sweep.parameters import Grid
 from qdflow.wells.carriers import ELECTRON
 from qdflow.wells.kinds import DOUBLE, PARABOLIC, TabulatedWell, WellArrays, names_a_file
+from qdflow.wells.reading.quantities import Wanted
 from qdflow.wells.table import Table
 
 if TYPE_CHECKING:
-    from qdflow.wells.reading.quantities import Wanted
     from qdflow.wells.reading.samples import Samples
 
 HOW_TO_READ = ("well_unit", "well_plane", "well_column", "carrier")
@@ -39,9 +39,13 @@ class Reading(NamedTuple):
     has_material: bool
     default_carrier: str = ELECTRON
 
+    @property
+    def wanted(self) -> Wanted:
+        return Wanted(self.well_column, self.carrier or self.default_carrier, is_carrier_given=bool(self.carrier))
+
     def key(self, well: str) -> str:
         """Runs that earlier versions submitted have only the first four entries."""
-        carrier = self.carrier or self.default_carrier
+        carrier = self.wanted.carrier
         further = [self.well_column, carrier] if self.well_column or carrier != ELECTRON else []
         return json.dumps([well, self.well_unit, self.well_plane, self.has_material, *further])
 
@@ -53,7 +57,7 @@ class Potentials:
     tables: dict[str, Table] = field(default_factory=dict)  # by digest
     found: dict[str, list[TabulatedWell]] = field(default_factory=dict)  # by `Reading.key` of a name or pattern
     signs: dict[str, dict[str, None]] = field(default_factory=dict)  # each way in which one was read, and its wells
-    _last_read: tuple[tuple[Path, "Wanted"], "Samples"] | None = None
+    _last_read: tuple[tuple[Path, Wanted], "Samples"] | None = None
 
     def tabulated(self, grid: Grid, folder: Path) -> list[Grid]:
         """One grid for each way to read its wells, since that changes a table."""
@@ -73,46 +77,34 @@ class Potentials:
     def wells(self, well: Any, folder: Path, reading: Reading) -> list[Any]:
         if not needs_table(well):
             return [well]
-        # Most sweeps need none of the readers.
-        from qdflow.wells.reading import files, functions, labelled_arrays, quantities, units
-
-        wanted = quantities.Wanted(
-            reading.well_column, reading.carrier or reading.default_carrier, bool(reading.carrier)
-        )
-        if isinstance(well, WellArrays):
+        if not isinstance(well, str):
             with slow_work("Reading the well"):
-                return [
-                    _named_by_digest(
-                        "arrays", self._keep(labelled_arrays.from_python(well.arrays, wanted), reading, wanted)
-                    )
-                ]
-        if callable(well):
-            quantities.require_no_column("the well", wanted)
-            unit = units.agreed_unit("the well", None, False, reading.well_unit, reading.has_material)
-            with slow_work("Sampling the well"):
-                samples = functions.sample(well, unit, quantities.sign_of("the well", "", unit, wanted).factor)
-            kind = re.sub(r"\W", "", getattr(well, "__name__", "function"))
-            return [_named_by_digest(kind, self._keep(samples, reading, wanted))]
+                kind, samples = _sampled(well, reading)
+                digest = self._keep(samples, reading)
+            return [TabulatedWell(f"{kind}-{digest[:8]}", digest)]
         if (key := reading.key(well)) not in self.found:
-            wells = []
-            for name, path in files_named(well, folder).items():
-                with slow_work(f"Reading {name}"):
-                    if self._last_read is None or self._last_read[0] != (path, wanted):  # it may be cut at many planes
-                        self._last_read = (path, wanted), files.read_samples(path, wanted)
-                    wells.append(TabulatedWell(name, self._keep(samples := self._last_read[1], reading, wanted, well)))
-                if not (reading.well_unit or samples.unit):
-                    units.warn_of_no_unit(samples.source)
-            self.found[key] = wells
+            named = files_named(well, folder).items()
+            self.found[key] = [TabulatedWell(name, self._read(path, reading, well)) for name, path in named]
         return list(self.found[key])
 
-    def _keep(self, samples: "Samples", reading: Reading, wanted: "Wanted", written: str | None = None) -> str:
+    def _read(self, path: Path, reading: Reading, written: str) -> str:
         """Returns the digest of its table."""
+        from qdflow.wells.reading import files, units  # most sweeps need none of the readers
+
+        with slow_work(f"Reading {path}"):
+            if self._last_read is None or self._last_read[0] != (path, reading.wanted):  # it may be cut at many planes
+                self._last_read = (path, reading.wanted), files.read_samples(path, reading.wanted)
+            digest = self._keep(samples := self._last_read[1], reading, written)
+        if not (reading.well_unit or samples.unit):
+            units.warn_of_no_unit(samples.source)
+        return digest
+
+    def _keep(self, samples: "Samples", reading: Reading, written: str | None = None) -> str:
         from qdflow.wells.reading import quantities, tabulating, units
 
-        unit = units.agreed_unit(
-            samples.source, samples.unit, samples.is_in_nm, reading.well_unit, reading.has_material
-        )
-        sign = quantities.sign_of(samples.source, samples.label, unit, wanted)
+        stated = samples.unit, samples.is_in_nm
+        unit = units.agreed_unit(samples.source, *stated, reading.well_unit, reading.has_material)
+        sign = quantities.sign_of(samples.source, samples.label, unit, reading.wanted)
         digest, table = tabulating.tabulate(samples, unit, sign.factor, reading.well_plane)
         self.tables[digest] = table
         if written and unit != units.ATOMIC:
@@ -136,8 +128,16 @@ class Potentials:
         )
 
 
-def _named_by_digest(kind: str, digest: str) -> TabulatedWell:
-    return TabulatedWell(f"{kind}-{digest[:8]}", digest)
+def _sampled(well: Any, reading: Reading) -> tuple[str, "Samples"]:
+    """Arrays or a function, and what rows are to call them."""
+    from qdflow.wells.reading import functions, labelled_arrays, quantities, units
+
+    if isinstance(well, WellArrays):
+        return "arrays", labelled_arrays.from_python(well.arrays, reading.wanted)
+    quantities.require_no_column("the well", reading.wanted)
+    unit = units.agreed_unit("the well", None, False, reading.well_unit, reading.has_material)
+    sign = quantities.sign_of("the well", "", unit, reading.wanted)
+    return re.sub(r"\W", "", getattr(well, "__name__", "function")), functions.sample(well, unit, sign.factor)
 
 
 def files_named(written: str, folder: Path) -> dict[str, Path]:

@@ -22,9 +22,8 @@ BULGE = 0.25  # An error in a cell's slopes moves its cubic by at most this shar
 _STENCIL_SIZES = (3, 4, 5)
 _TRUSTED = 4.0  # The spline stands within so many of the stencil's uncertainties, and is dropped at twice as many.
 _REACH = 2  # cells beyond those at a step or an interface, in which the spline is not asked at all
-_ROUGH = (
-    0.08  # Turns are doubted where the stencils differ by this share of the steepest slope, and dropped at twice it.
-)
+# Turns are doubted where the stencils differ by this share of the steepest slope around, and dropped at twice that.
+_ROUGH = 0.08
 _VALUES_AT_ONCE = 20_000  # so that the stencils stay in the cache
 
 
