@@ -77,7 +77,7 @@ class Vmc(Method):
     def estimate(self, point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
         """A population's mean has the variance 2 (E_vmc - E_dmc) / (its walkers times its time)."""
         problem, walkers = Problem.of(point), schedule.walkers_for(point.dot.electrons)
-        # Whether a formula or a file has several minima, and so a better trial function, is not known yet.
+        # Whether a formula or a file is convex, and so has a poorer trial function, is not known yet.
         gap = _gap_of(problem) if is_parabola(point) else 1e-4 if point.dot.well == DOUBLE else 0.01
         time = SAMPLES * schedule.PER_SAMPLE * schedule.INTERVAL
         wanted = point.effort.tolerance * point.frequency / problem.unit

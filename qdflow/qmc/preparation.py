@@ -19,11 +19,14 @@ from qdflow.qmc.wells.survey import FEWEST_ORBITALS, Survey
 from qdflow.qmc.wells.table import tabulate_potential
 from qdflow.wells.finding import holds_without_a_basis
 from qdflow.wells.fine.hindsight import basin_around
-from qdflow.wells.potential import Potential
+from qdflow.wells.potential import Potential, WellError
 
 _WALKERS = 512
 _LOW_M = 4
+_SIGNIFICANT = 3.0  # errors
 _AT_THE_EDGE = "the repulsion pushes the electrons to the edge of the region that is sampled, which raises the energy"
+_EXPELLED = "the repulsion may expel an electron from the region that is sampled, and the energy would then be lower"
+_NOT_COMPARED = "at so high an |M| the charge states of this well are not compared, so the energy may lie far too high"
 _POOR_TRIAL = "no good trial function was found, so the energy may lie far too high; try another seed, or use fci"
 _POOR_VARIANCE = 2.0  # of the local energy, for each electron. Twelve electrons at omega 0.001 have 0.2.
 _NEGLIGIBLE = 1e-5  # of an energy
@@ -39,6 +42,11 @@ class Prepared(NamedTuple):
     offset: float  # what they leave out, in that unit
     cautions: tuple[str, ...] = ()
     limits: Limits | None = None  # in a tabulated well
+
+
+class _Shape(NamedTuple):
+    has_several_minima: bool
+    is_convex: bool  # and so without rival charge states
 
 
 def generator(seed: int, *place: int) -> np.random.Generator:
@@ -58,31 +66,58 @@ def prepare_parabola(point: Point, seed: int) -> Prepared:
 
 def prepare_pair(point: Point, seed: int, potential: Potential) -> Prepared:
     """Raises `WellError`."""
-    dot, wanted, random = point.dot, Problem.of(point), generator(seed, 0)
+    dot, wanted = point.dot, Problem.of(point)
     spin, total_m = (round(_nodes(wanted)[1]), wanted.total_m) if dot.is_circular else (round(wanted.spin), None)
     survey = Survey.of(dot, potential, spin, total_m, FEWEST_ORBITALS)
-    if has_several := survey.has_several_minima(basin_around(potential, survey.orbitals), dot.is_circular):
-        survey = survey.completed(dot, potential, spin, total_m)
+    basin = basin_around(potential, survey.orbitals)
+    has_several = survey.has_several_minima(basin, dot.is_circular)
+    shape = _Shape(has_several, not has_several and survey.is_convex(basin))
+    if not has_several:
+        prepared = _prepare_surveyed(point, seed, potential, survey, shape, (spin, total_m))
+        # More orbitals have a wider box.
+        if shape.is_convex or survey.is_complete or not {_AT_THE_EDGE, _EXPELLED} & {*prepared.cautions}:
+            return prepared
+    survey = survey.completed(dot, potential, spin, total_m)
+    return _prepare_surveyed(point, seed, potential, survey, shape, (spin, total_m))
+
+
+def _prepare_surveyed(
+    point: Point, seed: int, potential: Potential, survey: Survey, shape: _Shape, sector: tuple[int, int | None]
+) -> Prepared:
+    dot, random, (spin, total_m) = point.dot, generator(seed, 0), sector
     orbitals, problem = survey.orbitals, Problem.of(point, survey.orbitals.unit)
     basin = basin_around(potential, orbitals)
     table = tabulate_potential(basin, orbitals.box, orbitals.unit, survey.density)
 
-    # Fine structure puts kinks into a state, which an envelope lacks. Only an envelope serves at a high M, though.
-    if has_several or (table.is_rough and (total_m or 0) <= _LOW_M):
-        trial, walkers, choice, of_walls = span_charge_states(
-            table, survey, Pair(problem.coupling, spin, total_m), random
-        )
-        start, centre = measured(trial, walkers[:_WALKERS], random)._replace(walkers=walkers), np.zeros(2)
-        is_squeezed = of_walls > _NEGLIGIBLE
-    else:
+    # An envelope lies in one dot, and lacks the kinks of fine structure. At a high M it may still be the better one.
+    spanning, is_low_m = None, (total_m or 0) <= _LOW_M
+    must_span = shape.has_several_minima or (table.is_rough and is_low_m)
+    if must_span or not shape.is_convex:
+        try:
+            pair = Pair(problem.coupling, spin, total_m)
+            spanning = span_charge_states(table, survey, pair, shape.has_several_minima, random)
+        except WellError:
+            if must_span or is_low_m:
+                raise
+    if not spanning or not (must_span or spanning.choice.is_settled):
         well, choice = envelop(table, survey, dot.is_circular, 2 * _WALKERS, random), None
         nodes = _nodes(problem)[0] if dot.is_circular else well.nodes(spin)
         walkers, centre = np.pad(well.places, ((0, 0), (0, 1))).reshape(_WALKERS, 2, 3), well.centre
         start = optimise(first_guess(well.confinement, problem.coupling, nodes, well.radius), walkers, random)
-        is_squeezed = table.is_crowded_at_edge(start.walkers[..., :2] + centre)
+        doubts = [_AT_THE_EDGE] * table.is_crowded_at_edge(start.walkers[..., :2] + centre)
+        doubts += [_NOT_COMPARED] * (not shape.is_convex and not spanning)
+        if spanning and start.energy + _SIGNIFICANT * np.sqrt(start.variance / _WALKERS) < spanning.choice.energy:
+            spanning = None
+    if spanning:
+        trial, walkers, choice, of_walls = spanning
+        start, centre = measured(trial, walkers[:_WALKERS], random)._replace(walkers=walkers), np.zeros(2)
+        doubts = [_AT_THE_EDGE] * (of_walls > _NEGLIGIBLE)
+    if not shape.is_convex:
+        energy = orbitals.unit * ((choice or start).energy + 2 * table.bottom)
+        doubts += [_EXPELLED] * survey.has_room_outside(basin, dot.strength, energy)
 
-    cautions = [*filter(holds_without_a_basis, orbitals.cautions), *[_AT_THE_EDGE] * is_squeezed, *_doubts_of(start)]
-    if place := survey.dot_left_out(basin, has_several):
+    cautions = [*filter(holds_without_a_basis, orbitals.cautions), *doubts, *_doubts_of(start)]
+    if place := survey.dot_left_out(basin, shape.has_several_minima):
         cautions.append(f"the minimum at {place} is left out, though the repulsion may push an electron into it")
     x, y = np.sqrt(orbitals.unit) * np.array(orbitals.box.frame.from_plane(0.0, 0.0)) - centre
     rings, haste = Rings((x, y), table.half_widths[0]), problem.haste * start.trial.confinement.in_plane

@@ -3,7 +3,7 @@
     Psi = exp(J) sum_ud mixing[u, d] det_u(spin-up electrons) det_d(spin-down electrons)
 
 The determinants are of polynomials, and fix the nodes. J is symmetric, and holds the well's envelope and the cusps.
-In a well with several minima the determinants are of tabulated orbitals instead, and J has no envelope.
+In a well that is not convex the determinants are of tabulated orbitals instead, and J has no envelope.
 Lengths and energies are those of the softest oscillator, so that the slowest motion takes a time of about 1.
 """
 

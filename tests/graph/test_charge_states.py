@@ -1,4 +1,4 @@
-"""Monte Carlo of two electrons in wells with several minima. Every run is seeded, and a bound is four errors.
+"""Monte Carlo of two electrons in wells with rival charge states. Every run is seeded, and a bound is four errors.
 
 Between distant parabolas both sides of a charge transition are known. Two electrons in one dot have Taut's energies
 (J. Phys. A 27, 1045): 3 omega for a singlet at the coupling 1, and 4 omega for a triplet at the coupling sqrt 3.
@@ -85,6 +85,18 @@ def test_a_dot_inside_a_ring(run, total_m, spin):
     assert -1e-3 < row["energy"] - fci["energy"] < 4 * row["error"]
 
 
+@pytest.mark.parametrize(
+    ("well", "strength", "bound", "mean_r2"),
+    [("0.1*r^2/2-21.5*exp(-r^2)", 14, -11.1268, 14.9), ("0.05*r^2/2-6*exp(-r^2)", 4, -1.5020, 7.42)],
+)
+def test_the_repulsion_expels_an_electron_from_a_pit(run, well, strength, bound, mean_r2):
+    """The values are from CI in partial waves, which lacks the cusp. Both electrons in the first pit have -10.885."""
+    (row,) = run(**PAIR, well=well, strength=strength, spin=0, tolerance=0.01)
+    assert bound - 0.004 < row["energy"] < bound + 4 * row["error"] < bound + 0.004
+    assert "message" not in row
+    assert abs(row["mean_r2"] - mean_r2) < 4 * row["mean_r2_error"] < 0.15 * mean_r2
+
+
 @pytest.mark.parametrize(("term", "level"), [("cos(14*x)", 0.9948450), ("20*exp(-(x/0.005)^2)", 1.0934331)])
 def test_fine_structure(run, term, level):
     (row,) = run(**PAIR, well=f"x^2/2+y^2/2+{term}", strength=0, tolerance=0.01)
@@ -95,6 +107,12 @@ def test_a_spike_that_the_table_misses_is_warned_of(run):
     (row,) = run(**PAIR, well="r^2/2+2000*exp(-((x-0.41)^2+(y-0.77)^2)/0.005^2)", strength=0, tolerance=5e-3)
     assert "finer structure" in row["message"]
     assert row["error"] > 5e-3
+
+
+def test_a_well_that_binds_only_one_electron_is_warned_of(run):
+    (row,) = run(method="vmc", electrons=2, well="-2*exp(-r^2)", strength=3, spin=0, tolerance=0.1)
+    assert row["energy"] > 0
+    assert "may expel an electron" in row["message"]
 
 
 def test_a_step_in_a_table(run):

@@ -12,6 +12,7 @@ from qdflow.qmc.rounds import run_round
 from qdflow.qmc.walk_kernels import Pace
 from qdflow.qmc.walkers import local_energies, walk
 from qdflow.qmc.wells.limits import Choice
+from qdflow.qmc.wells.survey import Survey
 from qdflow.qmc.wells.table import tabulate_potential
 from qdflow.wells.basin import basin_of
 from qdflow.wells.outline import Box
@@ -32,6 +33,23 @@ def test_the_trial_function_has_the_lowest_charge_state(step, spin, strength, ex
     # The kernels, which look the orbitals up, find the same state nearly everywhere.
     (energies,), _ = local_energies(trial, walkers[:512], trial.jastrow.parameters[None])
     assert np.median(np.abs(prepared.unit * (energies + prepared.offset) - exact)) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("dot", "is_convex"),
+    [
+        ({"anisotropy": 3}, True),
+        ({"well": "((x - 3)^2 + (y + 1)^2) / 18 - 5"}, True),
+        ({"well": "r^4"}, True),
+        ({"well": "0.002*r^2/2-2*exp(-r^2)"}, False),
+        ({"well": "(r-3)^2/2"}, False),
+    ],
+    ids=str,
+)
+def test_only_a_convex_well_is_taken_to_have_one_charge_state(dot, is_convex):
+    dot = Point.of("dmc", 2, **dot).dot
+    survey = Survey.of(dot, potential := potential_of(dot), 0, None, 6)
+    assert survey.is_convex(basin_of(potential)) == is_convex
 
 
 def _in_a_gaussian(term):

@@ -25,7 +25,7 @@ from qdflow.store.vectors import StoredVectors
 
 _TRIAL_BYTES, _TABULATED_BYTES = 5e6, 2e7
 # Of the trial functions in tabulated wells. Rounds of another edition may have sampled another charge state.
-_EDITION = {"edition": 2}
+_EDITION = {"edition": 3}
 _AHEAD = 4  # rounds for each thread, so that none runs dry while the oldest round is waited for
 _SURELY_NEEDED = 0.9  # of the rounds that the error so far calls for
 

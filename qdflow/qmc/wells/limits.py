@@ -7,6 +7,7 @@ from qdflow.qmc.summary import ENERGY, Summary, extrapolated
 _SLOW = 0.2  # the gap under which a rival outlasts the time in which walkers settle
 _STILL_TO_COME = 2.0  # of the last change
 _SIGNIFICANT = 3.0  # errors
+_SETTLED = 3e-4  # of an energy
 _FINE_STRUCTURE = "the potential has finer structure than the walkers can follow; smooth its steps and spikes"
 _CHOICE = "the walkers cannot mend the trial function's shares of two close states, nor its stray nodes"
 
@@ -18,6 +19,10 @@ class Choice(NamedTuple):
     gap: float  # to the next state
     change: float  # of these energies, when the basis was last improved
     cost_of_stray_nodes: float | None  # None if the state must have nodes
+
+    @property
+    def is_settled(self) -> bool:
+        return self.change + (self.cost_of_stray_nodes or 0.0) < _SETTLED
 
     def bias(self, energy: float, error: float) -> float:
         """Roughly by how much a walk that found this energy lies too high.

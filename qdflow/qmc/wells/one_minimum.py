@@ -1,4 +1,4 @@
-"""The trial function in a well with one minimum. Its envelope has the shape of a small FCI state's density."""
+"""The trial function in a convex well. Its envelope has the shape of a small FCI state's density."""
 
 from typing import NamedTuple
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.qmc.wells.correlated import Pair, States, lowest_states
+from qdflow.qmc.wells.mean_field import circling, levels_beside
 from qdflow.qmc.wells.sine_box import SineBox, overlaps
 
 _STATES = 6
@@ -29,16 +30,22 @@ class Solved(NamedTuple):
     change: float  # of the lowest energy or a close rival's, in the last pass
 
 
-def solve_pair(box: SineBox, levels: Floats, pair: Pair) -> Solved:
+def solve_pair(box: SineBox, levels: Floats, pair: Pair, may_expel: bool) -> Solved:
     """`levels` span the well's lowest orbitals, and begin with the very lowest.
 
     Two electrons can share only the lowest dot, since one of them would else gain by moving there. That charge state
-    needs the most orbitals, so it gets them before it is compared with the others.
+    needs the most orbitals, so it gets them before it is compared with the others. If the repulsion `may_expel` an
+    electron to where the levels do not reach, those in the other's field are added.
     """
     own = levels[:1]
     for _ in range(_FIRST_DEGREE):
         own = _extended(own, _shifted(box, own), _ADDED)
     orbitals = _extended(own, levels, len(levels))
+    if may_expel:
+        beside = levels_beside(box, levels[0], orbitals, pair.coupling)
+        orbitals = _extended(orbitals, beside, len(beside))
+        if pair.total_m:
+            orbitals = _extended(orbitals, circling(box, beside, pair.total_m), _ADDED)
     states = lowest_states(box, orbitals, pair, _STATES)
     for _ in range(_MOST_PASSES):
         says = np.exp((states.energies[0] - states.energies) / _RIVALRY)

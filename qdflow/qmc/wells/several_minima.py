@@ -1,8 +1,8 @@
-"""The trial function in a well with several minima, or with fine structure.
+"""The trial function in a well that is not convex, or has fine structure.
 
-Walkers seldom or never cross from one dot to another, so they cannot find the lowest charge state, nor the weights of
-two that mix. Both are therefore settled beforehand: the trial function is the lowest `correlated` state among all
-charge states, and the walkers start from its square.
+Walkers seldom or never cross from one dot to another, or through the barrier that the repulsion raises round a pit. So
+they cannot find the lowest charge state, nor the weights of two that mix. Both are therefore settled beforehand: the
+trial function is the lowest `correlated` state among all charge states, and the walkers start from its square.
 """
 
 from itertools import product
@@ -36,11 +36,14 @@ class Spanning(NamedTuple):
     cost_of_walls: float
 
 
-def span_charge_states(table: PotentialTable, survey: Survey, pair: Pair, random: np.random.Generator) -> Spanning:
-    count = max(FEWEST_ORBITALS, int(np.searchsorted(survey.orbitals.energies, survey.ceiling)))
+def span_charge_states(
+    table: PotentialTable, survey: Survey, pair: Pair, has_several_minima: bool, random: np.random.Generator
+) -> Spanning:
+    reachable = int(np.searchsorted(survey.orbitals.energies, survey.ceiling))
+    count = max(FEWEST_ORBITALS, reachable) if has_several_minima else FEWEST_ORBITALS
     box, levels = SineBox.holding(table, survey.orbitals.lowest(count))
     box, expanded = box.trimmed(np.concatenate([levels.real, levels.imag]) if np.iscomplexobj(levels) else levels)
-    orbitals, states, change = solve_pair(box, expanded, pair)
+    orbitals, states, change = solve_pair(box, expanded, pair, may_expel=reachable > count or not survey.is_complete)
 
     turn, matrix = _natural_form(states.matrices[0], pair.spin)
     orbitals = np.tensordot(turn.T, orbitals, 1)

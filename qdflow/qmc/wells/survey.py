@@ -83,6 +83,28 @@ class Survey(NamedTuple):
             scans = [basin.scanned, basin.on(box.frame, *box.axes(_LINES))]
         return any(len(_minima(heights, basin.rim, noise)) > 1 for heights in scans)
 
+    def is_convex(self, basin: Basin) -> bool:
+        """Wherever an electron can be. If the slope falls off anywhere, the repulsion may hold one out there."""
+        box, ceiling = self.orbitals.box, self.ceiling
+        rows, columns = np.nonzero(basin.scanned < min(ceiling, basin.rim))
+        reached = box.frame.from_plane(basin.axes[0][rows], basin.axes[1][columns])
+        wider = max(np.abs(own).max(initial=half) / half for own, half in zip(reached, box.half_widths, strict=True))
+        scans = (basin.on(box.frame, *box.scaled(scale).axes(_LINES)) for scale in {1.0, wider})
+        return not any(_bends_down(heights, ceiling, _ROUNDING * self.orbitals.unit) for heights in scans)
+
+    def has_room_outside(self, basin: Basin, strength: float, energy: float) -> bool:
+        """Whether a pair of this energy might gain by sending one electron to rest beyond the orbitals' box."""
+        box, lowest = self.orbitals.box, float(self.orbitals.energies[0])
+        if self.orbitals.energies[-1] >= energy - lowest:  # a level out there would be among the orbitals
+            return False
+        u, v = box.axes(_LINES)
+        charge = np.abs(values_in_box(self.orbitals.lowest(1), u, v)[0]) ** 2
+        centre = [np.average(own, weights=charge.sum(axis=other)) for own, other in ((u, 1), (v, 0))]
+        u, v = box.frame.from_plane(basin.axes[0][:, None], basin.axes[1][None])
+        outside = (np.abs(u) > box.half_widths[0]) | (np.abs(v) > box.half_widths[1])
+        repulsion = strength / np.hypot(u - centre[0], v - centre[1])[outside]
+        return bool((basin.scanned[outside] + repulsion < energy - lowest).any())
+
     def dot_left_out(self, basin: Basin, has_several_minima: bool) -> str | None:
         """The place of a minimum that might hold an electron, though no orbital reaches it."""
         if basin.neglected and self.orbitals.energies[-1] <= basin.neglected[0] < self.ceiling:
@@ -94,6 +116,17 @@ class Survey(NamedTuple):
         charges = (np.abs(self.orbitals.values(x, y)) ** 2).sum(axis=-1)
         unreached = np.flatnonzero(charges < _UNREACHED * charges.max(initial=0.0))
         return basin.potential.place(x[unreached[0]], y[unreached[0]]) if len(unreached) else None
+
+
+def _bends_down(heights: Floats, below: float, noise: float) -> bool:
+    """Along a row, a column or a diagonal."""
+    middle = heights[1:-1, 1:-1]
+    with np.errstate(invalid="ignore", over="ignore"):  # in walls
+        for step in ((0, 1), (1, 0), (1, 1), (1, -1)):
+            mean = sum(np.roll(heights, np.multiply(way, step), (0, 1))[1:-1, 1:-1] for way in (1, -1)) / 2
+            if ((middle < below) & (middle - mean > noise + _ROUNDING * np.abs(middle))).any():
+                return True
+    return False
 
 
 def _minima(heights: Floats, below: float, noise: float) -> Ints:
