@@ -27,9 +27,10 @@ _SIGNIFICANT = 3.0  # errors
 _AT_THE_EDGE = "the repulsion pushes the electrons to the edge of the region that is sampled, which raises the energy"
 _EXPELLED = "the repulsion may expel an electron from the region that is sampled, and the energy would then be lower"
 _NOT_COMPARED = "at so high an |M| the charge states of this well are not compared, so the energy may lie far too high"
+_UNSETTLED = "the orbitals of the trial function did not settle, so the energy may lie far too high; compare with fci"
 _POOR_TRIAL = "no good trial function was found, so the energy may lie far too high; try another seed, or use fci"
 _POOR_VARIANCE = 2.0  # of the local energy, for each electron. Twelve electrons at omega 0.001 have 0.2.
-_NEGLIGIBLE = 1e-5  # of an energy
+_NEGLIGIBLE, _LARGE_CHANGE = 1e-5, 1e-2  # of an energy
 _CLOUD, _TAIL = 1.3, 2.5  # electrons lie within so many radii of the dot, and so many oscillator lengths more
 
 
@@ -111,7 +112,7 @@ def _prepare_surveyed(
     if spanning:
         trial, walkers, choice, of_walls = spanning
         start, centre = measured(trial, walkers[:_WALKERS], random)._replace(walkers=walkers), np.zeros(2)
-        doubts = [_AT_THE_EDGE] * (of_walls > _NEGLIGIBLE)
+        doubts = [_AT_THE_EDGE] * (of_walls > _NEGLIGIBLE) + [_UNSETTLED] * (choice.change > _LARGE_CHANGE)
     if not shape.is_convex:
         energy = orbitals.unit * ((choice or start).energy + 2 * table.bottom)
         doubts += [_EXPELLED] * survey.has_room_outside(basin, dot.strength, energy)

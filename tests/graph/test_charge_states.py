@@ -115,6 +115,11 @@ def test_a_well_that_binds_only_one_electron_is_warned_of(run):
     assert "may expel an electron" in row["message"]
 
 
+def test_orbitals_that_do_not_settle_are_warned_of(run):
+    (row,) = run(method="vmc", electrons=2, well="-10*exp(-r^2/20)", M=8, spin=0, tolerance=0.1)
+    assert "did not settle" in row["message"]
+
+
 def test_a_step_in_a_table(run):
     """The level along x comes from finite differences."""
     x, y = np.sort([*np.arange(-7.1, 7.2, 0.2), 0.2, 0.2004]), np.arange(-7, 7.1, 0.25)
