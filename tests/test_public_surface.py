@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import pickle
 
 import click
 import pytest
@@ -45,10 +44,9 @@ def test_flags(release):
         assert set(flags) <= {flag for each in command.params for flag in each.opts}
 
 
-def test_rows_are_saved_as_plain_dictionaries(run):
+def test_rows_are_written_as_yaml(run):
     rows = run(electrons=2, shells=2).rows
     assert yaml.safe_load(yaml.safe_dump(rows)) == yaml.safe_load(yaml.dump(rows)) == rows
-    assert b"qdflow" not in pickle.dumps(rows)
 
 
 def test_json_fields(run, command):

@@ -9,7 +9,7 @@ from qdflow.base.parameter import Parameter
 from qdflow.base.resources import Estimate, Resources
 from qdflow.methods import closed_shell_estimate as costs
 from qdflow.methods.ccsd_families import OnCcsd
-from qdflow.methods.method import BASIS_NAMES, HistoryPanel, Method
+from qdflow.methods.method import BASIS_NAMES, Correlation, HistoryPanel, Method
 from qdflow.model.point import Point
 from qdflow.model.quasiparticle import closed_m, closed_neighbours, may_be_closed
 
@@ -83,11 +83,13 @@ class _ClosedShell(Method):
 
 class Reference(_ClosedShell):
     name, solve = "reference", "closed_shell.low_order:solve_reference"
+    correlation = Correlation.NONE
     own = (_ON_OSCILLATOR,)
 
 
 class HartreeFock(_ClosedShell):
     name, solve = "hf", "closed_shell.hartree_fock:solve"
+    correlation = Correlation.NONE
     tolerance = HF_TOLERANCE
     stages = (costs.hartree_fock_cost,)
     history_panels = (
@@ -106,6 +108,7 @@ class Mp2(_ClosedShell):
 
 class Cis(_ClosedShell):
     name, solve = "cis", "closed_shell.low_order:solve_cis"
+    correlation = Correlation.NONE
     takes = (*BASIS_NAMES, "states")
     own = (_ON_OSCILLATOR,)
 
@@ -123,11 +126,13 @@ class Ccd(_ClosedShell):
 class Ccsd(OnCcsd, Ccd):
     name = "ccsd"
     solve = after_ccsd = "closed_shell.coupled_cluster:solve_ccsd"
+    correlation = Correlation.ALL_OF_A_PAIR
 
 
 class CcsdT(OnCcsd, Ccd):
     name = "ccsd(t)"
     solve = after_ccsd = "closed_shell.coupled_cluster:solve_ccsd_t"
+    correlation = Correlation.ALL_OF_A_PAIR
     stages = (*Ccd.stages, costs.triples_cost)
     share_of_ccsd = 0.5
     is_perturbative = True

@@ -10,7 +10,7 @@ from qdflow.methods.fci_counts import multiplets, parities_with_states, whole_di
 from qdflow.methods.fci_estimate import fci_estimate
 from qdflow.methods.fci_families import fci_families
 from qdflow.methods.fci_well_estimate import well_estimate
-from qdflow.methods.method import BASIS_NAMES, Column, HistoryPanel, Method
+from qdflow.methods.method import BASIS_NAMES, Column, Correlation, HistoryPanel, Method
 from qdflow.model.cut import CUT, is_cut_pair
 from qdflow.model.cut_sector import CutSector
 from qdflow.model.cut_shells import fewest_quanta
@@ -23,6 +23,7 @@ _MOST_STRINGS = 2**29
 
 class Fci(Method):
     name = inputs = "fci"
+    correlation = Correlation.ALL
     solve = "fci.parities:solve"
     tolerance = 1e-6
     takes = (*BASIS_NAMES, "energy_cut", "states", "solver")

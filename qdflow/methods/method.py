@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Container, Iterable, Mapping, Sequence
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 from qdflow.base.errors import InputError
@@ -30,6 +31,15 @@ class HistoryPanel(NamedTuple):
     energy_label: str | None = None  # for a column of energies, with {} for their unit; otherwise it is the residual
 
 
+class Correlation(IntEnum):
+    """How much of it a method holds. That decides how its energy depends on the basis."""
+
+    NONE = 0
+    PART = 1
+    ALL_OF_A_PAIR = 2
+    ALL = 3
+
+
 class Method(ABC):
     """Only `name`, `solve`, `tolerance` and `estimate` must be given."""
 
@@ -42,6 +52,7 @@ class Method(ABC):
     history_panels: tuple[HistoryPanel, ...] = ()
     inputs: str = ""  # methods that give the same name share inputs, and so their points are run one after another
     kin: str = ""  # the points of methods that give the same name are offered to `families` together
+    correlation = Correlation.PART
     only_sector: str | None = None  # what to call it, if the method describes just one sector of a dot
 
     @abstractmethod

@@ -16,7 +16,6 @@ RENORMALISED = (
     "limit; that limit is for interaction = bare"
 )
 NOTES = (FIXED_NODE, VARIATIONAL, RENORMALISED)
-_WITHOUT_CORRELATION = ("hf", "reference", "cis")
 _MOSTLY_ABOVE_CUT = 0.5
 _PARTLY_ABOVE_CUT = 0.01
 CROWDED_OUTER_SHELL = 0.01  # of the electrons
@@ -52,10 +51,10 @@ def refusal(row: Mapping[str, Any]) -> str | None:
     )
 
 
-def notes(row: Mapping[str, Any]) -> list[str]:
+def notes(row: Mapping[str, Any], is_correlated: bool) -> list[str]:
     """Those that follow from a state's parameters."""
     is_renormalised = row["interaction"] not in (None, "bare") and row["strength"]
-    return [RENORMALISED] if is_renormalised and row["method"] in _WITHOUT_CORRELATION else []
+    return [RENORMALISED] if is_renormalised and not is_correlated else []
 
 
 def cautions(row: Mapping[str, Any], is_exact: bool) -> list[str]:

@@ -36,6 +36,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats
+from qdflow.methods.method import Correlation
+from qdflow.methods.table import METHODS
 from qdflow.model.point import Point
 
 FEWEST_BASES = 4
@@ -46,8 +48,6 @@ _SLOWEST_POWER = 0.2
 _SMALLEST_SHARE = 1 / 3
 _TOWARD_FINAL, _SMALLEST_SHARE_OF_CUTS = 1 / 3, 0.1
 _SHARES_OF_TURNS = (1.25, 0.5)  # of the miss through the last three bases, and through the three before
-_EXACT_FOR_A_PAIR = ("fci", "ccsd", "ccsd(t)")
-_WITHOUT_A_CUSP = ("reference", "hf", "cis")
 _SHARE_OF_CUSP = 2 / 3
 _SINGLE_ENERGY = 1e-8  # the accuracy of each energy
 # The next three are relative to the energy.
@@ -108,11 +108,11 @@ def extrapolate_series(
 
 def extrapolate_shells(shells: Sequence[float], energies: Sequence[float], point: Point) -> dict[str, Any]:
     """In the shells of the parabola, for points that differ from this one only in their basis."""
-    is_pair, method = point.dot.electrons <= 2, point.method
-    if point.basis.interaction != "bare" and not (is_pair and method in _EXACT_FOR_A_PAIR):
-        return extrapolate_series(shells, energies, point.coupling, hidden_power=2 if method == "fci" else 1)
+    is_pair, held = point.dot.electrons <= 2, METHODS[point.method].correlation
+    if point.basis.interaction != "bare" and not (is_pair and held >= Correlation.ALL_OF_A_PAIR):
+        return extrapolate_series(shells, energies, point.coupling, hidden_power=2 if held == Correlation.ALL else 1)
     fit = extrapolate_series(shells, energies, point.coupling)
-    if fit["limit"] is None or is_pair or method in _WITHOUT_A_CUSP:
+    if fit["limit"] is None or is_pair or held == Correlation.NONE:
         return fit
     rival = energies[-1] - _remainder(energies[-2] - energies[-1], shells[-2], shells[-1], 1.0)
     return fit | {"uncertainty": max(fit["uncertainty"], _SHARE_OF_CUSP * abs(rival - fit["limit"]))}

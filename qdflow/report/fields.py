@@ -49,10 +49,6 @@ class _PublicRow(dict[str, Any]):
             return None
         raise KeyError(name)
 
-    def __reduce__(self) -> tuple[type, tuple[dict[str, Any]]]:
-        """A pickled row is a plain dictionary, and so opens without qdflow."""
-        return dict, (dict(self),)
-
 
 @cache
 def _let_yaml_write_rows() -> None:

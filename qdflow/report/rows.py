@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from qdflow.base.errors import InputError
-from qdflow.methods.method import Method
+from qdflow.methods.method import Correlation, Method
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULTS, PARAMETER_NAMES
 from qdflow.model.carrier import carrier_of, sign_doubt
@@ -75,7 +75,9 @@ def _judged(row: Row) -> Row:
         numbers = [name for name in row if name.endswith("energy") or name == "mean_r2"]
         kept = {name: value for name, value in row.items() if name not in numbers}
         return kept | {"status": "failed", "total_spin": None, "message": reason}
-    return with_messages(with_mev(row, "energy"), *cautions(row, method_of(row).is_exact(row)), *notes(row))
+    method = method_of(row)
+    messages = *cautions(row, method.is_exact(row)), *notes(row, is_correlated=method.correlation > Correlation.NONE)
+    return with_messages(with_mev(row, "energy"), *messages)
 
 
 def _flaw(record: Record) -> str | None:

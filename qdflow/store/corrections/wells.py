@@ -19,7 +19,7 @@ _VERDICTS: dict[Any, bool] = {}  # a sweep has many points in each well
 
 
 def has_walked_in_a_well(root: Path, parameters: Mapping[str, Any], result: Mapping[str, Any]) -> bool:
-    return parameters["method"] in ("vmc", "dmc") and "well" in parameters
+    return "rounds" in result["arrays"] and "well" in parameters
 
 
 def has_rung_at_steps(root: Path, parameters: Mapping[str, Any], result: Mapping[str, Any]) -> bool:

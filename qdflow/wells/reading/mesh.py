@@ -71,7 +71,7 @@ def resample(mesh: Samples, plane: float | None, resolution: float) -> Resampled
     x, y = (_axis(nodes[is_near, n], spacing[is_near]) for n in range(2))
     targets = np.stack(np.meshgrid(x, y, *height, indexing="ij"), axis=-1).reshape(-1, nodes.shape[1])
     heights = mesh.values - mesh.values.min()
-    field = _Field(cells, mesh.values, _NEGLIGIBLE * np.maximum(heights, np.quantile(heights, 0.25)) + resolution)
+    field = _Field(cells, mesh.values, _NEGLIGIBLE * np.maximum(heights, np.quantile(heights, 0.25)) + 2 * resolution)
     reach_stage(f"finding the cells of {len(targets):,} points")
     values, is_in_hole, is_at_step = _values_at(targets, field, spacing, *tree.query(targets))
     if (is_unknown := np.isnan(values).reshape(len(x), len(y))).all():
