@@ -1,4 +1,4 @@
-"""Fine structure that takes seconds to compute, and so is left to `make test-clusters`."""
+"""Fine structure that takes seconds to compute, and so is left to `make test-slow`."""
 
 import re
 
