@@ -19,10 +19,10 @@ import numpy as np
 from measure import TINY
 
 import qdflow
-from qdflow.model.verdicts import CROWDED_OUTER_SHELL
-from qdflow.report.analysis import extrapolations
-from qdflow.report.grouping import group_rows
-from qdflow.report.rows import Row
+from qdflow.model.diagnostics.verdicts import CROWDED_OUTER_SHELL
+from qdflow.report.analysis.derived import extrapolations
+from qdflow.report.rows.grouping import group_rows
+from qdflow.report.rows.row import Row
 
 sys.path.append(str(Path(__file__).absolute().parents[1]))
 from tests.twins.two_electrons import exact_energy

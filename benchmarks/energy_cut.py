@@ -15,11 +15,11 @@ from measure import hardware, sized, timed_runs
 from measure import qdflow as command
 
 import qdflow
-from qdflow.model.cut_shells import fewest_quanta
-from qdflow.model.verdicts import CROWDED_CUT
-from qdflow.report.analysis import extrapolations
-from qdflow.report.grouping import group_rows
-from qdflow.report.rows import Row
+from qdflow.model.diagnostics.verdicts import CROWDED_CUT
+from qdflow.model.sectors.cut_shells import fewest_quanta
+from qdflow.report.analysis.derived import extrapolations
+from qdflow.report.rows.grouping import group_rows
+from qdflow.report.rows.row import Row
 
 sys.path.append(str(Path(__file__).absolute().parents[1]))
 from tests.twins.two_electrons import exact_energy

@@ -13,8 +13,8 @@ import numpy as np
 from measure import TINY
 
 import qdflow
-from qdflow.report.analysis import extrapolations
-from qdflow.report.rows import Row
+from qdflow.report.analysis.derived import extrapolations
+from qdflow.report.rows.row import Row
 
 sys.path.append(str(Path(__file__).absolute().parents[1]))
 from tests.twins.two_electrons import exact_energy

@@ -20,10 +20,10 @@ from scipy.optimize import minimize
 
 from qdflow.base.text import with_error
 from qdflow.model.point import Point
-from qdflow.qmc.preparation import generator, prepare_parabola
-from qdflow.qmc.summary import extrapolated
-from qdflow.qmc.trial import IN_PLANE, PARAMETERS, Jastrow, Trial
-from qdflow.qmc.walk_kernels import Pace
+from qdflow.qmc.kernels.walk import Pace
+from qdflow.qmc.sampling.summary import extrapolated
+from qdflow.qmc.trial.function import IN_PLANE, PARAMETERS, Jastrow, Trial
+from qdflow.qmc.trial.preparation import generator, prepare_parabola
 from qdflow.qmc.walkers import walk
 
 PUBLISHED = Path(__file__).parents[1] / "tests/data/dmc.csv"

@@ -19,9 +19,9 @@ from qdflow.fci.sigma.operator import hamiltonian, in_single_precision
 from qdflow.fci.sigma.product import Sigma
 from qdflow.integrals.blocks import Integrals, PairBlock
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.labels import LabelRule
-from qdflow.model.orbital_set import OrbitalSet
-from qdflow.model.sector import Sector
+from qdflow.model.orbitals.labels import LabelRule
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+from qdflow.model.sectors.sector import Sector
 
 WELL = "0.5*x^2 + 0.4*y^2 + 0.1*x*y + 0.06*x^2*y + 0.02*x^4 + 0.01*y^4"
 CORES = len(os.sched_getaffinity(0))

@@ -38,7 +38,7 @@ from qdflow.cluster.local import BorrowedSite
 from qdflow.sweep.execute import execute
 from qdflow.sweep.observer import Observer
 from qdflow.sweep.options import Options
-from qdflow.sweep.request import read_request
+from qdflow.sweep.reading.request import read_request
 
 sys.path.append(str(Path(__file__).absolute().parents[1]))
 from tests.real_hosts import CHECKOUT, ClientProcess, Hosts, obstacle

@@ -5,7 +5,7 @@ import numpy as np
 from qdflow.base.arrays import Floats, Ints
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.integrals.oscillator.rotations import to_cos_sin
-from qdflow.model.oscillator import fock_darwin
+from qdflow.model.orbitals.oscillator import fock_darwin
 
 
 def real_hamiltonian(shells: int) -> tuple[Floats, Floats, Ints]:

@@ -28,10 +28,10 @@ from qdflow.fci.sigma.cost import sigma_cost
 from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED
 from qdflow.fci.vectors.problem import Problem, Terms
 from qdflow.integrals.oscillator.coulomb import compute_integrals
-from qdflow.methods.spreading import Network, product_seconds
+from qdflow.methods.fci.spreading import Network, product_seconds
 from qdflow.model.point import Point
-from qdflow.model.sector import Sector
-from qdflow.sweep.plan import plan
+from qdflow.model.sectors.sector import Sector
+from qdflow.sweep.planning.plan import plan
 
 CORES = len(os.sched_getaffinity(0))
 NODE_CORES, LINK = 64, 100e9 / 8

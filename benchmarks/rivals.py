@@ -16,11 +16,11 @@ import numpy as np
 from measure import TINY
 
 import qdflow
+from qdflow.model.diagnostics.verdicts import reach
 from qdflow.model.point import SIZE_NAMES
-from qdflow.model.verdicts import reach
-from qdflow.report.ground import ground_states
-from qdflow.report.grouping import SECTOR_NAMES, group_rows, identity_of
-from qdflow.report.rows import Row, warnings_of
+from qdflow.report.analysis.ground import ground_states
+from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows, identity_of
+from qdflow.report.rows.row import Row, warnings_of
 
 ZEEMAN = 0.0147  # of omega_c, in GaAs
 OMEGAS, BOTH = [0.1, 0.4, 2], ["bare", "effective"]

@@ -15,8 +15,8 @@ from pyscf.fci import direct_spin1, direct_spin1_symm
 from threadpoolctl import threadpool_limits
 
 from qdflow.integrals.oscillator.coulomb import compute_integrals
-from qdflow.model.oscillator import fock_darwin
-from qdflow.model.sector import Sector, string_counts
+from qdflow.model.orbitals.oscillator import fock_darwin
+from qdflow.model.sectors.sector import Sector, string_counts
 
 
 def useful_flops(sector: Sector) -> float:

@@ -18,8 +18,8 @@ from measure import Run, hardware, qdflow, sized, warm_up
 
 from qdflow.base.resources import format_bytes
 from qdflow.cluster.local import LocalSite
-from qdflow.sweep.plan import plan, total_seconds
-from qdflow.sweep.request import read_request
+from qdflow.sweep.planning.plan import plan, total_seconds
+from qdflow.sweep.reading.request import read_request
 
 
 class Work(NamedTuple):

@@ -90,7 +90,7 @@ class LinesEnd(End):
     def __init__(self, worker: Any, index: int) -> None:
         from qdflow.fci.chunks.route import LARGEST_MESSAGE
         from qdflow.fci.chunks.transfer_kernels import add_spans, copy_spans
-        from qdflow.graph.tasks.lines import lines_of
+        from qdflow.graph.transport.lines import lines_of
 
         super().__init__(worker, index, 4 * LARGEST_MESSAGE)
 

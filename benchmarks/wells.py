@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.integrals.wells.interaction import well_integrals
-from qdflow.model.oscillator import orbital_count
+from qdflow.model.interaction.screening import COULOMB
+from qdflow.model.orbitals.oscillator import orbital_count
 from qdflow.model.parameters import Dot
-from qdflow.model.screening import COULOMB
 from qdflow.model.well import potential_of
 from qdflow.wells.finding import find_orbitals
 

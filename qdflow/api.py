@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 from qdflow.base.resources import parse_bytes
 from qdflow.methods.vocabulary import PARAMETERS, describe
-from qdflow.model.single_particle import SingleParticleBasis
-from qdflow.model.well_basis import WellBasis
-from qdflow.report.point_result import PointResult
+from qdflow.model.orbitals.single_particle import SingleParticleBasis
+from qdflow.model.orbitals.well_basis import WellBasis
+from qdflow.report.point.result import PointResult
 from qdflow.report.results import Results, results_of
 from qdflow.store.catalogue import Catalogue
 
@@ -81,7 +81,7 @@ def run(
     from qdflow.sweep.execute import execute
     from qdflow.sweep.observer import Observer
     from qdflow.sweep.options import Options
-    from qdflow.sweep.request import default_store, read_request
+    from qdflow.sweep.reading.request import default_store, read_request
 
     file = None if sweep is None else Path(sweep).expanduser()
     request = read_request(file, parameters)
@@ -140,6 +140,6 @@ def basis(
         >>> [round(level["energy"], 6) for level in qdflow.basis(well="x^2 / 2 + 2 * y^2", basis_size=2).levels]
         [1.5, 2.5]
     """
-    from qdflow.report.levels import basis_of
+    from qdflow.report.tables.levels import basis_of
 
     return basis_of({"shells": shells, "omega": omega, **parameters}, cartesian)

@@ -58,7 +58,7 @@ class Requests:
 
     def bandwidth(self):
         """Between its first two workers, as `qdflow check` measures it. The first release cannot."""
-        from qdflow.graph.tasks.bandwidth import measure_bandwidth
+        from qdflow.graph.transport.bandwidth import measure_bandwidth
 
         return measure_bandwidth(self._client, [tuple(self._client.nthreads())[:2]])
 

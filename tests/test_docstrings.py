@@ -8,7 +8,7 @@ from functools import cached_property
 import pytest
 
 import qdflow
-from qdflow.model.well_basis import WellBasis
+from qdflow.model.orbitals.well_basis import WellBasis
 
 BASIS = type(qdflow.basis(shells=1))
 

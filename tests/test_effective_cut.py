@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import qdflow
-from qdflow.model.cut import reference_above_cut
-from qdflow.model.oscillator import fock_darwin
+from qdflow.model.interaction.effective_cut import reference_above_cut
+from qdflow.model.orbitals.oscillator import fock_darwin
 from tests.reference import read_table
 from tests.twins.two_electrons import exact_energy, relative_energy
 

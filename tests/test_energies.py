@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qdflow.model.oscillator import fock_darwin
+from qdflow.model.orbitals.oscillator import fock_darwin
 from tests.reference import TOLERANCES, parameters, read_table, sweep_text
 
 
@@ -76,7 +76,7 @@ def test_a_triplet_under_the_lowest_singlet_is_not_missed(run, solver, tolerance
 
 def test_stored_arrays_describe_the_solution(run):
     from qdflow.integrals.oscillator.coulomb import compute_integrals
-    from qdflow.model.sector import Sector
+    from qdflow.model.sectors.sector import Sector
     from tests.twins.determinants import dense_hamiltonian, four_index
 
     results, v = run(method=["hf", "ccd", "fci"], electrons=6, shells=3), four_index(compute_integrals(3))

@@ -22,7 +22,7 @@ from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
 from qdflow.hf.mean_field import mean_field
 from qdflow.hf.scf import solve_hartree_fock
-from qdflow.model.sector import Sector, string_counts
+from qdflow.model.sectors.sector import Sector, string_counts
 from tests.shards import Shards
 from tests.twins import determinants as twin
 from tests.twins.random_model import SYMMETRIES, hartree_fock, random_model

@@ -9,8 +9,8 @@ import yaml
 
 import qdflow
 from qdflow.cli.main import qdflow as commands
-from qdflow.model.well_basis import WellBasis
-from qdflow.report.point_result import PointResult
+from qdflow.model.orbitals.well_basis import WellBasis
+from qdflow.report.point.result import PointResult
 from tests.reference import DATA
 
 RELEASES = [json.loads((DATA / f"{each}-release-surface.json").read_text()) for each in ("first", "second")]

@@ -17,9 +17,9 @@ from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.integrals.oscillator.reading import parse_integrals
 from qdflow.integrals.oscillator.writing import coulomb_lines
 from qdflow.methods.vocabulary import PARAMETERS
-from qdflow.model.oscillator import fock_darwin
-from qdflow.sweep.plan import plan
-from qdflow.sweep.request import read_request
+from qdflow.model.orbitals.oscillator import fock_darwin
+from qdflow.sweep.planning.plan import plan
+from qdflow.sweep.reading.request import read_request
 
 # The shared cluster's own threads draw random numbers meanwhile.
 pytestmark = pytest.mark.filterwarnings("ignore:Do not use the `random` module")

@@ -7,8 +7,8 @@ import pytest
 from scipy import constants
 
 import qdflow
-from qdflow.model.oscillator import fock_darwin
-from qdflow.report.rows import messages_of
+from qdflow.model.orbitals.oscillator import fock_darwin
+from qdflow.report.rows.row import messages_of
 from tests.reference import parameters, read_table, sweep_text
 
 

@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from qdflow.base.arrays import Ints, offsets
-from qdflow.model.labels import LabelRule
+from qdflow.model.orbitals.labels import LabelRule
 
 Axis = tuple[int, ...]  # the label of each value of an index, ascending
 

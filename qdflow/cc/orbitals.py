@@ -13,7 +13,7 @@ from qdflow.base.arrays import Floats, Ints
 from qdflow.cc.layout import TensorLayout
 from qdflow.cc.tensor import Einsum, Tensor, block_indices
 from qdflow.integrals.blocks import Integrals
-from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.orbitals.orbital_set import OrbitalSet
 
 Blocks = dict[int, Floats]  # some of a tensor's blocks, by charge
 

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from qdflow.base.arrays import Floats, Ints
 from qdflow.cc import tensor_kernels
 from qdflow.cc.layout import Axis, TensorLayout, layout_of, matching_runs, permutation
-from qdflow.model.labels import LabelRule
+from qdflow.model.orbitals.labels import LabelRule
 
 BRA_KET = (1, 1, -1, -1)
 

@@ -20,7 +20,7 @@ from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.tensor import Tensor
 from qdflow.cc.triples_kernels import Elements, Ingredients, triple_energy
 from qdflow.hf.label_blocks import has_m
-from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.orbitals.orbital_set import OrbitalSet
 
 AnyIngredients = Ingredients | DenseIngredients
 

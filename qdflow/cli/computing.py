@@ -27,7 +27,7 @@ def run(file: Path | None, store: Path | None, as_json: bool, **given: Any) -> i
 
     --omega 0.1,0.5,1 --shells 3..8 --field-tesla 0..6:0.25 --M all
     """
-    from qdflow.sweep.request import default_store, read_request
+    from qdflow.sweep.reading.request import default_store, read_request
 
     options = flags.take_options(given)
     return compute(read_request(file, given), store or default_store(file), options, as_json)
@@ -44,7 +44,7 @@ def resume(store: str, max_iterations: int | None, as_json: bool, **given: Any) 
 
     from qdflow.base.errors import InputError
     from qdflow.store.catalogue import Catalogue
-    from qdflow.sweep.request import Sweep
+    from qdflow.sweep.reading.request import Sweep
 
     options = flags.take_options(given)
     if not Path(store).exists():
@@ -66,7 +66,7 @@ def compute(sweep: Any, store: Path, chosen: dict[str, Any], as_json: bool) -> i
     from qdflow.cli.printing import print_rows
     from qdflow.cli.progress import Progress
     from qdflow.report.results import results_of
-    from qdflow.report.rows import succeeded
+    from qdflow.report.rows.row import succeeded
     from qdflow.sweep.execute import execute
     from qdflow.sweep.options import Options
 
@@ -92,9 +92,9 @@ def compute(sweep: Any, store: Path, chosen: dict[str, Any], as_json: bool) -> i
 def plan(file: Path | None, as_json: bool, **given: Any) -> int:
     """List a sweep's points with their exact dimensions and estimated memory, disk and time. Computes nothing."""
     from qdflow.cli.printing import print_plan, print_sentence
-    from qdflow.sweep import plan as planning
     from qdflow.sweep.options import Options
-    from qdflow.sweep.request import read_request
+    from qdflow.sweep.planning import plan as planning
+    from qdflow.sweep.reading.request import read_request
 
     options = Options(**flags.take_options(given))
     resources = options.site().resources

@@ -18,7 +18,7 @@ def init(file: Path) -> int:
     """Write a commented example sweep to FILE (sweep.toml)."""
     import shlex
 
-    from qdflow.report.tables import printable
+    from qdflow.report.tables.text import printable
 
     if file.exists():
         raise InputError(f"{file} exists, and is left as it is. Name another file.")
@@ -39,8 +39,9 @@ def basis(cartesian: bool, as_json: bool, **given: Any) -> int:
     well's orbitals has one, with its symmetry and the gap to the next.
     """
     from qdflow import api
-    from qdflow.model.well_basis import WellBasis
-    from qdflow.report import formats, levels
+    from qdflow.model.orbitals.well_basis import WellBasis
+    from qdflow.report.export import formats
+    from qdflow.report.tables import levels
 
     found = api.basis(**given, cartesian=cartesian)
     if as_json:
@@ -70,8 +71,8 @@ def integrals(kind: str, cartesian: bool, output: Path, **given: Any) -> int:
     coulomb: lines of `p q r s <pq|v|rs>` from zero, in the order of `qdflow basis`. fcidump: in real orbitals,
     which in a circular dot are cosines and sines unless --cartesian.
     """
-    from qdflow.report.integral_export import integral_lines
-    from qdflow.report.tables import printable
+    from qdflow.report.export.integrals import integral_lines
+    from qdflow.report.tables.text import printable
 
     _write(output, integral_lines(given, kind == "fcidump", cartesian))
     click.echo(printable(f"Wrote {output}."), err=True)

@@ -84,7 +84,7 @@ def main() -> None:
 
 
 def _say(text: str) -> None:
-    from qdflow.report.tables import printable
+    from qdflow.report.tables.text import printable
 
     click.echo(printable(text), err=True)
 

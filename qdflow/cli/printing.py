@@ -10,12 +10,13 @@ import click
 from qdflow.base.resources import IDLE_BYTES, Resources, format_bytes, format_core_hours, format_seconds
 from qdflow.base.text import one_line
 from qdflow.model.point import Point
-from qdflow.report import formats, tables
+from qdflow.report.export import formats
 from qdflow.report.results import status_rows
-from qdflow.report.rows import Row, parameters_of, row_parameters
-from qdflow.report.table_layout import Table, wrap
+from qdflow.report.rows.row import Row, parameters_of, row_parameters
+from qdflow.report.tables import text as tables
+from qdflow.report.tables.layout import Table, wrap
 from qdflow.store.catalogue import Catalogue
-from qdflow.sweep.plan import Planned, load, total_seconds
+from qdflow.sweep.planning.plan import Planned, load, total_seconds
 
 
 def _terminal_width() -> int | None:

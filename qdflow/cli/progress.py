@@ -10,12 +10,12 @@ from typing import Any
 from qdflow.base.resources import format_roughly, format_seconds
 from qdflow.base.text import with_error
 from qdflow.cli.process import usual_collection
-from qdflow.cluster.board import Outlook
+from qdflow.cluster.dashboard.board import Outlook
+from qdflow.model.diagnostics.verdicts import has_escaped
 from qdflow.model.point import Point
-from qdflow.model.verdicts import has_escaped
-from qdflow.report.rows import with_mev
-from qdflow.report.table_layout import wrap
-from qdflow.report.tables import printable
+from qdflow.report.rows.row import with_mev
+from qdflow.report.tables.layout import wrap
+from qdflow.report.tables.text import printable
 from qdflow.sweep.observer import Observer
 
 _POINTS_SHOWN = 12

@@ -31,7 +31,9 @@ def results(store: str, as_json: bool, as_csv: bool, zarr_path: Path | None, **g
     """Print the results of STORE. A flag that takes VALUES keeps only the rows that have one of them."""
     from qdflow.base.text import one_line
     from qdflow.cli.printing import print_rows, print_table
-    from qdflow.report import formats, tables, views
+    from qdflow.report.export import formats
+    from qdflow.report.tables import text as tables
+    from qdflow.report.tables import views
 
     chosen = [name for name in views.VIEWS if given.pop(name)]
     if len(chosen) > 1:
@@ -44,7 +46,7 @@ def results(store: str, as_json: bool, as_csv: bool, zarr_path: Path | None, **g
     if chosen and not rows and (needs := views.VIEWS[chosen[0]].needs):
         click.echo(f"There is nothing to show: {needs}.", err=True)
     if zarr_path:
-        from qdflow.report.plain_zarr import write_plain_zarr  # zarr is slow to import, and a table needs none
+        from qdflow.report.export.plain_zarr import write_plain_zarr  # zarr is slow to import, and a table needs none
 
         write_plain_zarr(rows, zarr_path, view=chosen[0] if chosen else None)
         click.echo(one_line(f"Wrote {zarr_path}. Open it with xarray.open_zarr."))
@@ -94,7 +96,7 @@ def plot(
 ) -> int:
     """Draw the figures that suit STORE's sweep. A flag that takes VALUES keeps only the rows that have one of them."""
     from qdflow.base.text import one_line
-    from qdflow.report import figures
+    from qdflow.report.figures import choice as figures
 
     selection = _selected(store, filters).with_points()
     wishes = (size, dpi, against)

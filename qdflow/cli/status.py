@@ -39,7 +39,7 @@ class _Standing:
 @flags.as_json
 def status(store: str, watch: bool, every_point: bool, traceback: bool, cluster: str | None, as_json: bool) -> int:
     """Sum up a STORE, or a submitted run of that name, with the time left and the points that run or failed."""
-    from qdflow.report.rows import succeeded
+    from qdflow.report.rows.row import succeeded
 
     is_store = Path(store).exists() and not cluster
     look = partial(_of_store, Path(store)) if is_store else partial(_of_run, store, cluster)
@@ -68,7 +68,7 @@ def _look_again(look: Callable[[], _Standing], pause: float) -> _Standing:
 def _show(standing: _Standing, every_point: bool, traceback: bool, as_json: bool, most: int | None = None) -> None:
     """Beside JSON, which has every row, the sentences go to standard error."""
     from qdflow.cli.printing import print_rows, print_sentence
-    from qdflow.report.tables import message_counts, summary
+    from qdflow.report.tables.text import message_counts, summary
 
     rows = standing.rows if traceback else list(map(_without_traceback, standing.rows))
     for sentence in (standing.headline, *([f"Points: {summary(rows)}"] if rows else []), *standing.details):
@@ -95,7 +95,7 @@ def _is_notable(row: dict[str, Any]) -> bool:
 
 def _of_store(store: Path) -> _Standing:
     from qdflow.base.text import one_line
-    from qdflow.cluster.board import Outlook
+    from qdflow.cluster.dashboard.board import Outlook
     from qdflow.report.results import status_rows
     from qdflow.store.catalogue import Catalogue
     from qdflow.store.lock import read_progress
@@ -121,7 +121,7 @@ def _of_run(name: str, cluster: str | None) -> _Standing:
     """An older qdflow on the cluster gives no outlook, core hours or notes."""
     from qdflow.base.resources import format_core_hours
     from qdflow.cli.submitting import link_to
-    from qdflow.cluster.board import Outlook
+    from qdflow.cluster.dashboard.board import Outlook
     from qdflow.remote import registry
     from qdflow.wells.kinds import Constants
 

@@ -37,7 +37,7 @@ def submit(file: Path | None, cluster: str, name: str | None, dry_run: bool, **g
     """Hand a sweep to SLURM, over SSH if the profile has a host, and print the run's name. You may then disconnect."""
     from qdflow.base.errors import InputError
     from qdflow.cluster.profile import load_profile
-    from qdflow.cluster.workspace import check_run_name, new_run_name
+    from qdflow.cluster.slurm.workspace import check_run_name, new_run_name
     from qdflow.remote import client, registry
     from qdflow.remote.link import Link
     from qdflow.sweep.options import Options
@@ -94,8 +94,9 @@ def resume_run(name: str, options: dict[str, Any], max_iterations: int | None) -
 def runs(cluster: str | None, as_json: bool) -> int:
     """List the runs that this machine knows, each as `status` last saw it."""
     from qdflow.remote.registry import known_runs
-    from qdflow.report import formats, tables
-    from qdflow.report.table_layout import Table
+    from qdflow.report.export import formats
+    from qdflow.report.tables import text as tables
+    from qdflow.report.tables.layout import Table
 
     columns = ["name", "submitted", "host", "points", "state", "folder"]
     found = _look_up_runs(cluster) if cluster else known_runs()
@@ -131,7 +132,7 @@ def _look_up_runs(cluster: str) -> dict[str, dict[str, Any]]:
 @flags.cluster_of_run
 def logs(run: str, workers: bool, lines: int, cluster: str | None) -> int:
     """Print the logs of a submitted run."""
-    from qdflow.report.tables import printable
+    from qdflow.report.tables.text import printable
 
     found = link_to(run, cluster).ask("logs", workers=workers, lines=lines)["logs"]
     sections = ["\n".join([f"==> {name} <==", *text]) for name, text in found.items() if text]

@@ -1,11 +1,11 @@
 """The site that a profile describes."""
 
-from qdflow.cluster.allocation import AllocationSite
 from qdflow.cluster.local import LocalSite
 from qdflow.cluster.profile import Profile
 from qdflow.cluster.site import Site
-from qdflow.cluster.slurm import SlurmSite
-from qdflow.cluster.workspace import Workspace, new_run_name
+from qdflow.cluster.slurm.allocation import AllocationSite
+from qdflow.cluster.slurm.site import SlurmSite
+from qdflow.cluster.slurm.workspace import Workspace, new_run_name
 
 
 def site_of(profile: Profile, workspace: Workspace | None = None, deadline: float | None = None) -> Site:

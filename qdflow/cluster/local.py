@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 from qdflow.base.errors import ClusterError
 from qdflow.base.resources import Resources
-from qdflow.cluster.calls import prompt_answers
 from qdflow.cluster.forks import refuse_inherited, revive_dask_threads
+from qdflow.cluster.health.calls import prompt_answers
 from qdflow.cluster.loop import event_loop
 from qdflow.cluster.machine import memory_limit, usable_cores
 from qdflow.cluster.site import Cluster
@@ -136,7 +136,7 @@ class LocalSite:
         import dask
         from distributed import Client
 
-        from qdflow.cluster.dashboard import offer_dashboard, own_page
+        from qdflow.cluster.dashboard.server import offer_dashboard, own_page
 
         resources = self.resources
         with (

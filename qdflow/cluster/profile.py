@@ -13,8 +13,8 @@ from qdflow.base.errors import InputError
 from qdflow.base.resources import UNMEASURED_BANDWIDTH, Charges, Resources, format_bytes, parse_bytes
 from qdflow.base.text import read_text, suggestion
 from qdflow.cluster import bandwidths
-from qdflow.cluster.batch import directive
 from qdflow.cluster.settings import SLURM_NAMES, Settings, all_names
+from qdflow.cluster.slurm.commands import directive
 
 _WORKER_MEMORY_SHARE = 0.9  # SLURM kills a job that outgrows its memory
 _MOST_NODES = 20_000  # of the YAML tree, which aliases can make far larger than its text

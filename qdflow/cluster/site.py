@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol
 
 from qdflow.base.resources import Resources
-from qdflow.cluster.board import Board
-from qdflow.cluster.calls import in_background, network_timeout
+from qdflow.cluster.dashboard.board import Board
+from qdflow.cluster.health.calls import in_background, network_timeout
 
 
 @dataclass(frozen=True)

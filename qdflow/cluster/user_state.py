@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from qdflow.cluster.workspace import Workspace
+from qdflow.cluster.slurm.workspace import Workspace
 from qdflow.store.files import writing
 
 

@@ -2,8 +2,8 @@
 
 from qdflow.fci.cut.cost import cut_cost, cut_iterations
 from qdflow.fci.sigma.cost import SigmaCost, expected_iterations, sigma_cost
-from qdflow.model.cut_sector import CutSector
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.cut_sector import CutSector
+from qdflow.model.sectors.sector import Sector
 
 
 def product_cost(sector: Sector) -> SigmaCost:

@@ -7,10 +7,10 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, offsets, places_in
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.cut_sector import CutSector, mode_quanta, ways_by_class
-from qdflow.model.labels import LabelRule
-from qdflow.model.orbital_set import OrbitalSet
-from qdflow.model.sector import Sector, label_reach, string_counts, ways_to_fill
+from qdflow.model.orbitals.labels import LabelRule
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+from qdflow.model.sectors.cut_sector import CutSector, mode_quanta, ways_by_class
+from qdflow.model.sectors.sector import Sector, label_reach, string_counts, ways_to_fill
 
 
 class BlockTable(NamedTuple):

@@ -5,9 +5,9 @@ import numpy as np
 from qdflow.base.arrays import Floats, Ints, offsets
 from qdflow.fci.listed import block_table, strings_by_block
 from qdflow.fci.solution import Observables
-from qdflow.model.cut_sector import CutSector, mode_quanta
-from qdflow.model.orbital_set import OrbitalSet
-from qdflow.model.sector import Sector
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+from qdflow.model.sectors.cut_sector import CutSector, mode_quanta
+from qdflow.model.sectors.sector import Sector
 
 
 def mirror_vectors(sector: Sector, vectors: list[Floats]) -> None:

@@ -17,8 +17,8 @@ from qdflow.fci.solution import LEADING, Observables
 from qdflow.fci.vectors.problem import Problem, tables_of
 from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.blocks import Integrals
-from qdflow.model.cut_sector import CutSector
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.cut_sector import CutSector
+from qdflow.model.sectors.sector import Sector
 
 # From the one-body density matrix to where one electron is held: its distance, and the orbitals' values there.
 FixedPoint = Callable[[Floats], tuple[float, Floats]]

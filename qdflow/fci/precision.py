@@ -1,7 +1,7 @@
 """Which searches make their corrections in single precision, and the memory that they then have."""
 
 from qdflow.eigen.space import doubles_for_mixed
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 
 # In smaller sectors Python takes most of a step's time, and a second precision is not worth compiling.
 _SINGLES_FROM = 20_000

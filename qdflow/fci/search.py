@@ -30,8 +30,8 @@ from qdflow.eigen.space import (
 from qdflow.fci.precision import double_slots, uses_singles
 from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED, FciSpace, Term
 from qdflow.fci.spin import keep_one_spin, measure_spin, possible_spins
-from qdflow.model.cut_sector import CutSector
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.cut_sector import CutSector
+from qdflow.model.sectors.sector import Sector
 
 _REORTHOGONALISE_UP_TO = 5_000
 _DAVIDSON_PRECISION = 1e-11  # the residual, relative to the energy, that it reaches safely

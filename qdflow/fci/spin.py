@@ -7,7 +7,7 @@ import numpy as np
 
 from qdflow.eigen.space import Space, assign, assign_and_norm, remove_overlaps
 from qdflow.fci.space import SPIN_SQUARED
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 
 
 @lru_cache(maxsize=256)

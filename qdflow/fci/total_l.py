@@ -12,7 +12,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.listed import places_of
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 
 _LEADING, _REACHED = 6, 12  # the determinants that are tried
 

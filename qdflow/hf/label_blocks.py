@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, offsets
-from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.orbitals.orbital_set import OrbitalSet
 
 
 class LabelBlocks:

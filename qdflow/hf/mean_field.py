@@ -7,7 +7,7 @@ import numpy as np
 from qdflow.base.arrays import Floats, Ints
 from qdflow.hf.label_blocks import has_m, label_blocks
 from qdflow.integrals.blocks import Integrals
-from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.orbitals.orbital_set import OrbitalSet
 
 _ELEMENTS_AT_ONCE = 2**17  # without labels, whole blocks would take several times the memory of the integrals
 

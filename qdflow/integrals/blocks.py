@@ -12,7 +12,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, offsets
 from qdflow.integrals.pairs import Pairs, pairs_of
-from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.orbitals.orbital_set import OrbitalSet
 
 
 class PairBlock(NamedTuple):

@@ -5,7 +5,7 @@ from math import ceil
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.model.screening import Screening
+from qdflow.model.interaction.screening import Screening
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _PHASE_PER_PANEL = 18.0  # up to which those nodes integrate a wave to rounding

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qdflow.base.arrays import Ints, places_in
-from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.orbitals.orbital_set import OrbitalSet
 
 
 class Pairs:

@@ -5,7 +5,7 @@ import numpy as np
 from qdflow.base.arrays import Floats
 from qdflow.integrals.blocks import Integrals, PairBlock
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.orbitals.orbital_set import OrbitalSet
 
 
 def relabelled(integrals: Integrals, scale: float, orbitals: OrbitalSet, rotation: Floats) -> Integrals:

@@ -9,10 +9,10 @@ from qdflow.base.parameter import Parameter
 from qdflow.base.resources import Estimate, Resources
 from qdflow.methods.method import HistoryPanel, Method
 from qdflow.model.point import Point
-from qdflow.qmc import schedule
-from qdflow.qmc.manifold import MOST_DETERMINANTS
 from qdflow.qmc.problem import Problem, is_parabola
-from qdflow.qmc.summary import SAMPLES, SUMMARY_LENGTH
+from qdflow.qmc.sampling import schedule
+from qdflow.qmc.sampling.summary import SAMPLES, SUMMARY_LENGTH
+from qdflow.qmc.trial.manifold import MOST_DETERMINANTS
 from qdflow.wells.kinds import DOUBLE
 
 _MOST_ELECTRONS, _MOST_M, _MOST_STRINGS, _MOST_STIFFNESS = 112, 40, 5000, 100

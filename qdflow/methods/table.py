@@ -1,8 +1,8 @@
 """The table of methods."""
 
-from qdflow.methods.closed_shell import Ccd, Ccsd, CcsdT, Cis, HartreeFock, Mp2, Reference
-from qdflow.methods.driven import DrivenFci
-from qdflow.methods.eom import EomCcsd
+from qdflow.methods.closed_shell.declaration import Ccd, Ccsd, CcsdT, Cis, HartreeFock, Mp2, Reference
+from qdflow.methods.closed_shell.eom import EomCcsd
+from qdflow.methods.fci.driven import DrivenFci
 from qdflow.methods.method import Method
 from qdflow.methods.monte_carlo import Dmc, Vmc
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from qdflow.base.kinds import Choice, Number
 from qdflow.base.parameter import Parameter, parameters_in
-from qdflow.methods.fci import Fci
+from qdflow.methods.fci.declaration import Fci
 from qdflow.methods.method import OPTIONAL_NAMES, Method
 from qdflow.methods.table import METHODS
 from qdflow.model.parameters import MATERIAL

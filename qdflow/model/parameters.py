@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from qdflow.base import limits
 from qdflow.base.kinds import ALL, Choice, FileName, Number
 from qdflow.base.parameter import Parameter, parameter
-from qdflow.model.oscillator import orbital_count, spatial_orbital_count
-from qdflow.model.screening import Screening
+from qdflow.model.interaction.screening import Screening
+from qdflow.model.orbitals.oscillator import orbital_count, spatial_orbital_count
 from qdflow.model.units import MATERIAL_SYNONYMS, MATERIALS
 from qdflow.wells.carriers import ELECTRON, HOLE, charge_of
 from qdflow.wells.formula import parse_formula

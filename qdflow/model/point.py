@@ -13,14 +13,14 @@ import numpy as np
 from qdflow.base.arrays import Floats
 from qdflow.base.parameter import parameters_in
 from qdflow.model.carrier import counts_for_key
-from qdflow.model.cut_sector import CutSector
-from qdflow.model.cut_shells import shells_under
-from qdflow.model.geometry import Geometry, OscillatorGeometry, geometry_of
-from qdflow.model.orbital_set import OrbitalSet
-from qdflow.model.oscillator import FockDarwin, fock_darwin
+from qdflow.model.interaction.screening import Screening
+from qdflow.model.orbitals.geometry import Geometry, OscillatorGeometry, geometry_of
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+from qdflow.model.orbitals.oscillator import FockDarwin, fock_darwin
 from qdflow.model.parameters import DEFAULT_SAMPLES, DERIVED_FROM, Basis, Dot, Effort, SpatialBasis, Wanted
-from qdflow.model.screening import Screening
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.cut_sector import CutSector
+from qdflow.model.sectors.cut_shells import shells_under
+from qdflow.model.sectors.sector import Sector
 from qdflow.model.units import MATERIAL_NAMES, material_of
 from qdflow.model.well import circular_orbitals_or_reason, orbital_set_of, shortened_well, stand_in_set, well_alone
 from qdflow.wells.kinds import PARABOLIC, Constants

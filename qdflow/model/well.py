@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.model.labels import LabelRule
-from qdflow.model.listed import ListedOrbitals
-from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.orbitals.labels import LabelRule
+from qdflow.model.orbitals.listed import ListedOrbitals
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+from qdflow.model.orbitals.spatial import M_AND_PARITY, SpatialOrbitals, spatial_orbitals
 from qdflow.model.parameters import Dot
-from qdflow.model.spatial import M_AND_PARITY, SpatialOrbitals, spatial_orbitals
 from qdflow.model.units import Material
-from qdflow.wells.box_hamiltonian import parity_count
 from qdflow.wells.finding import find_orbitals
 from qdflow.wells.formula import parse_formula
 from qdflow.wells.kinds import DOUBLE, PARABOLIC, Constants
 from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
 from qdflow.wells.potential import Potential, WellError
+from qdflow.wells.solvers.box_hamiltonian import parity_count
 from qdflow.wells.table import Table
 
 _LABEL_LETTERS = 28

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from qdflow.model.point import Point
-from qdflow.qmc.manifold import Manifold, Parabola, lowest_manifold, open_shell_sectors
-from qdflow.qmc.schedule import haste_of
+from qdflow.qmc.sampling.schedule import haste_of
+from qdflow.qmc.trial.manifold import Manifold, Parabola, lowest_manifold, open_shell_sectors
 
 _WINDOW = 0.5  # in a lens, levels that lie so close are mixed by the interaction
 

@@ -5,9 +5,10 @@ import numpy as np
 from qdflow.base.arrays import Floats
 from qdflow.native.lane_random import streams_from
 from qdflow.native.lanes import LANE_BYTES
-from qdflow.qmc import energy_kernels, walk_kernels
-from qdflow.qmc.trial import Trial, Workspace
-from qdflow.qmc.walk_kernels import Pace, Trace
+from qdflow.qmc.kernels import energy as energy_kernels
+from qdflow.qmc.kernels import walk as walk_kernels
+from qdflow.qmc.kernels.walk import Pace, Trace
+from qdflow.qmc.trial.function import Trial, Workspace
 
 
 def _in_lanes(walkers: Floats) -> Floats:

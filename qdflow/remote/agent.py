@@ -15,7 +15,7 @@ from typing import Any
 from qdflow.base.errors import ClusterError, InputError, QdflowError
 from qdflow.base.version import VERSION
 from qdflow.cluster.local import LOOPBACK
-from qdflow.cluster.queue import DRIVER, Queue
+from qdflow.cluster.slurm.queue import DRIVER, Queue
 from qdflow.remote import control, standing
 from qdflow.remote.link import MARKER
 from qdflow.remote.run_folder import RunFolder

@@ -14,7 +14,7 @@ from qdflow.base.version import VERSION
 from qdflow.cluster import bandwidths
 from qdflow.cluster.choice import site_of
 from qdflow.cluster.profile import Profile
-from qdflow.cluster.workspace import new_run_name
+from qdflow.cluster.slurm.workspace import new_run_name
 from qdflow.remote import client
 from qdflow.remote.link import Link
 from qdflow.remote.survey import LONGEST_UNQUEUED
@@ -23,7 +23,7 @@ from qdflow.store.catalogue import Catalogue
 from qdflow.sweep.execute import execute
 from qdflow.sweep.observer import Observer
 from qdflow.sweep.options import Options
-from qdflow.sweep.request import read_request
+from qdflow.sweep.reading.request import read_request
 
 # Its energy is exactly 3. With a chunk, a worker writes the vector and the driver the record.
 _PARAMETERS = {"electrons": 2, "shells": 3, "interaction": "effective-cut"}

@@ -23,9 +23,9 @@ from qdflow.store.files import METADATA, sync
 from qdflow.store.layout import LOG, check_store, is_vacant
 from qdflow.store.merge import absorb, arrivals, groups_not_needed
 from qdflow.store.writer import StoreWriter
-from qdflow.sweep.integral_files import read_integral_text
-from qdflow.sweep.plan import plan, require_runnable
-from qdflow.sweep.request import read_request
+from qdflow.sweep.planning.plan import plan, require_runnable
+from qdflow.sweep.reading.integral_files import read_integral_text
+from qdflow.sweep.reading.request import read_request
 
 T = TypeVar("T")
 _MOST_PORTS_TRIED = 3

@@ -6,9 +6,9 @@ from contextlib import suppress
 from typing import Any
 
 from qdflow.base.errors import ClusterError, InputError, QdflowError
-from qdflow.cluster.batch import NoAnswerError, TooManyJobsError
 from qdflow.cluster.profile import parse_profile
-from qdflow.cluster.queue import DRIVER, WORKER, Queue
+from qdflow.cluster.slurm.commands import NoAnswerError, TooManyJobsError
+from qdflow.cluster.slurm.queue import DRIVER, WORKER, Queue
 from qdflow.remote import registry
 from qdflow.remote.run_folder import ACTIVE, POTENTIALS, SWEEP_FILE, RunFolder
 from qdflow.remote.standing import never_starts
@@ -18,7 +18,7 @@ _VERDICT_SECONDS = 4.0
 
 
 def scripts(run: RunFolder, profile: str, test: bool) -> dict[str, Any]:
-    from qdflow.cluster.scripts import driver_script, worker_script
+    from qdflow.cluster.slurm.scripts import driver_script, worker_script
 
     parsed = parse_profile(profile, "the profile")
     in_steps = parsed.settings.allocation is not None

@@ -10,11 +10,11 @@ from typing import Any
 
 from qdflow.base.errors import ClusterError, QdflowError, StoreBusyError
 from qdflow.base.resources import Resources
-from qdflow.cluster.batch import QueuedJob
-from qdflow.cluster.board import Board
 from qdflow.cluster.choice import site_of
-from qdflow.cluster.queue import DRIVER, WORKER, Queue
+from qdflow.cluster.dashboard.board import Board
 from qdflow.cluster.site import Cluster, Site
+from qdflow.cluster.slurm.commands import QueuedJob
+from qdflow.cluster.slurm.queue import DRIVER, WORKER, Queue
 from qdflow.remote.eviction import REQUEUE, TIME_LIMIT, watch_for_eviction
 from qdflow.remote.ledger import Ledger
 from qdflow.remote.relay import serve_dashboard
@@ -25,8 +25,8 @@ from qdflow.store.catalogue import Catalogue
 from qdflow.sweep.execute import execute
 from qdflow.sweep.observer import Observer
 from qdflow.sweep.options import Options
-from qdflow.sweep.request import Sweep
-from qdflow.sweep.turn import Turn
+from qdflow.sweep.reading.request import Sweep
+from qdflow.sweep.running.turn import Turn
 
 _MOST_FRUITLESS = 3
 _LOCK_PATIENCE = 90.0  # outlasts the heartbeat of a predecessor that was killed on another node

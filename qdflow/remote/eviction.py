@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from qdflow.cluster.logs import text_from_now_on
+from qdflow.cluster.slurm.logs import text_from_now_on
 
 REQUEUE, TIME_LIMIT = "job requeue", "time limit"
 _REASON = re.compile(r"CANCELLED AT \S+ DUE TO (PREEMPTION|JOB REQUEUE|NODE FAILURE|TIME LIMIT)")

@@ -8,11 +8,11 @@ from dataclasses import asdict
 from typing import Any
 
 from qdflow.base.errors import StoreError
-from qdflow.cluster.batch import QueuedJob
-from qdflow.cluster.board import Board
+from qdflow.cluster.dashboard.board import Board
+from qdflow.cluster.slurm.commands import QueuedJob
 from qdflow.remote.run_folder import RunFolder
 from qdflow.store.layout import CHECKPOINTS, committed_groups
-from qdflow.sweep.turn import Lessons
+from qdflow.sweep.running.turn import Lessons
 
 
 class Ledger:

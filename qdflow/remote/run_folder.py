@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 from qdflow.base.errors import InputError
 from qdflow.cluster.profile import Profile, parse_profile
-from qdflow.cluster.queue import DRIVER, Queue
-from qdflow.cluster.workspace import Workspace
+from qdflow.cluster.slurm.queue import DRIVER, Queue
+from qdflow.cluster.slurm.workspace import Workspace
 from qdflow.store.files import METADATA
 
 if TYPE_CHECKING:
     from qdflow.store.catalogue import Catalogue
-    from qdflow.sweep.request import Sweep
+    from qdflow.sweep.reading.request import Sweep
 
 ACTIVE = ("queued", "running", "handed over")
 ENDED = ("finished", "failed", "cancelled")  # a driver that starts after all leaves such a run alone
@@ -64,9 +64,9 @@ class RunFolder(Workspace):
 
     def sweep(self, requests: list[dict[str, Any]]) -> "Sweep":
         """The points of them all. One that is in several has the budgets of the last."""
-        from qdflow.sweep.integral_files import IntegralFiles
-        from qdflow.sweep.potentials import Potentials
-        from qdflow.sweep.request import Sweep, read_request
+        from qdflow.sweep.reading.integral_files import IntegralFiles
+        from qdflow.sweep.reading.potentials import Potentials
+        from qdflow.sweep.reading.request import Sweep, read_request
 
         points: dict[str, Any] = {}
         integrals = IntegralFiles()
@@ -83,7 +83,7 @@ class RunFolder(Workspace):
         return Sweep(list(points.values()), integrals, Potentials(tables))
 
     def submit_driver(self, queue: Queue, after: str | None = None) -> str:
-        from qdflow.cluster.scripts import driver_script
+        from qdflow.cluster.slurm.scripts import driver_script
 
         waits = [f"--dependency=afterany:{after},singleton"] if after else []
         return queue.submit(DRIVER, driver_script(self.profile(), self), f"--chdir={self.folder}", *waits)

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qdflow.base.errors import ClusterError, QdflowError
-from qdflow.cluster.batch import QueuedJob
-from qdflow.cluster.logs import quote_logs
-from qdflow.cluster.queue import DRIVER, WORKER, Queue
+from qdflow.cluster.slurm.commands import QueuedJob
+from qdflow.cluster.slurm.logs import quote_logs
+from qdflow.cluster.slurm.queue import DRIVER, WORKER, Queue
 from qdflow.remote.run_folder import ACTIVE, SURVEY, RunFolder
 
 if TYPE_CHECKING:

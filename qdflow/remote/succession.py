@@ -5,8 +5,8 @@ import time
 from contextlib import suppress
 
 from qdflow.base.errors import QdflowError
-from qdflow.cluster.batch import OverLimitError, TooManyJobsError
-from qdflow.cluster.queue import DRIVER, WORKER, Queue, pauses
+from qdflow.cluster.slurm.commands import OverLimitError, TooManyJobsError
+from qdflow.cluster.slurm.queue import DRIVER, WORKER, Queue, pauses
 from qdflow.remote.run_folder import RunFolder
 
 

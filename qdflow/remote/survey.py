@@ -12,9 +12,9 @@ from typing import Any
 
 from qdflow.base.errors import ClusterError, QdflowError
 from qdflow.base.resources import format_roughly
-from qdflow.cluster.batch import directive
-from qdflow.cluster.queue import WORKER, Queue
 from qdflow.cluster.site import Cluster
+from qdflow.cluster.slurm.commands import directive
+from qdflow.cluster.slurm.queue import WORKER, Queue
 from qdflow.remote.run_folder import SURVEY, RunFolder
 
 _LONGEST_START = 120.0  # from the start of a job until its workers have connected
@@ -26,7 +26,7 @@ def survey(run: RunFolder, cluster: Cluster, patience: float, deadline: float) -
 
     A second job may wait in the queue for `patience` seconds, and no wait goes past the Unix time `deadline`.
     """
-    from qdflow.graph.tasks.bandwidth import measure_bandwidth
+    from qdflow.graph.transport.bandwidth import measure_bandwidth
 
     run.write(SURVEY, {"obstacle": "the driver job ended before it had a figure"})
     try:
@@ -70,7 +70,7 @@ class _TwoNodes:
 
     def _start_second_job(self, patience: float) -> None:
         """Left to itself, SLURM would put it on the first one's node if that has room."""
-        from qdflow.cluster.scripts import worker_script
+        from qdflow.cluster.slurm.scripts import worker_script
 
         self._complete_nodes()
         # The flag replaces the profile's own, so it repeats that.

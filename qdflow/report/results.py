@@ -9,14 +9,14 @@ from typing import Any
 from qdflow.base.errors import InputError
 from qdflow.base.text import one_line
 from qdflow.methods.vocabulary import PARAMETER_NAMES
-from qdflow.report.conditions import Condition, parse_conditions
-from qdflow.report.dataset import dataset_of
-from qdflow.report.fields import for_users
-from qdflow.report.formats import column_names, flattened
-from qdflow.report.point_result import PointResult
-from qdflow.report.rows import Row, looser_rows, rows_of
-from qdflow.report.selection import Selection
-from qdflow.report.tables import summary, tabulate_results
+from qdflow.report.export.dataset import dataset_of
+from qdflow.report.export.formats import column_names, flattened
+from qdflow.report.point.result import PointResult
+from qdflow.report.rows.conditions import Condition, parse_conditions
+from qdflow.report.rows.fields import for_users
+from qdflow.report.rows.row import Row, looser_rows, rows_of
+from qdflow.report.rows.selection import Selection
+from qdflow.report.tables.text import summary, tabulate_results
 from qdflow.store.catalogue import Catalogue
 from qdflow.store.checkpoints import checkpointed_iterations
 from qdflow.store.lock import read_progress
@@ -232,7 +232,7 @@ class Results:
             'shells'
             >>> figure.savefig("shells.png")
         """
-        from qdflow.report.figures import draw
+        from qdflow.report.figures.choice import draw
 
         return draw(self.with_points(), kind, size, dpi, against)
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from qdflow.base.errors import StoreError
-from qdflow.model.basis_measures import MEASURED_FROM, with_basis_measures
+from qdflow.model.diagnostics.basis_measures import MEASURED_FROM, with_basis_measures
 from qdflow.model.point import Point
 from qdflow.store.record import Record
 from qdflow.store.vectors import StoredVectors

@@ -9,7 +9,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import DamagedDataError
-from qdflow.model.listed import ListedHamiltonian
+from qdflow.model.orbitals.listed import ListedHamiltonian
 from qdflow.store.files import commit, make_folder, read_commit, remove
 from qdflow.store.layout import INPUTS
 from qdflow.store.vectors import StoredVectors

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from qdflow.model.cut import CUT, is_cut_pair
+from qdflow.model.diagnostics.verdicts import has_escaped
+from qdflow.model.interaction.effective_cut import CUT, is_cut_pair
 from qdflow.model.parameters import Effort
 from qdflow.model.point import EFFORT_NAMES, Point
-from qdflow.model.verdicts import has_escaped
 
 FROM_SCRATCH = "from_scratch"  # marks a result that owes nothing to a looser one; those of qdflow 0.1.0 lack it
 # Each result has the edition of `corrections/table.py` that its code had. Those of qdflow 0.1.0 and 0.1.1 have none.

@@ -15,12 +15,12 @@ from qdflow.store.checkpoints import checkpointed_keys
 from qdflow.store.inputs import keep_hamiltonian, keep_input, keep_table, read_hamiltonian
 from qdflow.store.soundness import Inspection
 from qdflow.store.writer import StoreWriter
-from qdflow.sweep.integral_files import with_orbitals
 from qdflow.sweep.observer import Observer
 from qdflow.sweep.options import Options
-from qdflow.sweep.plan import Planned, arrange, plan_alone, require_runnable
-from qdflow.sweep.request import Sweep
-from qdflow.sweep.turn import Turn
+from qdflow.sweep.planning.plan import Planned, arrange, plan_alone, require_runnable
+from qdflow.sweep.reading.integral_files import with_orbitals
+from qdflow.sweep.reading.request import Sweep
+from qdflow.sweep.running.turn import Turn
 
 _NOTICEABLE_BYTES = 10**9  # reading more takes seconds
 
@@ -55,7 +55,7 @@ def execute(
             return _take_in(added, more, store, resources, options, first=False)[0]
 
         if to_run:
-            from qdflow.sweep.runner import Runner  # Dask is slow to import, and a finished sweep needs none
+            from qdflow.sweep.running.runner import Runner  # Dask is slow to import, and a finished sweep needs none
 
             finished = arrange(finished, resources, options.chunks)
             with site.start() as cluster:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from qdflow.base.errors import QdflowWarning
-from qdflow.cluster.board import Outlook
+from qdflow.cluster.dashboard.board import Outlook
 from qdflow.model.point import Point
 
 

@@ -13,10 +13,10 @@ from qdflow.wells.fine.plane import solve_any_plane
 from qdflow.wells.fine.poles import pole_in
 from qdflow.wells.fine.radial import solve_any_radial
 from qdflow.wells.orbitals import RadialOrbitals, WellOrbitals
-from qdflow.wells.outline import Box, outline_of
 from qdflow.wells.potential import Frame, Potential, WellError
+from qdflow.wells.solvers.outline import Box, outline_of
+from qdflow.wells.solvers.task import Request, Trial, spare_states
 from qdflow.wells.table import OF_THE_FILE
-from qdflow.wells.trial import Request, Trial, spare_states
 
 # In the orbitals' unit of energy.
 _USELESS_ERROR = 1e-2

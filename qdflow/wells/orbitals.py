@@ -11,8 +11,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from qdflow.base.arrays import Floats, Ints
-from qdflow.wells.outline import Box
 from qdflow.wells.potential import Frame
+from qdflow.wells.solvers.outline import Box
 
 _STORED_AS = "well_{}"
 _POINTS_AT_ONCE = 4096

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from qdflow.cc.low_order import cis_states
-from qdflow.model.orbital_set import OrbitalSet
-from qdflow.model.sector import Sector
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+from qdflow.model.sectors.sector import Sector
 from tests.cc.steps import coupled_cluster_of, energies_of, hamiltonian_of, hartree_fock_of
 from tests.twins import determinants
 from tests.twins.random_model import complex_model, hartree_fock, in_blocks, random_model

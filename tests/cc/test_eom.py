@@ -7,7 +7,7 @@ from pyscf.tools import fcidump
 import qdflow
 from qdflow.cc.solver import AmplitudeSolver
 from qdflow.graph.closed_shell import eom
-from qdflow.methods import closed_shell_estimate
+from qdflow.methods.closed_shell import estimate as closed_shell_estimate
 from tests.reference import parameters, read_table, sweep_text
 
 EOM = {"method": "eom-ccsd"}

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from qdflow.integrals.oscillator.coulomb import compute_integrals
-from qdflow.methods import closed_shell_estimate
-from qdflow.model.oscillator import fock_darwin
-from qdflow.model.sector import Sector
+from qdflow.methods.closed_shell import estimate as closed_shell_estimate
+from qdflow.model.orbitals.oscillator import fock_darwin
+from qdflow.model.sectors.sector import Sector
 from tests.reference import read_table
 from tests.tasks import count_tasks
 from tests.twins import determinants

@@ -9,8 +9,8 @@ from scipy.optimize import minimize_scalar
 from qdflow.cc.amplitudes import label_amplitudes
 from qdflow.hf.mean_field import mean_field
 from qdflow.hf.scf import solve_hartree_fock
-from qdflow.model.labels import LabelRule
-from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.orbitals.labels import LabelRule
+from qdflow.model.orbitals.orbital_set import OrbitalSet
 from tests.cc.steps import coupled_cluster_of, energies_of, hamiltonian_of, hartree_fock_of
 from tests.twins.random_model import in_blocks
 

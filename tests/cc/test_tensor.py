@@ -3,7 +3,7 @@ import pytest
 
 from qdflow.cc.layout import layout_of
 from qdflow.cc.tensor import Einsum, Tensor, block_indices
-from qdflow.model.labels import LabelRule
+from qdflow.model.orbitals.labels import LabelRule
 
 AXES = {"ijkl": (-1, 0, 0, 1), "abcd": (-3, -2, -1, -1, 0, 2, 2), "pq": ()}
 EINSUM = Einsum(AXES, LabelRule())

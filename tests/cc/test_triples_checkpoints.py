@@ -5,7 +5,7 @@ import pytest
 import qdflow
 from qdflow.graph.closed_shell import coupled_cluster
 from qdflow.graph.closed_shell.triples import WithTriples
-from qdflow.methods import closed_shell_estimate
+from qdflow.methods.closed_shell import estimate as closed_shell_estimate
 from tests.reference import read_table
 
 POINT = {"method": "ccsd(t)", "electrons": 12, "shells": 8, "omega": 0.5}

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import qdflow
-from qdflow.report.formats import as_csv
+from qdflow.report.export.formats import as_csv
 
 ROOT = Path(__file__).parents[2]
 FIELDS = {"state", "energy", "residual", "iterations", "dimension", "total_spin", "seconds", "status", "M", "omega_c"}

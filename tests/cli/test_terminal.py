@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 import qdflow
-from qdflow.report.tables import tabulate_results
+from qdflow.report.tables.text import tabulate_results
 from tests.processes import QDFLOW, wait_for
 from tests.terminal import screens_of
 

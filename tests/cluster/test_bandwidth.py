@@ -10,7 +10,7 @@ from qdflow.base.resources import UNMEASURED_BANDWIDTH
 from qdflow.cluster import bandwidths
 from qdflow.cluster.local import BorrowedSite, LocalSite
 from qdflow.cluster.profile import load_profile, parse_profile
-from qdflow.graph.tasks import bandwidth
+from qdflow.graph.transport import bandwidth
 
 SITE = "jobqueue:\n  slurm:\n    cores: 8\n    memory: 16GB\n    queue: a\n    interface: ib0\nqdflow:\n  host: login\n"
 PLAN = "plan --electrons 6 --shells 7 --chunks 2"

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from qdflow.base.errors import ClusterError
-from qdflow.cluster.batch import OverLimitError, QueuedJob, TooManyJobsError, cluster_of, queued, submit
+from qdflow.cluster.slurm.commands import OverLimitError, QueuedJob, TooManyJobsError, cluster_of, queued, submit
 
 FOR_EVER = "QOSMinCpuNotSatisfied MaxMemPerLimit QOSNotAllowed AccountNotAllowed PartitionTimeLimit BadConstraints"
 FOR_EVER += " QOSMaxWallDurationPerJobLimit AssocMaxCpuPerJobLimit QOSMaxMemoryPerNode DependencyNeverSatisfied"

@@ -13,7 +13,7 @@ from qdflow.cluster.local import LocalSite
 from qdflow.sweep.execute import execute
 from qdflow.sweep.observer import Observer
 from qdflow.sweep.options import Options
-from qdflow.sweep.request import read_request
+from qdflow.sweep.reading.request import read_request
 from tests.browser import CURVES, VISIBLE_TEXT, browser
 from tests.processes import Command, wait_for
 
@@ -94,7 +94,7 @@ def test_a_worker_serves_its_own_pages(workers):
 )
 def test_a_run_goes_on_without_the_page_if_a_library_has_changed(tmp_path, monkeypatch, change):
     importlib.import_module("distributed.dashboard.scheduler")
-    monkeypatch.delitem(sys.modules, "qdflow.cluster.page", raising=False)
+    monkeypatch.delitem(sys.modules, "qdflow.cluster.dashboard.page", raising=False)
     monkeypatch.delattr(change)
     with LocalSite().start() as cluster:
         with pytest.warns(qdflow.QdflowWarning, match="no qdflow page"):

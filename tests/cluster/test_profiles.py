@@ -7,8 +7,8 @@ import pytest
 
 from qdflow import InputError
 from qdflow.cluster.profile import load_profile, parse_profile
-from qdflow.cluster.scripts import driver_script, worker_script
-from qdflow.cluster.workspace import Workspace
+from qdflow.cluster.slurm.scripts import driver_script, worker_script
+from qdflow.cluster.slurm.workspace import Workspace
 
 SLURM = "jobqueue:\n  slurm:\n    cores: 8\n    memory: 16GB\n    walltime: 12:00:00\n    account: 0123\n"
 SHIPPED = sorted(path.stem for path in (Path(__file__).parents[2] / "cluster_configs").iterdir())

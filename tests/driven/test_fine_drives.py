@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import erf
 
-from qdflow.model.drive import DriveMatrices
-from qdflow.sweep.request import read_request
+from qdflow.model.drive.matrices import DriveMatrices
+from qdflow.sweep.reading.request import read_request
 
 TIP = "2000*exp(-((x - {})^2 + (y - 0.77)^2)/0.005^2)"
 OF_TIP = 2000 * 0.005**2 / (1 + 0.005**2) * np.exp(-(0.41**2 + 0.77**2) / (1 + 0.005**2))

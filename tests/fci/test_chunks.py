@@ -17,7 +17,7 @@ from qdflow.fci.sigma.work import in_pairs
 from qdflow.fci.space import HAMILTONIAN
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.integrals.pairs import pairs_of
-from qdflow.methods.spreading import vectors_copied
+from qdflow.methods.fci.spreading import vectors_copied
 from qdflow.model.point import Point
 from tests.processes import wait_for
 from tests.shards import Shards

@@ -14,7 +14,7 @@ from qdflow.fci.solution import fix_signs
 from qdflow.fci.space import HAMILTONIAN
 from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 from tests.shards import Shards
 from tests.twins import determinants as twin
 from tests.twins.random_model import complex_model

@@ -13,8 +13,8 @@ from qdflow.fci.search import Search, Target
 from qdflow.fci.vectors.problem import Problem, Terms
 from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.oscillator.coulomb import compute_integrals
-from qdflow.model.oscillator import fock_darwin
-from qdflow.model.sector import Sector
+from qdflow.model.orbitals.oscillator import fock_darwin
+from qdflow.model.sectors.sector import Sector
 from tests.twins.spectra import levels
 
 

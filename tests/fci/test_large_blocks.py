@@ -12,9 +12,9 @@ from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.blocks import Integrals, PairBlock
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.labels import LabelRule
-from qdflow.model.orbital_set import OrbitalSet
-from qdflow.model.sector import Sector
+from qdflow.model.orbitals.labels import LabelRule
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+from qdflow.model.sectors.sector import Sector
 from tests.fci.test_sigma import product
 from tests.twins import determinants as twin
 from tests.twins.wave_function import hamiltonian_times

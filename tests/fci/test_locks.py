@@ -11,8 +11,8 @@ from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.sigma.operator import hamiltonian
 from qdflow.fci.sigma.product import Sigma
 from qdflow.integrals.oscillator.coulomb import compute_integrals
-from qdflow.model.oscillator import fock_darwin
-from qdflow.model.sector import Sector
+from qdflow.model.orbitals.oscillator import fock_darwin
+from qdflow.model.sectors.sector import Sector
 
 
 def held_while_waiting_for(row, locks, work):

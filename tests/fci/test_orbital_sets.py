@@ -10,10 +10,10 @@ from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.rotation import Rotation
 from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.blocks import Integrals
-from qdflow.model.labels import LabelRule
-from qdflow.model.orbital_set import OrbitalSet
-from qdflow.model.oscillator import fock_darwin
-from qdflow.model.sector import Sector
+from qdflow.model.orbitals.labels import LabelRule
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+from qdflow.model.orbitals.oscillator import fock_darwin
+from qdflow.model.sectors.sector import Sector
 from tests.twins import determinants as twin
 
 

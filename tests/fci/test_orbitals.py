@@ -8,8 +8,8 @@ from qdflow.fci.space import HAMILTONIAN, Term
 from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.oscillator.coulomb import compute_integrals
-from qdflow.model.oscillator import fock_darwin
-from qdflow.model.sector import Sector
+from qdflow.model.orbitals.oscillator import fock_darwin
+from qdflow.model.sectors.sector import Sector
 from tests.twins import determinants as twin
 
 SECTORS = [

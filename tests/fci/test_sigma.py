@@ -8,8 +8,8 @@ from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.sigma.operator import hamiltonian, in_single_precision, single_rounding, spin_squared
 from qdflow.fci.sigma.product import Sigma
 from qdflow.integrals.oscillator.coulomb import compute_integrals
-from qdflow.model.oscillator import fock_darwin, orbital_count
-from qdflow.model.sector import Sector
+from qdflow.model.orbitals.oscillator import fock_darwin, orbital_count
+from qdflow.model.sectors.sector import Sector
 from tests.reference import read_table
 from tests.twins import determinants as twin
 

@@ -14,8 +14,8 @@ from qdflow.fci.space import HAMILTONIAN
 from qdflow.graph.fci.restoring import read_search
 from qdflow.graph.fci.vectors import LocalVectors
 from qdflow.integrals.oscillator.coulomb import compute_integrals
-from qdflow.model.oscillator import fock_darwin
-from qdflow.model.sector import Sector
+from qdflow.model.orbitals.oscillator import fock_darwin
+from qdflow.model.sectors.sector import Sector
 from tests.fci.test_eigensolver import finish, slab
 from tests.twins import determinants as twin
 

@@ -12,8 +12,8 @@ from qdflow.fci.small.matrices import SmallSector
 from qdflow.fci.small.observables import measure_all
 from qdflow.fci.solution import fix_signs
 from qdflow.integrals.oscillator.coulomb import compute_integrals
-from qdflow.model.oscillator import fock_darwin
-from qdflow.model.sector import Sector
+from qdflow.model.orbitals.oscillator import fock_darwin
+from qdflow.model.sectors.sector import Sector
 from tests.twins.determinants import dense_hamiltonian, dense_spin_squared, determinants, four_index
 from tests.twins.random_model import SYMMETRIES, random_model
 

@@ -9,7 +9,7 @@ import pytest
 from scipy.linalg import eigvalsh_tridiagonal
 
 from qdflow.graph.monte_carlo import sampling
-from qdflow.qmc import collapse
+from qdflow.qmc.sampling import collapse
 from tests.twins.pair_on_grid import PairOnGrid
 
 PAIR = {"method": "dmc", "electrons": 2}
@@ -149,13 +149,15 @@ def test_rounds_without_an_edition_are_taken_up_only_in_the_parabola(
     run, tmp_path, monkeypatch, ending, dot, first_drawn
 ):
     """Released versions stored them so, in results and in checkpoints."""
-    from qdflow.qmc.rounds import run_round
+    from qdflow.qmc.sampling.rounds import run_round
 
     point, drawn = {"method": "vmc", "electrons": 2, "store": tmp_path / "a", **dot}, []
     with monkeypatch.context() as released:
         released.setattr(sampling, "_EDITION", {})
         run(**point, **ending)
-    monkeypatch.setattr("qdflow.qmc.rounds.run_round", lambda *given: drawn.append(given[-1]) or run_round(*given))
+    monkeypatch.setattr(
+        "qdflow.qmc.sampling.rounds.run_round", lambda *given: drawn.append(given[-1]) or run_round(*given)
+    )
     run(**point, tolerance=1e-9, max_iterations=3)
     assert min(drawn) == first_drawn
     drawn.clear()

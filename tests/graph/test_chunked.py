@@ -19,7 +19,7 @@ from qdflow.graph.tasks.job import Job, SharedInputs
 from qdflow.graph.tasks.residents import Residents
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.model.point import Point
-from qdflow.sweep.plan import obstacle, plan
+from qdflow.sweep.planning.plan import obstacle, plan
 from tests.tasks import count_tasks
 
 

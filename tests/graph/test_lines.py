@@ -18,8 +18,8 @@ import pytest
 from distributed import Scheduler, Security, Worker
 
 from qdflow.cluster.loop import event_loop
-from qdflow.graph.tasks import line_connection, line_stream, line_tls
-from qdflow.graph.tasks.lines import Contact, lines_of
+from qdflow.graph.transport import line_connection, line_stream, line_tls
+from qdflow.graph.transport.lines import Contact, lines_of
 
 PATIENCE = 120
 LARGE = 2**22  # doubles: more than the buffers of two sockets hold
@@ -27,7 +27,7 @@ LARGE = 2**22  # doubles: more than the buffers of two sockets hold
 PEER = """
 import asyncio, pickle, signal, sys
 from distributed import Worker
-from qdflow.graph.tasks.lines import lines_of
+from qdflow.graph.transport.lines import lines_of
 
 def double(stops, values):
     if stops:
@@ -196,7 +196,7 @@ def test_the_oldest_requests_of_each_direction_are_in_flight(site, threads, widt
 
 @on("tcp")
 def test_among_many_peers_a_slow_one_takes_only_its_share_of_the_lines(site, monkeypatch):
-    monkeypatch.setattr("qdflow.graph.tasks.lines._CONNECTIONS", 6)
+    monkeypatch.setattr("qdflow.graph.transport.lines._CONNECTIONS", 6)
     ours, slow = site.pair(threads=64)
     slow.serve("gate", gate := Gate())
     assert doubles(ours, ours.contact) and doubles(ours, slow.contact)

@@ -9,7 +9,7 @@ from qdflow import InputError
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.integrals.oscillator.relative import bare_relative, effective_relative
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.oscillator import fock_darwin
+from qdflow.model.orbitals.oscillator import fock_darwin
 from tests.twins.closed_form import coulomb_element
 from tests.twins.determinants import four_index
 

@@ -14,7 +14,7 @@ from pyscf.tools import fcidump
 
 import qdflow
 from qdflow.integrals.fcidump.reading import parse_fcidump
-from qdflow.sweep.request import read_request
+from qdflow.sweep.reading.request import read_request
 
 WATER = "O 0 0 0.1173; H 0 0.7572 -0.4692; H 0 -0.7572 -0.4692"
 HUBBARD = """ &FCI NORB=2,NELEC=2,MS2=0,

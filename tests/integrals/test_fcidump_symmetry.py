@@ -9,7 +9,7 @@ from pyscf import ao2mo, cc, fci, gto, mp, scf, tdscf
 import qdflow
 from qdflow.integrals.fcidump.reading import parse_fcidump
 from qdflow.integrals.oscillator.coulomb import compute_integrals
-from qdflow.model.listed import ListedHamiltonian
+from qdflow.model.orbitals.listed import ListedHamiltonian
 from qdflow.store.corrections.fcidumps import has_doubtful_file
 from qdflow.store.inputs import keep_hamiltonian
 from qdflow.store.layout import INPUTS

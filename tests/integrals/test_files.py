@@ -13,7 +13,7 @@ import qdflow
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.integrals.oscillator.reading import parse_integrals
 from qdflow.integrals.oscillator.rotations import to_cartesian, to_cos_sin
-from qdflow.model.oscillator import fock_darwin
+from qdflow.model.orbitals.oscillator import fock_darwin
 from tests.twins.closed_form import coulomb_element
 
 HF, FCI = 21.59319848, 21.420588300  # 6 electrons in 3 shells: PySCF, and the independent code of data/fci.csv

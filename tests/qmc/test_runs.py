@@ -10,9 +10,9 @@ from scipy.signal import lfilter
 
 import qdflow
 from qdflow.base.text import with_error
-from qdflow.cluster import page
-from qdflow.cluster.board import Board
-from qdflow.qmc.summary import extrapolated
+from qdflow.cluster.dashboard import page
+from qdflow.cluster.dashboard.board import Board
+from qdflow.qmc.sampling.summary import extrapolated
 from tests.reference import read_table
 
 PAIR = {"method": "dmc", "electrons": 2}
@@ -103,7 +103,7 @@ def test_a_tighter_tolerance_goes_on_to_the_very_result_of_a_new_run(run, tmp_pa
     (loose,) = run(**PAIR, store=tmp_path / "a")
     (short,) = run(**PAIR, tolerance=6e-6, max_iterations=3, store=tmp_path / "a")
     assert (loose["iterations"], short["status"], "energy" in short) == (2, "unconverged", False)
-    monkeypatch.setattr("qdflow.qmc.rounds.run_round", _counting(drawn))
+    monkeypatch.setattr("qdflow.qmc.sampling.rounds.run_round", _counting(drawn))
     (tight,) = run(**PAIR, tolerance=6e-6, store=tmp_path / "a")
     assert (tight["energy"], tight["error"], tight["iterations"]) == (anew["energy"], anew["error"], anew["iterations"])
     assert min(drawn) == 3 < tight["iterations"]
@@ -113,7 +113,7 @@ def test_a_tighter_tolerance_goes_on_to_the_very_result_of_a_new_run(run, tmp_pa
 
 
 def _counting(drawn):
-    from qdflow.qmc.rounds import run_round
+    from qdflow.qmc.sampling.rounds import run_round
 
     def counted(*arguments):
         drawn.append(arguments[-1])

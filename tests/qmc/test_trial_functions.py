@@ -5,15 +5,15 @@ import pytest
 
 from qdflow.model.point import Point
 from qdflow.model.well import potential_of
-from qdflow.qmc import trial as layout
-from qdflow.qmc.first_order import lowest_state
-from qdflow.qmc.manifold import Parabola, lowest_manifold
-from qdflow.qmc.nodes import nodes_of
-from qdflow.qmc.optimisation import first_guess
-from qdflow.qmc.preparation import prepare_pair
-from qdflow.qmc.schedule import suits_singles
-from qdflow.qmc.trial import Confinement
-from qdflow.qmc.walk_kernels import Pace
+from qdflow.qmc.kernels.walk import Pace
+from qdflow.qmc.sampling.schedule import suits_singles
+from qdflow.qmc.trial import function as layout
+from qdflow.qmc.trial.first_order import lowest_state
+from qdflow.qmc.trial.function import Confinement
+from qdflow.qmc.trial.manifold import Parabola, lowest_manifold
+from qdflow.qmc.trial.nodes import nodes_of
+from qdflow.qmc.trial.optimisation import first_guess
+from qdflow.qmc.trial.preparation import prepare_pair
 from qdflow.qmc.walkers import local_energies, walk
 from tests.twins import trial_function as twin
 

@@ -5,18 +5,18 @@ import pytest
 
 from qdflow.model.point import Point
 from qdflow.model.well import potential_of
-from qdflow.qmc import trial as layout
-from qdflow.qmc.collapse import CollapseError
-from qdflow.qmc.preparation import prepare_pair, prepare_parabola
-from qdflow.qmc.rounds import run_round
-from qdflow.qmc.walk_kernels import Pace
+from qdflow.qmc.kernels.walk import Pace
+from qdflow.qmc.sampling.collapse import CollapseError
+from qdflow.qmc.sampling.rounds import run_round
+from qdflow.qmc.trial import function as layout
+from qdflow.qmc.trial.preparation import prepare_pair, prepare_parabola
 from qdflow.qmc.walkers import local_energies, walk
 from qdflow.qmc.wells.limits import Choice
 from qdflow.qmc.wells.survey import Survey
 from qdflow.qmc.wells.table import tabulate_potential
 from qdflow.wells.basin import basin_of
-from qdflow.wells.outline import Box
 from qdflow.wells.potential import Frame, Potential
+from qdflow.wells.solvers.outline import Box
 
 
 @pytest.mark.parametrize(

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import qdflow
-from qdflow.model.oscillator import fock_darwin
+from qdflow.model.orbitals.oscillator import fock_darwin
 from qdflow.model.point import Point
-from qdflow.report.analysis import extrapolations
-from qdflow.report.extrapolation import extrapolate_series, extrapolate_shells
+from qdflow.report.analysis.derived import extrapolations
+from qdflow.report.analysis.extrapolation import extrapolate_series, extrapolate_shells
 from tests.reference import read_table
 from tests.twins.two_electrons import exact_energy
 

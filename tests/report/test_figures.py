@@ -12,7 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.image import imread
 
 import qdflow
-from qdflow.report.figures import FIGURES
+from qdflow.report.figures.choice import FIGURES
 from tests.figures import text_of
 
 

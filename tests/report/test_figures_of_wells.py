@@ -7,7 +7,7 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import qdflow
-from qdflow.report.figures import draw_all
+from qdflow.report.figures.choice import draw_all
 from tests.figures import text_of
 
 WORKFLOWS = Path(__file__).parents[2] / "workflows"

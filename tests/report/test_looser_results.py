@@ -7,7 +7,7 @@ import pytest
 
 import qdflow
 from qdflow.store.catalogue import Catalogue
-from qdflow.sweep.runner import Runner
+from qdflow.sweep.running.runner import Runner
 
 POINT = {"electrons": 4, "shells": 4, "solver": "lanczos"}
 

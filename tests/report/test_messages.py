@@ -15,10 +15,10 @@ import xarray
 
 import qdflow
 from qdflow.methods.vocabulary import PARAMETERS
-from qdflow.model.verdicts import FIXED_NODE
-from qdflow.report.rows import with_messages
-from qdflow.report.tables import message_counts, tabulate_results
-from qdflow.sweep.values import parse_values
+from qdflow.model.diagnostics.verdicts import FIXED_NODE
+from qdflow.report.rows.row import with_messages
+from qdflow.report.tables.text import message_counts, tabulate_results
+from qdflow.sweep.reading.values import parse_values
 from tests.figures import text_of
 
 HF_LIMIT = 20.719215  # of six electrons at omega 1, from 12 shells in tests/data/hf-cc.csv

@@ -2,9 +2,15 @@ import numpy as np
 import pytest
 from scipy.special import eval_genlaguerre, eval_hermite, factorial
 
-from qdflow.model.oscillator import fock_darwin, orbital_count
-from qdflow.model.sector import Sector
-from qdflow.model.wavefunctions import basis_radius, cartesian_orbitals, circular_orbitals, density_of, likeliest_points
+from qdflow.model.orbitals.oscillator import fock_darwin, orbital_count
+from qdflow.model.orbitals.wavefunctions import (
+    basis_radius,
+    cartesian_orbitals,
+    circular_orbitals,
+    density_of,
+    likeliest_points,
+)
+from qdflow.model.sectors.sector import Sector
 from tests.twins.determinants import act, determinants
 
 

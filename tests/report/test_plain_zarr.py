@@ -111,7 +111,7 @@ def test_an_export_that_cannot_be_made_says_why_and_leaves_nothing(results, comm
     ]:
         status, _, err = command(f"results {flags}", results.store)
         assert (status, words in err) == (expected, True), err
-    monkeypatch.setattr("qdflow.report.plain_zarr._MOST_CELLS", 15)
+    monkeypatch.setattr("qdflow.report.export.plain_zarr._MOST_CELLS", 15)
     status, _, err = command("results --zarr plain.zarr", results.store)
     assert (status, "grid of 16 cells" in err) == (2, True)
     assert list(Path().iterdir()) == [Path("file")]

@@ -8,11 +8,11 @@ import pytest
 
 import qdflow
 from qdflow.graph.tasks.outcome import fewer_states
-from qdflow.model import verdicts
-from qdflow.model.drive_cautions import degenerate_start, evolution_cautions
-from qdflow.report.analysis import extrapolations
-from qdflow.report.ground import ground_states
-from qdflow.report.rows import with_messages
+from qdflow.model.diagnostics import verdicts
+from qdflow.model.diagnostics.drive_cautions import degenerate_start, evolution_cautions
+from qdflow.report.analysis.derived import extrapolations
+from qdflow.report.analysis.ground import ground_states
+from qdflow.report.rows.row import with_messages
 from tests.figures import text_of
 
 DROPLET = {"electrons": 4, "material": "GaAs", "confinement_mev": 3, "field_tesla": 4.75}

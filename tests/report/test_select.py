@@ -8,7 +8,7 @@ import pytest
 
 import qdflow
 from qdflow.methods.vocabulary import PARAMETER_NAMES
-from qdflow.sweep.request import read_request
+from qdflow.sweep.reading.request import read_request
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import qdflow
-from qdflow.report.extrapolation import extrapolate_series
+from qdflow.report.analysis.extrapolation import extrapolate_series
 from tests.reference import read_table
 
 WORKFLOWS = Path(__file__).parents[2] / "workflows"

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from qdflow.model.point import Point
-from qdflow.sweep.request import read_request
+from qdflow.sweep.reading.request import read_request
 from tests.reference import parameters, read_table
 
 

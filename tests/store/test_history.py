@@ -7,8 +7,8 @@ import pytest
 
 import qdflow
 from qdflow.integrals.oscillator.coulomb import compute_integrals
-from qdflow.model.oscillator import fock_darwin
-from qdflow.model.sector import Sector
+from qdflow.model.orbitals.oscillator import fock_darwin
+from qdflow.model.sectors.sector import Sector
 from tests.twins import determinants as twin
 
 # Electrons, shells, M, and an omega near which the two lowest levels of the lowest sz cross.

@@ -65,7 +65,7 @@ def test_a_point_that_is_mended_is_planned_for_the_tolerance_that_it_had(run, tm
     point, planned = {**SWEEP, "shells": 6}, []
     run(**point, tolerance=1e-9, store=tmp_path / "s")
     DAMAGE["no chunk"](tmp_path / "s")
-    monkeypatch.setattr("qdflow.sweep.runner.Runner.run", lambda _, to_run, finished: planned.extend(to_run))
+    monkeypatch.setattr("qdflow.sweep.running.runner.Runner.run", lambda _, to_run, finished: planned.extend(to_run))
     run(**point, tolerance=1e-3, store=tmp_path / "s")
     run(**point, tolerance=1e-9)
     run(**point, tolerance=1e-3)

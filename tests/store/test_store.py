@@ -8,7 +8,7 @@ import pytest
 import zarr
 
 import qdflow
-from qdflow.methods.fci_estimate import fci_estimate
+from qdflow.methods.fci.estimate import fci_estimate
 from qdflow.methods.table import METHODS
 from tests.damage import flip_a_bit
 from tests.reference import DATA

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import pytest
 
 from qdflow.base.resources import Estimate, Resources
-from qdflow.cluster import silence
-from qdflow.sweep.admission import Admission
+from qdflow.cluster.health import silence
+from qdflow.sweep.running.admission import Admission
 
 
 class Heartbeats:

@@ -6,8 +6,8 @@ import pytest
 
 from qdflow.base.resources import Estimate, Resources
 from qdflow.model.point import Point
-from qdflow.sweep import forecast
-from qdflow.sweep.plan import Planned
+from qdflow.sweep.planning import forecast
+from qdflow.sweep.planning.plan import Planned
 
 WORKERS = Resources(workers=4, threads=1, memory=10**9)
 

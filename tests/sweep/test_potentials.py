@@ -15,11 +15,11 @@ from qdflow.cluster.profile import parse_profile
 from qdflow.methods.vocabulary import parameters_of_point
 from qdflow.remote import client, control
 from qdflow.remote.run_folder import RunFolder
-from qdflow.report.conditions import parse_conditions
+from qdflow.report.rows.conditions import parse_conditions
 from qdflow.store.inputs import keep_table, read_table
 from qdflow.store.merge import merge
 from qdflow.store.writer import StoreWriter
-from qdflow.sweep.request import read_request
+from qdflow.sweep.reading.request import read_request
 from tests.wells import layouts
 
 AXIS = np.linspace(-8, 8, 9)

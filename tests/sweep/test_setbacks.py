@@ -9,10 +9,10 @@ import pytest
 import qdflow
 from qdflow.base.resources import Resources
 from qdflow.cluster.local import LocalSite
-from qdflow.cluster.logs import watch_logs
+from qdflow.cluster.slurm.logs import watch_logs
 from qdflow.model.point import Point
-from qdflow.sweep.plan import plan
-from qdflow.sweep.setbacks import Setbacks
+from qdflow.sweep.planning.plan import plan
+from qdflow.sweep.running.setbacks import Setbacks
 from tests.processes import wait_until_ended
 
 WORKERS = Resources(workers=1, threads=1, memory=10**9)

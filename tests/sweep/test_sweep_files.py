@@ -2,7 +2,7 @@ import pytest
 
 from qdflow import InputError, QdflowWarning
 from qdflow.methods.vocabulary import parameters_of_point
-from qdflow.sweep.request import read_request
+from qdflow.sweep.reading.request import read_request
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import expm
 
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 from tests.twins.determinants import act, dense_hamiltonian, dense_spin_squared, determinants
 from tests.twins.spin_orbital import SpinOrbitalModel
 

@@ -8,8 +8,8 @@ from scipy.integrate import solve_ivp
 
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.integrals.wells.interaction import well_integrals
-from qdflow.model.labels import LabelRule
-from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.orbitals.labels import LabelRule
+from qdflow.model.orbitals.orbital_set import OrbitalSet
 from tests.twins.determinants import act, dense_hamiltonian, determinants, four_index, label_of
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from qdflow.integrals.blocks import Integrals, PairBlock
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.labels import LabelRule
-from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.orbitals.labels import LabelRule
+from qdflow.model.orbitals.orbital_set import OrbitalSet
 from tests.twins.determinants import label_of
 
 # The parities, whether it is mirrored, and each orbital's m and parity bits. The first three or four close a shell.

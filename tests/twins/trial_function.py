@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from qdflow.model.wavefunctions import fock_darwin_functions, hermite_functions
-from qdflow.qmc import trial as layout
+from qdflow.model.orbitals.wavefunctions import fock_darwin_functions, hermite_functions
+from qdflow.qmc.trial import function as layout
 
 
 def free_state(state, orbitals, parabola, places):

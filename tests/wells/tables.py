@@ -1,6 +1,6 @@
 """The table that a sweep makes of a well."""
 
-from qdflow.sweep.request import read_request
+from qdflow.sweep.reading.request import read_request
 
 
 def table_of(well, **more):

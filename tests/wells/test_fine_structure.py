@@ -14,9 +14,9 @@ from qdflow.wells.enclosure import ORDER
 from qdflow.wells.finding import find_orbitals
 from qdflow.wells.fine.cells import Cells
 from qdflow.wells.fine.hindsight import basin_around, has_missed_structure
-from qdflow.wells.mirrors import own_frame
-from qdflow.wells.outline import outline_of
 from qdflow.wells.potential import Potential, WellError
+from qdflow.wells.solvers.mirrors import own_frame
+from qdflow.wells.solvers.outline import outline_of
 from qdflow.wells.table import Table
 from tests.twins.fine_grids import line_levels, radial_levels
 

@@ -12,7 +12,7 @@ import xarray as xr
 import qdflow
 from qdflow import InputError, QdflowWarning
 from qdflow.base.slow_work import listening
-from qdflow.sweep.request import read_request
+from qdflow.sweep.reading.request import read_request
 from tests.wells import layouts
 from tests.wells.tables import table_of
 

@@ -6,9 +6,9 @@ from scipy.integrate import quad
 
 import qdflow
 from qdflow.integrals.wells.interaction import well_integrals
-from qdflow.model.screening import Screening
-from qdflow.model.spatial import spatial_orbitals
-from qdflow.model.wavefunctions import hermite_functions
+from qdflow.model.interaction.screening import Screening
+from qdflow.model.orbitals.spatial import spatial_orbitals
+from qdflow.model.orbitals.wavefunctions import hermite_functions
 from tests.reference import read_table, sweep_text
 
 

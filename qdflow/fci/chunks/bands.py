@@ -6,8 +6,8 @@ import numpy as np
 
 from qdflow.base.arrays import Ints, offsets
 from qdflow.fci.listed import block_table
-from qdflow.model.cut_sector import CutSector
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.cut_sector import CutSector
+from qdflow.model.sectors.sector import Sector
 
 _BAND_ELEMENTS = 64
 

@@ -12,7 +12,7 @@ from qdflow.fci.sigma.cost import sigma_cost
 from qdflow.fci.sigma.sizes import NARROW, SINGLE_LANES
 from qdflow.fci.sigma.work import cut_into_units
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.sector import Sector, string_counts
+from qdflow.model.sectors.sector import Sector, string_counts
 
 _MOST_BUNDLES = 8192
 

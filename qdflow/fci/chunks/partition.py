@@ -27,7 +27,7 @@ from qdflow.fci.cost import product_cost
 from qdflow.fci.determinants.tables import Portion
 from qdflow.fci.listed import strings_at, two_removed_runs
 from qdflow.fci.sigma.sizes import NARROW, ROWS_PER_UNIT, SINGLE_LANES
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 
 _SAMPLED_ROWS = 2048
 

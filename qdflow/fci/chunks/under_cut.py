@@ -17,8 +17,8 @@ from qdflow.fci.cut.product import UNITS_PER_THREAD, in_order
 from qdflow.fci.cut.stems import DOWN, MIXED, UP, stems_of
 from qdflow.fci.cut.tables import CutTables
 from qdflow.fci.sigma.work import WorkUnits
-from qdflow.model.cut_sector import CutSector
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.cut_sector import CutSector
+from qdflow.model.sectors.sector import Sector
 
 _BUNDLES = 4096
 

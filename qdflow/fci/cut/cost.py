@@ -9,7 +9,7 @@ from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.cut.stems import DOWN, TILE, stems_of
 from qdflow.fci.sigma.cost import CYCLES_PER_SECOND, SigmaCost
 from qdflow.fci.sigma.sizes import SINGLE_LANES
-from qdflow.model.cut_sector import CutSector
+from qdflow.model.sectors.cut_sector import CutSector
 
 BATCH = 24  # states K of one budget that go through the product together
 _CACHED_ENTRIES = 2**15  # of a panel that stays in the second-level cache

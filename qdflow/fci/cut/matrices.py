@@ -13,8 +13,8 @@ from qdflow.fci.density.lookups import orbital_lookups
 from qdflow.fci.density.matrices import sum_over_threads
 from qdflow.fci.sigma.work import WorkUnits
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.cut_sector import mode_quanta
-from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+from qdflow.model.sectors.cut_sector import mode_quanta
 
 
 def one_body(tables: CutTables, rows: Ints, work: WorkUnits, threads: int) -> Floats:

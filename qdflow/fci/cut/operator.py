@@ -13,7 +13,7 @@ from qdflow.fci.cut.stems import TILE, stems_of
 from qdflow.fci.sigma.operator import Operator
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.cut_sector import CutSector
+from qdflow.model.sectors.cut_sector import CutSector
 
 
 def cut_hamiltonian(integrals: Integrals, scale: float, sector: CutSector, spin_penalty: float = 0.0) -> Operator:

@@ -15,7 +15,7 @@ from qdflow.fci.sigma.operator import Operator
 from qdflow.fci.sigma.panel_kernels import RowAddresses
 from qdflow.fci.sigma.product import Product, aligned_zeros
 from qdflow.fci.sigma.work import WorkUnits
-from qdflow.model.cut_sector import CutSector
+from qdflow.model.sectors.cut_sector import CutSector
 from qdflow.native.lanes import LANES
 from qdflow.native.threads import on_threads
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, offsets
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.cut_sector import CutSector, classes_by_energy, mode_quanta, with_lower_levels
+from qdflow.model.sectors.cut_sector import CutSector, classes_by_energy, mode_quanta, with_lower_levels
 
 # The terms of the product, each numbered by the spin-up electrons that it removes.
 DOWN, MIXED, UP = TERMS = range(3)

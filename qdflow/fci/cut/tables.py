@@ -12,8 +12,8 @@ from qdflow.fci.determinants.string_kernels import NO_ORBITAL
 from qdflow.fci.determinants.tables import Portion, SectorTables, vector_layout
 from qdflow.fci.listed import block_table, ranking_by_class
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.cut_sector import CutSector, mode_quanta, with_lower_levels
-from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+from qdflow.model.sectors.cut_sector import CutSector, mode_quanta, with_lower_levels
 
 
 class Links(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from qdflow.base.arrays import Ints, offsets, places_in
 from qdflow.fci.determinants.tables import StringTables
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.native.lanes import LANE_BYTES
 
 

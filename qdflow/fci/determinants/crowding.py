@@ -1,6 +1,6 @@
 """Which of the two opposite-spin kernels a sector takes, and so which tables it needs."""
 
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 
 _CROWDED = 0.23  # the share of the orbitals at which the two kernels are about as fast
 

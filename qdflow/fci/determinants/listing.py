@@ -5,7 +5,7 @@ import numpy as np
 from qdflow.base.arrays import Ints, offsets
 from qdflow.fci.determinants.string_kernels import list_strings
 from qdflow.fci.listed import StringRuns, block_table, string_runs
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 
 _PIECE = 2**16  # elements at a time, since the indices on the way outweigh the strings
 

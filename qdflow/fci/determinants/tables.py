@@ -23,7 +23,7 @@ from qdflow.fci.determinants.strings import (
 )
 from qdflow.fci.listed import block_table, string_runs
 from qdflow.integrals.pairs import Pairs, pairs_of
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 
 
 class VectorLayout(NamedTuple):

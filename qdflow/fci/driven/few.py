@@ -15,7 +15,7 @@ from qdflow.fci.driven.symmetry import Symmetry
 from qdflow.fci.listed import every_determinant
 from qdflow.fci.small.pair import pair_hamiltonian
 from qdflow.integrals.blocks import Integrals
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 
 _DENSE_UP_TO = 250  # pairs
 

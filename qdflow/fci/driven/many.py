@@ -19,7 +19,7 @@ from qdflow.fci.space import FciSpace
 from qdflow.fci.vectors.problem import Problem, Terms
 from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.transforms import with_one_body
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 
 
 class Part(NamedTuple):

@@ -15,9 +15,9 @@ import numpy as np
 from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.mirror import mirror_observables
 from qdflow.fci.solution import Observables
-from qdflow.model.labels import LabelRule
-from qdflow.model.orbital_set import OrbitalSet
-from qdflow.model.sector import Sector
+from qdflow.model.orbitals.labels import LabelRule
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+from qdflow.model.sectors.sector import Sector
 
 _NEGLIGIBLE, _ROUNDING = 1e-9, 1e-13  # an element is zero below this share of the largest, or below this size
 

@@ -2,7 +2,7 @@
 
 from qdflow.fci.sigma.sizes import LARGE_BLOCK, LONG_LIST
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 
 
 def joins_rows(sector: Sector) -> bool:

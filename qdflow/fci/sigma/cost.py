@@ -26,8 +26,8 @@ from qdflow.fci.sigma.sizes import (
     TILE,
 )
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.orbital_set import OrbitalSet
-from qdflow.model.sector import Sector, string_counts
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+from qdflow.model.sectors.sector import Sector, string_counts
 
 CYCLES_PER_SECOND = 2.1e9
 _LANES = ROWS_PER_UNIT

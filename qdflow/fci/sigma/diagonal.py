@@ -7,7 +7,7 @@ from qdflow.fci.determinants.strings import every_string
 from qdflow.fci.listed import string_runs
 from qdflow.fci.sigma.diagonal_kernels import Diagonal
 from qdflow.integrals.blocks import Integrals
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 
 
 def diagonal_of(integrals: Integrals, scale: float, sector: Sector, spin_penalty: float, rows: range) -> Diagonal:

@@ -7,8 +7,8 @@ from qdflow.hf.label_blocks import has_m
 from qdflow.hf.mean_field import mean_field
 from qdflow.hf.open_shell import open_shell_orbitals
 from qdflow.integrals.blocks import Integrals, PairBlock
-from qdflow.model.orbital_set import OrbitalSet
-from qdflow.model.sector import Sector
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+from qdflow.model.sectors.sector import Sector
 
 _FEWEST_MIXED, _MIXED_PER_ELECTRON = 28, 6  # orbitals; more save no iteration
 

@@ -12,8 +12,8 @@ from qdflow.fci.sigma.holes import between_holes
 from qdflow.fci.sigma.sizes import LONG_LIST, TILE
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.pairs import Pairs, pairs_of
-from qdflow.model.orbital_set import OrbitalSet
-from qdflow.model.sector import Sector
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+from qdflow.model.sectors.sector import Sector
 
 _FAINTEST_ELEMENT = 2.0**-40  # far under the rounding of a product in singles, and keeps it from slow subnormals
 

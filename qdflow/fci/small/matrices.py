@@ -7,7 +7,7 @@ from qdflow.fci.listed import every_determinant
 from qdflow.fci.small.removals import removals
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 
 _ROUNDING = 2e-14  # of an eigenvalue, relative to the largest
 

@@ -12,7 +12,7 @@ from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.listed import every_determinant
 from qdflow.fci.solution import LEADING, Observables
 from qdflow.integrals.blocks import Integrals
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 
 
 class PairState(NamedTuple):

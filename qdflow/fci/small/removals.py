@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, offsets
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 
 
 class Removals(NamedTuple):

@@ -17,8 +17,8 @@ from qdflow.fci.sigma.operator import Operator, hamiltonian, in_single_precision
 from qdflow.fci.space import Term
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.transforms import in_orbitals, with_one_body
-from qdflow.model.cut_sector import CutSector
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.cut_sector import CutSector
+from qdflow.model.sectors.sector import Sector
 
 Tables = StringTables | CutTables
 

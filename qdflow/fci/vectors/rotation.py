@@ -13,8 +13,8 @@ import numpy as np
 from qdflow.base.arrays import Floats, Ints, offsets
 from qdflow.fci.listed import block_table, ranking_of
 from qdflow.fci.vectors.rotation_kernels import list_turns, turn_strings
-from qdflow.model.orbital_set import OrbitalSet
-from qdflow.model.sector import Sector, string_counts
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+from qdflow.model.sectors.sector import Sector, string_counts
 from qdflow.native.lanes import LANES
 from qdflow.native.threads import on_threads
 

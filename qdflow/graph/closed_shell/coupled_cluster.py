@@ -34,7 +34,7 @@ from qdflow.graph.tasks.outcome import Outcome, state_row
 from qdflow.graph.tasks.residents import visit
 from qdflow.hf.solution import HartreeFock
 from qdflow.integrals.blocks import Integrals
-from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.point import Point
 from qdflow.store.arrays import LARGEST_PACKED
 from qdflow.store.vectors import StoredVectors

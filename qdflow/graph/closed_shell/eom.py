@@ -26,9 +26,9 @@ from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Outcome, fewer_states
 from qdflow.hf.solution import HartreeFock
 from qdflow.integrals.blocks import Integrals
+from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES
 from qdflow.model.point import Point
-from qdflow.model.quasiparticle import closed_shell_of, is_added, label_of_quasiparticle
-from qdflow.model.verdicts import BETWEEN_MESSAGES
+from qdflow.model.sectors.quasiparticle import closed_shell_of, is_added, label_of_quasiparticle
 from qdflow.store.vectors import StoredVectors
 
 

@@ -8,10 +8,10 @@ from qdflow.base.arrays import Floats
 from qdflow.graph.tasks.observables import symmetry_of
 from qdflow.graph.tasks.outcome import state_row
 from qdflow.hf.solution import HartreeFock
-from qdflow.model.basis_measures import outer_orbitals
+from qdflow.model.diagnostics.basis_measures import outer_orbitals
 from qdflow.model.point import Point
-from qdflow.model.quasiparticle import closed_shell_of, is_added
-from qdflow.model.sphere import total_l_of_orbital
+from qdflow.model.sectors.quasiparticle import closed_shell_of, is_added
+from qdflow.model.sectors.sphere import total_l_of_orbital
 
 _SPURIOUS = 10  # tolerances, up to which two equal roots may look like a complex pair
 _USUAL_IMAGINARY = 1e-3  # complex integrals leave every root a small imaginary part, as they do the energy of CCSD

@@ -14,11 +14,11 @@ from qdflow.graph.tasks.iteration import Interrupted
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Ended, Outcome, outcome_of
 from qdflow.graph.tasks.solving import function_named, solve_point
-from qdflow.methods.ccsd_families import OnCcsd
+from qdflow.methods.closed_shell.families import OnCcsd
 from qdflow.methods.family import Family
 from qdflow.methods.table import METHODS
 from qdflow.model.point import Point
-from qdflow.model.quasiparticle import closed_electrons, closed_shell_of
+from qdflow.model.sectors.quasiparticle import closed_electrons, closed_shell_of
 from qdflow.store.checkpoints import checkpointed_keys
 
 

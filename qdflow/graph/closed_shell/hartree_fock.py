@@ -21,9 +21,9 @@ from qdflow.hf.mean_field import MeanField, mean_field
 from qdflow.hf.occupation import WiderSearch
 from qdflow.hf.scf import solve_hartree_fock
 from qdflow.hf.solution import HartreeFock
-from qdflow.methods.closed_shell import HF_TOLERANCE
-from qdflow.methods.closed_shell_estimate import block_groups, element_bytes
-from qdflow.model.listed import ListedOrbitals
+from qdflow.methods.closed_shell.declaration import HF_TOLERANCE
+from qdflow.methods.closed_shell.estimate import block_groups, element_bytes
+from qdflow.model.orbitals.listed import ListedOrbitals
 from qdflow.model.parameters import Effort
 from qdflow.model.point import Point
 

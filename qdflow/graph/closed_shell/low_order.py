@@ -16,10 +16,10 @@ from qdflow.graph.closed_shell.reference import reference
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Outcome, fewer_states, state_row
 from qdflow.hf.solution import HartreeFock
-from qdflow.model.cut import CUT
+from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES
+from qdflow.model.interaction.effective_cut import CUT
 from qdflow.model.point import Point
-from qdflow.model.sphere import total_l_of_excitation
-from qdflow.model.verdicts import BETWEEN_MESSAGES
+from qdflow.model.sectors.sphere import total_l_of_excitation
 
 _MOSTLY = 0.5
 

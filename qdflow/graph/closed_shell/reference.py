@@ -11,8 +11,8 @@ from qdflow.graph.closed_shell.hartree_fock import hartree_fock, integral_parts
 from qdflow.graph.tasks.inputs import interaction_of
 from qdflow.graph.tasks.job import Job
 from qdflow.hf.solution import HartreeFock
-from qdflow.methods.closed_shell_estimate import element_bytes, tensor_sizes
-from qdflow.model.orbital_set import OrbitalSet
+from qdflow.methods.closed_shell.estimate import element_bytes, tensor_sizes
+from qdflow.model.orbitals.orbital_set import OrbitalSet
 
 
 @dataclass(frozen=True)

@@ -23,8 +23,8 @@ from qdflow.fci.vectors.memory import home
 from qdflow.graph.fci.crew import Crew
 from qdflow.graph.fci.posts import Post
 from qdflow.graph.tasks.job import Job
-from qdflow.methods.fci_counts import states_found
-from qdflow.model.sector import Sector
+from qdflow.methods.fci.counts import states_found
+from qdflow.model.sectors.sector import Sector
 from qdflow.store.vectors import StoredVectors
 
 _SMALL_ELEMENTS = 5e7  # for each thread; a round of vector algebra on so many takes about half a second

@@ -19,9 +19,9 @@ from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Ended
 from qdflow.integrals.blocks import Integrals
 from qdflow.methods.family import Equals, Family
-from qdflow.methods.fci_counts import states_found
-from qdflow.model.cut_sector import CutSector
-from qdflow.model.wavefunctions import likeliest_points
+from qdflow.methods.fci.counts import states_found
+from qdflow.model.orbitals.wavefunctions import likeliest_points
+from qdflow.model.sectors.cut_sector import CutSector
 
 _ELEMENTS_AT_ONCE = 2**18  # of the Hamiltonians
 

@@ -15,8 +15,8 @@ from qdflow.graph.tasks.iteration import Assignment
 from qdflow.graph.tasks.observables import at_requested_sz, size_of, symmetry_of
 from qdflow.graph.tasks.outcome import Ended, Outcome, fewer_states, state_row
 from qdflow.model.point import Point
-from qdflow.model.sector import Sector
-from qdflow.model.sphere import raising_operator, total_l_of
+from qdflow.model.sectors.sector import Sector
+from qdflow.model.sectors.sphere import raising_operator, total_l_of
 from qdflow.store.arrays import LARGEST_PACKED
 from qdflow.store.vectors import StoredVectors
 

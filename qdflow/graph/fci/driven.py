@@ -17,12 +17,12 @@ from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.relabelling import relabelled
-from qdflow.methods.driven_estimate import DrivenEstimate, is_few, start_of
-from qdflow.model.drive import DriveMatrices
-from qdflow.model.drive_cautions import degenerate_start
+from qdflow.methods.fci.driven_estimate import DrivenEstimate, is_few, start_of
+from qdflow.model.diagnostics.drive_cautions import degenerate_start
+from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES
+from qdflow.model.drive.matrices import DriveMatrices
 from qdflow.model.point import Point
-from qdflow.model.sector import Sector
-from qdflow.model.verdicts import BETWEEN_MESSAGES
+from qdflow.model.sectors.sector import Sector
 from qdflow.store.arrays import OF_EVOLUTION, vectors_name
 from qdflow.store.files import remove
 from qdflow.store.vectors import StoredVectors

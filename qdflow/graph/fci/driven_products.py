@@ -11,7 +11,7 @@ from qdflow.fci.driven.many import Many
 from qdflow.fci.driven.symmetry import Symmetry
 from qdflow.graph.fci.driven_vectors import StartingState
 from qdflow.graph.fci.vectors import ComplexVectors, Vectors
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 
 
 class ManyVectors(Many, ComplexVectors):

@@ -8,7 +8,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.fci.driven.few import Few, OneElectron, TwoElectrons
-from qdflow.model.sector import Sector
+from qdflow.model.sectors.sector import Sector
 from qdflow.store.vectors import StoredVectors
 
 

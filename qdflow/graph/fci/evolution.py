@@ -15,10 +15,10 @@ from qdflow.fci.driven.space import Driven, DrivenSpace
 from qdflow.fci.driven.symmetry import Symmetry
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.graph.tasks.time_account import Timed
-from qdflow.model.drive import DriveMatrices
-from qdflow.model.drive_cautions import evolution_cautions
+from qdflow.model.diagnostics.drive_cautions import evolution_cautions
+from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES
+from qdflow.model.drive.matrices import DriveMatrices
 from qdflow.model.point import Point
-from qdflow.model.verdicts import BETWEEN_MESSAGES
 from qdflow.store.arrays import OF_EVOLUTION
 from qdflow.store.vectors import StoredVectors
 from qdflow.wells.drive import BESIDE, DriveError, with_moments

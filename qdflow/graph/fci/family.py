@@ -24,8 +24,8 @@ from qdflow.graph.tasks.residents import visit
 from qdflow.graph.tasks.solving import HAND_BACK_SECONDS
 from qdflow.integrals.blocks import Integrals
 from qdflow.methods.family import Family
-from qdflow.methods.fci_counts import states_found
-from qdflow.methods.fci_families import MOST_ANCHORS
+from qdflow.methods.fci.counts import states_found
+from qdflow.methods.fci.families import MOST_ANCHORS
 
 # Once this many points have had to begin anew, and more than have not, the rest do so at once.
 _MOST_NEW_STARTS = 3

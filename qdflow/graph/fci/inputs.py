@@ -8,7 +8,7 @@ from qdflow.graph.tasks.inputs import integrals, interaction_of
 from qdflow.graph.tasks.job import Job
 from qdflow.integrals.blocks import Integrals, element_count
 from qdflow.integrals.transforms import with_pairs_lifted
-from qdflow.model.cut import is_cut_pair, pairs_above_cut
+from qdflow.model.interaction.effective_cut import is_cut_pair, pairs_above_cut
 
 
 def problem_inputs(job: Job) -> tuple[Future, Future, float, float]:

@@ -16,7 +16,7 @@ from qdflow.fci.chunks.shared_memory import Offer, host_identity
 from qdflow.fci.vectors.problem import Problem, tables_of
 from qdflow.graph.fci.transport import Directory, WorkerTransport, serve
 from qdflow.graph.tasks.iteration import check_not_cancelled
-from qdflow.graph.tasks.lines import Contact
+from qdflow.graph.transport.lines import Contact
 from qdflow.integrals.blocks import Integrals
 from qdflow.store.vectors import StoredVectors
 

@@ -22,8 +22,8 @@ from qdflow.graph.fci.restoring import read_search
 from qdflow.graph.fci.vectors import ComplexVectors, LocalVectors, Storable, Vectors
 from qdflow.graph.tasks.iteration import Assignment, descent
 from qdflow.graph.tasks.outcome import Ended, Outcome
-from qdflow.methods.fci_counts import states_found
-from qdflow.model.cut import is_cut_pair
+from qdflow.methods.fci.counts import states_found
+from qdflow.model.interaction.effective_cut import is_cut_pair
 from qdflow.model.point import Point
 from qdflow.store.arrays import LARGEST_PACKED
 from qdflow.store.vectors import StoredVectors

@@ -14,7 +14,7 @@ from distributed import get_worker
 from qdflow.base.arrays import Floats
 from qdflow.fci.chunks.shard import Shard
 from qdflow.graph.tasks.iteration import Interrupted, check_not_cancelled
-from qdflow.graph.tasks.lines import Contact, lines_of
+from qdflow.graph.transport.lines import Contact, lines_of
 
 _SERVICE = "shard"
 

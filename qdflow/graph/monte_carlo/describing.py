@@ -8,14 +8,23 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.graph.tasks.outcome import Outcome, state_row
+from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, FIXED_NODE, VARIATIONAL
 from qdflow.model.point import Point
-from qdflow.model.verdicts import BETWEEN_MESSAGES, FIXED_NODE, VARIATIONAL
-from qdflow.qmc.summary import BINS, ENERGY, POTENTIAL, R_SQUARED, Summary, drift, extrapolated, weights_at_zero
+from qdflow.qmc.sampling.summary import (
+    BINS,
+    ENERGY,
+    POTENTIAL,
+    R_SQUARED,
+    Summary,
+    drift,
+    extrapolated,
+    weights_at_zero,
+)
 from qdflow.qmc.wells.limits import Limits
 from qdflow.store.arrays import RINGS
 
 if TYPE_CHECKING:
-    from qdflow.qmc.preparation import Prepared
+    from qdflow.qmc.trial.preparation import Prepared
 
 _SIGNIFICANT = 4.0  # errors
 _ROUNDING = 1e-10

@@ -17,8 +17,8 @@ from qdflow.graph.tasks.outcome import Outcome
 from qdflow.model.point import Point
 from qdflow.model.well import potential_of
 from qdflow.qmc.problem import is_parabola
-from qdflow.qmc.schedule import FEWEST_ROUNDS, POPULATIONS
-from qdflow.qmc.summary import SUMMARY_LENGTH
+from qdflow.qmc.sampling.schedule import FEWEST_ROUNDS, POPULATIONS
+from qdflow.qmc.sampling.summary import SUMMARY_LENGTH
 from qdflow.store.arrays import CONTINUED
 from qdflow.store.inputs import read_table
 from qdflow.store.vectors import StoredVectors
@@ -138,7 +138,7 @@ class _Sampling:
 
 
 def _prepare(point: Point, root: Path) -> Any:
-    from qdflow.qmc.preparation import (
+    from qdflow.qmc.trial.preparation import (
         prepare_pair,
         prepare_parabola,
     )  # numba is slow to import, and a client needs none
@@ -150,6 +150,6 @@ def _prepare(point: Point, root: Path) -> Any:
 
 
 def _round(prepared: Any, diffuses: bool, seed: int, number: int) -> Floats:
-    from qdflow.qmc.rounds import run_round
+    from qdflow.qmc.sampling.rounds import run_round
 
     return np.concatenate([own.flattened() for own in run_round(prepared, diffuses, seed, number)])

@@ -12,11 +12,11 @@ from qdflow.integrals.fcidump.interaction import listed_integrals
 from qdflow.integrals.oscillator.coulomb import compute_integrals, integrals_under_cut
 from qdflow.integrals.pairs import pairs_of
 from qdflow.integrals.wells.interaction import well_integrals
-from qdflow.model.cut_shells import CutShells
-from qdflow.model.oscillator import fock_darwin
+from qdflow.model.interaction.screening import Screening
+from qdflow.model.orbitals.oscillator import fock_darwin
 from qdflow.model.parameters import Dot
 from qdflow.model.point import Point
-from qdflow.model.screening import Screening
+from qdflow.model.sectors.cut_shells import CutShells
 from qdflow.model.well import orbitals_or_reason, well_alone
 from qdflow.store.inputs import read_hamiltonian, read_input, read_table
 from qdflow.wells.orbitals import WellOrbitals

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.model.listed import ListedOrbitals
+from qdflow.model.orbitals.listed import ListedOrbitals
 from qdflow.model.point import Point
 
 

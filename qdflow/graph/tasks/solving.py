@@ -18,10 +18,10 @@ from qdflow.graph.tasks.job import Job, SharedInputs
 from qdflow.graph.tasks.outcome import Ended, Outcome, outcome_of
 from qdflow.methods.family import Family, Work
 from qdflow.methods.table import METHODS
-from qdflow.model.basis_measures import with_basis_measures
+from qdflow.model.diagnostics.basis_measures import with_basis_measures
+from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES
 from qdflow.model.point import Point
-from qdflow.model.sphere import with_total_l
-from qdflow.model.verdicts import BETWEEN_MESSAGES
+from qdflow.model.sectors.sphere import with_total_l
 
 HAND_BACK_SECONDS = 0.5  # a task of many points returns those that have ended after about this long
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.base.errors import InputError
-from qdflow.model.listed import pair_count, pair_place, rounding_of
+from qdflow.model.orbitals.listed import pair_count, pair_place, rounding_of
 
 Refusal = Callable[[int, str], InputError]  # from the number of an element and its problem
 

@@ -19,7 +19,7 @@ from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.integrals.fcidump.elements import Elements, Halves, Refusal
 from qdflow.integrals.fcidump.header import Header, read_header
 from qdflow.integrals.fcidump.symmetry import lacks_eightfold_symmetry
-from qdflow.model.listed import ListedHamiltonian, pair_place
+from qdflow.model.orbitals.listed import ListedHamiltonian, pair_place
 
 _PLAIN = str.maketrans({"D": "E", "d": "E", ",": " ", ";": " ", "!": "#"})
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}\b)")  # Fortran drops the E from 0.1E-100

@@ -19,7 +19,7 @@ from qdflow.base.arrays import Floats, Ints
 from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.integrals.fcidump.elements import Halves
 from qdflow.integrals.fcidump.header import Header
-from qdflow.model.listed import pair_place, rounding_of
+from qdflow.model.orbitals.listed import pair_place, rounding_of
 
 _BEYOND_CHANCE = 8  # sets, each of which a file of real orbitals could as well have listed by its other half
 _MOST_STRAYS = 4  # lone halves that nothing explains, for each set that speaks against 8-fold symmetry

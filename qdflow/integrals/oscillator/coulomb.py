@@ -9,9 +9,9 @@ from qdflow.integrals.blocks import Integrals, PairBlock
 from qdflow.integrals.oscillator.brackets import mode_rotation
 from qdflow.integrals.oscillator.relative import bare_relative, effective_relative, screened_relative
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.cut_shells import CutShells
-from qdflow.model.oscillator import FockDarwin, fock_darwin
-from qdflow.model.screening import COULOMB, Screening
+from qdflow.model.interaction.screening import COULOMB, Screening
+from qdflow.model.orbitals.oscillator import FockDarwin, fock_darwin
+from qdflow.model.sectors.cut_shells import CutShells
 
 
 def compute_integrals(

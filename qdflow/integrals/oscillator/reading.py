@@ -11,7 +11,7 @@ from qdflow.base.errors import InputError
 from qdflow.base.limits import MOST_FILE_SHELLS
 from qdflow.integrals.blocks import Integrals, PairBlock
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.oscillator import FockDarwin, fock_darwin, orbital_count
+from qdflow.model.orbitals.oscillator import FockDarwin, fock_darwin, orbital_count
 
 _ROUNDING = 2e-6  # files printed to six decimals are common
 _MOST_HEADER_LINES = 10

@@ -11,7 +11,7 @@ import numpy as np
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError
 from qdflow.integrals.momenta import momentum_rule
-from qdflow.model.screening import Screening
+from qdflow.model.interaction.screening import Screening
 
 # Below this overlap, rounding would show in the effective elements at about 1e-9.
 _SMALLEST_OVERLAP = 1e-7

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from qdflow.integrals.oscillator.brackets import mode_rotation
-from qdflow.model.orbital_set import OrbitalSet
-from qdflow.model.oscillator import fock_darwin, orbital_count
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+from qdflow.model.orbitals.oscillator import fock_darwin, orbital_count
 
 
 def to_cos_sin(shells: int) -> Any:

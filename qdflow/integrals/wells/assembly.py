@@ -8,7 +8,7 @@ import numpy as np
 from qdflow.base.arrays import Floats, Ints, offsets
 from qdflow.integrals.blocks import Integrals, PairBlock
 from qdflow.integrals.pairs import pairs_of
-from qdflow.model.orbital_set import OrbitalSet
+from qdflow.model.orbitals.orbital_set import OrbitalSet
 
 _ELEMENTS_AT_ONCE = 2**16
 

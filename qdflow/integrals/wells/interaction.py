@@ -6,8 +6,8 @@ from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.pairs import pairs_of
 from qdflow.integrals.wells.assembly import Elements, assemble
 from qdflow.integrals.wells.spatial import spatial_elements
-from qdflow.model.screening import Screening
-from qdflow.model.spatial import SpatialOrbitals
+from qdflow.model.interaction.screening import Screening
+from qdflow.model.orbitals.spatial import SpatialOrbitals
 from qdflow.model.well import orbital_set_of
 from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, WellOrbitals
 

@@ -16,9 +16,9 @@ from scipy.special import j0
 from qdflow.base.arrays import Floats, Ints
 from qdflow.integrals.momenta import momentum_rule
 from qdflow.integrals.wells.assembly import Elements, Interactions, pair_numbers
-from qdflow.model.screening import Screening
-from qdflow.wells.box_hamiltonian import real_direction
+from qdflow.model.interaction.screening import Screening
 from qdflow.wells.orbitals import PlaneOrbitals
+from qdflow.wells.solvers.box_hamiltonian import real_direction
 
 # An integral is of second order in what a density has beyond K, and of first order in the charge beyond the grid.
 _NEGLIGIBLE_WAVE = 1e-5

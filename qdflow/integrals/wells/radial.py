@@ -9,7 +9,7 @@ from scipy.special import j0, j1, jv
 from qdflow.base.arrays import Floats, Ints
 from qdflow.integrals.momenta import momentum_rule
 from qdflow.integrals.wells.assembly import Elements, Interactions, pair_numbers
-from qdflow.model.screening import Screening
+from qdflow.model.interaction.screening import Screening
 from qdflow.wells.orbitals import RadialOrbitals, radial_rule
 
 _NEGLIGIBLE_WAVE = 1e-6

@@ -18,8 +18,8 @@ from numpy.polynomial.legendre import leggauss
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.integrals.wells.assembly import Elements, Interactions, pair_numbers
-from qdflow.model.spatial import SpatialOrbitals
-from qdflow.model.wavefunctions import laguerre_functions
+from qdflow.model.orbitals.spatial import SpatialOrbitals
+from qdflow.model.orbitals.wavefunctions import laguerre_functions
 
 _HALVINGS = 44  # of the panels toward each end of c, which resolves any ratio of omega_z and Omega that is allowed
 

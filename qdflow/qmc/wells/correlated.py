@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.qmc import trial as layout
+from qdflow.qmc.trial import function as layout
 from qdflow.qmc.wells.sine_box import SineBox, overlaps
 from qdflow.wells.orbitals import radial_rule
 from qdflow.wells.potential import WellError

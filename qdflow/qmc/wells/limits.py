@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from qdflow.qmc.summary import ENERGY, Summary, extrapolated
+from qdflow.qmc.sampling.summary import ENERGY, Summary, extrapolated
 
 _SLOW = 0.2  # the gap under which a rival outlasts the time in which walkers settle
 _STILL_TO_COME = 2.0  # of the last change

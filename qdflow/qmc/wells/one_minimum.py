@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.qmc.nodes import Polynomial, from_polynomials
-from qdflow.qmc.trial import Confinement, Nodes
+from qdflow.qmc.trial.function import Confinement, Nodes
+from qdflow.qmc.trial.nodes import Polynomial, from_polynomials
 from qdflow.qmc.wells.survey import Survey
 from qdflow.qmc.wells.table import PotentialTable, grid_of
 

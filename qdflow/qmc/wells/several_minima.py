@@ -12,8 +12,8 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.native.lanes import LANES
-from qdflow.qmc.nodes import from_orbitals
-from qdflow.qmc.trial import Confinement, Nodes, Polynomials, Trial
+from qdflow.qmc.trial.function import Confinement, Nodes, Polynomials, Trial
+from qdflow.qmc.trial.nodes import from_orbitals
 from qdflow.qmc.wells.correlated import Pair
 from qdflow.qmc.wells.limits import Choice
 from qdflow.qmc.wells.pair_basis import solve_pair

@@ -8,8 +8,8 @@ import numpy as np
 from qdflow.base.arrays import Floats
 from qdflow.qmc.wells.table import PotentialTable
 from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals, sines_at
-from qdflow.wells.outline import Box
 from qdflow.wells.potential import Frame
+from qdflow.wells.solvers.outline import Box
 
 _NEGLIGIBLE = 1e-6  # the kinetic energy in an orbital's top sines
 _SPARE = 1.25  # for orbitals that are yet to come

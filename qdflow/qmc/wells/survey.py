@@ -7,8 +7,8 @@ import numpy as np
 from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.small.pair import PairState, pair_states
 from qdflow.integrals.wells.interaction import well_integrals
+from qdflow.model.interaction.screening import COULOMB
 from qdflow.model.parameters import Dot
-from qdflow.model.screening import COULOMB
 from qdflow.model.well import confined_orbitals
 from qdflow.qmc.wells.sine_box import SineBox, values_in_box
 from qdflow.qmc.wells.table import PotentialTable

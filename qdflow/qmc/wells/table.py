@@ -11,7 +11,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.wells.basin import Basin
-from qdflow.wells.outline import Box
+from qdflow.wells.solvers.outline import Box
 
 Density = Callable[[Floats, Floats], Floats]  # [u, v], on two axes of the box, up to a factor
 

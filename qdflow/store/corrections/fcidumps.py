@@ -11,7 +11,7 @@ from qdflow.base.arrays import Floats
 from qdflow.base.errors import DamagedDataError
 from qdflow.hf.denominators import has_vanishing_denominator
 from qdflow.hf.occupation import UNSTABLE
-from qdflow.model.listed import ListedHamiltonian, ListedOrbitals, pair_count, pair_place, rounding_of
+from qdflow.model.orbitals.listed import ListedHamiltonian, ListedOrbitals, pair_count, pair_place, rounding_of
 from qdflow.model.point import is_one_fcidump
 from qdflow.store.arrays import read_packed
 from qdflow.store.inputs import read_hamiltonian

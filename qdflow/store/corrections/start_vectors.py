@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qdflow.base.errors import DamagedDataError
-from qdflow.model.listed import ListedOrbitals
+from qdflow.model.orbitals.listed import ListedOrbitals
 from qdflow.model.point import is_one_fcidump
 from qdflow.store.arrays import read_packed
 

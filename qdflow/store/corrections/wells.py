@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from qdflow.base.errors import QdflowError
-from qdflow.model.drive import has_fine_drive
+from qdflow.model.drive.matrices import has_fine_drive
 from qdflow.model.point import Point, is_one_fcidump
 from qdflow.model.well import potential_of, well_alone
 from qdflow.store.arrays import read_packed

@@ -11,9 +11,9 @@ from qdflow.wells.fine import plane, radial
 from qdflow.wells.fine.dips import Dip, axes_through, hidden_dips, puddles
 from qdflow.wells.fine.survey import survey_of
 from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, WellOrbitals
-from qdflow.wells.outline import Outline
 from qdflow.wells.potential import Frame, Potential
-from qdflow.wells.trial import Request
+from qdflow.wells.solvers.outline import Outline
+from qdflow.wells.solvers.task import Request
 
 _FAINT = 1e-3  # of the peak of the orbitals' density
 _JUDGED = 6  # of the lowest orbitals

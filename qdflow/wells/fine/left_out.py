@@ -12,7 +12,7 @@ import numpy as np
 from qdflow.base.arrays import Floats, Ints
 from qdflow.wells.fine.survey import Gathered, Survey
 from qdflow.wells.orbitals import PlaneOrbitals
-from qdflow.wells.outline import Box
+from qdflow.wells.solvers.outline import Box
 
 _WAVES_IN_A_CELL = 12  # a cell holds no wavenumber beyond this over its width
 

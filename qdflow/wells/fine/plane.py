@@ -12,15 +12,15 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.base.slow_work import reach_stage
-from qdflow.wells.box_hamiltonian import BoxHamiltonian
 from qdflow.wells.fine.left_out import LeftOut, densities, effect_of, left_out, means, unseen_gain, wavenumbers
 from qdflow.wells.fine.relaxation import relaxed_states
 from qdflow.wells.fine.survey import FormulaSurvey, Gathered, Survey, survey_of
-from qdflow.wells.mirrors import own_frame
 from qdflow.wells.orbitals import PlaneOrbitals
-from qdflow.wells.plane import Mesh, first_mesh, orbitals_of, own_errors, solve_plane, widened
-from qdflow.wells.selection import lowest_states
-from qdflow.wells.trial import Request, Trial, orthonormal
+from qdflow.wells.solvers.box_hamiltonian import BoxHamiltonian
+from qdflow.wells.solvers.mirrors import own_frame
+from qdflow.wells.solvers.plane import Mesh, first_mesh, orbitals_of, own_errors, solve_plane, widened
+from qdflow.wells.solvers.selection import lowest_states
+from qdflow.wells.solvers.task import Request, Trial, orthonormal
 
 _MOST_SINES, _MOST_PRODUCTS, _MOST_COEFFICIENTS = 2400, 600**2, 3e6  # along a side; in a state; in all states
 _FEWEST_SINES, _LEAST_ROOM = 32, 100**2

@@ -6,8 +6,8 @@ import numpy as np
 
 from qdflow.wells.enclosure import HUGE
 from qdflow.wells.fine.cells import Cells
-from qdflow.wells.outline import Box
 from qdflow.wells.potential import Potential
+from qdflow.wells.solvers.outline import Box
 
 _HALVINGS, _FOLLOWED = 30, 64
 _LEAST_REACH = 0.1  # of the distance from the origin: a box may have shrunk onto the pole, down to rounding

@@ -16,8 +16,8 @@ from qdflow.wells.fine.quadrature import NODES
 from qdflow.wells.fine.survey import RadialSurvey
 from qdflow.wells.orbitals import RadialOrbitals, generic_weights
 from qdflow.wells.potential import WellError
-from qdflow.wells.radial import MOST_DEGREE, Levels, first_guess, solve_radial, trial_of
-from qdflow.wells.trial import Request, Trial, orthonormal, unit_of
+from qdflow.wells.solvers.radial import MOST_DEGREE, Levels, first_guess, solve_radial, trial_of
+from qdflow.wells.solvers.task import Request, Trial, orthonormal, unit_of
 
 _ORDERS = (5, 7)  # of the elements; the lower one shows the error
 _NARROWEST = 1e-7  # of the radius: a narrower element would only add rounding errors

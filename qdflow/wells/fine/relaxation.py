@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.wells.box_hamiltonian import BoxHamiltonian
 from qdflow.wells.orbitals import PlaneOrbitals
-from qdflow.wells.selection import States, diagonalise
+from qdflow.wells.solvers.box_hamiltonian import BoxHamiltonian
+from qdflow.wells.solvers.selection import States, diagonalise
 
 _FIRST_PRODUCTS = 100  # of one label
 _MOST_STEPS = 80

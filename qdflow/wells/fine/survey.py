@@ -10,9 +10,9 @@ from qdflow.wells.basin import walled
 from qdflow.wells.enclosure import HUGE, Enclosure
 from qdflow.wells.fine.cells import Cells, subdivide
 from qdflow.wells.fine.quadrature import NODES, WIDEST, CellRule, gathering, gauss_rule
-from qdflow.wells.outline import Box
 from qdflow.wells.potential import Frame
-from qdflow.wells.trial import Request
+from qdflow.wells.solvers.outline import Box
+from qdflow.wells.solvers.task import Request
 
 _MOST_CELLS, _MOST_RINGS = 50_000, 3_000
 _OPAQUE = 30  # a barrier's height times its width, over the orbitals' wavenumber

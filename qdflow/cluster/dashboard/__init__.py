@@ -1,0 +1,1 @@
+"""The Dask dashboard, with qdflow's page."""

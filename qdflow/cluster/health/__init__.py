@@ -1,0 +1,1 @@
+"""Telling workers that have stopped answering from those that are busy."""

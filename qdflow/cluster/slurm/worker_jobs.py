@@ -1,0 +1,215 @@
+"""Keeping up the worker jobs, by comparing the queue with the workers that have connected.
+
+dask-jobqueue's own cluster cannot do it. Its `scale` does not replace a job that has ended, its `adapt` would retire
+workers that hold vectors, one refusal from sbatch breaks it, and its jobs end with their scheduler.
+"""
+
+import os
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import ceil
+from typing import Any, NoReturn
+
+from qdflow.base.errors import ClusterError, QdflowError
+from qdflow.base.resources import format_seconds
+from qdflow.cluster.dashboard.board import Board
+from qdflow.cluster.profile import Profile
+from qdflow.cluster.site import Loss
+from qdflow.cluster.slurm.clerk import Clerk, Report
+from qdflow.cluster.slurm.commands import NoAnswerError, OverLimitError, QueuedJob, TooManyJobsError
+from qdflow.cluster.slurm.logs import quote_logs, watch_logs
+from qdflow.cluster.slurm.queue import WORKER, pauses
+from qdflow.cluster.slurm.scheduler import SlurmCluster
+from qdflow.cluster.slurm.workspace import Workspace
+
+_MOST_STILLBORN = 3  # jobs in a row that end without a worker having connected
+# A run without any job gives up after this many refusals in a row, unless they are of a kind that is known to pass.
+_MOST_REFUSALS = 4
+# A failed prolog drains its node, and our job may be the cause. So such jobs are replaced only this often in a row.
+_MOST_RELAUNCHES = 2
+_MOST_HOPELESS_POLLS = 6  # SLURM can show a reason from before its last look at a job
+# Workers may be idle for this share of a job's walltime, so that the waiting ends before that job does.
+_IDLE_SHARE = 0.9
+
+
+@dataclass
+class _Watched:
+    """What is known of one job."""
+
+    has_served: bool = False  # this scheduler or an earlier one
+    last_heard: float | None = None  # when it began to run, or last had a worker; monotonic
+    hopeless_polls: int = 0
+
+
+class JobCluster(SlurmCluster):
+    """From `deadline`, a Unix time, the jobs are left as they are, for the next driver."""
+
+    def __init__(
+        self, client: Any, board: Board, profile: Profile, workspace: Workspace, clerk: Clerk, deadline: float
+    ) -> None:
+        super().__init__(client, board, profile)
+        self._workspace, self._clerk, self._deadline = workspace, clerk, deadline
+        self._timeouts, self._poll = profile.settings.timeouts, profile.settings.poll
+        self._watched: dict[str, _Watched] | None = None  # until the queue has been seen
+        self._unseen: list[list[str]] = []  # jobs submitted since then, each as the numbers that may be its id
+        self._dismissed: set[str] = set()
+        self._job_of_worker: dict[str, str] = {}
+        self._next_look = self._next_submission = self._last_arrival = 0.0
+        self._look_pauses, self._submission_pauses = pauses(self._poll), pauses(2 * self._poll)
+        self._last_served = time.monotonic()  # when there last were jobs, as far as is known
+        self._last_running = 0.0  # when one last ran, as a Unix time
+        self._stillborn = self._refusals = self._relaunches = 0
+        self._trouble: QdflowError | None = None
+
+    def workers(self) -> list[str]:
+        return [address for job, own in self._workers_by_job().items() if job not in self._dismissed for address in own]
+
+    def watch(self, workers: list[str]) -> Callable[[], Loss]:
+        return watch_logs(self._workspace.log_of(WORKER, self._job_of_worker[address]) for address in workers)
+
+    def longest_idleness(self) -> float:
+        walltimes = [job.seconds_used + job.seconds_left for job in self.board.jobs if job.running]
+        return min([self._timeouts.queue, *(_IDLE_SHARE * walltime for walltime in walltimes)])
+
+    def why_no_more(self) -> str:
+        reason = next((f"SLURM's reason is {job.reason}" for job in self.board.jobs if job.waiting), None)
+        remark = reason or (self._trouble and " ".join(str(self._trouble).split()))
+        return f" ({remark})" if remark else ""
+
+    def tend(self, wanted: int, idle: list[str], silent_seconds: float) -> None:
+        if (report := self._clerk.collect()) is not None:
+            if isinstance(report.jobs, list):
+                self._review(report.jobs)
+                self._scale(report.jobs, ceil(wanted / self._profile.processes), idle)
+            elif report.jobs:
+                self._trouble, self._next_look = report.jobs, time.monotonic() + next(self._look_pauses)
+                self._give_up_if_futile(report.jobs)
+            else:
+                self._note_submissions(report)
+        self._check_progress(idle, silent_seconds)
+        if not self._clerk.busy and time.monotonic() >= self._next_look:
+            self._next_look = time.monotonic() + self._poll
+            self._clerk.look()
+
+    def _note_submissions(self, report: Report) -> None:
+        """After a lost answer, the job is adopted if it shows up in the queue, and only otherwise submitted again."""
+        self._unseen += report.submitted
+        if report.submitted:
+            self._refusals, self._submission_pauses, self._trouble = 0, pauses(2 * self._poll), None
+        if report.refusal:
+            self._trouble, self._next_submission = report.refusal, time.monotonic() + next(self._submission_pauses)
+            self._refusals += 1
+            if not (self.board.jobs or self._unseen):
+                self._give_up_if_futile(report.refusal)
+
+    def _give_up_if_futile(self, error: QdflowError) -> None:
+        """A controller in trouble is no reason to give up running work, so only a run without workers does."""
+        if isinstance(error, OverLimitError):
+            raise error
+        waited = 0.0 if self.workers() else time.monotonic() - self._last_served
+        if isinstance(error, TooManyJobsError):
+            futile = waited > self._timeouts.queue
+        elif isinstance(error, NoAnswerError) or not self._refusals:
+            futile = waited > self._timeouts.progress
+        else:
+            futile = self._refusals >= _MOST_REFUSALS
+        if futile:
+            raise ClusterError(
+                f"no worker job could be had in {format_seconds(waited)}. If compute nodes cannot submit jobs here, "
+                f"use an `allocation`.\n{error}"
+            )
+
+    def _review(self, jobs: list[QueuedJob]) -> None:
+        self.board.jobs, self._look_pauses = jobs, pauses(self._poll)
+        if jobs:
+            self._last_served = time.monotonic()
+        if self._watched is None:
+            self._watched = {job.id: _Watched(has_served=job.running) for job in jobs}
+        listed, workers = {job.id for job in jobs}, self._workers_by_job()
+        gone = [job for job, watched in self._watched.items() if job not in listed and not watched.has_served]
+        gone += [numbers[-1] if numbers else "?" for numbers in self._unseen if listed.isdisjoint(numbers)]
+        self._watched, self._unseen = {job.id: self._watched.get(job.id, _Watched()) for job in jobs}, []
+        for job_id in (job for job in gone if job not in {*self._dismissed, *self._job_of_worker.values()}):
+            self._stillborn += 1
+            if self._stillborn >= _MOST_STILLBORN:
+                self._fail(
+                    job_id, "ended before its worker connected, like those before it. Check the profile's `setup`"
+                )
+        for job in jobs:
+            if job.running:
+                self._review_running(job, self._watched[job.id], workers[job.id])
+            else:
+                self._watched[job.id].last_heard = None  # it may have been preempted and queued again
+        self._replace_failed_launches(jobs)
+        if any(job.running for job in jobs):  # the run carries on with what it has, however long the others wait
+            self._last_running = time.time()
+        elif kept := [job for job in jobs if job.id not in self._dismissed]:
+            first = min(kept, key=lambda job: job.held)
+            self._review_waiting(first, self._watched[first.id])
+
+    def _replace_failed_launches(self, jobs: list[QueuedJob]) -> None:
+        failed = {job.id for job in jobs if job.failed_to_launch} - self._dismissed
+        if failed and self._relaunches < _MOST_RELAUNCHES:
+            self._relaunches += 1
+            self._dismissed |= failed
+
+    def _review_running(self, job: QueuedJob, watched: _Watched, workers: list[str]) -> None:
+        now = time.monotonic()
+        if workers and not watched.has_served:
+            watched.has_served, self._stillborn, self._relaunches = True, 0, 0
+        if workers or watched.last_heard is None:
+            watched.last_heard = now
+        elif now - watched.last_heard > self._timeouts.connect:
+            if not watched.has_served and not self.workers():
+                problem = (
+                    f"has not reached the scheduler in {format_seconds(self._timeouts.connect)} (timeouts: connect)"
+                )
+                self._fail(job.id, f"{problem}. Check the profile's `interface` and `scheduler-options`")
+            self._dismissed.add(job.id)
+
+    def _review_waiting(self, job: QueuedJob, watched: _Watched) -> None:
+        watched.hopeless_polls = watched.hopeless_polls + 1 if job.hopeless else 0
+        if watched.hopeless_polls >= _MOST_HOPELESS_POLLS:
+            problem = "can never start"
+        elif time.time() - max(job.submitted, self._last_running) > self._timeouts.queue:
+            problem = f"has not started in {format_seconds(self._timeouts.queue)}"
+        else:
+            return
+        remedy = "Ask for less walltime, memory or cores, or use another queue."
+        if job.held:
+            problem, remedy = "is held", "Tell the site if its nodes fail to start jobs, or use another queue."
+        raise ClusterError(f"worker job {job.id} {problem}; SLURM's reason is {job.reason}. {remedy}")
+
+    def _check_progress(self, idle: list[str], silent_seconds: float) -> None:
+        stalled = min(silent_seconds, time.monotonic() - self._last_arrival)
+        if stalled > self._timeouts.progress and (busy := [each for each in self.workers() if each not in idle]):
+            problem = f"has made no progress for {format_seconds(stalled)} (timeouts: progress)"
+            self._fail(self._job_of_worker[busy[0]], problem)
+
+    def _scale(self, jobs: list[QueuedJob], wanted: int, idle: list[str]) -> None:
+        """A surplus is taken from the jobs that have waited least. A job that stands in as the driver stays."""
+        if time.time() > self._deadline:
+            return
+        workers, kept = self._workers_by_job(), [job for job in jobs if job.id not in self._dismissed]
+        unused = [job for job in reversed(kept) if set(workers[job.id]) <= set(idle)]
+        unused = [job for job in unused if job.id != os.environ.get("SLURM_JOB_ID")]
+        unused.sort(key=lambda job: (not job.held, job.running, len(workers[job.id])))
+        self._dismissed.update(job.id for job in unused[: max(0, len(kept) - wanted)])
+        missing = wanted - len(kept) if time.monotonic() >= self._next_submission else 0
+        if (cancel := [job for job in jobs if job.id in self._dismissed]) or missing > 0:
+            self._clerk.change(cancel, missing)
+
+    def _workers_by_job(self) -> dict[str, list[str]]:
+        """A worker is named "job" and its job's id, followed by a number if the job has several."""
+        by_job = defaultdict(list)
+        for address, worker in list(self.client.cluster.scheduler.workers.items()):
+            if address not in self._job_of_worker:
+                self._job_of_worker[address] = str(worker.name).removeprefix("job").split("-")[0]
+                self._last_arrival = time.monotonic()
+            by_job[self._job_of_worker[address]].append(address)
+        return by_job
+
+    def _fail(self, job_id: str, problem: str) -> NoReturn:
+        raise ClusterError(f"worker job {job_id} {problem}.\n{quote_logs(self._workspace.log_of(WORKER, job_id))}")

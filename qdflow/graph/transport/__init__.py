@@ -1,0 +1,1 @@
+"""Arrays that travel straight from worker to worker."""

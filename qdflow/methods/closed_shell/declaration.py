@@ -1,0 +1,138 @@
+"""Hartree-Fock, and the methods that start from one closed-shell determinant, the reference."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from qdflow.base.kinds import Choice
+from qdflow.base.limits import MOST_WELL_ORBITALS
+from qdflow.base.parameter import Parameter
+from qdflow.base.resources import Estimate, Resources
+from qdflow.methods.closed_shell import estimate as costs
+from qdflow.methods.closed_shell.families import OnCcsd
+from qdflow.methods.method import BASIS_NAMES, Correlation, HistoryPanel, Method
+from qdflow.model.point import Point
+from qdflow.model.sectors.quasiparticle import closed_m, closed_neighbours, may_be_closed
+
+HF_TOLERANCE = 1e-10  # correlated energies are linear in the error of the orbitals
+
+ON_HARTREE_FOCK = Parameter(
+    "orbitals",
+    Choice(("hf", "oscillator")),
+    "The orbitals of the reference determinant: hf, or oscillator for those of one electron in the well",
+    "hf",
+)
+_ON_OSCILLATOR = replace(ON_HARTREE_FOCK, default="oscillator")
+
+
+def _at_closed_m(point: Point) -> Point:
+    """A field gives the closed shell of a ring an M that nobody could guess. The default of 0 stands for it."""
+    dot = point.dot
+    if point.wanted.M or not (dot.omega_c and dot.is_circular and point.has_own_orbitals):
+        return point
+    if point.basis.size > MOST_WELL_ORBITALS or point.well_obstacle:
+        return point
+    return point.changed(M=closed_m(point, dot.electrons)) if point.orbital_set.closes_shell(dot.electrons) else point
+
+
+def _why_open(point: Point) -> str:
+    electrons, orbitals = point.dot.electrons, point.orbital_set
+    if not point.has_own_orbitals:
+        return f" (2, 6, 12, 20, ... electrons), not {electrons}"
+    if electrons % 2:
+        return f", and so an even number of electrons, not {electrons}"
+    fewer = next((count for count in range(electrons, 0, -2) if orbitals.closes_shell(count)), None)
+    more = next(count for count in range(electrons, 2 * len(orbitals) + 1, 2) if orbitals.closes_shell(count))
+    closing = f"{fewer} or {more}" if fewer else more
+    return f", but {electrons} electrons fill only part of a degenerate level of this well ({closing} would close one)"
+
+
+class _ClosedShell(Method):
+    inputs, only_sector = "closed shell", "the closed shell"
+    tolerance = 1e-9
+    takes: tuple[str, ...] = BASIS_NAMES
+    own = (ON_HARTREE_FOCK,)
+    stages: tuple[costs.Stage, ...] = (costs.hartree_fock_cost, costs.transform_cost)
+    is_perturbative = False
+
+    def estimate(self, point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
+        """The blocks of a large basis are always tasks of their own, whatever `chunks` is."""
+        return costs.closed_shell_estimate(point, resources, spread, self.stages)
+
+    def canonical(self, point: Point) -> Point:
+        """The reference is a singlet, so asking for one changes nothing."""
+        return _at_closed_m(point.changed(spin=None) if point.wanted.spin == 0 else point)
+
+    def obstacle(self, point: Point) -> str | None:
+        wanted = point.wanted
+        if not may_be_closed(point, point.dot.electrons):
+            other = " or eom-ccsd" if point.dot.electrons % 2 and closed_neighbours(point) else ""
+            return f"{self.name} needs a closed shell{_why_open(point)}; use fci{other}"
+        if (total_m := closed_m(point, point.dot.electrons)) != wanted.M or wanted.sz or wanted.spin:
+            of_m = f"M = {total_m} and " if total_m else "M = " if point.dot.is_circular else ""
+            return f"{self.name} describes the closed shell, which has {of_m}sz = spin = 0; use fci for other states"
+        if self.is_perturbative and point.options["orbitals"] != "hf":
+            return f"{self.name} is a perturbation series about Hartree-Fock; use orbitals = hf"
+        return None
+
+    def highest_spin(self, point: Point) -> float:
+        return 0
+
+    def every_m(self, point: Point) -> Iterable[int]:
+        return [_at_closed_m(point).wanted.M]
+
+
+class Reference(_ClosedShell):
+    name, solve = "reference", "closed_shell.low_order:solve_reference"
+    correlation = Correlation.NONE
+    own = (_ON_OSCILLATOR,)
+
+
+class HartreeFock(_ClosedShell):
+    name, solve = "hf", "closed_shell.hartree_fock:solve"
+    correlation = Correlation.NONE
+    tolerance = HF_TOLERANCE
+    stages = (costs.hartree_fock_cost,)
+    history_panels = (
+        HistoryPanel("Hartree-Fock"),
+        HistoryPanel("Hartree-Fock orbital energies", column=2, energy_label="largest change ({})"),
+    )
+
+    def canonical(self, point: Point) -> Point:
+        return super().canonical(point.changed(orbitals="hf"))
+
+
+class Mp2(_ClosedShell):
+    name, solve = "mp2", "closed_shell.low_order:solve_mp2"
+    is_perturbative = True
+
+
+class Cis(_ClosedShell):
+    name, solve = "cis", "closed_shell.low_order:solve_cis"
+    correlation = Correlation.NONE
+    takes = (*BASIS_NAMES, "states")
+    own = (_ON_OSCILLATOR,)
+
+    def canonical(self, point: Point) -> Point:
+        """Its excited states can be triplets, which `spin = 0` leaves out."""
+        return _at_closed_m(point)
+
+
+class Ccd(_ClosedShell):
+    name, solve = "ccd", "closed_shell.coupled_cluster:solve_ccd"
+    stages: tuple[costs.Stage, ...] = costs.UP_TO_AMPLITUDES
+    history_panels = (HistoryPanel("coupled cluster"),)
+
+
+class Ccsd(OnCcsd, Ccd):
+    name = "ccsd"
+    solve = after_ccsd = "closed_shell.coupled_cluster:solve_ccsd"
+    correlation = Correlation.ALL_OF_A_PAIR
+
+
+class CcsdT(OnCcsd, Ccd):
+    name = "ccsd(t)"
+    solve = after_ccsd = "closed_shell.coupled_cluster:solve_ccsd_t"
+    correlation = Correlation.ALL_OF_A_PAIR
+    stages = (*Ccd.stages, costs.triples_cost)
+    share_of_ccsd = 0.5
+    is_perturbative = True

@@ -1,0 +1,1 @@
+"""What full configuration interaction declares, and what it costs."""

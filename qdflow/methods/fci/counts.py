@@ -1,0 +1,35 @@
+"""How many states an FCI point has. Two electrons with `effective-cut` have only those below the cut."""
+
+from qdflow.model.interaction.effective_cut import is_cut_pair, pair_states_below_cut
+from qdflow.model.point import Point
+
+
+def multiplets(point: Point, label: int, spin: float) -> int:
+    """Of the point's electrons in its basis, at any M or parity and any total spin."""
+    if is_cut_pair(point):
+        return pair_states_below_cut(point.fock_darwin.shells, label, spin)
+    return point.sector.at(label, spin).states_of_spin(spin)
+
+
+def states_in_sector(point: Point) -> int:
+    """Those among which the lowest are sought."""
+    wanted = point.wanted
+    if wanted.spin is not None:
+        return multiplets(point, point.sector.label, wanted.spin)
+    if is_cut_pair(point):
+        return sum(multiplets(point, wanted.M, spin) for spin in (0, 1) if spin >= abs(wanted.sz))
+    return point.sector.dimension
+
+
+def states_found(point: Point) -> int:
+    """As many as were asked for, or as exist."""
+    return min(point.wanted.states, states_in_sector(point))
+
+
+def parities_with_states(point: Point) -> list[Point]:
+    return [own for own in point.parities if states_in_sector(own)]
+
+
+def whole_dimension(point: Point) -> int:
+    """Of all parities together, which is the same whether or not the well's mirrors are known."""
+    return sum(own.sector.dimension for own in point.parities)

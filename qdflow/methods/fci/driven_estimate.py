@@ -1,0 +1,167 @@
+"""How a driven point would run: first the search for its states, and then the evolution, on the same workers."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import product
+from math import log
+
+import numpy as np
+
+from qdflow.base.arrays import Floats
+from qdflow.base.resources import IDLE_BYTES, Estimate, Resources
+from qdflow.fci.driven.propagator import FEWEST_KRYLOV_SLOTS, LONGEST_STEP, MOST_KRYLOV_SLOTS, STATE_SLOTS
+from qdflow.fci.driven.symmetry import Symmetry
+from qdflow.fci.sigma.cost import sigma_cost
+from qdflow.integrals.blocks import element_count
+from qdflow.methods.fci.counts import parities_with_states
+from qdflow.methods.fci.declaration import Fci
+from qdflow.methods.fci.spreading import halo_share, scheduling_seconds, spread_seconds
+from qdflow.model.drive.matrices import drive_of, scattered
+from qdflow.model.orbitals.labels import LabelRule
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+from qdflow.model.point import Point
+from qdflow.model.sectors.sector import Sector
+from qdflow.wells.drive import Drive
+
+# A state is off by its residual over the gap to the next, so it is sought more tightly than it is followed.
+_TIGHTER, _TIGHTEST = 0.01, 1e-10
+_PROBES = np.geomspace(0.3, 10, 6) * np.exp(2j * np.pi * scattered(6))  # places, as x + i y
+_SURVEY_SECONDS = 0.05
+_FEW_SECONDS, _MANY_SECONDS = 4e-5, 3e-4  # Python's share of a product
+_MOSTLY_IN_PYTHON = 5
+_PAIR_SECONDS_PER_ELEMENT = 5e-10
+_FOLDING_SECONDS_PER_ELEMENT = 2e-8
+_ALGEBRA_SECONDS_PER_ELEMENT = 1e-8
+_SIGMA_SECONDS_PER_THREAD = 0.01
+_GRID_BYTES_PER_ORBITAL = 1e6
+_COPIES_OF_INTEGRALS = 7  # as they are, as both parts of H, and while the drive is folded in
+
+
+@dataclass(frozen=True)
+class DrivenEstimate(Estimate):
+    """Its `solver` and `slots` are those of the search."""
+
+    krylov_slots: int = MOST_KRYLOV_SLOTS
+
+
+def is_few(point: Point, chunks: int | None) -> bool:
+    """Whether it is followed without the kernels."""
+    return point.dot.electrons == 1 or (point.dot.electrons == 2 and not chunks)
+
+
+def start_of(point: Point) -> Point:
+    """The undriven point whose states it needs."""
+    tolerance = max(_TIGHTER * point.effort.tolerance, min(point.effort.tolerance, _TIGHTEST))
+    wanted = replace(point.wanted, states=max(point.wanted.states, 2))
+    return replace(point, wanted=wanted, effort=replace(point.effort, tolerance=tolerance), options={})
+
+
+@lru_cache(maxsize=1024)
+def probed(drive: Drive) -> tuple[Floats, Floats]:
+    """A few times, and the drive as [image, time, place]. That is all that a plan knows of it.
+
+    The images are the places themselves, those under x -> -x, under y -> -y, under both, and under a turn.
+    """
+    near = drive.beside(drive.landmarks(_PROBES[0].real, _PROBES[0].imag))
+    times = np.append(drive.duration * scattered(8), near)
+    places = np.array([_PROBES, -_PROBES.conj(), _PROBES.conj(), -_PROBES, _PROBES * np.exp(1j)])[:, None]
+    return times, drive.values(places.real, places.imag, times[:, None]) + 0 * times[:, None]
+
+
+def _likely_symmetries(point: Point) -> list[bool]:
+    """Whether the drive is the same in each of the images of `probed`."""
+    own, *images = probed(drive_of(point))[1]
+    return [np.allclose(own, image, rtol=1e-9, atol=1e-13, equal_nan=True) for image in images]
+
+
+def _is_likely_complex(point: Point) -> bool:
+    """Whether H has an imaginary part. In a circular dot it has, unless the drive has a mirror line."""
+    in_x, in_y, _, _ = _likely_symmetries(point)
+    return not (in_x or in_y) if point.dot.is_circular else bool(point.dot.omega_c)
+
+
+def likely_sector(point: Point) -> Sector:
+    """Of the evolution. The run itself goes by the drive's matrices, and may find more symmetry."""
+    start = max((own.sector for own in parities_with_states(point)), key=lambda sector: sector.dimension)
+    in_x, in_y, in_both, is_round = _likely_symmetries(point)
+    if point.dot.is_circular:
+        if is_round:
+            return start
+        has_mirror = (in_x or in_y) and not (point.dot.omega_c or start.label)
+        symmetry = Symmetry(start.orbitals, (1,) * in_both, has_mirror=has_mirror)
+        return replace(start, orbitals=symmetry.orbitals, label=int(symmetry.label_of(start.label)))
+    kept = [in_both] if point.dot.omega_c else [in_y] if point.dot.detuning else [in_x, in_y, in_both]
+    bits = min(sum(kept), start.orbitals.rule.parities)
+    orbitals = OrbitalSet(start.orbitals.energies, start.orbitals.labels % 2**bits, LabelRule(bits))
+    return replace(start, orbitals=orbitals, label=start.label % 2**bits)
+
+
+def driven_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
+    """See `Method.estimate`."""
+    sector, most = likely_sector(point), resources.workers
+    threads = int(np.clip(sigma_cost(sector).seconds / _SIGMA_SECONDS_PER_THREAD, 1, resources.threads))
+    # Each shape is the workers, their threads and the chunks.
+    shapes = [(min(chunks, most), threads, chunks)] if chunks else [(1, threads, 0)]
+    if not (chunks or is_few(point, chunks)):
+        counts = sorted({min(2**doublings, most) for doublings in range(1, most.bit_length() + 1)} - {1})
+        shapes += [(count, threads, count) for count in counts]
+        shapes += [(most, threads, rounds * most) for rounds in (2, 4, 8) if most > 1]
+    ways = [
+        _cost(point, sector, resources, shape, slots)
+        for shape, slots in product(shapes, (MOST_KRYLOV_SLOTS, 12, FEWEST_KRYLOV_SLOTS))
+    ]
+    fitting = [way for way in ways if way.memory + IDLE_BYTES <= resources.memory]
+    if not fitting:
+        return min(ways, key=lambda way: way.memory)
+    # Twice the workers must be clearly faster.
+    best = min(fitting, key=lambda way: way.seconds * way.workers**0.3) if spread else fitting[0]
+    return replace(best, fewest_workers=best.workers)
+
+
+def _cost(
+    point: Point, sector: Sector, resources: Resources, shape: tuple[int, int, int], slots: int
+) -> DrivenEstimate:
+    (workers, threads, chunks), size = shape, len(sector.orbitals)
+    search = Fci().estimate(start_of(point), replace(resources, workers=workers), False, chunks or None)
+    exponentials, products = _counts(point, slots)
+    states, vector_bytes = point.wanted.states, 16 * sector.dimension
+    memory = (states + STATE_SLOTS + slots) * vector_bytes / workers + _GRID_BYTES_PER_ORBITAL * size
+    if is_few(point, chunks):
+        elements = element_count(point.orbital_set) / 2 * (point.dot.electrons - 1)
+        arithmetic = _PAIR_SECONDS_PER_ELEMENT * elements
+        seconds, memory = products * (_FEW_SECONDS + arithmetic), memory + search.memory
+        # Points that spend their time in Python would only slow each other down, so such a one has a worker to itself.
+        threads = resources.threads if arithmetic < _MOSTLY_IN_PYTHON * _FEW_SECONDS else search.threads
+    else:
+        cost, parts = sigma_cost(sector), 1 + _is_likely_complex(point)
+        one = 2 * parts * spread_seconds(sector, cost.seconds, 8, shape, resources)
+        one += _ALGEBRA_SECONDS_PER_ELEMENT * sector.dimension / (threads * workers)
+        one += _MANY_SECONDS + (2 * scheduling_seconds(chunks) if chunks else 0.0)
+        seconds = products * one + exponentials * parts * _FOLDING_SECONDS_PER_ELEMENT * element_count(sector.orbitals)
+        memory += halo_share(sector, workers, chunks) * vector_bytes + cost.table_bytes + threads * cost.panel_bytes
+        memory += 8 * _COPIES_OF_INTEGRALS * parts * element_count(sector.orbitals)
+    return DrivenEstimate(
+        seconds=search.seconds + _SURVEY_SECONDS + seconds,
+        memory=max(search.memory, int(memory)),
+        disk=search.disk + 8 * point.options["samples"] * (8 + states),
+        checkpoint=search.disk + max(search.checkpoint, (states + 1) * vector_bytes),
+        dimension=search.dimension,
+        threads=threads,
+        workers=workers,
+        chunks=chunks,
+        slots=search.slots,
+        solver=search.solver,
+        krylov_slots=slots,
+    )
+
+
+def _counts(point: Point, slots: int) -> tuple[float, float]:
+    """The exponentials and the products, for a drive that is about as fast as the dot and moves it moderately."""
+    drive, tolerance, samples = drive_of(point), point.effort.tolerance, point.options["samples"]
+    duration, digits = point.frequency * drive.duration, log(1 / tolerance) / log(10)
+    length = LONGEST_STEP if drive.is_constant else 0.6 * (1e6 * tolerance) ** 0.18
+    exponentials = (2 if drive.is_constant else 9) * max(duration / length, samples / 2)
+    width = float(np.ptp(point.orbital_set.energies) + 1) * np.sqrt(point.dot.electrons)
+    phase = width * duration / exponentials
+    each = 2 + 0.3 * digits + 2.2 * np.sqrt(digits * phase) + 0.4 * phase
+    return exponentials + 2 * samples, exponentials * each * max(1, each / slots) + 2 * samples

@@ -1,0 +1,191 @@
+"""How an FCI point would run on given workers, and at what cost. Nothing large is allocated."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
+from itertools import product
+from math import log2
+from typing import NamedTuple
+
+import numpy as np
+
+from qdflow.base.resources import IDLE_BYTES, Estimate, Resources
+from qdflow.eigen.space import FEWEST_DAVIDSON_SLOTS, FEWEST_THICK_SLOTS, TWO_PASS_SLOTS
+from qdflow.fci.cost import expected_products, product_cost
+from qdflow.fci.cut.cost import packed_elements
+from qdflow.fci.precision import double_slots, uses_singles
+from qdflow.fci.sigma.sizes import SINGLE_LANES
+from qdflow.integrals.blocks import element_count
+from qdflow.methods.fci.counts import states_found
+from qdflow.methods.fci.spreading import halo_share, scheduling_seconds, spread_seconds, vectors_copied
+from qdflow.methods.integral_cost import integral_seconds
+from qdflow.model.point import Point
+from qdflow.model.sectors.cut_sector import CutSector
+from qdflow.model.sectors.sector import Sector
+
+_TASK_SECONDS = 0.003  # what the scheduler spends on one
+_SPREADING_SECONDS = 0.2  # to cut a point up, and for the rounds of tasks before and after its iterations
+_STEP_SECONDS = {"lanczos": 3e-4, "davidson": 6e-4}  # Python's share of one step
+_ALGEBRA_SECONDS_PER_ELEMENT = {"lanczos": 1.2e-8, "davidson": 2e-8}
+_SINGLE_ALGEBRA_SHARE = 0.65
+# With fewer determinants, making Davidson's orbitals takes longer than they save.
+_DAVIDSON_FROM = 20_000
+_SIGMA_SECONDS_PER_THREAD = 0.01  # a product gets no more threads than leaves each this much work
+_GAIN_PER_DOUBLING = 1.1  # twice the workers must be this much faster, which is more than the estimates can be sure of
+_GROWTH = 1.35  # lets one of two workers make up for the other at half speed
+_LANCZOS_SLOTS = [(1e6, 32), (1e7, 24), (float("inf"), 16)]  # the most, below each number of determinants
+# A solver with no more than this share of its slots is noticeably slowed by its restarts.
+_CRAMPED_SHARE = 2 / 3
+_MEASURING_PRODUCTS = 2  # what the spin and the observables of a state cost
+# The integrals are held as they are, as H, as S^2, and in other orbitals.
+_COPIES_OF_INTEGRALS = 5.5
+_COPIES_IN_SINGLES = 1.5  # H or S^2 again, and what it takes to round it
+_COPIES_UNDER_CUT = 2.5  # of just the part that the sector needs: H with and without a penalty, and some of S^2
+_DENSITY_MATRICES = 15  # while a state is measured. Under an energy cut, they can outweigh the vectors.
+_PIECE_BYTES = 100e6  # for the pieces of vectors on their way from the disk or from other shards
+
+
+class _Task(NamedTuple):
+    """All that the cost of a point depends on. Most points of a sweep share theirs with others."""
+
+    sector: Sector
+    states: int
+    solver: str  # as asked for
+    lanczos_products: int  # of one state
+    davidson_products: int
+    integral_seconds: float
+
+
+def fci_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
+    """See `Method.estimate`."""
+    sector, coupling, effort = point.sector, point.coupling, point.effort
+    lanczos = expected_products(sector, coupling, effort.tolerance, "lanczos")
+    davidson = expected_products(sector, coupling, effort.tolerance, "davidson")
+    task = _Task(sector, states_found(point), effort.solver, lanczos, davidson, integral_seconds(point))
+    return _estimate(task, resources, spread, chunks)
+
+
+class _Shape(NamedTuple):
+    workers: int
+    threads: int
+    chunks: int
+
+
+@lru_cache(maxsize=16384)
+def _estimate(task: _Task, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
+    room, cost = resources.memory - IDLE_BYTES, partial(_fci_cost, task, resources)
+    solvers, shapes = _solvers(task), _shapes(task, resources, spread, chunks)
+    best_solver, (most_slots, *_) = solvers[0]
+    for solver, slot_choices in solvers:
+        for shape, slots in product(shapes, slot_choices):
+            if (estimate := cost(shape, solver, slots)).memory > room:
+                continue
+            if shape.workers > 1 and (roomy := cost(shape, solver, slots, _GROWTH)).memory <= room:
+                estimate = roomy
+            if solver != best_solver or slots <= _CRAMPED_SHARE * most_slots:
+                estimate = replace(estimate, ample_memory=cost(shape, best_solver, most_slots).memory)
+            fitting = (
+                n for n in range(1, shape.workers) if cost(shape._replace(workers=n), solver, slots).memory <= room
+            )
+            return replace(estimate, fewest_workers=next(fitting, shape.workers))
+    return min((cost(shape, solver, slot_choices[-1]) for shape in shapes), key=lambda estimate: estimate.memory)
+
+
+def _shapes(task: _Task, resources: Resources, spread: bool, chunks: int | None) -> list[_Shape]:
+    """The ways to share out a point, from the best to the one that needs least memory."""
+    most, (solver, (slots, *_)) = resources.workers, _solvers(task)[0]
+    threads = int(np.clip(product_cost(task.sector).seconds / _SIGMA_SECONDS_PER_THREAD, 1, resources.threads))
+    if chunks:
+        return [_Shape(min(chunks, most), threads, chunks)]
+
+    def handicapped_seconds(shape: _Shape) -> float:
+        return float(
+            _fci_cost(task, resources, shape, solver, slots).seconds * _GAIN_PER_DOUBLING ** log2(shape.workers)
+        )
+
+    shapes = [_Shape(1, threads, 0)]
+    if spread:
+        counts = {min(round(2 ** (step / 4)), most) for step in range(4, 4 * most.bit_length() + 1)} - {1}
+        shapes = sorted([*shapes, *(_Shape(count, threads, count) for count in counts)], key=handicapped_seconds)
+    # More chunks on each worker mean smaller copies of the others' rows.
+    return shapes + [_Shape(most, threads, rounds * most) for rounds in (1, 2, 4, 8) if most > 1]
+
+
+def _solvers(task: _Task) -> list[tuple[str, Sequence[int]]]:
+    """The solvers that may take a point and their numbers of slots, each from the best to the smallest."""
+    dimension = task.sector.dimension
+    fewer = [12, 10, FEWEST_DAVIDSON_SLOTS]
+    davidson = ("davidson", [16, *fewer] if dimension < 1e6 else fewer)
+    most_slots = next(slots for below, slots in _LANCZOS_SLOTS if dimension < below)
+    thick, two_pass = ("lanczos", range(most_slots, FEWEST_THICK_SLOTS - 1, -1)), ("lanczos", [TWO_PASS_SLOTS])
+    if task.solver == "davidson":
+        return [davidson]
+    if task.solver == "auto" and dimension >= _DAVIDSON_FROM:
+        return [davidson, two_pass]
+    return [thick, two_pass]
+
+
+def _fci_cost(
+    task: _Task, resources: Resources, shape: _Shape, solver: str, slots: int, growth: float = 1.0
+) -> Estimate:
+    sector, states, singles = task.sector, task.states, uses_singles(task.sector, solver)
+    parts = 2 if sector.orbitals.is_complex else 1  # of a vector and of H, and a product takes each with each
+    cost, vector_bytes, (workers, threads, chunks) = product_cost(sector), 8 * parts * sector.dimension, shape
+    products = states * ((task.davidson_products if solver == "davidson" else task.lanczos_products) + 1)
+    products *= 2 if slots == TWO_PASS_SLOTS else 1
+    working = min(slots, (products + 2) * (2 if solver == "davidson" else 1))
+    if solver == "davidson":  # a checkpoint leaves out the products with H, and the residual
+        saved = (working - 1) // 2
+    else:
+        saved = working if slots == TWO_PASS_SLOTS else working - 1
+    algebra = _ALGEBRA_SECONDS_PER_ELEMENT[solver] * sector.dimension / (threads * workers)
+    overhead = _STEP_SECONDS[solver] + (scheduling_seconds(chunks) if chunks else 0.0)
+    step = spread_seconds(sector, cost.seconds, 8, shape, resources) + algebra + overhead
+    seconds = (products + _MEASURING_PRODUCTS * states) * step
+    if singles:
+        single_step = spread_seconds(sector, cost.single_seconds, 4, shape, resources) + _SINGLE_ALGEBRA_SHARE * algebra
+        # One product on the way is in double precision.
+        seconds = products * (single_step + overhead) + (_MEASURING_PRODUCTS + 1) * states * step
+        working = double_slots(sector, solver, slots)
+    halo = 2 * halo_share(sector, workers, chunks) * vector_bytes
+    buffers = min(2 * vector_bytes, _PIECE_BYTES)
+    held = (states - 1 + working) * vector_bytes / workers
+    return Estimate(
+        seconds=parts**2 * seconds
+        + task.integral_seconds
+        + 3 * _TASK_SECONDS
+        + (_SPREADING_SECONDS if chunks else 0.0),
+        memory=int(growth * (held + max(halo, buffers)) + _table_bytes(sector, shape, solver, growth)),
+        disk=states * vector_bytes,
+        checkpoint=(states - 1 + saved) * vector_bytes,
+        dimension=sector.dimension,
+        threads=threads,
+        workers=workers,
+        chunks=chunks,
+        growth=growth,
+        slots=slots,
+        solver=solver,
+    )
+
+
+def _table_bytes(sector: Sector, shape: _Shape, solver: str, growth: float) -> float:
+    """On each worker: all but the vectors."""
+    cost = product_cost(sector)
+    of_spin_up, rotated = float(cost.up_table_bytes), 0
+    if solver == "davidson":  # the diagonal's tables, and the strings that they are made from
+        of_spin_up += sum(rows * (4 * sector.up + 24) for _, rows, _ in sector.blocks)
+    if solver == "davidson" and shape.workers > 1 and not isinstance(sector, CutSector):
+        # One worker turns whole columns to other orbitals.
+        rotated = 8 * max(rows * min(columns, SINGLE_LANES) for _, rows, columns in sector.blocks)
+    portion = min(1.0, growth * (1 + vectors_copied(sector, shape.workers, shape.chunks) / 2) / shape.workers)
+    integrals = _integral_bytes(sector, uses_singles(sector, solver))
+    whole = cost.table_bytes - cost.up_table_bytes + shape.threads * cost.panel_bytes + integrals + rotated
+    return whole + portion * of_spin_up
+
+
+def _integral_bytes(sector: Sector, singles: bool) -> float:
+    if isinstance(sector, CutSector):
+        operators = (_COPIES_UNDER_CUT + singles * _COPIES_IN_SINGLES) * packed_elements(sector)
+        return 8 * (element_count(sector.orbitals) + operators + _DENSITY_MATRICES * len(sector.orbitals) ** 2)
+    copies = (_COPIES_OF_INTEGRALS + singles * _COPIES_IN_SINGLES) * (2 if sector.orbitals.is_complex else 1)
+    return 8 * copies * element_count(sector.orbitals)

@@ -1,0 +1,73 @@
+"""What it costs to spread an FCI product over workers. benchmarks/projection.py compares this with real runs."""
+
+from math import log2
+from typing import NamedTuple
+
+from qdflow.base.resources import Resources
+from qdflow.model.sectors.cut_sector import CutSector
+from qdflow.model.sectors.sector import Sector
+
+_BUSIEST_WORKER = 1.15  # sends this many times the mean
+_LARGEST_HALO = 1.5  # times the mean
+_NOT_HIDDEN = 0.1  # the share of the shorter of transfer and arithmetic that the longer does not hide
+_ROUNDS_SECONDS, _CHUNK_SECONDS = 0.03, 0.008  # of the client and the scheduler, in one iteration
+
+
+class Network(NamedTuple):
+    bandwidth: float  # bytes a second that a worker sends while it receives as many
+    core_seconds_per_byte: float = 2e-9  # to send it, and to receive another, with TLS
+
+
+def product_seconds(core_seconds: float, bytes_sent: float, cores: float, network: Network) -> float:
+    """On a worker that has this much arithmetic to do and this much to send:
+
+    busy = (core_seconds + the cores' time for the transfer) / cores,    wire = bytes_sent / bandwidth,
+    seconds = max(busy, wire) + 0.1 min(busy, wire).
+    """
+    busy, wire = (core_seconds + network.core_seconds_per_byte * bytes_sent) / cores, bytes_sent / network.bandwidth
+    return max(busy, wire) + _NOT_HIDDEN * min(busy, wire)
+
+
+def scheduling_seconds(chunks: int) -> float:
+    """Of one iteration."""
+    return _ROUNDS_SECONDS + _CHUNK_SECONDS * chunks
+
+
+def vectors_copied(sector: Sector, workers: int, chunks: int) -> float:
+    """That all chunks together read of other workers' rows in one product. They add to as many.
+
+    By count, each halving of the chunks adds 0.7 vectors, until a row goes to another chunk for each of its spin-up
+    electrons and once more for the spin-up term. Where nearly all spins are up, that limit is far off. Under an
+    energy cut, a row goes to a chunk for each of those electrons and for each pair of them.
+    """
+    if workers == 1:
+        return 0.0
+    (ups, downs), halvings = sector.carriers, log2(chunks)
+    unlimited, limit = 0.7 * halvings / (1 - 1 / chunks), ups + 1
+    if isinstance(sector, CutSector):
+        limit = ups * (ups + 1) // 2
+        return float((1 - 1 / workers) * chunks * (1 - (1 - 1 / chunks) ** limit))
+    copies = unlimited * (1 + halvings / 20) if downs < 2 else (unlimited**-4 + limit**-4) ** -0.25
+    return float((1 - 1 / workers) * copies)
+
+
+def halo_share(sector: Sector, workers: int, chunks: int) -> float:
+    """Of a vector: the most that one chunk reads of other workers' rows. Dask counts those of its own host too."""
+    return min(_LARGEST_HALO * vectors_copied(sector, workers, chunks) / chunks, 1 - 1 / workers) if chunks else 0.0
+
+
+def bytes_sent(sector: Sector, workers: int, chunks: int, per_host: int, element_bytes: int) -> float:
+    """By the busiest worker to other hosts, in one product: rows that they ask for, and what it adds to theirs."""
+    far = max(workers - per_host, 0) / max(workers - 1, 1)
+    return (
+        _BUSIEST_WORKER * 2 * far * vectors_copied(sector, workers, chunks) * element_bytes * sector.dimension / workers
+    )
+
+
+def spread_seconds(
+    sector: Sector, core_seconds: float, element_bytes: int, shape: tuple[int, int, int], resources: Resources
+) -> float:
+    """Of one product on (workers, threads of each, chunks). The workers of a host share its link."""
+    workers, threads, chunks = shape
+    sent = bytes_sent(sector, workers, chunks, resources.per_host, element_bytes)
+    return product_seconds(core_seconds / workers, sent, threads, Network(resources.bandwidth / resources.per_host))

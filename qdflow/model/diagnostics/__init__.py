@@ -1,0 +1,1 @@
+"""Whether a converged number may mislead."""

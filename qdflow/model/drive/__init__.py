@@ -1,0 +1,1 @@
+"""A potential that changes in time, as matrices between orbitals."""

@@ -1,0 +1,1 @@
+"""How two electrons repel each other."""

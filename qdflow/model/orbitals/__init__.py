@@ -1,0 +1,1 @@
+"""The orbitals of one electron: their labels and energies, and their shapes."""

@@ -1,0 +1,220 @@
+"""A Hamiltonian that is given by its matrix elements alone, as a FCIDUMP lists them, and its orbitals."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from qdflow.base.arrays import Floats, Ints
+from qdflow.base.errors import InputError
+from qdflow.wells.finding import check_last_level
+from qdflow.wells.orbitals import WellOrbitals, generic_weights
+from qdflow.wells.solvers.outline import Box
+
+_LARGEST_IN_UNITS = 100  # the spacing of levels up to which the file's own unit of energy serves the solvers
+_WIDE_GAP = 2.0
+_ROUNDING = 2e-6  # files printed to six decimals are common
+_NOISE = 0.01  # of that rounding. A sure zero lies this far under it, and a sure element as far above
+_LOWER = 1e-12  # the least gain in a determinant's energy that counts, relative
+_SPIN_ORBITALS = (
+    "the file may list spin orbitals: every level of its one-body part is double. Its orbitals are taken as spatial "
+    "ones, for two electrons each; if they hold one, this energy is far too low, so write the file in spatial orbitals"
+)
+_FILLED_IN = (
+    "the file may have been misread: its elements look like those of plane waves or orbitals of one Lz, with an 8-fold "
+    "symmetry forced on them. Run the file itself again, with IGENERAL=1 in its header if (ij|kl) and (ji|kl) differ"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class ListedHamiltonian:
+    """H = constant + sum_pq h_pq a+_p a_q + 1/2 sum_pqrs (pr|qs) a+_p a+_q a_s a_r, with real elements.
+
+    The orbitals may be complex, as plane waves are. Then (pr|qs) and (rp|qs) differ, and for p > r and q > s
+
+        (pr|qs) = (rp|sq) = two_body + odd_part,    (rp|qs) = (pr|sq) = two_body - odd_part.
+
+    Attributes:
+        two_body: the lower triangle of a matrix between the pairs p >= r.
+        labels: of each orbital, with a bit for each parity.
+        first_irrep: the number that the file gives to the label 0.
+        odd_part: laid out like `two_body`, or None with 8-fold symmetry.
+    """
+
+    one_body: Floats
+    two_body: Floats
+    constant: float
+    labels: Ints
+    first_irrep: int
+    odd_part: Floats | None = None
+
+    def flattened(self) -> Floats:
+        parts = [self.one_body.ravel(), self.two_body, *([] if self.odd_part is None else [self.odd_part])]
+        return np.concatenate([[self.constant, self.first_irrep], self.labels, *parts])
+
+    @classmethod
+    def from_flattened(cls, numbers: Floats, size: int) -> "ListedHamiltonian":
+        ends = np.cumsum([2, size, size**2, pair_count(pair_count(size))])
+        (constant, first_irrep), labels, one_body, two_body, odd_part = np.split(numbers, ends)
+        rest = (float(constant), labels.astype(np.int64), int(first_irrep), odd_part if len(odd_part) else None)
+        return cls(one_body.reshape(size, size), two_body, *rest)
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256((self.flattened() + 0.0).astype("<f8").tobytes()).hexdigest()[:16]
+
+    def lowest_orbitals(self, count: int) -> "ListedOrbitals":
+        """Raises `WellError` if they end inside a level."""
+        every = self._orbitals
+        if count == len(every):
+            return every
+        left_out = (
+            f"only {count} of the file's {len(every)} orbitals are kept, chosen by the one-body energy alone, which "
+            "suits a dot but not an atom; leave out shells and basis_size to keep all"
+        )
+        cautions = (*every.cautions, *check_last_level(every.energies, count, every.unit), left_out)
+        return replace(every.lowest(count), cautions=cautions, pair_energies=None)
+
+    def _seems_filled_in(self) -> bool:
+        """Whether elements seem copied from a file without 8-fold symmetry, as in the stores of qdflow 0.1.1.
+
+        In real orbitals, a symmetry that allows (ij|jk) allows (ik|jj) too. With evenly spaced momenta, (ij|kj) is
+        allowed and so would be copied to (ij|jk), while the pair ik meets no density and h joins none of the three.
+        """
+        if self.odd_part is not None:
+            return False
+        pairs, rounding = pair_place(*np.indices(self.one_body.shape)), rounding_of(self.two_body)
+        with_densities = np.abs(self.two_body[pair_place(pairs[:, :, None], pairs.diagonal())]).max(axis=2)
+        is_apart = (with_densities <= _NOISE * rounding) & (np.abs(self.one_body) <= rounding_of(self.one_body))
+        np.fill_diagonal(is_apart, False)
+        is_chained = np.abs(self.two_body[pair_place(pairs[:, :, None], pairs)]) > rounding / _NOISE  # [i, j, k]
+        return bool((is_chained & is_apart[:, :, None] & is_apart & is_apart[:, None]).any())
+
+    def _pair_energies(self) -> Floats:
+        """2 (pp|qq) - (pq|qp)."""
+        pairs = pair_place(*np.indices(self.one_body.shape))
+        same, own = pair_place(pairs, pairs), pairs.diagonal()
+        exchange = self.two_body[same] - (0 if self.odd_part is None else self.odd_part[same])
+        return np.asarray(2 * self.two_body[pair_place(own[:, None], own)] - exchange)
+
+    @cached_property
+    def _orbitals(self) -> "ListedOrbitals":
+        size = len(self.labels)
+        energies, core = np.empty(size), np.zeros((size, size))
+        for label in np.unique(self.labels):
+            own = np.flatnonzero(self.labels == label)
+            energies[own], vectors = np.linalg.eigh(self.one_body[np.ix_(own, own)])
+            core[np.ix_(own, own)] = vectors.T
+        core *= np.where(core @ generic_weights((size,), 0) < 0, -1, 1)[:, None]
+        order = np.argsort(energies, kind="stable")
+        spacing = max(np.ptp(energies), np.abs(self.two_body).max()) / np.sqrt(2 * size) or 1.0
+        unit = float(np.clip(1.0, spacing / _LARGEST_IN_UNITS, spacing))
+        return ListedOrbitals(
+            *(energies[order], self.labels[order], unit, 0.0, core[order], self.constant, self.first_irrep),
+            cautions=(_SPIN_ORBITALS,) if _are_all_double(energies[order]) else (_FILLED_IN,) * self._seems_filled_in(),
+            pair_energies=self._pair_energies(),
+        )
+
+
+def pair_count(size: int) -> int:
+    """The length of a lower triangle."""
+    return size * (size + 1) // 2
+
+
+def pair_place(first: Ints, second: Ints) -> Ints:
+    """The place in a lower triangle."""
+    high, low = np.maximum(first, second), np.minimum(first, second)
+    return np.asarray(high * (high + 1) // 2 + low)
+
+
+def rounding_of(numbers: Floats) -> float:
+    """By how much two of a file's numbers may differ and still be meant as equal."""
+    return float(_ROUNDING * np.abs(numbers).max(initial=0))
+
+
+def _are_all_double(levels: Floats) -> bool:
+    """A single level, as sites without hopping have, is no sign of anything."""
+    rounding = rounding_of(levels)
+    return bool(len(levels) % 2 == 0 and (levels[1::2] - levels[::2]).max() <= rounding < np.ptp(levels) / len(levels))
+
+
+class OwnDeterminant(NamedTuple):
+    """A closed shell of the file's own orbitals."""
+
+    energy: float  # without the constant
+    occupied: Floats  # [eigenvector of h, occupied orbital]
+
+
+@dataclass(frozen=True, eq=False)
+class ListedOrbitals(WellOrbitals):
+    """The eigenvectors of h. The `core` has their coefficients in the file's own orbitals."""
+
+    core_energy: float
+    first_irrep: float
+    pair_energies: Floats | None = field(default=None, kw_only=True)  # of the file's orbitals, if all are kept
+
+    def own_determinant(self, filled: int, strength: float) -> OwnDeterminant | None:
+        """Of the file's first orbitals, or of others if they give a lower E = sum_i 2 h_ii + sum_ij (2 J_ij - K_ij).
+
+        Molpro and Psi4 sort orbitals by irrep, so pairs are moved for as long as that lowers the energy.
+        """
+        if self.pair_energies is None:
+            return None
+        levels, pairs = self.energies @ self.core**2, strength * self.pair_energies
+        starts = (np.arange(len(self)), np.argsort(np.argsort(levels, kind="stable")))
+        ends = [_with_pairs_moved(rank < filled, levels, pairs) for rank in starts]
+        energy, is_filled = min(ends, key=lambda end: end[0])
+        return OwnDeterminant(energy, self.core[:, is_filled])
+
+    @property
+    def constant(self) -> float:
+        return self.core_energy
+
+    @property
+    def has_wide_gaps(self) -> bool:
+        """Whether its levels lie so many units apart that the start vectors of qdflow 0.1.1 could lack a spin."""
+        gaps = np.diff(self.energies)
+        gaps = gaps[gaps > rounding_of(self.energies)]
+        return bool(len(gaps) and np.median(gaps) > _WIDE_GAP * self.unit)
+
+    @cached_property
+    def fingerprint(self) -> Floats:
+        """It sets apart the checkpoints that began from such a start."""
+        mixture = self.core @ generic_weights(self.core.shape[1:], 1)
+        return np.concatenate([mixture, self.labels, [1.0] * self.has_wide_gaps])
+
+    def irrep_of(self, label: Any) -> Any:
+        """As the file's ORBSYM numbers them."""
+        return label + int(self.first_irrep)
+
+    @property
+    def box(self) -> Box:
+        refuse_shapes()
+
+    def values(self, x: Any, y: Any) -> Any:
+        refuse_shapes()
+
+    def matrix_of(self, function: Callable[[Floats, Floats], Floats]) -> Any:
+        refuse_shapes()
+
+
+def _with_pairs_moved(is_filled: Any, levels: Floats, pairs: Floats) -> tuple[float, Any]:
+    """The energy and the occupation from which no move of one pair leads down."""
+    while True:
+        fock, own = levels + pairs @ is_filled, pairs.diagonal()
+        energy = float((levels + fock) @ is_filled)
+        costs = (own - 2 * fock)[:, None] + (own + 2 * fock) - 2 * pairs  # [from, to]
+        costs[~np.outer(is_filled, ~is_filled)] = 0
+        if costs.min() >= -_LOWER * np.abs([fock, own]).max():
+            return energy, is_filled
+        is_filled[list(np.unravel_index(costs.argmin(), costs.shape))] = False, True
+
+
+def refuse_shapes() -> NoReturn:
+    raise InputError(
+        "a FCIDUMP does not say where its orbitals are, so nothing can be evaluated at a position. Use "
+        "`density_matrix` and `basis.coefficients`, with the program that wrote the file."
+    )

@@ -1,0 +1,85 @@
+"""The orbitals of a calculation, as far as the many-body methods need to know them."""
+
+import hashlib
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qdflow.base.arrays import Floats, Ints
+from qdflow.model.orbitals.labels import LabelRule
+
+_DEGENERATE = 1e-9  # orbitals whose energies differ by less belong to one level
+
+
+class OrbitalSet:
+    """Spatial orbitals that diagonalise the one-body Hamiltonian, from the lowest up.
+
+    Args:
+        energies: in units of the confinement, so that levels are about 1 apart.
+        labels: of each orbital. The interaction must conserve their sum.
+        rule: how the labels add.
+        mirrored: whether m -> -m is a symmetry. It must take the n-th orbital of each label to the n-th of the
+            opposite label, and leave the integrals as they are. Opposite labels then share their blocks.
+        is_complex: whether the integrals are complex, as in a field without a mirror line. All labels are then zero.
+
+    Sets with equal contents are equal, so one can key a cache or a task.
+    """
+
+    pair_ceiling = np.inf  # pairs of a higher summed energy never occur, and have no integrals
+
+    def __init__(
+        self, energies: Any, labels: Any, rule: LabelRule, mirrored: bool = False, is_complex: bool = False
+    ) -> None:
+        self.energies: Floats = np.array(energies, dtype=float)
+        self.labels: Ints = np.array(labels, dtype=np.int64)
+        self.rule, self.mirrored, self.is_complex = rule, mirrored, is_complex
+        if self.labels.shape != self.energies.shape or (np.diff(self.energies) < -_DEGENERATE).any():
+            raise ValueError("each orbital needs one label and one energy, and the energies must ascend")
+        self.mirror: Ints = self._mirror_images() if mirrored else np.arange(len(self))
+        contents = self.energies.tobytes() + self.labels.tobytes() + repr((rule, mirrored, is_complex)).encode()
+        self._digest = hashlib.sha256(contents).hexdigest()[:16]
+
+    def _mirror_images(self) -> Ints:
+        images, opposite = np.empty(len(self), dtype=np.int64), self.rule.negate(self.labels)
+        images[np.argsort(opposite, kind="stable")] = np.argsort(self.labels, kind="stable")
+        if (self.labels[images] != opposite).any() or not np.allclose(self.energies[images], self.energies):
+            raise ValueError("in a mirrored set, orbitals of opposite labels must have the same energies")
+        return images
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, OrbitalSet) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} orbitals {self._digest}>"
+
+    @cached_property
+    def members(self) -> dict[int, Ints]:
+        """The orbitals of each label, by ascending label."""
+        return {label: np.flatnonzero(self.labels == label) for label in np.unique(self.labels).tolist()}
+
+    @cached_property
+    def full_label(self) -> int:
+        """Of one electron in every orbital."""
+        return self.rule.total(self.labels)
+
+    def representative(self, label: int) -> int:
+        """The label whose blocks serve this one: its mirror image if its m is negative, and otherwise itself."""
+        return int(self.rule.negate(label)) if self.mirrored and label < 0 else label
+
+    def closes_shell(self, electrons: int) -> bool:
+        """Whether this many electrons exactly fill the lowest levels."""
+        filled, odd = divmod(electrons, 2)
+        if odd or filled > len(self):
+            return False
+        return filled == len(self) or bool(self.energies[filled] - self.energies[filled - 1] > _DEGENERATE)
+
+    def name(self, orbital: int) -> str:
+        """For people."""
+        return f"({orbital})"

@@ -1,0 +1,122 @@
+"""The orbitals as functions in the plane."""
+
+from functools import lru_cache
+from math import lgamma
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qdflow.base.arrays import Floats, Ints
+from qdflow.model.orbitals.oscillator import fock_darwin
+
+_GRID_POINTS = 400  # among which the likeliest radius is sought
+
+
+def circular_orbitals(shells: int, frequency: float, x: Any, y: Any = 0.0) -> Any:
+    """[..., p], complex."""
+    orbitals = fock_darwin(shells)
+    return fock_darwin_functions(orbitals.n, orbitals.m, frequency, x, y)
+
+
+def fock_darwin_functions(n: Ints, m: Ints, frequency: float, x: Any, y: Any) -> Any:
+    """[..., p]. With u = Omega r^2:
+
+    phi_nm = sqrt(Omega n! / (pi (n + |m|)!)) u^(|m| / 2) L_n^|m|(u) exp(-u / 2) exp(i m theta)
+    """
+    x, y = np.asarray(x), np.asarray(y)
+    phases = np.exp(1j * m * np.arctan2(y, x)[..., None])
+    return np.sqrt(frequency / np.pi) * laguerre_functions(n, np.abs(m), frequency * (x**2 + y**2)) * phases
+
+
+def laguerre_functions(degrees: Ints, orders: Ints, u: Any) -> Floats:
+    """[..., p]: f_nm = sqrt(n! / (n + m)!) u^(m / 2) L_n^m(u) exp(-u / 2), for each degree n and order m, by
+
+    sqrt(n (n + m)) f_n = (2n - 1 + m - u) f_(n-1) - sqrt((n - 1) (n - 1 + m)) f_(n-2)
+    """
+    m, u = np.arange(orders.max() + 1), np.asarray(u)[..., None]
+    log_factorials = np.array([lgamma(each + 1) for each in m])
+    below, by_n = 0.0, [u ** (m / 2) * np.exp(-(u + log_factorials) / 2)]
+    for n in range(1, degrees.max() + 1):
+        factor = np.sqrt(n * (n + m))
+        by_n.append(((2 * n - 1 + m - u) * by_n[-1] - below) / factor)
+        below = factor * by_n[-2]
+    return np.stack(by_n, axis=-2)[..., degrees, orders]
+
+
+def hermite_functions(n: Ints, frequency: float, x: Any) -> Floats:
+    """[..., p]: (Omega / pi)^(1/4) H_n(sqrt(Omega) x) exp(-Omega x^2 / 2) / sqrt(2^n n!)."""
+    u = np.sqrt(frequency) * np.asarray(x)
+    by_n = [0 * u, (frequency / np.pi) ** 0.25 * np.exp(-(u**2) / 2)]  # from n = -1 on
+    for k in range(1, n.max() + 1):
+        by_n.append(np.sqrt(2 / k) * u * by_n[-1] - np.sqrt(1 - 1 / k) * by_n[-2])
+    return np.stack(by_n, axis=-1)[..., n + 1]
+
+
+def cartesian_orbitals(shells: int, frequency: float, x: Any, y: Any) -> Floats:
+    """[..., p]: products of Hermite functions, by shell and then by ascending nx."""
+    orbitals = fock_darwin(shells)
+    nx, ny = (orbitals.shell + orbitals.m) // 2, (orbitals.shell - orbitals.m) // 2
+    return hermite_functions(nx, frequency, x) * hermite_functions(ny, frequency, y)
+
+
+def density_of(matrix: Floats, shells: int, frequency: float, x: Any, y: Any = 0.0) -> Floats:
+    """sum_pq matrix[p, q] conj(phi_p) phi_q."""
+    values = circular_orbitals(shells, frequency, x, y)
+    return np.asarray(((values.conj() @ matrix) * values).sum(axis=-1).real)
+
+
+@lru_cache(maxsize=16)
+def r_squared(shells: int) -> Floats:
+    """<p|Omega r^2|q>: 2n + |m| + 1 on the diagonal, and -sqrt(n (n + |m|)) between n - 1 and n."""
+    orbitals = fock_darwin(shells)
+    below = np.equal.outer(orbitals.m, orbitals.m) & np.equal.outer(orbitals.n, orbitals.n + 1)
+    lowering = -below.astype(float) * np.sqrt(orbitals.n * (orbitals.n + np.abs(orbitals.m)))[:, None]
+    matrix = np.diag(orbitals.shell + 1.0) + lowering + lowering.T
+    matrix.flags.writeable = False  # all callers share it
+    return matrix
+
+
+def basis_radius(shells: int, frequency: float) -> float:
+    """Beyond it every orbital has died away."""
+    return float((np.sqrt(2 * shells) + 2) / np.sqrt(frequency))
+
+
+def fixed_point(shells: int, radius: float | None, density: Floats) -> tuple[float, Floats]:
+    """The radius at which a pair distribution holds one electron, and the orbitals' values at (radius, 0).
+
+    Unless it is given, it is where an electron is likeliest to be found, at the peak of r n(r). Lengths are those of
+    the oscillator.
+    """
+    if radius is not None:
+        return radius, circular_orbitals(shells, 1.0, radius).real
+    radii, values = likeliest_points(shells, density[None])
+    return float(radii[0]), values[0]
+
+
+def likeliest_points(shells: int, densities: Floats) -> tuple[Floats, Floats]:
+    """The peak of r n(r) for each of `densities`[state, p, q], and the orbitals' values there as [state, p].
+
+    The states must have a definite M, so that their symmetric density matrices join only orbitals of equal m.
+    """
+    grid = _radial_grid(shells)
+    elements = densities.reshape(len(densities), grid.values.shape[1] ** 2)
+    peaks = ((elements[:, grid.elements] + elements[:, grid.mirrored]) @ grid.profiles).argmax(axis=1)
+    return grid.radii[peaks], grid.values[peaks]
+
+
+class _RadialGrid(NamedTuple):
+    radii: Floats
+    values: Floats  # [radius, p]
+    elements: Ints  # of a flat density matrix: those with p <= q and one m >= 0
+    mirrored: Ints  # the same for -m, which has the same radial parts
+    profiles: Floats  # [element, radius]: what it adds to r n(r), together with its transpose
+
+
+@lru_cache(maxsize=16)
+def _radial_grid(shells: int) -> _RadialGrid:
+    orbitals, radii = fock_darwin(shells), np.linspace(0, basis_radius(shells, 1.0), _GRID_POINTS)
+    values, size, mirror = circular_orbitals(shells, 1.0, radii).real, len(orbitals), orbitals.mirror
+    p, q = np.nonzero(np.triu(np.equal.outer(orbitals.m, orbitals.m) & (orbitals.m >= 0)))
+    weights = np.where(p == q, 1, 2) / np.where(orbitals.m[p] == 0, 2, 1)
+    profiles = weights[:, None] * radii * values.T[p] * values.T[q]
+    return _RadialGrid(radii, values, p * size + q, mirror[p] * size + mirror[q], profiles)

@@ -1,0 +1,1 @@
+"""The spaces of many electrons that a Hamiltonian leaves apart."""

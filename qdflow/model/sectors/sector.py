@@ -1,0 +1,161 @@
+"""Sectors of fixed electron number, label and Sz, and their exact sizes. Nothing here lists a determinant.
+
+A string is the set of orbitals that the electrons of one spin occupy, and its label is the sum of theirs.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from math import comb
+from typing import Self
+
+import numpy as np
+
+from qdflow.base.arrays import Ints
+from qdflow.model.orbitals.orbital_set import OrbitalSet
+
+
+@lru_cache(maxsize=4096)
+def largest_m(orbitals: OrbitalSet, electrons: int) -> int:
+    """Of a string of this many electrons."""
+    return int(np.sort(orbitals.rule.m_of(orbitals.labels))[::-1][:electrons].sum())
+
+
+def label_reach(orbitals: OrbitalSet, electrons: int) -> int:
+    """A label of even parities, such that no string of up to this many electrons has a larger |m|."""
+    m = np.sort(orbitals.rule.m_of(orbitals.labels))
+    extremes = np.cumsum([m[:electrons], m[::-1][:electrons]], axis=1)
+    return int(np.abs(extremes).max(initial=0)) << orbitals.rule.parities
+
+
+def ways_to_fill(orbitals: OrbitalSet, electrons: int) -> Iterator[Ints]:
+    """For p = 0, 1, ... up to all orbitals: [k, reach + L], the strings of k orbitals below p that have the label L.
+
+    They are the coefficients of t^k x^L in the product over those orbitals of (1 + t x^label).
+    """
+    rule, reach = orbitals.rule, label_reach(orbitals, electrons)
+    columns = np.arange(2 * reach + rule.mask + 1)
+    ways = np.zeros((electrons + 1, len(columns)), dtype=np.int64)
+    ways[0, reach] = 1
+    yield ways
+    for label in orbitals.labels.tolist():
+        with_orbital = np.take(ways[:-1], rule.subtract(columns, label), axis=1, mode="wrap")
+        ways = np.concatenate([ways[:1], ways[1:] + with_orbital])
+        yield ways
+
+
+@lru_cache(maxsize=512)
+def string_counts(orbitals: OrbitalSet, electrons: int) -> dict[int, int]:
+    """How many strings of this many electrons there are, by ascending label."""
+    if not 0 <= electrons <= len(orbitals):
+        return {}
+    if 2 * electrons > len(orbitals):  # the empty orbitals are quicker to count
+        by_holes = string_counts(orbitals, len(orbitals) - electrons)
+        return dict(sorted((orbitals.rule.subtract(orbitals.full_label, own), n) for own, n in by_holes.items()))
+    (ways,), reach = deque(ways_to_fill(orbitals, electrons), maxlen=1), label_reach(orbitals, electrons)
+    return {column - reach: count for column, count in enumerate(ways[electrons].tolist()) if count}
+
+
+@dataclass(frozen=True)
+class Sector:
+    """The determinants with `up` >= `down` electrons of the two spins, whose orbitals' labels add up to `label`."""
+
+    orbitals: OrbitalSet
+    up: int
+    down: int
+    label: int
+
+    @classmethod
+    @lru_cache(maxsize=4096, typed=True)  # planning asks for a point's sector many times
+    def of(cls, electrons: int, orbitals: OrbitalSet, label: int, sz: float) -> "Sector":
+        """Sz and -Sz are one problem, so `up` stands for the majority spin."""
+        up = round(electrons / 2 + abs(sz))
+        return cls(orbitals, up, electrons - up, label)
+
+    def at(self, label: int, sz: float) -> Self:
+        """The same electrons in the same basis."""
+        other = Sector.of(self.up + self.down, self.orbitals, label, sz)
+        return replace(self, up=other.up, down=other.down, label=label)
+
+    @property
+    def sz(self) -> float:
+        return (self.up - self.down) / 2
+
+    @property
+    def by_holes(self) -> bool:
+        """Whether the product moves holes: above half filling, if there is a pair of them to carry the interaction."""
+        return len(self.orbitals) < self.up + self.down <= 2 * len(self.orbitals) - 2
+
+    @property
+    def carriers(self) -> tuple[int, int]:
+        """The electrons or the holes of each spin, whichever the product moves."""
+        size = len(self.orbitals)
+        return (size - self.up, size - self.down) if self.by_holes else (self.up, self.down)
+
+    @property
+    def countable(self) -> bool:
+        """Whether 64 bits can number the strings. Only then do `blocks` and `dimension` hold."""
+        return _is_countable(len(self.orbitals), self.up, self.down)
+
+    @property
+    def largest_m(self) -> int:
+        return largest_m(self.orbitals, self.up) + largest_m(self.orbitals, self.down)
+
+    @property
+    def lowest_m(self) -> int:
+        rising = np.sort(self.orbitals.rule.m_of(self.orbitals.labels))
+        return int(rising[: self.up].sum() + rising[: self.down].sum())
+
+    @property
+    def highest_energy(self) -> float:
+        """A bound on the size of a determinant's one-body energy."""
+        return (self.up + self.down) * float(np.abs(self.orbitals.energies).max())
+
+    @property
+    def blocks(self) -> list[tuple[int, int, int]]:
+        """(label of the spin-up strings, rows, columns) of each dense matrix of a vector, in storage order."""
+        return list(_blocks(self))
+
+    def block_labels(self) -> tuple[Ints, Ints]:
+        """Of the spin-up and of the spin-down strings of each block."""
+        up = np.array([label for label, _, _ in self.blocks], dtype=np.int64)
+        return up, self.orbitals.rule.subtract(self.label, up)
+
+    def carrier_labels(self) -> tuple[Ints, Ints]:
+        """The same for the strings of `carriers`."""
+        (up, down), rule, full = self.block_labels(), self.orbitals.rule, self.orbitals.full_label
+        return (rule.subtract(full, up), rule.subtract(full, down)) if self.by_holes else (up, down)
+
+    @property
+    def dimension(self) -> int:
+        return _dimension(self)
+
+    def states_of_spin(self, spin: float) -> int:
+        """The number of multiplets of total spin S: dimension(Sz = S) - dimension(Sz = S + 1)."""
+        return _states_of_spin(self, spin)
+
+
+@lru_cache(maxsize=4096)
+def _is_countable(orbitals: int, up: int, down: int) -> bool:
+    return all(comb(orbitals, max(own + more, 0)) < 2**63 for own in (up, down) for more in range(-2, 2))
+
+
+@lru_cache(maxsize=256)
+def _blocks(sector: Sector) -> tuple[tuple[int, int, int], ...]:
+    columns, subtract = string_counts(sector.orbitals, sector.down), sector.orbitals.rule.subtract
+    return tuple(
+        (label, rows, columns[partner])
+        for label, rows in string_counts(sector.orbitals, sector.up).items()
+        if (partner := subtract(sector.label, label)) in columns
+    )
+
+
+@lru_cache(maxsize=65536)
+def _dimension(sector: Sector) -> int:
+    return sum(rows * columns for _, rows, columns in sector.blocks)
+
+
+@lru_cache(maxsize=65536)
+def _states_of_spin(sector: Sector, spin: float) -> int:
+    return sector.at(sector.label, spin).dimension - sector.at(sector.label, spin + 1).dimension

@@ -1,0 +1,1 @@
+"""Independent populations of walkers, and the estimates that follow from them."""

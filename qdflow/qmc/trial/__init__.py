@@ -1,0 +1,1 @@
+"""The trial function: its nodes, its Jastrow factor, and how they are chosen."""

@@ -1,0 +1,1 @@
+"""Results and integrals as files for other programs."""

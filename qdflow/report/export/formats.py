@@ -1,0 +1,68 @@
+"""Rows as CSV and JSON, for programs."""
+
+import csv
+import io
+import json
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+from qdflow.base.time_spent import ACTIVITIES
+from qdflow.methods.vocabulary import PARAMETER_NAMES
+from qdflow.report.rows.row import Row
+from qdflow.report.tables.text import printable
+
+CONSTANT = "constant_"  # starts the name of a constant's column
+# Programs may read rows by position, so what the first release did not have comes after all that it had.
+_LATER = {
+    *PARAMETER_NAMES[PARAMETER_NAMES.index("solver") + 1 :],
+    *(
+        "outer_shell_occupation",
+        "weight_above_cut",
+        "weight_at_cut",
+        "bytes_moved",
+        *(f"seconds_{each}" for each in ACTIVITIES),
+    ),
+}
+
+
+@cache
+def _released_first(names: tuple[str, ...]) -> list[str]:
+    return sorted(names, key=lambda name: name in _LATER or name.startswith(CONSTANT))
+
+
+def flattened(rows: Sequence[Row]) -> list[Row]:
+    """For a table, whose cells hold no dictionary: `constants` becomes text, and each of them gets a column too."""
+    return [
+        row | {"constants": str(constants)} | {CONSTANT + name: value for name, value in constants.items()}
+        if (constants := row.get("constants"))
+        else row
+        for row in rows
+    ]
+
+
+def as_json(rows: Sequence[Row]) -> str:
+    in_order = ({name: row[name] for name in _released_first(tuple(row))} for row in rows)
+    return "[" + ",\n ".join(map(json.dumps, in_order)) + "]"
+
+
+def column_names(rows: Sequence[Row]) -> list[str]:
+    """The same columns for every store, and whatever else the rows have."""
+    fixed = ("state", "energy", "residual", "iterations", "dimension", "total_spin", "seconds", "status")
+    names = [*PARAMETER_NAMES, *fixed, "last_energy", "message", *(name for row in rows for name in row)]
+    return list(_released_first(tuple(dict.fromkeys(names))))
+
+
+def as_csv(rows: Sequence[Row]) -> str:
+    text, rows = io.StringIO(), flattened(rows)
+    writer = csv.DictWriter(text, column_names(rows), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({name: _inert(value) for name, value in row.items()} for row in rows)
+    return text.getvalue()
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula; an apostrophe marks it as text."""
+    if not isinstance(value, str):
+        return value
+    return printable(f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value)

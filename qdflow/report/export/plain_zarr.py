@@ -1,0 +1,124 @@
+"""Rows as a plain Zarr group, which xarray opens without qdflow.
+
+The group has Zarr's format 2. Format 3 has no settled way to hold consolidated metadata, and xarray warns without it.
+"""
+
+import json
+import os
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas
+import zarr
+
+from qdflow.base.errors import InputError
+from qdflow.base.version import VERSION
+from qdflow.model.point import SIZE_NAMES
+from qdflow.report.export.dataset import dataset_of
+from qdflow.report.export.formats import column_names, flattened
+from qdflow.report.rows.grouping import SECTOR_NAMES
+from qdflow.report.rows.row import Row
+from qdflow.store.files import unique, writing
+
+_MOST_CELLS = 2_000_000  # the whole grid is built in memory, at some hundred bytes for each cell
+_OWN_ARRAYS = "qdflow_arrays"  # the attribute by which a later export knows that it may replace this one
+_METADATA_FILES = {".zgroup", ".zattrs", ".zmetadata"}
+_UNITS = "Effective atomic units, unless a name ends in _mev, _nm or _tesla."
+# Each array is a folder, and some file systems cannot tell the folder of m from that of M.
+_RENAMED = {"n": "orbital_n", "m": "orbital_m"}
+_OF_A_DETERMINANT = ("weight", "coefficient", "coefficient_imaginary", "notation", "occupied")
+
+
+class _Axes(NamedTuple):
+    """How the dimensions of a view differ from those of plain rows. `dataset_of` explains the two fields."""
+
+    found: Sequence[str] = ()
+    labels: Sequence[str] = ()
+
+
+_AXES_OF_VIEWS = {
+    "ground": _Axes(found=(*SECTOR_NAMES, "state")),
+    "addition": _Axes(found=(*SECTOR_NAMES, "state")),
+    "extrapolate": _Axes(found=SIZE_NAMES),
+    "exchange": _Axes(found=SECTOR_NAMES),
+    "determinants": _Axes(labels=("rank",)),
+    "orbital_energies": _Axes(labels=("orbital_n", "orbital_m", "orbital")),
+    "history": _Axes(labels=("iteration",)),
+}
+
+
+def write_plain_zarr(rows: Sequence[Row], path: Path, view: str | None = None) -> None:
+    """Write the rows of a view, or plain rows. Nothing is replaced but an earlier export, and that only at the end."""
+    if not rows:
+        raise InputError(
+            f"there are no rows to write to {path}. Leave out --zarr, and then the filters, to see what the store has."
+        )
+    with writing(path):
+        if os.path.lexists(path) and not _is_earlier_export(path):
+            raise InputError(
+                f"{path} exists, and is not just what an earlier --zarr wrote, so it is left as it is. "
+                "Name a new folder, or remove that one yourself."
+            )
+        dataset, target = _dataset(rows, view), path.resolve()
+        pending = target.with_name(unique(".pending"))
+        try:
+            _write(dataset, pending)
+            if target.exists():
+                shutil.rmtree(target)
+            pending.rename(target)
+        finally:
+            shutil.rmtree(pending, ignore_errors=True)
+
+
+def _is_earlier_export(path: Path) -> bool:
+    """Whether the folder is an export to which nobody has added anything."""
+    try:
+        own = {*json.loads((path / ".zattrs").read_text())[_OWN_ARRAYS], *_METADATA_FILES}
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        return False
+    return set(os.listdir(path)) <= own
+
+
+def _dataset(rows: Sequence[Row], view: str | None) -> Any:
+    rows, (found, labels) = flattened(rows), _AXES_OF_VIEWS.get(view or "", _Axes())
+    frame = pandas.DataFrame(rows, columns=column_names(rows) if view is None else None).rename(columns=_RENAMED)
+    if view == "determinants":
+        # The rows of one state follow each other, from the heaviest determinant down.
+        of_one_state = [name for name in frame if name not in _OF_A_DETERMINANT]
+        frame["rank"] = frame.groupby(of_one_state, dropna=False).cumcount()
+    used = [name for name in labels if name in frame and frame[name].notna().any()]
+    return dataset_of(frame, found, used, most_cells=_MOST_CELLS)
+
+
+def _write(dataset: Any, path: Path) -> None:
+    """Follows xarray's conventions for format 2: `_ARRAY_DIMENSIONS` names the axes, `coordinates` the scalars."""
+    attributes = {"qdflow_version": VERSION, "units": _UNITS, _OWN_ARRAYS: sorted(dataset.variables)}
+    attributes["coordinates"] = " ".join(name for name in dataset.coords if name not in dataset.dims)
+    group = zarr.create_group(path, zarr_format=2, attributes=attributes)
+    for name, variable in dataset.variables.items():
+        values = _plain(name, variable.values)
+        array = group.create_array(
+            name,
+            shape=values.shape,
+            dtype=str if values.dtype == object else values.dtype,
+            fill_value=np.nan if values.dtype == float else None,  # xarray would mask any other as missing
+            attributes={"_ARRAY_DIMENSIONS": list(variable.dims)},
+            config={"write_empty_chunks": True},
+        )
+        array[...] = values
+    zarr.consolidate_metadata(path, zarr_format=2)
+
+
+def _plain(name: str, values: Any) -> Any:
+    """Zarr holds numbers or text, and no None. A missing number becomes NaN, and missing text the empty string."""
+    if values.dtype.kind in "biuf":
+        return values
+    values = values.astype(object)
+    if name == "message" or any(isinstance(each, str) for each in values.flat):
+        # A file's name can hold bytes that are no UTF-8.
+        encodable = np.vectorize(lambda text: str(text).encode(errors="backslashreplace").decode(), otypes=[object])
+        return encodable(np.where(pandas.isna(values), "", values))
+    return np.where(pandas.isna(values), np.nan, values).astype(float)

@@ -1,0 +1,126 @@
+"""Which figures a sweep can have, and writing them."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from qdflow.base.errors import InputError
+from qdflow.base.text import suggestion
+from qdflow.model.point import SIZE_NAMES
+from qdflow.report.figures import energies as energy_figures
+from qdflow.report.figures import evolution as evolution_figures
+from qdflow.report.figures import qubits as qubit_figures
+from qdflow.report.figures import states as state_figures
+from qdflow.report.figures import time_spent as time_figure
+from qdflow.report.figures import wells as well_figure
+from qdflow.report.figures.energies import CONFINEMENT, FIELD, converged
+from qdflow.report.figures.panels import Sheet
+from qdflow.report.figures.paper import parse_size, set_resolution
+from qdflow.report.figures.swept import swept_in
+from qdflow.report.rows.selection import Selection
+from qdflow.store.files import writing
+from qdflow.wells.kinds import DOUBLE, PARABOLIC
+
+FORMATS = ("png", "svg", "pdf")
+_MOST_PARITIES = 4  # a point that is diagonalised at once counts an iteration for each
+
+Drawer = Callable[[Sheet, Selection], None]
+Size = str | Sequence[float] | None
+
+
+class Kind(NamedTuple):
+    drawer: Drawer
+    needs: str  # of a sweep
+    has_any_axis: bool = False  # whether it can stand against any swept parameter
+
+
+FIGURES = {
+    "shells": Kind(energy_figures.against_shells, "several values of shells, basis_size or energy_cut"),
+    "omega": Kind(energy_figures.against_omega, "several values of omega"),
+    "field": Kind(energy_figures.against_field, "several values of the field"),
+    "M": Kind(energy_figures.against_m, "several values of M"),
+    "spectrum": Kind(energy_figures.spectrum, "several values of a parameter of the dot", True),
+    "exchange": Kind(qubit_figures.exchange, "the singlet and the triplet of two electrons in several dots", True),
+    "charge": Kind(qubit_figures.charge_in_halves, "Hartree-Fock or FCI in several wells that are not circular", True),
+    "addition": Kind(
+        energy_figures.addition_spectrum, "at least three consecutive numbers of electrons from 1, or four"
+    ),
+    "convergence": Kind(state_figures.convergence, "an iterative method"),
+    "weights": Kind(state_figures.leading_weights, "FCI at three or more values of omega"),
+    "potential": Kind(well_figure.potential_with_orbitals, "a basis of orbitals in a flat well"),
+    "density": Kind(state_figures.densities, "Hartree-Fock or FCI"),
+    "side": Kind(state_figures.side_views, "Hartree-Fock or FCI in three dimensions"),
+    "pair": Kind(state_figures.pair_distributions, "FCI for two or more electrons"),
+    "dipole": Kind(evolution_figures.dipole, "a drive"),
+    "populations": Kind(evolution_figures.populations, "a drive"),
+    "response": Kind(evolution_figures.response, "a drive, and at least eight samples"),
+    "survival": Kind(evolution_figures.survival, "a drive, and several values of a parameter", True),
+    "time": Kind(
+        time_figure.time_by_worker, "chunks, and none of these was chunked: `qdflow plan` shows which would be"
+    ),
+}
+_OF_A_DRIVE = ("dipole", "populations", "response", "survival")
+_WITH_ANY_AXIS = [name for name, kind in FIGURES.items() if kind.has_any_axis]
+
+
+def draw(
+    selection: Selection, kind: str, size: Size = None, dpi: float | None = None, against: str | None = None
+) -> Figure:
+    """The rows of `selection` have their points under `result`."""
+    by_folded = {name.lower(): own for name, own in FIGURES.items()}
+    if kind.lower() not in by_folded:
+        raise InputError(f"there is no kind of figure '{kind}'. {suggestion(kind, FIGURES)}")
+    drawer, needs, has_any_axis = by_folded[kind.lower()]
+    if against and not has_any_axis:
+        raise InputError(f"the figure '{kind}' has its own axes. `against` is for {', '.join(_WITH_ANY_AXIS)}.")
+    if (figure := _drawn_by(drawer, selection, size, dpi, against)) is None:
+        raise InputError(f"the figure '{kind}' needs converged points with {needs}.")
+    return figure
+
+
+def draw_all(
+    selection: Selection, size: Size = None, dpi: float | None = None, against: str | None = None
+) -> dict[str, Figure]:
+    kinds = _WITH_ANY_AXIS if against else _worth_drawing(selection)
+    figures = {kind: _drawn_by(FIGURES[kind].drawer, selection, size, dpi, against) for kind in kinds}
+    if suitable := {kind: figure for kind, figure in figures.items() if figure is not None}:
+        return suitable
+    raise InputError("these points suit no figure. Let some converge, or vary shells, omega, M or the field.")
+
+
+def _worth_drawing(selection: Selection) -> list[str]:
+    """All kinds but those that would repeat another, or show only what the kind of well implies."""
+    rows = converged(selection.rows)
+    swept = axis.name if (axis := swept_in(rows)) else None
+    is_circular_parabola = all((row["well"], row["anisotropy"]) == (PARABOLIC, 1) for row in rows)
+    is_worth_it = {
+        "omega": is_circular_parabola or swept in CONFINEMENT,
+        "field": is_circular_parabola or swept in FIELD,
+        "spectrum": swept not in (*CONFINEMENT, *FIELD, *SIZE_NAMES),
+        "charge": any(row["detuning"] or row["well"] not in (PARABOLIC, DOUBLE) for row in rows),
+        "convergence": is_circular_parabola or any((row["iterations"] or 0) > _MOST_PARITIES for row in rows),
+        "potential": not is_circular_parabola,
+    }
+    if rows and all(row["drive"] for row in rows):  # the other kinds would show only where they start
+        return [kind for kind in (*_OF_A_DRIVE, "potential", "time") if is_worth_it.get(kind, True)]
+    return [kind for kind in FIGURES if is_worth_it.get(kind, True)]
+
+
+def _drawn_by(
+    drawer: Drawer, selection: Selection, size: Size, dpi: float | None, against: str | None
+) -> Figure | None:
+    sheet = Sheet(parse_size(size), against)
+    drawer(sheet, selection)
+    if not sheet.figure.axes:
+        return None
+    figure = sheet.finish()
+    set_resolution(figure, dpi)
+    return figure
+
+
+def save(figure: Figure, path: Path) -> None:
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path)

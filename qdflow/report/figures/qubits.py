@@ -1,0 +1,129 @@
+"""The exchange and the charge in each half, against any swept parameter. Each draws nothing if the sweep has none."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.constants import e, h
+
+from qdflow.base.arrays import Floats
+from qdflow.model.point import SIZE_NAMES
+from qdflow.report.figures.captions import Units, differing, name_of
+from qdflow.report.figures.energies import MOST_MARKED, Curve, converged, in_largest_bases, next_marker
+from qdflow.report.figures.panels import MOST_LINES, Sheet
+from qdflow.report.figures.swept import PLACE, Swept, swept_in
+from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
+from qdflow.report.rows.row import Row, is_from_fcidump
+from qdflow.report.rows.selection import Selection
+
+_GHZ_PER_MEV = 1e-12 * e / h
+_DECADES = 100.0  # the ratio from which an axis is logarithmic
+
+
+def exchange(sheet: Sheet, selection: Selection) -> None:
+    """With its uncertainty as bars, or as a band along many points."""
+    rows = selection.exchange()
+    if not (swept := swept_in(converged(rows), sheet.against)):
+        return
+    curves = _curves(in_largest_bases(swept), swept, ignoring=SIZE_NAMES)
+    by_units = [[curve for curve in curves if bool(curve[0]["effective_mass"]) is own] for own in (True, False)]
+    panels = [own for own in by_units if own]
+    for axes, index in sheet.panels([[row for curve in own for row in curve] for own in panels], but=swept.along):
+        shown = [panels[index][each] for each in sheet.chosen(panels[index], MOST_LINES, "curves")]
+        if _spans_decades([row for curve in shown for row in curve]):
+            axes.set_yscale("log")
+        for curve in shown:
+            label = name_of(curve[0], differing([each[0] for each in shown], but=swept.along))
+            _draw_exchange(sheet, axes, swept.axis(axes, curve), curve, label)
+        if axes.get_yscale() == "linear" and axes.dataLim.y0 < 0:
+            axes.axhline(0, color="0.4", linewidth=0.6)
+        axes.set_ylabel(f"exchange $J$ ({Units.of(shown[0][0]).energy_name})")
+        if shown[0][0]["effective_mass"]:
+            in_ghz = (lambda mev: mev * _GHZ_PER_MEV, lambda ghz: ghz / _GHZ_PER_MEV)
+            axes.secondary_yaxis("right", functions=in_ghz).set_ylabel("$J / h$ (GHz)")
+        sheet.legend(axes)
+    if missing := [row for row in rows if row["status"] != "converged"]:
+        sheet.note(f"{len(missing)} of {len(rows)} points have no exchange; `qdflow results --exchange` tells why.")
+
+
+def _curves(rows: list[Row], swept: Swept, ignoring: Sequence[str], also: Sequence[str] = ()) -> list[Curve]:
+    curves = group_rows(rows, (*swept.along, *ignoring), also)
+    return [sorted(curve, key=lambda row: row[PLACE]) for curve in curves if len(curve) > 1]
+
+
+def _is_resolved(row: Row) -> bool:
+    """One that is lost in rounding has only an uncertainty."""
+    return bool(abs(row["exchange"] or 0) > (row["uncertainty"] or 0))
+
+
+def _spans_decades(rows: Sequence[Row]) -> bool:
+    """A sign that is certain must not be lost on a logarithmic axis."""
+    heights = [row["exchange"] if _is_resolved(row) else _upper_limit(row) for row in rows]
+    return bool(0 < _DECADES * min(heights) < max(heights))
+
+
+def _upper_limit(row: Row) -> float:
+    return float(abs(row["exchange"] or 0) + (row["uncertainty"] or 0))
+
+
+def _draw_exchange(sheet: Sheet, axes: Any, x: list[float], curve: Curve, label: str) -> None:
+    units = np.array([Units.of(row).energy for row in curve])
+    values, errors = (
+        units * np.array([row[name] for row in curve], dtype=float) for name in ("exchange", "uncertainty")
+    )
+    is_limit = np.array([axes.get_yscale() == "log" and not _is_resolved(row) for row in curve]) | np.isnan(values)
+    values[is_limit] = np.nan
+    is_marked = len(x) < 2 * MOST_MARKED
+    (line,) = axes.plot(x, values, label=label, **next_marker(axes) | {"markersize": 4} if is_marked else {})
+    if is_marked:
+        axes.vlines(x, values - errors, values + errors, color=line.get_color(), linewidth=1)
+    else:
+        axes.fill_between(x, values - errors, values + errors, color=line.get_color(), alpha=0.25, linewidth=0)
+    if not np.isnan(errors).all():
+        sheet.note(f"{'Bars' if is_marked else 'Bands'} show the uncertainty from the basis.")
+    if is_limit.any():
+        limits = units * [_upper_limit(row) for row in curve]
+        axes.scatter(np.array(x)[is_limit], limits[is_limit], marker="v", color=line.get_color())
+        sheet.note("Filled triangles are upper limits, where the exchange is smaller than its uncertainty.")
+    sheet.warn_of(curve)
+
+
+def charge_in_halves(sheet: Sheet, selection: Selection) -> None:
+    """Of the lowest state of each total spin, since a singlet and a triplet move at different detunings."""
+    in_wells = [row for row in converged(selection.rows) if row["M"] is None and not is_from_fcidump(row)]
+    rows = [row for row in in_wells if row["result"].has("density_matrices")]
+    lowest = [min(own, key=lambda row: row["energy"]) for own in group_rows(rows, SECTOR_NAMES, also=("total_spin",))]
+    if not (swept := swept_in(lowest, sheet.against)):
+        return
+    curves = _curves(in_largest_bases(swept, ("total_spin",)), swept, (*SECTOR_NAMES, *SIZE_NAMES), ("total_spin",))
+    but = (*swept.along, *SECTOR_NAMES, "state")
+    groups = group_rows([row for curve in curves for row in curve], (*but, *SIZE_NAMES))
+    for axes, index in sheet.panels(groups, but):
+        for spin in sorted({row["total_spin"] for row in groups[index]}):
+            curve = sorted((row for row in groups[index] if row["total_spin"] == spin), key=lambda row: row[PLACE])
+            x, name = swept.axis(axes, curve), name_of(curve[0], ["total_spin"])
+            left, right = _halves(sheet, curve).T
+            style = {"color": f"C{int(spin)}"} | (next_marker(axes) if len(x) < MOST_MARKED else {})
+            sides = ("below", "above") if _is_divided_along_x(curve) else ("left", "right")
+            axes.plot(x, left, label=f"{name}, {sides[0]}", **style)
+            axes.plot(x, right, "--", label=f"{name}, {sides[1]}", **style)
+            sheet.warn_of(curve)
+        electrons = groups[index][0]["electrons"]
+        axes.set(ylabel="electrons in each half", ylim=(-0.04 * electrons, 1.04 * electrons))
+        sheet.legend(axes)
+
+
+def _halves(sheet: Sheet, curve: Curve) -> Floats:
+    """Without a barrier the line goes through the centre of charge, and the curve would jump back to the middle."""
+    halves = np.array([row["result"].charge_in_halves(row["state"]) for row in curve])
+    has_barrier = np.array([row["result"].is_divided_by_its_well for row in curve])
+    if not has_barrier.any():
+        sheet.note("A well with one minimum is divided through its centre of charge.")
+    elif not has_barrier.all():
+        sheet.note("Points whose well has only one minimum left are not drawn.")
+        halves[~has_barrier] = np.nan
+    return halves
+
+
+def _is_divided_along_x(curve: Curve) -> bool:
+    return bool(abs(np.cos(curve[0]["result"].dividing_line(curve[0]["state"]).angle)) < 1e-3)

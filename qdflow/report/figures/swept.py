@@ -1,0 +1,166 @@
+"""The horizontal axis of a figure that can stand against any swept parameter."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from statistics import median
+from typing import Any
+
+from matplotlib.ticker import LogLocator, MaxNLocator
+
+from qdflow.base.errors import InputError
+from qdflow.base.text import natural_order
+from qdflow.model.parameters import DERIVED_FROM, Dot
+from qdflow.model.point import SIZE_NAMES
+from qdflow.model.units import MATERIAL_NAMES
+from qdflow.report.figures.captions import CONSTANT, Units, constants_of, plain, spelled_out, well_name
+from qdflow.report.rows.grouping import group_rows
+from qdflow.report.rows.row import Row, is_from_fcidump
+from qdflow.wells.kinds import Constants
+
+PLACE = "place"  # the field that holds a row's position on the axis
+
+# Of two parameters with as many values, the earlier one is the axis.
+_LABELS = {
+    "duration": "duration ({time})",
+    "detuning": "detuning ({energy})",
+    "well": "well",
+    "separation": "separation ({length})",
+    "field_tesla": "magnetic field (T)",
+    "omega_c": r"$\hbar\omega_c$ ({energy})",
+    "omega": r"confinement $\hbar\omega$ ({energy})",
+    "omega_z": r"confinement along z, $\hbar\omega_z$ ({energy})",
+    "anisotropy": r"anisotropy $\omega_y / \omega$",
+    "strength": r"strength of the interaction $\lambda$",
+    "zeeman": "Zeeman energy ({energy})",
+    "gate_distance": "distance to the gate ({length})",
+    "thickness": "thickness ({length})",
+    "screening_length": "screening length ({length})",
+    "well_plane": "z of the plane",
+    "effective_mass": "effective mass ($m_e$)",
+    "basis_size": "orbitals in the basis",
+}
+_IN_ATOMIC_UNITS = {source: name for name, source in DERIVED_FROM.items() if source != "field_tesla"}
+_NO_AXES = ("electrons", "constants", "well_unit", "well_digest", "well_column", "carrier")
+_DIGITS = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+# A hyphen after a letter is no minus sign, unless only some of the names have it.
+_NUMBERS = (re.compile(rf"((?:(?<![^\W_])[-+])?{_DIGITS})"), re.compile(rf"([-+]?{_DIGITS})"))
+_MOST_NAMED = 12  # ticks
+_FEW_DECADES = 300  # as a ratio
+
+
+@dataclass(frozen=True)
+class Swept:
+    """`rows` have their `PLACE`, and those of one curve differ only in the fields `along`."""
+
+    name: str
+    along: tuple[str, ...]
+    rows: list[Row]
+    label: str
+    ticks: Sequence[str] = ()  # of the places 0, 1, ..., if those stand for names
+
+    def axis(self, axes: Any, rows: Sequence[Row]) -> list[float]:
+        """Label the axis for these rows, and return their places."""
+        places, units = [row[PLACE] for row in rows], Units.of(rows[0])
+        label = self.label.replace("{energy}", units.energy_name).replace("{length}", units.length_name)
+        axes.set_xlabel(label.replace("{time}", units.time_name))
+        if self.ticks:
+            step = -(-len(self.ticks) // _MOST_NAMED)
+            axes.set_xticks(range(0, len(self.ticks), step), self.ticks[::step], rotation=30, ha="right")
+        elif self.name in SIZE_NAMES:
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        elif 0 < 20 * min(places) < max(places) > 3 * median(places):
+            make_logarithmic(axes, places)
+        return places
+
+
+def make_logarithmic(axes: Any, places: Sequence[float]) -> None:
+    """The horizontal axis. Over few decades, matplotlib's own labels would run into each other."""
+    axes.set_xscale("log")
+    if max(places) < _FEW_DECADES * min(places):
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
+
+
+def swept_in(rows: list[Row], wanted: str | None = None) -> Swept | None:
+    """The `wanted` parameter, or else the one that makes the longest curve. The basis is the last resort."""
+    spelled = [spelled_out(row) for row in rows]
+    constants = sorted({name for row in rows for name in constants_of(row)})
+    of_dot = sorted((field.name for field in fields(Dot) if field.name not in _NO_AXES), key=_precedence)
+    lengths, found = {}, {}
+    for name in (*constants, "duration_ps", "duration", *of_dot, *SIZE_NAMES):
+        having = [row for row, typed in zip(rows, spelled, strict=True) if typed.get(name) is not None]
+        if len({typed.get("well_digest" if name == "well" else name) or typed.get(name) for typed in spelled}) > 1:
+            found[name] = swept = _swept(name, having)
+            curves = group_rows(swept.rows, swept.along)
+            if (length := max((len({row[PLACE] for row in curve}) for curve in curves), default=0)) > 1:
+                lengths[name] = 1 if name in SIZE_NAMES else length
+    if wanted is None:
+        return found[max(lengths, key=lengths.__getitem__)] if lengths else None
+    spelling = wanted.replace("-", "_")
+    for name in (spelling, CONSTANT + wanted, DERIVED_FROM.get(spelling, spelling)):
+        if name in lengths:
+            return found[name]
+    if not lengths:
+        return None
+    choices = " or ".join(name.removeprefix(CONSTANT) for name in lengths)
+    raise InputError(f"these points are no sweep of '{wanted}'. Draw them against {choices}.")
+
+
+def _precedence(name: str) -> int:
+    return [*_LABELS, _IN_ATOMIC_UNITS.get(name, name)].index(_IN_ATOMIC_UNITS.get(name, name))
+
+
+def _swept(name: str, rows: list[Row]) -> Swept:
+    derived = [own for own, source in DERIVED_FROM.items() if all(row.get(source) is not None for row in rows)]
+    along = (PLACE, name, *derived)
+    if name == "well":
+        return _over_wells(rows, (*along, "well_digest", *["integrals"] * all(map(is_from_fcidump, rows))))
+    if name.startswith(CONSTANT):
+        own = name.removeprefix(CONSTANT)
+        return Swept(name, along, [_with_constant_as_place(row, own) for row in rows], own)
+    along += ("material",) * (name in MATERIAL_NAMES) + ("well_digest",) * (name == "well_plane")
+    label = _LABELS.get(_IN_ATOMIC_UNITS.get(name, name), name.replace("_", " "))
+
+    def place(row: Row) -> float:
+        units = Units.of({} if name in _IN_ATOMIC_UNITS else row)
+        factors = {"{energy}": units.energy, "{length}": units.length, "{time}": units.time}
+        return float(row[name] * next((factor for mark, factor in factors.items() if mark in label), 1))
+
+    return Swept(name, along, [row | {PLACE: place(row)} for row in rows], label)
+
+
+def _with_constant_as_place(row: Row, name: str) -> Row:
+    others = Constants({other: value for other, value in row["constants"].items() if other != name})
+    return row | {PLACE: row["constants"][name], "constants": others}
+
+
+def _over_wells(rows: list[Row], along: tuple[str, ...]) -> Swept:
+    """Files whose names differ in one number stand at that number, and other wells in the order of their names."""
+    by_name = sorted(rows, key=lambda row: (natural_order(row["well"]), row["well_digest"] or ""))
+    wells = {(row["well"], row["well_digest"]): well_name(row) for row in by_name}
+    if all(digest for _, digest in wells) and (numbered := _numbers_in([name for name, _ in wells])):
+        (places, pattern), ticks = numbered, []
+        label = f"the number in {plain(pattern)}"
+    else:
+        places, label, ticks = list(range(len(wells))), "well", list(wells.values())
+        if len(set(ticks)) < len(ticks):
+            ticks = [f"{name} {digest or '':.8}" for (_, digest), name in wells.items()]
+    place_of = dict(zip(wells, places, strict=True))
+    placed = [row | {PLACE: place_of[row["well"], row["well_digest"]]} for row in rows]
+    return Swept("well", along, placed, label, ticks)
+
+
+def _numbers_in(names: list[str]) -> tuple[list[float], str] | None:
+    """The one number in which these paths differ, and their pattern with a star for it."""
+    for number in _NUMBERS:
+        parts = [number.split(name) for name in names]
+        if len(set(map(len, parts))) > 1:
+            continue
+        varying = [index for index, column in enumerate(zip(*parts, strict=True)) if len(set(column)) > 1]
+        if len(varying) == 1 and (index := varying[0]) % 2:
+            numbers, folder = [float(own[index]) for own in parts], "".join(parts[0][:index])
+            if len(set(numbers)) == len(names):
+                return numbers, "".join([re.split(r"[/\\]", folder)[-1], "*", *parts[0][index + 1 :]])
+    return None

@@ -1,0 +1,1 @@
+"""One point's result, with its states."""

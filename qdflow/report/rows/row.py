@@ -1,0 +1,146 @@
+"""Rows: one state of one point, as plain data."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from qdflow.base.errors import InputError
+from qdflow.methods.method import Correlation, Method
+from qdflow.methods.table import METHODS
+from qdflow.methods.vocabulary import DEFAULTS, PARAMETER_NAMES
+from qdflow.model.carrier import carrier_of, sign_doubt
+from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, LOOSE, NOTES, SUPERSEDED, cautions, notes, refusal
+from qdflow.model.parameters import Dot
+from qdflow.model.point import is_one_fcidump
+from qdflow.model.units import Material
+from qdflow.store.record import Record
+from qdflow.wells.kinds import Constants
+
+Row = dict[str, Any]
+_LOOSE_TOLERANCE = 1e-3
+
+
+def rows_of(record: Record, progress: dict[str, Any] | None = None, alive: bool = False) -> list[Row]:
+    """`progress` is the last that a run published of this point, and `alive` whether that run still goes on.
+
+    Only a converged row has the key `energy`.
+    """
+    status = record.status
+    row: Row = {**row_parameters(record.parameters), "state": 0, "status": status}
+    row |= dict.fromkeys(("residual", "iterations", "dimension", "total_spin", "seconds"))
+    if status == "converged":
+        assert record.result is not None
+        shared: Row = {
+            name: record.result[name]
+            for name in ("iterations", "dimension", "seconds", "message")
+            if name in record.result
+        }
+        shared = with_messages(shared | record.result["details"], sign_doubt(record.parameters))
+        rows = [{**row, **shared, "state": n, **state} for n, state in enumerate(record.result["states"])]
+        return [with_messages(_judged(row), _flaw(record) or _looseness(record.result)) for row in rows]
+    row |= {name: value for name, value in (record.attempt or {}).items() if name != "traceback"}
+    if row["dimension"] is None and status != "skipped":
+        row["dimension"] = method_of(row).dimension(record.point)
+    if progress is not None:
+        row |= {**progress, "status": "running" if alive else "pending"}
+    if looser := record.at_looser_tolerance:
+        return [with_messages(row, f"`qdflow results` shows its result at a tolerance of {looser.tolerance:g}")]
+    return [row]
+
+
+def looser_rows(looser: Record, request: Row) -> list[Row]:
+    """Of a finished result, each with what became of the tighter `request`."""
+    status, cause = request["status"], (looser.attempt or {}).get("message")
+    more = {"pending": "; `qdflow resume` goes on with it", "running": ""}.get(status, f": {cause}" if cause else "")
+    fate = "has failed" if status == "failed" else f"is {status}"
+    message = f"{SUPERSEDED} {looser.tolerance:g}, since the try at {request['tolerance']:g} {fate}{more}"
+    return [with_messages(row, message) for row in rows_of(looser)]
+
+
+def row_parameters(given: Mapping[str, Any]) -> Row:
+    """All parameters of a point, from those that it has. One that means nothing in its well is None."""
+    row = {**DEFAULTS, **given, "carrier": carrier_of(given)}
+    if "well" not in given and "anisotropy" not in given and "constants" not in given:
+        return row
+    dot = Dot(electrons=1, **{name: row[name] for name in ("well", "well_digest", "anisotropy")})
+    row["M"], row["constants"] = row["M"] if dot.is_circular else None, Constants(row["constants"] or {}) or None
+    return row | dict.fromkeys(("omega", "anisotropy") if dot.is_formula or dot.well_digest else ())
+
+
+def is_from_fcidump(row: Row) -> bool:
+    return is_one_fcidump(row.get("integrals"), row.get("well_digest"))
+
+
+def _judged(row: Row) -> Row:
+    if reason := refusal(row):
+        numbers = [name for name in row if name.endswith("energy") or name == "mean_r2"]
+        kept = {name: value for name, value in row.items() if name not in numbers}
+        return kept | {"status": "failed", "total_spin": None, "message": reason}
+    method = method_of(row)
+    messages = *cautions(row, method.is_exact(row)), *notes(row, is_correlated=method.correlation > Correlation.NONE)
+    return with_messages(with_mev(row, "energy"), *messages)
+
+
+def _flaw(record: Record) -> str | None:
+    """Why the next run will compute a converged point anew, or why the last one could not."""
+    if not (record.doubt or record.damage):
+        return None
+    flaw = record.doubt or "its stored arrays are damaged, though this energy is sound"
+    if record.attempt and "message" in record.attempt:
+        return f"{flaw}, and computing it anew did not succeed: {record.attempt['message']}"
+    return f"{flaw}; running it again mends that"
+
+
+def _looseness(result: dict[str, Any]) -> str | None:
+    if "vectors" in result["arrays"] and result["chosen_at"] > _LOOSE_TOLERANCE:
+        return LOOSE
+    return None
+
+
+def method_of(row: Row) -> Method:
+    if row["method"] not in METHODS:
+        raise InputError(f"this store has points of the method '{row['method']}', which is newer. Upgrade qdflow.")
+    return METHODS[row["method"]]
+
+
+def messages_of(row: Row) -> list[str]:
+    return row["message"].split(BETWEEN_MESSAGES) if row.get("message") else []
+
+
+def warnings_of(row: Row) -> list[str]:
+    """Its messages but the notes."""
+    return [message for message in messages_of(row) if message not in NOTES]
+
+
+def notes_of(row: Row) -> list[str]:
+    """Its messages that only say what kind of number its energy is."""
+    return [message for message in messages_of(row) if message in NOTES]
+
+
+def with_messages(row: Row, *messages: str | None) -> Row:
+    """The row with these messages after its own, each once."""
+    if not any(messages):
+        return row
+    return row | {"message": BETWEEN_MESSAGES.join(dict.fromkeys([*messages_of(row), *filter(None, messages)]))}
+
+
+def succeeded(rows: Iterable[Row]) -> bool:
+    return all(row["status"] in ("converged", "skipped") for row in rows)
+
+
+def error_name(name: str) -> str:
+    """Of the field with the statistical error of this one: error, error_mev, mean_r2_error, and so on."""
+    own = name.removesuffix("_mev")
+    return ("error" if own == "energy" else f"{own}_error") + name[len(own) :]
+
+
+def with_mev(row: Row, *names: str) -> Row:
+    """The row with these energies in meV too, and any errors of theirs, if it has a material."""
+    if not row.get("effective_mass"):
+        return row
+    unit = Material(row["effective_mass"], row["dielectric_constant"]).hartree_mev
+    every = [*names, *(error_name(name) for name in names if error_name(name) in row)]
+    return row | {f"{name}_mev": None if row[name] is None else unit * row[name] for name in every}
+
+
+def parameters_of(row: Row) -> Row:
+    return {name: row[name] for name in PARAMETER_NAMES if name in row}

@@ -1,0 +1,59 @@
+"""Filtered rows that remember the rest, since a result may be derived from rows that a filter hides."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from qdflow.model.point import SIZE_NAMES
+from qdflow.report.analysis import derived as analysis
+from qdflow.report.analysis import ground
+from qdflow.report.analysis.exchange import exchanges
+from qdflow.report.rows.closed_shells import with_closed_shells
+from qdflow.report.rows.conditions import Condition
+from qdflow.report.rows.row import Row
+
+_OF_THE_STATE_FOUND = ("status", "state", "total_spin")
+
+
+@dataclass(frozen=True)
+class Selection:
+    every_row: list[Row]
+    conditions: Sequence[Condition] = ()
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return _passing(self.every_row, self.conditions)
+
+    def ground_states(self) -> list[Row]:
+        """Filters on M, sz and spin narrow the search. Those on what was found choose among its results."""
+        return self._derive(ground.ground_states, _OF_THE_STATE_FOUND)
+
+    def unfiltered_ground_states(self) -> list[Row]:
+        """Of the same searches, whatever they found."""
+        return ground.ground_states(self._sources(_OF_THE_STATE_FOUND))
+
+    def addition_energies(self) -> list[Row]:
+        afterwards = (*_OF_THE_STATE_FOUND, "electrons")
+        return self._derive(lambda rows: analysis.addition_energies(with_closed_shells(rows)), afterwards)
+
+    def extrapolations(self) -> list[Row]:
+        return self._derive(analysis.extrapolations, ("total_spin",))
+
+    def exchange(self) -> list[Row]:
+        """Of rows that have their `result`. It takes both spins, so filters on a state or its spin do not apply."""
+        conditions = [each for each in self.conditions if each.name not in ("state", "total_spin")]
+        return Selection(self.every_row, conditions)._derive(exchanges, ("status", *SIZE_NAMES))
+
+    def _derive(self, derive: Callable[[list[Row]], list[Row]], afterwards: Sequence[str]) -> list[Row]:
+        """The conditions on the fields `afterwards` apply to the derived rows, and the others to their sources."""
+        derived = derive(self._sources(afterwards))
+        return _passing(derived, [each for each in self.conditions if each.name in afterwards])
+
+    def _sources(self, afterwards: Sequence[str]) -> list[Row]:
+        return _passing(self.every_row, [each for each in self.conditions if each.name not in afterwards])
+
+
+def _passing(rows: list[Row], conditions: Sequence[Condition]) -> list[Row]:
+    for condition in conditions:
+        rows = condition.passing(rows)
+    return rows

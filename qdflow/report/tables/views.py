@@ -1,0 +1,85 @@
+"""What `qdflow results` can show in place of the plain rows."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from qdflow.model.orbitals.well_basis import PARITY_NAMES
+from qdflow.report.analysis.thesis import compare_with_thesis
+from qdflow.report.results import Results
+from qdflow.report.rows.row import Row, parameters_of, with_mev
+
+_DETERMINANTS_SHOWN = 6
+
+
+class View(NamedTuple):
+    rows: Callable[[Results], list[Row]]
+    figures: tuple[str, ...]  # its columns in a table, after the parameters
+    needs: str = ""  # what to say if it has no rows
+
+
+def _converged_with(results: Results, array: str) -> list[Row]:
+    """The rows of states whose point has this array."""
+    return [row for row in results.with_points().rows if row["status"] == "converged" and row["result"].has(array)]
+
+
+def _determinants(results: Results) -> list[Row]:
+    rows = []
+    for row in _converged_with(results, "leading"):
+        for each in row["result"].leading_determinants(row["state"])[:_DETERMINANTS_SHOWN]:
+            electrons = [[*map(str, name), "up" if spin > 0 else "down"] for *name, spin in each.pop("orbitals")]
+            occupied = " ".join(f"({','.join(electron)})" for electron in electrons)
+            if isinstance(coefficient := each["coefficient"], complex):  # which JSON and Zarr's plain arrays lack
+                each |= {"coefficient": coefficient.real, "coefficient_imaginary": coefficient.imag}
+            rows.append(parameters_of(row) | {"state": row["state"]} | each | {"occupied": occupied})
+    return rows
+
+
+def _orbital_energies(results: Results) -> list[Row]:
+    rows = []
+    for row in _converged_with(results.select(state=0), "orbital_energies"):
+        orbitals = row["result"].orbitals()
+        energies, occupied, _ = (orbitals.pop(name) for name in ("energies", "occupied", "coefficients"))
+        for orbital in energies.argsort(kind="stable").tolist():
+            described = {"n": None, "m": None} | {name: values[orbital].item() for name, values in orbitals.items()}
+            described |= {"occupation": 2 * occupied[orbital].item(), "orbital_energy": energies[orbital].item()}
+            described |= {} if "m" in orbitals else {"orbital": orbital}
+            rows.append(with_mev(parameters_of(row) | described, "orbital_energy"))
+    return rows
+
+
+def _history(results: Results) -> list[Row]:
+    rows = []
+    for row in _converged_with(results.select(state=0), "history"):
+        field_terms = row["result"].left_out_of_history()
+        for iteration, (energy, residual, *change) in enumerate(row["result"].history().tolist(), start=1):
+            step = {"iteration": iteration, "energy_so_far": energy + field_terms, "residual": residual}
+            step["orbital_energy_change"] = change[0] if change else None
+            rows.append(with_mev(parameters_of(row) | step, "energy_so_far", "orbital_energy_change"))
+    return rows
+
+
+def _with_mev(*names: str) -> tuple[str, ...]:
+    return tuple(column for name in names for column in (name, f"{name}_mev"))
+
+
+VIEWS = {
+    "ground": View(Results.ground_states, ("M", "sz", "total_spin", *_with_mev("energy"), "sectors", "status")),
+    "addition": View(
+        Results.addition_energies,
+        ("M", "sz", "total_spin", *_with_mev("energy", "chemical_potential", "addition_energy"), "sectors"),
+    ),
+    "extrapolate": View(Results.extrapolations, ("bases", *_with_mev("energy", "limit", "uncertainty"))),
+    "exchange": View(
+        Results.exchange,
+        ("singlet_M", "triplet_M", *_with_mev("singlet_energy", "exchange", "uncertainty")),
+        "the exchange needs FCI points of 2 electrons",
+    ),
+    "thesis": View(compare_with_thesis, ("energy", "published", "relative_gap", "table", "verdict")),
+    "determinants": View(_determinants, ("weight", "notation", "occupied")),
+    "orbital_energies": View(
+        _orbital_energies, ("orbital", "n", "m", *PARITY_NAMES, "occupation", *_with_mev("orbital_energy"))
+    ),
+    "history": View(
+        _history, ("iteration", *_with_mev("energy_so_far"), "residual", *_with_mev("orbital_energy_change"))
+    ),
+}

@@ -1,0 +1,1 @@
+"""What points will cost, and which of them start together."""

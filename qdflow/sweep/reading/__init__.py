@@ -1,0 +1,1 @@
+"""From sweep files, flags and Python to points."""

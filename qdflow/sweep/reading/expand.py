@@ -1,0 +1,112 @@
+"""From grids of values to points."""
+
+from collections.abc import Iterator
+from itertools import product
+from math import prod
+from typing import Any
+
+from qdflow.base.errors import InputError
+from qdflow.base.kinds import ALL
+from qdflow.base.limits import MOST_POINTS
+from qdflow.methods.method import Method
+from qdflow.methods.spins import spin_obstacle
+from qdflow.methods.table import METHODS
+from qdflow.methods.vocabulary import DEFAULT_METHOD, PARAMETER_NAMES, uses
+from qdflow.model.carrier import with_carrier
+from qdflow.model.point import SIZE_NAMES, Point
+from qdflow.sweep.reading.drives import check_drives, for_its_drive
+from qdflow.sweep.reading.laboratory import convert, warn_of_atomic_formulas, warn_of_default_confinement
+from qdflow.sweep.reading.parameters import Grid
+from qdflow.sweep.reading.wells import check_wells, conflict, for_its_well
+
+# The last varies fastest, so that the methods for one dot stand side by side.
+_LOOP_ORDER = ("material", *(name for name in PARAMETER_NAMES if name != "method"), "method")
+
+
+def expand(grids: list[Grid]) -> list[Point]:
+    """Each point once, in order. One that is asked for twice gets the tighter tolerance and the larger budget."""
+    for grid in grids:
+        _check_required(grid)
+        check_drives(grid)
+        check_wells(grid)
+    _check_size(sum(prod(map(len, grid.values())) for grid in grids))
+    points: dict[str, Point] = {}
+    for grid in grids:
+        names = [name for name in _LOOP_ORDER if name in grid]
+        for values in product(*(grid[name] for name in names)):
+            given = with_carrier(for_its_drive(for_its_well(dict(zip(names, values, strict=True)))))
+            for point in _complete(convert(given)):
+                points[point.key] = _merged(point, points[point.key]) if point.key in points else point
+                _check_size(len(points))
+    warn_of_default_confinement(grids)
+    warn_of_atomic_formulas(grids)
+    return list(points.values())
+
+
+def _check_required(grid: Grid) -> None:
+    methods = [METHODS[name] for name in grid.get("method", [DEFAULT_METHOD])]
+    if "energy_cut" in grid and (
+        unable := [m.name for m in methods if uses(m, "shells") and not uses(m, "energy_cut")]
+    ):
+        raise InputError(
+            f"energy_cut is for {DEFAULT_METHOD} only, and {unable[0]} works in whole shells. "
+            "Give that method `shells`, in a run or a [[calculation]] of its own."
+        )
+    required = [name for name in ("electrons", "shells") if any(uses(method, name) for method in methods)]
+    given = {*grid, *["shells"] * any(name in grid for name in SIZE_NAMES)}
+    if missing := [name for name in required if name not in given]:
+        other = " In place of shells, give basis_size or energy_cut." if "shells" in missing else ""
+        ways = f"`{missing[0]} = 6` in a sweep file or `--{missing[0]} 6`"
+        raise InputError(f"{' and '.join(missing)} must be given, as {ways}.{other}")
+
+
+def _merged(point: Point, twin: Point) -> Point:
+    efforts = (point.effort, twin.effort)
+    chosen_solvers = {effort.solver for effort in efforts if effort.solver != "auto"}
+    if len(chosen_solvers) > 1:
+        raise InputError(
+            f"{point.label()} is asked for with two solvers, but a store holds one result for it. "
+            "To compare them, run each into a store of its own."
+        )
+    return point.changed(
+        tolerance=min(effort.tolerance for effort in efforts),
+        max_iterations=max(effort.max_iterations for effort in efforts),
+        solver=chosen_solvers.pop() if chosen_solvers else "auto",
+    )
+
+
+def _check_size(count: int) -> None:
+    if count > MOST_POINTS:
+        raise InputError(
+            f"this sweep has over {MOST_POINTS:,} points, the most allowed. Split it, or use fewer values."
+        )
+
+
+def _complete(given: dict[str, Any]) -> Iterator[Point]:
+    """Fill in the method's defaults, drop what it has no use for, and spell out `all`."""
+    method = METHODS[given.get("method", DEFAULT_METHOD)]
+    defaults = {"method": method.name, "tolerance": method.tolerance, **{own.name: own.default for own in method.own}}
+    given = defaults | {name: value for name, value in given.items() if uses(method, name)}
+    total_m, wanted_spin, wanted_sz = given.pop("M", 0), given.pop("spin", "any"), given.pop("sz", None)
+    for spin, sz in _spins(method, given, wanted_spin, wanted_sz):
+        point = method.canonical(Point.of(**given, M=0 if total_m == ALL else total_m, sz=sz, spin=spin))
+        if total_m != ALL or conflict(point) or spin_obstacle(point) or point.well_obstacle:
+            yield point
+        else:
+            yield from (point.changed(M=m) for m in method.every_m(point))
+
+
+def _spins(method: Method, given: dict[str, Any], wanted_spin: Any, wanted_sz: Any) -> Iterator[tuple[Any, float]]:
+    """Each total spin, which is None for any, with each of its projections."""
+    lowest = given["electrons"] % 2 / 2
+    highest = method.highest_spin(Point.of(**given)) if ALL in (wanted_spin, wanted_sz) else lowest
+    ladder = [lowest + step for step in range(max(1, int(highest - lowest) + 1))]
+    one_spin = None if wanted_spin == "any" else wanted_spin
+    for spin in ladder if wanted_spin == ALL else [one_spin]:
+        if wanted_sz == ALL:
+            projections = [sz for sz in ladder if spin is None or sz <= spin] or [lowest]
+        elif wanted_sz is None:
+            projections = [lowest if spin is None else spin]
+        else:
+            projections = [wanted_sz]
+        yield from ((spin, sz) for sz in projections)

@@ -1,0 +1,1 @@
+"""Starting planned points on a cluster's workers, and seeing them to their end."""

@@ -1,0 +1,152 @@
+"""Which of a cluster's workers can be given work.
+
+Each is greeted and watched by itself, since a call that waits for all would hang with any one of them.
+"""
+
+import asyncio
+import os
+import time
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Future, wait
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from qdflow.base.errors import ClusterError
+from qdflow.base.resources import format_seconds
+from qdflow.cluster.health.calls import in_background, network_timeout
+from qdflow.cluster.health.reach import Reach
+from qdflow.cluster.health.silence import Silence
+from qdflow.cluster.site import Cluster
+from qdflow.store.files import METADATA
+
+_PROMPT_SECONDS = 2.0  # an answer that comes this soon is waited for, which saves it a tick
+_MOST_FAILURES = 2  # the first may only mean that the worker is leaving
+_MOST_FAREWELLS = 20  # a call to a frozen worker can time out, and Dask keeps such a worker for up to ten minutes
+
+
+@dataclass
+class _Greeting:
+    answer: Future[float]  # the memory that the worker may use
+    failures: int = 0
+    began: float = field(default_factory=time.monotonic)
+
+
+@dataclass
+class News:
+    memory: float = float("inf")  # the least that any newcomer may use
+    faults: list[str] = field(default_factory=list)  # for the user, of what Dask itself has not noticed
+
+
+class Roster:
+    def __init__(self, cluster: Cluster, plugins: Sequence[Any], store: Path) -> None:
+        self._cluster, self._client, self._plugins, self._store = cluster, cluster.client, plugins, store
+        self.timeout = network_timeout()
+        self._silence, self._reach = Silence(self._client, 2 * self.timeout), Reach(self._client, self.timeout)
+        self._greetings: dict[str, _Greeting] = {}
+        self._greeted: set[str] = set()
+        self.present: list[str] = []
+
+    @property
+    def doubtful(self) -> set[str]:
+        """Those that owe an answer. They keep the work that they have, and get no more."""
+        return set(self._greetings)
+
+    @property
+    def apart(self) -> set[tuple[str, str]]:
+        return self._reach.apart
+
+    @property
+    def is_expecting(self) -> bool:
+        """Whether a worker's answer is likely to come yet."""
+        recently = time.monotonic() - 2 * self.timeout
+        return any(
+            greeting.began > recently and not greeting.failures and address not in self._silence.silent
+            for address, greeting in self._greetings.items()
+        )
+
+    def update(self) -> News:
+        """Called often. Raises `ClusterError` if a worker does not see the store."""
+        news, connected = News(), self._cluster.workers()
+        for address in self._silence.listen():
+            unheard = format_seconds(self._silence.seconds[address])
+            news.faults.append(f"the worker at {address} has been silent for {unheard}, and gets no work meanwhile")
+            self._cluster.restart(address)
+        self._greeted.intersection_update(connected)
+        self._greetings = {address: self._greetings[address] for address in connected if address in self._greetings}
+        self.greet(address for address in connected if address not in self._greeted)
+        self._take_answers(news)
+        self.present = [each for each in connected if each in self._greeted and each not in self._silence.silent]
+        self._cluster.set_aside = set(connected) - set(self.present)
+        lively = {each for each in self.present if self._silence.seconds.get(each, 0.0) < self.timeout / 2}
+        for one, other in self._reach.collect(set(connected), lively):
+            news.faults.append(
+                f"the workers at {one} and {other} cannot reach each other, and share no point meanwhile"
+            )
+        return news
+
+    def greet(self, workers: Iterable[str], cancelled: Sequence[str] = ()) -> None:
+        """Set them up, or make sure that they still are. They answer once no `cancelled` task holds memory."""
+        uncalled = (address for address in workers if address not in self._greetings)
+        fresh = {address: _Greeting(in_background(self._call, address, cancelled)) for address in uncalled}
+        self._greetings |= fresh
+        wait([greeting.answer for greeting in fresh.values()], _PROMPT_SECONDS)
+
+    def probe(self, workers: Sequence[str]) -> None:
+        """Begin to find out whether a point's workers still reach all that they need."""
+        for address in workers:
+            self._reach.probe(address, workers)
+
+    def leave(self) -> None:
+        """Blocks for as long as a worker is frozen. The others are tidied meanwhile."""
+        names = [plugin.name for plugin in self._plugins]
+
+        def tidy(workers: list[str]) -> None:
+            for _ in range(_MOST_FAREWELLS):
+                tidied = self._client.run(_remove_plugins, names, workers=workers, on_error="ignore")
+                missed = set(workers) - tidied.keys()
+                if not (missed and (workers := list(missed.intersection(self._client.nthreads())))):
+                    return
+
+        for address, greeting in self._greetings.items():
+            greeting.answer.add_done_callback(lambda _, late=address: in_background(tidy, [late]))  # type: ignore[misc]
+        if answered := list(self._greeted - self._greetings.keys()):
+            tidy(answered)
+
+    def _call(self, address: str, cancelled: Sequence[str] = ()) -> float:
+        marker = str(self._store / METADATA)
+        if not self._client.run(_set_up, self._plugins, marker, cancelled, workers=[address])[address]:
+            raise ClusterError(
+                f"the worker at {address} does not see {self._store}. Put the store, or the profile's "
+                "`folder`, on a file system that all nodes share."
+            )
+        return self._cluster.least_memory([address])
+
+    def _take_answers(self, news: News) -> None:
+        for address, greeting in [each for each in self._greetings.items() if each[1].answer.done()]:
+            try:
+                news.memory = min(news.memory, greeting.answer.result())
+            except OSError as error:
+                self._greetings[address] = again = _Greeting(in_background(self._call, address), greeting.failures + 1)
+                if again.failures == _MOST_FAILURES:
+                    self._greeted.discard(address)
+                    news.faults.append(f"the worker at {address} takes no calls ({error}), and gets no work meanwhile")
+            else:
+                del self._greetings[address]
+                self._greeted.add(address)
+
+
+async def _set_up(plugins: Sequence[Any], marker: str, cancelled: Sequence[str], dask_worker: Any) -> bool:
+    """Returns whether the worker sees the file `marker`."""
+    while any(task.key in cancelled for task in dask_worker.state.executing):
+        await asyncio.sleep(0.05)
+    for plugin in plugins:
+        if plugin.name not in dask_worker.plugins:
+            await dask_worker.plugin_add(plugin=plugin, name=plugin.name, catch_errors=False)
+    return os.path.exists(marker)
+
+
+async def _remove_plugins(names: list[str], dask_worker: Any) -> None:
+    for name in names:
+        if name in dask_worker.plugins:
+            await dask_worker.plugin_remove(name=name)

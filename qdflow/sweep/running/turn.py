@@ -1,0 +1,26 @@
+"""One turn at a sweep. A plain run has a single one, and a submitted run has one for each of its driver jobs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from qdflow.cluster.dashboard.board import Board
+from qdflow.sweep.reading.request import Sweep
+
+
+@dataclass
+class Lessons:
+    """What was learnt at the cost of an allocation, and must not be paid for again in the next turn."""
+
+    # How long workers have waited in vain for others to join them.
+    idle_seconds: float = 0.0
+    memory_caps: dict[str, int] = field(default_factory=dict)  # by key, for points whose workers were killed for memory
+
+
+@dataclass(frozen=True)
+class Turn:
+    deadline: float = float("inf")  # a Unix time, past which running points checkpoint and stop
+    # Only the first reads the stored arrays through, which could take a whole turn, and tries failed points again.
+    first: bool = True
+    lessons: Lessons = field(default_factory=Lessons)
+    report: Callable[[Board], None] = lambda board: None  # called every half second
+    added: Callable[[], Sweep | None] = lambda: None  # likewise; what has joined the sweep since the last call
