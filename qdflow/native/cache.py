@@ -79,7 +79,7 @@ class KernelCache:
 def kernel_sources() -> list[Path]:
     """Every file of every package that has kernels, since any of its constants may be compiled into one."""
     root = Path(__file__).parent.parent
-    packages = {"native", *(path.relative_to(root).parts[0] for path in root.rglob("*kernels.py"))}
+    packages = {"native", "qmc", *(path.relative_to(root).parts[0] for path in root.rglob("*kernels.py"))}
     return sorted(path for package in packages for path in (root / package).rglob("*.py"))
 
 
