@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Numbers = NDArray[np.inexact[Any]]  # real or complex, as the Hamiltonian is
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
 
