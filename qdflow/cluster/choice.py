@@ -4,7 +4,7 @@ from qdflow.cluster.local import LocalSite
 from qdflow.cluster.profile import Profile
 from qdflow.cluster.site import Site
 from qdflow.cluster.slurm.allocation import AllocationSite
-from qdflow.cluster.slurm.site import SlurmSite
+from qdflow.cluster.slurm.worker_jobs import SlurmSite
 from qdflow.cluster.slurm.workspace import Workspace, new_run_name
 
 

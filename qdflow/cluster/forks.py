@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from qdflow.base.errors import InputError
-from qdflow.cluster.health.calls import network_timeout
+from qdflow.cluster.health import network_timeout
 
 
 def revive_dask_threads() -> None:

@@ -1,11 +1,14 @@
 """The embedded cluster, on loopback only, and clusters that the caller brings."""
 
+import asyncio
 import errno
 import logging
 import multiprocessing
 import os
+import queue
 import socket
 import tempfile
+import threading
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -16,8 +19,7 @@ from typing import Any, NamedTuple
 from qdflow.base.errors import ClusterError
 from qdflow.base.resources import Resources
 from qdflow.cluster.forks import refuse_inherited, revive_dask_threads
-from qdflow.cluster.health.calls import prompt_answers
-from qdflow.cluster.loop import event_loop
+from qdflow.cluster.health import prompt_answers
 from qdflow.cluster.machine import memory_limit, usable_cores
 from qdflow.cluster.site import Cluster
 
@@ -25,6 +27,8 @@ LOOPBACK = "127.0.0.1"
 _DASHBOARD_PORT = 8787
 _MEMORY_SHARE = 0.85  # the rest is for the system and for errors of the estimates
 _LONGEST_WAIT_FOR_WORKERS = 300.0
+_LAST_TIMERS_SECONDS = 0.025  # Dask batches messages for at most 10 ms
+_LONGEST_STOP_SECONDS = 10.0
 # A terminal interrupts the whole process group. The run stops its workers itself, without their tracebacks.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
@@ -83,6 +87,34 @@ def dashboard_port() -> int:
         return free_port(_DASHBOARD_PORT)
     except OSError:
         return 0
+
+
+@contextmanager
+def event_loop() -> Iterator[Any]:
+    """A running loop, for a cluster's `loop=`, that goes on for a moment after the cluster has closed.
+
+    A closed cluster leaves the timers of its batched connections running. Dask would stop its own loop at once, and a
+    timer that expired in the last turn would later be printed as "Future exception was never retrieved".
+    """
+    from tornado.ioloop import IOLoop
+
+    revive_dask_threads()
+    started: queue.SimpleQueue[tuple[Any, asyncio.Event]] = queue.SimpleQueue()
+
+    async def serve() -> None:
+        closed = asyncio.Event()
+        started.put((IOLoop.current(), closed))
+        await closed.wait()
+        await asyncio.sleep(_LAST_TIMERS_SECONDS)
+
+    thread = threading.Thread(target=lambda: asyncio.run(serve()), name="qdflow-loop", daemon=True)
+    thread.start()
+    loop, closed = started.get()
+    try:
+        yield loop
+    finally:
+        loop.add_callback(closed.set)
+        thread.join(_LONGEST_STOP_SECONDS)
 
 
 class _FixedCluster(Cluster):

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Protocol
 
 from qdflow.base.resources import Resources
 from qdflow.cluster.dashboard.board import Board
-from qdflow.cluster.health.calls import in_background, network_timeout
+from qdflow.cluster.health import in_background, network_timeout
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from contextlib import suppress
 from qdflow.base.errors import ClusterError
 from qdflow.cluster.slurm.commands import QueuedJob
 from qdflow.cluster.slurm.queue import DRIVER, WORKER, Queue
-from qdflow.cluster.slurm.site import SCHEDULER
+from qdflow.cluster.slurm.worker_jobs import SCHEDULER
 from qdflow.remote.run_folder import ACTIVE, RunFolder
 from qdflow.store.lock import read_progress
 

@@ -26,7 +26,7 @@ from qdflow.sweep.execute import execute
 from qdflow.sweep.observer import Observer
 from qdflow.sweep.options import Options
 from qdflow.sweep.reading.request import Sweep
-from qdflow.sweep.running.turn import Turn
+from qdflow.sweep.running.segment import Segment
 
 _MOST_FRUITLESS = 3
 _LOCK_PATIENCE = 90.0  # outlasts the heartbeat of a predecessor that was killed on another node
@@ -45,7 +45,7 @@ class Driver:
         self._stands_in = os.environ.get("SLURM_JOB_NAME") == run.job_name(WORKER)
         self._deadline = float("inf")
         self._eviction = watch_for_eviction(run.log_of(DRIVER, self._job))
-        self._requests: list[dict[str, Any]] = []  # as they were when this turn began
+        self._requests: list[dict[str, Any]] = []  # as they were when this segment began
         self._sweeps_taken, self._next_look = 0, 0.0
 
     def drive(self) -> int:
@@ -115,7 +115,7 @@ class Driver:
             ledger.note(board, self._sweeps_taken)
 
         try:
-            catalogue = self._execute(sweep, Turn(self._deadline, first, ledger.lessons, report, self._added))
+            catalogue = self._execute(sweep, Segment(self._deadline, first, ledger.carried_over, report, self._added))
         except KeyboardInterrupt:
             if self._eviction() not in (None, TIME_LIMIT):
                 ledger.excuse()
@@ -147,12 +147,12 @@ class Driver:
             "Does the site rename jobs? A run can then neither watch nor cancel them."
         )
 
-    def _execute(self, sweep: Sweep, turn: Turn) -> Catalogue:
+    def _execute(self, sweep: Sweep, segment: Segment) -> Catalogue:
         site = _Relayed(site_of(self._profile, self._run, self._deadline), self._run, self._afterwards)
         options, patience = Options(**self._requests[-1]["options"]), time.time() + _LOCK_PATIENCE
         while True:
             try:
-                return execute(sweep, self._run.store, options, site, self._observer, turn)
+                return execute(sweep, self._run.store, options, site, self._observer, segment)
             except StoreBusyError:
                 if time.time() > patience:
                     raise

@@ -12,7 +12,7 @@ from qdflow.cluster.dashboard.board import Board
 from qdflow.cluster.slurm.commands import QueuedJob
 from qdflow.remote.run_folder import RunFolder
 from qdflow.store.layout import CHECKPOINTS, committed_groups
-from qdflow.sweep.running.turn import Lessons
+from qdflow.sweep.running.segment import CarriedOver
 
 
 class Ledger:
@@ -22,7 +22,7 @@ class Ledger:
         self._run, self._own_job, self._interval = run, own_job, interval
         self._entries: dict[str, Any] = {"core_seconds": {}, "fruitless": 0, "milestones": None, "worked": False}
         self._entries |= run.read("ledger")
-        self.lessons = Lessons(**self._entries.get("lessons", {}))
+        self.carried_over = CarriedOver(**self._entries.get("lessons", {}))
         self._own_start = time.monotonic() - own_job.seconds_used
         self._next_write = 0.0
         # A job that is requeued keeps its id, and SLURM counts its time anew.
@@ -68,7 +68,7 @@ class Ledger:
         self._entries["core_seconds"][own.id] = own.cores * (time.monotonic() - self._own_start)
         self._next_write = time.monotonic() + self._interval
         with suppress(StoreError):  # a full disk is reported where it matters
-            self._run.write("ledger", self._entries | {"lessons": asdict(self.lessons)})
+            self._run.write("ledger", self._entries | {"lessons": asdict(self.carried_over)})
 
 
 def with_usage(core_seconds: dict[str, float], jobs: list[QueuedJob]) -> dict[str, float]:

@@ -20,7 +20,7 @@ from qdflow.sweep.options import Options
 from qdflow.sweep.planning.plan import Planned, arrange, plan_alone, require_runnable
 from qdflow.sweep.reading.integral_files import with_orbitals
 from qdflow.sweep.reading.request import Sweep
-from qdflow.sweep.running.turn import Turn
+from qdflow.sweep.running.segment import Segment
 
 _NOTICEABLE_BYTES = 10**9  # reading more takes seconds
 
@@ -31,24 +31,24 @@ def execute(
     options: Options,
     site: Site,
     observer: Observer,
-    turn: Turn | None = None,
+    segment: Segment | None = None,
 ) -> Catalogue:
     """Returns the store's catalogue afterwards."""
-    root, resources, turn = root.absolute(), site.resources, turn or Turn()
+    root, resources, segment = root.absolute(), site.resources, segment or Segment()
     planned = plan_alone(_with_stored_orbitals(sweep.points, root), resources, options.chunks)
     if not root.exists() or all(entry.status == "skipped" for entry in planned):
         require_runnable(planned)  # before a store is made for nothing
     with StoreWriter(root) as store:
         for damage in store.catalogue.damage:
             observer.warn(damage)
-        if turn.first:
+        if segment.first:
             _inspect_arrays(sweep.points, store, observer)
-        to_run, finished = _take_in(sweep, planned, store, resources, options, turn.first)
+        to_run, finished = _take_in(sweep, planned, store, resources, options, segment.first)
         observer.began(root, len(sweep.points), len(to_run))
 
         def take_added(under_way: Container[str]) -> list[Planned]:
-            """A point that is under way keeps its budgets until the next turn."""
-            if (added := turn.added()) is None:
+            """A point that is under way keeps its budgets until the next segment."""
+            if (added := segment.added()) is None:
                 return []
             points = [point for point in added.points if point.key not in under_way]
             more = plan_alone(points, resources, options.chunks)
@@ -60,7 +60,7 @@ def execute(
             finished = arrange(finished, resources, options.chunks)
             with site.start() as cluster:
                 observer.connected(cluster.dashboard)
-                Runner(cluster, resources, store, observer, options, turn, take_added).run(to_run, finished)
+                Runner(cluster, resources, store, observer, options, segment, take_added).run(to_run, finished)
     return store.catalogue
 
 

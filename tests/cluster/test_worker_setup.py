@@ -10,7 +10,7 @@ import pytest
 PRELUDE = """
 import json, sys
 from qdflow.cluster.local import LocalSite
-from qdflow.graph.tasks.worker_setup import CompilingNotice, OneBlasThread
+from qdflow.graph.tasks.worker_setup import ForwardSlowWork, OneBlasThread
 """
 
 BLAS = """
@@ -39,7 +39,7 @@ def compute():
     return [kernel(halve)(number) for number in (3, 3j)]
 
 with LocalSite().start() as cluster:
-    cluster.client.register_plugin(CompilingNotice("topic"))
+    cluster.client.register_plugin(ForwardSlowWork("topic"))
     assert "numba" not in sys.modules
     assert cluster.client.submit(compute).result() == [1.5, 1.5j]
     print(json.dumps([[event for _, event in cluster.client.get_events("topic")], "scipy.linalg" in sys.modules]))

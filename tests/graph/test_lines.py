@@ -17,7 +17,7 @@ import psutil
 import pytest
 from distributed import Scheduler, Security, Worker
 
-from qdflow.cluster.loop import event_loop
+from qdflow.cluster.local import event_loop
 from qdflow.graph.transport import line_connection, line_stream, line_tls
 from qdflow.graph.transport.lines import Contact, lines_of
 

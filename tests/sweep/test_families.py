@@ -163,7 +163,7 @@ def test_a_point_that_began_in_a_family_is_still_guarded_when_it_goes_on_alone(
 
     with monkeypatch.context() as patch:
         patch.setattr(States, "step", step_or_stop)
-        patch.setattr("qdflow.sweep.planning.replanning.Replanner.alone", lambda *_: [])
+        patch.setattr("qdflow.sweep.running.replanning.Replanner.alone", lambda *_: [])
         run(**dot, omega=omegas, checkpoint_every=0)
     assert Point.of("fci", 6, 3, omega=omegas[0]).key in checkpointed_keys(tmp_path / "s")
     (row,) = run(**dot, omega=omegas[0])
@@ -207,7 +207,7 @@ def test_what_a_looser_family_has_shared_is_not_taken_up(command, monkeypatch, t
 
     with monkeypatch.context() as patch:
         patch.setattr(SharedSubspace, "learn", learn_twice)
-        patch.setattr("qdflow.sweep.planning.replanning.Replanner.alone", lambda *_: [])
+        patch.setattr("qdflow.sweep.running.replanning.Replanner.alone", lambda *_: [])
         command(sweep, 1e-4)
     status, _, said = command(sweep, tolerance)
     assert (status, "shared vectors" in said) == (0, goes_on)

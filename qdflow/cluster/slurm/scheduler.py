@@ -9,8 +9,7 @@ from typing import Any
 from qdflow.base.errors import ClusterError
 from qdflow.cluster.dashboard.board import Board
 from qdflow.cluster.dashboard.server import offer_dashboard, own_page
-from qdflow.cluster.local import LOOPBACK, dashboard_port
-from qdflow.cluster.loop import event_loop
+from qdflow.cluster.local import LOOPBACK, dashboard_port, event_loop
 from qdflow.cluster.machine import memory_limit
 from qdflow.cluster.profile import Profile
 from qdflow.cluster.site import Cluster

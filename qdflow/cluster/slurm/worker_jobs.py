@@ -1,30 +1,32 @@
-"""Keeping up the worker jobs, by comparing the queue with the workers that have connected.
+"""Workers as SLURM jobs of their own, kept up by comparing the queue with the workers that have connected.
 
-dask-jobqueue's own cluster cannot do it. Its `scale` does not replace a job that has ended, its `adapt` would retire
+dask-jobqueue's own cluster cannot do this. Its `scale` does not replace a job that has ended, its `adapt` would retire
 workers that hold vectors, one refusal from sbatch breaks it, and its jobs end with their scheduler.
 """
 
 import os
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from math import ceil
 from typing import Any, NoReturn
 
 from qdflow.base.errors import ClusterError, QdflowError
-from qdflow.base.resources import format_seconds
+from qdflow.base.resources import Resources, format_seconds
 from qdflow.cluster.dashboard.board import Board
 from qdflow.cluster.profile import Profile
-from qdflow.cluster.site import Loss
-from qdflow.cluster.slurm.clerk import Clerk, Report
+from qdflow.cluster.site import Cluster, Loss
 from qdflow.cluster.slurm.commands import NoAnswerError, OverLimitError, QueuedJob, TooManyJobsError
 from qdflow.cluster.slurm.logs import quote_logs, watch_logs
-from qdflow.cluster.slurm.queue import WORKER, pauses
-from qdflow.cluster.slurm.scheduler import SlurmCluster
+from qdflow.cluster.slurm.queue import WORKER, BackgroundQueue, Queue, Reply, pauses
+from qdflow.cluster.slurm.scheduler import SlurmCluster, address_for_workers, scheduler
 from qdflow.cluster.slurm.workspace import Workspace
+from qdflow.store.files import unique
 
-_MOST_STILLBORN = 3  # jobs in a row that end without a worker having connected
+SCHEDULER = "keys/scheduler"  # where a driver tells the worker jobs its address; it goes with the keys
+_MOST_FAILED_STARTS = 3  # jobs in a row that end without a worker having connected
 # A run without any job gives up after this many refusals in a row, unless they are of a kind that is known to pass.
 _MOST_REFUSALS = 4
 # A failed prolog drains its node, and our job may be the cause. So such jobs are replaced only this often in a row.
@@ -47,10 +49,10 @@ class JobCluster(SlurmCluster):
     """From `deadline`, a Unix time, the jobs are left as they are, for the next driver."""
 
     def __init__(
-        self, client: Any, board: Board, profile: Profile, workspace: Workspace, clerk: Clerk, deadline: float
+        self, client: Any, board: Board, profile: Profile, workspace: Workspace, queue: BackgroundQueue, deadline: float
     ) -> None:
         super().__init__(client, board, profile)
-        self._workspace, self._clerk, self._deadline = workspace, clerk, deadline
+        self._workspace, self._queue, self._deadline = workspace, queue, deadline
         self._timeouts, self._poll = profile.settings.timeouts, profile.settings.poll
         self._watched: dict[str, _Watched] | None = None  # until the queue has been seen
         self._unseen: list[list[str]] = []  # jobs submitted since then, each as the numbers that may be its id
@@ -60,7 +62,7 @@ class JobCluster(SlurmCluster):
         self._look_pauses, self._submission_pauses = pauses(self._poll), pauses(2 * self._poll)
         self._last_served = time.monotonic()  # when there last were jobs, as far as is known
         self._last_running = 0.0  # when one last ran, as a Unix time
-        self._stillborn = self._refusals = self._relaunches = 0
+        self._failed_starts = self._refusals = self._relaunches = 0
         self._trouble: QdflowError | None = None
 
     def workers(self) -> list[str]:
@@ -79,30 +81,30 @@ class JobCluster(SlurmCluster):
         return f" ({remark})" if remark else ""
 
     def tend(self, wanted: int, idle: list[str], silent_seconds: float) -> None:
-        if (report := self._clerk.collect()) is not None:
-            if isinstance(report.jobs, list):
-                self._review(report.jobs)
-                self._scale(report.jobs, ceil(wanted / self._profile.processes), idle)
-            elif report.jobs:
-                self._trouble, self._next_look = report.jobs, time.monotonic() + next(self._look_pauses)
-                self._give_up_if_futile(report.jobs)
+        if (reply := self._queue.collect()) is not None:
+            if isinstance(reply.jobs, list):
+                self._review(reply.jobs)
+                self._scale(reply.jobs, ceil(wanted / self._profile.processes), idle)
+            elif reply.jobs:
+                self._trouble, self._next_look = reply.jobs, time.monotonic() + next(self._look_pauses)
+                self._give_up_if_futile(reply.jobs)
             else:
-                self._note_submissions(report)
+                self._note_submissions(reply)
         self._check_progress(idle, silent_seconds)
-        if not self._clerk.busy and time.monotonic() >= self._next_look:
+        if not self._queue.busy and time.monotonic() >= self._next_look:
             self._next_look = time.monotonic() + self._poll
-            self._clerk.look()
+            self._queue.look()
 
-    def _note_submissions(self, report: Report) -> None:
+    def _note_submissions(self, reply: Reply) -> None:
         """After a lost answer, the job is adopted if it shows up in the queue, and only otherwise submitted again."""
-        self._unseen += report.submitted
-        if report.submitted:
+        self._unseen += reply.submitted
+        if reply.submitted:
             self._refusals, self._submission_pauses, self._trouble = 0, pauses(2 * self._poll), None
-        if report.refusal:
-            self._trouble, self._next_submission = report.refusal, time.monotonic() + next(self._submission_pauses)
+        if reply.refusal:
+            self._trouble, self._next_submission = reply.refusal, time.monotonic() + next(self._submission_pauses)
             self._refusals += 1
             if not (self.board.jobs or self._unseen):
-                self._give_up_if_futile(report.refusal)
+                self._give_up_if_futile(reply.refusal)
 
     def _give_up_if_futile(self, error: QdflowError) -> None:
         """A controller in trouble is no reason to give up running work, so only a run without workers does."""
@@ -132,8 +134,8 @@ class JobCluster(SlurmCluster):
         gone += [numbers[-1] if numbers else "?" for numbers in self._unseen if listed.isdisjoint(numbers)]
         self._watched, self._unseen = {job.id: self._watched.get(job.id, _Watched()) for job in jobs}, []
         for job_id in (job for job in gone if job not in {*self._dismissed, *self._job_of_worker.values()}):
-            self._stillborn += 1
-            if self._stillborn >= _MOST_STILLBORN:
+            self._failed_starts += 1
+            if self._failed_starts >= _MOST_FAILED_STARTS:
                 self._fail(
                     job_id, "ended before its worker connected, like those before it. Check the profile's `setup`"
                 )
@@ -158,7 +160,7 @@ class JobCluster(SlurmCluster):
     def _review_running(self, job: QueuedJob, watched: _Watched, workers: list[str]) -> None:
         now = time.monotonic()
         if workers and not watched.has_served:
-            watched.has_served, self._stillborn, self._relaunches = True, 0, 0
+            watched.has_served, self._failed_starts, self._relaunches = True, 0, 0
         if workers or watched.last_heard is None:
             watched.last_heard = now
         elif now - watched.last_heard > self._timeouts.connect:
@@ -199,7 +201,7 @@ class JobCluster(SlurmCluster):
         self._dismissed.update(job.id for job in unused[: max(0, len(kept) - wanted)])
         missing = wanted - len(kept) if time.monotonic() >= self._next_submission else 0
         if (cancel := [job for job in jobs if job.id in self._dismissed]) or missing > 0:
-            self._clerk.change(cancel, missing)
+            self._queue.change(cancel, missing)
 
     def _workers_by_job(self) -> dict[str, list[str]]:
         """A worker is named "job" and its job's id, followed by a number if the job has several."""
@@ -213,3 +215,43 @@ class JobCluster(SlurmCluster):
 
     def _fail(self, job_id: str, problem: str) -> NoReturn:
         raise ClusterError(f"worker job {job_id} {problem}.\n{quote_logs(self._workspace.log_of(WORKER, job_id))}")
+
+
+@dataclass(frozen=True)
+class SlurmSite:
+    """The scheduler runs in this process.
+
+    On a login node, the worker jobs end with it. In a driver job, which has a `deadline` even if an infinite one, they
+    are the run's, and serve its next driver too.
+    """
+
+    profile: Profile
+    workspace: Workspace
+    deadline: float | None = None
+
+    @property
+    def resources(self) -> Resources:
+        return self.profile.resources
+
+    @contextmanager
+    def start(self) -> Iterator[Cluster]:
+        from qdflow.cluster.slurm.scripts import worker_script
+
+        profile, workspace, queue = self.profile, self.workspace, Queue(self.workspace)
+        with ExitStack() as stack:
+            client, board = stack.enter_context(scheduler(profile, workspace))
+            address = address_for_workers(client)
+            if self.deadline is None:
+                script = worker_script(profile, workspace, address)
+                queue.test(script)
+                stack.callback(self._cancel_workers)
+            else:
+                script = worker_script(profile, workspace)
+                workspace.write(SCHEDULER, {"token": unique("scheduler"), "address": address})
+                stack.callback((workspace.folder / f"{SCHEDULER}.json").unlink, missing_ok=True)
+            background = stack.enter_context(closing(BackgroundQueue(queue, script)))
+            yield JobCluster(client, board, profile, workspace, background, self.deadline or float("inf"))
+
+    def _cancel_workers(self) -> None:
+        with suppress(ClusterError):  # they end by themselves when they find no scheduler
+            Queue(self.workspace, patience=10).clear(WORKER)

@@ -59,7 +59,7 @@ class OneBlasThread(WorkerPlugin):
                 self._limit.close()
 
 
-class CompilingNotice(WorkerPlugin):
+class ForwardSlowWork(WorkerPlugin):
     """Logs the event {"remark": ...} on a topic, the first time that a kernel must be compiled in a worker.
 
     The lines of any other slow work go the same way.

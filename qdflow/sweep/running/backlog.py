@@ -1,55 +1,55 @@
-"""The lots that have not started, and how many workers they are worth."""
+"""The items that have not started, and how many workers they are worth."""
 
 from collections import deque
 from math import ceil
 
 from qdflow.base.resources import Resources
-from qdflow.sweep.planning.lots import Lot
+from qdflow.sweep.planning.work_items import WorkItem
 
 _LEAST_WORK_PER_WORKER = 60.0  # seconds
 
 
 class Backlog:
-    """Lots start in order, so that small ones do not starve a large one.
+    """Items start in order, so that small ones do not starve a large one.
 
     But one that needs more workers than there are stands aside, so that those have something to do. It goes first as
     soon as there are enough.
     """
 
-    def __init__(self, resources: Resources, lots: list[Lot]) -> None:
+    def __init__(self, resources: Resources, items: list[WorkItem]) -> None:
         self._resources, self._present = resources, 1
-        self.ready: deque[Lot] = deque()
-        self.short_of_workers: list[Lot] = []
+        self.ready: deque[WorkItem] = deque()
+        self.short_of_workers: list[WorkItem] = []
         self._workers_asked, self._widest_aside = 0.0, 0
-        for lot in reversed(lots):
-            self.put_first(lot)
+        for item in reversed(items):
+            self.put_first(item)
 
     def __bool__(self) -> bool:
         return bool(self.ready or self.short_of_workers)
 
-    def put_first(self, lot: Lot) -> None:
-        self._workers_asked += self._width(lot)
-        if lot.cost.fewest_workers > self._present:
-            self.short_of_workers.append(lot)
-            self._widest_aside = max(self._widest_aside, lot.cost.workers)
+    def put_first(self, item: WorkItem) -> None:
+        self._workers_asked += self._width(item)
+        if item.cost.fewest_workers > self._present:
+            self.short_of_workers.append(item)
+            self._widest_aside = max(self._widest_aside, item.cost.workers)
         else:
-            self.ready.appendleft(lot)
+            self.ready.appendleft(item)
 
-    def take_first(self) -> Lot:
+    def take_first(self) -> WorkItem:
         self._workers_asked -= self._width(self.ready[0])
         return self.ready.popleft()
 
-    def remove(self, lot: Lot) -> None:
+    def remove(self, item: WorkItem) -> None:
         for other in self.take_all():
-            if other is not lot:
+            if other is not item:
                 self.put_first(other)
 
-    def take_all(self) -> list[Lot]:
+    def take_all(self) -> list[WorkItem]:
         """From the last to the first, the order in which to put them back."""
         ready = [self.take_first() for _ in range(len(self.ready))]
         return [*reversed(ready), *self.take_those_short_of_workers()]
 
-    def take_those_short_of_workers(self) -> list[Lot]:
+    def take_those_short_of_workers(self) -> list[WorkItem]:
         taken, self.short_of_workers, self._widest_aside = self.short_of_workers, [], 0
         self._workers_asked -= sum(map(self._width, taken))
         return taken
@@ -57,16 +57,16 @@ class Backlog:
     def set_present(self, workers: int) -> None:
         if max(workers, 1) != self._present:
             self._present = max(workers, 1)
-            for lot in self.take_all():
-                self.put_first(lot)
+            for item in self.take_all():
+                self.put_first(item)
 
-    def workers_wanted(self, running: list[Lot], work_left: float) -> int:
-        """As many as the lots left can use, but not so many that each would have under a minute's work."""
+    def workers_wanted(self, running: list[WorkItem], work_left: float) -> int:
+        """As many as the items left can use, but not so many that each would have under a minute's work."""
         next_up = [self.ready[0]] if self.ready else []
-        widest = max([self._widest_aside, *(lot.cost.workers for lot in running + next_up)])
+        widest = max([self._widest_aside, *(item.cost.workers for item in running + next_up)])
         asked = self._workers_asked + sum(map(self._width, running))
         useful = ceil(min(asked, work_left / _LEAST_WORK_PER_WORKER) - 1e-6)
         return min(self._resources.workers, max(widest, useful))
 
-    def _width(self, lot: Lot) -> float:
-        return lot.cost.workers * lot.cost.threads / self._resources.threads
+    def _width(self, item: WorkItem) -> float:
+        return item.cost.workers * item.cost.threads / self._resources.threads

@@ -16,7 +16,7 @@ _SHRINKAGE = 0.75
 _WORTH_A_TRY = 0.95
 
 
-class Setbacks:
+class Retries:
     """Each method returns the point as it is to be run now, or as `failed` with the reason."""
 
     def __init__(self, resources: Resources, chunks: int | None, memory_caps: dict[str, int]) -> None:

@@ -14,9 +14,7 @@ from typing import Any
 
 from qdflow.base.errors import ClusterError
 from qdflow.base.resources import format_seconds
-from qdflow.cluster.health.calls import in_background, network_timeout
-from qdflow.cluster.health.reach import Reach
-from qdflow.cluster.health.silence import Silence
+from qdflow.cluster.health import Heartbeats, Reachability, in_background, network_timeout
 from qdflow.cluster.site import Cluster
 from qdflow.store.files import METADATA
 
@@ -38,11 +36,14 @@ class News:
     faults: list[str] = field(default_factory=list)  # for the user, of what Dask itself has not noticed
 
 
-class Roster:
+class WorkerPool:
     def __init__(self, cluster: Cluster, plugins: Sequence[Any], store: Path) -> None:
         self._cluster, self._client, self._plugins, self._store = cluster, cluster.client, plugins, store
         self.timeout = network_timeout()
-        self._silence, self._reach = Silence(self._client, 2 * self.timeout), Reach(self._client, self.timeout)
+        self._heartbeats, self._reach = (
+            Heartbeats(self._client, 2 * self.timeout),
+            Reachability(self._client, self.timeout),
+        )
         self._greetings: dict[str, _Greeting] = {}
         self._greeted: set[str] = set()
         self.present: list[str] = []
@@ -61,24 +62,24 @@ class Roster:
         """Whether a worker's answer is likely to come yet."""
         recently = time.monotonic() - 2 * self.timeout
         return any(
-            greeting.began > recently and not greeting.failures and address not in self._silence.silent
+            greeting.began > recently and not greeting.failures and address not in self._heartbeats.silent
             for address, greeting in self._greetings.items()
         )
 
     def update(self) -> News:
         """Called often. Raises `ClusterError` if a worker does not see the store."""
         news, connected = News(), self._cluster.workers()
-        for address in self._silence.listen():
-            unheard = format_seconds(self._silence.seconds[address])
+        for address in self._heartbeats.listen():
+            unheard = format_seconds(self._heartbeats.seconds[address])
             news.faults.append(f"the worker at {address} has been silent for {unheard}, and gets no work meanwhile")
             self._cluster.restart(address)
         self._greeted.intersection_update(connected)
         self._greetings = {address: self._greetings[address] for address in connected if address in self._greetings}
         self.greet(address for address in connected if address not in self._greeted)
         self._take_answers(news)
-        self.present = [each for each in connected if each in self._greeted and each not in self._silence.silent]
+        self.present = [each for each in connected if each in self._greeted and each not in self._heartbeats.silent]
         self._cluster.set_aside = set(connected) - set(self.present)
-        lively = {each for each in self.present if self._silence.seconds.get(each, 0.0) < self.timeout / 2}
+        lively = {each for each in self.present if self._heartbeats.seconds.get(each, 0.0) < self.timeout / 2}
         for one, other in self._reach.collect(set(connected), lively):
             news.faults.append(
                 f"the workers at {one} and {other} cannot reach each other, and share no point meanwhile"

@@ -1,4 +1,4 @@
-"""One turn at a sweep. A plain run has a single one, and a submitted run has one for each of its driver jobs."""
+"""One segment at a sweep. A plain run has a single one, and a submitted run has one for each of its driver jobs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,8 +8,8 @@ from qdflow.sweep.reading.request import Sweep
 
 
 @dataclass
-class Lessons:
-    """What was learnt at the cost of an allocation, and must not be paid for again in the next turn."""
+class CarriedOver:
+    """What was learnt at the cost of an allocation, and must not be paid for again in the next segment."""
 
     # How long workers have waited in vain for others to join them.
     idle_seconds: float = 0.0
@@ -17,10 +17,10 @@ class Lessons:
 
 
 @dataclass(frozen=True)
-class Turn:
+class Segment:
     deadline: float = float("inf")  # a Unix time, past which running points checkpoint and stop
-    # Only the first reads the stored arrays through, which could take a whole turn, and tries failed points again.
+    # Only the first reads the stored arrays through, which could take a whole segment, and tries failed points again.
     first: bool = True
-    lessons: Lessons = field(default_factory=Lessons)
+    carried_over: CarriedOver = field(default_factory=CarriedOver)
     report: Callable[[Board], None] = lambda board: None  # called every half second
     added: Callable[[], Sweep | None] = lambda: None  # likewise; what has joined the sweep since the last call

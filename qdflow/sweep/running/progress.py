@@ -12,7 +12,7 @@ from qdflow.sweep.observer import Observer
 from qdflow.sweep.planning.forecast import Forecast
 
 
-class Tally:
+class Progress:
     def __init__(self, store: StoreWriter, forecast: Forecast, board: Board, observer: Observer) -> None:
         self._store, self._forecast, self._board, self._observer = store, forecast, board, observer
         self._running: dict[str, tuple[Point, dict[str, Any]]] = {}

@@ -12,7 +12,7 @@ from qdflow.cluster.local import LocalSite
 from qdflow.cluster.slurm.logs import watch_logs
 from qdflow.model.point import Point
 from qdflow.sweep.planning.plan import plan
-from qdflow.sweep.running.setbacks import Setbacks
+from qdflow.sweep.running.retries import Retries
 from tests.processes import wait_until_ended
 
 WORKERS = Resources(workers=1, threads=1, memory=10**9)
@@ -33,10 +33,10 @@ def loss_after(line, log):
 
 @pytest.mark.parametrize("line", KILLS)
 def test_a_point_is_shrunk_while_that_helps_and_then_fails_with_the_log(tmp_path, line):
-    loss, setbacks = loss_after(line, tmp_path / "worker.log"), Setbacks(WORKERS, None, {})
+    loss, retries = loss_after(line, tmp_path / "worker.log"), Retries(WORKERS, None, {})
     tries = plan([Point.of("fci", 6, 8)], WORKERS)
     while tries[-1].status == "pending":
-        tries.append(setbacks.after(tries[-1], loss)[0])
+        tries.append(retries.after(tries[-1], loss)[0])
         assert len(tries) <= 5
     assert tries[0].cost.slots > tries[1].cost.slots >= tries[-1].cost.slots == 3
     assert "killed for lack of memory" in tries[-1].message
@@ -46,7 +46,7 @@ def test_a_point_is_shrunk_while_that_helps_and_then_fails_with_the_log(tmp_path
 def test_the_end_of_a_walltime_is_not_taken_for_a_lack_of_memory(tmp_path):
     lines = "*** JOB 7 ON n1 CANCELLED AT 2026-01-05T10:00:00 DUE TO TIME LIMIT ***\nWorker was killed by signal 9"
     (entry,) = plan([Point.of("fci", 6, 8)], WORKERS)
-    assert Setbacks(WORKERS, None, {}).after(entry, loss_after(lines, tmp_path / "worker.log"))[0] == entry
+    assert Retries(WORKERS, None, {}).after(entry, loss_after(lines, tmp_path / "worker.log"))[0] == entry
 
 
 def test_a_caller_hears_of_a_lost_worker(tmp_path, gate):

@@ -1,1 +1,0 @@
-"""Telling workers that have stopped answering from those that are busy."""
