@@ -16,7 +16,6 @@ from qdflow.store.catalogue import Catalogue
 from qdflow.store.record import Record, Result
 from qdflow.store.vectors import StoredVectors
 
-LARGEST_PACKED = 2**15  # elements of a result's vectors
 CONTINUED = "rounds"  # an array from which a run with a tighter tolerance goes on
 RINGS = "ring_densities"  # of Monte Carlo: the radii, the density and the spin density
 OF_EVOLUTION = "evolution_"  # before the name of each array of a driven point's curves

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import qdflow
-from qdflow.graph.closed_shell import coupled_cluster
 
 LADDER = ["hf", "mp2", "ccsd", "ccsd(t)"]
 RING = "2*(r-2)^2"
@@ -51,7 +50,7 @@ def test_ccsd_is_exact_for_two_electrons(run, dot):
 def test_complex_amplitudes_resume_and_are_read_back(run, tmp_path, monkeypatch):
     point = {"method": "ccsd(t)", "electrons": 4, **LOPSIDED}
     whole = run(**point).point()
-    monkeypatch.setattr(coupled_cluster, "LARGEST_PACKED", 0)
+    monkeypatch.setattr("qdflow.store.storage.StoreFolder.largest_packed", 0)
     assert run(**point, max_iterations=8, store=tmp_path / "s")[0]["status"] == "unconverged"
     resumed = run(**point, store=tmp_path / "s").point()
     assert resumed.energy == pytest.approx(whole.energy, abs=1e-9)

@@ -14,11 +14,13 @@ from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
 from qdflow.graph.fci import posts
 from qdflow.graph.fci.chunked import ChunkedVectors
+from qdflow.graph.tasks.cluster_job import ClusterJob
 from qdflow.graph.tasks.iteration import Assignment
-from qdflow.graph.tasks.job import Job, SharedInputs
+from qdflow.graph.tasks.job import SharedInputs
 from qdflow.graph.tasks.residents import Residents
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.model.point import Point
+from qdflow.store.storage import StoreFolder
 from qdflow.sweep.planning.plan import obstacle, plan
 from tests.tasks import count_tasks
 
@@ -63,8 +65,13 @@ def spread(process_client, residents, tmp_path):
         for worker, host in zip(workers, hosts, strict=True):
             process_client.run(lambda host: setattr(posts, "host_identity", lambda: host), host, workers=[worker])
         estimate = Estimate(0, 0, 0, threads=threads, workers=len(workers[:chunks]), chunks=chunks, slots=5, growth=2)
-        job = Job(
-            process_client, SharedInputs(), Assignment(point, tmp_path, "topic"), estimate, workers[:chunks], print
+        job = ClusterJob(
+            process_client,
+            SharedInputs(),
+            Assignment(point, StoreFolder(tmp_path), "topic"),
+            estimate,
+            workers[:chunks],
+            print,
         )
         chunked = ChunkedVectors(job, interaction)
         chunked._algebra.see = lambda seconds: None  # so that rows move only when a test says so

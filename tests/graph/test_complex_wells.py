@@ -39,8 +39,7 @@ def check_against_twin(result):
 
 @pytest.mark.parametrize(("solver", "largest_packed"), [("auto", 0), ("lanczos", 0), ("lanczos", 10**6)])
 def test_stored_states_and_densities_are_the_twins(run, monkeypatch, solver, largest_packed):
-    for module in ("describing", "states"):
-        monkeypatch.setattr(f"qdflow.graph.fci.{module}.LARGEST_PACKED", largest_packed)
+    monkeypatch.setattr("qdflow.store.storage.StoreFolder.largest_packed", largest_packed)
     check_against_twin(run(**LOPSIDED, electrons=2, basis_size=3, states=2, solver=solver).point())
 
 

@@ -63,7 +63,7 @@ def test_large_orbitals_do_not_travel_with_each_task_and_dask_gives_no_advice(ru
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1kB"}):
         run(**point)
         attached = dict(sizes)
-        monkeypatch.setattr("qdflow.graph.tasks.job._LARGE_ORBITAL_BYTES", 0)
+        monkeypatch.setattr("qdflow.graph.tasks.cluster_job._LARGE_ORBITAL_BYTES", 0)
         assert [row["energy"] for row in run(**point)] == pytest.approx([3, 3], abs=1e-6)
     assert 4 * max(sizes.values()) < min(attached["integrals"], attached["ccsd"])
     assert not [warning for warning in recwarn if "large graph" in str(warning.message)]

@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from distributed import Future
 
 from qdflow.base.arrays import Floats
 from qdflow.cc.diagnostics import diagnose
@@ -29,14 +28,12 @@ from qdflow.graph.closed_shell.reference import Reference, reference
 from qdflow.graph.closed_shell.steering import Steered
 from qdflow.graph.closed_shell.triples import Ccsd, WithTriples
 from qdflow.graph.tasks.iteration import Assignment, Iteration, TaskChannel, check_not_cancelled, descent, iterate
-from qdflow.graph.tasks.job import Job
+from qdflow.graph.tasks.job import Future, Job, visit
 from qdflow.graph.tasks.outcome import Outcome, state_row
-from qdflow.graph.tasks.residents import visit
 from qdflow.hf.solution import HartreeFock
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.point import Point
-from qdflow.store.arrays import LARGEST_PACKED
 from qdflow.store.vectors import StoredVectors
 
 # Each thread gets this many tasks of triples at a time, so that all finish at about the same moment.
@@ -219,7 +216,7 @@ class _Amplitudes:
         arrays = {"history": np.array(self.history) * [point.frequency, 1]}
         arrays |= orbital_arrays(point, self.solution) if self.solution else {}
         stored, amplitudes = {}, solver.amplitudes
-        if amplitudes.view(float).size <= LARGEST_PACKED:
+        if amplitudes.view(float).size <= assignment.storage.largest_packed:
             arrays["amplitudes"] = amplitudes[None]
         else:
             is_complex = point.orbital_set.is_complex

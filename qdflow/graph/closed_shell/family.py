@@ -19,7 +19,6 @@ from qdflow.methods.family import Family
 from qdflow.methods.table import METHODS
 from qdflow.model.point import Point
 from qdflow.model.sectors.quasiparticle import closed_electrons, closed_shell_of
-from qdflow.store.checkpoints import checkpointed_keys
 
 
 def solve(job: Job, family: Family) -> Iterator[Ended]:
@@ -73,7 +72,7 @@ class _SharedCcsd:
             for point in points
             if not METHODS[point.method].obstacle(point) and closed_electrons(point) == closed_electrons(job.point)
         ]
-        begun = checkpointed_keys(job.assignment.store)
+        begun = job.assignment.storage.checkpointed_keys()
         return next((key for key in keys if key + OF_START in begun), keys[-1])
 
     def _failure(self, point: Point) -> Outcome:

@@ -8,12 +8,11 @@ from operator import add
 from typing import Any
 
 import numpy as np
-from distributed import Future
 
 from qdflow.base.arrays import Floats
 from qdflow.graph.closed_shell.doubts import single_reference_warning
 from qdflow.graph.tasks.inputs import integrals, interaction_of
-from qdflow.graph.tasks.job import Job
+from qdflow.graph.tasks.job import Future, Job
 from qdflow.graph.tasks.observables import size_of
 from qdflow.graph.tasks.outcome import Outcome, state_row
 from qdflow.hf.label_blocks import label_blocks

@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass
 
-from distributed import Future
-
 from qdflow.base.errors import NotConvergedError
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.orbitals import ReferenceOrbitals, transform_kets
 from qdflow.graph.closed_shell.hartree_fock import hartree_fock, integral_parts
 from qdflow.graph.tasks.inputs import interaction_of
-from qdflow.graph.tasks.job import Job
+from qdflow.graph.tasks.job import Future, Job
 from qdflow.hf.solution import HartreeFock
 from qdflow.methods.closed_shell.estimate import element_bytes, tensor_sizes
 from qdflow.model.orbitals.orbital_set import OrbitalSet

@@ -4,13 +4,10 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from distributed import Future
-
 from qdflow.cc.orbitals import ladder
 from qdflow.graph.closed_shell.reference import Reference
-from qdflow.graph.tasks.job import Job
+from qdflow.graph.tasks.job import Future, Job, visit
 from qdflow.graph.tasks.outcome import Outcome
-from qdflow.graph.tasks.residents import visit
 from qdflow.store.vectors import StoredVectors
 
 _STANDING = attrgetter("history", "finished", "converged", "share_done")

@@ -20,6 +20,7 @@ from qdflow.fci.chunks.shard import Backlog
 from qdflow.fci.chunks.shared_memory import Offer
 from qdflow.graph.fci.posts import Post, Report
 from qdflow.graph.fci.transport import Directory
+from qdflow.graph.tasks.cluster_job import ClusterJob
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.residents import Handle
 
@@ -32,6 +33,7 @@ class Crew:
     last_in_products: Floats  # likewise, in the kernels of a product
 
     def __init__(self, job: Job, interaction: Sequence[Any]) -> None:
+        assert isinstance(job, ClusterJob)
         self._job, self.size, threads = job, len(job.workers), job.estimate.threads
         self.spent, self._last_round = TimeSpent(np.zeros((self.size, len(ACTIVITIES)))), time.monotonic()
         self._posts = [job.settle("vectors", Post, n, threads, *interaction, worker=n) for n in range(self.size)]

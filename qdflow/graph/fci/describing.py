@@ -17,7 +17,6 @@ from qdflow.graph.tasks.outcome import Ended, Outcome, fewer_states, state_row
 from qdflow.model.point import Point
 from qdflow.model.sectors.sector import Sector
 from qdflow.model.sectors.sphere import raising_operator, total_l_of
-from qdflow.store.arrays import LARGEST_PACKED
 from qdflow.store.vectors import StoredVectors
 
 # The states' vectors in order, or a way to write them if they are not in this process.
@@ -40,7 +39,7 @@ def describe(
     ]
     for state, weight in zip(states, solution.weights_at_cut, strict=False):
         state["weight_at_cut"] = weight
-    if isinstance(vectors, list) and len(vectors) * dimension <= LARGEST_PACKED:
+    if isinstance(vectors, list) and len(vectors) * dimension <= assignment.storage.largest_packed:
         arrays["vectors"] = np.array(vectors)
     else:
         path = replace(assignment, point=point).new_array_path("vectors")

@@ -18,9 +18,8 @@ from qdflow.graph.fci.states import States
 from qdflow.graph.fci.vectors import LocalVectors
 from qdflow.graph.tasks.inputs import interaction_of
 from qdflow.graph.tasks.iteration import Assignment, TaskChannel, iterate
-from qdflow.graph.tasks.job import Job
+from qdflow.graph.tasks.job import Job, visit
 from qdflow.graph.tasks.outcome import Ended
-from qdflow.graph.tasks.residents import visit
 from qdflow.graph.tasks.solving import HAND_BACK_SECONDS
 from qdflow.integrals.blocks import Integrals
 from qdflow.methods.family import Family

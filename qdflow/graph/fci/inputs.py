@@ -1,11 +1,10 @@
 """The tasks that make what an FCI point starts from."""
 
 import numpy as np
-from distributed import Future
 
 from qdflow.fci.cost import product_cost
 from qdflow.graph.tasks.inputs import integrals, interaction_of
-from qdflow.graph.tasks.job import Job
+from qdflow.graph.tasks.job import Future, Job
 from qdflow.integrals.blocks import Integrals, element_count
 from qdflow.integrals.transforms import with_pairs_lifted
 from qdflow.model.interaction.effective_cut import is_cut_pair, pairs_above_cut

@@ -25,7 +25,6 @@ from qdflow.graph.tasks.outcome import Ended, Outcome
 from qdflow.methods.fci.counts import states_found
 from qdflow.model.interaction.effective_cut import is_cut_pair
 from qdflow.model.point import Point
-from qdflow.store.arrays import LARGEST_PACKED
 from qdflow.store.vectors import StoredVectors
 
 
@@ -115,7 +114,7 @@ class States:
 
     def _state_vectors(self) -> StateVectors:
         sector = self.target.sector
-        copies_are_large = sector.orbitals.is_complex and sector.dimension > LARGEST_PACKED
+        copies_are_large = sector.orbitals.is_complex and sector.dimension > self.assignment.storage.largest_packed
         if isinstance(self.vectors, LocalVectors) and not copies_are_large:
             return [elements(self.vectors, real_slots(sector, [slot])) for slot in self._order]
         return lambda path: self._space.write(path, self._order)

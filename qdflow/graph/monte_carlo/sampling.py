@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from distributed import Future
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import DamagedDataError
 from qdflow.graph.monte_carlo.describing import Facts, describe, estimate_energy
 from qdflow.graph.tasks.iteration import iterate
-from qdflow.graph.tasks.job import Job
+from qdflow.graph.tasks.job import Future, Job
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.model.point import Point
 from qdflow.model.well import potential_of
@@ -20,7 +19,7 @@ from qdflow.qmc.problem import is_parabola
 from qdflow.qmc.sampling.schedule import FEWEST_ROUNDS, POPULATIONS
 from qdflow.qmc.sampling.summary import SUMMARY_LENGTH
 from qdflow.store.arrays import CONTINUED
-from qdflow.store.inputs import read_table
+from qdflow.store.storage import Storage
 from qdflow.store.vectors import StoredVectors
 
 _TRIAL_BYTES, _TABULATED_BYTES = 5e6, 2e7
@@ -50,7 +49,7 @@ class _Sampling:
         self._job, self._point, self._diffuses = job, job.point, diffuses
         identity = (job.point.dot, job.point.wanted, job.point.options["seed"])
         size, self._edition = (_TRIAL_BYTES, {}) if is_parabola(job.point) else (_TABULATED_BYTES, _EDITION)
-        self._prepared = job.shared("trial", identity, size, _prepare, job.point, job.assignment.store)
+        self._prepared = job.shared("trial", identity, size, _prepare, job.point, job.assignment.storage)
         self._facts: Facts = job.call("trial-facts", Facts.of, self._prepared)
         self._running: dict[int, _Running] = {}
         self.history: list[tuple[float, float]] = []
@@ -132,12 +131,15 @@ class _Sampling:
 
     def conclude(self) -> Outcome:
         assignment = self._job.assignment
-        stored = self.write_vectors(assignment.new_array_path(CONTINUED)).as_json(assignment.store) | self._edition
+        stored = {
+            **assignment.storage.keep(self._point.key, CONTINUED, [np.concatenate(self._rounds)]),
+            **self._edition,
+        }
         populations = self._populations(len(self.history))
         return describe(self._point, self._facts, self._diffuses, populations, self.history, {CONTINUED: stored})
 
 
-def _prepare(point: Point, root: Path) -> Any:
+def _prepare(point: Point, storage: Storage) -> Any:
     from qdflow.qmc.trial.preparation import (
         prepare_pair,
         prepare_parabola,
@@ -145,7 +147,7 @@ def _prepare(point: Point, root: Path) -> Any:
 
     if is_parabola(point):
         return prepare_parabola(point, point.options["seed"])
-    table = read_table(root, point.dot.well_digest) if point.dot.well_digest else None
+    table = storage.table(point.dot.well_digest) if point.dot.well_digest else None
     return prepare_pair(point, point.options["seed"], potential_of(point.dot, table))
 
 

@@ -1,15 +1,14 @@
 """The loop around every iterative solver: progress, budgets, and checkpoints on a clock."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from math import log
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
-from distributed import get_worker
-from distributed.worker import thread_state
 
 from qdflow.base.errors import StoreError
 from qdflow.base.time_spent import TimeSpent
@@ -17,8 +16,7 @@ from qdflow.graph.tasks.outcome import Outcome
 from qdflow.graph.tasks.time_account import TimeAccount, Timed
 from qdflow.model.point import Point
 from qdflow.store.checkpoints import Checkpoints, parity_key
-from qdflow.store.files import unique
-from qdflow.store.layout import ARRAYS
+from qdflow.store.storage import Storage, StoreFolder
 from qdflow.store.vectors import StoredVectors
 
 _SHORTEST_INTERVAL = 30.0
@@ -27,6 +25,9 @@ _REPORT_INTERVAL = 0.2
 _SAME_ORBITALS = 1e-9
 _WORTH_KEEPING_SECONDS = 2.0
 _TASK_SECONDS = 600.0  # a task hands back at its first checkpoint after this long
+
+Message = dict[str, Any]  # to the runner: "progress", "note", "warning", "remark" or "checkpoint"
+Report = Callable[[Message], None]
 
 
 class Interrupted(Exception):
@@ -38,8 +39,8 @@ class Assignment:
     """What a task needs to know to work on a point."""
 
     point: Point
-    store: Path
-    topic: str  # where the scheduler passes progress on to the client
+    storage: Storage
+    topic: str = ""  # where the scheduler passes progress on to the client
     checkpoint_every: float | None = None
     checkpoint_seconds: float = 0.0  # a guess at how long writing one takes
     deadline: float = float("inf")  # when the run must have checkpointed and stopped, as a Unix time
@@ -52,15 +53,21 @@ class Assignment:
     shares: tuple[float, float] = (0.0, 1.0)  # of the point's work that are done before this iteration, and after it
 
     @property
-    def checkpoints(self) -> Checkpoints:
-        return Checkpoints(self.store, parity_key((self.keeper or self.point.key) + self.stage, self.point.parity))
+    def checkpoints(self) -> Checkpoints | None:
+        return self.storage.checkpoints(parity_key((self.keeper or self.point.key) + self.stage, self.point.parity))
 
     def checkpoint_interval(self, write_seconds: float) -> float:
         chosen = self.checkpoint_every
         return max(_SHORTEST_INTERVAL, _WORK_PER_WRITE * write_seconds) if chosen is None else chosen
 
+    @property
+    def store(self) -> Path:
+        """The store's folder. Only chunks, families and arrays over `Storage.largest_packed` need one."""
+        assert isinstance(self.storage, StoreFolder)
+        return self.storage.root
+
     def new_array_path(self, name: str) -> Path:
-        return self.store / ARRAYS / unique(f"{self.point.key}-{name}")
+        return StoreFolder(self.store).new_array_path(self.point.key, name)
 
 
 class Channel(Protocol):
@@ -70,10 +77,13 @@ class Channel(Protocol):
     def workers(self) -> Sequence[str]:
         """The addresses of those that the iteration is spread over."""
 
-    def send(self, message: dict[str, Any]) -> None: ...
+    def send(self, message: Message) -> None: ...
 
     def check(self) -> None:
         """Raise `Interrupted` if the work is no longer wanted."""
+
+
+LOCAL_CHANNEL: ContextVar[Channel | None] = ContextVar("local_channel", default=None)  # of tasks outside Dask
 
 
 class TaskChannel:
@@ -84,7 +94,11 @@ class TaskChannel:
     def __init__(self, assignment: Assignment) -> None:
         self._assignment = assignment
 
-    def send(self, message: dict[str, Any]) -> None:
+    def send(self, message: Message) -> None:
+        if local := LOCAL_CHANNEL.get():
+            return local.send(message)
+        from distributed import get_worker  # slow to import
+
         get_worker().log_event(self._assignment.topic, {"key": self._assignment.point.key, **message})
 
     def check(self) -> None:
@@ -93,6 +107,10 @@ class TaskChannel:
 
 def check_not_cancelled() -> None:
     """Dask cannot stop a running task, but it does mark it."""
+    if local := LOCAL_CHANNEL.get():
+        return local.check()
+    from distributed.worker import get_worker, thread_state
+
     worker = get_worker()
     task = worker.state.tasks.get(thread_state.key)
     if task is None or task.state == "cancelled" or worker.status.name in ("closing", "closed"):
@@ -179,7 +197,8 @@ def iterate(iteration: Iteration, assignment: Assignment, channel: Channel, in_t
             outcome = Outcome("failed", message=f"converged, but {error}")
     else:
         clock.checkpoint()
-        message = f"not converged in {len(history)} iterations; raise max_iterations to continue from here"
+        onward = " to continue from here" if assignment.checkpoints else ""
+        message = f"not converged in {len(history)} iterations; raise max_iterations{onward}"
         outcome = Outcome(status, message=message)
     return replace(outcome, iterations=len(history), seconds=clock.seconds, last=last, spent=clock.spent)
 
@@ -236,7 +255,8 @@ class _Clock:
             else:
                 self._channel.send({"note": "starting anew, since its checkpoint could lead to another state"})
 
-        self._assignment.checkpoints.restore(load, lambda text: self._channel.send({"warning": text}))
+        if checkpoints := self._assignment.checkpoints:
+            checkpoints.restore(load, lambda text: self._channel.send({"warning": text}))
         self._account.checkpoint_seconds += time.monotonic() - self.began
 
     def _has_same_orbitals(self, state: dict[str, Any]) -> bool:
@@ -252,11 +272,11 @@ class _Clock:
     def checkpoint(self) -> bool:
         """Whether the present state is on disk. A failure to write costs safety, not the calculation."""
         position, started = self._position, time.monotonic()
-        if position != self._saved:
+        if position != self._saved and (checkpoints := self._assignment.checkpoints):
             state = {"solver": self._iteration.state(), "seconds": self.seconds, **self._fingerprint}
             state |= self._account.state(started - self.began)
             try:
-                self._assignment.checkpoints.save(state, self._iteration.write_vectors)
+                checkpoints.save(state, self._iteration.write_vectors)
             except StoreError as error:
                 self._channel.send({"warning": f"no new checkpoint, the last one is kept: {error}"})
             else:

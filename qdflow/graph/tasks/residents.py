@@ -55,11 +55,6 @@ def settle(run: str, build: Callable[..., Any], *arguments: Any) -> Handle:
     return handle
 
 
-def visit(function: Callable[..., Any], handle: Handle, *arguments: Any) -> Any:
-    """A task that returns function(the handle's object, *arguments)."""
-    return function(handle.get(), *arguments)
-
-
 async def visit_on_a_thread(function: Callable[..., Any], handles: Mapping[str, Handle], dask_worker: Any) -> Any:
     """For `Client.run`: function(the object of whichever handle is this worker's).
 

@@ -11,10 +11,10 @@ from functools import cache
 from pkgutil import resolve_name
 from typing import Any
 
-from qdflow.base.resources import Estimate
 from qdflow.graph.tasks.inputs import well_orbitals
 from qdflow.graph.tasks.iteration import Assignment, Interrupted, TaskChannel, check_not_cancelled
-from qdflow.graph.tasks.job import Job, SharedInputs
+from qdflow.graph.tasks.job import Job
+from qdflow.graph.tasks.local_job import LocalJob
 from qdflow.graph.tasks.outcome import Ended, Outcome, outcome_of
 from qdflow.methods.family import Family, Work
 from qdflow.methods.table import METHODS
@@ -28,25 +28,26 @@ HAND_BACK_SECONDS = 0.5  # a task of many points returns those that have ended a
 
 def solve(job: Job, work: Work) -> Iterator[Ended]:
     """One point's failure stops no other. After a family's, its remaining points are left to be solved alone."""
-    if isinstance(work, Family):
-        points = {point.key: point for point in work.points}
-        try:
-            for ended in function_named(work.solve)(job.on(work.problems[0][0], work.estimate), work):
-                yield _with_measures(points, ended)
-        except Interrupted:
-            raise
-        except Exception as error:
-            _give_up_together(job, error)
-        return
-    point, estimate = work
     try:
-        outcome = solve_point(job.on(point, estimate), function_named(METHODS[point.method].solve))
-        ended = _with_measures({point.key: point}, [(point.key, outcome)])
+        yield from solve_or_raise(job, work)
     except Interrupted:
         raise
     except Exception as error:
-        ended = [(point.key, outcome_of(error))]
-    yield ended
+        if isinstance(work, Family):
+            _give_up_together(job, error)
+        else:
+            yield [(work[0].key, outcome_of(error))]
+
+
+def solve_or_raise(job: Job, work: Work) -> Iterator[Ended]:
+    if isinstance(work, Family):
+        points = {point.key: point for point in work.points}
+        for ended in function_named(work.solve)(job.on(work.problems[0][0], work.estimate), work):
+            yield [(key, _with_measures(points[key], outcome)) for key, outcome in ended]
+    else:
+        point, estimate = work
+        outcome = solve_point(job.on(point, estimate), function_named(METHODS[point.method].solve))
+        yield [(point.key, _with_measures(point, outcome))]
 
 
 def solve_point(job: Job, solve_itself: Callable[[Job], Outcome]) -> Outcome:
@@ -90,11 +91,8 @@ def function_named(name: str) -> Callable[..., Any]:
     return resolve_name(f"qdflow.graph.{name}")
 
 
-def _with_measures(points: dict[str, Point], ended: Ended) -> Ended:
-    return [
-        (key, replace(outcome, states=with_basis_measures(points[key], outcome.states, outcome.small_arrays)))
-        for key, outcome in ended
-    ]
+def _with_measures(point: Point, outcome: Outcome) -> Outcome:
+    return replace(outcome, states=with_basis_measures(point, outcome.states, outcome.small_arrays))
 
 
 @dataclass(frozen=True)
@@ -106,47 +104,10 @@ class _Batch:
 
     def solve(self) -> tuple[int, Ended]:
         """How many of the works were done, and how their points ended."""
-        job, until, done, ended = _JobOnTheSpot(self.assignment), time.monotonic() + HAND_BACK_SECONDS, 0, []
+        job = LocalJob(self.assignment, TaskChannel(self.assignment).send)
+        until, done, ended = time.monotonic() + HAND_BACK_SECONDS, 0, []
         while done < len(self.works) and time.monotonic() < until:
             check_not_cancelled()
             ended += [each for some in solve(job, self.works[done]) for each in some]
             done += 1
         return done, ended
-
-
-@dataclass(eq=False)
-class _Computed:
-    """Stands in for a future, and for the handle of a resident."""
-
-    key: str
-    value: Any
-    status = "finished"
-
-    def get(self) -> Any:
-        return self.value
-
-
-def _value(argument: Any) -> Any:
-    """Dask too looks for futures inside the plain containers."""
-    if type(argument) in (list, tuple):
-        return type(argument)(map(_value, argument))
-    if type(argument) is dict:
-        return {name: _value(each) for name, each in argument.items()}
-    return argument.value if isinstance(argument, _Computed) else argument
-
-
-class _JobOnTheSpot(Job):
-    def __init__(self, assignment: Assignment) -> None:
-        no_client: Any = None
-        super().__init__(no_client, SharedInputs(), assignment, Estimate(0, 0, 0), [""], TaskChannel(assignment).send)
-
-    def _launch(
-        self, key: str, function: Callable[..., Any], arguments: Sequence[Any], worker: int, movable: bool
-    ) -> Any:
-        return _Computed(key, function(*map(_value, arguments)))
-
-    def settle(self, name: str, build: Callable[..., Any], *arguments: Any, worker: int = 0) -> Any:
-        return _Computed(name, self.submit(name, build, *arguments))
-
-    def gather(self, futures: Sequence[Any]) -> list[Any]:
-        return [future.value for future in futures]

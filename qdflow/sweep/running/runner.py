@@ -17,8 +17,9 @@ from qdflow.base.errors import StoreError
 from qdflow.base.resources import IDLE_BYTES, Estimate, Resources, format_bytes, format_seconds
 from qdflow.cluster.dashboard.board import Outlook
 from qdflow.cluster.site import Cluster, Loss
+from qdflow.graph.tasks.cluster_job import ClusterJob
 from qdflow.graph.tasks.iteration import Assignment, Interrupted
-from qdflow.graph.tasks.job import Job, SharedInputs
+from qdflow.graph.tasks.job import SharedInputs
 from qdflow.graph.tasks.outcome import Ended, Outcome
 from qdflow.graph.tasks.residents import Residents
 from qdflow.graph.tasks.solving import solve, solve_in_batches
@@ -26,6 +27,7 @@ from qdflow.graph.tasks.worker_setup import ForwardSlowWork, OneBlasThread
 from qdflow.model.point import Point
 from qdflow.store.arrays import continued_array
 from qdflow.store.checkpoints import checkpointed_keys
+from qdflow.store.storage import StoreFolder
 from qdflow.store.writer import StoreWriter
 from qdflow.sweep.observer import Observer
 from qdflow.sweep.options import Options
@@ -53,7 +55,7 @@ _FIRST_PROBE, _RAREST_PROBES = 1 / 3, 10
 @dataclass(eq=False)
 class _Running:
     item: WorkItem
-    job: Job
+    job: ClusterJob
     claim: Estimate
     left: dict[str, Planned]  # the points that have not ended, in order
     heard: float = field(default_factory=time.monotonic)
@@ -268,7 +270,7 @@ class Runner:
         left, records = {entry.point.key: entry for entry in item.entries}, self._store.catalogue.records
         assignment = Assignment(
             first.point,
-            self._store.root,
+            StoreFolder(self._store.root),
             self._topic,
             self._options.checkpoint_every,
             estimate.checkpoint_seconds,
@@ -276,7 +278,7 @@ class Runner:
             {key: records[key].loosest_tolerance for key in checkpointed_keys(self._store.root) & left.keys()},
             {key: place for key in left if (place := continued_array(self._store.root, records[key]))},
         )
-        job = Job(self._client, self._inputs, assignment, estimate, workers, self._inbox.put)
+        job = ClusterJob(self._client, self._inputs, assignment, estimate, workers, self._inbox.put)
         self._running.append(running := _Running(item, job, claim, left))
         self._progress.begin(first.point)
         threading.Thread(target=self._solve, args=(running,), name="qdflow-item", daemon=True).start()

@@ -1,0 +1,125 @@
+"""A job whose tasks go to Dask's workers."""
+
+import asyncio
+import concurrent.futures
+import threading
+import uuid
+import weakref
+from collections.abc import Callable, Coroutine, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError
+from typing import Any, TypeVar
+
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
+from distributed import Client, KilledWorker
+
+from qdflow.base.resources import Estimate
+from qdflow.graph.tasks import residents
+from qdflow.graph.tasks.held_orbitals import HeldOrbitals
+from qdflow.graph.tasks.iteration import Assignment, Interrupted, Report
+from qdflow.graph.tasks.job import Future, Job, SharedInputs
+from qdflow.wells.orbitals import WellOrbitals
+
+T = TypeVar("T")
+_LARGE_ORBITAL_BYTES = 10**6  # smaller ones travel faster with each task than as a further input
+
+
+class ClusterJob(Job):
+    def __init__(
+        self,
+        client: Client,
+        inputs: SharedInputs,
+        assignment: Assignment,
+        estimate: Estimate,
+        workers: Sequence[str],
+        report: Report,
+    ) -> None:
+        super().__init__(inputs, assignment, estimate, workers, report)
+        self._client, self._lock = client, threading.Lock()
+        self._own: weakref.WeakSet[Future] = weakref.WeakSet()
+        self._held: list[HeldOrbitals] = []  # the last large orbitals that were gathered, for all copies from `on`
+        self.cancelled_keys: set[str] = set()  # those that were running go on until they notice
+
+    def submit(self, name: str, function: Callable[..., object], *arguments: object, worker: int = 0) -> Future:
+        with self._lock:
+            self._own.add(future := super().submit(name, function, *arguments, worker=worker))
+            return future
+
+    def submit_in_turns(
+        self, name: str, calls: Sequence[Sequence[Callable[..., object]]], inputs: Sequence[Future]
+    ) -> list[Future]:
+        """For each worker, call(its input) for each of its calls in turn. One graph costs much less than many."""
+        graph, places = {}, {}
+        for address, own, given in zip(self.workers, calls, inputs, strict=True):
+            earlier: list[str] = []
+            for call in own:
+                key = f"{name}-{uuid.uuid4().hex}"
+                graph[key], places[key], earlier = (_after, call, given, *earlier), [address], [key]
+        layers = {name: MaterializedLayer(graph, annotations={"workers": places.get})}
+        with self._lock:
+            self.check()
+            futures: list[Future] = self._client.get(HighLevelGraph(layers, {name: set()}), list(graph), sync=False)
+            self._own.update(futures)
+            return futures
+
+    def settle(self, name: str, build: Callable[..., object], *arguments: object, worker: int = 0) -> Future:
+        return self.submit(name, residents.settle, self.assignment.topic, build, *arguments, worker=worker)
+
+    def gather(self, futures: Sequence[Future]) -> list[Any]:
+        try:
+            results = list(self._wait_for(self._client.gather(list(futures), direct=False, asynchronous=True)))
+        except (CancelledError, KilledWorker) as error:
+            raise Interrupted from error
+        for future, result in zip(futures, results, strict=True):
+            if isinstance(result, WellOrbitals) and getattr(result.core, "nbytes", 0) > _LARGE_ORBITAL_BYTES:
+                self._held[:] = [HeldOrbitals(result, future)]
+        return results
+
+    def visit_briefly(self, function: Callable[..., T], handles: Sequence[residents.Handle]) -> list[T]:
+        """function(a resident of each worker), outside any task. That takes a third of the time that tasks would."""
+        self.check()
+        by_worker = dict(zip(self.workers, handles, strict=True))
+
+        async def call() -> dict[str, T]:  # on the client's own loop, `run` does not block
+            return await self._client.run(residents.visit_on_a_thread, function, by_worker, workers=self.workers)
+
+        try:
+            results = self._wait_for(call())
+        except OSError as error:
+            raise Interrupted from error
+        if any(isinstance(result, Interrupted) for result in results.values()):
+            raise Interrupted
+        return [results[address] for address in self.workers]
+
+    def _wait_for(self, coroutine: Coroutine[object, object, T]) -> T:
+        """Cancelling a task does not end the wait for a result that lies ready on a frozen worker.
+
+        So that wait is abandoned. It cannot be cancelled itself, since Dask joins the requests of all who wait.
+        """
+        results = asyncio.run_coroutine_threadsafe(coroutine, self._client.loop.asyncio_loop)
+        either: list[concurrent.futures.Future[Any]] = [results, self._cancelled]
+        concurrent.futures.wait(either, return_when=FIRST_COMPLETED)
+        if not results.done():
+            raise Interrupted
+        return results.result()
+
+    def cancel(self) -> None:
+        """From any thread: stop this try's tasks, and make its waits raise `Interrupted`."""
+        with self._lock:
+            futures = list(self._own)
+            self.cancelled_keys.update(future.key for future in futures)
+            if not self._cancelled.done():
+                self._cancelled.set_result(None)
+        if futures:
+            self._client.cancel(futures)
+
+    def _launch(
+        self, key: str, function: Callable[..., object], arguments: Sequence[object], worker: int, movable: bool
+    ) -> Future:
+        address = self.workers[worker % len(self.workers)]
+        for held in self._held:
+            function, *arguments = held.leave_out_of(function, arguments)
+        return self._client.submit(function, *arguments, key=key, workers=[address], allow_other_workers=movable)
+
+
+def _after(call: Callable[[object], T], given: object, *_earlier: object) -> T:
+    return call(given)
