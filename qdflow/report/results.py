@@ -9,17 +9,21 @@ from typing import Any
 from qdflow.base.errors import InputError
 from qdflow.base.text import one_line
 from qdflow.methods.vocabulary import PARAMETER_NAMES
+from qdflow.model.point import SIZE_NAMES
 from qdflow.report.export.dataset import dataset_of
 from qdflow.report.export.formats import column_names, flattened
 from qdflow.report.point.result import PointResult
 from qdflow.report.rows.conditions import Condition, parse_conditions
 from qdflow.report.rows.fields import for_users
+from qdflow.report.rows.grouping import SECTOR_NAMES
 from qdflow.report.rows.row import Row, looser_rows, rows_of
 from qdflow.report.rows.selection import Selection
+from qdflow.report.rows.tags import OnTag, each_state_once, tag_names, with_shared_tags, with_tags
 from qdflow.report.tables.text import summary, tabulate_results
 from qdflow.store.catalogue import Catalogue
 from qdflow.store.checkpoints import checkpointed_iterations
 from qdflow.store.lock import read_progress
+from qdflow.sweep.reading.tags import Entry
 
 _ROWS_DISPLAYED = 60
 
@@ -87,7 +91,7 @@ class Results:
 
         Args:
             **wanted: Any parameter, or `status`, `state` or `total_spin`. Each is one value, a list or a range, written
-                as for `qdflow.run`. `None` matches a parameter that is not set.
+                as for `qdflow.run`. A tag takes one value or a list. `None` matches what is not set.
 
         Returns:
             New `Results` with the rows that pass every filter, which may be none.
@@ -98,7 +102,10 @@ class Results:
             >>> [(row["shells"], row["M"]) for row in results.select(total_spin=1)]
             [(2, 1), (3, 1)]
         """
-        return Results(self.store, self._every_point, [*self._selection.conditions, *parse_conditions(wanted)])
+        on_tags = [OnTag.of(name, wanted.pop(name)) for name in tag_names(self._selection.every_row) if name in wanted]
+        return Results(
+            self.store, self._every_point, [*self._selection.conditions, *on_tags, *parse_conditions(wanted)]
+        )
 
     def point(self, **wanted: Any) -> PointResult:
         """Pick out one calculation.
@@ -123,7 +130,9 @@ class Results:
             raise InputError("a point has all of its states. Take `point.rows[state]`, or `select(state=...)`.")
         points = self.select(**wanted).points
         if len(points) != 1:
-            differing = [name for name in PARAMETER_NAMES if len({point.rows[0][name] for point in points}) > 1]
+            rows = [point.rows[0] for point in points]
+            names = (*PARAMETER_NAMES, *tag_names(rows))
+            differing = [name for name in names if len({row.get(name) for row in rows}) > 1]
             remedy = f"Give {' and '.join(differing)} too." if points else "Look at `rows` for those that exist."
             raise InputError(f"{len(points)} points match {wanted}. {remedy}")
         return points[0]
@@ -142,7 +151,7 @@ class Results:
             >>> ground["M"], ground["total_spin"], ground["sectors"]
             (1, 0.5, 'M 0..2, sz 1/2')
         """
-        return for_users(self.with_points().ground_states())
+        return for_users(with_shared_tags(self.with_points().ground_states(), self.rows, SECTOR_NAMES))
 
     def addition_energies(self) -> list[Row]:
         """Compute what it costs to add an electron, from the ground states of neighbouring numbers of electrons.
@@ -163,7 +172,7 @@ class Results:
             >>> round(rows[1]["addition_energy"], 6), rows[2]["addition_energy"]
             (1.0, None)
         """
-        return for_users(self.with_points().addition_energies())
+        return for_users(with_shared_tags(self.with_points().addition_energies(), self.rows, SECTOR_NAMES))
 
     def extrapolations(self) -> list[Row]:
         """Estimate each state's energy in the complete basis, from at least four sizes of its basis.
@@ -180,7 +189,7 @@ class Results:
             >>> round(row["energy"], 3), abs(row["limit"] - 3) < row["uncertainty"]
             (3.011, True)
         """
-        return for_users(self.with_points().extrapolations())
+        return for_users(with_shared_tags(self.with_points().extrapolations(), self.rows, SIZE_NAMES))
 
     def exchange(self) -> list[Row]:
         """Compute the exchange of two electrons: the lowest triplet less the lowest singlet, without the Zeeman term.
@@ -197,7 +206,7 @@ class Results:
             >>> round(row["exchange"], 2), row["uncertainty"] < row["exchange"] / 4
             (0.1, True)
         """
-        return for_users(self.with_points().exchange())
+        return for_users(with_shared_tags(self.with_points().exchange(), self.rows, SECTOR_NAMES))
 
     def plot(
         self,
@@ -239,7 +248,7 @@ class Results:
     def with_points(self) -> Selection:
         """The same selection, of rows that have their `PointResult` under `result`. Not public."""
         linked = [row | {"result": point} for point in self._every_point for row in point.rows]
-        return Selection(linked, self._selection.conditions)
+        return Selection(*each_state_once(linked, self._selection.conditions))
 
     def to_pandas(self) -> Any:
         """Convert the rows to a table.
@@ -266,6 +275,7 @@ class Results:
         Returns:
             An xarray Dataset with a dimension for each parameter that varies on its own, and a scalar coordinate for
             each that is constant. A combination that the sweep lacks, or that has not converged, has NaN for `energy`.
+            Tags come before parameters, so a list of points lies along its tags.
 
         Example:
             >>> import qdflow
@@ -275,7 +285,7 @@ class Results:
             >>> round(float(energy.sel(shells=3, M=0)), 6)
             3.038605
         """
-        return dataset_of(self.to_pandas())
+        return dataset_of(self.to_pandas(), tags=tag_names(self.rows))
 
     def __repr__(self) -> str:
         return f"{tabulate_results(self.rows[:_ROWS_DISPLAYED]).as_text()}\n{self._caption()}"
@@ -295,27 +305,29 @@ class Results:
         return f"{summary(self.rows)} in {one_line(str(self.store))}{shown}"
 
 
-def status_rows(catalogue: Catalogue) -> list[Row]:
+def status_rows(catalogue: Catalogue, entries: Sequence[Entry] = ()) -> list[Row]:
     """The rows, with the iteration of a waiting point's `checkpoint`, and an unexpected exception's `traceback`."""
     rows, checkpoints = [], checkpointed_iterations(catalogue.root)
-    for key, point in zip(catalogue.records, results_of(catalogue, catalogue.records).points, strict=True):
+    entries = entries or [Entry(key, {}) for key in catalogue.records]
+    for (key, _), point in zip(entries, results_of(catalogue, entries).points, strict=True):
         is_waiting = point.rows[0]["status"] not in ("converged", "running")
         more = {"checkpoint": checkpoints.get(key) if is_waiting else None, "traceback": point.traceback}
         rows += [row | {name: value for name, value in more.items() if value} for row in point.rows]
     return rows
 
 
-def results_of(catalogue: Catalogue, requested: Iterable[str] | None = None) -> Results:
-    """The best that the store has of each point, or else the answers to the last requests for these keys.
+def results_of(catalogue: Catalogue, requested: Iterable[Entry | str] | None = None) -> Results:
+    """The best that the store has of each point, or else the answers to the last requests for these entries or keys.
 
     They differ where a tighter tolerance has no result yet: a looser result is the best, but it is no answer.
     """
     alive, running, _ = read_progress(catalogue.root)
     points = []
-    for key in catalogue.records if requested is None else requested:
+    for entry in catalogue.records if requested is None else requested:
+        key, tags = (entry, {}) if isinstance(entry, str) else entry
         record = catalogue.records[key]
         rows = rows_of(record, running.get(key), alive)
         if requested is None and (looser := record.at_looser_tolerance):
             record, rows = looser, looser_rows(looser, request=rows[0])
-        points.append(PointResult(catalogue, record, for_users(rows)))
+        points.append(PointResult(catalogue, record, for_users(with_tags(row, tags) for row in rows)))
     return Results(catalogue.root, points)
