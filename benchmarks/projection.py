@@ -21,9 +21,9 @@ from threadpoolctl import threadpool_limits
 from transfer import Cost, transfer_cost
 
 from qdflow.base.resources import Resources, format_bytes
-from qdflow.fci.chunks.partition import Partitioner
 from qdflow.fci.chunks.route import route_of
 from qdflow.fci.determinants.tables import build_tables
+from qdflow.fci.partition.partitioner import Partitioner
 from qdflow.fci.sigma.cost import sigma_cost
 from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED
 from qdflow.fci.vectors.problem import Problem, Terms
@@ -51,7 +51,7 @@ class Traffic(NamedTuple):
 
 def traffic_of(sector: Sector, hosts: int) -> Traffic:
     equal, (fetched, served) = np.full(hosts, 1 / hosts), np.zeros((2, hosts))
-    partition = Partitioner(sector, np.arange(hosts), hosts).cut(equal, equal)
+    partition = Partitioner(sector, np.arange(hosts), hosts).split(equal, equal)
     tables = build_tables(sector, partition.portion(0))
     for host in range(hosts):
         route = route_of(tables.for_other_work(partition.portion(host)), partition, host, host, 1, ())

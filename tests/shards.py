@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from qdflow.fci.chunks.shard import Shard
-from qdflow.fci.chunks.under_cut import partitioner_of
-from qdflow.fci.vectors.problem import Problem, tables_of
+from qdflow.fci.kinds import kernels_of, tables_of
+from qdflow.fci.vectors.problem import Problem
 
 
 class Shards(list):
@@ -15,7 +15,7 @@ class Shards(list):
     def __init__(self, sector, interaction, hosts, chunks, threads=1, row_shares=None, work_shares=None):
         equal, self._couriers = np.full(len(hosts), 1 / len(hosts)), ThreadPoolExecutor(3)
         shares = (equal if given is None else given for given in (row_shares, work_shares))
-        self.partition = partition = partitioner_of(sector, np.array(hosts), chunks).cut(*shares)
+        self.partition = partition = kernels_of(sector).partitioner(sector, np.array(hosts), chunks).split(*shares)
         for index in range(len(hosts)):
             problem = Problem(tables_of(sector, partition.portion(index)), *interaction)
             self.append(Shard(problem, threads, partition, index))

@@ -1,5 +1,6 @@
 """Strings and determinants as plain lists, in the order of a vector, without the kernels' tables."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,8 +10,7 @@ from qdflow.base.arrays import Floats, Ints, offsets, places_in
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.orbitals.labels import LabelRule
 from qdflow.model.orbitals.orbital_set import OrbitalSet
-from qdflow.model.sectors.cut_sector import CutSector, mode_quanta, ways_by_class
-from qdflow.model.sectors.sector import Sector, label_reach, string_counts, ways_to_fill
+from qdflow.model.sectors.sector import Ranking, Sector, ranking_of, string_counts
 
 
 class BlockTable(NamedTuple):
@@ -25,35 +25,6 @@ class BlockTable(NamedTuple):
 def block_table(sector: Sector) -> BlockTable:
     _, heights, widths = np.array(sector.blocks, dtype=np.int64).T.copy()
     return BlockTable(offsets(heights * widths), offsets(heights), widths, *sector.block_labels())
-
-
-class Ranking(NamedTuple):
-    """What it takes to go from a string to its index among those of its label, and back."""
-
-    ways: Ints  # [p, k, reach + L]: the strings of k orbitals below p that have the label L
-    reach: int
-    labels: Ints  # of the orbitals
-    mask: int  # of their `LabelRule`
-
-
-@lru_cache(maxsize=8)
-def ways_table(orbitals: OrbitalSet, electrons: int) -> Ints:
-    return np.stack(list(ways_to_fill(orbitals, electrons)))
-
-
-@lru_cache(maxsize=8)
-def ranking_of(orbitals: OrbitalSet, electrons: int) -> Ranking:
-    """For strings of up to this many electrons."""
-    return Ranking(
-        ways_table(orbitals, electrons), label_reach(orbitals, electrons), orbitals.labels, orbitals.rule.mask
-    )
-
-
-@lru_cache(maxsize=4)
-def ranking_by_class(sector: CutSector) -> Ranking:
-    """The class (a, b) takes the place of the label, as a (B + 1) + b. It is only for strings inside the rectangle."""
-    ways = np.stack(list(ways_by_class(sector.orbitals, sector.up, sector.shape)))
-    return Ranking(ways.reshape(*ways.shape[:2], -1), 0, mode_quanta(sector.orbitals) @ (sector.shape[1], 1), 0)
 
 
 def _unranked(ranking: Ranking, electrons: int, labels: Ints, ranks: Ints) -> Ints:
@@ -84,7 +55,7 @@ def ranked(ranking: Ranking, strings: Ints) -> tuple[Ints, Ints]:
 
 def places_of(sector: Sector, determinants: Ints) -> Ints:
     """Where determinants stand in a vector. Each row has the spin-up and then the spin-down orbitals of one."""
-    table, (up, down) = block_table(sector), string_runs(sector)
+    table, (up, down) = block_table(sector), sector.string_runs()
     up_labels, rows = ranked(up.ranking, determinants[:, : sector.up])
     down_labels, ranks = ranked(down.ranking, determinants[:, sector.up :])
     blocks, first_column = places_in(up.labels, up_labels), offsets(table.widths)
@@ -103,38 +74,6 @@ def strings_of(orbitals: OrbitalSet, electrons: int, label: int) -> Ints:
     """All of this label."""
     count = string_counts(orbitals, electrons)[label]
     return strings_at(orbitals, electrons, np.full(count, label), np.arange(count))
-
-
-class StringRuns(NamedTuple):
-    """The rows or the columns of a vector, numbered through all blocks. A run is all strings of one label."""
-
-    ranking: Ranking
-    electrons: int
-    labels: Ints  # as the ranking has them
-    starts: Ints  # of each run, and the number of strings last
-
-    def places(self, numbers: Ints) -> tuple[Ints, Ints]:
-        """The label and the rank of each of these strings."""
-        runs = np.searchsorted(self.starts, numbers, side="right") - 1
-        return self.labels[runs], numbers - self.starts[runs]
-
-
-def string_runs(sector: Sector) -> tuple[StringRuns, StringRuns]:
-    """Of the rows and of the columns."""
-    table = block_table(sector)
-    if not isinstance(sector, CutSector):
-        return (
-            StringRuns(ranking_of(sector.orbitals, sector.up), sector.up, table.up_labels, table.first_row),
-            StringRuns(ranking_of(sector.orbitals, sector.down), sector.down, table.down_labels, offsets(table.widths)),
-        )
-    ranking, rows, as_label = ranking_by_class(sector), sector.block_classes, (sector.shape[1], 1)
-    highest = np.array(sector.shape) - 1 - rows
-    columns = (highest[:, None] - np.arange(min(sector.shape))[::-1, None]).reshape(-1, 2)
-    columns = columns[columns.min(axis=1) >= 0] @ as_label
-    return (
-        StringRuns(ranking, sector.up, rows @ as_label, table.first_row),
-        StringRuns(ranking, sector.down, columns, offsets(sector.counts(sector.down).ravel()[columns])),
-    )
 
 
 def one_removed_classes(orbitals: OrbitalSet, electrons: int, block_labels: list[int]) -> list[int]:
@@ -159,7 +98,7 @@ def strings_by_block(sector: Sector) -> list[tuple[Ints, Ints]]:
     table = block_table(sector)
     ups, downs = (
         _unranked(runs.ranking, runs.electrons, *runs.places(np.arange(runs.starts[-1])))
-        for runs in string_runs(sector)
+        for runs in sector.string_runs()
     )
     return list(zip(np.split(ups, table.first_row[1:-1]), np.split(downs, table.widths.cumsum()[:-1]), strict=True))
 
@@ -172,12 +111,14 @@ def every_determinant(sector: Sector) -> Ints:
     )
 
 
-def weight_at_cut(sector: CutSector, elements: Floats, start: int = 0) -> float:
-    """Of the determinants with the most quanta, which end each row, in some whole rows from the element `start` on."""
-    table, weight = block_table(sector), 0.0
-    highest = sector.counts(sector.down)[::-1, ::-1][*sector.block_classes.T]
-    edges = np.clip(table.starts - start, 0, len(elements))
-    for first, end, width, count in zip(edges[:-1], edges[1:], table.widths, highest, strict=True):
-        last_columns = elements[first:end].reshape(-1, width)[:, width - count :]
-        weight += np.einsum("ij,ij", last_columns, last_columns)
-    return float(weight)
+def weights_at_cut(sector: Sector, vectors: Iterable[Floats], start: int = 0) -> list[float]:
+    """The weight in `Sector.columns_at_cut`, for some whole rows of each vector from the element `start` on."""
+    if (counts := sector.columns_at_cut) is None:
+        return []
+    table, weights = block_table(sector), []
+    for elements in vectors:
+        edges = np.clip(table.starts - start, 0, len(elements))
+        blocks = zip(edges[:-1], edges[1:], table.widths, counts, strict=True)
+        last_columns = (elements[first:end].reshape(-1, width)[:, width - n :] for first, end, width, n in blocks)
+        weights.append(float(sum(np.einsum("ij,ij", own, own) for own in last_columns)))
+    return weights

@@ -6,19 +6,17 @@ from qdflow.base.arrays import Floats, Ints, offsets
 from qdflow.fci.listed import block_table, strings_by_block
 from qdflow.fci.solution import Observables
 from qdflow.model.orbitals.orbital_set import OrbitalSet
-from qdflow.model.sectors.cut_sector import CutSector, mode_quanta
 from qdflow.model.sectors.sector import Sector
 
 
 def mirror_vectors(sector: Sector, vectors: list[Floats]) -> None:
     """Take vectors of this sector to the opposite one, in place."""
     orbitals, table, blocks = sector.orbitals, block_table(sector), strings_by_block(sector)
-    # Under an energy cut, the quanta decide the order of blocks and strings before all else.
-    quanta = mode_quanta(orbitals).sum(axis=1) if isinstance(sector, CutSector) else np.zeros(len(orbitals), dtype=int)
-    order = np.lexsort([orbitals.rule.negate(table.up_labels), [quanta[ups[0]].sum() for ups, _ in blocks]])
+    weights = sector.sort_weights
+    order = np.lexsort([orbitals.rule.negate(table.up_labels), [weights[ups[0]].sum() for ups, _ in blocks]])
     starts = offsets(np.diff(table.starts)[order])[np.argsort(order)]
     moves = [
-        (start, _places(orbitals, ups, quanta), _places(orbitals, downs, quanta))
+        (start, _places(orbitals, ups, weights), _places(orbitals, downs, weights))
         for start, (ups, downs) in zip(starts, blocks, strict=True)
     ]
     for vector in vectors:
@@ -52,7 +50,7 @@ def _images(orbitals: OrbitalSet, strings: Ints) -> tuple[Ints, Ints]:
     return np.sort(images, axis=-1), 1 - 2 * (swaps % 2)
 
 
-def _places(orbitals: OrbitalSet, strings: Ints, quanta: Ints) -> tuple[Ints, Ints]:
+def _places(orbitals: OrbitalSet, strings: Ints, weights: Ints) -> tuple[Ints, Ints]:
     """For each mirrored string of a block, which of these it comes from; and the sign of each of these."""
     images, signs = _images(orbitals, strings)
-    return np.lexsort([*images.T, quanta[strings].sum(axis=1)]), signs  # the last key decides first
+    return np.lexsort([*images.T, weights[strings].sum(axis=1)]), signs  # the last key decides first

@@ -8,16 +8,14 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.complex_space import parts_of
-from qdflow.fci.cut import matrices as cut_matrices
-from qdflow.fci.density import complex_matrices, matrices
 from qdflow.fci.determinants.listing import determinants
-from qdflow.fci.listed import weight_at_cut
+from qdflow.fci.kinds import kernels_of, tables_of
+from qdflow.fci.listed import weights_at_cut
 from qdflow.fci.sigma.holes import given_one_electron_in
 from qdflow.fci.solution import LEADING, Observables
-from qdflow.fci.vectors.problem import Problem, tables_of
+from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.blocks import Integrals
-from qdflow.model.sectors.cut_sector import CutSector
 from qdflow.model.sectors.sector import Sector
 
 # From the one-body density matrix to where one electron is held: its distance, and the orbitals' values there.
@@ -30,9 +28,7 @@ class Measurable(Protocol):
     def each_slab(self, name: str, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """function(slab, *arguments) for every slab."""
 
-    def sum_over_work(
-        self, name: str, slots: Sequence[int], function: Callable[..., Floats], *arguments: Any
-    ) -> Floats:
+    def sum_over_work(self, name: str, slots: Sequence[int], function: Callable[..., Any], *arguments: Any) -> Floats:
         """The sum of function(tables, *rows, work, threads, *arguments) over parts that make up the product's work.
 
         For each slot, `rows` has the addresses of every row that the part touches, wherever those live.
@@ -57,8 +53,7 @@ def measure(vectors: Measurable, slot: int, sector: Sector, fixed_point: FixedPo
 
     `vectors` are real, so for a complex sector they are those behind its `ComplexSpace`.
     """
-    parts, kernels = real_slots(sector, [slot]), complex_matrices if sector.orbitals.is_complex else matrices
-    kernels = cut_matrices if isinstance(sector, CutSector) else kernels
+    parts, kernels = real_slots(sector, [slot]), kernels_of(sector).densities[sector.orbitals.is_complex]
     leading = np.concatenate(vectors.each_slab("leading", _leading, parts))
     leading = leading[np.argsort(-np.abs(leading[:, 0]), kind="stable")[:LEADING]]
     if sector.up + sector.down > 1:
@@ -79,15 +74,15 @@ def measure(vectors: Measurable, slot: int, sector: Sector, fixed_point: FixedPo
     return Observables(by_spin, np.array(radius), conditional, leading)
 
 
-def weights_at_cut(vectors: Measurable, slots: Sequence[int], sector: Sector) -> list[float]:
-    """Nothing for a sector without an energy cut."""
-    if not isinstance(sector, CutSector):
+def measure_at_cut(vectors: Measurable, slots: Sequence[int], sector: Sector) -> list[float]:
+    """The `weights_at_cut` of these vectors. A sector without a cut has none, and takes no round of tasks."""
+    if sector.columns_at_cut is None:
         return []
-    return list(np.sum(vectors.each_slab("leading", _weights_at_cut, sector, list(slots)), axis=0).tolist())
+    return list(np.sum(vectors.each_slab("leading", _weights_at_cut, list(slots)), axis=0).tolist())
 
 
-def _weights_at_cut(slab: Slab, sector: CutSector, slots: Sequence[int]) -> list[float]:
-    return [weight_at_cut(sector, slab.vector(slot), slab.start) for slot in slots]
+def _weights_at_cut(slab: Slab, slots: Sequence[int]) -> list[float]:
+    return weights_at_cut(slab.problem.tables.sector, map(slab.vector, slots), slab.start)
 
 
 def measure_vector(sector: Sector, vector: Floats, fixed_point: FixedPoint) -> Observables:

@@ -27,10 +27,9 @@ from qdflow.eigen.space import (
     orthonormalise,
     remove_overlaps,
 )
-from qdflow.fci.precision import double_slots, uses_singles
 from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED, FciSpace, Term
 from qdflow.fci.spin import keep_one_spin, measure_spin, possible_spins
-from qdflow.model.sectors.cut_sector import CutSector
+from qdflow.fci.tuning import double_slots, uses_singles
 from qdflow.model.sectors.sector import Sector
 
 _REORTHOGONALISE_UP_TO = 5_000
@@ -208,7 +207,7 @@ class Eigensolver:
         search.found, search.krylov, search.subspace = [], None, None
 
     def enter_mean_field(self) -> None:
-        if isinstance(self.target.sector, CutSector):
+        if not self.target.sector.may_change_orbitals:
             self.search.orbitals = []
             return
         orbitals = self.space.mean_field_orbitals()

@@ -33,7 +33,7 @@ install_qdflow() (
 {content}END
         {name}/bin/python -m pip install --quiet --ignore-installed --no-deps {name}/{wheel}
         {name}/bin/python -m pip install --quiet --no-cache-dir {name}/{wheel}
-        {name}/bin/python -c 'import qdflow.remote.driver, qdflow.graph.fci.solve, qdflow.cluster.slurm.scripts'
+        {name}/bin/python -c 'import qdflow.remote.driver, qdflow.graph.fci.states, qdflow.cluster.slurm.scripts'
         touch {name}/complete
     fi
     ln -sfn {name} {link}

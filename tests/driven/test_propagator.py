@@ -5,10 +5,9 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
-from qdflow.fci.driven.few import OneElectron
-from qdflow.fci.driven.krylov import Exponential
-from qdflow.fci.driven.propagator import Course, Position, Propagator
-from qdflow.fci.driven.space import Driven
+from qdflow.fci.evolution.few import OneElectron
+from qdflow.fci.evolution.krylov import Exponential
+from qdflow.fci.evolution.propagator import Course, Driven, Position, Propagator
 
 SIZE = 24
 ENERGIES = np.linspace(1, 6, SIZE)

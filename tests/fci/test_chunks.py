@@ -7,12 +7,12 @@ from math import ceil
 import numpy as np
 import pytest
 
-from qdflow.fci.chunks.balance import Stopwatch
-from qdflow.fci.chunks.partition import Partitioner
+from qdflow.fci.chunks.balance import Balancer
 from qdflow.fci.chunks.pipeline import Moves, Pipeline
 from qdflow.fci.chunks.route import route_of
 from qdflow.fci.chunks.shard import Shard
 from qdflow.fci.determinants.tables import build_tables
+from qdflow.fci.partition.partitioner import Partitioner
 from qdflow.fci.sigma.work import in_pairs
 from qdflow.fci.space import HAMILTONIAN
 from qdflow.integrals.oscillator.coulomb import compute_integrals
@@ -27,7 +27,7 @@ from tests.twins import determinants as twin
 def routes(sector, workers, chunks=None):
     """The partition for as many hosts, and each chunk's tables and route."""
     equal = np.full(workers, 1 / workers)
-    partition = Partitioner(sector, np.arange(workers), chunks or workers).cut(equal, equal)
+    partition = Partitioner(sector, np.arange(workers), chunks or workers).split(equal, equal)
     first = build_tables(sector, partition.portion(0))  # routes do not depend on the rows that the layout is for
     portions = [first.for_other_work(partition.portion(shard)) for shard in range(workers)]
     return partition, [
@@ -99,7 +99,7 @@ def test_a_worker_has_only_its_share_of_the_tables_of_a_polarised_sector(sz, sha
 @pytest.mark.parametrize(("electrons", "shells", "sz"), [(4, 4, 0), (4, 5, 2), (4, 4, 1), (9, 3, 0.5)])
 def test_unequal_shares_in_many_messages_give_the_plain_product(electrons, shells, sz, monkeypatch):
     monkeypatch.setattr("qdflow.fci.chunks.route.MESSAGE_ELEMENTS", 16)
-    monkeypatch.setattr("qdflow.fci.chunks.pieces._SHORTEST_CYCLES", 0)
+    monkeypatch.setattr("qdflow.fci.chunks.route._SHORTEST_CYCLES", 0)
     sector, integrals = Point.of("fci", electrons, shells, sz=sz).sector, compute_integrals(shells)
     rows, work = np.array([0.1, 0.4, 0.2, 0.3]), np.array([0.4, 0.1, 0.3, 0.2])
     shards = Shards(sector, (integrals, 1.0, 1.0), [0, 1, 0, 2], 6, threads=2, row_shares=rows, work_shares=work)
@@ -134,7 +134,7 @@ class Held:
 @pytest.fixture
 def held_pass(monkeypatch):
     monkeypatch.setattr("qdflow.fci.chunks.route.MESSAGE_ELEMENTS", 2**14)
-    monkeypatch.setattr("qdflow.fci.chunks.pieces._SHORTEST_CYCLES", 0)
+    monkeypatch.setattr("qdflow.fci.chunks.route._SHORTEST_CYCLES", 0)
     route, network = routes(Point.of("fci", 6, 8).sector, 2)[1][0][1], Held()
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(Pipeline(route, network.moves(), [], network).run, 1)
@@ -192,7 +192,7 @@ def test_a_product_can_be_given_up_while_a_dead_neighbour_holds_its_rows():
 
 
 def test_on_a_restless_host_only_a_worker_that_stays_slow_gets_less():
-    watch = Stopwatch(np.full(8, 1 / 8), tolerance=0.05, noise=0.3, least_seconds=0.5)
+    watch = Balancer(np.full(8, 1 / 8), tolerance=0.05, noise=0.3, least_seconds=0.5)
     times = np.random.default_rng(0).uniform(0.7, 1.3, (60, 8))
     for seconds in times[:50]:
         watch.see(seconds)
@@ -204,7 +204,7 @@ def test_on_a_restless_host_only_a_worker_that_stays_slow_gets_less():
 
 
 def test_shares_follow_the_speeds_but_not_the_noise():
-    watch = Stopwatch(np.full(3, 1 / 3), tolerance=0.03, noise=0.2, least_seconds=0.5)
+    watch = Balancer(np.full(3, 1 / 3), tolerance=0.03, noise=0.2, least_seconds=0.5)
     for seconds in np.random.default_rng(0).uniform(0.96, 1.04, (50, 3)):
         watch.see(seconds)
         assert watch.better_shares() is None

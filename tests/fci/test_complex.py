@@ -90,7 +90,7 @@ SOLVERS = [("lanczos", 3), ("lanczos", 12), ("davidson", 7), ("davidson", 12), (
 )
 def test_each_of_the_lowest_states_is_found_once(filling, solver, slots, monkeypatch):
     if solver == "singles":
-        monkeypatch.setattr("qdflow.fci.precision._SINGLES_FROM", 0)
+        monkeypatch.setattr("qdflow.fci.tuning._SINGLES_FROM", 0)
     sector, integrals, matrix = model(*filling)
     space, states = space_of(sector, integrals), min(4, sector.dimension)
     found = solved(space, Target(sector, states, tolerance=1e-8, solver=solver.replace("singles", "davidson")), slots)
@@ -118,7 +118,7 @@ def test_states_of_one_spin_leave_out_the_others(solver):
 
 @pytest.mark.parametrize("filling", FILLINGS, ids=str)
 def test_observables_are_those_of_plain_operators(filling, monkeypatch):
-    monkeypatch.setattr(complex_matrices, "_BATCH_ELEMENTS", 300)
+    monkeypatch.setattr(complex_matrices, "_STACK_ELEMENTS", 300)
     monkeypatch.setattr("qdflow.fci.observables._SEARCH_ELEMENTS", 50)
     sector, size = model(*filling)[0], filling[0]
     vector, there = random_unit(sector.dimension, 1), random_unit(size, 2)

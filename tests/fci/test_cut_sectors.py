@@ -9,11 +9,12 @@ import pytest
 from qdflow.fci.chunks.shard import Shard
 from qdflow.fci.cut import cost, matrices
 from qdflow.fci.determinants.listing import determinants
+from qdflow.fci.kinds import tables_of
 from qdflow.fci.listed import every_determinant, places_of
 from qdflow.fci.mirror import mirror_vectors
 from qdflow.fci.observables import measure_vector
 from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED, Term
-from qdflow.fci.vectors.problem import Problem, tables_of
+from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.oscillator.coulomb import compute_integrals, integrals_under_cut
 from qdflow.model.interaction.screening import COULOMB, Screening

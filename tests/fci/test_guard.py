@@ -7,7 +7,7 @@ import pytest
 
 from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.family.floors import Anchor, Floors
-from qdflow.fci.family.guard import GuardedSolver, Stage
+from qdflow.fci.family.guard import GuardedSolver, Phase
 from qdflow.fci.family.shared import SharedSubspace
 from qdflow.fci.search import Search, Target
 from qdflow.fci.vectors.problem import Problem, Terms
@@ -38,9 +38,9 @@ def test_a_guess_from_beyond_a_crossing_ends_at_the_lowest_state(spin, omegas, d
 
     def from_before(floor):
         first, slab = Slab(problem(sector, before)), Slab(problem(sector, after))
-        solved(first, Target(sector, 1, bool(spin), 1e-12), Search(), Stage.FRESH)
+        solved(first, Target(sector, 1, bool(spin), 1e-12), Search(), Phase.FRESH)
         slab.vector(0)[:] = first.vector(0)
-        return solved(slab, target, Search(guesses=1), Stage.WARM, floor).search.found[0]
+        return solved(slab, target, Search(guesses=1), Phase.WARM, floor).search.found[0]
 
     if spin or solver == "lanczos":  # unguarded, it goes wrong; only Davidson's diagonal mixes spins by itself
         assert from_before(floor=inf).energy == pytest.approx(next_level[0], abs=1e-9)
@@ -52,7 +52,7 @@ def test_a_guess_from_beyond_a_crossing_ends_at_the_lowest_state(spin, omegas, d
 @pytest.mark.parametrize("solver", ["lanczos", "davidson"])
 def test_a_probe_gives_a_floor_just_under_the_sum_of_the_levels(solver):
     sector = Sector.of(4, fock_darwin(4), 0, 0)
-    floor = solved(Slab(problem(sector, 2.0)), Target(sector, 2, solver=solver), Search(), Stage.WARM).proven_floor
+    floor = solved(Slab(problem(sector, 2.0)), Target(sector, 2, solver=solver), Search(), Phase.WARM).proven_floor
     assert 0 < sum(energy for energy, _ in levels(4, 4, 2.0)[:3]) - floor < 0.01
 
 
@@ -89,7 +89,7 @@ def test_a_full_subspace_keeps_to_its_size_and_still_guesses_well(linear):
     def solve_at(coupling):
         slab.problem = problem(sector, coupling)
         slab.use_orbitals(None)
-        solved(slab, Target(sector, tolerance=1e-10), Search(), Stage.FRESH)
+        solved(slab, Target(sector, tolerance=1e-10), Search(), Phase.FRESH)
 
     for coupling in np.linspace(1, 2, 9):
         solve_at(coupling)

@@ -6,8 +6,8 @@ import pytest
 from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.sigma.operator import hamiltonian, in_single_precision, single_rounding
 from qdflow.fci.sigma.product import Sigma
-from qdflow.fci.sigma.sizes import BLOCK_DEPTH, LARGE_BLOCK, LIST_DEPTH, LONG_LIST
 from qdflow.fci.space import HAMILTONIAN
+from qdflow.fci.tuning import BLOCK_DEPTH, LARGE_BLOCK, LIST_DEPTH, LONG_LIST
 from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.blocks import Integrals, PairBlock

@@ -8,10 +8,10 @@ import pytest
 
 from qdflow.eigen.mixed import MixedSubspace
 from qdflow.eigen.space import assign, halves_of
-from qdflow.fci.precision import double_slots
 from qdflow.fci.search import Eigensolver, Search, Target
 from qdflow.fci.space import HAMILTONIAN
-from qdflow.graph.fci.restoring import read_search
+from qdflow.fci.tuning import double_slots
+from qdflow.graph.fci.states import read_search
 from qdflow.graph.fci.vectors import LocalVectors
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.model.orbitals.oscillator import fock_darwin
@@ -24,7 +24,7 @@ FOUR, FIVE, SIX = Sector(fock_darwin(4), 2, 2, 0), Sector(fock_darwin(4), 3, 2, 
 
 @pytest.fixture(autouse=True)
 def as_if_large(monkeypatch):
-    monkeypatch.setattr("qdflow.fci.precision._SINGLES_FROM", 0)
+    monkeypatch.setattr("qdflow.fci.tuning._SINGLES_FROM", 0)
 
 
 @cache
@@ -164,7 +164,7 @@ def test_a_checkpoint_resumes(before, after, stop, tmp_path, monkeypatch):
     solver = Eigensolver(old, target(before[0]), before[1], Search())
     with monkeypatch.context() as patch:
         if before[0] == "in double":  # as the first release left it
-            patch.setattr("qdflow.fci.precision._SINGLES_FROM", np.inf)
+            patch.setattr("qdflow.fci.tuning._SINGLES_FROM", np.inf)
         for _ in range(stop):
             solver.step()
     stored = old.write(tmp_path / "vectors", solver.search.live_slots(2))

@@ -12,8 +12,8 @@ from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED
 from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
-from qdflow.graph.fci import posts
-from qdflow.graph.fci.chunked import ChunkedVectors
+from qdflow.graph.fci.chunks import shard_holder
+from qdflow.graph.fci.chunks.vectors import ChunkedVectors
 from qdflow.graph.tasks.cluster_job import ClusterJob
 from qdflow.graph.tasks.iteration import Assignment
 from qdflow.graph.tasks.job import SharedInputs
@@ -63,7 +63,9 @@ def spread(process_client, residents, tmp_path):
     def spread(point, chunks, hosts, threads=2):
         interaction, workers = (compute_integrals(point.orbital_set.shells), 1.7, 1.7), list(process_client.nthreads())
         for worker, host in zip(workers, hosts, strict=True):
-            process_client.run(lambda host: setattr(posts, "host_identity", lambda: host), host, workers=[worker])
+            process_client.run(
+                lambda host: setattr(shard_holder, "host_identity", lambda: host), host, workers=[worker]
+            )
         estimate = Estimate(0, 0, 0, threads=threads, workers=len(workers[:chunks]), chunks=chunks, slots=5, growth=2)
         job = ClusterJob(
             process_client,
@@ -78,7 +80,7 @@ def spread(process_client, residents, tmp_path):
         return chunked, Slab(Problem(build_tables(point.sector), *interaction))
 
     yield spread
-    process_client.run(lambda: setattr(posts, "host_identity", host_identity))
+    process_client.run(lambda: setattr(shard_holder, "host_identity", host_identity))
 
 
 def bytes_of_product(chunked, source, target):
@@ -145,8 +147,8 @@ def test_a_worker_whose_products_take_longer_gets_less(spread, tmp_path):
         shard.meter.in_products = shard._partition.work[shard.index] * (3 if shard.index == 1 else 1)
 
     chunked, whole = spread(Point.of("fci", 6, 7), 3, "aab", threads=1)
-    on_chunks = chunked._crew.on_chunks
-    chunked._crew.on_chunks = lambda name, _, *arguments: on_chunks(name, take_time, *arguments)
+    on_chunks = chunked._group.on_chunks
+    chunked._group.on_chunks = lambda name, _, *arguments: on_chunks(name, take_time, *arguments)
     for space in (chunked, whole):
         space.randomise(0, seed=400)
         for _ in range(2):
@@ -218,7 +220,7 @@ def test_an_iteration_takes_three_rounds_of_tasks_or_one(process_client, tmp_pat
             process_client, lambda: qdflow.run(**point, chunks=2, checkpoint_every=3600, client=process_client)
         )
 
-    monkeypatch.setattr("qdflow.graph.fci.chunked._SMALL_ELEMENTS", np.inf if is_small else 0)
+    monkeypatch.setattr("qdflow.graph.fci.chunks.vectors._SMALL_ELEMENTS", np.inf if is_small else 0)
     monkeypatch.setattr(ChunkedVectors, "_balance", lambda _: None)  # on a loaded machine it could add tasks
     more = tasks(6) - tasks(2)
     more.pop("integrals", None)  # whether those are still there from before is up to the scheduler

@@ -29,7 +29,9 @@ def test_a_second_run_computes_only_what_is_new(run, client, tmp_path):
 
 
 def test_chunked_iterations_are_graphs_that_grow_linearly(process_client, tmp_path, monkeypatch):
-    monkeypatch.setattr("qdflow.graph.fci.chunked.ChunkedVectors._balance", lambda _: None)  # it goes by the clock
+    monkeypatch.setattr(
+        "qdflow.graph.fci.chunks.vectors.ChunkedVectors._balance", lambda _: None
+    )  # it goes by the clock
 
     def per_iteration(chunks):
         def work():

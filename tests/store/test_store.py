@@ -8,7 +8,7 @@ import pytest
 import zarr
 
 import qdflow
-from qdflow.methods.fci.estimate import fci_estimate
+from qdflow.methods.fci.estimate import search_estimate
 from qdflow.methods.table import METHODS
 from tests.damage import flip_a_bit
 from tests.reference import DATA
@@ -80,7 +80,7 @@ def test_a_tighter_tolerance_takes_the_steps_of_a_fresh_run_and_loses_nothing(ru
 @contextmanager
 def fci_slots(monkeypatch, slots):
     def estimate(*arguments):
-        return replace(fci_estimate(*arguments), slots=slots)
+        return replace(search_estimate(*arguments), slots=slots)
 
     with monkeypatch.context() as patch:
         patch.setattr(METHODS["fci"], "estimate", estimate)

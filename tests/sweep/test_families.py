@@ -8,7 +8,7 @@ import pytest
 
 import qdflow
 from qdflow.base.resources import IDLE_BYTES, Resources
-from qdflow.fci.family.guard import Stage
+from qdflow.fci.family.guard import Phase
 from qdflow.fci.family.shared import SharedSubspace
 from qdflow.graph.fci import dense
 from qdflow.graph.fci.states import States
@@ -148,7 +148,7 @@ def test_the_points_of_a_family_that_breaks_go_on_alone(command, monkeypatch):
 
 
 @pytest.mark.parametrize("solver", ["lanczos", "davidson"])
-@pytest.mark.parametrize("stage", [Stage.WARM, Stage.PROBE])
+@pytest.mark.parametrize("stage", [Phase.WARM, Phase.PROBE])
 def test_a_point_that_began_in_a_family_is_still_guarded_when_it_goes_on_alone(
     run, tmp_path, monkeypatch, stage, solver
 ):
@@ -157,7 +157,7 @@ def test_a_point_that_began_in_a_family_is_still_guarded_when_it_goes_on_alone(
     step = States.step
 
     def step_or_stop(states):
-        if states.assignment.point.dot.omega != omegas[-1] and (states.history and states.solver.stage == stage):
+        if states.assignment.point.dot.omega != omegas[-1] and (states.history and states.solver.phase == stage):
             raise qdflow.QdflowError("stopped")
         step(states)
 

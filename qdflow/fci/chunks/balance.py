@@ -14,7 +14,7 @@ _DEVIATIONS = 3.0  # of a mean time; chance alone seldom holds up the slowest of
 _LEAST_SHARE = 0.05  # of an equal one, so that a worker's speed can still be seen
 
 
-class Stopwatch:
+class Balancer:
     """Follows the times that workers take for their `shares` of some work.
 
     New shares are worth having if the slowest takes longer than all would with them, by more than

@@ -12,15 +12,20 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Ints, offsets
-from qdflow.fci.chunks.bands import Bands
-from qdflow.fci.chunks.partition import Partition
-from qdflow.fci.chunks.pieces import bands_touched, pieces_of
 from qdflow.fci.chunks.transfer_kernels import ROW, ROWS, START, STRIDE, WIDTH
-from qdflow.fci.sigma.work import WorkUnits, cut_into_units
-from qdflow.fci.vectors.problem import Tables
+from qdflow.fci.determinants.tables import SectorTables
+from qdflow.fci.kinds import kernels_of
+from qdflow.fci.partition.bands import Bands
+from qdflow.fci.partition.partitioner import Partition
+from qdflow.fci.sigma.cost import CYCLES_PER_SECOND
+from qdflow.fci.sigma.work import WorkUnits, split_into_units
 
 # Larger messages cost less for each byte, but with few of them the first takes long to come and the last to go.
 MESSAGE_ELEMENTS, LARGEST_MESSAGE, _MESSAGES = 2**18, 2**20, 12
+
+_SHORTEST_CYCLES = 0.01 * CYCLES_PER_SECOND  # starting a piece takes a fifth of a millisecond
+_PIECES_PER_THREAD = 24  # the first must wait for its rows, and the rows of the last are sent after it
+_NO_WORK = WorkUnits(*np.empty((4, 0, 3), dtype=np.int64))
 
 # A need is a span with five more columns. Its COLUMN is where in its rows it begins, and STRIP is 1 if it is for the
 # spin-up term, which has address tables of its own. FIRST and LAST are the pieces that touch it.
@@ -58,10 +63,10 @@ class Route:
 
 
 def route_of(
-    tables: Tables, partition: Partition, shard: int, chunk: int, threads: int, neighbours: Collection[int]
+    tables: SectorTables, partition: Partition, shard: int, chunk: int, threads: int, neighbours: Collection[int]
 ) -> Route:
     """`neighbours` are the other shards whose memory this one can reach."""
-    bands, pieces = Bands(tables.sector), pieces_of(tables, partition, shard, chunk, threads)
+    bands, pieces = Bands(tables.sector), _pieces(tables, partition, shard, chunk, threads)
     needs, owners = _needs(tables, bands, partition, chunk, pieces)
     on_host = {shard, *neighbours}
     far = [piece for piece, touched in enumerate(owners) if touched - on_host]
@@ -75,18 +80,31 @@ def route_of(
     return Route(pieces, far, near, own, in_place, _halo(copied, _FIRST, shard), _halo(copied, _LAST, shard))
 
 
+def _pieces(tables: SectorTables, partition: Partition, shard: int, chunk: int, threads: int) -> list[WorkUnits]:
+    """The chunk's work in pieces, each of which has units of one kernel and is done by one thread."""
+    every = list(kernels_of(tables.sector).chunk_units(tables, partition, shard, chunk, threads))
+    total = sum(cycles.sum() for _, _, cycles, _ in every)
+    each, pieces = max(total / (_PIECES_PER_THREAD * threads), _SHORTEST_CYCLES), []
+    for kernel, units, cycles, size in every:
+        serial = (cycles.cumsum() - cycles / 2) // each
+        for own in np.split(units, np.flatnonzero(np.diff(serial)) + 1) if len(units) else []:
+            groups, firsts, counts = own.T
+            pieces.append(_NO_WORK._replace(**{kernel: split_into_units(groups, firsts, firsts + counts, size)}))
+    return pieces
+
+
 def strip_spans(bands: Bands, partition: Partition, chunk: int, block: int) -> tuple[Ints, Ints]:
     """A chunk's columns of a block, in spans that each fit a message; and the shard that holds each."""
     column, end = partition.columns_before[chunk : chunk + 2, block]
     edges = np.clip(partition.shard_rows, *bands.first_row[block : block + 2])
     size = max(1, MESSAGE_ELEMENTS // (end - column))
-    owners, rows, counts = cut_into_units(np.arange(len(edges) - 1), edges[:-1], edges[1:], size).T
+    owners, rows, counts = split_into_units(np.arange(len(edges) - 1), edges[:-1], edges[1:], size).T
     starts = bands.start_of(rows) - partition.shard_starts[owners] + column
     return np.column_stack(np.broadcast_arrays(rows, counts, starts, bands.widths[block], end - column)), owners
 
 
 def _needs(
-    tables: Tables, bands: Bands, partition: Partition, chunk: int, pieces: list[WorkUnits]
+    tables: SectorTables, bands: Bands, partition: Partition, chunk: int, pieces: list[WorkUnits]
 ) -> tuple[Ints, list[set[int]]]:
     """Also returns the shards that each piece touches."""
     first, last = np.full((2, bands.first_band[-1]), [[len(pieces)], [-1]], dtype=np.int32)
@@ -95,7 +113,7 @@ def _needs(
     owners: list[set[int]] = []
     users: dict[int, list[int]] = {}  # of each block's strip
     for index, piece in enumerate(pieces):
-        touched = bands_touched(tables, bands, piece)
+        touched = kernels_of(tables.sector).bands_touched(tables, bands, piece)
         first[touched], last[touched] = np.minimum(first[touched], index), index
         owners.append(set(np.flatnonzero(np.diff(np.searchsorted(touched, band_edges))).tolist()))
         for block in set(piece.up[:, 0].tolist()):

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, offsets
-from qdflow.fci.chunks.bands import Bands
-from qdflow.fci.chunks.partition import Partition
 from qdflow.fci.chunks.pipeline import Moves, Pipeline
 from qdflow.fci.chunks.route import MESSAGE_ELEMENTS, Halo, Message, Route, route_of, strip_spans
 from qdflow.fci.chunks.shared_memory import Offer, SharedMemory
 from qdflow.fci.chunks.transfer_kernels import ROW, ROWS, START, STRIDE, WIDTH, add_spans, copy_spans, point_at
 from qdflow.fci.chunks.transport import Transport, finish
+from qdflow.fci.partition.bands import Bands
+from qdflow.fci.partition.partitioner import Partition
 from qdflow.fci.sigma.panel_kernels import RowAddresses
-from qdflow.fci.sigma.work import cut_into_units
+from qdflow.fci.sigma.work import split_into_units
 from qdflow.fci.space import Term
 from qdflow.fci.vectors.memory import SlotMemory
 from qdflow.fci.vectors.problem import Problem
@@ -210,7 +210,7 @@ class Shard(Slab):
         """A range of a vector that may reach into other shards."""
         shard_starts = self._partition.shard_starts
         edges = np.clip(shard_starts, start, start + len(into))
-        owners, starts, counts = cut_into_units(np.arange(len(edges) - 1), edges[:-1], edges[1:], MESSAGE_ELEMENTS).T
+        owners, starts, counts = split_into_units(np.arange(len(edges) - 1), edges[:-1], edges[1:], MESSAGE_ELEMENTS).T
         spans = np.column_stack([0 * counts, 0 * counts + 1, starts - shard_starts[owners], counts, counts])
         self._copy(slot, spans, owners, into, transport, fetching=True)
 

@@ -1,6 +1,6 @@
 """Density matrices under an energy cut, from the amplitudes D[(p, q), K] = <K| a_q a_p |c> that the product gathers.
 
-The K of a batch lie side by side, and the pair (p, q) is at `entries[p, q]`.
+The K of a stack lie side by side, and the pair (p, q) is at `entries[p, q]`.
 """
 
 from typing import NamedTuple
@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
-from qdflow.fci.cut.cost import BATCH
-from qdflow.fci.cut.panel_kernels import Scratch, fill_panel, find_batch, input_at, reach_of
-from qdflow.fci.cut.stems import DOWN, MIXED, UP
+from qdflow.fci.cut.cost import STACK
+from qdflow.fci.cut.panel_kernels import Scratch, fill_panel, find_stack, input_at, reach_of
+from qdflow.fci.cut.parents import DOWN, MIXED, UP
 from qdflow.fci.cut.tables import Links
 from qdflow.native.jit import inlined, kernel_in_place
 from qdflow.native.lanes import LANE_BYTES, LANES, address, fma, load, splat, store, total
 
-_ROW_BYTES = 8 * BATCH
+_ROW_BYTES = 8 * STACK
 
 
 class Lookups(NamedTuple):
@@ -34,7 +34,7 @@ def _dot(first: int, second: int, sets: int) -> float:
 
 @inlined
 def _gather(term: int, pairs: int, count: int, scratch: Scratch) -> None:
-    """Both orders of each pair, with zeros for the K that the batch lacks."""
+    """Both orders of each pair, with zeros for the K that the stack lacks."""
     d = scratch.inputs
     for at in range(0, 2 * pairs * _ROW_BYTES, LANE_BYTES):
         store(address(d) + at, splat(0.0))
@@ -42,8 +42,8 @@ def _gather(term: int, pairs: int, count: int, scratch: Scratch) -> None:
         places, own = scratch.places[state], d[state:]
         for pair in range(pairs):
             direct = input_at(0.0, places[2 * pair if term == MIXED else pair])
-            own[2 * pair * BATCH] = direct
-            own[(2 * pair + 1) * BATCH] = input_at(0.0, places[2 * pair + 1]) if term == MIXED else -direct
+            own[2 * pair * STACK] = direct
+            own[(2 * pair + 1) * STACK] = input_at(0.0, places[2 * pair + 1]) if term == MIXED else -direct
 
 
 @inlined
@@ -59,7 +59,7 @@ def _add_one_body(term: int, pairs: Ints, lookups: Lookups, d: int, sums: Floats
                 other = lookups.entries[first, r] if spin else lookups.entries[r, second]
                 if other >= 2 * len(pairs):
                     break
-                sums[spin, p, r] += _dot(d + entry * _ROW_BYTES, d + other * _ROW_BYTES, BATCH // LANES)
+                sums[spin, p, r] += _dot(d + entry * _ROW_BYTES, d + other * _ROW_BYTES, STACK // LANES)
                 r = lookups.next_alike[r]
 
 
@@ -93,7 +93,7 @@ def _add_conditional(
         p = np.uint64(occupied[n])
         for m in range(n, count):
             r = np.uint64(occupied[m])
-            sums[p, r] += _dot(address(g[p]), address(g[r]), 2 * BATCH // LANES)
+            sums[p, r] += _dot(address(g[p]), address(g[r]), 2 * STACK // LANES)
         for at in range(0, 2 * _ROW_BYTES, LANE_BYTES):
             store(address(g[p]) + at, splat(0.0))
 
@@ -118,9 +118,9 @@ def add_densities(
         fill_panel(unit, reach, links, rows, scratch)
         for x in range(links.budgets.pairs.shape[0]):
             for y in range(links.budgets.pairs.shape[1]):
-                done, pairs = 0, links.fillers.orbitals[links.budgets.first_pair[x, y] :][: links.budgets.pairs[x, y]]
+                done, pairs = 0, links.creators.orbitals[links.budgets.first_pair[x, y] :][: links.budgets.pairs[x, y]]
                 while True:
-                    count = find_batch(unit, reach, links, x, y, done, scratch)
+                    count = find_stack(unit, reach, links, x, y, done, scratch)
                     if not count:
                         break
                     _gather(unit[0], len(pairs), count, scratch)

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
-from qdflow.fci.cut.cost import BATCH
+from qdflow.fci.cut.cost import STACK
 from qdflow.fci.cut.density_kernels import Lookups, add_densities
 from qdflow.fci.cut.product import Room, in_order
 from qdflow.fci.cut.tables import CutTables
@@ -32,7 +32,7 @@ def _measured(tables: CutTables, rows: Ints, work: WorkUnits, threads: int, orbi
 
     def of_share(share: WorkUnits) -> Floats:
         units, sums = in_order(share), np.zeros((1 if len(orbital) else 2, size, size))
-        scratch, room = Room(tables.sector).scratch_for(units, float), np.zeros((size, 2 * BATCH))
+        scratch, room = Room(tables.sector).scratch_for(units, float), np.zeros((size, 2 * STACK))
         add_densities(units, rows, scratch, tables.links, lookups, orbital, room, np.empty(size + 1, dtype=int), sums)
         return sums
 

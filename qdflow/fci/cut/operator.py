@@ -9,26 +9,26 @@ share V-, since with the swap P of two electrons' orbitals
 import numpy as np
 
 from qdflow.base.arrays import Floats, offsets
-from qdflow.fci.cut.stems import TILE, stems_of
+from qdflow.fci.cut.parents import TILE, parents_of
 from qdflow.fci.sigma.operator import Operator
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.sectors.cut_sector import CutSector
 
 
-def cut_hamiltonian(integrals: Integrals, scale: float, sector: CutSector, spin_penalty: float = 0.0) -> Operator:
+def hamiltonian(integrals: Integrals, scale: float, sector: CutSector, spin_penalty: float = 0.0) -> Operator:
     """H + spin_penalty (S^2 - Sz (Sz + 1)), with the interaction `scale` times `integrals`."""
     operator = _packed(sector, integrals, scale, spin_penalty)
     return operator._replace(constant=operator.constant - spin_penalty * sector.sz * (sector.sz + 1), one_body=1.0)
 
 
-def cut_spin_squared(sector: CutSector) -> Operator:
+def spin_squared(sector: CutSector) -> Operator:
     return _packed(sector, None, 0.0, 1.0)
 
 
 def _packed(sector: CutSector, integrals: Integrals | None, scale: float, spin: float) -> Operator:
     """scale v + spin S^2. A pair with p = q is gathered and scattered twice, so it has half the weight on each side."""
-    pairs, sizes, electrons = pairs_of(sector.orbitals), stems_of(sector).block_sizes, sector.up + sector.down
+    pairs, sizes, electrons = pairs_of(sector.orbitals), parents_of(sector).block_sizes, sector.up + sector.down
     starts = offsets(sizes * (sizes + -sizes % TILE))
     even, odd = np.zeros(starts[-1]), np.zeros(starts[-1])
     for block in np.flatnonzero(sizes).tolist():

@@ -1,6 +1,6 @@
-"""The panel of a unit of (term, first stem, count), and where in it the determinants of each K lie.
+"""The panel of a unit of (term, first parent, count), and where in it the determinants of each K lie.
 
-The panel has a slot for each link of the unit's stems: a copy of the row that the link leads to, times its sign. An
+The panel has a slot for each link of the unit's parents: a copy of the row that the link leads to, times its sign. An
 entry is one element of input and one of output, so that both arrive in cache together. A place is the address of an
 entry plus the code of a sign, as in a link.
 """
@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
-from qdflow.fci.cut.cost import BATCH
-from qdflow.fci.cut.stems import ANY_CLASS, MIXED, UP, Groups
+from qdflow.fci.cut.cost import STACK
+from qdflow.fci.cut.parents import ANY_CLASS, MIXED, UP, Groups
 from qdflow.fci.cut.tables import Links
 from qdflow.fci.sigma.panel_kernels import RowAddresses, lock_row, sign_like, unlock_row
 from qdflow.native.jit import inlined, subroutine
@@ -23,8 +23,8 @@ class Scratch(NamedTuple):
 
     panel: Floats
     slots: Ints  # the address of each, and the end of the last
-    places: Ints  # [K of a batch, entry]
-    inputs: Floats  # D of a batch
+    places: Ints  # [K of a stack, entry]
+    inputs: Floats  # D of a stack
     outputs: Floats  # E
 
 
@@ -37,21 +37,21 @@ class Reach(NamedTuple):
 
 
 @inlined
-def _stems_in(groups: Groups, group: int, unit: Ints) -> tuple[int, int]:
-    """The first link and the number of the unit's stems in this group."""
-    first, end = max(unit[1], groups.first_stem[group]), min(unit[1] + unit[2], groups.first_stem[group + 1])
-    return groups.first_link[group] + (first - groups.first_stem[group]) * groups.fillers[group], end - first
+def _parents_in(groups: Groups, group: int, unit: Ints) -> tuple[int, int]:
+    """The first link and the number of the unit's parents in this group."""
+    first, end = max(unit[1], groups.first_parent[group]), min(unit[1] + unit[2], groups.first_parent[group + 1])
+    return groups.first_link[group] + (first - groups.first_parent[group]) * groups.creators[group], end - first
 
 
 @inlined
 def reach_of(groups: Groups, unit: Ints) -> Reach:
     first = 0
-    while groups.first_stem[first + 1] <= unit[1]:
+    while groups.first_parent[first + 1] <= unit[1]:
         first += 1
     end = first + 1
-    while groups.first_stem[end] < unit[1] + unit[2]:
+    while groups.first_parent[end] < unit[1] + unit[2]:
         end += 1
-    return Reach(first, end, _stems_in(groups, first, unit)[0])
+    return Reach(first, end, _parents_in(groups, first, unit)[0])
 
 
 @subroutine
@@ -60,11 +60,11 @@ def fill_panel(unit: Ints, reach: Reach, links: Links, sources: Ints, scratch: S
     zero, groups, panel, slot, filled = zero_of(scratch.panel), links.up, scratch.panel, 0, 0
     size = bytes_like(zero)
     for group in range(reach.first_group, reach.end_group):
-        a, b, first = groups.classes[group, 0], groups.classes[group, 1], groups.first_filler[group]
-        for _ in range(_stems_in(groups, group, unit)[1]):
-            for filler in range(np.uint64(first), np.uint64(first + groups.fillers[group])):
+        a, b, first = groups.classes[group, 0], groups.classes[group, 1], groups.first_creator[group]
+        for _ in range(_parents_in(groups, group, unit)[1]):
+            for creator in range(np.uint64(first), np.uint64(first + groups.creators[group])):
                 link = links.up_links[np.uint64(reach.first_link + slot)]
-                width = links.widths[a + links.fillers.classes[filler, 0], b + links.fillers.classes[filler, 1]]
+                width = links.widths[a + links.creators.classes[creator, 0], b + links.creators.classes[creator, 1]]
                 own, sign = panel[filled:], sign_like(zero, link)
                 row = sources[np.uint64(link >> 2)] if link else 0
                 for column in range(width):
@@ -111,7 +111,7 @@ def add_output_at(zero: float, place: int, value: float) -> None:
 
 @inlined
 def _find_places(zero: float, term: int, slots: Ints, links: Ints, pairs: Ints, places: Ints) -> None:
-    """Of one K, from the slots of its spin-up stem and the links of its spin-down stem."""
+    """Of one K, from the slots of its spin-up parent and the links of its spin-down parent."""
     if term == MIXED:
         for pair in range(len(pairs)):
             r, s = np.uint16(pairs[pair, 0]), np.uint16(pairs[pair, 1])
@@ -128,13 +128,13 @@ def _find_places(zero: float, term: int, slots: Ints, links: Ints, pairs: Ints, 
 
 
 @subroutine
-def find_batch(unit: Ints, reach: Reach, links: Links, x: int, y: int, done: int, scratch: Scratch) -> int:
+def find_stack(unit: Ints, reach: Reach, links: Links, x: int, y: int, done: int, scratch: Scratch) -> int:
     """Fill in the places of the unit's next K with the budget (x, y), after those that are `done`. Returns how many.
 
     With opposite spins a pair (r, s) has two entries: with r as the spin-up orbital, and then with s.
     """
     zero, up, down, budgets, found = zero_of(scratch.panel), links.up, links.down, links.budgets, 0
-    pairs = links.fillers.orbitals[budgets.first_pair[x, y] :][: budgets.pairs[x, y]]
+    pairs = links.creators.orbitals[budgets.first_pair[x, y] :][: budgets.pairs[x, y]]
     pair_class, (height, width) = budgets.pair_class[x, y], budgets.pairs.shape
     for group in range(reach.first_group, reach.end_group if len(pairs) else 0):
         a, b = height - 1 - x - up.classes[group, 0], width - 1 - y - up.classes[group, 1]
@@ -143,12 +143,15 @@ def find_batch(unit: Ints, reach: Reach, links: Links, x: int, y: int, done: int
         other = budgets.partners[unit[0], a, b, pair_class]
         if other < 0:
             continue
-        (first_link, stems), partners = _stems_in(up, group, unit), down.first_stem[other + 1] - down.first_stem[other]
-        for state in range(done, min(stems * partners, done + BATCH - found)):
-            stem = state // partners
-            slots = scratch.slots[first_link - reach.first_link + stem * up.fillers[group] :]
-            down_links = links.down_links[down.first_link[other] + (state - stem * partners) * down.fillers[other] :]
+        (first_link, parents), partners = (
+            _parents_in(up, group, unit),
+            down.first_parent[other + 1] - down.first_parent[other],
+        )
+        for state in range(done, min(parents * partners, done + STACK - found)):
+            parent = state // partners
+            slots = scratch.slots[first_link - reach.first_link + parent * up.creators[group] :]
+            down_links = links.down_links[down.first_link[other] + (state - parent * partners) * down.creators[other] :]
             _find_places(zero, unit[0], slots, down_links, pairs, scratch.places[found])
             found += 1
-        done = max(done - stems * partners, 0)
+        done = max(done - parents * partners, 0)
     return found

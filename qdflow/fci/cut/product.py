@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from qdflow.base.arrays import Ints
-from qdflow.fci.cut.cost import BATCH, summed_before, units_of, whole_term
+from qdflow.fci.cut.cost import STACK, summed_before, units_of, whole_term
 from qdflow.fci.cut.panel_kernels import Scratch
+from qdflow.fci.cut.parents import DOWN, MIXED, TILE, UP, parents_of
 from qdflow.fci.cut.product_kernels import add_product
-from qdflow.fci.cut.stems import DOWN, MIXED, TILE, UP, stems_of
 from qdflow.fci.cut.tables import CutTables
 from qdflow.fci.sigma.operator import Operator
 from qdflow.fci.sigma.panel_kernels import RowAddresses
@@ -23,7 +23,7 @@ UNITS_PER_THREAD = 4  # at least, so that all threads end at about the same time
 
 
 class CutSigma(Product):
-    """Its units are of (term, first stem, count). Those of spin up take whole rows, as in narrow blocks."""
+    """Its units are of (term, first parent, count). Those of spin up take whole rows, as in narrow blocks."""
 
     tables: CutTables
 
@@ -58,17 +58,21 @@ class Room:
     """One thread's working memory, which grows with the largest unit that it has seen."""
 
     def __init__(self, sector: CutSector) -> None:
-        self._sector, longest = sector, int(stems_of(sector).block_sizes.max()) + TILE
-        batches = (aligned_zeros(2 * BATCH * longest) for _ in range(2))
-        places = np.zeros((BATCH, 2 * longest), dtype=np.int64)
-        self._scratch = Scratch(np.zeros(0), np.zeros(0, dtype=np.int64), places, *batches)
+        self._sector, longest = sector, int(parents_of(sector).block_sizes.max()) + TILE
+        stacks = (aligned_zeros(2 * STACK * longest) for _ in range(2))
+        places = np.zeros((STACK, 2 * longest), dtype=np.int64)
+        self._scratch = Scratch(np.zeros(0), np.zeros(0, dtype=np.int64), places, *stacks)
 
     def scratch_for(self, units: Ints, real: Any) -> Scratch:
-        stems, edges, held = stems_of(self._sector), np.array([units[:, 1], units[:, 1] + units[:, 2]]), self._scratch
+        parents, edges, held = (
+            parents_of(self._sector),
+            np.array([units[:, 1], units[:, 1] + units[:, 2]]),
+            self._scratch,
+        )
         # One more for the end, and one against rounding.
         entries, slots = (
             int(np.diff(summed_before(self._sector, counts, edges), axis=0).max(initial=0)) + 2
-            for counts in (stems.load.panel, stems.up.fillers)
+            for counts in (parents.load.panel, parents.up.creators)
         )
         if 2 * entries > len(held.panel):
             held = held._replace(panel=aligned_zeros(2 * entries))

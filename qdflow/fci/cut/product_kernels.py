@@ -1,4 +1,4 @@
-"""The product under an energy cut, for a batch of K at a time:
+"""The product under an energy cut, for a stack of K at a time:
 
     D[K, (r, s)] = <K| a_s a_r |c>,    E = D V,    sigma += a+_p a+_q |K> E[K, (p, q)].
 
@@ -7,18 +7,18 @@ scattering go one number at a time. Opposite spins take both halves of V, and eq
 """
 
 from qdflow.base.arrays import Floats, Ints
-from qdflow.fci.cut.cost import BATCH
+from qdflow.fci.cut.cost import STACK
 from qdflow.fci.cut.panel_kernels import (
     Reach,
     Scratch,
     add_output_at,
     empty_panel,
     fill_panel,
-    find_batch,
+    find_stack,
     input_at,
     reach_of,
 )
-from qdflow.fci.cut.stems import DOWN, MIXED, TILE
+from qdflow.fci.cut.parents import DOWN, MIXED, TILE
 from qdflow.fci.cut.tables import Links
 from qdflow.fci.determinants.tables import VectorLayout
 from qdflow.fci.sigma.operator import Operator
@@ -77,17 +77,17 @@ def _contract_opposite_spins(operator: Operator, pair_class: int, pairs: int, co
     """With D+ = D[rs] + D[sr] and D- = D[rs] - D[sr]: E[pq] = D+ V+ + D- V-, and E[qp] = D+ V+ - D- V-."""
     zero, padded, d, e = zero_of(scratch.panel), pairs + -pairs % TILE, scratch.inputs, scratch.outputs
     for state in range(count):
-        places, even, odd = scratch.places[state], d[state * padded :], d[(BATCH + state) * padded :]
+        places, even, odd = scratch.places[state], d[state * padded :], d[(STACK + state) * padded :]
         for pair in range(pairs):
             direct, swapped = input_at(zero, places[2 * pair]), input_at(zero, places[2 * pair + 1])
             even[pair], odd[pair] = direct + swapped, direct - swapped
     start, height, stride = operator.mixed_starts[pair_class], operator.sizes[pair_class], padded * bytes_like(zero)
     _multiply(operator.mixed[start:], height, pairs, count, address(d), address(e), stride)
     _multiply(
-        operator.same[start:], height, pairs, count, address(d) + BATCH * stride, address(e) + BATCH * stride, stride
+        operator.same[start:], height, pairs, count, address(d) + STACK * stride, address(e) + STACK * stride, stride
     )
     for state in range(count):
-        places, even, odd = scratch.places[state], e[state * padded :], e[(BATCH + state) * padded :]
+        places, even, odd = scratch.places[state], e[state * padded :], e[(STACK + state) * padded :]
         for pair in range(pairs):
             direct, swapped = even[pair] + odd[pair], even[pair] - odd[pair]
             add_output_at(zero, places[2 * pair], direct)
@@ -115,9 +115,9 @@ def _contract_equal_spins(operator: Operator, pair_class: int, pairs: int, count
 def _contract_budget(
     unit: Ints, reach: Reach, links: Links, x: int, y: int, operator: Operator, scratch: Scratch
 ) -> None:
-    pair_class, pairs, done, count = links.budgets.pair_class[x, y], links.budgets.pairs[x, y], 0, BATCH
-    while count == BATCH:
-        count = find_batch(unit, reach, links, x, y, done, scratch)
+    pair_class, pairs, done, count = links.budgets.pair_class[x, y], links.budgets.pairs[x, y], 0, STACK
+    while count == STACK:
+        count = find_stack(unit, reach, links, x, y, done, scratch)
         if count and unit[0] == MIXED:
             _contract_opposite_spins(operator, pair_class, pairs, count, scratch)
         elif count:

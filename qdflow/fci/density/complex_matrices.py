@@ -16,7 +16,7 @@ from qdflow.fci.determinants.tables import StringTables
 from qdflow.fci.sigma.panel_kernels import SIGNS
 from qdflow.fci.sigma.work import WorkUnits
 
-_BATCH_ELEMENTS = 2**17
+_STACK_ELEMENTS = 2**17
 _UP, _DOWN = range(2)
 
 
@@ -42,7 +42,7 @@ def given_one_in(
 
 
 def _amplitudes(tables: StringTables, real: Ints, imaginary: Ints, work: WorkUnits) -> Iterator[tuple[int, Floats]]:
-    """Batches of d[K, p, q], each with the spin of q."""
+    """Stacks of d[K, p, q], each with the spin of q."""
     width, size = int(tables.layout.widths[0]), len(tables.sector.orbitals)
 
     def rows(links: Ints, first: int = 0, count: int = width) -> Floats:
@@ -55,8 +55,8 @@ def _amplitudes(tables: StringTables, real: Ints, imaginary: Ints, work: WorkUni
     for _, first, count in work.mixed.tolist():
         for up_links in tables.up_one.links[first : first + count]:
             by_column = rows(up_links).T
-            for batch in _batches(range(len(tables.down_one.links)), size**2):
-                amplitudes = _linked(by_column, tables.down_one.links[batch])
+            for stack in _stacks(range(len(tables.down_one.links)), size**2):
+                amplitudes = _linked(by_column, tables.down_one.links[stack])
                 yield _UP, amplitudes
                 yield _DOWN, amplitudes.transpose(0, 2, 1)
 
@@ -76,8 +76,8 @@ def _of_one_spin(
     """For these K. `read` takes links to [link, string of the other spin], of which there are `others`."""
     lists: TwoRemoved = (tables.up_two, tables.down_two)[spin]
     size, pairs = len(tables.sector.orbitals), orbital_lookups(tables.sector.orbitals).pair_orbitals
-    for batch in _batches(strings, others * size**2):
-        starts = lists.starts[batch.start : batch.stop + 1]
+    for stack in _stacks(strings, others * size**2):
+        starts = lists.starts[stack.start : stack.stop + 1]
         entries, (p, q) = slice(starts[0], starts[-1]), pairs[lists.pairs[starts[0] : starts[-1]]].T
         string, values = np.repeat(np.arange(len(starts) - 1), np.diff(starts)), read(lists.links[entries])
         amplitudes = np.zeros((len(starts) - 1, others, size, size), dtype=complex)
@@ -90,6 +90,6 @@ def _linked(by_column: Floats, links: Ints) -> Floats:
     return np.asarray(by_column[links >> 2] * np.take(SIGNS, links & 3)[..., None])
 
 
-def _batches(strings: range, elements_each: int) -> list[slice]:
-    step = max(1, _BATCH_ELEMENTS // elements_each)
+def _stacks(strings: range, elements_each: int) -> list[slice]:
+    step = max(1, _STACK_ELEMENTS // elements_each)
     return [slice(first, min(first + step, strings.stop)) for first in strings[::step]]

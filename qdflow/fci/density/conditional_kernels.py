@@ -2,10 +2,10 @@
 
     sum_pr f_p f_r <a+_p a+_q a_s a_r> = sum_K g[q, K] g[s, K],    g[q, K] = sum_p f_p <K| a_q a_p |c>,
 
-summed over the spins of p and q. The two-body density matrix is never formed. Columns of g collect in a batch, whose
+summed over the spins of p and q. The two-body density matrix is never formed. Columns of g collect in a stack, whose
 outer products are added up whenever it is full.
 
-The rows of the batch and of the sums stand in the order of the orbitals' labels, the orbital q at `places[q]`. So the
+The rows of the stack and of the sums stand in the order of the orbitals' labels, the orbital q at `places[q]`. So the
 pairs of one class fill only the rows from `spans[class, 0]` up to `spans[class, 1]`, and the rest is skipped.
 """
 
@@ -18,20 +18,20 @@ from qdflow.fci.density.gather_kernels import PLUS, fill_panel, link_sign
 from qdflow.native.jit import inlined, kernel
 from qdflow.native.lanes import LANE_BYTES, LANES, fma, load, peek, poke, splat, store, total
 
-SPARE_ROWS = 2  # that the last tile of three may reach, in the batch and in the sums
-_BATCH_BYTES = 32 * LANE_BYTES  # of one row
-ROW_BYTES = _BATCH_BYTES + LANE_BYTES  # with a power of two, all rows would compete for the same sets of the cache
+SPARE_ROWS = 2  # that the last tile of three may reach, in the stack and in the sums
+_STACK_BYTES = 32 * LANE_BYTES  # of one row
+ROW_BYTES = _STACK_BYTES + LANE_BYTES  # with a power of two, all rows would compete for the same sets of the cache
 
 # What a unit of same-spin work is cut by, after its block.
 BY_ROWS, BY_COLUMNS, BY_STRINGS = range(3)
 
 
 @kernel
-def _empty_batch(batch: int, filled: int, low: int, high: int, sums: Floats) -> None:
+def _empty_stack(stack: int, filled: int, low: int, high: int, sums: Floats) -> None:
     """Add the outer products of the first `filled` bytes of these rows to the lower triangle, and clear them."""
     for i in range(low, high, 3):
         for j in range(low, i + 1, 3):
-            left, right = batch + i * ROW_BYTES, batch + j * ROW_BYTES
+            left, right = stack + i * ROW_BYTES, stack + j * ROW_BYTES
             s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = splat(0.0)
             end = left + filled
             while left < end:
@@ -49,8 +49,8 @@ def _empty_batch(batch: int, filled: int, low: int, high: int, sums: Floats) -> 
             for element in range(9):
                 sums[np.uint64(i + element // 3), np.uint64(j + element % 3)] += total(tile[element])
     for row in range(low, high):
-        for entry in range(0, _BATCH_BYTES, LANE_BYTES):
-            store(batch + row * ROW_BYTES + entry, splat(0.0))
+        for entry in range(0, _STACK_BYTES, LANE_BYTES):
+            store(stack + row * ROW_BYTES + entry, splat(0.0))
 
 
 @inlined
@@ -78,15 +78,15 @@ def opposite_spins_given(
     f: Floats,
     lanes: Ints,
     panel: int,
-    batch: int,
+    stack: int,
     sums: Floats,
 ) -> None:
     """For `units` of (class, first spin-up K, count), which are the lanes.
 
     The panel of the rows a+_r |K> starts `orbital_panels[class, r]` bytes into `panel`. Each spin-down K gives two
-    entries of the batch, one for each spin of the electron in f.
+    entries of the stack, one for each spin of the electron in f.
     """
-    filled, low, high = np.int64(0), len(f), np.int64(0)  # for a plain 0, numba would compile `_empty_batch` twice
+    filled, low, high = np.int64(0), len(f), np.int64(0)  # for a plain 0, numba would compile `_empty_stack` twice
     for unit in range(len(units)):
         own, end = units[unit, 0], units[unit, 1] + units[unit, 2]
         for first in range(units[unit, 1], end, LANES):
@@ -100,7 +100,7 @@ def opposite_spins_given(
             for other in range(len(down_starts) - 1):
                 pair_class, start = pair_classes[own, other], down_starts[other]
                 while pair_class >= 0 and start < down_starts[other + 1]:
-                    stop = min(down_starts[other + 1], start + (_BATCH_BYTES - filled) // (2 * LANE_BYTES))
+                    stop = min(down_starts[other + 1], start + (_STACK_BYTES - filled) // (2 * LANE_BYTES))
                     low, high = min(low, spans[pair_class, 0]), max(high, spans[pair_class, 1])
                     for ordered in range(2 * pair_starts[pair_class], 2 * pair_starts[pair_class + 1]):
                         swapped = ordered & 1
@@ -108,17 +108,17 @@ def opposite_spins_given(
                         if blocks_reached[own, r] < 0 or (swapped and r == s):
                             continue
                         source, f_r, f_s = panel + orbital_panels[own, r], f[r], f[s]
-                        g_s, g_r = batch + places[s] * ROW_BYTES + filled, batch + places[r] * ROW_BYTES + filled
+                        g_s, g_r = stack + places[s] * ROW_BYTES + filled, stack + places[r] * ROW_BYTES + filled
                         for string in range(np.uint64(start), np.uint64(stop)):
                             link = down_links[string, s]
                             value = splat(link_sign(link)) * load(source + (link >> 2) * LANE_BYTES)
                             _add_to_both(value, g_s, f_r, g_r + LANE_BYTES, f_s)
                             g_s, g_r = g_s + 2 * LANE_BYTES, g_r + 2 * LANE_BYTES
                     filled, start = filled + 2 * LANE_BYTES * (stop - start), stop
-                    if filled == _BATCH_BYTES:
-                        _empty_batch(batch, filled, low, high, sums)
+                    if filled == _STACK_BYTES:
+                        _empty_stack(stack, filled, low, high, sums)
                         filled, low, high = np.int64(0), len(f), np.int64(0)
-    _empty_batch(batch, filled, low, high, sums)
+    _empty_stack(stack, filled, low, high, sums)
 
 
 @kernel
@@ -140,12 +140,12 @@ def same_spins_given(
     f: Floats,
     lanes: Ints,
     panel: int,
-    batch: int,
+    stack: int,
     sums: Floats,
 ) -> None:
     """For `units` of (block, first, count), with the lists of `TwoRemoved`: of spin down if they are cut by rows.
 
-    Each K gives a column of the batch for each string of the other spin. Rows come through a panel, and columns are
+    Each K gives a column of the stack for each string of the other spin. Rows come through a panel, and columns are
     read where they lie.
     """
     filled, low, high = np.int64(0), len(f), np.int64(0)
@@ -155,21 +155,21 @@ def same_spins_given(
         if cut == BY_STRINGS:
             first_string, last_string, first, end = first, end, 0, widths[block]
         while first < end and first_string < last_string:
-            count = LANES if cut == BY_ROWS else min(end - first, _BATCH_BYTES // 8)
+            count = LANES if cut == BY_ROWS else min(end - first, _STACK_BYTES // 8)
             if cut == BY_ROWS:
                 for lane in range(LANES):
                     lanes[lane] = rows[first + lane] + PLUS if first + lane < end else panel
                 fill_panel(panel, widths[block], lanes)
             for string in range(first_string, last_string):
-                if filled + 8 * count > _BATCH_BYTES:
-                    _empty_batch(batch, filled, low, high, sums)
+                if filled + 8 * count > _STACK_BYTES:
+                    _empty_stack(stack, filled, low, high, sums)
                     filled, low, high = np.int64(0), len(f), np.int64(0)
                 low, high = min(low, spans[pair_class[string], 0]), max(high, spans[pair_class[string], 1])
                 first_pair = pair_starts[pair_class[string]]
                 for entry in range(np.uint64(starts[string]), np.uint64(starts[string + 1])):
                     own, sign, pair = links[entry] >> 2, link_sign(links[entry]), np.uint64(first_pair + pairs[entry])
                     p, q = pair_orbitals[pair, 0], pair_orbitals[pair, 1]
-                    g_p, g_q = batch + places[p] * ROW_BYTES + filled, batch + places[q] * ROW_BYTES + filled
+                    g_p, g_q = stack + places[p] * ROW_BYTES + filled, stack + places[q] * ROW_BYTES + filled
                     to_p, to_q, at = -sign * f[q], sign * f[p], 0
                     if cut == BY_ROWS:
                         _add_to_both(load(panel + own * LANE_BYTES), g_p, to_p, g_q, to_q)
@@ -184,4 +184,4 @@ def same_spins_given(
                         at += 8
                 filled += 8 * count
             first += count
-    _empty_batch(batch, filled, low, high, sums)
+    _empty_stack(stack, filled, low, high, sums)

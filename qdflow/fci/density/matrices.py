@@ -57,8 +57,8 @@ def given_one_in(tables: StringTables, rows: Ints, work: WorkUnits, threads: int
     size = len(places) + SPARE_ROWS
 
     def of_share(share: WorkUnits) -> Floats:
-        sums, panel, batch = np.zeros((size, size)), _Memory(by_sector.panel_bytes), _Memory(size * ROW_BYTES)
-        common = (*pairs, _lanes(), panel.address, batch.address, sums)
+        sums, panel, stack = np.zeros((size, size)), _Memory(by_sector.panel_bytes), _Memory(size * ROW_BYTES)
+        common = (*pairs, _lanes(), panel.address, stack.address, sums)
         if len(share.mixed):
             up, down = (tables.up_one.links, tables.blocks_reached), (tables.down_one.starts, tables.down_one.links)
             opposite_spins_given(

@@ -9,7 +9,7 @@ A link is 4 * (index of a string within its block) + a code: 0 for no string, 1 
 import numpy as np
 
 from qdflow.base.arrays import Ints
-from qdflow.fci.listed import Ranking
+from qdflow.model.sectors.sector import Ranking
 from qdflow.native.jit import inlined, kernel
 from qdflow.native.labels import add_labels, subtract_labels
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, offsets
 from qdflow.fci.determinants import string_kernels
-from qdflow.fci.listed import StringRuns, one_removed_classes, ranking_of, two_removed_runs
+from qdflow.fci.listed import one_removed_classes, two_removed_runs
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.orbitals.orbital_set import OrbitalSet
-from qdflow.model.sectors.sector import string_counts
+from qdflow.model.sectors.sector import StringRuns, ranking_of, string_counts
 
 
 class OneRemoved(NamedTuple):

@@ -6,13 +6,13 @@ is a row and each spin-down string a column. Rows are also numbered through all 
 All arithmetic on labels is done here, so that the kernels of the product only look things up.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, offsets, placed, places_in
-from qdflow.fci.determinants.crowding import is_crowded
 from qdflow.fci.determinants.strings import (
     HoleSpace,
     OneRemoved,
@@ -21,7 +21,8 @@ from qdflow.fci.determinants.strings import (
     every_string,
     one_body_energies,
 )
-from qdflow.fci.listed import block_table, string_runs
+from qdflow.fci.listed import block_table
+from qdflow.fci.tuning import is_crowded
 from qdflow.integrals.pairs import Pairs, pairs_of
 from qdflow.model.sectors.sector import Sector
 
@@ -49,7 +50,7 @@ class Portion(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class SectorTables:
+class SectorTables(ABC):
     """What the tables of every kind of sector have."""
 
     sector: Sector
@@ -59,6 +60,10 @@ class SectorTables:
     @property
     def rows(self) -> int:
         return int(self.layout.first_row[-1])
+
+    @abstractmethod
+    def for_other_work(self, portion: Portion) -> "SectorTables":
+        """The tables of a portion with the same rows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +81,6 @@ class StringTables(SectorTables):
         return sum(array.nbytes for table in tables for array in table)
 
     def for_other_work(self, portion: Portion) -> "StringTables":
-        """For a portion with the same rows."""
         up = _carrier_spaces(self.sector)[0]
         up_one = up.one_removed(self.sector.carriers[1] > 0, portion.one_removed)
         return replace(self, up_one=up_one, up_two=up.two_removed(portion.two_removed))
@@ -102,7 +106,7 @@ def _carrier_spaces(sector: Sector) -> list[StringSpace]:
 
 
 def vector_layout(sector: Sector, rows: range) -> VectorLayout:
-    (starts, first_row, widths, _, _), (up, down) = block_table(sector), string_runs(sector)
+    (starts, first_row, widths, _, _), (up, down) = block_table(sector), sector.string_runs()
     before, held = np.clip(rows.start, first_row[:-1], first_row[1:]), np.clip(first_row, rows.start, rows.stop)
     row_start = (before - first_row[:-1]) @ widths + offsets(np.repeat(widths, np.diff(held)))
     row_start, row_energy = (

@@ -13,9 +13,9 @@ from math import inf
 import numpy as np
 
 from qdflow.eigen.space import Step
-from qdflow.fci.precision import uses_singles
 from qdflow.fci.search import Eigensolver, Eigenstate, Search, Target
 from qdflow.fci.space import FciSpace
+from qdflow.fci.tuning import uses_singles
 
 _RESOLVED = 10  # levels must be this many tolerances apart
 # A guess that needs work is taken this far below the tolerance, so that those made from it need none.
@@ -25,17 +25,17 @@ _PROBE_SHARE, _PROBE_TOLERANCE = 1e-4, 1e-6
 _PROBE_DOUBT = 100  # the next level is taken to lie up to this many residuals under the probe's energy
 
 
-class Stage(StrEnum):
+class Phase(StrEnum):
     FRESH = "fresh"  # from random vectors, which needs no proof
     WARM = "warm"
     PROBE = "probe"
 
 
-def target_at(stage: Stage, target: Target) -> Target:
-    """What the `Eigensolver` of a stage looks for."""
-    if stage == Stage.WARM:
+def target_at(phase: Phase, target: Target) -> Target:
+    """What the `Eigensolver` of a phase looks for."""
+    if phase == Phase.WARM:
         return replace(target, tolerance=min(target.tolerance, max(_SHARPER * target.tolerance, _SHARPEST)))
-    if stage == Stage.PROBE:
+    if phase == Phase.PROBE:
         return replace(target, states=target.states + 1, tolerance=min(target.tolerance, _PROBE_TOLERANCE))
     return target
 
@@ -44,33 +44,33 @@ class GuardedSolver:
     """`floor` is a lower bound on the sum of the lowest k + 1 levels. A probe takes one slot more than `slots`."""
 
     def __init__(
-        self, space: FciSpace, target: Target, slots: int, search: Search, stage: Stage, floor: float = -inf
+        self, space: FciSpace, target: Target, slots: int, search: Search, phase: Phase, floor: float = -inf
     ) -> None:
         self._space, self._target, self._slots, self._floor = space, target, slots, floor
         self.iterated = False  # whether it took more than a look at the guesses
         self.proven_floor: float | None = None  # like `floor`, if a probe or a new start has given one
-        self._enter(stage, search)
-        self.finished = stage == Stage.FRESH and self.solver.finished
+        self._enter(phase, search)
+        self.finished = phase == Phase.FRESH and self.solver.finished
 
-    def _enter(self, stage: Stage, search: Search) -> None:
-        self.stage, self.search = stage, search
-        self.solver = Eigensolver(self._space, target_at(stage, self._target), self._slots, search)
+    def _enter(self, phase: Phase, search: Search) -> None:
+        self.phase, self.search = phase, search
+        self.solver = Eigensolver(self._space, target_at(phase, self._target), self._slots, search)
 
     @property
     def live_slots(self) -> list[int]:
         return self.search.live_slots(self.solver.target.states)
 
     def step(self) -> None:
-        if self.stage == Stage.PROBE:
+        if self.phase == Phase.PROBE:
             found = list(self.search.found)
             self._follow_probe(self.solver.step(), found)
             return
-        if self.stage == Stage.WARM and self.search.guesses and not self.search.history:
+        if self.phase == Phase.WARM and self.search.guesses and not self.search.history:
             self._accept_guesses()
         else:
             self.iterated = True
             self.solver.step()
-        if self.solver.finished and self.stage == Stage.FRESH:
+        if self.solver.finished and self.phase == Phase.FRESH:
             self._conclude(next_level=self._highest)
         elif self.solver.finished:
             self._judge()
@@ -109,7 +109,7 @@ class GuardedSolver:
     def _begin_probe(self) -> None:
         warm, states = self.search, self._target.states
         probe = Search(list(warm.found), guesses=states, spin_penalty=warm.spin_penalty, history=warm.history)
-        self._enter(Stage.PROBE, replace(probe, settled_at=warm.settled_at))
+        self._enter(Phase.PROBE, replace(probe, settled_at=warm.settled_at))
         if self._target.solver == "davidson":
             self.solver.enter_mean_field()
 
@@ -132,7 +132,7 @@ class GuardedSolver:
 
     def _begin_anew(self) -> None:
         self._space.use_orbitals(None)
-        self._enter(Stage.FRESH, Search(history=self.search.history))
+        self._enter(Phase.FRESH, Search(history=self.search.history))
         self.step()  # a search that has not begun has no vector to checkpoint
 
     def _conclude(self, next_level: float) -> None:

@@ -11,8 +11,9 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.eigen.space import assign, remove_overlaps
-from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED
-from qdflow.fci.vectors.problem import Terms
+from qdflow.fci.sigma.operator import Operator
+from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED, Term
+from qdflow.fci.vectors.problem import Problem, Terms
 from qdflow.fci.vectors.slab import Slab
 
 FIRST_SLOT = 1000  # beyond those of any search
@@ -121,3 +122,18 @@ class SharedSubspace:
 
 def _lagrange_weights(nodes: Sequence[float], x: float) -> Floats:
     return np.array([prod((x - other) / (node - other) for other in nodes if other != node) for node in nodes])
+
+
+class MemberTerms(Terms):
+    """S^2 is that of `first`. With `is_multiple`, so is the interaction, which `first` then has at a scale of 1."""
+
+    def __init__(self, problem: Problem, first: Terms, is_multiple: bool) -> None:
+        super().__init__(problem)
+        self._first = first
+        if is_multiple:
+            unit, scale = first.operator(HAMILTONIAN), problem.scale
+            scaled = unit._replace(constant=scale * unit.constant, mixed=scale * unit.mixed, same=scale * unit.same)
+            self._operators[HAMILTONIAN] = scaled
+
+    def operator(self, term: Term, single: bool = False) -> Operator:
+        return self._first.operator(term, single) if term.spin_squared else super().operator(term, single)

@@ -6,16 +6,13 @@ to this machine, and benchmarks/planning.py compares the predictions with whole 
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import comb, log, sqrt
+from math import comb, log, log2, sqrt
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qdflow.base.arrays import Floats, Ints, places_in
-from qdflow.fci.determinants.crowding import is_crowded
-from qdflow.fci.sigma.blocking import joins_rows, joins_strings
-from qdflow.fci.sigma.sizes import (
+from qdflow.base.arrays import Bools, Floats, Ints, places_in
+from qdflow.fci.tuning import (
     ABREAST,
     BLOCK_DEPTH,
     BLOCK_STRINGS,
@@ -24,7 +21,11 @@ from qdflow.fci.sigma.sizes import (
     NARROW,
     ROWS_PER_UNIT,
     TILE,
+    is_crowded,
+    joins_rows,
+    joins_strings,
 )
+from qdflow.integrals.blocks import element_count
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.sectors.sector import Sector, string_counts
@@ -35,6 +36,8 @@ _BYTES_PER_ENTRY = 7  # of a list: its link, its pair, and its share of the list
 _BYTES_PER_LINK = 4
 _BYTES_PER_ROW = 40  # its start, energy and lock, and its addresses
 _BYTES_PER_PANEL_ENTRY = 128
+_COPIES_OF_INTEGRALS = 5.5  # as they are, as H, as S^2, and in other orbitals
+COPIES_IN_SINGLES = 1.5  # H or S^2 again, and what it takes to round it
 _LONG_ROW = 200  # pairs, from which a product with the halves runs at its full speed
 _SHELL_GAP = 0.5  # in units of the confinement; under a narrower gap, a search is as slow as in an open shell
 
@@ -82,9 +85,9 @@ class _SameSpin(NamedTuple):
     entries: Floats  # in its lists of pairs
     products: Floats  # between the entries of one list
     narrow_products: Floats  # between all pairs, for whole panels of K
-    has_long_lists: NDArray[np.bool_]
+    has_long_lists: Bools
 
-    def cycles(self, each: Cycles, abreast: NDArray[np.bool_] | bool) -> Floats:
+    def cycles(self, each: Cycles, abreast: Bools | bool) -> Floats:
         """For eight lanes, with or without other panels `abreast`."""
         per_product = np.where(self.has_long_lists & abreast, each.abreast_product, each.listed_product)
         return per_product * self.products + each.same_spin_entry * self.entries
@@ -183,3 +186,25 @@ def expected_iterations(sector: Sector, coupling: float, tolerance: float, solve
     else:
         products *= 1.7 * sqrt(electrons) * (0.1 + abs(coupling)) ** 0.6
     return int(min(products, sector.dimension + 1))
+
+
+def vectors_read(sector: Sector, chunks: int) -> float:
+    """How many vectors the rows add up to that all chunks together read in one product.
+
+    By count, each halving of the chunks adds 0.7 vectors, until a row goes to another chunk for each of its spin-up
+    electrons and once more for the spin-up term. Where nearly all spins are up, that limit is far off.
+    """
+    (ups, downs), halvings = sector.carriers, log2(chunks)
+    unlimited = 0.7 * halvings / (1 - 1 / chunks)
+    return unlimited * (1 + halvings / 20) if downs < 2 else float((unlimited**-4 + (ups + 1) ** -4) ** -0.25)
+
+
+def integral_bytes(sector: Sector, singles: bool) -> float:
+    """What the integrals and the operators made of them take on each worker."""
+    copies = (_COPIES_OF_INTEGRALS + singles * COPIES_IN_SINGLES) * (2 if sector.orbitals.is_complex else 1)
+    return 8 * copies * element_count(sector.orbitals)
+
+
+def linked_strings(sector: Sector) -> int:
+    """The most strings that a link must tell apart, which are those of one label."""
+    return max((max(rows, columns) for _, rows, columns in sector.blocks), default=0)

@@ -7,7 +7,7 @@ from typing import Any
 
 from qdflow.base.arrays import Ints
 from qdflow.fci.sigma.panel_kernels import ENTRY_BYTES, add_to_entry, prefetch_entry, read_entry
-from qdflow.fci.sigma.sizes import ABREAST, LIST_DEPTH
+from qdflow.fci.tuning import ABREAST, LIST_DEPTH
 from qdflow.native.jit import inlined, subroutine
 from qdflow.native.lanes import LANE_BYTES, bytes_like, fma_from, has_wide_registers, load_like, splat, store
 

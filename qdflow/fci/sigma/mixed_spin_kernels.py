@@ -28,7 +28,7 @@ from qdflow.fci.sigma.panel_kernels import (
     read_entry,
     read_rows,
 )
-from qdflow.fci.sigma.sizes import BLOCK_DEPTH, BLOCK_STRINGS, LARGE_BLOCK, TILE
+from qdflow.fci.tuning import BLOCK_DEPTH, BLOCK_STRINGS, LARGE_BLOCK, TILE
 from qdflow.native.jit import inlined, subroutine
 from qdflow.native.lanes import (
     LANE_BYTES,
@@ -163,7 +163,7 @@ def _large_tiles(zero: float, depth: int, first: int, second: int, gathered: int
 @inlined
 def _contract_columns(
     zero: float,
-    batch: Any,
+    stack: Any,
     columns: Any,
     links: Ints,
     pairs: Ints,
@@ -172,8 +172,8 @@ def _contract_columns(
     panels: Ints,
     gathered: int,
 ) -> None:
-    """A range of the `columns` of V, for a `batch` that is a range of (spin-down K, set of lanes) counted as one."""
-    (begin, end), (start, stop), sets = batch, columns, len(panels)
+    """A range of the `columns` of V, for a `stack` that is a range of (spin-down K, set of lanes) counted as one."""
+    (begin, end), (start, stop), sets = stack, columns, len(panels)
     depth, step, together = stop - start, 2 * TILE * bytes_like(zero), 2 if has_wide_registers() else 1
     for n in range(begin, end):
         own_panels, own_links = panels[n % sets], links[n // sets]
@@ -207,10 +207,10 @@ def _contract_large_class(
     """For every spin-down K of one class, and every set of lanes that `panels` has a row for."""
     strings, parts = len(links) * len(panels), -(-count // BLOCK_DEPTH)
     for begin in range(0, strings, BLOCK_STRINGS):
-        batch = (begin, min(begin + BLOCK_STRINGS, strings))
+        stack = (begin, min(begin + BLOCK_STRINGS, strings))
         for part in range(parts):
             columns = (count * part // parts, count * (part + 1) // parts)
-            _contract_columns(zero, batch, columns, links, pairs, count, matrix, panels, gathered)
+            _contract_columns(zero, stack, columns, links, pairs, count, matrix, panels, gathered)
 
 
 @inlined

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, offsets
-from qdflow.fci.determinants.crowding import is_crowded
 from qdflow.fci.sigma.holes import between_holes
-from qdflow.fci.sigma.sizes import LONG_LIST, TILE
+from qdflow.fci.tuning import LONG_LIST, TILE, is_crowded
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.pairs import Pairs, pairs_of
 from qdflow.model.orbitals.orbital_set import OrbitalSet

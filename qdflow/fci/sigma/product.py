@@ -2,37 +2,28 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.fci.determinants.tables import StringTables, VectorLayout
-from qdflow.fci.sigma.blocking import joins_rows, joins_strings
+from qdflow.fci.determinants.tables import SectorTables, StringTables
 from qdflow.fci.sigma.mixed_spin_kernels import EveryPair
 from qdflow.fci.sigma.operator import Operator, pair_table
 from qdflow.fci.sigma.panel_kernels import ENTRY_BYTES, RowAddresses, Scratch
 from qdflow.fci.sigma.product_kernels import add_product
-from qdflow.fci.sigma.sizes import ABREAST, BLOCK_DEPTH, BLOCK_STRINGS, COLUMNS_PER_UNIT, NARROW
 from qdflow.fci.sigma.work import WorkUnits, abreast, all_work, in_pairs
+from qdflow.fci.tuning import ABREAST, BLOCK_DEPTH, BLOCK_STRINGS, COLUMNS_PER_UNIT, NARROW, joins_rows, joins_strings
 from qdflow.integrals.pairs import pairs_of
 from qdflow.native.lanes import LANES
 from qdflow.native.threads import on_threads
 
 
-class _Tables(Protocol):
-    """What those of every kind of sector have."""
-
-    @property
-    def layout(self) -> VectorLayout: ...
-
-
 class Product(ABC):
     """Applies operators in one sector. One product runs at a time, on `threads` cores, in its operator's precision."""
 
-    def __init__(self, tables: _Tables, threads: int) -> None:
+    def __init__(self, tables: SectorTables, threads: int) -> None:
         self.tables, self.threads = tables, threads
-        self.locks = np.zeros(tables.layout.first_row[-1], dtype=np.int32)
+        self.locks = np.zeros(tables.rows, dtype=np.int32)
 
     @cached_property
     @abstractmethod

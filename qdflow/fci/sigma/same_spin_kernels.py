@@ -24,7 +24,7 @@ from qdflow.fci.sigma.panel_kernels import (
     read_rows,
     unlock_row,
 )
-from qdflow.fci.sigma.sizes import ABREAST, LONG_LIST
+from qdflow.fci.tuning import ABREAST, LONG_LIST
 from qdflow.native.jit import inlined
 from qdflow.native.lanes import (
     LANE_BYTES,

@@ -6,7 +6,7 @@ import numpy as np
 
 from qdflow.base.arrays import Ints, offsets
 from qdflow.fci.determinants.tables import StringTables
-from qdflow.fci.sigma.sizes import ABREAST, COLUMNS_PER_UNIT, NARROW, ROWS_PER_UNIT
+from qdflow.fci.tuning import ABREAST, COLUMNS_PER_UNIT, NARROW, ROWS_PER_UNIT
 
 _NARROW_STRINGS_PER_UNIT = 64
 
@@ -20,7 +20,7 @@ class WorkUnits(NamedTuple):
     mixed: Ints
 
 
-def cut_into_units(groups: Ints, starts: Ints, stops: Ints, size: int) -> Ints:
+def split_into_units(groups: Ints, starts: Ints, stops: Ints, size: int) -> Ints:
     """Each group's range from start to stop, in pieces of at most `size`."""
     counts = np.maximum(-((starts - stops) // size), 0)
     owner = np.repeat(np.arange(len(groups)), counts)
@@ -40,12 +40,12 @@ def in_pairs(units: Ints) -> Ints:
 
 def row_units(tables: StringTables, first_row: int, last_row: int) -> Ints:
     edges = np.clip(tables.layout.first_row, first_row, last_row)
-    return cut_into_units(np.arange(len(edges) - 1), edges[:-1], edges[1:], ROWS_PER_UNIT)
+    return split_into_units(np.arange(len(edges) - 1), edges[:-1], edges[1:], ROWS_PER_UNIT)
 
 
 def narrow_units(tables: StringTables) -> Ints:
     narrow, removed = np.flatnonzero(tables.layout.widths < NARROW), tables.up_two.block_starts
-    return cut_into_units(narrow, removed[narrow], removed[narrow + 1], _NARROW_STRINGS_PER_UNIT)
+    return split_into_units(narrow, removed[narrow], removed[narrow + 1], _NARROW_STRINGS_PER_UNIT)
 
 
 def all_work(tables: StringTables) -> WorkUnits:
@@ -53,9 +53,9 @@ def all_work(tables: StringTables) -> WorkUnits:
     wide = np.flatnonzero((widths >= NARROW) & (np.diff(tables.up_two.block_starts) > 0))
     return WorkUnits(
         down=row_units(tables, 0, tables.rows),
-        up=cut_into_units(wide, 0 * wide, widths[wide], COLUMNS_PER_UNIT),
+        up=split_into_units(wide, 0 * wide, widths[wide], COLUMNS_PER_UNIT),
         narrow=narrow_units(tables),
-        mixed=cut_into_units(np.arange(len(classes) - 1), classes[:-1], classes[1:], ROWS_PER_UNIT),
+        mixed=split_into_units(np.arange(len(classes) - 1), classes[:-1], classes[1:], ROWS_PER_UNIT),
     )
 
 

@@ -7,31 +7,21 @@ from typing import Self
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.fci.cut.operator import cut_hamiltonian, cut_spin_squared
-from qdflow.fci.cut.tables import CutTables, build_cut_tables
-from qdflow.fci.determinants.tables import Portion, StringTables, build_tables
-from qdflow.fci.sigma.diagonal import diagonal_of
+from qdflow.fci.determinants.tables import SectorTables
+from qdflow.fci.kinds import kernels_of
 from qdflow.fci.sigma.diagonal_kernels import Diagonal
-from qdflow.fci.sigma.guide_orbitals import guide_orbitals
-from qdflow.fci.sigma.operator import Operator, hamiltonian, in_single_precision, spin_squared
+from qdflow.fci.sigma.operator import Operator, in_single_precision
+from qdflow.fci.sigma.preconditioner import diagonal_of, guide_orbitals
 from qdflow.fci.space import Term
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.transforms import in_orbitals, with_one_body
-from qdflow.model.sectors.cut_sector import CutSector
-from qdflow.model.sectors.sector import Sector
-
-Tables = StringTables | CutTables
-
-
-def tables_of(sector: Sector, portion: Portion | None = None) -> Tables:
-    return build_cut_tables(sector, portion) if isinstance(sector, CutSector) else build_tables(sector, portion)
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """One Hamiltonian in one sector. Its interaction is `scale` times `integrals`, of overall strength `coupling`."""
 
-    tables: Tables
+    tables: SectorTables
     integrals: Integrals
     scale: float
     coupling: float
@@ -71,19 +61,16 @@ class Terms:
         return self._operators[term]
 
     def _packed(self, term: Term) -> Operator:
-        if isinstance(self._sector, CutSector):
-            if term.spin_squared:
-                return cut_spin_squared(self._sector)
-            return cut_hamiltonian(self._integrals, self._scale, self._sector, term.spin_penalty)
+        sector, kernels = self._sector, kernels_of(self._sector)
         if term.spin_squared:
-            return spin_squared(self._sector)
+            return kernels.spin_squared(sector)
         if not term.imaginary:
-            return hamiltonian(self._integrals, self._scale, self._sector, term.spin_penalty)
+            return kernels.hamiltonian(self._integrals, self._scale, sector, term.spin_penalty)
         integrals, scale = self._given[0].imaginary_part(), self._given[1]
         if self._orbitals is not None:
             integrals = in_orbitals(integrals, self._orbitals, 1.0)
         # Holes feel the transposed interaction, which for this part is the negative.
-        return hamiltonian(integrals, -scale if self._sector.by_holes else scale, self._sector)._replace(one_body=0.0)
+        return kernels.hamiltonian(integrals, -scale if sector.by_holes else scale, sector, 0.0)._replace(one_body=0.0)
 
     def diagonal(self, term: Term) -> Diagonal:
         if term not in self._diagonals:

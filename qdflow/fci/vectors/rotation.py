@@ -11,10 +11,10 @@ from math import atan2, cos, sin
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, offsets
-from qdflow.fci.listed import block_table, ranking_of
+from qdflow.fci.listed import block_table
 from qdflow.fci.vectors.rotation_kernels import list_turns, turn_strings
 from qdflow.model.orbitals.orbital_set import OrbitalSet
-from qdflow.model.sectors.sector import Sector, string_counts
+from qdflow.model.sectors.sector import Sector, ranking_of, string_counts
 from qdflow.native.lanes import LANES
 from qdflow.native.threads import on_threads
 

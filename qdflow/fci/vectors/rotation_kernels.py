@@ -7,7 +7,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.determinants.string_kernels import NO_ORBITAL, link_to, unrank
-from qdflow.fci.listed import Ranking
+from qdflow.model.sectors.sector import Ranking
 from qdflow.native.jit import kernel
 from qdflow.native.lanes import LANE_BYTES, fma, load, peek, poke, splat, store
 

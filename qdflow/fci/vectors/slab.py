@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
-from qdflow.fci.cut.product import CutSigma
-from qdflow.fci.cut.tables import CutTables
+from qdflow.fci.kinds import kernels_of
 from qdflow.fci.sigma.diagonal_kernels import new_room, scale_by_diagonal
 from qdflow.fci.sigma.operator import single_rounding
-from qdflow.fci.sigma.product import Product, Sigma
+from qdflow.fci.sigma.product import Product
 from qdflow.fci.space import Term
 from qdflow.fci.vectors import vector_kernels
 from qdflow.fci.vectors.memory import SlotMemory
@@ -38,8 +37,7 @@ class Slab:
 
     @cached_property
     def sigma(self) -> Product:
-        tables = self.problem.tables
-        return CutSigma(tables, self.threads) if isinstance(tables, CutTables) else Sigma(tables, self.threads)
+        return kernels_of(self.problem.tables.sector).product(self.problem.tables, self.threads)
 
     def vector(self, slot: int) -> Floats:
         """The elements held here."""

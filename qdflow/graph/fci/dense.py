@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.fci.listed import weight_at_cut
+from qdflow.fci.listed import weights_at_cut
 from qdflow.fci.small.matrices import SmallSector
 from qdflow.fci.small.observables import measure_all
 from qdflow.fci.solution import Observables, Solution, fix_signs
@@ -21,7 +21,6 @@ from qdflow.integrals.blocks import Integrals
 from qdflow.methods.family import Equals, Family
 from qdflow.methods.fci.counts import states_found
 from qdflow.model.orbitals.wavefunctions import likeliest_points
-from qdflow.model.sectors.cut_sector import CutSector
 
 _ELEMENTS_AT_ONCE = 2**18  # of the Hamiltonians
 
@@ -61,7 +60,7 @@ def _solutions(
     measured = measure_all(small, vectors, partial(likeliest_points, point.fock_darwin.shells))
     vectors *= fix_signs(measured.leading)[:, None]
     histories = np.dstack([energies, residuals])  # one product for each state, which gives its residual
-    at_cut = [weight_at_cut(small.sector, each) for each in vectors] if isinstance(small.sector, CutSector) else []
+    at_cut = weights_at_cut(small.sector, vectors)
     for index, levels in enumerate(zip(energies, residuals, spins, strict=True)):
         own = slice(index * states, (index + 1) * states)
         observables = Observables(*[each[own] for each in measured])

@@ -14,6 +14,7 @@ from qdflow.fci.total_l import sample_l_squared
 from qdflow.graph.tasks.iteration import Assignment
 from qdflow.graph.tasks.observables import at_requested_sz, size_of, symmetry_of
 from qdflow.graph.tasks.outcome import Ended, Outcome, fewer_states, state_row
+from qdflow.methods.fci.stages import states_sought
 from qdflow.model.point import Point
 from qdflow.model.sectors.sector import Sector
 from qdflow.model.sectors.sphere import raising_operator, total_l_of
@@ -59,7 +60,7 @@ def describe(
         iterations=iterations,
         dimension=dimension,
         states=states,
-        message=fewer_states(len(states), point.wanted.states),
+        message=fewer_states(len(states), states_sought(point)),
         small_arrays=arrays,
         stored_arrays=stored,
     )

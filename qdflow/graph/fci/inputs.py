@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qdflow.fci.cost import product_cost
+from qdflow.fci.kinds import product_cost, tables_of
 from qdflow.graph.tasks.inputs import integrals, interaction_of
 from qdflow.graph.tasks.job import Future, Job
 from qdflow.integrals.blocks import Integrals, element_count
@@ -10,14 +10,7 @@ from qdflow.integrals.transforms import with_pairs_lifted
 from qdflow.model.interaction.effective_cut import is_cut_pair, pairs_above_cut
 
 
-def problem_inputs(job: Job) -> tuple[Future, Future, float, float]:
-    """The arguments of a `Problem`."""
-    return string_tables(job), *interaction_inputs(job)
-
-
 def string_tables(job: Job) -> Future:
-    from qdflow.fci.vectors.problem import tables_of  # numba is slow to import, and small sectors need none
-
     sector = job.point.sector
     return job.shared("strings", sector, product_cost(sector).table_bytes, tables_of, sector)
 

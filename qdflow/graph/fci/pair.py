@@ -12,6 +12,7 @@ from qdflow.graph.fci.describing import describe
 from qdflow.graph.tasks.iteration import Assignment
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.integrals.blocks import Integrals
+from qdflow.methods.fci.stages import search_tolerance, states_sought
 from qdflow.model.point import Point
 
 _SHARES = (0.5, 0.75)  # of the orbitals, in the smaller bases
@@ -40,15 +41,15 @@ def solve_pair(assignment: Assignment, integrals: Integrals, scale: float) -> di
         ]
 
     found = {size: states_within(size, 1) for size in _smaller_sizes(point.orbital_set.energies)}
-    found[point.basis.size] = states_within(point.basis.size, point.wanted.states)
+    found[point.basis.size] = states_within(point.basis.size, states_sought(point))
     series = np.array([[size, *_lowest_of_each_spin(point, states)] for size, states in found.items()])
 
     spins = [spin for spin in (0, 1) if spin >= abs(point.wanted.sz) and point.wanted.spin in (None, spin)]
     wanted = [[state for state in states if state.spin in spins] for states in found[point.basis.size]]
-    highest = sorted(state.energy for states in wanted for state in states)[: point.wanted.states][-1]
+    highest = sorted(state.energy for states in wanted for state in states)[: states_sought(point)][-1]
     outcomes = {}
     for own, states in zip(parities, wanted, strict=True):
-        if low_enough := [state for state in states if state.energy <= highest][: point.wanted.states]:
+        if low_enough := [state for state in states if state.energy <= highest][: states_sought(point)]:
             outcome = _outcome(assignment, own, low_enough)
             if outcome.status != "converged":
                 return {own.parity: outcome}
@@ -71,7 +72,7 @@ def _lowest_of_each_spin(point: Point, by_parity: list[list[PairState]]) -> list
 
 def _outcome(assignment: Assignment, point: Point, states: list[PairState]) -> Outcome:
     energies, spins, residuals = np.array([state[:3] for state in states]).T
-    if residuals.max() > point.effort.tolerance:
+    if residuals.max() > search_tolerance(point):
         message = f"rounding leaves a residual of {residuals.max():.0e}; loosen the tolerance"
         return Outcome("unconverged", last=(point.energy(energies[0]), residuals.max()), message=message)
     vectors, each = zip(

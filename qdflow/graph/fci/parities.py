@@ -13,12 +13,13 @@ from qdflow.graph.fci.pair import solve_pair
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Outcome, fewer_states
 from qdflow.methods.fci.counts import parities_with_states, whole_dimension
-from qdflow.methods.fci.well_estimate import DENSE
+from qdflow.methods.fci.estimate import DENSE
+from qdflow.methods.fci.stages import states_sought
 from qdflow.store.arrays import vectors_name
 from qdflow.store.files import remove
 
 
-def solve(job: Job) -> Outcome:
+def find_states(job: Job) -> Outcome:
     point = job.point
     if job.estimate.solver == DENSE:
         outcomes = job.call(DENSE, solve_pair, job.assignment, *interaction_inputs(job)[:2])
@@ -32,7 +33,7 @@ def solve(job: Job) -> Outcome:
 
 def _iterate_each(job: Job) -> dict[int, Outcome]:
     """By parity, up to the first that does not converge."""
-    from qdflow.graph.fci.solve import solve_sector  # numba is slow to import, and two electrons need none
+    from qdflow.graph.fci.states import solve_sector  # numba is slow to import, and two electrons need none
 
     outcomes = {}
     for own in parities_with_states(job.point):
@@ -53,7 +54,7 @@ def _joined(job: Job, outcomes: dict[int, Outcome]) -> Outcome:
         spent=reduce(TimeSpent.after, spent) if spent else None,
     )
     found = [(state["energy"], parity, n) for parity, own in outcomes.items() for n, state in enumerate(own.states)]
-    lowest = [(parity, n) for _, parity, n in sorted(found)[: point.wanted.states]] if joined.states else []
+    lowest = [(parity, n) for _, parity, n in sorted(found)[: states_sought(point)]] if joined.states else []
     for parity, outcome in outcomes.items():
         if "vectors" in outcome.stored_arrays and parity not in dict(lowest):
             remove(job.assignment.store / outcome.stored_arrays["vectors"]["path"])
@@ -73,7 +74,7 @@ def _joined(job: Job, outcomes: dict[int, Outcome]) -> Outcome:
         else:
             small[name] = own.small_arrays["vectors"][: last + 1]
     states = [outcomes[parity].states[n] for parity, n in lowest]
-    message = fewer_states(len(states), point.wanted.states)
+    message = fewer_states(len(states), states_sought(point))
     return replace(joined, states=states, message=message, small_arrays=small, stored_arrays=stored)
 
 

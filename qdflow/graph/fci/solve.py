@@ -1,33 +1,22 @@
-"""FCI as tasks: integrals and strings -> davidson or lanczos, or -> a graph of sigma chunks in every iteration."""
+"""An FCI point's stages: the search for its states and then, with a drive, the evolution of the lowest."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
-from qdflow.base.resources import Estimate
-from qdflow.fci.vectors.problem import Problem, Tables
-from qdflow.graph.fci.chunked import ChunkedVectors
-from qdflow.graph.fci.inputs import interaction_inputs, problem_inputs
-from qdflow.graph.fci.states import States
-from qdflow.graph.fci.vectors import LocalVectors
-from qdflow.graph.tasks.iteration import Assignment, TaskChannel, iterate
+from qdflow.base.stages import OF_START
+from qdflow.graph.fci.evolution.stage import evolve
+from qdflow.graph.fci.parities import find_states
 from qdflow.graph.tasks.job import Job
-from qdflow.graph.tasks.outcome import Ended, Outcome
-from qdflow.integrals.blocks import Integrals
-from qdflow.model.point import Point
+from qdflow.graph.tasks.outcome import Outcome
+from qdflow.methods.fci.stages import is_driven, is_few_electron
 
 
-def solve_sector(job: Job) -> Outcome:
-    if job.estimate.chunks:
-        return solve_in_chunks(job, equals=[])[0][1]
-    return job.call_until_done(job.estimate.solver, _iterate_here, job.assignment, job.estimate, *problem_inputs(job))
-
-
-def solve_in_chunks(job: Job, equals: Sequence[Point]) -> Ended:
-    states = States(job.assignment, ChunkedVectors(job, interaction_inputs(job)), job.estimate)
-    return states.with_equals(iterate(states, job.assignment, job, in_task=False), equals)
-
-
-def _iterate_here(
-    assignment: Assignment, estimate: Estimate, tables: Tables, blocks: Integrals, scale: float, coupling: float
-) -> Outcome:
-    vectors = LocalVectors(Problem(tables, blocks, scale, coupling), estimate.threads)
-    return iterate(States(assignment, vectors, estimate), assignment, TaskChannel(assignment), in_task=True)
+def solve(job: Job) -> Outcome:
+    if not is_driven(job.point):
+        return find_states(job)
+    # An evolution without kernels may hold a whole worker, but only to keep other points off it.
+    search = job.on(
+        job.point, replace(job.estimate, threads=1) if is_few_electron(job.point, job.estimate.chunks) else None
+    )
+    search.assignment = replace(search.assignment, stage=OF_START)  # the point's own checkpoints are the evolution's
+    found = find_states(search)
+    return evolve(job, found) if found.status == "converged" else found

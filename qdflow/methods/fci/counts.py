@@ -1,5 +1,6 @@
 """How many states an FCI point has. Two electrons with `effective-cut` have only those below the cut."""
 
+from qdflow.methods.fci.stages import states_sought
 from qdflow.model.interaction.effective_cut import is_cut_pair, pair_states_below_cut
 from qdflow.model.point import Point
 
@@ -22,8 +23,8 @@ def states_in_sector(point: Point) -> int:
 
 
 def states_found(point: Point) -> int:
-    """As many as were asked for, or as exist."""
-    return min(point.wanted.states, states_in_sector(point))
+    """As many as are sought, or as exist."""
+    return min(states_sought(point), states_in_sector(point))
 
 
 def parities_with_states(point: Point) -> list[Point]:

@@ -1,46 +1,74 @@
-"""Full configuration interaction: the exact states within a basis."""
+"""Full configuration interaction: the exact states within a basis and, with a drive, the lowest one in time."""
 
 from collections.abc import Container, Iterable, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
 
-from qdflow.base.limits import MOST_ENERGY_CUT
+import numpy as np
+
+from qdflow.base import limits
+from qdflow.base.kinds import Number
+from qdflow.base.parameter import Parameter
 from qdflow.base.resources import Estimate, Resources
+from qdflow.fci.kinds import costs_of
 from qdflow.methods.family import Family
 from qdflow.methods.fci.counts import multiplets, parities_with_states, whole_dimension
-from qdflow.methods.fci.estimate import fci_estimate
+from qdflow.methods.fci.estimate import search_estimate
+from qdflow.methods.fci.evolution_estimate import evolution_estimate, likely_sector, probed
 from qdflow.methods.fci.families import fci_families
-from qdflow.methods.fci.well_estimate import well_estimate
+from qdflow.methods.fci.stages import is_driven
 from qdflow.methods.method import BASIS_NAMES, Column, Correlation, HistoryPanel, Method
+from qdflow.model.drive.matrices import LARGEST_PHASE, drive_of
 from qdflow.model.interaction.effective_cut import CUT, is_cut_pair
+from qdflow.model.parameters import DEFAULT_SAMPLES
 from qdflow.model.point import Point
-from qdflow.model.sectors.cut_sector import CutSector
 from qdflow.model.sectors.cut_shells import fewest_quanta
 from qdflow.model.sectors.sector import Sector
+from qdflow.wells.drive import DriveFormula
 
-# A link has 29 bits for the index of a string among those of its label.
-_MOST_STRINGS = 2**29
+_MOST_STRINGS = 2**29  # a link has 29 bits for the index of a string
+_DURATION = Number(1e-9, limits.LARGEST_MAGNITUDE)
 
 
 class Fci(Method):
     name = inputs = "fci"
     correlation = Correlation.ALL
-    solve = "fci.parities:solve"
+    solve = "fci.solve:solve"
     tolerance = 1e-6
     takes = (*BASIS_NAMES, "energy_cut", "states", "solver")
-    columns: tuple[Column, ...] = (Column("total_l", "{}"), Column("parity_z", "{:+d}"), Column("irrep", "{}"))
+    own = (
+        Parameter("drive", DriveFormula(), "A formula in x, y, r and t that is added to the potential from t = 0"),
+        Parameter("duration", _DURATION, "How long a drive is followed", unit="hbar / effective Hartree"),
+        Parameter("duration_ps", _DURATION, "For a material, the duration and the drive's t", unit="ps"),
+        Parameter(
+            "samples",
+            Number(2, limits.MOST_SAMPLES, unit=1),
+            "The evenly spaced times at which a driven state is recorded, both ends included",
+            default_in_words=str(DEFAULT_SAMPLES),
+        ),
+    )
+    columns = (
+        Column("total_l", "{}"),
+        Column("parity_z", "{:+d}"),
+        Column("irrep", "{}"),
+        Column("survival", "{:.6f}"),
+    )
     history_panels = (HistoryPanel("FCI"),)
 
+    def canonical(self, point: Point) -> Point:
+        return replace(point, options={"samples": DEFAULT_SAMPLES, **point.options}) if is_driven(point) else point
+
     def estimate(self, point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
-        if not point.has_own_orbitals:
-            return fci_estimate(point, resources, spread, chunks)
-        return well_estimate(point, resources, spread, chunks)
+        return (evolution_estimate if is_driven(point) else search_estimate)(point, resources, spread, chunks)
 
     def families(
         self, alone: Sequence[tuple[Point, Estimate]], resources: Resources, begun: Container[str], longest: float
     ) -> list[Family]:
-        return fci_families([each for each in alone if not each[0].has_own_orbitals], resources, begun, longest)
+        eligible = [each for each in alone if not (each[0].has_own_orbitals or is_driven(each[0]))]
+        return fci_families(eligible, resources, begun, longest)
 
     def obstacle(self, point: Point) -> str | None:
+        if is_driven(point) and (reason := _obstacle_to_drive(point)):
+            return reason
         if not point.sector.countable or parities_with_states(point):
             return None
         electrons, basis, wanted = point.dot.electrons, point.basis, point.wanted
@@ -61,9 +89,11 @@ class Fci(Method):
         )
 
     def excess(self, point: Point) -> str | None:
-        if not has_too_many_strings(point.sector):
-            return None
-        return f"its strings are too many to number, on any computer; {point.basis.shrink}, or try coupled cluster"
+        if _has_too_many_strings(point.sector):
+            return f"its strings are too many to number, on any computer; {point.basis.shrink}, or try coupled cluster"
+        if is_driven(point) and _has_too_many_strings(likely_sector(point)):
+            return "without the symmetries that the drive breaks, its strings are too many to number; use fewer shells"
+        return None
 
     def dimension(self, point: Point) -> int | None:
         return whole_dimension(point) if point.sector.countable else None
@@ -85,7 +115,7 @@ class Fci(Method):
     def has_spin(self, point: Point, total_m: int, spin: float) -> bool:
         return any(multiplets(point, own.label_at(total_m), spin) for own in point.parities)
 
-    def is_exact(self, row: Mapping[str, Any]) -> bool:
+    def is_exact(self, row: Mapping[str, object]) -> bool:
         """Two electrons are kept below the cut, where that interaction is exact."""
         has_cut = row["interaction"] == CUT or (row["interaction"] == "effective" and row.get("energy_cut") is not None)
         return row["electrons"] == 2 and has_cut
@@ -93,16 +123,10 @@ class Fci(Method):
 
 def _remedy_under_cut(point: Point) -> str:
     fewest = max(fewest_quanta(point.dot.electrons, point.sector.sz), abs(point.wanted.M))
-    for cut in range(fewest, MOST_ENERGY_CUT + 1):
+    for cut in range(fewest, limits.MOST_ENERGY_CUT + 1):
         if parities_with_states(point.changed(energy_cut=cut)):
             return f"raise it to at least {cut}"
-    return f"none does under the highest cut, {MOST_ENERGY_CUT}, so use shells"
-
-
-def has_too_many_strings(sector: Sector) -> bool:
-    if isinstance(sector, CutSector) and sum(rows for _, rows, _ in sector.blocks) >= _MOST_STRINGS:
-        return True  # its links number the rows through all blocks
-    return not sector.countable or any(max(rows, columns) >= _MOST_STRINGS for _, rows, columns in sector.blocks)
+    return f"none does under the highest cut, {limits.MOST_ENERGY_CUT}, so use shells"
 
 
 def _range_of_m(point: Point) -> str:
@@ -110,3 +134,19 @@ def _range_of_m(point: Point) -> str:
     if sector.orbitals.mirrored:
         return f"|M| is at most {sector.largest_m}"
     return f"M goes from {sector.lowest_m} to {sector.largest_m}"
+
+
+def _has_too_many_strings(sector: Sector) -> bool:
+    return not sector.countable or costs_of(sector).linked_strings(sector) >= _MOST_STRINGS
+
+
+def _obstacle_to_drive(point: Point) -> str | None:
+    if point.basis.interaction == CUT:
+        return f"a drive lifts electrons above the cut of {CUT}, where they do not interact; use another interaction"
+    drive = drive_of(point)
+    times, values = probed(drive)
+    is_hopeless = ~(np.abs(values) * drive.duration < LARGEST_PHASE).any(axis=(0, 2))
+    # Another well may lie far from the places that are probed, so only its run can tell.
+    if is_hopeless.any() and point.dot.is_circular:
+        return str(drive.not_finite(times[is_hopeless].min()))
+    return None

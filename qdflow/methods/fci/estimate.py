@@ -1,4 +1,4 @@
-"""How an FCI point would run on given workers, and at what cost. Nothing large is allocated."""
+"""How the search for an FCI point's states would run on given workers, and at what cost. Nothing large is allocated."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,16 +11,15 @@ import numpy as np
 
 from qdflow.base.resources import IDLE_BYTES, Estimate, Resources
 from qdflow.eigen.space import FEWEST_DAVIDSON_SLOTS, FEWEST_THICK_SLOTS, TWO_PASS_SLOTS
-from qdflow.fci.cost import expected_products, product_cost
-from qdflow.fci.cut.cost import packed_elements
-from qdflow.fci.precision import double_slots, uses_singles
-from qdflow.fci.sigma.sizes import SINGLE_LANES
+from qdflow.fci.kinds import costs_of, product_cost
+from qdflow.fci.tuning import SINGLE_LANES, double_slots, uses_singles
 from qdflow.integrals.blocks import element_count
-from qdflow.methods.fci.counts import states_found
+from qdflow.integrals.pairs import pairs_of
+from qdflow.methods.fci.counts import parities_with_states, states_found, whole_dimension
 from qdflow.methods.fci.spreading import halo_share, scheduling_seconds, spread_seconds, vectors_copied
-from qdflow.methods.integral_cost import integral_seconds
+from qdflow.methods.fci.stages import search_tolerance, states_sought
+from qdflow.methods.integral_cost import integral_bytes, integral_seconds
 from qdflow.model.point import Point
-from qdflow.model.sectors.cut_sector import CutSector
 from qdflow.model.sectors.sector import Sector
 
 _TASK_SECONDS = 0.003  # what the scheduler spends on one
@@ -30,19 +29,20 @@ _ALGEBRA_SECONDS_PER_ELEMENT = {"lanczos": 1.2e-8, "davidson": 2e-8}
 _SINGLE_ALGEBRA_SHARE = 0.65
 # With fewer determinants, making Davidson's orbitals takes longer than they save.
 _DAVIDSON_FROM = 20_000
-_SIGMA_SECONDS_PER_THREAD = 0.01  # a product gets no more threads than leaves each this much work
+SIGMA_SECONDS_PER_THREAD = 0.01  # a product gets no more threads than leaves each this much work
 _GAIN_PER_DOUBLING = 1.1  # twice the workers must be this much faster, which is more than the estimates can be sure of
 _GROWTH = 1.35  # lets one of two workers make up for the other at half speed
 _LANCZOS_SLOTS = [(1e6, 32), (1e7, 24), (float("inf"), 16)]  # the most, below each number of determinants
 # A solver with no more than this share of its slots is noticeably slowed by its restarts.
 _CRAMPED_SHARE = 2 / 3
 _MEASURING_PRODUCTS = 2  # what the spin and the observables of a state cost
-# The integrals are held as they are, as H, as S^2, and in other orbitals.
-_COPIES_OF_INTEGRALS = 5.5
-_COPIES_IN_SINGLES = 1.5  # H or S^2 again, and what it takes to round it
-_COPIES_UNDER_CUT = 2.5  # of just the part that the sector needs: H with and without a penalty, and some of S^2
-_DENSITY_MATRICES = 15  # while a state is measured. Under an energy cut, they can outweigh the vectors.
 _PIECE_BYTES = 100e6  # for the pieces of vectors on their way from the disk or from other shards
+
+DENSE = "dense"
+_DENSE_UP_TO = 4200  # pairs of one label
+_SECONDS_PER_CUBE = 8e-11  # for the lowest eigenvalues of a matrix
+_SMALLER_BASES = 1.2  # what the series of the exchange adds
+_DENSE_SECONDS_PER_THREAD = 1.0
 
 
 class _Task(NamedTuple):
@@ -56,12 +56,38 @@ class _Task(NamedTuple):
     integral_seconds: float
 
 
-def fci_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
-    """See `Method.estimate`."""
-    sector, coupling, effort = point.sector, point.coupling, point.effort
-    lanczos = expected_products(sector, coupling, effort.tolerance, "lanczos")
-    davidson = expected_products(sector, coupling, effort.tolerance, "davidson")
-    task = _Task(sector, states_found(point), effort.solver, lanczos, davidson, integral_seconds(point))
+def search_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
+    """See `Method.estimate`. In a well's own orbitals, the parities are solved one after another."""
+    if not point.has_own_orbitals:
+        return _sector_estimate(point, resources, spread, chunks)
+    parities, dimension = parities_with_states(point), whole_dimension(point)
+    if point.dot.electrons == 2 and point.effort.solver == "auto" and not chunks:
+        dense = _pair_estimate(point, resources)
+        if dense and dense.memory + IDLE_BYTES <= resources.memory:
+            return replace(dense, dimension=dimension)
+    one = _sector_estimate(max(parities, key=lambda own: own.sector.dimension), resources, spread, chunks)
+    once, count = integral_seconds(point), len(parities)
+    return replace(
+        one,
+        seconds=once + count * (one.seconds - once),
+        memory=max(one.memory, integral_bytes(point)),
+        disk=count * one.disk,
+        checkpoint=one.checkpoint + (count - 1) * one.disk,
+        dimension=dimension,
+    )
+
+
+def _sector_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
+    sector = point.sector
+    products = partial(costs_of(sector).expected_iterations, sector, point.coupling, search_tolerance(point))
+    task = _Task(
+        sector,
+        states_found(point),
+        point.effort.solver,
+        products("lanczos"),
+        products("davidson"),
+        integral_seconds(point),
+    )
     return _estimate(task, resources, spread, chunks)
 
 
@@ -94,7 +120,7 @@ def _estimate(task: _Task, resources: Resources, spread: bool, chunks: int | Non
 def _shapes(task: _Task, resources: Resources, spread: bool, chunks: int | None) -> list[_Shape]:
     """The ways to share out a point, from the best to the one that needs least memory."""
     most, (solver, (slots, *_)) = resources.workers, _solvers(task)[0]
-    threads = int(np.clip(product_cost(task.sector).seconds / _SIGMA_SECONDS_PER_THREAD, 1, resources.threads))
+    threads = int(np.clip(product_cost(task.sector).seconds / SIGMA_SECONDS_PER_THREAD, 1, resources.threads))
     if chunks:
         return [_Shape(min(chunks, most), threads, chunks)]
 
@@ -174,18 +200,24 @@ def _table_bytes(sector: Sector, shape: _Shape, solver: str, growth: float) -> f
     of_spin_up, rotated = float(cost.up_table_bytes), 0
     if solver == "davidson":  # the diagonal's tables, and the strings that they are made from
         of_spin_up += sum(rows * (4 * sector.up + 24) for _, rows, _ in sector.blocks)
-    if solver == "davidson" and shape.workers > 1 and not isinstance(sector, CutSector):
+    if solver == "davidson" and shape.workers > 1 and sector.may_change_orbitals:
         # One worker turns whole columns to other orbitals.
         rotated = 8 * max(rows * min(columns, SINGLE_LANES) for _, rows, columns in sector.blocks)
     portion = min(1.0, growth * (1 + vectors_copied(sector, shape.workers, shape.chunks) / 2) / shape.workers)
-    integrals = _integral_bytes(sector, uses_singles(sector, solver))
+    integrals = costs_of(sector).integral_bytes(sector, uses_singles(sector, solver))
     whole = cost.table_bytes - cost.up_table_bytes + shape.threads * cost.panel_bytes + integrals + rotated
     return whole + portion * of_spin_up
 
 
-def _integral_bytes(sector: Sector, singles: bool) -> float:
-    if isinstance(sector, CutSector):
-        operators = (_COPIES_UNDER_CUT + singles * _COPIES_IN_SINGLES) * packed_elements(sector)
-        return 8 * (element_count(sector.orbitals) + operators + _DENSITY_MATRICES * len(sector.orbitals) ** 2)
-    copies = (_COPIES_OF_INTEGRALS + singles * _COPIES_IN_SINGLES) * (2 if sector.orbitals.is_complex else 1)
-    return 8 * copies * element_count(sector.orbitals)
+def _pair_estimate(point: Point, resources: Resources) -> Estimate | None:
+    """Of two electrons as dense matrices, or None if those would be too large."""
+    orbitals, pairs = point.orbital_set, pairs_of(point.orbital_set)
+    sizes = pairs.counts[pairs.class_of([own.sector.label for own in parities_with_states(point)])].astype(float)
+    if sizes.max() > _DENSE_UP_TO:
+        return None
+    element = 16 if orbitals.is_complex else 8
+    seconds = 2 * _SMALLER_BASES * _SECONDS_PER_CUBE * float((sizes**3).sum()) * (element / 8) ** 2
+    threads = int(np.clip(seconds / _DENSE_SECONDS_PER_THREAD, 1, resources.threads))
+    memory = max(integral_bytes(point), int(element * (element_count(orbitals) + 3 * sizes.max() ** 2)))
+    disk = element * states_sought(point) * len(orbitals) ** 2
+    return Estimate(integral_seconds(point) + seconds, memory, disk, threads=threads, solver=DENSE)

@@ -15,7 +15,7 @@ from typing import TypeVar
 import numpy as np
 
 from qdflow.base.resources import IDLE_BYTES, Estimate, Resources
-from qdflow.fci.cost import expected_products, product_cost
+from qdflow.fci.kinds import costs_of, product_cost
 from qdflow.integrals.blocks import element_count
 from qdflow.methods.family import Equals, Family
 from qdflow.methods.fci.counts import states_found
@@ -95,7 +95,7 @@ def _of_sector(problems: list[_Problem], resources: Resources, longest: float) -
     for run in _within_reach(problems):
         whole = _sharing(run, resources)
         count = min(ceil(whole.estimate.seconds / longest), len(run)) if whole else 1
-        parts = [(part, _sharing(part, resources)) for part in _cut(run, count)] if count > 1 else [(run, whole)]
+        parts = [(part, _sharing(part, resources)) for part in _split(run, count)] if count > 1 else [(run, whole)]
         for part, family in parts:
             if family:
                 yield family
@@ -103,7 +103,7 @@ def _of_sector(problems: list[_Problem], resources: Resources, longest: float) -
                 yield from (_solved_once(problem) for problem in part if len(problem.equals) > 1)
 
 
-def _cut(whole: list[T], parts: int) -> list[list[T]]:
+def _split(whole: list[T], parts: int) -> list[list[T]]:
     return [whole[n * len(whole) // parts : (n + 1) * len(whole) // parts] for n in range(parts)]
 
 
@@ -138,7 +138,7 @@ def _dense(problems: list[_Problem]) -> Iterator[Family]:
     seconds = [each + problem.writing_seconds for problem in problems]
     points = sum(len(problem.equals) for problem in problems)
     parts = min(ceil(max(sum(seconds) / _DENSE_TASK_SECONDS, points * result_bytes / _DENSE_TASK_BYTES)), len(problems))
-    for part, own in zip(_cut(problems, parts), _cut(seconds, parts), strict=True):
+    for part, own in zip(_split(problems, parts), _split(seconds, parts), strict=True):
         integrals = 8 * element_count(point.orbital_set) * (2 if point.basis.is_linear else 1 + len(part))
         working = min(_DENSE_WORKING_BYTES, 100 * len(part) * dimension * (dimension + electrons**2 * size))
         memory = int(integrals + working + 3 * result_bytes * sum(len(problem.equals) for problem in part))
@@ -163,7 +163,9 @@ def _sharing(problems: list[_Problem], resources: Resources) -> Family | None:
     hardest = max(problems, key=lambda problem: problem.alone.seconds)
     point, alone = hardest.equals[0], hardest.alone
     sector, states, reach = point.sector, states_found(point), problems[-1].place - problems[0].place
-    products = states * expected_products(sector, point.coupling, point.effort.tolerance, alone.solver)
+    products = states * costs_of(sector).expected_iterations(
+        sector, point.coupling, point.effort.tolerance, alone.solver
+    )
     if alone.chunks or alone.ample_memory or point.effort.max_iterations < _AMPLE_ITERATIONS * products:
         return None
     if len(problems) <= _FEWEST_NODES or states > min(_MOST_SHARING_STATES, sector.dimension // 20):

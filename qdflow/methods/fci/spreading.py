@@ -1,10 +1,9 @@
 """What it costs to spread an FCI product over workers. benchmarks/projection.py compares this with real runs."""
 
-from math import log2
 from typing import NamedTuple
 
 from qdflow.base.resources import Resources
-from qdflow.model.sectors.cut_sector import CutSector
+from qdflow.fci.kinds import costs_of
 from qdflow.model.sectors.sector import Sector
 
 _BUSIEST_WORKER = 1.15  # sends this many times the mean
@@ -34,21 +33,8 @@ def scheduling_seconds(chunks: int) -> float:
 
 
 def vectors_copied(sector: Sector, workers: int, chunks: int) -> float:
-    """That all chunks together read of other workers' rows in one product. They add to as many.
-
-    By count, each halving of the chunks adds 0.7 vectors, until a row goes to another chunk for each of its spin-up
-    electrons and once more for the spin-up term. Where nearly all spins are up, that limit is far off. Under an
-    energy cut, a row goes to a chunk for each of those electrons and for each pair of them.
-    """
-    if workers == 1:
-        return 0.0
-    (ups, downs), halvings = sector.carriers, log2(chunks)
-    unlimited, limit = 0.7 * halvings / (1 - 1 / chunks), ups + 1
-    if isinstance(sector, CutSector):
-        limit = ups * (ups + 1) // 2
-        return float((1 - 1 / workers) * chunks * (1 - (1 - 1 / chunks) ** limit))
-    copies = unlimited * (1 + halvings / 20) if downs < 2 else (unlimited**-4 + limit**-4) ** -0.25
-    return float((1 - 1 / workers) * copies)
+    """How many vectors all chunks together read from other workers in one product. They send back as many."""
+    return (1 - 1 / workers) * costs_of(sector).vectors_read(sector, chunks) if workers > 1 else 0.0
 
 
 def halo_share(sector: Sector, workers: int, chunks: int) -> float:

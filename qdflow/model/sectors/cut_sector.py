@@ -15,9 +15,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from qdflow.base.arrays import Ints
+from qdflow.base.arrays import Ints, offsets
 from qdflow.model.orbitals.orbital_set import OrbitalSet
-from qdflow.model.sectors.sector import Sector
+from qdflow.model.sectors.sector import Ranking, Sector, StringRuns
 
 
 def mode_quanta(orbitals: OrbitalSet) -> Ints:
@@ -61,6 +61,8 @@ class CutSector(Sector):
 
     cut: int
 
+    may_change_orbitals = False  # other orbitals would move the cut
+
     @property
     def shape(self) -> tuple[int, int]:
         """(A + 1, B + 1). It has no area if |M| is above the cut."""
@@ -84,6 +86,28 @@ class CutSector(Sector):
     @property
     def blocks(self) -> list[tuple[int, int, int]]:
         return list(_blocks(self))
+
+    def string_runs(self) -> tuple[StringRuns, StringRuns]:
+        ranking, rows, as_label = ranking_by_class(self), self.block_classes, (self.shape[1], 1)
+        highest = np.array(self.shape) - 1 - rows
+        columns = (highest[:, None] - np.arange(min(self.shape))[::-1, None]).reshape(-1, 2)
+        columns = columns[columns.min(axis=1) >= 0] @ as_label
+        return (
+            StringRuns(ranking, self.up, rows @ as_label, offsets(self.counts(self.up)[*rows.T])),
+            StringRuns(ranking, self.down, columns, offsets(self.counts(self.down).ravel()[columns])),
+        )
+
+    @property
+    def sort_weights(self) -> Ints:
+        return np.asarray(mode_quanta(self.orbitals).sum(axis=1))
+
+    @property
+    def has_short_rows(self) -> bool:
+        return True
+
+    @property
+    def columns_at_cut(self) -> Ints:
+        return self.counts(self.down)[::-1, ::-1][*self.block_classes.T]
 
     @property
     def by_holes(self) -> bool:
@@ -120,3 +144,10 @@ def _blocks(sector: CutSector) -> tuple[tuple[int, int, int], ...]:
     return tuple(
         zip((a - b).tolist(), sector.counts(sector.up)[a, b].tolist(), sector.widths[a, b].tolist(), strict=True)
     )
+
+
+@lru_cache(maxsize=4)
+def ranking_by_class(sector: CutSector) -> Ranking:
+    """The class (a, b) takes the place of the label, as a (B + 1) + b. It is only for strings inside the rectangle."""
+    ways = np.stack(list(ways_by_class(sector.orbitals, sector.up, sector.shape)))
+    return Ranking(ways.reshape(*ways.shape[:2], -1), 0, mode_quanta(sector.orbitals) @ (sector.shape[1], 1), 0)

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from math import comb
-from typing import Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from qdflow.base.arrays import Ints
+from qdflow.base.arrays import Ints, offsets
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 
 
@@ -57,14 +57,50 @@ def string_counts(orbitals: OrbitalSet, electrons: int) -> dict[int, int]:
     return {column - reach: count for column, count in enumerate(ways[electrons].tolist()) if count}
 
 
+class Ranking(NamedTuple):
+    """What it takes to go from a string to its index among those of its label, and back."""
+
+    ways: Ints  # [p, k, reach + L]: the strings of k orbitals below p that have the label L
+    reach: int
+    labels: Ints  # of the orbitals
+    mask: int  # of their `LabelRule`
+
+
+@lru_cache(maxsize=8)
+def ranking_of(orbitals: OrbitalSet, electrons: int) -> Ranking:
+    """For strings of up to this many electrons."""
+    ways = np.stack(list(ways_to_fill(orbitals, electrons)))
+    return Ranking(ways, label_reach(orbitals, electrons), orbitals.labels, orbitals.rule.mask)
+
+
+class StringRuns(NamedTuple):
+    """The rows or the columns of a vector, numbered through all blocks. A run is all strings of one label."""
+
+    ranking: Ranking
+    electrons: int
+    labels: Ints  # as the ranking has them
+    starts: Ints  # of each run, and the number of strings last
+
+    def places(self, numbers: Ints) -> tuple[Ints, Ints]:
+        """The label and the rank of each of these strings."""
+        runs = np.searchsorted(self.starts, numbers, side="right") - 1
+        return self.labels[runs], numbers - self.starts[runs]
+
+
 @dataclass(frozen=True)
 class Sector:
-    """The determinants with `up` >= `down` electrons of the two spins, whose orbitals' labels add up to `label`."""
+    """All determinants with `up` >= `down` electrons of the two spins, whose orbitals' labels add up to `label`.
+
+    A subclass is a kind of sector that keeps only some of them. It overrides what differs, and has an entry in
+    `qdflow.fci.kinds` for its kernels.
+    """
 
     orbitals: OrbitalSet
     up: int
     down: int
     label: int
+
+    may_change_orbitals: ClassVar[bool] = True  # whether mixing the orbitals of one label leaves the same space
 
     @classmethod
     @lru_cache(maxsize=4096, typed=True)  # planning asks for a point's sector many times
@@ -126,6 +162,30 @@ class Sector:
         """The same for the strings of `carriers`."""
         (up, down), rule, full = self.block_labels(), self.orbitals.rule, self.orbitals.full_label
         return (rule.subtract(full, up), rule.subtract(full, down)) if self.by_holes else (up, down)
+
+    def string_runs(self) -> tuple[StringRuns, StringRuns]:
+        """The order of the strings: of a vector's rows, and of its columns."""
+        labels, heights, widths = np.array(self.blocks, dtype=np.int64).T.copy()
+        down_labels = self.orbitals.rule.subtract(self.label, labels)
+        return (
+            StringRuns(ranking_of(self.orbitals, self.up), self.up, labels, offsets(heights)),
+            StringRuns(ranking_of(self.orbitals, self.down), self.down, down_labels, offsets(widths)),
+        )
+
+    @property
+    def sort_weights(self) -> Ints:
+        """By orbital. Blocks and strings ascend in the sum of these, and only then by label and rank."""
+        return np.zeros(len(self.orbitals), dtype=np.int64)
+
+    @property
+    def has_short_rows(self) -> bool:
+        """Whether a list of the rows could outweigh their elements."""
+        return self.carriers[1] < 2
+
+    @property
+    def columns_at_cut(self) -> Ints | None:
+        """If determinants are left out: for each block, how many of its last columns border on those."""
+        return None
 
     @property
     def dimension(self) -> int:

@@ -1,14 +1,44 @@
-"""The orbitals in which the diagonal is a good guide to H."""
+"""The tables behind the diagonal of H."""
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Ints, placed
+from qdflow.fci.determinants.strings import every_string
+from qdflow.fci.sigma.diagonal_kernels import Diagonal
 from qdflow.hf.label_blocks import has_m
 from qdflow.hf.mean_field import mean_field
 from qdflow.hf.open_shell import open_shell_orbitals
 from qdflow.integrals.blocks import Integrals, PairBlock
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.sectors.sector import Sector
+
+
+def diagonal_of(integrals: Integrals, scale: float, sector: Sector, spin_penalty: float, rows: range) -> Diagonal:
+    """Of `hamiltonian` with the same arguments, in these rows.
+
+    The penalty counts the spin-down electrons alone in their orbitals.
+    """
+    energy = sector.orbitals.energies
+    opposite, parallel = np.zeros((2, len(energy), len(energy)))
+    for label in integrals.pairs.labels.tolist():
+        p, q = integrals.pairs.unordered(label)
+        even, odd = (scale * half.diagonal() for half in integrals.block(label))
+        opposite[p, q] = opposite[q, p] = (even + odd) / 2
+        parallel[p, q] = parallel[q, p] = odd
+
+    def among(strings: Ints) -> Floats:
+        terms = np.zeros(len(strings))
+        for electron, p in enumerate(strings.T):
+            terms += energy[p]
+            for q in strings.T[:electron]:
+                terms += parallel[p, q]
+        return terms
+
+    up, down = (every_string(runs, held) for runs, held in zip(sector.string_runs(), (rows, None), strict=True))
+    row_terms, row_orbitals = (placed(own, rows.start, rows.stop) for own in (among(up), up))
+    between = opposite - spin_penalty * np.eye(len(energy))
+    return Diagonal(row_terms, among(down) + spin_penalty * sector.down, row_orbitals, down, between)
+
 
 _FEWEST_MIXED, _MIXED_PER_ELECTRON = 28, 6  # orbitals; more save no iteration
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.base.resources import IDLE_BYTES, Estimate, Resources
-from qdflow.fci.driven.propagator import FEWEST_KRYLOV_SLOTS, LONGEST_STEP, MOST_KRYLOV_SLOTS, STATE_SLOTS
-from qdflow.fci.driven.symmetry import Symmetry
+from qdflow.fci.evolution.propagator import FEWEST_KRYLOV_SLOTS, LONGEST_STEP, MOST_KRYLOV_SLOTS, STATE_SLOTS
+from qdflow.fci.evolution.symmetry import Symmetry
 from qdflow.fci.sigma.cost import sigma_cost
 from qdflow.integrals.blocks import element_count
 from qdflow.methods.fci.counts import parities_with_states
-from qdflow.methods.fci.declaration import Fci
+from qdflow.methods.fci.estimate import SIGMA_SECONDS_PER_THREAD, search_estimate
 from qdflow.methods.fci.spreading import halo_share, scheduling_seconds, spread_seconds
+from qdflow.methods.fci.stages import is_few_electron
 from qdflow.model.drive.matrices import drive_of, scattered
 from qdflow.model.orbitals.labels import LabelRule
 from qdflow.model.orbitals.orbital_set import OrbitalSet
@@ -23,8 +24,6 @@ from qdflow.model.point import Point
 from qdflow.model.sectors.sector import Sector
 from qdflow.wells.drive import Drive
 
-# A state is off by its residual over the gap to the next, so it is sought more tightly than it is followed.
-_TIGHTER, _TIGHTEST = 0.01, 1e-10
 _PROBES = np.geomspace(0.3, 10, 6) * np.exp(2j * np.pi * scattered(6))  # places, as x + i y
 _SURVEY_SECONDS = 0.05
 _FEW_SECONDS, _MANY_SECONDS = 4e-5, 3e-4  # Python's share of a product
@@ -32,7 +31,6 @@ _MOSTLY_IN_PYTHON = 5
 _PAIR_SECONDS_PER_ELEMENT = 5e-10
 _FOLDING_SECONDS_PER_ELEMENT = 2e-8
 _ALGEBRA_SECONDS_PER_ELEMENT = 1e-8
-_SIGMA_SECONDS_PER_THREAD = 0.01
 _GRID_BYTES_PER_ORBITAL = 1e6
 _COPIES_OF_INTEGRALS = 7  # as they are, as both parts of H, and while the drive is folded in
 
@@ -42,18 +40,6 @@ class DrivenEstimate(Estimate):
     """Its `solver` and `slots` are those of the search."""
 
     krylov_slots: int = MOST_KRYLOV_SLOTS
-
-
-def is_few(point: Point, chunks: int | None) -> bool:
-    """Whether it is followed without the kernels."""
-    return point.dot.electrons == 1 or (point.dot.electrons == 2 and not chunks)
-
-
-def start_of(point: Point) -> Point:
-    """The undriven point whose states it needs."""
-    tolerance = max(_TIGHTER * point.effort.tolerance, min(point.effort.tolerance, _TIGHTEST))
-    wanted = replace(point.wanted, states=max(point.wanted.states, 2))
-    return replace(point, wanted=wanted, effort=replace(point.effort, tolerance=tolerance), options={})
 
 
 @lru_cache(maxsize=1024)
@@ -96,13 +82,13 @@ def likely_sector(point: Point) -> Sector:
     return replace(start, orbitals=orbitals, label=start.label % 2**bits)
 
 
-def driven_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
-    """See `Method.estimate`."""
+def evolution_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
+    """Of both stages together. See `Method.estimate`."""
     sector, most = likely_sector(point), resources.workers
-    threads = int(np.clip(sigma_cost(sector).seconds / _SIGMA_SECONDS_PER_THREAD, 1, resources.threads))
+    threads = int(np.clip(sigma_cost(sector).seconds / SIGMA_SECONDS_PER_THREAD, 1, resources.threads))
     # Each shape is the workers, their threads and the chunks.
     shapes = [(min(chunks, most), threads, chunks)] if chunks else [(1, threads, 0)]
-    if not (chunks or is_few(point, chunks)):
+    if not (chunks or is_few_electron(point, chunks)):
         counts = sorted({min(2**doublings, most) for doublings in range(1, most.bit_length() + 1)} - {1})
         shapes += [(count, threads, count) for count in counts]
         shapes += [(most, threads, rounds * most) for rounds in (2, 4, 8) if most > 1]
@@ -122,11 +108,11 @@ def _cost(
     point: Point, sector: Sector, resources: Resources, shape: tuple[int, int, int], slots: int
 ) -> DrivenEstimate:
     (workers, threads, chunks), size = shape, len(sector.orbitals)
-    search = Fci().estimate(start_of(point), replace(resources, workers=workers), False, chunks or None)
+    search = search_estimate(point, replace(resources, workers=workers), False, chunks or None)
     exponentials, products = _counts(point, slots)
     states, vector_bytes = point.wanted.states, 16 * sector.dimension
     memory = (states + STATE_SLOTS + slots) * vector_bytes / workers + _GRID_BYTES_PER_ORBITAL * size
-    if is_few(point, chunks):
+    if is_few_electron(point, chunks):
         elements = element_count(point.orbital_set) / 2 * (point.dot.electrons - 1)
         arithmetic = _PAIR_SECONDS_PER_ELEMENT * elements
         seconds, memory = products * (_FEW_SECONDS + arithmetic), memory + search.memory

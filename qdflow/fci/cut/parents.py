@@ -1,9 +1,9 @@
 """The states K with two electrons removed, from counts alone: no string is listed.
 
-K is a pair of stems, which are what is left of its spin-up and of its spin-down string. A filler makes a stem a string
-again, and is nothing, one orbital or a pair of them. If the classes of the two stems leave (x, y) of the sector's
-rectangle, that is the budget of K: the pairs that complete it have m = x - y and at most x + y quanta. They are the
-first of their class, and so K needs just a leading square of their block of integrals.
+K is a pair of parents, which are what is left of its spin-up and of its spin-down string. A creator, which is 1, a+_p
+or a+_p a+_q, makes a parent a whole string again. If the classes of the two parents leave (x, y) of the sector's
+rectangle, that is the budget of K: the pairs that complete it have m = x - y and at most x + y quanta. Pairs are sorted
+by energy, so K needs just a leading square of their block of integrals.
 """
 
 from dataclasses import dataclass
@@ -23,18 +23,18 @@ TILE = 16  # output pairs that stand side by side in a block of integrals
 
 
 class Groups(NamedTuple):
-    """The stems of one spin, term after term. Those of a group have one class and the same fillers.
+    """The parents of one spin, term after term. Those of a group have one class and the same creators.
 
-    Stems are numbered through all groups. For spin up, those of the first term are the rows of a vector.
+    Parents are numbered through all groups. For spin up, those of the first term are the rows of a vector.
     """
 
-    removed: Ints  # the orbitals in a filler
+    removed: Ints  # the orbitals in a creator
     classes: Ints  # [group, a or b]
-    pair_class: Ints  # of the fillers if they are pairs, and otherwise `ANY_CLASS`
-    first_filler: Ints  # in a list of nothing, then all orbitals, and then the pairs class by class
-    fillers: Ints
-    first_stem: Ints  # and the number of stems last
-    first_link: Ints  # likewise; each stem has one for each filler
+    pair_class: Ints  # of the creators if they are pairs, and otherwise `ANY_CLASS`
+    first_creator: Ints  # in a list of nothing, then all orbitals, and then the pairs class by class
+    creators: Ints
+    first_parent: Ints  # and the number of parents last
+    first_link: Ints  # likewise; each parent has one for each creator
 
 
 class Budgets(NamedTuple):
@@ -42,12 +42,12 @@ class Budgets(NamedTuple):
 
     pairs: Ints  # how many it allows
     pair_class: Ints
-    first_pair: Ints  # among the fillers
-    partners: Ints  # [term, a, b, pair class]: the group of the spin-down stems of that class, or -1
+    first_pair: Ints  # among the creators
+    partners: Ints  # [term, a, b, pair class]: the group of the spin-down parents of that class, or -1
 
 
 class Load(NamedTuple):
-    """What one spin-up stem of each group brings with it."""
+    """What one spin-up parent of each group brings with it."""
 
     panel: Ints  # the elements of the rows that it leads to
     states: Floats  # K
@@ -57,7 +57,7 @@ class Load(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Stems:
+class Parents:
     up: Groups
     down: Groups
     budgets: Budgets
@@ -65,12 +65,12 @@ class Stems:
     block_sizes: Ints  # for each block of integrals, the most pairs that any K has
 
     def of_term(self, term: int) -> range:
-        """The spin-up stems."""
-        return range(*self.up.first_stem[np.searchsorted(self.up.removed, [term, term + 1])])
+        """The spin-up parents."""
+        return range(*self.up.first_parent[np.searchsorted(self.up.removed, [term, term + 1])])
 
 
 class _Meetings(NamedTuple):
-    """Each class of spin-up stems with each of spin down that leaves a budget."""
+    """Each class of spin-up parents with each of spin down that leaves a budget."""
 
     up: Ints  # the places of the two classes in their lists
     down: Ints
@@ -80,7 +80,7 @@ class _Meetings(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def stems_of(sector: CutSector) -> Stems:
+def parents_of(sector: CutSector) -> Parents:
     budgets, pairs = _budgets(sector), pairs_of(sector.orbitals)
     block_sizes = np.zeros_like(pairs.block_sizes)
     ups, downs, loads = [], list[Groups](), []
@@ -98,7 +98,7 @@ def stems_of(sector: CutSector) -> Stems:
         downs.append(down)
         loads.append(_load(sector, term, up, owners, down_counts[a, b], met.pairs))
     load = Load(*map(np.concatenate, zip(*loads, strict=True)))
-    return Stems(_joined(ups), _joined(downs), budgets, load, block_sizes)
+    return Parents(_joined(ups), _joined(downs), budgets, load, block_sizes)
 
 
 def _budgets(sector: CutSector) -> Budgets:
@@ -130,33 +130,33 @@ def _groups(
     if keep_all:
         keys, owners = np.arange(len(classes)), own
     pair_class, chosen = np.divmod(keys, max(len(classes), 1))
-    fillers, first_filler = np.ones_like(keys), np.full_like(keys, removed)
+    creators, first_creator = np.ones_like(keys), np.full_like(keys, removed)
     if removed == 1:
         shells = mode_quanta(sector.orbitals).sum(axis=1)
-        np.maximum.at(fillers, owners, np.searchsorted(shells, met.quanta, side="right"))
+        np.maximum.at(creators, owners, np.searchsorted(shells, met.quanta, side="right"))
     if removed == 2:
-        np.maximum.at(fillers, owners, met.pairs)
-        first_filler = _first_pairs(sector)[pair_class]
+        np.maximum.at(creators, owners, met.pairs)
+        first_creator = _first_pairs(sector)[pair_class]
     else:
         pair_class = np.full_like(keys, ANY_CLASS)
-    stems = sector.counts(electrons - removed)[*classes[chosen].T]
-    numbering = offsets(stems), offsets(stems * fillers)
-    return Groups(np.full_like(keys, removed), classes[chosen], pair_class, first_filler, fillers, *numbering), owners
+    parents = sector.counts(electrons - removed)[*classes[chosen].T]
+    numbering = offsets(parents), offsets(parents * creators)
+    return Groups(np.full_like(keys, removed), classes[chosen], pair_class, first_creator, creators, *numbering), owners
 
 
 def _joined(terms: list[Groups]) -> Groups:
-    *by_group, stems, links = zip(*terms, strict=True)
-    numbering = (offsets(np.concatenate([np.diff(own) for own in starts])) for starts in (stems, links))
+    *by_group, parents, links = zip(*terms, strict=True)
+    numbering = (offsets(np.concatenate([np.diff(own) for own in starts])) for starts in (parents, links))
     return Groups(*map(np.concatenate, by_group), *numbering)
 
 
 def padded_widths(sector: CutSector) -> Ints:
-    """With zeros for every class outside the rectangle that a filler can lead to."""
+    """With zeros for every class outside the rectangle that a creator can lead to."""
     return np.pad(sector.widths, (0, sector.cut + 1))
 
 
 def _load(sector: CutSector, term: int, up: Groups, owners: Ints, partners: Ints, pairs: Ints) -> Load:
-    """`partners` are the spin-down stems of each meeting, and `pairs` those of its budget."""
+    """`partners` are the spin-down parents of each meeting, and `pairs` those of its budget."""
 
     def summed(counts: Floats | Ints) -> Floats:
         return np.bincount(owners, counts, len(up.removed)).astype(float)
@@ -165,7 +165,7 @@ def _load(sector: CutSector, term: int, up: Groups, owners: Ints, partners: Ints
     elements, widths = entries * (pairs + -pairs % TILE), padded_widths(sector)
     if term == MIXED:
         reached = up.classes[:, None] + mode_quanta(sector.orbitals)
-        panel = (widths[reached[..., 0], reached[..., 1]] * (np.arange(reached.shape[1]) < up.fillers[:, None])).sum(1)
+        panel = (widths[reached[..., 0], reached[..., 1]] * (np.arange(reached.shape[1]) < up.creators[:, None])).sum(1)
     else:
         panel = widths[*up.classes.T] if term == DOWN else summed(partners * entries).astype(np.int64)
     return Load(panel, summed(partners), summed(partners * entries), summed(partners * elements), summed(elements))

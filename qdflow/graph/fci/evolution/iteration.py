@@ -10,9 +10,8 @@ import numpy as np
 from qdflow.base.arrays import Floats
 from qdflow.base.time_spent import TimeSpent
 from qdflow.eigen.space import assign
-from qdflow.fci.driven.propagator import STATE_SLOTS, Course, Position, Propagator
-from qdflow.fci.driven.space import Driven, DrivenSpace
-from qdflow.fci.driven.symmetry import Symmetry
+from qdflow.fci.evolution.propagator import STATE_SLOTS, Course, Driven, DrivenSpace, Position, Propagator
+from qdflow.fci.evolution.symmetry import Symmetry
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.graph.tasks.time_account import Timed
 from qdflow.model.diagnostics.drive_cautions import evolution_cautions

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.fci.driven.few import Few, OneElectron, TwoElectrons
+from qdflow.fci.evolution.few import Few, OneElectron, TwoElectrons
 from qdflow.model.sectors.sector import Sector
 from qdflow.store.vectors import StoredVectors
 

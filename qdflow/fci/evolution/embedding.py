@@ -12,10 +12,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from qdflow.base.arrays import Floats, Ints
-from qdflow.fci.listed import block_table, ranked, ranking_of, strings_at, strings_of
+from qdflow.fci.listed import block_table, ranked, strings_at, strings_of
 from qdflow.fci.vectors.slab import Slab
 from qdflow.model.orbitals.orbital_set import OrbitalSet
-from qdflow.model.sectors.sector import Sector, string_counts
+from qdflow.model.sectors.sector import Sector, ranking_of, string_counts
 
 _ELEMENTS_AT_ONCE, _STRINGS_AT_ONCE = 2**22, 2**16
 

@@ -14,15 +14,32 @@ unitary, so the errors of all steps at most add up, and each may have its share 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import count
 from math import ceil, sqrt
+from typing import Protocol
 
 import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.eigen.space import Space, assign, assign_and_norm
-from qdflow.fci.driven.krylov import Exponential
-from qdflow.fci.driven.space import Driven
+from qdflow.fci.evolution.krylov import Exponential
+
+_SERIALS = count()
+
+
+@dataclass(frozen=True, eq=False)
+class Driven:
+    """Names the term H + sum_i potential_i. A worker knows by the `serial` that it has met this one before."""
+
+    potential: Floats
+    serial: int = field(default_factory=_SERIALS.__next__)
+
+
+class DrivenSpace(Space, Protocol):
+    def means(self, slot: int, matrices: Sequence[Floats], scratch: int) -> list[float]:
+        """<sum_i matrix_i> for each of these Hermitian matrices, which conserve the labels."""
+
 
 STATE_SLOTS = 4  # the state, and three on the way
 FEWEST_KRYLOV_SLOTS, MOST_KRYLOV_SLOTS = 6, 20

@@ -21,12 +21,12 @@ from itertools import pairwise
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, places_in
-from qdflow.fci.chunks.bands import Bands
-from qdflow.fci.chunks.bundles import Bundles, colex_places, mixed_bundles, narrow_bundles
-from qdflow.fci.cost import product_cost
 from qdflow.fci.determinants.tables import Portion
 from qdflow.fci.listed import strings_at, two_removed_runs
-from qdflow.fci.sigma.sizes import NARROW, ROWS_PER_UNIT, SINGLE_LANES
+from qdflow.fci.partition.bands import Bands
+from qdflow.fci.partition.bundles import Bundles, colex_places, mixed_bundles, narrow_bundles
+from qdflow.fci.sigma.cost import SigmaCost, sigma_cost
+from qdflow.fci.tuning import NARROW, ROWS_PER_UNIT, SINGLE_LANES
 from qdflow.model.sectors.sector import Sector
 
 _SAMPLED_ROWS = 2048
@@ -76,10 +76,13 @@ class Partitioner:
         self._mixed, self._narrow = self._bundles()
         self._groups: int | None = None
 
+    def _cost(self) -> SigmaCost:
+        return sigma_cost(self._sector)
+
     def _bundles(self) -> tuple[Bundles, Bundles]:
         return mixed_bundles(self._sector), narrow_bundles(self._sector)
 
-    def cut(self, row_shares: Floats, work_shares: Floats) -> Partition:
+    def split(self, row_shares: Floats, work_shares: Floats) -> Partition:
         """With these shares for the shards, as far as rows and bundles allow."""
         bands, mixed, narrow, ends = self._bands, self._mixed, self._narrow, self._first_chunk
         first_row = bands.edges_near(np.rint(self._edges(row_shares) * bands.starts[-1]).astype(np.int64))
@@ -111,7 +114,7 @@ class Partitioner:
 
     def _cycles_before(self, rows_before: Ints, columns_before: Ints) -> Floats:
         """Of the work that goes with the rows and the columns, in single precision."""
-        cost, widths = product_cost(self._sector), self._bands.widths
+        cost, widths = self._cost(), self._bands.widths
         per_set = cost.up * np.minimum(widths, ROWS_PER_UNIT) * (widths >= NARROW) * (self._sector.carriers[0] > 1)
         return np.asarray(rows_before @ cost.down / SINGLE_LANES + -(-columns_before // SINGLE_LANES) @ per_set)
 

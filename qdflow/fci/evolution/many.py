@@ -12,7 +12,7 @@ from qdflow.base.arrays import Floats
 from qdflow.eigen.space import assign
 from qdflow.fci.complex_space import ComplexSpace, parts_of
 from qdflow.fci.density.matrices import one_body
-from qdflow.fci.driven.space import Driven
+from qdflow.fci.evolution.propagator import Driven
 from qdflow.fci.observables import Measurable
 from qdflow.fci.sigma.operator import Operator, hamiltonian
 from qdflow.fci.space import FciSpace

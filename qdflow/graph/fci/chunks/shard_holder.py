@@ -10,11 +10,12 @@ import numpy as np
 import psutil
 from distributed import get_worker
 
-from qdflow.fci.chunks.partition import Partition
 from qdflow.fci.chunks.shard import Backlog, Meter, Shard
 from qdflow.fci.chunks.shared_memory import Offer, host_identity
-from qdflow.fci.vectors.problem import Problem, tables_of
-from qdflow.graph.fci.transport import Directory, WorkerTransport, serve
+from qdflow.fci.kinds import tables_of
+from qdflow.fci.partition.partitioner import Partition
+from qdflow.fci.vectors.problem import Problem
+from qdflow.graph.fci.chunks.transport import Directory, WorkerTransport, serve
 from qdflow.graph.tasks.iteration import check_not_cancelled
 from qdflow.graph.transport.lines import Contact
 from qdflow.integrals.blocks import Integrals
@@ -23,13 +24,13 @@ from qdflow.store.vectors import StoredVectors
 _ROOMY_SHARE = 0.3  # of a worker's memory; under it, none of Dask's limits is within reach of one product
 
 
-class Report(NamedTuple):
+class TimedResult(NamedTuple):
     result: Any
     seconds: float
     meter: Meter
 
 
-class Post:
+class ShardHolder:
     """It holds a shard from `open` on. While rows are moving between workers, it also has the former one."""
 
     shard: Shard
@@ -39,15 +40,15 @@ class Post:
         self._index, self._threads, self._interaction = index, threads, (integrals, scale, coupling)
         self._former: tuple[Shard, WorkerTransport] | None = None
 
-    def run(self, backlog: Backlog | None, function: Callable[..., Any], arguments: Sequence[Any]) -> Report:
-        """A task: function(post, *arguments). There is a backlog to do first as soon as there is a shard."""
+    def run(self, backlog: Backlog | None, function: Callable[..., Any], arguments: Sequence[Any]) -> TimedResult:
+        """A task: function(holder, *arguments). There is a backlog to do first as soon as there is a shard."""
         began = time.monotonic()
         if backlog:
             self.shard.catch_up(backlog)
         result, meter = function(self, *arguments), Meter()
         if backlog:
             meter, self.shard.meter = self.shard.meter, meter
-        return Report(result, time.monotonic() - began, meter)
+        return TimedResult(result, time.monotonic() - began, meter)
 
     def host(self) -> str | None:
         return host_identity()

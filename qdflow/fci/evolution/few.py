@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, offsets
-from qdflow.fci.driven.space import Driven
-from qdflow.fci.driven.symmetry import Symmetry
+from qdflow.fci.evolution.propagator import Driven
+from qdflow.fci.evolution.symmetry import Symmetry
 from qdflow.fci.listed import every_determinant
 from qdflow.fci.small.pair import pair_hamiltonian
 from qdflow.integrals.blocks import Integrals

@@ -1,6 +1,6 @@
 """Chunks of the product under an energy cut.
 
-A chunk owns a range of rows and their spin-down term. Stems of the other two terms top its work up, and it reads the
+A chunk owns a range of rows and their spin-down term. Parents of the other two terms top its work up, and it reads the
 whole rows that they lead to. So a product moves at most up (up + 1) / 2 vectors to the chunks, and as many back.
 """
 
@@ -9,31 +9,35 @@ from collections.abc import Iterator
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
-from qdflow.fci.chunks.bands import Bands
-from qdflow.fci.chunks.bundles import Bundles
-from qdflow.fci.chunks.partition import Partition, Partitioner
-from qdflow.fci.cut.cost import cut_by_shares, stem_cycles, summed_before, units_of, whole_term
+from qdflow.fci.cut.cost import parent_cycles, sigma_cost, split_by_shares, summed_before, units_of, whole_term
+from qdflow.fci.cut.parents import DOWN, MIXED, UP, parents_of
 from qdflow.fci.cut.product import UNITS_PER_THREAD, in_order
-from qdflow.fci.cut.stems import DOWN, MIXED, UP, stems_of
 from qdflow.fci.cut.tables import CutTables
+from qdflow.fci.partition.bands import Bands
+from qdflow.fci.partition.bundles import Bundles
+from qdflow.fci.partition.partitioner import Partition, Partitioner
+from qdflow.fci.partition.units import CostedUnits
+from qdflow.fci.sigma.cost import SigmaCost
 from qdflow.fci.sigma.work import WorkUnits
 from qdflow.model.sectors.cut_sector import CutSector
-from qdflow.model.sectors.sector import Sector
 
 _BUNDLES = 4096
 
 
 class CutPartitioner(Partitioner):
-    """Its runs are of (term, first stem, count), and are dealt out in their order."""
+    """Its runs are of (term, first parent, count), and are dealt out in their order."""
 
     _sector: CutSector
 
+    def _cost(self) -> SigmaCost:
+        return sigma_cost(self._sector)
+
     def _bundles(self) -> tuple[Bundles, Bundles]:
-        sector, cycles = self._sector, stem_cycles(self._sector)
-        shares = _BUNDLES * cycles / (cycles @ np.diff(stems_of(sector).up.first_stem))
+        sector, cycles = self._sector, parent_cycles(self._sector)
+        shares = _BUNDLES * cycles / (cycles @ np.diff(parents_of(sector).up.first_parent))
 
         def of_term(term: int) -> Bundles:
-            runs = cut_by_shares(sector, whole_term(sector, term), shares)
+            runs = split_by_shares(sector, whole_term(sector, term), shares)
             return Bundles(runs, _cycles(sector, runs), labels=0 * runs[:, 0], places=runs[:, 1].astype(float))
 
         return of_term(MIXED), of_term(UP)
@@ -45,21 +49,13 @@ class CutPartitioner(Partitioner):
         return 1
 
 
-def partitioner_of(sector: Sector, hosts: Ints, chunks: int) -> Partitioner:
-    """For a sector of either kind."""
-    return (CutPartitioner if isinstance(sector, CutSector) else Partitioner)(sector, hosts, chunks)
-
-
 def _cycles(sector: CutSector, runs: Ints) -> Floats:
-    before, after = summed_before(sector, stem_cycles(sector), np.array([runs[:, 1], runs[:, 1] + runs[:, 2]]))
+    before, after = summed_before(sector, parent_cycles(sector), np.array([runs[:, 1], runs[:, 1] + runs[:, 2]]))
     return np.asarray(after - before)
 
 
-def cut_units_and_cycles(
-    sector: CutSector, partition: Partition, shard: int, chunk: int, threads: int
-) -> Iterator[tuple[str, Ints, Floats, int]]:
-    """For each kind of work: its units, their cost, and a size that leaves them whole."""
-    chunks, (first, end) = partition.chunks_of(shard), partition.first_row[chunk : chunk + 2]
+def chunk_units(tables: CutTables, partition: Partition, shard: int, chunk: int, threads: int) -> Iterator[CostedUnits]:
+    sector, chunks, (first, end) = tables.sector, partition.chunks_of(shard), partition.first_row[chunk : chunk + 2]
     fewest = UNITS_PER_THREAD * threads * int(partition.first_chunk[-1])
     narrow = np.array_split(units_of(sector, partition.narrow[shard], fewest), len(chunks))[chunk - chunks.start]
     mixed, down = (
@@ -69,11 +65,11 @@ def cut_units_and_cycles(
         yield kind, units, _cycles(sector, units), units[:, 2].max(initial=1)
 
 
-def cut_bands_touched(tables: CutTables, bands: Bands, piece: WorkUnits) -> Ints:
+def bands_touched(tables: CutTables, bands: Bands, piece: WorkUnits) -> Ints:
     """Ascending."""
     units, touched = in_order(piece), np.zeros(tables.rows, dtype=bool)
     edges = summed_before(
-        tables.sector, tables.links.up.fillers, np.column_stack([units[:, 1], units[:, 1:].sum(axis=1)])
+        tables.sector, tables.links.up.creators, np.column_stack([units[:, 1], units[:, 1:].sum(axis=1)])
     )
     for first, end in np.rint(edges).astype(np.int64).tolist():
         links = tables.links.up_links[first:end]

@@ -1,12 +1,9 @@
 """Where the rows of a vector lie, from the sizes of its blocks alone."""
 
-from typing import Any
-
 import numpy as np
 
 from qdflow.base.arrays import Ints, offsets
 from qdflow.fci.listed import block_table
-from qdflow.model.sectors.cut_sector import CutSector
 from qdflow.model.sectors.sector import Sector
 
 _BAND_ELEMENTS = 64
@@ -21,11 +18,10 @@ class Bands:
     def __init__(self, sector: Sector) -> None:
         self.starts, self.first_row, self.widths, _, _ = block_table(sector)
         self.heights = np.diff(self.first_row)
-        has_short_rows = sector.carriers[1] < 2 or isinstance(sector, CutSector)
-        self.rows_in_band = np.maximum(1, _BAND_ELEMENTS * has_short_rows // self.widths)
+        self.rows_in_band = np.maximum(1, _BAND_ELEMENTS * sector.has_short_rows // self.widths)
         self.first_band = offsets(-(-self.heights // self.rows_in_band))
 
-    def band_of(self, blocks: Any, rows_in_block: Ints) -> Ints:
+    def band_of(self, blocks: Ints | int, rows_in_block: Ints) -> Ints:
         return np.asarray(self.first_band[blocks] + rows_in_block // self.rows_in_band[blocks])
 
     def rows_of(self, bands: Ints) -> tuple[Ints, Ints, Ints]:

@@ -9,8 +9,8 @@ import numpy as np
 from qdflow.base.arrays import Floats, Ints, offsets
 from qdflow.fci.listed import block_table, one_removed_classes, strings_at, two_removed_runs
 from qdflow.fci.sigma.cost import sigma_cost
-from qdflow.fci.sigma.sizes import NARROW, SINGLE_LANES
-from qdflow.fci.sigma.work import cut_into_units
+from qdflow.fci.sigma.work import split_into_units
+from qdflow.fci.tuning import NARROW, SINGLE_LANES
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.sectors.sector import Sector, string_counts
 
@@ -51,7 +51,7 @@ def mixed_bundles(sector: Sector) -> Bundles:
     orbitals, (ups, downs), blocks = sector.orbitals, sector.carriers, sector.carrier_labels()[0].tolist()
     labels = np.array(one_removed_classes(orbitals, ups, blocks) if downs else [], dtype=np.int64)
     counts = np.array([string_counts(orbitals, ups - 1)[label] for label in labels.tolist()], dtype=np.int64)
-    own, first, count = _cut(counts)
+    own, first, count = _split(counts)
     cycles = np.array([sigma_cost(sector).mixed[label] for label in labels.tolist()])[own] * -(-count // SINGLE_LANES)
     runs = np.column_stack([own, offsets(counts)[own] + first, count])
     return Bundles(runs, cycles, labels[own], _places(sector, 1, labels[own], first))
@@ -62,7 +62,7 @@ def narrow_bundles(sector: Sector) -> Bundles:
     orbitals, widths, up_labels = sector.orbitals, block_table(sector).widths, sector.carrier_labels()[0]
     pairs, runs = pairs_of(orbitals), two_removed_runs(orbitals, sector.carriers[0], up_labels.tolist())
     runs = runs[widths[runs[:, 0]] < NARROW]
-    own, first, count = _cut(runs[:, 3])
+    own, first, count = _split(runs[:, 3])
     blocks, classes = runs[own, 0], runs[own, 1]
     products = count * pairs.counts[classes] ** 2.0
     cycles = (sigma_cost(sector).up * widths)[blocks] * products / np.bincount(blocks, products)[blocks]
@@ -70,10 +70,10 @@ def narrow_bundles(sector: Sector) -> Bundles:
     return Bundles(np.column_stack([blocks, classes, first, count]), cycles, labels, _places(sector, 2, labels, first))
 
 
-def _cut(counts: Ints) -> Ints:
+def _split(counts: Ints) -> Ints:
     """[which of the counts, first, count] of each bundle. Bundles fill the lanes of single precision."""
     size = SINGLE_LANES * max(1, int(counts.sum()) // (SINGLE_LANES * _MOST_BUNDLES))
-    return cut_into_units(np.arange(len(counts)), 0 * counts, counts, size).T
+    return split_into_units(np.arange(len(counts)), 0 * counts, counts, size).T
 
 
 def _places(sector: Sector, removed: int, labels: Ints, ranks: Ints) -> Floats:

@@ -15,17 +15,17 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.base.time_spent import ACTIVITIES, ARITHMETIC, TRANSFER, WAITING, TimeSpent
-from qdflow.fci.chunks.partition import Partition
 from qdflow.fci.chunks.shard import Backlog
 from qdflow.fci.chunks.shared_memory import Offer
-from qdflow.graph.fci.posts import Post, Report
-from qdflow.graph.fci.transport import Directory
+from qdflow.fci.partition.partitioner import Partition
+from qdflow.graph.fci.chunks.shard_holder import ShardHolder, TimedResult
+from qdflow.graph.fci.chunks.transport import Directory
 from qdflow.graph.tasks.cluster_job import ClusterJob
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.residents import Handle
 
 
-class Crew:
+class WorkerGroup:
     """`interaction` is that of a `Problem`, and may hold futures."""
 
     partition: Partition
@@ -36,23 +36,27 @@ class Crew:
         assert isinstance(job, ClusterJob)
         self._job, self.size, threads = job, len(job.workers), job.estimate.threads
         self.spent, self._last_round = TimeSpent(np.zeros((self.size, len(ACTIVITIES)))), time.monotonic()
-        self._posts = [job.settle("vectors", Post, n, threads, *interaction, worker=n) for n in range(self.size)]
-        self._put_off: list[tuple[Callable[..., Any], Sequence[Any]]] = []
-        self._handles: list[Handle] = job.gather(self._posts)
+        self._holders = [
+            job.settle("vectors", ShardHolder, n, threads, *interaction, worker=n) for n in range(self.size)
+        ]
+        self._deferred: list[tuple[Callable[..., Any], Sequence[Any]]] = []
+        self._handles: list[Handle] = job.gather(self._holders)
         self._rounds, self._is_open = 0, False
-        names = [host or worker for host, worker in zip(self.briefly(Post.host), job.workers, strict=True)]
+        names = [host or worker for host, worker in zip(self.briefly(ShardHolder.host), job.workers, strict=True)]
         self.hosts: Ints = np.unique(names, return_inverse=True)[1]  # the same for those that may share their memory
 
     def open(self, partition: Partition, homes: int) -> None:
         """Give each a shard with room for this many slots. Those of one host share their memory if all of them can."""
         token, has_company = uuid.uuid4().hex, np.bincount(self.hosts)[self.hosts] > 1
-        opening = Post.reopen if self._is_open else Post.open
+        opening = ShardHolder.reopen if self._is_open else ShardHolder.open
         contacts, offers = zip(
             *self.each("strings", opening, token, partition, (homes * has_company).tolist()), strict=True
         )
         self.partition, self._is_open, directory = partition, True, Directory(token, contacts)
         able = np.array([offer is not None for offer in offers])
-        while not (opened := np.array(self.each("vectors", Post.connect, directory, self._among(offers, able)))).all():
+        while not (
+            opened := np.array(self.each("vectors", ShardHolder.connect, directory, self._among(offers, able)))
+        ).all():
             able &= opened
 
     def _among(self, offers: Sequence[Offer], able: Any) -> list[dict[int, Offer]]:
@@ -61,40 +65,40 @@ class Crew:
         by_host = [{n: offers[n] for n in own.tolist()} if able[own].all() else {} for own in members]
         return [by_host[host] for host in self.hosts]
 
-    def put_off(self, function: Callable[..., Any], *arguments: Any) -> None:
+    def defer(self, function: Callable[..., Any], *arguments: Any) -> None:
         """function(shard, *arguments), at the start of the next round."""
-        self._put_off.append((function, arguments))
+        self._deferred.append((function, arguments))
 
     def each(self, name: str, method: Callable[..., Any], *arguments: Any, activity: int = ARITHMETIC) -> list[Any]:
-        """A round of method(post, *arguments)."""
+        """A round of method(holder, *arguments)."""
         return self._round(name, method, [[arguments]] * self.size, activity)
 
     def briefly(self, method: Callable[..., Any], *arguments: Any) -> list[Any]:
         """Like `each`, but without tasks. The method must be quick, and need no other worker."""
-        reports = self._job.visit_briefly(_Orders(self._next_backlog(), method, arguments).carry_out, self._handles)
-        self._book(list(range(self.size)), reports, ARITHMETIC)
+        reports = self._job.visit_briefly(_Call(self._next_backlog(), method, arguments).run_on, self._handles)
+        self._account_for(list(range(self.size)), reports, ARITHMETIC)
         return [report.result for report in reports]
 
     def on_chunks(self, name: str, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """A round of function(shard, chunk, transport, *arguments). A worker's chunks take turns."""
         calls = [[(chunk, function, *arguments) for chunk in self.partition.chunks_of(n)] for n in range(self.size)]
-        return self._round(name, Post.on_chunk, calls, ARITHMETIC)
+        return self._round(name, ShardHolder.on_chunk, calls, ARITHMETIC)
 
     def _round(self, name: str, method: Callable[..., Any], calls: Sequence[Sequence[Any]], activity: int) -> list[Any]:
         backlog = self._next_backlog()
-        tasks = [[_Orders(backlog, method, arguments) for arguments in own] for own in calls]
+        tasks = [[_Call(backlog, method, arguments) for arguments in own] for own in calls]
         # The last round's futures go only now, since the client would hold back this message after the one on those.
-        self._futures = self._job.submit_in_turns(name, tasks, self._posts)
+        self._futures = self._job.submit_in_turns(name, tasks, self._holders)
         reports = self._job.gather(self._futures)
-        self._book([worker for worker, own in enumerate(calls) for _ in own], reports, activity)
+        self._account_for([worker for worker, own in enumerate(calls) for _ in own], reports, activity)
         return [report.result for report in reports]
 
     def _next_backlog(self) -> Backlog | None:
         self._rounds += 1
-        backlog, self._put_off = Backlog(self._rounds, self._put_off), []
+        backlog, self._deferred = Backlog(self._rounds, self._deferred), []
         return backlog if self._is_open else None
 
-    def _book(self, workers: list[int], reports: list[Report], activity: int) -> None:
+    def _account_for(self, workers: list[int], reports: list[TimedResult], activity: int) -> None:
         figures = [(each.seconds, each.meter.held_up, each.meter.waiting, each.meter.in_products) for each in reports]
         in_tasks, held_up, waiting, in_products = (
             np.bincount(workers, column) for column in zip(*figures, strict=True)
@@ -112,14 +116,14 @@ class Crew:
 
 
 @dataclass(frozen=True, eq=False)
-class _Orders:
+class _Call:
     backlog: Backlog | None
     method: Callable[..., Any]
     arguments: Sequence[Any]
 
-    def carry_out(self, post: Post) -> Report:
-        return post.run(self.backlog, self.method, self.arguments)
+    def run_on(self, holder: ShardHolder) -> TimedResult:
+        return holder.run(self.backlog, self.method, self.arguments)
 
-    def __call__(self, handle: Handle) -> Report:
+    def __call__(self, handle: Handle) -> TimedResult:
         """As a task."""
-        return self.carry_out(handle.get())
+        return self.run_on(handle.get())

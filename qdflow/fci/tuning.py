@@ -1,0 +1,51 @@
+"""The sizes that the kernels work in. Planning needs them too, and should not have to import numba."""
+
+from qdflow.eigen.space import doubles_for_mixed
+from qdflow.integrals.pairs import pairs_of
+from qdflow.model.sectors.sector import Sector
+
+ROWS_PER_UNIT = 8  # the lanes of a vector register; in single precision, two units go together
+SINGLE_LANES = 2 * ROWS_PER_UNIT
+COLUMNS_PER_UNIT = 32  # several cache lines of each row at a time
+NARROW = 4  # blocks with fewer columns than this would leave most lanes empty
+TILE = 3  # output pairs per pass: 3 pairs x 2 halves x 8 lanes fill twelve 256-bit registers, or six of 512
+
+# Large blocks of integrals outgrow the caches, so each element that is read must serve more than one set of lanes.
+ABREAST = 4  # panels that go through the product together
+LONG_LIST = 96  # pairs, from which the terms of one spin do that
+LARGE_BLOCK = 512  # likewise for opposite spins
+LIST_DEPTH = 1024  # input pairs at a time, so that D stays in the second-level cache
+BLOCK_DEPTH, BLOCK_STRINGS = 512, 8  # likewise for opposite spins, and the K at a time
+
+
+def joins_rows(sector: Sector) -> bool:
+    """For the spin-down term."""
+    counts = pairs_of(sector.orbitals).counts
+    return sector.carriers[1] > 1 and counts @ counts >= LONG_LIST * counts.sum()
+
+
+def joins_strings(sector: Sector) -> bool:
+    """For the opposite-spin term, where a single electron of spin down leaves only one K to share the integrals."""
+    return sector.carriers[1] == 1 and bool(pairs_of(sector.orbitals).counts.max() >= LARGE_BLOCK)
+
+
+_CROWDED = 0.23  # the share of the orbitals at which the two kernels are about as fast
+
+
+def is_crowded(sector: Sector) -> bool:
+    """Whether leaving out the pairs that a spin-down K blocks saves more than the halves of the integrals do."""
+    up, down = sector.carriers
+    return up > 0 and down - 1 >= _CROWDED * len(sector.orbitals)
+
+
+# In smaller sectors Python takes most of a step's time, and a second precision is not worth compiling.
+_SINGLES_FROM = 20_000
+
+
+def uses_singles(sector: Sector, solver: str) -> bool:
+    return solver == "davidson" and sector.dimension >= _SINGLES_FROM
+
+
+def double_slots(sector: Sector, solver: str, vectors: int) -> int:
+    """The memory of a search with this many working vectors, in vectors of doubles. It never takes more."""
+    return doubles_for_mixed(vectors) if uses_singles(sector, solver) else vectors
