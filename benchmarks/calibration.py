@@ -20,7 +20,7 @@ from measure import TINY
 
 import qdflow
 from qdflow.model.diagnostics.verdicts import CROWDED_OUTER_SHELL
-from qdflow.report.analysis.derived import extrapolations
+from qdflow.report.derived.limits import extrapolations
 from qdflow.report.rows.grouping import group_rows
 from qdflow.report.rows.row import Row
 

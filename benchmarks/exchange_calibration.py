@@ -13,7 +13,7 @@ import numpy as np
 from measure import TINY
 
 import qdflow
-from qdflow.report.analysis.derived import extrapolations
+from qdflow.report.derived.limits import extrapolations
 from qdflow.report.rows.row import Row
 
 sys.path.append(str(Path(__file__).absolute().parents[1]))

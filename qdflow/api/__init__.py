@@ -140,6 +140,6 @@ def basis(
         >>> [round(level["energy"], 6) for level in qdflow.basis(well="x^2 / 2 + 2 * y^2", basis_size=2).levels]
         [1.5, 2.5]
     """
-    from qdflow.report.tables.levels import basis_of
+    from qdflow.api.levels import basis_of
 
     return basis_of({"shells": shells, "omega": omega, **parameters}, cartesian)

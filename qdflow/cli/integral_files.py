@@ -71,7 +71,7 @@ def integrals(kind: str, cartesian: bool, output: Path, **given: Any) -> int:
     coulomb: lines of `p q r s <pq|v|rs>` from zero, in the order of `qdflow basis`. fcidump: in real orbitals,
     which in a circular dot are cosines and sines unless --cartesian.
     """
-    from qdflow.report.export.integrals import integral_lines
+    from qdflow.api.integral_export import integral_lines
     from qdflow.report.tables.text import printable
 
     _write(output, integral_lines(given, kind == "fcidump", cartesian))

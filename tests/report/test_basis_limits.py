@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import qdflow
+from qdflow.analysis.extrapolation import extrapolate_series, extrapolate_shells
 from qdflow.model.orbitals.oscillator import fock_darwin
 from qdflow.model.point import Point
-from qdflow.report.analysis.derived import extrapolations
-from qdflow.report.analysis.extrapolation import extrapolate_series, extrapolate_shells
+from qdflow.report.derived.limits import extrapolations
 from tests.reference import read_table
 from tests.twins.two_electrons import exact_energy
 
@@ -124,10 +124,10 @@ def test_a_slow_term_behind_a_fast_one_is_covered(method, interaction, slow_term
     for top in range(8, 31):
         shells = np.arange(top - 3.0, top + 1)
         fit = extrapolate_shells(shells, 1 + slow_term(shells) + 2 / shells**4, point)
-        assert abs(fit["limit"] - 1) <= fit["uncertainty"], top
+        assert abs(fit.energy - 1) <= fit.uncertainty, top
 
 
 def test_a_series_that_has_turned_is_not_taken_as_settled_whatever_its_interaction():
     shells = np.array([8.0, 12, 16, 20, 24])
     fit = extrapolate_series(shells, 1 - 0.01 / shells + 0.09 / shells**2)
-    assert abs(fit["limit"] - 1) <= fit["uncertainty"]
+    assert abs(fit.energy - 1) <= fit.uncertainty

@@ -10,7 +10,7 @@ import pytest
 import qdflow
 from qdflow.methods.vocabulary import parameters_of_point
 from qdflow.model.point import Point
-from qdflow.report.analysis.ground import ground_states
+from qdflow.report.derived.ground import ground_states
 from tests.figures import text_of
 from tests.reference import parameters, read_table
 

@@ -10,8 +10,8 @@ import qdflow
 from qdflow.graph.tasks.outcome import fewer_states
 from qdflow.model.diagnostics import verdicts
 from qdflow.model.diagnostics.drive_cautions import degenerate_start, evolution_cautions
-from qdflow.report.analysis.derived import extrapolations
-from qdflow.report.analysis.ground import ground_states
+from qdflow.report.derived.ground import ground_states
+from qdflow.report.derived.limits import extrapolations
 from qdflow.report.rows.row import with_messages
 from tests.figures import text_of
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import qdflow
-from qdflow.report.analysis.extrapolation import extrapolate_series
+from qdflow.analysis.extrapolation import extrapolate_series
 from tests.reference import read_table
 
 WORKFLOWS = Path(__file__).parents[2] / "workflows"
@@ -52,13 +52,13 @@ def test_extrapolated_limits_cover_the_known_ones():
         series = dict(
             sorted((row["shells"], row["energy"]) for row in table if row.items() >= wanted.items() and row["energy"])
         )
-        for count in range(1, len(series) + 1):
+        for count in range(4, len(series) + 1):
             fit = extrapolate_series(list(series)[:count], list(series.values())[:count])
-            if fit["limit"] is not None:
-                assert abs(fit["limit"] - known) <= fit["uncertainty"] + error, (wanted, count)
+            if fit.energy is not None:
+                assert abs(fit.energy - known) <= fit.uncertainty + error, (wanted, count)
                 covered += 1
     assert covered > 30
-    assert "smoothly" in extrapolate_series([3, 4, 5, 6], [4.0, 3.0, 3.1, 2.9])["message"]
+    assert "smoothly" in extrapolate_series([3, 4, 5, 6], [4.0, 3.0, 3.1, 2.9]).obstacle
 
 
 def test_pandas_xarray_and_notebooks(run):

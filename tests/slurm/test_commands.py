@@ -166,5 +166,5 @@ def test_a_first_sweep_takes_install_submit_and_fetch(command, profile, tmp_path
     assert succeed(command, "install", fresh) == installed
 
     (package,) = tmp_path.glob("runs/.environment/lib/*/site-packages/qdflow")
-    for name in ("fci/sigma/product.py", "report/analysis/thesis.csv", "cli/example.toml", "cluster_configs/slurm.yaml"):
+    for name in ("fci/sigma/product.py", "report/derived/thesis.csv", "cli/example.toml", "cluster_configs/slurm.yaml"):
         assert (package / name).read_bytes() == (Path(qdflow.__file__).parent / name).read_bytes()

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from qdflow.methods.vocabulary import OWN_NAMES
 from qdflow.model.parameters import Basis
 from qdflow.model.point import SIZE_NAMES
-from qdflow.report.analysis.derived import extrapolations
+from qdflow.report.derived.limits import extrapolations
 from qdflow.report.figures.captions import Units, differing, name_of
 from qdflow.report.figures.panels import MOST_LINES, Sheet
 from qdflow.report.figures.swept import PLACE, Swept, make_logarithmic, swept_in

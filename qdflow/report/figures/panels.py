@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.transforms import ScaledTranslation
 
 from qdflow.model.point import SIZE_NAMES
-from qdflow.report.analysis.derived import OF_A_NEIGHBOUR
-from qdflow.report.analysis.rivals import without_name_of_rival
+from qdflow.report.derived.ground import OF_A_NEIGHBOUR
+from qdflow.report.derived.rivals import without_name_of_rival
 from qdflow.report.figures.captions import constants_of, differing, name_of, plain
 from qdflow.report.figures.paper import PaperFigure
 from qdflow.report.rows.row import Row, notes_of, warnings_of

@@ -1,7 +1,7 @@
 """Rows: one state of one point, as plain data."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qdflow.base.errors import InputError
 from qdflow.methods.method import Correlation, Method
@@ -10,12 +10,15 @@ from qdflow.methods.vocabulary import DEFAULTS, PARAMETER_NAMES
 from qdflow.model.carrier import carrier_of, sign_doubt
 from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, LOOSE, NOTES, SUPERSEDED, cautions, notes, refusal
 from qdflow.model.parameters import Dot
-from qdflow.model.point import is_one_fcidump
+from qdflow.model.point import Point, is_one_fcidump
 from qdflow.model.units import Material
 from qdflow.store.record import Record
 from qdflow.wells.kinds import Constants
 
-Row = dict[str, Any]
+if TYPE_CHECKING:
+    from qdflow.report.point.result import PointResult
+
+Row = dict[str, Any]  # as users get it: each declared parameter and each method adds fields of its own type
 _LOOSE_TOLERANCE = 1e-3
 
 
@@ -144,3 +147,13 @@ def with_mev(row: Row, *names: str) -> Row:
 
 def parameters_of(row: Row) -> Row:
     return {name: row[name] for name in PARAMETER_NAMES if name in row}
+
+
+def point_of(row: Row) -> Point:
+    return Point.of(**parameters_of(row))
+
+
+def result_of(row: Row) -> "PointResult":
+    """Of a row from `Results.with_points`."""
+    result: PointResult = row["result"]
+    return result

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from qdflow.model.point import SIZE_NAMES
-from qdflow.report.analysis import derived as analysis
-from qdflow.report.analysis import ground
-from qdflow.report.analysis.exchange import exchanges
-from qdflow.report.rows.closed_shells import with_closed_shells
+from qdflow.report.derived.exchange import exchanges
+from qdflow.report.derived.ground import addition_energies, ground_states
+from qdflow.report.derived.limits import extrapolations
 from qdflow.report.rows.conditions import Condition
 from qdflow.report.rows.row import Row
 
@@ -26,18 +25,17 @@ class Selection:
 
     def ground_states(self) -> list[Row]:
         """Filters on M, sz and spin narrow the search. Those on what was found choose among its results."""
-        return self._derive(ground.ground_states, _OF_THE_STATE_FOUND)
+        return self._derive(ground_states, _OF_THE_STATE_FOUND)
 
     def unfiltered_ground_states(self) -> list[Row]:
         """Of the same searches, whatever they found."""
-        return ground.ground_states(self._sources(_OF_THE_STATE_FOUND))
+        return ground_states(self._sources(_OF_THE_STATE_FOUND))
 
     def addition_energies(self) -> list[Row]:
-        afterwards = (*_OF_THE_STATE_FOUND, "electrons")
-        return self._derive(lambda rows: analysis.addition_energies(with_closed_shells(rows)), afterwards)
+        return self._derive(addition_energies, (*_OF_THE_STATE_FOUND, "electrons"))
 
     def extrapolations(self) -> list[Row]:
-        return self._derive(analysis.extrapolations, ("total_spin",))
+        return self._derive(extrapolations, ("total_spin",))
 
     def exchange(self) -> list[Row]:
         """Of rows that have their `result`. It takes both spins, so filters on a state or its spin do not apply."""

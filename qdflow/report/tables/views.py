@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from qdflow.model.orbitals.well_basis import PARITY_NAMES
-from qdflow.report.analysis.thesis import compare_with_thesis
+from qdflow.report.derived.thesis import compare_with_thesis
 from qdflow.report.results import Results
 from qdflow.report.rows.row import Row, parameters_of, with_mev
 

@@ -31,16 +31,24 @@ measures how often it covers the limit.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.methods.method import Correlation
 from qdflow.methods.table import METHODS
+from qdflow.model.orbitals.spatial import shells_holding
 from qdflow.model.point import Point
 
 FEWEST_BASES = 4
+_NEEDED: dict[str | None, str] = {
+    "shells": f"at least {FEWEST_BASES} values of shells",
+    "orbitals": f"{FEWEST_BASES} bases a shell or more apart, such as basis_size = 10,15,21,28",
+    "cuts": f"{FEWEST_BASES} values of energy_cut that are all even or all odd, such as 12..18:2",
+}
+_NEARLY_A_SHELL = 0.9
 _OFFSETS = (0.0, -1.0, 1.0)
 _POWERS = (0.5, 40.0)  # the range of a fit
 _POWER_PER_RESOLUTION = 0.85
@@ -57,9 +65,80 @@ _EXACT = 1e-9  # a series that changes by less does not depend on the basis
 _SETTLED = 1e-3  # the largest uncertainty at which the last energy of an uneven series serves as its limit
 
 
+class InBasis(NamedTuple):
+    """A state in one of the bases of a series."""
+
+    point: Point
+    energy: float
+    total_spin: float
+
+
+class Limit(NamedTuple):
+    energy: float | None
+    uncertainty: float | None
+    obstacle: str | None = None  # why the series does not bear them
+
+    def reaching(self, rival: float, share: float = 1.0) -> "Limit":
+        """With an uncertainty that covers this share of the way to another law's limit."""
+        if self.energy is None or self.uncertainty is None:
+            return self
+        return Limit(self.energy, max(self.uncertainty, share * abs(rival - self.energy)))
+
+
 class _PowerLaw(NamedTuple):
     limit: float
     power: float
+
+
+def kind_of_series(point: Point) -> str | None:
+    """Only bases of one kind form a series. None if there is no basis, or none that is complete."""
+    if point.basis.energy_cut is not None:
+        return "cuts"
+    if not point.basis.size or point.is_from_fcidump:
+        return None
+    return "orbitals" if point.has_own_orbitals else "shells"
+
+
+def series_among(points: Sequence[Point]) -> list[int]:
+    """The places of the bases that a fit uses, from the smallest up. All the points have one `kind_of_series`."""
+    sizes = list(map(_size, points))
+    rising = sorted(range(len(points)), key=lambda place: (sizes[place], not points[place].basis.shells))
+    if kind_of_series(points[0]) == "cuts":
+        # Only every second cut adds determinants of a given M, so the even and the odd ones are two series.
+        both = ([place for place in rising if sizes[place] % 2 == odd] for odd in (0, 1))
+        return max(filter(None, both), key=lambda own: (min(len(own), FEWEST_BASES), sizes[own[-1]]))
+    series = [rising.pop()]
+    for place in reversed(rising):
+        # A few more orbitals may add nothing to a state, which would look like a limit.
+        if sizes[place] <= sizes[series[0]] - _NEARLY_A_SHELL:
+            series.insert(0, place)
+    return series
+
+
+def extrapolate(solved: Point, series: Sequence[InBasis]) -> Limit:
+    """`solved` is the last point of the series, with the orbitals that it was solved in."""
+    sizes, energies = [_size(each.point) for each in series], [each.energy for each in series]
+    kind = kind_of_series(solved)
+    if len(series) < FEWEST_BASES:
+        return Limit(None, None, f"extrapolation needs {_NEEDED[kind]}")
+    if kind == "cuts":
+        final_power = 1.0 if solved.basis.interaction == "bare" else 2.0
+        limit = extrapolate_series(sizes, energies, solved.coupling, final_power)
+    elif kind == "shells":
+        limit = extrapolate_shells(sizes, energies, solved)
+    else:
+        limit = _extrapolate_orbitals(sizes, energies, solved)
+    if limit.energy is not None and len({each.total_spin for each in series[-FEWEST_BASES:]}) > 1:
+        return Limit(None, None, "its total spin changes with the basis, so these are different states; give spin")
+    return limit
+
+
+def _size(point: Point) -> float:
+    """The energy cut, or else the shells, whole or not. R shells hold R (R + 1) / 2 orbitals in the plane."""
+    basis = point.basis
+    if not basis.basis_size:
+        return float(basis.shells or basis.energy_cut or 0)
+    return shells_holding(basis.basis_size) if point.dot.omega_z else sqrt(2 * basis.basis_size + 0.25) - 0.5
 
 
 def extrapolate_series(
@@ -68,13 +147,11 @@ def extrapolate_series(
     coupling: float = 1.0,
     final_power: float | None = None,
     hidden_power: float | None = None,
-) -> dict[str, Any]:
-    """`limit` and `uncertainty`; both None, with a `message`, where the series does not bear them.
+) -> Limit:
+    """From at least `FEWEST_BASES` energies.
 
     With a `final_power`, the sizes are energy cuts. With a `hidden_power`, a term that slow may yet turn the series.
     """
-    if len(shells) < FEWEST_BASES:
-        return no_limit(f"extrapolation needs at least {FEWEST_BASES} values of shells")
     sizes, last, spread = np.array(shells, dtype=float), energies[-1], float(np.ptp(energies[-3:]))
     resolution = sizes[-1] / max(coupling**2, 1e-6)
     slow_power, floor = max(_POWER_PER_RESOLUTION * resolution, _SLOWEST_POWER), _SINGLE_ENERGY
@@ -91,8 +168,8 @@ def extrapolate_series(
         creep = _remainder(spread, sizes[-3], sizes[-1], min(slow_power, _POWERS[0]))
         uncertainty = max(floor, creep, _miss_of_a_turn(sizes, energies, last, hidden_power))
         if uncertainty > max(_SETTLED * abs(last), floor):
-            return no_limit("the energies do not yet fall off smoothly; add larger bases")
-        return {"limit": last, "uncertainty": uncertainty}
+            return Limit(None, None, "the energies do not yet fall off smoothly; add larger bases")
+        return Limit(last, uncertainty)
 
     limit, power = latest[0]
     slow_limit = last - _remainder(energies[-2] - last, sizes[-2], sizes[-1], min(slow_power, final_power or power))
@@ -100,47 +177,30 @@ def extrapolate_series(
         before = next(law.limit for law in earlier if law)
         between = limit + _TOWARD_FINAL * (slow_limit - limit)
         misses = abs(slow_limit - between), abs(before - between), _SMALLEST_SHARE_OF_CUTS * abs(between - last)
-        return {"limit": between, "uncertainty": max(floor, *misses)}
+        return Limit(between, max(floor, *misses))
     rivals = [slow_limit, *(law.limit for law in (*latest, *earlier) if law)]
     miss = max(_miss_of_a_turn(sizes, energies, limit, hidden_power), *(abs(rival - limit) for rival in rivals))
-    return {"limit": limit, "uncertainty": max(floor, _SMALLEST_SHARE * abs(limit - last), miss)}
+    return Limit(limit, max(floor, _SMALLEST_SHARE * abs(limit - last), miss))
 
 
-def extrapolate_shells(shells: Sequence[float], energies: Sequence[float], point: Point) -> dict[str, Any]:
+def extrapolate_shells(shells: Sequence[float], energies: Sequence[float], point: Point) -> Limit:
     """In the shells of the parabola, for points that differ from this one only in their basis."""
     is_pair, held = point.dot.electrons <= 2, METHODS[point.method].correlation
     if point.basis.interaction != "bare" and not (is_pair and held >= Correlation.ALL_OF_A_PAIR):
         return extrapolate_series(shells, energies, point.coupling, hidden_power=2 if held == Correlation.ALL else 1)
-    fit = extrapolate_series(shells, energies, point.coupling)
-    if fit["limit"] is None or is_pair or held == Correlation.NONE:
-        return fit
+    limit = extrapolate_series(shells, energies, point.coupling)
+    if is_pair or held == Correlation.NONE:
+        return limit
     rival = energies[-1] - _remainder(energies[-2] - energies[-1], shells[-2], shells[-1], 1.0)
-    return fit | {"uncertainty": max(fit["uncertainty"], _SHARE_OF_CUSP * abs(rival - fit["limit"]))}
+    return limit.reaching(rival, _SHARE_OF_CUSP)
 
 
-def extrapolate_uneven_series(shells: Sequence[float], energies: Sequence[float], coupling: float) -> dict[str, Any]:
-    """In a well's own orbitals, where `shells` need not be whole."""
-    if len(shells) < FEWEST_BASES:
-        return no_limit(
-            f"extrapolation needs {FEWEST_BASES} bases a shell or more apart, such as basis_size = 10,15,21,28"
-        )
-    fit = extrapolate_series(shells, energies, coupling)
-    if fit["limit"] is None:
-        return fit
+def _extrapolate_orbitals(shells: Sequence[float], energies: Sequence[float], point: Point) -> Limit:
+    """In a well's own orbitals. The thresholds are relative to the energy, so the potential's offset is taken off."""
+    energies = [energy - point.total_offset for energy in energies]
     rival = energies[-1] - _remainder(energies[-3] - energies[-1], shells[-3], shells[-1], 1.0)
-    return fit | {"uncertainty": max(fit["uncertainty"], abs(rival - fit["limit"]))}
-
-
-def extrapolate_cuts(cuts: Sequence[int], energies: Sequence[float], coupling: float, is_bare: bool) -> dict[str, Any]:
-    if len(cuts) < FEWEST_BASES:
-        return no_limit(
-            f"extrapolation needs {FEWEST_BASES} values of energy_cut that are all even or all odd, such as 12..18:2"
-        )
-    return extrapolate_series(cuts, energies, coupling, final_power=1.0 if is_bare else 2.0)
-
-
-def no_limit(message: str) -> dict[str, Any]:
-    return {"limit": None, "uncertainty": None, "message": message}
+    limit = extrapolate_series(shells, energies, point.coupling).reaching(rival)
+    return limit if limit.energy is None else limit._replace(energy=limit.energy + point.total_offset)
 
 
 def _remainder(fall: float, smaller: float, larger: float, power: float) -> float:

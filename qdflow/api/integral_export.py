@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from qdflow.api.levels import single_point, warn_of
 from qdflow.base.errors import InputError
 from qdflow.base.limits import MOST_FILE_SHELLS
 from qdflow.integrals.blocks import Integrals
@@ -14,7 +15,6 @@ from qdflow.methods.spins import spin_obstacle
 from qdflow.model.orbitals.oscillator import orbital_count
 from qdflow.model.point import Point
 from qdflow.model.well import lowest_orbitals
-from qdflow.report.tables.levels import single_point, warn_of
 from qdflow.wells.potential import Potential, WellError
 
 _MOST_WITHOUT_M = 80  # orbitals, whose file is about as long as the longest of a circular dot

@@ -1,0 +1,102 @@
+"""The exchange J of two electrons: the lowest triplet less the lowest singlet, without the Zeeman term.
+
+The singlet has a cusp where the electrons meet, so in n orbitals the error of J falls only like n^(-1/2). That law and
+a smaller basis n' give the error |J(n) - J(n')| / (sqrt(n / n') - 1). J can also pause, while the triplet falls as fast
+as the singlet. So the singlet's own error counts too, up to a share of J. The uncertainty is a multiple of the largest
+of these. benchmarks/exchange_calibration.py measures how often it covers the limit.
+"""
+
+from collections.abc import Iterable, Mapping
+from math import sqrt, ulp
+from typing import NamedTuple
+
+from qdflow.analysis.lowest_pair import PairSearch
+from qdflow.analysis.search import State
+from qdflow.methods.table import METHODS
+from qdflow.methods.vocabulary import parameters_of_point
+from qdflow.model.point import Point
+
+_SAFETY = 1.5
+_HIDDEN_BY_A_PAUSE = 0.1  # of J
+_SMALLEST_SHARE = 0.3  # of the orbitals: a smaller basis tells little, and counts only if there is no other
+_LAST_PLACES = 8  # of an energy, which sums and changes of unit may have spoiled
+_ROUNDING = 1e-12  # in units of Omega
+_NARROWEST_GAP = 0.01  # likewise. An energy is too high by its residual squared over the gap to the next of its kind.
+
+
+class _Pair(NamedTuple):
+    singlet: float
+    triplet: float
+
+    @property
+    def exchange(self) -> float:
+        return self.triplet - self.singlet
+
+
+def exchange_of(
+    search: PairSearch, in_every_basis: Iterable[PairSearch], frequency: float
+) -> tuple[float | None, float | None]:
+    """J and its uncertainty, where the search knows both levels. `frequency` is Omega, the unit of their residuals.
+
+    J is None if it is lost in rounding, and its uncertainty is None if no smaller basis tells it.
+    """
+    point, singlet, triplet = search.point, search.lowest("singlet"), search.lowest("triplet")
+    assert singlet and triplet
+    pair = _Pair(singlet.energy, triplet.energy)
+    if point.is_from_fcidump:
+        error = None
+    elif METHODS[point.method].is_exact(parameters_of_point(point)) or not point.dot.strength:
+        error = 0.0
+    else:
+        # A point's own smaller bases come first, so that its uncertainty owes nothing to the rest of the store.
+        low, high = (search.in_own_bases(level.M, level.total_spin) for level in (singlet, triplet))
+        own = {size: _Pair(low[size], high[size]) for size in low.keys() & high.keys() - {point.basis.size}}
+        error = _basis_uncertainty(point.basis.size, pair, own or _in_like_bases(point, in_every_basis))
+    rounding = _rounding(singlet, frequency) + _rounding(triplet, frequency)
+    if abs(pair.exchange) > rounding:
+        return pair.exchange, None if error is None else max(error, rounding)
+    return None, max(error or 0.0, 2 * rounding)
+
+
+def _basis_uncertainty(size: int, here: _Pair, in_other_bases: Mapping[int, _Pair]) -> float | None:
+    """None without a smaller basis. Those are given by their numbers of orbitals."""
+    smaller, errors = sorted(other for other in in_other_bases if other < size), []
+    for other in [other for other in smaller if other >= _SMALLEST_SHARE * size] or smaller[-1:]:
+        there, fall = in_other_bases[other], sqrt(size / other) - 1
+        hidden = min(abs(here.singlet - there.singlet) / fall, _HIDDEN_BY_A_PAUSE * abs(here.exchange))
+        errors += [abs(here.exchange - there.exchange) / fall, hidden]
+    return _SAFETY * max(errors) if errors else None
+
+
+def _in_like_bases(point: Point, in_every_basis: Iterable[PairSearch]) -> dict[int, _Pair]:
+    return {
+        other.point.basis.size: _Pair(low.energy, high.energy)
+        for other in in_every_basis
+        if _kind_of_basis(other.point) == _kind_of_basis(point)
+        if (low := other.lowest("singlet")) and (high := other.lowest("triplet"))
+    }
+
+
+def _kind_of_basis(point: Point) -> tuple[bool, int | None]:
+    """Each step of an energy cut adds to only one of the singlet and the triplet."""
+    return point.has_own_orbitals, None if point.basis.energy_cut is None else point.basis.energy_cut % 2
+
+
+def _rounding(level: State, frequency: float) -> float:
+    return _LAST_PLACES * ulp(level.energy) + frequency * (_ROUNDING + level.residual**2 / _NARROWEST_GAP)
+
+
+def exchange_doubts(point: Point, exchange: float | None, uncertainty: float | None) -> list[str]:
+    enlarge = point.basis.enlarge
+    if exchange is None:
+        return ["the exchange is lost in rounding or in the tolerance: it is known only to be below its uncertainty"]
+    if point.is_from_fcidump:
+        return []  # nothing is known of its basis, nor of which spin should lie lower
+    doubts = []
+    if exchange < 0 and not point.dot.omega_c:
+        doubts.append(f"without a field the exchange is positive, so this sign is an artefact of the basis; {enlarge}")
+    if uncertainty is None:
+        doubts.append("the uncertainty needs a smaller basis too; run this dot in one with about half the orbitals")
+    elif abs(exchange) < uncertainty and not doubts:
+        doubts.append(f"the exchange is smaller than its uncertainty; {enlarge}")
+    return doubts

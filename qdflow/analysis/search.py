@@ -1,0 +1,51 @@
+"""The states of one dot that were sought in several sectors, and how a magnetic field orders those sectors."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from qdflow.model.point import Point
+
+
+class State(NamedTuple):
+    """`M`, `sz`, `spin` and `states` are what its point asked for, and the rest is what was found."""
+
+    place: int  # in the caller's own list
+    M: int | None
+    sz: float
+    spin: float | None
+    states: int
+    energy: float  # NaN if it has no result
+    total_spin: float
+    residual: float
+    error: float | None  # a statistical one
+
+
+class Rival(NamedTuple):
+    height: float  # above the state that won
+    state: State
+
+
+class Search:
+    """`point` is any one of the dot's. The `states` of each point come from the lowest up."""
+
+    def __init__(self, point: Point, states: Iterable[State]) -> None:
+        self.point = point
+        # In a field, a well's lowest orbitals favour one sign of m. The states of M and -M are then unrelated.
+        self._is_mirrored = not (point.dot.omega_c and point.has_own_orbitals)
+        self._field_sign = -1 if point.dot.omega_c < 0 else 1
+        by_point = defaultdict(list)
+        for state in states:
+            by_point[state.M, state.sz, state.spin, state.states].append(state)
+        self._points_at: dict[int, list[list[State]]] = defaultdict(list)  # by `_favoured` M: each point's states
+        for own in by_point.values():
+            self._points_at[self._favoured(own[0].M)].append(own)
+
+    def _favoured(self, total_m: int | None) -> int:
+        """M, counted in the direction that the field favours. A state stands for its mirror image, if it has one."""
+        return abs(total_m or 0) if self._is_mirrored else self._field_sign * (total_m or 0)
+
+    def _without_zeeman(self, state: State) -> float:
+        """Its energy at the favoured M, from E = E_0 - omega_c M / 2 - zeeman sz."""
+        turned = self.point.dot.omega_c * ((state.M or 0) - self._field_sign * self._favoured(state.M)) / 2
+        return state.energy + self.point.dot.zeeman * state.sz + turned

@@ -1,0 +1,101 @@
+"""Each dot's lowest state among the sectors of a sweep. Tables and figures all take it from here."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from qdflow.analysis.ground import GroundSearch, differences_at, errors_of_differences
+from qdflow.model.diagnostics.verdicts import OF_A_ROOT
+from qdflow.model.sectors.quasiparticle import closed_m
+from qdflow.report.derived.rivals import states_of, warnings_of_rivals, without_name_of_rival
+from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
+from qdflow.report.rows.row import (
+    Row,
+    error_name,
+    is_from_fcidump,
+    method_of,
+    parameters_of,
+    point_of,
+    result_of,
+    warnings_of,
+    with_messages,
+    with_mev,
+)
+from qdflow.report.rows.typed import runs_text
+
+OF_A_NEIGHBOUR = "with one electron more or fewer, "
+_DIFFERENCES = ("chemical_potential", "addition_energy")
+
+
+def ground_states(rows: Iterable[Row]) -> list[Row]:
+    """With the `sectors` searched, and a message if a lower state may lie outside them or be a doubtful rival."""
+    existing = (row for row in rows if row["status"] != "skipped")
+    return [_ground_state(group) for group in group_rows(existing, SECTOR_NAMES)]
+
+
+def _ground_state(rows: list[Row]) -> Row:
+    only_sector, search = method_of(rows[0]).only_sector, GroundSearch(point_of(rows[0]), states_of(rows))
+    sectors = only_sector or _sectors_text(search, has_m=rows[0]["M"] is not None)
+    if waiting := [row for row in rows if row["status"] != "converged"]:
+        message = f"{len(waiting)} of its sectors have no result, so its ground state is not known"
+        blank = dict.fromkeys(("M", "sz", "spin", "total_spin"))
+        return parameters_of(rows[0]) | blank | {"status": waiting[0]["status"], "sectors": sectors, "message": message}
+    state, doubts, rivals = search.ground()
+    row = with_mev(rows[state.place] | {"M": state.M, "sz": state.sz, "energy": state.energy}, "energy")
+    return with_messages(row | {"sectors": sectors}, *doubts, *warnings_of_rivals(rivals, rows, [row]))
+
+
+def _sectors_text(search: GroundSearch, has_m: bool) -> str:
+    """Such as `M 0..3, sz 1/2`, or `M 0,2, spin 0; M 1,3, spin 1`."""
+    alike: dict[tuple[str, str], list[float]] = defaultdict(list)
+    for (name, value), found in sorted(search.covered().items()):
+        alike[f"M {runs_text(found)}, " if has_m else "", name].append(value)
+    return "; ".join(f"{ms}{name} {runs_text(values)}" for (ms, name), values in alike.items())
+
+
+def addition_energies(rows: list[Row]) -> list[Row]:
+    """The ground states, with their chemical potentials and addition energies where those are known."""
+    result = []
+    for group in group_rows(ground_states(rows + _closed_shells(rows)), (*SECTOR_NAMES, "electrons")):
+        energies = {row["electrons"]: row["energy"] for row in group if "energy" in row}
+        energies[0] = _energy_without_electrons(group)
+        errors = {row["electrons"]: row.get("error", 0.0) for row in group}
+        warnings = {row["electrons"]: warnings_of(row) for row in group}
+        for row in sorted(group, key=lambda row: row["electrons"]):
+            count = row["electrons"]
+            values = differences_at(count, energies)
+            derived = dict(zip(_DIFFERENCES, values, strict=True))
+            if "error" in row:
+                for name, error in zip(_DIFFERENCES, errors_of_differences(count, errors), strict=True):
+                    derived[error_name(name)] = None if derived[name] is None else error
+            used = [other for other, value in zip((count - 1, count + 1), values, strict=True) if value is not None]
+            # Another warning of a kind that the row has already would tell nothing new.
+            kinds = {_kind(warning): warning for other in used for warning in warnings.get(other, [])}
+            own = set(map(_kind, warnings[count]))
+            inherited = [OF_A_NEIGHBOUR + warning for kind, warning in kinds.items() if kind not in own]
+            result.append(with_messages(with_mev(row | derived, *_DIFFERENCES), *inherited))
+    return result
+
+
+def _energy_without_electrons(group: list[Row]) -> float:
+    """A FCIDUMP's constant. Only mu(1) needs it."""
+    for row in group:
+        if row["electrons"] == 1 and "energy" in row and is_from_fcidump(row):
+            return (point := result_of(row).solved_point).total_offset - point.offset
+    return 0.0
+
+
+def _kind(message: str) -> str:
+    return without_name_of_rival(message).partition(":")[0]
+
+
+def _closed_shells(rows: list[Row]) -> list[Row]:
+    """Those that quasiparticles rest on, each once, with the warnings that all the states on it share."""
+    on_a_shell, shells = (row for row in rows if "closed_shell_energy" in row), []
+    for group in group_rows(on_a_shell, (*SECTOR_NAMES, "electrons"), also=("closed_shell",)):
+        row, (first, *others) = group[-1], map(warnings_of, group)
+        total_m = None if row["M"] is None else closed_m(point_of(row), row["closed_shell"])
+        state = {"electrons": row["closed_shell"], "M": total_m, "sz": 0.0, "state": 0, "total_spin": 0.0}
+        shell = parameters_of(row) | state | {"status": "converged", "energy": row["closed_shell_energy"]}
+        shared = (each for each in first if not each.startswith(OF_A_ROOT) and all(each in own for own in others))
+        shells.append(with_messages(with_mev(shell, "energy"), *shared))
+    return shells

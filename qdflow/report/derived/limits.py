@@ -1,0 +1,46 @@
+"""The limits of series of bases, as rows."""
+
+from collections.abc import Iterable
+
+from qdflow.analysis.extrapolation import FEWEST_BASES, InBasis, extrapolate, kind_of_series, series_among
+from qdflow.model.diagnostics.verdicts import SMALL_BASIS
+from qdflow.model.point import SIZE_NAMES
+from qdflow.report.rows.grouping import group_rows
+from qdflow.report.rows.row import (
+    Row,
+    messages_of,
+    parameters_of,
+    point_of,
+    result_of,
+    warnings_of,
+    with_messages,
+    with_mev,
+)
+
+
+def extrapolations(rows: Iterable[Row]) -> list[Row]:
+    """For each state computed in several bases, its `limit` in the complete basis and that limit's `uncertainty`.
+
+    Rows in a well's own orbitals need their `result`.
+    """
+    converged = ((row, point_of(row)) for row in rows if row["status"] == "converged")
+    in_a_basis = (row | {"point": point, "series": kind} for row, point in converged if (kind := kind_of_series(point)))
+    return [_extrapolated(group) for group in group_rows(in_a_basis, SIZE_NAMES, also=("state", "series"))]
+
+
+def _extrapolated(rows: list[Row]) -> Row:
+    series = [rows[place] for place in series_among([row["point"] for row in rows])]
+    largest = series[-1]
+    point = result_of(largest).solved_point if "result" in largest else largest["point"]
+    limit = extrapolate(point, [InBasis(row["point"], row["energy"], row["total_spin"]) for row in series])
+    row = parameters_of(largest) | {name: largest[name] for name in ("state", "total_spin", "energy")}
+    row |= {"bases": len(series), "limit": limit.energy, "uncertainty": limit.uncertainty}
+    row = with_messages(row, limit.obstacle, *messages_of(largest), *_of_smaller_bases(series))
+    return with_mev(row, "energy", "limit", "uncertainty")
+
+
+def _of_smaller_bases(series: list[Row]) -> list[str]:
+    """The warnings of the energies that the fit rests on. That those bases are small is what it allows for."""
+    own, used = warnings_of(series[-1]), series[-FEWEST_BASES:-1] if len(series) >= FEWEST_BASES else []
+    others = (warning for row in used for warning in warnings_of(row) if warning not in own)
+    return [f"in a smaller basis, {warning}" for warning in others if not warning.startswith(SMALL_BASIS)]

@@ -1,0 +1,53 @@
+"""Rows as the states of a search, and the warnings of those that lost it and may yet come lower."""
+
+import re
+from collections.abc import Iterable
+from math import inf, nan
+
+from qdflow.analysis.search import Rival, State
+from qdflow.base.errors import StoreError
+from qdflow.model.diagnostics.verdicts import reach
+from qdflow.report.rows.grouping import SECTOR_NAMES
+from qdflow.report.rows.row import Row, point_of, result_of, warnings_of
+from qdflow.report.rows.typed import spin_text
+
+_RIVAL = "a rival state"
+
+
+def states_of(rows: Iterable[Row]) -> list[State]:
+    states = []
+    for place, row in enumerate(rows):
+        total_m, sz, spin, count = (row[name] for name in SECTOR_NAMES)
+        found = row.get("energy", nan), row["total_spin"], row.get("residual", nan), row.get("error")
+        states.append(State(place, total_m, sz, spin, count, *found))
+    return states
+
+
+def warnings_of_rivals(rivals: Iterable[Rival], rows: list[Row], winners: Iterable[Row]) -> list[str]:
+    """Each warning that the winners lack, from the nearest rival that it brings within reach."""
+    told, messages = {warning for row in winners for warning in warnings_of(row)}, []
+    for height, state in sorted(rivals, key=_nearness):
+        row = rows[state.place]
+        for warning in warnings_of(row):
+            if warning not in told and height < reach(row, warning, _frequency(row)):
+                told.add(warning)
+                name = ("" if state.M is None else f"M = {state.M}, ") + f"S = {spin_text(state.total_spin)}"
+                messages.append(f"{_RIVAL} ({name}) may lie lower, since it warns that {warning}")
+    return messages
+
+
+def without_name_of_rival(message: str) -> str:
+    """For where the messages of many rows are summed up."""
+    return re.sub(rf"{_RIVAL} \(.*?\)", _RIVAL, message)
+
+
+def _nearness(rival: Rival) -> tuple[float, int, float]:
+    return round(rival.height, 9), -(rival.state.M or 0), rival.state.total_spin
+
+
+def _frequency(row: Row) -> float:
+    """A well's is among its arrays. If those are damaged, the energies still count, and no reach has a limit."""
+    try:
+        return (result_of(row) if "result" in row else point_of(row)).frequency
+    except StoreError:
+        return inf
