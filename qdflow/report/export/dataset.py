@@ -11,7 +11,9 @@ from qdflow.model.point import EFFORT_NAMES, is_one_fcidump
 from qdflow.report.export.formats import CONSTANT
 
 
-def dataset_of(frame: Any, found: Sequence[str] = (), labels: Sequence[str] = (), most_cells: float = inf) -> Any:
+def dataset_of(
+    frame: Any, found: Sequence[str] = (), labels: Sequence[str] = (), most_cells: float = inf, tags: Sequence[str] = ()
+) -> Any:
     """A DataFrame of rows as an xarray Dataset, with a dimension for each parameter that tells rows apart.
 
     Args:
@@ -19,13 +21,14 @@ def dataset_of(frame: Any, found: Sequence[str] = (), labels: Sequence[str] = ()
         found: parameters that are outcomes in these rows, as M is for a ground state, and so make no dimension.
         labels: further columns that tell the rows of one state apart, such as `iteration`.
         most_cells: a grid with more cells than this is refused.
+        tags: the columns of the user's tags. They are the first to become dimensions.
     """
     constants = sorted(name for name in frame if name.startswith(CONSTANT))
     frame = frame.drop(columns=[*EFFORT_NAMES, "constants"])
     names = [name for name in (*PARAMETER_NAMES, *constants, "state") if name in frame and name not in found]
     has_fcidump = "well_digest" in frame and any(map(is_one_fcidump, frame["integrals"], frame["well_digest"]))
     derived = {*DERIVED_FROM, *["integrals"] * has_fcidump}  # a FCIDUMP's name says more than its digest
-    names = [*sorted(names, key=lambda name: name in derived), *labels]
+    names = [*tags, *sorted(names, key=lambda name: name in derived), *labels]
     # A parameter that follows from earlier ones, as sz does from electrons, would only add empty cells.
     dimensions: list[str] = []
     told_apart = 1

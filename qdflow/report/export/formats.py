@@ -11,6 +11,7 @@ from qdflow.base.time_spent import ACTIVITIES
 from qdflow.methods.vocabulary import PARAMETER_NAMES
 from qdflow.report.rows.row import Row
 from qdflow.report.tables.text import printable
+from qdflow.sweep.reading.tags import TAGS
 
 CONSTANT = "constant_"  # starts the name of a constant's column
 # Programs may read rows by position, so what the first release did not have comes after all that it had.
@@ -33,6 +34,7 @@ def _released_first(names: tuple[str, ...]) -> list[str]:
 
 def flattened(rows: Sequence[Row]) -> list[Row]:
     """For a table, whose cells hold no dictionary: `constants` becomes text, and each of them gets a column too."""
+    rows = [{name: row[name] for name in row if name != TAGS} if TAGS in row else row for row in rows]
     return [
         row | {"constants": str(constants)} | {CONSTANT + name: value for name, value in constants.items()}
         if (constants := row.get("constants"))

@@ -21,6 +21,7 @@ from qdflow.report.export.dataset import dataset_of
 from qdflow.report.export.formats import column_names, flattened
 from qdflow.report.rows.grouping import SECTOR_NAMES
 from qdflow.report.rows.row import Row
+from qdflow.report.rows.tags import tag_names
 from qdflow.store.files import unique, writing
 
 _MOST_CELLS = 2_000_000  # the whole grid is built in memory, at some hundred bytes for each cell
@@ -83,6 +84,7 @@ def _is_earlier_export(path: Path) -> bool:
 
 
 def _dataset(rows: Sequence[Row], view: str | None) -> Any:
+    tags = tag_names(rows)
     rows, (found, labels) = flattened(rows), _AXES_OF_VIEWS.get(view or "", _Axes())
     frame = pandas.DataFrame(rows, columns=column_names(rows) if view is None else None).rename(columns=_RENAMED)
     if view == "determinants":
@@ -90,7 +92,7 @@ def _dataset(rows: Sequence[Row], view: str | None) -> Any:
         of_one_state = [name for name in frame if name not in _OF_A_DETERMINANT]
         frame["rank"] = frame.groupby(of_one_state, dropna=False).cumcount()
     used = [name for name in labels if name in frame and frame[name].notna().any()]
-    return dataset_of(frame, found, used, most_cells=_MOST_CELLS)
+    return dataset_of(frame, found, used, most_cells=_MOST_CELLS, tags=tags)
 
 
 def _write(dataset: Any, path: Path) -> None:

@@ -29,6 +29,10 @@ _OPTIONAL = {
 }
 
 
+def is_optional_field(name: str) -> bool:
+    return name in _OPTIONAL
+
+
 class _NoEnergyError(NotConvergedError, KeyError):
     __str__ = Exception.__str__  # a KeyError would put its sentence in quotes
 

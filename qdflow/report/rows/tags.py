@@ -24,7 +24,9 @@ def with_tags(row: Row, tags: Tags) -> Row:
 
 
 def collision(name: str) -> InputError:
-    return InputError(f"the tag '{name}' has the name of a parameter or a field of the rows. Rename it, as 'my_{name}'.")
+    return InputError(
+        f"the tag '{name}' has the name of a parameter or a field of the rows. Rename it, as 'my_{name}'."
+    )
 
 
 class OnTag(Condition):

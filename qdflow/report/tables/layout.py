@@ -49,10 +49,11 @@ class Table:
     notes: list[str] = field(default_factory=list)  # the rows' messages, each once
     sections: list[str] = field(default_factory=list)  # for each row, the parameters that have left their columns
     answers: Sequence[str] = ()  # the parameters that the rows have found, and were not given
+    tags: Sequence[str] = ()  # the columns that the user has named
 
     @property
     def headings(self) -> list[str]:
-        return [_heading(name) for name in self.columns]
+        return [name if name in self.tags else _heading(name) for name in self.columns]
 
     @property
     def cells(self) -> list[tuple[str, ...]]:
@@ -97,13 +98,13 @@ class Table:
             yield (table := replace(table._without(name), sections=sections))
 
     def _is_figure(self, name: str) -> bool:
-        return name in self.answers or name not in (*TYPED_NAMES, "status", "sectors")
+        return name in self.answers or name not in (*TYPED_NAMES, *self.tags, "status", "sectors")
 
     def _without(self, name: str) -> "Table":
         return replace(self, columns={other: cells for other, cells in self.columns.items() if other != name})
 
     def _widths(self) -> list[int]:
-        return [max(map(_width, [_heading(name), *cells])) for name, cells in self.columns.items()]
+        return [max(map(_width, column)) for column in zip(self.headings, *self.cells, strict=True)]
 
     def _lines(self, width: int = 0) -> list[str]:
         widths = self._widths()

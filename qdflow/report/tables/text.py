@@ -10,6 +10,7 @@ from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULTS, OWN_NAMES
 from qdflow.report.rows.grouping import identity_of
 from qdflow.report.rows.row import Row, error_name, notes_of, warnings_of
+from qdflow.report.rows.tags import tag_names
 from qdflow.report.rows.typed import SPIN_NAMES, TYPED_NAMES, as_typed, has_changed_file, spin_text, values_of
 from qdflow.report.tables.layout import MARKS, Table, phrase
 
@@ -66,7 +67,9 @@ def tabulate(rows: Sequence[Row], figures: Sequence[str]) -> Table:
             else:
                 names.append(name)
     names += [name for name in figures if any(row.get(name) is not None for row in rows)]
-    columns = {name: [_cell_of(row, name) for row in typed] for name in names}
+    tags = tag_names(rows)
+    columns = {name: [_cell(name, row.get(name)) for row in rows] for name in tags}
+    columns |= {name: [_cell_of(row, name) for row in typed] for name in names}
 
     numbers: dict[str, int] = {}
     marks = [[numbers.setdefault(message, len(numbers) + 1) for message in warnings_of(row)] for row in rows]
@@ -74,7 +77,7 @@ def tabulate(rows: Sequence[Row], figures: Sequence[str]) -> Table:
         columns[MARKS] = [f"[{','.join(map(str, sorted(own)))}]" if own else "" for own in marks]
     footnotes = [f"[{number}] {printable(message)}" for message, number in numbers.items()]
     notes = dict.fromkeys(f"Note: {note}." for row in rows for note in notes_of(row))
-    return Table(columns, common, [*footnotes, *notes], answers=answers)
+    return Table(columns, common, [*footnotes, *notes], answers=answers, tags=tags)
 
 
 def tabulate_results(rows: Sequence[Row]) -> Table:
