@@ -1,7 +1,7 @@
 """This checkout beside a released one, taking turns. Each figure is the median ratio of seconds, ours to the release's.
 
 git worktree add --detach ../released d8217f1
-python benchmarks/against_release.py ../released
+python benchmarks/against_release.py ../released [ROUNDS]
 """
 
 import os
@@ -74,9 +74,9 @@ def command_seconds(line: str, store: Path | None, checkout: Path, folder: Path)
     return time.perf_counter() - started
 
 
-def compare(name: str, seconds: Callable[[Path, Path], float], checkouts: list[Path]) -> None:
+def compare(name: str, seconds: Callable[[Path, Path], float], checkouts: list[Path], rounds: int) -> None:
     times: dict[Path, list[float]] = {checkout: [] for checkout in checkouts}
-    for turn in range(ROUNDS + 1):
+    for turn in range(rounds + 1):
         for checkout in checkouts[:: -1 if turn % 2 else 1]:
             with tempfile.TemporaryDirectory() as folder:
                 times[checkout].append(seconds(checkout, Path(folder)))
@@ -86,11 +86,11 @@ def compare(name: str, seconds: Callable[[Path, Path], float], checkouts: list[P
     print(f"{name}: {median(ratios):.2f} ({spread}); {median(ours):.3g} s against {median(theirs):.3g} s", flush=True)
 
 
-def main(released: Path) -> None:
+def main(released: Path, rounds: int = ROUNDS) -> None:
     print(hardware())
     checkouts = [Path(__file__).absolute().parents[1], released]
     for (electrons, shells, sz), threads in product(SECTORS, (1, 2)):
-        ratios = [sigma_ratio(checkouts, electrons, shells, sz, threads) for _ in range(ROUNDS)]
+        ratios = [sigma_ratio(checkouts, electrons, shells, sz, threads) for _ in range(rounds)]
         spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
         print(
             f"sigma, {electrons} in {shells}, sz {sz}, {threads} threads: {median(ratios):.3f} ({spread})", flush=True
@@ -107,8 +107,8 @@ def main(released: Path) -> None:
             ("their status", "status s", Path(many, "s")),
         ]
         for name, line, store in sized(commands, commands[-1:]):
-            compare(name, partial(command_seconds, line, store), checkouts)
+            compare(name, partial(command_seconds, line, store), checkouts, rounds)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).absolute())
+    main(Path(sys.argv[1]).absolute(), *map(int, sys.argv[2:]))
