@@ -2,103 +2,168 @@
 
 numba's own cache numbers its files through an index, which nodes that share a folder overwrite for each other, so that
 one can be handed another signature's code (numba#10128). It also misses changes to the files that a kernel calls into,
-and lets a full disk fail the call. Here a file is named by all that its code depends on, is renamed into place whole,
-and has a checksum. Nodes that race write the same thing, and whatever goes wrong costs only a compilation.
+and lets a full disk fail the call. Here a file is named by all that its code depends on (see `fingerprint`), is renamed
+into place whole, and has a checksum. Nodes that race write the same thing. Whatever goes wrong costs only a
+compilation, and the user is told why. A folder that outgrows its limit loses the files that were used longest ago.
 """
 
 import hashlib
 import os
-import pickle
 import secrets
 import sys
 import tempfile
-from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
-from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
 from llvmlite import binding
 
-from qdflow.native.compiling import announce_compilation
+from qdflow.native import numba_internals as internals
+from qdflow.native.compiling import announce_compilation, warn_once
+from qdflow.native.fingerprint import Description, UnknownValueError, fingerprint
+from qdflow.native.numba_internals import CompileResult, Context, Dispatcher
 
+MOST_BYTES = 256 * 2**20  # of one processor type's folder
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_NOT_FOR_COMPILING = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER")
+_COMPILER = (
+    (sys.version_info[:2], numba.__version__, llvmlite.__version__, np.__version__),
+    sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_") and item[0] not in _NOT_FOR_COMPILING),
+)
+_CHOOSE_A_FOLDER = "Set NUMBA_CACHE_DIR to a folder of your own that has room."
+
+
+def keep_on_disk(dispatcher: Dispatcher) -> Dispatcher:
+    try:
+        if not numba.config.DISABLE_JIT:
+            internals.replace_cache(dispatcher, KernelCache(dispatcher))
+    except AttributeError as error:
+        _warn_of_numba(error)
+    return dispatcher
 
 
 class KernelCache:
-    """Takes the place of the cache in one of numba's dispatchers, which calls these methods."""
+    """Takes the place of the cache in one of numba's dispatchers, which calls these methods under its one lock."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    # numba freezes a helper's constants when it first compiles it. If a program has changed one since it was described,
+    # there is no telling which value later kernels hold, and so none is saved.
+    _described: dict[object, Description] = {}  # noqa: RUF012
+    _have_constants_changed = False
+
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self._dispatcher, self._name = dispatcher, dispatcher.__name__
 
     @property
-    def cache_path(self) -> str | None:
-        return next(map(str, _folders()), None)
+    def cache_path(self) -> str:
+        return str(_folders()[0])
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: object, context: Context) -> CompileResult | None:
         """None if the kernel must be compiled."""
-        for folder in _folders():
-            with suppress(Exception):
-                from numba.core.compiler import CompileResult
-                from numba.core.runtime import rtsys
-
-                content = (folder / self._file_name(signature, context.codegen())).read_bytes()
-                checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-                if hashlib.sha256(code).digest() == checksum:
-                    # Machine code needs only the runtime. `context.refresh` would load the whole compiler, and SciPy.
-                    rtsys.initialize(context)
-                    return CompileResult._rebuild(context, *pickle.loads(code))
+        try:
+            name = self._file_name(signature, context, self._described)
+            for folder in _folders():
+                if code := _read(folder / name):
+                    return internals.from_bytes(code, context)
+        except UnknownValueError as error:
+            cause = f"The kernel {self._name} is compiled in every run, since it reads {error}, which may have changed"
+            warn_once("value", f"{cause}. Hand that to the kernel as an argument.")
+        except Exception as error:
+            _warn_of_numba(error)
         announce_compilation()
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        """In the first folder that has room."""
-        for folder in _folders():
-            with suppress(Exception):
-                from numba.core.serialize import dumps
-
-                if not compiled.library.has_dynamic_globals:  # those are addresses in this process
-                    code = dumps(compiled._reduce())
-                    _write_whole(
-                        folder / self._file_name(signature, compiled.codegen), hashlib.sha256(code).digest() + code
-                    )
-                return
+    def save_overload(self, signature: object, compiled: CompileResult) -> None:
+        try:
+            name = self._file_name(signature, compiled.target_context, self._described)
+            KernelCache._have_constants_changed |= name != self._file_name(signature, compiled.target_context, {})
+            code = internals.to_bytes(compiled)
+        except UnknownValueError:  # loading has said so
+            return
+        except Exception as error:
+            return _warn_of_numba(error)
+        if self._have_constants_changed:
+            cause = "Compiled kernels are no longer saved, since this program has changed a constant that they hold"
+            warn_once("constants", f"{cause}. Change it in the source, and start Python again.")
+        elif code is None:
+            cause = f"The kernel {self._name} is compiled in every run, since it holds the address of a global"
+            warn_once("value", f"{cause}. Hand that to the kernel as an argument.")
+        else:
+            _save(name, hashlib.sha256(code).digest() + code)
 
     def flush(self) -> None:
         """numba's way to ask for a new compilation, which a changed source gets here by its name."""
 
-    def _file_name(self, signature: Any, generator: Any) -> str:
-        """The generator's tuple has the processor's features, which can differ between nodes of one model."""
-        identity = repr((self._function.__module__, signature, generator.magic_tuple()))
-        return f"{self._function.__name__}-{hashlib.sha256(identity.encode()).hexdigest()[:24]}"
+    def _file_name(self, signature: object, context: Context, described: dict[object, Description]) -> str:
+        parts = self._dispatcher, signature, internals.target_of(context), _COMPILER, internals.to_bytes
+        return f"{self._name}-{fingerprint(parts, described)[:32]}"
 
 
-def kernel_sources() -> list[Path]:
-    """Every file of every package that has kernels, since any of its constants may be compiled into one."""
-    root = Path(__file__).parent.parent
-    packages = {"native", "qmc", *(path.relative_to(root).parts[0] for path in root.rglob("*kernels.py"))}
-    return sorted(path for package in packages for path in (root / package).rglob("*.py"))
+def _warn_of_numba(error: Exception) -> None:
+    warn_once(
+        "numba",
+        f"The kernel cache does not work with numba {numba.__version__} ({error!r}), so kernels are compiled in every "
+        "run. Reinstall qdflow with pip, which picks a numba that it supports.",
+    )
 
 
-@cache
 def _folders() -> list[Path]:
-    """For this processor type, source and compiler: in the user's cache, and else in the node's temporary folder."""
-    versions = repr((sys.version_info[:2], numba.__version__, llvmlite.__version__, np.__version__))
-    digest = hashlib.sha256(b"".join([versions.encode(), *map(Path.read_bytes, kernel_sources())])).hexdigest()[:12]
+    """For this processor type: in the user's cache, and else in the node's temporary folder."""
     home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folders = []
-    for root in (Path(home, "qdflow"), Path(tempfile.gettempdir(), f"qdflow-{os.getuid()}")):
-        with suppress(OSError):
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if root.stat().st_uid == os.getuid():  # never load machine code from another user's folder
-                folders.append(root / f"{binding.get_host_cpu_name()}-{digest}")
-    return folders
+    roots = [Path(home, "qdflow")]
+    with suppress(OSError):  # there is none if no file can be written
+        roots.append(Path(tempfile.gettempdir(), f"qdflow-{os.getuid()}"))
+    return [root / binding.get_host_cpu_name() for root in roots]
+
+
+def _is_our_own(folder: Path) -> bool:
+    """Machine code is never loaded from another user's folder."""
+    return folder.parent.stat().st_uid == os.getuid()
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        if not (os.path.exists(path) and _is_our_own(path.parent)):
+            return None
+        content = path.read_bytes()
+    except FileNotFoundError:  # another node has just made room
+        return None
+    except OSError as error:
+        cause = f"Compiled kernels in {path.parent} cannot be read ({error.strerror}), so they are compiled again"
+        warn_once("reading", f"{cause}. Delete that folder, or set NUMBA_CACHE_DIR to another.")
+        return None
+    checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+    if hashlib.sha256(code).digest() != checksum:
+        cause = f"A compiled kernel in {path.parent} is damaged, so it is compiled again"
+        warn_once("reading", f"{cause}. If this happens again, set NUMBA_CACHE_DIR to a folder on another disk.")
+        return None
+    with suppress(OSError):
+        os.utime(path)  # `_make_room` goes by this time
+    return code
+
+
+def _save(name: str, content: bytes) -> None:
+    """In the first folder that takes it."""
+    refusals, outcome = [], "they are compiled in every run"
+    for folder in _folders():
+        try:
+            _write_whole(folder / name, content)
+        except OSError as error:
+            refusals.append(f"{folder.parent} ({error.strerror or error})")
+        else:
+            _make_room(folder)
+            outcome = f"they are kept in {folder.parent}, which other nodes do not see and which may not last"
+            break
+    if refusals:
+        cause = f"Compiled kernels cannot be saved in {' or '.join(refusals)}"
+        warn_once("saving", f"{cause}, so {outcome}. {_CHOOSE_A_FOLDER}")
 
 
 def _write_whole(path: Path, content: bytes) -> None:
+    path.parent.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if not _is_our_own(path.parent):
+        raise PermissionError("it belongs to another user")
     path.parent.mkdir(mode=0o700, exist_ok=True)
     pending = path.with_name(f".pending-{secrets.token_hex(8)}")
     try:
@@ -106,3 +171,13 @@ def _write_whole(path: Path, content: bytes) -> None:
         pending.replace(path)
     finally:
         pending.unlink(missing_ok=True)
+
+
+def _make_room(folder: Path) -> None:
+    room = MOST_BYTES
+    with suppress(OSError):  # another node is at it too
+        files = [(path.stat(), path) for path in folder.iterdir()]
+        for status, path in sorted(files, key=lambda file: -file[0].st_mtime):
+            room -= status.st_size
+            if room < 0:
+                path.unlink()

@@ -5,31 +5,37 @@ from typing import Any
 
 import numba
 
-from qdflow.native.cache import KernelCache
-from qdflow.native.pipelines import HelperPipeline, KernelPipeline, compile_once_for_all_constants
+from qdflow.native import numba_internals as internals
+from qdflow.native.cache import keep_on_disk
+
+Compiled = Callable[..., Any]  # numba types each call itself, and converts between numbers, arrays and lanes
 
 # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}, "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+}
+_OPTIONS |= internals.NO_ENTRY_FROM_C
 
 
-def kernel(function: Callable[..., Any], **options: Any) -> Any:
+def kernel(function: Callable[..., object], **options: object) -> Compiled:
     """Compile `function` on first use, without the GIL, and keep the machine code for later runs."""
-    dispatcher = numba.njit(pipeline_class=KernelPipeline, **_OPTIONS, **options)(function)
-    dispatcher._cache = KernelCache(function)
-    return dispatcher
+    return keep_on_disk(numba.njit(pipeline_class=internals.KernelPipeline, **_OPTIONS, **options)(function))
 
 
-def kernel_in_place(function: Callable[..., Any]) -> Any:
+def kernel_in_place(function: Callable[..., object]) -> Compiled:
     """A kernel that makes no array. It needs no reference counts, and compiles much faster without them."""
-    return kernel(function, _nrt=False)
+    return kernel(function, **internals.NO_REFERENCE_COUNTS)
 
 
-def subroutine(function: Callable[..., Any], forceinline: bool = False) -> Any:
+def subroutine(function: Callable[..., object], forceinline: bool = False) -> Compiled:
     """A helper that is compiled with the kernels that call it. It makes no array, and cannot be called from Python."""
-    options = {"pipeline_class": HelperPipeline, "no_cpython_wrapper": True, "_nrt": False, "forceinline": forceinline}
-    return compile_once_for_all_constants(numba.njit(**_OPTIONS, **options)(function))
+    options = _OPTIONS | internals.NO_ENTRY_FROM_PYTHON | internals.NO_REFERENCE_COUNTS
+    helper = numba.njit(pipeline_class=internals.HelperPipeline, forceinline=forceinline, **options)(function)
+    return internals.compile_once_for_all_constants(helper)
 
 
-def inlined(function: Callable[..., Any]) -> Any:
+def inlined(function: Callable[..., object]) -> Compiled:
     """A subroutine whose code takes the place of each call."""
     return subroutine(function, forceinline=True)

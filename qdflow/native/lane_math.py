@@ -1,33 +1,29 @@
 """Arithmetic for kernels that follow independent things in the lanes: eight in double precision, or sixteen in single.
 
-Importing this lets lanes mix with plain numbers under + - * /. A mask has 1 in the lanes where it holds, and else 0.
+A mask has 1 in the lanes where it holds, and else 0.
 """
 
 import math
-import operator
-from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import overload
 
 from qdflow.base.arrays import Floats
 from qdflow.native.jit import inlined
 from qdflow.native.lanes import (
     LANE_BYTES,
-    LanesType,
+    Lanes,
     address,
     by_precision,
     instruction,
+    like,
     load_like,
     rounded_like,
     splat,
     store,
+    zero_like,
     zero_of,
 )
-
-Lanes = Any
+from qdflow.native.numba_internals import declare_function
 
 _LARGEST_EXPONENT = 40.0
 
@@ -38,40 +34,40 @@ _OF_ATANH = tuple(1 / order for order in range(1, 18, 2)), 5
 _OF_COS, _OF_SIN = ((tuple((-1) ** k / math.factorial(2 * k + odd) for k in range(10)), 7) for odd in (0, 1))
 
 
-def bits_of(vector: Any) -> tuple[Any, int, int]:
+def bits_of(vector: ir.VectorType) -> tuple[ir.VectorType, int, int]:
     """The integers that are as wide as its numbers, the bits of a mantissa, and the exponent's bits in the number 1."""
     width, mantissa, bias = (32, 23, 127) if vector.element == ir.FloatType() else (64, 52, 1023)
     return ir.VectorType(ir.IntType(width), vector.count), mantissa, bias
 
 
-def each(vector: Any, number: float) -> Any:
+def each(vector: ir.VectorType, number: float) -> ir.Value:
     """The constant with this number in every lane."""
     return vector([number] * vector.count)
 
 
-def _call(builder: Any, name: str, value: Any) -> Any:
+def _call(builder: ir.IRBuilder, name: str, value: ir.Value) -> ir.Value:
     kind, lanes = ir.FunctionType(value.type, [value.type]), value.type.count
     full_name = f"llvm.{name}.v{lanes}f{8 * LANE_BYTES // lanes}"
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), [value])
+    return builder.call(declare_function(builder.module, kind, full_name), [value])
 
 
 @instruction(lambda value: value(value))
-def sqrt(builder: Any, value: Any) -> Any:
+def sqrt(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     return _call(builder, "sqrt", value)
 
 
 @instruction(lambda value: value(value))
-def magnitude(builder: Any, value: Any) -> Any:
+def magnitude(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     return _call(builder, "fabs", value)
 
 
 @instruction(lambda value: value(value))
-def _nearest_whole(builder: Any, value: Any) -> Any:
+def _nearest_whole(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     return _call(builder, "rint", value)
 
 
 @instruction(lambda whole: whole(whole))
-def _power_of_two(builder: Any, whole: Any) -> Any:
+def _power_of_two(builder: ir.IRBuilder, whole: ir.Value) -> ir.Value:
     words, mantissa, bias = bits_of(whole.type)
     short = builder.fptosi(whole, ir.VectorType(ir.IntType(32), words.count))  # AVX2 converts no longer ones
     exponent = builder.add(builder.sext(short, words), each(words, bias))
@@ -79,52 +75,21 @@ def _power_of_two(builder: Any, whole: Any) -> Any:
 
 
 @instruction(lambda positive: positive(positive))
-def _binary_exponent(builder: Any, positive: Any) -> Any:
+def _binary_exponent(builder: ir.IRBuilder, positive: ir.Value) -> ir.Value:
     words, mantissa, bias = bits_of(positive.type)
     exponent = builder.sub(builder.lshr(builder.bitcast(positive, words), each(words, mantissa)), each(words, bias))
     return builder.sitofp(builder.trunc(exponent, ir.VectorType(ir.IntType(32), words.count)), positive.type)
 
 
-@instruction(lambda value: value.real(value))
-def _zero_like(builder: Any, value: Any) -> Any:
-    return value.type.element(0)
-
-
 @instruction(lambda left, right: left(left, left))
-def exceeds(builder: Any, left: Any, right: Any) -> Any:
+def exceeds(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
     """The mask of left > right, which does not hold for NaN."""
     return builder.select(builder.fcmp_ordered(">", left, right), each(left.type, 1.0), left.type(None))
 
 
 @instruction(lambda mask, chosen, other: mask(mask, mask, mask))
-def where(builder: Any, mask: Any, chosen: Any, other: Any) -> Any:
+def where(builder: ir.IRBuilder, mask: ir.Value, chosen: ir.Value, other: ir.Value) -> ir.Value:
     return builder.select(builder.fcmp_ordered("!=", mask, mask.type(None)), chosen, other)
-
-
-@inlined
-def like(lanes: Lanes, number: float) -> Lanes:
-    """The number in every lane, in the precision of those."""
-    return splat(rounded_like(_zero_like(lanes), number))
-
-
-def _mix_with_numbers(symbol: Any, in_place: Any) -> None:
-    def mixed(left: Any, right: Any) -> Any:
-        if isinstance(left, LanesType) and isinstance(right, types.Number):
-            return lambda left, right: symbol(left, like(left, right))
-        if isinstance(right, LanesType) and isinstance(left, types.Number):
-            return lambda left, right: symbol(like(right, left), right)
-        return None
-
-    overload(symbol, strict=False, jit_options={"forceinline": True, "_nrt": False})(mixed)
-    overload(in_place, strict=False, jit_options={"forceinline": True, "_nrt": False})(
-        lambda left, right: (lambda left, right: symbol(left, right)) if isinstance(left, LanesType) else None
-    )
-
-
-_mix_with_numbers(operator.add, operator.iadd)
-_mix_with_numbers(operator.sub, operator.isub)
-_mix_with_numbers(operator.mul, operator.imul)
-_mix_with_numbers(operator.truediv, operator.itruediv)
 
 
 @inlined
@@ -161,7 +126,7 @@ def clip(value: Lanes, lowest: float, highest: float) -> Lanes:
 @inlined
 def _sum_of(series: tuple[tuple[float, ...], int], x: Lanes) -> Lanes:
     coefficients, for_singles = series
-    last = by_precision(_zero_like(x), len(coefficients), for_singles) - 1
+    last = by_precision(zero_like(x), len(coefficients), for_singles) - 1
     value = like(x, coefficients[last])
     for order in range(last - 1, -1, -1):
         value = value * x + coefficients[order]

@@ -4,7 +4,6 @@ The generator is Doty-Humphrey's SFC64, which NumPy has too. It needs no multipl
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -13,8 +12,8 @@ from numpy.typing import NDArray
 
 from qdflow.base.arrays import Floats
 from qdflow.native.jit import inlined
-from qdflow.native.lane_math import Lanes, bits_of, cos_and_sin, each, filled, log, sqrt
-from qdflow.native.lanes import LANES, address, instruction
+from qdflow.native.lane_math import bits_of, cos_and_sin, each, filled, log, sqrt
+from qdflow.native.lanes import LANES, Lanes, address, instruction
 
 Streams = NDArray[np.uint64]  # [word of the state, lane]
 _WORDS = ir.VectorType(ir.IntType(64), LANES)
@@ -27,7 +26,7 @@ def streams_from(random: np.random.Generator) -> Streams:
 
 
 @instruction(lambda kind, state: kind(kind, types.int64))
-def _advance(builder: Any, kind: Any, state: Any) -> Any:
+def _advance(builder: ir.IRBuilder, kind: ir.Value, state: ir.Value) -> ir.Value:
     """The streams at this address. Each word is the mantissa of one double from 1 to 2, or of two singles."""
     first = builder.inttoptr(state, _WORDS.as_pointer())
     places = [builder.gep(first, [state.type(word)]) for word in range(4)]

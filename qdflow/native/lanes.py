@@ -4,27 +4,35 @@ Memory is reached by byte address. That lets one kernel serve rows that lie in d
 inner loops numba's reference counts. The caller keeps the arrays alive.
 
 An address has no type. So a kernel for both precisions hands around a `zero`, whose type says which one is meant.
+Lanes mix with each other and with plain numbers under + - * /.
 """
 
 import operator
 from collections.abc import Callable
-from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic, lower_builtin, models, overload, register_model, type_callable
+
+from qdflow.native import numba_internals as internals
+from qdflow.native.fingerprint import extends
+from qdflow.native.jit import Compiled, inlined
+from qdflow.native.numba_internals import Context, Signature
 
 LANE_BYTES = 64
 LANES = 8  # of doubles
 SQUARE = 8  # the columns that are transposed at a time
 FAINTEST_SINGLE = 2.0**-70  # far above the subnormal numbers, which some processors multiply a hundred times slower
 
+Lanes = ir.Value  # a value of `LanesType`, which exists only inside kernels
+_Values = list[ir.Value]
+_Intrinsic = tuple[Signature, Callable[..., ir.Value]]  # its signature, and what writes its instructions
+
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
 class LanesType(types.Type):
-    def __init__(self, real: Any, element: Any) -> None:
+    def __init__(self, real: types.Float, element: ir.Type) -> None:
         super().__init__(name=f"Lanes({real})")
         self.real, self.vector = real, ir.VectorType(element, 8 * LANE_BYTES // real.bitwidth)
 
@@ -32,27 +40,29 @@ class LanesType(types.Type):
 DOUBLES, _SINGLES = LanesType(types.float64, ir.DoubleType()), LanesType(types.float32, ir.FloatType())
 
 
-@register_model(LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, numba_type.vector)
+@extends(LanesType)
+def _keep_in_vectors() -> None:
+    @register_model(LanesType)
+    class Model(models.PrimitiveModel):
+        def __init__(self, manager: object, lanes: LanesType) -> None:
+            super().__init__(manager, lanes, lanes.vector)
 
 
-def _lanes_of(real: Any) -> LanesType:
+def _lanes_of(real: types.Float) -> LanesType:
     return _SINGLES if real == types.float32 else DOUBLES
 
 
-def _real_of(real: Any) -> Any:
+def _real_of(real: types.Float) -> types.Float:
     return _lanes_of(real).real
 
 
-def instruction(signature_for: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+def instruction(signature_for: Callable[..., Signature]) -> Callable[[Callable[..., ir.Value]], Compiled]:
     """Turn `emit(builder, *operands)` into a function for kernels, whose signature follows from the operands' types."""
 
-    def define(emit: Callable[..., Any]) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+    def define(emit: Callable[..., ir.Value]) -> Compiled:
+        def generate(context: Context, builder: ir.IRBuilder, signature: Signature, operands: _Values) -> ir.Value:
             value = emit(builder, *operands)
-            return context.get_dummy_value() if signature.return_type == types.void else value
+            return internals.constant(context, types.void, 0) if signature.return_type == types.void else value
 
         typers = {
             1: lambda typing, a: (signature_for(a), generate),
@@ -64,84 +74,84 @@ def instruction(signature_for: Callable[..., Any]) -> Callable[[Callable[..., An
     return define
 
 
-def _vector_of(element: Any) -> Any:
+def _vector_of(element: ir.Type) -> ir.VectorType:
     return (_SINGLES if element == ir.FloatType() else DOUBLES).vector
 
 
-def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+def _shuffle(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, picks: list[int]) -> ir.Value:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT32, len(picks)), picks))
 
 
-def _load(builder: Any, kind: Any, address: Any) -> Any:
+def _load(builder: ir.IRBuilder, kind: ir.Type, address: ir.Value) -> ir.Value:
     return builder.load(builder.inttoptr(address, kind.as_pointer()), align=4)
 
 
-def _store(builder: Any, address: Any, value: Any) -> None:
+def _store(builder: ir.IRBuilder, address: ir.Value, value: ir.Value) -> None:
     builder.store(value, builder.inttoptr(address, value.type.as_pointer()), align=4)
 
 
 @intrinsic
-def zero_of(typing: Any, array: Any) -> Any:
+def zero_of(typing: object, array: types.Type) -> _Intrinsic:
     """In the precision of this array."""
-    return array.dtype(array), lambda context, *_: context.get_constant(array.dtype, 0.0)
+    return array.dtype(array), lambda context, *_: internals.constant(context, array.dtype, 0.0)
 
 
 @intrinsic
-def has_wide_registers(typing: Any) -> Any:
+def has_wide_registers(typing: object) -> _Intrinsic:
     """Whether the processor that is compiled for holds 32 values in registers, as with AVX-512. AVX2 holds eight."""
 
-    def generate(context: Any, *_: Any) -> Any:
-        return context.get_constant(types.boolean, "+avx512f" in context.codegen().magic_tuple()[2])
+    def generate(context: Context, *_: object) -> ir.Value:
+        return internals.constant(context, types.boolean, "+avx512f" in internals.target_of(context)[2])
 
     return types.boolean(), generate
 
 
 @intrinsic
-def by_precision(typing: Any, zero: Any, for_doubles: Any, for_singles: Any) -> Any:
+def by_precision(typing: object, zero: types.Type, for_doubles: types.Type, for_singles: types.Type) -> _Intrinsic:
     """One of two values, chosen as the kernel is compiled."""
     choices, chosen = (types.unliteral(for_doubles), types.unliteral(for_singles)), int(zero == types.float32)
     return choices[chosen](_real_of(zero), *choices), lambda context, builder, _, operands: operands[1 + chosen]
 
 
 @instruction(lambda zero: types.int64(_real_of(zero)))
-def lanes_like(builder: Any, zero: Any) -> Any:
+def lanes_like(builder: ir.IRBuilder, zero: ir.Value) -> ir.Value:
     return _INT64(_vector_of(zero.type).count)
 
 
 @instruction(lambda zero: types.int64(_real_of(zero)))
-def bytes_like(builder: Any, zero: Any) -> Any:
+def bytes_like(builder: ir.IRBuilder, zero: ir.Value) -> ir.Value:
     """Of one number."""
     return _INT64(LANE_BYTES // _vector_of(zero.type).count)
 
 
 @instruction(lambda zero, value: _real_of(zero)(_real_of(zero), _real_of(zero)))
-def rounded_like(builder: Any, zero: Any, value: Any) -> Any:
+def rounded_like(builder: ir.IRBuilder, zero: ir.Value, value: ir.Value) -> ir.Value:
     return value
 
 
 @instruction(lambda address: DOUBLES(types.int64))
-def load(builder: Any, address: Any) -> Any:
+def load(builder: ir.IRBuilder, address: ir.Value) -> ir.Value:
     return _load(builder, DOUBLES.vector, address)
 
 
 @instruction(lambda zero, address: _lanes_of(zero)(_real_of(zero), types.int64))
-def load_like(builder: Any, zero: Any, address: Any) -> Any:
+def load_like(builder: ir.IRBuilder, zero: ir.Value, address: ir.Value) -> ir.Value:
     return _load(builder, _vector_of(zero.type), address)
 
 
 @instruction(lambda address, value: types.void(types.int64, value))
-def store(builder: Any, address: Any, value: Any) -> None:
+def store(builder: ir.IRBuilder, address: ir.Value, value: ir.Value) -> None:
     _store(builder, address, value)
 
 
 @instruction(lambda address: DOUBLES(types.int64))
-def load_widened(builder: Any, address: Any) -> Any:
+def load_widened(builder: ir.IRBuilder, address: ir.Value) -> ir.Value:
     """Eight singles, as doubles."""
     return builder.fpext(_load(builder, ir.VectorType(ir.FloatType(), LANES), address), DOUBLES.vector)
 
 
 @instruction(lambda address, size, value: types.void(types.int64, types.int64, DOUBLES))
-def store_doubles(builder: Any, address: Any, size: Any, value: Any) -> None:
+def store_doubles(builder: ir.IRBuilder, address: ir.Value, size: ir.Value, value: ir.Value) -> None:
     """As eight numbers of `size` bytes each. Singles that would be very faint become zero."""
     with builder.if_else(builder.icmp_signed("==", size, _INT64(8))) as (as_doubles, as_singles):
         with as_doubles:
@@ -153,54 +163,54 @@ def store_doubles(builder: Any, address: Any, size: Any, value: Any) -> None:
 
 
 @instruction(lambda address: types.float64(types.int64))
-def peek(builder: Any, address: Any) -> Any:
+def peek(builder: ir.IRBuilder, address: ir.Value) -> ir.Value:
     """The one double at `address`."""
     return _load(builder, ir.DoubleType(), address)
 
 
 @instruction(lambda zero, address: _real_of(zero)(_real_of(zero), types.int64))
-def peek_like(builder: Any, zero: Any, address: Any) -> Any:
+def peek_like(builder: ir.IRBuilder, zero: ir.Value, address: ir.Value) -> ir.Value:
     return _load(builder, zero.type, address)
 
 
 @instruction(lambda address, value: types.void(types.int64, _real_of(value)))
-def poke(builder: Any, address: Any, value: Any) -> None:
+def poke(builder: ir.IRBuilder, address: ir.Value, value: ir.Value) -> None:
     """Store one number, in its own precision."""
     _store(builder, address, value)
 
 
-def _splat(builder: Any, value: Any) -> Any:
+def _splat(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     kind = _vector_of(value.type)
     vector = builder.insert_element(ir.Constant(kind, ir.Undefined), value, _INT32(0))
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT32, kind.count), None))
 
 
 @instruction(lambda value: _lanes_of(value)(_real_of(value)))
-def splat(builder: Any, value: Any) -> Any:
+def splat(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     """`value` in every lane."""
     return _splat(builder, value)
 
 
-def _fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
+def _fma(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
     name = "llvm.fmuladd.v8f64" if a.type == DOUBLES.vector else "llvm.fmuladd.v16f32"
-    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(a.type, [a.type] * 3), name)
+    function = internals.declare_function(builder.module, ir.FunctionType(a.type, [a.type] * 3), name)
     return builder.call(function, [a, b, c])
 
 
 @instruction(lambda a, b, c: a(a, a, a))
-def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
+def fma(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
     """a * b + c."""
     return _fma(builder, a, b, c)
 
 
 @instruction(lambda address, b, c: b(types.int64, b, b))
-def fma_from(builder: Any, address: Any, b: Any, c: Any) -> Any:
+def fma_from(builder: ir.IRBuilder, address: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
     """(the one number at `address`) * b + c."""
     return _fma(builder, _splat(builder, _load(builder, b.type.element, address)), b, c)
 
 
 @instruction(lambda value: types.float64(value))
-def total(builder: Any, value: Any) -> Any:
+def total(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     """The sum of the lanes, in double precision."""
     half = lanes = value.type.count
     value = builder.fpext(value, ir.VectorType(ir.DoubleType(), lanes))
@@ -209,7 +219,7 @@ def total(builder: Any, value: Any) -> Any:
     return builder.extract_element(value, _INT32(0))
 
 
-def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+def _transposed(builder: ir.IRBuilder, rows: list[ir.Value]) -> list[ir.Value]:
     """Each square of eight lanes in eight values, by swapping off-diagonal blocks of side 1, 2 and 4."""
     lanes = rows[0].type.count
     for side in (1, 2, 4):
@@ -222,26 +232,26 @@ def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
     return rows
 
 
-def _row_addresses(builder: Any, table: Any, offset: Any, lanes: int) -> list[Any]:
+def _row_addresses(builder: ir.IRBuilder, table: ir.Value, offset: ir.Value, lanes: int) -> list[ir.Value]:
     return [builder.add(_load(builder, _INT64, builder.add(table, _INT64(8 * lane))), offset) for lane in range(lanes)]
 
 
 @instruction(
     lambda zero, table, offset: types.UniTuple(_lanes_of(zero), SQUARE)(_real_of(zero), types.int64, types.int64)
 )
-def load_columns(builder: Any, zero: Any, table: Any, offset: Any) -> Any:
+def load_columns(builder: ir.IRBuilder, zero: ir.Value, table: ir.Value, offset: ir.Value) -> ir.Value:
     """Eight columns, from `offset` bytes on, of the rows whose addresses are at `table`. Each row is a lane."""
     lanes, run = _vector_of(zero.type).count, ir.VectorType(zero.type, SQUARE)
     rows = [_load(builder, run, at) for at in _row_addresses(builder, table, offset, lanes)]
     if lanes > SQUARE:
         rows = [_shuffle(builder, rows[row], rows[row + SQUARE], list(range(lanes))) for row in range(SQUARE)]
-    return cgutils.pack_array(builder, _transposed(builder, rows))
+    return internals.pack_tuple(builder, _transposed(builder, rows))
 
 
 @instruction(lambda table, offset, columns: types.void(types.int64, types.int64, columns))
-def add_columns(builder: Any, table: Any, offset: Any, columns: Any) -> None:
+def add_columns(builder: ir.IRBuilder, table: ir.Value, offset: ir.Value, columns: ir.Value) -> None:
     """Add eight columns to the places that `load_columns` reads."""
-    rows = _transposed(builder, cgutils.unpack_tuple(builder, columns, SQUARE))
+    rows = _transposed(builder, internals.unpack_tuple(builder, columns, SQUARE))
     for lane, at in enumerate(_row_addresses(builder, table, offset, rows[0].type.count)):
         first, row = lane - lane % SQUARE, rows[lane % SQUARE]
         run = _shuffle(builder, row, row, list(range(first, first + SQUARE)))
@@ -249,7 +259,7 @@ def add_columns(builder: Any, table: Any, offset: Any, columns: Any) -> None:
 
 
 @instruction(lambda address: types.void(types.int64))
-def prefetch(builder: Any, address: Any) -> None:
+def prefetch(builder: ir.IRBuilder, address: ir.Value) -> None:
     """Start bringing a cache line into the second-level cache."""
     pointer = ir.IntType(8).as_pointer()
     function = builder.module.declare_intrinsic(
@@ -259,13 +269,13 @@ def prefetch(builder: Any, address: Any) -> None:
 
 
 @instruction(lambda address: types.int64(types.int64))
-def take_ticket(builder: Any, address: Any) -> Any:
+def take_ticket(builder: ir.IRBuilder, address: ir.Value) -> ir.Value:
     """Atomically return the 64-bit counter at `address` and raise it by one."""
     return builder.atomic_rmw("add", builder.inttoptr(address, _INT64.as_pointer()), _INT64(1), "monotonic")
 
 
 @instruction(lambda address: types.void(types.int64))
-def lock(builder: Any, address: Any) -> None:
+def lock(builder: ir.IRBuilder, address: ir.Value) -> None:
     """Spin until this thread has turned the 32-bit flag at `address` from 0 to 1."""
     flag = builder.inttoptr(address, _INT32.as_pointer())
     attempt, held = builder.append_basic_block("attempt"), builder.append_basic_block("held")
@@ -277,31 +287,57 @@ def lock(builder: Any, address: Any) -> None:
 
 
 @instruction(lambda address: types.void(types.int64))
-def unlock(builder: Any, address: Any) -> None:
+def unlock(builder: ir.IRBuilder, address: ir.Value) -> None:
     builder.store_atomic(_INT32(0), builder.inttoptr(address, _INT32.as_pointer()), "release", 4)
 
 
 @intrinsic
-def address(typing: Any, array: Any) -> Any:
+def address(typing: object, array: types.Type) -> _Intrinsic:
     """Of an array's first element."""
 
-    def generate(context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
-        return builder.ptrtoint(context.make_array(array)(context, builder, operands[0]).data, _INT64)
+    def generate(context: Context, builder: ir.IRBuilder, _signature: Signature, operands: _Values) -> ir.Value:
+        return builder.ptrtoint(internals.first_element(context, builder, array, operands[0]), _INT64)
 
     return types.int64(array), generate
 
 
-def _define_operator(symbol: Any, opcode: str) -> None:
+@instruction(lambda value: value.real(value))
+def zero_like(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    return value.type.element(0)
+
+
+@inlined
+def like(lanes: Lanes, number: float) -> Lanes:
+    """The number in every lane, in the precision of those."""
+    return splat(rounded_like(zero_like(lanes), number))
+
+
+def _define_operator(symbol: Callable[..., Lanes], in_place: Callable[..., Lanes], opcode: str) -> None:
     @type_callable(symbol)
-    def result_type(context: Any) -> Any:
+    def result_type(context: object) -> Callable[..., LanesType | None]:
         return lambda a, b: a if a == b and isinstance(a, LanesType) else None
 
     @lower_builtin(symbol, LanesType, LanesType)
-    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+    def generate(context: Context, builder: ir.IRBuilder, signature: Signature, operands: _Values) -> ir.Value:
         return getattr(builder, opcode)(*operands)
 
+    def with_a_number(left: types.Type, right: types.Type) -> Callable[..., Lanes] | None:
+        if isinstance(left, LanesType) and isinstance(right, types.Number):
+            return lambda left, right: symbol(left, like(left, right))
+        if isinstance(right, LanesType) and isinstance(left, types.Number):
+            return lambda left, right: symbol(like(right, left), right)
+        return None
 
-_define_operator(operator.add, "fadd")
-_define_operator(operator.sub, "fsub")
-_define_operator(operator.mul, "fmul")
-_define_operator(operator.truediv, "fdiv")
+    options = {"forceinline": True, **internals.NO_REFERENCE_COUNTS}
+    overload(symbol, strict=False, jit_options=options)(with_a_number)
+    overload(in_place, strict=False, jit_options=options)(
+        lambda left, right: (lambda left, right: symbol(left, right)) if isinstance(left, LanesType) else None
+    )
+
+
+@extends(LanesType)
+def _define_arithmetic() -> None:
+    _define_operator(operator.add, operator.iadd, "fadd")
+    _define_operator(operator.sub, operator.isub, "fsub")
+    _define_operator(operator.mul, operator.imul, "fmul")
+    _define_operator(operator.truediv, operator.itruediv, "fdiv")

@@ -1,16 +1,12 @@
 """The cache of compiled kernels, from processes of their own as on a cluster's nodes."""
 
 import os
-import re
 import resource
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-import qdflow
-from qdflow.native.cache import kernel_sources
 from tests.damage import flip_a_bit
 
 NODE = """
@@ -75,13 +71,3 @@ def test_a_full_quota_costs_only_the_compilation(start, tmp_path):
 def test_without_a_home_the_nodes_own_disk_is_used(start, tmp_path):
     (tmp_path / "home").write_text("not a folder")
     assert [start("n1", "3")() for _ in range(2)] == [["1", "1.5"], ["0", "1.5"]]
-
-
-def test_the_digest_covers_every_kernel_and_all_that_is_compiled_into_one():
-    """A kernel holds copies of the functions and constants that its file imports, such as TILE."""
-    root = Path(qdflow.__file__).parent
-    with_kernels = [path for path in root.rglob("*.py") if re.search(r"^@(kernel|inlined)", path.read_text(), re.M)]
-    imported = {name for path in with_kernels for name in re.findall(r"^from qdflow\.(\S+)", path.read_text(), re.M)}
-    needed = {root / f"{name.replace('.', '/')}.py" for name in imported - {"base.arrays"}}  # that has only types
-    assert root / "fci/sigma/operator.py" in needed
-    assert {*with_kernels, *needed} <= set(kernel_sources())

@@ -2,7 +2,8 @@
 
 from qdflow.base.arrays import Floats
 from qdflow.native.jit import inlined, subroutine
-from qdflow.native.lane_math import Lanes, filled, get, put
+from qdflow.native.lane_math import filled, get, put
+from qdflow.native.lanes import Lanes
 from qdflow.qmc.kernels.vectors import Vector
 from qdflow.qmc.trial.function import ALONG_Z, IN_PLANE, Confinement
 

@@ -7,7 +7,8 @@ sum_k B[i, k] phi_k(r).
 import numpy as np
 
 from qdflow.native.jit import inlined, subroutine
-from qdflow.native.lane_math import Lanes, blend, exceeds, filled, get, magnitude, put, where
+from qdflow.native.lane_math import blend, exceeds, filled, get, magnitude, put, where
+from qdflow.native.lanes import Lanes
 from qdflow.qmc.kernels.confinement import look_up_orbitals
 from qdflow.qmc.kernels.vectors import Vector
 from qdflow.qmc.trial.function import ALONG_X, VALUE, Nodes, Workspace

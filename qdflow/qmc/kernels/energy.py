@@ -7,7 +7,8 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.native.jit import inlined, kernel_in_place, subroutine
-from qdflow.native.lane_math import Lanes, clip, filled, get, put, sqrt
+from qdflow.native.lane_math import clip, filled, get, put, sqrt
+from qdflow.native.lanes import Lanes
 from qdflow.qmc.kernels.confinement import potential
 from qdflow.qmc.kernels.determinants import choose_electron, invert_all, relative, relative_gradient, tabulate_monomials
 from qdflow.qmc.kernels.jastrow import TOUCHING, electron_terms, tabulate_all

@@ -11,7 +11,8 @@ A term in t and s together is left out: what remains of the local energy's varia
 
 from qdflow.base.arrays import Floats
 from qdflow.native.jit import inlined, subroutine
-from qdflow.native.lane_math import Lanes, blend, filled, get, like, put, sqrt
+from qdflow.native.lane_math import blend, filled, get, put, sqrt
+from qdflow.native.lanes import Lanes, like
 from qdflow.qmc.kernels.confinement import envelope, potential
 from qdflow.qmc.kernels.vectors import Vector, dot, minus, plus, put_vector, vector_at
 from qdflow.qmc.trial.function import (

@@ -2,7 +2,8 @@
 
 from qdflow.base.arrays import Floats
 from qdflow.native.jit import inlined
-from qdflow.native.lane_math import Lanes, get, put
+from qdflow.native.lane_math import get, put
+from qdflow.native.lanes import Lanes
 
 Vector = tuple[Lanes, Lanes, Lanes]
 

@@ -18,9 +18,9 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.native.jit import inlined, kernel_in_place, subroutine
-from qdflow.native.lane_math import Lanes, clip, exceeds, exp, filled, get, put, sqrt
+from qdflow.native.lane_math import clip, exceeds, exp, filled, get, put, sqrt
 from qdflow.native.lane_random import Streams, two_normals, uniform
-from qdflow.native.lanes import total
+from qdflow.native.lanes import Lanes, total
 from qdflow.qmc.kernels.determinants import (
     choose_electron,
     follow_move,
