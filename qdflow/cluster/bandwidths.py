@@ -9,7 +9,6 @@ import json
 import re
 from contextlib import suppress
 from math import inf
-from typing import Any
 
 from qdflow.cluster.settings import Settings
 from qdflow.cluster.user_state import state_folder, write_state
@@ -23,12 +22,12 @@ _OF_JOBS = (
 )
 
 
-def network_of(settings: Settings, slurm: dict[str, Any], dask: dict[str, Any]) -> str:
+def network_of(settings: Settings, slurm: dict[str, object], sections: dict[str, object]) -> str:
     """A digest of all in a profile that the bandwidth depends on."""
     facts = [settings.host, settings.ssh_options, settings.tls, [slurm.get(name) for name in _OF_JOBS]]
     if settings.allocation:  # its workers run in the driver's job
         facts += [settings.driver.queue, settings.driver.directives]
-    if isinstance(distributed := dask.get("distributed"), dict) and "comm" in distributed:
+    if isinstance(distributed := sections.get("distributed"), dict) and "comm" in distributed:
         facts.append(distributed["comm"])
     return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()[:16]
 

@@ -9,9 +9,13 @@ import time
 from collections.abc import Callable, Collection, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
+from qdflow import dask_internals
 from qdflow.base.errors import ClusterError
+
+if TYPE_CHECKING:
+    from distributed import Client, Worker
 
 T = TypeVar("T")
 
@@ -36,7 +40,7 @@ def network_timeout() -> float:
     return float(parse_timedelta(dask.config.get("distributed.comm.timeouts.tcp", 30)))
 
 
-def in_background(call: Callable[..., T], *arguments: Any, **options: Any) -> Future[T]:
+def in_background(call: Callable[..., T], *arguments: object, **options: object) -> Future[T]:
     """On a thread that, unlike an executor's, does not keep the program from ending."""
     future: Future[T] = Future()
 
@@ -54,7 +58,7 @@ def in_background(call: Callable[..., T], *arguments: Any, **options: Any) -> Fu
     return future
 
 
-def prompt_answers(client: Any, function: Callable[..., T], longest: float) -> list[T]:
+def prompt_answers(client: "Client", function: Callable[..., T], longest: float) -> list[T]:
     """Like `client.run`, without the workers that take longer than the network's timeout.
 
     If all do, the first is waited for up to `longest` seconds.
@@ -77,7 +81,7 @@ class Heartbeats:
     that falls silent doubles the patience, in case a healthy one takes so long here.
     """
 
-    def __init__(self, client: Any, patience: float) -> None:
+    def __init__(self, client: "Client", patience: float) -> None:
         self._client, self._patience, self._most_patience = client, patience, _MOST_PATIENCE * patience
         self._heartbeats: dict[str, float] = {}  # the last of each worker, by the scheduler's clock
         self._listened = -float("inf")
@@ -88,9 +92,8 @@ class Heartbeats:
         """Called often. Returns the workers that have just outlasted the patience."""
         if (gap := time.monotonic() - self._listened) < _LISTEN_SECONDS:
             return []
-        workers = self._client.sync(self._client.scheduler.identity)["workers"]
-        before, self._listened = self._heartbeats, time.monotonic()
-        self._heartbeats = {address: worker["last_seen"] for address, worker in workers.items()}
+        before, self._heartbeats = self._heartbeats, dask_internals.last_heartbeats(self._client)
+        self._listened = time.monotonic()
         newest = max(self._heartbeats.values(), default=0.0)
 
         def unheard(address: str, heartbeat: float) -> float:
@@ -115,7 +118,7 @@ class Reachability:
     Dask would try for ever to copy a result between them.
     """
 
-    def __init__(self, client: Any, timeout: float) -> None:
+    def __init__(self, client: "Client", timeout: float) -> None:
         self._client, self._timeout = client, timeout
         self._probes: dict[str, Future[dict[str, dict[str, bool]]]] = {}
         self.apart: set[tuple[str, str]] = set()  # the first of a pair does not reach the second
@@ -144,16 +147,16 @@ class Reachability:
         return sorted(found)
 
 
-async def _reaches(partners: list[str], seconds: float, dask_worker: Any) -> dict[str, bool]:
+async def _reaches(partners: list[str], seconds: float, dask_worker: "Worker") -> dict[str, bool]:
     from distributed.comm import connect
 
     async def reaches(peer: str) -> bool:
         for _ in range(_CONNECTION_TRIES):
             with suppress(OSError):
-                connecting = connect(peer, seconds, **dask_worker.connection_args)
+                connecting = connect(peer, seconds, **dask_internals.connection_args(dask_worker))
                 (await asyncio.wait_for(connecting, seconds / _CONNECTION_TRIES)).abort()
                 return True
         return False
 
-    peers = list({*partners, *dask_worker.state.in_flight_workers} - {dask_worker.address})
+    peers = list({*partners, *dask_internals.input_sources(dask_worker)} - {dask_worker.address})
     return dict(zip(peers, await asyncio.gather(*map(reaches, peers)), strict=True))

@@ -12,16 +12,21 @@ import threading
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+from urllib.parse import urlsplit
 
-from qdflow.base.errors import ClusterError
+from qdflow import dask_internals
+from qdflow.base.errors import ClusterError, InputError
 from qdflow.base.resources import Resources
-from qdflow.cluster.forks import refuse_inherited, revive_dask_threads
-from qdflow.cluster.health import prompt_answers
+from qdflow.cluster.health import network_timeout, prompt_answers
 from qdflow.cluster.machine import memory_limit, usable_cores
 from qdflow.cluster.site import Cluster
+
+if TYPE_CHECKING:
+    from distributed import Client, LocalCluster, Worker
+    from tornado.ioloop import IOLoop
 
 LOOPBACK = "127.0.0.1"
 _DASHBOARD_PORT = 8787
@@ -57,10 +62,10 @@ _DASK_SETTINGS = {
 }
 
 
-def dask_settings(sections: dict[str, Any]) -> dict[str, Any]:
+def dask_settings(sections: dict[str, object]) -> dict[str, object]:
     """A profile's Dask sections as dotted keys, under the settings that qdflow depends on."""
 
-    def flatten(tree: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    def flatten(tree: dict[str, object], prefix: str) -> Iterator[tuple[str, Any]]:
         for key, child in tree.items():
             yield from flatten(child, f"{prefix}{key}.") if isinstance(child, dict) else [(prefix + key, child)]
 
@@ -90,7 +95,7 @@ def dashboard_port() -> int:
 
 
 @contextmanager
-def event_loop() -> Iterator[Any]:
+def event_loop() -> Iterator["IOLoop"]:
     """A running loop, for a cluster's `loop=`, that goes on for a moment after the cluster has closed.
 
     A closed cluster leaves the timers of its batched connections running. Dask would stop its own loop at once, and a
@@ -98,8 +103,8 @@ def event_loop() -> Iterator[Any]:
     """
     from tornado.ioloop import IOLoop
 
-    revive_dask_threads()
-    started: queue.SimpleQueue[tuple[Any, asyncio.Event]] = queue.SimpleQueue()
+    dask_internals.revive_threads()
+    started: queue.SimpleQueue[tuple[IOLoop, asyncio.Event]] = queue.SimpleQueue()
 
     async def serve() -> None:
         closed = asyncio.Event()
@@ -130,7 +135,7 @@ class _FixedCluster(Cluster):
                 else "they are cut off from each other. Mend that"
             )
             raise ClusterError(f"the next point needs {wanted} workers, and {left} and resume.")
-        if paused := self.client.run_on_scheduler(_paused_for_good):
+        if paused := self.client.run_on_scheduler(dask_internals.paused_for_good):
             raise ClusterError(
                 f"Dask has paused the worker at {paused[0]} for lack of memory, and nothing has moved for minutes. "
                 "Free what else it holds, or raise its memory limit, and run again."
@@ -142,20 +147,13 @@ class _BorrowedCluster(_FixedCluster):
         """It may hold the caller's own data, so its fate is left to the caller's `worker-ttl`."""
 
 
-def _paused_for_good(dask_scheduler: Any) -> list[str]:
-    """The paused workers, if no task is running whose end could free their memory."""
-    if any(worker.executing for worker in dask_scheduler.workers.values()):
-        return []
-    return [address for address, worker in dask_scheduler.workers.items() if worker.status.name == "paused"]
-
-
 @dataclass(frozen=True)
 class LocalSite:
     """One worker inside this process with a thread for each core, or `workers` processes of one thread each."""
 
     workers: int | None = None
     memory: int | None = None  # for all of them together
-    dask_sections: dict[str, Any] = field(default_factory=dict)
+    dask_sections: dict[str, object] = field(default_factory=dict)
 
     @property
     def resources(self) -> Resources:
@@ -193,17 +191,14 @@ class LocalSite:
             Client(cluster, set_as_default=False) as client,
         ):
             try:
-                yield _FixedCluster(client, own_page(cluster.dashboard_link), offer_dashboard(cluster.scheduler))
+                board = offer_dashboard(dask_internals.own_scheduler(client))
+                yield _FixedCluster(client, own_page(client.dashboard_link), board)
             except BaseException:
-                # An orderly close would wait for the running product, which can take minutes.
-                hurry = {"timeout": 0.5} if self.workers else {"executor_wait": False}
-                for worker in list(cluster.workers.values()):
-                    with suppress(Exception):
-                        cluster.sync(worker.close, **hurry)
+                dask_internals.close_workers_now(cluster)  # an orderly close can wait minutes for a product
                 raise
 
 
-def _local_cluster(processes: bool, **options: Any) -> Any:
+def _local_cluster(processes: bool, **options: object) -> "LocalCluster":
     """Dask's `LocalCluster`. Where that would say only "Nanny failed to start", this names the cause."""
     from distributed import LocalCluster
 
@@ -245,24 +240,24 @@ def _try_a_semaphore() -> None:
 class BorrowedSite:
     """The workers of the caller's own client, which must see the store at the same path."""
 
-    client: Any
+    client: "Client"
 
     @property
     def resources(self) -> Resources:
-        refuse_inherited(self.client)
-        revive_dask_threads()
+        _refuse_inherited(self.client)
+        dask_internals.revive_threads()
         try:
             self.client.wait_for_workers(1, timeout=_LONGEST_WAIT_FOR_WORKERS)
         except TimeoutError:
             raise ClusterError(
                 "the client has no workers. Scale its cluster to at least one, then run again."
             ) from None
-        workers = prompt_answers(self.client, _worker_size, _LONGEST_WAIT_FOR_WORKERS)
+        sizes = prompt_answers(self.client, _worker_size, _LONGEST_WAIT_FOR_WORKERS)
         # Dask compares the memory of a whole process with the limit of each worker in it.
-        in_process = Counter(worker.process for worker in workers)
-        memory = min(worker.memory // in_process[worker.process] for worker in workers)
-        per_host = min(Counter(worker.host for worker in workers).values())
-        return Resources(len(workers), min(worker.threads for worker in workers), memory, per_host=per_host)
+        in_process = Counter(size.process for size in sizes)
+        memory = min(size.memory // in_process[size.process] for size in sizes)
+        per_host = min(Counter(size.host for size in sizes).values())
+        return Resources(len(sizes), min(size.threads for size in sizes), memory, per_host=per_host)
 
     @contextmanager
     def start(self) -> Iterator[Cluster]:
@@ -272,20 +267,31 @@ class BorrowedSite:
             yield _BorrowedCluster(self.client, self.client.dashboard_link)
 
 
+def _refuse_inherited(client: "Client") -> None:
+    """A client talks through the thread of its event loop. A forked process, as of a `Pool`, inherits no threads."""
+    if multiprocessing.parent_process() is None:
+        return
+    dask_internals.loop_of(client).call_soon_threadsafe((answered := threading.Event()).set)
+    if not answered.wait(network_timeout()):
+        raise InputError(
+            "the client does not answer. One from before a fork works only in the parent. Make one here, with "
+            "`Client(address)`, or give the parent the whole sweep."
+        )
+
+
 class _WorkerSize(NamedTuple):
-    host: tuple[str, str]  # its name and address, since containers can share either
+    host: tuple[str, str | None]  # its name and address, since containers can share either
     process: tuple[str, int]
     threads: int
     memory: int  # that it can use before Dask spills, pauses or ends it
 
 
-def _worker_size(dask_worker: Any) -> _WorkerSize:
+def _worker_size(dask_worker: "Worker") -> _WorkerSize:
     import dask
 
-    # A worker takes the first three from its own settings or arguments, and its nanny the last from the settings.
-    manager = dask_worker.memory_manager
-    shares = [manager.memory_target_fraction, manager.memory_spill_fraction, manager.memory_pause_fraction]
-    shares += [dask.config.get("distributed.worker.memory.terminate"), _MEMORY_SHARE]
-    memory = int(min(filter(None, shares)) * manager.memory_limit) if manager.memory_limit else usable_memory()
-    name = socket.gethostname()
-    return _WorkerSize((name, dask_worker.ip), (name, os.getpid()), dask_worker.state.nthreads, memory)
+    # A worker has its thresholds from its own settings or arguments, and its nanny has this one from the settings.
+    shares = [*dask_internals.memory_thresholds(dask_worker), dask.config.get("distributed.worker.memory.terminate")]
+    limit, name = dask_internals.memory_limit_of(dask_worker), socket.gethostname()
+    memory = int(min(filter(None, [*shares, _MEMORY_SHARE])) * limit) if limit else usable_memory()
+    host = name, urlsplit(dask_worker.address).hostname
+    return _WorkerSize(host, (name, os.getpid()), dask_internals.threads_of(dask_worker), memory)

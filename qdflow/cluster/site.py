@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, ClassVar, Protocol
 
 from qdflow.base.resources import Resources
 from qdflow.cluster.dashboard.board import Board
 from qdflow.cluster.health import in_background, network_timeout
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class Loss:
 class Cluster:
     """A running cluster of fixed size."""
 
-    client: Any  # a distributed.Client
+    client: "Client"
     dashboard: str | None
     board: Board = field(default_factory=Board)
     set_aside: set[str] = field(default_factory=set)  # workers that do not answer, as the runner has found

@@ -17,8 +17,9 @@ import psutil
 import pytest
 from distributed import Scheduler, Security, Worker
 
+from qdflow import dask_internals
 from qdflow.cluster.local import event_loop
-from qdflow.graph.transport import line_connection, line_stream, line_tls
+from qdflow.graph.transport import line_connection
 from qdflow.graph.transport.lines import Contact, lines_of
 
 PATIENCE = 120
@@ -87,11 +88,9 @@ class Site:
 def site(request, tmp_path, monkeypatch, caplog):
     """After its protocol, the parameter may name a shortcut whose guard is to fail."""
     protocol, _, without = request.param.partition(" without ")
-    if without == "OpenSSL":
-        monkeypatch.setattr(line_tls, "_openssl", lambda: None)
     if without == "its stream":
         monkeypatch.setattr(line_connection, "_CAN_LEAVE_LOOP", {})
-        monkeypatch.delattr(line_stream.BlockingStream, "read_into")
+        monkeypatch.delattr(dask_internals._BlockingStream, "read_into")
     caplog.set_level(logging.ERROR, "distributed")
     with dask.config.set({"distributed.worker.profile.enabled": False}), event_loop() as loop:
         site = Site(loop, protocol, tmp_path)
@@ -104,7 +103,7 @@ def on(*kinds):
     return pytest.mark.parametrize("site", kinds, indirect=True)
 
 
-EVERY_WAY = on("tcp", "tls", "inproc", "tls without OpenSSL", "tls without its stream")
+EVERY_WAY = on("tcp", "tls", "inproc", "tls without its stream")
 
 
 def until(condition):
@@ -315,16 +314,6 @@ def test_only_the_holders_of_the_key_get_a_line(site):
     with pytest.raises(RuntimeError, match="encryption required"):
         doubles(ours, Contact(theirs.contact.address.replace("tls", "tcp")))
     assert doubles(ours, theirs.contact)
-
-
-@on("tls")
-def test_the_bulk_path_of_tls_is_taken_where_openssl_can_be_reached(site):
-    if line_tls._openssl() is None:
-        pytest.skip("this Python hides its OpenSSL")
-    ours, theirs = site.pair()
-    assert doubles(ours, theirs.contact)
-    ends = [*ours._idle[theirs.contact.address], *theirs._server._connections]
-    assert [type(end._wire.mover) for end in ends] == [line_tls.BulkTls] * 2
 
 
 @on("tcp")

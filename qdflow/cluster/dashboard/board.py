@@ -18,7 +18,7 @@ _ENDED_KEPT = 4
 
 @dataclass
 class Curve:
-    label: str
+    caption: str
     tolerance: float
     steps: deque[tuple[int, float, float]] = field(default_factory=lambda: deque(maxlen=_LONGEST_CURVE))
     status: str = "running"
@@ -54,9 +54,9 @@ class Board:
     def is_working(self) -> bool:
         return bool(self._curves)
 
-    def start(self, key: str, label: str, tolerance: float) -> None:
+    def start(self, key: str, caption: str, tolerance: float) -> None:
         with self._lock:
-            self._curves[key] = Curve(label, tolerance)
+            self._curves[key] = Curve(caption, tolerance)
 
     def step(self, key: str, iteration: int, energy: float, residual: float, error: float | None = None) -> None:
         with self._lock:

@@ -3,8 +3,8 @@
 from collections import Counter
 from html import escape
 from itertools import pairwise
-from typing import Any
 
+from bokeh.document import Document
 from bokeh.layouts import column, row
 from bokeh.models import ColumnDataSource, Div, HoverTool
 from bokeh.palettes import Category10_10
@@ -20,7 +20,7 @@ _PLOT_HEIGHT = 300  # the least; on a crowded page, what follows the plots is sc
 _SMALLEST = 1e-16  # a logarithmic axis cannot show zero
 
 
-def build_page(board: Board, template: Any, _scheduler: Any, extra: dict[str, Any], document: Any) -> None:
+def build_page(board: Board, document: Document) -> None:
     # Bokeh would typeset anything between dollar signs, also in a store's name.
     heading, legend, times = (Div(sizing_mode="stretch_width", disable_math=True) for _ in range(3))
     source = ColumnDataSource(_columns([]), name="curves")
@@ -37,24 +37,23 @@ def build_page(board: Board, template: Any, _scheduler: Any, extra: dict[str, An
     document.add_periodic_callback(update, 1000)
     plots = row(energies, residuals, sizing_mode="stretch_both", min_height=_PLOT_HEIGHT)
     document.add_root(column(heading, plots, legend, times, sizing_mode="stretch_both"))
-    document.title, document.template = "Dask: qdflow", template
-    document.template_variables.update(extra)
+    document.title = "Dask: qdflow"
 
 
-def _plot(title: str, x: str, y: str, source: Any) -> Any:
+def _plot(title: str, x: str, y: str, source: ColumnDataSource) -> figure:
     plot = figure(title=title, x_axis_label="iteration", y_axis_type="log", sizing_mode="stretch_both")
     plot.min_height = _PLOT_HEIGHT
     plot.multi_line(x, y, line_color="colour", line_width=2, source=source)
-    plot.add_tools(HoverTool(tooltips="@label"))
+    plot.add_tools(HoverTool(tooltips="@caption"))
     return plot
 
 
-def _columns(curves: list[Curve]) -> dict[str, list[Any]]:
+def _columns(curves: list[Curve]) -> dict[str, list[object]]:
     """The energies themselves would be flat lines, as far apart as their points are, so their changes are drawn."""
     changes = [_changes(curve) for curve in curves]
     last = max((curve.steps[-1][0] for curve in curves if curve.steps), default=1)
     return {
-        "label": [curve.label for curve in curves],
+        "caption": [curve.caption for curve in curves],
         "colour": list(Category10_10[: len(curves)]),
         "iteration": [[iteration for iteration, _, _ in curve.steps] for curve in curves],
         "residual": [[max(residual, _SMALLEST) for _, _, residual in curve.steps] for curve in curves],
@@ -100,7 +99,7 @@ def _legend(curves: list[Curve]) -> str:
             so_far = with_error(energy, curve.error) if curve.error else f"{energy:.8f}"
             figures = f"<td>{iteration}</td><td>{so_far}</td><td>{residual:.1e}</td>"
         lines.append(
-            f'<tr><td style="color:{colour}">&#9632;</td><td>{escape(curve.label)}</td>'
+            f'<tr><td style="color:{colour}">&#9632;</td><td>{escape(curve.caption)}</td>'
             f"<td>{curve.status}</td><td>{curve.tolerance:g}</td>{figures}</tr>"
         )
     return f'<table style="text-align:left;border-spacing:16px 2px">{"".join(lines)}</table>'

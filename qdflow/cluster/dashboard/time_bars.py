@@ -30,7 +30,7 @@ def _point(curve: Curve, spent: TimeSpent) -> str:
     count, mean = len(spent.seconds), spent.seconds.mean(axis=0)
     addresses = [f" at {address.rpartition('/')[2]}" for address in curve.workers] or [""] * count
     bars = [(f"worker {index}{addresses[index]}", seconds) for index, seconds in enumerate(spent.seconds)]
-    caption = f"{curve.label}: {format_seconds(mean.sum())}, {format_bytes(spent.bytes_moved)} over the network"
+    caption = f"{curve.caption}: {format_seconds(mean.sum())}, {format_bytes(spent.bytes_moved)} over the network"
     if count > _MOST_BARS:
         bars = [(f"mean of {count} workers", mean), *sorted(bars, key=lambda bar: bar[1][WAITING])[: _MOST_BARS - 1]]
         caption += "; the workers that wait least"

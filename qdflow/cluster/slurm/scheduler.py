@@ -4,8 +4,9 @@ import logging
 import socket
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from qdflow import dask_internals
 from qdflow.base.errors import ClusterError
 from qdflow.cluster.dashboard.board import Board
 from qdflow.cluster.dashboard.server import offer_dashboard, own_page
@@ -15,10 +16,13 @@ from qdflow.cluster.profile import Profile
 from qdflow.cluster.site import Cluster
 from qdflow.cluster.slurm.workspace import Workspace
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 class SlurmCluster(Cluster):
-    def __init__(self, client: Any, board: Board, profile: Profile) -> None:
-        super().__init__(client, own_page(client.cluster.dashboard_link), board)
+    def __init__(self, client: "Client", board: Board, profile: Profile) -> None:
+        super().__init__(client, own_page(client.dashboard_link), board)
         self._profile = profile
 
     def least_memory(self, workers: list[str]) -> float:
@@ -27,7 +31,7 @@ class SlurmCluster(Cluster):
 
 
 @contextmanager
-def scheduler(profile: Profile, workspace: Workspace) -> Iterator[tuple[Any, Board]]:
+def scheduler(profile: Profile, workspace: Workspace) -> Iterator[tuple["Client", Board]]:
     """One in this process, with no workers yet. Yields its client and the dashboard's board."""
     from distributed import Client, Scheduler, SpecCluster
 
@@ -48,13 +52,10 @@ def scheduler(profile: Profile, workspace: Workspace) -> Iterator[tuple[Any, Boa
                 f"the scheduler did not start: {error}. Check the profile's `slurm:` section."
             ) from error
         stack.enter_context(cluster)
-        is_wanted = options.get("dashboard") is not False
-        board = offer_dashboard(cluster.scheduler, options.get("http_prefix", "/")) if is_wanted else Board()
-        yield stack.enter_context(Client(cluster, set_as_default=False)), board
-
-
-def address_for_workers(client: Any) -> str:
-    return str(client.cluster.scheduler.contact_address or client.cluster.scheduler_address)
+        client, board = stack.enter_context(Client(cluster, set_as_default=False)), Board()
+        if options.get("dashboard") is not False:
+            board = offer_dashboard(dask_internals.own_scheduler(client), options.get("http_prefix", "/"))
+        yield client, board
 
 
 def _scheduler_options(profile: Profile) -> dict[str, Any]:

@@ -2,13 +2,14 @@
 
 import shlex
 import sys
+from contextlib import AbstractContextManager
 from math import ceil
 from typing import Any
 
 import dask
 from dask.utils import parse_timedelta
-from dask_jobqueue.slurm import SLURMJob
 
+from qdflow import dask_internals
 from qdflow.cluster.local import LOOPBACK, dask_settings
 from qdflow.cluster.profile import Profile
 from qdflow.cluster.slurm.queue import DRIVER, WORKER
@@ -31,7 +32,7 @@ fi
 scheduler=$next"""
 
 
-def dask_configuration(profile: Profile) -> Any:
+def dask_configuration(profile: Profile) -> AbstractContextManager[object]:
     """A context in which Dask sees the profile. Workers inherit the same settings through their environment."""
     assert profile.slurm is not None
     own = {f"jobqueue.slurm.{key}": value for key, value in profile.slurm.items()}
@@ -48,7 +49,7 @@ def worker_script(profile: Profile, workspace: Workspace, scheduler: str | None 
             prologue.append(_FOR_EACH_DRIVER.format(qdflow=f"{_python()} -m qdflow", **places))
         # A worker must not give up before the run has had the time to say why it cannot connect.
         patience = profile.settings.timeouts.connect + 3 * profile.settings.poll
-        job = SLURMJob(
+        _, script = dask_internals.slurm_job(
             scheduler or '"${scheduler#* }"',
             name="node$SLURM_NODEID" if profile.settings.allocation else "job$SLURM_JOB_ID",
             job_name=workspace.job_name(WORKER),
@@ -65,7 +66,7 @@ def worker_script(profile: Profile, workspace: Workspace, scheduler: str | None 
             ],
             **({"protocol": "tls://", "security": workspace.security()} if profile.settings.tls else {}),
         )
-    return str(job.job_script()) + ("" if scheduler else "done\nwait\n")
+    return script + ("" if scheduler else "done\nwait\n")
 
 
 def driver_script(profile: Profile, workspace: Workspace) -> str:
@@ -77,7 +78,7 @@ def driver_script(profile: Profile, workspace: Workspace) -> str:
         size = {"cores": driver.cores, "job_cpu": driver.cores, "job_mem": f"{ceil(driver.memory / 2**20)}M"}
         if allocation:
             directives += [f"--nodes={allocation.nodes}", f"--ntasks={allocation.nodes}", "--ntasks-per-node=1"]
-        job = SLURMJob(
+        header, _ = dask_internals.slurm_job(
             job_name=workspace.job_name(DRIVER),
             queue=driver.queue,
             walltime=driver.walltime,
@@ -88,7 +89,7 @@ def driver_script(profile: Profile, workspace: Workspace) -> str:
         )
         lines = [
             _shebang(),
-            job.job_header,
+            header,
             *_prologue(profile),
             f"trap {shlex.quote(f'{_python()} -m qdflow tidy {workspace.folder}')} EXIT",
             "trap : TERM",
@@ -129,7 +130,7 @@ def _log_directives(workspace: Workspace, role: str) -> list[str]:
     return [f"--output={log}", f"--error={log}", "--open-mode=append"]
 
 
-def _nested(settings: dict[str, Any]) -> dict[str, Any]:
-    tree: dict[str, Any] = {}
+def _nested(settings: dict[str, object]) -> dict[str, object]:
+    tree: dict[str, object] = {}
     dask.config.set(settings, config=tree)
     return tree

@@ -11,8 +11,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from math import ceil
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
+from qdflow import dask_internals
 from qdflow.base.errors import ClusterError, QdflowError
 from qdflow.base.resources import Resources, format_seconds
 from qdflow.cluster.dashboard.board import Board
@@ -21,9 +22,12 @@ from qdflow.cluster.site import Cluster, Loss
 from qdflow.cluster.slurm.commands import NoAnswerError, OverLimitError, QueuedJob, TooManyJobsError
 from qdflow.cluster.slurm.logs import quote_logs, watch_logs
 from qdflow.cluster.slurm.queue import WORKER, BackgroundQueue, Queue, Reply, pauses
-from qdflow.cluster.slurm.scheduler import SlurmCluster, address_for_workers, scheduler
+from qdflow.cluster.slurm.scheduler import SlurmCluster, scheduler
 from qdflow.cluster.slurm.workspace import Workspace
 from qdflow.store.files import unique
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 SCHEDULER = "keys/scheduler"  # where a driver tells the worker jobs its address; it goes with the keys
 _MOST_FAILED_STARTS = 3  # jobs in a row that end without a worker having connected
@@ -49,7 +53,13 @@ class JobCluster(SlurmCluster):
     """From `deadline`, a Unix time, the jobs are left as they are, for the next driver."""
 
     def __init__(
-        self, client: Any, board: Board, profile: Profile, workspace: Workspace, queue: BackgroundQueue, deadline: float
+        self,
+        client: "Client",
+        board: Board,
+        profile: Profile,
+        workspace: Workspace,
+        queue: BackgroundQueue,
+        deadline: float,
     ) -> None:
         super().__init__(client, board, profile)
         self._workspace, self._queue, self._deadline = workspace, queue, deadline
@@ -206,9 +216,9 @@ class JobCluster(SlurmCluster):
     def _workers_by_job(self) -> dict[str, list[str]]:
         """A worker is named "job" and its job's id, followed by a number if the job has several."""
         by_job = defaultdict(list)
-        for address, worker in list(self.client.cluster.scheduler.workers.items()):
+        for address, name in dask_internals.worker_names(self.client).items():
             if address not in self._job_of_worker:
-                self._job_of_worker[address] = str(worker.name).removeprefix("job").split("-")[0]
+                self._job_of_worker[address] = name.removeprefix("job").split("-")[0]
                 self._last_arrival = time.monotonic()
             by_job[self._job_of_worker[address]].append(address)
         return by_job
@@ -240,7 +250,7 @@ class SlurmSite:
         profile, workspace, queue = self.profile, self.workspace, Queue(self.workspace)
         with ExitStack() as stack:
             client, board = stack.enter_context(scheduler(profile, workspace))
-            address = address_for_workers(client)
+            address = dask_internals.address_for_workers(client)
             if self.deadline is None:
                 script = worker_script(profile, workspace, address)
                 queue.test(script)

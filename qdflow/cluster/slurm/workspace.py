@@ -7,15 +7,19 @@ import re
 import secrets
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
+from qdflow import dask_internals
 from qdflow.base.errors import ClusterError, InputError
 from qdflow.cluster.settings import PLAIN_PATH
 from qdflow.store.files import read_replaceable, unique, writing
+
+if TYPE_CHECKING:
+    from distributed import Security
 
 _NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,79}"
 
@@ -65,7 +69,7 @@ class Workspace:
         except FileNotFoundError:
             return {}
 
-    def write(self, name: str, content: dict[str, Any]) -> None:
+    def write(self, name: str, content: Mapping[str, object]) -> None:
         self.write_text(f"{name}.json", json.dumps(content))
 
     def write_text(self, name: str, text: str) -> None:
@@ -82,8 +86,8 @@ class Workspace:
         except OSError as error:
             raise ClusterError(f"cannot make {self.folder}: {error.strerror}. Set the profile's `folder`.") from error
 
-    def security(self) -> Any:
-        """A `distributed.Security` that names the files of `credentials`, whichever scheduler will have made them."""
+    def security(self) -> "Security":
+        """It names the files of `credentials`, whichever scheduler will have made them."""
         from distributed import Security
 
         files = {name: str(self.keys / f"{name}.pem") for name in ("cert", "key")}
@@ -93,14 +97,12 @@ class Workspace:
     @contextmanager
     def credentials(self) -> Iterator[None]:
         """A new key, in a folder that only its owner can read, for as long as it is needed."""
-        from distributed import Security
-
-        fresh = Security.temporary()
+        certificate, key = dask_internals.new_certificate()
         self.remove_keys()
         try:
             with writing(self.keys):
                 self.keys.mkdir(mode=0o700)
-                for name, text in (("cert", fresh.tls_ca_file), ("key", fresh.tls_worker_key)):
+                for name, text in (("cert", certificate), ("key", key)):
                     with open(
                         os.open(self.keys / f"{name}.pem", os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w"
                     ) as file:

@@ -9,9 +9,9 @@ from collections.abc import Callable, Coroutine, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError
 from typing import Any, TypeVar
 
-from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from distributed import Client, KilledWorker
 
+from qdflow import dask_internals
 from qdflow.base.resources import Estimate
 from qdflow.graph.tasks import residents
 from qdflow.graph.tasks.held_orbitals import HeldOrbitals
@@ -54,10 +54,9 @@ class ClusterJob(Job):
             for call in own:
                 key = f"{name}-{uuid.uuid4().hex}"
                 graph[key], places[key], earlier = (_after, call, given, *earlier), [address], [key]
-        layers = {name: MaterializedLayer(graph, annotations={"workers": places.get})}
         with self._lock:
             self.check()
-            futures: list[Future] = self._client.get(HighLevelGraph(layers, {name: set()}), list(graph), sync=False)
+            futures: list[Future] = dask_internals.submit_graph(self._client, name, graph, places)
             self._own.update(futures)
             return futures
 
@@ -95,7 +94,7 @@ class ClusterJob(Job):
 
         So that wait is abandoned. It cannot be cancelled itself, since Dask joins the requests of all who wait.
         """
-        results = asyncio.run_coroutine_threadsafe(coroutine, self._client.loop.asyncio_loop)
+        results = asyncio.run_coroutine_threadsafe(coroutine, dask_internals.loop_of(self._client))
         either: list[concurrent.futures.Future[Any]] = [results, self._cancelled]
         concurrent.futures.wait(either, return_when=FIRST_COMPLETED)
         if not results.done():

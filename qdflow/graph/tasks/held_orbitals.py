@@ -22,11 +22,11 @@ class HeldOrbitals:
     orbitals: WellOrbitals
     future: Future  # whose result they are
 
-    def leave_out_of(self, function: Callable[..., Any], arguments: Sequence[Any]) -> tuple[Any, ...]:
+    def leave_out_of(self, function: Callable[..., object], arguments: Sequence[object]) -> tuple[Any, ...]:
         """A function and its arguments that make the same call, with the future wherever the orbitals stood."""
         futures, uses = [self.future], []
 
-        def place_of(part: Any) -> int | None:
+        def place_of(part: object) -> int | None:
             if isinstance(part, Future):  # Dask would not find it in a pickle
                 futures.append(part)
                 return len(futures) - 1
@@ -45,12 +45,12 @@ class HeldOrbitals:
         return _unpack_and_call, packed.getvalue(), self.orbitals.digest, *futures
 
 
-def _unpack_and_call(packed: bytes, digest: str, *results: Any) -> Any:
+def _unpack_and_call(packed: bytes, digest: str, *results: object) -> object:
     if getattr(results[0], "digest", None) != digest:  # they were lost, and another machine has found other last digits
         raise Interrupted
 
     class Unpacker(pickle.Unpickler):
-        def persistent_load(self, place: int) -> Any:
+        def persistent_load(self, place: int) -> object:
             return results[place]
 
     function, arguments = Unpacker(io.BytesIO(packed)).load()

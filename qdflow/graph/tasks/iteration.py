@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from qdflow import dask_internals
 from qdflow.base.errors import StoreError
 from qdflow.base.time_spent import TimeSpent
 from qdflow.graph.tasks.outcome import Outcome
@@ -106,14 +107,12 @@ class TaskChannel:
 
 
 def check_not_cancelled() -> None:
-    """Dask cannot stop a running task, but it does mark it."""
+    """Raise `Interrupted` if the calling task is no longer wanted."""
     if local := LOCAL_CHANNEL.get():
         return local.check()
-    from distributed.worker import get_worker, thread_state
+    from distributed import get_worker
 
-    worker = get_worker()
-    task = worker.state.tasks.get(thread_state.key)
-    if task is None or task.state == "cancelled" or worker.status.name in ("closing", "closed"):
+    if dask_internals.is_cancelled(get_worker()):
         raise Interrupted
 
 

@@ -9,12 +9,14 @@ import asyncio
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
-from distributed import WorkerPlugin, get_worker
-from distributed.worker import thread_state
+from distributed import Worker, WorkerPlugin, get_worker
 
+from qdflow import dask_internals
 from qdflow.graph.tasks.iteration import Interrupted
+
+T = TypeVar("T")
 
 
 class Residents(WorkerPlugin):
@@ -22,16 +24,16 @@ class Residents(WorkerPlugin):
 
     def __init__(self, run: str) -> None:
         self.name = f"{run}-residents"
-        self.objects: dict[str, Any] = {}
+        self.objects: dict[str, object] = {}
 
-    def setup(self, worker: Any) -> None:
+    def setup(self, worker: Worker) -> None:
         logging.getLogger("distributed.worker").addFilter(_is_worth_logging)
 
-    def transition(self, key: Any, start: str, finish: str, **_: Any) -> None:
+    def transition(self, key: str, start: str, finish: str, **_: object) -> None:
         if finish in ("released", "forgotten"):
             self.objects.pop(key, None)
 
-    def teardown(self, worker: Any) -> None:
+    def teardown(self, worker: Worker) -> None:
         self.objects.clear()
 
 
@@ -40,28 +42,30 @@ class Handle:
     plugin: str
     key: str
 
-    def get(self, worker: Any = None) -> Any:
+    def get(self, worker: Worker | None = None) -> object:
         """On the object's worker, which a task need not name."""
         try:
-            return (worker or get_worker()).plugins[self.plugin].objects[self.key]
+            return dask_internals.plugins_of(worker or get_worker())[self.plugin].objects[self.key]
         except KeyError:  # its run has ended, or Dask has moved the handle away from a retiring worker
             raise Interrupted from None
 
 
-def settle(run: str, build: Callable[..., Any], *arguments: Any) -> Handle:
+def settle(run: str, build: Callable[..., object], *arguments: object) -> Handle:
     """A task that leaves build(*arguments) on its worker."""
-    handle = Handle(Residents(run).name, thread_state.key)
-    get_worker().plugins[handle.plugin].objects[handle.key] = build(*arguments)
+    handle = Handle(Residents(run).name, dask_internals.running_key())
+    dask_internals.plugins_of(get_worker())[handle.plugin].objects[handle.key] = build(*arguments)
     return handle
 
 
-async def visit_on_a_thread(function: Callable[..., Any], handles: Mapping[str, Handle], dask_worker: Any) -> Any:
+async def visit_on_a_thread(
+    function: Callable[..., T], handles: Mapping[str, Handle], dask_worker: Worker
+) -> T | Interrupted:
     """For `Client.run`: function(the object of whichever handle is this worker's).
 
     `Interrupted` is returned, since Dask would log it as a failure.
     """
     try:
-        resident = handles[dask_worker.contact_address or dask_worker.address].get(dask_worker)
+        resident = handles[dask_internals.contact_address(dask_worker)].get(dask_worker)
     except Interrupted as interruption:
         return interruption
     return await asyncio.to_thread(function, resident)
@@ -69,4 +73,4 @@ async def visit_on_a_thread(function: Callable[..., Any], handles: Mapping[str, 
 
 def _is_worth_logging(record: logging.LogRecord) -> bool:
     """Dask notes every such call, which would crowd all else out of the end of a worker's log."""
-    return record.args != (visit_on_a_thread.__name__,)
+    return not dask_internals.is_log_of_call(record, visit_on_a_thread)

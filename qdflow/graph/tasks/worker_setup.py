@@ -4,9 +4,8 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
-from distributed import WorkerPlugin
+from distributed import Worker, WorkerPlugin
 
 from qdflow.base.slow_work import listening
 from qdflow.native import compiling
@@ -43,38 +42,38 @@ class OneBlasThread(WorkerPlugin):
     name = "qdflow-one-blas-thread"
 
     # The limit is one for the process, which may have several workers. The last of them lifts it.
-    _workers: set[str] = set()  # noqa: RUF012
+    _workers: set[int] = set()  # noqa: RUF012
     _limit, _lock = ExitStack(), threading.Lock()
 
-    def setup(self, worker: Any) -> None:
+    def setup(self, worker: Worker) -> None:
         with self._lock:
             if not self._workers:
                 self._limit.enter_context(_one_blas_thread())
-            self._workers.add(worker.id)
+            self._workers.add(id(worker))
 
-    def teardown(self, worker: Any) -> None:
+    def teardown(self, worker: Worker) -> None:
         with self._lock:
-            self._workers.discard(worker.id)
+            self._workers.discard(id(worker))
             if not self._workers:
                 self._limit.close()
 
 
 class ForwardSlowWork(WorkerPlugin):
-    """Logs the event {"remark": ...} on a topic, the first time that a kernel must be compiled in a worker.
+    """Logs a worker's lines on slow work as events {"remark": line} on a topic, for the client to show.
 
-    The lines of any other slow work go the same way.
+    The first kernel that must be compiled there is announced in the same way.
     """
 
     def __init__(self, topic: str) -> None:
-        self.name, self._topic = f"{topic}-compiling", topic
+        self.name, self._topic = f"{topic}-slow-work", topic
 
-    def setup(self, worker: Any) -> None:
+    def setup(self, worker: Worker) -> None:
         self._worker, self._has_spoken = worker, False
         compiling.LISTENERS.append(self._speak)
         self._listening = ExitStack()
         self._listening.enter_context(listening(lambda line: worker.log_event(self._topic, {"remark": line})))
 
-    def teardown(self, worker: Any) -> None:
+    def teardown(self, worker: Worker) -> None:
         if self._speak in compiling.LISTENERS:
             compiling.LISTENERS.remove(self._speak)
             self._listening.close()

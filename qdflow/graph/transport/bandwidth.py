@@ -3,15 +3,17 @@
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from distributed import Client, get_worker
 
+from qdflow.base.arrays import Floats
 from qdflow.base.errors import ClusterError
 from qdflow.fci.chunks.route import LARGEST_MESSAGE
 from qdflow.graph.transport.lines import Contact, lines_of
 
+T = TypeVar("T")
 _NAME = "bandwidth"
 _SECONDS, _MOST_BYTES = 1.0, 2e9  # a worker stops asking at whichever comes first
 # Shares of those. The first rounds open the connections, and each gives the size of the next one's messages.
@@ -26,7 +28,7 @@ def measure_bandwidth(client: Client, pairs: Sequence[tuple[str, str]]) -> float
     """The mean bytes a second that a worker sends to its partner, while all of these do so at once."""
     workers = [address for pair in pairs for address in pair]
 
-    def on_each(function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
+    def on_each(function: Callable[..., T], arguments: Sequence[tuple[object, ...]]) -> list[T]:
         futures = [
             client.submit(function, *own, workers=[address], pure=False)
             for address, own in zip(workers, arguments, strict=True)
@@ -47,7 +49,7 @@ def measure_bandwidth(client: Client, pairs: Sequence[tuple[str, str]]) -> float
     return bandwidth
 
 
-def _block() -> np.ndarray:
+def _block() -> Floats:
     """Random numbers, which no link can compress."""
     return np.random.default_rng(0).random(_LONGEST)
 
@@ -64,10 +66,10 @@ def _exchange(partner: Contact, length: int, share: float) -> float:
     The partner fetches as much as this worker does, so that is also what this one sends, and what it receives.
     """
     lines, block = lines_of(get_worker()), _block()[:length]
-    spare: list[dict[str, Any]] = []
+    spare: list[dict[str, Floats]] = []
     for _ in range(_IN_FLIGHT // 2):
         spare += [{"values": block}, {"into": np.ones(length)}]
-    pending: dict[Future[None], dict[str, Any]] = {}
+    pending: dict[Future[None], dict[str, Floats]] = {}
     moved, began = 0, time.monotonic()
     try:
         while True:

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+import cloudpickle
 import numpy as np
-from distributed.core import Status
-from distributed.protocol.pickle import dumps
+from distributed.comm import Comm
 
 from qdflow.graph.transport.line_connection import WELCOME, Connection, outlast, take_over
 
@@ -31,15 +31,15 @@ class LineServer:
         self._spare: deque[np.ndarray] = deque(maxlen=kept_buffers)  # fresh pages would cost more than the transfer
         self._is_closed = False
 
-    async def accept(self, comm: Any) -> Any:
-        """The worker's handler for a comm that is to become a line."""
+    async def accept(self, comm: Comm) -> bool:
+        """Make a line of a comm that has come to the worker, unless it is too late for that."""
         if self._is_closed:
-            return None
+            return False
         connection = take_over(comm)
         self._connections.add(connection)
         threading.Thread(target=self._attend, args=[connection], name="qdflow-line-in", daemon=True).start()
         await outlast(connection)
-        return Status.dont_reply
+        return True
 
     def close(self) -> None:
         self._is_closed = True
@@ -89,8 +89,8 @@ class LineServer:
 def _pickled(error: BaseException) -> bytes:
     where = "In the handler, on the other worker:\n" + "".join(traceback.format_tb(error.__traceback__))
     try:
-        twin = pickle.loads(dumps(error))
+        twin = pickle.loads(cloudpickle.dumps(error))
     except Exception:
         twin = RuntimeError(repr(error))
     twin.add_note(where)
-    return bytes(dumps(twin))
+    return cloudpickle.dumps(twin)

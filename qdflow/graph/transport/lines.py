@@ -1,7 +1,9 @@
 """Requests with arrays from worker to worker, on many threads and over Dask's own connections.
 
-A line is a thread that makes one request at a time. Requests that carry values have lines of their own, apart from
-those that only ask for some, so that a link is used in both directions. Each kind starts in the order of submission.
+A line is a thread that makes one request at a time, over a connection that Dask opens, accepts and secures at a
+worker's own port. Requests that carry values have lines of their own, apart from those that only ask for some, so that
+a link is used in both directions. Each kind starts in the order of submission. A worker has one line of each kind for
+every four threads, from 2 to 16.
 """
 
 import itertools
@@ -12,11 +14,11 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
-from distributed.core import Status
+from distributed import Worker
 
+from qdflow import dask_internals
 from qdflow.graph.transport.line_connection import OPERATION, Connection, LoopCalls, dial
 from qdflow.graph.transport.line_server import Handler, LineServer, describe
 
@@ -69,16 +71,16 @@ class _Direction:
 
 
 class Lines:
-    def __init__(self, worker: Any) -> None:
-        self.contact = Contact(worker.contact_address or worker.address)
-        self._loop, self._connection_args = worker.loop.asyncio_loop, worker.connection_args
-        self._width = min(max(worker.state.nthreads // _THREADS_PER_LINE, _FEWEST_LINES), _MOST_LINES)
+    def __init__(self, worker: Worker) -> None:
+        self.contact = Contact(dask_internals.contact_address(worker))
+        self._loop, self._connection_args = dask_internals.loop_of(worker), dask_internals.connection_args(worker)
+        self._width = min(max(dask_internals.threads_of(worker) // _THREADS_PER_LINE, _FEWEST_LINES), _MOST_LINES)
         self._server = LineServer(kept_buffers=2 * self._width)
         self._lock, self._serials, self._is_closed = threading.RLock(), itertools.count(), False
         self._asking, self._carrying = (_Direction(threading.Condition(self._lock)) for _ in range(2))
         self._started: set[_Request] = set()
         self._idle: dict[str, list[Connection]] = {}
-        worker.handlers[OPERATION] = self._server.accept
+        dask_internals.accept_comms(worker, OPERATION, self._server.accept)
 
     def serve(self, name: str, handler: Handler) -> None:
         """Answer requests of this name with handler(header, values), on several threads at once.
@@ -89,7 +91,7 @@ class Lines:
         self._server.handlers[name] = handler
 
     def request(
-        self, peer: Contact, name: str, header: Any, values: np.ndarray | None = None, into: np.ndarray | None = None
+        self, peer: Contact, name: str, header: object, values: np.ndarray | None = None, into: np.ndarray | None = None
     ) -> Future[None]:
         """Have the peer's handler called at most once, and its answer put `into` an array of its size and type.
 
@@ -190,8 +192,7 @@ class Lines:
             connection.close()
         calls = LoopCalls(self._loop)
         self._attach(request, calls.interrupt)
-        made: Connection = calls.run(dial(request.address, self._connection_args))
-        return made
+        return calls.run(dial(request.address, self._connection_args))
 
     def _take_idle(self, address: str) -> Connection | None:
         with self._lock:
@@ -253,13 +254,10 @@ def _closed() -> OSError:
     return ConnectionAbortedError("this worker's lines are closed")
 
 
-def lines_of(worker: Any) -> Lines:
+def lines_of(worker: Worker) -> Lines:
     """Made at first use, and closed with the worker."""
     with _MAKING:
-        if _EXTENSION not in worker.extensions:
-            # The event loop may be going through the old dictionary.
-            worker.extensions = {**worker.extensions, _EXTENSION: Lines(worker)}
-            if worker.status in (Status.closing, Status.closed, Status.failed):
-                worker.extensions[_EXTENSION].close()
-        lines: Lines = worker.extensions[_EXTENSION]
+        lines = dask_internals.extension_of(worker, _EXTENSION, Lines)
+    if dask_internals.is_closing(worker):  # it may have closed its extensions already
+        lines.close()
     return lines

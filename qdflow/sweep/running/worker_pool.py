@@ -10,8 +10,10 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
+from distributed import Worker, WorkerPlugin
+
+from qdflow import dask_internals
 from qdflow.base.errors import ClusterError
 from qdflow.base.resources import format_seconds
 from qdflow.cluster.health import Heartbeats, Reachability, in_background, network_timeout
@@ -37,7 +39,7 @@ class News:
 
 
 class WorkerPool:
-    def __init__(self, cluster: Cluster, plugins: Sequence[Any], store: Path) -> None:
+    def __init__(self, cluster: Cluster, plugins: Sequence[WorkerPlugin], store: Path) -> None:
         self._cluster, self._client, self._plugins, self._store = cluster, cluster.client, plugins, store
         self.timeout = network_timeout()
         self._heartbeats, self._reach = (
@@ -104,7 +106,7 @@ class WorkerPool:
 
         def tidy(workers: list[str]) -> None:
             for _ in range(_MOST_FAREWELLS):
-                tidied = self._client.run(_remove_plugins, names, workers=workers, on_error="ignore")
+                tidied = self._client.run(dask_internals.remove_plugins, names, workers=workers, on_error="ignore")
                 missed = set(workers) - tidied.keys()
                 if not (missed and (workers := list(missed.intersection(self._client.nthreads())))):
                     return
@@ -137,17 +139,9 @@ class WorkerPool:
                 self._greeted.add(address)
 
 
-async def _set_up(plugins: Sequence[Any], marker: str, cancelled: Sequence[str], dask_worker: Any) -> bool:
+async def _set_up(plugins: Sequence[WorkerPlugin], marker: str, cancelled: Sequence[str], dask_worker: Worker) -> bool:
     """Returns whether the worker sees the file `marker`."""
-    while any(task.key in cancelled for task in dask_worker.state.executing):
+    while dask_internals.executing_keys(dask_worker).intersection(cancelled):
         await asyncio.sleep(0.05)
-    for plugin in plugins:
-        if plugin.name not in dask_worker.plugins:
-            await dask_worker.plugin_add(plugin=plugin, name=plugin.name, catch_errors=False)
+    await dask_internals.add_plugins(plugins, dask_worker)
     return os.path.exists(marker)
-
-
-async def _remove_plugins(names: list[str], dask_worker: Any) -> None:
-    for name in names:
-        if name in dask_worker.plugins:
-            await dask_worker.plugin_remove(name=name)
