@@ -13,7 +13,7 @@ import pyte
 from tests.processes import QDFLOW
 
 
-def screens_of(folder, line, columns=80, lines=60):
+def screens_of(folder, line, columns=80, lines=60, program=QDFLOW):
     """Yields the lines on the screen after each piece of output."""
     ours, theirs = pty.openpty()
     fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("HHHH", lines, columns, 0, 0))
@@ -21,7 +21,7 @@ def screens_of(folder, line, columns=80, lines=60):
     screen = pyte.Screen(columns, lines)
     stream = pyte.ByteStream(screen)
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
-    with subprocess.Popen([*QDFLOW, *line.split()], cwd=folder, env=environment | {"TERM": "xterm"}, **streams):
+    with subprocess.Popen([*program, *line.split()], cwd=folder, env=environment | {"TERM": "xterm"}, **streams):
         os.close(theirs)
         with open(ours, "rb", buffering=0) as output, suppress(OSError):  # how Linux ends a terminal's output
             while data := output.read(65536):

@@ -11,6 +11,7 @@ import qdflow
 from qdflow.model.orbitals.well_basis import WellBasis
 
 BASIS = type(qdflow.basis(shells=1))
+HEADINGS = ("Args", "Other Parameters")
 
 
 def _public():
@@ -49,7 +50,8 @@ def test_a_docstring_is_complete_and_its_example_runs(name, folder, monkeypatch)
     docstring = inspect.cleandoc(PUBLIC[name].__doc__ or "")
     if not inspect.isclass(PUBLIC[name]):  # users get instances from qdflow, and never call a class
         arguments = [each for each in inspect.signature(PUBLIC[name]).parameters if each != "self"]
-        assert re.findall(r"^    \**(\w+):", section(docstring, "Args"), re.M) == arguments
+        own, declared = (re.findall(r"^    \**(\w+):", section(docstring, part), re.M) for part in HEADINGS)
+        assert [*own[:-1], *declared, *own[-1:]] == arguments  # the last of its own is then **parameters
         assert section(docstring, "Returns")
     assert ">>>" in section(docstring, "Example")
 

@@ -1,21 +1,22 @@
 """Groups of flags that several commands share."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from qdflow.base.resources import parse_bytes
-
 if TYPE_CHECKING:
     from qdflow.base.parameter import Parameter
+    from qdflow.sweep.options import Options
 
-Decorator = Callable[[Any], Any]
+Command = Callable[..., int]
+Decorator = Callable[[Command], Command]
 
 
 def _all(*decorators: Decorator) -> Decorator:
-    def decorate(function: Any) -> Any:
+    def decorate(function: Command) -> Command:
         for decorator in reversed(decorators):
             function = decorator(function)
         return function
@@ -23,11 +24,20 @@ def _all(*decorators: Decorator) -> Decorator:
     return decorate
 
 
-def _joined(_context: Any, _flag: Any, values: tuple[str, ...]) -> Any:
+def _joined(_context: click.Context, _flag: click.Parameter, values: tuple[str, ...]) -> str | list[str] | None:
     """A flag given several times is the list of all its values."""
     if len(values) > 1:
         return list(values)
     return values[0] if values else None
+
+
+def _tags(_context: click.Context, _flag: click.Parameter, pairs: tuple[str, ...]) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    for name, equals, value in (pair.partition("=") for pair in pairs):
+        if not equals:
+            raise click.BadParameter(f"write {name}=VALUE.")
+        values.setdefault(name, []).append(value)
+    return values
 
 
 class _Declared(click.Option):
@@ -85,7 +95,11 @@ def with_declared_flags(command: click.Command) -> click.Command:
 
 sweep_file = click.argument("file", required=False, type=click.Path(path_type=Path))
 parameters = click.option("--parameters", cls=_Declared)
-filters = click.option("--filters", cls=_Filters)
+selection = _all(
+    click.option("--filters", cls=_Filters),
+    click.option("--sweep", type=click.Path(path_type=Path), help="Only the points of this sweep file, with its tags."),
+    click.option("--tag", multiple=True, callback=_tags, metavar="NAME=VALUE", help="With --sweep: only rows with it."),
+)
 of_the_well = click.option("--of-the-well", cls=_OfTheWell)
 of_the_integrals = click.option("--of-the-integrals", cls=_OfTheIntegrals)
 chunks = click.option("--chunks", type=int, metavar="N", help="Force N sigma chunks in every FCI iteration.")
@@ -102,11 +116,9 @@ checkpoint_every = click.option(
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON array and nothing else.")
 
 
-def take_options(flags: dict[str, Any]) -> dict[str, Any]:
-    """Remove from `flags` those that say how to run, and return the ones that were given."""
-    taken = {name: flags.pop(name, None) for name in ("cluster", "workers", "chunks", "memory", "checkpoint_every")}
-    if taken["memory"] is not None:
-        taken["memory"] = parse_bytes(taken["memory"])
-    if taken["cluster"] and Path(taken["cluster"]).is_file():  # `resume` may be called from another folder
-        taken["cluster"] = str(Path(taken["cluster"]).absolute())
-    return {name: value for name, value in taken.items() if value is not None}
+def take_options(flags: dict[str, object]) -> "Options":
+    """Remove from `flags` those that say how to run."""
+    from qdflow.sweep.options import Options
+
+    given: dict[str, Any] = {each.name: flags.pop(each.name, None) for each in fields(Options)}
+    return Options.of(**given)

@@ -21,7 +21,7 @@ def agent() -> int:
 @_run_folder
 def drive(folder: Path) -> int:
     """Be the driver of a submitted run."""
-    from qdflow.cli.progress import Progress
+    from qdflow.api.progress import Progress
     from qdflow.remote.driver import Driver
     from qdflow.remote.run_folder import RunFolder
 

@@ -38,12 +38,12 @@ def basis(cartesian: bool, as_json: bool, **given: Any) -> int:
     With only --shells and --omega, each spin has a line, with its degeneracy and magic number. Otherwise each of the
     well's orbitals has one, with its symmetry and the gap to the next.
     """
-    from qdflow import api
+    from qdflow.api.basis import basis as find_basis
     from qdflow.model.orbitals.well_basis import WellBasis
     from qdflow.report.export import formats
     from qdflow.report.tables import levels
 
-    found = api.basis(**given, cartesian=cartesian)
+    found = find_basis(**given, cartesian=cartesian)
     if as_json:
         click.echo(formats.as_json(found.levels if isinstance(found, WellBasis) else found.states))
     else:
@@ -65,7 +65,7 @@ def basis(cartesian: bool, as_json: bool, **given: Any) -> int:
 @click.option("--electrons", default="2", show_default=True, help="For an FCIDUMP's header.")
 @click.option("--sz", help="For an FCIDUMP's header.  [default: the lowest]")
 @click.option("--output", required=True, type=click.Path(dir_okay=False, path_type=Path), help="The file to write.")
-def integrals(kind: str, cartesian: bool, output: Path, **given: Any) -> int:
+def integrals(kind: str, cartesian: bool, output: Path, **given: object) -> int:
     """Export matrix elements.
 
     coulomb: lines of `p q r s <pq|v|rs>` from zero, in the order of `qdflow basis`. fcidump: in real orbitals,

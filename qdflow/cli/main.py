@@ -6,14 +6,18 @@ import signal
 import sys
 import warnings
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
+from qdflow.base import process
 from qdflow.base.errors import InputError, QdflowError, QdflowWarning
 from qdflow.base.slow_work import listening
 from qdflow.base.version import VERSION
-from qdflow.cli import computing, flags, in_jobs, integral_files, process, reading, status, submitting
+from qdflow.cli import computing, flags, in_jobs, integral_files, reading, status, submitting
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
 
 
 class _Commands(click.Group):
@@ -61,10 +65,10 @@ def invoke(arguments: list[str]) -> int:
 class _Commentary(io.FileIO):
     """Standard error, whose loss must not end a calculation: its reader may be `head`, or its disk full."""
 
-    def write(self, data: Any) -> int:
+    def write(self, data: "ReadableBuffer") -> int:
         with suppress(OSError):
             return super().write(data)
-        return len(data)
+        return memoryview(data).nbytes
 
 
 def main() -> None:
@@ -89,5 +93,5 @@ def _say(text: str) -> None:
     click.echo(printable(text), err=True)
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     _say(f"warning: {message}")

@@ -1,16 +1,21 @@
 """The commands that read stores."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import click
 
+from qdflow.base.errors import InputError
+from qdflow.base.text import one_line
 from qdflow.cli import flags
+
+if TYPE_CHECKING:
+    from qdflow.report.results import Results
 
 
 @click.command()
 @click.argument("store")
-@flags.filters
+@flags.selection
 @click.option("--ground", is_flag=True, help="Each dot's lowest state over M, sz and spin.")
 @click.option("--addition", is_flag=True, help="Chemical potentials and addition energies.")
 @click.option("--exchange", is_flag=True, help="For two electrons, the lowest triplet less the lowest singlet.")
@@ -27,9 +32,8 @@ from qdflow.cli import flags
     type=click.Path(path_type=Path),
     help="Write the rows to this folder, as plain Zarr that xarray opens without qdflow.",
 )
-def results(store: str, as_json: bool, as_csv: bool, zarr_path: Path | None, **given: Any) -> int:
+def results(store: str, as_json: bool, as_csv: bool, zarr_path: Path | None, **given: object) -> int:
     """Print the results of STORE. A flag that takes VALUES keeps only the rows that have one of them."""
-    from qdflow.base.text import one_line
     from qdflow.cli.printing import print_rows, print_table
     from qdflow.report.export import formats
     from qdflow.report.tables import text as tables
@@ -61,7 +65,7 @@ def results(store: str, as_json: bool, as_csv: bool, zarr_path: Path | None, **g
 
 @click.command()
 @click.argument("store")
-@flags.filters
+@flags.selection
 @click.option(
     "--kind",
     help="shells, omega, field, M, spectrum, exchange, charge, addition, convergence, weights, potential, density, "
@@ -92,10 +96,9 @@ def plot(
     output: Path | None,
     size: str | None,
     dpi: float | None,
-    **filters: Any,
+    **filters: object,
 ) -> int:
     """Draw the figures that suit STORE's sweep. A flag that takes VALUES keeps only the rows that have one of them."""
-    from qdflow.base.text import one_line
     from qdflow.report.figures import choice as figures
 
     selection = _selected(store, filters).with_points()
@@ -125,13 +128,17 @@ def merge(stores: tuple[Path, ...], store: Path) -> int:
     return 0
 
 
-def _selected(store: str, filters: dict[str, Any]) -> Any:
-    from qdflow import api
-    from qdflow.base.errors import InputError
+def _selected(store: str, given: dict[str, object]) -> "Results":
+    """`given` has the flags of `flags.selection`."""
+    from qdflow.api import stores
 
     if not Path(store).exists():
         from qdflow.remote.registry import known_runs
 
         if store in known_runs():
             raise InputError(f"{store} is a submitted run. Bring its results here first: qdflow fetch {store}")
-    return api.open(store).select(**{name: value for name, value in filters.items() if value is not None})
+    sweep, tags = cast(Path | None, given.pop("sweep")), cast(dict[str, list[str]], given.pop("tag"))
+    if tags and not sweep:
+        raise InputError("a store keeps no tags. Name the sweep file that has them with --sweep.")
+    filters = {name: value for name, value in given.items() if value is not None}
+    return stores.open(store, sweep).select(**filters | tags)

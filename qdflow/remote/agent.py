@@ -18,7 +18,7 @@ from qdflow.cluster.local import LOOPBACK
 from qdflow.cluster.slurm.queue import DRIVER, Queue
 from qdflow.remote import control, standing
 from qdflow.remote.link import MARKER
-from qdflow.remote.run_folder import RunFolder
+from qdflow.remote.run_folder import SUBMIT_POINTS, RunFolder
 from qdflow.store.files import METADATA
 from qdflow.store.layout import INPUTS, LOG, committed_groups
 
@@ -68,7 +68,8 @@ def _fetch(run: RunFolder, vectors: bool, have: list[str]) -> None:
     if vectors:
         groups += [path for path in catalogue.array_paths() if (run.store / path).exists()]
     groups = sorted(set(groups) - set(have))
-    _reply({"groups": groups, "commits": catalogue.commits, "damage": catalogue.damage})
+    entries = run.entries(catalogue.records)
+    _reply({"groups": groups, "commits": catalogue.commits, "damage": catalogue.damage, "entries": entries})
     with tarfile.open(fileobj=sys.stdout.buffer, mode="w|") as archive:
         for group in [*groups, METADATA]:
             archive.add(run.store / group, arcname=group)
@@ -99,4 +100,4 @@ _OPERATIONS: dict[str, Callable[..., dict[str, Any] | None]] = {
         *(_hello, _runs, _logs, _fetch, _dashboard, standing.status),
         *(control.scripts, control.submit, control.resume, control.cancel, control.remove),
     )
-}
+} | {SUBMIT_POINTS: control.submit}

@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from qdflow.base.errors import ClusterError, QdflowError, StoreError
 from qdflow.base.resources import format_bytes
@@ -16,7 +15,7 @@ from qdflow.cluster.choice import site_of
 from qdflow.cluster.profile import Profile
 from qdflow.cluster.slurm.workspace import new_run_name
 from qdflow.remote import client
-from qdflow.remote.link import Link
+from qdflow.remote.link import Link, Reply
 from qdflow.remote.survey import LONGEST_UNQUEUED
 from qdflow.report.results import results_of
 from qdflow.store.catalogue import Catalogue
@@ -27,7 +26,7 @@ from qdflow.sweep.reading.request import read_request
 
 # Its energy is exactly 3. With a chunk, a worker writes the vector and the driver the record.
 _PARAMETERS = {"electrons": 2, "shells": 3, "interaction": "effective-cut"}
-_OPTIONS = {"chunks": 1}
+_OPTIONS = Options(chunks=1)
 _SHARE_FOR_SECOND_JOB = 0.05  # of the wait, since the profile works without a bandwidth
 
 
@@ -44,10 +43,10 @@ def check_profile(profile: Profile, patience: float, say: Callable[[str], None])
         say(f"ok      {claim}")
 
     with tempfile.TemporaryDirectory() as folder:
-        store = Path(folder, "check.zarr")
+        store, sweep = Path(folder, "check.zarr"), read_request(None, _PARAMETERS)
         if profile.slurm is None:
             with step("a local worker computes"):
-                execute(read_request(None, _PARAMETERS), store, Options(chunks=1), site_of(profile), Observer())
+                execute(sweep, store, _OPTIONS, site_of(profile), Observer())
                 _check_answer(store)
             return
 
@@ -65,9 +64,7 @@ def check_profile(profile: Profile, patience: float, say: Callable[[str], None])
         with step("sbatch accepts the job scripts"):
             link.ask("scripts", profile=profile.text, test=True)
         with step(f"a driver job is queued in {profile.settings.folder}"):
-            client.submit(
-                link, None, _PARAMETERS, _OPTIONS, dry_run=False, survey_patience=_SHARE_FOR_SECOND_JOB * patience
-            )
+            client.submit(link, sweep, (None, _PARAMETERS), _OPTIONS, survey_patience=_SHARE_FOR_SECOND_JOB * patience)
         try:
             with step("the driver starts, and a worker reaches its scheduler"):
                 status = _wait_for_end(link, patience)
@@ -81,7 +78,7 @@ def check_profile(profile: Profile, patience: float, say: Callable[[str], None])
             say(line)
 
 
-def _take_survey(profile: Profile, survey: dict[str, Any]) -> Iterator[str]:
+def _take_survey(profile: Profile, survey: Reply) -> Iterator[str]:
     """Remember its bandwidth. Yields the lines that say what was found, and what follows for plans."""
     if "bandwidth" not in survey:
         obstacle = survey.get("obstacle", "the cluster's qdflow is too old for that")
@@ -99,7 +96,7 @@ def _take_survey(profile: Profile, survey: dict[str, Any]) -> Iterator[str]:
         yield f"note    plans assume {profile.describe_bandwidth()}"
 
 
-def _wait_for_end(link: Link, patience: float) -> dict[str, Any]:
+def _wait_for_end(link: Link, patience: float) -> Reply:
     """The last status. A survey has limits of its own, and the check must not fail by its wait."""
     deadline, for_survey = time.monotonic() + patience, _SHARE_FOR_SECOND_JOB * patience + LONGEST_UNQUEUED
     while (status := link.ask("status"))["state"] in ("queued", "running"):

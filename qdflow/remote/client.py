@@ -9,32 +9,29 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, TypeVar
 
 from qdflow.base.errors import ClusterError, InputError, QdflowWarning
 from qdflow.base.text import read_text
 from qdflow.base.version import VERSION
 from qdflow.cluster.local import LOOPBACK, dashboard_port, free_port
 from qdflow.cluster.ssh import Ssh
-from qdflow.remote.link import Link, next_reply
-from qdflow.remote.run_folder import POTENTIALS
+from qdflow.remote.link import Link, Reply, next_reply
+from qdflow.remote.run_folder import LISTED, POTENTIALS, SUBMIT_POINTS, SWEEP_FILE
 from qdflow.store.catalogue import Catalogue
 from qdflow.store.files import METADATA, sync
 from qdflow.store.layout import LOG, check_store, is_vacant
 from qdflow.store.merge import absorb, arrivals, groups_not_needed
 from qdflow.store.writer import StoreWriter
+from qdflow.sweep.options import Options
 from qdflow.sweep.planning.plan import plan, require_runnable
 from qdflow.sweep.reading.integral_files import read_integral_text
-from qdflow.sweep.reading.request import read_request
+from qdflow.sweep.reading.request import Sweep
+from qdflow.sweep.reading.tags import Entry
 
 T = TypeVar("T")
 _MOST_PORTS_TRIED = 3
 _REPLIES_TO_WAIT_FOR_A_VISIT = 8  # one comes every second
-
-
-def require_slurm(link: Link) -> None:
-    if link.profile.slurm is None:
-        raise InputError(f"{link.profile.name} is a local profile, with no queue to submit to. Use `qdflow run`.")
 
 
 def require_same_version(link: Link) -> None:
@@ -50,35 +47,44 @@ def require_same_version(link: Link) -> None:
 
 
 def submit(
-    link: Link, file: Path | None, parameters: Mapping[str, Any], options: dict[str, Any], dry_run: bool, **more: Any
-) -> dict[str, Any]:
+    link: Link,
+    sweep: Sweep,
+    source: tuple[Path | None, Mapping[str, object]] | None,
+    options: Options,
+    dry_run: bool = False,
+    **more: float,
+) -> Reply:
     """The agent's reply: the job and its folder, or for a dry run the scripts. Bad input never leaves the laptop.
 
-    `more` are further entries of the request, for its driver.
+    Args:
+        source: The sweep file and flags from which the cluster reads the sweep again. Without them, or if the sweep
+            has tags, its very points are sent: values from Python can be arrays or functions, which JSON cannot hold.
+        more: Further entries of the request, for its driver.
     """
-    require_slurm(link)
-    sweep = read_request(file, parameters)
-    require_runnable(plan(sweep.points, link.profile.resources, options.get("chunks")))
+    require_runnable(plan(sweep.points, link.profile.resources, options.chunks))
     require_same_version(link)
     if dry_run:
         return link.ask("scripts", profile=link.profile.text, test=False)
-    files = {"sweep.toml": read_text(file, "sweep file")} if file else {}
     copies = {name: f"integrals-{serial}.dat" for serial, name in enumerate(sweep.integrals.paths)}
-    files |= {copies[name]: read_integral_text(path) for name, path in sweep.integrals.paths.items()}
+    files = {copies[name]: read_integral_text(path) for name, path in sweep.integrals.paths.items()}
     if sweep.tables:
         files[POTENTIALS] = json.dumps(sweep.potentials.as_json())
-    request = {
-        "files": copies,
-        "parameters": {name: value for name, value in parameters.items() if value is not None},
-        "options": options,
-        "points": len(sweep.points),
-        **more,
-    }
-    return {**link.ask("submit", profile=link.profile.text, files=files, request=request), "points": len(sweep.points)}
+    request = {"files": copies, "parameters": {}, "options": options.given, "points": len(sweep.points), **more}
+    if source is None or sweep.tagged:
+        operation, request["has_tags"] = SUBMIT_POINTS, bool(sweep.tagged)
+        files[LISTED] = json.dumps({"points": [point.as_json() for point in sweep.points], "entries": sweep.tagged})
+    else:
+        operation, (file, flags) = "submit", source
+        request["parameters"] = {name: value for name, value in flags.items() if value is not None}
+        files |= {SWEEP_FILE: read_text(file, "sweep file")} if file else {}
+    return link.ask(operation, profile=link.profile.text, files=files, request=request)
 
 
-def fetch(link: Link, root: Path, vectors: bool) -> None:
-    """Add the run's new commits to the store at `root`. Each appears whole or not at all."""
+def fetch(link: Link, root: Path, vectors: bool) -> list[Entry] | None:
+    """Add the run's new commits to the store at `root`. Each appears whole or not at all.
+
+    Returns the run's points with their tags, which an older agent does not tell.
+    """
     have = groups_not_needed(Catalogue(root) if is_vacant(root) else Catalogue.read(root))
     with (
         link.open("fetch", vectors=vectors, have=have) as (reply, stream),
@@ -98,6 +104,7 @@ def fetch(link: Link, root: Path, vectors: bool) -> None:
         for damage in reply.get("damage", []):
             warnings.warn(damage, QdflowWarning, stacklevel=2)
         absorb(store, arriving, reply.get("commits") or [folder.name for folder in arriving.glob(f"{LOG}/*")])
+    return [Entry(*each) for each in reply["entries"]] if "entries" in reply else None
 
 
 def _unpack(archive: tarfile.TarFile, member: tarfile.TarInfo, folder: Path) -> None:

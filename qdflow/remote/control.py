@@ -10,7 +10,7 @@ from qdflow.cluster.profile import parse_profile
 from qdflow.cluster.slurm.commands import NoAnswerError, TooManyJobsError
 from qdflow.cluster.slurm.queue import DRIVER, WORKER, Queue
 from qdflow.remote import registry
-from qdflow.remote.run_folder import ACTIVE, POTENTIALS, SWEEP_FILE, RunFolder
+from qdflow.remote.run_folder import ACTIVE, LISTED, POTENTIALS, SWEEP_FILE, RunFolder
 from qdflow.remote.standing import never_starts
 
 _PATIENCE = 120.0  # somebody is waiting for the answer
@@ -60,7 +60,7 @@ def _add_request(run: RunFolder, earlier: list[dict[str, Any]], files: dict[str,
     for name, text in files.items():
         run.write_text(prefix + name, text)
     copies = {name: prefix + copy for name, copy in request["files"].items()}
-    sent = {"sweep": SWEEP_FILE, "potentials": POTENTIALS}
+    sent = {"sweep": SWEEP_FILE, "potentials": POTENTIALS, "listed": LISTED}
     places = {key: prefix + name if name in files else None for key, name in sent.items()}
     run.write_requests([*earlier, request | {"files": copies, **places}])
 

@@ -16,7 +16,9 @@ from qdflow.base.version import VERSION
 from qdflow.cluster import ssh
 from qdflow.cluster.profile import Profile
 
+Reply = dict[str, Any]  # JSON, whose fields depend on the operation and on the agent's version
 MARKER = b"qdflow-reply "  # login scripts print too
+ANY_RUN = "any"  # a name for requests that concern the profile's whole folder
 ENVIRONMENT = ".environment"  # in the profile's `folder`: a link to the one that `qdflow install` made last
 
 
@@ -47,11 +49,15 @@ class Link:
         """The command that is Python there, if qdflow has installed no environment."""
         return self.profile.settings.python or ("python3" if self.ssh else shlex.quote(sys.executable))
 
-    def ask(self, operation: str, **arguments: Any) -> dict[str, Any]:
+    def require_slurm(self) -> None:
+        if self.profile.slurm is None:
+            raise InputError(f"{self.profile.name} is a local profile, with no queue to submit to. Use `qdflow run`.")
+
+    def ask(self, operation: str, **arguments: object) -> Reply:
         with self.open(operation, **arguments) as (reply, _):
             return reply
 
-    def open(self, operation: str, **arguments: Any) -> AbstractContextManager[tuple[dict[str, Any], IO[bytes]]]:
+    def open(self, operation: str, **arguments: object) -> AbstractContextManager[tuple[Reply, IO[bytes]]]:
         """The first reply, and the stream after it.
 
         All data is one line of JSON in a quoted here-document, where the shell expands nothing.
@@ -68,7 +74,7 @@ class Link:
         return self.run(script, f"qdflow did not run on {self.host}", remedy)
 
     @contextmanager
-    def run(self, commands: str, failure: str, remedy: str) -> Iterator[tuple[dict[str, Any], IO[bytes]]]:
+    def run(self, commands: str, failure: str, remedy: str) -> Iterator[tuple[Reply, IO[bytes]]]:
         """Shell commands that print a reply, after the profile's `setup`. The texts are for when they do not."""
         command = self.ssh.command("-T", remote="bash -l -s") if self.ssh else ["bash", "-s"]
         setup = "\n".join([":", *self.profile.settings.setup])
@@ -95,7 +101,7 @@ class Link:
         return ClusterError("\n".join([f"{failure}:", *said, remedy]))
 
 
-def next_reply(stream: IO[bytes]) -> dict[str, Any] | None:
+def next_reply(stream: IO[bytes]) -> Reply | None:
     """None at the end of the stream. An error on the other side is raised here."""
     for line in stream:
         if line.startswith(MARKER):

@@ -1,12 +1,14 @@
 """A submitted run on the cluster: what was asked, how it stands, and its store.
 
 request.json   the last sweep submitted, the `earlier` ones, and the options
+points.json    in place of a sweep file: the very points, and any tags
 state.json     queued, running, handed over, stopped, cancelled, failed or finished; and the job that drives it
 ledger.json    what its drivers pass on to each other
 survey.json    in the run of `qdflow check`: the bandwidth between two nodes, or why there is none
 """
 
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,11 +22,14 @@ from qdflow.store.files import METADATA
 if TYPE_CHECKING:
     from qdflow.store.catalogue import Catalogue
     from qdflow.sweep.reading.request import Sweep
+    from qdflow.sweep.reading.tags import Entry
 
 ACTIVE = ("queued", "running", "handed over")
 ENDED = ("finished", "failed", "cancelled")  # a driver that starts after all leaves such a run alone
 SWEEP_FILE = "sweep.toml"
 POTENTIALS = "potentials.json"
+LISTED = "points.json"
+SUBMIT_POINTS = "submit_points"  # an operation of its own, so that an agent that would ignore that file refuses
 SURVEY = "survey"
 
 
@@ -54,7 +59,7 @@ class RunFolder(Workspace):
         return Catalogue.read(self.store) if (self.store / METADATA).exists() else Catalogue(self.store)
 
     def requests(self) -> list[dict[str, Any]]:
-        """Each with its `parameters`, `files` of integrals, any `sweep` and `potentials`; the last with `options`."""
+        """Each has `parameters`, `files` of integrals, any `sweep`, `listed` and `potentials`; the last, `options`."""
         last = self.read("request")
         last.setdefault("sweep", SWEEP_FILE if (self.folder / SWEEP_FILE).exists() else None)  # qdflow 0.1.0 had no key
         return [*last.pop("earlier", []), last]
@@ -66,21 +71,37 @@ class RunFolder(Workspace):
         """The points of them all. One that is in several has the budgets of the last."""
         from qdflow.sweep.reading.integral_files import IntegralFiles
         from qdflow.sweep.reading.potentials import Potentials
-        from qdflow.sweep.reading.request import Sweep, read_request
+        from qdflow.sweep.reading.request import Sweep, read_listed, read_request
 
-        points: dict[str, Any] = {}
-        integrals = IntegralFiles()
-        tables: dict[str, Any] = {}
+        points, integrals, tables = {}, IntegralFiles(), {}
         for request in requests:
             files = {name: self.folder / copy for name, copy in request["files"].items()}
             sent = request.get("potentials")
-            potentials = Potentials.from_json(json.loads((self.folder / sent).read_bytes())) if sent else None
-            file = request["sweep"] and self.folder / request["sweep"]
-            sweep = read_request(file, request["parameters"], files, potentials)
+            potentials = Potentials.from_json(self._json(sent)) if sent else None
+            if listed := request.get("listed"):
+                sweep = read_listed(self._json(listed)["points"], request["parameters"], files, potentials)
+            else:
+                file = request["sweep"] and self.folder / request["sweep"]
+                sweep = read_request(file, request["parameters"], files, potentials)
             tables |= sweep.tables
             points |= {point.key: point for point in sweep.points}
             integrals |= sweep.integrals
         return Sweep(list(points.values()), integrals, Potentials(tables))
+
+    def entries(self, keys: Collection[str]) -> list["Entry"]:
+        """Of the points with these keys. One that is in several sweeps has the tags of the last that had any."""
+        from qdflow.sweep.reading.tags import Entry
+
+        tagged: list[Entry] = []
+        for request in filter(lambda request: request.get("has_tags"), self.requests()):
+            own = [Entry(*each) for each in self._json(request["listed"])["entries"]]
+            replaced = {entry.key for entry in own}
+            tagged = [entry for entry in tagged if entry.key not in replaced] + own
+        seen = {entry.key for entry in tagged}
+        return [entry for entry in tagged if entry.key in keys] + [Entry(key, {}) for key in keys if key not in seen]
+
+    def _json(self, name: str) -> dict[str, Any]:
+        return dict(json.loads((self.folder / name).read_bytes()))
 
     def submit_driver(self, queue: Queue, after: str | None = None) -> str:
         from qdflow.cluster.slurm.scripts import driver_script

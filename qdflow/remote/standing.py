@@ -48,7 +48,7 @@ def status(run: RunFolder) -> dict[str, Any]:
         "state": state["state"],
         "message": state.get("message"),
         "jobs": listed,
-        "rows": status_rows(catalogue),
+        "rows": status_rows(catalogue, run.entries(catalogue.records)),
         "outlook": ledger.get("outlook"),
         "core_hours": sum(with_usage(ledger.get("core_seconds", {}), jobs).values()) / 3600,
         "notes": notes,
@@ -57,10 +57,9 @@ def status(run: RunFolder) -> dict[str, Any]:
 
 
 def _list_as_pending(catalogue: "Catalogue", run: RunFolder, requests: list[dict[str, Any]]) -> None:
-    """The points of sweeps that no driver has put into the store yet. Only this copy of the catalogue gets them."""
+    """The points of sweeps that no driver has put into the store yet."""
     with suppress(QdflowError):  # the driver reports a sweep that cannot be read
-        new = [point for point in run.sweep(requests).points if point.key not in catalogue.records]
-        catalogue.replay("", {"entries": [{"key": point.key, "point": point.as_json()} for point in new]})
+        run.sweep(requests).list_as_pending(catalogue)
 
 
 def _as_written(state: dict[str, Any]) -> dict[str, Any]:

@@ -85,7 +85,7 @@ def _take_in(
     pending = [entry for entry in unfinished if entry.status == "pending"]
     to_run = arrange(pending, resources, options.chunks, checkpointed_keys(store.root))
     if changed or to_run:
-        store.begin_run({name: value for name, value in vars(options).items() if value is not None})
+        store.begin_run(options.given)
     left = {entry.point.key for entry in unfinished}
     return to_run, [entry for entry in planned if entry.point.key not in left]
 

@@ -1,13 +1,19 @@
 """How and where to run a sweep."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qdflow.base.errors import InputError
+from qdflow.base.resources import parse_bytes
 from qdflow.cluster.local import BorrowedSite, LocalSite
 from qdflow.cluster.site import Site
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,19 @@ class Options:
                 raise InputError(f"checkpoint_every must be zero or more seconds, not {seconds!r}.")
             object.__setattr__(self, "checkpoint_every", float(seconds))
 
-    def site(self, client: Any = None) -> Site:
+    @classmethod
+    def of(
+        cls, memory: str | int | None = None, cluster: str | PathLike[str] | None = None, **others: Any
+    ) -> "Options":
+        """As flags or Python give them. A profile's path becomes absolute, for a `resume` from another folder."""
+        profile = None if cluster is None else str(Path(cluster).absolute() if Path(cluster).is_file() else cluster)
+        return cls(memory=None if memory is None else parse_bytes(memory), cluster=profile, **others)
+
+    @property
+    def given(self) -> dict[str, float | str]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def site(self, client: "Client | None" = None) -> Site:
         if client is not None and self.cluster:
             raise InputError("give a client or a cluster profile, not both.")
         site: Site = LocalSite() if client is None else BorrowedSite(client)

@@ -9,7 +9,6 @@ from pyscf import fci
 from pyscf.tools import fcidump
 
 import qdflow
-from qdflow.cli import submitting
 from qdflow.remote import registry
 
 
@@ -103,7 +102,7 @@ def test_the_status_of_a_submitted_run_shows_its_constants(command, run, monkeyp
         def ask(self, _):
             return json.loads(json.dumps({"state": "finished", "message": "", "jobs": [], "rows": rows}))
 
-    monkeypatch.setattr(submitting, "link_to", lambda *_: Link())
+    monkeypatch.setattr(registry, "link_to", lambda *_: Link())
     monkeypatch.setattr(registry, "remember", lambda *_, **__: None)
     status, out, _ = command("status somewhere --all")
     assert (status, "2 converged" in out, "c=3" in out) == (0, True, True)

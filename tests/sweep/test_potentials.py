@@ -19,6 +19,7 @@ from qdflow.report.rows.conditions import parse_conditions
 from qdflow.store.inputs import keep_table, read_table
 from qdflow.store.merge import merge
 from qdflow.store.writer import StoreWriter
+from qdflow.sweep.options import Options
 from qdflow.sweep.reading.request import read_request
 from tests.wells import layouts
 
@@ -174,8 +175,8 @@ def test_a_submitted_run_needs_none_of_the_files(tmp_path):
     layouts.save(Path("other.npy"), layouts.npy((AXIS, AXIS), PARABOLA))
     asked = [(Path("device/sweep.toml"), {}), (Path("device/sweep.toml"), {"well": "other.npy"})]
     here = [read_request(*each) for each in asked]
-    for each in asked:
-        client.submit(SimpleNamespace(profile=profile, ask=ask), *each, {}, dry_run=False)
+    for sweep, source in zip(here, asked, strict=True):
+        client.submit(SimpleNamespace(profile=profile, ask=ask), sweep, source, Options())
     Path("device").rename("gone")
     Path("other.npy").unlink()
     there = run.sweep(run.requests())

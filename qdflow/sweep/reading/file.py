@@ -2,18 +2,41 @@
 
 import re
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from qdflow.base.errors import InputError
 from qdflow.base.text import read_text, suggestion
 from qdflow.sweep.reading.parameters import Grid, overridden, parse_grid
+from qdflow.sweep.reading.tags import TAGS, Tags, parse_tags
 
 _SECTION = "calculation"
 
 
-def read_sweep(path: Path) -> list[Grid]:
+class Calculation(NamedTuple):
+    """A table of a sweep file, or an element of a list of points."""
+
+    grid: Grid
+    tags: Tags
+
+    @classmethod
+    def parse(
+        cls, written: Mapping[str, object], locate: Callable[[str], str] = lambda key: "", typed: bool = False
+    ) -> "Calculation":
+        """`locate(key)` is how an error about that key begins."""
+        parameters = {key: value for key, value in written.items() if key != TAGS and value is not None}
+        try:
+            tags = parse_tags(written.get(TAGS))
+        except InputError as error:
+            raise InputError(f"{locate(TAGS)}{error}") from None
+        return cls(parse_grid(parameters, locate, typed), tags)
+
+    def overridden_by(self, other: "Calculation") -> "Calculation":
+        return Calculation(overridden(self.grid, other.grid), self.tags | other.tags)
+
+
+def read_sweep(path: Path) -> list[Calculation]:
     text = read_text(path, "sweep file")
     document, lines = _parse_toml(text, path), text.split("\n")
     headers = [n for n, line in enumerate(lines) if re.match(rf"\s*\[\[?\s*[\"']?{_SECTION}[\"']?\s*\]", line, re.I)]
@@ -26,9 +49,9 @@ def read_sweep(path: Path) -> list[Grid]:
 
         return locate
 
-    sections: list[tuple[dict[str, Any], int]] = []
+    sections: list[tuple[dict[str, object], int]] = []
     for key in list(document):
-        tables = document[key] if isinstance(document[key], list) else [document[key]]
+        tables = value if isinstance(value := document[key], list) else [value]
         are_tables = bool(tables) and all(isinstance(table, dict) for table in tables)
         if key.lower() == _SECTION and are_tables:
             own = [n for n in headers if key in lines[n]]
@@ -37,12 +60,12 @@ def read_sweep(path: Path) -> list[Grid]:
         elif are_tables and (hint := suggestion(key, [_SECTION])).startswith("Did"):
             raise InputError(f"{locator(0)(key)}there is no table '{key}'. {hint}")
 
-    defaults = parse_grid(document, locator(0))
+    defaults = Calculation.parse(document, locator(0))
     sections.sort(key=lambda section: section[1])
-    return [overridden(defaults, parse_grid(table, locator(line))) for table, line in sections] or [defaults]
+    return [defaults.overridden_by(Calculation.parse(table, locator(line))) for table, line in sections] or [defaults]
 
 
-def _parse_toml(text: str, path: Path) -> dict[str, Any]:
+def _parse_toml(text: str, path: Path) -> dict[str, object]:
     try:
         return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
     except tomllib.TOMLDecodeError as error:

@@ -1,15 +1,25 @@
-"""Live progress on standard error: a display that updates itself on a terminal, and plain lines elsewhere."""
+"""A run's progress, for the command and for Python.
 
+It goes to standard error: as a display that updates itself on a terminal, and as plain lines elsewhere. A notebook
+shows the same text in one output of its cell.
+"""
+
+import multiprocessing
 import os
 import sys
+import threading
 import time
-from contextlib import ExitStack
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from qdflow.base.errors import QdflowWarning
+from qdflow.base.process import usual_collection
 from qdflow.base.resources import format_roughly, format_seconds
+from qdflow.base.slow_work import listening
 from qdflow.base.text import with_error
-from qdflow.cli.process import usual_collection
 from qdflow.cluster.dashboard.board import Outlook
 from qdflow.model.diagnostics.verdicts import has_escaped
 from qdflow.model.point import Point
@@ -18,9 +28,33 @@ from qdflow.report.tables.layout import wrap
 from qdflow.report.tables.text import printable
 from qdflow.sweep.observer import Observer
 
+if TYPE_CHECKING:
+    from rich.console import Console
+
 _POINTS_SHOWN = 12
 _SECONDS_BETWEEN_LINES = 5.0
 _MOST_POINTS_LISTED = 200  # in a larger sweep, a log gets a line only now and then
+_NOTEBOOK_SIZE = (110, 20)  # columns and lines
+_SECONDS_BETWEEN_REDRAWS = 0.5  # in a notebook, where each is a message to the browser
+
+
+@contextmanager
+def display(progress: bool | None) -> Iterator[Observer]:
+    """The observer for a call from Python, which also hears of slow work. None shows progress if somebody watches."""
+    in_notebook = _is_in_notebook()
+    if progress is None:
+        # Calls from several threads or processes would draw over each other.
+        is_alone = threading.current_thread() is threading.main_thread() and not multiprocessing.parent_process()
+        progress = is_alone and (in_notebook or all(each and each.isatty() for each in (sys.stdout, sys.stderr)))
+    if not progress:
+        yield Observer()
+        return
+    with closing(_InNotebook() if in_notebook else _FromPython()) as shown, listening(shown.note):
+        yield shown
+
+
+def _is_in_notebook() -> bool:
+    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
 
 
 class Progress(Observer):
@@ -47,14 +81,22 @@ class Progress(Observer):
     def connected(self, dashboard: str | None) -> None:
         if dashboard:
             self.note(f"Dashboard: {dashboard}")
-        if self._console and self._console.is_terminal:
-            from rich.live import Live
-
-            live = Live(console=self._console, get_renderable=self._display, transient=True, redirect_stdout=False)
-            self._while_computing.callback(live.stop)
-            live.start()
-            self._is_live = True
+        self._is_live = self._go_live()
         self._while_computing.enter_context(usual_collection())
+
+    def _go_live(self) -> bool:
+        if not (console := self._console) or not console.is_terminal:
+            return False
+        from rich.live import Live
+        from rich.text import Text
+
+        def text() -> Text:
+            return Text(self._live_text(*console.size))
+
+        live = Live(console=console, get_renderable=text, transient=True, redirect_stdout=False)
+        self._while_computing.callback(live.stop)
+        live.start()
+        return True
 
     def progressed(self, point: Point, progress: dict[str, Any]) -> None:
         state = "starting"
@@ -99,11 +141,8 @@ class Progress(Observer):
         self.note(line)
         self._last_line = time.monotonic()
 
-    def _display(self) -> Any:
+    def _live_text(self, width: int, height: int) -> str:
         """The numbers go under their point's label where the two do not fit on one line."""
-        from rich.text import Text
-
-        width, height = self._console.size
         running, filled = list(self._running.values()), int(30 * self._outlook.share_done)
         elapsed = format_seconds(time.monotonic() - self._began)
         if self._outlook.seconds_left is not None:
@@ -118,10 +157,52 @@ class Progress(Observer):
                 lines.append(f"  and {len(running) - shown} more")
                 break
             lines += own
-        return Text(printable("\n".join(lines)))
+        return printable("\n".join(lines))
 
 
-def _terminal_console() -> Any:
+class _FromPython(Progress):
+    def warn(self, text: str) -> None:
+        """As a Python warning, which a program can catch whether or not anybody watches."""
+        warnings.warn(text, QdflowWarning, stacklevel=2)
+
+
+class _InNotebook(_FromPython):
+    """Its lines and the live display are one output, which is replaced as they change. That needs no widgets."""
+
+    def __init__(self) -> None:
+        from IPython.display import DisplayHandle
+
+        super().__init__()
+        self._output, self._lines = DisplayHandle(), list[str]()
+        self._last_drawn: float | None = None
+
+    def close(self) -> None:
+        super().close()
+        if self._is_live:
+            self._running.clear()
+            self._outlook = Outlook(1.0 if self._done == self._total else self._outlook.share_done)
+            self._draw()
+
+    def looked_ahead(self, outlook: Outlook) -> None:
+        super().looked_ahead(outlook)
+        if time.monotonic() - (self._last_drawn or 0.0) > _SECONDS_BETWEEN_REDRAWS:
+            self._draw()
+
+    def _go_live(self) -> bool:
+        return True
+
+    def _print(self, text: str, style: str | None = None) -> None:
+        self._lines.append(printable(text))
+        self._draw()
+
+    def _draw(self) -> None:
+        lines = [*self._lines, self._live_text(*_NOTEBOOK_SIZE)] if self._is_live else self._lines
+        show = self._output.display if self._last_drawn is None else self._output.update
+        show({"text/plain": "\n".join(lines)}, raw=True)
+        self._last_drawn = time.monotonic()
+
+
+def _terminal_console() -> "Console | None":
     """None if standard error can be no terminal. Plain lines need not wait for rich to be imported."""
     if not (sys.stderr.isatty() or os.environ.keys() & {"FORCE_COLOR", "TTY_COMPATIBLE"}):
         return None
