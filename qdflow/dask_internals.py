@@ -352,7 +352,7 @@ def extra_page(name: str, build: Callable[..., None]) -> Iterator[None]:
 # Jobs
 
 
-def slurm_job(scheduler: str | None = None, **settings: object) -> tuple[str, str]:
+def slurm_job(scheduler: str | None, **settings: object) -> tuple[str, str]:
     """The #SBATCH lines and the whole script of a worker job. The settings are those of a `SLURMCluster`."""
     from dask_jobqueue.slurm import SLURMJob
 

@@ -121,29 +121,29 @@ class Reachability:
     def __init__(self, client: "Client", timeout: float) -> None:
         self._client, self._timeout = client, timeout
         self._probes: dict[str, Future[dict[str, dict[str, bool]]]] = {}
-        self.apart: set[tuple[str, str]] = set()  # the first of a pair does not reach the second
+        self.unreachable: set[tuple[str, str]] = set()  # the first of a pair does not reach the second
 
     def probe(self, address: str, partners: Iterable[str]) -> None:
         """Have a worker try its partners, and all that it is fetching a task's inputs from."""
         if address not in self._probes:
-            peers = [*partners, *(other for one, other in self.apart if one == address)]
+            peers = [*partners, *(other for one, other in self.unreachable if one == address)]
             self._probes[address] = in_background(
                 self._client.run, _reaches, peers, self._timeout, workers=[address], on_error="ignore"
             )
 
     def collect(self, present: Collection[str], lively: Collection[str]) -> list[tuple[str, str]]:
-        """The pairs that are newly found apart. Only `lively` workers count, whose heartbeats have gone on."""
-        before = set(self.apart)
+        """The pairs that are newly found unreachable. Only `lively` workers count, whose heartbeats have gone on."""
+        before = set(self.unreachable)
         for address in [address for address, probe in self._probes.items() if probe.done()]:
             for peer, is_reached in self._probes.pop(address).result().get(address, {}).items():
                 if is_reached:
-                    self.apart.discard((address, peer))
+                    self.unreachable.discard((address, peer))
                 elif address in lively and peer in lively:
-                    self.apart.add((address, peer))
-        self.apart = {(one, other) for one, other in self.apart if one in present and other in present}
-        for address, _ in self.apart:  # to learn when the way is mended
+                    self.unreachable.add((address, peer))
+        self.unreachable = {(one, other) for one, other in self.unreachable if one in present and other in present}
+        for address, _ in self.unreachable:  # to learn when the way is mended
             self.probe(address, [])
-        found = {(min(pair), max(pair)) for pair in self.apart if not {pair, pair[::-1]} & before}
+        found = {(min(pair), max(pair)) for pair in self.unreachable if not {pair, pair[::-1]} & before}
         return sorted(found)
 
 

@@ -66,3 +66,10 @@ def test_compiling_is_announced_once_and_loading_from_the_cache_is_not(answer):
     events, has_loaded_scipy = answer(COMPILING)
     assert events == []
     assert not has_loaded_scipy
+
+
+def test_a_kernel_cache_that_fails_on_a_worker_is_a_warning(answer, tmp_path):
+    (file := tmp_path / "no folder").touch()
+    events, _ = answer(f"import os; os.environ['NUMBA_CACHE_DIR'] = {str(file)!r}\n{COMPILING}")
+    (warning,) = [event["warning"] for event in events if "warning" in event]
+    assert warning.startswith("Compiled kernels cannot be saved in")

@@ -5,18 +5,18 @@ from types import SimpleNamespace
 import pytest
 
 from qdflow.base.resources import Estimate, Resources
-from qdflow.cluster.health import silence
+from qdflow.cluster import health
 from qdflow.sweep.running.admission import Admission
 
 
-class Heartbeats:
+class Scheduler:
     """A scheduler's record of two workers, on a clock that the test moves."""
 
     def __init__(self, monkeypatch):
         self.now, self.seen = 0.0, {"a": 0.0, "b": 0.0}
-        monkeypatch.setattr(silence, "time", SimpleNamespace(monotonic=lambda: self.now))
+        monkeypatch.setattr(health, "time", SimpleNamespace(monotonic=lambda: self.now))
         client = SimpleNamespace(sync=lambda call: call(), scheduler=self)
-        self.silence = silence.Silence(client, patience=60)
+        self.watch = health.Heartbeats(client, patience=60)
 
     def identity(self):
         return {"workers": {name: {"last_seen": seen} for name, seen in self.seen.items()}}
@@ -26,20 +26,20 @@ class Heartbeats:
         for _ in range(seconds // step):
             self.now += step
             self.seen |= dict.fromkeys(beating, self.now)
-            fallen += self.silence.listen()
+            fallen += self.watch.listen()
         return fallen
 
 
 @pytest.fixture
 def heartbeats(monkeypatch):
-    return Heartbeats(monkeypatch)
+    return Scheduler(monkeypatch)
 
 
 def test_a_silent_worker_is_named_once_and_the_next_is_given_longer(heartbeats):
     assert heartbeats.go_on(58, beating="a") == []
     assert heartbeats.go_on(10, beating="a") == ["b"]
-    assert (heartbeats.go_on(200, beating="a"), heartbeats.silence.silent) == ([], {"b"})
-    assert (heartbeats.go_on(2, beating="ab"), heartbeats.silence.silent) == ([], set())
+    assert (heartbeats.go_on(200, beating="a"), heartbeats.watch.silent) == ([], {"b"})
+    assert (heartbeats.go_on(2, beating="ab"), heartbeats.watch.silent) == ([], set())
     assert heartbeats.go_on(118, beating="a") == []
     assert heartbeats.go_on(10, beating="a") == ["b"]
 
@@ -56,7 +56,7 @@ def test_a_worker_that_fell_silent_before_the_run_is_not_waited_for_again(heartb
 
 def test_a_point_gets_the_most_workers_that_reach_each_other():
     admission, wide = Admission(Resources(4, 1, 10**9)), Estimate(1, 0, 0, workers=4)
-    admission.set_workers(list("abcd"), doubtful=(), apart={("a", "b"), ("c", "a")})
+    admission.set_workers(list("abcd"), unconfirmed=(), unreachable={("a", "b"), ("c", "a")})
     assert (admission.width, admission.take(wide, waited=0)) == (3, [])
     assert sorted(admission.take(wide, waited=100)) == list("bcd")
     assert admission.take(Estimate(1, 0, 0), waited=0) == ["a"]
@@ -64,5 +64,5 @@ def test_a_point_gets_the_most_workers_that_reach_each_other():
 
 def test_no_point_starts_on_a_worker_that_owes_an_answer():
     admission = Admission(Resources(2, 1, 10**9))
-    admission.set_workers(list("ab"), doubtful={"a"}, apart=())
+    admission.set_workers(list("ab"), unconfirmed={"a"}, unreachable=())
     assert [admission.take(Estimate(1, 0, 0), waited=100) for _ in range(2)] == [["b"], []]

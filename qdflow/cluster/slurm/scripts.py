@@ -79,6 +79,7 @@ def driver_script(profile: Profile, workspace: Workspace) -> str:
         if allocation:
             directives += [f"--nodes={allocation.nodes}", f"--ntasks={allocation.nodes}", "--ntasks-per-node=1"]
         header, _ = dask_internals.slurm_job(
+            scheduler=None,
             job_name=workspace.job_name(DRIVER),
             queue=driver.queue,
             walltime=driver.walltime,

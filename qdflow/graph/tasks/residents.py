@@ -9,7 +9,7 @@ import asyncio
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from distributed import Worker, WorkerPlugin, get_worker
 
@@ -42,7 +42,7 @@ class Handle:
     plugin: str
     key: str
 
-    def get(self, worker: Worker | None = None) -> object:
+    def get(self, worker: Worker | None = None) -> Any:
         """On the object's worker, which a task need not name."""
         try:
             return dask_internals.plugins_of(worker or get_worker())[self.plugin].objects[self.key]

@@ -46,7 +46,10 @@ def plan(
 def arrange(
     alone: list[Planned], resources: Resources, chunks: int | None, begun: Container[str] = ()
 ) -> list[Planned]:
-    """Points and families run side by side. One that would outlast the rest is spread over many workers, or cut up."""
+    """Points and families run side by side.
+
+    A point that would outlast the rest is spread over several workers, if that is faster, and such a family is split.
+    """
     planned = _in_families(alone, resources, begun, inf)
     longest = max(1.0, 1.25 * sum(load(entry, resources) for entry in planned) / resources.workers)
     if all(_seconds_to_end(entry) <= longest for entry in planned):
@@ -66,12 +69,12 @@ def plan_alone(points: list[Point], resources: Resources, chunks: int | None) ->
 
 
 def _in_families(alone: list[Planned], resources: Resources, begun: Container[str], longest: float) -> list[Planned]:
-    by_kin = defaultdict(list)
+    by_group = defaultdict(list)
     members: dict[str, Planned] = {}
     for entry in alone:
         if entry.status == "pending":
-            by_kin[METHODS[entry.point.method].kin or entry.point.method].append((entry.point, entry.cost))
-    for estimates in by_kin.values():
+            by_group[METHODS[entry.point.method].kin or entry.point.method].append((entry.point, entry.cost))
+    for estimates in by_group.values():
         for family in METHODS[estimates[0][0].method].families(estimates, resources, begun, longest):
             one_point = replace(family.estimate, disk=family.estimate.disk // len(family.points))
             share = cache(partial(replace, one_point))  # most have the same

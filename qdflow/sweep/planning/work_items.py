@@ -1,4 +1,8 @@
-"""What the runner starts as one: a point, a family, or a batch of brief ones that share their tasks."""
+"""A work item is what the runner starts as one: a point, a family, or a batch.
+
+A task costs the scheduler some milliseconds, which is more than a tiny point's arithmetic. So brief points and families
+go into batches, each of which is a single task.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace

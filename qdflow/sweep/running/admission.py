@@ -1,4 +1,7 @@
-"""Which workers a point may start on. Dask counts tasks; a point needs several threads and much memory."""
+"""Which workers a point may start on.
+
+Dask counts only tasks, and not the threads and memory that they use. So both are reserved here, on particular workers.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Iterable
@@ -25,8 +28,8 @@ class Admission:
     def __init__(self, resources: Resources) -> None:
         self._resources = resources
         self._free: dict[str, _Free] = {}
-        self._doubtful: Collection[str] = ()
-        self._apart: Collection[tuple[str, str]] = ()
+        self._unconfirmed: Collection[str] = ()
+        self._unreachable: Collection[tuple[str, str]] = ()
         self.width = 0  # the most workers that one point can have
 
     @property
@@ -38,11 +41,13 @@ class Admission:
         """For the workers that come from now on."""
         self._resources = replace(self._resources, memory=memory)
 
-    def set_workers(self, addresses: list[str], doubtful: Collection[str], apart: Collection[tuple[str, str]]) -> None:
-        """No point starts on a `doubtful` one, nor on both of a pair that is `apart`."""
+    def set_workers(
+        self, addresses: list[str], unconfirmed: Collection[str], unreachable: Collection[tuple[str, str]]
+    ) -> None:
+        """No point starts on an `unconfirmed` one, nor on both of an `unreachable` pair."""
         threads, memory = self._resources.threads, self._resources.memory - IDLE_BYTES
         self._free = {address: self._free.get(address) or _Free(threads, memory) for address in addresses}
-        self._doubtful, self._apart = doubtful, apart
+        self._unconfirmed, self._unreachable = unconfirmed, unreachable
         self.width = len(self._within_reach(addresses))
 
     def take(self, estimate: Estimate, waited: float) -> list[str]:
@@ -52,7 +57,7 @@ class Admission:
         """
         threads = claimed_threads(estimate)
         able = [name for name, free in self._free.items() if free.threads >= threads and free.memory >= estimate.memory]
-        able = [name for name in able if name not in self._doubtful]
+        able = [name for name in able if name not in self._unconfirmed]
         settle = waited > WAIT_FOR_ALL_SECONDS and len(able) == len(self._free)
         if estimate.workers > 1:
             able = self._within_reach(able)
@@ -69,13 +74,14 @@ class Admission:
 
     def idle(self) -> list[str]:
         unclaimed = (name for name, free in self._free.items() if free.threads == self._resources.threads)
-        return [name for name in unclaimed if name not in self._doubtful]
+        return [name for name in unclaimed if name not in self._unconfirmed]
 
     def _within_reach(self, workers: Iterable[str]) -> list[str]:
         """Many that all reach each other. Those that are cut off from the fewest are chosen first."""
-        cuts, chosen = Counter(name for pair in self._apart for name in pair), list[str]()
-        for name in sorted(workers, key=lambda name: cuts[name]):
-            if not (cuts[name] and any((name, each) in self._apart or (each, name) in self._apart for each in chosen)):
+        pairs, chosen = self._unreachable, list[str]()
+        faults = Counter(name for pair in pairs for name in pair)
+        for name in sorted(workers, key=lambda name: faults[name]):
+            if not (faults[name] and any((name, each) in pairs or (each, name) in pairs for each in chosen)):
                 chosen.append(name)
         return chosen
 

@@ -1,12 +1,14 @@
-"""The items that have not started, and how many workers they are worth."""
+"""The work items that have not started, and how many workers they are worth."""
 
 from collections import deque
+from collections.abc import Iterable
 from math import ceil
 
 from qdflow.base.resources import Resources
 from qdflow.sweep.planning.work_items import WorkItem
 
 _LEAST_WORK_PER_WORKER = 60.0  # seconds
+_PRIORITY_SECONDS = 60.0
 
 
 class Backlog:
@@ -14,6 +16,9 @@ class Backlog:
 
     But one that needs more workers than there are stands aside, so that those have something to do. It goes first as
     soon as there are enough.
+
+    Of the items that are added to a running sweep, those under a minute have priority: they go before all that waits,
+    and a long point makes room for them at a checkpoint, where that costs it nothing. The others queue last.
     """
 
     def __init__(self, resources: Resources, items: list[WorkItem]) -> None:
@@ -21,11 +26,29 @@ class Backlog:
         self.ready: deque[WorkItem] = deque()
         self.short_of_workers: list[WorkItem] = []
         self._workers_asked, self._widest_aside = 0.0, 0
-        for item in reversed(items):
-            self.put_first(item)
+        self._with_priority: set[str] = set()  # by the keys of points, which outlast a new plan for their items
+        self._put_all(reversed(items))
 
     def __bool__(self) -> bool:
         return bool(self.ready or self.short_of_workers)
+
+    def add(self, items: list[WorkItem]) -> None:
+        brief = (item for item in items if item.cost.seconds < _PRIORITY_SECONDS)
+        self._with_priority.update(entry.point.key for item in brief for entry in item.entries)
+        self._put_all([*reversed(items), *self.take_all()])
+        self.bring_forward()
+
+    def bring_forward(self) -> None:
+        """Those with priority."""
+        if self._with_priority:
+            self._put_all(sorted(self.take_all(), key=self.has_priority))
+
+    def has_priority(self, item: WorkItem) -> bool:
+        return item.entries[0].point.key in self._with_priority
+
+    @property
+    def next_has_priority(self) -> bool:
+        return bool(self.ready) and self.has_priority(self.ready[0])
 
     def put_first(self, item: WorkItem) -> None:
         self._workers_asked += self._width(item)
@@ -40,9 +63,7 @@ class Backlog:
         return self.ready.popleft()
 
     def remove(self, item: WorkItem) -> None:
-        for other in self.take_all():
-            if other is not item:
-                self.put_first(other)
+        self._put_all(other for other in self.take_all() if other is not item)
 
     def take_all(self) -> list[WorkItem]:
         """From the last to the first, the order in which to put them back."""
@@ -57,8 +78,7 @@ class Backlog:
     def set_present(self, workers: int) -> None:
         if max(workers, 1) != self._present:
             self._present = max(workers, 1)
-            for item in self.take_all():
-                self.put_first(item)
+            self._put_all(self.take_all())
 
     def workers_wanted(self, running: list[WorkItem], work_left: float) -> int:
         """As many as the items left can use, but not so many that each would have under a minute's work."""
@@ -67,6 +87,10 @@ class Backlog:
         asked = self._workers_asked + sum(map(self._width, running))
         useful = ceil(min(asked, work_left / _LEAST_WORK_PER_WORKER) - 1e-6)
         return min(self._resources.workers, max(widest, useful))
+
+    def _put_all(self, last_to_first: Iterable[WorkItem]) -> None:
+        for item in last_to_first:
+            self.put_first(item)
 
     def _width(self, item: WorkItem) -> float:
         return item.cost.workers * item.cost.threads / self._resources.threads

@@ -20,12 +20,12 @@ class Retries:
     """Each method returns the point as it is to be run now, or as `failed` with the reason."""
 
     def __init__(self, resources: Resources, chunks: int | None, memory_caps: dict[str, int]) -> None:
-        self.resources, self._chunks, self._memory_caps = resources, chunks, memory_caps
+        self.resources, self.chunks, self._memory_caps = resources, chunks, memory_caps
         self._losses: Counter[str] = Counter()
         self._memory_kills: Counter[str] = Counter()
 
-    def forgive(self, key: str) -> None:
-        """After a checkpoint, which shows that the point gets on in spite of them."""
+    def reset(self, key: str) -> None:
+        """After a checkpoint, which shows that the point gets on in spite of its losses."""
         del self._losses[key], self._memory_kills[key]
 
     def is_capped(self, entry: Planned) -> bool:
@@ -40,11 +40,11 @@ class Retries:
     def fit(self, entry: Planned) -> Planned:
         """Within the memory that is now known to be safe."""
         memory = self._safe_memory(entry)
-        return entry if _bytes_of(entry) <= memory else plan_within(entry, memory, self.resources, self._chunks)
+        return entry if _bytes_of(entry) <= memory else plan_within(entry, memory, self.resources, self.chunks)
 
     def narrow(self, entry: Planned, workers: int) -> Planned:
         """For no more than this many workers."""
-        return plan_within(entry, self._safe_memory(entry), replace(self.resources, workers=workers), self._chunks)
+        return plan_within(entry, self._safe_memory(entry), replace(self.resources, workers=workers), self.chunks)
 
     def after(self, entry: Planned, loss: Loss) -> tuple[Planned, str]:
         """Also returns what to tell the user if the point goes on."""
@@ -67,7 +67,7 @@ class Retries:
         key, planned = entry.point.key, _bytes_of(entry)
         cause = f"its worker was killed for lack of memory, where {format_bytes(planned)} was planned"
         # If the point does not fit, the estimate is that of the smallest way to run it.
-        smaller = plan_within(entry, int(_SHRINKAGE * planned), self.resources, self._chunks)
+        smaller = plan_within(entry, int(_SHRINKAGE * planned), self.resources, self.chunks)
         if _bytes_of(smaller) <= _WORTH_A_TRY * planned:
             self._memory_caps[key] = _bytes_of(smaller)
             remedy = f"going back to the last checkpoint, within {format_bytes(_bytes_of(smaller))}"

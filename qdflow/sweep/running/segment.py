@@ -1,4 +1,4 @@
-"""One segment at a sweep. A plain run has a single one, and a submitted run has one for each of its driver jobs."""
+"""A segment is the part of a submitted run that one driver job sees to. A plain run is a single segment."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ class CarriedOver:
 @dataclass(frozen=True)
 class Segment:
     deadline: float = float("inf")  # a Unix time, past which running points checkpoint and stop
-    # Only the first reads the stored arrays through, which could take a whole segment, and tries failed points again.
+    # Only the first tries failed points again, and reads the stored arrays through, which could take all its time.
     first: bool = True
     carried_over: CarriedOver = field(default_factory=CarriedOver)
     report: Callable[[Board], None] = lambda board: None  # called every half second
