@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from qdflow.base.errors import InputError
 from qdflow.base.limits import MOST_TEXT_BYTES
@@ -81,7 +80,7 @@ def suggestion(name: str, valid: Iterable[str], cutoff: float = 0.55) -> str:
     return f"Choose from: {', '.join(by_folded.values())}."
 
 
-def natural_order(name: str) -> list[Any]:
+def natural_order(name: str) -> tuple[list[float | str], str]:
     """gate_2 before gate_10, and gate_-0.5 before both. A dash after a letter or a digit is no sign."""
     parts = re.split(r"((?:(?<![^\W_])-)?\d+(?:\.\d+)?)", name)
-    return [[float(part) if n % 2 else part for n, part in enumerate(parts)], name]
+    return [float(part) if n % 2 else part for n, part in enumerate(parts)], name

@@ -29,7 +29,7 @@ class TimeSpent:
         means = zip(ACTIVITIES, self.seconds.mean(axis=0).tolist(), strict=True)
         return {f"seconds_{activity}": mean for activity, mean in means} | {"bytes_moved": int(self.bytes_moved)}
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, object]:
         return {"seconds": self.seconds.tolist(), "bytes_moved": int(self.bytes_moved)}
 
     @classmethod

@@ -8,23 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.tensor import Tensor, block_indices
 
 
 class DenseIngredients(NamedTuple):
-    t1: Floats  # [a, i]
-    t2: Floats  # [i, j, a, b]
-    pairs: Floats  # <bc|jk> as [j, k, b, c]
-    virtual_kets: Floats  # <bc|dk> as [k, d, b, c]
-    occupied_kets: Floats  # <la|ki> as [k, i, a, l]
+    t1: Numbers  # [a, i]
+    t2: Numbers  # [i, j, a, b]
+    pairs: Numbers  # <bc|jk> as [j, k, b, c]
+    virtual_kets: Numbers  # <bc|dk> as [k, d, b, c]
+    occupied_kets: Numbers  # <la|ki> as [k, i, a, l]
     occupied_energies: Floats
     virtual_energies: Floats
 
 
-def dense_ingredients(hamiltonian: Hamiltonian, t1: Floats, t2: Tensor) -> DenseIngredients:
-    def dense(tensor: Tensor, have: str, want: str) -> Floats:
+def dense_ingredients(hamiltonian: Hamiltonian, t1: Numbers, t2: Tensor) -> DenseIngredients:
+    def dense(tensor: Tensor, have: str, want: str) -> Numbers:
         array = np.zeros([len(tensor.layout.axes[have.index(letter)]) for letter in want], tensor.data.dtype)
         as_tensor = array.transpose([want.index(letter) for letter in have])
         for charge in tensor.layout.blocks:

@@ -15,7 +15,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Floats, Ints, Numbers
 from qdflow.cc.equations import dressed_fock, ring_intermediates
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.orbitals import Blocks
@@ -28,7 +28,7 @@ class Dressed(ABC):
     pair: str  # the indices of r1, which are also the first two of r2
     exchanged: str  # those of r2'
 
-    def __init__(self, hamiltonian: Hamiltonian, t1: Floats, t2: Tensor) -> None:
+    def __init__(self, hamiltonian: Hamiltonian, t1: Numbers, t2: Tensor) -> None:
         self.hamiltonian, einsum = hamiltonian, hamiltonian.orbitals.einsum
         occupied, virtual = hamiltonian.to_occupied, hamiltonian.to_virtual
         self._kets, self._bras = occupied + virtual @ t1, virtual - occupied @ t1.T
@@ -67,7 +67,7 @@ class Dressed(ABC):
         """Likewise for r2. The two alike are taken to repel each other as much as they attract the third."""
 
     @abstractmethod
-    def apply(self, einsum: Einsum, r1: Floats, r2: Tensor, ladders: list[Blocks]) -> tuple[Floats, Tensor]:
+    def apply(self, einsum: Einsum, r1: Numbers, r2: Tensor, ladders: list[Blocks]) -> tuple[Numbers, Tensor]:
         """`r1` has a row for each x, and so has the first result."""
 
     def exchange(self, r2: Tensor) -> Tensor:
@@ -111,7 +111,7 @@ class Addition(Dressed):
         attraction = self.hamiltonian.repulsions[first, j] + self.hamiltonian.repulsions[b, j]
         return self.levels[first] + self.levels[b] - self._occupied[j, j].real - attraction / 2
 
-    def pair_functions(self, einsum: Einsum, r1: Floats, r2: Tensor) -> Tensor:
+    def pair_functions(self, einsum: Einsum, r1: Numbers, r2: Tensor) -> Tensor:
         """|x j~> + sum_cd r2[c, x, d, j] |cd> in the orbitals of the set: what `ladder` acts on."""
         orbitals = self.hamiltonian.orbitals
         virtual, kets = orbitals.rotation[:, orbitals.virtual], orbitals.rotation @ self._kets
@@ -119,7 +119,7 @@ class Addition(Dressed):
         excited = einsum.transform("dpxj,qd->pqxj", einsum.transform("cxdj,pc->dpxj", r2, virtual), virtual)
         return excited + Tensor.tabulate(excited.layout, lambda p, q, x, j: added[p, x] * kets[q, j], orbitals.dtype)
 
-    def apply(self, einsum: Einsum, r1: Floats, r2: Tensor, ladders: list[Blocks]) -> tuple[Floats, Tensor]:
+    def apply(self, einsum: Einsum, r1: Numbers, r2: Tensor, ladders: list[Blocks]) -> tuple[Numbers, Tensor]:
         hamiltonian, transform, u = self.hamiltonian, einsum.transform, 2 * r2 - self.exchange(r2)
         orbitals, virtual, same = hamiltonian.orbitals, hamiltonian.to_virtual, np.eye(len(self._occupied))
         to_virtual, to_occupied = (orbitals.rotation.conj() @ bras for bras in (self._bras, hamiltonian.to_occupied))
@@ -187,7 +187,7 @@ class Removal(Dressed):
         attraction = self.hamiltonian.repulsions[b, second] + self.hamiltonian.repulsions[b, j]
         return self.levels[second] + self.levels[j] + self._virtual[b, b].real - attraction / 2
 
-    def apply(self, einsum: Einsum, r1: Floats, r2: Tensor, ladders: list[Blocks]) -> tuple[Floats, Tensor]:
+    def apply(self, einsum: Einsum, r1: Numbers, r2: Tensor, ladders: list[Blocks]) -> tuple[Numbers, Tensor]:
         transform, u = einsum.transform, 2 * r2 - self.exchange(r2)
         singles = (
             einsum.trace("xick,kc->xi", u, self._mixed)

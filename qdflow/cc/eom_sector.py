@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Floats, Ints, Numbers
 from qdflow.cc.eom_equations import Addition, Dressed
 from qdflow.cc.layout import TensorLayout, permutation
 from qdflow.cc.orbitals import Blocks
@@ -34,9 +34,9 @@ class EomSector:
         self._layout = self._axes(1)[1]
         self._blocks: dict[int, _Block] = {}
         doubles = Tensor.tabulate(self._layout, dressed.doubles_level)
-        self.diagonal = np.concatenate([dressed.levels[self._singles], doubles.data])
+        self.diagonal: Floats = np.concatenate([dressed.levels[self._singles], doubles.data.real])
 
-    def starts(self, count: int) -> Floats:
+    def starts(self, count: int) -> Numbers:
         """The lowest orbitals alone, and random vectors, which have a part in every class of any further symmetry."""
         singles, size = len(self._singles), len(self.diagonal)
         lowest = np.argsort(self.diagonal[:singles], kind="stable")[:count]
@@ -46,12 +46,12 @@ class EomSector:
         random = np.random.default_rng(0).normal(size=(count + 1, size)) * weights
         return np.vstack([np.equal.outer(lowest, np.arange(size)), random]).astype(self._orbitals.dtype)
 
-    def pair_functions(self, vectors: Floats) -> Tensor:
+    def pair_functions(self, vectors: Numbers) -> Tensor:
         """What `ladder` must act on before `apply`, if an electron is added."""
         assert isinstance(self._dressed, Addition)
         return self._dressed.pair_functions(*self._amplitudes(vectors))
 
-    def apply(self, vectors: Floats, ladders: list[Blocks]) -> Floats:
+    def apply(self, vectors: Numbers, ladders: list[Blocks]) -> Numbers:
         """The product with each row."""
         singles, doubles = self._dressed.apply(*self._amplitudes(vectors), ladders)
         products = np.empty(vectors.shape, vectors.dtype)
@@ -59,13 +59,13 @@ class EomSector:
         products.ravel()[self._block(len(vectors)).places] = self._odd_part_times(3**0.5, doubles).data
         return products
 
-    def one_particle_part(self, vector: Floats) -> Floats:
+    def one_particle_part(self, vector: Numbers) -> Numbers:
         """Its r1, as coefficients of the orbitals of the set. That of a hole is a bra."""
         orbitals = self._orbitals
         own = orbitals.rotation[np.ix_(orbitals.position, self._dressed.orbitals[self._singles])]
         return (own if isinstance(self._dressed, Addition) else own.conj()) @ vector[: len(self._singles)]
 
-    def _amplitudes(self, vectors: Floats) -> tuple[Einsum, Floats, Tensor]:
+    def _amplitudes(self, vectors: Numbers) -> tuple[Einsum, Numbers, Tensor]:
         einsum, layout, places = self._block(len(vectors))
         r1 = np.zeros((len(vectors), len(self._dressed.orbitals)), vectors.dtype)
         r1[:, self._singles] = vectors[:, : len(self._singles)]
@@ -79,7 +79,7 @@ class EomSector:
         return einsum, permutation(einsum.layout(f"{pair[0]}b{pair[1]}j"), (0, 2, 1, 3))[0]
 
     def _block(self, count: int) -> _Block:
-        def place(first: Ints, second: Ints, b: Ints, j: Ints) -> Floats:
+        def place(first: Ints, second: Ints, b: Ints, j: Ints) -> Ints:
             x, row = (first, (0, second)) if self._dressed.pair[0] == "x" else (second, (first, 0))
             alone = self._layout.row_base[row] + self._layout.columns.index[b, j]
             return np.asarray(x * len(self.diagonal) + len(self._singles) + alone)

@@ -7,13 +7,13 @@ marks elements in those orbitals. CCD is the case T1 = 0. Amplitudes are t1[a, i
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Numbers
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.orbitals import Blocks
 from qdflow.cc.tensor import Tensor
 
 
-def pair_functions(hamiltonian: Hamiltonian, t1: Floats, t2: Tensor) -> Tensor:
+def pair_functions(hamiltonian: Hamiltonian, t1: Numbers, t2: Tensor) -> Tensor:
     """|ij~> + sum_cd t2[c, d, i, j] |cd> in the orbitals of the set: what `ladder` acts on.
 
     No integral with four virtual orbitals is ever formed.
@@ -25,7 +25,9 @@ def pair_functions(hamiltonian: Hamiltonian, t1: Floats, t2: Tensor) -> Tensor:
     return excited + Tensor.tabulate(excited.layout, lambda p, q, i, j: kets[p, i] * kets[q, j], orbitals.dtype)
 
 
-def residuals(hamiltonian: Hamiltonian, t1: Floats, t2: Tensor, ladders: list[Blocks]) -> tuple[float, Floats, Tensor]:
+def residuals(
+    hamiltonian: Hamiltonian, t1: Numbers, t2: Tensor, ladders: list[Blocks]
+) -> tuple[float, Numbers, Tensor]:
     """The energy, and the singles and doubles projections of exp(-T) H exp(T) |reference>.
 
     With Z the interaction applied to the pair functions, and u_ij^ab = 2 t_ij^ab - t_ji^ab:
@@ -49,7 +51,7 @@ def residuals(hamiltonian: Hamiltonian, t1: Floats, t2: Tensor, ladders: list[Bl
     z_akij = einsum.transform("qaij,qk->akij", z_a, to_bras @ occupied)
     z_klij = einsum.transform("qkij,ql->klij", z_k, to_bras @ occupied)
 
-    def antisymmetrised_trace(z: Tensor) -> Floats:
+    def antisymmetrised_trace(z: Tensor) -> Numbers:
         return 2 * einsum.trace("pkij,kj->pi", z, same) - einsum.trace("pkji,kj->pi", z, same)
 
     energy = np.trace(2 * occupied.T @ orbitals.one_body @ kets + antisymmetrised_trace(z_klij))
@@ -85,7 +87,7 @@ def ring_intermediates(
     return crossed, 2 * ka_ci - ka_ic + share * product("adil,dclk->aick", u2, 2 * v - v.reorder("cdlk", "dclk"))
 
 
-def dressed_fock(hamiltonian: Hamiltonian, u2: Tensor, occupied: Floats, virtual: Floats) -> tuple[Floats, Floats]:
+def dressed_fock(hamiltonian: Hamiltonian, u2: Tensor, occupied: Numbers, virtual: Numbers) -> tuple[Numbers, Numbers]:
     """F_ki = F~_ki + u_il^cd <kl|cd>, and F_ac = F~_ac - u_kl^ad <kl|cd>."""
     overlap, v = hamiltonian.orbitals.einsum.overlap, hamiltonian.pair_excitations.conj()
     return occupied + overlap("cdkl,cdil->ki", v, u2), virtual - overlap("adkl,cdkl->ac", u2, v)
@@ -99,10 +101,8 @@ def _rings(hamiltonian: Hamiltonian, t2: Tensor, u2: Tensor, ka_ic: Tensor, ka_c
     return 0.5 * (product("aick,bcjk->abij", ring, u2) - c) - c.reorder("abji", "abij")
 
 
-def _fock_terms(hamiltonian: Hamiltonian, t2: Tensor, u2: Tensor, occupied: Floats, virtual: Floats) -> Tensor:
+def _fock_terms(hamiltonian: Hamiltonian, t2: Tensor, u2: Tensor, occupied: Numbers, virtual: Numbers) -> Tensor:
     """E = t_ij^cb F_ac - t_kj^ab F_ki."""
-    transform, (occupied, virtual) = (
-        hamiltonian.orbitals.einsum.transform,
-        dressed_fock(hamiltonian, u2, occupied, virtual),
-    )
+    transform = hamiltonian.orbitals.einsum.transform
+    occupied, virtual = dressed_fock(hamiltonian, u2, occupied, virtual)
     return transform("cbij,ac->abij", t2, virtual) - transform("abkj,ki->abij", t2, occupied)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.cc.orbitals import Blocks, ReferenceOrbitals
 from qdflow.cc.tensor import Tensor
 
@@ -28,7 +28,7 @@ class Hamiltonian:
     def __sizeof__(self) -> int:
         return 2 * self.direct.data.nbytes
 
-    def with_occupied(self, kets: Floats) -> tuple[Tensor, Tensor, Floats]:
+    def with_occupied(self, kets: Numbers) -> tuple[Tensor, Tensor, Numbers]:
         """For the occupied orbitals i given as `kets`: <ks|iq> and <ks|qi> as [i, q, k, s], and their Fock matrix
 
         F[s, q] = h[s, q] + sum_k (2 <ks|kq> - <ks|qk>).
@@ -41,7 +41,7 @@ class Hamiltonian:
         return direct, exchange, self.orbitals.one_body + field
 
     @cached_property
-    def fock(self) -> Floats:
+    def fock(self) -> Numbers:
         return self.with_occupied(self.to_occupied)[2]
 
     @property

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Ints, Numbers
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.tensor import block_indices
 
@@ -14,7 +14,7 @@ class Level(NamedTuple):
     total_spin: float
     excited_to: Ints  # the reference orbital that each excitation fills
     excited_from: Ints  # and the one that it empties
-    amplitudes: Floats  # of each
+    amplitudes: Numbers  # of each
 
 
 def mp2_energy(hamiltonian: Hamiltonian) -> float:

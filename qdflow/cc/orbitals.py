@@ -7,15 +7,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Bools, Ints, Numbers
 from qdflow.cc.layout import TensorLayout
 from qdflow.cc.tensor import Einsum, Tensor, block_indices
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 
-Blocks = dict[int, Floats]  # some of a tensor's blocks, by charge
+Blocks = dict[int, Numbers]  # some of a tensor's blocks, by charge
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +23,7 @@ class ReferenceOrbitals:
 
     orbital_set: OrbitalSet
     filled: int  # the first orbitals, which are doubly occupied
-    coefficients: Floats | None = None  # [orbital of the set, reference orbital]; None for the set's own orbitals
+    coefficients: Numbers | None = None  # [orbital of the set, reference orbital]; None for the set's own orbitals
 
     @cached_property
     def standard_index(self) -> Ints:
@@ -60,19 +59,19 @@ class ReferenceOrbitals:
         return self.orbital_set.labels[self.standard_index]
 
     @cached_property
-    def has_single(self) -> NDArray[np.bool_]:
+    def has_single(self) -> Bools:
         """[a, i]: whether the labels allow that excitation."""
         return np.equal.outer(self.labels[self.virtual], self.labels[self.occupied])
 
     @cached_property
-    def rotation(self) -> Floats:
+    def rotation(self) -> Numbers:
         """[orbital of the set, reference orbital]."""
         if self.coefficients is None:
             return np.eye(len(self.labels), dtype=self.dtype)
         return self.coefficients[np.ix_(self.standard_index, self.reference_index)]
 
     @cached_property
-    def one_body(self) -> Floats:
+    def one_body(self) -> Numbers:
         return (self.rotation.conj().T * self.orbital_set.energies[self.standard_index]) @ self.rotation
 
     @cached_property
@@ -105,7 +104,7 @@ def transform_kets(integrals: Integrals, orbitals: ReferenceOrbitals) -> Blocks:
     return blocks
 
 
-def _multiply(integrals: Integrals, orbitals: ReferenceOrbitals, label: int, kets: Floats) -> Floats:
+def _multiply(integrals: Integrals, orbitals: ReferenceOrbitals, label: int, kets: Numbers) -> Numbers:
     """One block times `kets`, whose rows are ordered pairs, through its symmetric and antisymmetric halves."""
     index = orbitals.einsum.layout("pqks").rows.index
     first, second = (orbitals.position[orbital] for orbital in integrals.pairs.unordered(label))

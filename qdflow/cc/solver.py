@@ -11,11 +11,10 @@ or ends far from there, is retried with half the stride in s.
 """
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Ints, Numbers
 from qdflow.cc.equations import pair_functions, residuals
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.orbitals import Blocks
@@ -50,7 +49,7 @@ class AmplitudeSolver:
         if orbitals.coefficients is None:
             self._start_gaps = self._flatten(*hamiltonian.gaps(orbitals.one_body.diagonal().real))
         self._images = self._symmetry_images()
-        zeros: Floats = np.zeros((3, len(self._fock_gaps)), orbitals.dtype)
+        zeros: Numbers = np.zeros((3, len(self._fock_gaps)), orbitals.dtype)
         self.amplitudes, self.anchor, self.slope = zeros[0], zeros[1], zeros[2]
         self.path = Continuation()
         self.converged = False
@@ -63,7 +62,7 @@ class AmplitudeSolver:
         """The root cannot be followed further: it turns back, or runs off to infinity."""
         return self.path.stride < min(_SMALLEST_STRIDE, (1 - self.path.reached) / 2)
 
-    def split(self) -> tuple[Floats, Tensor]:
+    def split(self) -> tuple[Numbers, Tensor]:
         """t1[a, i] and t2[a, b, i, j]."""
         t1, count = np.zeros(self._has_single.shape, self.amplitudes.dtype), int(self._has_single.sum())
         t1[self._has_single] = self.amplitudes[:count]
@@ -98,7 +97,7 @@ class AmplitudeSolver:
                 step = (step + step[image]) / 2
             self.amplitudes = self._diis.extrapolate(self.amplitudes - step, step)
 
-    def _prediction(self) -> Floats:
+    def _prediction(self) -> Numbers:
         return self.anchor + self.path.stride * self.slope
 
     def _begin_stage(self, stride: float) -> None:
@@ -114,7 +113,7 @@ class AmplitudeSolver:
         singles = np.cumsum(self._has_single).reshape(self._has_single.shape) - 1
         layout = orbitals.einsum.layout("abij")
 
-        def place(a: Ints, b: Ints, i: Ints, j: Ints) -> Any:
+        def place(a: Ints, b: Ints, i: Ints, j: Ints) -> Ints:
             return count + layout.row_base[a, b] + layout.columns.index[i, j]
 
         mirrored = Tensor.tabulate(layout, lambda a, b, i, j: place(v[a], v[b], o[i], o[j]))
@@ -122,5 +121,5 @@ class AmplitudeSolver:
         images = (self._flatten(singles[np.ix_(v, o)], mirrored), self._flatten(singles, swapped))
         return [image.astype(np.int64) for image in images]
 
-    def _flatten(self, singles: Floats | Ints, doubles: Tensor) -> Floats:
+    def _flatten(self, singles: Numbers | Ints, doubles: Tensor) -> Numbers:
         return np.concatenate([singles[self._has_single], doubles.data])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Ints, Numbers
 from qdflow.cc import tensor_kernels
 from qdflow.cc.layout import Axis, TensorLayout, layout_of, matching_runs, permutation
 from qdflow.model.orbitals.labels import LabelRule
@@ -17,7 +17,7 @@ BRA_KET = (1, 1, -1, -1)
 @dataclass(frozen=True, eq=False)
 class Tensor:
     layout: TensorLayout
-    data: Floats
+    data: Numbers
 
     @classmethod
     def zeros(cls, layout: TensorLayout, dtype: DTypeLike) -> "Tensor":
@@ -25,7 +25,7 @@ class Tensor:
 
     @classmethod
     def tabulate(
-        cls, layout: TensorLayout, element: Callable[[Ints, Ints, Ints, Ints], Floats], dtype: DTypeLike = float
+        cls, layout: TensorLayout, element: Callable[[Ints, Ints, Ints, Ints], Numbers | Ints], dtype: DTypeLike = float
     ) -> "Tensor":
         """The tensor of element(p, q, r, s), which is called with arrays that broadcast to one block."""
         tensor = cls.zeros(layout, dtype)
@@ -33,7 +33,7 @@ class Tensor:
             tensor.block(charge)[:] = element(*block_indices(layout, charge))
         return tensor
 
-    def block(self, charge: int) -> Floats:
+    def block(self, charge: int) -> Numbers:
         block = self.layout.blocks[charge]
         return self.data[block.elements].reshape(block.shape)
 
@@ -73,7 +73,7 @@ class Tensor:
     def __sizeof__(self) -> int:
         return self.data.nbytes
 
-    def _aligned(self, other: "Tensor") -> Floats:
+    def _aligned(self, other: "Tensor") -> Numbers:
         assert (self.layout.axes, self.layout.signs) == (other.layout.axes, other.layout.signs)
         return other.data
 
@@ -108,7 +108,7 @@ class Einsum:
         own, other = _without(first, shared), _without(second, shared)
         return (left.reorder(first, own + shared) @ right.reorder(second, shared + other)).reorder(own + other, result)
 
-    def transform(self, spec: str, tensor: Tensor, matrix: Floats) -> Tensor:
+    def transform(self, spec: str, tensor: Tensor, matrix: Numbers) -> Tensor:
         """A tensor and a matrix with one index in common."""
         first, second, shared, result = _parse(spec)
         rest, new = _without(first, shared), _without(second, shared)
@@ -120,7 +120,7 @@ class Einsum:
         tensor_kernels.transform_first(matrix, source.data, matching_runs(target.layout, source.layout), target.data)
         return target.reorder(new + rest, result)
 
-    def overlap(self, spec: str, left: Tensor, right: Tensor) -> Floats:
+    def overlap(self, spec: str, left: Tensor, right: Tensor) -> Numbers:
         """Two tensors with three indices in common."""
         first, second, shared, result = _parse(spec)
         left = left.reorder(first, _without(first, shared) + shared)
@@ -130,7 +130,7 @@ class Einsum:
         tensor_kernels.overlap_first(left.data, right.data, matching_runs(left.layout, right.layout), matrix)
         return matrix if result[0] in first else matrix.T
 
-    def trace(self, spec: str, tensor: Tensor, matrix: Floats) -> Floats:
+    def trace(self, spec: str, tensor: Tensor, matrix: Numbers) -> Numbers:
         """A tensor and a matrix with both of its indices in common."""
         first, second, _, result = _parse(spec)
         tensor = tensor.reorder(first, result + second)

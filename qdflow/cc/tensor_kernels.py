@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Ints, Numbers
 from qdflow.native.jit import kernel
 
 
 @kernel
 def permute(
-    source: Floats, row_base: Ints, column_index: Ints, rows: Ints, columns: Ints, spans: Ints, target: Floats
+    source: Numbers, row_base: Ints, column_index: Ints, rows: Ints, columns: Ints, spans: Ints, target: Numbers
 ) -> None:
     """Fill `target` block by block; `spans` gives each block's range of `rows` and of `columns`.
 
@@ -25,7 +25,7 @@ def permute(
 
 
 @kernel
-def transform_first(matrix: Floats, source: Floats, runs: Ints, target: Floats) -> None:
+def transform_first(matrix: Numbers, source: Numbers, runs: Ints, target: Numbers) -> None:
     """target[p, ...] += matrix[p, q] source[q, ...], for `runs` of (p, q, target offset, source offset, length)."""
     for run in range(len(runs)):
         factor = matrix[runs[run, 0], runs[run, 1]]
@@ -36,7 +36,7 @@ def transform_first(matrix: Floats, source: Floats, runs: Ints, target: Floats) 
 
 
 @kernel
-def overlap_first(left: Floats, right: Floats, runs: Ints, matrix: Floats) -> None:
+def overlap_first(left: Numbers, right: Numbers, runs: Ints, matrix: Numbers) -> None:
     """matrix[p, q] += left[p, ...] . right[q, ...], for runs like those of `transform_first`."""
     for run in range(len(runs)):
         first, second, total = left[runs[run, 2] :], right[runs[run, 3] :], 0.0

@@ -14,7 +14,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Numbers
 from qdflow.cc.dense_triples import DenseIngredients, dense_ingredients, dense_triple_energy
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.tensor import Tensor
@@ -25,18 +25,19 @@ from qdflow.model.orbitals.orbital_set import OrbitalSet
 AnyIngredients = Ingredients | DenseIngredients
 
 
-def prepare_triples(hamiltonian: Hamiltonian, t1: Floats, t2: Tensor) -> AnyIngredients:
+def prepare_triples(hamiltonian: Hamiltonian, t1: Numbers, t2: Tensor) -> AnyIngredients:
     if not has_m(hamiltonian.orbitals.orbital_set):
         return dense_ingredients(hamiltonian, t1, t2)
 
+    # The integrals of a dot with M are real.
     def elements(tensor: Tensor, have: str, want: str) -> Elements:
         tensor = tensor.reorder(have, want)
-        return Elements(tensor.data, tensor.layout.row_base, tensor.layout.columns.index)
+        return Elements(tensor.data.real, tensor.layout.row_base, tensor.layout.columns.index)
 
     orbitals, levels = hamiltonian.orbitals, hamiltonian.levels
     every_label = np.arange(orbitals.labels[0], orbitals.labels[-1] + 2)
     return Ingredients(
-        t1=t1,
+        t1=t1.real,
         t2=elements(t2, "abij", "ijab"),
         pairs=elements(hamiltonian.pair_excitations, "bcjk", "jkbc"),
         virtual_kets=elements(hamiltonian.restricted("cbkd"), "cbkd", "dkbc"),

@@ -8,16 +8,17 @@ The basis is not orthogonalised, which spares reading it twice more in each step
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Generic
 
 import numpy as np
 from scipy.linalg import eigh
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.eigen.space import (
     FEWEST_DAVIDSON_SLOTS,
     Space,
     Step,
+    Term,
     assign,
     assign_and_norm,
     orthonormalise,
@@ -82,15 +83,15 @@ class Subspace:
 
 
 @dataclass(frozen=True)
-class Davidson:
+class Davidson(Generic[Term]):
     """How to advance a search whose start vector is in `slots[0]`, orthogonal to `known`.
 
     With seven slots the basis still reaches four vectors, which close levels need. The fourth product then takes the
     place of the first, H x = e x + r, since r can be had back from the vector that was made of it.
     """
 
-    space: Space
-    term: Any
+    space: Space[Term]
+    term: Term
     slots: Sequence[int]
     known: Sequence[int]
     tolerance: float
@@ -128,8 +129,9 @@ class Davidson:
             norm = remove_overlaps(self.space, residual, self.known)[1]
         return Step(float(energies[0]), norm, converged=norm <= MARGIN * self.tolerance)
 
-    def _multiply(self, vector: int, product: int) -> None:
-        assign(self.space, product, {})
+    def _multiply(self, vector: int, product: int, offset: float | None = None) -> None:
+        """product = (H - offset) vector."""
+        assign(self.space, product, {} if offset is None else {vector: -offset})
         self.space.apply(self.term, vector, product)
 
     def _basis(self, size: int) -> list[int]:
@@ -138,12 +140,12 @@ class Davidson:
     def _products(self, size: int) -> list[int]:
         return list(self.slots[1 : 2 * size : 2])
 
-    def _precondition(self, subspace: Subspace, slot: int) -> Floats:
+    def _precondition(self, subspace: Subspace, slot: int) -> Numbers:
         """Returns the overlaps with `known` that the vector has lost."""
         self.space.scale_by_diagonal(self.term, slot, subspace.shift(), power=-1)
         return remove_overlaps(self.space, slot, self.known)[0] if self.known else np.empty(0)
 
-    def _extend(self, subspace: Subspace, product: int) -> Floats:
+    def _extend(self, subspace: Subspace, product: int) -> Numbers:
         """Make the residual a vector of the basis. Returns the overlaps with `known` that it has lost."""
         basis = self._basis(subspace.size + 1)
         removed = self._precondition(subspace, basis[-1]) if subspace.size else np.zeros(len(self.known))

@@ -7,12 +7,12 @@ start of a new recurrence, whose first step measures its true residual; only tha
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Generic
 
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.eigen.space import TWO_PASS_SLOTS, Space, Step, assign, orthonormalise, remove_overlaps
+from qdflow.eigen.space import TWO_PASS_SLOTS, Space, Step, Term, assign, orthonormalise, remove_overlaps
 
 _LONGEST_PASS = 400
 _MARGIN = 0.9  # aim below the tolerance, since the estimate of the residual is not exact
@@ -49,17 +49,15 @@ class Krylov:
 
 
 @dataclass(frozen=True)
-class Lanczos:
+class Lanczos(Generic[Term]):
     """How to advance a recurrence whose start vector is in `slots[0]`, normalised and orthogonal to `known`."""
 
-    space: Space
-    term: Any
+    space: Space[Term]
+    term: Term
     slots: Sequence[int]
     known: Sequence[int]
     tolerance: float
-    # Whether each new vector is made orthogonal to all of V. Small sectors need that, since their Krylov space can run
-    # out.
-    reorthogonalise: bool
+    reorthogonalise: bool  # each new vector against all of V, which a small sector needs: its Krylov space can run out
 
     def step(self, krylov: Krylov) -> Step:
         if krylov.replayed is not None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.eigen.davidson import MARGIN, Davidson, Subspace
-from qdflow.eigen.space import Step, assign, halves_of, orthonormalise
+from qdflow.eigen.space import Step, Term, assign, halves_of, orthonormalise
 
 _HARMLESS = 0.2  # an error under this share of the tolerance is left alone
 _CLEAR = 20  # a residual is trusted while it is this many times its error
@@ -69,7 +69,7 @@ def mixed_slots(doubles: Sequence[int]) -> list[int]:
 
 
 @dataclass(frozen=True)
-class MixedDavidson(Davidson):
+class MixedDavidson(Davidson[Term]):
     """Its `slots` are `mixed_slots` but for the last. `spare` is the double slot that the last of them lies in."""
 
     spare: int
@@ -90,7 +90,7 @@ class MixedDavidson(Davidson):
     def rebuild(self, subspace: MixedSubspace) -> None:  # type: ignore[override]
         if subspace.size:
             for vector, product in zip(self._basis(subspace.size)[1:], self._products(subspace.size)[1:], strict=True):
-                self._multiply_shifted(vector, product, subspace.offset)
+                self._multiply(vector, product, subspace.offset)
             self._renew(subspace)
             self._judge_residual(subspace)
 
@@ -101,10 +101,6 @@ class MixedDavidson(Davidson):
         residual = hypot(norm, error)
         return Step(subspace.offset + energy, residual, converged=residual <= MARGIN * self.tolerance)
 
-    def _multiply_shifted(self, vector: int, product: int, offset: float) -> None:
-        assign(self.space, product, {vector: -offset})
-        self.space.apply(self.term, vector, product)
-
     def _add_vector(self, subspace: MixedSubspace) -> None:
         size = subspace.size
         basis, product = self._basis(size + 1), self._products(size + 1)[-1]
@@ -112,7 +108,7 @@ class MixedDavidson(Davidson):
             self._precondition(subspace, basis[-1])
         else:
             assign(self.space, self.slots[2], {basis[0]: 1.0})  # a copy of x in singles
-        self._multiply_shifted(basis[-1] if size else self.slots[2], product, subspace.offset)
+        self._multiply(basis[-1] if size else self.slots[2], product, subspace.offset)
         overlaps, energies = self.space.dots([basis[-1], product], [*basis, self.slots[1]]).real
         energies[0] = overlaps[-1]  # from the product of x, which is the more exact
         subspace.extend(overlaps[:-1], energies[:-1])

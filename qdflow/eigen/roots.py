@@ -9,7 +9,7 @@ until its residual is small against its distance from the others.
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 
 _GUARD_ACCURACY = 0.01  # of that distance
 _SMALLEST_DENOMINATOR = 0.25
@@ -36,23 +36,24 @@ class RootSearch:
             search continues that one.
     """
 
-    def __init__(self, diagonal: Floats, count: int, tolerance: float, starts: Floats) -> None:
+    def __init__(self, diagonal: Floats, count: int, tolerance: float, starts: Numbers) -> None:
         self._diagonal, self._count, self._tolerance = diagonal, min(count, len(diagonal)), tolerance
         slots = subspace_size(len(diagonal), count)
         self._basis, self._products = np.zeros((2, slots, len(diagonal)), starts.dtype)
         self._projected = np.zeros((slots, slots), starts.dtype)
         self._filled = self._multiplied = 0
         self.converged = False
-        self.values = self.residuals = np.zeros(0)  # of the wanted roots
+        self.values: Numbers = np.zeros(0)  # the wanted roots
+        self.residuals = np.zeros(0)
         self.residual = np.inf  # the largest that is still too large, or else the largest of `residuals`
         self._extend(starts)
 
     @property
-    def basis(self) -> Floats:
+    def basis(self) -> Numbers:
         return self._basis[: self._filled]
 
     @property
-    def trial(self) -> Floats:
+    def trial(self) -> Numbers:
         return self.basis[self._multiplied :][: block_size(len(self._diagonal))]
 
     @property
@@ -60,7 +61,7 @@ class RootSearch:
         """It has converged, or rounding errors leave it no new direction."""
         return self._multiplied == self._filled
 
-    def advance(self, products: Floats) -> None:
+    def advance(self, products: Numbers) -> None:
         new, size = slice(self._multiplied, self._multiplied + len(products)), self._multiplied + len(products)
         self._products[new], self._multiplied = products, size
         self._projected[:size, new] = (self._basis[:size] @ products.conj().T).conj()
@@ -88,7 +89,7 @@ class RootSearch:
         if self.finished:
             self._extend(residuals[is_open])
 
-    def eigenvectors(self) -> Floats:
+    def eigenvectors(self) -> Numbers:
         """The right ones of `values`, as rows of length 1."""
         return self._ritz_pairs()[1][:, : self._count].T @ self._basis[: self._multiplied]
 
@@ -96,23 +97,23 @@ class RootSearch:
     def _is_real(self) -> bool:
         return not np.iscomplexobj(self._basis)
 
-    def _ritz_pairs(self) -> tuple[Floats, Floats]:
+    def _ritz_pairs(self) -> tuple[Numbers, Numbers]:
         values, vectors = np.linalg.eig(self._projected[: self._multiplied, : self._multiplied])
         order = np.lexsort((values.imag, np.abs(values.imag), values.real))
         return values[order], vectors[:, order]
 
-    def _nested_basis(self, values: Floats, vectors: Floats) -> Floats:
+    def _nested_basis(self, values: Numbers, vectors: Numbers) -> Numbers:
         """Orthonormal columns, of which the first n span the lowest n vectors."""
         return np.linalg.qr(np.where(values.imag < 0, vectors.imag, vectors.real) if self._is_real else vectors)[0]
 
-    def _compress(self, kept: Floats) -> None:
+    def _compress(self, kept: Numbers) -> None:
         size, count = kept.shape
         for rows in (self._basis, self._products):
             rows[:count] = kept.T @ rows[:size]
         self._projected[:count, :count] = kept.conj().T @ self._projected[:size, :size] @ kept
         self._filled = self._multiplied = count
 
-    def _extend(self, candidates: Floats) -> None:
+    def _extend(self, candidates: Numbers) -> None:
         for candidate in candidates:
             rest = candidate / np.linalg.norm(candidate)
             for _ in range(2):

@@ -8,15 +8,17 @@ i x are one state. The solvers' own small matrices stay real.
 
 from collections.abc import Mapping, Sequence
 from math import sqrt
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Numbers
 
 TWO_PASS_SLOTS = 3  # the fewest vectors that Lanczos can work with
 FEWEST_THICK_SLOTS = 10  # with fewer, its restarts waste more products than a second pass does
 FEWEST_DAVIDSON_SLOTS = 7
+
+Term = TypeVar("Term", contravariant=True)
 
 
 def halves_of(slot: int) -> tuple[int, int]:
@@ -42,25 +44,25 @@ class Step(NamedTuple):
     converged: bool  # its first slot then holds the normalised eigenvector
 
 
-class Space(Protocol):
+class Space(Protocol[Term]):
     """A `term` names one of the Hermitian operators that the space can apply. The solvers only pass it on.
 
     What returns nothing may be put off until something is asked for. On a cluster, only asking takes a round of tasks.
     """
 
-    def apply(self, term: Any, source: int, target: int) -> None:
+    def apply(self, term: Term, source: int, target: int) -> None:
         """target += term source, in the precision that both have."""
 
-    def dots(self, slots: Sequence[int], others: Sequence[int]) -> Floats:
+    def dots(self, slots: Sequence[int], others: Sequence[int]) -> Numbers:
         """[i, j] = <slots[i]|others[j]>, summed in double precision."""
 
-    def combine(self, targets: Sequence[int], sources: Sequence[int], matrix: Floats) -> None:
+    def combine(self, targets: Sequence[int], sources: Sequence[int], matrix: Numbers) -> None:
         """targets = matrix @ sources, also in place and across precisions."""
 
-    def combine_and_square(self, targets: Sequence[int], sources: Sequence[int], matrix: Floats) -> float:
+    def combine_and_square(self, targets: Sequence[int], sources: Sequence[int], matrix: Numbers) -> float:
         """Likewise, and return the targets' summed squares."""
 
-    def scale_by_diagonal(self, term: Any, slot: int, shift: float, power: int) -> None:
+    def scale_by_diagonal(self, term: Term, slot: int, shift: float, power: int) -> None:
         """slot *= (the term's diagonal - shift)^power, for a power of 1 or -1."""
 
 
@@ -73,11 +75,11 @@ def assign_and_norm(space: Space, target: int, terms: Mapping[int, complex]) -> 
     return sqrt(space.combine_and_square([target], list(terms), _as_row(terms)))
 
 
-def _as_row(terms: Mapping[int, complex]) -> Floats:
+def _as_row(terms: Mapping[int, complex]) -> Numbers:
     return 1.0 * np.array([list(terms.values())])
 
 
-def remove_overlaps(space: Space, slot: int, others: Sequence[int]) -> tuple[Floats, float]:
+def remove_overlaps(space: Space, slot: int, others: Sequence[int]) -> tuple[Numbers, float]:
     """Subtract from a vector its parts along orthonormal `others`. Returns those overlaps and the norm left."""
     overlaps = space.dots([slot], others)[0].conj() if others else np.empty(0)
     return overlaps, assign_and_norm(space, slot, {slot: 1.0, **dict(zip(others, -overlaps, strict=True))})

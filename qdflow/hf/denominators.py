@@ -12,10 +12,17 @@ _MOVED = {"mp2": 2, "ccsd(t)": 3}  # the electrons that a term excites
 
 
 def has_vanishing_denominator(method: str, occupied: Floats, virtual: Floats, strength: float) -> bool:
-    """Whether some e_a + e_b - e_i - e_j vanishes in MP2, or the like for three electrons in CCSD(T)."""
-    if method not in _MOVED or not len(virtual):
+    return denominator_vanishes(_MOVED.get(method, 0), occupied, virtual, strength)
+
+
+def denominator_vanishes(moved: int, occupied: Floats, virtual: Floats, strength: float) -> bool:
+    """Whether some e_a + e_b - e_i - e_j vanishes, or the like for three electrons.
+
+    `moved` counts the electrons that a perturbative term excites: 2 in MP2, 3 in CCSD(T), and 0 without such a term.
+    """
+    if not moved or not len(virtual):
         return False
-    moved, least = _MOVED[method], max(_UNRESOLVED * min(abs(strength), 1), _ROUNDING)
+    least = max(_UNRESOLVED * min(abs(strength), 1), _ROUNDING)
     reach = moved * (occupied.max() - virtual.min()) + least  # only levels this near the Fermi edge can take part
     sources = combinations_with_replacement(np.flatnonzero(occupied >= occupied.max() - reach), moved)
     targets = combinations_with_replacement(virtual[virtual <= virtual.min() + reach], moved)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, offsets
+from qdflow.base.arrays import Floats, Numbers, offsets
 from qdflow.hf.label_blocks import label_blocks
 from qdflow.hf.mean_field import MeanField
 
@@ -26,21 +26,21 @@ class Functional:
         self.field, self.spans = field, [self.blocks.span(label) for label in self.blocks.labels]
         self.one_body = self.blocks.diagonal(field.orbitals.energies)
         self.response = 2 * field.direct
-        self.response -= field.exchange
+        np.subtract(self.response, field.exchange, out=self.response)
         self.response *= scale
 
 
 class _Block(NamedTuple):
     """The orbitals of one label as columns. F is diagonal among the occupied and among the virtual ones."""
 
-    occupied: Floats
-    virtual: Floats
+    occupied: Numbers
+    virtual: Numbers
     occupied_levels: Floats
     virtual_levels: Floats
-    gradient: Floats  # [i, a]
+    gradient: Numbers  # [i, a]
 
 
-def _canonical(occupied: Floats, fock: Floats) -> _Block:
+def _canonical(occupied: Numbers, fock: Numbers) -> _Block:
     virtual = np.linalg.qr(occupied, mode="complete").Q[:, occupied.shape[1] :]
     (low, within_occupied), (high, within_virtual) = (
         np.linalg.eigh(c.conj().T @ fock @ c) for c in (occupied, virtual)
@@ -52,7 +52,7 @@ def _canonical(occupied: Floats, fock: Floats) -> _Block:
 class Determinant:
     """`occupied` has a matrix for each label, whose columns span the occupied orbitals."""
 
-    def __init__(self, functional: Functional, occupied: list[Floats]) -> None:
+    def __init__(self, functional: Functional, occupied: list[Numbers]) -> None:
         self.functional, blocks = functional, functional.blocks
         occupied = [np.linalg.qr(each).Q for each in occupied]
         self.density = blocks.pack(each @ each.conj().T for each in occupied)

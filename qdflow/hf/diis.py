@@ -1,8 +1,12 @@
 """Pulay's direct inversion in the iterative subspace."""
 
+from typing import TypeVar
+
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Numbers
+
+_Vector = TypeVar("_Vector", bound=Numbers)
 
 
 def diis_depth(length: float) -> int:
@@ -15,11 +19,11 @@ class Diis:
 
     def __init__(self, depth: int) -> None:
         self._depth = depth
-        self._values: list[Floats] = []
-        self._errors: list[Floats] = []
+        self._values: list[Numbers] = []
+        self._errors: list[Numbers] = []
         self._overlaps = np.empty((0, 0))
 
-    def extrapolate(self, value: Floats, error: Floats) -> Floats:
+    def extrapolate(self, value: _Vector, error: Numbers) -> _Vector:
         dropped = int(len(self._values) == self._depth)
         self._values, self._errors = [*self._values[dropped:], value], [*self._errors[dropped:], error]
         overlaps = np.pad(self._overlaps[dropped:, dropped:], (0, 1))

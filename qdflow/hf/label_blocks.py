@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
-from qdflow.base.arrays import Floats, Ints, offsets
+from qdflow.base.arrays import Floats, Ints, Scalar, offsets
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 
 
@@ -26,10 +27,10 @@ class LabelBlocks:
         index = self.labels.index(self._orbitals.representative(label))
         return slice(int(self.starts[index]), int(self.starts[index + 1]))
 
-    def pack(self, blocks: Iterable[Floats]) -> Floats:
+    def pack(self, blocks: Iterable[NDArray[Scalar]]) -> NDArray[Scalar]:
         return np.concatenate([block.ravel() for block in blocks])
 
-    def unpack(self, packed: Floats) -> list[Floats]:
+    def unpack(self, packed: NDArray[Scalar]) -> list[NDArray[Scalar]]:
         pieces = np.split(packed, self.starts[1:-1])
         return [piece.reshape(size, size) for piece, size in zip(pieces, self.sizes, strict=True)]
 
@@ -37,7 +38,7 @@ class LabelBlocks:
         """The packed matrix that has these values for the orbitals on its diagonal."""
         return self.pack(np.diag(values[members]) for members in self.members)
 
-    def whole(self, packed: Floats) -> Floats:
+    def whole(self, packed: NDArray[Scalar]) -> NDArray[Scalar]:
         """The matrix between all orbitals."""
         matrix = np.zeros((len(self._orbitals), len(self._orbitals)), dtype=packed.dtype)
         for members, block in zip(self.members, self.unpack(packed), strict=True):

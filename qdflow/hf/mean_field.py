@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Ints, Numbers
 from qdflow.hf.label_blocks import has_m, label_blocks
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.orbitals.orbital_set import OrbitalSet
@@ -24,8 +24,8 @@ class MeanField:
     orbitals: OrbitalSet
     filled: int
     sources: Ints
-    direct: Floats
-    exchange: Floats
+    direct: Numbers
+    exchange: Numbers
 
     def __add__(self, other: "MeanField") -> "MeanField":
         direct, exchange = self.direct + other.direct, self.exchange + other.exchange

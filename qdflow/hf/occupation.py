@@ -11,7 +11,7 @@ from itertools import chain, product
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.hf.determinant import Determinant, Functional
 from qdflow.hf.mean_field import MeanField
 from qdflow.hf.newton import descend
@@ -33,7 +33,7 @@ Place = tuple[int, int]  # of an orbital: its block, and its column among the oc
 class WiderSearch:
     """It goes on from rivals that lie lower: a given determinant, and those on either side of a saddle point."""
 
-    given: Floats | None  # the occupied orbitals as columns, of one label each
+    given: Numbers | None  # the occupied orbitals as columns, of one label each
 
 
 def lowest_determinant(
@@ -66,7 +66,7 @@ def lowest_determinant(
     )
 
 
-def _determinant_of(functional: Functional, orbitals: Floats) -> Determinant:
+def _determinant_of(functional: Functional, orbitals: Numbers) -> Determinant:
     parts = (orbitals[own] for own in functional.blocks.members)
     return Determinant(functional, [part[:, part.any(axis=0)] for part in parts])
 
@@ -130,11 +130,11 @@ def _shared(solution: Determinant, label: int, i: int, a: int) -> Iterator[Deter
     tunnelling = abs(np.vdot(np.outer(empty, filled.conj()), functional.one_body[span]))
     if distant and (tunnelling > _NO_TUNNELLING or block.virtual_levels[a] < block.occupied_levels[i]):
         orbitals = [each.occupied.copy() for each in solution.blocks]
-        orbitals[label][:, i] += empty
+        orbitals[label][:, i] = filled + empty
         yield Determinant(functional, orbitals)
 
 
-def _coefficients(solution: Determinant) -> Floats:
+def _coefficients(solution: Determinant) -> Numbers:
     """The largest coefficient of each orbital is positive."""
     (occupied, virtual), members = _places(solution), solution.functional.blocks.members
     columns = [(block, solution.blocks[block].occupied[:, i]) for block, i in occupied]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.hf.label_blocks import label_blocks
 from qdflow.hf.mean_field import MeanField
 
@@ -23,13 +23,13 @@ class HartreeFock:
     direct: float
     exchange: float
     orbital_energies: Floats
-    coefficients: Floats  # [orbital of the set, Hartree-Fock orbital]
+    coefficients: Numbers  # [orbital of the set, Hartree-Fock orbital]
     history: Floats  # per iteration: energy, residual, largest change of an orbital energy
     triplet_gap: float
     from_rival: bool = False  # whether it was reached only from a start that a `WiderSearch` adds
 
 
-def triplet_gap(field: MeanField, scale: float, levels: Floats, coefficients: Floats) -> float:
+def triplet_gap(field: MeanField, scale: float, levels: Floats, coefficients: Numbers) -> float:
     """The least energy that it takes to move one electron and flip its spin: min (e_a - e_i - <ia|v|ia>)."""
     orbitals, blocks, filled = field.orbitals, label_blocks(field.orbitals), field.filled
     labels = orbitals.labels[blocks.kept]

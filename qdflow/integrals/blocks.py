@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints, offsets
+from qdflow.base.arrays import Floats, Ints, Numbers, offsets
 from qdflow.integrals.pairs import Pairs, pairs_of
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 
@@ -22,8 +22,8 @@ class PairBlock(NamedTuple):
     half the flops in a product. A mirror halves the memory again, since opposite labels then share a block.
     """
 
-    symmetric: Floats
-    antisymmetric: Floats
+    symmetric: Numbers
+    antisymmetric: Numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Integrals:
         """Its blocks are real and change sign when transposed."""
         return self._part(np.imag)
 
-    def _part(self, take: Callable[[Floats], Floats]) -> "Integrals":
+    def _part(self, take: Callable[[Numbers], Floats]) -> "Integrals":
         blocks = {
             label: PairBlock(*(np.ascontiguousarray(take(half)) for half in block))
             for label, block in self.blocks.items()
@@ -62,7 +62,7 @@ class Integrals:
         """Between `pairs.unordered(label)`."""
         return self.blocks[self.orbitals.representative(label)]
 
-    def ordered_block(self, label: int) -> tuple[Ints, Floats]:
+    def ordered_block(self, label: int) -> tuple[Ints, Numbers]:
         """The pairs (p, q) of one label in both orders, as two rows, and the plain matrix <pq|v|rs> between them."""
         (first, second), (symmetric, antisymmetric) = self.pairs.unordered(label), self.block(label)
         direct, exchange = (symmetric + antisymmetric) / 2, (symmetric - antisymmetric) / 2
@@ -70,13 +70,13 @@ class Integrals:
         matrix = np.block([[direct, exchange], [exchange, direct]])[np.ix_(distinct, distinct)]
         return self.pairs.ordered(label), matrix
 
-    def flattened(self) -> Floats:
+    def flattened(self) -> Numbers:
         """All blocks by ascending label, each its symmetric and then its antisymmetric half."""
         return np.concatenate([half.ravel() for _, block in sorted(self.blocks.items()) for half in block])
 
     @classmethod
     def from_flattened(
-        cls, elements: Floats, whole: OrbitalSet, lowest: OrbitalSet, labels: Iterable[int]
+        cls, elements: Numbers, whole: OrbitalSet, lowest: OrbitalSet, labels: Iterable[int]
     ) -> "Integrals":
         """Some blocks of what `flattened` gave for the `whole` set, cut down to a set of its `lowest` orbitals."""
         pairs, blocks = pairs_of(whole), {}

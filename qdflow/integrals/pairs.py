@@ -1,11 +1,11 @@
 """Pairs of orbitals, grouped by the sum of their labels, which the interaction conserves."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qdflow.base.arrays import Ints, places_in
+from qdflow.base.arrays import Bools, Ints, places_in
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 
 
@@ -28,12 +28,12 @@ class Pairs:
         self.block_of_class: Ints = places_in(self.block_labels, representatives)
         self._listed: dict[int, tuple[Ints, Ints]] = {}
 
-    def class_of(self, labels: Any) -> Ints:
+    def class_of(self, labels: ArrayLike) -> Ints:
         """-1 for a label that no pair has."""
         return places_in(self.labels, labels)
 
     @property
-    def index_type(self) -> type[np.signedinteger[Any]]:
+    def index_type(self) -> type[np.int16 | np.int32]:
         """The smallest integer that can number the ordered pairs of a class. The largest tables are made of these."""
         return np.int16 if 2 * self.counts.max() <= np.iinfo(np.int16).max else np.int32
 
@@ -62,7 +62,7 @@ class Pairs:
         return np.hstack([pairs, pairs[::-1, pairs[0] != pairs[1]]])
 
 
-def _kinds_of(orbitals: OrbitalSet) -> tuple[Ints, Ints, Any]:
+def _kinds_of(orbitals: OrbitalSet) -> tuple[Ints, Ints, Bools]:
     """The label and the number of the orbitals that pair alike, and whether each two such kinds pair at all."""
     if orbitals.pair_ceiling == np.inf:
         labels, sizes = np.unique(orbitals.labels, return_counts=True)

@@ -1,12 +1,14 @@
 """Changing the orbitals of blocks, and folding one-body operators into them.
 
-Every matrix here conserves the labels and is its own mirror image, so the blocks keep their form.
+But for that of `relabelled`, every matrix conserves the labels and is its own mirror image, so blocks keep their form.
 """
 
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.integrals.blocks import Integrals, PairBlock
+from qdflow.integrals.pairs import pairs_of
+from qdflow.model.orbitals.orbital_set import OrbitalSet
 
 _SPLIT_FROM = 200  # pairs; smaller blocks are quicker as a whole
 
@@ -50,11 +52,11 @@ def _changed_groups(first: Ints, second: Ints, change: Floats) -> list[tuple[Int
     return [(own, first[own], second[own]) for own in groups]
 
 
-def _pair_product(first: Ints, second: Ints, a: Floats, b: Floats) -> PairBlock:
+def _pair_product(first: Ints, second: Ints, a: Floats, b: Floats) -> tuple[Floats, Floats]:
     """a_pr b_qs + a_ps b_qr, and the same with a minus."""
     a, b = a[first], b[second]
     direct, exchange = a[:, first] * b[:, second], a[:, second] * b[:, first]
-    return PairBlock(direct + exchange, direct - exchange)
+    return direct + exchange, direct - exchange
 
 
 def with_pairs_lifted(integrals: Integrals, lifted: Floats, energy: float) -> Integrals:
@@ -67,3 +69,20 @@ def with_pairs_lifted(integrals: Integrals, lifted: Floats, energy: float) -> In
             block.symmetric + np.diag(lift * (1 + doubled)), block.antisymmetric + np.diag(lift * ~doubled)
         )
     return Integrals(integrals.orbitals, blocks)
+
+
+def relabelled(integrals: Integrals, scale: float, orbitals: OrbitalSet, rotation: Floats) -> Integrals:
+    """scale <ab|v|cd> for the `orbitals` |a> = sum_p rotation[p, a] |p>, whose labels the interaction must conserve."""
+    pairs, blocks = pairs_of(orbitals), {}
+    for label in pairs.block_labels:
+        a, b = pairs.unordered(label)
+        blocks[label] = PairBlock(*np.zeros((2, len(a), len(a)), complex if integrals.orbitals.is_complex else float))
+        for old in integrals.pairs.labels.tolist():
+            p, q = integrals.pairs.unordered(old)
+            first, second = rotation[p] * np.where(p == q, 0.5, 1.0)[:, None], rotation[q]
+            direct, exchange = first[:, a] * second[:, b], first[:, b] * second[:, a]
+            reached = np.flatnonzero(direct.any(axis=0) | exchange.any(axis=0))
+            for sign, half, new in zip((1, -1), integrals.block(old), blocks[label], strict=True):
+                change = direct[:, reached] + sign * exchange[:, reached]
+                new[np.ix_(reached, reached)] += scale * change.T @ half @ change
+    return Integrals(orbitals, blocks)

@@ -9,6 +9,7 @@ Lanes mix with each other and with plain numbers under + - * /.
 
 import operator
 from collections.abc import Callable
+from typing import TypeAlias
 
 from llvmlite import ir
 from numba import types
@@ -24,7 +25,7 @@ LANES = 8  # of doubles
 SQUARE = 8  # the columns that are transposed at a time
 FAINTEST_SINGLE = 2.0**-70  # far above the subnormal numbers, which some processors multiply a hundred times slower
 
-Lanes = ir.Value  # a value of `LanesType`, which exists only inside kernels
+Lanes: TypeAlias = ir.Value  # a value of `LanesType`, which exists only inside kernels
 _Values = list[ir.Value]
 _Intrinsic = tuple[Signature, Callable[..., ir.Value]]  # its signature, and what writes its instructions
 

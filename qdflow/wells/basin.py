@@ -5,11 +5,11 @@ water, it keeps lakes. The deep ones are the dot, and everywhere else the potent
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Bools, Floats, Ints, Scalar
 from qdflow.wells.fine.dips import axes_through, hidden_dips
 from qdflow.wells.potential import Frame, Potential, WellError
 
@@ -27,7 +27,7 @@ class Basin:
     potential: Potential
     axes: tuple[Floats, Floats]  # of the scan
     scanned: Floats  # the raised potential on them
-    is_inside: Any  # on the same grid, with a cell to spare
+    is_inside: Bools  # on the same grid, with a cell to spare
     rim: float
     # Of the lowest lake that is left out though it could hold an electron: its bottom, and where that is.
     neglected: tuple[float, str] | None
@@ -41,14 +41,14 @@ class Basin:
         values = self.potential.function(x, y)
         return np.where(self.contains(x, y), values, np.maximum(values, self.rim))
 
-    def is_made_up(self, frame: Frame, u: Floats, v: Floats) -> Any:
+    def is_made_up(self, frame: Frame, u: Floats, v: Floats) -> Bools:
         """[u, v]: where the potential has been raised, or continued beyond its table."""
         made_up = self.on(frame, u, v) > self.potential.on(frame, u, v) + 1e-9 * (self.rim - self.scanned.min())
         for axis, own in zip(self.axes, frame.to_plane(u[:, None], v[None]), strict=True):
             made_up |= (own < axis[0]) | (own > axis[-1])
         return made_up
 
-    def contains(self, x: Floats, y: Floats) -> Any:
+    def contains(self, x: Floats, y: Floats) -> Bools:
         places = zip(self.axes, (x, y), strict=True)
         return self.is_inside[tuple(np.searchsorted((axis[1:] + axis[:-1]) / 2, own) for axis, own in places)]
 
@@ -85,7 +85,7 @@ def basin_of(potential: Potential, axes: tuple[Floats, Floats] | None = None, is
     roomy = np.where(others & np.isin(water, levels[capacities >= 1]), values, np.inf)
     i, j = np.unravel_index(roomy.argmin(), roomy.shape)
     neglected = (float(roomy[i, j]), potential.place(x[i], y[j])) if roomy[i, j] < np.inf else None
-    is_inside = neighbourhoods(in_dot).any(axis=0)
+    is_inside = np.asarray(neighbourhoods(in_dot).any(axis=0))
     return Basin(potential, (x, y), np.where(in_dot, values, np.maximum(values, rim)), is_inside, rim, neglected)
 
 
@@ -121,7 +121,7 @@ def cell_areas(x: Floats, y: Floats) -> Floats:
     return np.outer(np.gradient(x), np.gradient(y))
 
 
-def neighbourhoods(values: Any) -> Any:
+def neighbourhoods(values: NDArray[Scalar]) -> NDArray[Scalar]:
     """[9, x, y]: each cell and the eight around it."""
     padded, (rows, columns) = np.pad(values, 1, mode="edge"), values.shape
     return np.stack([padded[i : i + rows, j : j + columns] for i in range(3) for j in range(3)])

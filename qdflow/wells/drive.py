@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -35,7 +34,7 @@ class DriveError(InputError):
 class DriveFormula:
     """The kind of value that `drive` has."""
 
-    def parse(self, value: Any) -> str:
+    def parse(self, value: object) -> str:
         if isinstance(value, bool) or not isinstance(value, str | Real) or not str(value).strip():
             raise InputError(f"{value!r:.60} is not a formula. Give one in x, y, r and t, such as 0.1*x*sin(t).")
         parse_formula(text := str(value).strip())
@@ -57,7 +56,9 @@ class Drive:
     time: float = 1.0
     energy: float = 1.0
 
-    def values(self, x: Any, y: Any, t: Any, watch: Callable[..., None] | None = None) -> Floats:
+    def values(
+        self, x: Floats | float, y: Floats | float, t: Floats | float, watch: Callable[..., None] | None = None
+    ) -> Floats:
         """In the shape to which x, y and t broadcast, or that of x and y if it has no t."""
         names = {**self.constants, "t": self.time * t, "duration": self.time * self.duration}
         return parse_formula(self.formula).evaluate(self.length * x, self.length * y, names, watch) / self.energy
@@ -71,7 +72,7 @@ class Drive:
         """Whether it is written as a sum of products, each of a function of the place and one of the time."""
         is_mixed = []
 
-        def watch(function: np.ufunc, *arguments: Any) -> None:
+        def watch(function: np.ufunc, *arguments: Floats) -> None:
             if function not in _LINEAR:
                 is_mixed.append(np.broadcast(*(arguments[1:] if function is np.divide else arguments)).size == 4)
 
@@ -92,9 +93,9 @@ class Drive:
 
     def _arguments(self, x: float, y: float, t: Floats) -> list[Floats]:
         """Those that depend on t, of all that is not linear, from the inside out."""
-        seen: list[Any] = []
+        seen: list[Floats] = []
 
-        def watch(function: np.ufunc, *arguments: Any) -> None:
+        def watch(function: np.ufunc, *arguments: Floats) -> None:
             if function in (np.minimum, np.maximum):
                 seen.append(arguments[0] - arguments[1])
             elif function is np.divide:

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Bools, Floats
 
 ORDER = 12
 HUGE = 1e150  # stands for infinity, so that a product with zero is zero
@@ -33,7 +33,7 @@ class Enclosure(NDArrayOperatorsMixin):
     terms: Floats  # [order - 1, side, cell]; a polynomial has only as many as its degree
 
     @classmethod
-    def between(cls, low: Any, high: Any, side: int | None = None) -> "Enclosure":
+    def between(cls, low: Floats | float, high: Floats | float, side: int | None = None) -> "Enclosure":
         """The coordinate along one side of the cells. Without a side it is a parameter, such as the time."""
         low, high = np.atleast_1d(low, high)
         return cls(low, high, _NO_TERMS if side is None else np.outer(np.arange(2) == side, (high - low) / 4)[None])
@@ -58,14 +58,14 @@ class Enclosure(NDArrayOperatorsMixin):
         terms = np.broadcast_to(self.terms, (len(self.terms), 2, len(self.low)))
         return Enclosure(np.tile(self.low, times), np.tile(self.high, times), np.tile(terms, times))
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *arguments: Any, **_: Any) -> "Enclosure":
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *arguments: Any, **_: object) -> "Enclosure":
         with np.errstate(all="ignore"):
             if ufunc is np.power and not isinstance(arguments[1], Enclosure):
                 return _power(arguments[0], float(arguments[1]))
             return _RULES[ufunc](*map(enclosed, arguments))
 
 
-def enclosed(value: Any) -> Enclosure:
+def enclosed(value: Enclosure | float) -> Enclosure:
     return value if isinstance(value, Enclosure) else Enclosure.between(value, value)
 
 
@@ -111,7 +111,7 @@ def _composed(inner: Enclosure, low: Floats, high: Floats, outer: Floats) -> Enc
     return _made(low, high, terms)
 
 
-def _kinked(smooth: Enclosure, has_kink: Any, variation: Floats) -> Enclosure:
+def _kinked(smooth: Enclosure, has_kink: Bools, variation: Floats) -> Enclosure:
     """Where it has a kink, every term is as large as the `variation` [side, cell] along that side."""
     if not has_kink.any():
         return smooth
@@ -199,7 +199,7 @@ def _atan2(y: Enclosure, x: Enclosure) -> Enclosure:
     return _kinked(smooth, has_cut, HUGE * (y.terms.sum(axis=0) > 0))
 
 
-_RULES: dict[np.ufunc, Callable[..., Any]] = {
+_RULES: dict[np.ufunc, Callable[..., Enclosure]] = {
     np.add: _add,
     np.negative: lambda a: Enclosure(-a.high, -a.low, a.terms),
     np.subtract: lambda a, b: a + -b,

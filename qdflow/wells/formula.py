@@ -21,10 +21,10 @@ _OF_ONE = {
 }
 _OF_TWO = {"atan2": np.arctan2, "hypot": np.hypot}
 _OF_SEVERAL = {"min": np.minimum, "max": np.maximum}
-FUNCTIONS: dict[str, Any] = _OF_ONE | _OF_TWO | _OF_SEVERAL
+FUNCTIONS: dict[str, np.ufunc] = _OF_ONE | _OF_TWO | _OF_SEVERAL
 BUILT_IN_NAMES = ("x", "y", "r", "pi")
 # How tightly each binds. A sign binds less than a power, so that -x^2 is -(x^2), and 2^3^2 is 2^(3^2).
-_OPERATORS: dict[str, tuple[int, Any]] = {
+_OPERATORS: dict[str, tuple[int, np.ufunc]] = {
     "+": (1, np.add),
     "-": (1, np.subtract),
     "*": (2, np.multiply),
@@ -61,7 +61,11 @@ class Formula:
         return not self.names & {"x", "y"}
 
     def evaluate(
-        self, x: Any, y: Any, constants: Mapping[str, Any], watch: Callable[..., None] | None = None
+        self,
+        x: Floats | float,
+        y: Floats | float,
+        constants: Mapping[str, Floats | float],
+        watch: Callable[..., None] | None = None,
     ) -> Floats:
         """In the shape to which x, y and the constants broadcast. Where it is not defined, it is NaN.
 

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations, product
 from math import dist, log
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Complexes, Floats, Numbers
 from qdflow.wells.basin import basin_of, neighbourhoods, walled
 from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
 from qdflow.wells.potential import Frame, Potential
@@ -27,7 +27,7 @@ _UPRIGHT = 1e-3  # a direction whose cosine is smaller is that of y
 Cell = tuple[int, int]
 
 
-def values_at(potential: Potential, x: Any, y: Any) -> Floats:
+def values_at(potential: Potential, x: ArrayLike, y: ArrayLike) -> Floats:
     """At any points, where x and y broadcast. A table itself takes only two ascending axes."""
     x, y = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
     if potential.table_axes is None:
@@ -58,14 +58,14 @@ def barrier_line(potential: Potential, orbitals: WellOrbitals) -> Frame | None:
     return _across(start + _barrier_on(along, noise) * (end - start), float(np.angle(end - start)))
 
 
-def middle_line(orbitals: PlaneOrbitals, density_matrix: Any) -> Frame:
+def middle_line(orbitals: PlaneOrbitals, density_matrix: Numbers) -> Frame:
     """Through the centre of charge, across the direction in which the charge is spread most."""
     places, charges = _charges(orbitals, density_matrix)
     centre = np.average(places, weights=charges)
     return _across(centre, float(np.angle(np.average((places - centre) ** 2, weights=charges))) / 2)
 
 
-def charge_beyond(line: Frame, orbitals: PlaneOrbitals, density_matrix: Any) -> float:
+def charge_beyond(line: Frame, orbitals: PlaneOrbitals, density_matrix: Numbers) -> float:
     """Where the line's u is positive.
 
     The density has no wavenumber beyond the K that its grid resolves. So the sum is exact with 1/2 + Si(K u) / pi,
@@ -79,7 +79,7 @@ def charge_beyond(line: Frame, orbitals: PlaneOrbitals, density_matrix: Any) -> 
     return float(np.vdot(charges, 0.5 + sici(wavenumber * line.from_plane(places.real, places.imag)[0])[0] / np.pi))
 
 
-def _charges(orbitals: PlaneOrbitals, density_matrix: Any) -> tuple[Any, Floats]:
+def _charges(orbitals: PlaneOrbitals, density_matrix: Numbers) -> tuple[Complexes, Floats]:
     """The cells of a grid as x + i y, and the charge in each."""
     u, v = orbitals.box.axes(2 * orbitals.sines)
     values, (x, y) = orbitals.on(u, v), orbitals.box.frame.to_plane(u[:, None], v[None])

@@ -2,10 +2,10 @@
 
 import os
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from qdflow.base.errors import InputError
 from qdflow.base.kinds import FileName, Number, number_from, tidy
@@ -29,7 +29,7 @@ class TabulatedWell(NamedTuple):
 class WellArrays:
     """A value of `well` from Python: x, y, perhaps z, and the values; or one array that holds them all."""
 
-    arrays: tuple[Any, ...]
+    arrays: tuple[object, ...]
 
 
 def names_a_file(text: str) -> bool:
@@ -38,7 +38,7 @@ def names_a_file(text: str) -> bool:
     return text not in (PARABOLIC, DOUBLE) and bool(is_path) and len(text) <= _LONGEST_PATH
 
 
-def is_formula(well: Any) -> bool:
+def is_formula(well: object) -> bool:
     return isinstance(well, str) and well not in (PARABOLIC, DOUBLE) and not names_a_file(well)
 
 
@@ -48,7 +48,7 @@ class WellName:
         parts = [part.strip() for part in text.split(",")]
         return parts if all(part in (PARABOLIC, DOUBLE) or _EXTENSION.search(part) for part in parts) else [text]
 
-    def parse(self, value: Any) -> Any:
+    def parse(self, value: object) -> str | WellArrays | Callable[..., object]:
         if hasattr(value, "dims"):  # of xarray
             return WellArrays((value,))
         if isinstance(value, WellArrays) or callable(value):
@@ -73,7 +73,7 @@ class ColumnLabel:
         """Commas make a list, unless they are the label's own: within brackets, or among COMSOL's parameters."""
         return [text] if "@" in text else re.split(r",(?![^(\[]*[)\]])", text)
 
-    def parse(self, value: Any) -> str:
+    def parse(self, value: object) -> str:
         if not isinstance(value, str) or not value.strip():
             raise InputError(f"{value!r:.60} is not a label. Give it as the file has it, such as Gamma or semi.Ec.")
         return value.strip()
@@ -93,7 +93,7 @@ class Constants(dict[str, float]):
 
 
 class _Constant(Number):
-    def parse(self, value: Any) -> float:
+    def parse(self, value: object) -> float:
         """However small, since a formula may be written in any units."""
         return tidy(number_from(value))
 
@@ -108,7 +108,7 @@ class ConstantTable:
             raise InputError(f"{text!r:.60} gives no name a value. Write it as d=1.5, d=1,2,3 or d=0..2:0.5.")
         return list(zip(pieces[::2], pieces[1::2], strict=True))
 
-    def parse(self, value: Any) -> Constants:
+    def parse(self, value: object) -> Constants:
         if not isinstance(value, Mapping):
             raise InputError(f"{value!r:.60} is not a table of names and values, such as {{d = 1.5}}.")
         for name in value:

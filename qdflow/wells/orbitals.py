@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.polynomial import legendre
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Bools, Complexes, Floats, Ints, Numbers
 from qdflow.wells.potential import Frame
 from qdflow.wells.solvers.outline import Box
 
@@ -26,7 +26,7 @@ class WellOrbitals(ABC):
     labels: Ints  # m in a circular well, and otherwise a bit for each parity
     unit: float  # of energy: about the spacing of a parabola that confines the lowest orbital as tightly
     omega_c: float
-    core: Any  # [orbital, ...]: the coefficients
+    core: Numbers  # [orbital, ...]: the coefficients
     cautions: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __len__(self) -> int:
@@ -43,12 +43,21 @@ class WellOrbitals(ABC):
         """Outside it they are zero."""
 
     @abstractmethod
-    def values(self, x: Any, y: Any) -> Any:
+    def values(self, x: Floats | float, y: Floats | float) -> Numbers:
         """[..., orbital], where x and y broadcast."""
 
     @abstractmethod
-    def matrix_of(self, function: Callable[[Floats, Floats], Floats]) -> Any:
+    def matrix_of(self, function: Callable[[Floats, Floats], Floats]) -> Numbers:
         """<p|function(x, y)|q>."""
+
+    @property
+    def sines(self) -> Ints:
+        """How many sines along each side of the box resolve them."""
+        raise NotImplementedError(type(self))
+
+    def on(self, u: Floats, v: Floats) -> Numbers:
+        """Their values [orbital, u, v], for two axes in the box's frame."""
+        return np.moveaxis(self.values(*self.box.frame.to_plane(u[:, None], v[None])), -1, 0)
 
     def lowest(self, count: int) -> Self:
         return replace(self, energies=self.energies[:count], labels=self.labels[:count], core=self.core[:count])
@@ -65,12 +74,12 @@ class WellOrbitals(ABC):
         values = self.values(*self.box.frame.to_plane(u[:, None], v[None])) / np.sqrt(self.unit)
         return np.concatenate([np.tensordot(generic_weights((7, 5), 0), values.real + values.imag, 2), self.labels])
 
-    def as_arrays(self) -> dict[str, Any]:
+    def as_arrays(self) -> dict[str, Numbers]:
         """For a result, whose vectors and matrices mean nothing without them."""
         return {_STORED_AS.format(name): np.array(getattr(self, name)) + 0.0 for name in self._stored_names()}
 
     @classmethod
-    def from_arrays(cls, read: Callable[[str], Any]) -> Self:
+    def from_arrays(cls, read: Callable[[str], Numbers]) -> Self:
         arrays = {name: read(_STORED_AS.format(name)) for name in cls._stored_names()}
         known: Mapping[str, Any] = {name: each if each.ndim else float(each) for name, each in arrays.items()}
         return cls(**{**known, "labels": arrays["labels"].astype(np.int64)})
@@ -100,15 +109,13 @@ class PlaneOrbitals(WellOrbitals):
 
     @property
     def sines(self) -> Ints:
-        """Their number in each direction."""
         return np.array([len(self.along_u), len(self.along_v)])
 
-    def on(self, u: Floats, v: Floats) -> Any:
-        """[orbital, u, v], for two axes in the box's frame."""
+    def on(self, u: Floats, v: Floats) -> Numbers:
         f, g = self.factors(u, v)
         return f @ self.core @ g.T
 
-    def values(self, x: Any, y: Any) -> Any:
+    def values(self, x: Floats | float, y: Floats | float) -> Numbers:
         u, v = self.box.frame.from_plane(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
         if min(u.size, v.size) > 1 and u.size * v.size == np.broadcast(u, v).size:  # a grid, which costs far less
             rows, columns = (np.arange(own.size).reshape(own.shape) for own in (u, v))
@@ -121,12 +128,12 @@ class PlaneOrbitals(WellOrbitals):
             values[some] = np.einsum("pnb,nb->np", f @ self.core, g)
         return values.reshape(*u.shape, len(self))
 
-    def matrix_of(self, function: Callable[[Floats, Floats], Floats]) -> Any:
+    def matrix_of(self, function: Callable[[Floats, Floats], Floats]) -> Numbers:
         u, v = self.box.axes(2 * self.sines)
         values, weights = self.on(u, v), function(*self.box.frame.to_plane(u[:, None], v[None]))
         return np.tensordot(values.conj() * weights, values, ((1, 2), (1, 2))) * (u[1] - u[0]) * (v[1] - v[0])
 
-    def means(self, function: Any) -> Floats:
+    def means(self, function: Floats | Bools) -> Floats:
         """<p|function|p>, for a function on a grid of the box."""
         if not function.any():
             return np.zeros(len(self))
@@ -139,7 +146,7 @@ class PlaneOrbitals(WellOrbitals):
         (half_u, half_v), (count_u, count_v) = self.box.half_widths, self.sines
         return sines_at(u, half_u, count_u) @ self.along_u, sines_at(v, half_v, count_v) @ self.along_v
 
-    def in_sines(self) -> Any:
+    def in_sines(self) -> Numbers:
         """[orbital, sine of u, sine of v]."""
         return self.along_u @ self.core @ self.along_v.T
 
@@ -154,22 +161,27 @@ class RadialOrbitals(WellOrbitals):
     def box(self) -> Box:
         return Box(Frame(), (self.radius, self.radius))
 
-    def radial_parts(self, r: Any) -> Floats:
+    @property
+    def sines(self) -> Ints:
+        """A polynomial in r has about as many wiggles across the box as one and a half times its degree."""
+        return np.full(2, 3 * self.core.shape[1] // 2)
+
+    def radial_parts(self, r: Floats | float) -> Floats:
         """[..., orbital]."""
         scaled = 2 * np.minimum(np.asarray(r) / self.radius, 1.0) - 1
         polynomials = legendre.legvander(scaled, self.core.shape[1] - 1)
         return np.reshape(polynomials @ self.core.T, (*np.shape(r), len(self)))
 
-    def radial_means(self, function: Callable[[Floats], Any], points: int) -> Floats:
+    def radial_means(self, function: Callable[[Floats], Floats | Bools], points: int) -> Floats:
         """<p|function(r)|p>, by Gauss's rule."""
         r, weights = radial_rule(self.radius, points)
         return np.asarray(weights * function(r) @ self.radial_parts(r) ** 2)
 
-    def values(self, x: Any, y: Any) -> Any:
+    def values(self, x: Floats | float, y: Floats | float) -> Complexes:
         phases = np.exp(1j * self.labels * np.arctan2(y, x)[..., None])
         return self.radial_parts(np.hypot(x, y)) * phases / np.sqrt(2 * np.pi)
 
-    def matrix_of(self, function: Callable[[Floats, Floats], Floats]) -> Any:
+    def matrix_of(self, function: Callable[[Floats, Floats], Floats]) -> Complexes:
         (r, weights), turns = radial_rule(self.radius, self.core.shape[1] + 16), 4 * int(np.ptp(self.labels)) + 64
         angles = 2 * np.pi * (np.arange(turns) + 0.5) / turns
         ring = function(np.outer(r, np.cos(angles)), np.outer(r, np.sin(angles)))

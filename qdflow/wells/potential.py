@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import cos, sin
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError
 from qdflow.wells.enclosure import Enclosure, enclosed
 from qdflow.wells.interpolation.ramps import Ramps
+
+_Along = TypeVar("_Along", float, Floats, Enclosure)  # coordinates along one axis
 
 
 class WellError(InputError):
@@ -26,12 +28,12 @@ class Frame(NamedTuple):
     y: float = 0.0
     angle: float = 0.0
 
-    def to_plane(self, u: Any, v: Any) -> tuple[Any, Any]:
+    def to_plane(self, u: _Along, v: _Along) -> tuple[_Along, _Along]:
         if not self.angle:  # which leaves two axes as they are, without broadcasting them
             return self.x + u, self.y + v
         return self.x + cos(self.angle) * u - sin(self.angle) * v, self.y + sin(self.angle) * u + cos(self.angle) * v
 
-    def from_plane(self, x: Any, y: Any) -> tuple[Any, Any]:
+    def from_plane(self, x: _Along, y: _Along) -> tuple[_Along, _Along]:
         return Frame(angle=-self.angle).to_plane(x - self.x, y - self.y)
 
     def moved(self, u: float, v: float, turn: float = 0.0) -> "Frame":
@@ -47,7 +49,9 @@ class Potential:
     table_axes: tuple[Floats, Floats] | None = None
     resolution: float = 0.0  # the step to which its values were rounded
     bohr_nm: float | None = None  # if it was given in nm
-    bounds: Callable[[Enclosure, Enclosure], Any] | None = None  # a formula's `function` once more, for enclosures
+    bounds: Callable[[Enclosure, Enclosure], Enclosure | float] | None = (
+        None  # a formula's `function` once more, for enclosures
+    )
     ramps: Ramps | None = None  # the steps whose places a table leaves open
     cautions: tuple[str, ...] = ()  # of a table
 

@@ -33,12 +33,12 @@ class Table:
         return np.asarray(self._cubics(x, y))
 
     @property
-    def facts(self) -> dict[str, Any]:
+    def facts(self) -> dict[str, object]:
         """All but the arrays."""
         doubts = {"cautions": list(self.cautions)} if self.cautions else {}
         return {"in_laboratory_units": self.in_laboratory_units, "resolution": self.resolution, **doubts}
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, object]:
         return {"x": self.x.tolist(), "y": self.y.tolist(), "values": self.values.tolist(), **self.facts}
 
     @classmethod

@@ -8,7 +8,7 @@ import qdflow
 from qdflow.base.errors import NotConvergedError
 from qdflow.graph.closed_shell import hartree_fock, low_order
 from qdflow.graph.tasks.outcome import Outcome, state_row
-from qdflow.hf.denominators import has_vanishing_denominator
+from qdflow.hf.denominators import denominator_vanishes
 from qdflow.integrals.fcidump.reading import parse_fcidump
 from qdflow.store.catalogue import Catalogue
 from qdflow.store.corrections import fcidumps
@@ -102,7 +102,7 @@ def test_the_triples_give_no_result_without_a_gap(run, written):
 )
 def test_which_denominators_vanish(occupied, virtual, expected):
     levels = np.array(occupied, float), np.array(virtual, float)
-    assert [has_vanishing_denominator(method, *levels, 1.0) for method in ("mp2", "ccsd(t)")] == expected
+    assert [denominator_vanishes(moved, *levels, 1.0) for moved in (2, 3)] == expected
 
 
 def test_a_stored_mp2_without_a_gap_is_known(run, written, monkeypatch):

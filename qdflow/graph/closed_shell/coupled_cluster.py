@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.cc.diagnostics import diagnose
+from qdflow.cc.amplitudes import diagnose
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.orbitals import Blocks, ladder
 from qdflow.cc.solver import AmplitudeSolver, Continuation

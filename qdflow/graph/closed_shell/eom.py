@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from qdflow.cc.diagnostics import diagnose
+from qdflow.cc.amplitudes import diagnose
 from qdflow.cc.eom_equations import Addition, Dressed, Removal
 from qdflow.cc.eom_sector import EomSector
 from qdflow.cc.hamiltonian import Hamiltonian

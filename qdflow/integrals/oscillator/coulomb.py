@@ -6,8 +6,8 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.integrals.blocks import Integrals, PairBlock
-from qdflow.integrals.oscillator.brackets import mode_rotation
 from qdflow.integrals.oscillator.relative import bare_relative, effective_relative, screened_relative
+from qdflow.integrals.oscillator.rotations import mode_rotation
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.interaction.screening import COULOMB, Screening
 from qdflow.model.orbitals.oscillator import FockDarwin, fock_darwin

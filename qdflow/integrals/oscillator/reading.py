@@ -3,6 +3,7 @@
 import re
 from array import array
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -176,6 +177,5 @@ def _blocks(listing: _Listing, shells: int) -> Integrals:
 
 
 def shells_of(integrals: Integrals) -> int:
-    """Of what `parse_integrals` gave."""
-    assert isinstance(integrals.orbitals, FockDarwin)
-    return integrals.orbitals.shells
+    """The oscillator shells that the result of `parse_integrals` covers."""
+    return cast(FockDarwin, integrals.orbitals).shells

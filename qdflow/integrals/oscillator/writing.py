@@ -1,18 +1,17 @@
 """Matrix elements as text for other codes. They are made one first index at a time, never all at once."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Complexes, Floats
 from qdflow.integrals.blocks import Integrals
 
 _NEGLIGIBLE = 1e-13  # in units of Omega
 
 
-def _slices(integrals: Integrals, rotation: Any) -> Iterator[Floats]:
+def _slices(integrals: Integrals, rotation: Complexes | None) -> Iterator[Floats]:
     """<ab|v|cd> as [b, c, d] for each a, in the orbitals that are the columns of `rotation`."""
     size = len(integrals.orbitals)
     blocks = [integrals.ordered_block(label) for label in integrals.pairs.labels.tolist()]
@@ -27,7 +26,7 @@ def _slices(integrals: Integrals, rotation: Any) -> Iterator[Floats]:
         yield elements.real
 
 
-def coulomb_lines(integrals: Integrals, unit: float, rotation: Any = None) -> Iterator[str]:
+def coulomb_lines(integrals: Integrals, unit: float, rotation: Complexes | None = None) -> Iterator[str]:
     """`p q r s <pq|v|rs>` from zero, times `unit`, for every element that does not vanish."""
     for p, elements in enumerate(_slices(integrals, rotation)):
         for q, r, s in np.argwhere(np.abs(elements) > _NEGLIGIBLE).tolist():
@@ -35,7 +34,7 @@ def coulomb_lines(integrals: Integrals, unit: float, rotation: Any = None) -> It
 
 
 def fcidump_lines(
-    integrals: Integrals, unit: float, rotation: Any, electrons: int, sz: float, offset: float
+    integrals: Integrals, unit: float, rotation: Complexes | None, electrons: int, sz: float, offset: float
 ) -> Iterator[str]:
     """Knowles and Handy's format: `value i j k l` from one, with (ij|kl) = <ik|v|jl> once for each eight.
 

@@ -1,18 +1,17 @@
 """From the interactions of pair densities to blocks: <pq|v|rs> = (conj(phi_p) phi_r | conj(phi_q) phi_s)."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints, offsets
+from qdflow.base.arrays import Floats, Ints, Numbers, offsets
 from qdflow.integrals.blocks import Integrals, PairBlock
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 
 _ELEMENTS_AT_ONCE = 2**16
 
-Elements = Callable[[Ints, Ints, Ints, Ints], Any]  # <pq|v|rs>, for a column of p and q and a row of r and s
+Elements = Callable[[Ints, Ints, Ints, Ints], Numbers]  # <pq|v|rs>, for a column of p and q and a row of r and s
 
 
 class Interactions:

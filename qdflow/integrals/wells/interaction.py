@@ -1,10 +1,13 @@
 """The blocks of integrals between a well's own orbitals."""
 
 from collections.abc import Iterable
+from functools import singledispatch
 
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.pairs import pairs_of
 from qdflow.integrals.wells.assembly import Elements, assemble
+from qdflow.integrals.wells.plane import plane_elements
+from qdflow.integrals.wells.radial import radial_elements
 from qdflow.integrals.wells.spatial import spatial_elements
 from qdflow.model.interaction.screening import Screening
 from qdflow.model.orbitals.spatial import SpatialOrbitals
@@ -18,14 +21,12 @@ def well_integrals(orbitals: WellOrbitals, screening: Screening, labels: Iterabl
     return assemble(orbital_set, pairs_of(orbital_set).block_labels if labels is None else labels, elements)
 
 
+@singledispatch
 def _elements(orbitals: WellOrbitals, screening: Screening, factor: float) -> Elements:
-    if isinstance(orbitals, SpatialOrbitals):
-        return spatial_elements(orbitals, factor)
-    # SciPy is slow to import, and a parabola needs none of it.
-    from qdflow.integrals.wells.plane import plane_elements
-    from qdflow.integrals.wells.radial import radial_elements
+    """Each type of orbitals has a quadrature of its own."""
+    raise NotImplementedError(type(orbitals))
 
-    if isinstance(orbitals, PlaneOrbitals):
-        return plane_elements(orbitals, screening, factor)
-    assert isinstance(orbitals, RadialOrbitals)
-    return radial_elements(orbitals, screening, factor)
+
+_elements.register(PlaneOrbitals, plane_elements)
+_elements.register(RadialOrbitals, radial_elements)
+_elements.register(SpatialOrbitals, lambda orbitals, _unscreened, factor: spatial_elements(orbitals, factor))

@@ -7,13 +7,9 @@ A density with no wavenumber above K = pi / spacing feels only that part of the 
 That converges exponentially for any v(k). The sum over j is a convolution, and that over i a product of matrices.
 """
 
-from typing import Any
-
 import numpy as np
-from scipy import fft
-from scipy.special import j0
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Floats, Ints, Numbers
 from qdflow.integrals.momenta import momentum_rule
 from qdflow.integrals.wells.assembly import Elements, Interactions, pair_numbers
 from qdflow.model.interaction.screening import Screening
@@ -33,7 +29,7 @@ def plane_elements(orbitals: PlaneOrbitals, screening: Screening, factor: float)
     first, second = (np.tile(own, 1 + in_field) for own in np.triu_indices(size))
     is_imaginary = np.arange(len(first)) >= size * (size + 1) // 2
     # A mirror's two halves add the same to a sum.
-    half: Any = (..., *(slice(len(axis) // 2 * own, None) for axis, own in zip((u, v), orbitals.mirrors, strict=True)))
+    half = np.s_[..., len(u) // 2 * orbitals.mirrors[0] :, len(v) // 2 * orbitals.mirrors[1] :]
     convolution = _Convolution((len(u), len(v)), spacing, screening, factor * 2 ** sum(orbitals.mirrors))
 
     def matrix_of(functions: Ints) -> Floats:
@@ -41,9 +37,8 @@ def plane_elements(orbitals: PlaneOrbitals, screening: Screening, factor: float)
         for start in range(0, len(functions), step := 1 + _ELEMENTS_AT_ONCE // (4 * values[0].size)):
             own, rows = functions[start : start + step], slice(start, start + step)
             products = values[first[own]].conj() * values[second[own]]
-            if in_field:
-                products = np.where(is_imaginary[own, None, None], products.imag, products.real)
-            densities[rows], potentials[rows] = products[half], convolution.of(products)[half]
+            parts = np.where(is_imaginary[own, None, None], products.imag, products.real) if in_field else products.real
+            densities[rows], potentials[rows] = parts[half], convolution.of(parts)[half]
         return _symmetric_product(densities.reshape(len(functions), -1), potentials.reshape(len(functions), -1))
 
     is_real = not in_field or real_direction(orbitals.box, orbitals.mirrors) is not None
@@ -55,7 +50,7 @@ def plane_elements(orbitals: PlaneOrbitals, screening: Screening, factor: float)
     b, sign = a + a.max() + 1, np.sign(np.arange(size) - np.arange(size)[:, None])
     both_imaginary, left_imaginary, right_imaginary = (interactions.between(*own) for own in ((b, b), (b, a), (a, b)))
 
-    def elements(*indices: Ints) -> Any:
+    def elements(*indices: Ints) -> Numbers:
         p, q, r, s = indices
         left, right = sign[p, r], sign[q, s]
         real = both_real(*indices) - left * right * both_imaginary(*indices)
@@ -66,6 +61,8 @@ def plane_elements(orbitals: PlaneOrbitals, screening: Screening, factor: float)
 
 def _grid(orbitals: PlaneOrbitals) -> tuple[Floats, Floats]:
     """The coarsest and smallest that holds the density of each orbital, and so their products too."""
+    from scipy import fft  # slow to import
+
     box = orbitals.box
     axes = box.axes(2 * orbitals.sines)
     densities = np.abs(orbitals.on(*axes)) ** 2
@@ -89,6 +86,8 @@ class _Convolution:
     """With zeros around the grid, so that no density feels a periodic image."""
 
     def __init__(self, shape: tuple[int, int], spacing: float, screening: Screening, factor: float) -> None:
+        from scipy import fft, special
+
         self._shape, self._padded = shape, [fft.next_fast_len(2 * own - 1, real=True) for own in shape]
         rows, columns = (
             np.minimum(np.minimum(np.arange(padded), padded - np.arange(padded)), own - 1)
@@ -98,11 +97,13 @@ class _Convolution:
         distances = spacing * np.sqrt(squares)
         k, weights = momentum_rule(np.pi / spacing, distances[-1], screening)
         pieces = np.array_split(distances, 1 + len(distances) * len(k) // _ELEMENTS_AT_ONCE)
-        kernel = np.concatenate([j0(np.outer(piece, k)) @ weights for piece in pieces])
+        kernel = np.concatenate([special.j0(np.outer(piece, k)) @ weights for piece in pieces])
         self._spectrum = fft.rfft2(kernel[places].reshape(self._padded)).real * factor * spacing**4
 
     def of(self, densities: Floats) -> Floats:
         """[density, u, v]. Rows that are all zero, or that nobody needs, are not transformed."""
+        from scipy import fft
+
         waves = fft.fft(fft.rfft(densities, self._padded[1]), self._padded[0], axis=1)
         waves *= self._spectrum
         rows = fft.ifft(waves, axis=1, overwrite_x=True)[:, : self._shape[0]]

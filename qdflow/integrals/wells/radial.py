@@ -4,7 +4,6 @@
 """
 
 import numpy as np
-from scipy.special import j0, j1, jv
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.integrals.momenta import momentum_rule
@@ -16,6 +15,8 @@ _NEGLIGIBLE_WAVE = 1e-6
 
 
 def radial_elements(orbitals: RadialOrbitals, screening: Screening, factor: float) -> Elements:
+    from scipy.special import j0  # slow to import
+
     radius, degree = orbitals.radius, orbitals.core.shape[1]
     r, areas = radial_rule(radius, 3 * degree)
     trial = np.arange(1, 4 * degree) * 1.5 / radius
@@ -38,6 +39,8 @@ def radial_elements(orbitals: RadialOrbitals, screening: Screening, factor: floa
 
 def _bessel(order: int, x: Floats) -> Floats:
     """J_(n+1) = 2 n J_n / x - J_(n-1) is stable while n < x, and there it is many times as fast as `jv`."""
+    from scipy.special import j0, j1, jv
+
     values, is_far = np.empty_like(x), x > order
     far = x[is_far]
     own, following = j0(far), j1(far)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats
+from qdflow.integrals.wells.assembly import pair_numbers
 from qdflow.qmc.trial import function as layout
 from qdflow.qmc.wells.sine_box import SineBox, overlaps
 from qdflow.wells.orbitals import radial_rule
@@ -69,9 +70,7 @@ def lowest_states(box: SineBox, orbitals: Floats, pair: Pair, count: int) -> Sta
     size, sign = len(orbitals), (-1) ** pair.spin
     p, q = np.triu_indices(size, pair.spin)
     norms = np.where(p == q, np.sqrt(0.5), 1.0)
-    number = np.zeros((size, size), dtype=int)
-    number[np.triu_indices(size)] = np.arange(size * (size + 1) // 2)
-    number = np.maximum(number, number.T)
+    number = pair_numbers(size)
 
     def between_pairs(element: Callable[..., Floats]) -> Floats:
         left, right = p[:, None], q[:, None]

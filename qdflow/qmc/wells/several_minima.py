@@ -42,7 +42,7 @@ def span_charge_states(
     reachable = int(np.searchsorted(survey.orbitals.energies, survey.ceiling))
     count = max(FEWEST_ORBITALS, reachable) if has_several_minima else FEWEST_ORBITALS
     box, levels = SineBox.holding(table, survey.orbitals.lowest(count))
-    box, expanded = box.trimmed(np.concatenate([levels.real, levels.imag]) if np.iscomplexobj(levels) else levels)
+    box, expanded = box.trimmed(np.concatenate([levels.real, levels.imag]) if np.iscomplexobj(levels) else levels.real)
     orbitals, states, change = solve_pair(box, expanded, pair, may_expel=reachable > count or not survey.is_complete)
 
     turn, matrix = _natural_form(states.matrices[0], pair.spin)

@@ -1,13 +1,13 @@
 """One electron in a tabulated well. Its orbitals are arrays [orbital, sine of u, sine of v]."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers, Scalar
 from qdflow.qmc.wells.table import PotentialTable
-from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals, sines_at
+from qdflow.wells.orbitals import WellOrbitals, sines_at
 from qdflow.wells.potential import Frame
 from qdflow.wells.solvers.outline import Box
 
@@ -28,14 +28,10 @@ class SineBox:
         self._weighted_heights = table.heights(cells) * np.prod(2 * self.half_widths / cells)
 
     @classmethod
-    def holding(cls, table: PotentialTable, orbitals: WellOrbitals) -> tuple["SineBox", Any]:
+    def holding(cls, table: PotentialTable, orbitals: WellOrbitals) -> tuple["SineBox", Numbers]:
         """One that is as fine as a well's own orbitals, and those in it. A circular well's are complex."""
-        # A polynomial in r has about as many wiggles across the box as one and a half times its degree.
-        sines = (
-            orbitals.sines.tolist() if isinstance(orbitals, PlaneOrbitals) else [3 * orbitals.core.shape[1] // 2] * 2
-        )
-        box, scale = cls(table, sines), np.sqrt(orbitals.unit)
-        return box, box.expanded(values_in_box(orbitals, box.axes[0] / scale, box.axes[1] / scale) / scale)
+        box, scale = cls(table, orbitals.sines.tolist()), np.sqrt(orbitals.unit)
+        return box, box.expanded(orbitals.on(box.axes[0] / scale, box.axes[1] / scale) / scale)
 
     def trimmed(self, orbitals: Floats) -> tuple["SineBox", Floats]:
         """Without the sines that these orbitals do not need."""
@@ -49,7 +45,7 @@ class SineBox:
         f, g = self._functions(u, v)
         return f @ orbitals @ g.T
 
-    def expanded(self, values: Floats) -> Floats:
+    def expanded(self, values: NDArray[Scalar]) -> NDArray[Scalar]:
         """From values on the box's own axes."""
         f, g = self._functions(*self.axes)
         return np.asarray(f.T @ values @ g * self.steps.prod())
@@ -58,10 +54,10 @@ class SineBox:
         u, v = self.axes
         return self.expanded(function(u[:, None], v) * self.on(orbitals, u, v))
 
-    def kinetic(self, orbitals: Floats) -> Floats:
+    def kinetic(self, orbitals: NDArray[Scalar]) -> NDArray[Scalar]:
         return np.asarray(orbitals * np.add.outer(*(k**2 / 2 for k in self.wavenumbers)))
 
-    def hamiltonian(self, orbitals: Floats) -> Floats:
+    def hamiltonian(self, orbitals: NDArray[Scalar]) -> NDArray[Scalar]:
         f, g = self._fine_functions
         return self.kinetic(orbitals) + np.array(
             [f.T @ (self._weighted_heights * (f @ own @ g.T)) @ g for own in orbitals]
@@ -88,13 +84,6 @@ class SineBox:
 
     def _functions(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
         return sines_at(u, self.half_widths[0], self.sines[0]), sines_at(v, self.half_widths[1], self.sines[1])
-
-
-def values_in_box(orbitals: WellOrbitals, u: Floats, v: Floats) -> Any:
-    """[orbital, u, v], on two axes of their own box."""
-    if isinstance(orbitals, PlaneOrbitals):
-        return orbitals.on(u, v)
-    return np.moveaxis(orbitals.values(u[:, None], v[None]), -1, 0)
 
 
 def overlaps(left: Floats, right: Floats) -> Floats:

@@ -10,7 +10,7 @@ from qdflow.integrals.wells.interaction import well_integrals
 from qdflow.model.interaction.screening import COULOMB
 from qdflow.model.parameters import Dot
 from qdflow.model.well import confined_orbitals
-from qdflow.qmc.wells.sine_box import SineBox, values_in_box
+from qdflow.qmc.wells.sine_box import SineBox
 from qdflow.qmc.wells.table import PotentialTable
 from qdflow.wells.basin import Basin, neighbourhoods
 from qdflow.wells.orbitals import WellOrbitals
@@ -60,7 +60,7 @@ class Survey(NamedTuple):
 
     def density(self, u: Floats, v: Floats) -> Floats:
         """Of the state, on two axes of the orbitals' box. Without a state the orbitals are filled evenly."""
-        values = np.moveaxis(values_in_box(self.orbitals, u, v), 0, -1)
+        values = np.moveaxis(self.orbitals.on(u, v), 0, -1)
         return np.asarray((np.abs(values @ self.state.matrix if self.state else values) ** 2).sum(axis=-1))
 
     def missed_by(self, table: PotentialTable) -> float:
@@ -98,7 +98,7 @@ class Survey(NamedTuple):
         if self.orbitals.energies[-1] >= energy - lowest:  # a level out there would be among the orbitals
             return False
         u, v = box.axes(_LINES)
-        charge = np.abs(values_in_box(self.orbitals.lowest(1), u, v)[0]) ** 2
+        charge = np.abs(self.orbitals.lowest(1).on(u, v)[0]) ** 2
         centre = [np.average(own, weights=charge.sum(axis=other)) for own, other in ((u, 1), (v, 0))]
         u, v = box.frame.from_plane(basin.axes[0][:, None], basin.axes[1][None])
         outside = (np.abs(u) > box.half_widths[0]) | (np.abs(v) > box.half_widths[1])

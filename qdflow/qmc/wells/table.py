@@ -5,13 +5,16 @@ step or a thin wall then keeps its place and its area, and what is left over cha
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Ints
 from qdflow.wells.basin import Basin
 from qdflow.wells.solvers.outline import Box
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 Density = Callable[[Floats, Floats], Floats]  # [u, v], on two axes of the box, up to a factor
 
@@ -66,7 +69,7 @@ def tabulate_potential(basin: Basin, box: Box, unit: float, density: Density) ->
 
     coarse = density(*box.axes(_DENSITY_POINTS))
 
-    def sampled(counts: Any) -> tuple[Floats, Floats]:
+    def sampled(counts: Sequence[int] | Ints) -> tuple[Floats, Floats]:
         axes = box.axes(counts)
         weights = coarse[np.ix_(*(np.arange(count) * _DENSITY_POINTS // count for count in counts))]
         return np.minimum(basin.on(box.frame, *axes) / unit - lowest, _HIGHEST), 2 * weights / weights.sum()
@@ -101,7 +104,7 @@ def _energy_error(missed: Floats, weights: Floats, step: float) -> float:
     return float(abs(weighted.sum()) + 2 * (step / np.pi) ** 2 * np.vdot(weighted, missed))
 
 
-def _splines_at(places: Floats, knots: int) -> Any:
+def _splines_at(places: Floats, knots: int) -> "csr_array":
     """Sparse [place, knot], for places that are counted in knots. The outermost coefficients are repeated."""
     from scipy.sparse import csr_array  # slow to import
 
@@ -112,7 +115,7 @@ def _splines_at(places: Floats, knots: int) -> Any:
     return csr_array((values.ravel(), (rows, columns)), shape=(len(places), knots))
 
 
-def _in_cells(samples: int, knots: int) -> Any:
+def _in_cells(samples: int, knots: int) -> "csr_array":
     return _splines_at((np.arange(samples) + 0.5) * (knots - 1) / samples, knots)
 
 

@@ -1,11 +1,11 @@
 """Cells that are halved until a formula can hide nothing in them."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Bools, Floats, Ints
 from qdflow.wells.enclosure import Enclosure
 
 _NEGLIGIBLE = 1e-10  # a cell's roughness times its area, which is about its share in a level over the levels' spacing
@@ -49,7 +49,7 @@ class Cells(NamedTuple):
     def coordinates(self) -> tuple[Enclosure, Enclosure]:
         return Enclosure.between(self.low[0], self.high[0], 0), Enclosure.between(self.low[1], self.high[1], 1)
 
-    def chosen(self, which: Any) -> "Cells":
+    def chosen(self, which: Bools | Ints) -> "Cells":
         return Cells(self.low[:, which], self.high[:, which])
 
     def divided(self, parts: Ints) -> tuple["Cells", Ints]:

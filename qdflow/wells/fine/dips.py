@@ -1,11 +1,11 @@
 """Narrow dips away from the orbitals. No error of the orbitals betrays them, since they hold states of their own."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Bools, Floats
 from qdflow.wells.fine.cells import Cells, subdivide
 from qdflow.wells.fine.quadrature import gauss_rule
 from qdflow.wells.potential import Potential
@@ -84,7 +84,9 @@ def hidden_dips(
     return [dip for dip in dips if dip.may_bind(margin)]
 
 
-def puddles(axes: tuple[Floats, Floats], values: Floats, level: float, is_far: Callable[..., Any]) -> list[Dip]:
+def puddles(
+    axes: tuple[Floats, Floats], values: Floats, level: float, is_far: Callable[[Floats, Floats], Bools]
+) -> list[Dip]:
     """The parts of a scan under a level, each by itself, whose lowest point `is_far`."""
     rows, columns = np.nonzero(values < level)
     for down, right in np.ndindex(3, 3):  # only minima need be asked about

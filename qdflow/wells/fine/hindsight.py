@@ -1,11 +1,10 @@
 """What samples miss of a well, judged by orbitals that are already known."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Bools, Floats
 from qdflow.wells.basin import Basin, basin_of, scan_axes, walled
 from qdflow.wells.fine import plane, radial
 from qdflow.wells.fine.dips import Dip, axes_through, hidden_dips, puddles
@@ -20,7 +19,7 @@ _JUDGED = 6  # of the lowest orbitals
 _WRONG = 1e-5  # in the orbitals' unit of energy
 
 
-def is_far_from(orbitals: WellOrbitals) -> Callable[[Floats, Floats], Any]:
+def is_far_from(orbitals: WellOrbitals) -> Callable[[Floats, Floats], Bools]:
     """Whether the orbitals have so little weight at some places that their errors would not show what is there."""
 
     def density(x: Floats, y: Floats) -> Floats:

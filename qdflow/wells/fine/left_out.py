@@ -5,11 +5,11 @@ of all sines add up to <V^2>, so the sum of those that were not looked at is kno
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Bools, Floats, Ints, Numbers
 from qdflow.wells.fine.survey import Gathered, Survey
 from qdflow.wells.orbitals import PlaneOrbitals
 from qdflow.wells.solvers.outline import Box
@@ -27,7 +27,7 @@ class LeftOut(NamedTuple):
         return float(sum(own[min(count, len(own) - 1)] for own, count in zip(self.beyond, sines, strict=True)))
 
 
-def wavenumbers(box: Box, sines: Any) -> Floats:
+def wavenumbers(box: Box, sines: Ints | int) -> Floats:
     """Of the last sine along each side."""
     return np.asarray(np.pi * np.asarray(sines) / (2 * np.array(box.half_widths)))
 
@@ -85,21 +85,21 @@ def densities(orbitals: PlaneOrbitals, points: tuple[int, ...]) -> Iterator[Floa
     return (np.abs(values) ** 2 for values in _on_grid(orbitals, points))
 
 
-def means(orbitals: PlaneOrbitals, function: Any) -> Floats:
+def means(orbitals: PlaneOrbitals, function: Floats | Bools) -> Floats:
     """As `PlaneOrbitals.means`, but fast for thousands of sines."""
     if not function.any():
         return np.zeros(len(orbitals))
     return np.array([np.vdot(density, function) for density in densities(orbitals, function.shape)])
 
 
-def _on_grid(orbitals: PlaneOrbitals, points: tuple[int, ...]) -> Iterator[Any]:
+def _on_grid(orbitals: PlaneOrbitals, points: tuple[int, ...]) -> Iterator[Numbers]:
     from scipy.fft import idst  # slow to import
 
     for own in orbitals.in_sines():
         yield idst(idst(own, n=points[0], axis=0, norm="ortho"), n=points[1], norm="ortho")
 
 
-def _scattered(orbitals: PlaneOrbitals, heights: Floats, sines: Ints) -> Iterator[Any]:
+def _scattered(orbitals: PlaneOrbitals, heights: Floats, sines: Ints) -> Iterator[Numbers]:
     """<sine of u, sine of v|heights|orbital>, for each orbital."""
     from scipy.fft import dst  # slow to import
 

@@ -6,7 +6,7 @@ that survey, and gets as many sines as its orbitals would gain from.
 
 from dataclasses import replace
 from math import prod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -207,11 +207,11 @@ def _trimmed(orbitals: PlaneOrbitals, error: float) -> PlaneOrbitals:
     return replace(orbitals, core=rows.reshape(-1, *kept), along_u=np.eye(kept[0]), along_v=np.eye(kept[1]))
 
 
-def _roughest_place(orbitals: PlaneOrbitals, gathered: Gathered) -> tuple[Any, Any]:
+def _roughest_place(orbitals: PlaneOrbitals, gathered: Gathered) -> tuple[float, float]:
     """Where the orbitals meet most of what the grid averages over."""
     u, v = orbitals.box.axes(gathered.heights.shape)
     density = sum(densities(orbitals, gathered.heights.shape))
     kinetic = wavenumbers(orbitals.box, orbitals.sines).min() ** 2 / 2
     shares = density * (gathered.squares - gathered.heights**2 + kinetic * gathered.doubts)
     i, j = np.unravel_index(np.abs(shares).argmax(), shares.shape)
-    return orbitals.box.frame.to_plane(u[i], v[j])
+    return orbitals.box.frame.to_plane(float(u[i]), float(v[j]))

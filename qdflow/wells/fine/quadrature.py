@@ -6,12 +6,15 @@ gathers the rule's weighted values on the grid. A plain sum over the grid is the
 """
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.wells.fine.cells import Cells
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 NODES = 8  # of Gauss, along a cell's side
 WIDEST = 6  # grid spacings, for a cell whose nodes are to follow the orbitals
@@ -31,7 +34,7 @@ def gauss_rule(low: Floats, high: Floats, count: int = NODES) -> tuple[Floats, F
     return low[:, None] + widths * nodes, widths * weights
 
 
-def gathering(nodes: Floats, weights: Floats, half_width: float, points: int) -> Any:
+def gathering(nodes: Floats, weights: Floats, half_width: float, points: int) -> "csr_array":
     """A sparse matrix [node, point]: Lagrange's interpolation, times a node's weight over the grid's spacing.
 
     A product of two sines of the box is even about each wall, so the grid is reflected there.
@@ -51,7 +54,7 @@ class _Side(NamedTuple):
     nodes: Floats  # [cell, node]
     weights: Floats
     intervals: Ints  # of each cell, among the different ones
-    gathering: Any  # from the nodes of those
+    gathering: "csr_array"  # from the nodes of those
 
 
 class CellRule:

@@ -4,8 +4,8 @@ A smooth well is solved from its samples, and a survey confirms that they left n
 finite elements, which are that survey's rings. They shrink toward a step, a narrow ring, or the pole of -1 / r.
 """
 
-from itertools import count
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -16,8 +16,11 @@ from qdflow.wells.fine.quadrature import NODES
 from qdflow.wells.fine.survey import RadialSurvey
 from qdflow.wells.orbitals import RadialOrbitals, generic_weights
 from qdflow.wells.potential import WellError
-from qdflow.wells.solvers.radial import MOST_DEGREE, Levels, first_guess, solve_radial, trial_of
+from qdflow.wells.solvers.radial import MOST_DEGREE, Levels, first_guess, lowest_over_m, solve_radial, trial_of
 from qdflow.wells.solvers.task import Request, Trial, orthonormal, unit_of
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
 
 _ORDERS = (5, 7)  # of the elements; the lower one shows the error
 _NARROWEST = 1e-7  # of the radius: a narrower element would only add rounding errors
@@ -125,24 +128,19 @@ class _Elements:
         overlap, centrifugal = self._matrix(1.0), self._matrix(0.5 / self.r**2)
         kinetic = self._slopes.T @ (self._slopes * self.weights[:, None]) / 2
         common = kinetic + self._matrix(self.heights + (omega_c * self.r) ** 2 / 8)
-        found: list[tuple[float, int, Floats]] = []
         below = request.outline.depth
-        for m in count():
-            highest = found[-1][0] if len(found) == most else np.inf
-            past_flux = np.maximum(m / self.r - abs(omega_c) * self.r / 2, 0)
-            if (self.heights + past_flux**2 / 2).min() > highest:
-                break
+
+        def solve(m: int, highest: float) -> Iterable[tuple[float, Floats]]:
+            nonlocal below
             own = slice(1 if m else 0, None)
             matrices = (common + m**2 * centrifugal)[own, own], overlap[own, own]
-            if not self._is_above(*matrices, highest + abs(omega_c) * m / 2):
-                energies, vectors = self._solved(*matrices, below, min(most, 6 + int(np.sqrt(2 * most))) if m else most)
-                below = energies[0]
-                for energy, vector in zip(energies, np.pad(vectors.T, ((0, 0), (own.start, 0))), strict=True):
-                    found += [(energy - omega_c * signed / 2, signed, vector) for signed in sorted({-m, m})]
-                found = sorted(found, key=lambda level: level[0])[:most]
-            elif m > abs(omega_c) * self._radius**2 / 2:  # from here on, each m lies higher than the last
-                break
-        return Levels(*(np.array(each) for each in zip(*found, strict=True)))
+            if self._is_above(*matrices, highest):
+                return []
+            energies, vectors = self._solved(*matrices, below, min(most, 6 + int(np.sqrt(2 * most))) if m else most)
+            below = energies[0]
+            return zip(energies, np.pad(vectors.T, ((0, 0), (own.start, 0))), strict=True)
+
+        return lowest_over_m(request, self._radius, self.r, self.heights, solve)
 
     def in_polynomials(self, levels: Levels) -> tuple[Floats, Floats]:
         """The nearest orthonormal orbitals of `RadialOrbitals`' form, and the weight that each loses by that."""
@@ -156,10 +154,10 @@ class _Elements:
         core = basis[: degree + 1, :degree] @ np.linalg.solve(triangle[:degree, :degree], shares.T)
         return core.T, lost
 
-    def _matrix(self, function: Any) -> Any:
+    def _matrix(self, function: Floats | float) -> "csc_array":
         return (self._values.T @ (self._values * (self.weights * function)[:, None])).tocsc()
 
-    def _is_above(self, hamiltonian: Any, overlap: Any, energy: float) -> bool:
+    def _is_above(self, hamiltonian: "csc_array", overlap: "csc_array", energy: float) -> bool:
         """Whether all levels are. Just then H - energy has a factor of Cholesky's."""
         from scipy.linalg.lapack import dpbtrf
 
@@ -168,7 +166,9 @@ class _Elements:
         shifted = hamiltonian - energy * overlap
         return not dpbtrf([np.pad(shifted.diagonal(k), (k, 0)) for k in range(self._order, -1, -1)])[1]
 
-    def _solved(self, hamiltonian: Any, overlap: Any, near: float, states: int) -> tuple[Floats, Floats]:
+    def _solved(
+        self, hamiltonian: "csc_array", overlap: "csc_array", near: float, states: int
+    ) -> tuple[Floats, Floats]:
         """The lowest, by inverting H about an energy that is proven to lie under them."""
         from scipy.sparse.linalg import ArpackError, eigsh
 

@@ -3,11 +3,9 @@
 A rough well needs a little of very many products, which are too many for a dense matrix.
 """
 
-from typing import Any
-
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Bools, Floats, Numbers
 from qdflow.wells.orbitals import PlaneOrbitals
 from qdflow.wells.solvers.box_hamiltonian import BoxHamiltonian
 from qdflow.wells.solvers.selection import States, diagonalise
@@ -26,6 +24,7 @@ def relaxed_states(
     It goes on from `earlier` orbitals, which are in the same box and have no more sines.
     """
     labels, total = hamiltonian.labels, count + spare
+    start: Numbers
     if earlier:
         f, g = (own.in_sines[:sines] for own, sines in zip((hamiltonian.u, hamiltonian.v), earlier.sines, strict=True))
         start_labels, start = earlier.labels, f.T @ earlier.in_sines() @ g / hamiltonian.phases
@@ -54,7 +53,7 @@ def relaxed_states(
 class _Block:
     """The states x of one label, as rows. A step mixes them with their corrections and their last moves."""
 
-    def __init__(self, hamiltonian: BoxHamiltonian, is_own: Any, start: Any, gap: float) -> None:
+    def __init__(self, hamiltonian: BoxHamiltonian, is_own: Bools, start: Numbers, gap: float) -> None:
         self._hamiltonian, self._is_own, self._gap = hamiltonian, is_own, gap
         self.x = start[:, is_own]
         self._hx = self._applied(self.x)
@@ -72,7 +71,7 @@ class _Block:
             self._improve(corrections[is_active], is_active)
         return float(errors.max())
 
-    def _improve(self, corrections: Any, is_active: Any) -> None:
+    def _improve(self, corrections: Numbers, is_active: Bools) -> None:
         count = len(self.x)
         corrections -= corrections @ self.x.conj().T @ self.x
         basis = np.concatenate([self.x, corrections, self._moves])
@@ -88,7 +87,7 @@ class _Block:
         self._moves, self._h_moves = moves[is_active], h_moves[is_active]
         self._drops, self.energies = self.energies - energies[:count], energies[:count]
 
-    def _applied(self, rows: Any) -> Any:
+    def _applied(self, rows: Numbers) -> Numbers:
         states = np.zeros((len(rows), *self._is_own.shape), dtype=rows.dtype)
         states[:, self._is_own] = rows
         return self._hamiltonian.apply(states)[:, self._is_own]

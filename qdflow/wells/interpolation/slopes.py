@@ -8,13 +8,13 @@ two disagree, the stencil is believed. Last, a cell may have an extremum only if
 The choice between them is gradual, so that a mirror line of the values is one of the cubics too.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from qdflow.base.arrays import Bools, Floats
+from qdflow.base.arrays import Bools, Floats, Scalar
 from qdflow.wells.interpolation.cells import cells_of, stands_out
 from qdflow.wells.interpolation.close_nodes import Joined, joined, narrow_cells
 
@@ -67,7 +67,7 @@ def _cubics_of(lines: Joined, secants: Floats, shifts: Floats) -> Cubics:
     return Cubics(allowed, uncertainty * (trust == 1) * (allowed == slopes).all(axis=0))
 
 
-def _most_within(cells: int, array: NDArray[Any]) -> NDArray[Any]:
+def _most_within(cells: int, array: NDArray[Scalar]) -> NDArray[Scalar]:
     padded = np.pad(array, ((cells, cells), (0, 0)))
     return np.asarray(np.maximum.reduce([padded[shift:][: len(array)] for shift in range(2 * cells + 1)]))
 

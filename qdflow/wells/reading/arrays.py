@@ -4,7 +4,6 @@ import io
 import warnings
 import zipfile
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from qdflow.wells.reading.samples import Samples, at_points, on_grid
 from qdflow.wells.reading.text import from_rows
 
 
-def from_arrays(source: str, given: Sequence[Any]) -> Samples:
+def from_arrays(source: str, given: Sequence[object]) -> Samples:
     """x, y, perhaps z, and the values; or one array that holds what a text file would."""
     *coordinates, values = (real_array(source, each) for each in given)
     if not coordinates and values.ndim == 2 and values.size:
@@ -43,7 +42,7 @@ def from_arrays(source: str, given: Sequence[Any]) -> Samples:
     )
 
 
-def real_array(source: str, given: Any) -> Floats:
+def real_array(source: str, given: object) -> Floats:
     try:
         array = np.asanyarray(given)
     except ValueError:  # ragged

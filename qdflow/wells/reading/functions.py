@@ -11,9 +11,9 @@ wherever a cubic spline misses the function between them.
 
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError, QdflowWarning
@@ -34,7 +34,7 @@ _MOST_HALVINGS = 12
 _OnGrid = Callable[[Floats, Floats], Floats]
 
 
-def sample(function: Callable[..., Any], unit: str, sign: int) -> Samples:
+def sample(function: Callable[..., ArrayLike], unit: str, sign: int) -> Samples:
     """`sign` is that of a carrier's energy where the function is positive."""
     factor, (light, heavy) = sign * MEV.get(unit, 1.0), (_LIGHT, _HEAVY) if unit in MEV else (1.0, 1.0)
 
@@ -53,10 +53,10 @@ def sample(function: Callable[..., Any], unit: str, sign: int) -> Samples:
     return Samples(_SOURCE, (x, y), values / factor)
 
 
-def _evaluate(function: Callable[..., Any], x: Floats, y: Floats) -> Floats:
+def _evaluate(function: Callable[..., ArrayLike], x: Floats, y: Floats) -> Floats:
     """[x, y]. A function that takes only numbers is called for each point."""
 
-    def at(x: float, y: float) -> Any:
+    def at(x: float, y: float) -> ArrayLike:
         try:
             return function(x, y)
         except (ArithmeticError, ValueError):  # far out, or outside its domain
@@ -66,7 +66,7 @@ def _evaluate(function: Callable[..., Any], x: Floats, y: Floats) -> Floats:
         try:
             values = function(*np.meshgrid(x, y, indexing="ij"))
         except Exception:
-            values = None
+            values = ()
         if np.shape(values) != (len(x), len(y)):
             try:
                 values = [[at(each, other) for other in y.tolist()] for each in x.tolist()]

@@ -1,16 +1,21 @@
 """A potential from Python. The arrays of xarray and the tables of pandas are read by their labels, and not by order."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError
 from qdflow.wells.reading.arrays import from_arrays, real_array
 from qdflow.wells.reading.headings import Heading, axis_of
 from qdflow.wells.reading.quantities import Wanted, potential_among, require_no_column
 from qdflow.wells.reading.samples import Samples, on_grid
 from qdflow.wells.reading.text import from_labelled_rows
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from xarray import DataArray
 
 _SOURCE = "the well"
 
@@ -33,12 +38,12 @@ def from_python(given: Sequence[Any], wanted: Wanted) -> Samples:
     return from_arrays(_SOURCE, given)
 
 
-def _label_of(array: Any) -> str:
+def _label_of(array: "DataArray") -> str:
     name, unit = str(array.attrs.get("long_name", "") if array.name is None else array.name), array.attrs.get("units")
     return f"{name} ({unit})".strip() if unit else name
 
 
-def _from_data_array(array: Any) -> Samples:
+def _from_data_array(array: "DataArray") -> Samples:
     array = array.squeeze()
     dimensions = sorted(array.dims, key=lambda name: axis_of(str(name)) or "")
     letters = "".join(axis_of(str(name)) or "?" for name in dimensions)
@@ -53,7 +58,7 @@ def _from_data_array(array: Any) -> Samples:
     return samples.labelled(_label_of(array), list(map(_label_of, axes)))
 
 
-def _axes_along_dimensions(coordinates: Sequence[Any], values: Any) -> dict[Any, Any] | None:
+def _axes_along_dimensions(coordinates: Sequence[Any], values: "DataArray") -> dict[Hashable, Floats] | None:
     """Each coordinate as an axis, by the dimension that its own labels or the letter of its place name."""
     by_letter, axes = {axis_of(str(name)): name for name in values.dims}, {}
     for letter, given in zip("xyz", coordinates, strict=False):
@@ -70,7 +75,7 @@ def _axes_along_dimensions(coordinates: Sequence[Any], values: Any) -> dict[Any,
     return axes if len(axes) == values.ndim else None
 
 
-def _from_frame(frame: Any, wanted: Wanted) -> Samples:
+def _from_frame(frame: "DataFrame", wanted: Wanted) -> Samples:
     numbers = frame.select_dtypes("number")
     labels = list(map(str, numbers.columns))
     if not Heading(labels, None).names_axes:

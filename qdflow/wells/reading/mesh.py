@@ -6,7 +6,7 @@ Beside a step no polynomial fits, and there the corners' values themselves are b
 """
 
 from itertools import product
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,10 @@ from qdflow.base.errors import InputError
 from qdflow.base.slow_work import reach_stage
 from qdflow.wells.reading.samples import Samples, place
 from qdflow.wells.table import OF_THE_FILE
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+    from scipy.spatial import Delaunay
 
 _DEGREE = {2: 5, 3: 4}  # by dimension
 _NEIGHBOURS = {2: (3, 48), 3: (2, 90)}  # the rings of them that a polynomial is fitted to, and how many at most
@@ -45,7 +49,7 @@ class Resampled(NamedTuple):
 
 
 class _Field(NamedTuple):
-    cells: Any  # SciPy's triangulation
+    cells: "Delaunay"
     values: Floats  # [node]
     harmless: Floats  # [node]: what its polynomial may miss in any case
 
@@ -164,7 +168,7 @@ def _changes_from(corners: Ints, targets: Floats, field: _Field, degree: int) ->
     return changes, ~np.logical_or.reduce(is_unfit[index.reshape(corners.shape)], axis=1)
 
 
-def _nearest(reach: Any, batch: Ints, nodes: Floats, most: int) -> Ints:
+def _nearest(reach: "csr_array", batch: Ints, nodes: Floats, most: int) -> Ints:
     """[node, neighbour]. A node that has fewer is filled up with itself, which adds nothing to a fit."""
     rows, columns = reach.nonzero()
     order = np.lexsort((np.linalg.norm(nodes[columns] - nodes[batch[rows]], axis=1), rows))

@@ -7,11 +7,11 @@ each direction are the eigenfunctions along the potential's valley. In a separab
 in any other far fewer are needed than of sines.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Complexes, Floats, Ints, Numbers
 from qdflow.wells.orbitals import sines_at
 from qdflow.wells.solvers.outline import Box
 
@@ -76,11 +76,11 @@ class BoxHamiltonian:
                 ((alpha - 1) * omega_c * self.u.position, self.v.slope),
             ]
         flipped = real_direction(box, mirrors) if omega_c else None
-        self.phases: Any = 1.0 if flipped is None else np.where(is_odd[flipped], 1j, 1)
+        self.phases: Complexes | float = 1.0 if flipped is None else np.where(is_odd[flipped], 1j, 1)
         self._field_factor = np.full(self.labels.shape, -1j) if flipped is None else 1.0 - 2 * is_odd[flipped]
         self.dtype = complex if omega_c and flipped is None else float
 
-    def apply(self, states: Any) -> Any:
+    def apply(self, states: Numbers) -> Numbers:
         rows, columns = (int(np.flatnonzero(states.any(axis=others))[-1]) + 1 for others in ((0, 2), (0, 1)))
         f, g, used = self.u.on_grid, self.v.on_grid, states[:, :rows, :columns]
         result = self.separable * states
@@ -90,7 +90,7 @@ class BoxHamiltonian:
             result += self._field_factor * (of_u[:, :rows] @ used @ of_v[:, :columns].T)
         return result
 
-    def matrix(self, a: Ints, b: Ints) -> Any:
+    def matrix(self, a: Ints, b: Ints) -> Numbers:
         """Between the products (a, b)."""
         f, g = self.u.on_grid[:, : a.max() + 1], self.v.on_grid[:, : b.max() + 1]
         across = np.stack([(self._rest * own) @ g for own in g.T], axis=1)  # [u, b, b']

@@ -1,8 +1,9 @@
 """Where the lowest orbitals of a well lie, by classical estimates. A solver starts from that, and checks it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qdflow.base.arrays import Floats
 from qdflow.wells.basin import Basin, cell_areas, neighbourhoods, walled
@@ -18,7 +19,7 @@ class Box(NamedTuple):
     frame: Frame  # at its middle
     half_widths: tuple[float, float]
 
-    def axes(self, points: Any) -> tuple[Floats, Floats]:
+    def axes(self, points: ArrayLike) -> tuple[Floats, Floats]:
         """The middles of so many cells: one number, or one for each direction."""
         u, v = (
             half * ((2 * np.arange(count) + 1) / count - 1)
@@ -33,7 +34,7 @@ class Box(NamedTuple):
         return Box(self.frame, (factor * self.half_widths[0], factor * self.half_widths[1]))
 
     @classmethod
-    def between(cls, frame: Frame, limits: Any, mirrors: tuple[bool, bool] = (False, False)) -> "Box":
+    def between(cls, frame: Frame, limits: ArrayLike, mirrors: tuple[bool, bool] = (False, False)) -> "Box":
         """`limits`[direction] has the lowest and the highest coordinate. A mirror keeps the middle where it is."""
         limits = np.array(limits)
         middle = np.where(mirrors, 0.0, limits.mean(axis=1))

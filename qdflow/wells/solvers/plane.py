@@ -1,10 +1,10 @@
 """The orbitals of a smooth well that is not circular. Its box, sines and grid grow until none of them matters."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Bools, Floats, Ints
 from qdflow.base.slow_work import reach_stage
 from qdflow.wells.orbitals import PlaneOrbitals
 from qdflow.wells.potential import Frame, WellError
@@ -98,7 +98,7 @@ def _refined(mesh: Mesh, mirrors: tuple[bool, bool], errors: _Errors, tolerance:
     return Mesh(box, mesh.wavenumbers * np.where(errors.sines > tolerance, _FINER, 1), points_per_sine)
 
 
-def widened(box: Box, mirrors: tuple[bool, bool], are_near: Any) -> Box:
+def widened(box: Box, mirrors: tuple[bool, bool], are_near: Bools) -> Box:
     """Beyond the walls [direction, low or high] that are too near."""
     limits = np.outer(box.half_widths, [-1, 1]) * (1 + _WIDER * are_near)
     return Box.between(box.frame, limits, mirrors) if are_near.any() else box
@@ -107,7 +107,7 @@ def widened(box: Box, mirrors: tuple[bool, bool], are_near: Any) -> Box:
 def orbitals_of(
     request: Request, box: Box, mirrors: tuple[bool, bool], hamiltonian: BoxHamiltonian, states: States, heights: Floats
 ) -> PlaneOrbitals:
-    is_used = states.coefficients.any(axis=0)
+    is_used = np.asarray(states.coefficients.any(axis=0))
     rows, columns = (int(np.flatnonzero(is_used.any(axis=other))[-1]) + 1 for other in (1, 0))
     along_u, along_v = hamiltonian.u.in_sines[:, :rows], hamiltonian.v.in_sines[:, :columns]
     core = states.coefficients[:, :rows, :columns]

@@ -3,6 +3,7 @@
 <H> = integral (R'^2 / 2 + ((m / r - omega_c r / 2)^2 / 2 + V) R^2) r dr
 """
 
+from collections.abc import Callable, Iterable
 from itertools import count
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from qdflow.wells.solvers.task import MOST_ROUNDS, Request, Trial, standard_mixt
 
 MOST_DEGREE = 400
 _WIDER, _FINER = 1.4, 1.5
+
+_Solver = Callable[[int, float], Iterable[tuple[float, Floats]]]
 
 
 class Levels(NamedTuple):
@@ -86,6 +89,27 @@ def _lowest(request: Request, radius: float, degree: int) -> Levels:
 
     overlap, centrifugal = matrix(1.0), matrix(0.5 / r**2)
     common = (slopes.T * weights) @ slopes / 2 + matrix(heights + shift + (omega_c * r) ** 2 / 8)
+
+    def solve(m: int, highest: float) -> Iterable[tuple[float, Floats]]:
+        own = slice(1 if m else 0, None)
+        inverses, vectors = eigh(overlap[own, own], (common + m**2 * centrifugal)[own, own], check_finite=False)
+        if 1 / inverses[-1] - shift > highest:
+            return []
+        kept = slice(-1, -min(most, degree // 2) - 1, -1)
+        return zip(
+            1 / inverses[kept] - shift, (basis[:, own] @ vectors[:, kept] / np.sqrt(inverses[kept])).T, strict=True
+        )
+
+    return lowest_over_m(request, radius, r, heights, solve)
+
+
+def lowest_over_m(request: Request, radius: float, r: Floats, heights: Floats, solve: _Solver) -> Levels:
+    """The lowest levels of all m, for a potential that has these `heights` at `r`.
+
+    `solve(m, highest)` gives the energies and coefficients at m >= 0, without the term -omega_c m / 2. It gives none if
+    they all lie above `highest`.
+    """
+    omega_c, most = request.omega_c, request.count + request.spare
     found: list[tuple[float, int, Floats]] = []
     for m in count():
         highest = found[-1][0] if len(found) == most else np.inf
@@ -93,13 +117,9 @@ def _lowest(request: Request, radius: float, degree: int) -> Levels:
         past_flux = np.maximum(m / r - abs(omega_c) * r / 2, 0)
         if (heights + past_flux**2 / 2).min() > highest:
             break
-        own = slice(1 if m else 0, None)
-        inverses, vectors = eigh(overlap[own, own], (common + m**2 * centrifugal)[own, own], check_finite=False)
-        if m > abs(omega_c) * radius**2 / 2 and 1 / inverses[-1] - shift - abs(omega_c) * m / 2 > highest:
-            break  # each further m lies higher still
-        kept = slice(-1, -min(most, degree // 2) - 1, -1)
-        parts = (basis[:, own] @ vectors[:, kept] / np.sqrt(inverses[kept])).T
-        for inverse, part in zip(inverses[kept], parts, strict=True):
-            found += [(1 / inverse - shift - omega_c * signed / 2, signed, part) for signed in sorted({-m, m})]
+        states = list(solve(m, highest + abs(omega_c) * m / 2))
+        if not states and m > abs(omega_c) * radius**2 / 2:  # each further m lies higher still
+            break
+        found += [(energy - omega_c * own / 2, own, core) for energy, core in states for own in sorted({-m, m})]
         found = sorted(found, key=lambda level: level[0])[:most]
     return Levels(*(np.array(each) for each in zip(*found, strict=True)))

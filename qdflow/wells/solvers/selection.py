@@ -1,10 +1,10 @@
 """The lowest states of a `BoxHamiltonian`, among products that are selected until the rest no longer matter."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Bools, Floats, Ints, Numbers
 from qdflow.wells.solvers.box_hamiltonian import BoxHamiltonian
 
 _MOST_PRODUCTS = 2600  # of one label
@@ -16,7 +16,7 @@ _SPARE_WEIGHT = 1e-4  # of the errors of the spare states, which only guard the 
 class States(NamedTuple):
     energies: Floats
     labels: Ints
-    coefficients: Any  # [state, a, b]
+    coefficients: Numbers  # [state, a, b]
     error: float  # the largest of an energy, for lack of further products
     is_exhausted: bool  # whether there was no room for enough of them
 
@@ -51,7 +51,7 @@ def lowest_states(
         selected.flat[order[:more]] = True
 
 
-def diagonalise(hamiltonian: BoxHamiltonian, selected: Any, count: int) -> tuple[Floats, Ints, Any]:
+def diagonalise(hamiltonian: BoxHamiltonian, selected: Bools, count: int) -> tuple[Floats, Ints, Numbers]:
     from scipy.linalg import eigh  # slow to import
 
     found = []

@@ -1,11 +1,12 @@
 """What both solvers share: the task that they are set, and what they answer."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Bools, Floats, Ints, Numbers, Scalar
 from qdflow.wells.basin import Basin
 from qdflow.wells.fine.dips import Dip
 from qdflow.wells.orbitals import WellOrbitals, generic_weights
@@ -73,7 +74,7 @@ class Request:
             )
         return np.minimum(values - self.outline.bottom, self.ceiling)
 
-    def is_confined(self, energies: Floats) -> Any:
+    def is_confined(self, energies: Floats) -> Bools:
         return energies < self.basin.rim + abs(self.omega_c) / 2
 
     def is_hopeless(self, energies: Floats, error: float) -> bool:
@@ -117,7 +118,7 @@ def unit_of(kinetic_energy: float) -> float:
     return float(2 ** (np.round(4 * np.log2(2 * kinetic_energy)) / 4))
 
 
-def standard_mixture(energies: Floats, labels: Ints, expanded: Any, unit: float) -> tuple[Ints, Any]:
+def standard_mixture(energies: Floats, labels: Ints, expanded: Numbers, unit: float) -> tuple[Ints, Numbers]:
     """An order of the orbitals and a matrix [new, old] that settle what an eigensolver leaves to rounding.
 
     A degenerate level is ordered by label. Its orbitals of one label are turned, or a single one's phase is chosen,
@@ -133,7 +134,7 @@ def standard_mixture(energies: Floats, labels: Ints, expanded: Any, unit: float)
     return order, mixture[order]
 
 
-def orthonormal(rows: Any, labels: Ints) -> Any:
+def orthonormal(rows: NDArray[Scalar], labels: Ints) -> NDArray[Scalar]:
     """The nearest rows that are so within each label, by Loewdin's rule."""
     result = rows.copy()
     for own in (labels == label for label in np.unique(labels)):

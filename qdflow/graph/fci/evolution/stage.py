@@ -14,7 +14,7 @@ from qdflow.graph.tasks.iteration import Assignment, TaskChannel, iterate
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.integrals.blocks import Integrals
-from qdflow.integrals.relabelling import relabelled
+from qdflow.integrals.transforms import relabelled
 from qdflow.methods.fci.evolution_estimate import DrivenEstimate
 from qdflow.methods.fci.stages import is_few_electron, search_tolerance
 from qdflow.model.diagnostics.drive_cautions import degenerate_start
