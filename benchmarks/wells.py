@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.integrals.wells.interaction import well_integrals
+from qdflow.model.dot import Dot
 from qdflow.model.interaction.screening import COULOMB
 from qdflow.model.orbitals.oscillator import orbital_count
-from qdflow.model.parameters import Dot
 from qdflow.model.well import potential_of
 from qdflow.wells.finding import find_orbitals
 
@@ -41,7 +41,7 @@ def time_commands() -> None:
 
 
 def in_any_well(shells: int) -> Integrals:
-    potential = potential_of(Dot(electrons=2, well="(x^2 + y^2) / 2"))
+    potential = potential_of(Dot.of({"well": "(x^2 + y^2) / 2"}))
     return well_integrals(find_orbitals(potential, orbital_count(shells), 0.0, is_circular=False), COULOMB)
 
 

@@ -2,8 +2,9 @@
 
 from qdflow.api.levels import basis_of
 from qdflow.api.signatures import taking_parameters
+from qdflow.model.dot import ONE_ELECTRON_NAMES
 from qdflow.model.orbitals.single_particle import SingleParticleBasis
-from qdflow.model.orbitals.well_basis import ONE_ELECTRON_NAMES, WellBasis
+from qdflow.model.orbitals.well_basis import WellBasis
 
 
 @taking_parameters(ONE_ELECTRON_NAMES)

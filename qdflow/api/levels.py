@@ -7,13 +7,14 @@ from dataclasses import replace
 from typing import Any
 
 from qdflow.base.errors import InputError, QdflowWarning
+from qdflow.model.compatibility import conflict
+from qdflow.model.dot import ONE_ELECTRON_NAMES
 from qdflow.model.orbitals.single_particle import SingleParticleBasis
-from qdflow.model.orbitals.well_basis import ONE_ELECTRON_NAMES, WellBasis
+from qdflow.model.orbitals.well_basis import WellBasis
 from qdflow.model.point import SIZE_NAMES, Point
 from qdflow.model.well import confined_orbitals, lowest_orbitals, potential_of
 from qdflow.sweep.reading.parameters import canonical_name, parse_single
 from qdflow.sweep.reading.request import read_request
-from qdflow.sweep.reading.wells import conflict
 from qdflow.wells.potential import Potential, WellError
 
 

@@ -63,7 +63,7 @@ class _OfTheWell(_Declared):
 
     def flags(self) -> Iterator[click.Option]:
         from qdflow.methods.vocabulary import PARAMETERS
-        from qdflow.model.orbitals.well_basis import ONE_ELECTRON_NAMES
+        from qdflow.model.dot import ONE_ELECTRON_NAMES
 
         for each in (PARAMETERS[name] for name in (*ONE_ELECTRON_NAMES, *self.more)):
             yield _flag(each, each.description + _default_of(each) * (each.name != "shells"), "VALUE")

@@ -13,24 +13,26 @@ _SECONDS_PER_TERM = 2e-11
 
 def integral_seconds(point: Point) -> float:
     """With the orbitals, where a well has its own."""
-    if point.has_own_orbitals:
-        elements = element_count(point.orbital_set)
+    if point.hamiltonian.orbital_problem:
+        elements = element_count(point.hamiltonian.size)
         on_grid = _grid_elements(point) * _SECONDS_PER_GRID_ELEMENT + elements * _grid_points(point) * _SECONDS_PER_TERM
         return _WELL_SECONDS + on_grid + _SECONDS_PER_ELEMENT * elements
-    orbitals = point.fock_darwin
+    orbitals = point.hamiltonian.fock_darwin
     relative = 0.0 if point.basis.is_linear else _EFFECTIVE_SECONDS_PER_SHELL * orbitals.shells
     return relative + _SECONDS_PER_CUBED_SHELL * orbitals.shells**3 + _SECONDS_PER_ELEMENT * element_count(orbitals)
 
 
 def integral_bytes(point: Point) -> int:
-    """At the peak of computing those of a well's own orbitals."""
-    orbitals = point.orbital_set
+    """At the peak of computing those of a well's own orbitals. Those in closed form take no more than they keep."""
+    if not point.hamiltonian.orbital_problem:
+        return 0
+    orbitals = point.hamiltonian.size
     return 8 * ((5 if point.dot.omega_c else 3) * element_count(orbitals) + 2 * _grid_elements(point))
 
 
 def _grid_points(point: Point) -> int:
     """A smooth well's, roughly. A circular well has no grid."""
-    return 0 if point.dot.is_circular else 1500 + 60 * point.basis.size
+    return 0 if point.dot.conserves_m else 1500 + 60 * point.basis.size
 
 
 def _grid_elements(point: Point) -> int:

@@ -51,7 +51,7 @@ class Method(ABC):
     columns: tuple[Column, ...] = ()
     history_panels: tuple[HistoryPanel, ...] = ()
     inputs: str = ""  # methods that give the same name share inputs, and so their points are run one after another
-    kin: str = ""  # the points of methods that give the same name are offered to `families` together
+    family_name: str = ""  # the points of methods that give the same one are offered to `families` together
     correlation = Correlation.PART
     only_sector: str | None = None  # what to call it, if the method describes just one sector of a dot
 

@@ -8,12 +8,12 @@ from qdflow.base.kinds import Number
 from qdflow.base.parameter import Parameter
 from qdflow.base.resources import Estimate, Resources
 from qdflow.methods.method import HistoryPanel, Method
+from qdflow.model.part import Symmetry
 from qdflow.model.point import Point
-from qdflow.qmc.problem import Problem, is_parabola
+from qdflow.qmc.problem import Problem
 from qdflow.qmc.sampling import schedule
 from qdflow.qmc.sampling.summary import SAMPLES, SUMMARY_LENGTH
 from qdflow.qmc.trial.manifold import MOST_DETERMINANTS
-from qdflow.wells.kinds import DOUBLE
 
 _MOST_ELECTRONS, _MOST_M, _MOST_STRINGS, _MOST_STIFFNESS = 112, 40, 5000, 100
 _WORTH_THREADS_SECONDS = 1.0
@@ -30,13 +30,13 @@ class Vmc(Method):
 
     def obstacle(self, point: Point) -> str | None:
         dot, wanted = point.dot, point.wanted
-        if dot.omega_c:
+        if not dot.keeps(Symmetry.TIME_REVERSAL):
             return (
                 f"in a magnetic field a state is complex, and {self.name} takes real ones; use fci or coupled cluster"
             )
         if dot.screening or dot.strength < 0:
             return f"{self.name} is for the plain repulsion 1 / r; use a method with a basis for any other"
-        if dot.electrons != 2 and not is_parabola(point):
+        if dot.electrons != 2 and not dot.is_oscillator:
             return f"outside the circular parabola {self.name} is for two electrons; use fci"
         if dot.electrons > _MOST_ELECTRONS or abs(wanted.M) > _MOST_M:
             return (
@@ -78,9 +78,9 @@ class Vmc(Method):
         """A population's mean has the variance 2 (E_vmc - E_dmc) / (its walkers times its time)."""
         problem, walkers = Problem.of(point), schedule.walkers_for(point.dot.electrons)
         # Whether a formula or a file is convex, and so has a poorer trial function, is not known yet.
-        gap = _gap_of(problem) if is_parabola(point) else 1e-4 if point.dot.well == DOUBLE else 0.01
+        gap = _gap_of(problem) if point.dot.is_oscillator else 1e-4 if point.dot.confinement.has_barrier else 0.01
         time = SAMPLES * schedule.PER_SAMPLE * schedule.INTERVAL
-        wanted = point.effort.tolerance * point.frequency / problem.unit
+        wanted = point.effort.tolerance * point.hamiltonian.frequency / problem.unit
         rounds = min(
             max(ceil(2 * gap / (walkers * time) / wanted**2), schedule.FEWEST_ROUNDS), point.effort.max_iterations
         )
@@ -91,7 +91,7 @@ class Vmc(Method):
             rounds // 2, strings, problem.radius**2 * problem.electrons, 6 * gap / walkers
         )
         seconds = rounds * walkers * schedule.LIFETIME * steps * step_seconds / (1 + in_singles)
-        preparing = (0.1 if is_parabola(point) else 4.0) + 4e5 * (1 + problem.coupling) ** 0.5 * step_seconds
+        preparing = (0.1 if point.dot.is_oscillator else 4.0) + 4e5 * (1 + problem.coupling) ** 0.5 * step_seconds
         threads = min(resources.threads, rounds) if seconds > _WORTH_THREADS_SECONDS else 1
         workers = min(resources.workers, ceil(rounds / threads)) if spread else 1
         memory = threads * (3 * 8 * 3 * problem.electrons * walkers * schedule.LIFETIME + 10**7)
@@ -112,10 +112,10 @@ class Dmc(Vmc):
 
 def _likely_sectors(point: Point) -> frozenset[tuple[int, float]]:
     """The M and S among which the ground state is sought."""
-    if is_parabola(point) and point.dot.electrons <= _MOST_ELECTRONS:
+    if point.dot.is_oscillator and point.dot.electrons <= _MOST_ELECTRONS:
         return Problem.of(point).open_shell
     lowest = point.dot.electrons % 2 / 2
-    return frozenset({(0, lowest), (int(point.dot.is_circular), lowest + 1)})
+    return frozenset({(0, lowest), (int(point.dot.conserves_m), lowest + 1)})
 
 
 def _gap_of(problem: Problem) -> float:

@@ -11,7 +11,8 @@ from qdflow.base.parameter import Parameter, parameters_in
 from qdflow.methods.fci.declaration import Fci
 from qdflow.methods.method import OPTIONAL_NAMES, Method
 from qdflow.methods.table import METHODS
-from qdflow.model.parameters import MATERIAL
+from qdflow.model.dot import DOT_PARAMETERS
+from qdflow.model.material import MATERIAL
 from qdflow.model.point import GROUPS, Point, in_row_order
 
 
@@ -40,10 +41,10 @@ def _own_parameters() -> list[Parameter]:
 def _every_parameter() -> dict[str, Parameter]:
     """In the order of the help: the method and those that must be given, and then group by group."""
     method = Parameter(
-        "method", Choice(tuple(METHODS)), f"One of {', '.join(METHODS)}", default_in_words=DEFAULT_METHOD
+        "method", Choice(tuple(METHODS)), f"One of {', '.join(METHODS)}", default_in_words=DEFAULT_METHOD, caption="{}"
     )
-    dot, basis, wanted, effort = (parameters_in(group) for group in GROUPS)
-    listed = [method, *dot, MATERIAL, *basis, *wanted, *_OWN, *effort]
+    basis, wanted, effort = (parameters_in(group) for group in GROUPS)
+    listed = [method, *DOT_PARAMETERS.values(), MATERIAL, *basis, *wanted, *_OWN, *effort]
     listed.sort(key=lambda parameter: parameter is not method and parameter.default_text != "required")
     every = {parameter.name: parameter for parameter in listed}
     tolerances = _by_method({name: f"{method.tolerance:g}" for name, method in METHODS.items()})
@@ -53,9 +54,10 @@ def _every_parameter() -> dict[str, Parameter]:
 DEFAULT_METHOD = Fci.name
 _OWN = _own_parameters()
 PARAMETERS = _every_parameter()
-PARAMETER_NAMES = in_row_order(tuple(name for name in PARAMETERS if name != MATERIAL.name))  # those that rows have
-DEFAULTS = {name: PARAMETERS[name].default for name in PARAMETER_NAMES}
 OWN_NAMES = tuple(parameter.name for parameter in _OWN)
+# Those that rows have. A new term's come last.
+PARAMETER_NAMES = in_row_order((*OWN_NAMES, *(name for name in PARAMETERS if name not in (*OWN_NAMES, MATERIAL.name))))
+DEFAULTS = {name: PARAMETERS[name].default for name in PARAMETER_NAMES}
 _OF_SOME_METHODS = {*OPTIONAL_NAMES, *OWN_NAMES}
 
 # What rows can be selected by, besides their parameters.

@@ -4,21 +4,20 @@ A carrier changes the Hamiltonian only through the sign of volts and of a file's
 its material's own unsaid, and so keeps the key that it had before there were holes.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
-from qdflow.model.units import MATERIALS
+from qdflow.model.material import MATERIALS
+from qdflow.model.part import Given
 from qdflow.wells.carriers import ELECTRON, HOLE
 
 _GERMANIUM = "ge"
-Parameters = Mapping[str, Any]
 
 
 def default_carrier(material: str | None) -> str:
     return HOLE if material == _GERMANIUM else ELECTRON
 
 
-def usual_carrier(parameters: Parameters) -> str:
+def usual_carrier(parameters: Given) -> str:
     """A point has its material's constants, and not its name. Germanium is still told with one of them replaced."""
     alike = sum(parameters.get(name) == value for name, value in MATERIALS[_GERMANIUM].items())
     return HOLE if alike >= 2 else ELECTRON
@@ -34,18 +33,18 @@ def with_carrier(given: dict[str, Any]) -> dict[str, Any]:
     return given | {"carrier": carrier} if is_named else given
 
 
-def carrier_of(parameters: Parameters) -> str:
+def carrier_of(parameters: Given) -> str:
     """Of a stored point."""
     return str(parameters.get("carrier") or (ELECTRON if _has_a_sign(parameters) else usual_carrier(parameters)))
 
 
-def counts_for_key(parameters: Parameters) -> bool:
+def counts_for_key(parameters: Given) -> bool:
     """Whether the carrier that a point names sets it apart. A file's digest is of energies, and so has the sign."""
     in_volts = parameters.get("well_unit") == "V"
     return parameters["carrier"] == HOLE and (in_volts or usual_carrier(parameters) != HOLE)
 
 
-def sign_doubt(parameters: Parameters) -> str | None:
+def sign_doubt(parameters: Given) -> str | None:
     """Of a point in germanium that was stored before there were holes, and has not been asked for since."""
     if "carrier" in parameters or not _has_a_sign(parameters) or usual_carrier(parameters) != HOLE:
         return None
@@ -53,6 +52,6 @@ def sign_doubt(parameters: Parameters) -> str | None:
     return f"this point was stored before holes had their own sign, so {what} an electron's; run its sweep again"
 
 
-def _has_a_sign(parameters: Parameters) -> bool:
+def _has_a_sign(parameters: Given) -> bool:
     is_table = parameters.get("well_digest") not in (None, parameters.get("integrals"))  # a FCIDUMP has both digests
     return is_table or parameters.get("well_unit") == "V"

@@ -22,8 +22,9 @@ class Problem(NamedTuple):
     def of(cls, point: Point, unit: float | None = None) -> "Problem":
         """A well that is no parabola has the `unit` of its orbitals, and borrows the nodes of a flat one."""
         dot, wanted = point.dot, point.wanted
-        softest = min(dot.omega, dot.omega_z or dot.omega)
-        parabola = Parabola(dot.omega / softest, (dot.omega_z or 0.0) / softest)
+        in_plane, along_z = dot.confinement.frequencies
+        softest = min(in_plane, along_z or in_plane)
+        parabola = Parabola(in_plane / softest, along_z / softest)
         spin, unit = abs(wanted.sz) if wanted.spin is None else wanted.spin, unit or softest
         return cls(parabola, dot.strength / unit**0.5, dot.electrons, abs(wanted.M), spin, wanted.spin is None, unit)
 
@@ -46,7 +47,3 @@ class Problem(NamedTuple):
     @property
     def haste(self) -> float:
         return haste_of(max(self.parabola), self.electrons, self.radius)
-
-
-def is_parabola(point: Point) -> bool:
-    return point.dot.is_circular_parabola or bool(point.dot.omega_z)

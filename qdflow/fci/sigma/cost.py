@@ -166,10 +166,8 @@ def sigma_cost(sector: Sector, cycles: Cycles = FITTED) -> SigmaCost:
 @lru_cache(maxsize=4096)
 def _spectrum_of(sector: Sector) -> tuple[float, bool]:
     """The range of the orbitals' energies, and whether the lowest state is a closed shell."""
-    energies, electrons = sector.orbitals.energies, sector.up + sector.down
-    gaps = np.diff(energies, append=np.inf)
-    closed = sector.label == sector.sz == 0 and gaps[electrons // 2 - 1] > _SHELL_GAP
-    return float(np.ptp(energies) + 1), bool(closed)
+    closed = sector.label == sector.sz == 0 and sector.orbitals.gap_above(sector.up) > _SHELL_GAP
+    return sector.orbitals.span + 1, closed
 
 
 def expected_iterations(sector: Sector, coupling: float, tolerance: float, solver: str) -> int:

@@ -200,31 +200,30 @@ class _Amplitudes:
         return self.triples()
 
     def triples_terms(self, numbers: range) -> list[float]:
-        return _triples_terms(self.assignment.point.orbital_set, self._ingredients, numbers)
+        return _triples_terms(self.assignment.point.hamiltonian.orbital_set, self._ingredients, numbers)
 
     def conclude(self) -> Outcome:
         assignment, solver, point = self.assignment, self.solver, self.assignment.point
         if not solver.converged:
-            stronger = "a tighter well" if point.has_own_orbitals else "a larger omega"
             message = (
                 f"the coupled-cluster solution could be followed only up to {solver.path.reached:.0%} of the "
-                f"interaction; try Hartree-Fock orbitals, {stronger}, or FCI"
+                f"interaction; try Hartree-Fock orbitals, {point.hamiltonian.tighten}, or FCI"
             )
             return Outcome("unconverged", message=message)
         if assignment.stage:
             return Outcome("converged")
-        arrays = {"history": np.array(self.history) * [point.frequency, 1]}
+        arrays = {"history": np.array(self.history) * [point.hamiltonian.frequency, 1]}
         arrays |= orbital_arrays(point, self.solution) if self.solution else {}
         stored, amplitudes = {}, solver.amplitudes
         if amplitudes.view(float).size <= assignment.storage.largest_packed:
             arrays["amplitudes"] = amplitudes[None]
         else:
-            is_complex = point.orbital_set.is_complex
+            is_complex = point.hamiltonian.orbital_set.is_complex
             rows = [amplitudes.real, amplitudes.imag] if is_complex else [amplitudes]
             written = StoredVectors.write(assignment.new_array_path("amplitudes"), rows)
             stored["amplitudes"] = written.as_json(assignment.store) | ({"complex": True} if is_complex else {})
         energy, residual = self.history[-1]
-        states = [state_row(point.energy(energy), residual)]
+        states = [state_row(point.hamiltonian.energy(energy), residual)]
         details, doubts = diagnose(solver.hamiltonian.orbitals, solver.amplitudes)
         doubt = single_reference_warning(point, solver.hamiltonian.triplet_gap, doubts)
         return Outcome(
@@ -241,7 +240,7 @@ class _Spread(Steered):
 
     def triples_terms(self, numbers: range) -> list[float]:
         job, terms = self._job, [0.0] * len(numbers)
-        orbitals, tasks = job.point.orbital_set, min(_triples_tasks(job), len(numbers))
+        orbitals, tasks = job.point.hamiltonian.orbital_set, min(_triples_tasks(job), len(numbers))
         futures = [
             job.submit("triples", _triples_terms, orbitals, self._ingredients, numbers[task::tasks], worker=task)
             for task in range(tasks)

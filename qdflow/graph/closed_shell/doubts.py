@@ -24,6 +24,6 @@ def single_reference_warning(point: Point, triplet_gap: float, doubts: Sequence[
     In a double dot that gap turns negative once the repulsion outweighs the tunnelling. A restricted determinant keeps
     both electrons in one dot half of the time, however far apart the dots are.
     """
-    if point.has_own_orbitals and triplet_gap < 0:
+    if triplet_gap < 0 and not point.hamiltonian.has_magic_numbers:
         doubts = [*doubts, "a determinant with two unpaired electrons lies below the closed shell"]
     return f"a single reference is doubtful: {' and '.join(doubts)}; compare with FCI" if doubts else None

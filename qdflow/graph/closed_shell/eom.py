@@ -160,7 +160,7 @@ class _Roots:
         doubt = single_reference_warning(point, operator.dressed.hamiltonian.triplet_gap, operator.doubts)
         is_exact = point.dot.electrons == 1
         messages = [fewer_states(len(states), point.wanted.states), None if is_exact else doubt]
-        arrays = {"history": np.array(self.history) * [point.frequency, 1]}
+        arrays = {"history": np.array(self.history) * [point.hamiltonian.frequency, 1]}
         closed = closed_shell_of(point)
         return Outcome(
             "converged",

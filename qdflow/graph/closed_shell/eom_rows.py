@@ -23,14 +23,16 @@ def row_of_root(
 ) -> dict[str, Any]:
     """`energy` is the total, in units of Omega, and `orbital` is the one-particle part of a state of length 1."""
     closed, weights = closed_shell_of(point), np.abs(orbital) ** 2
-    row = state_row(point.energy(energy.real), residual, total_spin=0.5) | symmetry_of(point)
+    row = state_row(point.hamiltonian.energy(energy.real), residual, total_spin=0.5) | symmetry_of(point)
     row |= {"closed_shell": closed.dot.electrons, "one_particle_weight": float(weights.sum())}
-    if abs(energy.imag) > max(_SPURIOUS * point.effort.tolerance, _USUAL_IMAGINARY * point.orbital_set.is_complex):
-        row["imaginary_energy"] = point.frequency * energy.imag
-    if solution and not point.is_from_fcidump:
+    if abs(energy.imag) > max(
+        _SPURIOUS * point.effort.tolerance, _USUAL_IMAGINARY * point.hamiltonian.orbital_set.is_complex
+    ):
+        row["imaginary_energy"] = point.hamiltonian.frequency * energy.imag
+    if solution and point.dot.has_positions:
         outer = outer_orbitals(closed)
         in_reference = 2 * np.sum(np.abs(solution.coefficients[outer, : closed.dot.electrons // 2]) ** 2)
         row["outer_shell_occupation"] = float(in_reference + (1 if is_added(point) else -1) * weights[outer].sum())
-    if point.dot.is_sphere and weights.sum() > _SOME_WEIGHT:
+    if point.dot.conserves_l and weights.sum() > _SOME_WEIGHT:
         row["total_l"] = total_l_of_orbital(point, orbital)
     return row

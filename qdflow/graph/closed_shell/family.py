@@ -83,4 +83,6 @@ class _SharedCcsd:
             return replace(stage, last=None, message=message)
         if not stage.last:
             return stage
-        return replace(stage, last=(point.energy((stage.last[0] - first.energy(0)) / first.frequency), stage.last[1]))
+        return replace(
+            stage, last=(point.hamiltonian.energy((stage.last[0] - first.energy(0)) / first.frequency), stage.last[1])
+        )

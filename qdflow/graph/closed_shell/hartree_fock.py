@@ -11,7 +11,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.graph.closed_shell.doubts import single_reference_warning
-from qdflow.graph.tasks.inputs import integrals, interaction_of
+from qdflow.graph.tasks.inputs import integrals
 from qdflow.graph.tasks.job import Future, Job
 from qdflow.graph.tasks.observables import size_of
 from qdflow.graph.tasks.outcome import Outcome, state_row
@@ -22,36 +22,39 @@ from qdflow.hf.scf import solve_hartree_fock
 from qdflow.hf.solution import HartreeFock
 from qdflow.methods.closed_shell.declaration import HF_TOLERANCE
 from qdflow.methods.closed_shell.estimate import block_groups, element_bytes
-from qdflow.model.orbitals.listed import ListedOrbitals
 from qdflow.model.parameters import Effort
 from qdflow.model.point import Point
 
 
 def integral_parts(job: Job) -> list[Future]:
     """Part n is kept on the job's worker n."""
-    return [integrals(job, group, worker) for worker, group in enumerate(block_groups(job.point.orbital_set))]
+    return [
+        integrals(job, group, worker) for worker, group in enumerate(block_groups(job.point.hamiltonian.orbital_set))
+    ]
 
 
 def hartree_fock(
     job: Job, parts: list[Future], tolerance: float = HF_TOLERANCE, max_iterations: int = Effort.max_iterations
 ) -> Future:
     point, filled = job.point, job.point.dot.electrons // 2
-    size = 2 * element_bytes(point.orbital_set) * label_blocks(point.orbital_set).starts[-1] ** 2
+    size = (
+        2 * element_bytes(point.hamiltonian.orbital_set) * label_blocks(point.hamiltonian.orbital_set).starts[-1] ** 2
+    )
     fields = [
         job.shared("mean-field", (part.key, filled), size, mean_field, part, filled, worker=worker)
         for worker, part in enumerate(parts)
     ]
-    settings = (interaction_of(point)[1], tolerance, max_iterations)
+    settings = (point.hamiltonian.scale, tolerance, max_iterations)
     identity = ([field.key for field in fields], settings)
-    return job.shared("hf", identity, 8 * len(point.orbital_set) ** 2, _solve, fields, *settings, _search(point))
+    return job.shared(
+        "hf", identity, 8 * len(point.hamiltonian.orbital_set) ** 2, _solve, fields, *settings, _search(point)
+    )
 
 
 def _search(point: Point) -> WiderSearch | None:
     """A FCIDUMP has no symmetry to keep but its labels, and its program may have found a solution of its own."""
-    if not isinstance(orbitals := point.well_orbitals, ListedOrbitals):
-        return None
-    own = orbitals.own_determinant(point.dot.electrons // 2, point.dot.strength)
-    return WiderSearch(own.occupied if own else None)
+    hamiltonian, filled = point.hamiltonian, point.dot.electrons // 2
+    return None if hamiltonian.levels_tell_shells else WiderSearch(hamiltonian.given_determinant(filled))
 
 
 def solve(job: Job) -> Outcome:
@@ -67,7 +70,11 @@ def _solve(
 
 
 def describe(point: Point, solution: HartreeFock) -> Outcome:
-    energy, iterations, unit = point.energy(solution.energy), len(solution.history), point.frequency
+    energy, iterations, unit = (
+        point.hamiltonian.energy(solution.energy),
+        len(solution.history),
+        point.hamiltonian.frequency,
+    )
     if not solution.converged:
         message = f"Hartree-Fock did not converge in {iterations} iterations; raise max_iterations or the tolerance"
         return Outcome("unconverged", iterations, last=(energy, solution.residual), message=message)
@@ -98,5 +105,5 @@ def rests_on(state: Mapping[str, Any], solution: HartreeFock | None) -> bool:
 
 def orbital_arrays(point: Point, solution: HartreeFock) -> dict[str, Floats]:
     """Orbital energies include the field's orbital term -omega_c m / 2, and leave out the Zeeman term."""
-    energies = point.orbital_energies(solution.orbital_energies)
+    energies = point.hamiltonian.orbital_energies(solution.orbital_energies)
     return {"coefficients": solution.coefficients, "orbital_energies": energies}

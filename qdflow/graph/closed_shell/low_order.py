@@ -53,12 +53,12 @@ def _with_orbitals(
 
 
 def _reference(point: Point, hamiltonian: Hamiltonian) -> Outcome:
-    return Outcome("converged", states=[state_row(point.energy(hamiltonian.reference_energy))])
+    return Outcome("converged", states=[state_row(point.hamiltonian.energy(hamiltonian.reference_energy))])
 
 
 def _mp2(point: Point, hamiltonian: Hamiltonian) -> Outcome:
     check_denominators(point, hamiltonian)
-    return Outcome("converged", states=[state_row(point.energy(mp2_energy(hamiltonian)))])
+    return Outcome("converged", states=[state_row(point.hamiltonian.energy(mp2_energy(hamiltonian)))])
 
 
 def _cis(point: Point, hamiltonian: Hamiltonian) -> Outcome:
@@ -71,14 +71,14 @@ def _cis(point: Point, hamiltonian: Hamiltonian) -> Outcome:
 
 
 def _cis_row(point: Point, level: Level, reference_orbitals: ReferenceOrbitals) -> dict[str, Any]:
-    row = state_row(point.energy(level.energy), total_spin=level.total_spin)
+    row = state_row(point.hamiltonian.energy(level.energy), total_spin=level.total_spin)
     if point.basis.interaction == CUT:  # an excited electron's highest partner is in the last filled shell
-        orbitals = point.fock_darwin
+        orbitals = point.hamiltonian.fock_darwin
         last_filled = orbitals.shell[point.dot.electrons // 2 - 1]
         is_above = orbitals.shell[level.excited_to] + last_filled >= orbitals.shells
         row["weight_above_cut"] = float(np.sum(level.amplitudes[is_above] ** 2))
     # The level of the reference itself has hardly any excitation, and gets its L as every closed shell does.
-    if point.dot.is_sphere and np.sum(level.amplitudes**2) > _MOSTLY:
+    if point.dot.conserves_l and np.sum(level.amplitudes**2) > _MOSTLY:
         own = np.eye(point.basis.size) if reference_orbitals.coefficients is None else reference_orbitals.coefficients
         amplitudes = (own[:, level.excited_to] * level.amplitudes) @ own[:, level.excited_from].T
         row["total_l"] = total_l_of_excitation(point, amplitudes)

@@ -6,7 +6,6 @@ from qdflow.base.errors import NotConvergedError
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.orbitals import ReferenceOrbitals, transform_kets
 from qdflow.graph.closed_shell.hartree_fock import hartree_fock, integral_parts
-from qdflow.graph.tasks.inputs import interaction_of
 from qdflow.graph.tasks.job import Future, Job
 from qdflow.hf.solution import HartreeFock
 from qdflow.methods.closed_shell.estimate import element_bytes, tensor_sizes
@@ -23,11 +22,11 @@ class Reference:
 
 def reference(job: Job) -> Reference:
     point, parts = job.point, integral_parts(job)
-    filled, scale = point.dot.electrons // 2, interaction_of(point)[1]
+    filled, scale = point.dot.electrons // 2, point.hamiltonian.scale
     solution = hartree_fock(job, parts) if point.options["orbitals"] == "hf" else None
-    identity = (point.orbital_set, filled, solution and solution.key)
-    orbitals = job.shared("orbitals", identity, 0, _orbitals, point.orbital_set, filled, solution)
-    size = element_bytes(point.orbital_set) * tensor_sizes(point.orbital_set, filled).kets
+    identity = (point.hamiltonian.orbital_set, filled, solution and solution.key)
+    orbitals = job.shared("orbitals", identity, 0, _orbitals, point.hamiltonian.orbital_set, filled, solution)
+    size = element_bytes(point.hamiltonian.orbital_set) * tensor_sizes(point.hamiltonian.orbital_set, filled).kets
     kets = [
         job.shared("transform", (part.key, identity), size / len(parts), transform_kets, part, orbitals, worker=worker)
         for worker, part in enumerate(parts)

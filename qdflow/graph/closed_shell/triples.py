@@ -32,7 +32,7 @@ class WithTriples:
 
     def __init__(self, ccsd: Ccsd, point: Point, first_step: int) -> None:
         self._ccsd, self._point, self._terms_per_step = ccsd, point, first_step
-        self._count = count_terms(point.orbital_set, point.dot.electrons // 2)
+        self._count = count_terms(point.hamiltonian.orbital_set, point.dot.electrons // 2)
         self._done, self._energy = 0, 0.0
 
     @property
@@ -79,6 +79,6 @@ class WithTriples:
         outcome = self._ccsd.conclude()
         if outcome.status != "converged":
             return outcome
-        (state,), correction = outcome.states, self._point.frequency * self._energy
+        (state,), correction = outcome.states, self._point.hamiltonian.frequency * self._energy
         details = {"ccsd_energy": state["energy"], "triples_energy": correction, **outcome.details}
         return replace(outcome, states=[{**state, "energy": state["energy"] + correction}], details=details)

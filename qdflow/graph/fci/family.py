@@ -18,7 +18,6 @@ from qdflow.fci.vectors.problem import Problem, Terms
 from qdflow.graph.fci.inputs import interaction_inputs, string_tables
 from qdflow.graph.fci.states import States, solve_in_chunks
 from qdflow.graph.fci.vectors import LocalVectors
-from qdflow.graph.tasks.inputs import interaction_of
 from qdflow.graph.tasks.iteration import Assignment, TaskChannel, iterate
 from qdflow.graph.tasks.job import Job, visit
 from qdflow.graph.tasks.outcome import Ended
@@ -74,7 +73,7 @@ class _Members:
     def _solve_next(self, integrals: Integrals) -> Ended:
         (point, *equals), vectors = self._left[0], self._vectors
         assignment, own = replace(self._assignment, point=point), None if self._linear else integrals
-        vectors.problem = Problem(self._tables, integrals, interaction_of(point)[1], point.coupling)
+        vectors.problem = Problem(self._tables, integrals, point.hamiltonian.scale, point.coupling)
         vectors.use_orbitals(None)
         states = States(assignment, vectors, self._estimate)
         sharing = self._estimate.shared and self._new_starts < max(_MOST_NEW_STARTS, self._warm_ends + 1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qdflow.fci.kinds import product_cost, tables_of
-from qdflow.graph.tasks.inputs import integrals, interaction_of
+from qdflow.graph.tasks.inputs import integrals
 from qdflow.graph.tasks.job import Future, Job
 from qdflow.integrals.blocks import Integrals, element_count
 from qdflow.integrals.transforms import with_pairs_lifted
@@ -21,7 +21,7 @@ def interaction_inputs(job: Job) -> tuple[Future, float, float]:
     if is_cut_pair(point):
         size = 8 * element_count(point.orbital_set)
         elements = job.shared("below-cut", elements.key, size, _below_cut, elements, point.fock_darwin.shells)
-    return elements, interaction_of(point)[1], point.coupling
+    return elements, point.hamiltonian.scale, point.coupling
 
 
 def _below_cut(elements: Integrals, shells: int) -> Integrals:

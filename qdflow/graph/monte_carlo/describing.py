@@ -53,7 +53,7 @@ class Facts(NamedTuple):
 
 def estimate_energy(point: Point, facts: Facts, populations: Floats) -> tuple[float, float]:
     """With its error, in units of Omega. Each row of `populations` is a flattened `Summary`."""
-    found, scale = Summary.from_flattened(populations), facts.unit / point.frequency
+    found, scale = Summary.from_flattened(populations), facts.unit / point.hamiltonian.frequency
     energy, error = extrapolated(found.time_step, found.series[:, ENERGY])
     return scale * (energy + facts.offset), scale * error
 
@@ -69,21 +69,25 @@ def describe(
     found, (energy, error) = Summary.from_flattened(populations), history[-1]
     unseen = facts.limits.biases(found, diffuses) if facts.limits else {}
     biases = {cause: facts.unit * bias for cause, bias in unseen.items()}
-    whole_error = hypot(point.frequency * error, *biases.values())
-    row = state_row(point.energy(energy), error, facts.total_spin) | {"error": whole_error}
+    whole_error = hypot(point.hamiltonian.frequency * error, *biases.values())
+    row = state_row(point.hamiltonian.energy(energy), error, facts.total_spin) | {"error": whole_error}
     for name, series in (
         ("kinetic_energy", facts.unit * (found.series[:, ENERGY] - found.series[:, POTENTIAL])),
         ("potential_energy", facts.unit * (found.series[:, POTENTIAL] + facts.offset)),
         ("mean_r2", found.series[:, R_SQUARED] / facts.unit),
     ):
         row[name], row[f"{name}_error"] = extrapolated(found.time_step, series)
-    arrays = {"history": np.array(history) * (point.frequency, 1)}
-    arrays |= _radial_densities(point, facts, found) if point.dot.is_circular else {}
-    messages = [*_bound(point, facts, diffuses), *_doubts(found, error * point.frequency / facts.unit), *facts.cautions]
+    arrays = {"history": np.array(history) * (point.hamiltonian.frequency, 1)}
+    arrays |= _radial_densities(point, facts, found) if point.dot.conserves_m else {}
+    messages = [
+        *_bound(point, facts, diffuses),
+        *_doubts(found, error * point.hamiltonian.frequency / facts.unit),
+        *facts.cautions,
+    ]
     messages += [
         f"the error exceeds the tolerance: {cause}"
         for cause, bias in biases.items()
-        if bias > point.effort.tolerance * point.frequency
+        if bias > point.effort.tolerance * point.hamiltonian.frequency
     ]
     return Outcome(
         "converged", states=[row], message=BETWEEN_MESSAGES.join(messages), small_arrays=arrays, stored_arrays=stored

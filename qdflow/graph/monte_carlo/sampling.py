@@ -14,8 +14,6 @@ from qdflow.graph.tasks.iteration import iterate
 from qdflow.graph.tasks.job import Future, Job
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.model.point import Point
-from qdflow.model.well import potential_of
-from qdflow.qmc.problem import is_parabola
 from qdflow.qmc.sampling.schedule import FEWEST_ROUNDS, POPULATIONS
 from qdflow.qmc.sampling.summary import SUMMARY_LENGTH
 from qdflow.store.arrays import CONTINUED
@@ -48,7 +46,7 @@ class _Sampling:
     def __init__(self, job: Job, diffuses: bool) -> None:
         self._job, self._point, self._diffuses = job, job.point, diffuses
         identity = (job.point.dot, job.point.wanted, job.point.options["seed"])
-        size, self._edition = (_TRIAL_BYTES, {}) if is_parabola(job.point) else (_TABULATED_BYTES, _EDITION)
+        size, self._edition = (_TRIAL_BYTES, {}) if job.point.dot.is_oscillator else (_TABULATED_BYTES, _EDITION)
         self._prepared = job.shared("trial", identity, size, _prepare, job.point, job.assignment.storage)
         self._facts: Facts = job.call("trial-facts", Facts.of, self._prepared)
         self._running: dict[int, _Running] = {}
@@ -67,7 +65,7 @@ class _Sampling:
 
     @property
     def own_figures(self) -> dict[str, float]:
-        return {"error": self.history[-1][1] * self._point.frequency}
+        return {"error": self.history[-1][1] * self._point.hamiltonian.frequency}
 
     @property
     def share_done(self) -> float:
@@ -145,10 +143,9 @@ def _prepare(point: Point, storage: Storage) -> Any:
         prepare_parabola,
     )  # numba is slow to import, and a client needs none
 
-    if is_parabola(point):
+    if point.dot.is_oscillator:
         return prepare_parabola(point, point.options["seed"])
-    table = storage.table(point.dot.well_digest) if point.dot.well_digest else None
-    return prepare_pair(point, point.options["seed"], potential_of(point.dot, table))
+    return prepare_pair(point, point.options["seed"], point.dot.one_electron.potential(storage))
 
 
 def _round(prepared: Any, diffuses: bool, seed: int, number: int) -> Floats:

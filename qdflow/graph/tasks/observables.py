@@ -3,21 +3,18 @@
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.model.orbitals.listed import ListedOrbitals
 from qdflow.model.point import Point
 
 
 def size_of(point: Point, density: Floats) -> dict[str, float]:
     """`mean_r2` of one electron, in effective Bohr radii squared, from the spin-summed density matrix."""
-    matrix = point.geometry.r_squared
+    matrix = point.hamiltonian.geometry.r_squared
     return {} if matrix is None else {"mean_r2": float(np.sum(matrix * density).real / point.dot.electrons)}
 
 
 def symmetry_of(point: Point) -> dict[str, int]:
     """The parity that a point is solved at, where it has a name."""
-    if isinstance(orbitals := point.well_orbitals, ListedOrbitals):
-        return {"irrep": orbitals.irrep_of(point.parity)} if orbitals.labels.any() else {}
-    return {"parity_z": 1 - 2 * point.parity} if point.dot.omega_z else {}
+    return point.hamiltonian.quantum_numbers(point.parity)
 
 
 def at_requested_sz(point: Point, matrices: Floats) -> Floats:

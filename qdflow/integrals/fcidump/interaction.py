@@ -8,7 +8,7 @@ from qdflow.base.arrays import Floats, Ints
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.wells.assembly import assemble, pair_numbers
 from qdflow.model.orbitals.listed import ListedHamiltonian, pair_count, pair_place
-from qdflow.model.well import orbital_set_of
+from qdflow.model.orbitals.of_wells import orbital_set_of
 from qdflow.wells.orbitals import WellOrbitals
 
 _ROWS_AT_ONCE = 64

@@ -10,8 +10,8 @@ from qdflow.integrals.wells.plane import plane_elements
 from qdflow.integrals.wells.radial import radial_elements
 from qdflow.integrals.wells.spatial import spatial_elements
 from qdflow.model.interaction.screening import Screening
+from qdflow.model.orbitals.of_wells import orbital_set_of
 from qdflow.model.orbitals.spatial import SpatialOrbitals
-from qdflow.model.well import orbital_set_of
 from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, WellOrbitals
 
 

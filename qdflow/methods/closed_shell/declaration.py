@@ -20,6 +20,7 @@ ON_HARTREE_FOCK = Parameter(
     Choice(("hf", "oscillator")),
     "The orbitals of the reference determinant: hf, or oscillator for those of one electron in the well",
     "hf",
+    caption="{} orbitals",
 )
 _ON_OSCILLATOR = replace(ON_HARTREE_FOCK, default="oscillator")
 
@@ -27,16 +28,18 @@ _ON_OSCILLATOR = replace(ON_HARTREE_FOCK, default="oscillator")
 def _at_closed_m(point: Point) -> Point:
     """A field gives the closed shell of a ring an M that nobody could guess. The default of 0 stands for it."""
     dot = point.dot
-    if point.wanted.M or not (dot.omega_c and dot.is_circular and point.has_own_orbitals):
+    if point.wanted.M or point.hamiltonian.has_mirror_images or not dot.conserves_m:
         return point
-    if point.basis.size > MOST_WELL_ORBITALS or point.well_obstacle:
+    if point.basis.size > MOST_WELL_ORBITALS or point.hamiltonian.obstacle:
         return point
-    return point.changed(M=closed_m(point, dot.electrons)) if point.orbital_set.closes_shell(dot.electrons) else point
+    return (
+        point.changed(M=closed_m(point, dot.electrons)) if point.hamiltonian.size.closes_shell(dot.electrons) else point
+    )
 
 
 def _why_open(point: Point) -> str:
-    electrons, orbitals = point.dot.electrons, point.orbital_set
-    if not point.has_own_orbitals:
+    electrons, orbitals = point.dot.electrons, point.hamiltonian.size
+    if point.hamiltonian.has_magic_numbers:
         return f" (2, 6, 12, 20, ... electrons), not {electrons}"
     if electrons % 2:
         return f", and so an even number of electrons, not {electrons}"
@@ -68,7 +71,7 @@ class _ClosedShell(Method):
             other = " or eom-ccsd" if point.dot.electrons % 2 and closed_neighbours(point) else ""
             return f"{self.name} needs a closed shell{_why_open(point)}; use fci{other}"
         if (total_m := closed_m(point, point.dot.electrons)) != wanted.M or wanted.sz or wanted.spin:
-            of_m = f"M = {total_m} and " if total_m else "M = " if point.dot.is_circular else ""
+            of_m = f"M = {total_m} and " if total_m else "M = " if point.dot.conserves_m else ""
             return f"{self.name} describes the closed shell, which has {of_m}sz = spin = 0; use fci for other states"
         if self.is_perturbative and point.options["orbitals"] != "hf":
             return f"{self.name} is a perturbation series about Hartree-Fock; use orbitals = hf"

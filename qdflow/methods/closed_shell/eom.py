@@ -29,6 +29,7 @@ _QUASIPARTICLE = Parameter(
     Choice((ELECTRON, HOLE)),
     "Between two closed shells, electron to add one to the smaller, or hole to take one from the larger",
     default_in_words="from the one under the wider gap",
+    caption="{}",
 )
 
 
@@ -44,7 +45,7 @@ class EomCcsd(OnCcsd):
     def estimate(self, point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
         stages = (*UP_TO_AMPLITUDES, lambda _: search_cost(point))
         estimate = closed_shell_estimate(closed_shell_of(point), resources, spread, stages)
-        return replace(estimate, disk=8 * len(point.orbital_set) ** 2)  # the amplitudes are not kept
+        return replace(estimate, disk=8 * len(point.hamiltonian.size) ** 2)  # the amplitudes are not kept
 
     def beyond_search(self, point: Point) -> str | None:
         if point.dot.omega_c or point.dot.zeeman:
@@ -80,11 +81,11 @@ class EomCcsd(OnCcsd):
             if kind and closed_neighbours(point.changed(quasiparticle=None)):
                 count = electrons + (1 if kind == HOLE else -1)
                 return f"quasiparticle = {kind} starts from {count} electrons, which close no shell; leave it out"
-            counts = "of this well" if point.has_own_orbitals else "(1, 3, 5, 7, 11, 13, 19, 21, ...)"
+            counts = "(1, 3, 5, 7, 11, 13, 19, 21, ...)" if point.hamiltonian.has_magic_numbers else "of this well"
             return (
                 f"{self.name} needs one electron more or fewer than a closed shell {counts}, not {electrons}; use fci"
             )
-        if len(neighbours) > 1 and point.is_from_fcidump:
+        if len(neighbours) > 1 and not point.hamiltonian.levels_tell_shells:
             return (
                 f"a FCIDUMP does not tell which closed shell {electrons} electrons are nearer to; give quasiparticle = "
                 f"{ELECTRON} to start from {electrons - 1}, or {HOLE} to start from {electrons + 1}"
@@ -92,7 +93,7 @@ class EomCcsd(OnCcsd):
         return None
 
     def dimension(self, point: Point) -> int | None:
-        is_known = point.well_orbitals or not point.has_own_orbitals or "quasiparticle" in point.options
+        is_known = point.hamiltonian.has_levels or "quasiparticle" in point.options
         return sum(dimensions(point)) if is_known and not self._obstacle_to_dot(point) else None
 
     def highest_spin(self, point: Point) -> float:
@@ -100,15 +101,15 @@ class EomCcsd(OnCcsd):
 
     def every_m(self, point: Point) -> Iterable[int]:
         """Those that a quasiparticle can have."""
-        if not point.dot.is_circular or self._obstacle_to_dot(point):
+        if not point.dot.conserves_m or self._obstacle_to_dot(point):
             return [0]
-        return sorted(m for m in _ms_of_quasiparticles(point) if m >= 0 or not point.orbital_set.mirrored)
+        return sorted(m for m in _ms_of_quasiparticles(point) if m >= 0 or not point.hamiltonian.size.mirrored)
 
     def has_spin(self, point: Point, total_m: int, spin: float) -> bool:
-        return spin == 0.5 and (not point.dot.is_circular or total_m in _ms_of_quasiparticles(point))
+        return spin == 0.5 and (not point.dot.conserves_m or total_m in _ms_of_quasiparticles(point))
 
 
 def _ms_of_quasiparticles(point: Point) -> set[int]:
-    orbitals, closed = point.orbital_set, closed_electrons(point)
+    orbitals, closed = point.hamiltonian.size, closed_electrons(point)
     m = orbitals.rule.m_of(orbitals.labels)
     return set((closed_m(point, closed) + (m[closed // 2 :] if is_added(point) else -m[: closed // 2])).tolist())

@@ -33,16 +33,16 @@ def _doublets(orbitals: OrbitalSet, filled: int, added: bool) -> Counter[int]:
 
 def dimensions(point: Point) -> list[int]:
     """Of each parity. Without M, Hartree-Fock may fill other parities than this counts on, but the sum is the same."""
-    doublets = _doublets(point.orbital_set, closed_electrons(point) // 2, is_added(point))
+    doublets = _doublets(point.hamiltonian.size, closed_electrons(point) // 2, is_added(point))
     return [doublets[label_of_quasiparticle(own, point.wanted.M)] for own in point.parities]
 
 
 def search_cost(point: Point) -> Cost:
     """Each parity is searched by itself. Every iteration multiplies one vector for each root that is still open."""
-    orbitals, filled, states = point.orbital_set, closed_electrons(point) // 2, point.wanted.states
+    orbitals, filled, states = point.hamiltonian.size, closed_electrons(point) // 2, point.wanted.states
     sizes, size, dimension = tensor_sizes(orbitals, filled), element_bytes(orbitals), max(dimensions(point))
     slots, block = subspace_size(dimension, states), min(block_size(dimension), states + 1)
-    rounds = min(14 + 4 * abs(point.coupling) + 8 * (states > 1), 1 + dimension / (states + 1))
+    rounds = min(14 + 4 * abs(point.hamiltonian.coupling) + 8 * (states > 1), 1 + dimension / (states + 1))
     products = len(point.parities) * rounds * (states + 0.5)
     iterations = max(len(point.parities) * rounds, products / block)
     per_iteration = python_seconds(point) / 2 + 2e-9 * slots**3 + 1e-9 * size * slots * dimension

@@ -13,7 +13,6 @@ from qdflow.integrals.pairs import pairs_of
 from qdflow.methods.integral_cost import integral_bytes, integral_seconds
 from qdflow.model.orbitals.labels import LabelRule
 from qdflow.model.orbitals.orbital_set import OrbitalSet
-from qdflow.model.orbitals.oscillator import FockDarwin
 from qdflow.model.point import Point
 
 _FLOPS = 25e9
@@ -49,7 +48,7 @@ def block_groups(orbitals: OrbitalSet) -> list[tuple[int, ...]]:
     Outside the parabola every block draws on all pair densities, so each task would repeat the others' work.
     """
     pairs = pairs_of(orbitals)
-    if not isinstance(orbitals, FockDarwin) or element_count(orbitals) < _LARGE_ELEMENTS:
+    if not orbitals.has_separate_blocks or element_count(orbitals) < _LARGE_ELEMENTS:
         return [tuple(pairs.block_labels)]
     groups: list[list[int]] = [[] for _ in range(min(_GROUPS, len(pairs.block_labels)))]
     elements = [0] * len(groups)
@@ -93,16 +92,16 @@ def element_bytes(orbitals: OrbitalSet) -> int:
 
 def flops_per_second(point: Point) -> float:
     """Counted as if the numbers were real."""
-    return _FLOPS / 4 if point.orbital_set.is_complex else _FLOPS
+    return _FLOPS / 4 if point.hamiltonian.size.is_complex else _FLOPS
 
 
 def _shells_of_labels(point: Point) -> float:
     """The shells of a parabola that has as many labels."""
-    return (len(point.orbital_set.members) + 1) / 2
+    return (len(point.hamiltonian.size.members) + 1) / 2
 
 
 def _sizes_of(point: Point) -> TensorSizes:
-    return tensor_sizes(point.orbital_set, point.dot.electrons // 2)
+    return tensor_sizes(point.hamiltonian.size, point.dot.electrons // 2)
 
 
 def python_seconds(point: Point) -> float:
@@ -115,7 +114,7 @@ def hartree_fock_cost(point: Point) -> Cost:
 
     Brief ones count only in a sweep, whose points share them unless they depend on the coupling.
     """
-    orbitals, integrals = point.orbital_set, 1.5 * integral_seconds(point)
+    orbitals, integrals = point.hamiltonian.size, 1.5 * integral_seconds(point)
     own_share = 0.3 if point.basis.is_linear and integrals < BRIEF_SECONDS else 1.0
     if not has_m(orbitals):
         return _newton_cost(point, own_share * integrals)
@@ -126,7 +125,7 @@ def hartree_fock_cost(point: Point) -> Cost:
 
 def _newton_cost(point: Point, seconds_of_integrals: float) -> Cost:
     """Without M the mean field is several times the size of the integrals, and each group of blocks has one."""
-    orbitals, filled, size = point.orbital_set, point.dot.electrons // 2, element_bytes(point.orbital_set)
+    orbitals, filled, size = point.hamiltonian.size, point.dot.electrons // 2, element_bytes(point.hamiltonian.size)
     field, groups = float(label_blocks(orbitals).starts[-1]) ** 2, len(block_groups(orbitals))
     angles = filled * (len(orbitals) - filled) / len(orbitals.members) * size / 8
     step = 1e-3 + field * (1.5e-10 * size + 6 * filled / flops_per_second(point)) + 2e-10 * angles**3
@@ -141,15 +140,17 @@ def _newton_cost(point: Point, seconds_of_integrals: float) -> Cost:
 
 def transform_cost(point: Point) -> Cost:
     """Each occupied orbital is paired with all orbitals, where the ladder pairs it with the occupied ones."""
-    sizes, orbitals = _sizes_of(point), point.orbital_set
+    sizes, orbitals = _sizes_of(point), point.hamiltonian.size
     ladders = 8 if has_m(orbitals) else len(orbitals) / max(point.dot.electrons // 2, 1)
     seconds = ladders * sizes.ladder_flops / flops_per_second(point)
     return Cost(seconds, 5e-8 * sizes.kets, memory=4 * element_bytes(orbitals) * sizes.kets)
 
 
 def amplitudes_cost(point: Point) -> Cost:
-    sizes, size = _sizes_of(point), element_bytes(point.orbital_set)
-    iterations = min(15 + 8 * abs(point.coupling), 3 + 2 * sizes.amplitudes)  # DIIS soon exhausts a few amplitudes
+    sizes, size = _sizes_of(point), element_bytes(point.hamiltonian.size)
+    iterations = min(
+        15 + 8 * abs(point.hamiltonian.coupling), 3 + 2 * sizes.amplitudes
+    )  # DIIS soon exhausts a few amplitudes
     remembered = 2 * min(iterations, diis_depth(sizes.amplitudes))
     return Cost(
         parallel_seconds=iterations * sizes.ladder_flops / flops_per_second(point),
@@ -168,7 +169,7 @@ def triples_cost(point: Point) -> Cost:
 
     Without M the products are dense, and take no notice of parities.
     """
-    orbitals, filled = point.orbital_set, point.dot.electrons // 2
+    orbitals, filled = point.hamiltonian.size, point.dot.electrons // 2
     if not has_m(orbitals):
         cube, size = float(len(orbitals) - filled) ** 3, element_bytes(orbitals)
         per_element = 4e-9 * size + 12 * len(orbitals) / flops_per_second(point)
@@ -180,14 +181,14 @@ def triples_cost(point: Point) -> Cost:
 
 def closed_shell_estimate(point: Point, resources: Resources, spread: bool, stages: Iterable[Stage]) -> Estimate:
     cost = Cost(*map(sum, zip(*(stage(point) for stage in stages), strict=True)))
-    orbitals = point.orbital_set
+    orbitals = point.hamiltonian.size
     groups, blocks = len(block_groups(orbitals)), element_bytes(orbitals) * element_count(orbitals)
     fits_on_one = blocks + cost.memory <= resources.memory - IDLE_BYTES
     threads = min(groups, resources.threads)
     workers = min(groups, resources.workers) if spread or not fits_on_one else 1
     return Estimate(
         seconds=cost.serial_seconds + cost.parallel_seconds / min(threads * workers, groups),
-        memory=max(int(blocks / workers + cost.memory), integral_bytes(point) if point.has_own_orbitals else 0),
+        memory=max(int(blocks / workers + cost.memory), integral_bytes(point)),
         disk=int(cost.disk),
         checkpoint=int(cost.checkpoint),
         threads=threads,

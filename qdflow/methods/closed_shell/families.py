@@ -13,7 +13,6 @@ from qdflow.methods.family import Family
 from qdflow.methods.method import Method
 from qdflow.model.point import Point
 from qdflow.model.sectors.quasiparticle import closed_electrons, closed_neighbours, closed_shell_of
-from qdflow.model.well import well_alone
 
 _LEAST_SECONDS = 1e-3
 _WORTH_REPEATING = 2  # a family is cut only after points that take this many times as long as their CCSD
@@ -22,7 +21,7 @@ Member = tuple[Point, Estimate]
 
 
 class OnCcsd(Method):
-    kin = "ccsd"
+    family_name = "ccsd"
     after_ccsd: str  # like `solve`, but it also takes the solved `ClosedShell`
     share_of_ccsd = 1.0  # in the work of a point that is alone, roughly
 
@@ -45,16 +44,12 @@ class OnCcsd(Method):
 
 def _all_but_electrons(point: Point) -> tuple[Any, ...]:
     """That the amplitudes depend on. The effort counts, so that no point gets further in company than alone."""
-    dot = point.dot
-    model = (
-        (well_alone(dot), dot.strength, dot.screening) if point.has_own_orbitals else (point.coupling, point.screening)
-    )
-    return point.basis, model, point.options["orbitals"], point.effort
+    return point.basis, point.hamiltonian.identity, point.options["orbitals"], point.effort
 
 
 def _is_undecided(point: Point) -> bool:
     """Whether its closed shell depends on levels that only the run will find."""
-    is_known = point.well_orbitals or not point.has_own_orbitals or point.dot.electrons % 2 == 0
+    is_known = point.hamiltonian.has_levels or point.dot.electrons % 2 == 0
     return not is_known and len(closed_neighbours(point)) > 1
 
 

@@ -6,8 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from qdflow.base import limits
-from qdflow.base.kinds import Number
-from qdflow.base.parameter import Parameter
 from qdflow.base.resources import Estimate, Resources
 from qdflow.fci.kinds import costs_of
 from qdflow.methods.family import Family
@@ -19,14 +17,12 @@ from qdflow.methods.fci.stages import is_driven
 from qdflow.methods.method import BASIS_NAMES, Column, Correlation, HistoryPanel, Method
 from qdflow.model.drive.matrices import LARGEST_PHASE, drive_of
 from qdflow.model.interaction.effective_cut import CUT, is_cut_pair
-from qdflow.model.parameters import DEFAULT_SAMPLES
+from qdflow.model.parameters import DEFAULT_SAMPLES, DRIVE_PARAMETERS
 from qdflow.model.point import Point
 from qdflow.model.sectors.cut_shells import fewest_quanta
 from qdflow.model.sectors.sector import Sector
-from qdflow.wells.drive import DriveFormula
 
 _MOST_STRINGS = 2**29  # a link has 29 bits for the index of a string
-_DURATION = Number(1e-9, limits.LARGEST_MAGNITUDE)
 
 
 class Fci(Method):
@@ -35,17 +31,7 @@ class Fci(Method):
     solve = "fci.solve:solve"
     tolerance = 1e-6
     takes = (*BASIS_NAMES, "energy_cut", "states", "solver")
-    own = (
-        Parameter("drive", DriveFormula(), "A formula in x, y, r and t that is added to the potential from t = 0"),
-        Parameter("duration", _DURATION, "How long a drive is followed", unit="hbar / effective Hartree"),
-        Parameter("duration_ps", _DURATION, "For a material, the duration and the drive's t", unit="ps"),
-        Parameter(
-            "samples",
-            Number(2, limits.MOST_SAMPLES, unit=1),
-            "The evenly spaced times at which a driven state is recorded, both ends included",
-            default_in_words=str(DEFAULT_SAMPLES),
-        ),
-    )
+    own = DRIVE_PARAMETERS
     columns = (
         Column("total_l", "{}"),
         Column("parity_z", "{:+d}"),

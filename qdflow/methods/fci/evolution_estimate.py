@@ -19,7 +19,6 @@ from qdflow.methods.fci.spreading import halo_share, scheduling_seconds, spread_
 from qdflow.methods.fci.stages import is_few_electron
 from qdflow.model.drive.matrices import drive_of, scattered
 from qdflow.model.orbitals.labels import LabelRule
-from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.point import Point
 from qdflow.model.sectors.sector import Sector
 from qdflow.wells.drive import Drive
@@ -78,7 +77,7 @@ def likely_sector(point: Point) -> Sector:
         return replace(start, orbitals=symmetry.orbitals, label=int(symmetry.label_of(start.label)))
     kept = [in_both] if point.dot.omega_c else [in_y] if point.dot.detuning else [in_x, in_y, in_both]
     bits = min(sum(kept), start.orbitals.rule.parities)
-    orbitals = OrbitalSet(start.orbitals.energies, start.orbitals.labels % 2**bits, LabelRule(bits))
+    orbitals = start.orbitals.relabelled(start.orbitals.labels % 2**bits, LabelRule(bits))
     return replace(start, orbitals=orbitals, label=start.label % 2**bits)
 
 
@@ -147,7 +146,7 @@ def _counts(point: Point, slots: int) -> tuple[float, float]:
     duration, digits = point.frequency * drive.duration, log(1 / tolerance) / log(10)
     length = LONGEST_STEP if drive.is_constant else 0.6 * (1e6 * tolerance) ** 0.18
     exponentials = (2 if drive.is_constant else 9) * max(duration / length, samples / 2)
-    width = float(np.ptp(point.orbital_set.energies) + 1) * np.sqrt(point.dot.electrons)
+    width = (point.hamiltonian.size.span + 1) * np.sqrt(point.dot.electrons)
     phase = width * duration / exponentials
     each = 2 + 0.3 * digits + 2.2 * np.sqrt(digits * phase) + 0.4 * phase
     return exponentials + 2 * samples, exponentials * each * max(1, each / slots) + 2 * samples

@@ -8,7 +8,6 @@ import numpy as np
 from qdflow.base.arrays import Floats
 from qdflow.model.interaction.effective_cut import CUT, determinants_above_cut, reference_above_cut
 from qdflow.model.orbitals.oscillator import orbital_count
-from qdflow.model.orbitals.spatial import shells_holding
 from qdflow.model.point import Point
 
 MEASURED_FROM = ("density_matrices", "leading", "coefficients")  # of a result's arrays
@@ -23,7 +22,7 @@ def with_basis_measures(
     A method built on a reference is judged by that determinant. In oscillator orbitals it tells nothing of the outer
     shell, so that number is then left out. Under an energy cut, the solver's `weight_at_cut` takes its place.
     """
-    if not point.basis.size or point.is_from_fcidump or point.basis.energy_cut is not None:
+    if not point.basis.size or not point.dot.has_positions or point.basis.energy_cut is not None:
         return states
     shells, has_reference = point.basis.shells or 0, "orbitals" in point.options
     outer = outer_orbitals(point)
@@ -50,7 +49,7 @@ def outer_orbitals(point: Point) -> slice:
     """The determinant of two electrons has only orbitals of m = 0, which every second shell lacks."""
     shells = point.basis.shells or 0
     reach = shells - 1 if "orbitals" in point.options and point.dot.electrons == 2 and shells % 2 == 0 else shells
-    return slice(inner_orbitals(point) if point.has_own_orbitals else orbital_count(reach - 1), None)
+    return slice(orbital_count(reach - 1) if point.hamiltonian.has_magic_numbers else inner_orbitals(point), None)
 
 
 def inner_orbitals(point: Point) -> int:
@@ -58,14 +57,14 @@ def inner_orbitals(point: Point) -> int:
 
     A lens lies between the flat dot and the sphere, so there the shell is no wider than one step of the softest mode.
     """
-    size = point.basis.size
-    if not point.dot.omega_z:
-        return size - int(np.sqrt(2 * size + 0.25) - 0.5)
-    energies, shells = point.orbital_set.energies, shells_holding(size)
+    size, shells = point.basis.size, point.hamiltonian.shell_count
+    if point.dot.dimensions == 2:
+        return size - int(shells)
+    energies = point.hamiltonian.orbital_set.energies
     return max(int(np.sum(energies <= energies[-1] - 1 + _SAME_LEVEL)), size - round(shells * (shells + 1) / 2))
 
 
 def occupied_orbitals(point: Point, arrays: Mapping[str, Floats]) -> Floats:
     """[oscillator orbital, occupied orbital] of the reference."""
-    orbitals = arrays["coefficients"] if "coefficients" in arrays else np.eye(len(point.orbital_set))
+    orbitals = arrays["coefficients"] if "coefficients" in arrays else np.eye(len(point.hamiltonian.orbital_set))
     return orbitals[:, : point.dot.electrons // 2]

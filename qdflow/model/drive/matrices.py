@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from qdflow.base.arrays import Floats
+from qdflow.model.confinement.formula import mev_per_unit
 from qdflow.model.diagnostics.basis_measures import inner_orbitals
 from qdflow.model.drive.grids import MOST_VALUES, DriveSurvey, Grid, SampledGrid
 from qdflow.model.point import Point
-from qdflow.model.units import Material
 from qdflow.wells.drive import Drive
 from qdflow.wells.kinds import Constants
 from qdflow.wells.potential import place_text
@@ -28,13 +28,10 @@ def drive_of(point: Point) -> Drive:
     """`well_unit` holds for its values and lengths. Its t is in the unit in which the duration was given."""
     dot, options = point.dot, point.options
     duration, length, energy = options["duration"], 1.0, 1.0
-    if in_mev := dot.mev_per_well_unit:
-        assert dot.effective_mass
-        assert dot.dielectric_constant
-        material = Material(dot.effective_mass, dot.dielectric_constant)
-        length, energy = material.bohr_nm, material.hartree_mev / in_mev
+    if in_mev := mev_per_unit(dot.given.get("well_unit"), dot.material):
+        length, energy = dot.material.bohr_nm, dot.material.hartree_mev / in_mev
     time = options.get("duration_ps", duration) / duration
-    return Drive(options["drive"], dot.constants or Constants(), duration, length, time, energy)
+    return Drive(options["drive"], dot.given.get("constants", Constants()), duration, length, time, energy)
 
 
 def has_fine_drive(point: Point) -> bool:
@@ -63,7 +60,9 @@ class DriveMatrices:
         self._survey()
         self.uncertainty = self._refine()  # of an element
         cells = DriveSurvey(point, self.drive, self.landmarks, (grid.x[densest], grid.y[densest]))
-        self.sharpest_place = place_text(*cells.sharpest_place, self.drive.length if point.dot.well_unit else None)
+        self.sharpest_place = place_text(
+            *cells.sharpest_place, self.drive.length if "well_unit" in point.dot.given else None
+        )
         self.has_fine_structure = False
         if not cells.is_plain:
             self._take_in_fine_structure(cells)

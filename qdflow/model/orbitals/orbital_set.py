@@ -2,9 +2,10 @@
 
 import hashlib
 from functools import cached_property
-from typing import Any
+from math import inf, sqrt
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.model.orbitals.labels import LabelRule
@@ -27,9 +28,10 @@ class OrbitalSet:
     """
 
     pair_ceiling = np.inf  # pairs of a higher summed energy never occur, and have no integrals
+    has_separate_blocks = False  # whether a block of integrals can be computed without the work for the others
 
     def __init__(
-        self, energies: Any, labels: Any, rule: LabelRule, mirrored: bool = False, is_complex: bool = False
+        self, energies: ArrayLike, labels: ArrayLike, rule: LabelRule, mirrored: bool = False, is_complex: bool = False
     ) -> None:
         self.energies: Floats = np.array(energies, dtype=float)
         self.labels: Ints = np.array(labels, dtype=np.int64)
@@ -73,13 +75,46 @@ class OrbitalSet:
         """The label whose blocks serve this one: its mirror image if its m is negative, and otherwise itself."""
         return int(self.rule.negate(label)) if self.mirrored and label < 0 else label
 
+    def relabelled(self, labels: ArrayLike, rule: LabelRule) -> "OrbitalSet":
+        return OrbitalSet(self.energies, labels, rule)
+
+    @property
+    def span(self) -> float:
+        """From the lowest level to the highest."""
+        return float(np.ptp(self.energies))
+
+    def gap_above(self, filled: int) -> float:
+        """From the last of this many orbitals to the next. It is infinite if there is no next."""
+        return float(self.energies[filled] - self.energies[filled - 1]) if filled < len(self) else inf
+
     def closes_shell(self, electrons: int) -> bool:
         """Whether this many electrons exactly fill the lowest levels."""
         filled, odd = divmod(electrons, 2)
-        if odd or filled > len(self):
-            return False
-        return filled == len(self) or bool(self.energies[filled] - self.energies[filled - 1] > _DEGENERATE)
+        return not odd and filled <= len(self) and self.gap_above(filled) > _DEGENERATE
 
     def name(self, orbital: int) -> str:
         """For people."""
         return f"({orbital})"
+
+
+class Size(OrbitalSet):
+    """What a plan knows of orbitals that are yet to be found: how many there are of each label.
+
+    It has no `energies`, so nothing can be computed in it. Its `span` and gaps are the means of any flat dot, which has
+    about e^2 / 2 orbitals under the energy e.
+    """
+
+    def __init__(self, labels: ArrayLike, rule: LabelRule, is_complex: bool = False) -> None:
+        self.labels = np.array(labels, dtype=np.int64)
+        self.rule, self.mirrored, self.is_complex, self.mirror = rule, False, is_complex, np.arange(len(self))
+        self._digest = "size-" + hashlib.sha256(self.labels.tobytes() + repr((rule, is_complex)).encode()).hexdigest()
+
+    def relabelled(self, labels: ArrayLike, rule: LabelRule) -> "Size":
+        return Size(labels, rule)
+
+    @property
+    def span(self) -> float:
+        return sqrt(2 * len(self) - 1) - 1
+
+    def gap_above(self, filled: int) -> float:
+        return 1 / sqrt(2 * max(filled, 1)) if filled < len(self) else inf

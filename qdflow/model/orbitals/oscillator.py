@@ -12,6 +12,8 @@ from qdflow.model.orbitals.orbital_set import OrbitalSet
 class FockDarwin(OrbitalSet):
     """The orbitals with shell = 2n + |m| < shells. Each has the label m, and the energy shell + 1 in units of Omega."""
 
+    has_separate_blocks = True
+
     def __init__(self, shells: int) -> None:
         self.shells = shells
         self.shell = np.repeat(np.arange(shells), np.arange(1, shells + 1))

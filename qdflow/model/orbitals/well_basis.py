@@ -6,20 +6,15 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.base.errors import InputError
+from qdflow.model.material import Material
 from qdflow.model.orbitals.listed import ListedOrbitals
 from qdflow.model.orbitals.spatial import SpatialOrbitals
 from qdflow.model.point import Point
-from qdflow.model.units import MATERIAL_NAMES, Material
 from qdflow.wells.halves import values_at
 from qdflow.wells.orbitals import PlaneOrbitals
 from qdflow.wells.potential import Potential
 from qdflow.wells.solvers.outline import Box
 
-ONE_ELECTRON_NAMES = (
-    *("shells", "basis_size", "well", "omega", "anisotropy", "separation", "detuning", "constants", "well_unit"),
-    *("well_plane", "omega_c", "zeeman", "material", *MATERIAL_NAMES, "confinement_mev", "separation_nm"),
-    *("detuning_mev", "field_tesla", "omega_z", "confinement_z_mev", "carrier", "well_column"),
-)
 PARITY_NAMES = ("parity", "parity_x", "parity_y", "parity_u", "parity_v")
 _ONE_LEVEL = 1e-7  # in units of Omega
 

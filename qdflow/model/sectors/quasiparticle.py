@@ -7,14 +7,11 @@ _WIDER = 1 + 1e-6  # gaps that differ by less are equal
 
 
 def may_be_closed(point: Point, electrons: int) -> bool:
-    """In an atom the one-body levels say nothing of the shells, so there Hartree-Fock has to find them."""
-    if point.is_from_fcidump and point.options["orbitals"] == "hf":
-        return electrons % 2 == 0
-    return point.orbital_set.closes_shell(electrons)
+    return point.hamiltonian.may_close_shell(electrons, self_consistent=point.options["orbitals"] == "hf")
 
 
 def closed_m(point: Point, electrons: int) -> int:
-    orbitals = point.orbital_set
+    orbitals = point.hamiltonian.size
     return 2 * int(orbitals.rule.m_of(orbitals.labels[: electrons // 2]).sum())
 
 
@@ -35,8 +32,8 @@ def closed_electrons(point: Point) -> int:
 
 def _gap(point: Point, electrons: int) -> float:
     """A basis that is full has none."""
-    levels = point.orbital_set.energies[electrons // 2 - 1 :][:2]
-    return float(levels[-1] - levels[0])
+    size = point.hamiltonian.size
+    return size.gap_above(electrons // 2) if electrons < 2 * len(size) else 0.0
 
 
 def is_added(point: Point) -> bool:

@@ -68,10 +68,10 @@ def prepare_parabola(point: Point, seed: int) -> Prepared:
 def prepare_pair(point: Point, seed: int, potential: Potential) -> Prepared:
     """Raises `WellError`."""
     dot, wanted = point.dot, Problem.of(point)
-    spin, total_m = (round(_nodes(wanted)[1]), wanted.total_m) if dot.is_circular else (round(wanted.spin), None)
+    spin, total_m = (round(_nodes(wanted)[1]), wanted.total_m) if dot.conserves_m else (round(wanted.spin), None)
     survey = Survey.of(dot, potential, spin, total_m, FEWEST_ORBITALS)
     basin = basin_around(potential, survey.orbitals)
-    has_several = survey.has_several_minima(basin, dot.is_circular)
+    has_several = survey.has_several_minima(basin, dot.conserves_m)
     shape = _Shape(has_several, not has_several and survey.is_convex(basin))
     if not has_several:
         prepared = _prepare_surveyed(point, seed, potential, survey, shape, (spin, total_m))
@@ -101,8 +101,8 @@ def _prepare_surveyed(
             if must_span or is_low_m:
                 raise
     if not spanning or not (must_span or spanning.choice.is_settled):
-        well, choice = envelop(table, survey, dot.is_circular, 2 * _WALKERS, random), None
-        nodes = _nodes(problem)[0] if dot.is_circular else well.nodes(spin)
+        well, choice = envelop(table, survey, dot.conserves_m, 2 * _WALKERS, random), None
+        nodes = _nodes(problem)[0] if dot.conserves_m else well.nodes(spin)
         walkers, centre = np.pad(well.places, ((0, 0), (0, 1))).reshape(_WALKERS, 2, 3), well.centre
         start = optimise(first_guess(well.confinement, problem.coupling, nodes, well.radius), walkers, random)
         doubts = [_AT_THE_EDGE] * table.is_crowded_at_edge(start.walkers[..., :2] + centre)

@@ -7,9 +7,8 @@ import numpy as np
 from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.small.pair import PairState, pair_states
 from qdflow.integrals.wells.interaction import well_integrals
+from qdflow.model.dot import Dot
 from qdflow.model.interaction.screening import COULOMB
-from qdflow.model.parameters import Dot
-from qdflow.model.well import confined_orbitals
 from qdflow.qmc.wells.sine_box import SineBox
 from qdflow.qmc.wells.table import PotentialTable
 from qdflow.wells.basin import Basin, neighbourhoods
@@ -32,9 +31,9 @@ class Survey(NamedTuple):
     @classmethod
     def of(cls, dot: Dot, potential: Potential, spin: int, total_m: int | None, count: int) -> "Survey":
         """Raises `WellError`."""
-        orbitals = confined_orbitals(dot, potential, count)
+        orbitals = dot.one_electron.confined_orbitals(potential, count)
         is_exhaustive = len(orbitals) < count
-        if dot.is_circular and orbitals.labels.sum():  # an orbital must not be left without its mirror image
+        if dot.conserves_m and orbitals.labels.sum():  # an orbital must not be left without its mirror image
             orbitals = orbitals.lowest(len(orbitals) - 1)
         integrals, coupling = well_integrals(orbitals, COULOMB), dot.strength / orbitals.unit**0.5
         labels = [label for label in integrals.pairs.labels.tolist() if total_m in (None, label)]

@@ -6,7 +6,7 @@ from typing import Any
 
 from qdflow.base.errors import InputError
 from qdflow.methods.vocabulary import PARAMETER_NAMES
-from qdflow.model.parameters import DERIVED_FROM
+from qdflow.model.laboratory import DERIVED_FROM
 from qdflow.model.point import EFFORT_NAMES, is_one_fcidump
 from qdflow.report.export.formats import CONSTANT
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qdflow.base.text import one_line
-from qdflow.model.units import Material
+from qdflow.model.material import Material
 from qdflow.model.well import shortened_well
 from qdflow.report.rows.row import Row, is_from_fcidump
 from qdflow.report.rows.typed import SPIN_NAMES, TYPED_NAMES, as_typed, has_changed_file, spin_text, values_of

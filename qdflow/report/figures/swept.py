@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
@@ -10,9 +10,10 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 
 from qdflow.base.errors import InputError
 from qdflow.base.text import natural_order
-from qdflow.model.parameters import DERIVED_FROM, Dot
+from qdflow.model.dot import DOT_PARAMETERS
+from qdflow.model.laboratory import DERIVED_FROM
+from qdflow.model.material import MATERIAL_NAMES
 from qdflow.model.point import SIZE_NAMES
-from qdflow.model.units import MATERIAL_NAMES
 from qdflow.report.figures.captions import CONSTANT, Units, constants_of, plain, spelled_out, well_name
 from qdflow.report.rows.grouping import group_rows
 from qdflow.report.rows.row import Row, is_from_fcidump
@@ -87,7 +88,7 @@ def swept_in(rows: list[Row], wanted: str | None = None) -> Swept | None:
     """The `wanted` parameter, or else the one that makes the longest curve. The basis is the last resort."""
     spelled = [spelled_out(row) for row in rows]
     constants = sorted({name for row in rows for name in constants_of(row)})
-    of_dot = sorted((field.name for field in fields(Dot) if field.name not in _NO_AXES), key=_precedence)
+    of_dot = sorted((name for name in DOT_PARAMETERS if name not in _NO_AXES), key=_precedence)
     lengths, found = {}, {}
     for name in (*constants, "duration_ps", "duration", *of_dot, *SIZE_NAMES):
         having = [row for row, typed in zip(rows, spelled, strict=True) if typed.get(name) is not None]

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from qdflow.model.orbitals.well_basis import ONE_ELECTRON_NAMES, WellBasis
+from qdflow.model.dot import ONE_ELECTRON_NAMES
+from qdflow.model.orbitals.well_basis import WellBasis
 from qdflow.model.point import SIZE_NAMES
 from qdflow.report.figures.captions import Units
 from qdflow.report.figures.energies import converged, largest_bases

@@ -5,7 +5,7 @@ from typing import Any
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError
 from qdflow.base.time_spent import TIME_ARRAY
-from qdflow.model.units import Material
+from qdflow.model.material import Material
 from qdflow.report.point.densities import PointDensities
 from qdflow.store.arrays import OF_EVOLUTION
 

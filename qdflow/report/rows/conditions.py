@@ -11,7 +11,7 @@ from qdflow.base.errors import InputError
 from qdflow.base.kinds import ALL, Number, without_noise
 from qdflow.base.text import suggestion
 from qdflow.methods.vocabulary import OUTCOMES, PARAMETERS
-from qdflow.model.units import MATERIAL_NAMES, MATERIALS
+from qdflow.model.material import MATERIAL_NAMES, MATERIALS
 from qdflow.report.rows.row import Row
 from qdflow.report.rows.well_filter import well_matcher
 from qdflow.sweep.reading.integral_files import digest_of_file

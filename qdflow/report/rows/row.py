@@ -9,9 +9,9 @@ from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULTS, PARAMETER_NAMES
 from qdflow.model.carrier import carrier_of, sign_doubt
 from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, LOOSE, NOTES, SUPERSEDED, cautions, notes, refusal
-from qdflow.model.parameters import Dot
+from qdflow.model.dot import meaningless
+from qdflow.model.material import Material
 from qdflow.model.point import Point, is_one_fcidump
-from qdflow.model.units import Material
 from qdflow.store.record import Record
 from qdflow.wells.kinds import Constants
 
@@ -62,11 +62,9 @@ def looser_rows(looser: Record, request: Row) -> list[Row]:
 def row_parameters(given: Mapping[str, Any]) -> Row:
     """All parameters of a point, from those that it has. One that means nothing in its well is None."""
     row = {**DEFAULTS, **given, "carrier": carrier_of(given)}
-    if "well" not in given and "anisotropy" not in given and "constants" not in given:
-        return row
-    dot = Dot(electrons=1, **{name: row[name] for name in ("well", "well_digest", "anisotropy")})
-    row["M"], row["constants"] = row["M"] if dot.is_circular else None, Constants(row["constants"] or {}) or None
-    return row | dict.fromkeys(("omega", "anisotropy") if dot.is_formula or dot.well_digest else ())
+    if "constants" in given:
+        row["constants"] = Constants(row["constants"] or {}) or None
+    return row | dict.fromkeys(unset) if (unset := meaningless(given)) else row
 
 
 def is_from_fcidump(row: Row) -> bool:

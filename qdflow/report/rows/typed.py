@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from qdflow.methods.vocabulary import OWN_NAMES
 from qdflow.model.carrier import usual_carrier
-from qdflow.model.parameters import DERIVED_FROM
-from qdflow.model.units import MATERIAL_NAMES, material_of
+from qdflow.model.laboratory import DERIVED_FROM
+from qdflow.model.material import MATERIAL_NAMES, material_of
 from qdflow.report.rows.grouping import IDENTITY_NAMES
 from qdflow.report.rows.row import Row, is_from_fcidump
 from qdflow.sweep.reading.potentials import HOW_TO_READ

@@ -11,8 +11,8 @@ from qdflow.base.resources import BRIEF_SECONDS, IDLE_BYTES, Estimate, Resources
 from qdflow.methods.family import Family
 from qdflow.methods.spins import spin_obstacle
 from qdflow.methods.table import METHODS
+from qdflow.model.compatibility import conflict
 from qdflow.model.point import Point
-from qdflow.sweep.reading.wells import conflict
 
 _STARTING_SECONDS = 1.0  # of the command and its cluster
 
@@ -73,7 +73,7 @@ def _in_families(alone: list[Planned], resources: Resources, begun: Container[st
     members: dict[str, Planned] = {}
     for entry in alone:
         if entry.status == "pending":
-            by_group[METHODS[entry.point.method].kin or entry.point.method].append((entry.point, entry.cost))
+            by_group[METHODS[entry.point.method].family_name or entry.point.method].append((entry.point, entry.cost))
     for estimates in by_group.values():
         for family in METHODS[estimates[0][0].method].families(estimates, resources, begun, longest):
             one_point = replace(family.estimate, disk=family.estimate.disk // len(family.points))

@@ -13,11 +13,14 @@ from qdflow.methods.spins import spin_obstacle
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULT_METHOD, PARAMETER_NAMES, uses
 from qdflow.model.carrier import with_carrier
+from qdflow.model.compatibility import conflict
+from qdflow.model.confinement.choice import check_wells, for_its_well
+from qdflow.model.dot import meaningless
+from qdflow.model.laboratory import in_atomic_units
 from qdflow.model.point import SIZE_NAMES, Point
 from qdflow.sweep.reading.drives import check_drives, for_its_drive
-from qdflow.sweep.reading.laboratory import convert, warn_of_atomic_formulas, warn_of_default_confinement
+from qdflow.sweep.reading.laboratory import warn_of_atomic_formulas, warn_of_default_confinement
 from qdflow.sweep.reading.parameters import Grid
-from qdflow.sweep.reading.wells import check_wells, conflict, for_its_well
 
 # The last varies fastest, so that the methods for one dot stand side by side.
 _LOOP_ORDER = ("material", *(name for name in PARAMETER_NAMES if name != "method"), "method")
@@ -32,15 +35,28 @@ def expand(grids: list[Grid]) -> list[Point]:
     _check_size(sum(prod(map(len, grid.values())) for grid in grids))
     points: dict[str, Point] = {}
     for grid in grids:
-        names = [name for name in _LOOP_ORDER if name in grid]
-        for values in product(*(grid[name] for name in names)):
-            given = with_carrier(for_its_drive(for_its_well(dict(zip(names, values, strict=True)))))
-            for point in _complete(convert(given)):
-                points[point.key] = _merged(point, points[point.key]) if point.key in points else point
-                _check_size(len(points))
+        for point in points_of(grid):
+            points[point.key] = _merged(point, points[point.key]) if point.key in points else point
+            _check_size(len(points))
     warn_of_default_confinement(grids)
     warn_of_atomic_formulas(grids)
     return list(points.values())
+
+
+def points_of(grid: Grid) -> Iterator[Point]:
+    """Of a grid that `expand` has checked. A point may come more than once."""
+    names, has_m = [name for name in _LOOP_ORDER if name in grid], False
+    for values in product(*(grid[name] for name in names)):
+        given = in_atomic_units(with_carrier(for_its_drive(for_its_well(dict(zip(names, values, strict=True))))))
+        if "M" in given and "M" in meaningless(given):
+            del given["M"]
+        has_m = has_m or "M" in given
+        yield from _complete(given)
+    if not has_m and grid.get("M", [ALL]) != [ALL]:
+        raise InputError(
+            "only a circular dot has an angular momentum M, and this well is not circular (a formula is if it has r "
+            "alone). Leave out M; `states` counts the lowest states of any symmetry."
+        )
 
 
 def _check_required(grid: Grid) -> None:
@@ -52,6 +68,8 @@ def _check_required(grid: Grid) -> None:
             f"energy_cut is for {DEFAULT_METHOD} only, and {unable[0]} works in whole shells. "
             "Give that method `shells`, in a run or a [[calculation]] of its own."
         )
+    if len(sizes := [name for name in SIZE_NAMES if name in grid]) > 1:
+        raise InputError(f"{sizes[1]} takes the place of {sizes[0]}; give only one of the two.")
     required = [name for name in ("electrons", "shells") if any(uses(method, name) for method in methods)]
     given = {*grid, *["shells"] * any(name in grid for name in SIZE_NAMES)}
     if missing := [name for name in required if name not in given]:
@@ -90,7 +108,7 @@ def _complete(given: dict[str, Any]) -> Iterator[Point]:
     total_m, wanted_spin, wanted_sz = given.pop("M", 0), given.pop("spin", "any"), given.pop("sz", None)
     for spin, sz in _spins(method, given, wanted_spin, wanted_sz):
         point = method.canonical(Point.of(**given, M=0 if total_m == ALL else total_m, sz=sz, spin=spin))
-        if total_m != ALL or conflict(point) or spin_obstacle(point) or point.well_obstacle:
+        if total_m != ALL or conflict(point) or spin_obstacle(point) or point.hamiltonian.obstacle:
             yield point
         else:
             yield from (point.changed(M=m) for m in method.every_m(point))

@@ -13,24 +13,22 @@ import numpy as np
 from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.base.kinds import ALL
 from qdflow.base.limits import MOST_INTEGRAL_BYTES
-from qdflow.base.parameter import parameters_in
 from qdflow.base.text import natural_order, read_text
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.fcidump.header import Header, is_fcidump
 from qdflow.integrals.fcidump.reading import parse_fcidump
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.integrals.oscillator.reading import parse_integrals, shells_of
+from qdflow.model.dot import DOT_PARAMETERS
 from qdflow.model.orbitals.listed import ListedHamiltonian
 from qdflow.model.orbitals.oscillator import orbital_count
-from qdflow.model.parameters import Dot
 from qdflow.model.point import Point
 from qdflow.sweep.reading.parameters import Grid
 from qdflow.wells.kinds import TabulatedWell
 from qdflow.wells.potential import WellError
 
 _ROUNDING_IN_FILES = 1e-5
-_FIXED_BY_A_FCIDUMP = {"material", *(each.name for each in parameters_in(Dot))} - {"electrons", "strength", "zeeman"}
-_FIXED_BY_A_FCIDUMP |= {"energy_cut"}
+FIXED_BY_A_FCIDUMP = {"material", "energy_cut", *DOT_PARAMETERS} - {"electrons", "strength", "zeeman"}
 
 
 @dataclass
@@ -109,7 +107,7 @@ def _files_named(written: str, folder: Path, moved: Mapping[str, Path]) -> list[
 
 def _with_fcidump(grid: Grid, file: TabulatedWell, header: Header) -> Grid:
     """The file is the well too, and so rows have its name."""
-    if fixed := sorted(grid.keys() & _FIXED_BY_A_FCIDUMP):
+    if fixed := sorted(grid.keys() & FIXED_BY_A_FCIDUMP):
         raise InputError(f"{file.name} is a FCIDUMP, which holds the whole Hamiltonian. Leave out {fixed[0]}.")
     if grid.get("M", [ALL]) != [ALL]:
         raise InputError(

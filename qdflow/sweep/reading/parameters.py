@@ -8,10 +8,10 @@ from qdflow.base.errors import InputError
 from qdflow.base.kinds import ALL
 from qdflow.base.text import suggestion
 from qdflow.methods.vocabulary import PARAMETERS
+from qdflow.model.confinement.choice import constants_of_well
 from qdflow.sweep.reading.values import check_count, parse_values
 from qdflow.wells.drive import constants_in
-from qdflow.wells.formula import parse_formula
-from qdflow.wells.kinds import Constants, is_formula
+from qdflow.wells.kinds import Constants
 
 Grid = dict[str, list[Any]]  # its points are the product of the lists
 
@@ -49,7 +49,7 @@ def overridden(grid: Grid, overrides: Grid) -> Grid:
     if "constants" not in grid or not overrides.keys() & {"well", "drive", "constants"}:
         return joined
     new = overrides.get("constants", [{}])
-    used = {name for well in joined.get("well", []) if is_formula(well) for name in parse_formula(well).constants}
+    used = set[str]().union(*map(constants_of_well, joined.get("well", [])))
     used = used.union(*map(constants_in, joined.get("drive", [])))
     names = (used if overrides.keys() & {"well", "drive"} else set(grid["constants"][0])) - set(new[0])
     kept = dict.fromkeys(Constants({name: old[name] for name in old if name in names}) for old in grid["constants"])

@@ -58,6 +58,7 @@ class Potentials:
     found: dict[str, list[TabulatedWell]] = field(default_factory=dict)  # by `Reading.key` of a name or pattern
     signs: dict[str, dict[str, None]] = field(default_factory=dict)  # each way in which one was read, and its wells
     _last_read: tuple[tuple[Path, Wanted], "Samples"] | None = None
+    _sampled: dict[tuple[object, Reading], TabulatedWell] = field(default_factory=dict)
 
     def tabulated(self, grid: Grid, folder: Path) -> list[Grid]:
         """One grid for each way to read its wells, since that changes a table."""
@@ -78,14 +79,20 @@ class Potentials:
         if not needs_table(well):
             return [well]
         if not isinstance(well, str):
-            with slow_work("Reading the well"):
-                kind, samples = _sampled(well, reading)
-                digest = self._keep(samples, reading)
-            return [TabulatedWell(f"{kind}-{digest[:8]}", digest)]
+            return [self._of_object(well, reading)]
         if (key := reading.key(well)) not in self.found:
             named = files_named(well, folder).items()
             self.found[key] = [TabulatedWell(name, self._read(path, reading, well)) for name, path in named]
         return list(self.found[key])
+
+    def _of_object(self, well: object, reading: Reading) -> TabulatedWell:
+        """Each point of a list is a grid of its own, and they often have the same function or arrays."""
+        if (well, reading) not in self._sampled:
+            with slow_work("Reading the well"):
+                kind, samples = _sampled(well, reading)
+                digest = self._keep(samples, reading)
+            self._sampled[well, reading] = TabulatedWell(f"{kind}-{digest[:8]}", digest)
+        return self._sampled[well, reading]
 
     def _read(self, path: Path, reading: Reading, written: str) -> str:
         """Returns the digest of its table."""

@@ -1,0 +1,42 @@
+"""The orbital set of a well's own orbitals, and its size before they are found."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from qdflow.model.orbitals.labels import LabelRule
+from qdflow.model.orbitals.listed import ListedOrbitals
+from qdflow.model.orbitals.orbital_set import OrbitalSet, Size
+from qdflow.model.orbitals.spatial import M_AND_PARITY, SpatialOrbitals
+from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
+from qdflow.wells.solvers.box_hamiltonian import parity_count
+
+
+@lru_cache(maxsize=64)
+def orbital_set_of(orbitals: WellOrbitals) -> OrbitalSet:
+    """Its lowest energy is 1, as in the parabola."""
+    energies = np.sort(orbitals.energies - orbitals.energies.min()) / orbitals.unit + 1
+    if isinstance(orbitals, PlaneOrbitals):
+        rule, is_complex = _symmetry_of(orbitals.mirrors, bool(orbitals.omega_c))
+        return OrbitalSet(energies, orbitals.labels, rule, is_complex=is_complex)
+    if isinstance(orbitals, ListedOrbitals):
+        rule = LabelRule(int(orbitals.labels.max()).bit_length())
+        return OrbitalSet(energies, orbitals.labels, rule, is_complex=np.iscomplexobj(orbitals.core))
+    rule = M_AND_PARITY if isinstance(orbitals, SpatialOrbitals) else LabelRule()
+    return OrbitalSet(energies, orbitals.labels, rule, mirrored=not orbitals.omega_c)
+
+
+@lru_cache(maxsize=256)
+def size_with_mirrors(count: int, mirrors: tuple[bool, bool], in_field: bool) -> Size:
+    """Each parity is counted with an equal share of the orbitals."""
+    rule, is_complex = _symmetry_of(mirrors, in_field)
+    return Size(np.arange(count) % 2**rule.parities, rule, is_complex)
+
+
+def _symmetry_of(mirrors: tuple[bool, bool], in_field: bool) -> tuple[LabelRule, bool]:
+    """The labels' rule, and whether the integrals are complex.
+
+    A field leaves only the product of two parities. But a mirror together with time reversal is still a symmetry, and
+    orbitals that it leaves alone have real integrals.
+    """
+    return LabelRule(parity_count(mirrors, in_field)), in_field and not any(mirrors)

@@ -1,0 +1,1 @@
+"""One-body terms that are added to the confinement. Each has a file here, and a line in table.py."""
