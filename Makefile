@@ -1,34 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BY_FILE := --numprocesses 2 --dist loadfile --no-loadscope-reorder
-CLUSTER_TESTS := tests/store/test_survival.py tests/cluster tests/graph tests/qmc/test_runs.py
-SLOW_TESTS := tests/wells/test_finest_structure.py tests/sweep/test_families.py tests/test_labels.py \
-	tests/qmc/test_trial_functions.py tests/qmc/test_wells.py tests/test_energy_cut.py tests/cc/test_eom.py \
-	$(addprefix tests/report/test_,states_in_wells.py basis_limits.py sweep_reports.py figures.py figures_of_wells.py) \
-	tests/store/test_corrections.py tests/test_tutorial.py
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --durations 10
+BY_FILE := --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test test-slow test-clusters test-slurm test-hosts test-benchmarks lint docs
+.PHONY: run test test-long test-slurm test-hosts lint docs
 
 run: .venv/installed
 	$(BIN)/qdflow run workflows/quickstart.toml
 
 test: .venv/installed-test
-	$(BIN)/python -m pytest $(BY_FILE) $(addprefix --ignore ,$(SLOW_TESTS) $(CLUSTER_TESTS) tests/slurm tests/hosts tests/benchmarks)
+	$(PYTEST) $(BY_FILE) -m "not long"
 
-test-slow: .venv/installed-test
-	$(BIN)/python -m pytest $(BY_FILE) $(SLOW_TESTS)
-
-test-clusters: .venv/installed-test
-	$(BIN)/python -m pytest $(BY_FILE) $(CLUSTER_TESTS)
+# The long tests of SLURM and of hosts need root, and share so little that they are dealt out one by one.
+test-long: .venv/installed-test
+	$(PYTEST) $(BY_FILE) -m long --ignore tests/slurm --ignore tests/hosts
 
 test-slurm: .venv/installed-test
-	$(BIN)/python -m pytest --numprocesses 2 tests/slurm
+	$(PYTEST) -m long tests/slurm
 
 test-hosts: .venv/installed-test
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal tests/hosts
-
-test-benchmarks: .venv/installed-test
-	$(BIN)/python -m pytest --numprocesses 2 tests/benchmarks
+	$(PYTEST) --dist worksteal -m long tests/hosts
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -50,6 +50,7 @@ def test_only_the_declarations_test_a_methods_name():
     assert [path.name for path in sources] == ["record.py"]
 
 
+@pytest.mark.long
 def test_the_three_steps_add_a_method_with_no_basis_and_an_error_bar(tmp_path):
     shutil.copytree(ROOT / "qdflow", tmp_path / "copy/qdflow")
     steps = re.findall(r"```py\n# (\S+)\n(.*?)```", (ROOT / "docs/contributing.md").read_text(), re.S)

@@ -13,6 +13,7 @@ def run_rows(run, tmp_path, rows, **more):
     return [results.point(**parameters(row)) for row in rows]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", ["davidson", "lanczos"])
 def test_fci_matches_an_independent_code(run, tmp_path, solver):
     cheap = [row for row in read_table("fci.csv") if row["energy"] and row["dimension"] < 30_000]
@@ -23,6 +24,7 @@ def test_fci_matches_an_independent_code(run, tmp_path, solver):
         assert point.rows[0]["dimension"] == row["dimension"]
 
 
+@pytest.mark.long
 def test_closed_shell_methods_match_pyscf_and_the_literature(run, tmp_path):
     table = [row for row in read_table("hf-cc.csv") if row["shells"] <= 10]
     rows = [row for row in table if row["source"] in ("pyscf", "computed")] + [

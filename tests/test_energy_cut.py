@@ -75,6 +75,7 @@ def test_a_family_gives_what_its_points_give_alone(run):
     assert rows[7]["energy"] == pytest.approx(run(**dot, strength=rows[7]["strength"]).point().energy, abs=1e-10)
 
 
+@pytest.mark.long
 def test_a_run_resumes_in_chunks_on_real_workers(run, process_client, tmp_path):
     dot = {"electrons": 6, "energy_cut": 16, "interaction": "effective"}
     alone = run(**dot).point()

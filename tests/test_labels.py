@@ -75,6 +75,7 @@ def middling_sectors(orbitals):
     return [max((s for s in affordable if s.by_holes == kind), key=lambda s: s.dimension) for kind in (False, True)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", ["lanczos", "davidson"])
 def test_the_lowest_states_are_those_of_dense_diagonalisation(symmetry, solver):
     integrals, v = random_model(symmetry, 4, strength=0.3)
@@ -87,6 +88,7 @@ def test_the_lowest_states_are_those_of_dense_diagonalisation(symmetry, solver):
         assert sorted(state.energy for state in search.search.found) == pytest.approx(expected, abs=1e-11)
 
 
+@pytest.mark.long
 def test_density_matrices_are_those_of_the_determinants(symmetry):
     orbitals = random_model(symmetry, 5)[0].orbitals
     size, random = len(orbitals), np.random.default_rng(5)
@@ -108,6 +110,7 @@ def test_density_matrices_are_those_of_the_determinants(symmetry):
         np.testing.assert_allclose(measured.conditional_density, two / (there @ one.sum(axis=0) @ there), atol=1e-12)
 
 
+@pytest.mark.long
 def test_chunks_add_up_to_the_whole_product(symmetry):
     integrals, v = random_model(symmetry, 6)
     for sector in middling_sectors(integrals.orbitals):
@@ -143,6 +146,7 @@ def test_hartree_fock_and_the_methods_on_it_agree_with_plain_twins(symmetry, see
     assert [mp2_energy(hamiltonian), solver.path.history[-1][0], triples] == pytest.approx(expected, abs=1e-10)
 
 
+@pytest.mark.long
 def test_cis_is_fci_among_the_single_excitations(symmetry):
     integrals, v = random_model(symmetry, 9)
     orbitals, expected = integrals.orbitals, []

@@ -6,6 +6,8 @@ import tomllib
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -16,6 +18,7 @@ def test_imports_point_downward():
     assert "5 kept" in done.stdout
 
 
+@pytest.mark.long
 def test_every_library_that_is_imported_is_declared():
     modules = set()
     for file in ROOT.glob("qdflow/**/*.py"):

@@ -110,6 +110,7 @@ def test_any_profile_is_read_or_refused(text):
         assert profile.slurm is None or profile.resources.threads >= 1
 
 
+@pytest.mark.long
 @seeded
 @given(st.integers(1, 4), st.randoms(use_true_random=False), st.sampled_from([" ", "\t", ",", " ; "]), st.booleans())
 def test_any_symmetric_interaction_survives_writing_and_reading(shells, random, separator, from_one):

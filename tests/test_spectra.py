@@ -31,6 +31,7 @@ def test_asking_for_more_states_than_exist_returns_those_that_do(run):
     assert messages_of(run(electrons=2, shells=2, states=9)[0])[0] == "only 3 of the 9 states asked for exist"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", ["davidson", "lanczos"])
 def test_states_of_one_spin_match_openfci(run, tmp_path, solver):
     rows = [{**row, "states": 4} for row in read_table("spin.csv")]
@@ -42,6 +43,7 @@ def test_states_of_one_spin_match_openfci(run, tmp_path, solver):
         assert (found["sz"], found["residual"] <= 1e-6) == (row["spin"], True)
 
 
+@pytest.mark.long
 def test_the_triplet_of_four_electrons_lies_under_the_singlet(either):
     singlet, triplet = either(electrons=4, shells=3, spin=[0, 1])
     assert (singlet["energy"], triplet["energy"]) == pytest.approx((10.84206212, 10.56572375), abs=1e-8)
@@ -55,6 +57,7 @@ def test_a_spin_far_above_the_others_is_still_found(run):
     )
 
 
+@pytest.mark.long
 def test_several_states_continue_from_a_checkpoint(run, tmp_path):
     point = {"electrons": 4, "shells": 4, "spin": 0, "states": 4, "store": tmp_path / "s"}
     for budget, chunks in [(20, None), (60, 2), (100, None)]:
@@ -65,6 +68,7 @@ def test_several_states_continue_from_a_checkpoint(run, tmp_path):
     assert [row["energy"] for row in run(**point)] == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("electrons", "shells", "M"), [(4, 4, 2), (3, 11, 3)])
 def test_a_multiplet_has_one_energy_in_every_sz(run, electrons, shells, M):
     points = run(electrons=electrons, shells=shells, M=M, sz="all", states=5, strength=3).points

@@ -1,8 +1,11 @@
 import re
 
+import pytest
+
 from tests.tutorial import outputs_of, run_tutorial
 
 
+@pytest.mark.long
 def test_the_tutorial_runs_and_shows_what_its_text_says(tmp_path):
     notebook = run_tutorial(tmp_path)
     printed = "".join(output.text for output in outputs_of(notebook, "sweep = "))

@@ -39,6 +39,7 @@ def test_the_energies_are_pyscfs(run, tmp_path):
     assert all(0.9 < row["one_particle_weight"] <= 1 + 1e-12 and row["total_spin"] == 0.5 for row in rows)
 
 
+@pytest.mark.long
 def test_removing_one_of_two_electrons_leaves_the_levels_of_one(run):
     rows = run(
         **EOM, electrons=1, shells=[1, 4], omega=0.3, interaction=["bare", "effective"], orbitals=["hf", "oscillator"]
@@ -51,6 +52,7 @@ def test_removing_one_of_two_electrons_leaves_the_levels_of_one(run):
     assert energies(rows) == pytest.approx([1.35, 2.35, 3.05, 3.35], abs=1e-7)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("dot", "fields"),
     [
@@ -68,6 +70,7 @@ def test_a_weak_repulsion_gives_the_state_of_fci(run, dot, fields):
         assert [ours[name] for name in fields] == [exact[name] for name in fields]
 
 
+@pytest.mark.long
 def test_water_gains_and_loses_an_electron_as_in_pyscf(run, tmp_path):
     atoms = "O 0 0 0.1173; H 0 0.7572 -0.4692; H 0 -0.7572 -0.4692"
     field = scf.RHF(gto.M(atom=atoms, basis="sto-3g", symmetry=True, verbose=0)).run(conv_tol=1e-12)
@@ -83,6 +86,7 @@ def test_water_gains_and_loses_an_electron_as_in_pyscf(run, tmp_path):
         run(**water, electrons=9)
 
 
+@pytest.mark.long
 def test_one_ccsd_serves_every_method_and_m_and_changes_no_result(run, evaluations, monkeypatch):
     monkeypatch.setattr(closed_shell_estimate, "_LARGE_ELEMENTS", 0)
     monkeypatch.setattr(closed_shell_estimate, "_GROUPS", 2)
@@ -96,6 +100,7 @@ def test_one_ccsd_serves_every_method_and_m_and_changes_no_result(run, evaluatio
         assert (row["energy"], row["iterations"]) == (pytest.approx(alone["energy"], abs=1e-12), alone["iterations"])
 
 
+@pytest.mark.long
 def test_between_two_closed_shells_the_wider_gap_decides_unless_one_is_named(run, evaluations):
     ellipse = {"anisotropy": 2.6, "basis_size": 9, "strength": 0.3}  # the gaps are 1, 1, 0.6, 0.4 and 0.6
     rows = run(**EOM, electrons=[3, 7, 9], **ellipse)
@@ -111,6 +116,7 @@ def test_between_two_closed_shells_the_wider_gap_decides_unless_one_is_named(run
     assert both[1]["energy"] == pytest.approx(both[0]["energy"], abs=5e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("large_from", "ms"), [(10**9, [0, 2]), (0, [2])], ids=["in one task", "spread"])
 def test_it_resumes_in_the_ccsd_and_in_the_search(run, evaluations, monkeypatch, tmp_path, large_from, ms):
     monkeypatch.setattr(closed_shell_estimate, "_LARGE_ELEMENTS", large_from)
@@ -157,6 +163,7 @@ def test_roots_that_are_no_quasiparticles_or_are_complex_carry_warnings(run):
     assert (far["one_particle_weight"], "no quasiparticle" in far["message"]) == (0, True)
 
 
+@pytest.mark.long
 def test_the_addition_energy_of_the_closed_shell_comes_from_its_neighbours(run):
     results = run(method=["eom-ccsd", "ccsd"], electrons="5..7", shells=6, M="all", spin="all")
     assert [row["M"] for row in results.select(**EOM, electrons=7)] == [0, 1, 2, 3, 4, 5]

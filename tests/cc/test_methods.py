@@ -99,6 +99,7 @@ def test_a_root_that_ends_is_unconverged_and_never_a_number(run):
     assert "followed only up to" in row["message"]
 
 
+@pytest.mark.long
 def test_the_root_is_the_one_that_continues_from_strong_confinement(run):
     """A plain DIIS iteration lands on another root, 13.1118, at omega 0.5."""
     twin = SpinOrbitalModel(
@@ -122,6 +123,7 @@ def test_the_root_is_the_one_that_continues_from_strong_confinement(run):
     assert 0.5 * twin.energy(t1, t2) == pytest.approx(energies[0], abs=1e-10)
 
 
+@pytest.mark.long
 def test_blocks_and_triples_spread_over_workers_give_pyscfs_energies(process_client, run, tmp_path, monkeypatch):
     monkeypatch.setattr(closed_shell_estimate, "_LARGE_ELEMENTS", 0)
     point = {

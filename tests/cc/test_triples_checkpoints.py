@@ -44,6 +44,7 @@ def stop_among_the_triples(run, monkeypatch, **point):
     assert (row["status"], "energy" in row) == ("failed", False)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("large_from", [10**9, 0], ids=["in one task", "spread"])
 def test_no_term_is_computed_twice_and_the_sum_is_pyscfs(run, terms, monkeypatch, tmp_path, large_from):
     monkeypatch.setattr(closed_shell_estimate, "_LARGE_ELEMENTS", large_from)

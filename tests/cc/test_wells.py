@@ -24,6 +24,7 @@ def test_pyscf_agrees(run, dot, expected):
     assert energies(run(method=LADDER, **dot)) == pytest.approx(expected, abs=1e-7)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("well", ["0.5*(x^2 + y^2)", "0.5*r^2"])
 def test_a_parabola_as_a_formula_has_the_energies_of_its_shells(run, well):
     point = {"method": ["hf", "ccsd(t)"], "electrons": 6, "shells": 4}
@@ -47,6 +48,7 @@ def test_ccsd_is_exact_for_two_electrons(run, dot):
     assert ccsd == pytest.approx(fci, abs=1e-8)
 
 
+@pytest.mark.long
 def test_complex_amplitudes_resume_and_are_read_back(run, tmp_path, monkeypatch):
     point = {"method": "ccsd(t)", "electrons": 4, **LOPSIDED}
     whole = run(**point).point()

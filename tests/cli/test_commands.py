@@ -102,6 +102,7 @@ def test_plan_computes_nothing_and_counts_exactly(command):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("file", sorted(ROOT.glob("workflows/**/*.toml")), ids=lambda file: file.stem)
 def test_every_shipped_sweep_plans(command, file):
     status, out, _ = command("plan --json --memory 20GB", file)

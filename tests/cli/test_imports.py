@@ -22,6 +22,7 @@ def modules_of_command(line, folder):
     return modules_after(f"from qdflow.cli.main import invoke\nassert invoke({line.split()}) == 0", folder)
 
 
+@pytest.mark.long
 def test_commands_import_only_what_they_use(tmp_path):
     # The workers of an older Dask import pandas to report its version.
     by_dask = modules_after("from distributed.versions import get_versions\nget_versions()", tmp_path) & {"pandas"}

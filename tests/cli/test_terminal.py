@@ -14,6 +14,7 @@ from tests.terminal import screens_of
 LABORATORY = "--material GaAs --confinement-mev 4 --interaction effective"
 
 
+@pytest.mark.long
 def test_the_live_line_and_the_final_table_fit_eighty_columns(tmp_path, gate):
     sweep = f"--electrons 6 --shells 5 {LABORATORY} --field-tesla 1.25,2.5 --M 1 --sz 1"
     gate.hold(after=0)
@@ -68,6 +69,7 @@ def test_a_pipe_gets_every_column_but_no_derived_value(mixed, command):
     assert "zeeman" not in out
 
 
+@pytest.mark.long
 def test_a_sweep_outlives_the_reader_of_its_output(tmp_path):
     line = [*QDFLOW, "run", "--electrons", "2..4", "--shells", "2..4"]
     with subprocess.Popen(line, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:

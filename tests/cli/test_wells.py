@@ -37,6 +37,7 @@ def test_a_field_gives_the_levels_of_fock_and_darwin_in_mev(command, size):
     assert len({(own["n"], own["m"]) for own in found}) == 6
 
 
+@pytest.mark.long
 def test_a_shallow_well_lists_what_it_confines(command):
     status, out, err = command("basis --well -5*exp(-r^2) --basis-size 10 --json")
     assert (status, [own["m"] for own in json.loads(out)], "confines only 3" in err) == (0, [0, -1, 1], True)

@@ -30,6 +30,7 @@ def fetch(address):
         return response.read().decode()
 
 
+@pytest.mark.long
 def test_the_page_shows_progress_and_live_curves_and_names_stay_text(tmp_path, gate):
     sweep = ["--electrons", 6, "--shells", "3,8", "--omega", "0.01,0.02,0.03", "--store", HOSTILE]
     gate.hold(after=0)
@@ -74,6 +75,7 @@ def test_the_page_shows_where_the_time_of_a_chunked_point_went(tmp_path):
         wait_for(lambda: re.search(bars, window.execute_script(VISIBLE_TEXT), re.S), pause=0.3)
 
 
+@pytest.mark.long
 def test_the_first_visitor_sees_the_tasks_that_ran_before():
     with browser() as window, LocalSite().start() as cluster:
         cluster.client.submit(time.sleep, 0.1, key="early-1").result()

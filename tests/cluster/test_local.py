@@ -101,6 +101,7 @@ def spilling(client):
         thread.join()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("point", "energy"),
     [
@@ -119,6 +120,7 @@ def test_what_tasks_change_in_place_survives_spilling(stock_client, tmp_path, po
     wait_for(lambda: list(stock_client.run(plugins_left).values()) == [[], []])  # a run waits only briefly for that
 
 
+@pytest.mark.long
 def test_a_chunked_point_shares_its_workers_with_data_that_fills_them(stock_client, tmp_path):
     """The caller's own arrays take each worker past the level at which Dask spills by itself."""
     ballast = [

@@ -47,17 +47,20 @@ def test_a_forked_pool_runs_points_after_its_parent_has():
     assert with_workers.startswith("ClusterError: a process of a `multiprocessing.Pool` may not start")
 
 
+@pytest.mark.long
 def test_a_client_from_before_the_fork_is_refused():
     (said,) = output_of("with LocalSite().start() as cluster: print(in_a_pool(with_the_parents_client))")
     assert said.startswith("InputError: the client does not answer. One from before a fork")
 
 
+@pytest.mark.long
 def test_a_script_without_a_guard_is_told_of_it():
     said = output_of("print(result := energy('s', workers=1)); assert __name__ == '__main__'", guarded=False)[-1]
     assert said.startswith("ClusterError: the local workers did not start")
     assert "if __name__" in said
 
 
+@pytest.mark.long
 def test_a_full_dev_shm_is_named_and_threads_do_without_it():
     unshare, _ = require("a /dev/shm of the test's own", "unshare", "mount", root=True)
     fill = 'mount -t tmpfs -o size=4k none /dev/shm && head -c 4096 /dev/zero > /dev/shm/full && exec "$@"'

@@ -60,6 +60,7 @@ def test_a_blas_that_is_loaded_later_is_limited_too_and_then_set_free(answer):
     assert setting is None
 
 
+@pytest.mark.long
 def test_compiling_is_announced_once_and_loading_from_the_cache_is_not(answer):
     (event,), _ = answer(COMPILING)
     assert "once for this machine" in event["remark"]

@@ -39,6 +39,7 @@ TWINNED = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("given", "drive", "dimension"), TWINNED.values(), ids=TWINNED)
 def test_only_broken_symmetries_are_dropped_and_the_curves_are_the_twins(run, given, drive, dimension):
     point = run(**{"shells": 3} | given, drive=drive, duration=1, samples=3).point()
@@ -56,6 +57,7 @@ def test_a_constant_drive_keeps_the_norm_and_the_energy(run):
     np.testing.assert_allclose(evolution["energy"], point.energy + 0.3 * point.rows[0]["mean_r2"], atol=1e-7, rtol=0)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("strength", [0, 0.5, 3])
 def test_the_centre_of_mass_follows_the_classical_path_whatever_the_interaction(run, strength):
     """Only the basis ties it to the relative motion, so the error must fall as that grows."""
@@ -77,6 +79,7 @@ def test_a_slow_ramp_follows_the_ground_state_and_a_fast_one_does_not(run):
     assert fast.evolution()["energy"][-1] > lowest + 0.2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "pulse",
     [

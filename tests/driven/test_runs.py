@@ -29,6 +29,7 @@ def test_a_killed_run_resumes_to_the_same_curve(run, tmp_path, gate, command):
     assert not list(tmp_path.glob("s/checkpoints/*-*"))
 
 
+@pytest.mark.long
 def test_chunks_on_real_workers_equal_memory(run, process_client):
     point = {"electrons": 3, "shells": 3, "spin": 1.5, "drive": "0.3*(x + y) + x^2*t", "duration": 0.02, "samples": 2}
     in_chunks = run(**point, tolerance=1e-4, chunks=2, client=process_client)
@@ -83,6 +84,7 @@ def test_a_fcidump_cannot_be_driven(run, command):
         run(integrals="dot.fcidump", drive="x", duration=1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("more", "status", "words"),
     [

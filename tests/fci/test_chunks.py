@@ -45,6 +45,7 @@ def test_no_chunk_needs_a_whole_vector_and_traffic_stays_bounded(count):
     assert sum(copied) <= (sector.up + 1) * sector.dimension
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("electrons", "shells", "workers"), [(6, 9, 2), (6, 9, 16), (8, 7, 4), (8, 7, 8), (12, 6, 16)])
 def test_the_plan_allows_for_the_counted_traffic(electrons, shells, workers):
     sector = Point.of("fci", electrons, shells).sector
@@ -52,6 +53,7 @@ def test_the_plan_allows_for_the_counted_traffic(electrons, shells, workers):
     assert vectors_copied(sector, workers, workers) == pytest.approx(copied / sector.dimension, rel=0.25)
 
 
+@pytest.mark.long
 def test_twelve_electrons_in_seven_shells_on_sixteen_hosts():
     """Its offsets pass 32 bits. Its tables are small, and no vector is made."""
     partition, chunks = routes(Point.of("fci", 12, 7).sector, 16)

@@ -111,6 +111,7 @@ def test_mirror_images_are_those_of_the_embedded_vector(sector):
     assert np.array_equal(vector, whole[twin_of(replace(sector, label=-sector.label)).inside])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("hosts", "chunks"), [([0, 1, 2], 5), ([0, 0, 1], 3)])
 def test_shards_give_the_same_products_and_densities(sector, small_units, hosts, chunks):
     shards = Shards(sector, interaction(sector), hosts, chunks, threads=2, row_shares=np.array([0.2, 0.5, 0.3]))

@@ -50,6 +50,7 @@ def test_states_and_residuals_match_dense_diagonalisation(solver, slots, couplin
         np.testing.assert_allclose(spin_squared @ vector, state.total_spin * (state.total_spin + 1) * vector, atol=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("solver", "slots"), SMALLEST)
 def test_memory_does_not_grow_with_the_iterations(solver, slots):
     sector = Sector(fock_darwin(5), 3, 3, 0)
@@ -59,6 +60,7 @@ def test_memory_does_not_grow_with_the_iterations(solver, slots):
     assert set(space.memory._homes) == set(range(slots))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("solver", "slots"), SMALLEST)
 def test_the_live_slots_and_plain_data_are_the_whole_state(solver, slots):
     sector = Sector(fock_darwin(4), 3, 2, 1)
@@ -93,6 +95,7 @@ def test_davidson_needs_far_fewer_products(coupling):
     assert len(davidson.history) < 0.6 * len(lanczos.history)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("coupling", [-2.0, 1e-3, 0.3, 3.0, 30.0])
 @pytest.mark.parametrize("one_spin", [False, True])
 def test_davidson_finds_the_lowest_state_of_every_sector(coupling, one_spin):

@@ -12,6 +12,8 @@ from qdflow.graph.monte_carlo import sampling
 from qdflow.qmc.sampling import collapse
 from tests.twins.pair_on_grid import PairOnGrid
 
+pytestmark = pytest.mark.long
+
 PAIR = {"method": "dmc", "electrons": 2}
 TWO_DOTS = "0.5*((abs(x)-8)^2+y^2)+step*(1-tanh(4*x))/2"
 TRIAL_EXCESS = 2e-4  # by how much VMC may lie higher

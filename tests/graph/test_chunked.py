@@ -89,6 +89,7 @@ def bytes_of_product(chunked, source, target):
     return chunked.spent.bytes_moved - before
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("point", "chunks", "hosts"), CASES, ids=lambda value: getattr(value, "label", value.__str__)()
 )
@@ -206,6 +207,7 @@ def test_a_second_sum_over_a_vector_fetches_its_rows_only_if_it_has_changed(spre
     assert bytes_of_sum() == moved
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("solver", "is_small"), [("davidson", False), ("lanczos", False), ("davidson", True)])
 def test_an_iteration_takes_three_rounds_of_tasks_or_one(process_client, tmp_path, monkeypatch, solver, is_small):
     def tasks(budget):
@@ -284,6 +286,7 @@ def test_a_run_continues_its_recurrence_with_other_workers_and_chunks(client, pr
     np.testing.assert_allclose(results.points[0].history(), straight.history(), rtol=1e-4)
 
 
+@pytest.mark.long
 def test_a_search_in_single_precision_continues_with_other_workers_and_chunks(client, process_client, tmp_path):
     point = {"electrons": 6, "shells": 6, "interaction": "effective"}
     in_doubles = qdflow.run(**point, solver="lanczos", client=client, store=tmp_path / "straight").points[0]

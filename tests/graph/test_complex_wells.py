@@ -43,6 +43,7 @@ def test_stored_states_and_densities_are_the_twins(run, monkeypatch, solver, lar
     check_against_twin(run(**LOPSIDED, electrons=2, basis_size=3, states=2, solver=solver).point())
 
 
+@pytest.mark.long
 def test_a_search_continues_from_its_checkpoint_in_chunks(run, process_client, tmp_path):
     point = {**LOPSIDED, "electrons": 3, "basis_size": 4, "states": 2, "solver": "davidson"}
     straight = run(**point).point().history()
@@ -54,6 +55,7 @@ def test_a_search_continues_from_its_checkpoint_in_chunks(run, process_client, t
     check_against_twin(continued)
 
 
+@pytest.mark.long
 def test_a_mirror_that_is_barely_broken_changes_nothing(run):
     point = {"electrons": 3, "basis_size": 6, "omega_c": 0.8, "states": 3, "spin": 0.5}
     well = "x^2 / 2 + y^2 + 0.1 * x^2 * y + 0.03 * x^4 + {} * sin(x)^3"

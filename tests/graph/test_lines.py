@@ -247,6 +247,7 @@ def test_cancelled_requests_free_their_lines_and_are_not_repeated(site):
     assert doubles(ours, theirs.contact) and sorted(gate.headers) == [0, 1]
 
 
+@pytest.mark.long
 @on("tcp", "tls")
 def test_a_frozen_peer_and_then_a_killed_one(site):
     ours, healthy = site.pair()

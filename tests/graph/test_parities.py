@@ -19,6 +19,7 @@ def stopped(run, tmp_path):
     return tmp_path / "stopped"
 
 
+@pytest.mark.long
 def test_chunks_find_the_states_of_all_parities(run, process_client):
     point = {"electrons": 3, "shells": 3, "states": 3, "well": "(x^2 + y^2) / 2"}
     by_m = sorted(energies(run(electrons=3, shells=3, M=[-1, 0, 1], states=2)))

@@ -28,6 +28,7 @@ def test_a_second_run_computes_only_what_is_new(run, client, tmp_path):
     assert qdflow.open(tmp_path / "s").rows[:2] == first.rows
 
 
+@pytest.mark.long
 def test_chunked_iterations_are_graphs_that_grow_linearly(process_client, tmp_path, monkeypatch):
     monkeypatch.setattr(
         "qdflow.graph.fci.chunks.vectors.ChunkedVectors._balance", lambda _: None

@@ -6,6 +6,8 @@ import pytest
 from tests.real_hosts import Hosts
 from tests.reference import parameters, read_table
 
+pytestmark = pytest.mark.long
+
 SIX = {"electrons": 6, "shells": 6, "omega": 1, "strength": 1, "interaction": "effective", "M": 0, "sz": 0}
 POLARISED = SIX | {"electrons": 5, "shells": 9, "strength": 2, "sz": 2.5}
 

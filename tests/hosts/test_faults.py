@@ -19,7 +19,7 @@ QUICK_ENERGY = 10.267115310  # fci.csv
 SHORT_TIMEOUT = 11  # the least that Dask allows
 LOST = "a worker was lost"
 
-pytestmark = pytest.mark.usefixtures("kernels")
+pytestmark = [pytest.mark.long, pytest.mark.usefixtures("kernels")]
 
 
 class Solve:

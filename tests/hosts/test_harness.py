@@ -6,9 +6,12 @@ import sys
 from contextlib import suppress
 
 import psutil
+import pytest
 
 from tests.processes import wait_for
 from tests.real_hosts import CHECKOUT
+
+pytestmark = pytest.mark.long
 
 CALLER = """
 import sys

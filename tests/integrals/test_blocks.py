@@ -51,6 +51,7 @@ def test_effective_interaction_has_tauts_exact_level(m):
         assert lowest == pytest.approx(m + 2, abs=1e-11)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("m", "size", "coupling"), [(0, 3, 10.0), (0, 30, 1.9), (3, 12, 10.0), (40, 10, 3.2)])
 def test_effective_interaction_matches_power_series_in_long_arithmetic(m, size, coupling):
     """Each exact state is r^m exp(-r^2 / 2) sum_k a_k r^k, with the energy at which it vanishes far away."""

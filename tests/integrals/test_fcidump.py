@@ -72,6 +72,7 @@ def test_states_have_the_irreps_of_the_file_and_its_density_matrix(run, tmp_path
             evaluate(0, 0)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("dot", "sector"),
     [

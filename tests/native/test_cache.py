@@ -53,6 +53,7 @@ def test_nodes_that_race_leave_one_copy_which_the_next_loads(start, tmp_path):
     assert len(files_in(tmp_path)) == 2
 
 
+@pytest.mark.long
 def test_a_node_with_other_instructions_gets_code_of_its_own(start):
     assert start("n1", "3")() == ["1", "1.5"]
     assert start("n2", "3", variables={"NUMBA_CPU_NAME": "generic"})() == ["1", "1.5"]
@@ -90,6 +91,7 @@ def is_compiled(tmp_path, monkeypatch):
     return is_compiled
 
 
+@pytest.mark.long
 def test_damaged_code_is_compiled_again(is_compiled, tmp_path):
     is_compiled()
     flip_a_bit(*files_in(tmp_path))

@@ -22,6 +22,7 @@ def agrees(row, expected, error=0.0, name="energy"):
     return abs(row[name] - expected) < 4 * hypot(row["error" if name == "energy" else f"{name}_error"], error)
 
 
+@pytest.mark.long
 def test_the_exact_energy_of_two_electrons_lies_within_the_error_as_often_as_it_should(run):
     """A count of 100 scatters by 4.7 about 68, and by 2.1 about 95. The bounds are three times that."""
     misses = np.array([(row["energy"] - 3) / row["error"] for row in run(**PAIR, seed=range(100))])
@@ -60,6 +61,7 @@ def test_published_energies(run, electrons, omega, omega_z):
     assert ("fixed-node" in row.get("message", ""), "upper bound" in variational["message"]) == (electrons > 2, True)
 
 
+@pytest.mark.long
 def test_an_open_shell_lies_just_above_fci_in_a_large_basis(run):
     """Three electrons at strength 2, M = 0 and S = 1/2 tend to 8.9542 in Kvaal's table (arXiv:0810.2644)."""
     (row,) = run(method="dmc", electrons=3, strength=2, M=0, spin=0.5, tolerance=2e-3)
@@ -67,6 +69,7 @@ def test_an_open_shell_lies_just_above_fci_in_a_large_basis(run):
     assert row["total_spin"] == 0.5
 
 
+@pytest.mark.long
 def test_observables_are_those_of_the_exact_state_of_two_electrons(run):
     """At omega 1 it is (1 + r) exp(-r^2 / 4) in the distance r, and a Gaussian in the centre of mass."""
 
@@ -86,6 +89,7 @@ def test_observables_are_those_of_the_exact_state_of_two_electrons(run):
         assert point.density(r) == pytest.approx(run(electrons=2, shells=10).point().density(r), abs=0.015)
 
 
+@pytest.mark.long
 def test_two_electrons_in_other_wells(run):
     """The first is Høgberget's. The second is a parabola, moved and turned, whose triplet at omega 1/3 is Taut's."""
     (singlet,) = run(**PAIR, well="0.5*(x^2 + y^2 + 1 - 2*abs(x))")
@@ -97,6 +101,7 @@ def test_two_electrons_in_other_wells(run):
     assert agrees(triplet, 4 / 3 - 10)
 
 
+@pytest.mark.long
 def test_a_tighter_tolerance_goes_on_to_the_very_result_of_a_new_run(run, tmp_path, monkeypatch):
     drawn = []
     (anew,) = run(**PAIR, tolerance=6e-6)

@@ -107,6 +107,7 @@ def test_the_local_energy_in_a_tabulated_well_is_that_of_finite_differences():
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("strength", "is_warned"), [(1, False), (3000, True)])
 def test_electrons_that_are_pushed_to_the_edge_of_a_table_get_a_warning(strength, is_warned):
     point = Point.of("vmc", 2, well="(x^2 + y^2) / 2", strength=strength, seed=0)

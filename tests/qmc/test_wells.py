@@ -60,6 +60,7 @@ def _in_a_gaussian(term):
     return table, np.average(table.heights((2**14, 48)), weights=np.exp(-np.add.outer(x**2, y**2))) + table.bottom - 0.5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("term", "mean"),
     [
@@ -75,6 +76,7 @@ def test_a_table_keeps_fine_structure(term, mean):
     assert table.error < 1e-4
 
 
+@pytest.mark.long
 def test_a_table_knows_what_it_cannot_keep():
     """A ripple a cos(k x) lowers each electron by a^2 / k^2."""
     assert _in_a_gaussian(lambda x: 100 * np.cos(2000 * x))[0].error > 2 * (100 / 2000) ** 2
@@ -87,6 +89,7 @@ def test_only_a_close_rival_casts_doubt_on_the_choice_of_a_state():
     assert Choice(3.0, 1.0, 1e-3, 2e-4).bias(2.99, 1e-5) == 2e-4
 
 
+@pytest.mark.long
 def test_a_trial_function_with_a_narrow_peak_collapses_its_population():
     prepared = prepare_parabola(Point.of("dmc", 2), 0)
     peaked = layout.Jastrow(-4 * np.eye(layout.PARAMETERS)[layout.ONE_BODY], 0.2, 1.0)
@@ -95,6 +98,7 @@ def test_a_trial_function_with_a_narrow_peak_collapses_its_population():
         run_round(prepared._replace(start=start), True, 0, 0)
 
 
+@pytest.mark.long
 def test_walkers_that_seldom_move_on_a_ring_of_many_nodes_have_not_collapsed():
     summaries = run_round(prepare_parabola(Point.of("dmc", 2, M=30), 0), True, 0, 0)
     assert summaries[2].series[0].mean() == pytest.approx(32 + 60**-0.5, abs=2e-3)

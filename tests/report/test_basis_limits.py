@@ -26,6 +26,7 @@ def grid(client, tmp_path_factory):
     return qdflow.run(**sweep, client=client, store=tmp_path_factory.mktemp("grid"))
 
 
+@pytest.mark.long
 def test_two_electrons_without_a_warning_are_within_a_percent(grid):
     errors = {False: [], True: []}
     for row in grid:
@@ -49,6 +50,7 @@ def test_a_deceptively_smooth_series_is_not_trusted(run):
     assert abs(fit["limit"] - exact_energy(0.05)) < fit["uncertainty"] < 3e-4
 
 
+@pytest.mark.long
 def test_hartree_fock_has_a_limit_once_it_has_settled(run):
     results = run(method="hf", electrons=[2, 6], shells="3..22")
     converged = {row["electrons"]: row["energy"] for row in results.select(shells=22)}
@@ -65,6 +67,7 @@ def test_a_series_that_changes_its_state_has_no_limit(run):
     assert results.extrapolations()[0]["limit"] is None
 
 
+@pytest.mark.long
 def test_a_strong_field_outgrows_a_small_basis(run):
     dot = {"electrons": 4, "material": "GaAs", "confinement_mev": 3, "field_tesla": 12, "sz": 2, "M": [6, 10, 14, 18]}
     small, large = run(**dot, shells=[4, 12]).ground_states()
@@ -100,6 +103,7 @@ def published(**wanted):
     return row["energy"]
 
 
+@pytest.mark.long
 def test_the_uncertainty_reaches_past_the_turn_of_an_effective_series(run):
     """It falls up to 16 shells and then rises, so the limit lies above the energy in 20."""
     dot = {"method": "ccsd", "electrons": 6, "omega": 0.5, "interaction": "effective"}

@@ -35,6 +35,7 @@ def test_it_is_the_same_whichever_states_were_asked_for(run, asked):
     assert found == pytest.approx([singlet, triplet, triplet - singlet], abs=2e-8, rel=0)
 
 
+@pytest.mark.long
 def test_it_is_right_at_a_hundred_millionth_of_the_energy(run):
     twin = PairOnGrid(
         lambda x, y: ((x**2 - 4.1**2) / 8.2) ** 2 / 2 + (1.1 * y) ** 2 / 2,

@@ -39,6 +39,7 @@ def sweeps(client, tmp_path_factory):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("size", [None, (7, 9)])
 @pytest.mark.parametrize("kind", FIGURES)
 def test_no_words_lie_on_the_data_or_off_the_page(sweeps, kind, size):
@@ -100,6 +101,7 @@ def test_the_field_figure_has_the_excitations_above_the_ground_state(run):
     np.testing.assert_allclose([ground, excited], [0 * fields, np.hypot(1, fields / 2) - fields / 2], atol=1e-12)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("shells", [5, 6], ids=["packed", "standing alone"])
 def test_weights_are_unbroken_where_a_determinant_stops_leading(run, shells):
     results = run(electrons=6, shells=shells, omega=[0.03, 0.1, 5], tolerance=1e-3)
@@ -132,6 +134,7 @@ def test_size_resolution_and_fonts(sweeps, command):
         assert (status, words in err) == (2, True)
 
 
+@pytest.mark.long
 def test_a_fresh_notebook_shows_the_picture(tmp_path):
     manager = KernelManager(transport="ipc", ip=str(tmp_path / "k"), connection_file=str(tmp_path / "kernel.json"))
     manager.kernel_spec.argv[0] = sys.executable

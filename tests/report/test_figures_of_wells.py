@@ -126,6 +126,7 @@ def test_an_exchange_that_is_lost_in_rounding_is_an_upper_limit(run):
     assert "upper limits" in text_of(figure)
 
 
+@pytest.mark.long
 def test_the_elliptic_workflow_closes_the_gap(run):
     """Without interaction the gap would be the confinement itself."""
     results = run(WORKFLOWS / "elliptic-dot.toml", anisotropy=2, confinement_mev=[0.25, 8], basis_size=[30, 36])

@@ -63,6 +63,7 @@ def test_no_shortened_search_of_appendix_b_is_wrong_without_a_warning():
     assert trusted > 30
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("electrons", [2, 3, 4])
 def test_no_shortened_search_in_a_field_is_wrong_without_a_warning(run, electrons):
     results = run(

@@ -58,6 +58,7 @@ def test_density_matrices_equal_those_of_plain_operators(run, process_client, el
     assert [each["weight"] for each in leading] == pytest.approx(np.sort(vector**2)[::-1][: len(leading)], abs=1e-15)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("chunks", [None, 3])
 @pytest.mark.parametrize(("electrons", "shells", "sz"), [(5, 5, -1.5), (3, 11, 0.5)])
 def test_densities_integrate_to_the_electrons_they_count(run, electrons, shells, sz, chunks):
@@ -82,6 +83,7 @@ def test_a_member_of_a_multiplet_has_its_own_spin_density(run):
     np.testing.assert_allclose(asked.spin_density(radii), solved.spin_density(radii, state), atol=1e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("method", "electrons", "bases", "last"), [("fci", 2, [4, 11, 22], 2e-3), ("hf", 6, [4, 7, 11], 1e-5)]
 )
@@ -94,6 +96,7 @@ def test_the_energys_slope_is_the_size_of_the_dot(run, method, electrons, bases,
     assert misses[0] > misses[1] > misses[2] < last
 
 
+@pytest.mark.long
 def test_two_electrons_approach_tauts_exact_density(run):
     """Psi = (1 + r12) exp(-(r1^2 + r2^2) / 2) at omega 1, here with the first electron at (1, 0)."""
     (point,) = run(electrons=2, shells=24).points

@@ -33,6 +33,7 @@ def test_each_constant_has_a_column_and_a_dimension(run, command):
     assert (first["M"], first["omega"], first["constants"]) == (None, None, {"a": 1, "b": 1.5})
 
 
+@pytest.mark.long
 def test_every_view_of_a_store_of_many_wells_can_be_written_in_every_form(run, command):
     both = {"method": ["hf", "fci"], "electrons": 2}
     store = run(**both, basis_size=2, **FORMULA).store

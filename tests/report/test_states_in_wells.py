@@ -50,6 +50,7 @@ def test_two_electrons_are_where_the_twin_has_them(run, name, how):
         assert np.abs(ours) == pytest.approx(np.abs(theirs), abs=1e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "chunks"), [*((name, None) for name in WELLS), ("two mirrors", 2)])
 def test_each_of_three_electrons_states_has_its_own_determinants(run, name, chunks):
     formula, omega_c, _ = WELLS[name]
@@ -82,6 +83,7 @@ def test_each_of_three_electrons_states_has_its_own_determinants(run, name, chun
     assert counted == pytest.approx([3, -1, 2], abs=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("omega_c", [0.0, 0.5])
 def test_a_moved_and_turned_well_in_nanometres_has_the_same_electrons(run, omega_c):
     """GaAs has an effective Hartree of 11.8572 meV, and a Bohr radius of 9.79373 nm."""
@@ -98,6 +100,7 @@ def test_a_moved_and_turned_well_in_nanometres_has_the_same_electrons(run, omega
     assert point.charge_in_halves() == pytest.approx((2 - right, right), abs=1e-4)
 
 
+@pytest.mark.long
 def test_detuning_moves_both_electrons_to_the_left(run):
     results = run(electrons=2, well="double", separation=4, anisotropy=1.2, detuning=[0, 1.2], basis_size=8)
     twin = twin_of("(x**2 - 4)**2 / 32 + 0.72 * y**2 + 0.3 * x", 0.0, 8, reach=6.2)
@@ -148,6 +151,7 @@ def test_what_has_no_meaning_in_a_well_is_refused_with_a_remedy(run):
             call()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", WELLS)
 def test_hartree_focks_orbitals_make_up_its_density_and_its_energy(run, name):
     """E = sum over the occupied orbitals of their one-body energy and their Hartree-Fock energy."""

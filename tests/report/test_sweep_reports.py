@@ -83,6 +83,7 @@ def test_the_singlet_gives_way_to_the_triplet(command, run):
     assert command("results s --addition --ground")[0] == 2
 
 
+@pytest.mark.long
 def test_plot_picks_the_figures_that_suit_a_sweep(command, run):
     run(method=["hf", "ccd", "fci"], electrons=2, shells=range(2, 6), omega=[0.1, 0.5, 1], store="a.zarr")
     run(electrons=[1, 2, 3], shells=3, M=[0, 1], material="GaAs", confinement_mev=3, field_tesla=[0, 1], store="b.zarr")

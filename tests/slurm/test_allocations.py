@@ -23,6 +23,8 @@ from tests.slurm.steps import (
     waiting,
 )
 
+pytestmark = pytest.mark.long
+
 LARGE = "--electrons 6 --shells 8 --interaction effective --omega 0.28"  # twelve vectors take 140 MB
 LARGE_ENERGY = pytest.approx(7.599568675, abs=1e-8)  # the independent code of data/fci.csv
 

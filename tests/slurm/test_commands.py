@@ -14,6 +14,8 @@ from qdflow.remote.registry import link_to
 from tests.processes import QDFLOW, checkpointed_iterations, wait_for
 from tests.slurm.steps import SLOW, SLOW_ENERGY, TINY, TINY_ENERGY, energy_at_the_end, finish, succeed, waiting
 
+pytestmark = pytest.mark.long
+
 
 def test_a_larger_sweep_computes_only_what_is_missing_and_a_finished_run_queues_nothing(command, profile, site):
     halted = profile({"queue": "halted"}, driver={"queue": "debug"})

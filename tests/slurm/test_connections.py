@@ -12,6 +12,8 @@ from qdflow.remote import client
 from qdflow.remote.registry import link_to
 from tests.slurm.steps import TINY, succeed
 
+pytestmark = pytest.mark.long
+
 
 @pytest.mark.parametrize("master", ["no", "yes", "auto"])
 @pytest.mark.parametrize("is_open", [True, False], ids=["open", "not open"])

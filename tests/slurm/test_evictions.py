@@ -17,6 +17,8 @@ from tests.slurm.steps import (
     waiting,
 )
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture
 def broken_prolog(site):

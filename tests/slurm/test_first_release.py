@@ -7,6 +7,8 @@ import pytest
 
 from tests.slurm.steps import SLOW, SLOW_ENERGY, TINY, TINY_ENERGY, energy_at_the_end, finish, succeed
 
+pytestmark = pytest.mark.long
+
 RELEASE = "22f2457"
 
 

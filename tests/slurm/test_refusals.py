@@ -19,6 +19,8 @@ from tests.slurm.steps import (
     waiting,
 )
 
+pytestmark = pytest.mark.long
+
 TESTS_PASS = '[[ "$*" == *--test-only* ]] && { real "$@"; exit; }'
 TIMED_OUT = "echo 'error: Socket timed out on send/recv operation' >&2; exit 1"
 BY_POLICY = (

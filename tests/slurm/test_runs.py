@@ -18,6 +18,8 @@ from qdflow.remote.run_folder import RunFolder
 from tests.processes import Command, ask_each, checkpointed_iterations, listening_addresses, mentioning, wait_for
 from tests.slurm.steps import SLOW, SLOW_ENERGY, SMALL, SMALL_ENERGY, finish, heartbeat, running, succeed, waiting
 
+pytestmark = pytest.mark.long
+
 
 def test_a_sweep_goes_over_ssh_and_its_results_come_back(command, profile, tmp_path):
     sweep = tmp_path / 'it\'s $(touch hacked) "a"\nsweep.toml'

@@ -1,4 +1,8 @@
+import pytest
+
 from tests.tutorial import outputs_of, run_tutorial
+
+pytestmark = pytest.mark.long
 
 
 def test_the_tutorial_gets_the_same_energies_from_slurm(profile, tmp_path):

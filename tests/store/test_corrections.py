@@ -81,6 +81,7 @@ def test_a_run_records_the_results_that_pass_and_only_those(store, command, monk
     assert "x^2/2+y^2/2+cos(14*x)" in judged and "x^2/2+2*y^2" not in judged
 
 
+@pytest.mark.long
 def test_volts_in_germanium_do_not_pass_for_those_of_holes(run, store, command):
     command("resume", store)
     old = only_row(store, well=VOLTS)
@@ -90,6 +91,7 @@ def test_volts_in_germanium_do_not_pass_for_those_of_holes(run, store, command):
     assert new["carrier"] == "hole" and abs(new["energy"] - old["energy"]) > 1
 
 
+@pytest.mark.long
 def test_checkpoints_in_a_smooth_formula_and_a_smooth_table_resume(run, store, command):
     said = command("resume --max-iterations 500", store)[2]
     assert said.count("continuing from the checkpoint at iteration 6") == 2

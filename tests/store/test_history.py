@@ -42,6 +42,7 @@ def test_a_tighter_tolerance_finds_the_quintet_that_a_loose_one_missed(run, tmp_
     assert (row["energy"], row["total_spin"]) == (pytest.approx(dense_levels(6, 3, 0, 0.383)[0][0], abs=1e-11), 2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(15))
 def test_any_way_to_a_point_near_a_crossing_ends_at_its_lowest_states(run, tmp_path, seed):
     """Six omegas at a time go through looser results, interrupted searches and changes of solver."""
@@ -63,6 +64,7 @@ def test_any_way_to_a_point_near_a_crossing_ends_at_its_lowest_states(run, tmp_p
         )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_loose_checkpoint_of_any_iteration_leads_to_the_lowest_state(run, tmp_path, solver):
     point = {"electrons": 6, "shells": 3, "omega": 0.383, "solver": solver}
@@ -82,12 +84,14 @@ def test_a_small_residual_does_not_vouch_for_a_state_that_was_chosen_loosely(run
     assert run(**point, tolerance=3e-4)[0]["total_spin"] == lowest_spin
 
 
+@pytest.mark.long
 def test_coupled_cluster_does_not_reach_a_root_by_way_of_a_loose_result(run, tmp_path):
     point = {"method": "ccd", "orbitals": "oscillator", "electrons": 6, "shells": 5, "omega": 0.1}
     assert run(**point, tolerance=0.1, store=tmp_path / "s")[0]["status"] == "converged"
     assert run(**point, store=tmp_path / "s")[0]["status"] == run(**point)[0]["status"] == "unconverged"
 
 
+@pytest.mark.long
 def test_coupled_cluster_follows_the_same_root_through_checkpoints(run, tmp_path):
     point = {"method": "ccd", "orbitals": "oscillator", "electrons": 6, "shells": [4, 5], "omega": 0.5}
     for budget in (7, 20, 45):

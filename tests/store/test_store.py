@@ -29,6 +29,7 @@ DAMAGE = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("chunks", [None, 3])
 @pytest.mark.parametrize("damage", DAMAGE)
 def test_a_damaged_checkpoint_falls_back_to_the_one_before(run, process_client, tmp_path, damage, chunks):
@@ -63,6 +64,7 @@ def test_a_damaged_result_is_never_read_as_numbers(run, tmp_path):
         assert run(**POINT, store=store)[0]["energy"] == ENERGY
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("point", [POINT, {**POINT, "shells": 6}, {**POINT, "method": "ccd"}], ids=str)
 def test_a_tighter_tolerance_takes_the_steps_of_a_fresh_run_and_loses_nothing(run, tmp_path, point):
     store = tmp_path / "s"
@@ -87,6 +89,7 @@ def fci_slots(monkeypatch, slots):
         yield
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("stages", [(32, 10), (32, 3), (3, 32), (10, 32), (3, 3)], ids=str)
 @pytest.mark.parametrize("stop", [1, 2, 25])
 def test_a_checkpoint_suits_any_amount_of_memory(run, tmp_path, monkeypatch, stages, stop):
@@ -98,6 +101,7 @@ def test_a_checkpoint_suits_any_amount_of_memory(run, tmp_path, monkeypatch, sta
     assert np.diff(energies).max() < 1e-9  # a fresh start would jump up
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "stages",
     [
@@ -117,6 +121,7 @@ def test_a_checkpoint_suits_either_solver(run, tmp_path, monkeypatch, stages, st
     assert np.diff(results.points[0].history()[:, 0]).max() < 1e-9
 
 
+@pytest.mark.long
 def test_davidson_goes_on_as_if_never_stopped_on_other_workers(run, process_client, tmp_path):
     point = {**POINT, "solver": "davidson"}
     run(**point, max_iterations=9, store=tmp_path / "s")

@@ -35,6 +35,7 @@ def test_a_killed_worker_costs_only_the_work_since_the_checkpoint(tmp_path, gate
     assert int(re.search(r"checkpoint at iteration (\d+)", run.err.read_text())[1]) >= reached
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("placement", "kills"), [([], 9), (["--workers", 2, "--chunks", 3], 3)], ids=["whole", "chunked"]
 )
@@ -72,6 +73,7 @@ def test_a_run_killed_again_and_again_resumes_to_the_same_energy(tmp_path, run, 
     assert not list(store.glob("checkpoints/*-*"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("placement", [[], ["--workers", 2]], ids=["threads", "processes"])
 def test_ctrl_c_exits_says_how_to_resume_and_leaves_nothing_running(tmp_path, placement):
     with Command(tmp_path, "run", "--electrons", 6, "--shells", "3,10", "--store", "my store", *placement) as run:
@@ -103,6 +105,7 @@ def cramped(request, tmp_path):
     subprocess.run(["umount", disk], check=True)
 
 
+@pytest.mark.long
 def test_a_full_disk_keeps_the_last_checkpoint_and_the_finished_results(tmp_path, run, cramped):
     (options, make_room), store = cramped, tmp_path / "s"
     finished = run(electrons=2, shells=3, store=store).rows

@@ -52,6 +52,7 @@ CROSSINGS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("dot", "ends"), CROSSINGS.values(), ids=CROSSINGS)
 def test_a_sweep_through_a_crossing_has_the_lowest_states_in_either_direction(run, dot, ends):
     omegas, states = between(*ends), dot.get("states", 1)
@@ -66,6 +67,7 @@ def test_a_sweep_through_a_crossing_has_the_lowest_states_in_either_direction(ru
     assert sum(row["iterations"] == states for row in forward) > len(forward) / 4  # so the subspace was shared
 
 
+@pytest.mark.long
 def test_five_electrons_cross_as_they_do_in_fresh_solves(run):
     dot, omegas = {"electrons": 5, "shells": 5, "M": 1, "tolerance": 1e-9}, between(0.015, 0.028, 25)
     together = run(**dot, omega=omegas)
@@ -147,6 +149,7 @@ def test_the_points_of_a_family_that_breaks_go_on_alone(command, monkeypatch):
     assert qdflow.open("qdflow.zarr")[0]["energy"] == pytest.approx(levels(2, 3, 1.0)[0][0], abs=1e-10)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", ["lanczos", "davidson"])
 @pytest.mark.parametrize("stage", [Phase.WARM, Phase.PROBE])
 def test_a_point_that_began_in_a_family_is_still_guarded_when_it_goes_on_alone(
@@ -170,6 +173,7 @@ def test_a_point_that_began_in_a_family_is_still_guarded_when_it_goes_on_alone(
     assert (row["energy"] / omegas[0], row["total_spin"]) == pytest.approx(levels(6, 3, omegas[0] ** -0.5)[0])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("victim", ["run", "worker"])
 def test_a_killed_family_keeps_its_points_and_its_subspace(tmp_path, run, gate, victim):
     dot, omegas, store = {"electrons": 4, "shells": 6, "solver": "davidson"}, between(0.3, 1, 150), tmp_path / "s"
@@ -196,6 +200,7 @@ def test_a_killed_family_keeps_its_points_and_its_subspace(tmp_path, run, gate, 
     assert not checkpointed_keys(store)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("tolerance", "goes_on"), [(1e-4, True), (1e-8, False)])
 def test_what_a_looser_family_has_shared_is_not_taken_up(command, monkeypatch, tolerance, goes_on):
     sweep = "run --electrons 4 --shells 5 --solver davidson --omega 0.5..1:0.02 --checkpoint-every 0 --tolerance"

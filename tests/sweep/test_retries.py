@@ -49,6 +49,7 @@ def test_the_end_of_a_walltime_is_not_taken_for_a_lack_of_memory(tmp_path):
     assert Retries(WORKERS, None, {}).after(entry, loss_after(lines, tmp_path / "worker.log"))[0] == entry
 
 
+@pytest.mark.long
 def test_a_caller_hears_of_a_lost_worker(tmp_path, gate):
     gate.hold(after=3)
     with LocalSite(workers=1).start() as cluster:

@@ -92,6 +92,7 @@ def test_the_search_for_a_mirror_stays_in_the_well():
     assert (mirrors, np.hypot(frame.x, frame.y) < 1) == ((False, False), True)
 
 
+@pytest.mark.long
 def test_a_thin_barrier_in_a_table():
     """It is a hundredth as wide as the grid's spacing, and off the mirror line that the samples show."""
     x = np.union1d(np.linspace(-7, 7, 141), 0.53 + np.array([0, 1e-7, 2e-3, 2e-3 + 1e-7]))
@@ -113,6 +114,7 @@ def test_a_level_under_the_least_value_of_a_table_raises_an_alarm():
         found(np.arange(-8.0, 9), 8)
 
 
+@pytest.mark.long
 def test_a_circular_pole_has_the_levels_of_hydrogen_in_a_plane_and_is_named():
     found = orbitals("-1/r", 4)
     np.testing.assert_allclose(found.energies, -2 / np.array([1, 3, 3, 3]) ** 2, atol=1e-8)

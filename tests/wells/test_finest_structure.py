@@ -1,4 +1,4 @@
-"""Fine structure that takes seconds to compute, and so is left to `make test-slow`."""
+"""Fine structure that takes seconds to compute, and so is left to `make test-long`."""
 
 import re
 
@@ -9,6 +9,8 @@ from qdflow.wells.potential import WellError
 from tests.driven.test_fine_drives import OF_TIP, TIP, matrices_of
 from tests.twins.fine_grids import line_levels, plane_levels, radial_levels
 from tests.wells.test_fine_structure import FAR_DIP, PARABOLA, assert_levels, assert_ring_in_a_field, orbitals
+
+pytestmark = pytest.mark.long
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ def test_a_parabola_in_a_field_does_not_care_how_it_is_written(run):
     assert energies(run(**point, well="(x^2 + y^2) / 2", states=2)) == pytest.approx(by_m[:2], abs=1e-8)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("omega_c", [0, 0.7])
 def test_moving_turning_and_raising_a_well_change_nothing(run, omega_c):
     moved = LOPSIDED.format(x="0.6 * (x - 31) + 0.8 * (y + 7)", y="0.6 * (y + 7) - 0.8 * (x - 31)") + " - 5000"
@@ -36,6 +37,7 @@ def test_moving_turning_and_raising_a_well_change_nothing(run, omega_c):
     assert there + 3 * 5000 == pytest.approx(here, abs=1e-8)
 
 
+@pytest.mark.long
 def test_the_dipole_modes_of_an_ellipse_tend_to_its_frequencies(run):
     """Kohn's theorem: the centre of mass oscillates as one electron does."""
     rows = run(electrons=2, anisotropy=1.3, spin=0, states=3, basis_size=[6, 20, 58], strength=0.5)

@@ -86,6 +86,7 @@ def test_mirrors_are_found_wherever_they_lie(dot, labels):
     assert len(set(orbitals(8, **dot).labels.tolist())) == labels
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("well", "count", "words"),
     [
@@ -102,6 +103,7 @@ def test_a_well_without_the_orbitals_says_why(well, count, words):
     assert re.search(words, orbitals(count, well=well))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("dot", "count", "words"),
     [({"anisotropy": 1.0001}, 2, "nearly degenerate.*1 or 3"), ({"well": "x^2 / 2 - 0.1 * x^3 + y^2"}, 1, "barely")],

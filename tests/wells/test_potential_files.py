@@ -45,6 +45,7 @@ def test_a_grid_comes_back_as_it_was_written(read, layout, nx, ny, seed, directi
     assert_holds(read(layout((x[::direction], y[::-direction]), values[::direction, ::-direction])), (x, y), values)
 
 
+@pytest.mark.long
 @settings(seeded, max_examples=300)
 @given(st.sampled_from(layouts.EVERY), st.integers(0, 2**32))
 def test_a_damaged_file_is_read_or_refused(read, layout, seed):
@@ -264,6 +265,7 @@ def test_arrays_that_do_not_fit_or_may_be_transposed_are_pointed_out():
         table_of((X[:5], Y, VALUES[:5]))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "function",
     [

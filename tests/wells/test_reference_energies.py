@@ -26,6 +26,7 @@ def _check(run, tmp_path, points, **options):
     assert [row["total_spin"] for row in rows] == [spin for _, spin in expected]
 
 
+@pytest.mark.long
 def test_every_state_of_the_table(run, tmp_path):
     _check(run, tmp_path, _points())
 

@@ -43,6 +43,7 @@ def test_the_lowest_element_is_the_repulsion_of_two_gaussian_clouds(omega_z):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("omega", "exact"), [(0.5, 2.0), (0.1, 0.5)])
 def test_two_electrons_extrapolate_to_tauts_energies(run, omega, exact):
     """M. Taut, Phys. Rev. A 48, 3561."""
