@@ -2,15 +2,16 @@
 
 import shlex
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from math import prod
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.base.errors import DamagedDataError, QdflowWarning, StoreError
 from qdflow.store.catalogue import Catalogue
 from qdflow.store.record import Record, Result
@@ -32,20 +33,15 @@ def continued_array(root: Path, record: Record) -> dict[str, Any] | None:
     return place if place and not record.damage and (root / place["path"]).exists() else None
 
 
-def packed_length(place: dict[str, Any]) -> int:
-    """A complex element is packed as its real and its imaginary part."""
-    return int(prod(place["shape"])) * (2 if place.get("complex") else 1)
-
-
-def read_packed(root: Path, result: Mapping[str, Any], name: str) -> Floats:
-    """One of a result's small arrays."""
+def read_packed(root: Path, result: Mapping[str, Any], name: str) -> Numbers:
+    """One of a result's small arrays. A complex element is packed as its real and its imaginary part."""
     place = result["arrays"][name]
-    start, size = place["offset"], packed_length(place)
+    start, size = place["offset"], prod(place["shape"]) * _parts(place)
     values = StoredVectors.from_json(root, result["packed"]).read(0, start, start + size) if size else np.empty(0)
     return (values.view(complex) if place.get("complex") else values).reshape(place["shape"])
 
 
-def read_array(catalogue: Catalogue, record: Record, name: str, row: int | None = None) -> Floats:
+def read_array(catalogue: Catalogue, record: Record, name: str, row: int | None = None) -> Numbers:
     """A whole array, or one row of it."""
     result = _holder(catalogue, record, name)
     place = result["arrays"][name]
@@ -54,46 +50,41 @@ def read_array(catalogue: Catalogue, record: Record, name: str, row: int | None 
             return read_packed(catalogue.root, result, name)[... if row is None else row]
         stored = StoredVectors.from_json(catalogue.root, place)
         if row is not None:
-            return _read_row(stored, place, row)
-        return np.stack(
-            [_read_row(stored, place, n) for n in range(stored.count // (2 if place.get("complex") else 1))]
-        )
+            return _row(stored.read, place, row)
+        return np.stack([_row(stored.read, place, n) for n in range(stored.count // _parts(place))])
 
 
-def _read_row(stored: StoredVectors, place: dict[str, Any], row: int, *span: int) -> Floats:
-    """A large array holds a complex row as two, its real and then its imaginary part."""
-    if place.get("complex"):
-        return np.asarray(stored.read(2 * row, *span) + 1j * stored.read(2 * row + 1, *span))
-    return stored.read(row, *span)
-
-
-def read_elements(catalogue: Catalogue, record: Record, name: str, row: int, indices: Sequence[int]) -> Floats:
+def read_elements(catalogue: Catalogue, record: Record, name: str, row: int, indices: Sequence[int]) -> Numbers:
     """Some elements of one row, which may be too long for this machine's memory."""
     place, wanted = _holder(catalogue, record, name)["arrays"][name], np.array(indices, dtype=np.int64)
     if "offset" in place:
         return read_array(catalogue, record, name, row)[wanted]
-    stored = StoredVectors.from_json(catalogue.root, place)
     with _with_remedy(catalogue, record, name):
-        if place.get("complex"):
-            return np.asarray(stored.take(2 * row, wanted) + 1j * stored.take(2 * row + 1, wanted))
-        return stored.take(row, wanted)
+        return _row(partial(StoredVectors.from_json(catalogue.root, place).take, indices=wanted), place, row)
+
+
+def _parts(place: Mapping[str, object]) -> int:
+    return 2 if place.get("complex") else 1
+
+
+def _row(read: Callable[[int], Floats], place: Mapping[str, object], row: int) -> Numbers:
+    """A large array holds a complex row as two, its real and then its imaginary part."""
+    return np.asarray(read(2 * row) + 1j * read(2 * row + 1)) if place.get("complex") else read(row)
 
 
 def _holder(catalogue: Catalogue, record: Record, name: str) -> Result:
     """The result itself, or a looser one if only that one's array is in this copy of the store."""
-    result, understudy = record.result, record.understudy
+    result, fallback = record.result, record.fallback
     assert result is not None
     path = result["arrays"][name].get("path")
     if not (path and catalogue.left_on_cluster(record, path)):
         return result
     remedy = f"{catalogue.root / path} is not in this copy of the store. `qdflow fetch RUN --vectors` brings it."
-    if understudy is None:
+    if fallback is None:
         raise StoreError(remedy)
-    source = (
-        f"a result at a tolerance of {understudy['tolerance']:g}, of energy {understudy['states'][0]['energy']:.9f}"
-    )
+    source = f"a result at a tolerance of {fallback['tolerance']:g}, of energy {fallback['states'][0]['energy']:.9f}"
     warnings.warn(f"these {name} of {record.point.label()} are from {source}. {remedy}", QdflowWarning, stacklevel=2)
-    return understudy
+    return fallback
 
 
 @contextmanager

@@ -1,17 +1,23 @@
 """What a store knows about its points: its log of commits, replayed."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from math import prod
 from pathlib import Path
 from typing import Any
 
-from qdflow.base.errors import DamagedDataError, QdflowWarning
+import numpy as np
+
+from qdflow.base.errors import DamagedDataError, QdflowWarning, StoreError
 from qdflow.base.slow_work import slow_work
+from qdflow.model.diagnostics.basis_measures import MEASURED_FROM, with_basis_measures
 from qdflow.store.files import read_commit
-from qdflow.store.first_release import add_basis_measures
 from qdflow.store.layout import LOG, check_store
 from qdflow.store.record import Record
+from qdflow.store.vectors import StoredVectors
 
 
 @dataclass
@@ -26,8 +32,7 @@ class Catalogue:
     def read(cls, root: Path) -> "Catalogue":
         check_store(root)
         catalogue = cls.of_commits(root, (root / LOG).glob("[0-9]*"))
-        if older := [record for record in catalogue.records.values() if record.of_first_release]:
-            add_basis_measures(root, older)
+        catalogue._add_basis_measures()
         return catalogue
 
     @classmethod
@@ -43,6 +48,24 @@ class Catalogue:
             for record in catalogue.records.values():
                 record.choose_result(root)
         return catalogue
+
+    def _add_basis_measures(self) -> None:
+        """To the results of qdflow 0.1.0, in memory alone. The packed arrays of each commit are read once."""
+        by_commit = defaultdict(list)
+        for record in self.records.values():
+            if record.result and record.of_first_release:
+                by_commit[record.result["commit"]].append((record.point, record.result))
+        for results in by_commit.values():
+            with suppress(StoreError):  # the next run finds the damage, and computes these points anew
+                stored = results[0][1]["packed"]
+                packed = StoredVectors.from_json(self.root, stored).read(0) if stored else np.empty(0)
+                for point, result in results:
+                    arrays = {
+                        name: packed[place["offset"] :][: prod(place["shape"])].reshape(place["shape"])
+                        for name, place in result["arrays"].items()
+                        if name in MEASURED_FROM
+                    }
+                    result["states"] = with_basis_measures(point, result["states"], arrays)
 
     def warn_of_damage(self) -> None:
         for damage in self.damage:

@@ -17,7 +17,7 @@ _OF_FAMILY = "-family"
 
 
 def family_key(key: str) -> str:
-    """For what a family shares. Like a point's own checkpoints, that goes when the point of this key has a result."""
+    """The key of a family's shared checkpoints, which are deleted once the point of this key has a result."""
     return key + _OF_FAMILY
 
 
@@ -27,7 +27,7 @@ def parity_key(key: str, parity: int) -> str:
 
 
 def checkpointed_keys(root: Path) -> set[str]:
-    """Of points and of families."""
+    """The keys of the points and the families that have a checkpoint."""
     return {folder.name.rsplit("-", 2)[0] for folder in (root / CHECKPOINTS).glob("*-*")}
 
 

@@ -57,7 +57,7 @@ def make_folder(folder: Path) -> None:
         folder.mkdir(exist_ok=True)
 
 
-def write_group(folder: Path, attributes: dict[str, Any] | None = None, durable: bool = True) -> None:
+def write_group(folder: Path, attributes: dict[str, object] | None = None, durable: bool = True) -> None:
     """Make `folder` a group, atomically."""
     _write_group(folder, json.dumps(attributes or {}), durable)
 
@@ -102,7 +102,7 @@ def read_group(folder: Path) -> dict[str, Any] | None:
         raise DamagedDataError(f"{folder / METADATA} is not the metadata of a Zarr group") from error
 
 
-def commit(folder: Path, record: Any) -> None:
+def commit(folder: Path, record: object) -> None:
     """Declare a folder complete. Whatever `record` describes must be on disk already."""
     text = json.dumps(record)  # only once, since that is most of what a commit of many points costs
     _write_group(folder, f'{{"record": {text}, "crc32": {_checksum(text)}}}', durable=True)

@@ -1,6 +1,5 @@
 """Matrix elements and potentials from a user's files, kept in the store so that workers and resumed runs need none."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,54 +16,46 @@ from qdflow.wells.table import Table
 
 
 def keep_input(root: Path, digest: str, shells: int, elements: Floats) -> None:
-    _keep(root, digest, read_input, {"shells": shells}, elements)
+    _keep(root, digest, {"shells": shells}, elements)
 
 
 def read_input(root: Path, digest: str) -> tuple[int, Floats]:
-    if (record := read_commit(root / INPUTS / digest)) is None:
-        raise DamagedDataError(f"{root} lacks the matrix elements {digest}; run again with their file as `integrals`")
-    return record["shells"], StoredVectors.from_json(root, record["elements"]).read(0)
+    facts, numbers = _read(root, digest, "matrix elements", "their file as `integrals`")
+    return facts["shells"], numbers
 
 
 def keep_hamiltonian(root: Path, hamiltonian: ListedHamiltonian) -> None:
-    _keep(root, hamiltonian.digest, read_hamiltonian, {"orbitals": len(hamiltonian.labels)}, hamiltonian.flattened())
+    _keep(root, hamiltonian.digest, {"orbitals": len(hamiltonian.labels)}, hamiltonian.flattened())
 
 
 def read_hamiltonian(root: Path, digest: str) -> ListedHamiltonian:
-    if (record := read_commit(root / INPUTS / digest)) is None:
-        raise DamagedDataError(f"{root} lacks the Hamiltonian {digest}; run again with its FCIDUMP as `integrals`")
-    return ListedHamiltonian.from_flattened(
-        StoredVectors.from_json(root, record["elements"]).read(0), record["orbitals"]
-    )
+    facts, numbers = _read(root, digest, "Hamiltonian", "its FCIDUMP as `integrals`")
+    return ListedHamiltonian.from_flattened(numbers, facts["orbitals"])
 
 
 def keep_table(root: Path, digest: str, table: Table) -> None:
-    with suppress(DamagedDataError):
-        kept = read_commit(root / INPUTS / digest)
-        if kept and any(kept.get(name) != fact for name, fact in table.facts.items()):  # an earlier version's
-            remove(root / INPUTS / digest)
-    _keep(
-        root,
-        digest,
-        read_table,
-        {"shape": table.values.shape, **table.facts},
-        np.concatenate([table.x, table.y, table.values.ravel()]),
-    )
+    numbers = np.concatenate([table.x, table.y, table.values.ravel()])
+    _keep(root, digest, {"shape": list(table.values.shape), **table.facts}, numbers)
 
 
 def read_table(root: Path, digest: str) -> Table:
-    if (record := read_commit(root / INPUTS / digest)) is None:
-        raise DamagedDataError(f"{root} lacks the potential {digest}; run again with its file as `well`")
-    x, y, values = np.split(StoredVectors.from_json(root, record["elements"]).read(0), np.cumsum(record["shape"]))
-    return Table.from_json(record | {"x": x, "y": y, "values": values})
+    facts, numbers = _read(root, digest, "potential", "its file as `well`")
+    x, y, values = np.split(numbers, np.cumsum(facts["shape"]))
+    return Table.from_json(facts | {"x": x, "y": y, "values": values})
 
 
-def _keep(root: Path, digest: str, read: Callable[[Path, str], Any], facts: dict[str, Any], elements: Floats) -> None:
-    """The caller holds the store's lock. A damaged copy is replaced."""
-    try:
-        read(root, digest)
-    except DamagedDataError:
-        folder = root / INPUTS / digest
-        remove(folder)
-        make_folder(folder)
-        commit(folder, facts | {"elements": StoredVectors.write(folder / "elements", [elements]).as_json(root)})
+def _read(root: Path, digest: str, what: str = "input", source: str = "its file") -> tuple[dict[str, Any], Floats]:
+    if (facts := read_commit(root / INPUTS / digest)) is None:
+        raise DamagedDataError(f"{root} lacks the {what} {digest}; run again with {source}")
+    return facts, StoredVectors.from_json(root, facts["elements"]).read(0)
+
+
+def _keep(root: Path, digest: str, facts: dict[str, object], numbers: Floats) -> None:
+    """The caller holds the store's lock. A copy that is damaged, or has an earlier version's facts, is replaced."""
+    with suppress(DamagedDataError):
+        kept = _read(root, digest)[0]
+        if all(kept.get(name) == fact for name, fact in facts.items()):
+            return
+    remove(folder := root / INPUTS / digest)
+    make_folder(folder)
+    commit(folder, facts | {"elements": StoredVectors.write(folder / "elements", [numbers]).as_json(root)})

@@ -13,7 +13,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from qdflow.base.errors import InputError, QdflowWarning, StoreError
 from qdflow.store.catalogue import Catalogue
@@ -46,7 +45,7 @@ def arrivals(store: StoreWriter) -> Iterator[Path]:
 
 
 def groups_not_needed(catalogue: Catalogue) -> list[str]:
-    """Those that the store has, and the arrays of results that it knows to be worse than one whose arrays it has."""
+    """The groups that a fetch can skip: those in the store, and the arrays of results that a better one replaces."""
     groups = committed_groups(catalogue.root, (INPUTS, LOG, ARRAYS))
     for record in catalogue.records.values():
         if record.result and has_arrays(catalogue.root, record.result):
@@ -82,7 +81,7 @@ def absorb(store: StoreWriter, arriving: Path, commits: list[str]) -> None:
 
 
 def _reconcile(store: StoreWriter, joined: Record, ours: Record, theirs: Record, had: set[str], came: set[str]) -> None:
-    """Of two last words on a point, one that the other store had already gone past does not count."""
+    """Choose between the two stores' last requests for a point. One that the other store has superseded loses."""
     current = [side for side, other_log in ((ours, came), (theirs, had)) if side.said_in not in other_log]
     last_word = max(current or [ours, theirs], key=lambda side: _standing(side, joined))
     as_judged_at_home = {name: result["chosen_at"] for name, result in (theirs.results | ours.results).items()}
@@ -95,7 +94,7 @@ def _reconcile(store: StoreWriter, joined: Record, ours: Record, theirs: Record,
         store.restate(last_word, amendments)
 
 
-def _standing(side: Record, joined: Record) -> tuple[Any, ...]:
+def _standing(side: Record, joined: Record) -> tuple[bool, float, int, str]:
     """A request that the best result meets comes first, so that a finished point stays so; then the tightest."""
     met = replace(joined, parameters=side.parameters, attempt=None).status == "converged"
     return met, -side.tolerance, (side.attempt or {}).get("iterations", -1), side.said_in
@@ -139,7 +138,7 @@ def _copy(group: Path, target: Path) -> None:
 
 
 def _drop_damaged_arrays(arrived: Catalogue) -> None:
-    """So that they cannot take the place of a looser result's sound ones."""
+    """Damaged arrays must not take the place of a looser result's sound ones."""
     results = (result for record in arrived.records.values() for result in record.results.values())
     for place in (place for result in results for place in result["arrays"].values() if "path" in place):
         if (arrived.root / place["path"]).exists() and damage_of_array(arrived.root, place):

@@ -12,6 +12,7 @@ from qdflow.model.point import EFFORT_NAMES, Point
 FROM_SCRATCH = "from_scratch"  # marks a result that owes nothing to a looser one; those of qdflow 0.1.0 lack it
 # Each result has the edition of `corrections/table.py` that its code had. Those of qdflow 0.1.0 and 0.1.1 have none.
 EDITION_KEY, EDITION = "corrections", 1
+AS_COMPUTED_NOW = {FROM_SCRATCH: True, EDITION_KEY: EDITION}
 # As in the log, with its `commit`, that commit's `packed`, its `tolerance` and the rest of its `effort`,
 # `chosen_at` and any known `fault`.
 Result = dict[str, Any]
@@ -21,11 +22,11 @@ Result = dict[str, Any]
 class Record:
     parameters: dict[str, Any]  # as `Point.as_json`, with the budgets last asked for
     attempt: dict[str, Any] | None = None  # how the last try ended, if not with a result
-    said_in: str = ""  # the commit that these two come from
+    said_in: str = ""  # the commit that `parameters` and `attempt` come from
     asked_in: str = ""  # the first commit of the last run that asked for the point
     results: dict[str, Result] = field(default_factory=dict)  # every converged one, by its commit
     result: Result | None = None  # the best of them
-    understudy: Result | None = None  # the best whose arrays are in the store, if those of `result` are not
+    fallback: Result | None = None  # the best whose arrays are in the store, if those of `result` are not
     loosest_tolerance: float = 0.0  # of all that were ever asked for
     tightest_tolerance: float = float("inf")
 
@@ -56,11 +57,11 @@ class Record:
                 result["fault"] = fault_of(root, self.parameters, result, edition)
         if len(ranked) > 1:
             ranked.sort(key=lambda result: self.merit(result, has_arrays(root, result)), reverse=True)
-        self.result, self.understudy = next(iter(ranked), None), None
+        self.result, self.fallback = next(iter(ranked), None), None
         if len(ranked) > 1 and not has_arrays(root, ranked[0]):
-            self.understudy = next((result for result in ranked if has_arrays(root, result)), None)
+            self.fallback = next((result for result in ranked if has_arrays(root, result)), None)
 
-    def merit(self, result: Result, with_arrays: bool) -> tuple[Any, ...]:
+    def merit(self, result: Result, with_arrays: bool) -> tuple[bool, float, float, bool, str]:
         """Larger for a better result. Whatever makes a run compute a point anew makes its result rank higher."""
         return (
             not (result.get("fault") or self._predates_cut(result)),
@@ -89,7 +90,7 @@ class Record:
 
     @property
     def status(self) -> str:
-        """Of the last request. A doubted result stands, with its warning, until a run has tried to replace it."""
+        """The status of the last request. A doubted result stands until a run has tried to replace it."""
         within = self.result and all(state["residual"] <= self.tolerance for state in self.result["states"])
         if within and not (self.attempt and self.doubt):
             return "converged"
@@ -135,7 +136,7 @@ class Record:
         return self.status == "converged" and not (self.doubt or self.damage)
 
     def finished_at(self, tolerance: float) -> bool:
-        """Whether a run that asked for this tolerance would."""
+        """Whether a run that asked for this tolerance would leave the point as it is."""
         if self.result is None:
             return False
         if tolerance == self.tolerance and self.attempt is None:
@@ -148,12 +149,12 @@ class Record:
         return not self.finished and (self.attempt is None or self.attempt["status"] == "pending")
 
     def array_paths(self) -> list[str]:
-        """Of the arrays that the store must keep for this point."""
-        return [path for result in (self.result, self.understudy) if result for path in array_paths_of(result)]
+        """The arrays that the store must keep for this point."""
+        return [path for result in (self.result, self.fallback) if result for path in array_paths_of(result)]
 
 
 def array_paths_of(result: Result) -> list[str]:
-    """Of its arrays that stand alone, relative to the store."""
+    """The result's arrays that stand alone, as paths relative to the store."""
     return [array["path"] for array in result["arrays"].values() if "path" in array]
 
 

@@ -61,7 +61,7 @@ class StoreFolder:
         return self.root / ARRAYS / unique(f"{key}-{name}")
 
     def keep(self, key: str, name: str, rows: Sequence[Floats]) -> Mapping[str, object]:
-        return StoredVectors.write(self.new_array_path(key, name), list(rows)).as_json(self.root)
+        return StoredVectors.write(self.new_array_path(key, name), rows).as_json(self.root)
 
     def checkpoints(self, key: str) -> Checkpoints:
         return Checkpoints(self.root, key)

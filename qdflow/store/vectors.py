@@ -1,21 +1,29 @@
 """Long vectors as the rows of one Zarr array, written and read a piece at a time by whoever holds them.
 
 Zarr reads a missing chunk as the fill value without complaint, so each piece's digest is kept in the commit record.
+The files are written here, to the same bytes as Zarr does. Zarr takes longer to import than a small run computes, and
+longer for each array than a point of a family takes.
 """
 
+import json
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import google_crc32c
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.base.errors import DamagedDataError
 from qdflow.store.files import METADATA, sync, writing
-from qdflow.store.pieces import digest_of, write_metadata, write_piece
+from qdflow.store.layout import dimension_names
 
 _LONGEST_PIECE = 2**22  # 32 MB: few files, yet small beside the vectors in memory
+_RUN = 2**16  # elements that are converted and summed at a time, while they are in the cache
+_DIGEST_MODULUS = 2**52 + 21  # JSON readers in any language keep smaller numbers exact
 
 
 @dataclass(frozen=True)
@@ -32,11 +40,11 @@ class StoredVectors:
         pieces = max(pieces, -(-length // _LONGEST_PIECE))
         piece_length = max(1, -(-length // pieces))
         with writing(path):
-            write_metadata(path, count, length, piece_length)
+            _write_metadata(path, count, length, piece_length)
         return cls(path, count, length, piece_length)
 
     @classmethod
-    def write(cls, path: Path, vectors: list[Floats]) -> "StoredVectors":
+    def write(cls, path: Path, vectors: Sequence[Floats]) -> "StoredVectors":
         stored = cls.create(path, len(vectors), len(vectors[0]))
         for row, vector in enumerate(vectors):
             stored.digests.append([stored.write_piece(row, n, vector[stored.span(n)]) for n in stored.pieces()])
@@ -51,7 +59,7 @@ class StoredVectors:
         sizes = {"count": self.count, "length": self.length, "piece_length": self.piece_length}
         return {"path": self.path.relative_to(root).as_posix(), **sizes, "digests": self.digests}
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return StoredVectors, (self.path, self.count, self.length, self.piece_length, self.digests)
 
     def pieces(self, start: int = 0, stop: int | None = None) -> range:
@@ -63,9 +71,14 @@ class StoredVectors:
         return slice(piece * self.piece_length, min((piece + 1) * self.piece_length, self.length))
 
     def write_piece(self, row: int, piece: int, values: Floats) -> int:
-        """Returns the piece's digest. Singles are stored as doubles, like all else."""
+        """Durably, and filled up to its whole length. Singles are stored as doubles. Returns the piece's digest."""
+        file = self.path / f"c.{row}.{piece}"
         with writing(self.path):
-            return write_piece(self.path / f"c.{row}.{piece}", values, self.piece_length)
+            try:
+                return _write_runs(file, values, self.piece_length)
+            except OSError:
+                file.unlink(missing_ok=True)  # on a full disk, the log needs that room to tell of the failure
+                raise
 
     def finish(self) -> None:
         with writing(self.path):
@@ -82,7 +95,7 @@ class StoredVectors:
             except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
                 fault = "is cut short, corrupt or unreadable" if name.exists() else "is missing"
                 raise DamagedDataError(f"{name} {fault}") from error
-            if digest_of(stored) != self.digests[row][piece]:
+            if _bit_sum(stored) % _DIGEST_MODULUS != self.digests[row][piece]:
                 raise DamagedDataError(f"{name} is missing or holds other numbers than were written")
             low, high = max(start, span.start), min(stop, span.stop)
             values[low - start : high - start] = stored[low - span.start : high - span.start]
@@ -107,3 +120,44 @@ class StoredVectors:
         if not (self.path / METADATA).exists():
             raise FileNotFoundError(2, "the array is gone", str(self.path))
         return zarr.open_array(self.path, mode="r", zarr_format=3)
+
+
+def _bit_sum(values: Floats) -> int:
+    """The sum of the elements' bit patterns, as doubles."""
+    return int(values.view(np.uint64).sum(dtype=np.uint64))
+
+
+def _write_metadata(path: Path, count: int, length: int, piece_length: int) -> None:
+    metadata = {
+        "shape": [count, length],
+        "data_type": "float64",
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [1, piece_length]}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+        "fill_value": "NaN",
+        # Compression would save 4% at a quarter of the speed.
+        "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}],
+        "attributes": {},
+        "dimension_names": dimension_names(path),
+        "zarr_format": 3,
+        "node_type": "array",
+        "storage_transformers": [],
+    }
+    path.mkdir(parents=True)
+    (path / METADATA).write_text(json.dumps(metadata, indent=2))
+    sync(path / METADATA)
+
+
+def _write_runs(path: Path, values: Floats, piece_length: int) -> int:
+    checksum, bit_sum = 0, 0
+    with path.open("wb") as file:
+        for start in range(0, piece_length, _RUN):
+            run = values[start : start + _RUN].astype("<f8", copy=False)
+            data = run.tobytes() + np.full(min(_RUN, piece_length - start) - len(run), np.nan, "<f8").tobytes()
+            checksum, bit_sum = google_crc32c.extend(checksum, data), bit_sum + _bit_sum(run)
+            file.write(data)
+        file.write(checksum.to_bytes(4, "little"))
+        file.flush()
+        os.fsync(file.fileno())
+        if hasattr(os, "posix_fadvise"):  # the next piece can then reuse these pages, and displaces nothing else
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    return bit_sum % 2**64 % _DIGEST_MODULUS

@@ -4,6 +4,8 @@ import os
 import platform
 import socket
 import sys
+from collections.abc import Mapping
+from functools import cache
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -12,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.base.errors import StoreError
 from qdflow.base.version import VERSION
 from qdflow.model.point import Point
@@ -20,11 +22,24 @@ from qdflow.store.catalogue import Catalogue
 from qdflow.store.files import commit, make_folder, remove, unique
 from qdflow.store.layout import ARRAYS, CHECKPOINTS, LOG, complete_store, prepare_folder
 from qdflow.store.lock import WriterLock
-from qdflow.store.record import EDITION, EDITION_KEY, FROM_SCRATCH, Record
+from qdflow.store.record import AS_COMPUTED_NOW, EDITION, EDITION_KEY, Record
 from qdflow.store.vectors import StoredVectors
 from qdflow.wells.kinds import DOUBLE
 
 _LIBRARIES = ("numpy", "scipy", "numba", "zarr", "dask", "distributed")
+_version = cache(version)  # a look-up takes milliseconds
+
+
+def provenance_of_run(options: Mapping[str, object]) -> dict[str, object]:
+    return {
+        "qdflow": VERSION,
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "host": socket.gethostname(),
+        "command": [Path(sys.argv[0]).name, *sys.argv[1:]],
+        "python": platform.python_version(),
+        "libraries": {name: _version(name) for name in _LIBRARIES},
+        "options": options,
+    }
 
 
 class StoreWriter:
@@ -64,18 +79,9 @@ class StoreWriter:
         finally:
             self.lock.release()
 
-    def begin_run(self, options: dict[str, Any]) -> None:
+    def begin_run(self, options: Mapping[str, object]) -> None:
         """Commit the points added so far, with who runs them and how."""
-        run = {
-            "qdflow": VERSION,
-            "started": datetime.now(UTC).isoformat(timespec="seconds"),
-            "host": socket.gethostname(),
-            "command": [Path(sys.argv[0]).name, *sys.argv[1:]],
-            "python": platform.python_version(),
-            "libraries": {name: version(name) for name in _LIBRARIES},
-            "options": options,
-        }
-        self._run = self._commit({"run": run})
+        self._run = self._commit({"run": provenance_of_run(options)})
 
     def add(self, point: Point, attempt: dict[str, Any] | None = None) -> None:
         """Note that a point is wanted, or how a try at it ended without a result."""
@@ -99,17 +105,16 @@ class StoreWriter:
         self.add(record.point, record.attempt)
         self._entries[-1] |= {"said_in": record.said_in, "amend": amendments}
 
-    def add_result(self, point: Point, result: dict[str, Any], small_arrays: dict[str, Floats]) -> None:
+    def add_result(self, point: Point, result: dict[str, Any], small_arrays: Mapping[str, Numbers]) -> None:
         arrays = dict(result["arrays"])
         for name, array in small_arrays.items():
             arrays[name] = {"offset": self._packed_length, "shape": list(array.shape)}
             if np.iscomplexobj(array):
                 arrays[name]["complex"] = True
-            self._packed.append(np.ravel(array).view(float) if np.iscomplexobj(array) else array.ravel())
+            self._packed.append(np.ravel(array).view(float) if np.iscomplexobj(array) else array.real.ravel())
             self._packed_length += self._packed[-1].size
         self.add(point)
-        provenance = {"run": self._run, FROM_SCRATCH: True, EDITION_KEY: EDITION}
-        self._entries[-1]["result"] = {**result, "arrays": arrays, **provenance}
+        self._entries[-1]["result"] = {**result, "arrays": arrays, "run": self._run, **AS_COMPUTED_NOW}
 
     def flush(self) -> None:
         if self._entries:

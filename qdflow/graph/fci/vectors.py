@@ -8,7 +8,7 @@ from qdflow.fci.complex_space import ComplexSpace, parts_of
 from qdflow.fci.observables import Measurable
 from qdflow.fci.space import FciSpace
 from qdflow.fci.vectors.slab import Slab
-from qdflow.graph.tasks.time_account import Timed
+from qdflow.graph.tasks.iteration import Timed
 from qdflow.store.vectors import StoredVectors
 
 

@@ -16,7 +16,7 @@ from qdflow.base.resources import Estimate
 from qdflow.graph.tasks import residents
 from qdflow.graph.tasks.held_orbitals import HeldOrbitals
 from qdflow.graph.tasks.iteration import Assignment, Interrupted, Report
-from qdflow.graph.tasks.job import Future, Job, SharedInputs
+from qdflow.graph.tasks.job import Future, Job, SharedInputs, Task
 from qdflow.wells.orbitals import WellOrbitals
 
 T = TypeVar("T")
@@ -39,14 +39,12 @@ class ClusterJob(Job):
         self._held: list[HeldOrbitals] = []  # the last large orbitals that were gathered, for all copies from `on`
         self.cancelled_keys: set[str] = set()  # those that were running go on until they notice
 
-    def submit(self, name: str, function: Callable[..., object], *arguments: object, worker: int = 0) -> Future:
+    def submit(self, name: str, function: Task, *arguments: object, worker: int = 0) -> Future:
         with self._lock:
             self._own.add(future := super().submit(name, function, *arguments, worker=worker))
             return future
 
-    def submit_in_turns(
-        self, name: str, calls: Sequence[Sequence[Callable[..., object]]], inputs: Sequence[Future]
-    ) -> list[Future]:
+    def submit_in_turns(self, name: str, calls: Sequence[Sequence[Task]], inputs: Sequence[Future]) -> list[Future]:
         """For each worker, call(its input) for each of its calls in turn. One graph costs much less than many."""
         graph, places = {}, {}
         for address, own, given in zip(self.workers, calls, inputs, strict=True):
@@ -60,7 +58,7 @@ class ClusterJob(Job):
             self._own.update(futures)
             return futures
 
-    def settle(self, name: str, build: Callable[..., object], *arguments: object, worker: int = 0) -> Future:
+    def settle(self, name: str, build: Task, *arguments: object, worker: int = 0) -> Future:
         return self.submit(name, residents.settle, self.assignment.topic, build, *arguments, worker=worker)
 
     def gather(self, futures: Sequence[Future]) -> list[Any]:
@@ -111,9 +109,7 @@ class ClusterJob(Job):
         if futures:
             self._client.cancel(futures)
 
-    def _launch(
-        self, key: str, function: Callable[..., object], arguments: Sequence[object], worker: int, movable: bool
-    ) -> Future:
+    def _launch(self, key: str, function: Task, arguments: Sequence[object], worker: int, movable: bool) -> Future:
         address = self.workers[worker % len(self.workers)]
         for held in self._held:
             function, *arguments = held.leave_out_of(function, arguments)

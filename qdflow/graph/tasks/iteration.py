@@ -12,9 +12,8 @@ import numpy as np
 
 from qdflow import dask_internals
 from qdflow.base.errors import StoreError
-from qdflow.base.time_spent import TimeSpent
+from qdflow.base.time_spent import ACTIVITIES, ARITHMETIC, CHECKPOINTS, TimeSpent
 from qdflow.graph.tasks.outcome import Outcome
-from qdflow.graph.tasks.time_account import TimeAccount, Timed
 from qdflow.model.point import Point
 from qdflow.store.checkpoints import Checkpoints, parity_key
 from qdflow.store.storage import Storage, StoreFolder
@@ -50,7 +49,7 @@ class Assignment:
     # By the key of each point whose looser result has an array to go on from: where that is.
     to_continue: Mapping[str, dict[str, Any]] = field(default_factory=dict)
     stage: str = ""  # names work that comes before the point's own iteration, and has checkpoints of its own
-    keeper: str = ""  # the key of another point that the stage also serves, and that its checkpoints are to go with
+    keeper: str = ""  # the key of a later point that needs the stage too; its checkpoints stay until that one is done
     shares: tuple[float, float] = (0.0, 1.0)  # of the point's work that are done before this iteration, and after it
 
     @property
@@ -76,7 +75,7 @@ class Channel(Protocol):
 
     @property
     def workers(self) -> Sequence[str]:
-        """The addresses of those that the iteration is spread over."""
+        """The addresses of the workers that the iteration is spread over."""
 
     def send(self, message: Message) -> None: ...
 
@@ -88,7 +87,7 @@ LOCAL_CHANNEL: ContextVar[Channel | None] = ContextVar("local_channel", default=
 
 
 class TaskChannel:
-    """From inside a task."""
+    """The `Channel` of an iteration that runs inside one task."""
 
     workers = ()
 
@@ -116,6 +115,12 @@ def check_not_cancelled() -> None:
         raise Interrupted
 
 
+class Timed(Protocol):
+    @property
+    def spent(self) -> TimeSpent | None:
+        """Where the time of this run has gone so far; None unless the vectors are in chunks."""
+
+
 class Iteration(Timed, Protocol):
     """A solver together with the place where its vectors live."""
 
@@ -128,7 +133,7 @@ class Iteration(Timed, Protocol):
 
     @property
     def share_done(self) -> float:
-        """Of its whole work, roughly."""
+        """The share of its whole work that is done, roughly."""
 
     @property
     def afterwork_done(self) -> int | None:
@@ -209,7 +214,9 @@ class _Clock:
         self._assignment, self._iteration, self._channel = assignment, iteration, channel
         self.began = self._last_write = time.monotonic()
         self._earlier_seconds, self._saved = 0.0, self._position
-        self._write_seconds, self._account = assignment.checkpoint_seconds, TimeAccount(iteration)
+        self._write_seconds, self._checkpoint_seconds = assignment.checkpoint_seconds, 0.0  # of one, and of this run's
+        self._earlier = TimeSpent(np.zeros((1, len(ACTIVITIES))))
+        self._was_chunked = iteration.spent is not None  # in any of the point's runs
 
     @property
     def _position(self) -> tuple[int, int | None]:
@@ -222,7 +229,14 @@ class _Clock:
     @property
     def spent(self) -> TimeSpent | None:
         """None for a point that has never been chunked."""
-        return self._account.total(time.monotonic() - self.began) if self._account.was_chunked else None
+        return self._total() if self._was_chunked else None
+
+    def _total(self) -> TimeSpent:
+        """A run without chunks counts too, as one worker's arithmetic and checkpoints, since a later may have them."""
+        if (own := self._iteration.spent) is None:
+            own, writing = TimeSpent(np.zeros((1, len(ACTIVITIES)))), self._checkpoint_seconds
+            own.seconds[0, [ARITHMETIC, CHECKPOINTS]] = time.monotonic() - self.began - writing, writing
+        return own.after(self._earlier)
 
     @property
     def interval(self) -> float:
@@ -232,14 +246,14 @@ class _Clock:
     def due(self) -> bool:
         return time.monotonic() - self._last_write >= self.interval
 
-    def progress(self) -> dict[str, Any]:
+    def progress(self) -> Message:
         """The message that tells the runner how the point stands."""
         history, point = self._iteration.history, self._assignment.point
         figures = {"iterations": len(history), "last_energy": point.energy(history[-1][0]), "residual": history[-1][1]}
         figures |= self._iteration.own_figures or {}
         before, after = self._assignment.shares
         share_done = before + (after - before) * self._iteration.share_done
-        message: dict[str, Any] = {"progress": figures, "share_done": share_done}
+        message: Message = {"progress": figures, "share_done": share_done}
         if spent := self.spent:
             message |= {"spent": spent.as_json(), "workers": list(self._channel.workers)}
         return message
@@ -248,7 +262,9 @@ class _Clock:
         def load(state: dict[str, Any], vectors: StoredVectors) -> None:
             if self._has_same_orbitals(state) and self._iteration.restore(state["solver"], vectors):
                 self._earlier_seconds, self._saved = state["seconds"], self._position
-                self._account.restore(state)
+                if "spent" in state:  # earlier versions did not say where the time went
+                    self._earlier = TimeSpent.from_json(state["spent"])
+                    self._was_chunked |= state["was_chunked"]
                 self._channel.send({"note": f"continuing from the checkpoint at iteration {self._saved[0]}"})
                 self._channel.send({**self.progress(), "restored": True})
             else:
@@ -256,7 +272,7 @@ class _Clock:
 
         if checkpoints := self._assignment.checkpoints:
             checkpoints.restore(load, lambda text: self._channel.send({"warning": text}))
-        self._account.checkpoint_seconds += time.monotonic() - self.began
+        self._checkpoint_seconds += time.monotonic() - self.began
 
     def _has_same_orbitals(self, state: dict[str, Any]) -> bool:
         """Another machine or release may find a well's orbitals with other signs, or mix a level otherwise."""
@@ -273,7 +289,7 @@ class _Clock:
         position, started = self._position, time.monotonic()
         if position != self._saved and (checkpoints := self._assignment.checkpoints):
             state = {"solver": self._iteration.state(), "seconds": self.seconds, **self._fingerprint}
-            state |= self._account.state(started - self.began)
+            state |= {"spent": self._total().as_json(), "was_chunked": self._was_chunked}
             try:
                 checkpoints.save(state, self._iteration.write_vectors)
             except StoreError as error:
@@ -283,5 +299,5 @@ class _Clock:
                 self._saved, self._write_seconds = position, max(self._write_seconds, time.monotonic() - started)
                 self._channel.send({"checkpoint": position[0]})
             self._last_write = time.monotonic()
-            self._account.checkpoint_seconds += self._last_write - started
+            self._checkpoint_seconds += self._last_write - started
         return position == self._saved

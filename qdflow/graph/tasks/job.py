@@ -18,6 +18,7 @@ from qdflow.graph.tasks.outcome import Outcome
 from qdflow.model.point import Point
 
 T = TypeVar("T")
+Task = Callable[..., object]
 _MOST_SHARED = 2000
 
 
@@ -100,13 +101,7 @@ class Job(ABC):
         return other
 
     def shared(
-        self,
-        name: str,
-        identity: object,
-        size: float,
-        function: Callable[..., object],
-        *arguments: object,
-        worker: int = 0,
+        self, name: str, identity: object, size: float, function: Task, *arguments: object, worker: int = 0
     ) -> Future:
         """A pure task, keyed by `identity` (its physical inputs), whose result takes about `size` bytes."""
         movable = not self._inputs.is_confined
@@ -114,13 +109,13 @@ class Job(ABC):
         key = f"{name}-{hashlib.sha256(repr((identity, scope)).encode()).hexdigest()[:32]}"
         return self._inputs.get(key, size, lambda: self._launch(key, function, arguments, worker, movable))
 
-    def submit(self, name: str, function: Callable[..., object], *arguments: object, worker: int = 0) -> Future:
+    def submit(self, name: str, function: Task, *arguments: object, worker: int = 0) -> Future:
         """A task of this try alone, bound to one of its workers."""
         self.check()
         return self._launch(f"{name}-{uuid.uuid4().hex}", function, arguments, worker, movable=False)
 
     @abstractmethod
-    def settle(self, name: str, build: Callable[..., object], *arguments: object, worker: int = 0) -> Future:
+    def settle(self, name: str, build: Task, *arguments: object, worker: int = 0) -> Future:
         """Make an object that later tasks may change in place. They reach it through `visit`."""
 
     @abstractmethod
@@ -146,6 +141,4 @@ class Job(ABC):
             raise Interrupted
 
     @abstractmethod
-    def _launch(
-        self, key: str, function: Callable[..., object], arguments: Sequence[object], worker: int, movable: bool
-    ) -> Future: ...
+    def _launch(self, key: str, function: Task, arguments: Sequence[object], worker: int, movable: bool) -> Future: ...

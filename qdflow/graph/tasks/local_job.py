@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 
 from qdflow.base.resources import Estimate
 from qdflow.graph.tasks.iteration import LOCAL_CHANNEL, Assignment, Report
-from qdflow.graph.tasks.job import Future, Job, SharedInputs
+from qdflow.graph.tasks.job import Future, Job, SharedInputs, Task
 
 T = TypeVar("T")
 
@@ -21,7 +21,9 @@ class _Task:
 
     @property
     def status(self) -> str:
-        return "finished" if self.work.done() else "pending"
+        if not self.work.done():
+            return "pending"
+        return "error" if self.work.cancelled() or self.work.exception() else "finished"
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,8 @@ class LocalJob(Job):
     Within `with job:`, tasks report to it and stop with it. Otherwise they do so with the Dask task that they are in.
     """
 
-    def __init__(self, assignment: Assignment, report: Report, threads: int = 1) -> None:
-        super().__init__(SharedInputs(), assignment, Estimate(0, 0, 0), [""], report)
+    def __init__(self, inputs: SharedInputs, assignment: Assignment, report: Report, threads: int = 1) -> None:
+        super().__init__(inputs, assignment, Estimate(0, 0, 0), [""], report)
         # Tasks start in order, so one that waits for its inputs waits only for tasks that are running.
         self._pool = concurrent.futures.ThreadPoolExecutor(threads, "qdflow-task") if threads > 1 else None
 
@@ -55,7 +57,7 @@ class LocalJob(Job):
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
 
-    def settle(self, name: str, build: Callable[..., object], *arguments: object, worker: int = 0) -> Future:
+    def settle(self, name: str, build: Task, *arguments: object, worker: int = 0) -> Future:
         return self.submit(name, lambda *values: _Handle(build(*values)), *arguments)
 
     def gather(self, futures: Sequence[Future]) -> list[Any]:
@@ -66,9 +68,7 @@ class LocalJob(Job):
         self.check()
         return _compute(function, arguments)
 
-    def _launch(
-        self, key: str, function: Callable[..., object], arguments: Sequence[object], worker: int, movable: bool
-    ) -> Future:
+    def _launch(self, key: str, function: Task, arguments: Sequence[object], worker: int, movable: bool) -> Future:
         if self._pool:
             return _Task(key, self._pool.submit(copy_context().run, _compute, function, arguments))
         task = _Task(key, concurrent.futures.Future())

@@ -5,7 +5,7 @@ from math import isfinite
 from traceback import format_exception
 from typing import Any
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Numbers
 from qdflow.base.errors import NotConvergedError, QdflowError
 from qdflow.base.time_spent import TIME_ARRAY, TimeSpent
 
@@ -23,7 +23,7 @@ class Outcome:
     message: str | None = None
     traceback: str | None = None  # of an unexpected exception
     details: dict[str, Any] = field(default_factory=dict)  # further numbers for the point's rows
-    small_arrays: dict[str, Floats] = field(default_factory=dict)
+    small_arrays: dict[str, Numbers] = field(default_factory=dict)
     stored_arrays: dict[str, Any] = field(default_factory=dict)  # those already written, as `StoredVectors.as_json`
     spent: TimeSpent | None = None  # of a point that was chunked in any of its runs
 
@@ -32,7 +32,7 @@ class Outcome:
             raise NotConvergedError("the energy came out infinite or undefined; try another method")
 
     @property
-    def arrays_to_pack(self) -> dict[str, Floats]:
+    def arrays_to_pack(self) -> dict[str, Numbers]:
         return self.small_arrays | ({TIME_ARRAY: self.spent.seconds} if self.spent else {})
 
     def as_json(self) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from typing import Any
 
 from qdflow.graph.tasks.inputs import well_orbitals
 from qdflow.graph.tasks.iteration import Assignment, Interrupted, TaskChannel, check_not_cancelled
-from qdflow.graph.tasks.job import Job
+from qdflow.graph.tasks.job import Job, SharedInputs
 from qdflow.graph.tasks.local_job import LocalJob
 from qdflow.graph.tasks.outcome import Ended, Outcome, outcome_of
 from qdflow.methods.family import Family, Work
@@ -104,7 +104,7 @@ class _Batch:
 
     def solve(self) -> tuple[int, Ended]:
         """How many of the works were done, and how their points ended."""
-        job = LocalJob(self.assignment, TaskChannel(self.assignment).send)
+        job = LocalJob(SharedInputs(), self.assignment, TaskChannel(self.assignment).send)
         until, done, ended = time.monotonic() + HAND_BACK_SECONDS, 0, []
         while done < len(self.works) and time.monotonic() < until:
             check_not_cancelled()

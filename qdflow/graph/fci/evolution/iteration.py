@@ -12,8 +12,8 @@ from qdflow.base.time_spent import TimeSpent
 from qdflow.eigen.space import assign
 from qdflow.fci.evolution.propagator import STATE_SLOTS, Course, Driven, DrivenSpace, Position, Propagator
 from qdflow.fci.evolution.symmetry import Symmetry
+from qdflow.graph.tasks.iteration import Timed
 from qdflow.graph.tasks.outcome import Outcome
-from qdflow.graph.tasks.time_account import Timed
 from qdflow.model.diagnostics.drive_cautions import evolution_cautions
 from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES
 from qdflow.model.drive.matrices import DriveMatrices
