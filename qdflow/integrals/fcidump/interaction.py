@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Floats, Ints, Numbers
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.wells.assembly import assemble, pair_numbers
+from qdflow.model.orbitals.from_arrays import ArrayHamiltonian
 from qdflow.model.orbitals.listed import ListedHamiltonian, pair_count, pair_place
 from qdflow.model.orbitals.of_wells import orbital_set_of
 from qdflow.wells.orbitals import WellOrbitals
@@ -16,6 +17,9 @@ _ROWS_AT_ONCE = 64
 
 def listed_integrals(hamiltonian: ListedHamiltonian, orbitals: WellOrbitals, labels: Iterable[int]) -> Integrals:
     """As in the parabola, they are those at strength / sqrt(unit) = 1."""
+    if isinstance(hamiltonian, ArrayHamiltonian):
+        whole = _whole_array_turned(hamiltonian.two_body, orbitals)
+        return assemble(orbital_set_of(orbitals), labels, lambda p, q, r, s: whole[p, r, q, s])
     even, numbers = _turned(hamiltonian.two_body, orbitals, 1), pair_numbers(len(orbitals))
     if hamiltonian.odd_part is None:
         return assemble(orbital_set_of(orbitals), labels, lambda p, q, r, s: even[numbers[p, r], numbers[q, s]])
@@ -26,6 +30,28 @@ def listed_integrals(hamiltonian: ListedHamiltonian, orbitals: WellOrbitals, lab
         return np.asarray(even[places] + np.sign(p - r) * np.sign(q - s) * odd[places])
 
     return assemble(orbital_set_of(orbitals), labels, elements)
+
+
+def _whole_array_turned(two_body: Numbers, orbitals: WellOrbitals) -> Numbers:
+    """(pq|rs) = sum_abcd conj(C_pa) C_qb conj(C_rc) C_sd (ab|cd), with one array of that size at a time.
+
+    The result is made exactly symmetric, since no residual could fall under what rounding has left of an asymmetry.
+    """
+    kets, size = orbitals.core, len(orbitals)
+    bras = kets.conj()
+    turned = np.empty((len(two_body), size, size, size), dtype=kets.dtype)
+    for a, part in enumerate(two_body):
+        turned[a] = np.tensordot(kets, bras @ part @ kets.T, 1)
+    for q in range(size):
+        turned[:size, q] = np.tensordot(bras / np.sqrt(orbitals.unit), turned[:, q], 1)
+    turned = turned[:size]
+    for p in range(size):
+        mean = (turned[p] + turned[:, p].transpose(0, 2, 1).conj()) / 2
+        turned[p], turned[:, p] = mean, mean.transpose(0, 2, 1).conj()
+    for p in range(size):
+        mean = (turned[p] + turned[:, :, p].transpose(2, 0, 1)) / 2
+        turned[p], turned[:, :, p] = mean, mean.transpose(1, 2, 0)
+    return turned
 
 
 def _turned(triangle: Floats, orbitals: WellOrbitals, sign: int) -> Floats:

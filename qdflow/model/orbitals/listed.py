@@ -4,16 +4,17 @@ import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Bools, Floats, Ints, Numbers
 from qdflow.base.errors import InputError
 from qdflow.wells.finding import check_last_level
 from qdflow.wells.orbitals import WellOrbitals, generic_weights
 from qdflow.wells.solvers.outline import Box
 
+Label = TypeVar("Label", int, Ints)
 _LARGEST_IN_UNITS = 100  # the spacing of levels up to which the file's own unit of energy serves the solvers
 _WIDE_GAP = 2.0
 _ROUNDING = 2e-6  # files printed to six decimals are common
@@ -44,12 +45,13 @@ class ListedHamiltonian:
         odd_part: laid out like `two_body`, or None with 8-fold symmetry.
     """
 
-    one_body: Floats
-    two_body: Floats
+    one_body: Numbers
+    two_body: Numbers
     constant: float
     labels: Ints
     first_irrep: int
     odd_part: Floats | None = None
+    source = "file"  # what messages call it
 
     def flattened(self) -> Floats:
         parts = [self.one_body.ravel(), self.two_body, *([] if self.odd_part is None else [self.odd_part])]
@@ -72,8 +74,8 @@ class ListedHamiltonian:
         if count == len(every):
             return every
         left_out = (
-            f"only {count} of the file's {len(every)} orbitals are kept, chosen by the one-body energy alone, which "
-            "suits a dot but not an atom; leave out shells and basis_size to keep all"
+            f"only {count} of the {self.source}'s {len(every)} orbitals are kept, chosen by the one-body energy alone, "
+            "which suits a dot but not an atom; leave out shells and basis_size to keep all"
         )
         cautions = (*every.cautions, *check_last_level(every.energies, count, every.unit), left_out)
         return replace(every.lowest(count), cautions=cautions, pair_energies=None)
@@ -100,21 +102,28 @@ class ListedHamiltonian:
         exchange = self.two_body[same] - (0 if self.odd_part is None else self.odd_part[same])
         return np.asarray(2 * self.two_body[pair_place(own[:, None], own)] - exchange)
 
-    @cached_property
-    def _orbitals(self) -> "ListedOrbitals":
+    def _doubts(self, levels: Floats) -> tuple[str, ...]:
+        return (_SPIN_ORBITALS,) if _are_all_double(levels) else (_FILLED_IN,) * self._seems_filled_in()
+
+    def _eigenvectors(self) -> tuple[Floats, Numbers]:
+        """The levels of h, and a row for each. That of place p has the label of orbital p."""
         size = len(self.labels)
-        energies, core = np.empty(size), np.zeros((size, size))
+        levels, rows = np.empty(size), np.zeros((size, size))
         for label in np.unique(self.labels):
             own = np.flatnonzero(self.labels == label)
-            energies[own], vectors = np.linalg.eigh(self.one_body[np.ix_(own, own)])
-            core[np.ix_(own, own)] = vectors.T
-        core *= np.where(core @ generic_weights((size,), 0) < 0, -1, 1)[:, None]
+            levels[own], vectors = np.linalg.eigh(self.one_body[np.ix_(own, own)])
+            rows[np.ix_(own, own)] = vectors.T
+        return levels, rows * np.where(rows @ generic_weights((size,), 0) < 0, -1, 1)[:, None]
+
+    @cached_property
+    def _orbitals(self) -> "ListedOrbitals":
+        energies, core = self._eigenvectors()
         order = np.argsort(energies, kind="stable")
-        spacing = max(np.ptp(energies), np.abs(self.two_body).max()) / np.sqrt(2 * size) or 1.0
+        spacing = max(np.ptp(energies), np.abs(self.two_body).max()) / np.sqrt(2 * len(energies)) or 1.0
         unit = float(np.clip(1.0, spacing / _LARGEST_IN_UNITS, spacing))
         return ListedOrbitals(
             *(energies[order], self.labels[order], unit, 0.0, core[order], self.constant, self.first_irrep),
-            cautions=(_SPIN_ORBITALS,) if _are_all_double(energies[order]) else (_FILLED_IN,) * self._seems_filled_in(),
+            cautions=self._doubts(energies[order]),
             pair_energies=self._pair_energies(),
         )
 
@@ -130,7 +139,7 @@ def pair_place(first: Ints, second: Ints) -> Ints:
     return np.asarray(high * (high + 1) // 2 + low)
 
 
-def rounding_of(numbers: Floats) -> float:
+def rounding_of(numbers: Numbers) -> float:
     """By how much two of a file's numbers may differ and still be meant as equal."""
     return float(_ROUNDING * np.abs(numbers).max(initial=0))
 
@@ -145,7 +154,7 @@ class OwnDeterminant(NamedTuple):
     """A closed shell of the file's own orbitals."""
 
     energy: float  # without the constant
-    occupied: Floats  # [eigenvector of h, occupied orbital]
+    occupied: Numbers  # [eigenvector of h, occupied orbital]
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,11 +172,11 @@ class ListedOrbitals(WellOrbitals):
         """
         if self.pair_energies is None:
             return None
-        levels, pairs = self.energies @ self.core**2, strength * self.pair_energies
+        levels, pairs = self.energies @ np.abs(self.core) ** 2, strength * self.pair_energies
         starts = (np.arange(len(self)), np.argsort(np.argsort(levels, kind="stable")))
         ends = [_with_pairs_moved(rank < filled, levels, pairs) for rank in starts]
         energy, is_filled = min(ends, key=lambda end: end[0])
-        return OwnDeterminant(energy, self.core[:, is_filled])
+        return OwnDeterminant(energy, self.core[:, is_filled].conj())
 
     @property
     def constant(self) -> float:
@@ -183,10 +192,10 @@ class ListedOrbitals(WellOrbitals):
     @cached_property
     def fingerprint(self) -> Floats:
         """It sets apart the checkpoints that began from such a start."""
-        mixture = self.core @ generic_weights(self.core.shape[1:], 1)
+        mixture = self.core.real @ generic_weights(self.core.shape[1:], 1)
         return np.concatenate([mixture, self.labels, [1.0] * self.has_wide_gaps])
 
-    def irrep_of(self, label: Any) -> Any:
+    def irrep_of(self, label: Label) -> Label:
         """As the file's ORBSYM numbers them."""
         return label + int(self.first_irrep)
 
@@ -194,14 +203,14 @@ class ListedOrbitals(WellOrbitals):
     def box(self) -> Box:
         refuse_shapes()
 
-    def values(self, x: Any, y: Any) -> Any:
+    def values(self, x: object, y: object) -> NoReturn:
         refuse_shapes()
 
-    def matrix_of(self, function: Callable[[Floats, Floats], Floats]) -> Any:
+    def matrix_of(self, function: Callable[[Floats, Floats], Floats]) -> NoReturn:
         refuse_shapes()
 
 
-def _with_pairs_moved(is_filled: Any, levels: Floats, pairs: Floats) -> tuple[float, Any]:
+def _with_pairs_moved(is_filled: Bools, levels: Floats, pairs: Floats) -> tuple[float, Bools]:
     """The energy and the occupation from which no move of one pair leads down."""
     while True:
         fock, own = levels + pairs @ is_filled, pairs.diagonal()
@@ -216,5 +225,6 @@ def _with_pairs_moved(is_filled: Any, levels: Floats, pairs: Floats) -> tuple[fl
 def refuse_shapes() -> NoReturn:
     raise InputError(
         "a FCIDUMP does not say where its orbitals are, so nothing can be evaluated at a position. Use "
-        "`density_matrix` and `basis.coefficients`, with the program that wrote the file."
+        "`density_matrix` and `basis.coefficients`, with the program that wrote the file. The same holds for a "
+        "Hamiltonian of arrays."
     )
