@@ -9,11 +9,14 @@ import sys
 from math import pi, sqrt
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy import constants
 
 import qdflow
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import PARAMETERS, as_markdown
+from qdflow.store.catalogue import Catalogue
 
 ROOT = Path(__file__).parents[1]
 # Several commands in one process, which spares their start.
@@ -51,12 +54,70 @@ def test_only_the_declarations_test_a_methods_name():
 
 
 @pytest.mark.long
+def copy_with_example(folder, heading):
+    """A copy of qdflow with the files that this section of the manual shows. Returns how many those are."""
+    shutil.copytree(ROOT / "qdflow", folder / "copy/qdflow")
+    section = (ROOT / "docs/contributing.md").read_text().split(f"## {heading}\n")[1].split("\n## ")[0]
+    files = re.findall(r"```py\n# (\S+)\n(.*?)```", section, re.S)
+    for name, code in files:
+        (folder / "copy" / name).parent.mkdir(exist_ok=True)
+        (folder / "copy" / name).write_text(code)
+    return len(files)
+
+
+def commands_in_copy(folder, lines):
+    """What each printed, with its exit code as the last letter, and all that went to standard error."""
+    environment = {**os.environ, "COLUMNS": "200", "PYTHONPATH": str(folder / "copy")}
+    done = subprocess.run(
+        [sys.executable, "-c", COMMANDS, *lines], cwd=folder, env=environment, capture_output=True, text=True
+    )
+    return done.stdout.split("@")[:-1], done.stderr
+
+
+def test_one_file_and_one_line_add_a_term(tmp_path, run):
+    """A force F only moves a parabola, in any field and for every method, and lowers it by F^2 / (2 omega^2)."""
+    assert copy_with_example(tmp_path, "Adding a term") == 1
+    table = tmp_path / "copy/qdflow/model/terms/table.py"
+    table.write_text(table.read_text().replace("= [\n", '= [\n    "electric_field:ElectricField",\n'))
+    x = np.linspace(-12, 12, 97)
+    np.savez(tmp_path / "well.npz", x=x, y=x, V=np.add.outer(x**2, x**2) / 8)
+    dot = "--electrons 2 --shells 3 --omega 0.5"
+    printed, errors = commands_in_copy(
+        tmp_path,
+        [
+            "run --help",
+            f"run {dot} --method fci,hf --omega-c 0,0.1 --force 0,0.2 --json",
+            "run --electrons 2 --shells 3 --well well.npz --well-unit atomic --force 0.2 --store table.zarr --json",
+            "run --electrons 1 --shells 2 --material GaAs --confinement-mev 2 --force-mev-nm 0.1 --store lab.zarr --json",
+            "results qdflow.zarr --force 0.2 --method hf",
+            "plot qdflow.zarr --against force",
+            f"plan {dot} --force 0.2 --interaction effective",
+            f"run {dot} --force 0.2 --M 1",
+        ],
+    )
+    assert [text[-1] for text in printed[:6]] == ["0"] * 6, errors
+    assert "--force-mev-nm" in printed[0]
+    rows, (in_table,), (in_gaas,) = (json.loads(text[:-1]) for text in printed[1:4])
+
+    plain = run(electrons=2, shells=3, omega=0.5, method=["fci", "hf"], omega_c=[0, 0.1], store="plain.zarr")
+    energies = {(row["method"], row["omega_c"]): row["energy"] for row in plain}
+    assert len(rows) == 8
+    for row in rows:
+        expected = energies[row["method"], row["omega_c"]] - 2 * row["force"] ** 2 / (2 * 0.5**2)
+        assert (row["energy"], row["M"]) == (pytest.approx(expected, abs=1e-7), None if row["force"] else 0)
+    assert in_table["energy"] == pytest.approx(energies["fci", 0] - 0.16, abs=1e-6)
+    stiffness = 0.067 * constants.m_e * (2e-3 * constants.e / constants.hbar) ** 2 * 1e-18 / (1e-3 * constants.e)
+    assert in_gaas["energy_mev"] == pytest.approx(2 - 0.1**2 / (2 * stiffness), abs=1e-6)
+
+    with_term, without = (set(Catalogue.read(tmp_path / name).records) for name in ("qdflow.zarr", "plain.zarr"))
+    assert len(with_term) == 8 and without < with_term
+    assert re.search("force[= ]0.2", printed[4]) and "fci" not in printed[4]
+    assert "needs the centre of mass to separate" in printed[6] + errors
+    assert printed[7][-1] != "0" and "only a circular dot has an angular momentum" in errors
+
+
 def test_the_three_steps_add_a_method_with_no_basis_and_an_error_bar(tmp_path):
-    shutil.copytree(ROOT / "qdflow", tmp_path / "copy/qdflow")
-    steps = re.findall(r"```py\n# (\S+)\n(.*?)```", (ROOT / "docs/contributing.md").read_text(), re.S)
-    for name, code in steps:
-        (tmp_path / "copy" / name).parent.mkdir(exist_ok=True)
-        (tmp_path / "copy" / name).write_text(code)
+    assert copy_with_example(tmp_path, "Adding a method") == 3
     table = tmp_path / "copy/qdflow/methods/table.py"
     table.write_text(
         table.read_text().replace("_EVERY_METHOD = [", "from .first_order import *\n_EVERY_METHOD = [FirstOrder(), ")
@@ -71,12 +132,8 @@ def test_the_three_steps_add_a_method_with_no_basis_and_an_error_bar(tmp_path):
         "results qdflow.zarr --extrapolate",
         "plot qdflow.zarr",
     ]
-    environment = {**os.environ, "COLUMNS": "200", "PYTHONPATH": str(tmp_path / "copy")}
-    done = subprocess.run(
-        [sys.executable, "-c", COMMANDS, *lines], cwd=tmp_path, env=environment, capture_output=True, text=True
-    )
-    printed = done.stdout.split("@")[:-1]
-    assert (len(steps), [text[-1] for text in printed]) == (3, ["0"] * len(lines)), done.stderr
+    printed, errors = commands_in_copy(tmp_path, lines)
+    assert [text[-1] for text in printed] == ["0"] * len(lines), errors
 
     rows = json.loads(printed[1][:-1])
     assert [row["status"] for row in rows] == ["converged"] * 6 + ["skipped"] * 6

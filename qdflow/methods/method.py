@@ -53,6 +53,7 @@ class Method(ABC):
     inputs: str = ""  # methods that give the same name share inputs, and so their points are run one after another
     family_name: str = ""  # the points of methods that give the same one are offered to `families` together
     correlation = Correlation.PART
+    perturbative_rank = 0  # the electrons that its perturbative term excites, if it has one
     only_sector: str | None = None  # what to call it, if the method describes just one sector of a dot
 
     @abstractmethod

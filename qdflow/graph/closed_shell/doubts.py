@@ -4,14 +4,15 @@ from collections.abc import Sequence
 
 from qdflow.base.errors import NotConvergedError
 from qdflow.cc.hamiltonian import Hamiltonian
-from qdflow.hf.denominators import has_vanishing_denominator
+from qdflow.hf.denominators import denominator_vanishes
+from qdflow.methods.table import METHODS
 from qdflow.model.point import Point
 
 
 def check_denominators(point: Point, hamiltonian: Hamiltonian) -> None:
     """Raises `NotConvergedError` if the point's perturbation theory would divide by zero."""
-    levels, orbitals = hamiltonian.levels, hamiltonian.orbitals
-    if has_vanishing_denominator(point.method, levels[orbitals.occupied], levels[orbitals.virtual], point.dot.strength):
+    levels, orbitals, rank = hamiltonian.levels, hamiltonian.orbitals, METHODS[point.method].perturbative_rank
+    if denominator_vanishes(rank, levels[orbitals.occupied], levels[orbitals.virtual], point.dot.strength):
         raise NotConvergedError(
             "a denominator of the perturbation theory vanishes, since filled and empty Hartree-Fock levels have the "
             "same energy; use FCI"

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Numbers
 from qdflow.graph.tasks.observables import symmetry_of
 from qdflow.graph.tasks.outcome import state_row
 from qdflow.hf.solution import HartreeFock
@@ -19,7 +19,7 @@ _SOME_WEIGHT = 1e-6
 
 
 def row_of_root(
-    point: Point, energy: complex, residual: float, orbital: Floats, solution: HartreeFock | None
+    point: Point, energy: complex, residual: float, orbital: Numbers, solution: HartreeFock | None
 ) -> dict[str, Any]:
     """`energy` is the total, in units of Omega, and `orbital` is the one-particle part of a state of length 1."""
     closed, weights = closed_shell_of(point), np.abs(orbital) ** 2

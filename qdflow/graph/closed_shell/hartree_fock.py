@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Numbers
 from qdflow.graph.closed_shell.doubts import single_reference_warning
 from qdflow.graph.tasks.inputs import integrals
 from qdflow.graph.tasks.job import Future, Job
@@ -103,7 +103,7 @@ def rests_on(state: Mapping[str, Any], solution: HartreeFock | None) -> bool:
     return state.get("from_rival") == origin_of(solution).get("from_rival")
 
 
-def orbital_arrays(point: Point, solution: HartreeFock) -> dict[str, Floats]:
+def orbital_arrays(point: Point, solution: HartreeFock) -> dict[str, Numbers]:
     """Orbital energies include the field's orbital term -omega_c m / 2, and leave out the Zeeman term."""
     energies = point.hamiltonian.orbital_energies(solution.orbital_energies)
     return {"coefficients": solution.coefficients, "orbital_energies": energies}

@@ -8,7 +8,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.graph.tasks.outcome import Outcome, state_row
-from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, FIXED_NODE, VARIATIONAL
+from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, ERROR_OVER_TOLERANCE, FIXED_NODE, VARIATIONAL
 from qdflow.model.point import Point
 from qdflow.qmc.sampling.summary import (
     BINS,
@@ -85,7 +85,7 @@ def describe(
         *facts.cautions,
     ]
     messages += [
-        f"the error exceeds the tolerance: {cause}"
+        f"{ERROR_OVER_TOLERANCE}: {cause}"
         for cause, bias in biases.items()
         if bias > point.effort.tolerance * point.hamiltonian.frequency
     ]

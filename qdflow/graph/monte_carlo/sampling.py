@@ -3,7 +3,7 @@
 from collections import Counter
 from math import ceil
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from qdflow.qmc.sampling.summary import SUMMARY_LENGTH
 from qdflow.store.arrays import CONTINUED
 from qdflow.store.storage import Storage
 from qdflow.store.vectors import StoredVectors
+
+if TYPE_CHECKING:
+    from qdflow.qmc.trial.preparation import Prepared
 
 _TRIAL_BYTES, _TABULATED_BYTES = 5e6, 2e7
 # Of the trial functions in tabulated wells. Rounds of another edition may have sampled another charge state.
@@ -137,18 +140,16 @@ class _Sampling:
         return describe(self._point, self._facts, self._diffuses, populations, self.history, {CONTINUED: stored})
 
 
-def _prepare(point: Point, storage: Storage) -> Any:
-    from qdflow.qmc.trial.preparation import (
-        prepare_pair,
-        prepare_parabola,
-    )  # numba is slow to import, and a client needs none
+def _prepare(point: Point, storage: Storage) -> "Prepared":
+    # numba is slow to import, and a client needs none.
+    from qdflow.qmc.trial.preparation import prepare_pair, prepare_parabola
 
     if point.dot.is_oscillator:
         return prepare_parabola(point, point.options["seed"])
     return prepare_pair(point, point.options["seed"], point.dot.one_electron.potential(storage))
 
 
-def _round(prepared: Any, diffuses: bool, seed: int, number: int) -> Floats:
+def _round(prepared: "Prepared", diffuses: bool, seed: int, number: int) -> Floats:
     from qdflow.qmc.sampling.rounds import run_round
 
     return np.concatenate([own.flattened() for own in run_round(prepared, diffuses, seed, number)])

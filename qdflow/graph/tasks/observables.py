@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Numbers
 from qdflow.model.point import Point
 
 
-def size_of(point: Point, density: Floats) -> dict[str, float]:
+def size_of(point: Point, density: Numbers) -> dict[str, float]:
     """`mean_r2` of one electron, in effective Bohr radii squared, from the spin-summed density matrix."""
     matrix = point.hamiltonian.geometry.r_squared
     return {} if matrix is None else {"mean_r2": float(np.sum(matrix * density).real / point.dot.electrons)}
@@ -17,7 +17,7 @@ def symmetry_of(point: Point) -> dict[str, int]:
     return point.hamiltonian.quantum_numbers(point.parity)
 
 
-def at_requested_sz(point: Point, matrices: Floats) -> Floats:
+def at_requested_sz(point: Point, matrices: Numbers) -> Numbers:
     """[..., spin up or down, p, q] at the point's sz, from the density matrices at the sz that was solved.
 
     Within a multiplet the spin density is proportional to sz (Wigner-Eckart), and the charge density is the same.

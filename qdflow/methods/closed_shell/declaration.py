@@ -55,7 +55,6 @@ class _ClosedShell(Method):
     takes: tuple[str, ...] = BASIS_NAMES
     own = (ON_HARTREE_FOCK,)
     stages: tuple[costs.Stage, ...] = (costs.hartree_fock_cost, costs.transform_cost)
-    is_perturbative = False
 
     def estimate(self, point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
         """The blocks of a large basis are always tasks of their own, whatever `chunks` is."""
@@ -73,7 +72,7 @@ class _ClosedShell(Method):
         if (total_m := closed_m(point, point.dot.electrons)) != wanted.M or wanted.sz or wanted.spin:
             of_m = f"M = {total_m} and " if total_m else "M = " if point.dot.conserves_m else ""
             return f"{self.name} describes the closed shell, which has {of_m}sz = spin = 0; use fci for other states"
-        if self.is_perturbative and point.options["orbitals"] != "hf":
+        if self.perturbative_rank and point.options["orbitals"] != "hf":
             return f"{self.name} is a perturbation series about Hartree-Fock; use orbitals = hf"
         return None
 
@@ -106,7 +105,7 @@ class HartreeFock(_ClosedShell):
 
 class Mp2(_ClosedShell):
     name, solve = "mp2", "closed_shell.low_order:solve_mp2"
-    is_perturbative = True
+    perturbative_rank = 2
 
 
 class Cis(_ClosedShell):
@@ -138,4 +137,4 @@ class CcsdT(OnCcsd, Ccd):
     correlation = Correlation.ALL_OF_A_PAIR
     stages = (*Ccd.stages, costs.triples_cost)
     share_of_ccsd = 0.5
-    is_perturbative = True
+    perturbative_rank = 3

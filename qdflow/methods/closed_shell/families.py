@@ -1,10 +1,9 @@
 """Points that rest on the same CCSD, of whatever method, are a family that solves it once."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 from qdflow.base.resources import Estimate, Resources
 from qdflow.base.stages import OF_START
@@ -42,7 +41,7 @@ class OnCcsd(Method):
         ]
 
 
-def _all_but_electrons(point: Point) -> tuple[Any, ...]:
+def _all_but_electrons(point: Point) -> Hashable:
     """That the amplitudes depend on. The effort counts, so that no point gets further in company than alone."""
     return point.basis, point.hamiltonian.identity, point.options["orbitals"], point.effort
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from qdflow.base.arrays import Floats
+from qdflow.model.diagnostics.verdicts import DEGENERATE_START, DRIVEN_TO_THE_EDGE, SHARP_DRIVE
 
 _PUSHED_TO_THE_EDGE = 0.005  # of the electrons
 _UNSURE_PHASE = 1e-3
@@ -14,12 +15,12 @@ def evolution_cautions(at_the_edge: Floats, unsure_phase: float, sharpest_place:
     found = []
     if at_the_edge.max() - at_the_edge[0] > _PUSHED_TO_THE_EDGE:
         found.append(
-            f"the drive pushes over {_PUSHED_TO_THE_EDGE:.1%} of the electrons to the edge of the basis, so the "
+            f"{DRIVEN_TO_THE_EDGE} over {_PUSHED_TO_THE_EDGE:.1%} of the electrons to the edge of the basis, so the "
             f"evolution may be far off; {enlarge} or weaken the drive"
         )
     if unsure_phase > _UNSURE_PHASE:
         found.append(
-            f"the drive is too sharp in space to be integrated exactly, above all near {sharpest_place}, so the "
+            f"{SHARP_DRIVE} in space to be integrated exactly, above all near {sharpest_place}, so the "
             "evolution is less accurate than the tolerance; smooth its edges"
         )
     return found
@@ -30,6 +31,6 @@ def degenerate_start(energies: Sequence[float], tolerance: float) -> str | None:
     if len(energies) < 2 or energies[1] - energies[0] > max(_NARROWEST_GAP, _TOLERANCES_IN_A_GAP * tolerance):
         return None
     return (
-        "the lowest level is degenerate, and the evolution starts from an arbitrary one of its states; choose one "
+        f"{DEGENERATE_START}, and the evolution starts from an arbitrary one of its states; choose one "
         "with `spin`, or split the level with a weak field or a slight change of the well"
     )

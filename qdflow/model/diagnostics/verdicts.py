@@ -28,12 +28,15 @@ SMALL_BASIS = "the basis may be too small"
 _CROWDED_SHELL, _CROWDED_CUT = f"{SMALL_BASIS}: its outermost shell", f"{SMALL_BASIS}: the determinants at the cut"
 OF_A_ROOT = _NO_QUASIPARTICLE, _COMPLEX_ROOT = "this state is no quasiparticle", "this root is complex"
 _PARTLY_ESCAPED, _MIXED_L = "part of this state lies above the cut", "this state has no single total_l"
-# How the warnings begin that give no reason to think an energy too high.
+DAMAGED_ARRAYS, ERROR_OVER_TOLERANCE = "its stored arrays are damaged", "the error exceeds the tolerance"
+DRIVEN_TO_THE_EDGE, SHARP_DRIVE = "the drive pushes", "the drive is too sharp"
+DEGENERATE_START = "the lowest level is degenerate"
+# Stores keep warnings as text, so each is known by its opening words. These give no reason to think an energy too high.
 _NOT_TOO_HIGH = (
-    *(_PARTLY_ESCAPED, _MIXED_L, SUPERSEDED),
-    *("only ", "its stored arrays are damaged", "the drive ", "the lowest level is degenerate"),
-    "more samples cannot bring the error",  # that error covers it
+    *(_PARTLY_ESCAPED, _MIXED_L, SUPERSEDED, DAMAGED_ARRAYS, ERROR_OVER_TOLERANCE),
+    *(DRIVEN_TO_THE_EDGE, SHARP_DRIVE, DEGENERATE_START),
 )
+_FEWER_STATES = "states asked for exist"  # the end of a sentence that opens with its numbers
 _FARTHEST_FALL, _TOLERANCES_IN_REACH = 1.5, 10
 
 
@@ -92,7 +95,7 @@ def reach(row: Mapping[str, Any], warning: str, frequency: float) -> float:
     For a small basis that is 1.5 Omega sqrt(lambda) n^(2/3), the envelope of the falls in benchmarks/rivals.py. Here
     lambda = strength / sqrt(Omega), and n counts the electrons in the outermost shell, or N times the weight at a cut.
     """
-    if warning.startswith(_NOT_TOO_HIGH):
+    if warning.startswith(_NOT_TOO_HIGH) or warning.endswith(_FEWER_STATES):
         return 0.0
     if warning.startswith((_CROWDED_SHELL, _CROWDED_CUT)):
         is_cut = warning.startswith(_CROWDED_CUT)

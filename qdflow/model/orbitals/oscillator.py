@@ -1,7 +1,6 @@
 """The orbital set of a circular parabola: Fock-Darwin orbitals (n, m), ordered by shell and then by ascending m."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,7 @@ class FockDarwin(OrbitalSet):
         self.n = (self.shell - np.abs(self.m)) // 2
         super().__init__(self.shell + 1, self.m, LabelRule(), mirrored=True)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return fock_darwin, (self.shells,)
 
     def __repr__(self) -> str:

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from math import hypot
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Bools, Floats, Ints, Numbers
 from qdflow.model.orbitals import wavefunctions
 from qdflow.model.orbitals.labels import LabelRule
 from qdflow.wells.finding import check_last_level
@@ -50,19 +50,19 @@ class SpatialOrbitals(WellOrbitals):
         """Beyond this |z| they have died away."""
         return wavefunctions.basis_radius(int(self.quanta[2].max()) + 1, self.omega_z)
 
-    def values(self, x: Any, y: Any, z: Any = 0.0) -> Any:
+    def values(self, x: ArrayLike, y: ArrayLike, z: ArrayLike = 0.0) -> Numbers:
         return self.in_plane(x, y) * wavefunctions.hermite_functions(self.numbers[2], self.omega_z, z)
 
-    def in_plane(self, x: Any, y: Any) -> Any:
+    def in_plane(self, x: ArrayLike, y: ArrayLike) -> Numbers:
         """[..., orbital]: the factors phi_nm."""
         return wavefunctions.fock_darwin_functions(*self.numbers[:2], self.frequency, x, y)
 
     @property
-    def same_along_z(self) -> Any:
+    def same_along_z(self) -> Bools:
         """[p, q]: the overlap of the factors h_nz."""
         return np.equal.outer(self.numbers[2], self.numbers[2])
 
-    def matrix_of(self, function: Callable[[Floats, Floats], Floats]) -> Any:
+    def matrix_of(self, function: Callable[[Floats, Floats], Floats]) -> Numbers:
         x, y = self.box.axes(4 * int(self.quanta[:2].max()) + 48)
         values, weights = self.in_plane(x[:, None], y), function(x[:, None], y[None]) * (x[1] - x[0]) ** 2
         return np.tensordot(values.conj() * weights[..., None], values, ((0, 1), (0, 1))) * self.same_along_z

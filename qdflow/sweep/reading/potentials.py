@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 HOW_TO_READ = ("well_unit", "well_plane", "well_column", "carrier")
 
 
-def needs_table(well: Any) -> bool:
+def needs_table(well: object) -> bool:
     return not isinstance(well, str) or names_a_file(well)
 
 
@@ -75,7 +75,7 @@ class Potentials:
                 grids.append(own | chosen | {"well": wells})
         return grids
 
-    def wells(self, well: Any, folder: Path, reading: Reading) -> list[Any]:
+    def wells(self, well: object, folder: Path, reading: Reading) -> list[Any]:
         if not needs_table(well):
             return [well]
         if not isinstance(well, str):
@@ -135,7 +135,7 @@ class Potentials:
         )
 
 
-def _sampled(well: Any, reading: Reading) -> tuple[str, "Samples"]:
+def _sampled(well: object, reading: Reading) -> tuple[str, "Samples"]:
     """Arrays or a function, and what rows are to call them."""
     from qdflow.wells.reading import functions, labelled_arrays, quantities, units
 

@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from itertools import product
 from numbers import Real
@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.base.kinds import Choice, Kind, Number, number_from
 from qdflow.base.limits import MOST_POINTS
@@ -20,7 +21,7 @@ from qdflow.wells.kinds import ColumnLabel, ConstantTable, WellArrays, WellName
 _RANGE_KEYS = ("from", "to", "step", "count", "spacing")
 
 
-def parse_values(name: str, kind: Kind, value: Any, typed: bool) -> list[Any]:
+def parse_values(name: str, kind: Kind, value: object, typed: bool) -> list[Any]:
     """Each value once, in order. `typed` marks a flag, where a comma is the only way to write a list."""
     items = _items(name, kind, value, typed)
     if not items:
@@ -28,7 +29,7 @@ def parse_values(name: str, kind: Kind, value: Any, typed: bool) -> list[Any]:
     return list(dict.fromkeys(kind.parse(item) for item in items))
 
 
-def _items(name: str, kind: Kind, value: Any, typed: bool) -> list[Any]:
+def _items(name: str, kind: Kind, value: object, typed: bool) -> Sequence[object]:
     if isinstance(kind, WellName):
         return _wells(kind, value)
     if isinstance(kind, ConstantTable):
@@ -47,14 +48,14 @@ def _items(name: str, kind: Kind, value: Any, typed: bool) -> list[Any]:
         value = array.tolist()
     if not isinstance(value, Iterable):
         return [value]
-    items: list[Any] = []
+    items: list[object] = []
     for entry in value:
         items += _items(name, kind, entry, typed)
         check_count(len(items))
     return items
 
 
-def _wells(kind: WellName, value: Any) -> list[Any]:
+def _wells(kind: WellName, value: Any) -> Sequence[object]:
     if isinstance(value, str):
         return kind.split(value)
     if hasattr(value, "columns") or hasattr(value, "data_vars") or (_is_numeric(value) and np.ndim(value) == 2):
@@ -67,18 +68,18 @@ def _wells(kind: WellName, value: Any) -> list[Any]:
     return [well for entry in entries for well in _wells(kind, entry)]
 
 
-def _is_numeric(value: Any) -> bool:
+def _is_numeric(value: object) -> bool:
     return hasattr(value, "__array__") and np.asarray(value).dtype.kind not in "USO"
 
 
-def _lists_numbers(value: Any) -> bool:
+def _lists_numbers(value: object) -> bool:
     while isinstance(value, list | tuple | range) and value:
         if isinstance(value := value[0], Real):
             return True
     return False
 
 
-def _constants(kind: ConstantTable, value: Any, typed: bool) -> list[Any]:
+def _constants(kind: ConstantTable, value: Any, typed: bool) -> Sequence[object]:
     """A table is the product of its names' values, and so are texts like `d=1,2`. A list of tables is as it stands."""
     entries = list(value) if isinstance(value, list | tuple) else [value]
     if entries and all(isinstance(entry, str) for entry in entries):
@@ -102,7 +103,7 @@ def _constants(kind: ConstantTable, value: Any, typed: bool) -> list[Any]:
     return [dict(zip(value, values, strict=True)) for values in product(*lists)]
 
 
-def _as_meant(array: Any) -> list[float]:
+def _as_meant(array: Floats) -> list[float]:
     """The decimals that an array stands for: 0.1 for a float32's 0.100000001, and a grid's round values.
 
     The errors of `arange` grow along the grid and scale with its largest element, so near zero they reach the digits
@@ -119,7 +120,7 @@ def _as_meant(array: Any) -> list[float]:
     return list(values.tolist())
 
 
-def _split(name: str, kind: Kind, text: str, typed: bool) -> list[Any]:
+def _split(name: str, kind: Kind, text: str, typed: bool) -> Sequence[object]:
     """`0.1,0.5,1`, `3..8`, and with a step `0..6:0.25`."""
     match = re.fullmatch(r"\s*([-+]?\d+),(\d+)\s*", text)
     if match and isinstance(kind, Number) and _may_be_decimals(kind, match[2], typed):
@@ -128,7 +129,7 @@ def _split(name: str, kind: Kind, text: str, typed: bool) -> list[Any]:
         if not typed or (rest.startswith("0") and rest != "0") or (int(whole) == 0 < kind.low):
             raise InputError(f"{text!r} looks like a decimal comma. {remedy}.")
         warnings.warn(f"{name} = {text} is read as two values. {remedy}.", QdflowWarning, stacklevel=2)
-    items: list[Any] = []
+    items: list[object] = []
     for part in text.split(","):
         if re.fullmatch(r"\s*-?0\d+\s*", part) and "," in text:
             raise InputError(f"{text!r} looks like it has a decimal comma. Write decimals with a point, as in 0.5.")
@@ -201,6 +202,6 @@ def _exact(number: float) -> Fraction:
     return Fraction(repr(number))
 
 
-def check_count(count: Any) -> None:
+def check_count(count: float) -> None:
     if count > MOST_POINTS:
         raise InputError(f"that is more than the {MOST_POINTS:,} points that a sweep may have; use fewer values.")
