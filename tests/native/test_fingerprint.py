@@ -62,6 +62,7 @@ print(json.dumps([[each(5) for each in kernels], [each.__name__ for each in kern
 }
 
 
+@pytest.mark.long
 def test_each_edit_recompiles_just_the_kernels_that_hold_it(tmp_path):
     def run_after(*edits):
         for name, source in SOURCES.items():

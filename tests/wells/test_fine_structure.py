@@ -82,6 +82,7 @@ def assert_ring_in_a_field(term, along):
     assert_levels(orbitals(f"r^2/2 + {term}", 2, omega_c=0.4), lowest)
 
 
+@pytest.mark.long
 def test_a_narrow_ring_in_a_field():
     assert_ring_in_a_field("20*exp(-((r - 1)/0.005)^2)", lambda r: 20 * np.exp(-(((r - 1) / 0.005) ** 2)))
 

@@ -81,6 +81,7 @@ def test_the_spheres_closed_shells_and_free_levels(run):
     assert [level["energy"] for level in levels] == pytest.approx([1.55, 2.05, 2.15, 2.55, 2.65])
 
 
+@pytest.mark.long
 def test_a_level_of_total_l_appears_at_every_m_up_to_l(run):
     """So L is known from the energies alone."""
     results = run(electrons=3, omega_z=1, shells=3, M=range(4), spin=0.5, states=3)
