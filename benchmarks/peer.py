@@ -4,7 +4,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.integrals.oscillator.coulomb import compute_integrals
-from qdflow.integrals.oscillator.rotations import to_cos_sin
+from qdflow.integrals.oscillator.rotations import cos_sin_of
 from qdflow.model.orbitals.oscillator import fock_darwin
 
 
@@ -15,7 +15,7 @@ def real_hamiltonian(shells: int) -> tuple[Floats, Floats, Ints]:
     for pair_m in integrals.pairs.labels.tolist():
         (p, q), block = integrals.ordered_block(pair_m)
         v[p[:, None], q[:, None], p, q] = block
-    u = to_cos_sin(shells)
+    u = cos_sin_of(fock_darwin(shells))
     chemists = np.einsum("pqrs,pa,qb,rc,sd->acbd", v, u.conj(), u.conj(), u, u, optimize=True).real
     labels = np.where(orbitals.m % 2, 2, 0) + (orbitals.m < 0)
     return np.diag(orbitals.shell + 1.0), np.ascontiguousarray(chemists), labels

@@ -14,7 +14,7 @@ BRIEF_SECONDS = 0.1
 
 @dataclass(frozen=True)
 class Charges:
-    """The cores that a batch system counts. Its methods give core hours."""
+    """The cores that SLURM charges for. Its methods give core hours."""
 
     worker_cores: float  # of one worker
     standing_cores: int  # held from start to end: the driver's, or a whole allocation's
@@ -77,7 +77,7 @@ def format_seconds(seconds: float) -> str:
 
 
 def format_roughly(seconds: float) -> str:
-    """For a forecast, whose further digits would mean nothing."""
+    """A duration for a forecast, whose further digits would mean nothing."""
     for unit, length in (("days", 86_400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"

@@ -21,7 +21,7 @@ _CURRENT: ContextVar[_Work] = ContextVar("slow_work")
 
 @contextmanager
 def listening(listener: Callable[[str], None]) -> Iterator[None]:
-    """It gets whole lines, from another thread. Only the newest listener hears, so that no line is shown twice."""
+    """The listener gets whole lines, from another thread. Only the newest one hears, so that none is shown twice."""
     _LISTENERS.append(listener)
     try:
         yield
@@ -30,7 +30,7 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
 
 
 def say(line: str) -> None:
-    """To whoever listens, if anyone does."""
+    """Pass a line to the newest listener, if there is one."""
     for listener in _LISTENERS[-1:]:
         listener(line)
 
@@ -59,5 +59,5 @@ def slow_work(title: str) -> Iterator[None]:
 
 
 def reach_stage(stage: str) -> None:
-    """Of the `slow_work` that this thread is in, if any."""
+    """Name the stage that the `slow_work` of this thread has reached. Outside any, this does nothing."""
     _CURRENT.get(_Work()).stage = stage

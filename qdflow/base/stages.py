@@ -1,3 +1,3 @@
-"""Work that has checkpoints of its own, by what follows a point's key in their names."""
+"""Stages of a point that have checkpoints of their own. Those are named by the point's key and one of these endings."""
 
 OF_START = "-start"  # the search for a driven point's states, or the CCSD that points share

@@ -65,7 +65,7 @@ def one_line(text: str) -> str:
 
 
 def with_error(value: float, error: float) -> str:
-    """Such as 20.1593(2). An error that begins with a 1 keeps two digits."""
+    """A value with the error of its last digits, as in 20.1593(2). An error that begins with a 1 keeps two digits."""
     if not error > _NO_ERROR * abs(value):
         return f"{value:.9f}"
     decimals = max(-math.floor(math.log10(error / 1.95)), 0)

@@ -50,12 +50,12 @@ class Dressed(ABC):
 
     @abstractmethod
     def _prepare(self, t2: Tensor, direct: Tensor, exchange: Tensor) -> None:
-        """From <ks|ic>~ and <ks|ci>~, as [s, i, c, k]."""
+        """Keep what `apply` needs of <ks|ic>~ and <ks|ci>~, as [s, i, c, k]."""
 
     @property
     @abstractmethod
     def orbitals(self) -> Ints:
-        """Those that r1 runs over."""
+        """The orbitals that r1 runs over."""
 
     @property
     @abstractmethod
@@ -64,11 +64,11 @@ class Dressed(ABC):
 
     @abstractmethod
     def doubles_level(self, first: Ints, second: Ints, b: Ints, j: Ints) -> Floats:
-        """Likewise for r2. The two alike are taken to repel each other as much as they attract the third."""
+        """Roughly the diagonal for r2. Two particles, or holes, repel each other as much as they attract the third."""
 
     @abstractmethod
     def apply(self, einsum: Einsum, r1: Numbers, r2: Tensor, ladders: list[Blocks]) -> tuple[Numbers, Tensor]:
-        """`r1` has a row for each x, and so has the first result."""
+        """The singles and doubles of the product. `r1` has a row for each x, and so have those singles."""
 
     def exchange(self, r2: Tensor) -> Tensor:
         return r2.reorder(self.exchanged, self.pair + "bj")

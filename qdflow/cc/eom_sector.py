@@ -18,7 +18,7 @@ _START_WIDTH = 0.5  # of the levels that a random start favours, in units of Ome
 
 
 class _Block(NamedTuple):
-    """For some number of vectors at once."""
+    """The layout in which some number of vectors are multiplied at once."""
 
     einsum: Einsum
     layout: TensorLayout  # of r2
@@ -60,7 +60,7 @@ class EomSector:
         return products
 
     def one_particle_part(self, vector: Numbers) -> Numbers:
-        """Its r1, as coefficients of the orbitals of the set. That of a hole is a bra."""
+        """A vector's r1, as coefficients of the orbitals of the set. That of a hole is a bra."""
         orbitals = self._orbitals
         own = orbitals.rotation[np.ix_(orbitals.position, self._dressed.orbitals[self._singles])]
         return (own if isinstance(self._dressed, Addition) else own.conj()) @ vector[: len(self._singles)]

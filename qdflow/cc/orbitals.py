@@ -32,7 +32,7 @@ class ReferenceOrbitals:
 
     @cached_property
     def reference_index(self) -> Ints:
-        """The column of each in `coefficients`. Hartree-Fock may fill other parities than the set's lowest have."""
+        """Each orbital's column in `coefficients`. Hartree-Fock may fill other parities than the set's lowest have."""
         if self.coefficients is None:
             return self.standard_index
         return np.argsort(self.orbital_set.labels[np.abs(self.coefficients).argmax(axis=0)], kind="stable")

@@ -99,17 +99,17 @@ class Einsum:
         return Einsum({**self._axes, letter: axis}, self._rule)
 
     def layout(self, letters: str) -> TensorLayout:
-        """That of <pq|rs> with these four indices."""
+        """The layout of <pq|rs> with these four indices."""
         return layout_of(tuple(self._axes[letter] for letter in letters), BRA_KET, self._rule)
 
     def product(self, spec: str, left: Tensor, right: Tensor) -> Tensor:
-        """Two tensors with two indices in common."""
+        """Contract two tensors with two indices in common."""
         first, second, shared, result = _parse(spec)
         own, other = _without(first, shared), _without(second, shared)
         return (left.reorder(first, own + shared) @ right.reorder(second, shared + other)).reorder(own + other, result)
 
     def transform(self, spec: str, tensor: Tensor, matrix: Numbers) -> Tensor:
-        """A tensor and a matrix with one index in common."""
+        """Contract a tensor and a matrix with one index in common."""
         first, second, shared, result = _parse(spec)
         rest, new = _without(first, shared), _without(second, shared)
         source = tensor.reorder(first, shared + rest)
@@ -121,7 +121,7 @@ class Einsum:
         return target.reorder(new + rest, result)
 
     def overlap(self, spec: str, left: Tensor, right: Tensor) -> Numbers:
-        """Two tensors with three indices in common."""
+        """Contract two tensors with three indices in common."""
         first, second, shared, result = _parse(spec)
         left = left.reorder(first, _without(first, shared) + shared)
         right = right.reorder(second, _without(second, shared) + shared)
@@ -131,7 +131,7 @@ class Einsum:
         return matrix if result[0] in first else matrix.T
 
     def trace(self, spec: str, tensor: Tensor, matrix: Numbers) -> Numbers:
-        """A tensor and a matrix with both of its indices in common."""
+        """Contract a tensor and a matrix with both of its indices in common."""
         first, second, _, result = _parse(spec)
         tensor = tensor.reorder(first, result + second)
         traced = np.zeros(tensor.layout.rows.index.shape, tensor.data.dtype)

@@ -114,7 +114,7 @@ def _add_disconnected(given: Ingredients, ijk: Ints, labels: Ints, first: Ints, 
 
 @kernel
 def _block_energy(given: Ingredients, ijk: Ints, first: Ints, sizes: Ints, w: Floats, v: Floats, gaps: Floats) -> float:
-    """Summed over the six orders of ijk, which are the rows of `w` and `v`."""
+    """The energy of one block, summed over the six orders of ijk, which are the rows of `w` and `v`."""
     occupied, position = given.occupied_energies[ijk].sum(), 0
     for a in range(first[0], first[0] + sizes[0]):
         for b in range(first[1], first[1] + sizes[1]):

@@ -37,14 +37,14 @@ class MixedSubspace(Subspace):
     renewals: int = 0
 
     def fits(self, slots: int) -> bool:
-        """Into this many double slots, of which the last must be free."""
+        """Whether the basis fits into this many double slots, of which the last must be free."""
         return self.size < slots - 1
 
     def energy(self) -> float:
         return self.offset + super().energy()
 
     def error_of(self, combinations: Floats) -> Floats:
-        """Of the products with these combinations of the basis. Rounding errors add in quadrature."""
+        """The errors of the products with these combinations of the basis, which add in quadrature."""
         return np.sqrt(combinations**2 @ np.square(self.errors))
 
     def compress(self, kept: int) -> Floats:

@@ -58,7 +58,7 @@ class RootSearch:
 
     @property
     def finished(self) -> bool:
-        """It has converged, or rounding errors leave it no new direction."""
+        """Whether the search has converged, or rounding errors leave it no new direction."""
         return self._multiplied == self._filled
 
     def advance(self, products: Numbers) -> None:
@@ -90,7 +90,7 @@ class RootSearch:
             self._extend(residuals[is_open])
 
     def eigenvectors(self) -> Numbers:
-        """The right ones of `values`, as rows of length 1."""
+        """The right eigenvectors of `values`, as rows of length 1."""
         return self._ritz_pairs()[1][:, : self._count].T @ self._basis[: self._multiplied]
 
     @property

@@ -27,7 +27,7 @@ def halves_of(slot: int) -> tuple[int, int]:
 
 
 def home_of(single_slot: int) -> tuple[int, int]:
-    """The slot of doubles that it lies in, and in which half."""
+    """The slot of doubles that a slot of singles lies in, and in which half."""
     return divmod(~single_slot, 2)
 
 
@@ -60,7 +60,7 @@ class Space(Protocol[Term]):
         """targets = matrix @ sources, also in place and across precisions."""
 
     def combine_and_square(self, targets: Sequence[int], sources: Sequence[int], matrix: Numbers) -> float:
-        """Likewise, and return the targets' summed squares."""
+        """`combine`, and return the targets' summed squares."""
 
     def scale_by_diagonal(self, term: Term, slot: int, shift: float, power: int) -> None:
         """slot *= (the term's diagonal - shift)^power, for a power of 1 or -1."""

@@ -19,7 +19,7 @@ from qdflow.hf.mean_field import MeanField
 
 
 class Functional:
-    """The packed h and G."""
+    """The energy as a function of the density: h and G, packed as `LabelBlocks` does."""
 
     def __init__(self, field: MeanField, scale: float) -> None:
         self.blocks, self.is_complex = label_blocks(field.orbitals), field.orbitals.is_complex
@@ -65,7 +65,7 @@ class Determinant:
 
     @property
     def levels(self) -> Floats:
-        """Of the occupied orbitals and then of the virtual ones, each ascending."""
+        """The energies of the occupied orbitals and then of the virtual ones, each ascending."""
         occupied, virtual = zip(*((block.occupied_levels, block.virtual_levels) for block in self.blocks), strict=True)
         return np.concatenate([np.sort(np.concatenate(occupied)), np.sort(np.concatenate(virtual))])
 

@@ -11,7 +11,7 @@ from qdflow.model.orbitals.orbital_set import OrbitalSet
 
 
 class LabelBlocks:
-    """Such a matrix is one square block for each label that represents itself. Packed, it is those blocks in a row."""
+    """Such a matrix has one square block for each label and its mirror image. Packed, it is those blocks in a row."""
 
     def __init__(self, orbitals: OrbitalSet) -> None:
         self._orbitals = orbitals

@@ -31,7 +31,7 @@ Place = tuple[int, int]  # of an orbital: its block, and its column among the oc
 
 @dataclass(frozen=True, eq=False)
 class WiderSearch:
-    """It goes on from rivals that lie lower: a given determinant, and those on either side of a saddle point."""
+    """Further starts, tried if they lie lower: a given determinant, and those on either side of a saddle point."""
 
     given: Numbers | None  # the occupied orbitals as columns, of one label each
 
@@ -76,7 +76,7 @@ def _is_lower(one: Determinant, other: Determinant) -> bool:
 
 
 def _starts(solution: Determinant, wider: WiderSearch | None) -> Iterator[tuple[Determinant, bool]]:
-    """Each with whether it is a rival."""
+    """The determinants to descend from next, each with whether only the `wider` search has it."""
     yield from ((start, False) for start in _rearrangements(solution))
     if wider:
         given = [] if wider.given is None else [_determinant_of(solution.functional, wider.given)]
@@ -93,7 +93,7 @@ def _off_saddle(solution: Determinant) -> Iterator[Determinant]:
 
 
 def _places(determinant: Determinant) -> tuple[list[Place], list[Place]]:
-    """Of the occupied and of the virtual orbitals, each by ascending level."""
+    """The places of the occupied and of the virtual orbitals, each by ascending level."""
 
     def ascending(levels: list[Floats]) -> list[Place]:
         places = [(block, column) for block, own in enumerate(levels) for column in range(len(own))]
@@ -135,7 +135,7 @@ def _shared(solution: Determinant, label: int, i: int, a: int) -> Iterator[Deter
 
 
 def _coefficients(solution: Determinant) -> Numbers:
-    """The largest coefficient of each orbital is positive."""
+    """The orbitals as columns, occupied ones first. The largest coefficient of each is positive."""
     (occupied, virtual), members = _places(solution), solution.functional.blocks.members
     columns = [(block, solution.blocks[block].occupied[:, i]) for block, i in occupied]
     columns += [(block, solution.blocks[block].virtual[:, a]) for block, a in virtual]

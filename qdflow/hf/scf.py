@@ -35,7 +35,7 @@ class _Iterate:
     energy: float
 
 
-class _Dot:
+class _CircularDot:
     def __init__(self, field: MeanField, scale: float) -> None:
         self.field, self.scale = field, scale
         self.blocks = blocks = label_blocks(field.orbitals)
@@ -77,7 +77,7 @@ def solve_hartree_fock(
     """
     if not has_m(field.orbitals):
         return lowest_determinant(field, scale, tolerance, max_iterations, wider)
-    dot, diis = _Dot(field, scale), Diis(depth=8)
+    dot, diis = _CircularDot(field, scale), Diis(depth=8)
     current, levels, history = dot.occupy(dot.one_body), dot.one_body.diagonal(), []
     while True:
         error, previous_levels = dot.error(current), levels

@@ -41,11 +41,11 @@ class Integrals:
         return pairs_of(self.orbitals)
 
     def real_part(self) -> "Integrals":
-        """Its blocks are symmetric. Those that are real already are not copied."""
+        """The real part, whose blocks are symmetric. Blocks that are real already are not copied."""
         return self._part(np.real)
 
     def imaginary_part(self) -> "Integrals":
-        """Its blocks are real and change sign when transposed."""
+        """The imaginary part, whose blocks are real and change sign when transposed."""
         return self._part(np.imag)
 
     def _part(self, take: Callable[[Numbers], Floats]) -> "Integrals":
@@ -59,7 +59,7 @@ class Integrals:
         return self.orbitals.representative(label) in self.blocks
 
     def block(self, label: int) -> PairBlock:
-        """Between `pairs.unordered(label)`."""
+        """The block between `pairs.unordered(label)`."""
         return self.blocks[self.orbitals.representative(label)]
 
     def ordered_block(self, label: int) -> tuple[Ints, Numbers]:
@@ -90,6 +90,6 @@ class Integrals:
 
 
 def element_count(orbitals: OrbitalSet, labels: Iterable[int] | None = None) -> int:
-    """In the blocks of these labels, or in all."""
+    """The number of elements in the blocks of these labels, or in all."""
     pairs = pairs_of(orbitals)
     return 2 * (pairs.squared_sizes if labels is None else int((pairs.counts[pairs.class_of(list(labels))] ** 2).sum()))

@@ -29,7 +29,7 @@ class Pairs:
         self._listed: dict[int, tuple[Ints, Ints]] = {}
 
     def class_of(self, labels: ArrayLike) -> Ints:
-        """-1 for a label that no pair has."""
+        """The class of each label, or -1 for one that no pair has."""
         return places_in(self.labels, labels)
 
     @property

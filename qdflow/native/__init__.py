@@ -1,1 +1,1 @@
-"""What compiled kernels are made with: the numba wrapper, vector registers and threads."""
+"""What compiled kernels are made with: the numba wrapper and its cache, vector registers and threads."""

@@ -20,6 +20,7 @@ import numba
 import numpy as np
 from llvmlite import binding
 
+from qdflow.base.errors import QdflowWarning
 from qdflow.native import numba_internals as internals
 from qdflow.native.compiling import announce_compilation, warn_once
 from qdflow.native.fingerprint import Description, UnknownValueError, fingerprint
@@ -69,6 +70,8 @@ class KernelCache:
         except UnknownValueError as error:
             cause = f"The kernel {self._name} is compiled in every run, since it reads {error}, which may have changed"
             warn_once("value", f"{cause}. Hand that to the kernel as an argument.")
+        except QdflowWarning:  # the user has asked for warnings to be errors
+            raise
         except Exception as error:
             _warn_of_numba(error)
         announce_compilation()

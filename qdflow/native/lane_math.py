@@ -94,7 +94,7 @@ def where(builder: ir.IRBuilder, mask: ir.Value, chosen: ir.Value, other: ir.Val
 
 @inlined
 def get(array: Floats, row: int) -> Lanes:
-    """Of a contiguous array whose last axis is the lanes, and whose other axes count as one."""
+    """One row of a contiguous array whose last axis is the lanes, and whose other axes count as one."""
     return load_like(zero_of(array), address(array) + LANE_BYTES * row)
 
 
@@ -151,7 +151,7 @@ def log(value: Lanes) -> Lanes:
 
 @inlined
 def cos_and_sin(angle: Lanes) -> tuple[Lanes, Lanes]:
-    """Between -pi and pi, from those of half the angle."""
+    """The cosine and sine of an angle between -pi and pi, from those of half the angle."""
     half = angle * 0.5
     cos, sin = _sum_of(_OF_COS, half * half), half * _sum_of(_OF_SIN, half * half)
     return (cos + sin) * (cos - sin), cos * sin * 2.0

@@ -20,7 +20,7 @@ _WORDS = ir.VectorType(ir.IntType(64), LANES)
 
 
 def streams_from(random: np.random.Generator) -> Streams:
-    """Each seeded as NumPy would."""
+    """A stream for each lane, seeded as NumPy would."""
     states = [np.random.SFC64(seed).state["state"]["state"] for seed in random.integers(2**32, size=(LANES, 4))]
     return np.ascontiguousarray(np.transpose(states))
 
@@ -47,7 +47,7 @@ def _advance(builder: ir.IRBuilder, kind: ir.Value, state: ir.Value) -> ir.Value
 
 @inlined
 def uniform(streams: Streams, array: Floats) -> Lanes:
-    """Above 0 and up to 1, in the precision of the array."""
+    """Random numbers above 0 and up to 1, in the precision of the array."""
     return 2.0 - _advance(filled(array, 0.0), address(streams))
 
 

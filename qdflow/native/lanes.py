@@ -93,7 +93,7 @@ def _store(builder: ir.IRBuilder, address: ir.Value, value: ir.Value) -> None:
 
 @intrinsic
 def zero_of(typing: object, array: types.Type) -> _Intrinsic:
-    """In the precision of this array."""
+    """Zero in the precision of this array."""
     return array.dtype(array), lambda context, *_: internals.constant(context, array.dtype, 0.0)
 
 
@@ -121,7 +121,7 @@ def lanes_like(builder: ir.IRBuilder, zero: ir.Value) -> ir.Value:
 
 @instruction(lambda zero: types.int64(_real_of(zero)))
 def bytes_like(builder: ir.IRBuilder, zero: ir.Value) -> ir.Value:
-    """Of one number."""
+    """The bytes of one number in this precision."""
     return _INT64(LANE_BYTES // _vector_of(zero.type).count)
 
 
@@ -294,7 +294,7 @@ def unlock(builder: ir.IRBuilder, address: ir.Value) -> None:
 
 @intrinsic
 def address(typing: object, array: types.Type) -> _Intrinsic:
-    """Of an array's first element."""
+    """The address of an array's first element."""
 
     def generate(context: Context, builder: ir.IRBuilder, _signature: Signature, operands: _Values) -> ir.Value:
         return builder.ptrtoint(internals.first_element(context, builder, array, operands[0]), _INT64)

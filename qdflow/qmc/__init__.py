@@ -1,1 +1,6 @@
-"""Variational and fixed-node diffusion Monte Carlo, in the complete basis."""
+"""Variational and fixed-node diffusion Monte Carlo, in the complete basis.
+
+`trial/` builds and optimises the trial function, with `wells/` for two electrons outside a parabola. `sampling/` then
+runs independent populations of walkers on it. No walker outlives its population, of which a few hundred numbers are
+kept: they are the checkpoint and the result, and a tighter tolerance goes on from them.
+"""

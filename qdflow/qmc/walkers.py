@@ -12,18 +12,18 @@ from qdflow.qmc.trial.function import Trial, Workspace
 
 
 def _in_lanes(walkers: Floats) -> Floats:
-    """Their number must fill the lanes."""
+    """The walkers as [group, electron and axis, lane]. Their number must fill the lanes."""
     lanes = LANE_BYTES // walkers.itemsize
     return np.array(walkers.reshape(len(walkers) // lanes, lanes, -1).transpose(0, 2, 1), order="C")
 
 
 def from_lanes(groups: Floats) -> Floats:
-    """Any leading axes are kept."""
+    """The inverse of `_in_lanes`. Any leading axes are kept."""
     return groups.swapaxes(-1, -2).reshape(*groups.shape[:-3], -1, groups.shape[-2] // 3, 3)
 
 
 def local_energies(trial: Trial, walkers: Floats, choices: Floats) -> tuple[Floats, Floats]:
-    """And the Jastrow exponents, as [row of parameters in `choices`, walker]."""
+    """The local energies and the Jastrow exponents, as [row of parameters in `choices`, walker]."""
     energies, exponents = np.empty((2, len(choices), len(walkers)))
     energy_kernels.evaluate(trial, Workspace.of(trial.nodes), _in_lanes(walkers), choices, energies, exponents)
     return energies, exponents
@@ -32,7 +32,7 @@ def local_energies(trial: Trial, walkers: Floats, choices: Floats) -> tuple[Floa
 def walk(
     trial: Trial, walkers: Floats, pace: Pace, intervals: int, random: np.random.Generator, reference: float = 0.0
 ) -> tuple[Floats, Trace]:
-    """In the precision of the `walkers`. Returns those with which to go on."""
+    """Walk in the precision of the `walkers`. Returns those with which to go on, and what the walk has recorded."""
     groups, precision = _in_lanes(walkers), walkers.dtype
     weights, potential = np.empty((2, intervals, *groups.shape[::2]), precision)
     parents = np.empty((intervals, len(walkers)), dtype=np.int64)

@@ -37,7 +37,7 @@ class Basin:
         return self.at(*frame.to_plane(u[:, None], v[None]))
 
     def at(self, x: Floats, y: Floats) -> Floats:
-        """The same, wherever the potential's own function can be asked."""
+        """The raised potential, wherever the potential's own function can be asked."""
         values = self.potential.function(x, y)
         return np.where(self.contains(x, y), values, np.maximum(values, self.rim))
 
@@ -113,7 +113,7 @@ def _finer_around(axis: Floats, cells: Ints) -> Floats:
 
 
 def walled(values: Floats) -> Floats:
-    """With walls where it is not defined. A solver that comes near those refuses the potential."""
+    """A potential with walls where it is not defined. A solver that comes near those refuses the potential."""
     return np.clip(np.where(np.isnan(values), _WALL, values), -_WALL, _WALL)
 
 

@@ -80,7 +80,7 @@ class Drive:
         return not any(is_mixed)
 
     def landmarks(self, x: float, y: float) -> Floats:
-        """As seen from one place, in order and with both ends. Those of inner functions lead to the outer ones'."""
+        """The landmarks at one place, in order and with both ends. Those of inner functions lead to the outer ones'."""
         scan, found = np.linspace(0, self.duration, _SCANNED_TIMES), np.array([0, self.duration])
         for index in range(len(self._arguments(x, y, scan))):
             argument, times = partial(self._argument, index, x, y), np.union1d(scan, found)
@@ -92,7 +92,7 @@ class Drive:
         return self._arguments(x, y, t)[index]
 
     def _arguments(self, x: float, y: float, t: Floats) -> list[Floats]:
-        """Those that depend on t, of all that is not linear, from the inside out."""
+        """The arguments that depend on t, of the formula's functions that are not linear, from the inside out."""
         seen: list[Floats] = []
 
         def watch(function: np.ufunc, *arguments: Floats) -> None:
@@ -118,7 +118,7 @@ class Drive:
         return edges[:-1, None] + np.outer(np.diff(edges), [_CLEARANCE, 1 - _CLEARANCE])
 
     def roughness(self, x: Enclosure, y: Enclosure, spans: Floats) -> Floats:
-        """[side, cell]: the most that it has in any of these spans."""
+        """[side, cell]: the drive's largest `Enclosure.roughness` in any of these spans."""
         cells, worst = len(x.low), []
         for some in np.array_split(spans, min(1 + len(spans) * cells // _ENCLOSED_AT_ONCE, len(spans))):
             enclosure = self._enclosure(x.tiled(len(some)), y.tiled(len(some)), *np.repeat(some.T, cells, axis=1))

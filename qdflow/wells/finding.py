@@ -15,7 +15,7 @@ from qdflow.wells.fine.radial import solve_any_radial
 from qdflow.wells.orbitals import RadialOrbitals, WellOrbitals
 from qdflow.wells.potential import Frame, Potential, WellError
 from qdflow.wells.solvers.outline import Box, outline_of
-from qdflow.wells.solvers.task import Request, Trial, spare_states
+from qdflow.wells.solvers.request import Request, Solution, spare_states
 from qdflow.wells.table import OF_THE_FILE
 
 # In the orbitals' unit of energy.
@@ -45,18 +45,18 @@ def find_orbitals(
         try:
             request = _request(basin_of(potential, is_circular=is_circular), count, omega_c)
             searched = request.outline.box
-            request, trial = _solve(request, is_circular)
-            _require_usable(request, trial)
+            request, solution = _solve(request, is_circular)
+            _require_usable(request, solution)
         except WellError as error:
             if not error.confined and (pole := _pole(potential, searched)) and pole[1]:
                 raise WellError(f"{pole[0]}, where it falls without bound; {_SOFTEN}") from None
             raise
-    found = trial.orbitals
+    found = solution.orbitals
     cautions = [
         *potential.cautions,
         *_check_against_table(request.basin, found),
         *_check_ramps(potential, found),
-        *_doubts(request, trial),
+        *_doubts(request, solution),
         *(check_last_level(found.energies, count, found.unit) if whole_levels else []),
     ]
     return replace(found.lowest(count), cautions=tuple(cautions))
@@ -71,22 +71,22 @@ def _request(basin: Basin, count: int, omega_c: float) -> Request:
     return request
 
 
-def _solve(request: Request, is_circular: bool) -> tuple[Request, Trial]:
+def _solve(request: Request, is_circular: bool) -> tuple[Request, Solution]:
     """Starts again for as long as dips turn up that could hold a level below the last."""
     potential = request.basin.potential
     for search in range(_MOST_SEARCHES):
-        trial = (solve_any_radial if is_circular else solve_any_plane)(request)
+        solution = (solve_any_radial if is_circular else solve_any_plane)(request)
         if not potential.may_hide_structure:
-            return request, trial
-        basin, found, margin = request.basin, trial.orbitals, min(request.spacing, trial.orbitals.unit) / 4
+            return request, solution
+        basin, found, margin = request.basin, solution.orbitals, min(request.spacing, solution.orbitals.unit) / 4
         level = min(float(found.energies[request.count - 1]) - abs(request.omega_c) / 2, basin.rim)
         is_far, span = is_far_from(found), (request.outline.bottom, level)
         dips = [
             *(dip for dip in hidden_dips(potential, basin.axes, span, margin, is_circular) if is_far(*dip.place)),
             *(dip for dip in puddles(basin.axes, basin.scanned, level, is_far) if _is_beyond_outline(dip, request)),
         ]
-        if not (dips := [dip for dip in dips if dip.may_bind(margin) and not _is_covered(dip, request, trial)]):
-            return request, trial
+        if not (dips := [dip for dip in dips if dip.may_bind(margin) and not _is_covered(dip, request, solution)]):
+            return request, solution
         # The deepest may be a lake of its own, or hold all the orbitals, which a new scan and outline will show.
         deepest = max(dips, key=lambda dip: dip.depth)
         is_new_dot = (
@@ -102,48 +102,48 @@ def _solve(request: Request, is_circular: bool) -> tuple[Request, Trial]:
 
 
 def _is_beyond_outline(dip: Dip, request: Request) -> bool:
-    """Or deeper or narrower than the first mesh allows for."""
+    """Whether a dip lies outside the outline, or is deeper or narrower than the first mesh allows for."""
     wavenumber = np.sqrt(2 * request.outline.depth) + 6 * np.sqrt(request.spacing)
     return not request.outline.box.contains(dip.x, dip.y) or bool(dip.wavenumber > wavenumber)
 
 
-def _is_covered(dip: Dip, request: Request, trial: Trial) -> bool:
+def _is_covered(dip: Dip, request: Request, solution: Solution) -> bool:
     """Whether the solver has had it in its box, and began with the waves for one like it. Rings follow any."""
-    in_rings = isinstance(trial.orbitals, RadialOrbitals) and trial.place is not None
+    in_rings = isinstance(solution.orbitals, RadialOrbitals) and solution.place is not None
     is_expected = any(dip.wavenumber < _ALIKE * known.wavenumber for known in request.dips)
-    return trial.orbitals.box.contains(dip.x, dip.y) and (in_rings or is_expected)
+    return solution.orbitals.box.contains(dip.x, dip.y) and (in_rings or is_expected)
 
 
-def _require_usable(request: Request, trial: Trial) -> None:
-    found, count, potential = trial.orbitals, request.count, request.basin.potential
-    confined, is_useless = int(request.is_confined(found.energies).sum()), trial.error > _USELESS_ERROR * found.unit
+def _require_usable(request: Request, solution: Solution) -> None:
+    found, count, potential = solution.orbitals, request.count, request.basin.potential
+    confined, is_useless = int(request.is_confined(found.energies).sum()), solution.error > _USELESS_ERROR * found.unit
     if confined < count and not (is_useless and _pole(potential, request.outline.box)):
         remedy = f"use basis_size = {confined} or less, or a deeper well" if confined else "make it deeper or wider"
         raise WellError(f"the well confines {confined} orbitals below its rim, and not {count}; {remedy}", confined)
-    for dip in _unresolved_dips(request, trial):
+    for dip in _unresolved_dips(request, solution):
         if dip.capacity > _SURELY_BINDS:
             raise WellError(
                 f"the dip at {potential.place(dip.x, dip.y)} holds a level, but is too narrow for a grid that reaches "
                 "the rest of the well; widen it, or leave out the one or the other"
             )
     if is_useless:
-        raise WellError(f"the well's orbitals do not converge on the finest grid{_cause_and_remedy(request, trial)}")
+        raise WellError(f"the well's orbitals do not converge on the finest grid{_cause_and_remedy(request, solution)}")
 
 
-def _unresolved_dips(request: Request, trial: Trial) -> list[Dip]:
-    return [dip for dip in request.dips if dip.wavenumber > 1.5 * trial.wavenumber]
+def _unresolved_dips(request: Request, solution: Solution) -> list[Dip]:
+    return [dip for dip in request.dips if dip.wavenumber > 1.5 * solution.wavenumber]
 
 
 def _pole(potential: Potential, outline: Box) -> tuple[str, bool] | None:
-    """Words for one within reach of the orbitals, and whether it attracts."""
+    """Words for a pole within reach of the orbitals, and whether it attracts."""
     pole = pole_in(potential, outline.scaled(1.5))
     return pole and (f"the potential is singular at {potential.place(pole.x, pole.y)}", pole.is_attractive)
 
 
-def _cause_and_remedy(request: Request, trial: Trial) -> str:
+def _cause_and_remedy(request: Request, solution: Solution) -> str:
     if pole := _pole(request.basin.potential, request.outline.box):
         return f", since {pole[0]}; {_SOFTEN}"
-    place = f", above all for what lies near {request.basin.potential.place(*trial.place)}" if trial.place else ""
+    place = f", above all for what lies near {request.basin.potential.place(*solution.place)}" if solution.place else ""
     return f"{place}; use fewer orbitals, or smooth any kink, step or spike: (r/3)^40 can stand for a hard wall"
 
 
@@ -163,7 +163,7 @@ def _check_against_table(basin: Basin, orbitals: WellOrbitals) -> list[str]:
 
 
 def _check_ramps(potential: Potential, orbitals: WellOrbitals) -> list[str]:
-    """By the lowest orbitals, which hold most of the electrons."""
+    """A caution if steps that a table does not place could shift the lowest orbitals, which hold most electrons."""
     if not potential.ramps or not len(potential.ramps.volumes):
         return []
     lowest = orbitals.lowest(min(len(orbitals), _ORBITALS_AT_RAMPS))
@@ -177,24 +177,24 @@ def _check_ramps(potential: Potential, orbitals: WellOrbitals) -> list[str]:
     ]
 
 
-def _doubts(request: Request, trial: Trial) -> list[str]:
-    doubts, basin, orbitals = [], request.basin, trial.orbitals
-    if trial.error > request.allowed_error(orbitals.unit):
+def _doubts(request: Request, solution: Solution) -> list[str]:
+    doubts, basin, orbitals = [], request.basin, solution.orbitals
+    if solution.error > request.allowed_error(orbitals.unit):
         doubts.append(
-            f"the well is too rough for the finest grid: its levels are good only to about {trial.error:.0e} "
-            f"effective Hartree{_cause_and_remedy(request, trial)}"
+            f"the well is too rough for the finest grid: its levels are good only to about {solution.error:.0e} "
+            f"effective Hartree{_cause_and_remedy(request, solution)}"
         )
-    elif trial.place and (pole := _pole(request.basin.potential, request.outline.box)) and pole[1]:
+    elif solution.place and (pole := _pole(request.basin.potential, request.outline.box)) and pole[1]:
         doubts.append(
             f"{pole[0]}: the levels of one electron are right, but several in so tight a place converge slowly with "
             f"the basis; {_SOFTEN}"
         )
-    for dip in _unresolved_dips(request, trial)[:1]:
+    for dip in _unresolved_dips(request, solution)[:1]:
         doubts.append(
             f"{_NARROW_DIP} the one at {basin.potential.place(dip.x, dip.y)} may hold a missing level; widen it"
         )
-    if trial.leaks[0] > _DOUBTFUL_LEAK_OF_LOWEST or trial.leaks[: request.count].max() > _DOUBTFUL_LEAK:
-        which = _LOWEST_LEAKS if trial.leaks[0] > _DOUBTFUL_LEAK_OF_LOWEST else "some orbitals reach"
+    if solution.leaks[0] > _DOUBTFUL_LEAK_OF_LOWEST or solution.leaks[: request.count].max() > _DOUBTFUL_LEAK:
+        which = _LOWEST_LEAKS if solution.leaks[0] > _DOUBTFUL_LEAK_OF_LOWEST else "some orbitals reach"
         doubts.append(
             f"{_BARELY_CLOSED} {which} past its rim or the edge of its file, where the potential is taken "
             "to stay level; use a wider file, a deeper well or fewer orbitals"
@@ -208,7 +208,7 @@ def _doubts(request: Request, trial: Trial) -> list[str]:
 
 
 def holds_without_a_basis(caution: str) -> bool:
-    """Whether it concerns the potential itself, and not only the orbitals that were found in it."""
+    """Whether a caution concerns the potential itself, and not only the orbitals that were found in it."""
     lowest_leaks = f"{_BARELY_CLOSED} {_LOWEST_LEAKS}"
     return caution.startswith((lowest_leaks, _DIP_LEFT_OUT, _UNDER_THE_FILE, _NARROW_DIP, OF_THE_FILE))
 

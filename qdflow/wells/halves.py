@@ -28,7 +28,7 @@ Cell = tuple[int, int]
 
 
 def values_at(potential: Potential, x: ArrayLike, y: ArrayLike) -> Floats:
-    """At any points, where x and y broadcast. A table itself takes only two ascending axes."""
+    """The potential at any points, where x and y broadcast. A table itself takes only two ascending axes."""
     x, y = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
     if potential.table_axes is None:
         return np.asarray(potential.function(x, y))
@@ -66,7 +66,7 @@ def middle_line(orbitals: PlaneOrbitals, density_matrix: Numbers) -> Frame:
 
 
 def charge_beyond(line: Frame, orbitals: PlaneOrbitals, density_matrix: Numbers) -> float:
-    """Where the line's u is positive.
+    """The charge on the side of the line where its u is positive.
 
     The density has no wavenumber beyond the K that its grid resolves. So the sum is exact with 1/2 + Si(K u) / pi,
     which is a step without those wavenumbers.
@@ -88,7 +88,7 @@ def _charges(orbitals: PlaneOrbitals, density_matrix: Numbers) -> tuple[Complexe
 
 
 def _main_minima(values: Floats, faintest: float, orbitals: WellOrbitals) -> list[Cell]:
-    """The two that matter most to the electrons, and any that matter nearly as much as the second.
+    """The two minima that matter most to the electrons, and any that matter nearly as much as the second.
 
     By Weyl's law a lake's volume counts its states, so a narrow pit is small however deep it is. Of the lakes that are
     not tiny, one whose bottom lies above the lowest orbital counts for much less, since it stays empty.
@@ -107,7 +107,7 @@ def _main_minima(values: Floats, faintest: float, orbitals: WellOrbitals) -> lis
 
 
 def _lake_volumes(values: Floats, faintest: float) -> dict[Cell, float]:
-    """By their minima. As water rises, lakes meet, and the smaller one ends with the volume that it has then."""
+    """The lakes' volumes, by their minima. As water rises lakes meet, and the smaller ends with its volume then."""
     # The floor of a slanting or curved valley is uneven on any grid, by less than the rise to the next cells.
     unevenness = np.maximum(np.median(neighbourhoods(values), axis=0) - values, faintest)
     lakes: dict[Cell, _Lake] = {}  # by each cell that is under water

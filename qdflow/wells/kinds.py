@@ -94,7 +94,7 @@ class Constants(dict[str, float]):
 
 class _Constant(Number):
     def parse(self, value: object) -> float:
-        """However small, since a formula may be written in any units."""
+        """Tiny values are kept, since a formula may be written in any units."""
         return tidy(number_from(value))
 
 

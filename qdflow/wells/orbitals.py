@@ -20,7 +20,7 @@ _POINTS_AT_ONCE = 4096
 
 @dataclass(frozen=True, eq=False)
 class WellOrbitals(ABC):
-    """From the lowest up. In a field their phases are those of some gauge, on which no observable depends."""
+    """A well's orbitals, from the lowest up. In a field their phases are in some gauge, which no observable shows."""
 
     energies: Floats
     labels: Ints  # m in a circular well, and otherwise a bit for each parity
@@ -40,7 +40,7 @@ class WellOrbitals(ABC):
     @property
     @abstractmethod
     def box(self) -> Box:
-        """Outside it they are zero."""
+        """The box outside which the orbitals are zero."""
 
     @abstractmethod
     def values(self, x: Floats | float, y: Floats | float) -> Numbers:
@@ -75,7 +75,7 @@ class WellOrbitals(ABC):
         return np.concatenate([np.tensordot(generic_weights((7, 5), 0), values.real + values.imag, 2), self.labels])
 
     def as_arrays(self) -> dict[str, Numbers]:
-        """For a result, whose vectors and matrices mean nothing without them."""
+        """The arrays that a result stores, since its vectors and matrices mean nothing without them."""
         return {_STORED_AS.format(name): np.array(getattr(self, name)) + 0.0 for name in self._stored_names()}
 
     @classmethod

@@ -73,6 +73,6 @@ class Potential:
 
 
 def place_text(x: float, y: float, bohr_nm: float | None) -> str:
-    """For people, in the lengths that they gave."""
+    """A place as a message shows it, in the unit of length that the user gave."""
     unit = bohr_nm or 1.0
     return f"({unit * x:.3g}, {unit * y:.3g})" + (" nm" if bohr_nm else "")

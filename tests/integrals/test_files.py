@@ -12,7 +12,7 @@ from pyscf.tools import fcidump
 import qdflow
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.integrals.oscillator.reading import parse_integrals
-from qdflow.integrals.oscillator.rotations import to_cartesian, to_cos_sin
+from qdflow.integrals.oscillator.rotations import cos_sin_of, to_cartesian
 from qdflow.model.orbitals.oscillator import fock_darwin
 from tests.twins.closed_form import coulomb_element
 
@@ -188,7 +188,7 @@ def test_both_kinds_of_orbital_are_orthonormal_and_one_rotation_apart():
     )
     np.testing.assert_allclose(circular.conj().T @ circular / 16, np.eye(21), atol=1e-12)
     np.testing.assert_allclose(circular @ to_cartesian(6), cartesian, atol=1e-13)
-    np.testing.assert_allclose((circular @ to_cos_sin(6)).imag, 0, atol=1e-15)
+    np.testing.assert_allclose((circular @ cos_sin_of(fock_darwin(6))).imag, 0, atol=1e-15)
 
 
 def test_basis_lists_states_and_magic_numbers(command):

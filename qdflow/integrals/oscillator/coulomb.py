@@ -40,7 +40,7 @@ def integrals_under_cut(
     pair_ms: Iterable[int] | None = None,
     screening: Screening = COULOMB,
 ) -> Integrals:
-    """Likewise, for just the pairs that these orbitals have."""
+    """As `compute_integrals`, for just the pairs that these orbitals have."""
     table = _relative_table(orbitals.pair_quanta, energy_cut, interaction, coupling, screening)
     return _transformed(orbitals, pair_ms, table)
 

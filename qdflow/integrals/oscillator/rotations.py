@@ -10,10 +10,6 @@ from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.orbitals.oscillator import fock_darwin, orbital_count
 
 
-def to_cos_sin(shells: int) -> Complexes:
-    return cos_sin_of(fock_darwin(shells))
-
-
 def cos_sin_of(orbitals: OrbitalSet) -> Complexes:
     """In any circular well, (n, m) becomes the cosine of |m| theta for m > 0, and the sine for m < 0."""
     m = orbitals.rule.m_of(orbitals.labels)

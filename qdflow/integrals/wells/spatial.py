@@ -50,7 +50,7 @@ def spatial_elements(orbitals: SpatialOrbitals, factor: float) -> Elements:
 
 
 def _displacements(size: int, u: Floats) -> Floats:
-    """[n, n', node]."""
+    """|<n|displacement|n'>| of one mode, up to its sign, as [n, n', node]."""
     own, other = np.indices((size, size))
     return np.ascontiguousarray(np.moveaxis(laguerre_functions(np.minimum(own, other), np.abs(own - other), u), 0, -1))
 

@@ -28,7 +28,7 @@ def potential(confinement: Confinement, place: Vector, lookup: Floats) -> Lanes:
 def envelope(
     confinement: Confinement, parameters: Floats, place: Vector, lookup: Floats
 ) -> tuple[Lanes, Vector, Lanes]:
-    """Its logarithm, with the gradient and the Laplacian. Two parameters make it narrower or wider."""
+    """The envelope's logarithm, with the gradient and the Laplacian. Two parameters make it narrower or wider."""
     power = 1 + parameters[IN_PLANE]
     if len(confinement.tables) > _ENVELOPE:
         put(lookup, 0, place[0])
@@ -96,7 +96,7 @@ def look_up_orbitals(tables: Floats, grid: Floats, positions: Floats, row: int, 
 
 @inlined
 def _b_splines(t: float) -> tuple[Four, Four, Four]:
-    """The four that reach a place t between two knots, and their first and second derivatives."""
+    """The four B-splines that reach a place t between two knots, and their first and second derivatives."""
     s = 1 - t
     return (
         (s**3 / 6, 2 / 3 - t * t + t**3 / 2, 2 / 3 - s * s + s**3 / 2, t**3 / 6),

@@ -30,7 +30,7 @@ def _row_of(nodes: Nodes, string: int, electron: int) -> int:
 
 @inlined
 def tabulate_monomials(nodes: Nodes, work: Workspace, row: int) -> None:
-    """At the place in this `row` of the positions."""
+    """Fill `work.monomials` for the place in this `row` of the positions."""
     if len(nodes.orbitals.tables):
         look_up_orbitals(nodes.orbitals.tables, nodes.orbitals.grid, work.positions, row, work.lookup, work.monomials)
         return
@@ -42,7 +42,7 @@ def tabulate_monomials(nodes: Nodes, work: Workspace, row: int) -> None:
 
 @inlined
 def _evaluate_orbitals(nodes: Nodes, work: Workspace) -> None:
-    """At the place of the tabulated monomials."""
+    """Fill `work.values` for the place of the tabulated monomials."""
     _, terms, coefficients, starts, _, _ = nodes.orbitals
     value, earlier = filled(work.row, 0.0), -1
     for term in range(starts[VALUE + 1]):
@@ -87,7 +87,7 @@ def choose_electron(nodes: Nodes, work: Workspace, electron: int) -> None:
 
 @subroutine
 def _find_partners(nodes: Nodes, work: Workspace, spin: int) -> None:
-    """They stay the same while the electrons of this spin move."""
+    """Fill `work.partners`, which stay the same while the electrons of this spin move."""
     for string in range(len(work.partners)):
         put(work.partners, string, filled(work.row, 0.0))
     for product in range(len(nodes.products)):
@@ -114,7 +114,7 @@ def relative_gradient(nodes: Nodes, work: Workspace) -> Vector:
 
 @inlined
 def follow_move(nodes: Nodes, work: Workspace, electron: int, accepted: Lanes) -> None:
-    """To the place that was tried last, in the lanes where it was `accepted`, by Sherman and Morrison's formula."""
+    """Update the inverses by Sherman and Morrison's formula, in the lanes where the last move was `accepted`."""
     first, count, first_string, end = _spin_of(nodes, electron)
     _evaluate_orbitals(nodes, work)
     for string in range(first_string, end):
@@ -143,7 +143,7 @@ def _overlap(nodes: Nodes, work: Workspace, string: int, row: int, count: int) -
 
 @subroutine
 def invert_all(nodes: Nodes, work: Workspace) -> None:
-    """From the positions alone. Each determinant is divided by its spin's first, pivot by pivot, so none overflows."""
+    """Form the inverses anew. Each determinant is divided by its spin's first, pivot by pivot, so none overflows."""
     for string in range(len(nodes.strings)):
         first, count, first_string, _ = _spin_of(nodes, 0 if string < nodes.first_down else nodes.up)
         for electron in range(count):

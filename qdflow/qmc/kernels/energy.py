@@ -18,7 +18,7 @@ from qdflow.qmc.trial.function import LAPLACIAN, Trial, Workspace
 
 @subroutine
 def take_up(trial: Trial, work: Workspace, walkers: Floats, group: int) -> None:
-    """One group of `walkers`[group, electron and axis, lane]."""
+    """Load one group of `walkers`[group, electron and axis, lane] into the workspace."""
     for row in range(walkers.shape[1]):
         put(work.positions, row, get(walkers, group * walkers.shape[1] + row))
     invert_all(trial.nodes, work)
@@ -35,7 +35,7 @@ def find_slopes(trial: Trial, work: Workspace) -> None:
 
 @inlined
 def local_energy(trial: Trial, work: Workspace) -> tuple[Lanes, Lanes]:
-    """With J. The slopes must have been found, and J tabulated."""
+    """The local energy, and J. The slopes must have been found, and J tabulated."""
     energy = exponent = filled(work.row, 0.0)
     for electron in range(trial.nodes.electrons):
         own, pairs, gradient, share = electron_terms(trial, work, electron)
@@ -47,7 +47,7 @@ def local_energy(trial: Trial, work: Workspace) -> tuple[Lanes, Lanes]:
 
 @subroutine
 def potential_energy(trial: Trial, work: Workspace) -> Lanes:
-    """With the repulsion."""
+    """The confinement and the repulsion together."""
     energy = filled(work.row, 0.0)
     for electron in range(trial.nodes.electrons):
         place = vector_at(work.positions, 3 * electron)

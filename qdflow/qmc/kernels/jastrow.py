@@ -33,7 +33,7 @@ TOUCHING = 1e-24  # as a squared distance. It keeps the terms finite where round
 
 @inlined
 def _polynomial(parameters: Floats, first: int, lowest: int, degree: int, x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """With its two derivatives. The coefficients of the powers from `lowest` on begin at `first`."""
+    """Its value and two derivatives. The coefficients of the powers from `lowest` on begin at `first`."""
     value, slope, half_curvature = like(x, parameters[first + degree - lowest]), like(x, 0.0), like(x, 0.0)
     for power in range(degree - 1, -1, -1):
         half_curvature, slope = half_curvature * x + slope, slope * x + value
@@ -43,7 +43,7 @@ def _polynomial(parameters: Floats, first: int, lowest: int, degree: int, x: Lan
 
 @inlined
 def _pair_of(first: int, second: int) -> int:
-    """Where their terms begin. An electron makes a pair with itself too, whose terms are zero."""
+    """Where the terms of a pair begin. An electron makes a pair with itself too, whose terms are zero."""
     later = max(first, second)
     return PAIR_TERMS * ((later * (later + 1) >> 1) + min(first, second))
 

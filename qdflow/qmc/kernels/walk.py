@@ -72,7 +72,7 @@ def walk(
 
 @inlined
 def _draw_noise(trial: Trial, work: Workspace, streams: Streams) -> None:
-    """For a whole step at once, so that the processor can overlap the draws."""
+    """Draw the random numbers of a whole step at once, so that the processor can overlap the draws."""
     for row in range(0, len(work.noise), 4):
         x, y = two_normals(streams, work.noise)
         z = two_normals(streams, work.noise)[0] if trial.confinement.along_z else filled(work.row, 0.0)
@@ -122,7 +122,7 @@ def _walk_group(
 
 @inlined
 def _move(trial: Trial, work: Workspace, pace: Pace, electron: int) -> tuple[Lanes, Lanes]:
-    """Returns the chance of its acceptance, and the squared length of its Gaussian step."""
+    """Try to move one electron. Returns the chance of acceptance, and the squared length of its Gaussian step."""
     nodes, tried, tau = trial.nodes, trial.nodes.electrons, pace.time_step
     choose_electron(nodes, work, electron)
     tabulate_monomials(nodes, work, electron)
@@ -160,7 +160,7 @@ def _drift(trial: Trial, work: Workspace, row: int, ratio: Lanes, tau: float) ->
 
 @inlined
 def _draw_anew(trace: Trace, interval: int, offset: float, start: Floats) -> None:
-    """With a comb of evenly spaced teeth across the weights, which copies each walker as often as it is due, +-1."""
+    """Resample by a comb of even teeth across the weights, which copies each walker as often as it is due, +-1."""
     lanes = start.shape[2]
     weights, count, whole = trace.weights[interval], len(start) * lanes, 0.0
     for walker in range(count):

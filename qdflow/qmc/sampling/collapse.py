@@ -20,7 +20,7 @@ class CollapseError(QdflowError):
 
 
 def check_health(trace: Trace, pace: Pace, reference: float, variance: float) -> None:
-    """Of a walk of diffusion, with the `variance` of its trial function's local energy. Raises `CollapseError`."""
+    """Raises `CollapseError` if a diffusion walk has collapsed. `variance` is that of the trial's local energy."""
     if not np.isfinite(trace.sums).all():
         cause = "their local energy is not finite"
     elif effective_share(trace) < _FEWEST_PARENTS:
@@ -35,7 +35,7 @@ def check_health(trace: Trace, pace: Pace, reference: float, variance: float) ->
 
 
 def effective_share(trace: Trace) -> float:
-    """Of the walkers, that count in a typical interval: <w>^2 / <w^2>."""
+    """The share of the walkers that count in a typical interval: <w>^2 / <w^2>."""
     weights = trace.weights.reshape(len(trace.weights), -1).astype(float)
     return float(np.median(weights.mean(axis=1) ** 2 / (weights**2).mean(axis=1)))
 

@@ -22,7 +22,7 @@ from qdflow.qmc.walkers import from_lanes, walk
 
 
 class Rings(NamedTuple):
-    """For the observables in space."""
+    """Where the radial density and the radius are measured from, and how far."""
 
     origin: tuple[float, float]  # of the user's coordinates, in the walkers'
     edge: float  # the radius up to which electrons are counted in rings

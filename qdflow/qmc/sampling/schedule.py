@@ -27,12 +27,12 @@ _INDEPENDENT_AFTER = 0.1  # about the least time that gives a walker an independ
 
 
 def walkers_for(electrons: int) -> int:
-    """In a population. Two electrons need fewer, and large dots have fewer so that a round stays short."""
+    """The size of a population. Two electrons need fewer, and large dots have fewer so that a round stays short."""
     return 256 if 2 < electrons <= 30 else 128
 
 
 def variational_steps(stiffness: float) -> int:
-    """In an interval. Each takes the time of a whole interval of diffusion, over the `stiffness`."""
+    """The steps in an interval. Each takes the time of a whole interval of diffusion, over the `stiffness`."""
     return round(3 * stiffness)
 
 
@@ -46,7 +46,7 @@ def haste_of(stiffness: float, electrons: int, radius: float) -> float:
 
 
 def steps_of_round(number: int, haste: float, variance: float) -> tuple[int, int, int]:
-    """In an interval, for each population. What is missed grows with `variance`, and the error with its root."""
+    """Each population's steps in an interval. The bias grows with `variance`, and the error with its root."""
     long_steps = haste * max(((1 + number) * variance / _VARIANCE_OF_ONE_STEP) ** (1 / 3), _FEWEST_LONG_STEPS)
     return round(4 * long_steps), round(4 * long_steps), round(long_steps)
 

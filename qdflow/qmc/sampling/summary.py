@@ -20,7 +20,7 @@ SUMMARY_LENGTH = 1 + 3 * SAMPLES + 2 * BINS
 
 
 class Summary(NamedTuple):
-    """Of one population, or with a first axis more of several."""
+    """What is kept of one population. With a further first axis, it holds several."""
 
     time_step: Floats
     series: Floats  # [ENERGY, POTENTIAL or R_SQUARED, sample]
@@ -41,7 +41,7 @@ class Mean(NamedTuple):
 
 
 def weights_at_zero(time_steps: Floats) -> Floats:
-    """With which the populations' means add up to the fitted line's value there. One time step alone is averaged."""
+    """The weights of the populations' means in the line's value at zero. One time step alone is averaged."""
     return np.asarray(np.linalg.pinv(_powers(time_steps))[0])
 
 
@@ -50,7 +50,7 @@ def _powers(time_steps: Floats) -> Floats:
 
 
 def extrapolated(time_steps: Floats, series: Floats) -> Mean:
-    """Of `series`[population, sample]."""
+    """The mean of `series`[population, sample] at a time step of zero, with its error."""
     powers = _powers(time_steps)
     fit = np.linalg.pinv(powers)
     coefficients = fit @ series.mean(axis=1)
@@ -60,7 +60,7 @@ def extrapolated(time_steps: Floats, series: Floats) -> Mean:
 
 
 def _variance_of_a_mean(deviations: Floats, parts: Floats, leverages: Floats) -> float:
-    """Of one population, averaged by their `parts`. A leverage is the freedom that the fit has taken from each."""
+    """By blocking, pooled over the populations by their `parts`. A leverage is the freedom that the fit takes."""
     blocks, variances = deviations, list[float]()
     while True:
         count = blocks.shape[1]

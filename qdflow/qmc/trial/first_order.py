@@ -18,7 +18,7 @@ _SPIN_BIAS = 1e-7  # of states with one energy, this puts the lowest spin first
 def lowest_state(
     manifold: Manifold, parabola: Parabola, coupling: float, of_any_spin: bool
 ) -> tuple[dict[Determinant, float], float]:
-    """With its total spin. Unless that may be any, it is the determinants' Sz."""
+    """The lowest state's coefficients and its total spin, which is the determinants' Sz unless it may be any."""
     (ups, downs), size = manifold.determinants[0], len(manifold.orbitals)
     sz = (len(ups) - len(downs)) / 2
     if len(manifold.determinants) == 1:

@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 from qdflow.base.arrays import Floats, Ints
 from qdflow.native.lanes import LANE_BYTES
 
-# Where each group of the Jastrow factor's parameters begins. jastrow_kernels.py has their formula.
+# Where each group of the Jastrow factor's parameters begins. kernels/jastrow.py has their formula.
 IN_PLANE, ALONG_Z, SPREAD = range(3)
 ONE_BODY_DEGREE, PAIR_DEGREE = 4, 6
 ONE_BODY = 3
@@ -66,7 +66,7 @@ class Nodes(NamedTuple):
 
     @property
     def exist(self) -> bool:
-        """Or else every electron's orbital is a constant."""
+        """Whether there are any nodes. Otherwise every electron's orbital is a constant."""
         terms = self.orbitals.terms
         return bool(terms[np.isin(terms[:, 0], self.strings), 1].any())
 

@@ -26,13 +26,13 @@ class Orbital(NamedTuple):
 
 
 class Parabola(NamedTuple):
-    """Its frequencies."""
+    """A parabolic dot, by its frequencies."""
 
     in_plane: float = 1.0
     along_z: float = 0.0  # 0 in a flat dot
 
     def energy_of(self, orbital: Orbital) -> float:
-        """Above the lowest."""
+        """An orbital's energy above the lowest."""
         return self.in_plane * (2 * orbital.n + abs(orbital.m)) + self.along_z * orbital.nz
 
 
@@ -43,7 +43,7 @@ class Manifold:
 
     @cached_property
     def real_strings(self) -> int:
-        """Into which those of both spins expand. An orbital without its mirror image is a cosine plus a sine."""
+        """How many strings of real orbitals they expand into. An m without its -m is a cosine plus a sine."""
         patterns = {
             (spin, tuple(sorted((n, abs(m), nz) for n, m, nz in map(self.orbitals.__getitem__, string))))
             for determinant in self.determinants
@@ -54,7 +54,7 @@ class Manifold:
 
 @lru_cache(maxsize=256)
 def lowest_manifold(parabola: Parabola, up: int, down: int, total_m: int, window: float) -> Manifold:
-    """With those that lie within `window` of the lowest. A table of the cheapest ways to go on prunes the search."""
+    """The determinants within `window` of the lowest. A table of the cheapest ways to go on prunes the search."""
     orbitals = _candidates(parabola, up, total_m)
     energies, m = np.array([parabola.energy_of(each) for each in orbitals]), np.array([each.m for each in orbitals])
     reach = abs(total_m) + int(up**1.5) + 4  # the positive m of filled shells add up to under half of that power
@@ -65,7 +65,7 @@ def lowest_manifold(parabola: Parabola, up: int, down: int, total_m: int, window
     def strings(
         table: Floats, first: int, count: int, column: int, budget: float
     ) -> Iterator[tuple[String, int, float]]:
-        """With the column and the budget that each leaves."""
+        """The strings within the budget, each with the column of M and the budget that it leaves."""
         if not count:
             yield (), column, budget
             return
@@ -104,7 +104,7 @@ def open_shell_sectors(parabola: Parabola, electrons: int, window: float) -> fro
 
 
 def _candidates(parabola: Parabola, up: int, total_m: int) -> list[Orbital]:
-    """By energy. To reach an M takes quanta of rotation, and at most two of any other kind."""
+    """Orbitals by energy. To reach an M takes quanta of rotation, and at most two of any other kind."""
     shells = int(np.sqrt(2 * up)) + 2
     box = product(
         range(shells),

@@ -75,7 +75,7 @@ def _with_derivatives(polynomials: Sequence[Polynomial]) -> Polynomials:
 
 
 def _derivative(polynomial: Polynomial, along: list[int], order: int) -> Polynomial:
-    """Summed over the axes that it is `along`."""
+    """The derivative of this order, summed over the axes that it is `along`."""
     derivative: Polynomial = defaultdict(float)
     for (powers, value), axis in product(polynomial.items(), along):
         derivative[_lowered(powers, axis, order)] += value * perm(powers[axis], order)

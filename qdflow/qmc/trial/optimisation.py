@@ -68,12 +68,12 @@ def optimise(trial: Trial, walkers: Floats, random: np.random.Generator) -> Opti
 
 
 def _intervals(trial: Trial) -> int:
-    """That are sampled, after two to settle."""
+    """The number of intervals that are sampled, after two to settle."""
     return int(np.clip(160 // trial.nodes.electrons, 4, 12))
 
 
 def measured(trial: Trial, walkers: Floats, random: np.random.Generator) -> Optimised:
-    """A trial function as it is. The `walkers` must nearly sample it."""
+    """The energy and variance of a trial function, without optimising it. The `walkers` must nearly sample it."""
     walkers, trace = walk(trial, walkers, variational_pace(trial.confinement), 2 + _intervals(trial), random)
     (energies,), _ = local_energies(
         trial, np.concatenate(from_lanes(trace.walkers[2:])), trial.jastrow.parameters[None]
@@ -82,7 +82,7 @@ def measured(trial: Trial, walkers: Floats, random: np.random.Generator) -> Opti
 
 
 def _newton_step(trial: Trial, samples: Floats) -> tuple[Floats, float]:
-    """With the scatter of the change that it makes to J."""
+    """The step in the parameters, and the scatter of the change that it makes to J."""
     choices = trial.jastrow.parameters + _INCREMENT * np.eye(layout.PARAMETERS + 1, layout.PARAMETERS, -1)
     energies, exponents = local_energies(trial, samples, choices)
     deviations, kept = _tamed(energies[0])

@@ -13,7 +13,7 @@ _CHOICE = "the walkers cannot mend the trial function's shares of two close stat
 
 
 class Choice(NamedTuple):
-    """Of the trial function's state among the others. Walkers cannot put right what is wrong with it."""
+    """How surely the trial function is the lowest charge state. Walkers cannot put right a wrong choice."""
 
     energy: float
     gap: float  # to the next state
@@ -40,7 +40,7 @@ class Limits(NamedTuple):
     choice: Choice | None
 
     def biases(self, found: Summary, diffuses: bool) -> dict[str, float]:
-        """By their causes, which are clauses for a row."""
+        """The estimated biases of the energy by their causes, which are clauses for a row."""
         series, of_roughness = found.series[:, ENERGY], self.table_error
         energy, error = extrapolated(found.time_step, series)
         if diffuses and self.is_rough:

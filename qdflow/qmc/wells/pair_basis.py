@@ -2,7 +2,8 @@
 
 A well's own lowest orbitals tell which dots can hold an electron, but may all lie in the widest of them. So the basis
 is improved in passes. Each keeps the natural orbitals of the lowest state and of its rivals, and adds their products
-with u and v, which lie in the same dots and have those dots' sizes.
+with u and v, which lie in the same dots and have those dots' sizes. That ends with about 36 orbitals, among which a
+tight dot beside a wide one has its own.
 """
 
 from typing import NamedTuple
@@ -65,7 +66,7 @@ def _shifted(box: SineBox, orbitals: Floats) -> Floats:
 
 
 def _extended(orbitals: Floats, candidates: Floats, most: int) -> Floats:
-    """By the directions in which the candidates reach farthest out of the orbitals' span."""
+    """The orbitals, and the directions in which the candidates reach farthest out of the orbitals' span."""
     floor = _EMPTY * overlaps(candidates, candidates).diagonal().max()
     for _ in range(2):  # the second time removes the rounding of the first
         candidates = candidates - np.tensordot(overlaps(candidates, orbitals), orbitals, 1)

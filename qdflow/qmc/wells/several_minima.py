@@ -3,6 +3,8 @@
 Walkers seldom or never cross from one dot to another, or through the barrier that the repulsion raises round a pit. So
 they cannot find the lowest charge state, nor the weights of two that mix. Both are therefore settled beforehand: the
 trial function is the lowest `correlated` state among all charge states, and the walkers start from its square.
+That state is found without any noise. If its orbitals do not settle in a well with one minimum, as at a high M, the
+trial function of `one_minimum.py` is tried too, and taken if its energy is clearly lower.
 """
 
 from itertools import product

@@ -29,12 +29,12 @@ class SineBox:
 
     @classmethod
     def holding(cls, table: PotentialTable, orbitals: WellOrbitals) -> tuple["SineBox", Numbers]:
-        """One that is as fine as a well's own orbitals, and those in it. A circular well's are complex."""
+        """A box that is as fine as a well's own orbitals, and those expanded in it. A circular well's are complex."""
         box, scale = cls(table, orbitals.sines.tolist()), np.sqrt(orbitals.unit)
         return box, box.expanded(orbitals.on(box.axes[0] / scale, box.axes[1] / scale) / scale)
 
     def trimmed(self, orbitals: Floats) -> tuple["SineBox", Floats]:
-        """Without the sines that these orbitals do not need."""
+        """The box and the orbitals, without the sines that these orbitals do not need."""
         energies = orbitals * self.kinetic(orbitals)
         tails = (np.cumsum(energies.sum(axis=other)[:, ::-1], axis=1).max(axis=0) for other in (2, 1))
         along_u, along_v = np.minimum([int(_SPARE * np.sum(tail > _NEGLIGIBLE)) for tail in tails], self.sines)
@@ -46,7 +46,7 @@ class SineBox:
         return f @ orbitals @ g.T
 
     def expanded(self, values: NDArray[Scalar]) -> NDArray[Scalar]:
-        """From values on the box's own axes."""
+        """The coefficients of the sines, from values on the box's own axes."""
         f, g = self._functions(*self.axes)
         return np.asarray(f.T @ values @ g * self.steps.prod())
 
@@ -64,7 +64,7 @@ class SineBox:
         )
 
     def cost_of_walls(self, orbitals: Floats) -> float:
-        """Roughly by how much they raise the energy: each by a quarter of an orbital's squared slope there."""
+        """Roughly by how much the walls raise the energy: each by a quarter of an orbital's squared slope there."""
         return float(
             sum(
                 ((np.moveaxis(orbitals, 1 + axis, -1) @ (k * side ** np.arange(len(k)))) ** 2).sum() / (4 * half)

@@ -45,7 +45,7 @@ class PotentialTable(NamedTuple):
         return max(self.coefficients.shape) > _KNOTS[0]
 
     def heights(self, cells: Sequence[int]) -> Floats:
-        """In the middles of so many cells along each axis."""
+        """The potential in the middles of so many cells along each axis."""
         return _evaluated(_evaluated(self.coefficients.T, cells[1]).T, cells[0])
 
     def is_crowded_at_edge(self, places: Floats) -> bool:
@@ -99,7 +99,7 @@ def tabulate_potential(basin: Basin, box: Box, unit: float, density: Density) ->
 
 
 def _energy_error(missed: Floats, weights: Floats, step: float) -> float:
-    """To second order. What knots so far apart miss has wavenumbers over pi / step, and so a high kinetic energy."""
+    """The energy of what the splines miss, to second order. That has wavenumbers over pi / step."""
     weighted = weights * missed
     return float(abs(weighted.sum()) + 2 * (step / np.pi) ** 2 * np.vdot(weighted, missed))
 
@@ -120,7 +120,7 @@ def _in_cells(samples: int, knots: int) -> "csr_array":
 
 
 def _fitted(values: Floats, knots: int) -> Floats:
-    """Along the first axis, whose values lie in the middles of equal cells."""
+    """A least-squares spline along the first axis, whose values lie in the middles of equal cells."""
     from scipy.linalg import solveh_banded  # slow to import
 
     splines = _in_cells(len(values), knots)

@@ -111,11 +111,11 @@ class Potentials:
 
         stated = samples.unit, samples.is_in_nm
         unit = units.agreed_unit(samples.source, *stated, reading.well_unit, reading.has_material)
-        sign = quantities.sign_of(samples.source, samples.label, unit, reading.wanted)
+        sign = quantities.sign_of(samples.source, samples.title, unit, reading.wanted)
         digest, table = tabulating.tabulate(samples, unit, sign.factor, reading.well_plane)
         self.tables[digest] = table
         if written and unit != units.ATOMIC:
-            what = f"{samples.label.split('@')[0].strip()} is" if samples.label else f"its values in {unit} are"
+            what = f"{samples.title.split('@')[0].strip()} is" if samples.title else f"its values in {unit} are"
             self.signs.setdefault(f"{what} read as {sign.in_words}.", {})[written] = None
         return digest
 

@@ -34,14 +34,14 @@ class Dip(NamedTuple):
 
     @property
     def wavenumber(self) -> float:
-        """That it takes to see whether it does."""
+        """The wavenumber that a solver needs to see whether the dip binds."""
         return float(1.5 * np.sqrt(2 * self.depth) * max(1, self.capacity**-0.5))
 
 
 def hidden_dips(
     potential: Potential, axes: tuple[Floats, Floats], span: tuple[float, float], margin: float, is_circular: bool
 ) -> list[Dip]:
-    """Those of a formula that reach under the top of the `span`, where a scan on these axes sees only higher ground.
+    """A formula's dips that reach under the top of the `span`, where a scan on these axes sees only higher ground.
 
     Ground that lies wholly under the span leads to a contact, and is not searched. Less than the margin is not a dip.
     """
@@ -111,7 +111,7 @@ def puddles(
 
 
 def axes_through(axes: tuple[Floats, Floats], dips: list[Dip]) -> tuple[Floats, Floats]:
-    """With further points across the deepest of the dips."""
+    """The axes, with further points across the deepest of the dips."""
     limits = np.array([dip.limits for dip in dips[:_MOST_DIPS]]).reshape(-1, 2, 2)
     x, y = (np.union1d(axis, np.linspace(limits[:, side, 0], limits[:, side, 1], 33)) for side, axis in enumerate(axes))
     return x, y

@@ -12,7 +12,7 @@ from qdflow.wells.fine.survey import survey_of
 from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, WellOrbitals
 from qdflow.wells.potential import Frame, Potential
 from qdflow.wells.solvers.outline import Outline
-from qdflow.wells.solvers.task import Request
+from qdflow.wells.solvers.request import Request
 
 _FAINT = 1e-3  # of the peak of the orbitals' density
 _JUDGED = 6  # of the lowest orbitals
@@ -31,7 +31,7 @@ def is_far_from(orbitals: WellOrbitals) -> Callable[[Floats, Floats], Bools]:
 
 
 def basin_around(potential: Potential, orbitals: WellOrbitals) -> Basin:
-    """With any narrow dip of a formula that lies under these orbitals, and that a first scan misses."""
+    """The basin, with any narrow dip of a formula that lies under these orbitals, and that a first scan misses."""
     basin = basin_of(potential)
     dips = [dip for dip in _hidden(potential, orbitals) if not basin.contains(*dip.place)]
     return basin_of(potential, axes_through(basin.axes, dips)) if dips else basin

@@ -28,7 +28,7 @@ class LeftOut(NamedTuple):
 
 
 def wavenumbers(box: Box, sines: Ints | int) -> Floats:
-    """Of the last sine along each side."""
+    """The wavenumber of the last sine along each side."""
     return np.asarray(np.pi * np.asarray(sines) / (2 * np.array(box.half_widths)))
 
 
@@ -81,7 +81,7 @@ def _kinetic(box: Box, sines: Ints) -> Floats:
 
 
 def densities(orbitals: PlaneOrbitals, points: tuple[int, ...]) -> Iterator[Floats]:
-    """Of each orbital on a grid, times a point's area."""
+    """The density of each orbital on a grid, times a point's area."""
     return (np.abs(values) ** 2 for values in _on_grid(orbitals, points))
 
 

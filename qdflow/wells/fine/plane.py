@@ -19,8 +19,8 @@ from qdflow.wells.orbitals import PlaneOrbitals
 from qdflow.wells.solvers.box_hamiltonian import BoxHamiltonian
 from qdflow.wells.solvers.mirrors import own_frame
 from qdflow.wells.solvers.plane import Mesh, first_mesh, orbitals_of, own_errors, solve_plane, widened
+from qdflow.wells.solvers.request import Request, Solution, orthonormal
 from qdflow.wells.solvers.selection import lowest_states
-from qdflow.wells.solvers.task import Request, Trial, orthonormal
 
 _MOST_SINES, _MOST_PRODUCTS, _MOST_COEFFICIENTS = 2400, 600**2, 3e6  # along a side; in a state; in all states
 _FEWEST_SINES, _LEAST_ROOM = 32, 100**2
@@ -34,7 +34,7 @@ _NEGLIGIBLE_WEIGHT = 3e-8  # of an orbital, in the sines that are dropped at the
 _Mirrors = tuple[bool, bool]
 
 
-def solve_any_plane(request: Request) -> Trial:
+def solve_any_plane(request: Request) -> Solution:
     mesh, mirrors = first_mesh(request, *own_frame(request.basin, request.outline))
     if not request.basin.potential.may_hide_structure:
         return solve_plane(request, mesh, mirrors)
@@ -86,7 +86,7 @@ def missed(request: Request, survey: Survey, orbitals: PlaneOrbitals) -> float:
 
 
 class _Errors(NamedTuple):
-    """Of the worst orbital's energy."""
+    """The errors of the worst orbital's energy, by their causes."""
 
     walls: Floats  # [side, low or high]
     in_top: Floats  # [side]: the energy in the last sines, which shows what a field or a smooth slope still needs
@@ -100,7 +100,7 @@ class _Errors(NamedTuple):
         return float(max(self.of_sines, self.in_top.max(), self.walls.max()) + self.of_cells + self.others)
 
 
-def _solve_rough(request: Request, survey: Survey, mesh: Mesh, mirrors: _Mirrors) -> Trial:
+def _solve_rough(request: Request, survey: Survey, mesh: Mesh, mirrors: _Mirrors) -> Solution:
     """Each round is solved only as closely as its sines deserve, and the next goes on from it if the box stays."""
     room = max(min(_MOST_PRODUCTS, _MOST_COEFFICIENTS / (request.count + request.spare)), _LEAST_ROOM)
     mesh, mirrors = _aligned(request, survey, mesh, mirrors)
@@ -133,7 +133,7 @@ def _solve_rough(request: Request, survey: Survey, mesh: Mesh, mirrors: _Mirrors
     box, error = orbitals.box, errors.total + states.error
     leaks = means(orbitals, request.basin.is_made_up(box.frame, *box.axes(heights.shape)))
     place = _roughest_place(orbitals.lowest(request.count), gathered)
-    return Trial(_trimmed(orbitals, error), error, leaks, place, float(wavenumbers(box, orbitals.sines).min()))
+    return Solution(_trimmed(orbitals, error), error, leaks, place, float(wavenumbers(box, orbitals.sines).min()))
 
 
 def _errors(request: Request, survey: Survey, gathered: Gathered, orbitals: PlaneOrbitals, room: float) -> _Errors:

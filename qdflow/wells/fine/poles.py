@@ -22,7 +22,7 @@ class Pole(NamedTuple):
 
 
 def pole_in(potential: Potential, box: Box) -> Pole | None:
-    """The one nearest to the box's middle. Unbounded cells are followed down, and samples around must confirm it."""
+    """The pole nearest to the box's middle. Unbounded cells are followed down, and samples around must confirm it."""
     if not potential.bounds:
         return None
     reach = max(*box.half_widths, _LEAST_REACH * float(np.hypot(*box.frame[:2])))

@@ -16,8 +16,8 @@ from qdflow.wells.fine.quadrature import NODES
 from qdflow.wells.fine.survey import RadialSurvey
 from qdflow.wells.orbitals import RadialOrbitals, generic_weights
 from qdflow.wells.potential import WellError
-from qdflow.wells.solvers.radial import MOST_DEGREE, Levels, first_guess, lowest_over_m, solve_radial, trial_of
-from qdflow.wells.solvers.task import Request, Trial, orthonormal, unit_of
+from qdflow.wells.solvers.radial import MOST_DEGREE, Levels, first_guess, lowest_over_m, solution_of, solve_radial
+from qdflow.wells.solvers.request import Request, Solution, orthonormal, unit_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -28,7 +28,7 @@ _MOST_ROUNDS, _WIDER = 8, 1.5
 _NEGLIGIBLE_WEIGHT = 1e-11  # of an orbital, in the polynomials that are dropped
 
 
-def solve_any_radial(request: Request) -> Trial:
+def solve_any_radial(request: Request) -> Solution:
     if not request.basin.potential.may_hide_structure:
         return solve_radial(request)
     if not request.is_rough:
@@ -46,7 +46,7 @@ def _polynomials(r: Floats, radius: Floats | float, degree: int) -> Floats:
 
 
 def _breaks(radius: float, degree: int) -> Floats:
-    """Between these, one rule of Gauss follows polynomials of such a degree."""
+    """Radii between which one rule of Gauss follows polynomials of such a degree."""
     return radius * np.sin(np.linspace(0, np.pi / 2, degree // 2 + 8)[1:-1]) ** 2
 
 
@@ -65,7 +65,7 @@ def missed(request: Request, orbitals: RadialOrbitals) -> float:
     return float((np.abs(heights @ parts**2 - sampled) + doubts @ parts**2 + unseen * (radius / degree) ** 2 / 2).max())
 
 
-def _solve_rough(request: Request) -> Trial:
+def _solve_rough(request: Request) -> Solution:
     (radius, degree), wanted = first_guess(request), slice(request.count)
     pieces = min(degree // 4, 30) + request.count // 4
     for attempt in range(_MOST_ROUNDS):
@@ -88,8 +88,8 @@ def _solve_rough(request: Request) -> Trial:
     core, lost = elements.in_polynomials(levels)
     shares = densities[wanted] * (elements.doubts + request.ceiling * (elements.heights == request.ceiling))
     error = max(of_order, of_wall, shares.sum(axis=1).max(), unit * lost[wanted].max())
-    trial = trial_of(request, levels._replace(core=core), radius, unit, error)
-    return trial._replace(place=(float(survey.edges[np.diff(survey.edges).argmin()]), 0.0))
+    solution = solution_of(request, levels._replace(core=core), radius, unit, error)
+    return solution._replace(place=(float(survey.edges[np.diff(survey.edges).argmin()]), 0.0))
 
 
 class _Elements:
@@ -158,7 +158,7 @@ class _Elements:
         return (self._values.T @ (self._values * (self.weights * function)[:, None])).tocsc()
 
     def _is_above(self, hamiltonian: "csc_array", overlap: "csc_array", energy: float) -> bool:
-        """Whether all levels are. Just then H - energy has a factor of Cholesky's."""
+        """Whether all levels lie above this energy. Just then H - energy has a Cholesky factor."""
         from scipy.linalg.lapack import dpbtrf
 
         if energy == np.inf:
@@ -169,7 +169,7 @@ class _Elements:
     def _solved(
         self, hamiltonian: "csc_array", overlap: "csc_array", near: float, states: int
     ) -> tuple[Floats, Floats]:
-        """The lowest, by inverting H about an energy that is proven to lie under them."""
+        """The lowest states, by inverting H about an energy that is proven to lie under them."""
         from scipy.sparse.linalg import ArpackError, eigsh
 
         step = 1e-3 * self._request.spacing

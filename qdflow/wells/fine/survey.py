@@ -12,7 +12,7 @@ from qdflow.wells.fine.cells import Cells, subdivide
 from qdflow.wells.fine.quadrature import NODES, WIDEST, CellRule, gathering, gauss_rule
 from qdflow.wells.potential import Frame
 from qdflow.wells.solvers.outline import Box
-from qdflow.wells.solvers.task import Request
+from qdflow.wells.solvers.request import Request
 
 _MOST_CELLS, _MOST_RINGS = 50_000, 3_000
 _OPAQUE = 30  # a barrier's height times its width, over the orbitals' wavenumber
@@ -22,7 +22,7 @@ _NODES_AT_ONCE = 2**20
 
 
 class Gathered(NamedTuple):
-    """On a grid. The sum of each with a product of orbitals is its integral."""
+    """Functions gathered on a grid, so that a plain sum with a product of orbitals is their integral."""
 
     heights: Floats  # above the bottom
     squares: Floats  # of the heights
@@ -112,7 +112,7 @@ class FormulaSurvey(_FormulaCells):
 
 
 class RadialSurvey(_FormulaCells):
-    """Of a circular formula. Its cells are rings."""
+    """The survey of a circular formula. Its cells are rings."""
 
     def __init__(self, request: Request, radius: float) -> None:
         super().__init__(request, Frame(), Cells.along_radius(radius), _MOST_RINGS)

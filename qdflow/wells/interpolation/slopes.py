@@ -96,8 +96,8 @@ def _of_stencils(lines: Joined, is_step: Bools, spline: Floats) -> tuple[Floats,
     for size in (size for size in _STENCIL_SIZES if size <= len(axis)):
         spans, count = (axis[size - 1 :] - axis[: 1 - size])[:, None], len(axis) - size + 1
         largest = np.maximum(np.abs(differences[:-1]), np.abs(differences[1:]))
-        is_cut = sliding_window_view(lines.is_interface[1:-1], size - 2, axis=0).any(axis=-1)
-        is_cut |= sliding_window_view(is_step, size - 1, axis=0).any(axis=-1)
+        crosses_step = sliding_window_view(lines.is_interface[1:-1], size - 2, axis=0).any(axis=-1)
+        crosses_step |= sliding_window_view(is_step, size - 1, axis=0).any(axis=-1)
         at_nodes = _differentiation(sliding_window_view(axis, size)) @ sliding_window_view(values, size, axis=0).mT
         for place in range(size - 1):  # of the cell in the stencil
             own = slice(place, place + count)
@@ -105,7 +105,7 @@ def _of_stencils(lines: Joined, is_step: Bools, spline: Floats) -> tuple[Floats,
             estimates.append(np.zeros((2, cells, values.shape[1])))
             estimates[-1][:, own] = at_nodes[:, place : place + 2].swapaxes(0, 1)
             uncertainties.append(np.full(secants.shape, np.inf))
-            uncertainties[-1][own] = np.where(is_cut, np.inf, largest * lever + 1e-300)
+            uncertainties[-1][own] = np.where(crosses_step, np.inf, largest * lever + 1e-300)
             if size == _STENCIL_SIZES[-1]:
                 discord[own] = np.maximum(discord[own], np.abs(estimates[-1] - spline)[:, own].max(axis=0))
         differences = np.diff(differences, axis=0) / spans

@@ -77,8 +77,8 @@ def parse_numpy(contents: bytes, source: str, wanted: Wanted) -> Samples:
             "or as CSV if it is a spreadsheet."
         )
     others = [name for name in named if name not in axes] or ([axes.pop()] if len(axes) == 3 else [])
-    label = others[potential_among(source, others, wanted)]
-    return from_arrays(source, [named[name] for name in (*axes, label)]).labelled(label)
+    title = others[potential_among(source, others, wanted)]
+    return from_arrays(source, [named[name] for name in (*axes, title)]).titled(title)
 
 
 def _warn_if_ambiguous(source: str, axes: list[Floats]) -> None:

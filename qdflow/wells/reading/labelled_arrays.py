@@ -11,7 +11,7 @@ from qdflow.wells.reading.arrays import from_arrays, real_array
 from qdflow.wells.reading.headings import Heading, axis_of
 from qdflow.wells.reading.quantities import Wanted, potential_among, require_no_column
 from qdflow.wells.reading.samples import Samples, on_grid
-from qdflow.wells.reading.text import from_labelled_rows
+from qdflow.wells.reading.text import from_titled_rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -26,9 +26,9 @@ def from_python(given: Sequence[Any], wanted: Wanted) -> Samples:
     if not coordinates:
         if hasattr(values, "data_vars"):
             quantities = list(values.data_vars.values())
-            return _from_data_array(quantities[potential_among(_SOURCE, list(map(_label_of, quantities)), wanted)])
+            return _from_data_array(quantities[potential_among(_SOURCE, list(map(_title_of, quantities)), wanted)])
         if hasattr(values, "dims") and (len(values.coords) or values.ndim > 2):
-            potential_among(_SOURCE, [_label_of(values)], wanted)
+            potential_among(_SOURCE, [_title_of(values)], wanted)
             return _from_data_array(values)
         if hasattr(values, "columns") and Heading(list(map(str, values.columns)), None).names_axes:
             return _from_frame(values, wanted)
@@ -38,7 +38,7 @@ def from_python(given: Sequence[Any], wanted: Wanted) -> Samples:
     return from_arrays(_SOURCE, given)
 
 
-def _label_of(array: "DataArray") -> str:
+def _title_of(array: "DataArray") -> str:
     name, unit = str(array.attrs.get("long_name", "") if array.name is None else array.name), array.attrs.get("units")
     return f"{name} ({unit})".strip() if unit else name
 
@@ -55,7 +55,7 @@ def _from_data_array(array: "DataArray") -> Samples:
     axes = [array.coords[name] for name in dimensions]
     values = real_array(_SOURCE, array.transpose(*dimensions))
     samples = on_grid(_SOURCE, [real_array(_SOURCE, axis) for axis in axes], values)
-    return samples.labelled(_label_of(array), list(map(_label_of, axes)))
+    return samples.titled(_title_of(array), list(map(_title_of, axes)))
 
 
 def _axes_along_dimensions(coordinates: Sequence[Any], values: "DataArray") -> dict[Hashable, Floats] | None:
@@ -77,8 +77,8 @@ def _axes_along_dimensions(coordinates: Sequence[Any], values: "DataArray") -> d
 
 def _from_frame(frame: "DataFrame", wanted: Wanted) -> Samples:
     numbers = frame.select_dtypes("number")
-    labels = list(map(str, numbers.columns))
-    if not Heading(labels, None).names_axes:
+    titles = list(map(str, numbers.columns))
+    if not Heading(titles, None).names_axes:
         raise InputError(f"{_SOURCE} has something else than numbers in its columns x and y. Convert them.")
-    samples, value, axes = from_labelled_rows(_SOURCE, real_array(_SOURCE, numbers), labels, wanted)
-    return samples.labelled(value, axes)
+    samples, value, axes = from_titled_rows(_SOURCE, real_array(_SOURCE, numbers), titles, wanted)
+    return samples.titled(value, axes)

@@ -24,7 +24,7 @@ _DEGREE = {2: 5, 3: 4}  # by dimension
 _NEIGHBOURS = {2: (3, 48), 3: (2, 90)}  # the rings of them that a polynomial is fitted to, and how many at most
 _MOST_ON_AXIS = 400
 _DAMPING = 0.1  # more would cost smooth values some accuracy
-_BATCH = 2000
+_NODES_AT_ONCE = 2000
 _GAP = 6  # A cell that is so many times as long as the spacing at its corners bridges a hole or a bay.
 # The share of the changes around a node that its polynomial misses at a step, and that it may miss near such a node.
 _MISFIT_AT_STEP, _MISFIT_NEAR_STEP = 0.15, 0.003
@@ -146,15 +146,15 @@ def _changes_from(corners: Ints, targets: Floats, field: _Field, degree: int) ->
     adjacent = csr_array((np.ones(len(others)), others, starts), shape=(len(nodes), len(nodes)))
     used, index = np.unique(corners, return_inverse=True)
     frames, coefficients, misfits, neighbourhoods = [], [], np.zeros(len(nodes)), []
-    for batch in np.array_split(used, -(-len(used) // _BATCH)):
-        reach_stage(f"fitting {len(used):,} polynomials, {np.searchsorted(used, batch[0]) / len(used):.0%} done")
-        reach = adjacent[batch]
+    for some in np.array_split(used, -(-len(used) // _NODES_AT_ONCE)):
+        reach_stage(f"fitting {len(used):,} polynomials, {np.searchsorted(used, some[0]) / len(used):.0%} done")
+        reach = adjacent[some]
         for _ in range(rings - 1):
             reach = reach + reach @ adjacent
-        neighbours = _nearest(reach, batch, nodes, most)
-        around = values[neighbours] - values[batch, None]
-        frame, fitted, misfit = _fit(nodes[neighbours] - nodes[batch, None], around, powers)
-        misfits[batch] = misfit * (misfit * around.std(axis=1) > harmless[batch])
+        neighbours = _nearest(reach, some, nodes, most)
+        around = values[neighbours] - values[some, None]
+        frame, fitted, misfit = _fit(nodes[neighbours] - nodes[some, None], around, powers)
+        misfits[some] = misfit * (misfit * around.std(axis=1) > harmless[some])
         neighbourhoods.append(neighbours)
         frames.append(frame)
         coefficients.append(fitted)
@@ -168,13 +168,13 @@ def _changes_from(corners: Ints, targets: Floats, field: _Field, degree: int) ->
     return changes, ~np.logical_or.reduce(is_unfit[index.reshape(corners.shape)], axis=1)
 
 
-def _nearest(reach: "csr_array", batch: Ints, nodes: Floats, most: int) -> Ints:
+def _nearest(reach: "csr_array", some: Ints, nodes: Floats, most: int) -> Ints:
     """[node, neighbour]. A node that has fewer is filled up with itself, which adds nothing to a fit."""
     rows, columns = reach.nonzero()
-    order = np.lexsort((np.linalg.norm(nodes[columns] - nodes[batch[rows]], axis=1), rows))
+    order = np.lexsort((np.linalg.norm(nodes[columns] - nodes[some[rows]], axis=1), rows))
     rows, columns = rows[order], columns[order]
     rank = np.arange(len(rows)) - np.searchsorted(rows, rows)
-    neighbours = np.repeat(batch[:, None], most, axis=1)
+    neighbours = np.repeat(some[:, None], most, axis=1)
     neighbours[rows[rank < most], rank[rank < most]] = columns[rank < most]
     return neighbours
 

@@ -27,12 +27,12 @@ def parse_avs(header: str, source: str, contents_of: Callable[[str], bytes], wan
         (kind, int(number)): dict(re.findall(r"(\w+)\s*=\s*(\S+)", rest))
         for kind, number, rest in re.findall(r"^[ \t]*(variable|coord)[ \t]+(\d{1,3})[ \t](.*)", header, re.M)
     }
-    labels = [each.strip() for each in re.findall(r"^[ \t]*label[ \t]*=(.*)", header, re.M)] or [""]
-    if len(labels) == 1 and facts.get("veclen", "1") != "1":
-        labels = re.findall(r"[^\s\[]+(?:\s*\[[^\]]*\])?", labels[0])
+    titles = [each.strip() for each in re.findall(r"^[ \t]*label[ \t]*=(.*)", header, re.M)] or [""]
+    if len(titles) == 1 and facts.get("veclen", "1") != "1":
+        titles = re.findall(r"[^\s\[]+(?:\s*\[[^\]]*\])?", titles[0])
     if facts.get("field") != "rectilinear" or facts.get("ndim") not in ("2", "3"):
         raise InputError(f"{source} is no rectilinear field in two or three dimensions. Export the potential as one.")
-    chosen = potential_among(source, labels, wanted)
+    chosen = potential_among(source, titles, wanted)
 
     def numbers(place: dict[str, str], count: int) -> Floats:
         contents, skip = contents_of(place["file"]), int(place.get("skip", 0))
@@ -59,11 +59,11 @@ def parse_avs(header: str, source: str, contents_of: Callable[[str], bytes], wan
         raise
     except (KeyError, ValueError, OverflowError):
         raise InputError(f"{source} has a header that is incomplete or damaged. Export or copy it again.") from None
-    return on_grid(source, axes, values).labelled(labels[chosen], unit=_unit_of(header, chosen), length="nm")
+    return on_grid(source, axes, values).titled(titles[chosen], unit=_unit_of(header, chosen), length="nm")
 
 
 def _unit_of(header: str, quantity: int) -> str | None:
-    """A header may list the units apart from the labels."""
+    """A header may list the units apart from the titles."""
     units = " ".join(re.findall(r"^[ \t]*unit[ \t]*=(.*)", header, re.M | re.I)).split()
     return units[min(quantity, len(units) - 1)] if units else None
 
@@ -75,13 +75,13 @@ def parse_vtk(text: str, source: str, wanted: Wanted) -> Samples:
     axes, fields = _arrays_in(text, "Coordinates"), _arrays_in(text, "PointData")
     if len(axes) not in (2, 3) or not fields or any('"ascii"' not in tag for tag, _ in axes + fields):
         raise InputError(f"{source} is no rectilinear grid with values at its points, as text. Export it as one.")
-    labels = ["".join(re.findall(r'Name\s*=\s*"([^"]*)"', tag)) for tag, _ in fields]
-    chosen = potential_among(source, labels, wanted)
+    titles = ["".join(re.findall(r'Name\s*=\s*"([^"]*)"', tag)) for tag, _ in fields]
+    chosen = potential_among(source, titles, wanted)
     *coordinates, values = (_floats(body.split(), source) for _, body in [*axes, fields[chosen]])
     shape = [len(axis) for axis in coordinates]
     require_count(source, len(values), prod(shape))
     samples = on_grid(source, coordinates, values.reshape(shape, order="F"))
-    return samples.labelled(labels[chosen], length="nm")
+    return samples.titled(titles[chosen], length="nm")
 
 
 def _arrays_in(text: str, element: str) -> list[tuple[str, str]]:

@@ -36,7 +36,7 @@ class Block:
     has_remarks: bool = False  # a column of words, which stand as NaN
 
     def rows(self, first: int = 0) -> Floats:
-        """Those from `first` on, which must be equally long."""
+        """The rows from `first` on, which must be equally long."""
         widths = np.array(self.widths[first:])
         usual = int(np.bincount(widths).argmax()) if len(widths) > 2 else int(widths.max(initial=1))
         if len(odd := np.flatnonzero(widths != usual)):
@@ -49,7 +49,7 @@ class Block:
 
 
 def blocks_of(text: str, source: str) -> list[Block]:
-    """At least one, and each has numbers."""
+    """The blocks of a text. There is at least one, and each has numbers."""
     text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").replace("\ufeff", "")
     text = _SPREADSHEET_ERROR.sub("nan", text)
     blocks, lines = [Block(source)], text.split("\n")
@@ -61,11 +61,11 @@ def blocks_of(text: str, source: str) -> list[Block]:
         block, line = blocks[-1], _COMMENT.split(written, maxsplit=1)[0]
         is_decimal = _has_decimal_commas(line)
         row = _numbers(cells := _cells(line, is_decimal))
-        if columns and len(row or ()) != len(columns.labels) and (remarked := _with_remarks(written, columns)):
+        if columns and len(row or ()) != len(columns.titles) and (remarked := _with_remarks(written, columns)):
             (row, line), blocks[0].has_remarks = remarked, True
             is_decimal = "," in line
-        if row is None and not block.widths and (labelled := _after_corner(line)):
-            block.corner, row = labelled
+        if row is None and not block.widths and (titled := _after_corner(line)):
+            block.corner, row = titled
         if row is None and _are_mostly_numbers(cells):
             raise not_numbers(source, number, written)
         if row:
@@ -112,7 +112,7 @@ def _has_decimal_commas(line: str) -> bool:
 
 
 def _are_mostly_numbers(cells: list[str]) -> bool:
-    """Such a line is damaged data, and must not be passed over as a title."""
+    """Such a line is damaged data, and must not be passed over as a headline."""
     return len(cells) > 2 and 3 * sum(bool(re.match(r"\s*[-+(.]*\d", cell)) for cell in cells) >= 2 * len(cells)
 
 
@@ -140,29 +140,29 @@ def _numbers(cells: list[str]) -> list[float] | None:
 
 
 def _columns_named_in(line: str) -> Heading | None:
-    """If they are x, y, a potential and at least one more."""
-    ways = [way for way in headings_in(line) if way.names_axes and len(way.labels) > 3]
+    """The columns that a line names, if they are x, y, a potential and at least one more."""
+    ways = [way for way in headings_in(line) if way.names_axes and len(way.titles) > 3]
     return next((way for way in ways if way.separator), None) or max(
-        ways, key=lambda way: len(way.labels), default=None
+        ways, key=lambda way: len(way.titles), default=None
     )
 
 
 def _with_remarks(line: str, columns: Heading) -> tuple[list[float], str] | None:
-    """A number for each label, with NaN for a remark; and the text of the columns that can have none."""
-    if len(cells := columns.cells(line)) != len(columns.labels):
+    """A number for each title, with NaN for a remark; and the text of the columns that can have none."""
+    if len(cells := columns.cells(line)) != len(columns.titles):
         return None
     numbers = [_numbers([cell.replace(",", ".")]) if cell.strip() else None for cell in cells]
-    of_words = [label for label, number in zip(columns.labels, numbers, strict=True) if number is None]
+    of_words = [title for title, number in zip(columns.titles, numbers, strict=True) if number is None]
     if not of_words or len(cells) - len(of_words) < 3 or not all(map(may_be_remarks, of_words)):
         return None
-    of_data = [cell for cell, label in zip(cells, columns.labels, strict=True) if not may_be_remarks(label)]
+    of_data = [cell for cell, title in zip(cells, columns.titles, strict=True) if not may_be_remarks(title)]
     return [number[0] if number else np.nan for number in numbers], " ".join(of_data)
 
 
 def _with_empty_remarks(block: Block, columns: Heading) -> Block:
     """A line may end before a last column of remarks."""
-    widths, width = np.array(block.widths), len(columns.labels)
-    if may_be_remarks(columns.labels[-1]):
+    widths, width = np.array(block.widths), len(columns.titles)
+    if may_be_remarks(columns.titles[-1]):
         is_short = widths == width - 1
         block.numbers = array("d", np.insert(block.numbers, np.cumsum(widths)[is_short], np.nan))
         block.widths = array("i", (widths + is_short).tolist())
@@ -170,7 +170,7 @@ def _with_empty_remarks(block: Block, columns: Heading) -> Block:
 
 
 def _after_corner(line: str) -> tuple[str, list[float]] | None:
-    """The first row of a matrix may begin with a label. A title with some numbers in it is none."""
+    """The first row of a matrix may begin with a title. A headline with some numbers in it is none."""
     if match := re.match(r'["\s]*([^\d\s,;"+.-][^\d,;\t"]*?)"?[\s,;]+(?=["\s]*[-+.\d])', line):
         rest = line[match.end() :]
         row = _numbers(_cells(rest, _has_decimal_commas(rest)))

@@ -1,4 +1,4 @@
-"""Which of a file's quantities is the potential, and how a carrier's energy follows from it. Their labels tell."""
+"""Which of a file's quantities is the potential, and how a carrier's energy follows from it. Their titles tell."""
 
 import re
 import warnings
@@ -30,23 +30,23 @@ class Wanted(NamedTuple):
     is_carrier_given: bool = False
 
 
-def potential_among(source: str, labels: Sequence[str], wanted: Wanted) -> int:
-    """The one that is asked for, or the only one, or else the only one that can be the carrier's potential."""
-    if not labels:
+def potential_among(source: str, titles: Sequence[str], wanted: Wanted) -> int:
+    """The index of the quantity that is asked for, or of the only one that can be the carrier's potential."""
+    if not titles:
         raise InputError(f"{source} has only coordinates. Export the potential with them.")
     if wanted.column:
-        return _named(source, labels, wanted.column)
-    if len(labels) == 1:
+        return _named(source, titles, wanted.column)
+    if len(titles) == 1:
         return 0
-    candidates = [n for n, label in enumerate(labels) if name_and_unit(label)[1] in (*MEV, ATOMIC)]
-    candidates = candidates or [n for n, label in enumerate(labels) if _band_of(label)]
-    candidates = [n for n in candidates if not _FERMI_LEVEL.search(labels[n])]
-    fitting = [n for n in candidates if _band_of(labels[n]) in (None, wanted.carrier)] or candidates
+    candidates = [n for n, title in enumerate(titles) if name_and_unit(title)[1] in (*MEV, ATOMIC)]
+    candidates = candidates or [n for n, title in enumerate(titles) if _band_of(title)]
+    candidates = [n for n in candidates if not _FERMI_LEVEL.search(titles[n])]
+    fitting = [n for n in candidates if _band_of(titles[n]) in (None, wanted.carrier)] or candidates
     if len(fitting) == 1:
         return fitting[0]
-    likely = f" It could be {' or '.join(labels[n] for n in fitting[:4])}." if fitting else ""
+    likely = f" It could be {' or '.join(titles[n] for n in fitting[:4])}." if fitting else ""
     raise InputError(
-        f"{source} has several quantities ({_listed(labels)}). Choose the {wanted.carrier}s' potential with "
+        f"{source} has several quantities ({_listed(titles)}). Choose the {wanted.carrier}s' potential with "
         f"well_column.{likely}"
     )
 
@@ -56,36 +56,36 @@ def require_no_column(source: str, wanted: Wanted) -> None:
         raise InputError(f"{source} has one quantity, without a label. Leave out well_column.")
 
 
-def _named(source: str, labels: Sequence[str], column: str) -> int:
-    """By the whole label, by its name without the unit, or by whole words of it, such as Ec in semi.Ec (V)."""
+def _named(source: str, titles: Sequence[str], column: str) -> int:
+    """By the whole title, by its name without the unit, or by whole words of it, such as Ec in semi.Ec (V)."""
     words = re.compile(rf"(?<![^\W_]){re.escape(' '.join(column.split()))}(?![^\W_]|\.\d)", re.I)
-    names = [name_and_unit(label)[0] for label in labels]
+    names = [name_and_unit(title)[0] for title in titles]
     for matches in (
-        [_folded(label) == _folded(column) for label in labels],
+        [_folded(title) == _folded(column) for title in titles],
         [_folded(name) == _folded(column) for name in names],
         [bool(words.search(name)) for name in names],
-        [bool(words.search(" ".join(label.split()))) for label in labels],
+        [bool(words.search(" ".join(title.split()))) for title in titles],
     ):
         if sum(matches) == 1:
             return matches.index(True)
         if any(matches):
-            alike = _listed([label for label, is_match in zip(labels, matches, strict=True) if is_match])
+            alike = _listed([title for title, is_match in zip(titles, matches, strict=True) if is_match])
             raise InputError(f"{source} has several quantities like '{column}' ({alike}). Give well_column in full.")
-    raise InputError(f"{source} has no quantity '{column}'. Choose well_column from: {_listed(labels)}.")
+    raise InputError(f"{source} has no quantity '{column}'. Choose well_column from: {_listed(titles)}.")
 
 
-def _folded(label: str) -> str:
-    return "".join(label.casefold().split())
+def _folded(title: str) -> str:
+    return "".join(title.casefold().split())
 
 
-def _listed(labels: Sequence[str]) -> str:
-    text = "; ".join(labels)
+def _listed(titles: Sequence[str]) -> str:
+    text = "; ".join(titles)
     return text if len(text) <= _LONGEST_LIST else f"{text[:_LONGEST_LIST]}..."
 
 
-def _band_of(label: str) -> str | None:
+def _band_of(title: str) -> str | None:
     """The carrier of the band whose edge this is, if it is one."""
-    name = re.sub(r"^-?[\s(]*(1\s*\*\s*)?([A-Za-z]\w*\.)*", "", name_and_unit(label)[0])
+    name = re.sub(r"^-?[\s(]*(1\s*\*\s*)?([A-Za-z]\w*\.)*", "", name_and_unit(title)[0])
     return next((carrier for carrier, pattern in _BAND_EDGES.items() if pattern.match(name)), None)
 
 
@@ -96,12 +96,12 @@ class Sign(NamedTuple):
     in_words: str  # completes "is read as"
 
 
-def sign_of(source: str, label: str, unit: str, wanted: Wanted) -> Sign:
+def sign_of(source: str, title: str, unit: str, wanted: Wanted) -> Sign:
     """A band's edge is an electron's energy, even where COMSOL gives it in volts. A hole has the opposite one."""
-    carrier, band, name = wanted.carrier, _band_of(label), name_and_unit(label)[0]
+    carrier, band, name = wanted.carrier, _band_of(title), name_and_unit(title)[0]
     whose = "a hole's" if carrier == HOLE else "an electron's"
     if band:
-        _check_band(source, label, band, wanted)
+        _check_band(source, title, band, wanted)
         factor, what = -charge_of(carrier), f"the edge of a {_BANDS[band]} band"
     elif unit in VOLTS:
         factor, what = charge_of(carrier), "an electrostatic potential"
@@ -112,10 +112,10 @@ def sign_of(source: str, label: str, unit: str, wanted: Wanted) -> Sign:
     return Sign(factor, f"{what}, so {carrier}s gather where it is {'lowest' if factor > 0 else 'highest'}")
 
 
-def _check_band(source: str, label: str, band: str, wanted: Wanted) -> None:
+def _check_band(source: str, title: str, band: str, wanted: Wanted) -> None:
     if band == wanted.carrier:
         return
-    mismatch = f"{source}: {label} is the edge of a {_BANDS[band]} band, but the carriers are {wanted.carrier}s"
+    mismatch = f"{source}: {title} is the edge of a {_BANDS[band]} band, but the carriers are {wanted.carrier}s"
     if not wanted.is_carrier_given:
         raise InputError(f"{mismatch} unless you say otherwise. Set carrier to {band}, or to {wanted.carrier}.")
     warnings.warn(

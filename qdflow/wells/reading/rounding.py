@@ -11,13 +11,13 @@ _FEWEST_VALUES = 4  # fewer are the floors of a stepped well
 _STENCIL = 8
 
 
-def resolution_of(written: Floats, cut: Samples, sign: float) -> float:
-    """0 if the values are exact. `cut` is the plane that is used, and `sign` that of an energy to a value.
+def resolution_of(written: Floats, plane: Samples, sign: float) -> float:
+    """0 if the values are exact. `plane` has the samples that are used, and `sign` that of an energy to a value.
 
     With a fixed number of digits the step grows with the value. The one that counts is that in the well, which is
     taken as the lowest quarter of the plane.
     """
-    energies = np.sign(sign) * cut.values
+    energies = np.sign(sign) * plane.values
     size = np.abs(energies[energies <= np.quantile(energies, 0.25)]).max()
     if size < 1e-100:
         return 0.0
@@ -32,7 +32,7 @@ def resolution_of(written: Floats, cut: Samples, sign: float) -> float:
     if decade < 1e30 and (alike == alike.astype(np.float32)).all():
         step = max(step, float(np.spacing(np.float32(size))))
     # Round numbers may also be exact, as are those of a polynomial at round coordinates, even with some steps in it.
-    is_exact = not cut.is_mesh and _roughness(cut) < 1e-3 * step
+    is_exact = not plane.is_mesh and _roughness(plane) < 1e-3 * step
     return 0.0 if is_exact else step
 
 

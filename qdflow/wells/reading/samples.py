@@ -25,7 +25,7 @@ class Samples:
     values: Floats  # [x, y] or [x, y, z] on a grid, and [node] on a mesh
     # If any point has several values, as on an interface, `values` has the least of each and this the greatest.
     greatest: Floats | None = None
-    label: str = ""  # of the values
+    title: str = ""  # of the values
     unit: str | None = None  # of the values, if stated
     is_in_nm: bool = False  # whether a unit of length was stated. The coordinates have then been converted.
     cautions: tuple[str, ...] = ()  # as a `Table` has them
@@ -40,12 +40,12 @@ class Samples:
             self, values=change(self.values), greatest=None if self.greatest is None else change(self.greatest)
         )
 
-    def labelled(
-        self, label: str, axis_labels: Sequence[str] = (), unit: str | None = None, length: str | None = None
+    def titled(
+        self, title: str, axis_titles: Sequence[str] = (), unit: str | None = None, length: str | None = None
     ) -> "Samples":
-        """In the units of these labels. `unit` and `length` hold for those that state none."""
-        unit, lengths = name_and_unit(label)[1] or unit, [name_and_unit(each)[1] for each in axis_labels]
-        samples = replace(self, label=label, unit=unit and unit_named(unit))
+        """In the units of these titles. `unit` and `length` hold for those that state none."""
+        unit, lengths = name_and_unit(title)[1] or unit, [name_and_unit(each)[1] for each in axis_titles]
+        samples = replace(self, title=title, unit=unit and unit_named(unit))
         common = length or next(filter(None, lengths), None)
         if common is None or unit_named(common) == ATOMIC:
             return samples

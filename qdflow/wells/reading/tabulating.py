@@ -27,18 +27,18 @@ def tabulate(samples: Samples, unit: str, sign: int, plane: float | None) -> tup
 
     A mesh's digest is that of its nodes, since the last digits of its table differ between machines.
     """
-    cut = with_sides_apart(in_plane(samples, plane))
-    _require_usable(cut, unit in MEV)
+    flat = with_sides_apart(in_plane(samples, plane))
+    _require_usable(flat, unit in MEV)
     factor = sign * MEV.get(unit, 1.0)
-    energies = replace(cut, values=factor * cut.values)
-    resolution = tidy(abs(factor) * resolution_of(samples.values, cut, factor))
+    energies = replace(flat, values=factor * flat.values)
+    resolution = tidy(abs(factor) * resolution_of(samples.values, flat, factor))
     digest = hashlib.sha256(
-        repr((unit in MEV, cut.values.shape, plane if len(cut.coordinates) == 3 else None)).encode()
+        repr((unit in MEV, flat.values.shape, plane if len(flat.coordinates) == 3 else None)).encode()
     )
     for each in (*energies.coordinates, energies.values):
         digest.update(_in_twelve_digits(each))
-    digest.update("".join(cautions := cut.cautions).encode())
-    if cut.is_mesh:
+    digest.update("".join(cautions := flat.cautions).encode())
+    if flat.is_mesh:
         x, y, values, has_steps, of_mesh = resample(energies, plane, resolution)
         cautions += of_mesh
         digest.update(b"steps" * has_steps)  # a store may hold an earlier version's table of these nodes, which rang
@@ -50,7 +50,7 @@ def tabulate(samples: Samples, unit: str, sign: int, plane: float | None) -> tup
 
 
 def _in_twelve_digits(numbers: Floats) -> bytes:
-    """Of the median, so that a conversion of units leaves no trace, and a high wall hides nothing."""
+    """Rounded to twelve digits of their median, so that a change of units leaves no trace and a wall hides nothing."""
     exponent = int(f"{np.median(np.abs(numbers)) + 1e-30:.3e}".partition("e")[2])
     digits = np.round(numbers * float(f"1e{11 - exponent}")) + 0.0
     return np.append(digits, exponent).astype("<f8").tobytes()

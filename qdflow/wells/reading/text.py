@@ -18,12 +18,12 @@ _MOST_COLUMNS = 4  # without a heading. A matrix has more.
 
 def parse_text(text: str, source: str, wanted: Wanted) -> Samples:
     blocks = blocks_of(text, source)
-    sections = {title: block for block in blocks for title in _titles(block)}
+    sections = {name: block for block in blocks for name in _section_names(block)}
     if "data" in sections and sections.keys() & {"grid", "coordinates"}:
         return _from_sections(sections, blocks, wanted)
     block = _joined(blocks)
-    if labels := _column_labels(block) or _labels_by_dimension(block):
-        return _from_named_columns(block, labels, wanted)
+    if titles := _column_titles(block) or _titles_by_dimension(block):
+        return _from_named_columns(block, titles, wanted)
     _require_no_profile(block)
     if max(block.widths[:3]) > _MOST_COLUMNS:
         return _from_matrix(block, wanted)
@@ -52,7 +52,7 @@ def from_rows(source: str, rows: Floats) -> Samples:
     return at_points(source, columns[:-1], columns[-1])
 
 
-def _titles(block: Block) -> list[str]:
+def _section_names(block: Block) -> list[str]:
     matches = (re.fullmatch(r"%\s*(grid|coordinates|data)\b\s*(\(.*\))?[\s,;]*", line, re.I) for line in block.heading)
     return [match[1].lower() for match in matches if match]
 
@@ -79,31 +79,31 @@ def _joined(blocks: list[Block]) -> Block:
     return first
 
 
-def _column_labels(block: Block) -> list[str] | None:
-    """The last heading that names x and y, and has a label for each column. An index may go without one."""
+def _column_titles(block: Block) -> list[str] | None:
+    """The last heading that names x and y, and has a title for each column. An index may go without one."""
     width = block.widths[0]
     for number in reversed(range(len(block.heading))):
-        for labels in (heading.labels for heading in headings_in(block.heading[number]) if heading.names_axes):
-            if len(labels) == width - 1 and block.heading[number].lstrip('"')[0] in ",;":
-                return ["", *labels]
-            if len(labels) == width:
-                return _with_units(labels, block.heading[number + 1 :])
-            if len(labels) > width > 2 and not axis_of(last := labels[width - 1]):
-                if name_and_unit(last)[1] in MEV and all(map(may_be_remarks, labels[width:])):  # and nobody made any
-                    return labels[:width]
-                if all(map(axis_of, labels[: width - 1])):  # the potential's own name may have blanks in it
-                    return [*labels[: width - 1], " ".join(labels[width - 1 :])]
+        for titles in (heading.titles for heading in headings_in(block.heading[number]) if heading.names_axes):
+            if len(titles) == width - 1 and block.heading[number].lstrip('"')[0] in ",;":
+                return ["", *titles]
+            if len(titles) == width:
+                return _with_units(titles, block.heading[number + 1 :])
+            if len(titles) > width > 2 and not axis_of(last := titles[width - 1]):
+                if name_and_unit(last)[1] in MEV and all(map(may_be_remarks, titles[width:])):  # and nobody made any
+                    return titles[:width]
+                if all(map(axis_of, titles[: width - 1])):  # the potential's own name may have blanks in it
+                    return [*titles[: width - 1], " ".join(titles[width - 1 :])]
     return None
 
 
-def _labels_by_dimension(block: Block) -> list[str] | None:
+def _titles_by_dimension(block: Block) -> list[str] | None:
     """COMSOL's first columns are the coordinates, whatever they are called, and it says how many there are."""
     width, stated = block.widths[0], _fact(block, "dimension")
     if stated not in ("2", "3") or width <= (dimension := int(stated)):
         return None
     if _fact(block, "expressions") not in (None, str(width - dimension)):
         return None
-    ways = [heading.labels for heading in headings_in(block.heading[-1]) if len(heading.labels) == width]
+    ways = [heading.titles for heading in headings_in(block.heading[-1]) if len(heading.titles) == width]
     if ways and not re.search(r"^[^@]*:", block.heading[-1]) and not any(map(axis_of, ways[0][dimension:])):
         return [*"xyz"[:dimension], *ways[0][dimension:]]
     return [*"xyz"[:dimension], *(f"column {number + 1}" for number in range(dimension, width))]
@@ -111,44 +111,44 @@ def _labels_by_dimension(block: Block) -> list[str] | None:
 
 def _require_no_profile(block: Block) -> None:
     """Several energies along one line would pass for a mesh or a matrix."""
-    for labels, _ in (way for line in block.heading[-1:] for way in headings_in(line)):
-        if len(labels) == block.widths[0] and sum(name_and_unit(label)[1] in MEV for label in labels) > 1:
+    for titles, _ in (way for line in block.heading[-1:] for way in headings_in(line)):
+        if len(titles) == block.widths[0] and sum(name_and_unit(title)[1] in MEV for title in titles) > 1:
             raise InputError(
                 f"{block.source} has several quantities, but no columns named x and y. A dot needs a potential in two "
                 "or three dimensions: export that, or name its coordinates so."
             )
 
 
-def _with_units(labels: list[str], below: list[str]) -> list[str]:
+def _with_units(titles: list[str], below: list[str]) -> list[str]:
     """Spreadsheets often have the units in a row of their own."""
-    for units, _ in (way for line in below[:1] for way in headings_in(line) if len(way.labels) == len(labels)):
+    for units, _ in (way for line in below[:1] for way in headings_in(line) if len(way.titles) == len(titles)):
         if any(unit_named(unit.strip("()[]")) in MEV for unit in units):
-            return [f"{label} ({unit.strip('()[]')})" for label, unit in zip(labels, units, strict=True)]
-    return labels
+            return [f"{title} ({unit.strip('()[]')})" for title, unit in zip(titles, units, strict=True)]
+    return titles
 
 
-def _from_named_columns(block: Block, labels: list[str], wanted: Wanted) -> Samples:
+def _from_named_columns(block: Block, titles: list[str], wanted: Wanted) -> Samples:
     rows = block.rows()
     _require_all_nodes(block, len(rows))
-    samples, value, axes = from_labelled_rows(block.source, rows, labels, wanted)
+    samples, value, axes = from_titled_rows(block.source, rows, titles, wanted)
     return _stating(samples, block, value, axes)
 
 
-def from_labelled_rows(source: str, rows: Floats, labels: list[str], wanted: Wanted) -> tuple[Samples, str, list[str]]:
-    """The samples, the label of their values, and those of their axes. A column of remarks is NaN."""
+def from_titled_rows(source: str, rows: Floats, titles: list[str], wanted: Wanted) -> tuple[Samples, str, list[str]]:
+    """The samples, the title of their values, and those of their axes. A column of remarks is NaN."""
     # nextnano has a valley that is called X.
-    letters = [None if name_and_unit(label)[1] in MEV and len(labels) > 3 else axis_of(label) for label in labels]
+    letters = [None if name_and_unit(title)[1] in MEV and len(titles) > 3 else axis_of(title) for title in titles]
     axes = [letters.index(letter) for letter in "xyz" if letter in letters]
-    others = [n for n, label in enumerate(labels) if label and n not in axes]
-    others = [n for n in others if not (may_be_remarks(labels[n]) and np.isnan(rows[:, n]).mean() > 0.5)]
+    others = [n for n, title in enumerate(titles) if title and n not in axes]
+    others = [n for n in others if not (may_be_remarks(titles[n]) and np.isnan(rows[:, n]).mean() > 0.5)]
     if not others and len(axes) == 3:  # x, y and z, as for a surface plot
         others = [axes.pop()]
-    value = others[potential_among(source, [labels[n] for n in others], wanted)]
-    return at_points(source, [rows[:, n] for n in axes], rows[:, value]), labels[value], [labels[n] for n in axes]
+    value = others[potential_among(source, [titles[n] for n in others], wanted)]
+    return at_points(source, [rows[:, n] for n in axes], rows[:, value]), titles[value], [titles[n] for n in axes]
 
 
 def _from_matrix(block: Block, wanted: Wanted) -> Samples:
-    """The corner may be a number, a label or nothing. One with x first, as in `x\\y`, puts x down the side."""
+    """The corner may be a number, a title or nothing. One with x first, as in `x\\y`, puts x down the side."""
     rows, top = block.rows(first=1), np.array(block.numbers[: block.widths[0]])
     if len(rows) == 0 or rows.shape[1] - len(top) not in (0, 1):
         raise InputError(
@@ -171,9 +171,9 @@ def _from_matrix(block: Block, wanted: Wanted) -> Samples:
 def _from_sections(sections: dict[str, Block], blocks: list[Block], wanted: Wanted) -> Samples:
     """COMSOL's grid has a line for each axis, and values with x running fastest. Its sectionwise export lists nodes."""
     first, source = blocks[0], blocks[0].source
-    data = [block for block in blocks if "data" in _titles(block)]
-    labels = [re.sub(r"^Data\s*(?:\((.*)\))?$", r"\1", each.heading[-1].strip(MARKS + ",;")) for each in data]
-    chosen = potential_among(source, labels, wanted)
+    data = [block for block in blocks if "data" in _section_names(block)]
+    titles = [re.sub(r"^Data\s*(?:\((.*)\))?$", r"\1", each.heading[-1].strip(MARKS + ",;")) for each in data]
+    chosen = potential_among(source, titles, wanted)
     values = np.array(data[chosen].numbers)
     if grid := sections.get("grid"):
         axes = np.split(np.array(grid.numbers), np.cumsum(grid.widths)[:-1])
@@ -186,7 +186,7 @@ def _from_sections(sections: dict[str, Block], blocks: list[Block], wanted: Want
     require_count(source, len(values), prod(shape))
     samples = on_grid(source, axes, values.reshape(shape, order="F")) if grid else at_points(source, axes, values)
     # In `Data (V)` the brackets hold the expression, and not its unit.
-    return _stating(samples, first, labels[chosen], [])
+    return _stating(samples, first, titles[chosen], [])
 
 
 def require_count(source: str, found: int, announced: int) -> None:
@@ -202,7 +202,7 @@ def _require_all_nodes(block: Block, count: int) -> None:
         require_count(block.source, count, int(nodes))
 
 
-def _stating(samples: Samples, block: Block, value_label: str | None, axis_labels: list[str]) -> Samples:
-    """A label's unit comes before that of a line such as `# Unit: meV`."""
+def _stating(samples: Samples, block: Block, value_title: str | None, axis_titles: list[str]) -> Samples:
+    """A title's unit comes before that of a line such as `# Unit: meV`."""
     unit, length = _fact(block, "(?:(?:energy|potential|value) )?unit"), _fact(block, "length unit")
-    return samples.labelled(value_label or "", axis_labels, unit, length)
+    return samples.titled(value_title or "", axis_titles, unit, length)

@@ -21,18 +21,18 @@ def unit_named(written: str) -> str:
     return _BY_LOWER_CASE.get(_MICRO.sub("u", written.strip()).lower(), written.strip())
 
 
-def name_and_unit(label: str) -> tuple[str, str | None]:
-    """Of a heading such as `x (nm)`, `Potential[V]`, `E/meV`, `energy_eV` or `V (V) @ gate=0.1`."""
-    label = label.split("@")[0].strip()
-    if match := re.fullmatch(r"(.*?)\s*[(\[]\s*([^()\[\],]+?)\s*[)\]]", label):
+def name_and_unit(title: str) -> tuple[str, str | None]:
+    """The name and the unit in a title such as `x (nm)`, `Potential[V]`, `E/meV`, `energy_eV` or `V (V) @ gate=0.1`."""
+    title = title.split("@")[0].strip()
+    if match := re.fullmatch(r"(.*?)\s*[(\[]\s*([^()\[\],]+?)\s*[)\]]", title):
         return match[1], unit_named(match[2])
-    if label.lower() == "e_v":  # a valence band's edge, and no energy in volts
-        return label, None
-    if (match := re.fullmatch(r"(.+?)(?:\s+in\s+|\s*[_/ ]\s*)([^\s_/]+)", label)) and (
+    if title.lower() == "e_v":  # a valence band's edge, and no energy in volts
+        return title, None
+    if (match := re.fullmatch(r"(.+?)(?:\s+in\s+|\s*[_/ ]\s*)([^\s_/]+)", title)) and (
         unit := unit_named(match[2])
     ) in (*MEV, *NM):
         return match[1], unit
-    return label, None
+    return title, None
 
 
 def nanometres_in(unit: str, source: str) -> float:

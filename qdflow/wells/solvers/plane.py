@@ -10,8 +10,8 @@ from qdflow.wells.orbitals import PlaneOrbitals
 from qdflow.wells.potential import Frame, WellError
 from qdflow.wells.solvers.box_hamiltonian import BoxHamiltonian
 from qdflow.wells.solvers.outline import Box, outline_of, with_tails
+from qdflow.wells.solvers.request import MOST_ROUNDS, Request, Solution, standard_mixture, unit_of
 from qdflow.wells.solvers.selection import States, lowest_states
-from qdflow.wells.solvers.task import MOST_ROUNDS, Request, Trial, standard_mixture, unit_of
 
 _FEWEST_SINES, _MOST_SINES = 24, 400  # in one direction
 _MOST_POINTS = 1600
@@ -44,7 +44,7 @@ class Mesh(NamedTuple):
 
 
 class _Errors(NamedTuple):
-    """Of the worst orbital's energy."""
+    """The errors of the worst orbital's energy, by their causes."""
 
     walls: Floats  # [direction, low or high]
     sines: Floats  # [direction]
@@ -52,7 +52,7 @@ class _Errors(NamedTuple):
     ceiling: float
 
 
-def solve_plane(request: Request, mesh: Mesh, mirrors: tuple[bool, bool]) -> Trial:
+def solve_plane(request: Request, mesh: Mesh, mirrors: tuple[bool, bool]) -> Solution:
     if mesh.is_too_large:
         raise WellError(
             "the orbitals would reach too far for the finest grid; confine them more tightly, or weaken the field"
@@ -73,7 +73,7 @@ def solve_plane(request: Request, mesh: Mesh, mirrors: tuple[bool, bool]) -> Tri
         mesh = finer
     box = orbitals.box
     leaks = orbitals.means(request.basin.is_made_up(box.frame, *box.axes(heights.shape)))
-    return Trial(orbitals, max(states.error, *(float(np.max(each)) for each in errors)), leaks)
+    return Solution(orbitals, max(states.error, *(float(np.max(each)) for each in errors)), leaks)
 
 
 def first_mesh(request: Request, frame: Frame, mirrors: tuple[bool, bool]) -> tuple[Mesh, tuple[bool, bool]]:
@@ -99,7 +99,7 @@ def _refined(mesh: Mesh, mirrors: tuple[bool, bool], errors: _Errors, tolerance:
 
 
 def widened(box: Box, mirrors: tuple[bool, bool], are_near: Bools) -> Box:
-    """Beyond the walls [direction, low or high] that are too near."""
+    """The box, widened beyond the walls [direction, low or high] that are too near."""
     limits = np.outer(box.half_widths, [-1, 1]) * (1 + _WIDER * are_near)
     return Box.between(box.frame, limits, mirrors) if are_near.any() else box
 
@@ -128,7 +128,7 @@ def orbitals_of(
 
 
 def own_errors(orbitals: PlaneOrbitals, spacing: float) -> tuple[Floats, Floats]:
-    """Of the walls and of the sines. A wall raises an energy by |slope of the orbital there|^2 / (4 kappa).
+    """The errors from the walls and the sines. A wall raises an energy by |slope of the orbital there|^2 / (4 kappa).
 
     In a smooth well, the sines that are missing are worth no more than the energy in the top ones.
     """

@@ -14,7 +14,7 @@ from qdflow.base.arrays import Floats, Ints
 from qdflow.wells.orbitals import RadialOrbitals, radial_rule
 from qdflow.wells.potential import Frame
 from qdflow.wells.solvers.outline import with_tails
-from qdflow.wells.solvers.task import MOST_ROUNDS, Request, Trial, standard_mixture, unit_of
+from qdflow.wells.solvers.request import MOST_ROUNDS, Request, Solution, standard_mixture, unit_of
 
 MOST_DEGREE = 400
 _WIDER, _FINER = 1.4, 1.5
@@ -29,7 +29,7 @@ class Levels(NamedTuple):
 
 
 def first_guess(request: Request) -> tuple[float, int]:
-    """At the radius and the degree."""
+    """A first radius, and a first degree of the polynomials."""
     outline = request.outline
     tails = with_tails(request.basin, outline, request.omega_c, request.tolerance() / request.spacing)
     radius = float(np.abs(request.with_dips(Frame(), tails + np.array(outline.box.frame[:2])[:, None])).max())
@@ -37,7 +37,7 @@ def first_guess(request: Request) -> tuple[float, int]:
     return radius, min(16 + int(0.7 * wavenumber * radius), MOST_DEGREE)
 
 
-def solve_radial(request: Request) -> Trial:
+def solve_radial(request: Request) -> Solution:
     outline, wanted, (radius, degree) = request.outline, slice(request.count), first_guess(request)
     for attempt in range(MOST_ROUNDS):
         coarse, levels = (_lowest(request, radius, own) for own in (int(degree / 1.25), degree))
@@ -57,16 +57,16 @@ def solve_radial(request: Request) -> Trial:
     heights = request.heights_along(r)
     unit = unit_of(levels.energies[0] - densities[0] @ heights)
     at_ceiling = request.ceiling * (densities[wanted] @ (heights == request.ceiling)).max()
-    return trial_of(request, levels, radius, unit, max(of_degree, of_wall, at_ceiling))
+    return solution_of(request, levels, radius, unit, max(of_degree, of_wall, at_ceiling))
 
 
-def trial_of(request: Request, levels: Levels, radius: float, unit: float, error: float) -> Trial:
+def solution_of(request: Request, levels: Levels, radius: float, unit: float, error: float) -> Solution:
     order, mixture = standard_mixture(levels.energies, levels.m, levels.core, unit)
     energies = levels.energies[order] + request.outline.bottom
     orbitals = RadialOrbitals(energies, levels.m[order], unit, request.omega_c, mixture @ levels.core, radius)
     points = 3 * (levels.core.shape[1] - 1)
     leaks = orbitals.radial_means(lambda r: request.basin.is_made_up(Frame(), r, np.zeros(1))[:, 0], points)
-    return Trial(orbitals, float(error), leaks)
+    return Solution(orbitals, float(error), leaks)
 
 
 def _lowest(request: Request, radius: float, degree: int) -> Levels:

@@ -1,4 +1,4 @@
-"""What both solvers share: the task that they are set, and what they answer."""
+"""What the solvers in the plane and along the radius share: the request that they get, and the solution they give."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -38,7 +38,7 @@ class Request:
 
     @property
     def spacing(self) -> float:
-        """Of the shells of a parabola with as many states in the same depth."""
+        """The spacing of the shells of a parabola with as many states in the same depth."""
         return float(np.hypot(self.outline.depth / np.sqrt(2 * (self.count + self.spare)), self.omega_c / 2))
 
     @property
@@ -46,18 +46,18 @@ class Request:
         return _CEILING * (self.outline.depth + abs(self.omega_c))
 
     def tolerance(self, attempt: int = 0) -> float:
-        """For the energies. A smooth well gains many digits from one finer mesh and a kink few, so it gives way."""
+        """The error allowed in an energy. A finer mesh gains few digits at a kink, so later attempts allow more."""
         potential = self.basin.potential
         if potential.table_axes:
             return max(_OF_TABLE * self.spacing * 2**attempt, _OF_ROUNDING * potential.resolution)
         return float(_OF_FORMULA * self.spacing * 5 ** max(attempt - 1, 0))
 
     def fine_tolerance(self, unit: float) -> float:
-        """For a rough well. A narrow dip can make the spacing far too large, but not the orbitals' unit."""
+        """The tolerance of a rough well. A narrow dip can inflate the spacing, but not the orbitals' unit."""
         return max(_OF_FINE_STRUCTURE * min(unit, 3 * self.spacing), _OF_ROUNDING * self.basin.potential.resolution)
 
     def allowed_error(self, unit: float) -> float:
-        """A larger one is worth a warning."""
+        """The error of an energy beyond which the user is warned."""
         return max(_DOUBTFUL_ERROR * unit, 10 * self.fine_tolerance(unit))
 
     def heights_along(self, r: Floats) -> Floats:
@@ -91,7 +91,7 @@ class Request:
         return limits
 
     def has_mirrored_dips(self, frame: Frame, direction: int) -> bool:
-        """Whether each has an image of about its depth."""
+        """Whether each dip has a mirror image of about its depth."""
         for dip in self.dips:
             place = np.array(frame.from_plane(dip.x, dip.y))
             image = frame.to_plane(*np.where(np.arange(2) == direction, -place, place))
@@ -101,7 +101,7 @@ class Request:
         return True
 
 
-class Trial(NamedTuple):
+class Solution(NamedTuple):
     orbitals: WellOrbitals  # with the spare ones
     error: float  # the largest of an energy, from the mesh
     leaks: Floats  # each orbital's weight where the potential is made up
@@ -114,7 +114,7 @@ def spare_states(count: int) -> int:
 
 
 def unit_of(kinetic_energy: float) -> float:
-    """Twice the lowest orbital's, as in a parabola. It is rounded, so that it is the same on every machine."""
+    """Twice the lowest orbital's kinetic energy, as in a parabola, rounded to be the same on every machine."""
     return float(2 ** (np.round(4 * np.log2(2 * kinetic_energy)) / 4))
 
 
@@ -135,7 +135,7 @@ def standard_mixture(energies: Floats, labels: Ints, expanded: Numbers, unit: fl
 
 
 def orthonormal(rows: NDArray[Scalar], labels: Ints) -> NDArray[Scalar]:
-    """The nearest rows that are so within each label, by Loewdin's rule."""
+    """The nearest rows that are orthonormal within each label, by Loewdin's rule."""
     result = rows.copy()
     for own in (labels == label for label in np.unique(labels)):
         left, _, right = np.linalg.svd(rows[own], full_matrices=False)
