@@ -4,15 +4,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from qdflow.base.errors import InputError
 from qdflow.base.text import one_line
 from qdflow.methods.vocabulary import PARAMETER_NAMES
+from qdflow.model.material import Material
 from qdflow.model.point import SIZE_NAMES
+from qdflow.model.unit_system import Units, UnitSystem
 from qdflow.report.export.dataset import dataset_of
 from qdflow.report.export.formats import column_names, flattened
 from qdflow.report.point.result import PointResult
+from qdflow.report.point.source import StoreSource
 from qdflow.report.rows.conditions import Condition, parse_conditions
 from qdflow.report.rows.fields import for_users
 from qdflow.report.rows.grouping import SECTOR_NAMES
@@ -24,6 +27,11 @@ from qdflow.store.catalogue import Catalogue
 from qdflow.store.checkpoints import checkpointed_iterations
 from qdflow.store.lock import read_progress
 from qdflow.sweep.reading.tags import Entry
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+    from xarray import Dataset
 
 _ROWS_DISPLAYED = 60
 
@@ -86,7 +94,7 @@ class Results:
     def __getitem__(self, index: int) -> Row:
         return self.rows[index]
 
-    def select(self, **wanted: Any) -> "Results":
+    def select(self, **wanted: object) -> "Results":
         """Keep the rows that have these values.
 
         Args:
@@ -107,7 +115,7 @@ class Results:
             self.store, self._every_point, [*self._selection.conditions, *on_tags, *parse_conditions(wanted)]
         )
 
-    def point(self, **wanted: Any) -> PointResult:
+    def point(self, **wanted: object) -> PointResult:
         """Pick out one calculation.
 
         Args:
@@ -137,8 +145,11 @@ class Results:
             raise InputError(f"{len(points)} points match {wanted}. {remedy}")
         return points[0]
 
-    def ground_states(self) -> list[Row]:
+    def ground_states(self, *, units: Units = "atomic") -> list[Row]:
         """Find each dot's lowest state among the values of M, sz and spin that the sweep has.
+
+        Args:
+            units: "lab" for meV and nm in what was measured. Parameters stay as they are.
 
         Returns:
             A row for each dot, method and basis. `sectors` says what was searched, and `message` warns if a lower
@@ -151,12 +162,15 @@ class Results:
             >>> ground["M"], ground["total_spin"], ground["sectors"]
             (1, 0.5, 'M 0..2, sz 1/2')
         """
-        return for_users(with_shared_tags(self.with_points().ground_states(), self.rows, SECTOR_NAMES))
+        return self._derived(self.with_points().ground_states(), SECTOR_NAMES, units)
 
-    def addition_energies(self) -> list[Row]:
+    def addition_energies(self, *, units: Units = "atomic") -> list[Row]:
         """Compute what it costs to add an electron, from the ground states of neighbouring numbers of electrons.
 
         After `select(electrons=...)`, the neighbours that it hides still count.
+
+        Args:
+            units: "lab" for meV and nm in what was measured. Parameters stay as they are.
 
         Returns:
             The rows of `ground_states`, with the `chemical_potential` mu(N) = E(N) - E(N - 1) and the
@@ -172,10 +186,13 @@ class Results:
             >>> round(rows[1]["addition_energy"], 6), rows[2]["addition_energy"]
             (1.0, None)
         """
-        return for_users(with_shared_tags(self.with_points().addition_energies(), self.rows, SECTOR_NAMES))
+        return self._derived(self.with_points().addition_energies(), SECTOR_NAMES, units)
 
-    def extrapolations(self) -> list[Row]:
+    def extrapolations(self, *, units: Units = "atomic") -> list[Row]:
         """Estimate each state's energy in the complete basis, from at least four sizes of its basis.
+
+        Args:
+            units: "lab" for meV and nm in what was measured. Parameters stay as they are.
 
         Returns:
             A row for each state, with its `energy` in the largest basis, the number of `bases`, the `limit` and that
@@ -189,10 +206,13 @@ class Results:
             >>> round(row["energy"], 3), abs(row["limit"] - 3) < row["uncertainty"]
             (3.011, True)
         """
-        return for_users(with_shared_tags(self.with_points().extrapolations(), self.rows, SIZE_NAMES))
+        return self._derived(self.with_points().extrapolations(), SIZE_NAMES, units)
 
-    def exchange(self) -> list[Row]:
+    def exchange(self, *, units: Units = "atomic") -> list[Row]:
         """Compute the exchange of two electrons: the lowest triplet less the lowest singlet, without the Zeeman term.
+
+        Args:
+            units: "lab" for meV and nm in what was measured. Parameters stay as they are.
 
         Returns:
             A row for each dot and basis that FCI has solved, with the `exchange`, its `uncertainty` from the basis, and
@@ -206,7 +226,11 @@ class Results:
             >>> round(row["exchange"], 2), row["uncertainty"] < row["exchange"] / 4
             (0.1, True)
         """
-        return for_users(with_shared_tags(self.with_points().exchange(), self.rows, SECTOR_NAMES))
+        return self._derived(self.with_points().exchange(), SECTOR_NAMES, units)
+
+    def _derived(self, rows: list[Row], merged: Sequence[str], units: Units) -> list[Row]:
+        """Each comes from rows that differ only in the `merged` parameters, and gets the tags that those share."""
+        return for_users(with_shared_tags([_in_units(row, units) for row in rows], self.rows, merged))
 
     def plot(
         self,
@@ -215,7 +239,7 @@ class Results:
         size: str | Sequence[float] | None = None,
         dpi: float | None = None,
         against: str | None = None,
-    ) -> Any:
+    ) -> "Figure":
         """Draw a figure of the converged points.
 
         Args:
@@ -250,8 +274,11 @@ class Results:
         linked = [row | {"result": point} for point in self._every_point for row in point.rows]
         return Selection(*each_state_once(linked, self._selection.conditions))
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self, *, units: Units = "atomic") -> "DataFrame":
         """Convert the rows to a table.
+
+        Args:
+            units: "lab" for meV and nm in what was measured. Parameters stay as they are.
 
         Returns:
             A pandas DataFrame with a line for each row. `energy` is NaN where a row has not converged. A formula's
@@ -266,11 +293,14 @@ class Results:
         """
         import pandas
 
-        rows = flattened(self.rows)
+        rows = flattened([_in_units(row, units) for row in self.rows])
         return pandas.DataFrame(rows, columns=column_names(rows)).astype({"energy": float})
 
-    def to_xarray(self) -> Any:
+    def to_xarray(self, *, units: Units = "atomic") -> "Dataset":
         """Convert the rows to arrays with labelled axes.
+
+        Args:
+            units: "lab" for meV and nm in what was measured. Parameters stay as they are.
 
         Returns:
             An xarray Dataset with a dimension for each parameter that varies on its own, and a scalar coordinate for
@@ -285,7 +315,7 @@ class Results:
             >>> round(float(energy.sel(shells=3, M=0)), 6)
             3.038605
         """
-        return dataset_of(self.to_pandas(), tags=tag_names(self.rows))
+        return dataset_of(self.to_pandas(units=units), tags=tag_names(self.rows))
 
     def __repr__(self) -> str:
         return f"{tabulate_results(self.rows[:_ROWS_DISPLAYED]).as_text()}\n{self._caption()}"
@@ -303,6 +333,14 @@ class Results:
     def _caption(self) -> str:
         shown = f" (the first {_ROWS_DISPLAYED} rows are shown)" if len(self.rows) > _ROWS_DISPLAYED else ""
         return f"{summary(self.rows)} in {one_line(str(self.store))}{shown}"
+
+
+def _in_units(row: Row, units: Units) -> Row:
+    if units == "atomic":
+        return row
+    chosen, tags = UnitSystem.named(units, Material.of(row)), tag_names([row])
+    measured = (name for name, value in row.items() if value is not None and name not in tags)
+    return row | {name: unit * row[name] for name in measured if (unit := chosen.of_quantity(name))}
 
 
 def status_rows(catalogue: Catalogue, entries: Sequence[Entry] = ()) -> list[Row]:
@@ -329,5 +367,7 @@ def results_of(catalogue: Catalogue, requested: Iterable[Entry | str] | None = N
         rows = rows_of(record, running.get(key), alive)
         if requested is None and (looser := record.at_looser_tolerance):
             record, rows = looser, looser_rows(looser, request=rows[0])
-        points.append(PointResult(catalogue, record, for_users(with_tags(row, tags) for row in rows)))
+        points.append(
+            PointResult(StoreSource(catalogue, record), record, for_users(with_tags(row, tags) for row in rows))
+        )
     return Results(catalogue.root, points)

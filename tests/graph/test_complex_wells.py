@@ -18,9 +18,9 @@ LOPSIDED = {"well": "x^2 / 2 + 0.4 * y^2 + 0.1 * x * y + 0.06 * x^2 * y + 0.02 *
 
 def check_against_twin(result):
     """Its vectors, and all that was measured in them, in the orbitals that it has stored."""
-    place = result._catalogue, result._record
+    place = result._reader.source
     orbitals = PlaneOrbitals.from_arrays(lambda name: read_array(*place, name))
-    point = replace(result._record.point, attached_orbitals=orbitals)
+    point = replace(place.record.point, attached_orbitals=orbitals)
     interaction = point.coupling * twin.four_index(well_integrals(orbitals, point.dot.screening))
     matrix, vectors = twin.dense_hamiltonian(point.sector, interaction), read_array(*place, "vectors")
     for state, (row, level) in enumerate(zip(result.rows, np.linalg.eigvalsh(matrix), strict=False)):

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy.special import eval_genlaguerre, eval_hermite, factorial
 
+from qdflow.model.orbitals.geometry import OscillatorGeometry
 from qdflow.model.orbitals.oscillator import fock_darwin, orbital_count
 from qdflow.model.orbitals.wavefunctions import (
     basis_radius,
     cartesian_orbitals,
     circular_orbitals,
-    density_of,
     likeliest_points,
 )
 from qdflow.model.sectors.sector import Sector
@@ -137,5 +137,7 @@ def test_the_likeliest_points_are_the_peaks_of_the_radial_densities(shells):
     roots = np.random.default_rng(1).normal(size=(20, len(m), len(m))) ** 3 * np.equal.outer(m, m)
     densities = roots @ roots.transpose(0, 2, 1)
     found, values = likeliest_points(shells, densities)
-    assert found.tolist() == [radii[np.argmax(radii * density_of(each, shells, 1.0, radii))] for each in densities]
+    assert found.tolist() == [
+        radii[np.argmax(radii * OscillatorGeometry(shells, 1.0).density(each, radii))] for each in densities
+    ]
     np.testing.assert_allclose(values, circular_orbitals(shells, 1.0, found).real, atol=1e-15)

@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
+from qdflow.base.arrays import Numbers
+from qdflow.model.material import Material
 from qdflow.model.orbitals import wavefunctions
 from qdflow.model.orbitals.oscillator import fock_darwin
+from qdflow.model.unit_system import Units, UnitSystem
 
 
 @dataclass(frozen=True)
@@ -56,12 +59,13 @@ class SingleParticleBasis:
             states += [{"orbital": orbital, "shell": shell + 1, **label, "spin": spin, **level} for spin in (-0.5, 0.5)]
         return states
 
-    def evaluate(self, x: Any, y: Any) -> Any:
+    def evaluate(self, x: ArrayLike, y: ArrayLike, *, units: Units = "atomic") -> Numbers:
         """Compute the values of the spatial orbitals at positions in the plane.
 
         Args:
             x: A number or an array, in effective Bohr radii.
             y: The same. It is broadcast against `x`.
+            units: Only "atomic". For "lab", give `qdflow.basis` a material.
 
         Returns:
             An array with the broadcast shape and one more axis, the last, for the orbitals. It is complex for (n, m)
@@ -78,4 +82,4 @@ class SingleParticleBasis:
             0.56419
         """
         orbitals = wavefunctions.cartesian_orbitals if self.cartesian else wavefunctions.circular_orbitals
-        return orbitals(self.shells, self.omega, np.asarray(x, dtype=float), np.asarray(y, dtype=float))
+        return orbitals(self.shells, self.omega, *UnitSystem.named(units, Material()).place(x, y)[:2])

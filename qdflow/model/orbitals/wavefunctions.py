@@ -2,23 +2,24 @@
 
 from functools import lru_cache
 from math import lgamma
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Complexes, Floats, Ints
 from qdflow.model.orbitals.oscillator import fock_darwin
 
 _GRID_POINTS = 400  # among which the likeliest radius is sought
 
 
-def circular_orbitals(shells: int, frequency: float, x: Any, y: Any = 0.0) -> Any:
-    """[..., p], complex."""
+def circular_orbitals(shells: int, frequency: float, x: ArrayLike, y: ArrayLike = 0.0) -> Complexes:
+    """[..., p]."""
     orbitals = fock_darwin(shells)
     return fock_darwin_functions(orbitals.n, orbitals.m, frequency, x, y)
 
 
-def fock_darwin_functions(n: Ints, m: Ints, frequency: float, x: Any, y: Any) -> Any:
+def fock_darwin_functions(n: Ints, m: Ints, frequency: float, x: ArrayLike, y: ArrayLike) -> Complexes:
     """[..., p]. With u = Omega r^2:
 
     phi_nm = sqrt(Omega n! / (pi (n + |m|)!)) u^(|m| / 2) L_n^|m|(u) exp(-u / 2) exp(i m theta)
@@ -28,7 +29,7 @@ def fock_darwin_functions(n: Ints, m: Ints, frequency: float, x: Any, y: Any) ->
     return np.sqrt(frequency / np.pi) * laguerre_functions(n, np.abs(m), frequency * (x**2 + y**2)) * phases
 
 
-def laguerre_functions(degrees: Ints, orders: Ints, u: Any) -> Floats:
+def laguerre_functions(degrees: Ints, orders: Ints, u: ArrayLike) -> Floats:
     """[..., p]: f_nm = sqrt(n! / (n + m)!) u^(m / 2) L_n^m(u) exp(-u / 2), for each degree n and order m, by
 
     sqrt(n (n + m)) f_n = (2n - 1 + m - u) f_(n-1) - sqrt((n - 1) (n - 1 + m)) f_(n-2)
@@ -43,7 +44,7 @@ def laguerre_functions(degrees: Ints, orders: Ints, u: Any) -> Floats:
     return np.stack(by_n, axis=-2)[..., degrees, orders]
 
 
-def hermite_functions(n: Ints, frequency: float, x: Any) -> Floats:
+def hermite_functions(n: Ints, frequency: float, x: ArrayLike) -> Floats:
     """[..., p]: (Omega / pi)^(1/4) H_n(sqrt(Omega) x) exp(-Omega x^2 / 2) / sqrt(2^n n!)."""
     u = np.sqrt(frequency) * np.asarray(x)
     by_n = [0 * u, (frequency / np.pi) ** 0.25 * np.exp(-(u**2) / 2)]  # from n = -1 on
@@ -52,17 +53,21 @@ def hermite_functions(n: Ints, frequency: float, x: Any) -> Floats:
     return np.stack(by_n, axis=-1)[..., n + 1]
 
 
-def cartesian_orbitals(shells: int, frequency: float, x: Any, y: Any) -> Floats:
+def hermite_overlaps(first: tuple[Ints, float], second: tuple[Ints, float]) -> Floats:
+    """[p, q] between two lists of those functions, each given by its n and its Omega. Gauss's rule is exact for it."""
+    if first[1] == second[1]:
+        return np.equal.outer(first[0], second[0]).astype(float)
+    nodes, weights = np.polynomial.hermite.hermgauss(max(first[0].max(), second[0].max()) + 1)
+    length = np.sqrt(2 / (first[1] + second[1]))
+    left, right = (hermite_functions(*own, length * nodes) for own in (first, second))
+    return np.asarray(left.T * (length * weights * np.exp(nodes**2)) @ right)
+
+
+def cartesian_orbitals(shells: int, frequency: float, x: ArrayLike, y: ArrayLike) -> Floats:
     """[..., p]: products of Hermite functions, by shell and then by ascending nx."""
     orbitals = fock_darwin(shells)
     nx, ny = (orbitals.shell + orbitals.m) // 2, (orbitals.shell - orbitals.m) // 2
     return hermite_functions(nx, frequency, x) * hermite_functions(ny, frequency, y)
-
-
-def density_of(matrix: Floats, shells: int, frequency: float, x: Any, y: Any = 0.0) -> Floats:
-    """sum_pq matrix[p, q] conj(phi_p) phi_q."""
-    values = circular_orbitals(shells, frequency, x, y)
-    return np.asarray(((values.conj() @ matrix) * values).sum(axis=-1).real)
 
 
 @lru_cache(maxsize=16)
@@ -81,20 +86,8 @@ def basis_radius(shells: int, frequency: float) -> float:
     return float((np.sqrt(2 * shells) + 2) / np.sqrt(frequency))
 
 
-def fixed_point(shells: int, radius: float | None, density: Floats) -> tuple[float, Floats]:
-    """The radius at which a pair distribution holds one electron, and the orbitals' values at (radius, 0).
-
-    Unless it is given, it is where an electron is likeliest to be found, at the peak of r n(r). Lengths are those of
-    the oscillator.
-    """
-    if radius is not None:
-        return radius, circular_orbitals(shells, 1.0, radius).real
-    radii, values = likeliest_points(shells, density[None])
-    return float(radii[0]), values[0]
-
-
 def likeliest_points(shells: int, densities: Floats) -> tuple[Floats, Floats]:
-    """The peak of r n(r) for each of `densities`[state, p, q], and the orbitals' values there as [state, p].
+    """The peak of r n(r), in oscillator lengths, for each of `densities`[state, p, q], and the orbitals' values there.
 
     The states must have a definite M, so that their symmetric density matrices join only orbitals of equal m.
     """

@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Floats, Ints, Numbers
 from qdflow.base.errors import InputError
-from qdflow.model.material import Material
 from qdflow.model.orbitals.listed import ListedOrbitals
 from qdflow.model.orbitals.spatial import SpatialOrbitals
 from qdflow.model.point import Point
+from qdflow.model.unit_system import Units, UnitSystem
 from qdflow.wells.halves import values_at
 from qdflow.wells.orbitals import PlaneOrbitals
 from qdflow.wells.potential import Potential
@@ -31,7 +32,9 @@ class WellBasis:
     def __init__(self, point: Point, potential: Potential, next_energy: float | None = None) -> None:
         """`next_energy` is that of the lowest orbital that is left out, if it is known."""
         self._point, self._potential, self._next_energy = point, potential, next_energy
-        self._energies = point.orbital_energies(point.orbital_set.energies)
+        self._hamiltonian, self._material = point.hamiltonian, point.dot.material
+        self._energies = self._hamiltonian.orbital_energies(self._hamiltonian.orbital_set.energies)
+        self._one_level = _ONE_LEVEL * self._hamiltonian.frequency
 
     def __repr__(self) -> str:
         return f"<{len(self._energies)} orbitals from {self._energies.min():.7g} to {self._energies.max():.7g}>"
@@ -59,9 +62,9 @@ class WellBasis:
         for orbital, energy in enumerate(self._energies.tolist()):
             above, left_out = following[orbital], self._next_energy
             if above is not None and left_out is not None:  # a field brings orbitals of further shells down
-                above = None if energy > left_out + _ONE_LEVEL * self._point.frequency else min(above, left_out)
+                above = None if energy > left_out + self._one_level else min(above, left_out)
             gap = None if above is None else above - energy
-            gap = 0.0 if gap is not None and abs(gap) < _ONE_LEVEL * self._point.frequency else gap
+            gap = 0.0 if gap is not None and abs(gap) < self._one_level else gap
             own = {name: int(values[orbital]) for name, values in numbers.items()}
             levels.append({"orbital": orbital, **own, **self._with_mev(energy=energy), **self._with_mev(gap=gap)})
         return levels
@@ -81,7 +84,7 @@ class WellBasis:
             >>> state["orbital"], state["spin"], state["degeneracy"], state["magic_number"]
             (2, -0.5, 4, 8)
         """
-        states, margin = [], _ONE_LEVEL * self._point.frequency
+        states, margin = [], self._one_level
         for level in self.levels:
             below, through = (int((self._energies < level["energy"] + side).sum()) for side in (-margin, margin))
             is_whole = level["energy"] + margin < (
@@ -94,11 +97,11 @@ class WellBasis:
         return states
 
     @property
-    def coefficients(self) -> Floats:
-        """For a FCIDUMP, what its orbitals are made of. They are the eigenvectors of the one-body part.
+    def coefficients(self) -> Numbers:
+        """For a FCIDUMP or arrays, what its orbitals are made of. They are the eigenvectors of the one-body part.
 
         Returns:
-            The orthogonal matrix [orbital of the file, orbital of this basis].
+            The unitary matrix [orbital as it was given, orbital of this basis].
 
         Example:
             >>> import qdflow
@@ -107,17 +110,18 @@ class WellBasis:
             >>> abs(qdflow.run(integrals="sites.fcidump").point().basis.coefficients[:, 0]).round(3).tolist()
             [0.707, 0.707]
         """
-        if not isinstance(orbitals := self._point.well_orbitals, ListedOrbitals):
+        if not isinstance(orbitals := self._hamiltonian.well_orbitals, ListedOrbitals):
             raise InputError("only the orbitals of a FCIDUMP have coefficients. Use `evaluate` for their values.")
         return np.array(orbitals.core.T)
 
-    def evaluate(self, x: Any, y: Any, z: Any = None) -> Any:
+    def evaluate(self, x: ArrayLike, y: ArrayLike, z: ArrayLike | None = None, *, units: Units = "atomic") -> Numbers:
         """Compute the values of the orbitals at positions in the plane, or in space.
 
         Args:
             x: A number or an array, in effective Bohr radii.
             y: The same. It is broadcast against `x`.
             z: The same, in three dimensions, where it is 0 by default.
+            units: "lab" for positions in nm, and orbitals that are normalised in nm.
 
         Returns:
             An array with the broadcast shape and one more axis, the last, for the orbitals. It is complex in a
@@ -129,14 +133,17 @@ class WellBasis:
             >>> values.shape, round(float(values[0, 0] ** 2), 4)  # 2 / pi
             ((3, 2), 0.6366)
         """
-        return self._point.geometry.values_at(np.asarray(x, dtype=float), np.asarray(y, dtype=float), z)
+        chosen = UnitSystem.named(units, self._material)
+        values = self._hamiltonian.geometry.values_at(*chosen.place(x, y, z))
+        return np.asarray(values / np.sqrt(chosen.measure(in_space=self._point.dot.dimensions == 3)))
 
-    def potential(self, x: Any, y: Any) -> Floats:
+    def potential(self, x: ArrayLike, y: ArrayLike, *, units: Units = "atomic") -> Floats:
         """Compute an electron's potential energy at positions in the plane.
 
         Args:
             x: A number or an array, in effective Bohr radii.
             y: The same. It is broadcast against `x`.
+            units: "lab" for nm and meV.
 
         Returns:
             The energies in effective Hartree, in the broadcast shape. A file keeps the values of its edge beyond it.
@@ -146,11 +153,12 @@ class WellBasis:
             >>> qdflow.basis(anisotropy=2, basis_size=2).potential([0, 1], 1).tolist()
             [2.0, 2.5]
         """
-        return values_at(self._potential, x, y)
+        chosen = UnitSystem.named(units, self._material)
+        return chosen.energy * values_at(self._potential, *chosen.place(x, y)[:2])
 
     @property
     def bohr_nm(self) -> float | None:
-        """The unit of all lengths that go into and come out of a point's functions.
+        """The atomic unit of length, which a point's functions use unless they are given `units="lab"`.
 
         Returns:
             The effective Bohr radius in nm, or None without a material.
@@ -165,17 +173,12 @@ class WellBasis:
     @property
     def box(self) -> Box:
         """Outside it every orbital has died away. Not public."""
-        return self._point.geometry.box
+        return self._hamiltonian.geometry.box
 
     @property
     def is_in_shells(self) -> bool:
         """Whether its orbitals are the shells of a circular parabola, which a field leaves unsorted. Not public."""
-        return not self._point.has_own_orbitals
-
-    @property
-    def _material(self) -> Material | None:
-        mass, epsilon = self._point.dot.effective_mass, self._point.dot.dielectric_constant
-        return Material(mass, epsilon) if mass and epsilon else None
+        return self._hamiltonian.orbital_problem is None
 
     def _with_mev(self, **energies: float | None) -> dict[str, float | None]:
         if not self._material:
@@ -186,7 +189,7 @@ class WellBasis:
 
 def quantum_numbers(point: Point) -> dict[str, Ints]:
     """Of each of its orbitals, under the names that `WellBasis.levels` explains."""
-    orbitals, labels = point.well_orbitals, point.orbital_set.labels
+    orbitals, labels = point.hamiltonian.well_orbitals, point.hamiltonian.orbital_set.labels
     if isinstance(orbitals, ListedOrbitals):
         return {"irrep": orbitals.irrep_of(labels)}
     if isinstance(orbitals, SpatialOrbitals):

@@ -1,0 +1,126 @@
+"""Reading a point's result. Whatever has not converged, or is not there, is refused with the reason."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from qdflow.base.arrays import Numbers
+from qdflow.base.errors import InputError, NotConvergedError
+from qdflow.base.text import one_line
+from qdflow.model.orbitals.geometry import Geometry
+from qdflow.model.orbitals.listed import refuse_shapes
+from qdflow.model.point import Point
+from qdflow.model.sectors.sector import Sector
+from qdflow.model.unit_system import Units, UnitSystem
+from qdflow.report.point.source import ResultSource
+from qdflow.report.rows.row import Row
+from qdflow.states.multiplets import Multiplets
+from qdflow.states.removals import SectorStates
+from qdflow.store.arrays import vectors_name
+from qdflow.store.record import Record, Result
+
+
+class Reader:
+    def __init__(self, source: ResultSource, record: Record, rows: list[Row]) -> None:
+        self.source, self.record, self.rows = source, record, rows
+
+    @property
+    def caption(self) -> str:
+        return one_line(self.record.point.label())
+
+    @property
+    def result(self) -> Result:
+        if self.record.status != "converged" or self.record.result is None:
+            row = self.rows[0]
+            raise NotConvergedError(f"{self.caption} is {row['status']}: {row.get('message', 'resume its store')}.")
+        return self.record.result
+
+    @cached_property
+    def point(self) -> Point:
+        """With the very orbitals that its result was computed in."""
+        return self.record.point.with_stored_orbitals(self.array)
+
+    @property
+    def geometry(self) -> Geometry:
+        if not self.point.basis.size:
+            raise InputError(
+                f"{self.caption} has no orbitals, and so no density but that in the rings of a circular dot."
+            )
+        return self.point.hamiltonian.geometry
+
+    def units(self, units: Units) -> UnitSystem:
+        return UnitSystem.named(units, self.record.point.dot.material)
+
+    def has(self, name: str) -> bool:
+        return self.record.status == "converged" and name in self.result["arrays"]
+
+    def array(self, name: str, row: int | None = None) -> Numbers:
+        self.require(name)
+        return self.source.array(name, row)
+
+    def of_state(self, name: str, state: int) -> Numbers:
+        return self.array(name, self.checked(state))
+
+    def checked(self, state: int) -> int:
+        count = len(self.result["states"])
+        if not 0 <= state < count:
+            raise InputError(f"{self.caption} has states 0 to {count - 1}, not {state}. Raise `states`.")
+        if self.rows[state]["status"] != "converged":
+            raise NotConvergedError(f"state {state} of {self.caption} is no result: {self.rows[state]['message']}.")
+        return state
+
+    def require(self, name: str, remedy: str = "") -> None:
+        if name not in self.result["arrays"]:
+            own = [each for each in self.result["arrays"] if not each.startswith("well_")]
+            raise InputError(f"{self.caption} has no {name}; it has {', '.join(own) or 'none'}.{remedy}")
+
+    def require_vectors(self) -> None:
+        self.require("vectors", ' Only method="fci" gives them.')
+
+    def require_basis(self) -> None:
+        if not self.point.basis.size:
+            raise InputError(f"{self.caption} has no basis.")
+
+    def require_shapes(self) -> None:
+        if not self.point.dot.has_positions:
+            refuse_shapes()
+
+    def require_circular(self, name: str, remedy: str) -> None:
+        self.require_shapes()
+        if not self.point.dot.conserves_m:
+            raise InputError(f"{self.caption} is not circular, so `{name}` has no meaning there. Use `{remedy}`.")
+
+    @cached_property
+    def _parities(self) -> list[int]:
+        return self.array("parities").astype(int).tolist() if self.has("parities") else [0] * len(self.rows)
+
+    def point_of(self, state: int) -> Point:
+        """At the parity of this state."""
+        return replace(self.point, parity=self._parities[self.checked(state)])
+
+    def sector(self, state: int) -> Sector:
+        self.require_vectors()
+        return self.point_of(state).sector
+
+    def place_of_vector(self, state: int) -> tuple[str, int]:
+        """The array that holds it, and its row there."""
+        parity = self._parities[self.checked(state)]
+        return vectors_name(parity, self._parities[0]), self._parities[:state].count(parity)
+
+    def vector(self, state: int) -> Numbers:
+        return self.array(*self.place_of_vector(state))
+
+    def multiplets(self, states: Iterable[int] | None = None) -> list[Multiplets]:
+        """These states or all, grouped by their sector and their total spin."""
+        self.require_vectors()
+        groups: dict[tuple[Sector, float], list[int]] = {}
+        for state in range(len(self.rows)) if states is None else states:
+            groups.setdefault((self.sector(state), round(2 * self.rows[state]["total_spin"]) / 2), []).append(state)
+        return [
+            Multiplets(
+                np.array(own), spin, self.point.wanted.sz, SectorStates(sector, np.array([*map(self.vector, own)]))
+            )
+            for (sector, spin), own in groups.items()
+        ]

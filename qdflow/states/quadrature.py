@@ -1,0 +1,191 @@
+"""<p|f|q> between orbitals, for any function f of the position, with a check of its error.
+
+The orbitals are smooth, and are taken on an even grid that is refined until their overlaps settle. The function need
+not be: it is integrated in cells, which are halved wherever it is far from a polynomial, and handed to that grid (see
+wells/fine/quadrature.py). A formula's bounds show all that it does within a cell. A Python function can only be
+sampled, so a feature that leaves no trace at any sample is missed.
+
+The error has three parts: the change when the cells that are still rough are halved once more, the last change of the
+overlaps, and what a function that grows fast has at the edge of the region.
+"""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qdflow.base.arrays import Floats, Ints, Numbers
+from qdflow.base.errors import InputError, NotConvergedError, QdflowWarning
+from qdflow.model.orbitals.geometry import Geometry
+from qdflow.wells.enclosure import enclosed
+from qdflow.wells.fine.cells import Cells, subdivide
+from qdflow.wells.fine.quadrature import CellRule
+from qdflow.wells.formula import Formula, parse_formula
+from qdflow.wells.potential import Frame
+
+PlaneFunction = Callable[[Floats, Floats], ArrayLike]
+
+_FIRST_CELLS, _MOST_CELLS = 64, 30_000  # along each side; in all
+_MOST_POINTS = 1280  # along each side, beyond which a grid is not refined
+_VALUES_AT_ONCE = 2**21
+_SETTLED, _ROUNDING = 1e-9, 1e-12
+_TOLD, _REFUSED = 1e-6, 1e-3  # errors, relative to the mean of |f| over the orbitals
+_SAFETY = 3  # along a curved step the errors are nearly random, so one halving may happen to change little
+_EMPTY = 1e-26  # where the orbitals' density is below this share of its peak, f need not be finite
+_STEEP = 100  # times its mean: a function that is larger at the region's edge may count beyond it
+# Chebyshev's points. They stay just inside a cell, where a step or a pole on its edge has a value.
+_ANGLES = np.linspace(0, np.pi, 13)
+_SAMPLES, _LAST_TERMS = (
+    (1 - (1 - 1e-11) * np.cos(_ANGLES)) / 2,
+    np.linalg.inv(np.cos(np.outer(_ANGLES, range(13))))[-2:],
+)
+
+
+@dataclass(frozen=True)
+class Integrand:
+    """A user's function of x and y, which takes them in a unit of which `length` make an effective Bohr radius."""
+
+    function: PlaneFunction
+    length: float
+    formula: Formula | None = None
+    constants: Mapping[str, float] | None = None
+
+    @classmethod
+    def of_formula(cls, text: str, constants: Mapping[str, float], length: float) -> Self:
+        formula = parse_formula(text)
+        if unknown := sorted(formula.constants - set(constants)):
+            raise InputError(
+                f"the formula has {', '.join(unknown)}, but knows only x, y, r, pi and the point's constants. Write "
+                "the value in its place, or give a Python function of x and y, which may be complex."
+            )
+        return cls(lambda x, y: formula.evaluate(x, y, constants), length, formula, constants)
+
+    def values(self, x: Floats, y: Floats) -> Numbers:
+        x, y = (self.length * own for own in np.broadcast_arrays(x, y))
+        with np.errstate(all="ignore"):
+            try:
+                values = np.asarray(self.function(x, y))
+            except (TypeError, ValueError):  # it may be written for single numbers, with `if` or the math module
+                values = np.frompyfunc(self.function, 2, 1)(x, y)
+                values = np.array(values.tolist())
+        if values.dtype.kind not in "biufc" or values.shape not in ((), x.shape):
+            raise InputError(
+                f"f(x, y) must give one number for each position, but for arrays of shape {x.shape} it gave "
+                f"{values.dtype} of shape {values.shape}."
+            )
+        return np.broadcast_to(values + 0.0, x.shape)
+
+    def roughness(self, frame: Frame, cells: Cells) -> Floats:
+        """[side, cell]: how far it is from a polynomial along each side."""
+        if self.formula:
+            x, y = (self.length * own for own in frame.to_plane(*cells.coordinates))
+            return enclosed(self.formula.work_out(x, y, self.constants or {})).roughness + 0 * cells.low
+        u, v = cells.low[..., None] + cells.widths[..., None] * _SAMPLES
+        values = self.values(*frame.to_plane(u[:, :, None], v[:, None]))
+        values = np.where(np.isfinite(values), values, 0)
+        return np.abs([_LAST_TERMS @ values, _LAST_TERMS @ values.swapaxes(1, 2)]).max(axis=(2, 3))
+
+
+class _Gathered(NamedTuple):
+    heights: Numbers  # [u, v]: what stands for f on the even grid
+    mean: float  # of |f| over the orbitals
+    at_edge: float  # about what lies beyond the region
+
+
+class Quadrature:
+    """Between the orbitals of two points, which may be the same ones."""
+
+    def __init__(self, bra: Geometry, ket: Geometry) -> None:
+        self._bra, self._ket = bra, ket
+        grids = bra.even_grid, ket.even_grid
+        self._box = min((box for box, _ in grids), key=lambda box: box.half_widths[0] * box.half_widths[1])
+        spacings = [own if box.frame.angle == self._box.frame.angle else own.min() for box, own in grids]
+        wanted = 2 * np.array(self._box.half_widths) / np.minimum(*spacings)
+        before: Numbers | None = np.eye(len(bra), len(ket)) if bra.shares_orbitals(ket) else None
+        while True:
+            self._points: Ints = _FIRST_CELLS * np.ceil(wanted / _FIRST_CELLS).astype(np.int64)
+            (self.overlaps,), self._density = self._sums([np.ones(self._points)])
+            self._unsettled = np.inf if before is None else float(np.abs(self.overlaps - before).max())
+            if self._unsettled < _SETTLED or (before is not None and self._points.max() > _MOST_POINTS / 1.5):
+                break
+            before, wanted = self.overlaps, 1.5 * self._points
+
+    def checked_overlaps(self) -> Numbers:
+        """<p|q>."""
+        _judge(self._unsettled, 1.0, "the overlaps of these points' orbitals", "their wells are too rough")
+        return real_if_possible(self.overlaps, 1.0)
+
+    def matrix(self, f: Integrand) -> Numbers:
+        """<p|f|q>. It warns of an error that may matter, and refuses a large one."""
+        if not self._density.any():
+            return np.zeros(self.overlaps.shape)
+        box, first = (
+            self._box,
+            Cells.of_grid(*(half * np.linspace(-1, 1, _FIRST_CELLS + 1) for half in self._box.half_widths)),
+        )
+        peaks = self._density.reshape(_FIRST_CELLS, -1, _FIRST_CELLS, self._points[1] // _FIRST_CELLS).max(axis=(1, 3))
+        rules = [self._gather(f, first)]
+        weights = peaks.ravel() / max(rules[0].mean, 1e-100)
+        cells, left = subdivide(first, lambda own: f.roughness(box.frame, own), _MOST_CELLS, weights)
+        if len(left) > len(weights):
+            rules = [self._gather(f, cells)]
+        if left.any():
+            rules.append(self._gather(f, cells.divided(np.tile(1 + (left > 0), (2, 1)))[0]))
+        matrices, best = self._sums([rule.heights for rule in rules])[0], rules[-1]
+        error = _SAFETY * np.abs(matrices[-1] - matrices[0]).max() + self._unsettled * best.mean + best.at_edge
+        cause = "f grows too fast where the orbitals end" if 2 * best.at_edge > error else _TOO_SHARP
+        _judge(error, best.mean, "the elements of f between the orbitals", cause)
+        return real_if_possible(matrices[-1], best.mean)
+
+    def _gather(self, f: Integrand, cells: Cells) -> _Gathered:
+        rule, box = CellRule(cells, self._box.half_widths, self._points), self._box
+        x, y = np.broadcast_arrays(*box.frame.to_plane(rule.u, rule.v))
+        u, v = (own / half for own, half in zip((rule.u, rule.v), box.half_widths, strict=True))
+        nearest = (
+            np.minimum(((own + 1) * count / 2).astype(int), count - 1)
+            for own, count in zip((u, v), self._points, strict=True)
+        )
+        values, density = f.values(x, y), self._density[*nearest]
+        is_finite = np.isfinite(values)
+        if (where := np.where(is_finite, 0, density)).max() > _EMPTY * self._density.max():
+            place = ", ".join(f"{f.length * own.flat[where.argmax()]:.4g}" for own in (x, y))
+            raise InputError(f"f is not finite at ({place}). It needs a value wherever the orbitals reach.")
+        values, weights = np.where(is_finite, values, 0), density * rule.areas
+        mean = float(np.average(np.abs(values), weights=weights))
+        is_at_edge = np.maximum(np.abs(u), np.abs(v)) > 1 - 4 / _FIRST_CELLS
+        at_edge = float((weights * np.maximum(np.abs(values) - _STEEP * mean, 0))[is_at_edge].sum())
+        heights = rule.on_grid(values.real)
+        return _Gathered(heights + 1j * rule.on_grid(values.imag) if values.imag.any() else heights, mean, at_edge)
+
+    def _sums(self, functions: Sequence[Numbers]) -> tuple[list[Numbers], Floats]:
+        """The matrix of each function on the grid, and [u, v] the largest |phi_p phi_q| there."""
+        (u, v), frame, bra, ket = self._box.axes(self._points), self._box.frame, self._bra, self._ket
+        sums, density = np.zeros((len(functions), len(bra), len(ket)), dtype=complex), np.empty(self._points)
+        step = max(1, _VALUES_AT_ONCE // (len(v) * max(len(bra), len(ket))))
+        for rows in (slice(start, start + step) for start in range(0, len(u), step)):
+            left = bra.on_grid(frame, u[rows], v)
+            right = left if ket is bra else ket.on_grid(frame, u[rows], v)
+            density[rows] = np.abs(left).max(axis=-1) * np.abs(right).max(axis=-1)
+            for total, heights in zip(sums, functions, strict=True):
+                total += np.tensordot(left.conj(), heights[rows, :, None] * right, ((0, 1), (0, 1)))
+        return list(sums * (u[1] - u[0]) * (v[1] - v[0]) * bra.overlaps_along_z(ket)), density
+
+
+_TOO_SHARP = "f or the well has a curved step, a pole or a ripple that is too fine to follow; round it off"
+
+
+def _judge(error: float, size: float, what: str, cause: str) -> None:
+    if not error <= _REFUSED * size:
+        raise NotConvergedError(
+            f"{what} do not converge: they are uncertain by {error:.0e} in {size:.2g}, since {cause}."
+        )
+    if error > _TOLD * size:
+        warnings.warn(f"{what} are uncertain by about {error:.0e}, since {cause}.", QdflowWarning, stacklevel=5)
+
+
+def real_if_possible(values: Numbers, size: float) -> Numbers:
+    """Without an imaginary part that is only the rounding of numbers of this size."""
+    return values if np.abs(values.imag).max(initial=0) > _ROUNDING * size else np.array(values.real)
