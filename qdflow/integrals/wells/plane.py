@@ -30,7 +30,7 @@ def plane_elements(orbitals: PlaneOrbitals, screening: Screening, factor: float)
     is_imaginary = np.arange(len(first)) >= size * (size + 1) // 2
     # A mirror's two halves add the same to a sum.
     half = np.s_[..., len(u) // 2 * orbitals.mirrors[0] :, len(v) // 2 * orbitals.mirrors[1] :]
-    convolution = _Convolution((len(u), len(v)), spacing, screening, factor * 2 ** sum(orbitals.mirrors))
+    convolution = _Convolution((len(u), len(v)), orbitals.mirrors, spacing, screening, factor)
 
     def matrix_of(functions: Ints) -> Floats:
         densities, potentials = np.empty((2, len(functions), *values[0][half].shape))
@@ -38,7 +38,7 @@ def plane_elements(orbitals: PlaneOrbitals, screening: Screening, factor: float)
             own, rows = functions[start : start + step], slice(start, start + step)
             products = values[first[own]].conj() * values[second[own]]
             parts = np.where(is_imaginary[own, None, None], products.imag, products.real) if in_field else products.real
-            densities[rows], potentials[rows] = parts[half], convolution.of(parts)[half]
+            densities[rows], potentials[rows] = parts[half], convolution.of(parts)
         return _symmetric_product(densities.reshape(len(functions), -1), potentials.reshape(len(functions), -1))
 
     is_real = not in_field or real_direction(orbitals.box, orbitals.mirrors) is not None
@@ -85,10 +85,12 @@ def _grid(orbitals: PlaneOrbitals) -> tuple[Floats, Floats]:
 class _Convolution:
     """With zeros around the grid, so that no density feels a periodic image."""
 
-    def __init__(self, shape: tuple[int, int], spacing: float, screening: Screening, factor: float) -> None:
+    def __init__(
+        self, shape: tuple[int, int], mirrors: tuple[bool, bool], spacing: float, screening: Screening, factor: float
+    ) -> None:
         from scipy import fft, special
 
-        self._shape, self._padded = shape, [fft.next_fast_len(2 * own - 1, real=True) for own in shape]
+        self._mirrors, self._padded = mirrors, [2 * fft.next_fast_len(own, real=True) for own in shape]
         rows, columns = (
             np.minimum(np.minimum(np.arange(padded), padded - np.arange(padded)), own - 1)
             for own, padded in zip(shape, self._padded, strict=True)
@@ -98,16 +100,31 @@ class _Convolution:
         k, weights = momentum_rule(np.pi / spacing, distances[-1], screening)
         pieces = np.array_split(distances, 1 + len(distances) * len(k) // _ELEMENTS_AT_ONCE)
         kernel = np.concatenate([special.j0(np.outer(piece, k)) @ weights for piece in pieces])
-        self._spectrum = fft.rfft2(kernel[places].reshape(self._padded)).real * factor * spacing**4
+        self._spectrum = fft.fft2(kernel[places].reshape(self._padded)).real * factor * 2 ** sum(mirrors) * spacing**4
 
     def of(self, densities: Floats) -> Floats:
-        """[density, u, v]. Rows that are all zero, or that nobody needs, are not transformed."""
+        """[density, u, v], on the upper side of each mirror. Along a mirror, all must be even or all odd.
+
+        Cosines or sines on half the grid then serve. Rows that are all zero, or that nobody needs, are not transformed.
+        """
         from scipy import fft
 
-        waves = fft.fft(fft.rfft(densities, self._padded[1]), self._padded[0], axis=1)
-        waves *= self._spectrum
-        rows = fft.ifft(waves, axis=1, overwrite_x=True)[:, : self._shape[0]]
-        return np.asarray(fft.irfft(rows, self._padded[1])[..., : self._shape[1]])
+        waves, spectrum, ways_back = densities, self._spectrum, []
+        for axis in sorted((-1, -2), key=lambda axis: not self._mirrors[axis]):
+            length, padded, first = densities.shape[axis], self._padded[axis], 0
+            if self._mirrors[axis]:
+                lower, waves = np.split(waves, 2, axis)
+                length, padded, first = length // 2, padded // 2, int((np.flip(lower, axis) * waves).sum() < 0)
+                forth, back = (fft.dst, fft.idst) if first else (fft.dct, fft.idct)
+            else:
+                forth, back = (fft.fft, fft.ifft) if np.iscomplexobj(waves) else (fft.rfft, fft.irfft)
+            waves = forth(waves, n=padded, axis=axis)
+            spectrum = spectrum.take(first + np.arange(waves.shape[axis]), axis)
+            ways_back.append((back, axis, (..., slice(length), *[slice(None)] * (-1 - axis))))
+        waves *= spectrum
+        for back, axis, wanted in reversed(ways_back):
+            waves = back(waves, axis=axis, overwrite_x=True)[wanted]
+        return waves
 
 
 def _symmetric_product(left: Floats, right: Floats) -> Floats:
