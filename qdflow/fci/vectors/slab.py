@@ -68,14 +68,10 @@ class Slab:
     def randomise(self, slot: int, seed: int, lowest: float | None = None) -> None:
         """Random elements damped by exp(-excitation / T), where T grows as the interaction mixes in more orbitals.
 
-        T counts in the spacing that shells of these orbitals would have, if that is over 1, as it can be in a FCIDUMP's
-        unit. Whole classes of spin would otherwise be too faint to be found.
-
         `lowest` is the least `lowest_energy` of all slabs, if there are others.
         """
         layout, (rows, columns) = self.problem.tables.layout, self._one_body_energies()
-        levels = self.problem.tables.sector.orbitals.energies
-        spacing = max(float(np.ptp(levels)) / np.sqrt(2 * len(levels)), 1.0)
+        spacing = self.problem.tables.sector.orbitals.start_temperature
         temperature = spacing * (1 + abs(self.problem.coupling) / 2 + seed / 4)
         row_weights = np.exp(-(rows - (rows.min() if lowest is None else lowest)) / temperature)
         column_weights = np.exp(-columns / temperature)

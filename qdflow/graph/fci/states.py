@@ -100,7 +100,7 @@ class States:
         search, phase = Search.from_json(state), Phase(state.get("stage", Phase.FRESH))
         if "settled_at" not in state:
             search.settled_at = _settled_by_first_release(search, self.assignment)
-        if not search.can_reach(self.target.tolerance):
+        if not (search.can_reach(self.target.tolerance) and self._mark_of_start.items() <= state.items()):
             return False
         read_search(search, stored, self._space, target_at(phase, self.target), self.estimate.slots)
         self._continue(search, phase)
@@ -110,7 +110,13 @@ class States:
         self.solver.step()
 
     def state(self) -> dict[str, Any]:
-        return self.solver.search.as_json() | {"stage": self.solver.phase.value}
+        return self.solver.search.as_json() | {"stage": self.solver.phase.value} | self._mark_of_start
+
+    @property
+    def _mark_of_start(self) -> dict[str, bool]:
+        """It sets a checkpoint apart from those whose start may have hidden the lowest state."""
+        sector = self.target.sector
+        return {"undamped": True} if sector.orbitals.had_faint_start(sector.up + sector.down) else {}
 
     def write_vectors(self, path: Path) -> StoredVectors:
         return self._space.write(path, self.solver.live_slots)

@@ -4,12 +4,30 @@ from functools import lru_cache
 
 import numpy as np
 
+from qdflow.base.arrays import Floats
 from qdflow.model.orbitals.labels import LabelRule
 from qdflow.model.orbitals.listed import ListedOrbitals
 from qdflow.model.orbitals.orbital_set import OrbitalSet, Size
 from qdflow.model.orbitals.spatial import M_AND_PARITY, SpatialOrbitals
 from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
 from qdflow.wells.solvers.box_hamiltonian import parity_count
+
+_FAINT_EXCITATION = 20.0  # where the start of qdflow 0.1.1 had faded to the default tolerance
+
+
+class _ListedSet(OrbitalSet):
+    """Its interaction may favour high orbitals, in a class of states that no label shows and no product leads into."""
+
+    start_temperature = np.inf
+
+    def __init__(self, energies: Floats, orbitals: ListedOrbitals) -> None:
+        rule = LabelRule(int(orbitals.labels.max()).bit_length())
+        super().__init__(energies, orbitals.labels, rule, is_complex=np.iscomplexobj(orbitals.core))
+        self._digest += " listed"  # so that no cache takes it for a well's set with the same levels
+
+    def had_faint_start(self, electrons: int) -> bool:
+        levels = self.energies.repeat(2)
+        return bool(levels[-electrons:].sum() - levels[:electrons].sum() > _FAINT_EXCITATION)
 
 
 @lru_cache(maxsize=64)
@@ -20,10 +38,10 @@ def orbital_set_of(orbitals: WellOrbitals) -> OrbitalSet:
         rule, is_complex = _symmetry_of(orbitals.mirrors, bool(orbitals.omega_c))
         return OrbitalSet(energies, orbitals.labels, rule, is_complex=is_complex)
     if isinstance(orbitals, ListedOrbitals):
-        rule = LabelRule(int(orbitals.labels.max()).bit_length())
-        return OrbitalSet(energies, orbitals.labels, rule, is_complex=np.iscomplexobj(orbitals.core))
+        return _ListedSet(energies, orbitals)
     rule = M_AND_PARITY if isinstance(orbitals, SpatialOrbitals) else LabelRule()
-    return OrbitalSet(energies, orbitals.labels, rule, mirrored=not orbitals.omega_c)
+    is_whole = sorted(orbitals.labels) == sorted(rule.negate(orbitals.labels))  # a listing may end between m and -m
+    return OrbitalSet(energies, orbitals.labels, rule, mirrored=is_whole and not orbitals.omega_c)
 
 
 @lru_cache(maxsize=256)

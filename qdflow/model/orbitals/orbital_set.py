@@ -71,6 +71,18 @@ class OrbitalSet:
         """Of one electron in every orbital."""
         return self.rule.total(self.labels)
 
+    @property
+    def start_temperature(self) -> float:
+        """The excitation over which a random start fades: the spacing that shells of these orbitals would have, or 1.
+
+        With less, whole classes of spin would be too faint to be found.
+        """
+        return max(float(np.ptp(self.energies) / np.sqrt(2 * len(self))), 1.0)
+
+    def had_faint_start(self, electrons: int) -> bool:
+        """Whether the start of qdflow 0.1.1 may have hidden the lowest state, where today's does not."""
+        return False
+
     def representative(self, label: int) -> int:
         """The label whose blocks serve this one: its mirror image if its m is negative, and otherwise itself."""
         return int(self.rule.negate(label)) if self.mirrored and label < 0 else label
