@@ -8,6 +8,7 @@ from qdflow.base.version import VERSION as __version__
 _NAMES_BY_MODULE = {
     "api.basis": ["basis"],
     "api.planning": ["plan"],
+    "api.solving": ["solve"],
     "api.status": ["status"],
     "api.stores": ["merge", "open"],
     "api.submitting": ["fetch", "submit"],

@@ -10,6 +10,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.model.orbitals.listed import ListedHamiltonian
+from qdflow.model.sources import Sources, SourcesInMemory
 from qdflow.store.checkpoints import Checkpoints, checkpointed_keys
 from qdflow.store.files import unique
 from qdflow.store.inputs import read_hamiltonian, read_input, read_table
@@ -18,21 +19,10 @@ from qdflow.store.vectors import StoredVectors
 from qdflow.wells.table import Table
 
 
-class Storage(Protocol):
-    """Inputs go by the digests that points hold."""
-
+class Storage(Sources, Protocol):
     @property
     def largest_packed(self) -> float:
         """The most elements of vectors that travel with a point's outcome. Its tasks write larger ones themselves."""
-
-    def table(self, digest: str) -> Table:
-        """A well that was a file, arrays or a function."""
-
-    def elements(self, digest: str) -> ListedHamiltonian:
-        """A whole Hamiltonian."""
-
-    def shell_elements(self, digest: str) -> tuple[int, Floats]:
-        """A file of integrals for the parabola: its number of shells, and `Integrals.flattened`."""
 
     def keep(self, key: str, name: str, rows: Sequence[Floats]) -> Mapping[str, object]:
         """Save an array of the result of the point with this key. Returns its entry in that result."""
@@ -71,23 +61,11 @@ class StoreFolder:
 
 
 @dataclass(frozen=True)
-class Memory:
+class Memory(SourcesInMemory):
     """For one point. No outcome travels anywhere, so it can hold vectors of any length."""
 
-    tables: Mapping[str, Table]
-    hamiltonians: Mapping[str, ListedHamiltonian]
-    for_shells: Mapping[str, tuple[int, Floats]]
     kept: dict[str, Floats] = field(default_factory=dict)  # by name
     largest_packed = inf
-
-    def table(self, digest: str) -> Table:
-        return self.tables[digest]
-
-    def elements(self, digest: str) -> ListedHamiltonian:
-        return self.hamiltonians[digest]
-
-    def shell_elements(self, digest: str) -> tuple[int, Floats]:
-        return self.for_shells[digest]
 
     def keep(self, key: str, name: str, rows: Sequence[Floats]) -> Mapping[str, object]:
         self.kept[name] = np.array(rows)

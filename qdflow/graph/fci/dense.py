@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from qdflow.methods.fci.counts import states_found
 from qdflow.model.orbitals.wavefunctions import likeliest_points
 
 _ELEMENTS_AT_ONCE = 2**18  # of the Hamiltonians
+_small_sector = lru_cache(maxsize=4)(SmallSector)  # listing one takes longer than solving it
 
 
 def solve(job: Job, family: Family) -> Iterator[Ended]:
@@ -34,7 +35,7 @@ def solve(job: Job, family: Family) -> Iterator[Ended]:
 def _diagonalise(assignment: Assignment, family: Family, integrals: list[Integrals]) -> Ended:
     """Where rounding keeps the residual above the tolerance, the points are left to an iterative solver."""
     started, first = time.monotonic(), assignment.point
-    small, linear, ended = SmallSector(first.sector), first.basis.is_linear, []
+    small, linear, ended = _small_sector(first.sector), first.basis.is_linear, []
     unit, step = small.interaction(integrals[0]), 1 + _ELEMENTS_AT_ONCE // first.sector.dimension**2
     for start in range(0, len(family.problems), step):
         problems = family.problems[start : start + step]

@@ -63,13 +63,13 @@ class ClusterJob(Job):
 
     def gather(self, futures: Sequence[Future]) -> list[Any]:
         try:
-            results = list(self._wait_for(self._client.gather(list(futures), direct=False, asynchronous=True)))
+            return list(self._wait_for(self._client.gather(list(futures), direct=False, asynchronous=True)))
         except (CancelledError, KilledWorker) as error:
             raise Interrupted from error
-        for future, result in zip(futures, results, strict=True):
-            if isinstance(result, WellOrbitals) and getattr(result.core, "nbytes", 0) > _LARGE_ORBITAL_BYTES:
-                self._held[:] = [HeldOrbitals(result, future)]
-        return results
+
+    def hold_orbitals(self, orbitals: WellOrbitals, future: Future) -> None:
+        if getattr(orbitals.core, "nbytes", 0) > _LARGE_ORBITAL_BYTES:
+            self._held[:] = [HeldOrbitals(orbitals, future)]
 
     def visit_briefly(self, function: Callable[..., T], handles: Sequence[residents.Handle]) -> list[T]:
         """function(a resident of each worker), outside any task. That takes a third of the time that tasks would."""

@@ -22,6 +22,8 @@ def well_orbitals(job: Job) -> WellOrbitals | str:
         "orbitals", asked, _ORBITAL_BYTES, OneElectron.orbitals_or_reason, *asked, job.assignment.storage
     )
     found: WellOrbitals | str = job.gather([future])[0]
+    if not isinstance(found, str):
+        job.hold_orbitals(found, future)
     return found
 
 

@@ -189,9 +189,9 @@ def iterate(iteration: Iteration, assignment: Assignment, channel: Channel, in_t
             break
 
     history = iteration.history
-    last = (point.energy(history[-1][0]), history[-1][1]) if history else None
+    last = (point.hamiltonian.energy(history[-1][0]), history[-1][1]) if history else None
     if iteration.finished:
-        has_more_to_do = assignment.stage or (point.has_own_orbitals and len(point.parities) > 1)
+        has_more_to_do = assignment.stage or len(point.parities) > 1
         if has_more_to_do and clock.seconds > _WORTH_KEEPING_SECONDS:
             clock.checkpoint()  # the point has no result until its other parities or stages are done too
         try:
@@ -249,7 +249,11 @@ class _Clock:
     def progress(self) -> Message:
         """The message that tells the runner how the point stands."""
         history, point = self._iteration.history, self._assignment.point
-        figures = {"iterations": len(history), "last_energy": point.energy(history[-1][0]), "residual": history[-1][1]}
+        figures = {
+            "iterations": len(history),
+            "last_energy": point.hamiltonian.energy(history[-1][0]),
+            "residual": history[-1][1],
+        }
         figures |= self._iteration.own_figures or {}
         before, after = self._assignment.shares
         share_done = before + (after - before) * self._iteration.share_done
@@ -281,7 +285,7 @@ class _Clock:
 
     @property
     def _fingerprint(self) -> dict[str, list[float]]:
-        orbitals = self._assignment.point.well_orbitals
+        orbitals = self._assignment.point.hamiltonian.well_orbitals
         return {"well_orbitals": orbitals.fingerprint.tolist()} if orbitals else {}
 
     def checkpoint(self) -> bool:

@@ -16,6 +16,7 @@ from qdflow.base.resources import Estimate
 from qdflow.graph.tasks.iteration import Assignment, Interrupted, Message, Report
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.model.point import Point
+from qdflow.wells.orbitals import WellOrbitals
 
 T = TypeVar("T")
 Task = Callable[..., object]
@@ -121,6 +122,9 @@ class Job(ABC):
     @abstractmethod
     def gather(self, futures: Sequence[Future]) -> list[Any]:
         """Wait for the results of tasks."""
+
+    def hold_orbitals(self, orbitals: WellOrbitals, future: Future) -> None:  # noqa: B027
+        """Say whose result they are, so that later tasks need not carry them."""
 
     def call(self, name: str, function: Callable[..., T], *arguments: object) -> T:
         result: T = self.gather([self.submit(name, function, *arguments)])[0]

@@ -53,7 +53,7 @@ def solve_or_raise(job: Job, work: Work) -> Iterator[Ended]:
 def solve_point(job: Job, solve_itself: Callable[[Job], Outcome]) -> Outcome:
     """A well's orbitals come first. Only they tell for sure whether the point exists, and its result keeps them."""
     method = METHODS[job.point.method]
-    if not job.point.has_own_orbitals:
+    if job.point.hamiltonian.orbital_problem is None:
         return solve_itself(job)
     if isinstance(orbitals := well_orbitals(job), str):
         return Outcome("failed", message=orbitals)

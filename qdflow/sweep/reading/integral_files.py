@@ -28,7 +28,7 @@ from qdflow.wells.kinds import TabulatedWell
 from qdflow.wells.potential import WellError
 
 _ROUNDING_IN_FILES = 1e-5
-FIXED_BY_A_FCIDUMP = {"material", "energy_cut", *DOT_PARAMETERS} - {"electrons", "strength", "zeeman"}
+_FIXED_WHEN_LISTED = {"material", "energy_cut", *DOT_PARAMETERS} - {"electrons", "strength", "zeeman"}
 
 
 @dataclass
@@ -57,7 +57,7 @@ class IntegralFiles:
         for name, path in (each for written in grid["integrals"] for each in _files_named(written, folder, moved)):
             digest, header = self.read(name, path)
             if header:
-                yield _with_fcidump(grid, TabulatedWell(name, digest), header)
+                yield with_listed(_with_defaults(grid, header), TabulatedWell(name, digest), header.orbitals)
                 continue
             if (shells := max(grid.get("shells", [0]))) > (held := shells_of(self.elements[digest])):
                 raise InputError(f"{path} has only {held} shells, not {shells}. Use fewer, or a larger file.")
@@ -105,29 +105,31 @@ def _files_named(written: str, folder: Path, moved: Mapping[str, Path]) -> list[
     return sorted(found.items(), key=lambda each: natural_order(each[0])) or [(written, folder / pattern.expanduser())]
 
 
-def _with_fcidump(grid: Grid, file: TabulatedWell, header: Header) -> Grid:
-    """The file is the well too, and so rows have its name."""
-    if fixed := sorted(grid.keys() & FIXED_BY_A_FCIDUMP):
-        raise InputError(f"{file.name} is a FCIDUMP, which holds the whole Hamiltonian. Leave out {fixed[0]}.")
+def with_listed(grid: Grid, well: TabulatedWell, size: int, kind: str = "FCIDUMP") -> Grid:
+    """For a whole Hamiltonian of `size` orbitals. It is the well too, and so rows have its name."""
+    if fixed := sorted(grid.keys() & _FIXED_WHEN_LISTED):
+        raise InputError(f"{well.name} is a {kind}, which holds the whole Hamiltonian. Leave out {fixed[0]}.")
     if grid.get("M", [ALL]) != [ALL]:
         raise InputError(
-            "the states of a FCIDUMP have no M here, even in orbitals of one Lz. Leave it out; `states` counts all."
+            f"the states of a {kind} have no M here, even in orbitals of one Lz. Leave it out; `states` counts all."
         )
     sizes = [*map(orbital_count, grid.get("shells", [])), *grid.get("basis_size", [])]
-    if max(sizes, default=0) > header.orbitals:
-        raise InputError(
-            f"{file.name} has only {header.orbitals} orbitals, not {max(sizes)}. Leave out the basis to use all."
-        )
-    defaults: Grid = {} if sizes else {"basis_size": [header.orbitals]}
-    if header.electrons and grid.get("electrons", [header.electrons]) == [header.electrons]:
-        defaults["electrons"] = [header.electrons]
-        defaults |= {"sz": [header.sz]} if header.sz and "spin" not in grid else {}
-    return defaults | grid | {"well": [file], "integrals": [file.digest]}
+    if max(sizes, default=0) > size:
+        raise InputError(f"{well.name} has only {size} orbitals, not {max(sizes)}. Leave out the basis to use all.")
+    return ({} if sizes else {"basis_size": [size]}) | grid | {"well": [well], "integrals": [well.digest]}
+
+
+def _with_defaults(grid: Grid, header: Header) -> Grid:
+    if not header.electrons or grid.get("electrons", [header.electrons]) != [header.electrons]:
+        return grid
+    return {"electrons": [header.electrons]} | ({"sz": [header.sz]} if header.sz and "spin" not in grid else {}) | grid
 
 
 def _warn_if_scaled_wrongly(path: Path, elements: Integrals, points: list[Point]) -> None:
     """Only the elements of 1 / r grow as sqrt(Omega). Their signs may differ with the orbitals' phases."""
-    scaled = next((point for point in points if abs(point.frequency - 1) > 1e-9 and point.dot.strength), None)
+    scaled = next(
+        (point for point in points if point.dot.strength and abs(point.hamiltonian.frequency - 1) > 1e-9), None
+    )
     if scaled is None:
         return
     coulomb = compute_integrals(shells_of(elements))
@@ -138,7 +140,7 @@ def _warn_if_scaled_wrongly(path: Path, elements: Integrals, points: list[Point]
     if difference > _ROUNDING_IN_FILES:
         warnings.warn(
             f"the elements in {path} differ from Coulomb's at omega = 1 by up to {difference:.2g}, yet at Omega = "
-            f"{scaled.frequency:g} they are scaled by sqrt(Omega), which is right only for 1 / r. For a screened "
+            f"{scaled.hamiltonian.frequency:g} they are scaled by sqrt(Omega), which is right only for 1 / r. For a screened "
             "interaction set gate_distance, thickness or screening_length in place of the file. For any other, write "
             "one file for each Omega, with its elements divided by sqrt(Omega).",
             QdflowWarning,
