@@ -44,35 +44,40 @@ def extends(kind: type) -> Callable[[Callable[[], None]], None]:
 
 def fingerprint(root: object, known: dict[object, "Description"]) -> str:
     """`known` keeps the descriptions of functions and classes from call to call, since kernels share most of them."""
-    descriptions, places = [Description(root)], dict[object, int]()
+    descriptions, places = [Description(root, known)], dict[object, int]()
     digest = hashlib.sha256()
     for description in descriptions:  # which grows, so that a function that calls itself is visited once
         for used in description.uses:
             if used not in places:
                 places[used] = len(places)
-                descriptions.append(known.get(used) or known.setdefault(used, Description(_contents(used))))
+                descriptions.append(known.get(used) or known.setdefault(used, Description(_contents(used), known)))
         digest.update(description.digest + repr([places[used] for used in description.uses]).encode())
     return digest.hexdigest()
 
 
 class Description:
-    """A digest of a value, the same in every process. Our functions and classes count by name, and are in `uses`."""
+    """A value as a text, the same in every process. Our functions and classes count by name, and are in `uses`."""
 
-    def __init__(self, value: object) -> None:
+    def __init__(self, value: object, known: dict[object, "Description"]) -> None:
         self.uses: list[FunctionType | type] = []
-        self.digest = hashlib.sha256(self._of(value).encode()).digest()
+        self._known = known
+        self.text = self._of(value)
+        self.digest = hashlib.sha256(self.text.encode()).digest()
 
     def _of(self, value: object) -> str:
         if type(value) in _PLAIN:
             return repr(value)
         if isinstance(value, tuple | list):
-            return f"{'' if type(value) is tuple else self._of(type(value))}({','.join(map(self._of, value))})"
-        if definition := definition_of(value):
-            return self._of(definition)
-        if isinstance(value, set | frozenset) and all(type(member) in _PLAIN for member in value):
-            return repr(sorted(map(repr, value)))
+            members = map(repr if _PLAIN.issuperset(map(type, value)) else self._of, value)
+            return f"{'' if type(value) is tuple else self._of(type(value))}({','.join(members)})"
         if isinstance(value, dict):
             return f"dict{self._of(tuple(value.items()))}"
+        if definition := definition_of(value):
+            own = self._known.get(value) or self._known.setdefault(value, Description(definition, self._known))
+            self.uses += own.uses
+            return own.text
+        if isinstance(value, set | frozenset) and all(type(member) in _PLAIN for member in value):
+            return repr(sorted(map(repr, value)))
         if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
             return repr((value.dtype, value.shape, value.strides, hashlib.sha256(value.tobytes()).hexdigest()))
         if isinstance(value, CodeType):
