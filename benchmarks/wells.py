@@ -20,7 +20,6 @@ from qdflow.integrals.wells.interaction import well_integrals
 from qdflow.model.dot import Dot
 from qdflow.model.interaction.screening import COULOMB
 from qdflow.model.orbitals.oscillator import orbital_count
-from qdflow.model.well import potential_of
 from qdflow.wells.finding import find_orbitals
 
 DEVICE = Path(__file__).parents[1] / "tests/data/double-dot-matrix.csv"
@@ -41,7 +40,7 @@ def time_commands() -> None:
 
 
 def in_any_well(shells: int) -> Integrals:
-    potential = potential_of(Dot.of({"well": "(x^2 + y^2) / 2"}))
+    potential = Dot.of({"well": "(x^2 + y^2) / 2"}).one_electron.potential()
     return well_integrals(find_orbitals(potential, orbital_count(shells), 0.0, is_circular=False), COULOMB)
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from qdflow.model.point import Point
-from qdflow.model.well import potential_of
 from qdflow.qmc.kernels.walk import Pace
 from qdflow.qmc.sampling.schedule import suits_singles
 from qdflow.qmc.trial import function as layout
@@ -90,7 +89,10 @@ def test_single_precision_is_not_for_sums_of_determinants_nor_for_errors_near_it
 
 def test_the_local_energy_in_a_tabulated_well_is_that_of_finite_differences():
     point = Point.of("dmc", 2, well="(x^2 + 2 * y^2) / 2 + x^4 / 20 + x / 5", seed=0)
-    prepared, potential = prepare_pair(point, 0, potential_of(point.dot)), potential_of(point.dot).function
+    prepared, potential = (
+        prepare_pair(point, 0, point.dot.one_electron.potential()),
+        point.dot.one_electron.potential().function,
+    )
     trial, (left, below) = prepared.start.trial, prepared.rings.origin
 
     def psi(places):
@@ -111,7 +113,10 @@ def test_the_local_energy_in_a_tabulated_well_is_that_of_finite_differences():
 @pytest.mark.parametrize(("strength", "is_warned"), [(1, False), (3000, True)])
 def test_electrons_that_are_pushed_to_the_edge_of_a_table_get_a_warning(strength, is_warned):
     point = Point.of("vmc", 2, well="(x^2 + y^2) / 2", strength=strength, seed=0)
-    assert any("edge" in caution for caution in prepare_pair(point, 0, potential_of(point.dot)).cautions) == is_warned
+    assert (
+        any("edge" in caution for caution in prepare_pair(point, 0, point.dot.one_electron.potential()).cautions)
+        == is_warned
+    )
 
 
 @pytest.mark.parametrize(("dimensions", "parallel"), [(2, False), (2, True), (3, False), (3, True)])

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from qdflow.model.point import Point
-from qdflow.model.well import potential_of
 from qdflow.qmc.kernels.walk import Pace
 from qdflow.qmc.sampling.collapse import CollapseError
 from qdflow.qmc.sampling.rounds import run_round
@@ -26,7 +25,7 @@ def test_the_trial_function_has_the_lowest_charge_state(step, spin, strength, ex
     """The first is two charges 16 apart, and the second is Taut's triplet. Each has a rival less than 0.02 higher."""
     well = f"0.5*((abs(x)-8)^2+y^2)+{step}*(1-tanh(4*x))/2"
     point = Point.of("dmc", 2, well=well, spin=spin, strength=strength, seed=0)
-    prepared = prepare_pair(point, 0, potential_of(point.dot))
+    prepared = prepare_pair(point, 0, point.dot.one_electron.potential())
     trial, walkers = prepared.start.trial, prepared.start.walkers
     assert 0 < prepared.unit * (prepared.limits.choice.energy + prepared.offset) - exact + 1e-6 < 1e-4
     assert (walkers[..., 0] < prepared.rings.origin[0]).sum(axis=1).mean() == pytest.approx(on_the_left, abs=1e-3)
@@ -48,7 +47,7 @@ def test_the_trial_function_has_the_lowest_charge_state(step, spin, strength, ex
 )
 def test_only_a_convex_well_is_taken_to_have_one_charge_state(dot, is_convex):
     dot = Point.of("dmc", 2, **dot).dot
-    survey = Survey.of(dot, potential := potential_of(dot), 0, None, 6)
+    survey = Survey.of(dot, potential := dot.one_electron.potential(), 0, None, 6)
     assert survey.is_convex(basin_of(potential)) == is_convex
 
 

@@ -7,8 +7,8 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from qdflow.base import slow_work
-from qdflow.model.point import Point
-from qdflow.model.well import lowest_orbitals, potential_of
+from qdflow.model.dot import Dot
+from qdflow.model.sources import SourcesInMemory
 from qdflow.wells.basin import basin_of
 from qdflow.wells.enclosure import ORDER
 from qdflow.wells.finding import find_orbitals
@@ -25,13 +25,14 @@ FAR_DIP = "- 400*exp(-((x - 20)^2 + y^2)/0.3^2)"
 
 
 def potential(well, table=None):
-    return potential_of(Point.of("fci", 1, well=well).dot, table)
+    dot = Dot.of({"well": well, "well_digest": table and "table"})
+    return dot.one_electron.potential(SourcesInMemory({"table": table}))
 
 
 @threadpool_limits.wrap(1)
 def orbitals(well, count=1, omega_c=0.0, table=None):
-    dot = Point.of("fci", 1, well=well, omega_c=omega_c).dot
-    return lowest_orbitals(dot, potential_of(dot, table), count, whole_levels=False)
+    one_electron = Dot.of({"well": well, "well_digest": table and "table", "omega_c": omega_c}).one_electron
+    return one_electron.lowest_orbitals(potential(well, table), count, whole_levels=False)
 
 
 def assert_levels(found, expected, within=2e-7):
@@ -144,5 +145,5 @@ def test_a_slow_search_says_how_far_it_is(monkeypatch):
         return plain.function(x, y)
 
     with slow_work.listening(lambda line: (lines.append(line), has_spoken.set())):
-        lowest_orbitals(Point.of("fci", 1, well=PARABOLA).dot, type(plain)(held), 1)
+        Dot.of({"well": PARABOLA}).one_electron.lowest_orbitals(type(plain)(held), 1)
     assert lines[0].startswith("Finding the well's orbitals")

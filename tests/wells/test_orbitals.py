@@ -8,12 +8,11 @@ from scipy.special import ai_zeros
 from threadpoolctl import threadpool_limits
 
 from qdflow.model.point import Point
-from qdflow.model.well import orbitals_or_reason
 
 
 @threadpool_limits.wrap(1)  # beside another test's process, more threads only wait for each other
 def orbitals(count, **dot):
-    return orbitals_or_reason(Point.of("fci", 1, **dot).dot, count)
+    return Point.of("fci", 1, **dot).dot.one_electron.orbitals_or_reason(count)
 
 
 def lowest_sums(first, second, count):
