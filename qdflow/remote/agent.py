@@ -8,9 +8,8 @@ import json
 import socket
 import sys
 import tarfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
 
 from qdflow.base.errors import ClusterError, InputError, QdflowError
 from qdflow.base.version import VERSION
@@ -39,20 +38,20 @@ def serve(line: str) -> None:
         _reply({"error": str(error), "bad_input": isinstance(error, InputError)})
 
 
-def _reply(answer: dict[str, Any]) -> None:
+def _reply(answer: Mapping[str, object]) -> None:
     sys.stdout.buffer.write(b"\n" + MARKER + json.dumps(answer).encode() + b"\n")
     sys.stdout.buffer.flush()
 
 
-def _hello(_run: RunFolder) -> dict[str, Any]:
+def _hello(_run: RunFolder) -> Mapping[str, object]:
     return {"version": VERSION, "python": sys.executable}
 
 
-def _runs(any_run: RunFolder) -> dict[str, Any]:
+def _runs(any_run: RunFolder) -> Mapping[str, object]:
     return {"runs": {run.folder.name: standing.describe(run) for run in standing.runs_in(any_run.folder.parent)}}
 
 
-def _logs(run: RunFolder, workers: bool, lines: int) -> dict[str, Any]:
+def _logs(run: RunFolder, workers: bool, lines: int) -> Mapping[str, object]:
     run.profile()
     files = sorted(run.logs.glob("*" if workers else "driver-*"), key=lambda file: file.stat().st_mtime)
     return {"logs": {file.name: file.read_text(errors="replace").splitlines()[-lines:] for file in files}}
@@ -94,7 +93,7 @@ def _dashboard(run: RunFolder, port: int) -> None:
         asyncio.run(fetch_dashboard(run, listener, announce))
 
 
-_OPERATIONS: dict[str, Callable[..., dict[str, Any] | None]] = {
+_OPERATIONS: dict[str, Callable[..., Mapping[str, object] | None]] = {
     operation.__name__.lstrip("_"): operation
     for operation in (
         *(_hello, _runs, _logs, _fetch, _dashboard, standing.status),

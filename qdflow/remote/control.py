@@ -10,14 +10,14 @@ from qdflow.cluster.profile import parse_profile
 from qdflow.cluster.slurm.commands import NoAnswerError, TooManyJobsError
 from qdflow.cluster.slurm.queue import DRIVER, WORKER, Queue
 from qdflow.remote import registry
-from qdflow.remote.run_folder import ACTIVE, LISTED, POTENTIALS, SWEEP_FILE, RunFolder
+from qdflow.remote.run_folder import ACTIVE, LISTED, POTENTIALS, SWEEP_FILE, Request, RunFolder
 from qdflow.remote.standing import never_starts
 
 _PATIENCE = 120.0  # somebody is waiting for the answer
 _VERDICT_SECONDS = 4.0
 
 
-def scripts(run: RunFolder, profile: str, test: bool) -> dict[str, Any]:
+def scripts(run: RunFolder, profile: str, test: bool) -> dict[str, str]:
     from qdflow.cluster.slurm.scripts import driver_script, worker_script
 
     parsed = parse_profile(profile, "the profile")
@@ -29,7 +29,7 @@ def scripts(run: RunFolder, profile: str, test: bool) -> dict[str, Any]:
     return both
 
 
-def submit(run: RunFolder, profile: str, files: dict[str, str], request: dict[str, Any]) -> dict[str, Any]:
+def submit(run: RunFolder, profile: str, files: dict[str, str], request: Request) -> dict[str, object]:
     """A new run, or a further sweep for one that exists."""
     scripts(run, profile, test=True)
     if run.exists:
@@ -44,7 +44,7 @@ def submit(run: RunFolder, profile: str, files: dict[str, str], request: dict[st
         raise
 
 
-def _extend(run: RunFolder, profile: str, files: dict[str, str], request: dict[str, Any]) -> dict[str, Any]:
+def _extend(run: RunFolder, profile: str, files: dict[str, str], request: Request) -> dict[str, object]:
     drivers = _drivers_to_come(run)
     _add_request(run, run.requests(), files, request)
     # A driver looks for further sweeps after it has said that it has finished, so one of the two sees the other.
@@ -55,17 +55,19 @@ def _extend(run: RunFolder, profile: str, files: dict[str, str], request: dict[s
     return _queue(run)
 
 
-def _add_request(run: RunFolder, earlier: list[dict[str, Any]], files: dict[str, str], request: dict[str, Any]) -> None:
+def _add_request(run: RunFolder, earlier: list[Request], files: dict[str, str], request: Request) -> None:
     prefix = f"{len(earlier) + 1}-" if earlier else ""
     for name, text in files.items():
         run.write_text(prefix + name, text)
-    copies = {name: prefix + copy for name, copy in request["files"].items()}
-    sent = {"sweep": SWEEP_FILE, "potentials": POTENTIALS, "listed": LISTED}
-    places = {key: prefix + name if name in files else None for key, name in sent.items()}
-    run.write_requests([*earlier, request | {"files": copies, **places}])
+    request["files"] = {name: prefix + copy for name, copy in request["files"].items()}
+    places = (prefix + name if name in files else None for name in (SWEEP_FILE, POTENTIALS, LISTED))
+    request["sweep"], request["potentials"], request["listed"] = places
+    run.write_requests([*earlier, request])
 
 
-def resume(run: RunFolder, profile: str | None, parameters: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+def resume(
+    run: RunFolder, profile: str | None, parameters: dict[str, object], options: dict[str, Any]
+) -> dict[str, object]:
     run.profile()
     if _is_complete(run):
         return {"job": None}
@@ -76,7 +78,8 @@ def resume(run: RunFolder, profile: str | None, parameters: dict[str, Any], opti
     _wait_until_gone(run)
     if profile:
         run.write_text("profile.yaml", profile)
-    requests = [request | {"parameters": request["parameters"] | parameters} for request in run.requests()]
+    for request in (requests := run.requests()):
+        request["parameters"] |= parameters
     requests[-1]["options"] |= options
     run.write_requests(requests)
     return _queue(run)
@@ -100,7 +103,7 @@ def _drivers_to_come(run: RunFolder) -> list[str]:
     return [] if never_starts(drivers) else [job.id for job in drivers]
 
 
-def _queue(run: RunFolder) -> dict[str, Any]:
+def _queue(run: RunFolder) -> dict[str, object]:
     allocation, queue, ledger = run.profile().settings.allocation, Queue(run, _PATIENCE), run.read("ledger")
     run.write("ledger", {name: ledger[name] for name in ("core_seconds", "outlook") if name in ledger})
     run.write("state", {"state": "queued"})
@@ -128,7 +131,7 @@ def _first_verdict(run: RunFolder) -> str | None:
     return None
 
 
-def cancel(run: RunFolder) -> dict[str, Any]:
+def cancel(run: RunFolder) -> dict[str, object]:
     run.profile()
     if was_active := bool(Queue(run, _PATIENCE).jobs(DRIVER, WORKER)) and run.read("state")["state"] != "finished":
         run.write("state", {"state": "cancelled"})
@@ -147,7 +150,7 @@ def _wait_until_gone(run: RunFolder) -> None:
     run.remove_keys()
 
 
-def remove(run: RunFolder) -> dict[str, Any]:
+def remove(run: RunFolder) -> dict[str, object]:
     with suppress(QdflowError):
         if Queue(run).jobs(DRIVER, WORKER, ending=True):
             _wait_until_gone(run)

@@ -6,7 +6,6 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any
 
 from qdflow.base.errors import ClusterError, QdflowError, StoreBusyError
 from qdflow.base.resources import Resources
@@ -15,11 +14,10 @@ from qdflow.cluster.dashboard.board import Board
 from qdflow.cluster.site import Cluster, Site
 from qdflow.cluster.slurm.commands import QueuedJob
 from qdflow.cluster.slurm.queue import DRIVER, WORKER, Queue
-from qdflow.remote.eviction import REQUEUE, TIME_LIMIT, watch_for_eviction
 from qdflow.remote.ledger import Ledger
 from qdflow.remote.relay import serve_dashboard
-from qdflow.remote.run_folder import ENDED, RunFolder
-from qdflow.remote.succession import Succession
+from qdflow.remote.run_folder import ENDED, Request, RunFolder, State
+from qdflow.remote.succession import REQUEUE, TIME_LIMIT, Succession, watch_for_eviction
 from qdflow.remote.survey import survey
 from qdflow.store.catalogue import Catalogue
 from qdflow.sweep.execute import execute
@@ -32,7 +30,7 @@ _MOST_FRUITLESS = 3
 _LOCK_PATIENCE = 90.0  # outlasts the heartbeat of a predecessor that was killed on another node
 _SHORTEST_HANDOVER = 30.0
 _CLEARING_PATIENCE = 60.0
-_HANDED_OVER: dict[str, Any] = {"state": "handed over"}
+_HANDED_OVER: State = {"state": "handed over"}
 
 
 class Driver:
@@ -45,7 +43,7 @@ class Driver:
         self._stands_in = os.environ.get("SLURM_JOB_NAME") == run.job_name(WORKER)
         self._deadline = float("inf")
         self._eviction = watch_for_eviction(run.log_of(DRIVER, self._job))
-        self._requests: list[dict[str, Any]] = []  # as they were when this segment began
+        self._requests: list[Request] = []  # as they were when this segment began
         self._sweeps_taken, self._next_look = 0, 0.0
 
     def drive(self) -> int:
@@ -53,10 +51,10 @@ class Driver:
         earlier = self._run.read("state").get("state")
         if earlier in ENDED:  # a spare allocation that was not cancelled
             return 0
-        ending = self._take_turn(first=earlier == "queued")
+        ending = self._run_segment(first=earlier == "queued")
         # A sweep that is submitted from now on finds the run finished, and queues a driver of its own.
         while self._has_more_to_do(ending):
-            ending = self._take_turn(first=False)
+            ending = self._run_segment(first=False)
         self._observer.note(f"Run {ending['state']}. {ending.get('message', '')}")
         if ending["state"] in ENDED or (ending["state"] == "stopped" and not self._profile.settings.allocation):
             self._succession.call_off()
@@ -64,7 +62,7 @@ class Driver:
                 Queue(self._run, _CLEARING_PATIENCE).clear(DRIVER, WORKER, but=self._job)
         return int(ending["state"] in ("failed", "stopped"))
 
-    def _take_turn(self, first: bool) -> dict[str, Any]:
+    def _run_segment(self, first: bool) -> State:
         self._run.write("state", {"state": "running", "job": self._job})
         try:
             ending = self._work(first)
@@ -82,10 +80,10 @@ class Driver:
             self._run.write("state", {**ending, "job": self._job})
         return ending
 
-    def _has_more_to_do(self, ending: dict[str, Any]) -> bool:
+    def _has_more_to_do(self, ending: State) -> bool:
         return ending["state"] == "finished" and self._run.requests() != self._requests
 
-    def _after_interrupt(self) -> dict[str, Any]:
+    def _after_interrupt(self) -> State:
         """Before its deadline, the end of a driver job is SLURM's doing, or else somebody's wish to stop the run."""
         if self._stands_in or time.time() > self._deadline:
             return _HANDED_OVER
@@ -99,7 +97,7 @@ class Driver:
                 return {"state": "stopped", "message": f"{message}, and no other could be queued. {error}"}
         return _HANDED_OVER | {"message": message, "requeued": reason == REQUEUE}
 
-    def _work(self, first: bool) -> dict[str, Any]:
+    def _work(self, first: bool) -> State:
         settings, own_job = self._profile.settings, self._own_job()
         ledger = Ledger(self._run, own_job, settings.poll)
         _refuse_fruitless(ledger)

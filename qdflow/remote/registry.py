@@ -21,7 +21,7 @@ _REMEMBERED, _HOSTED = "runs", "hosted"
 def known_runs() -> dict[str, Reply]:
     """By name, oldest first."""
     entries = {name: describe(run) for name, run in _hosted().items()} | _entries(_REMEMBERED)
-    return dict(sorted(entries.items(), key=lambda item: item[1]["submitted"]))
+    return dict(sorted(entries.items(), key=lambda item: str(item[1]["submitted"])))
 
 
 def look_up_runs(cluster: str) -> dict[str, Reply]:

@@ -10,9 +10,9 @@ import warnings
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from typing import Any
 from urllib.parse import urlsplit
 
+from qdflow import dask_internals
 from qdflow.base.errors import QdflowWarning
 from qdflow.cluster.local import LOOPBACK
 from qdflow.cluster.site import Cluster
@@ -24,16 +24,14 @@ Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 @contextmanager
 def serve_dashboard(run: RunFolder, cluster: Cluster) -> Iterator[None]:
     """In the driver job, on the scheduler's own address. Nothing that goes wrong here may stop the run."""
-
     with ExitStack() as stack:
         try:
-            host = urlsplit(cluster.client.scheduler.address).hostname
-            onward = partial(
-                asyncio.open_connection, LOOPBACK, cluster.client.scheduler_info()["services"]["dashboard"]
-            )
+            about = cluster.client.scheduler_info()
+            host = urlsplit(about["address"]).hostname
+            onward = partial(asyncio.open_connection, LOOPBACK, about["services"]["dashboard"])
             context = _context(run, ssl.PROTOCOL_TLS_SERVER)
             server = cluster.client.sync(asyncio.start_server, _forwarder(onward), host, 0, ssl=context)
-            stack.callback(cluster.client.loop.add_callback, server.close)
+            stack.callback(dask_internals.loop_of(cluster.client).call_soon_threadsafe, server.close)
             run.write("keys/relay", {"host": host, "port": server.sockets[0].getsockname()[1]})
         except Exception as error:
             warnings.warn(f"`qdflow dashboard` cannot reach this run ({error!r}).", QdflowWarning, stacklevel=2)
@@ -60,7 +58,7 @@ async def fetch_dashboard(run: RunFolder, listener: socket.socket, announce: Cal
             await asyncio.sleep(1)
 
 
-def _context(run: RunFolder, protocol: Any) -> ssl.SSLContext:
+def _context(run: RunFolder, protocol: int) -> ssl.SSLContext:
     context = ssl.SSLContext(protocol)
     context.check_hostname, context.verify_mode = False, ssl.CERT_REQUIRED  # only this run has this certificate
     context.load_verify_locations(run.keys / "cert.pem")

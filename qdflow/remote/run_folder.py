@@ -1,8 +1,8 @@
 """A submitted run on the cluster: what was asked, how it stands, and its store.
 
-request.json   the last sweep submitted, the `earlier` ones, and the options
+request.json   the last `Request`, and in it the `earlier` ones
 points.json    in place of a sweep file: the very points, and any tags
-state.json     queued, running, handed over, stopped, cancelled, failed or finished; and the job that drives it
+state.json     a `State`
 ledger.json    what its drivers pass on to each other
 survey.json    in the run of `qdflow check`: the bandwidth between two nodes, or why there is none
 """
@@ -11,7 +11,7 @@ import json
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict, cast
 
 from qdflow.base.errors import InputError
 from qdflow.cluster.profile import Profile, parse_profile
@@ -31,6 +31,27 @@ POTENTIALS = "potentials.json"
 LISTED = "points.json"
 SUBMIT_POINTS = "submit_points"  # an operation of its own, so that an agent that would ignore that file refuses
 SURVEY = "survey"
+
+
+class State(TypedDict, total=False):
+    state: str  # queued, running, handed over, stopped, cancelled, failed or finished
+    job: str  # that drives it
+    message: str
+    requeued: bool
+
+
+class Request(TypedDict, total=False):
+    """One submitted sweep. Its files are named from the run's folder."""
+
+    sweep: str | None
+    listed: str | None
+    potentials: str | None
+    files: dict[str, str]  # of integrals, by the names that the sweep has for them
+    parameters: dict[str, object]
+    options: dict[str, Any]  # the arguments of `Options`; only the last request's count
+    points: int
+    has_tags: bool
+    survey_patience: float
 
 
 @dataclass(frozen=True)
@@ -58,22 +79,24 @@ class RunFolder(Workspace):
 
         return Catalogue.read(self.store) if (self.store / METADATA).exists() else Catalogue(self.store)
 
-    def requests(self) -> list[dict[str, Any]]:
-        """Each has `parameters`, `files` of integrals, any `sweep`, `listed` and `potentials`; the last, `options`."""
+    def state(self) -> State:
+        return cast(State, {"state": "queued"} | self.read("state"))
+
+    def requests(self) -> list[Request]:
         last = self.read("request")
         last.setdefault("sweep", SWEEP_FILE if (self.folder / SWEEP_FILE).exists() else None)  # qdflow 0.1.0 had no key
-        return [*last.pop("earlier", []), last]
+        return [*last.pop("earlier", []), cast(Request, last)]
 
-    def write_requests(self, requests: list[dict[str, Any]]) -> None:
+    def write_requests(self, requests: list[Request]) -> None:
         self.write("request", {**requests[-1], "earlier": requests[:-1]})
 
-    def sweep(self, requests: list[dict[str, Any]]) -> "Sweep":
+    def sweep(self, requests: list[Request]) -> "Sweep":
         """The points of them all. One that is in several has the budgets of the last."""
         from qdflow.sweep.reading.integral_files import IntegralFiles
         from qdflow.sweep.reading.potentials import Potentials
         from qdflow.sweep.reading.request import Sweep, read_listed, read_request
 
-        points, integrals, tables = {}, IntegralFiles(), {}
+        integrals, sweeps = IntegralFiles(), []
         for request in requests:
             files = {name: self.folder / copy for name, copy in request["files"].items()}
             sent = request.get("potentials")
@@ -81,11 +104,12 @@ class RunFolder(Workspace):
             if listed := request.get("listed"):
                 sweep = read_listed(self._json(listed)["points"], request["parameters"], files, potentials)
             else:
-                file = request["sweep"] and self.folder / request["sweep"]
+                file = self.folder / request["sweep"] if request["sweep"] else None
                 sweep = read_request(file, request["parameters"], files, potentials)
-            tables |= sweep.tables
-            points |= {point.key: point for point in sweep.points}
+            sweeps.append(sweep)
             integrals |= sweep.integrals
+        points = {point.key: point for sweep in sweeps for point in sweep.points}
+        tables = {digest: table for sweep in sweeps for digest, table in sweep.tables.items()}
         return Sweep(list(points.values()), integrals, Potentials(tables))
 
     def entries(self, keys: Collection[str]) -> list["Entry"]:
@@ -93,8 +117,8 @@ class RunFolder(Workspace):
         from qdflow.sweep.reading.tags import Entry
 
         tagged: list[Entry] = []
-        for request in filter(lambda request: request.get("has_tags"), self.requests()):
-            own = [Entry(*each) for each in self._json(request["listed"])["entries"]]
+        for name in filter(None, (request["listed"] for request in self.requests() if request.get("has_tags"))):
+            own = [Entry(*each) for each in self._json(name)["entries"]]
             replaced = {entry.key for entry in own}
             tagged = [entry for entry in tagged if entry.key not in replaced] + own
         seen = {entry.key for entry in tagged}

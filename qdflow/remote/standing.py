@@ -3,40 +3,37 @@
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from qdflow.base.errors import ClusterError, QdflowError
 from qdflow.cluster.slurm.commands import QueuedJob
 from qdflow.cluster.slurm.logs import quote_logs
 from qdflow.cluster.slurm.queue import DRIVER, WORKER, Queue
-from qdflow.remote.run_folder import ACTIVE, SURVEY, RunFolder
-
-if TYPE_CHECKING:
-    from qdflow.store.catalogue import Catalogue
+from qdflow.remote.run_folder import ACTIVE, SURVEY, RunFolder, State
 
 _LONGEST_LOOK = 15.0  # seconds, after which the files alone are asked
 
 
-def status(run: RunFolder) -> dict[str, Any]:
+def status(run: RunFolder) -> dict[str, object]:
     from qdflow.remote.ledger import with_usage
     from qdflow.report.results import status_rows
 
     run.profile()
     queue, notes = Queue(run), []
-    before = run.read("state")
+    before = run.state()
     try:
         jobs = queue.jobs(DRIVER, WORKER, seconds=_LONGEST_LOOK, ending=True)
     except ClusterError as error:
-        jobs, state = [], _as_written(run.read("state"))
+        jobs, state = [], _as_written(run.state())
         notes.append(f"The queue cannot be seen, so this is from the run's files alone. {error}")
     else:
         # A state that has changed meanwhile is newer than the listing, and is believed.
-        state = _judged(run, before, jobs) if run.read("state") == before else _as_written(run.read("state"))
+        state = _judged(run, before, jobs) if run.state() == before else _as_written(run.state())
 
     ledger = run.read("ledger")
     catalogue = run.catalogue()
     if state["state"] != "finished":
-        _list_as_pending(catalogue, run, run.requests()[ledger.get("sweeps_taken", 0) :])
+        with suppress(QdflowError):  # the driver reports a sweep that cannot be read
+            run.sweep(run.requests()[ledger.get("sweeps_taken", 0) :]).list_as_pending(catalogue)
     if state["state"] not in ACTIVE and any(not job.ending for job in jobs) and state["state"] != "finished":
         notes.append(f"Jobs are left in the queue: `qdflow cancel {run.folder.name}` or `resume` clears them.")
     listed = [
@@ -56,17 +53,11 @@ def status(run: RunFolder) -> dict[str, Any]:
     }
 
 
-def _list_as_pending(catalogue: "Catalogue", run: RunFolder, requests: list[dict[str, Any]]) -> None:
-    """The points of sweeps that no driver has put into the store yet."""
-    with suppress(QdflowError):  # the driver reports a sweep that cannot be read
-        run.sweep(requests).list_as_pending(catalogue)
-
-
-def _as_written(state: dict[str, Any]) -> dict[str, Any]:
+def _as_written(state: State) -> State:
     return {"state": "queued"} if state["state"] == "handed over" else state
 
 
-def _judged(run: RunFolder, state: dict[str, Any], jobs: list[QueuedJob]) -> dict[str, Any]:
+def _judged(run: RunFolder, state: State, jobs: list[QueuedJob]) -> State:
     """What the files say, corrected by the queue, since a driver that is killed has no last word."""
     drivers = [job for job in jobs if job.name == run.job_name(DRIVER) or job.id == state.get("job")]
     if state["state"] not in (*ACTIVE, "stopped"):
@@ -95,13 +86,13 @@ def never_starts(drivers: list[QueuedJob]) -> str | None:
     return None
 
 
-def describe(run: RunFolder) -> dict[str, Any]:
+def describe(run: RunFolder) -> dict[str, object]:
     """A line of `qdflow runs`, from the files alone."""
     submitted = datetime.fromtimestamp((run.folder / "request.json").stat().st_mtime)
     return {
         "submitted": submitted.isoformat(sep=" ", timespec="seconds"),
         "points": run.requests()[-1].get("points"),
-        "state": _as_written({"state": "queued"} | run.read("state"))["state"],
+        "state": _as_written(run.state())["state"],
         "folder": str(run.folder),
     }
 

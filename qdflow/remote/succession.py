@@ -1,13 +1,29 @@
-"""Queueing the driver that takes over from this one."""
+"""How a driver job ends: whether SLURM itself has ended it, and queueing the driver that takes over."""
 
+import re
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 
 from qdflow.base.errors import QdflowError
 from qdflow.cluster.slurm.commands import OverLimitError, TooManyJobsError
+from qdflow.cluster.slurm.logs import text_from_now_on
 from qdflow.cluster.slurm.queue import DRIVER, WORKER, Queue, pauses
 from qdflow.remote.run_folder import RunFolder
+
+REQUEUE, TIME_LIMIT = "job requeue", "time limit"
+_REASON = re.compile(r"CANCELLED AT \S+ DUE TO (PREEMPTION|JOB REQUEUE|NODE FAILURE|TIME LIMIT)")
+
+
+def watch_for_eviction(log: Path) -> Callable[[], str | None]:
+    """Returns the way to ask why SLURM has ended the job. What is in the log by now is of the job's earlier starts.
+
+    A person's `scancel` sends the same signal, and looks the same in the queue. But SLURM first logs its own reason.
+    """
+    read = text_from_now_on(log)
+    return lambda: found[1].lower() if (found := _REASON.search(read())) else None
 
 
 class Succession:

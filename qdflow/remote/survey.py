@@ -8,7 +8,6 @@ import socket
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from typing import Any
 
 from qdflow.base.errors import ClusterError, QdflowError
 from qdflow.base.resources import format_roughly
@@ -33,7 +32,7 @@ def survey(run: RunFolder, cluster: Cluster, patience: float, deadline: float) -
         (one, here), (other, there) = _TwoNodes(run, cluster, deadline).get(patience)
         # The workers of one job share its node's link, so all of them send at once.
         pairs = list(zip(here, there, strict=False))
-        found: dict[str, Any] = {"bandwidth": measure_bandwidth(cluster.client, pairs), "nodes": [one, other]}
+        found: dict[str, object] = {"bandwidth": measure_bandwidth(cluster.client, pairs), "nodes": [one, other]}
     except Exception as error:
         found = {"obstacle": str(error) if isinstance(error, QdflowError) else f"unexpected {error!r}"}
     run.write(SURVEY, found)

@@ -17,7 +17,7 @@ from qdflow.base.version import VERSION
 _DISTRIBUTION = "qdflow_manybody"
 WHEEL_NAME = f"{_DISTRIBUTION}-{VERSION}-py3-none-any.whl"
 _PACKAGE = Path(__file__).parents[1]
-_SHIPPED = ("**/*.py", "py.typed", "*/*.csv", "*/*.toml", "*/*.yaml")
+_SHIPPED = ("**/*.py", "*.pyi", "py.typed", "**/*.csv", "**/*.toml", "**/*.yaml")
 
 
 def build_wheel() -> bytes:

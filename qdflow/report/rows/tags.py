@@ -33,8 +33,8 @@ class OnTag(Condition):
     @classmethod
     def of(cls, name: str, wanted: object) -> "OnTag":
         """One value or a list of them. Text also matches the number or truth value that it spells, as in a flag."""
-        is_list = isinstance(wanted, Iterable) and not isinstance(wanted, str) and getattr(wanted, "ndim", 1)
-        listed = wanted if isinstance(wanted, Iterable) and is_list else [wanted]
+        is_one = isinstance(wanted, str) or getattr(wanted, "ndim", None) == 0
+        listed = wanted if isinstance(wanted, Iterable) and not is_one else [wanted]
         values = [None if each is None else tag_value(name, each) for each in listed]
         for text in [each for each in values if isinstance(each, str)]:
             values += [text.lower() == "true"] * (text.lower() in ("true", "false"))
@@ -71,6 +71,7 @@ def with_shared_tags(derived: list[Row], sources: list[Row], ignoring: Sequence[
         return derived
     shared: dict[object, Tags] = {}
     for row in sources:
-        group, own = identity_of(row, ignoring), row.get(TAGS, {})
-        shared[group] = {name: value for name, value in shared.get(group, own).items() if own.get(name) == value}
+        own: Tags = row.get(TAGS, {})
+        so_far = shared.get(group := identity_of(row, ignoring), own)
+        shared[group] = {name: value for name, value in so_far.items() if own.get(name) == value}
     return [with_tags(row, shared.get(identity_of(row, ignoring), {})) for row in derived]

@@ -51,8 +51,9 @@ def read_sweep(path: Path) -> list[Calculation]:
 
     sections: list[tuple[dict[str, object], int]] = []
     for key in list(document):
-        tables = value if isinstance(value := document[key], list) else [value]
-        are_tables = bool(tables) and all(isinstance(table, dict) for table in tables)
+        listed = value if isinstance(value := document[key], list) else [value]
+        tables = [table for table in listed if isinstance(table, dict)]
+        are_tables = bool(tables) and tables == listed
         if key.lower() == _SECTION and are_tables:
             own = [n for n in headers if key in lines[n]]
             sections += [(table, own[n] if n < len(own) else 0) for n, table in enumerate(tables)]
