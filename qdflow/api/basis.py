@@ -1,10 +1,22 @@
-"""The orbitals of one electron."""
+"""The levels and orbitals of one electron in a well, computed on the spot."""
 
-from qdflow.api.levels import basis_of
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+
 from qdflow.api.signatures import taking_parameters
+from qdflow.base.errors import InputError, QdflowWarning
+from qdflow.model.compatibility import conflict
 from qdflow.model.dot import ONE_ELECTRON_NAMES
+from qdflow.model.one_electron import OneElectron
 from qdflow.model.orbitals.single_particle import SingleParticleBasis
 from qdflow.model.orbitals.well_basis import WellBasis
+from qdflow.model.point import SIZE_NAMES, Point
+from qdflow.model.sources import SourcesInMemory
+from qdflow.sweep.reading.parameters import canonical_name, parse_single
+from qdflow.sweep.reading.request import read_request
+from qdflow.wells.potential import Potential, WellError
 
 
 @taking_parameters(ONE_ELECTRON_NAMES)
@@ -32,4 +44,55 @@ def basis(
         >>> [round(level["energy"], 6) for level in qdflow.basis(well="x^2 / 2 + 2 * y^2", basis_size=2).levels]
         [1.5, 2.5]
     """
-    return basis_of({"shells": shells, "omega": omega, **parameters}, cartesian)
+    written = {"shells": shells, "omega": omega, **parameters}
+    given = {canonical_name(name): value for name, value in written.items() if value is not None}
+    if others := [name for name in given if name not in ONE_ELECTRON_NAMES]:
+        raise InputError(f"the levels of one electron do not depend on {others[0]}. Leave it out.")
+    if given.keys() - {"omega"} == {"shells"}:
+        return SingleParticleBasis(**parse_single(given), cartesian=cartesian)
+    point, potential = single_point(given | {"electrons": 1})
+    if cartesian:
+        raise InputError("Cartesian orbitals are for the shells of a circular parabola. Give only shells and omega.")
+    problem = point.hamiltonian.orbital_problem
+    return _own_basis(point, problem, potential) if problem else _in_shells(point, potential)
+
+
+def single_point(given: Mapping[str, object]) -> tuple[Point, Potential]:
+    """The one point that these parameters describe, and its well."""
+    if all(given.get(name) is None for name in SIZE_NAMES):
+        raise InputError("say how large the basis is: give shells, or basis_size for a number of orbitals.")
+    sweep = read_request(None, given)
+    point, *others = sweep.points
+    if others:
+        raise InputError("each parameter takes a single value here, and `well` a single file.")
+    if reason := conflict(point):
+        raise InputError(f"{reason}.")
+    return point, point.dot.one_electron.potential(SourcesInMemory(sweep.tables))
+
+
+def warn_of(cautions: Iterable[str]) -> None:
+    for caution in cautions:
+        warnings.warn(f"{caution}.", QdflowWarning, stacklevel=4)
+
+
+def _in_shells(point: Point, potential: Potential) -> WellBasis:
+    """Of the next shell, the orbital that turns with the field lies lowest."""
+    shells, frequency = point.hamiltonian.fock_darwin.shells, point.hamiltonian.frequency
+    return WellBasis(point, potential, frequency * (shells + 1) - abs(point.dot.omega_c) * shells / 2)
+
+
+def _own_basis(point: Point, problem: OneElectron, potential: Potential) -> WellBasis:
+    """The orbitals are those of a run, with their signs. So the gap after the last takes a search of its own."""
+    count, next_energy = point.basis.size, None
+    try:
+        orbitals = problem.confined_orbitals(potential, count)
+    except WellError as error:
+        raise InputError(f"{error}.") from None
+    if len(orbitals) < count:
+        warn_of([f"the well confines only {len(orbitals)} orbitals below its rim, and not {count}"])
+    else:
+        with suppress(WellError):
+            next_energy = float(problem.lowest_orbitals(potential, count + 1, whole_levels=False).energies[-1])
+    warn_of(each for each in orbitals.cautions if each not in potential.cautions)  # reading has told of those
+    listed = point.changed(shells=None, basis_size=len(orbitals))
+    return WellBasis(replace(listed, attached_orbitals=orbitals), potential, next_energy)

@@ -54,7 +54,7 @@ def _returned(written: ast.FunctionDef) -> str:
 def _spelled_out(function: Callable[..., object], written: ast.FunctionDef) -> str:
     """Without a docstring: editors then show that of the function itself."""
     own = [each.arg for each in ast.walk(written.args) if isinstance(each, ast.arg)]
-    added = [f"{name}: object = ..." for name in inspect.signature(function).parameters if name not in own]
+    added = [f"{name}: object = ..." for name in sorted(inspect.signature(function).parameters) if name not in own]
     before, _, rest = ast.unparse(written.args).replace("=", " = ").rpartition("**")
     arguments = [before + "*, " * (not written.args.kwonlyargs), *(f"{each}," for each in added), f"**{rest},"]
     lines = [f"def {written.name}(", *(f"    {each.strip()}" for each in arguments), f") -> {_returned(written)}: ..."]

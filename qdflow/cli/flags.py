@@ -59,21 +59,20 @@ class _Filters(_Declared):
 class _OfTheWell(_Declared):
     """One value each, for what one electron's orbitals depend on."""
 
-    more: tuple[str, ...] = ()
+    has_interaction = False
 
     def flags(self) -> Iterator[click.Option]:
         from qdflow.methods.vocabulary import PARAMETERS
         from qdflow.model.dot import ONE_ELECTRON_NAMES
+        from qdflow.model.interaction.repulsion import Interaction
 
-        for each in (PARAMETERS[name] for name in (*ONE_ELECTRON_NAMES, *self.more)):
+        more = [name for name in PARAMETERS if name in {*Interaction.names(), "interaction"}] * self.has_interaction
+        for each in (PARAMETERS[name] for name in (*ONE_ELECTRON_NAMES, *more)):
             yield _flag(each, each.description + _default_of(each) * (each.name != "shells"), "VALUE")
 
 
 class _OfTheIntegrals(_OfTheWell):
-    more = (
-        *("strength", "interaction", "gate_distance", "thickness", "screening_length"),
-        *("gate_distance_nm", "thickness_nm", "screening_length_nm"),
-    )
+    has_interaction = True
 
 
 def _flag(parameter: "Parameter", text: str, metavar: str = "VALUES") -> click.Option:

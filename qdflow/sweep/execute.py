@@ -2,7 +2,6 @@
 
 from collections.abc import Container
 from contextlib import suppress
-from functools import cache, partial
 from pathlib import Path
 
 from qdflow.base.errors import DamagedDataError
@@ -10,6 +9,7 @@ from qdflow.base.resources import Resources, format_bytes
 from qdflow.cluster.site import Site
 from qdflow.integrals.oscillator.reading import shells_of
 from qdflow.model.point import Point
+from qdflow.model.sources import SourcesInMemory
 from qdflow.store.catalogue import Catalogue
 from qdflow.store.checkpoints import checkpointed_keys
 from qdflow.store.inputs import keep_hamiltonian, keep_input, keep_table, read_hamiltonian
@@ -18,7 +18,6 @@ from qdflow.store.writer import StoreWriter
 from qdflow.sweep.observer import Observer
 from qdflow.sweep.options import Options
 from qdflow.sweep.planning.plan import Planned, arrange, plan_alone, require_runnable
-from qdflow.sweep.reading.integral_files import with_orbitals
 from qdflow.sweep.reading.request import Sweep
 from qdflow.sweep.running.segment import Segment
 
@@ -92,13 +91,12 @@ def _take_in(
 
 def _with_stored_orbitals(points: list[Point], root: Path) -> list[Point]:
     """A resumed sweep has no FCIDUMP at hand, and is planned with the store's copy."""
-    read, found = cache(partial(read_hamiltonian, root)), []
-    for point in points:
-        found.append(point)
-        if point.is_from_fcidump and not point.attached_orbitals:
-            with suppress(DamagedDataError):  # the point's own tasks report that
-                found[-1] = with_orbitals(point, read(point.basis.integrals))
-    return found
+    listed = {}
+    for digest in {each for point in points if (each := point.basis.integrals) and not point.hamiltonian.has_levels}:
+        with suppress(DamagedDataError):  # the point's own tasks report that
+            listed[digest] = read_hamiltonian(root, digest)
+    sources = SourcesInMemory(hamiltonians=listed)
+    return [point.with_listed_orbitals(sources) if point.basis.integrals in listed else point for point in points]
 
 
 def _inspect_arrays(points: list[Point], store: StoreWriter, observer: Observer) -> None:

@@ -1,6 +1,5 @@
 """The points that a sweep file, further parameters and a list of points ask for together."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,10 +7,11 @@ from typing import Any
 
 from qdflow.base.errors import InputError
 from qdflow.model.point import Point
+from qdflow.model.sources import SourcesInMemory
 from qdflow.store.catalogue import Catalogue
-from qdflow.sweep.reading.expand import expand
+from qdflow.sweep.reading.expand import expand, points_of
 from qdflow.sweep.reading.file import Calculation, read_sweep
-from qdflow.sweep.reading.integral_files import IntegralFiles, with_orbitals
+from qdflow.sweep.reading.integral_files import IntegralFiles
 from qdflow.sweep.reading.parameters import Grid, canonical_name
 from qdflow.sweep.reading.potentials import Potentials
 from qdflow.sweep.reading.tags import TAGS, Entry, Tags, distinct
@@ -72,7 +72,8 @@ def read_request(
     potentials.say_signs()
     points = _with_listed_orbitals(expand([grid for grid, _ in grids]), integrals)
     integrals.warn_of_scaling(points)
-    return Sweep(points, integrals, potentials, _entries(grids) if any(tags for _, tags in grids) else [])
+    entries = (Entry(point.key, tags) for grid, tags in grids for point in points_of(grid))
+    return Sweep(points, integrals, potentials, distinct(entries) if any(tags for _, tags in grids) else [])
 
 
 def read_listed(
@@ -107,16 +108,9 @@ def _parse_listed(listed: ListedPoints) -> Iterator[tuple[Calculation, set[str]]
             raise InputError(f"points[{number}]: {error}{hint}") from None
 
 
-def _entries(grids: list[tuple[Grid, Tags]]) -> list[Entry]:
-    with warnings.catch_warnings(action="ignore"):  # the whole sweep has given them already
-        return distinct(Entry(point.key, tags) for grid, tags in grids for point in expand([grid]))
-
-
 def _with_listed_orbitals(points: list[Point], integrals: IntegralFiles) -> list[Point]:
-    return [
-        with_orbitals(point, integrals.hamiltonians[point.dot.well_digest or ""]) if point.is_from_fcidump else point
-        for point in points
-    ]
+    sources = SourcesInMemory(hamiltonians=integrals.hamiltonians)
+    return [point.with_listed_orbitals(sources) for point in points] if integrals.hamiltonians else points
 
 
 def default_store(file: Path | None) -> Path:
