@@ -31,7 +31,7 @@ def integral_lines(given: Mapping[str, object], is_fcidump: bool, cartesian: boo
         return writing.coulomb_lines(elements, unit, rotation)
     if point.dot.conserves_m and not cartesian:
         rotation = rotations.cos_sin_of(hamiltonian.orbital_set)
-    return writing.fcidump_lines(elements, unit, rotation, point.dot.electrons, point.wanted.sz, point.offset)
+    return writing.fcidump_lines(elements, unit, rotation, point.dot.electrons, point.wanted.sz, hamiltonian.offset)
 
 
 def _obstacle(point: Point, is_fcidump: bool, cartesian: bool) -> str | None:

@@ -65,6 +65,11 @@ class Hamiltonian:
         return self.coupling, self.screening
 
     @property
+    def offset(self) -> float:
+        """What the solvers leave out of each electron's energy."""
+        return 0.0
+
+    @property
     def total_offset(self) -> float:
         """What the solvers leave out of every energy, whatever its M and sz."""
         return 0.0

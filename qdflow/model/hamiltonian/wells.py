@@ -62,20 +62,19 @@ class WellHamiltonian(Hamiltonian):
         return self.dot.one_electron, self.dot.interaction
 
     @property
-    def _offset(self) -> float:
-        """Of each electron."""
+    def offset(self) -> float:
         return float(self._orbitals.energies.min() - self.frequency)
 
     @property
     def total_offset(self) -> float:
-        return self.dot.electrons * self._offset + self._orbitals.constant
+        return self.dot.electrons * self.offset + self._orbitals.constant
 
     @property
     def _left_out(self) -> float:
         return self.total_offset
 
     def orbital_energies(self, in_units_of_omega: Floats) -> Floats:
-        return np.asarray(self.frequency * in_units_of_omega + self._offset)
+        return np.asarray(self.frequency * in_units_of_omega + self.offset)
 
     @property
     def orbital_set(self) -> OrbitalSet:
