@@ -2,7 +2,8 @@
 
     (R + i A) (x + i y) = R x - A y + i (R y + A x),
 
-where R is the real part of H, and A its imaginary part. A product thus costs four real ones.
+where R is the real part of H, and A its imaginary part. A product thus costs four real ones. The solvers never see
+the pairs, and Davidson's orbitals come from the mean field of R alone.
 """
 
 from collections.abc import Iterable, Sequence
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Complexes, Floats, Numbers
 from qdflow.eigen.space import assign
 from qdflow.fci.space import IMAGINARY_PART, FciSpace, Term
 
@@ -41,14 +42,14 @@ class ComplexSpace:
             self.real.apply(imaginary_part, y, real_sum)
             assign(self.real, real_sum, {real_sum: -1.0})
 
-    def dots(self, slots: Sequence[int], others: Sequence[int]) -> Floats:
+    def dots(self, slots: Sequence[int], others: Sequence[int]) -> Complexes:
         parts = self.real.dots(parts_of(slots), parts_of(others))
         return np.asarray(parts[::2, ::2] + parts[1::2, 1::2] + 1j * (parts[::2, 1::2] - parts[1::2, ::2]))
 
-    def combine(self, targets: Sequence[int], sources: Sequence[int], matrix: Floats) -> None:
+    def combine(self, targets: Sequence[int], sources: Sequence[int], matrix: Numbers) -> None:
         self.real.combine(parts_of(targets), parts_of(sources), _between_parts(matrix))
 
-    def combine_and_square(self, targets: Sequence[int], sources: Sequence[int], matrix: Floats) -> float:
+    def combine_and_square(self, targets: Sequence[int], sources: Sequence[int], matrix: Numbers) -> float:
         return self.real.combine_and_square(parts_of(targets), parts_of(sources), _between_parts(matrix))
 
     def scale_by_diagonal(self, term: Term, slot: int, shift: float, power: int) -> None:
@@ -79,7 +80,7 @@ class ComplexSpace:
             self.real.rotate(part, orbitals)
 
 
-def _between_parts(matrix: Floats) -> Floats:
+def _between_parts(matrix: Numbers) -> Floats:
     """Each element a + i b becomes [[a, -b], [b, a]]."""
     real = np.empty((2 * matrix.shape[0], 2 * matrix.shape[1]))
     real[::2, ::2] = real[1::2, 1::2] = matrix.real

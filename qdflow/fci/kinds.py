@@ -79,9 +79,8 @@ def _full_kernels() -> Kernels[Sector, StringTables]:
 @cache
 def _cut_kernels() -> Kernels[CutSector, CutTables]:
     from qdflow.fci.cut import matrices
-    from qdflow.fci.cut.operator import hamiltonian, spin_squared
     from qdflow.fci.cut.partition import CutPartitioner, bands_touched, chunk_units
-    from qdflow.fci.cut.product import CutSigma
+    from qdflow.fci.cut.product import CutSigma, hamiltonian, spin_squared
     from qdflow.fci.cut.tables import build_tables
 
     return Kernels(

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints, offsets
+from qdflow.base.arrays import Ints, Numbers, offsets
 from qdflow.fci.listed import block_table, strings_by_block
 from qdflow.fci.solution import Observables
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.sectors.sector import Sector
 
 
-def mirror_vectors(sector: Sector, vectors: list[Floats]) -> None:
+def mirror_vectors(sector: Sector, vectors: list[Numbers]) -> None:
     """Take vectors of this sector to the opposite one, in place."""
     orbitals, table, blocks = sector.orbitals, block_table(sector), strings_by_block(sector)
     weights = sector.sort_weights

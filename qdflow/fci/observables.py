@@ -2,33 +2,33 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Ints, Numbers
 from qdflow.fci.complex_space import parts_of
 from qdflow.fci.determinants.listing import determinants
 from qdflow.fci.kinds import kernels_of, tables_of
 from qdflow.fci.listed import weights_at_cut
 from qdflow.fci.sigma.holes import given_one_electron_in
-from qdflow.fci.solution import LEADING, Observables
+from qdflow.fci.solution import LEADING, FixedPoint, Observables
 from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.sectors.sector import Sector
 
-# From the one-body density matrix to where one electron is held: its distance, and the orbitals' values there.
-FixedPoint = Callable[[Floats], tuple[float, Floats]]
-
+T = TypeVar("T")
 _SEARCH_ELEMENTS = 2**16
 
 
 class Measurable(Protocol):
-    def each_slab(self, name: str, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+    def each_slab(self, name: str, function: Callable[..., T], *arguments: object) -> list[T]:
         """function(slab, *arguments) for every slab."""
 
-    def sum_over_work(self, name: str, slots: Sequence[int], function: Callable[..., Any], *arguments: Any) -> Floats:
+    def sum_over_work(
+        self, name: str, slots: Sequence[int], function: Callable[..., Numbers], *arguments: object
+    ) -> Numbers:
         """The sum of function(tables, *rows, work, threads, *arguments) over parts that make up the product's work.
 
         For each slot, `rows` has the addresses of every row that the part touches, wherever those live.
@@ -36,12 +36,12 @@ class Measurable(Protocol):
 
 
 def real_slots(sector: Sector, slots: Sequence[int]) -> list[int]:
-    """That hold these vectors of a sector, which has complex ones if its orbitals do."""
+    """The slots of real vectors that hold these of a sector. Those are complex if its orbitals are."""
     return parts_of(slots) if sector.orbitals.is_complex else list(slots)
 
 
-def elements(slab: Slab, parts: Sequence[int], index: slice | Ints = slice(None)) -> Floats:
-    """Of the vector that has these `real_slots`."""
+def elements(slab: Slab, parts: Sequence[int], index: slice | Ints = slice(None)) -> Numbers:
+    """Some elements of the vector that has these `real_slots`."""
     real, *imaginary = (slab.vector(part)[index] for part in parts)
     return np.asarray(real + 1j * imaginary[0]) if imaginary else real
 
@@ -51,6 +51,7 @@ def measure(vectors: Measurable, slot: int, sector: Sector, fixed_point: FixedPo
 
     conditional[q, s] = sum_pr conj(phi_p(r0)) phi_r(r0) <a+_p a+_q a_s a_r> / n(r0).
 
+    That is the one-body density of what is left when an electron is taken from r0, and costs about one product.
     `vectors` are real, so for a complex sector they are those behind its `ComplexSpace`.
     """
     parts, kernels = real_slots(sector, [slot]), kernels_of(sector).densities[sector.orbitals.is_complex]
@@ -85,14 +86,14 @@ def _weights_at_cut(slab: Slab, slots: Sequence[int]) -> list[float]:
     return weights_at_cut(slab.problem.tables.sector, map(slab.vector, slots), slab.start)
 
 
-def measure_vector(sector: Sector, vector: Floats, fixed_point: FixedPoint) -> Observables:
+def measure_vector(sector: Sector, vector: Numbers, fixed_point: FixedPoint) -> Observables:
     slab = Slab(Problem(tables_of(sector), Integrals(sector.orbitals, {}), scale=0.0, coupling=0.0))
     for part, take in zip(real_slots(sector, [0]), (np.real, np.imag), strict=False):
         slab.vector(part)[:] = take(vector)
     return measure(slab, 0, sector, fixed_point)
 
 
-def _as_orbital(slab: Slab, parts: Sequence[int]) -> Floats:
+def _as_orbital(slab: Slab, parts: Sequence[int]) -> Numbers:
     """The state of a single electron, as coefficients of the orbitals."""
     sector, held = slab.problem.tables.sector, elements(slab, parts)
     orbital = np.zeros(len(sector.orbitals), dtype=held.dtype)
@@ -100,7 +101,7 @@ def _as_orbital(slab: Slab, parts: Sequence[int]) -> Floats:
     return orbital
 
 
-def _leading(slab: Slab, parts: Sequence[int]) -> Floats:
+def _leading(slab: Slab, parts: Sequence[int]) -> Numbers:
     """A piece at a time, since a search takes several times the memory of what it searches."""
     at, best = partial(elements, slab, parts), np.empty(0, dtype=np.int64)
     for start in range(0, slab.stop - slab.start, _SEARCH_ELEMENTS):

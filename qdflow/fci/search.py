@@ -3,10 +3,11 @@
 Each search starts from a fresh random vector orthogonal to the states before it, so every copy of a degenerate
 level is found and none twice. Slot i holds state i; the slots after the states are working memory.
 
-Davidson's method works in mean-field orbitals. At the end its states are taken to the orbital set's, and
-measured anew with the untransformed H. Lanczos, which gains nothing from other orbitals, finishes any that fall short.
-Other orbitals would move an energy cut, so there Davidson keeps those of the set.
-In all but small sectors it makes its corrections in single precision, and goes on in double where those cannot serve.
+Davidson's method divides by the diagonal of H. In a soft dot that helps only in orbitals that have spread out with the
+electrons, so it works in those of a mean field if the sector allows. At the end its states are rotated back and
+measured with the untransformed H, so that no error in the transformation passes unseen. Lanczos, which gains nothing
+from other orbitals, finishes any that fall short. In all but small sectors Davidson makes its corrections in single
+precision, and goes on in double where that cannot serve.
 """
 
 from dataclasses import asdict, dataclass, field, fields

@@ -1,26 +1,27 @@
 """What is known of a sector's lowest states, however they were found."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 
 LEADING = 24  # determinants kept
 _TIED = 0.999  # coefficients of at least this share of the largest count as its equals
 
 
+# From the one-body density matrix to where one electron is held: its distance, and the orbitals' values there.
+FixedPoint = Callable[[Numbers], tuple[float | Floats, Numbers]]
+
+
 class Observables(NamedTuple):
-    """Of one state, or of several along a first axis. The names are those of the stored arrays.
+    """What is measured in one state, or in several along a first axis. The names are those of the stored arrays."""
 
-    In complex orbitals all but the radius are complex.
-    """
-
-    density_matrices: Floats  # [spin up or down, p, q] = <a+_p a_q>
+    density_matrices: Numbers  # [spin up or down, p, q] = <a+_p a_q>
     fixed_radius: Floats  # in oscillator lengths
-    conditional_density: Floats  # the density matrix of the others, when one electron is at (fixed_radius, 0)
-    leading: Floats  # per determinant: its coefficient, its spin-up and then its spin-down orbitals
+    conditional_density: Numbers  # the density matrix of the others, when one electron is at (fixed_radius, 0)
+    leading: Numbers  # per determinant: its coefficient, its spin-up and then its spin-down orbitals
 
 
 class Solution(NamedTuple):
@@ -34,7 +35,7 @@ class Solution(NamedTuple):
     weights_at_cut: Sequence[float] = ()  # only under an energy cut
 
 
-def fix_signs(leading: Floats) -> Floats:
+def fix_signs(leading: Numbers) -> Numbers:
     """Make each state's largest coefficient real and positive, in place. Returns the factors that its vector needs too.
 
     Symmetry often ties several, and then the first determinant in lexical order decides.

@@ -10,7 +10,7 @@ from heapq import nlargest
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Floats, Ints, Numbers
 from qdflow.fci.listed import places_of
 from qdflow.model.sectors.sector import Sector
 
@@ -21,7 +21,7 @@ State = dict[Determinant, float]
 
 
 def sample_l_squared(
-    sector: Sector, raising: Floats, leading: Floats, elements: Callable[[Ints], Floats]
+    sector: Sector, raising: Floats, leading: Numbers, elements: Callable[[Ints], Numbers]
 ) -> tuple[Floats, Floats]:
     """Some elements of c, and the same ones of L^2 c, where `raising` is <p|l_+|q>.
 

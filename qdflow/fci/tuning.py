@@ -1,4 +1,4 @@
-"""The sizes that the kernels work in. Planning needs them too, and should not have to import numba."""
+"""The sizes that the kernels work in, and which kernels and precision a sector takes. Planning needs these too."""
 
 from qdflow.eigen.space import doubles_for_mixed
 from qdflow.integrals.pairs import pairs_of
@@ -17,29 +17,26 @@ LARGE_BLOCK = 512  # likewise for opposite spins
 LIST_DEPTH = 1024  # input pairs at a time, so that D stays in the second-level cache
 BLOCK_DEPTH, BLOCK_STRINGS = 512, 8  # likewise for opposite spins, and the K at a time
 
+_CROWDED = 0.23  # the share of the orbitals at which the two opposite-spin kernels are about as fast
+# In smaller sectors Python takes most of a step's time, and a second precision is not worth compiling.
+_SINGLES_FROM = 20_000
+
 
 def joins_rows(sector: Sector) -> bool:
-    """For the spin-down term."""
+    """Whether the spin-down term takes several panels `ABREAST`."""
     counts = pairs_of(sector.orbitals).counts
     return sector.carriers[1] > 1 and counts @ counts >= LONG_LIST * counts.sum()
 
 
 def joins_strings(sector: Sector) -> bool:
-    """For the opposite-spin term, where a single electron of spin down leaves only one K to share the integrals."""
+    """Likewise for opposite spins, where a single electron of spin down leaves only one K to share the integrals."""
     return sector.carriers[1] == 1 and bool(pairs_of(sector.orbitals).counts.max() >= LARGE_BLOCK)
-
-
-_CROWDED = 0.23  # the share of the orbitals at which the two kernels are about as fast
 
 
 def is_crowded(sector: Sector) -> bool:
     """Whether leaving out the pairs that a spin-down K blocks saves more than the halves of the integrals do."""
     up, down = sector.carriers
     return up > 0 and down - 1 >= _CROWDED * len(sector.orbitals)
-
-
-# In smaller sectors Python takes most of a step's time, and a second precision is not worth compiling.
-_SINGLES_FROM = 20_000
 
 
 def uses_singles(sector: Sector, solver: str) -> bool:

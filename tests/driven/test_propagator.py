@@ -6,8 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from qdflow.fci.evolution.few import OneElectron
-from qdflow.fci.evolution.krylov import Exponential
-from qdflow.fci.evolution.propagator import Course, Driven, Position, Propagator
+from qdflow.fci.evolution.propagator import Course, Driven, Exponential, Position, Propagator
 
 SIZE = 24
 ENERGIES = np.linspace(1, 6, SIZE)

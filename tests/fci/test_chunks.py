@@ -197,10 +197,10 @@ def test_on_a_restless_host_only_a_worker_that_stays_slow_gets_less():
     watch = Balancer(np.full(8, 1 / 8), tolerance=0.05, noise=0.3, least_seconds=0.5)
     times = np.random.default_rng(0).uniform(0.7, 1.3, (60, 8))
     for seconds in times[:50]:
-        watch.see(seconds)
+        watch.record(seconds)
         assert watch.better_shares() is None
     for seconds in times[50:]:
-        watch.see(seconds * np.array([2, 1, 1, 1, 1, 1, 1, 1]))
+        watch.record(seconds * np.array([2, 1, 1, 1, 1, 1, 1, 1]))
     first, *others = watch.better_shares()
     assert first < 0.8 * min(others)
 
@@ -208,9 +208,9 @@ def test_on_a_restless_host_only_a_worker_that_stays_slow_gets_less():
 def test_shares_follow_the_speeds_but_not_the_noise():
     watch = Balancer(np.full(3, 1 / 3), tolerance=0.03, noise=0.2, least_seconds=0.5)
     for seconds in np.random.default_rng(0).uniform(0.96, 1.04, (50, 3)):
-        watch.see(seconds)
+        watch.record(seconds)
         assert watch.better_shares() is None
     watch.restart(np.array([0.25, 0.25, 0.5]))
-    watch.see(np.array([1.0, 4.0, 4.0]))
+    watch.record(np.array([1.0, 4.0, 4.0]))
     assert watch.better_shares() == pytest.approx([4 / 7, 1 / 7, 2 / 7])
     assert watch.better_shares(largest=0.4) == pytest.approx([0.4, 0.2, 0.4])

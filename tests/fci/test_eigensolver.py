@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from qdflow.fci import kinds
 from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.search import Eigensolver, Search, Target
 from qdflow.fci.vectors.problem import Problem
@@ -110,3 +111,18 @@ def test_davidson_finds_the_lowest_state_of_every_sector(coupling, one_spin):
         target = Target(sector, one_spin=one_spin, tolerance=1e-7, solver="davidson")
         (state,) = finish(Eigensolver(slab(sector, coupling), target, 7, Search())).found
         assert state.energy == pytest.approx(np.linalg.eigvalsh(matrix)[0], abs=1e-9), sector
+
+
+def test_a_new_kind_of_sector_is_one_entry(monkeypatch):
+    class FixedOrbitals(Sector):
+        may_change_orbitals = False
+
+    monkeypatch.setitem(kinds._KINDS, FixedOrbitals, kinds._KINDS[Sector])
+    sector, integrals = FixedOrbitals(fock_darwin(4), 2, 2, 0), compute_integrals(4)
+    solver = Eigensolver(
+        Slab(Problem(kinds.tables_of(sector), integrals, 1.0, 1.0)), Target(sector, solver="davidson"), 12, Search()
+    )
+    solver.step()
+    assert solver.search.orbitals == []  # Davidson has kept the set's own
+    lowest = np.linalg.eigvalsh(twin.dense_hamiltonian(sector, twin.four_index(integrals)))[0]
+    assert finish(solver).found[0].energy == pytest.approx(lowest, abs=1e-10)

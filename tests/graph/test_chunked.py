@@ -76,7 +76,7 @@ def spread(process_client, residents, tmp_path):
             print,
         )
         chunked = ChunkedVectors(job, interaction)
-        chunked._algebra.see = lambda seconds: None  # so that rows move only when a test says so
+        chunked._algebra.record = lambda seconds: None  # so that rows move only when a test says so
         return chunked, Slab(Problem(build_tables(point.sector), *interaction))
 
     yield spread

@@ -1,4 +1,8 @@
-"""Giving a slower worker less, by the times that the workers take."""
+"""Giving a slower worker less. The first partition goes by counted work, and later ones by measured times.
+
+A worker whose products take longer gets fewer strings. If its vector algebra does too, rows move to the others, as far
+as their memory allows. The last digits of a result can therefore differ between runs, as they do with threads.
+"""
 
 from collections import deque
 from math import sqrt
@@ -22,19 +26,19 @@ class Balancer:
         tolerance + max(noise / n, 3 scatter / sqrt(n)),
 
     where n times have been seen, and the scatter is by how much a worker's part of them changes from one to the next.
-    Times that add up to under `least_seconds` say more about the system's moods than about the workers.
+    Times that add up to under `least_seconds` are mostly noise.
     """
 
     def __init__(self, shares: Floats, tolerance: float, noise: float, least_seconds: float) -> None:
         self._tolerance, self._noise, self._least_seconds = tolerance, noise, least_seconds
-        self._changes: deque[float] = deque(maxlen=_CHANGES_KEPT)  # they outlast a restart, as a host's moods do
+        self._changes: deque[float] = deque(maxlen=_CHANGES_KEPT)  # they outlast a restart, as a host's noise does
         self.restart(shares)
 
     def restart(self, shares: Floats) -> None:
         self.shares, self._seconds, self._seen = shares, np.zeros(len(shares)), 0.0
         self._last_parts: Floats | None = None
 
-    def see(self, seconds: Floats) -> None:
+    def record(self, seconds: Floats) -> None:
         self._seconds, self._seen = _MEMORY * self._seconds + seconds, _MEMORY * self._seen + 1
         parts = seconds / (seconds.mean() or 1.0)
         if self._last_parts is not None:

@@ -8,16 +8,46 @@ leaves, at the start and while the last rows go back.
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
-from concurrent.futures import Future, wait
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, Future, wait
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from qdflow.base.arrays import Floats
 from qdflow.fci.chunks.route import Message, Route
-from qdflow.fci.chunks.transport import LOOK_SECONDS, Transport
 from qdflow.native.threads import start_on_threads
+
+ShardMethod = Callable[..., Floats | None]
+LOOK_SECONDS = 0.2  # calls to a dead worker take long to fail, so whoever waits looks up this often
+
+
+class Transport(Protocol):
+    def ask(
+        self,
+        shard: int,
+        method: ShardMethod,
+        arguments: Sequence[object],
+        values: Floats | None = None,
+        into: Floats | None = None,
+    ) -> Future[None]:
+        """Have another shard call a method, with any `values` as its last argument, and put what it returns `into`."""
+
+    def check(self, ended: Iterable[Future[None] | Future[float]] = ()) -> None:
+        """Raise if the work is no longer wanted, or one of these requests has failed."""
+
+
+def finish(requests: list[Future[None]], transport: Transport) -> None:
+    """Wait for all, or until one fails."""
+    try:
+        while requests:
+            ended, left = wait(requests, LOOK_SECONDS, FIRST_EXCEPTION)
+            transport.check(ended)
+            requests = list(left)
+    finally:
+        for request in requests:
+            request.cancel()
 
 
 class Moves(NamedTuple):
@@ -47,7 +77,7 @@ class Pipeline:
         self._awaited = dict(enumerate(message.piece for message in self._to_fetch))  # in the order of their pieces
         self._unfinished, self._pieces_left = dict.fromkeys(route.far), len(route.pieces)
         self._requests: list[Future[None]] = list(meetings)
-        self._failed: list[Future[None]] = []
+        self._failed: list[Future[None] | Future[float]] = []
         self._open, self._to_meet, self._met_at, self._abandoned = 0, len(meetings), 0.0, False
         self._working = self._held_up = 0.0
         lock = threading.RLock()
@@ -151,7 +181,7 @@ class Pipeline:
         self._open += 1
         request.add_done_callback(when_done)
 
-    def _ended(self, future: Future[Any]) -> bool:
+    def _ended(self, future: Future[None] | Future[float]) -> bool:
         """Whether it has failed, which ends the pass."""
         if failed := future.cancelled() or future.exception() is not None:
             with self._end_possible:

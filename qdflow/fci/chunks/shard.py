@@ -5,16 +5,15 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints, offsets
-from qdflow.fci.chunks.pipeline import Moves, Pipeline
+from qdflow.base.arrays import Floats, Ints, Numbers, offsets
+from qdflow.fci.chunks.pipeline import Moves, Pipeline, Transport, finish
 from qdflow.fci.chunks.route import MESSAGE_ELEMENTS, Halo, Message, Route, route_of, strip_spans
 from qdflow.fci.chunks.shared_memory import Offer, SharedMemory
 from qdflow.fci.chunks.transfer_kernels import ROW, ROWS, START, STRIDE, WIDTH, add_spans, copy_spans, point_at
-from qdflow.fci.chunks.transport import Transport, finish
 from qdflow.fci.partition.bands import Bands
 from qdflow.fci.partition.partitioner import Partition
 from qdflow.fci.sigma.panel_kernels import RowAddresses
@@ -27,10 +26,10 @@ from qdflow.fci.vectors.slab import Slab
 
 
 class Backlog(NamedTuple):
-    """Calls of function(shard, *arguments) that were put off. Each round of tasks brings one with a higher number."""
+    """Calls of function(shard, *arguments) that were deferred. Each round of tasks brings one with a higher number."""
 
     number: int
-    calls: Sequence[tuple[Callable[..., Any], Sequence[Any]]] = ()
+    calls: Sequence[tuple[Callable[..., object], Sequence[object]]] = ()
 
 
 class Meter:
@@ -41,7 +40,7 @@ class Meter:
 
 
 class Shard(Slab):
-    """The problem's tables are those of its portion."""
+    """A slab that can reach the other workers' rows. Its problem has the tables of its portion only."""
 
     def __init__(self, problem: Problem, threads: int, partition: Partition, index: int) -> None:
         super().__init__(problem, threads)
@@ -54,7 +53,7 @@ class Shard(Slab):
         self._backlog, self._catching_up, self._met = Backlog(0), threading.Lock(), {index}
 
     def catch_up(self, backlog: Backlog) -> None:
-        """Its own task calls this, and so does any shard that needs its rows. So no task waits for another to start."""
+        """Do the deferred calls. A shard that needs these rows calls this too, so no task waits for another."""
         with self._catching_up:
             if backlog.number > self._backlog.number:
                 self._backlog, self._met = backlog, {self.index}
@@ -62,12 +61,12 @@ class Shard(Slab):
                     function(self, *arguments)
 
     def offer_memory(self, homes: int) -> Offer:
-        """Before any vector is used."""
+        """Move to memory that the host's other workers can open. It must be called before any vector is used."""
         self.memory = SharedMemory.create(self.memory.elements, homes, self.problem.tables.rows)
         return self.memory.offer
 
     def open_neighbours(self, offers: Mapping[int, Offer]) -> None:
-        """Of all shards on its host. They use the locks of the first."""
+        """Open the memory of all shards on this host. They all use the locks of the first."""
         memories = {index: SharedMemory.open(offer) for index, offer in offers.items()}
         self.locks = memories[min(memories)].locks if memories else self.sigma.locks
         self._neighbours = {index: memory for index, memory in memories.items() if index != self.index}
@@ -77,7 +76,7 @@ class Shard(Slab):
         return bool(self._neighbours)
 
     def take_other_work(self, partition: Partition) -> None:
-        """With the same rows."""
+        """Take the work of another partition that has the same rows."""
         self._partition, self._routes = partition, {}
         self.problem = replace(self.problem, tables=self.problem.tables.for_other_work(partition.portion(self.index)))
         self.sigma.tables = self.problem.tables
@@ -101,11 +100,11 @@ class Shard(Slab):
         chunk: int,
         transport: Transport,
         slots: Sequence[int],
-        function: Callable[..., Floats],
-        arguments: Sequence[Any],
-    ) -> Floats | float:
+        function: Callable[..., Numbers],
+        arguments: Sequence[object],
+    ) -> Numbers | float:
         """One chunk's share of `sum_over_work`. Right after another such sum of one slot, its rows are in the halo."""
-        route, shares, (number, calls) = self._route(chunk), dict[int, Floats](), self._backlog
+        route, shares, (number, calls) = self._route(chunk), dict[int, Numbers](), self._backlog
         *others, slot = slots
         copies = [self._set_aside(route, transport, other) for other in others]
         if self._last_read == (number - 1, chunk, slot) and not (calls or others):
@@ -167,7 +166,9 @@ class Shard(Slab):
         """
         real = np.dtype(np.float32 if slot < 0 else float)
         if len(self._halos[side]) < halo.elements:
-            self._halos[side] = np.zeros(2 * halo.elements)  # only what is used takes memory, and other cuts need more
+            self._halos[side] = np.zeros(
+                2 * halo.elements
+            )  # only what is used takes memory, and other partitions need more
         room: Floats = self._halos[side].view(real)[: halo.elements]
         places = [(self._memory_of(shard).address(slot), spans) for shard, spans in route.in_place.items()]
         for origin, addressing in [*places, (room.ctypes.data, halo.addressing)]:
@@ -178,10 +179,10 @@ class Shard(Slab):
     def _memory_of(self, shard: int) -> SlotMemory:
         return self.memory if shard == self.index else self._neighbours[shard]
 
-    def let_go(self) -> None:
-        """Of its neighbours' pages, which the next product must then map again."""
+    def unmap(self) -> None:
+        """Unmap its neighbours' pages, which the next product must then map again."""
         for memory in self._neighbours.values():
-            memory.let_go()
+            memory.unmap()
 
     def unlock(self) -> None:
         self.locks.fill(0)

@@ -66,7 +66,7 @@ class SharedMemory(SlotMemory):
             raise FileNotFoundError(f"{offer.path} is another file by now")
         return cls(offer, os.open(offer.path, os.O_RDWR))
 
-    def let_go(self) -> None:
+    def unmap(self) -> None:
         """Unmap the vectors' pages in this process. Their contents stay."""
         self._mapping.madvise(mmap.MADV_DONTNEED, self._first_home)
 

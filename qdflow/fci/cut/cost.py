@@ -1,4 +1,4 @@
-"""What a product under an energy cut costs, and the units of work that it is cut into."""
+"""What a product under an energy cut costs, and the units of work that it is split into."""
 
 from functools import lru_cache
 from math import log, sqrt
@@ -7,7 +7,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.cut.parents import DOWN, TILE, parents_of
-from qdflow.fci.sigma.cost import COPIES_IN_SINGLES, CYCLES_PER_SECOND, SigmaCost
+from qdflow.fci.sigma.cost import BYTES_PER_LINK, BYTES_PER_ROW, COPIES_IN_SINGLES, CYCLES_PER_SECOND, SigmaCost
 from qdflow.fci.tuning import SINGLE_LANES
 from qdflow.integrals.blocks import element_count
 from qdflow.model.sectors.cut_sector import CutSector
@@ -15,8 +15,6 @@ from qdflow.model.sectors.cut_sector import CutSector
 STACK = 24  # states K of one budget that go through the product together
 _CACHED_ENTRIES = 2**15  # of a panel that stays in the second-level cache
 _FEWEST_IN_STACK = 12  # with fewer, the product waits for V; a panel may outgrow the cache to have so many
-_BYTES_PER_LINK = 4
-_BYTES_PER_ROW = 40  # its start, energy and lock, and its addresses
 _BYTES_PER_COLUMN = 40  # its energy, and its part of the diagonal
 _BYTES_PER_PANEL_ENTRY = 16
 _BYTES_PER_STACK_ENTRY = 48
@@ -62,7 +60,7 @@ def summed_before(sector: CutSector, per_parent: Floats | Ints, parents: Ints) -
 
 
 def units_of(sector: CutSector, runs: Ints, fewest: int) -> Ints:
-    """Runs of (term, first parent, count) cut into units. The whole product would have at least `fewest`."""
+    """Runs of (term, first parent, count) split into units. The whole product would have at least `fewest`."""
     starts, cycles = parents_of(sector).up.first_parent, parent_cycles(sector)
     return split_by_shares(
         sector, runs, np.maximum(_cache_shares(sector), fewest * cycles / (cycles @ np.diff(starts)))
@@ -93,7 +91,7 @@ def sigma_cost(sector: CutSector) -> SigmaCost:
     parents = parents_of(sector)
     counts, is_row = np.diff(parents.up.first_parent), parents.up.removed == DOWN
     single, double = (parent_cycles(sector, size) for size in (4, 8))
-    of_spin_up = _BYTES_PER_LINK * int(parents.up.first_link[-1]) + _BYTES_PER_ROW * int(counts[is_row].sum())
+    of_spin_up = BYTES_PER_LINK * int(parents.up.first_link[-1]) + BYTES_PER_ROW * int(counts[is_row].sum())
     columns = int(parents.load.panel[is_row].sum())
     panel = (parents.load.panel + parents.up.creators) * np.minimum(1 + 1 / _cache_shares(sector), sector.dimension)
     return SigmaCost(
@@ -102,7 +100,7 @@ def sigma_cost(sector: CutSector) -> SigmaCost:
         mixed={},
         seconds=float(double @ counts / CYCLES_PER_SECOND),
         single_seconds=float(single @ counts / CYCLES_PER_SECOND),
-        table_bytes=of_spin_up + _BYTES_PER_LINK * int(parents.down.first_link[-1]) + _BYTES_PER_COLUMN * columns,
+        table_bytes=of_spin_up + BYTES_PER_LINK * int(parents.down.first_link[-1]) + _BYTES_PER_COLUMN * columns,
         up_table_bytes=of_spin_up,
         panel_bytes=int(
             _BYTES_PER_PANEL_ENTRY * panel.max() + _BYTES_PER_STACK_ENTRY * STACK * parents.block_sizes.max()

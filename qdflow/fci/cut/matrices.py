@@ -9,8 +9,7 @@ from qdflow.fci.cut.cost import STACK
 from qdflow.fci.cut.density_kernels import Lookups, add_densities
 from qdflow.fci.cut.product import Room, in_order
 from qdflow.fci.cut.tables import CutTables
-from qdflow.fci.density.lookups import orbital_lookups
-from qdflow.fci.density.matrices import sum_over_threads
+from qdflow.fci.density.matrices import orbital_lookups, sum_over_threads
 from qdflow.fci.sigma.work import WorkUnits
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.orbitals.orbital_set import OrbitalSet

@@ -1,11 +1,18 @@
-"""sigma += H c under an energy cut: the units of work, and the threads' working memory."""
+"""sigma += H c under an energy cut: the operators, the units of work, and the threads' working memory.
+
+In these operators, `mixed` is the even half V+ of every block, and `same` the odd half V-. A half is laid out as
+[tile, input pair, output pair of the tile], so that a leading square needs no copy. Both terms share V-, since with the
+swap P of two electrons' orbitals
+
+    S^2 = N (4 - N) / 4 - the sum of P over all pairs of electrons.
+"""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from qdflow.base.arrays import Ints
+from qdflow.base.arrays import Floats, Ints, offsets
 from qdflow.fci.cut.cost import STACK, summed_before, units_of, whole_term
 from qdflow.fci.cut.panel_kernels import Scratch
 from qdflow.fci.cut.parents import DOWN, MIXED, TILE, UP, parents_of
@@ -15,9 +22,48 @@ from qdflow.fci.sigma.operator import Operator
 from qdflow.fci.sigma.panel_kernels import RowAddresses
 from qdflow.fci.sigma.product import Product, aligned_zeros
 from qdflow.fci.sigma.work import WorkUnits
+from qdflow.integrals.blocks import Integrals
+from qdflow.integrals.pairs import pairs_of
 from qdflow.model.sectors.cut_sector import CutSector
 from qdflow.native.lanes import LANES
 from qdflow.native.threads import on_threads
+
+
+def hamiltonian(integrals: Integrals, scale: float, sector: CutSector, spin_penalty: float = 0.0) -> Operator:
+    """H + spin_penalty (S^2 - Sz (Sz + 1)), with the interaction `scale` times `integrals`."""
+    operator = _packed(sector, integrals, scale, spin_penalty)
+    return operator._replace(constant=operator.constant - spin_penalty * sector.sz * (sector.sz + 1), one_body=1.0)
+
+
+def spin_squared(sector: CutSector) -> Operator:
+    return _packed(sector, None, 0.0, 1.0)
+
+
+def _packed(sector: CutSector, integrals: Integrals | None, scale: float, spin: float) -> Operator:
+    """scale v + spin S^2. A pair with p = q is gathered and scattered twice, so it has half the weight on each side."""
+    pairs, sizes, electrons = pairs_of(sector.orbitals), parents_of(sector).block_sizes, sector.up + sector.down
+    starts = offsets(sizes * (sizes + -sizes % TILE))
+    even, odd = np.zeros(starts[-1]), np.zeros(starts[-1])
+    for block in np.flatnonzero(sizes).tolist():
+        label, size = pairs.block_labels[block], sizes[block]
+        pair, double = np.arange(size), np.equal(*pairs.unordered(label))[:size]
+        weights = np.where(double, 0.5, 1.0)
+        for half, (packed, swap) in enumerate([(even, 1.0 + double), (odd, double - 1.0)]):
+            tiles = packed[starts[block] : starts[block + 1]].reshape(-1, size, TILE)
+            if integrals:
+                _fill_tiles(tiles, integrals.blocks[label][half], scale / 2, weights)
+            tiles[pair // TILE, pair, pair % TILE] -= spin / 2 * swap * weights**2
+    starts, sizes = starts[pairs.block_of_class], sizes[pairs.block_of_class]
+    return Operator(spin * electrons * (4 - electrons) / 4, 0.0, even, starts, sizes, odd, starts, sizes)
+
+
+def _fill_tiles(tiles: Floats, half: Floats, factor: float, weights: Floats) -> None:
+    """A tile at a time, since a copy of a whole block can take hundreds of megabytes."""
+    size = len(weights)
+    for tile, first in zip(tiles, range(0, size, TILE), strict=True):
+        own = slice(first, min(first + TILE, size))
+        tile[:, : own.stop - first] = (half[own, :size] * weights).T * (factor * weights[own])
+
 
 UNITS_PER_THREAD = 4  # at least, so that all threads end at about the same time
 
@@ -38,12 +84,8 @@ class CutSigma(Product):
         return WorkUnits(down, down[:0], narrow, mixed)
 
     def run(self, operator: Operator, rows: RowAddresses, work: WorkUnits, thread: int | None = None) -> None:
-        units, ticket, layout, links = (
-            in_order(work),
-            np.zeros(LANES, dtype=np.int64),
-            self.tables.layout,
-            self.tables.links,
-        )
+        units, ticket = in_order(work), np.zeros(LANES, dtype=np.int64)
+        layout, links = self.tables.layout, self.tables.links
         rooms = self._rooms if thread is None else [self._rooms[thread]]
         scratch = [room.scratch_for(units, operator.mixed.dtype) for room in rooms]
         on_threads(len(rooms), lambda n: add_product(units, ticket, rows, scratch[n], operator, layout, links))
@@ -63,7 +105,7 @@ class Room:
         places = np.zeros((STACK, 2 * longest), dtype=np.int64)
         self._scratch = Scratch(np.zeros(0), np.zeros(0, dtype=np.int64), places, *stacks)
 
-    def scratch_for(self, units: Ints, real: Any) -> Scratch:
+    def scratch_for(self, units: Ints, real: DTypeLike) -> Scratch:
         parents, edges, held = (
             parents_of(self._sector),
             np.array([units[:, 1], units[:, 1] + units[:, 2]]),

@@ -2,8 +2,7 @@
 
     D[K, (r, s)] = <K| a_s a_r |c>,    E = D V,    sigma += a+_p a+_q |K> E[K, (p, q)].
 
-Few strings have the same class, so they could not fill the lanes. The output pairs do that instead, and gathering and
-scattering go one number at a time. Opposite spins take both halves of V, and equal spins the odd one.
+Opposite spins take both halves of V, and equal spins the odd one.
 """
 
 from qdflow.base.arrays import Floats, Ints

@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Complexes, Ints, Numbers
 from qdflow.fci.density.gather_kernels import PLUS, gather_rows
-from qdflow.fci.density.lookups import orbital_lookups
+from qdflow.fci.density.matrices import orbital_lookups
 from qdflow.fci.determinants.strings import TwoRemoved
 from qdflow.fci.determinants.tables import StringTables
 from qdflow.fci.sigma.panel_kernels import SIGNS
@@ -20,7 +20,7 @@ _STACK_ELEMENTS = 2**17
 _UP, _DOWN = range(2)
 
 
-def one_body(tables: StringTables, real: Ints, imaginary: Ints, work: WorkUnits, _threads: int) -> Floats:
+def one_body(tables: StringTables, real: Ints, imaginary: Ints, work: WorkUnits, _threads: int) -> Complexes:
     """[spin up or down, q, s] = <a+_q a_s> = sum_Kp conj(d[K, p, q]) d[K, p, s] / (N - 1)."""
     size = len(tables.sector.orbitals)
     density = np.zeros((2, size, size), dtype=complex)
@@ -31,8 +31,8 @@ def one_body(tables: StringTables, real: Ints, imaginary: Ints, work: WorkUnits,
 
 
 def given_one_in(
-    tables: StringTables, real: Ints, imaginary: Ints, work: WorkUnits, _threads: int, orbital: Floats
-) -> Floats:
+    tables: StringTables, real: Ints, imaginary: Ints, work: WorkUnits, _threads: int, orbital: Numbers
+) -> Complexes:
     """[q, s] = sum_pr conj(orbital[p]) orbital[r] <a+_p a+_q a_s a_r>, summed over the spins."""
     sums = np.zeros((len(orbital), len(orbital)), dtype=complex)
     for _, amplitudes in _amplitudes(tables, real, imaginary, work):
@@ -41,11 +41,11 @@ def given_one_in(
     return sums
 
 
-def _amplitudes(tables: StringTables, real: Ints, imaginary: Ints, work: WorkUnits) -> Iterator[tuple[int, Floats]]:
+def _amplitudes(tables: StringTables, real: Ints, imaginary: Ints, work: WorkUnits) -> Iterator[tuple[int, Complexes]]:
     """Stacks of d[K, p, q], each with the spin of q."""
     width, size = int(tables.layout.widths[0]), len(tables.sector.orbitals)
 
-    def rows(links: Ints, first: int = 0, count: int = width) -> Floats:
+    def rows(links: Ints, first: int = 0, count: int = width) -> Complexes:
         """[link, column], with the links' signs."""
         parts = np.empty((2, links.size, count))
         for addresses, part in zip((real, imaginary), parts, strict=True):
@@ -71,8 +71,8 @@ def _amplitudes(tables: StringTables, real: Ints, imaginary: Ints, work: WorkUni
 
 
 def _of_one_spin(
-    tables: StringTables, spin: int, strings: range, read: Callable[[Ints], Floats], others: int
-) -> Iterator[tuple[int, Floats]]:
+    tables: StringTables, spin: int, strings: range, read: Callable[[Ints], Complexes], others: int
+) -> Iterator[tuple[int, Complexes]]:
     """For these K. `read` takes links to [link, string of the other spin], of which there are `others`."""
     lists: TwoRemoved = (tables.up_two, tables.down_two)[spin]
     size, pairs = len(tables.sector.orbitals), orbital_lookups(tables.sector.orbitals).pair_orbitals
@@ -85,7 +85,7 @@ def _of_one_spin(
         yield spin, amplitudes.reshape(-1, size, size)
 
 
-def _linked(by_column: Floats, links: Ints) -> Floats:
+def _linked(by_column: Complexes, links: Ints) -> Complexes:
     """[link, row], with the links' signs."""
     return np.asarray(by_column[links >> 2] * np.take(SIGNS, links & 3)[..., None])
 

@@ -4,10 +4,14 @@
 """
 
 from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Floats, Ints, offsets, places_in
 from qdflow.fci.density.conditional_kernels import (
     BY_COLUMNS,
     BY_ROWS,
@@ -17,12 +21,56 @@ from qdflow.fci.density.conditional_kernels import (
     opposite_spins_given,
     same_spins_given,
 )
-from qdflow.fci.density.lookups import orbital_lookups, sector_lookups
 from qdflow.fci.density.one_body_kernels import polarised_density, spin_down_density, spin_up_density
 from qdflow.fci.determinants.tables import StringTables
+from qdflow.fci.sigma.product import aligned_zeros
 from qdflow.fci.sigma.work import WorkUnits
+from qdflow.integrals.pairs import pairs_of
+from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.native.lanes import LANE_BYTES, LANES
 from qdflow.native.threads import on_threads
+
+
+class OrbitalLookups(NamedTuple):
+    next_alike: Ints  # per orbital: the next one of its label, or -1
+    places: Ints  # per orbital: where it stands when they are sorted by label
+    pair_starts: Ints  # first pair of each class
+    pair_orbitals: NDArray[np.uint16]  # [unordered pair, 2]
+    spans: Ints  # [class, 2]: the range of the places of its pairs' orbitals
+
+
+class SectorLookups(NamedTuple):
+    classes_left: Ints  # [block, p]: the class of `down_one` that a_p takes its strings to, or -1
+    orbital_panels: Ints  # [class of `up_one`, p]: the bytes of the panels of the orbitals before p
+    panel_bytes: int  # enough for those of any class, or for one of any block
+
+
+_BY_TABLES: WeakKeyDictionary[StringTables, SectorLookups] = WeakKeyDictionary()
+
+
+@lru_cache(maxsize=16)
+def orbital_lookups(orbitals: OrbitalSet) -> OrbitalLookups:
+    next_alike, pairs = np.full(len(orbitals), -1), pairs_of(orbitals)
+    for members in orbitals.members.values():
+        next_alike[members[:-1]] = members[1:]
+    places = np.argsort(np.argsort(orbitals.labels, kind="stable"))
+    by_class = [np.column_stack(pairs.unordered(label)) for label in pairs.labels.tolist()]
+    spans = np.array([(places[own].min(), places[own].max() + 1) for own in by_class])
+    pair_orbitals = np.concatenate(by_class).astype(np.uint16)  # unsigned indices spare numba a check
+    return OrbitalLookups(next_alike, places, offsets(pairs.counts), pair_orbitals, spans)
+
+
+def sector_lookups(tables: StringTables) -> SectorLookups:
+    """They are kept for as long as the tables are."""
+    if tables not in _BY_TABLES:
+        orbitals, widths = tables.sector.orbitals, tables.layout.widths
+        left = orbitals.rule.subtract(tables.sector.carrier_labels()[1][:, None], orbitals.labels)
+        sizes = LANE_BYTES * np.append(widths, 0)[tables.blocks_reached]
+        largest = int(sizes.sum(axis=1).max(initial=LANE_BYTES * widths.max()))
+        _BY_TABLES[tables] = SectorLookups(
+            places_in(tables.down_one.labels, left), sizes.cumsum(axis=1) - sizes, largest
+        )
+    return _BY_TABLES[tables]
 
 
 def one_body(tables: StringTables, rows: Ints, work: WorkUnits, threads: int) -> Floats:
@@ -32,11 +80,12 @@ def one_body(tables: StringTables, rows: Ints, work: WorkUnits, threads: int) ->
     next_alike, size = by_orbital.next_alike, len(tables.sector.orbitals)
 
     def of_both_spins(share: WorkUnits) -> Floats:
-        density, memory = np.zeros((2, size, size)), _Memory(LANE_BYTES * layout.widths.max())
+        density, panel = np.zeros((2, size, size)), aligned_zeros(LANES * layout.widths.max())
+        lanes = np.empty(LANES, dtype=np.int64)
         links = (up.links, tables.blocks_reached, next_alike)
         spin_up_density(share.mixed, rows, layout.first_row, layout.widths, *links, density[0])
         links = (down.links, by_sector.classes_left, next_alike)
-        spin_down_density(share.down, rows, layout.widths, down.starts, *links, _lanes(), memory.address, density[1])
+        spin_down_density(share.down, rows, layout.widths, down.starts, *links, lanes, panel.ctypes.data, density[1])
         return density
 
     def of_one_spin(share: WorkUnits) -> Floats:
@@ -57,8 +106,9 @@ def given_one_in(tables: StringTables, rows: Ints, work: WorkUnits, threads: int
     size = len(places) + SPARE_ROWS
 
     def of_share(share: WorkUnits) -> Floats:
-        sums, panel, stack = np.zeros((size, size)), _Memory(by_sector.panel_bytes), _Memory(size * ROW_BYTES)
-        common = (*pairs, _lanes(), panel.address, stack.address, sums)
+        sums = np.zeros((size, size))
+        panel, stack = aligned_zeros(by_sector.panel_bytes // 8), aligned_zeros(size * ROW_BYTES // 8)
+        common = (*pairs, np.empty(LANES, dtype=np.int64), panel.ctypes.data, stack.ctypes.data, sums)
         if len(share.mixed):
             up, down = (tables.up_one.links, tables.blocks_reached), (tables.down_one.starts, tables.down_one.links)
             opposite_spins_given(
@@ -78,16 +128,3 @@ def sum_over_threads(function: Callable[[WorkUnits], Floats], work: WorkUnits, t
     shares = [WorkUnits(*(np.ascontiguousarray(units[n::threads]) for units in work)) for n in range(threads)]
     first, *others = on_threads(threads, lambda n: function(shares[n]))
     return sum(others, first)
-
-
-def _lanes() -> Ints:
-    return np.empty(LANES, dtype=np.int64)
-
-
-class _Memory:
-    """Zeros from an address that starts a cache line, for as long as this object lives."""
-
-    def __init__(self, size: int) -> None:
-        self._bytes = np.zeros(size + LANE_BYTES, dtype=np.uint8)
-        start = self._bytes.ctypes.data
-        self.address = start + -start % LANE_BYTES

@@ -42,7 +42,8 @@ def every_string(runs: StringRuns, among: range | None = None) -> Ints:
     return strings
 
 
-def one_body_energies(orbitals: OrbitalSet, strings: Ints) -> Floats:
+def string_energies(orbitals: OrbitalSet, runs: StringRuns, among: range | None = None) -> Floats:
+    strings = every_string(runs, among)
     energies = np.zeros(len(strings))
     for occupied in strings.T:  # all electrons at once would take several times the memory
         energies += orbitals.energies[occupied]
@@ -105,10 +106,8 @@ class StringSpace:
         per_block, pair_labels = np.zeros(len(self.block_labels), dtype=np.int64), pairs.labels.tolist()
         orbitals_of = cache(lambda pair_class: np.array(pairs.unordered(pair_labels[pair_class])))
         for block, pair_class, first, count in runs.tolist():
-            label, size = (
-                orbitals.rule.subtract(self.block_labels[block], pair_labels[pair_class]),
-                np.empty(count, np.int32),
-            )
+            label = orbitals.rule.subtract(self.block_labels[block], pair_labels[pair_class])
+            size = np.empty(count, np.int32)
             strings, (low, high) = self._run(label, first, count, 2), orbitals_of(pair_class)
             filled += string_kernels.link_two_removed(
                 self.ranking, strings, low, high, size, links[filled:], indices[filled:]
@@ -144,9 +143,8 @@ class HoleSpace(StringSpace):
         if block_label not in self._translations:
             odd = self.strings(block_label).sum(axis=1) % 2
             plus = (4 * np.arange(len(odd))[::-1] + 1) ^ (2 * odd)
-            self._translations[block_label] = (
-                np.column_stack([0 * plus, plus, 0 * plus, plus ^ 2]).astype(np.int32).ravel()
-            )
+            by_sign = np.column_stack([0 * plus, plus, 0 * plus, plus ^ 2])
+            self._translations[block_label] = by_sign.astype(np.int32).ravel()
         return self._translations[block_label]
 
     @cached_property

@@ -13,14 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, offsets, placed, places_in
-from qdflow.fci.determinants.strings import (
-    HoleSpace,
-    OneRemoved,
-    StringSpace,
-    TwoRemoved,
-    every_string,
-    one_body_energies,
-)
+from qdflow.fci.determinants.strings import HoleSpace, OneRemoved, StringSpace, TwoRemoved, string_energies
 from qdflow.fci.listed import block_table
 from qdflow.fci.tuning import is_crowded
 from qdflow.integrals.pairs import Pairs, pairs_of
@@ -109,12 +102,10 @@ def vector_layout(sector: Sector, rows: range) -> VectorLayout:
     (starts, first_row, widths, _, _), (up, down) = block_table(sector), sector.string_runs()
     before, held = np.clip(rows.start, first_row[:-1], first_row[1:]), np.clip(first_row, rows.start, rows.stop)
     row_start = (before - first_row[:-1]) @ widths + offsets(np.repeat(widths, np.diff(held)))
-    row_start, row_energy = (
-        placed(row_start, rows.start, first_row[-1] + 1),
-        placed(one_body_energies(sector.orbitals, every_string(up, rows)), rows.start, first_row[-1]),
-    )
+    row_start = placed(row_start, rows.start, first_row[-1] + 1)
+    row_energy = placed(string_energies(sector.orbitals, up, rows), rows.start, first_row[-1])
     row_start[-1] = starts[-1]
-    column_energy = one_body_energies(sector.orbitals, every_string(down))
+    column_energy = string_energies(sector.orbitals, down)
     return VectorLayout(widths, first_row, offsets(widths), row_start, row_energy, column_energy)
 
 

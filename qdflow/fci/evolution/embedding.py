@@ -6,7 +6,6 @@ sparse matrices A for spin up and B for spin down, each block C of the old vecto
 
 from collections.abc import Callable
 from itertools import combinations, product
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -43,7 +42,7 @@ def embed(slab: Slab, slot: int, source: Sector, read: Callable[[int, int], Floa
                     rows[reached] += left[reached] @ (downs[new.down_labels[block]] @ elements.T).T
 
 
-def _expanded(strings: Ints, orbitals: OrbitalSet, rotation: Floats) -> dict[int, Any]:
+def _expanded(strings: Ints, orbitals: OrbitalSet, rotation: Floats) -> dict[int, csr_array]:
     """By the label of the new strings, the sparse matrix [new string, one of these]."""
     electrons, terms = strings.shape[1], int(np.count_nonzero(rotation, axis=1).max())
     images = np.argsort(rotation == 0, axis=1, kind="stable")[:, :terms]
@@ -54,7 +53,7 @@ def _expanded(strings: Ints, orbitals: OrbitalSet, rotation: Floats) -> dict[int
         for first, second in combinations(range(electrons), 2):
             weights *= np.sign(new[:, second] - new[:, first])
         old = np.flatnonzero(weights)
-        entries.append((*_labels_and_ranks(orbitals, np.sort(new[old], axis=1)), old, weights[old]))
+        entries.append((*ranked(ranking_of(orbitals, electrons), np.sort(new[old], axis=1)), old, weights[old]))
     labels, ranks, olds, weights = map(np.concatenate, zip(*entries, strict=True))
     counts = string_counts(orbitals, electrons)
     return {
@@ -62,7 +61,3 @@ def _expanded(strings: Ints, orbitals: OrbitalSet, rotation: Floats) -> dict[int
         for label in np.unique(labels).tolist()
         for own in [labels == label]
     }
-
-
-def _labels_and_ranks(orbitals: OrbitalSet, strings: Ints) -> tuple[Ints, Ints]:
-    return ranked(ranking_of(orbitals, strings.shape[1]), strings)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints, offsets
+from qdflow.base.arrays import Complexes, Floats, Ints, Numbers, offsets
 from qdflow.fci.evolution.propagator import Driven
 from qdflow.fci.evolution.symmetry import Symmetry
 from qdflow.fci.listed import every_determinant
@@ -27,33 +27,33 @@ class Few(ABC):
         self.vectors = np.zeros((slots, dimension), dtype=complex)
 
     @abstractmethod
-    def take(self, slot: int, sector: Sector, vector: Floats) -> None:
+    def take(self, slot: int, sector: Sector, vector: Numbers) -> None:
         """Fill a slot with that part of an FCI vector which has the symmetries of this space."""
 
     @abstractmethod
-    def _one_body(self, matrix: Floats, vector: Floats) -> Floats: ...
+    def _one_body(self, matrix: Numbers, vector: Complexes) -> Complexes: ...
 
     @abstractmethod
-    def _add_undriven(self, source: Floats, target: Floats) -> None: ...
+    def _add_undriven(self, source: Complexes, target: Complexes) -> None: ...
 
     def apply(self, term: Driven, source: int, target: int) -> None:
         vector, total = self.vectors[source], self.vectors[target]
         total += self._one_body(term.potential, vector)
         self._add_undriven(vector, total)
 
-    def means(self, slot: int, matrices: Sequence[Floats], scratch: int) -> list[float]:
+    def means(self, slot: int, matrices: Sequence[Numbers], scratch: int) -> list[float]:
         vector = self.vectors[slot]
         return [float(np.vdot(vector, self._one_body(matrix, vector)).real) for matrix in matrices]
 
-    def dots(self, slots: Sequence[int], others: Sequence[int]) -> Floats:
+    def dots(self, slots: Sequence[int], others: Sequence[int]) -> Complexes:
         return np.array([[np.vdot(self.vectors[slot], self.vectors[other]) for other in others] for slot in slots])
 
-    def combine(self, targets: Sequence[int], sources: Sequence[int], matrix: Floats) -> None:
+    def combine(self, targets: Sequence[int], sources: Sequence[int], matrix: Numbers) -> None:
         sums = matrix.dot(self.vectors.take(sources, axis=0))
         for row, target in enumerate(targets):
             self.vectors[target] = sums[row]
 
-    def combine_and_square(self, targets: Sequence[int], sources: Sequence[int], matrix: Floats) -> float:
+    def combine_and_square(self, targets: Sequence[int], sources: Sequence[int], matrix: Numbers) -> float:
         self.combine(targets, sources, matrix)
         return float(sum(np.vdot(self.vectors[target], self.vectors[target]).real for target in targets))
 
@@ -65,13 +65,13 @@ class OneElectron(Few):
         super().__init__(slots, len(energies))
         self._energies = energies
 
-    def take(self, slot: int, sector: Sector, vector: Floats) -> None:
+    def take(self, slot: int, sector: Sector, vector: Numbers) -> None:
         self.vectors[slot, sector.orbitals.members[sector.label]] = vector
 
-    def _one_body(self, matrix: Floats, vector: Floats) -> Floats:
+    def _one_body(self, matrix: Numbers, vector: Complexes) -> Complexes:
         return matrix @ vector
 
-    def _add_undriven(self, source: Floats, target: Floats) -> None:
+    def _add_undriven(self, source: Complexes, target: Complexes) -> None:
         target += self._energies * source
 
 
@@ -112,20 +112,20 @@ class TwoElectrons(Few):
         else:
             super().apply(term, source, target)
 
-    def take(self, slot: int, sector: Sector, vector: Floats) -> None:
+    def take(self, slot: int, sector: Sector, vector: Numbers) -> None:
         matrix = np.zeros_like(self._weights)
         matrix[tuple(every_determinant(sector).T)] = vector
         self.vectors[slot] = self._in_pairs(matrix / 2 if sector.down else (matrix - matrix.T) / np.sqrt(8))
 
-    def _in_pairs(self, matrix: Floats) -> Floats:
+    def _in_pairs(self, matrix: Numbers) -> Complexes:
         """The vector of matrix + sign matrix^T."""
         join = np.add if self._sign > 0 else np.subtract
         return np.asarray(join(matrix.take(self._places), matrix.take(self._swapped)) * self._factors)
 
-    def _one_body(self, matrix: Floats, vector: Floats) -> Floats:
+    def _one_body(self, matrix: Numbers, vector: Complexes) -> Complexes:
         return self._in_pairs(_product(matrix, vector.take(self._pair_at) * self._weights))
 
-    def _add_undriven(self, source: Floats, target: Floats) -> None:
+    def _add_undriven(self, source: Complexes, target: Complexes) -> None:
         for own, block in self._blocks:
             target[own, None] += _product(block, source[own, None])
 
@@ -133,11 +133,11 @@ class TwoElectrons(Few):
 class _Dense:
     """H as a matrix. Each of the `moves` has places in it, the potential's elements for those, and their weights."""
 
-    def __init__(self, undriven: Floats, moves: list[tuple[Ints, Ints, Floats]]) -> None:
+    def __init__(self, undriven: Complexes, moves: list[tuple[Ints, Ints, Complexes]]) -> None:
         self._undriven, self._moves, self._matrix = undriven, moves, undriven.copy()
         self._term: Driven | None = None
 
-    def of(self, term: Driven) -> Floats:
+    def of(self, term: Driven) -> Complexes:
         if term is not self._term:
             self._term, self._matrix[:], flat = term, self._undriven, self._matrix.ravel()
             for places, elements, weights in self._moves:
@@ -145,7 +145,7 @@ class _Dense:
         return self._matrix
 
 
-def _product(matrix: Floats, columns: Floats) -> Floats:
+def _product(matrix: Numbers, columns: Complexes) -> Complexes:
     """With complex columns. A real matrix takes their two parts side by side, and is not made complex."""
     if matrix.dtype.kind == "c":
         return np.asarray(np.dot(matrix, columns))

@@ -1,6 +1,7 @@
 """Any number of electrons in time, on the real vectors of the kernels, in memory or in chunks.
 
 The kernels know only a two-body interaction, so the drive is folded into it. That is done once for each exponential.
+A product costs two real ones, or four if H is complex.
 """
 
 from collections.abc import Sequence
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Numbers
 from qdflow.eigen.space import assign
 from qdflow.fci.complex_space import ComplexSpace, parts_of
 from qdflow.fci.density.matrices import one_body
@@ -77,7 +78,7 @@ class Many(ComplexSpace):
         is_complex = self._has_complex_integrals or np.iscomplexobj(term.potential)
         self.apply_parts(Part(term, False), Part(term, True) if is_complex else None, source, target)
 
-    def means(self, slot: int, matrices: Sequence[Floats], scratch: int) -> list[float]:
+    def means(self, slot: int, matrices: Sequence[Numbers], scratch: int) -> list[float]:
         """For the vector x + i y and the matrix R + i A, the mean is <x|R|x> + <y|R|y> - 2 <x|A|y>."""
         real, (x, y, product, _) = self.real, parts_of([slot, scratch])
         density = sum(real.sum_over_work("density", [part], one_body) for part in (x, y)).sum(axis=0)  # type: ignore[union-attr]

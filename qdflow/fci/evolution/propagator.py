@@ -11,35 +11,21 @@ to sixth order, which is what counts in a slow ramp or a weak pulse.
 
 Two such steps are compared with one of twice the length. Their error is a fifteenth of the difference. The evolution is
 unitary, so the errors of all steps at most add up, and each may have its share of the tolerance.
+
+No step passes a landmark, a time at which the argument of a function in the drive's formula crosses zero or turns
+round. Pulses, kinks and jumps lie there. A step looks at the drive at both its ends, and so shrinks to resolve it.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import count
-from math import ceil, sqrt
+from math import ceil, exp, lgamma, log, sqrt
 from typing import Protocol
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.eigen.space import Space, assign, assign_and_norm
-from qdflow.fci.evolution.krylov import Exponential
-
-_SERIALS = count()
-
-
-@dataclass(frozen=True, eq=False)
-class Driven:
-    """Names the term H + sum_i potential_i. A worker knows by the `serial` that it has met this one before."""
-
-    potential: Floats
-    serial: int = field(default_factory=_SERIALS.__next__)
-
-
-class DrivenSpace(Space, Protocol):
-    def means(self, slot: int, matrices: Sequence[Floats], scratch: int) -> list[float]:
-        """<sum_i matrix_i> for each of these Hermitian matrices, which conserve the labels."""
-
 
 STATE_SLOTS = 4  # the state, and three on the way
 FEWEST_KRYLOV_SLOTS, MOST_KRYLOV_SLOTS = 6, 20
@@ -58,11 +44,64 @@ _FIRST_STEP, LONGEST_STEP = 0.25, 4.0  # the longest keeps progress and checkpoi
 _LARGEST_PHASE = 200.0  # of the drive in one step, for the same reason
 
 
+@dataclass(frozen=True, eq=False)
+class Driven:
+    """Names the term H + sum_i potential_i. A worker knows by the `serial` that it has met this one before."""
+
+    potential: Numbers
+    serial: int = field(default_factory=count().__next__)
+
+
+class DrivenSpace(Space, Protocol):
+    def means(self, slot: int, matrices: Sequence[Numbers], scratch: int) -> list[float]:
+        """<sum_i matrix_i> for each of these Hermitian matrices, which conserve the labels."""
+
+
+class Exponential:
+    """exp(-i H time) on unit vectors of a complex `Space`, by a Lanczos recurrence with a step for each of `slots`.
+
+    After m products the error is at most beta_1 ... beta_m time^m / m! (Jawecki, Auzinger and Koch, BIT 60, 157
+    (2020)). So it knows when to stop without solving anything, and how far it can go once its memory is full.
+    """
+
+    def __init__(self, space: Space, slots: Sequence[int]) -> None:
+        self._space, self._slots = space, slots
+        self.products = 0
+
+    def apply(self, term: Driven, source: int, target: int, time: float, error_rate: float) -> float:
+        """target = exp(-i term time) source, also in place. Returns a bound on the error, up to error_rate * time."""
+        error = 0.0
+        while time > 0:
+            covered, own_error = self._as_far_as_fits(term, source, target, time, error_rate)
+            source, time, error = target, time - covered, error + own_error
+        return error
+
+    def _as_far_as_fits(self, term: Driven, source: int, target: int, time: float, rate: float) -> tuple[float, float]:
+        """The vectors of the basis are not normalised, which spares a pass. The norm of each is beta_1 ... beta_j."""
+        space, basis, norms, alphas, bound = self._space, [source, *self._slots], [1.0], list[float](), 1.0
+        for m, (last, new) in enumerate(zip(basis, self._slots, strict=False), start=1):
+            assign(space, new, {basis[m - 2]: -((norms[-1] / norms[-2]) ** 2)} if m > 1 else {})
+            space.apply(term, last, new)
+            alphas.append(float(space.dots([last], [new])[0, 0].real) / norms[-1] ** 2)
+            norms.append(assign_and_norm(space, new, {new: 1.0, last: -alphas[-1]}))
+            bound *= norms[-1] / norms[-2] * time / m
+            if bound <= rate * time:
+                break
+        else:
+            time = exp((log(rate / norms[-1]) + lgamma(m + 1)) / (m - 1))
+            bound = rate * time
+        self.products += m
+        sizes = np.array(norms[:-1])
+        levels, vectors = np.linalg.eigh(np.diag(alphas) + np.diag(sizes[1:] / sizes[:-1], -1))
+        space.combine([target], basis[:m], (vectors @ (np.exp(-1j * time * levels) * vectors[0]) / sizes)[None])
+        return time, bound
+
+
 @dataclass(frozen=True)
 class Course:
     """What a state is to go through. Times are in units of 1 / Omega."""
 
-    potential: Callable[[float], Floats]
+    potential: Callable[[float], Numbers]
     electrons: int
     landmarks: Floats  # no step passes one. They ascend from 0 to the duration, and include the samples.
     samples: Floats
@@ -130,7 +169,7 @@ class Propagator:
             if time in self._samples and time > start:
                 self._record(slot, time)
 
-    def magnus_step(self, at_nodes: Floats, source: int, target: int, length: float, error_rate: float) -> float:
+    def magnus_step(self, at_nodes: Numbers, source: int, target: int, length: float, error_rate: float) -> float:
         """For the potential at the step's nodes. Returns a bound on the error of the exponentials."""
         error, potentials = 0.0, (_MIXTURES @ at_nodes.reshape(len(_NODES), -1)).reshape(-1, *at_nodes.shape[1:])
         for potential, share in zip(potentials, _SHARES.tolist(), strict=True):
@@ -138,7 +177,7 @@ class Propagator:
             source = target
         return error
 
-    def at_nodes(self, start: float, end: float) -> Floats:
+    def at_nodes(self, start: float, end: float) -> Numbers:
         margin = min(self._course.margin, (end - start) / 2)
         times = np.interp(_NODES, (-1, 1), (start + margin, end - margin))
         return np.array([self._course.potential(time) for time in times.tolist()])

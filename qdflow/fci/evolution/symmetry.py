@@ -8,11 +8,10 @@ replaced by their sum and their difference.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Bools, Complexes, Floats, Ints, Numbers
 from qdflow.fci.mirror import mirror_observables
 from qdflow.fci.solution import Observables
 from qdflow.model.orbitals.labels import LabelRule
@@ -34,11 +33,12 @@ class Symmetry:
     angle: float = 0.0
     has_mirror: bool = False
 
-    def label_of(self, old: Any) -> Any:
+    def label_of(self, old: Ints | int) -> Ints:
         """Of an orbital or a state, without the parity under the drive's own mirror."""
         if self.masks is None:
-            return old
-        return sum((_parity(old & mask) << bit for bit, mask in enumerate(self.masks)), 0 * old)
+            return np.asarray(old)
+        parities = (((old & mask) ^ (old & mask) >> 1) & 1 for mask in self.masks)  # a mask has at most two bits
+        return np.asarray(sum((parity << bit for bit, parity in enumerate(parities)), 0 * old))
 
     @cached_property
     def orbitals(self) -> OrbitalSet:
@@ -61,30 +61,30 @@ class Symmetry:
         label = int(self.label_of(start.label)) + (is_odd << len(self.masks or ()))
         return replace(start, orbitals=self.orbitals, label=label)
 
-    def turned(self, matrix: Floats) -> Floats:
+    def turned(self, matrix: Numbers) -> Numbers:
         """A one-body matrix between the new orbitals."""
         if self.angle:
             matrix = matrix * self._phases
         return self.rotation.T @ matrix @ self.rotation if self.has_mirror else matrix
 
-    def kept(self, turned: Floats) -> Floats:
+    def kept(self, turned: Numbers) -> Numbers:
         """Its part that conserves the new labels. That is real if it can be."""
         kept = turned * self._is_alike
         return kept if np.iscomplexobj(kept) and not _vanishes(kept.imag, turned) else kept.real
 
-    def is_broken_by(self, turned: Floats) -> bool:
+    def is_broken_by(self, turned: Numbers) -> bool:
         return not _vanishes(turned * ~self._is_alike, turned)
 
     @cached_property
-    def _is_alike(self) -> Any:
+    def _is_alike(self) -> Bools:
         return np.equal.outer(self.orbitals.labels, self.orbitals.labels)
 
     @cached_property
-    def _phases(self) -> Floats:
+    def _phases(self) -> Complexes:
         return np.asarray(np.exp(1j * self.angle * _gained(self.original)))
 
 
-def kept_symmetry(start: Sector, potentials: Sequence[Floats], may_mix: bool = True) -> Symmetry:
+def kept_symmetry(start: Sector, potentials: Sequence[Numbers], may_mix: bool = True) -> Symmetry:
     """All that these potentials keep. Without `may_mix`, each orbital stays as it is but for its phase."""
 
     def holds(symmetry: Symmetry) -> bool:
@@ -104,7 +104,7 @@ def kept_symmetry(start: Sector, potentials: Sequence[Floats], may_mix: bool = T
     return symmetry
 
 
-def _mirror_lines(orbitals: OrbitalSet, potentials: Sequence[Floats]) -> list[float]:
+def _mirror_lines(orbitals: OrbitalSet, potentials: Sequence[Numbers]) -> list[float]:
     """The angles that make real the largest of the elements that change m."""
     gained = _gained(orbitals)
     elements = np.array(potentials) * (gained > 0)
@@ -127,9 +127,5 @@ def _gained(orbitals: OrbitalSet) -> Ints:
     return orbitals.labels - orbitals.labels[:, None]
 
 
-def _parity(two_bits: Any) -> Any:
-    return (two_bits ^ two_bits >> 1) & 1
-
-
-def _vanishes(part: Floats, whole: Floats) -> bool:
+def _vanishes(part: Numbers, whole: Numbers) -> bool:
     return bool(np.abs(part).max() <= _NEGLIGIBLE * np.abs(whole).max() + _ROUNDING)

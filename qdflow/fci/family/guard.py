@@ -26,6 +26,8 @@ _PROBE_DOUBT = 100  # the next level is taken to lie up to this many residuals u
 
 
 class Phase(StrEnum):
+    """A checkpoint holds it, so a point that goes on without its family still has to prove its states."""
+
     FRESH = "fresh"  # from random vectors, which needs no proof
     WARM = "warm"
     PROBE = "probe"

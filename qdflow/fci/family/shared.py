@@ -1,6 +1,7 @@
 """The subspace that a family's states span, and the guesses that it gives at another coupling.
 
-States change smoothly with the coupling, so a dozen of them hold all those between to many digits.
+With the bare interaction, H = D + coupling V. Both terms are projected on the subspace, which gives the best start
+exactly. An effective interaction is not linear in the coupling, so there the nearest states are interpolated.
 """
 
 from collections.abc import Sequence

@@ -28,11 +28,8 @@ class Bands:
         """The block, the first row and the number of rows of each."""
         blocks = self._block_of(self.first_band, bands)
         first = (bands - self.first_band[blocks]) * self.rows_in_band[blocks]
-        return (
-            blocks,
-            self.first_row[blocks] + first,
-            np.minimum(self.rows_in_band[blocks], self.heights[blocks] - first),
-        )
+        counts = np.minimum(self.rows_in_band[blocks], self.heights[blocks] - first)
+        return blocks, self.first_row[blocks] + first, counts
 
     def start_of(self, rows: Ints) -> Ints:
         """The index in the vector of each row's first element."""

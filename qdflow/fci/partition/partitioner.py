@@ -1,4 +1,4 @@
-"""Cutting the vectors and the work of one product into chunks.
+"""Splitting the vectors and the work of one product into chunks.
 
 A chunk owns a range of rows, and with it the spin-down term. It takes the spin-up term for the columns that match its
 share of each block. Strings K, with one electron removed or in narrow blocks two, top its work up to its share.
@@ -34,7 +34,7 @@ _SAMPLED_ROWS = 2048
 
 @dataclass(frozen=True, eq=False)
 class Partition:
-    """It is made once and sent to all workers, since rounding could give other cuts on another processor."""
+    """It is made once and sent to all workers, since rounding could give other edges on another processor."""
 
     sector: Sector
     first_chunk: Ints  # of each shard, and the number of chunks last
@@ -154,9 +154,8 @@ class Partitioner:
         class_labels = bundles.labels[np.unique(bundles.runs[:, 0], return_index=True)[1]]
         classes = places_in(class_labels, orbitals.rule.subtract(labels[:, None], orbitals.labels[strings]))
         places = classes + colex_places(len(orbitals), shorter)
-        return bands.first_row[blocks] + rows, np.searchsorted(
-            bundles.runs[:, 0] + bundles.places, places, side="right"
-        ) - 1
+        reached = np.searchsorted(bundles.runs[:, 0] + bundles.places, places, side="right") - 1
+        return bands.first_row[blocks] + rows, reached
 
 
 def _deal(order: Ints, cycles: Floats, edges: Floats) -> list[Ints]:

@@ -33,8 +33,8 @@ from qdflow.model.sectors.sector import Sector, string_counts
 CYCLES_PER_SECOND = 2.1e9
 _LANES = ROWS_PER_UNIT
 _BYTES_PER_ENTRY = 7  # of a list: its link, its pair, and its share of the list's own start
-_BYTES_PER_LINK = 4
-_BYTES_PER_ROW = 40  # its start, energy and lock, and its addresses
+BYTES_PER_LINK = 4
+BYTES_PER_ROW = 40  # its start, energy and lock, and its addresses
 _BYTES_PER_PANEL_ENTRY = 128
 _COPIES_OF_INTEGRALS = 5.5  # as they are, as H, as S^2, and in other orbitals
 COPIES_IN_SINGLES = 1.5  # H or S^2 again, and what it takes to round it
@@ -139,7 +139,8 @@ def sigma_cost(sector: Sector, cycles: Cycles = FITTED) -> SigmaCost:
     halves_read = 2 * (strings @ partners > 0) @ sizes**2
     streamed = cycles.streamed_element * (halves_read + (ups > 1) * min(pairs.squared_sizes, of_up.products.sum()))
     entries = of_up.entries.sum() + of_down.entries.sum() + (partners @ listed)[strings > 0].sum()
-    links = len(orbitals) * (strings.sum() + sum(string_counts(orbitals, downs - 1).values()))
+    up_links, row_bytes = len(orbitals) * strings.sum(), BYTES_PER_ROW * heights.sum()
+    links = up_links + len(orbitals) * sum(string_counts(orbitals, downs - 1).values())
     for_columns = heights * np.ceil(np.minimum(widths, COLUMNS_PER_UNIT) / _LANES) * (widths >= NARROW)
     panel = max(
         panel_entries.max() * (ABREAST if joins_strings(sector) else 1),
@@ -153,12 +154,8 @@ def sigma_cost(sector: Sector, cycles: Cycles = FITTED) -> SigmaCost:
         mixed=dict(zip(classes.tolist(), mixed.tolist(), strict=True)),
         seconds=float((all_cycles + streamed) / CYCLES_PER_SECOND),
         single_seconds=float((in_singles + streamed / 2) / CYCLES_PER_SECOND),
-        table_bytes=int(_BYTES_PER_ENTRY * entries + _BYTES_PER_LINK * links + _BYTES_PER_ROW * heights.sum()),
-        up_table_bytes=int(
-            _BYTES_PER_ENTRY * of_up.entries.sum()
-            + _BYTES_PER_LINK * len(orbitals) * strings.sum()
-            + _BYTES_PER_ROW * heights.sum()
-        ),
+        table_bytes=int(_BYTES_PER_ENTRY * entries + BYTES_PER_LINK * links + row_bytes),
+        up_table_bytes=int(_BYTES_PER_ENTRY * of_up.entries.sum() + BYTES_PER_LINK * up_links + row_bytes),
         panel_bytes=int(_BYTES_PER_PANEL_ENTRY * (panel + gathered)),
     )
 

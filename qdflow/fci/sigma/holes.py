@@ -9,7 +9,7 @@ with the field of the full basis, U_pr = sum_q 2 <pq|v|rq> - <pq|v|qr>.
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Numbers
 from qdflow.hf.label_blocks import label_blocks
 from qdflow.hf.mean_field import mean_field
 from qdflow.integrals.blocks import Integrals
@@ -24,7 +24,7 @@ def between_holes(integrals: Integrals, holes: int) -> tuple[float, Integrals]:
     return float(potential.trace()), with_one_body(integrals, -potential, holes)
 
 
-def given_one_electron_in(orbital: Floats, hole_density: Floats, hole_pairs: Floats) -> Floats:
+def given_one_electron_in(orbital: Numbers, hole_density: Numbers, hole_pairs: Numbers) -> Numbers:
     """sum_pr f_p f_r <a+_p a+_q a_s a_r> from the same sum G for holes and their spin-summed density matrix R:
 
     G + |f|^2 (4 - 2 R) - 2 (f R f) + (R f) f^T + f (R f)^T - 2 f f^T.

@@ -1,4 +1,4 @@
-"""The tables behind the diagonal of H."""
+"""Davidson's preconditioner: the tables behind the diagonal of H, and the orbitals in which that is a good guide."""
 
 import numpy as np
 

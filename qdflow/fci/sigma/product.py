@@ -94,8 +94,8 @@ class Sigma(Product):
         for_down = widths.max() * (ABREAST if self._joins_rows else 1)
         for_narrow = ABREAST * longest * (widths.min() < NARROW)
         return Scratch(
-            panel=_aligned_entries(max(for_mixed, for_up, for_down, for_narrow)),
-            gathered=_aligned_entries(max(2 * longest, BLOCK_STRINGS * min(longest, BLOCK_DEPTH)) + 2),
+            panel=aligned_zeros(2 * LANES * max(for_mixed, for_up, for_down, for_narrow)),
+            gathered=aligned_zeros(2 * LANES * (max(2 * longest, BLOCK_STRINGS * min(longest, BLOCK_DEPTH)) + 2)),
             spare_row=np.zeros(widths.max()),
             lane_rows=np.zeros(LANES, dtype=np.int64),
             lane_signs=np.zeros(LANES),
@@ -121,11 +121,7 @@ def _for_singles(scratch: Scratch) -> Scratch:
     )
 
 
-def _aligned_entries(entries: int) -> Floats:
-    return aligned_zeros(entries * ENTRY_BYTES // 8)
-
-
 def aligned_zeros(doubles: int) -> Floats:
-    """At least so many, such that entries do not straddle cache lines."""
+    """At least so many zeros, aligned such that no entry of a panel straddles cache lines."""
     memory = np.zeros(doubles + ENTRY_BYTES // 8)
     return memory[-memory.ctypes.data % ENTRY_BYTES // 8 :]

@@ -1,4 +1,4 @@
-"""The sigma product cut into units, which threads and chunks share out."""
+"""The sigma product split into units, which threads and chunks share out."""
 
 from typing import NamedTuple
 

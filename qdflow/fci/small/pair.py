@@ -3,14 +3,13 @@
 The two halves of a block of integrals are the interactions of just those, so no determinant is needed.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Ints, Numbers
 from qdflow.fci.listed import every_determinant
-from qdflow.fci.solution import LEADING, Observables
+from qdflow.fci.solution import LEADING, FixedPoint, Observables
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.sectors.sector import Sector
 
@@ -19,10 +18,12 @@ class PairState(NamedTuple):
     energy: float
     spin: int
     residual: float
-    matrix: Any
+    matrix: Numbers
 
 
-def pair_hamiltonian(integrals: Integrals, scale: float, label: int, spin: int, size: int) -> tuple[Ints, Ints, Floats]:
+def pair_hamiltonian(
+    integrals: Integrals, scale: float, label: int, spin: int, size: int
+) -> tuple[Ints, Ints, Numbers]:
     """The pairs (p, q) of one label that have this spin, within the lowest `size` orbitals, and H between them."""
     energies, (p, q) = integrals.orbitals.energies, integrals.pairs.unordered(label)
     kept = np.flatnonzero((np.maximum(p, q) < size) & ((p != q) | (spin == 0)))
@@ -51,9 +52,7 @@ def pair_states(integrals: Integrals, scale: float, label: int, spin: int, count
     return states
 
 
-def measure_pair(
-    sector: Sector, matrix: Any, fixed_point: Callable[[Any], tuple[Any, Any]]
-) -> tuple[Floats, Observables]:
+def measure_pair(sector: Sector, matrix: Numbers, fixed_point: FixedPoint) -> tuple[Numbers, Observables]:
     """The state's vector, and what is known of it. With one electron at r0, the other is in sum_p phi_p(r0) c[p, q]."""
     determinants = every_determinant(sector)
     vector = matrix[determinants[:, 0], determinants[:, 1]] * np.sqrt(sector.up)

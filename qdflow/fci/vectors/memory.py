@@ -1,14 +1,14 @@
 """The memory behind the slots of a slab."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.eigen.space import home_of
+from qdflow.fci.sigma.product import aligned_zeros
 from qdflow.fci.vectors.vector_kernels import TILE_ELEMENTS
-from qdflow.native.lanes import LANE_BYTES, LANES
 
 
 def home(slot: int) -> int:
@@ -43,16 +43,14 @@ class SlotMemory:
             self._homes.setdefault(own, self._zeros(own, TILE_ELEMENTS + length))
         if slot >= 0:
             return self._homes[slot][TILE_ELEMENTS:]
-        singles: Any = self._homes[own].view(np.float32)[half * length : (half + 1) * length]
-        return singles
+        return cast(Floats, self._homes[own].view(np.float32)[half * length : (half + 1) * length])
 
     def keep_only(self, slots: Sequence[int]) -> None:
         for unwanted in set(self._homes) - set(map(home, slots)):
             self._free(unwanted)
 
     def _zeros(self, home: int, length: int) -> Floats:
-        memory = np.zeros(LANES + length)
-        return memory[-memory.ctypes.data % LANE_BYTES // 8 :][:length]
+        return aligned_zeros(length)[:length]
 
     def _free(self, home: int) -> None:
         del self._homes[home]

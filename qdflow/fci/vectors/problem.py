@@ -74,9 +74,8 @@ class Terms:
 
     def diagonal(self, term: Term) -> Diagonal:
         if term not in self._diagonals:
-            self._diagonals = {
-                term: diagonal_of(self._integrals, self._scale, self._sector, term.spin_penalty, self._rows)
-            }
+            diagonal = diagonal_of(self._integrals, self._scale, self._sector, term.spin_penalty, self._rows)
+            self._diagonals = {term: diagonal}
         return self._diagonals[term]
 
     def for_rows(self, rows: range) -> Self:

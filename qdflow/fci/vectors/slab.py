@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Floats, Ints, Numbers
 from qdflow.fci.kinds import kernels_of
 from qdflow.fci.sigma.diagonal_kernels import new_room, scale_by_diagonal
 from qdflow.fci.sigma.operator import single_rounding
@@ -20,6 +20,7 @@ from qdflow.fci.vectors.vector_kernels import TILE_ELEMENTS
 from qdflow.native.lanes import LANES
 from qdflow.native.threads import on_threads
 
+T = TypeVar("T")
 _ELEMENTS_PER_THREAD = 100_000  # below this, waking a thread costs more than it saves
 
 
@@ -93,12 +94,12 @@ class Slab:
     def apply(self, term: Term, source: int, target: int) -> None:
         self.sigma.add(self.terms.operator(term, single=source < 0), self.vector(source), self.vector(target))
 
-    def each_slab(self, name: str, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+    def each_slab(self, name: str, function: Callable[..., T], *arguments: object) -> list[T]:
         return [function(self, *arguments)]
 
     def sum_over_work(
-        self, name: str, slots: Sequence[int], function: Callable[..., Floats], *arguments: Any
-    ) -> Floats:
+        self, name: str, slots: Sequence[int], function: Callable[..., Numbers], *arguments: object
+    ) -> Numbers:
         rows = [self.sigma.rows_of(vector, vector).source for vector in map(self.vector, slots)]
         return function(self.problem.tables, *rows, self.sigma.work, self.threads, *arguments)
 
@@ -130,10 +131,10 @@ class Slab:
         on_threads(len(sums), lambda n: vector_kernels.dots(*operands, edges[n], edges[n + 1], sums[n]))
         return sums.sum(axis=(0, 3))
 
-    def combine(self, targets: Sequence[int], sources: Sequence[int], matrix: Floats) -> None:
+    def combine(self, targets: Sequence[int], sources: Sequence[int], matrix: Numbers) -> None:
         self.combine_and_square(targets, sources, matrix)
 
-    def combine_and_square(self, targets: Sequence[int], sources: Sequence[int], matrix: Floats) -> float:
+    def combine_and_square(self, targets: Sequence[int], sources: Sequence[int], matrix: Numbers) -> float:
         operands = (self._addresses(targets), self._addresses(sources), np.array(matrix, dtype=float, order="C"))
 
         def take_part(n: int) -> float:

@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.fci.listed import weights_at_cut
 from qdflow.fci.small.matrices import SmallSector
 from qdflow.fci.small.observables import measure_all
@@ -52,23 +52,23 @@ def _diagonalise(assignment: Assignment, family: Family, integrals: list[Integra
 
 def _solutions(
     small: SmallSector, assignment: Assignment, interactions: Floats
-) -> Iterator[tuple[Solution, list[Floats]]]:
+) -> Iterator[tuple[Solution, list[Numbers]]]:
     point, states = assignment.point, states_found(assignment.point)
     energies, residuals, spins, vectors = small.lowest_states(
         small.one_body + interactions, states, point.wanted.spin is not None
     )
     vectors = vectors.reshape(-1, point.sector.dimension)
     measured = measure_all(small, vectors, partial(likeliest_points, point.fock_darwin.shells))
-    vectors *= fix_signs(measured.leading)[:, None]
+    vectors *= fix_signs(measured.leading).real[:, None]
     histories = np.dstack([energies, residuals])  # one product for each state, which gives its residual
     at_cut = weights_at_cut(small.sector, vectors)
     for index, levels in enumerate(zip(energies, residuals, spins, strict=True)):
         own = slice(index * states, (index + 1) * states)
-        observables = Observables(*[each[own] for each in measured])
+        observables = Observables._make(each[own] for each in measured)
         yield Solution(*levels, observables, histories[index], at_cut[own]), list(vectors[own])
 
 
-def _outcomes(assignment: Assignment, equals: Equals, solution: Solution, vectors: list[Floats]) -> Ended:
+def _outcomes(assignment: Assignment, equals: Equals, solution: Solution, vectors: list[Numbers]) -> Ended:
     point, *others = equals
     own = describe(assignment, point, solution, vectors, iterations=len(vectors))
     return [(point.key, own), *describe_equals(assignment, point.sector, others, solution, vectors)]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Numbers
 from qdflow.fci.mirror import mirror_observables, mirror_vectors
 from qdflow.fci.solution import Solution, fix_signs
 from qdflow.fci.total_l import sample_l_squared
@@ -21,7 +21,7 @@ from qdflow.model.sectors.sphere import raising_operator, total_l_of
 from qdflow.store.vectors import StoredVectors
 
 # The states' vectors in order, or a way to write them if they are not in this process.
-StateVectors = list[Floats] | Callable[[Path], StoredVectors]
+StateVectors = list[Numbers] | Callable[[Path], StoredVectors]
 
 
 def describe(
@@ -29,11 +29,8 @@ def describe(
 ) -> Outcome:
     measured, dimension, stored = solution.observables, point.sector.dimension, {}
     densities = at_requested_sz(point, measured.density_matrices)
-    arrays = {
-        "history": solution.history * (point.frequency, 1) + (point.total_offset, 0),
-        **measured._asdict(),
-    }
-    arrays["density_matrices"] = densities
+    history = solution.history * (point.frequency, 1) + (point.total_offset, 0)
+    arrays = {"history": history, **measured._asdict(), "density_matrices": densities}
     states = [
         state_row(point.energy(energy), residual, spin) | size_of(point, up + down) | symmetry_of(point)
         for energy, residual, spin, (up, down) in zip(*solution[:3], densities, strict=True)
@@ -45,9 +42,11 @@ def describe(
     else:
         path = replace(assignment, point=point).new_array_path("vectors")
         is_complex = point.orbital_set.is_complex
-        if isinstance(vectors, list) and is_complex:
-            vectors = [part for vector in vectors for part in (vector.real, vector.imag)]
-        written = StoredVectors.write(path, vectors) if isinstance(vectors, list) else vectors(path)
+        if isinstance(vectors, list):
+            parts = (np.real, np.imag)[: 1 + is_complex]
+            written = StoredVectors.write(path, [part(vector) for vector in vectors for part in parts])
+        else:
+            written = vectors(path)
         stored["vectors"] = written.as_json(assignment.store) | ({"complex": True} if is_complex else {})
     if point.dot.is_sphere:
         raising = raising_operator(point)
@@ -69,7 +68,7 @@ def describe(
 def describe_equals(
     assignment: Assignment, solved: Sector, equals: Sequence[Point], solution: Solution, vectors: StateVectors
 ) -> Ended:
-    """No product is spent on these. If some have the opposite M, the vectors are left mirrored."""
+    """The outcomes of points that share a solved problem. An opposite M leaves the vectors mirrored."""
     ended = []
     for point in sorted(equals, key=lambda point: point.sector != solved):
         if point.sector != solved:
@@ -79,7 +78,7 @@ def describe_equals(
     return ended
 
 
-def _mirror_image(sector: Sector, solution: Solution, vectors: list[Floats]) -> Solution:
+def _mirror_image(sector: Sector, solution: Solution, vectors: list[Numbers]) -> Solution:
     """The vectors change in place."""
     mirror_vectors(sector, vectors)
     measured = mirror_observables(sector, solution.observables)

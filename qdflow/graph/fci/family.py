@@ -104,7 +104,7 @@ class _Members:
 
 
 class FamilyCheckpoints:
-    """They are filed under the family's last point, and so stay until that has ended."""
+    """The shared subspace and the floors. They are filed under the family's last point, and kept until that is done."""
 
     def __init__(
         self, assignment: Assignment, family: Family, vectors: LocalVectors, subspace: SharedSubspace, floors: Floors
@@ -118,7 +118,7 @@ class FamilyCheckpoints:
         return len(self._subspace.known.couplings), len(self._floors.anchors)
 
     def restore(self) -> None:
-        """The points may be grouped otherwise by now, so any of them can have it."""
+        """The points may be grouped otherwise by now, so the checkpoint may be under any of them."""
         if not self._subspace.capacity:
             return
         present = checkpointed_keys(self._assignment.store)

@@ -1,4 +1,4 @@
-"""The search for a point's states as an `Iteration`, for vectors of either kind."""
+"""The search in one sector, as an `Iteration`: one task `davidson` or `lanczos`, or rounds of tasks on chunks."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -166,7 +166,7 @@ def _settled_by_first_release(search: Search, assignment: Assignment) -> float:
 
 
 def read_search(search: Search, stored: StoredVectors, vectors: Storable, target: Target, slots: int) -> None:
-    """Fill the slots, and change `search` where it cannot go on as it was."""
+    """Fill the slots from a checkpoint. If that had more memory or another solver, `search` is changed to suit."""
 
     def read_combined(saved: list[int], matrix: Floats) -> None:
         """Restart while reading, one vector at a time."""

@@ -6,14 +6,14 @@ from qdflow.model.point import Point
 
 
 def multiplets(point: Point, label: int, spin: float) -> int:
-    """Of the point's electrons in its basis, at any M or parity and any total spin."""
+    """How many multiplets of this label and total spin the point's electrons have in its basis."""
     if is_cut_pair(point):
         return pair_states_below_cut(point.fock_darwin.shells, label, spin)
     return point.sector.at(label, spin).states_of_spin(spin)
 
 
 def states_in_sector(point: Point) -> int:
-    """Those among which the lowest are sought."""
+    """How many states there are to seek the lowest among."""
     wanted = point.wanted
     if wanted.spin is not None:
         return multiplets(point, point.sector.label, wanted.spin)
@@ -32,5 +32,5 @@ def parities_with_states(point: Point) -> list[Point]:
 
 
 def whole_dimension(point: Point) -> int:
-    """Of all parities together, which is the same whether or not the well's mirrors are known."""
+    """The determinants of all parities together, which is the same whether or not the well's mirrors are known."""
     return sum(own.sector.dimension for own in point.parities)

@@ -16,20 +16,26 @@ from qdflow.fci.tuning import SINGLE_LANES, double_slots, uses_singles
 from qdflow.integrals.blocks import element_count
 from qdflow.integrals.pairs import pairs_of
 from qdflow.methods.fci.counts import parities_with_states, states_found, whole_dimension
-from qdflow.methods.fci.spreading import halo_share, scheduling_seconds, spread_seconds, vectors_copied
+from qdflow.methods.fci.spreading import (
+    Shape,
+    halo_share,
+    scheduling_seconds,
+    spread_seconds,
+    useful_threads,
+    vectors_copied,
+)
 from qdflow.methods.fci.stages import search_tolerance, states_sought
 from qdflow.methods.integral_cost import integral_bytes, integral_seconds
 from qdflow.model.point import Point
 from qdflow.model.sectors.sector import Sector
 
 _TASK_SECONDS = 0.003  # what the scheduler spends on one
-_SPREADING_SECONDS = 0.2  # to cut a point up, and for the rounds of tasks before and after its iterations
+_SPREADING_SECONDS = 0.2  # to partition a point, and for the rounds of tasks before and after its iterations
 _STEP_SECONDS = {"lanczos": 3e-4, "davidson": 6e-4}  # Python's share of one step
 _ALGEBRA_SECONDS_PER_ELEMENT = {"lanczos": 1.2e-8, "davidson": 2e-8}
 _SINGLE_ALGEBRA_SHARE = 0.65
 # With fewer determinants, making Davidson's orbitals takes longer than they save.
 _DAVIDSON_FROM = 20_000
-SIGMA_SECONDS_PER_THREAD = 0.01  # a product gets no more threads than leaves each this much work
 _GAIN_PER_DOUBLING = 1.1  # twice the workers must be this much faster, which is more than the estimates can be sure of
 _GROWTH = 1.35  # lets one of two workers make up for the other at half speed
 _LANCZOS_SLOTS = [(1e6, 32), (1e7, 24), (float("inf"), 16)]  # the most, below each number of determinants
@@ -91,12 +97,6 @@ def _sector_estimate(point: Point, resources: Resources, spread: bool, chunks: i
     return _estimate(task, resources, spread, chunks)
 
 
-class _Shape(NamedTuple):
-    workers: int
-    threads: int
-    chunks: int
-
-
 @lru_cache(maxsize=16384)
 def _estimate(task: _Task, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
     room, cost = resources.memory - IDLE_BYTES, partial(_fci_cost, task, resources)
@@ -117,24 +117,24 @@ def _estimate(task: _Task, resources: Resources, spread: bool, chunks: int | Non
     return min((cost(shape, solver, slot_choices[-1]) for shape in shapes), key=lambda estimate: estimate.memory)
 
 
-def _shapes(task: _Task, resources: Resources, spread: bool, chunks: int | None) -> list[_Shape]:
+def _shapes(task: _Task, resources: Resources, spread: bool, chunks: int | None) -> list[Shape]:
     """The ways to share out a point, from the best to the one that needs least memory."""
     most, (solver, (slots, *_)) = resources.workers, _solvers(task)[0]
-    threads = int(np.clip(product_cost(task.sector).seconds / SIGMA_SECONDS_PER_THREAD, 1, resources.threads))
+    threads = useful_threads(task.sector, resources)
     if chunks:
-        return [_Shape(min(chunks, most), threads, chunks)]
+        return [Shape(min(chunks, most), threads, chunks)]
 
-    def handicapped_seconds(shape: _Shape) -> float:
+    def handicapped_seconds(shape: Shape) -> float:
         return float(
             _fci_cost(task, resources, shape, solver, slots).seconds * _GAIN_PER_DOUBLING ** log2(shape.workers)
         )
 
-    shapes = [_Shape(1, threads, 0)]
+    shapes = [Shape(1, threads, 0)]
     if spread:
         counts = {min(round(2 ** (step / 4)), most) for step in range(4, 4 * most.bit_length() + 1)} - {1}
-        shapes = sorted([*shapes, *(_Shape(count, threads, count) for count in counts)], key=handicapped_seconds)
+        shapes = sorted([*shapes, *(Shape(count, threads, count) for count in counts)], key=handicapped_seconds)
     # More chunks on each worker mean smaller copies of the others' rows.
-    return shapes + [_Shape(most, threads, rounds * most) for rounds in (1, 2, 4, 8) if most > 1]
+    return shapes + [Shape(most, threads, rounds * most) for rounds in (1, 2, 4, 8) if most > 1]
 
 
 def _solvers(task: _Task) -> list[tuple[str, Sequence[int]]]:
@@ -152,7 +152,7 @@ def _solvers(task: _Task) -> list[tuple[str, Sequence[int]]]:
 
 
 def _fci_cost(
-    task: _Task, resources: Resources, shape: _Shape, solver: str, slots: int, growth: float = 1.0
+    task: _Task, resources: Resources, shape: Shape, solver: str, slots: int, growth: float = 1.0
 ) -> Estimate:
     sector, states, singles = task.sector, task.states, uses_singles(task.sector, solver)
     parts = 2 if sector.orbitals.is_complex else 1  # of a vector and of H, and a product takes each with each
@@ -194,7 +194,7 @@ def _fci_cost(
     )
 
 
-def _table_bytes(sector: Sector, shape: _Shape, solver: str, growth: float) -> float:
+def _table_bytes(sector: Sector, shape: Shape, solver: str, growth: float) -> float:
     """On each worker: all but the vectors."""
     cost = product_cost(sector)
     of_spin_up, rotated = float(cost.up_table_bytes), 0

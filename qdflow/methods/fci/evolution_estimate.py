@@ -14,8 +14,8 @@ from qdflow.fci.evolution.symmetry import Symmetry
 from qdflow.fci.sigma.cost import sigma_cost
 from qdflow.integrals.blocks import element_count
 from qdflow.methods.fci.counts import parities_with_states
-from qdflow.methods.fci.estimate import SIGMA_SECONDS_PER_THREAD, search_estimate
-from qdflow.methods.fci.spreading import halo_share, scheduling_seconds, spread_seconds
+from qdflow.methods.fci.estimate import search_estimate
+from qdflow.methods.fci.spreading import Shape, halo_share, scheduling_seconds, spread_seconds, useful_threads
 from qdflow.methods.fci.stages import is_few_electron
 from qdflow.model.drive.matrices import drive_of, scattered
 from qdflow.model.orbitals.labels import LabelRule
@@ -66,7 +66,7 @@ def _is_likely_complex(point: Point) -> bool:
 
 
 def likely_sector(point: Point) -> Sector:
-    """Of the evolution. The run itself goes by the drive's matrices, and may find more symmetry."""
+    """The sector of the evolution. The run itself goes by the drive's matrices, and may find more symmetry."""
     start = max((own.sector for own in parities_with_states(point)), key=lambda sector: sector.dimension)
     in_x, in_y, in_both, is_round = _likely_symmetries(point)
     if point.dot.is_circular:
@@ -84,13 +84,12 @@ def likely_sector(point: Point) -> Sector:
 def evolution_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
     """Of both stages together. See `Method.estimate`."""
     sector, most = likely_sector(point), resources.workers
-    threads = int(np.clip(sigma_cost(sector).seconds / SIGMA_SECONDS_PER_THREAD, 1, resources.threads))
-    # Each shape is the workers, their threads and the chunks.
-    shapes = [(min(chunks, most), threads, chunks)] if chunks else [(1, threads, 0)]
+    threads = useful_threads(sector, resources)
+    shapes = [Shape(min(chunks, most), threads, chunks)] if chunks else [Shape(1, threads, 0)]
     if not (chunks or is_few_electron(point, chunks)):
         counts = sorted({min(2**doublings, most) for doublings in range(1, most.bit_length() + 1)} - {1})
-        shapes += [(count, threads, count) for count in counts]
-        shapes += [(most, threads, rounds * most) for rounds in (2, 4, 8) if most > 1]
+        shapes += [Shape(count, threads, count) for count in counts]
+        shapes += [Shape(most, threads, rounds * most) for rounds in (2, 4, 8) if most > 1]
     ways = [
         _cost(point, sector, resources, shape, slots)
         for shape, slots in product(shapes, (MOST_KRYLOV_SLOTS, 12, FEWEST_KRYLOV_SLOTS))
@@ -103,9 +102,7 @@ def evolution_estimate(point: Point, resources: Resources, spread: bool, chunks:
     return replace(best, fewest_workers=best.workers)
 
 
-def _cost(
-    point: Point, sector: Sector, resources: Resources, shape: tuple[int, int, int], slots: int
-) -> DrivenEstimate:
+def _cost(point: Point, sector: Sector, resources: Resources, shape: Shape, slots: int) -> DrivenEstimate:
     (workers, threads, chunks), size = shape, len(sector.orbitals)
     search = search_estimate(point, replace(resources, workers=workers), False, chunks or None)
     exponentials, products = _counts(point, slots)

@@ -3,6 +3,8 @@
 In units of Omega a sector's Hamiltonian depends on the dot through the coupling alone. So a sweep along omega, the
 strength or the field is one family, and points of the same coupling are equals, also at opposite M. A screened
 interaction has lengths of its own, so there only the strength may vary.
+
+Equals are solved once. A small sector is diagonalised at all its couplings, and a larger one shares a subspace.
 """
 
 from collections import defaultdict
@@ -126,7 +128,7 @@ def _is_small(problem: _Problem) -> bool:
 
 
 def _dense(problems: list[_Problem]) -> Iterator[Family]:
-    """Their time goes to the eigenvalues, to the density matrices, and to any integrals of their own."""
+    """Families for the task `dense`. Their time goes to eigenvalues, density matrices and any own integrals."""
     if not problems:
         return
     point, alone = problems[0].equals[0], problems[0].alone
@@ -159,7 +161,7 @@ def _within_reach(problems: list[_Problem]) -> list[list[_Problem]]:
 
 
 def _sharing(problems: list[_Problem], resources: Resources) -> Family | None:
-    """If that is faster and fits. The first few problems are nodes, which are iterated and span the subspace."""
+    """A family with a shared subspace, if that is faster and fits. Its first problems, the nodes, span the subspace."""
     hardest = max(problems, key=lambda problem: problem.alone.seconds)
     point, alone = hardest.equals[0], hardest.alone
     sector, states, reach = point.sector, states_found(point), problems[-1].place - problems[0].place

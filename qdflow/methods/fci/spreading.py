@@ -3,18 +3,31 @@
 from typing import NamedTuple
 
 from qdflow.base.resources import Resources
-from qdflow.fci.kinds import costs_of
+from qdflow.fci.kinds import costs_of, product_cost
 from qdflow.model.sectors.sector import Sector
 
+_SECONDS_PER_THREAD = 0.01  # a product gets no more threads than leaves each this much work
 _BUSIEST_WORKER = 1.15  # sends this many times the mean
 _LARGEST_HALO = 1.5  # times the mean
 _NOT_HIDDEN = 0.1  # the share of the shorter of transfer and arithmetic that the longer does not hide
 _ROUNDS_SECONDS, _CHUNK_SECONDS = 0.03, 0.008  # of the client and the scheduler, in one iteration
 
 
+class Shape(NamedTuple):
+    """How a point is shared out."""
+
+    workers: int
+    threads: int  # of each
+    chunks: int
+
+
 class Network(NamedTuple):
     bandwidth: float  # bytes a second that a worker sends while it receives as many
     core_seconds_per_byte: float = 2e-9  # to send it, and to receive another, with TLS
+
+
+def useful_threads(sector: Sector, resources: Resources) -> int:
+    return int(min(max(product_cost(sector).seconds / _SECONDS_PER_THREAD, 1), resources.threads))
 
 
 def product_seconds(core_seconds: float, bytes_sent: float, cores: float, network: Network) -> float:
@@ -28,7 +41,7 @@ def product_seconds(core_seconds: float, bytes_sent: float, cores: float, networ
 
 
 def scheduling_seconds(chunks: int) -> float:
-    """Of one iteration."""
+    """What the client and the scheduler add to one iteration."""
     return _ROUNDS_SECONDS + _CHUNK_SECONDS * chunks
 
 
@@ -38,12 +51,12 @@ def vectors_copied(sector: Sector, workers: int, chunks: int) -> float:
 
 
 def halo_share(sector: Sector, workers: int, chunks: int) -> float:
-    """Of a vector: the most that one chunk reads of other workers' rows. Dask counts those of its own host too."""
+    """The largest share of a vector that one chunk reads from other workers. Dask counts those of its host too."""
     return min(_LARGEST_HALO * vectors_copied(sector, workers, chunks) / chunks, 1 - 1 / workers) if chunks else 0.0
 
 
 def bytes_sent(sector: Sector, workers: int, chunks: int, per_host: int, element_bytes: int) -> float:
-    """By the busiest worker to other hosts, in one product: rows that they ask for, and what it adds to theirs."""
+    """What the busiest worker sends to other hosts in one product: rows they ask for, and its sums for theirs."""
     far = max(workers - per_host, 0) / max(workers - 1, 1)
     return (
         _BUSIEST_WORKER * 2 * far * vectors_copied(sector, workers, chunks) * element_bytes * sector.dimension / workers
@@ -51,9 +64,9 @@ def bytes_sent(sector: Sector, workers: int, chunks: int, per_host: int, element
 
 
 def spread_seconds(
-    sector: Sector, core_seconds: float, element_bytes: int, shape: tuple[int, int, int], resources: Resources
+    sector: Sector, core_seconds: float, element_bytes: int, shape: Shape, resources: Resources
 ) -> float:
-    """Of one product on (workers, threads of each, chunks). The workers of a host share its link."""
+    """The time of one product. The workers of a host share its link."""
     workers, threads, chunks = shape
     sent = bytes_sent(sector, workers, chunks, resources.per_host, element_bytes)
     return product_seconds(core_seconds / workers, sent, threads, Network(resources.bandwidth / resources.per_host))

@@ -1,11 +1,10 @@
 """Quadratures for a drive's matrix between a point's orbitals: from samples, or following its fine structure."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.model.point import Point
 from qdflow.wells.drive import Drive
 from qdflow.wells.fine.cells import Cells, subdivide
@@ -29,12 +28,12 @@ class Grid(ABC):
     x: Floats
     y: Floats
     weights: Floats
-    values: Any  # [point, orbital], times the root of the area
+    values: Numbers  # [point, orbital], times the root of the area
 
     @abstractmethod
     def _at_values(self, heights: Floats) -> Floats: ...
 
-    def matrix(self, heights: Floats) -> Floats:
+    def matrix(self, heights: Floats) -> Numbers:
         """<p|f|q>, for the values of f at the points."""
         return np.asarray((self.values.conj().T * self._at_values(heights)) @ self.values)
 

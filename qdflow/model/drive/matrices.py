@@ -1,11 +1,10 @@
 """A point's drive, and its matrices between the point's orbitals."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Bools, Floats, Numbers
 from qdflow.model.confinement.formula import mev_per_unit
 from qdflow.model.diagnostics.basis_measures import inner_orbitals
 from qdflow.model.drive.grids import MOST_VALUES, DriveSurvey, Grid, SampledGrid
@@ -67,9 +66,9 @@ class DriveMatrices:
         if not cells.is_plain:
             self._take_in_fine_structure(cells)
 
-    def at(self, t: float) -> Floats:
-        if self._telling_places:
-            x, y, to_factors = self._telling_places
+    def at(self, t: float) -> Numbers:
+        if self._pivots:
+            x, y, to_factors = self._pivots
             factors = to_factors @ self.drive.values(x, y, t)
             self._require_moderate(float(np.abs(factors).sum()) * self._frequency, t)
         else:
@@ -118,10 +117,10 @@ class DriveMatrices:
         matrices = [grid.matrix(shape / grid.weights) for shape in self._shapes]
         self._of_shapes = np.reshape(matrices, (len(matrices), grid.values.shape[1] ** 2))
         has_all = drive.is_separable and len(near) < _SURVEYED_LANDMARKS and len(self._shapes) < _MOST_SHAPES
-        self._telling_places = self._find_telling_places() if has_all else None
+        self._pivots = self._find_pivots() if has_all else None
 
-    def _find_telling_places(self) -> tuple[Floats, Floats, Floats]:
-        """Their x and y, and the matrix from the drive's values there to its factors. They are the shapes' pivots."""
+    def _find_pivots(self) -> tuple[Floats, Floats, Floats]:
+        """The x and y of one place for each shape, and the matrix from the drive's values there to its factors."""
         grid, rests, places = self._grid, self._shapes.copy(), []
         for index, rest in enumerate(rests):
             places.append(place := int(np.abs(rest).argmax()))
@@ -165,11 +164,11 @@ class DriveMatrices:
         self._survey()
         self.uncertainty = max(cells.doubt(t) for t in [*self._example_times[:3], times[0]]) / self._frequency
 
-    def _is_as_good_as_it_says(self, missed: float, matrix: Floats) -> bool:
+    def _is_as_good_as_it_says(self, missed: float, matrix: Numbers) -> bool:
         return not self.drive.is_separable and missed < min(self.uncertainty, _ROUGHLY * np.abs(matrix).max())
 
     @cached_property
-    def examples(self) -> list[Floats]:
+    def examples(self) -> list[Numbers]:
         return [self.at(t) for t in self._example_times]
 
     @property
@@ -181,14 +180,14 @@ class DriveMatrices:
             np.diag(-omega_c * (point.orbital_set.labels - point.wanted.M / point.dot.electrons) / 2) / self._frequency
         )
 
-    def observables(self) -> dict[str, Floats]:
+    def observables(self) -> dict[str, Numbers]:
         """The matrices whose sums over the electrons are recorded, in atomic units."""
         grid, electrons = self._grid, self._point.dot.electrons
         means = {"mean_x": grid.x, "mean_y": grid.y, "mean_r2": grid.x**2 + grid.y**2}
         matrices = {name: grid.matrix(heights) / electrons for name, heights in means.items()}
         return matrices | {"edge_occupation": np.diag(self._edge().astype(float))}
 
-    def _edge(self) -> Any:
+    def _edge(self) -> Bools:
         """Whether each orbital is in the outer shell, or is one that the drive f takes largely out of the basis:
 
         <p|f^2|p> - sum_q |<q|f|p>|^2 is then a good share of <p|f^2|p> - <p|f|p>^2. The lowest orbitals never count.

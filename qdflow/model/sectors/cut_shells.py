@@ -1,20 +1,19 @@
 """The orbitals, and the pairs of them, that some electrons can reach under an energy cut."""
 
 from functools import cache
-from typing import Any
 
 from qdflow.model.orbitals.oscillator import FockDarwin
 
 
 class CutShells(FockDarwin):
-    """Only its pairs with at most `pair_quanta` have integrals."""
+    """Only the pairs with at most `pair_quanta` have integrals: those that fit beside the other electrons."""
 
     def __init__(self, shells: int, pair_quanta: int) -> None:
         super().__init__(shells)
         self.pair_quanta, self.pair_ceiling = pair_quanta, pair_quanta + 2.0
         self._digest += f"-{pair_quanta}"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return cut_shells, (self.shells, self.pair_quanta)
 
     def __repr__(self) -> str:
@@ -33,7 +32,7 @@ def shells_under(cut: int, electrons: int) -> CutShells:
 
 
 def fewest_quanta(electrons: int, sz: float = 0.0) -> int:
-    """Of a determinant. Shell k has k quanta, and room for k + 1 electrons of each spin."""
+    """The least that a determinant can have. Shell k has k quanta, and room for k + 1 electrons of each spin."""
     up, quanta = int(electrons / 2 + abs(sz)), 0
     for left in (up, electrons - up):
         shell = 0

@@ -23,7 +23,7 @@ def closed_neighbours(point: Point) -> list[int]:
 
 
 def closed_electrons(point: Point) -> int:
-    """Of the point's reference. Between two closed shells it is the one under the wider gap, or else the smaller."""
+    """The electrons of the point's reference. Of two closed shells, that under the wider gap wins, or the smaller."""
     if point.dot.electrons % 2 == 0:
         return point.dot.electrons
     fewer, *more = closed_neighbours(point)
@@ -31,7 +31,7 @@ def closed_electrons(point: Point) -> int:
 
 
 def _gap(point: Point, electrons: int) -> float:
-    """A basis that is full has none."""
+    """Between the highest filled level and the next. It is zero in a full basis."""
     size = point.hamiltonian.size
     return size.gap_above(electrons // 2) if electrons < 2 * len(size) else 0.0
 
@@ -49,6 +49,6 @@ def closed_shell_of(point: Point) -> Point:
 
 
 def label_of_quasiparticle(point: Point, total_m: int) -> int:
-    """Of the orbital that is filled or emptied for this M and the point's parity. A closed shell is even."""
+    """The label of the orbital that is filled or emptied at this M and the point's parity. A closed shell is even."""
     m = total_m - closed_m(point, closed_electrons(point))
     return point.label_at(m if is_added(point) else -m)

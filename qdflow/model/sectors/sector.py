@@ -18,7 +18,7 @@ from qdflow.model.orbitals.orbital_set import OrbitalSet
 
 @lru_cache(maxsize=4096)
 def largest_m(orbitals: OrbitalSet, electrons: int) -> int:
-    """Of a string of this many electrons."""
+    """The largest m that a string of this many electrons can have."""
     return int(np.sort(orbitals.rule.m_of(orbitals.labels))[::-1][:electrons].sum())
 
 

@@ -4,23 +4,25 @@ import time
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import psutil
 from distributed import get_worker
 
+from qdflow import dask_internals
 from qdflow.fci.chunks.shard import Backlog, Meter, Shard
 from qdflow.fci.chunks.shared_memory import Offer, host_identity
 from qdflow.fci.kinds import tables_of
 from qdflow.fci.partition.partitioner import Partition
 from qdflow.fci.vectors.problem import Problem
-from qdflow.graph.fci.chunks.transport import Directory, WorkerTransport, serve
+from qdflow.graph.fci.chunks.transport import WorkerTransport, serve
 from qdflow.graph.tasks.iteration import check_not_cancelled
 from qdflow.graph.transport.lines import Contact
 from qdflow.integrals.blocks import Integrals
 from qdflow.store.vectors import StoredVectors
 
+T = TypeVar("T")
 _ROOMY_SHARE = 0.3  # of a worker's memory; under it, none of Dask's limits is within reach of one product
 
 
@@ -31,7 +33,7 @@ class TimedResult(NamedTuple):
 
 
 class ShardHolder:
-    """It holds a shard from `open` on. While rows are moving between workers, it also has the former one."""
+    """Holds a worker's shard from `open` on. While rows are moving between workers, it also holds the former one."""
 
     shard: Shard
     transport: WorkerTransport
@@ -40,7 +42,7 @@ class ShardHolder:
         self._index, self._threads, self._interaction = index, threads, (integrals, scale, coupling)
         self._former: tuple[Shard, WorkerTransport] | None = None
 
-    def run(self, backlog: Backlog | None, function: Callable[..., Any], arguments: Sequence[Any]) -> TimedResult:
+    def run(self, backlog: Backlog | None, function: Callable[..., object], arguments: Sequence[object]) -> TimedResult:
         """A task: function(holder, *arguments). There is a backlog to do first as soon as there is a shard."""
         began = time.monotonic()
         if backlog:
@@ -68,9 +70,9 @@ class ShardHolder:
         self.shard.retire()
         return self.open(token, partition, homes)
 
-    def connect(self, directory: Directory, offers_by_shard: Sequence[Mapping[int, Offer]]) -> bool:
-        """Returns whether it could open the memory that it was offered."""
-        self.transport, offers = WorkerTransport(directory), offers_by_shard[self._index]
+    def connect(self, token: str, contacts: Sequence[Contact], by_shard: Sequence[Mapping[int, Offer]]) -> bool:
+        """Learn where the other shards are. Returns whether the memory offered `by_shard` could be opened."""
+        self.transport, offers = WorkerTransport(token, contacts), by_shard[self._index]
         try:
             self.shard.open_neighbours(offers)
         except OSError:
@@ -80,7 +82,7 @@ class ShardHolder:
         return True
 
     def take_over(self, slots: Sequence[int], still_needed: Sequence[int]) -> None:
-        """Its new rows of some vectors, from the former shards."""
+        """Fetch the new shard's rows of some vectors from the former shards."""
         assert self._former is not None
         former, transport = self._former
         former.keep_only(still_needed)
@@ -92,10 +94,10 @@ class ShardHolder:
     def forget_former(self) -> None:
         self._former = None
 
-    def on_shard(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def on_shard(self, function: Callable[..., T], *arguments: object) -> T:
         return function(self.shard, *arguments)
 
-    def on_chunk(self, chunk: int, function: Callable[..., Any], *arguments: Any) -> Any:
+    def on_chunk(self, chunk: int, function: Callable[..., T], *arguments: object) -> T:
         result = function(self.shard, chunk, self.transport, *arguments)
         _spare_memory(self.shard)
         return result
@@ -123,9 +125,9 @@ class ShardHolder:
 
 def _spare_memory(shard: Shard) -> None:
     """Dask and SLURM count a neighbour's pages as this worker's too, for as long as it maps them."""
-    limit = get_worker().memory_manager.memory_limit
+    limit = dask_internals.memory_limit_of(get_worker())
     if shard.has_neighbours and limit and psutil.Process().memory_info().rss > _ROOMY_SHARE * limit:
-        shard.let_go()
+        shard.unmap()
 
 
 def _unlock(shard_if_alive: Callable[[], Shard | None]) -> None:

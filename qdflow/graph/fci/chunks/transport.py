@@ -4,14 +4,13 @@ As dependencies between tasks they would need one task for every pair of chunks.
 """
 
 import weakref
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import CancelledError, Future
-from dataclasses import dataclass
-from typing import Any
 
 from distributed import get_worker
 
 from qdflow.base.arrays import Floats
+from qdflow.fci.chunks.pipeline import ShardMethod
 from qdflow.fci.chunks.shard import Shard
 from qdflow.graph.tasks.iteration import Interrupted, check_not_cancelled
 from qdflow.graph.transport.lines import Contact, lines_of
@@ -30,39 +29,31 @@ def serve(token: str, shard: Shard) -> Contact:
     return lines.contact
 
 
-def _answer(header: tuple[str, int, Callable[..., Any], Sequence[Any]], values: Floats | None) -> Any:
+def _answer(header: tuple[str, int, ShardMethod, Sequence[object]], values: Floats | None) -> Floats | None:
     token, index, method, arguments = header
     if (shard := _SHARDS.get((token, index))) is None:
         raise Interrupted
     return method(shard, *arguments) if values is None else method(shard, *arguments, values)
 
 
-@dataclass(frozen=True)
-class Directory:
-    """Where the shards of one `token` are."""
-
-    token: str
-    contacts: Sequence[Contact]
-
-
 class WorkerTransport:
-    """A `Transport`. It is made in a task, whose thread alone may `check`."""
+    """A `Transport` to the shards of one `token`. It is made in a task, whose thread alone may `check`."""
 
-    def __init__(self, directory: Directory) -> None:
-        self._directory, self._lines = directory, lines_of(get_worker())
+    def __init__(self, token: str, contacts: Sequence[Contact]) -> None:
+        self._token, self._contacts, self._lines = token, contacts, lines_of(get_worker())
 
     def ask(
         self,
         shard: int,
-        method: Callable[..., Any],
-        arguments: Sequence[Any],
+        method: ShardMethod,
+        arguments: Sequence[object],
         values: Floats | None = None,
         into: Floats | None = None,
     ) -> Future[None]:
-        header = (self._directory.token, shard, method, arguments)
-        return self._lines.request(self._directory.contacts[shard], _SERVICE, header, values, into)
+        header = (self._token, shard, method, arguments)
+        return self._lines.request(self._contacts[shard], _SERVICE, header, values, into)
 
-    def check(self, ended: Iterable[Future[None]] = ()) -> None:
+    def check(self, ended: Iterable[Future[None] | Future[float]] = ()) -> None:
         check_not_cancelled()
         try:
             for request in ended:

@@ -1,17 +1,13 @@
-"""Vectors spread over the workers. Only an operation with a result takes a round, and only scalars come back.
-
-An iteration has three rounds: `sigma`, `dot` and `update`. Each begins with the operations that were put off before it.
-Where the shards are small, tasks would take as long as the last two do, which then go to the workers as plain calls.
-"""
+"""The client's view of chunked vectors: an `FciSpace` whose operations are rounds of tasks."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.base.time_spent import CHECKPOINTS, TRANSFER
 from qdflow.fci.chunks.balance import Balancer
 from qdflow.fci.chunks.shard import Shard
@@ -27,6 +23,7 @@ from qdflow.methods.fci.counts import states_found
 from qdflow.model.sectors.sector import Sector
 from qdflow.store.vectors import StoredVectors
 
+T = TypeVar("T")
 _SMALL_ELEMENTS = 5e7  # for each thread; a round of vector algebra on so many takes about half a second
 
 
@@ -36,7 +33,7 @@ class ChunkedVectors:
     Unless a `sector` and the number of real slots are given, they are those of the search for the point's states.
     """
 
-    def __init__(self, job: Job, interaction: Sequence[Any], sector: Sector | None = None, slots: int = 0) -> None:
+    def __init__(self, job: Job, interaction: Sequence[object], sector: Sector | None = None, slots: int = 0) -> None:
         self._group = group = WorkerGroup(job, interaction)
         estimate, self._sector, equal = job.estimate, sector or job.point.sector, np.full(group.size, 1 / group.size)
         self._homes = slots or len(real_slots(self._sector, range(states_found(job.point) + estimate.slots)))
@@ -55,7 +52,7 @@ class ChunkedVectors:
     def partition(self) -> Partition:
         return self._group.partition
 
-    def each_slab(self, name: str, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+    def each_slab(self, name: str, function: Callable[..., T], *arguments: object) -> list[T]:
         """function(shard, *arguments) on every worker."""
         if self._is_small:
             return self._group.briefly(ShardHolder.on_shard, function, *arguments)
@@ -74,7 +71,7 @@ class ChunkedVectors:
         self._use([target])
         self._group.on_chunks("sigma", Shard.apply_chunk, term, source, target)
         if not term.spin_squared:  # its work is in other proportions
-            self._products.see(self._group.last_in_products)
+            self._products.record(self._group.last_in_products)
 
     def highest_shift(self, term: Term) -> float:
         return min(self.each_slab("precondition", Shard.highest_shift, term))
@@ -99,17 +96,17 @@ class ChunkedVectors:
     def dots(self, slots: Sequence[int], others: Sequence[int]) -> Floats:
         return np.asarray(self._reduce("dot", Shard.dots, list(slots), list(others)))
 
-    def combine(self, targets: Sequence[int], sources: Sequence[int], matrix: Floats) -> None:
+    def combine(self, targets: Sequence[int], sources: Sequence[int], matrix: Numbers) -> None:
         self._use(targets)
         self._group.defer(Shard.combine, list(targets), list(sources), np.array(matrix))
 
-    def combine_and_square(self, targets: Sequence[int], sources: Sequence[int], matrix: Floats) -> float:
+    def combine_and_square(self, targets: Sequence[int], sources: Sequence[int], matrix: Numbers) -> float:
         self._use(targets)
         return float(self._reduce("update", Shard.combine_and_square, list(targets), list(sources), matrix))
 
     def sum_over_work(
-        self, name: str, slots: Sequence[int], function: Callable[..., Floats], *arguments: Any
-    ) -> Floats:
+        self, name: str, slots: Sequence[int], function: Callable[..., Numbers], *arguments: object
+    ) -> Numbers:
         return np.asarray(sum(self._group.on_chunks(name, Shard.sum_over_chunk, list(slots), function, arguments)))
 
     def write(self, path: Path, slots: Sequence[int]) -> StoredVectors:
@@ -123,9 +120,9 @@ class ChunkedVectors:
         self._use([slot])
         self._group.each("restore", ShardHolder.read, stored, row, slot, activity=CHECKPOINTS)
 
-    def _reduce(self, name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    def _reduce(self, name: str, function: Callable[..., Floats | float], *arguments: object) -> Floats | float:
         total = sum(self.each_slab(name, function, *arguments))
-        self._algebra.see(self._group.last_busy)
+        self._algebra.record(self._group.last_busy)
         return total
 
     def _use(self, slots: Sequence[int]) -> None:

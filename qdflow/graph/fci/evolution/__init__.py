@@ -1,1 +1,1 @@
-"""The evolution."""
+"""The stage after the search, in which a driven point's lowest state is followed in time."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.fci.evolution.few import Few, OneElectron, TwoElectrons
 from qdflow.model.sectors.sector import Sector
 from qdflow.store.vectors import StoredVectors
@@ -17,7 +17,7 @@ class StartingState(NamedTuple):
 
     sector: Sector
     spin: float
-    rows: Floats | StoredVectors
+    rows: Numbers | StoredVectors
     row: int
 
     def read(self, part: int, start: int, stop: int) -> Floats:

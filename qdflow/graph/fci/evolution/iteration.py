@@ -1,13 +1,14 @@
 """Following a point's lowest state in time, as an `Iteration` for vectors of any kind."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Numbers
 from qdflow.base.time_spent import TimeSpent
 from qdflow.eigen.space import assign
 from qdflow.fci.evolution.propagator import STATE_SLOTS, Course, Driven, DrivenSpace, Position, Propagator
@@ -51,7 +52,7 @@ class Evolution:
         matrices: DriveMatrices,
         symmetry: Symmetry,
         vectors: DrivenVectors,
-        kind: list[Any],
+        kind: Sequence[float | str],
         states: int,
         krylov_slots: int,
     ) -> None:
@@ -75,14 +76,14 @@ class Evolution:
         )
         slots = range(states, slots_needed(states, krylov_slots))
         self._propagator, self._scratch = Propagator(vectors, slots, self._course, self._record), slots[-1]
-        self._position, self._records = Position(), list[dict[str, Any]]()
+        self._position, self._records = Position(), list[dict[str, float | list[float]]]()
         self.history: list[tuple[float, float]] = []
         # This is below 1 only if the lowest state mixes degenerate ones that the drive's mirror tells apart.
         self._weight = float(vectors.dots([0], [0])[0, 0].real)
         assign(vectors, states, {0: self._weight**-0.5})
         self._record(states, 0.0)
 
-    def _potential(self, time: float) -> Floats:
+    def _potential(self, time: float) -> Numbers:
         turned = self._symmetry.turned(self._matrices.at(time / self._point.frequency) + self._field_term)
         if self._symmetry.is_broken_by(turned):
             raise DriveError(
@@ -122,7 +123,7 @@ class Evolution:
 
     def step(self) -> None:
         self._propagator.advance(self._position)
-        self.history.append((self._records[-1]["energy"], self._position.error))
+        self.history.append((cast(float, self._records[-1]["energy"]), self._position.error))
 
     def state(self) -> dict[str, Any]:
         return {

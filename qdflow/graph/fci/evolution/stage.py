@@ -1,17 +1,18 @@
 """The evolution as tasks: `evolve`, or in chunks a round of `sigma` tasks for every product."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from qdflow.fci.evolution.symmetry import Symmetry, kept_symmetry
+from qdflow.fci.kinds import tables_of
 from qdflow.fci.solution import Observables
 from qdflow.graph.fci.evolution.few_vectors import FewVectors, OneElectronVectors, StartingState, TwoElectronVectors
 from qdflow.graph.fci.evolution.iteration import DrivenVectors, Evolution, slots_needed
 from qdflow.graph.fci.inputs import interaction_inputs
 from qdflow.graph.tasks.iteration import Assignment, TaskChannel, iterate
-from qdflow.graph.tasks.job import Job
+from qdflow.graph.tasks.job import Future, Job
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.transforms import relabelled
@@ -86,40 +87,35 @@ class _Task:
         matrices, few = DriveMatrices(point), is_few_electron(point, self.estimate.chunks)
         symmetry, sector = self._symmetry(matrices, states, may_mix=not few)
         if few:
-            vectors: Any = self._few_vectors(integrals, scale, symmetry, sector, states)
+            vectors = cast(DrivenVectors, self._few_vectors(integrals, scale, symmetry, sector, states))
         else:  # numba is slow to import, and two electrons need none
-            from qdflow.fci.determinants.tables import build_tables
             from qdflow.fci.vectors.problem import Problem
             from qdflow.graph.fci.evolution.many_vectors import ManyVectors
             from qdflow.graph.fci.vectors import LocalVectors
 
             interaction = relabelled(integrals, scale, symmetry.orbitals, symmetry.rotation)
-            real = LocalVectors(Problem(build_tables(sector), interaction, 1.0, point.coupling), self.estimate.threads)
+            real = LocalVectors(Problem(tables_of(sector), interaction, 1.0, point.coupling), self.estimate.threads)
             vectors = ManyVectors(real, sector, symmetry, states)
-        evolution = self._evolution(matrices, symmetry, vectors, [few, sector.label, states[0].spin])
+        evolution = Evolution(point, matrices, symmetry, vectors, [few, sector.label, states[0].spin], *self._counts)
         return iterate(evolution, self.assignment, TaskChannel(self.assignment), in_task=True)
 
-    def in_chunks(self, job: Job, integrals: Any, scale: Any) -> Outcome:
+    def in_chunks(self, job: Job, integrals: Future, scale: float) -> Outcome:
         from qdflow.graph.fci.chunks.vectors import ChunkedVectors
         from qdflow.graph.fci.evolution.many_vectors import ManyVectors
 
         matrices, states = DriveMatrices(job.point), self._states()
         symmetry, sector = self._symmetry(matrices, states, may_mix=True)
         interaction = job.submit("integrals", relabelled, integrals, scale, symmetry.orbitals, symmetry.rotation)
-        real = ChunkedVectors(job, (interaction, 1.0, job.point.coupling), sector, 2 * self._slots)
+        real = ChunkedVectors(job, (interaction, 1.0, job.point.coupling), sector, 2 * slots_needed(*self._counts))
         vectors = ManyVectors(real, sector, symmetry, states)
-        evolution = self._evolution(matrices, symmetry, vectors, [False, sector.label, states[0].spin])
+        kind = [False, sector.label, states[0].spin]
+        evolution = Evolution(job.point, matrices, symmetry, vectors, kind, *self._counts)
         return iterate(evolution, self.assignment, job, in_task=False)
 
     @property
-    def _slots(self) -> int:
-        return slots_needed(len(self.start.states), self.estimate.krylov_slots)
-
-    def _evolution(
-        self, matrices: DriveMatrices, symmetry: Symmetry, vectors: DrivenVectors, kind: list[Any]
-    ) -> Evolution:
-        sizes = len(self.start.states), self.estimate.krylov_slots
-        return Evolution(self.assignment.point, matrices, symmetry, vectors, kind, *sizes)
+    def _counts(self) -> tuple[int, int]:
+        """The states, and the slots of the Lanczos recurrence."""
+        return len(self.start.states), self.estimate.krylov_slots
 
     def _states(self) -> list[StartingState]:
         point, small, stored = self.assignment.point, self.start.small_arrays, self.start.stored_arrays
@@ -138,9 +134,10 @@ class _Task:
     def _few_vectors(
         self, integrals: Integrals, scale: float, symmetry: Symmetry, sector: Sector, states: list[StartingState]
     ) -> FewVectors:
+        slots = slots_needed(*self._counts)
         if sector.up + sector.down == 1:
-            vectors: FewVectors = OneElectronVectors(self._slots, sector.orbitals.energies)
+            vectors: FewVectors = OneElectronVectors(slots, sector.orbitals.energies)
         else:
-            vectors = TwoElectronVectors(self._slots, integrals, scale, symmetry, sector.label, round(states[0].spin))
+            vectors = TwoElectronVectors(slots, integrals, scale, symmetry, sector.label, round(states[0].spin))
         vectors.take_states(states)
         return vectors
