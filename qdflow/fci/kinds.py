@@ -106,5 +106,9 @@ def product_cost(sector: Sector) -> SigmaCost:
     return costs_of(sector).sigma_cost(sector)
 
 
+def expected_products(sector: Sector, coupling: float, tolerance: float, solver: str) -> int:
+    return costs_of(sector).expected_iterations(sector, coupling, tolerance, solver)
+
+
 def tables_of(sector: Sector, portion: Portion | None = None) -> SectorTables:
     return kernels_of(sector).tables(sector, portion)

@@ -5,7 +5,7 @@ entry is one element of input and one of output, so that both arrive in cache to
 entry plus the code of a sign, as in a link.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -99,7 +99,7 @@ def _place(zero: float, slot: int, link: int) -> int:
 
 
 @inlined
-def input_at(zero: float, place: int) -> Any:
+def input_at(zero: float, place: int) -> float:
     return sign_like(zero, place) * peek_like(zero, place & ~3)
 
 

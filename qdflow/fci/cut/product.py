@@ -51,7 +51,7 @@ def _packed(sector: CutSector, integrals: Integrals | None, scale: float, spin: 
         for half, (packed, swap) in enumerate([(even, 1.0 + double), (odd, double - 1.0)]):
             tiles = packed[starts[block] : starts[block + 1]].reshape(-1, size, TILE)
             if integrals:
-                _fill_tiles(tiles, integrals.blocks[label][half], scale / 2, weights)
+                _fill_tiles(tiles, integrals.blocks[label][half].real, scale / 2, weights)
             tiles[pair // TILE, pair, pair % TILE] -= spin / 2 * swap * weights**2
     starts, sizes = starts[pairs.block_of_class], sizes[pairs.block_of_class]
     return Operator(spin * electrons * (4 - electrons) / 4, 0.0, even, starts, sizes, odd, starts, sizes)

@@ -9,14 +9,12 @@ The rows of the stack and of the sums stand in the order of the orbitals' labels
 pairs of one class fill only the rows from `spans[class, 0]` up to `spans[class, 1]`, and the rest is skipped.
 """
 
-from typing import Any
-
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.density.gather_kernels import PLUS, fill_panel, link_sign
 from qdflow.native.jit import inlined, kernel
-from qdflow.native.lanes import LANE_BYTES, LANES, fma, load, peek, poke, splat, store, total
+from qdflow.native.lanes import LANE_BYTES, LANES, Lanes, fma, load, peek, poke, splat, store, total
 
 SPARE_ROWS = 2  # that the last tile of three may reach, in the stack and in the sums
 _STACK_BYTES = 32 * LANE_BYTES  # of one row
@@ -54,7 +52,7 @@ def _empty_stack(stack: int, filled: int, low: int, high: int, sums: Floats) -> 
 
 
 @inlined
-def _add_to_both(value: Any, first: int, first_weight: float, second: int, second_weight: float) -> None:
+def _add_to_both(value: Lanes, first: int, first_weight: float, second: int, second_weight: float) -> None:
     store(first, fma(splat(first_weight), value, load(first)))
     store(second, fma(splat(second_weight), value, load(second)))
 

@@ -3,20 +3,19 @@
 The panels lie one after the other, and each element of V that is read serves them all.
 """
 
-from typing import Any
-
 from qdflow.base.arrays import Ints
 from qdflow.fci.sigma.panel_kernels import ENTRY_BYTES, add_to_entry, prefetch_entry, read_entry
 from qdflow.fci.tuning import ABREAST, LIST_DEPTH
 from qdflow.native.jit import inlined, subroutine
-from qdflow.native.lanes import LANE_BYTES, bytes_like, fma_from, has_wide_registers, load_like, splat, store
+from qdflow.native.lanes import LANE_BYTES, Lanes, bytes_like, fma_from, has_wide_registers, load_like, splat, store
 
 _TILE = 6  # outputs per pass: 24 registers of 512 bits for four panels, or twelve of 256 for one
+_Abreast = tuple[Lanes, ...]  # one for each panel
 _INPUT_BYTES = ABREAST * LANE_BYTES
 
 
 @inlined
-def _add_input(v: int, d: Any, sums: Any) -> Any:
+def _add_input(v: int, d: _Abreast, sums: _Abreast) -> _Abreast:
     return (
         fma_from(v, d[0], sums[0]),
         fma_from(v, d[1], sums[1]),
@@ -26,7 +25,7 @@ def _add_input(v: int, d: Any, sums: Any) -> Any:
 
 
 @inlined
-def _tile(zero: float, outputs: Ints, inputs: Ints, matrix: int, stride: int, gathered: int) -> Any:
+def _tile(zero: float, outputs: Ints, inputs: Ints, matrix: int, stride: int, gathered: int) -> tuple[_Abreast, ...]:
     """[output, panel]. Where there are too few `outputs`, the last is repeated."""
     last, none = len(outputs) - 1, splat(zero)
     v0, v1 = matrix + stride * outputs[0], matrix + stride * outputs[min(1, last)]

@@ -10,7 +10,7 @@ all pairs, in the two halves of V that are even and odd when the particles are s
 for several K, a part of its columns at a time.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.determinants.strings import OneRemoved, TwoRemoved
@@ -32,6 +32,7 @@ from qdflow.fci.tuning import BLOCK_DEPTH, BLOCK_STRINGS, LARGE_BLOCK, TILE
 from qdflow.native.jit import inlined, subroutine
 from qdflow.native.lanes import (
     LANE_BYTES,
+    Lanes,
     address,
     bytes_like,
     fma_from,
@@ -44,6 +45,7 @@ from qdflow.native.lanes import (
     zero_of,
 )
 
+_Sums = tuple[Lanes, ...]  # of one tile
 _PREFETCH_FROM = 12  # pairs
 
 
@@ -65,7 +67,7 @@ def gather_pair(panels: Ints, links: Ints, pair: Ints, even: int, odd: int, zero
 
 
 @inlined
-def _add_pair(zero: float, v: int, d: int, sums: Any) -> Any:
+def _add_pair(zero: float, v: int, d: int, sums: _Sums) -> _Sums:
     """One input pair's share of a tile. For each of those, V has the tile's even elements and then its odd ones."""
     size, even, odd = bytes_like(zero), load_like(zero, d), load_like(zero, d + LANE_BYTES)
     w = v + TILE * size
@@ -76,7 +78,7 @@ def _add_pair(zero: float, v: int, d: int, sums: Any) -> Any:
 
 
 @inlined
-def _scatter(zero: float, panels: Ints, links: Ints, pairs: Ints, first: int, sums: Any) -> None:
+def _scatter(zero: float, panels: Ints, links: Ints, pairs: Ints, first: int, sums: _Sums) -> None:
     for step in range(TILE):
         p, q, even, odd = pairs[first + step, 0], pairs[first + step, 1], sums[step], sums[TILE + step]
         add_to_entry(zero, panels[p], links[q], even + odd)
@@ -145,7 +147,9 @@ def _contract_class(
 
 
 @inlined
-def _large_tiles(zero: float, depth: int, first: int, second: int, gathered: int, ahead: int, pace: int) -> Any:
+def _large_tiles(
+    zero: float, depth: int, first: int, second: int, gathered: int, ahead: int, pace: int
+) -> tuple[_Sums, ...]:
     """Two tiles for two K, as in `_contract_tiles`. Meanwhile V is prefetched from `ahead` on, `pace` bytes a step."""
     step, none = 2 * TILE * bytes_like(zero), splat(zero)
     a = b = c = d = (none, none, none, none, none, none)
@@ -163,8 +167,8 @@ def _large_tiles(zero: float, depth: int, first: int, second: int, gathered: int
 @inlined
 def _contract_columns(
     zero: float,
-    stack: Any,
-    columns: Any,
+    stack: tuple[int, int],
+    columns: tuple[int, int],
     links: Ints,
     pairs: Ints,
     count: int,

@@ -57,7 +57,7 @@ def hamiltonian(integrals: Integrals, scale: float, sector: Sector, spin_penalty
         when_full, integrals = between_holes(integrals, sum(sector.carriers))
         constant += scale * when_full
     mixed = _pack_mixed(sector, integrals, scale, spin_penalty)
-    same = np.concatenate([integrals.blocks[label].antisymmetric.ravel() for label in pairs.block_labels])
+    same = np.concatenate([integrals.blocks[label].antisymmetric.real.ravel() for label in pairs.block_labels])
     same *= scale
     return Operator(constant, 1.0, *mixed, same, offsets(pairs.block_sizes**2)[pairs.block_of_class], pairs.counts)
 

@@ -4,7 +4,7 @@ A panel has one entry per string: the lanes of input, then those of output, so t
 Each lane is an independent product. There are eight in double precision, and sixteen in single.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from qdflow.native.jit import inlined, subroutine
 from qdflow.native.lanes import (
     LANE_BYTES,
     SQUARE,
+    Lanes,
     add_columns,
     address,
     by_precision,
@@ -65,24 +66,24 @@ class Scratch(NamedTuple):
 
 
 @inlined
-def sign_like(zero: float, link: int) -> Any:
+def sign_like(zero: float, link: int) -> float:
     code = np.uint64(link & 3)
     return by_precision(zero, SIGNS[code], _SINGLE_SIGNS[code])
 
 
 @inlined
-def _sign_of(zero: float, link: int) -> Any:
+def _sign_of(zero: float, link: int) -> Lanes:
     return splat(sign_like(zero, link))
 
 
 @inlined
-def read_entry(zero: float, panel: int, link: int) -> Any:
+def read_entry(zero: float, panel: int, link: int) -> Lanes:
     """The input of the entry that a link leads to, times the link's sign."""
     return _sign_of(zero, link) * load_like(zero, panel + (link >> 2) * ENTRY_BYTES)
 
 
 @inlined
-def add_to_entry(zero: float, panel: int, link: int, value: Any) -> None:
+def add_to_entry(zero: float, panel: int, link: int, value: Lanes) -> None:
     output = panel + (link >> 2) * ENTRY_BYTES + LANE_BYTES
     store(output, fma(_sign_of(zero, link), value, load_like(zero, output)))
 
@@ -166,7 +167,7 @@ def _lock_lane_rows(rows: RowAddresses, lane_rows: Ints, ascending: Ints) -> int
 
 
 @inlined
-def _take_output(zero: float, signs: Any, entry: int) -> Any:
+def _take_output(zero: float, signs: Lanes, entry: int) -> Lanes:
     """It leaves zeros, so that squares may overlap."""
     value = load_like(zero, entry + LANE_BYTES)
     store(entry + LANE_BYTES, splat(zero))

@@ -35,7 +35,7 @@ def diagonal_of(integrals: Integrals, scale: float, sector: Sector, spin_penalty
         return terms
 
     up, down = (every_string(runs, held) for runs, held in zip(sector.string_runs(), (rows, None), strict=True))
-    row_terms, row_orbitals = (placed(own, rows.start, rows.stop) for own in (among(up), up))
+    row_terms, row_orbitals = placed(among(up), rows.start, rows.stop), placed(up, rows.start, rows.stop)
     between = opposite - spin_penalty * np.eye(len(energy))
     return Diagonal(row_terms, among(down) + spin_penalty * sector.down, row_orbitals, down, between)
 

@@ -4,8 +4,6 @@ Vectors are given as (address, bytes per element), and are padded with zeros to 
 the arithmetic is in double. `start` and `stop` count elements.
 """
 
-from typing import Any
-
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
@@ -14,6 +12,7 @@ from qdflow.native.jit import inlined, kernel_in_place
 from qdflow.native.lanes import (
     LANE_BYTES,
     LANES,
+    Lanes,
     address,
     fma,
     load,
@@ -32,7 +31,7 @@ _FAINTEST_START = 1e-100  # so that no symmetry class is missing from a start ve
 
 
 @inlined
-def _load_tile(start: int, size: int, element: int) -> Any:
+def _load_tile(start: int, size: int, element: int) -> tuple[Lanes, ...]:
     at, step = start + size * element, size * LANES
     if size == 4:
         return load_widened(at), load_widened(at + step), load_widened(at + 2 * step), load_widened(at + 3 * step)

@@ -40,7 +40,7 @@ def _diagonalise(assignment: Assignment, family: Family, integrals: list[Integra
     for start in range(0, len(family.problems), step):
         problems = family.problems[start : start + step]
         if linear:
-            interactions = np.multiply.outer([equals[0].coupling for equals in problems], unit)
+            interactions = np.multiply.outer([equals[0].hamiltonian.coupling for equals in problems], unit)
         else:
             interactions = np.array([small.interaction(own) for own in integrals[start : start + step]])
         for equals, (solution, vectors) in zip(problems, _solutions(small, assignment, interactions), strict=True):
@@ -58,7 +58,7 @@ def _solutions(
         small.one_body + interactions, states, point.wanted.spin is not None
     )
     vectors = vectors.reshape(-1, point.sector.dimension)
-    measured = measure_all(small, vectors, partial(likeliest_points, point.fock_darwin.shells))
+    measured = measure_all(small, vectors, partial(likeliest_points, point.hamiltonian.fock_darwin.shells))
     vectors *= fix_signs(measured.leading).real[:, None]
     histories = np.dstack([energies, residuals])  # one product for each state, which gives its residual
     at_cut = weights_at_cut(small.sector, vectors)

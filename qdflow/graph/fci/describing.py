@@ -27,12 +27,12 @@ StateVectors = list[Numbers] | Callable[[Path], StoredVectors]
 def describe(
     assignment: Assignment, point: Point, solution: Solution, vectors: StateVectors, iterations: int
 ) -> Outcome:
-    measured, dimension, stored = solution.observables, point.sector.dimension, {}
+    hamiltonian, measured, dimension, stored = point.hamiltonian, solution.observables, point.sector.dimension, {}
     densities = at_requested_sz(point, measured.density_matrices)
-    history = solution.history * (point.frequency, 1) + (point.total_offset, 0)
+    history = solution.history * (hamiltonian.frequency, 1) + (hamiltonian.total_offset, 0)
     arrays = {"history": history, **measured._asdict(), "density_matrices": densities}
     states = [
-        state_row(point.energy(energy), residual, spin) | size_of(point, up + down) | symmetry_of(point)
+        state_row(hamiltonian.energy(energy), residual, spin) | size_of(point, up + down) | symmetry_of(point)
         for energy, residual, spin, (up, down) in zip(*solution[:3], densities, strict=True)
     ]
     for state, weight in zip(states, solution.weights_at_cut, strict=False):
@@ -41,14 +41,14 @@ def describe(
         arrays["vectors"] = np.array(vectors)
     else:
         path = replace(assignment, point=point).new_array_path("vectors")
-        is_complex = point.orbital_set.is_complex
+        is_complex = hamiltonian.orbital_set.is_complex
         if isinstance(vectors, list):
             parts = (np.real, np.imag)[: 1 + is_complex]
             written = StoredVectors.write(path, [part(vector) for vector in vectors for part in parts])
         else:
             written = vectors(path)
         stored["vectors"] = written.as_json(assignment.store) | ({"complex": True} if is_complex else {})
-    if point.dot.is_sphere:
+    if point.dot.conserves_l:
         raising = raising_operator(point)
         for number, state in enumerate(states):
             elements = vectors[number].take if isinstance(vectors, list) else partial(written.take, number)

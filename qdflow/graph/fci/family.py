@@ -73,15 +73,16 @@ class _Members:
     def _solve_next(self, integrals: Integrals) -> Ended:
         (point, *equals), vectors = self._left[0], self._vectors
         assignment, own = replace(self._assignment, point=point), None if self._linear else integrals
-        vectors.problem = Problem(self._tables, integrals, point.hamiltonian.scale, point.coupling)
+        coupling = point.hamiltonian.coupling
+        vectors.problem = Problem(self._tables, integrals, point.hamiltonian.scale, coupling)
         vectors.use_orbitals(None)
         states = States(assignment, vectors, self._estimate)
         sharing = self._estimate.shared and self._new_starts < max(_MOST_NEW_STARTS, self._warm_ends + 1)
         if sharing:
             vectors.terms = MemberTerms(vectors.problem, self._unit, self._linear)
-            guesses = self._states * self._subspace.guess(point.coupling, self._spin_penalty)
+            guesses = self._states * self._subspace.guess(coupling, self._spin_penalty)
             search = Search(guesses=guesses, spin_penalty=self._spin_penalty)
-            states.start_warm(search, self._floors.at(point.coupling, own))
+            states.start_warm(search, self._floors.at(coupling, own))
         outcome = iterate(states, assignment, TaskChannel(assignment), in_task=True)
         if outcome.status == "paused" and time.time() <= assignment.deadline:
             return []  # the next task goes on from the checkpoint
@@ -98,9 +99,9 @@ class _Members:
         self._warm_ends += solver.phase != Phase.FRESH
         self._spin_penalty = max(self._spin_penalty, solver.search.spin_penalty)
         if solver.proven_floor is not None:
-            self._floors.add(Anchor(point.coupling, solver.proven_floor, integrals))
+            self._floors.add(Anchor(point.hamiltonian.coupling, solver.proven_floor, integrals))
         if solver.iterated and len(self._left) > 1:
-            self._subspace.learn(point.coupling, point.effort.tolerance)
+            self._subspace.learn(point.hamiltonian.coupling, point.effort.tolerance)
 
 
 class FamilyCheckpoints:

@@ -19,9 +19,10 @@ def interaction_inputs(job: Job) -> tuple[Future, float, float]:
     """The integrals, their factor, and the coupling."""
     point, elements = job.point, integrals(job)
     if is_cut_pair(point):
-        size = 8 * element_count(point.orbital_set)
-        elements = job.shared("below-cut", elements.key, size, _below_cut, elements, point.fock_darwin.shells)
-    return elements, point.hamiltonian.scale, point.coupling
+        orbitals = point.hamiltonian.fock_darwin
+        size = 8 * element_count(orbitals)
+        elements = job.shared("below-cut", elements.key, size, _below_cut, elements, orbitals.shells)
+    return elements, point.hamiltonian.scale, point.hamiltonian.coupling
 
 
 def _below_cut(elements: Integrals, shells: int) -> Integrals:

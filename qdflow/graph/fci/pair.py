@@ -40,7 +40,7 @@ def solve_pair(assignment: Assignment, integrals: Integrals, scale: float) -> di
             for own in parities
         ]
 
-    found = {size: states_within(size, 1) for size in _smaller_sizes(point.orbital_set.energies)}
+    found = {size: states_within(size, 1) for size in _smaller_sizes(point.hamiltonian.orbital_set.energies)}
     found[point.basis.size] = states_within(point.basis.size, states_sought(point))
     series = np.array([[size, *_lowest_of_each_spin(point, states)] for size, states in found.items()])
 
@@ -67,17 +67,16 @@ def _smaller_sizes(energies: Floats) -> list[int]:
 
 def _lowest_of_each_spin(point: Point, by_parity: list[list[PairState]]) -> list[float]:
     lowest = (min((s.energy for own in by_parity for s in own if s.spin == spin), default=np.nan) for spin in (0, 1))
-    return [point.energy(energy) + point.dot.zeeman * point.wanted.sz for energy in lowest]
+    return [point.hamiltonian.energy(energy) + point.dot.zeeman * point.wanted.sz for energy in lowest]
 
 
 def _outcome(assignment: Assignment, point: Point, states: list[PairState]) -> Outcome:
     energies, spins, residuals = np.array([state[:3] for state in states]).T
     if residuals.max() > search_tolerance(point):
         message = f"rounding leaves a residual of {residuals.max():.0e}; loosen the tolerance"
-        return Outcome("unconverged", last=(point.energy(energies[0]), residuals.max()), message=message)
-    vectors, each = zip(
-        *(measure_pair(point.sector, own.matrix, point.geometry.fixed_point) for own in states), strict=True
-    )
+        return Outcome("unconverged", last=(point.hamiltonian.energy(energies[0]), residuals.max()), message=message)
+    fixed_point = point.hamiltonian.geometry.fixed_point
+    vectors, each = zip(*(measure_pair(point.sector, own.matrix, fixed_point) for own in states), strict=True)
     measured = Observables(*map(np.array, zip(*each, strict=True)))
     signed = [sign * vector for sign, vector in zip(fix_signs(measured.leading), vectors, strict=True)]
     solution = Solution(energies, residuals, spins, measured, np.column_stack([energies, residuals]))

@@ -40,7 +40,7 @@ def _find_states(job: Job) -> Outcome:
         outcomes = job.call(DENSE, solve_pair, job.assignment, *interaction_inputs(job)[:2])
     else:
         outcomes = _iterate_each(job)
-    if point.dot.is_circular and len(point.parities) == 1:
+    if point.dot.conserves_m and len(point.parities) == 1:
         (outcome,) = outcomes.values()
         return outcome
     return _joined(job, outcomes)

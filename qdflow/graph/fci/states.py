@@ -64,7 +64,7 @@ class States:
     def __init__(self, assignment: Assignment, vectors: Vectors, estimate: Estimate) -> None:
         point = assignment.point
         self.assignment, self.vectors, self.estimate, self._floor = assignment, vectors, estimate, -inf
-        self._space: Storable = ComplexVectors(vectors) if point.orbital_set.is_complex else vectors
+        self._space: Storable = ComplexVectors(vectors) if point.hamiltonian.orbital_set.is_complex else vectors
         self.target = Target(
             point.sector, states_found(point), point.wanted.spin is not None, search_tolerance(point), estimate.solver
         )
@@ -126,7 +126,9 @@ class States:
         self._order = sorted(range(len(found)), key=lambda slot: found[slot].energy)
         if not self.estimate.shared:  # a family needs its vectors again
             self.vectors.each_slab("update", Slab.keep_only, real_slots(point.sector, self._order))
-        each = [measure(self.vectors, slot, point.sector, point.geometry.fixed_point) for slot in self._order]
+        each = [
+            measure(self.vectors, slot, point.sector, point.hamiltonian.geometry.fixed_point) for slot in self._order
+        ]
         measured = Observables(*map(np.array, zip(*each, strict=True)))
         for slot, sign in zip(self._order, fix_signs(measured.leading), strict=True):
             if sign != 1:

@@ -8,7 +8,7 @@ from qdflow.model.point import Point
 def multiplets(point: Point, label: int, spin: float) -> int:
     """How many multiplets of this label and total spin the point's electrons have in its basis."""
     if is_cut_pair(point):
-        return pair_states_below_cut(point.fock_darwin.shells, label, spin)
+        return pair_states_below_cut(point.hamiltonian.fock_darwin.shells, label, spin)
     return point.sector.at(label, spin).states_of_spin(spin)
 
 

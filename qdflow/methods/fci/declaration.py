@@ -49,7 +49,7 @@ class Fci(Method):
     def families(
         self, alone: Sequence[tuple[Point, Estimate]], resources: Resources, begun: Container[str], longest: float
     ) -> list[Family]:
-        eligible = [each for each in alone if not (each[0].has_own_orbitals or is_driven(each[0]))]
+        eligible = [each for each in alone if not (each[0].hamiltonian.orbital_problem or is_driven(each[0]))]
         return fci_families(eligible, resources, begun, longest)
 
     def obstacle(self, point: Point) -> str | None:
@@ -86,9 +86,9 @@ class Fci(Method):
 
     def every_m(self, point: Point) -> Iterable[int]:
         """In a well with orbitals of its own, a field makes M and -M different problems."""
-        if not (point.sector.countable and point.dot.is_circular):
+        if not (point.sector.countable and point.dot.conserves_m):
             return [0]
-        lowest = 0 if point.orbital_set.mirrored else point.sector.lowest_m
+        lowest = 0 if point.hamiltonian.size.mirrored else point.sector.lowest_m
         found = [m for m in range(lowest, point.sector.largest_m + 1) if parities_with_states(point.changed(M=m))]
         return found if found or point.basis.energy_cut is None else [0]  # which is then skipped with the reason
 
@@ -133,6 +133,6 @@ def _obstacle_to_drive(point: Point) -> str | None:
     times, values = probed(drive)
     is_hopeless = ~(np.abs(values) * drive.duration < LARGEST_PHASE).any(axis=(0, 2))
     # Another well may lie far from the places that are probed, so only its run can tell.
-    if is_hopeless.any() and point.dot.is_circular:
+    if is_hopeless.any() and point.dot.conserves_m:
         return str(drive.not_finite(times[is_hopeless].min()))
     return None

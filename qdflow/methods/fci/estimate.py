@@ -11,7 +11,7 @@ import numpy as np
 
 from qdflow.base.resources import IDLE_BYTES, Estimate, Resources
 from qdflow.eigen.space import FEWEST_DAVIDSON_SLOTS, FEWEST_THICK_SLOTS, TWO_PASS_SLOTS
-from qdflow.fci.kinds import costs_of, product_cost
+from qdflow.fci.kinds import costs_of, expected_products, product_cost
 from qdflow.fci.tuning import SINGLE_LANES, double_slots, uses_singles
 from qdflow.integrals.blocks import element_count
 from qdflow.integrals.pairs import pairs_of
@@ -64,7 +64,7 @@ class _Task(NamedTuple):
 
 def search_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
     """See `Method.estimate`. In a well's own orbitals, the parities are solved one after another."""
-    if not point.has_own_orbitals:
+    if not point.hamiltonian.orbital_problem:
         return _sector_estimate(point, resources, spread, chunks)
     parities, dimension = parities_with_states(point), whole_dimension(point)
     if point.dot.electrons == 2 and point.effort.solver == "auto" and not chunks:
@@ -85,7 +85,7 @@ def search_estimate(point: Point, resources: Resources, spread: bool, chunks: in
 
 def _sector_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
     sector = point.sector
-    products = partial(costs_of(sector).expected_iterations, sector, point.coupling, search_tolerance(point))
+    products = partial(expected_products, sector, point.hamiltonian.coupling, search_tolerance(point))
     task = _Task(
         sector,
         states_found(point),
@@ -211,7 +211,7 @@ def _table_bytes(sector: Sector, shape: Shape, solver: str, growth: float) -> fl
 
 def _pair_estimate(point: Point, resources: Resources) -> Estimate | None:
     """Of two electrons as dense matrices, or None if those would be too large."""
-    orbitals, pairs = point.orbital_set, pairs_of(point.orbital_set)
+    orbitals, pairs = point.hamiltonian.size, pairs_of(point.hamiltonian.size)
     sizes = pairs.counts[pairs.class_of([own.sector.label for own in parities_with_states(point)])].astype(float)
     if sizes.max() > _DENSE_UP_TO:
         return None

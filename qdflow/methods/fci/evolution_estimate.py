@@ -19,6 +19,7 @@ from qdflow.methods.fci.spreading import Shape, halo_share, scheduling_seconds, 
 from qdflow.methods.fci.stages import is_few_electron
 from qdflow.model.drive.matrices import drive_of, scattered
 from qdflow.model.orbitals.labels import LabelRule
+from qdflow.model.part import Symmetry as DotSymmetry
 from qdflow.model.point import Point
 from qdflow.model.sectors.sector import Sector
 from qdflow.wells.drive import Drive
@@ -62,20 +63,21 @@ def _likely_symmetries(point: Point) -> list[bool]:
 def _is_likely_complex(point: Point) -> bool:
     """Whether H has an imaginary part. In a circular dot it has, unless the drive has a mirror line."""
     in_x, in_y, _, _ = _likely_symmetries(point)
-    return not (in_x or in_y) if point.dot.is_circular else bool(point.dot.omega_c)
+    return not (in_x or in_y) if point.dot.conserves_m else bool(point.dot.omega_c)
 
 
 def likely_sector(point: Point) -> Sector:
     """The sector of the evolution. The run itself goes by the drive's matrices, and may find more symmetry."""
     start = max((own.sector for own in parities_with_states(point)), key=lambda sector: sector.dimension)
     in_x, in_y, in_both, is_round = _likely_symmetries(point)
-    if point.dot.is_circular:
+    if point.dot.conserves_m:
         if is_round:
             return start
         has_mirror = (in_x or in_y) and not (point.dot.omega_c or start.label)
         symmetry = Symmetry(start.orbitals, (1,) * in_both, has_mirror=has_mirror)
         return replace(start, orbitals=symmetry.orbitals, label=int(symmetry.label_of(start.label)))
-    kept = [in_both] if point.dot.omega_c else [in_y] if point.dot.detuning else [in_x, in_y, in_both]
+    has_x, has_y = point.dot.keeps(DotSymmetry.MIRROR_X), point.dot.keeps(DotSymmetry.MIRROR_Y)
+    kept = [in_both] if point.dot.omega_c else [in_x and has_x, in_y and has_y, in_both and has_x and has_y]
     bits = min(sum(kept), start.orbitals.rule.parities)
     orbitals = start.orbitals.relabelled(start.orbitals.labels % 2**bits, LabelRule(bits))
     return replace(start, orbitals=orbitals, label=start.label % 2**bits)
@@ -109,7 +111,7 @@ def _cost(point: Point, sector: Sector, resources: Resources, shape: Shape, slot
     states, vector_bytes = point.wanted.states, 16 * sector.dimension
     memory = (states + STATE_SLOTS + slots) * vector_bytes / workers + _GRID_BYTES_PER_ORBITAL * size
     if is_few_electron(point, chunks):
-        elements = element_count(point.orbital_set) / 2 * (point.dot.electrons - 1)
+        elements = element_count(point.hamiltonian.size) / 2 * (point.dot.electrons - 1)
         arithmetic = _PAIR_SECONDS_PER_ELEMENT * elements
         seconds, memory = products * (_FEW_SECONDS + arithmetic), memory + search.memory
         # Points that spend their time in Python would only slow each other down, so such a one has a worker to itself.
@@ -140,7 +142,7 @@ def _cost(point: Point, sector: Sector, resources: Resources, shape: Shape, slot
 def _counts(point: Point, slots: int) -> tuple[float, float]:
     """The exponentials and the products, for a drive that is about as fast as the dot and moves it moderately."""
     drive, tolerance, samples = drive_of(point), point.effort.tolerance, point.options["samples"]
-    duration, digits = point.frequency * drive.duration, log(1 / tolerance) / log(10)
+    duration, digits = point.hamiltonian.frequency * drive.duration, log(1 / tolerance) / log(10)
     length = LONGEST_STEP if drive.is_constant else 0.6 * (1e6 * tolerance) ** 0.18
     exponentials = (2 if drive.is_constant else 9) * max(duration / length, samples / 2)
     width = (point.hamiltonian.size.span + 1) * np.sqrt(point.dot.electrons)

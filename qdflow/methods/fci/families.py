@@ -17,7 +17,7 @@ from typing import TypeVar
 import numpy as np
 
 from qdflow.base.resources import IDLE_BYTES, Estimate, Resources
-from qdflow.fci.kinds import costs_of, product_cost
+from qdflow.fci.kinds import expected_products, product_cost
 from qdflow.integrals.blocks import element_count
 from qdflow.methods.family import Equals, Family
 from qdflow.methods.fci.counts import states_found
@@ -53,8 +53,12 @@ class _Problem:
     begun: bool
 
     @property
+    def coupling(self) -> float:
+        return self.equals[0].hamiltonian.coupling
+
+    @property
     def place(self) -> float:
-        return asinh(self.equals[0].coupling)
+        return asinh(self.coupling)
 
     @property
     def writing_seconds(self) -> float:
@@ -70,7 +74,7 @@ def fci_families(
         wanted, sector = point.wanted, point.sector
         label = sector.label if estimate.chunks else abs(sector.label)  # only whole vectors can be mirrored
         states = (sector.up, sector.down, label, wanted.spin, wanted.states)
-        kinds[point.basis, point.screening, point.effort, states, estimate.chunks].append((point, estimate))
+        kinds[point.basis, point.hamiltonian.screening, point.effort, states, estimate.chunks].append((point, estimate))
     by_sector: dict[Hashable, list[_Problem]] = defaultdict(list)
     for kind, members in kinds.items():
         for problem in _problems(members, begun):
@@ -80,9 +84,10 @@ def fci_families(
 
 def _problems(kind: list[tuple[Point, Estimate]], begun: Container[str]) -> list[_Problem]:
     """By ascending coupling. A point with a checkpoint leads the others."""
-    groups: list[list[tuple[Point, Estimate]]] = []
-    for each in sorted(kind, key=lambda each: each[0].coupling):
-        if not (groups and isclose(groups[-1][0][0].coupling, each[0].coupling, rel_tol=_SAME_COUPLING)):
+    groups, lowest = list[list[tuple[Point, Estimate]]](), inf
+    for each in sorted(kind, key=lambda each: each[0].hamiltonian.coupling):
+        if not isclose(lowest, coupling := each[0].hamiltonian.coupling, rel_tol=_SAME_COUPLING):
+            lowest = coupling
             groups.append([])
         groups[-1].append(each)
     for equals in groups:
@@ -110,7 +115,7 @@ def _split(whole: list[T], parts: int) -> list[list[T]]:
 
 
 def _result_bytes(point: Point, alone: Estimate) -> int:
-    return alone.disk + 8 * 3 * states_found(point) * len(point.orbital_set) ** 2
+    return alone.disk + 8 * 3 * states_found(point) * len(point.hamiltonian.size) ** 2
 
 
 def _family(solve: str, problems: list[_Problem], seconds: list[float], estimate: Estimate) -> Family:
@@ -132,7 +137,7 @@ def _dense(problems: list[_Problem]) -> Iterator[Family]:
     if not problems:
         return
     point, alone = problems[0].equals[0], problems[0].alone
-    dimension, size, electrons = point.sector.dimension, len(point.orbital_set), point.dot.electrons
+    dimension, size, electrons = point.sector.dimension, len(point.hamiltonian.size), point.dot.electrons
     each = 6e-8 * dimension**2 + states_found(point) * 1e-10 * dimension * electrons**2 * size * (size + 30)
     each += 0.0 if point.basis.is_linear else integral_seconds(point)
     first = 3e-3 + 1e-6 * dimension * electrons**2 + (integral_seconds(point) if point.basis.is_linear else 0.0)
@@ -141,7 +146,7 @@ def _dense(problems: list[_Problem]) -> Iterator[Family]:
     points = sum(len(problem.equals) for problem in problems)
     parts = min(ceil(max(sum(seconds) / _DENSE_TASK_SECONDS, points * result_bytes / _DENSE_TASK_BYTES)), len(problems))
     for part, own in zip(_split(problems, parts), _split(seconds, parts), strict=True):
-        integrals = 8 * element_count(point.orbital_set) * (2 if point.basis.is_linear else 1 + len(part))
+        integrals = 8 * element_count(point.hamiltonian.size) * (2 if point.basis.is_linear else 1 + len(part))
         working = min(_DENSE_WORKING_BYTES, 100 * len(part) * dimension * (dimension + electrons**2 * size))
         memory = int(integrals + working + 3 * result_bytes * sum(len(problem.equals) for problem in part))
         estimate = Estimate(0.0, memory, alone.disk, dimension=dimension, solver="dense")
@@ -165,9 +170,7 @@ def _sharing(problems: list[_Problem], resources: Resources) -> Family | None:
     hardest = max(problems, key=lambda problem: problem.alone.seconds)
     point, alone = hardest.equals[0], hardest.alone
     sector, states, reach = point.sector, states_found(point), problems[-1].place - problems[0].place
-    products = states * costs_of(sector).expected_iterations(
-        sector, point.coupling, point.effort.tolerance, alone.solver
-    )
+    products = states * expected_products(sector, hardest.coupling, point.effort.tolerance, alone.solver)
     if alone.chunks or alone.ample_memory or point.effort.max_iterations < _AMPLE_ITERATIONS * products:
         return None
     if len(problems) <= _FEWEST_NODES or states > min(_MOST_SHARING_STATES, sector.dimension // 20):
@@ -210,7 +213,7 @@ def _chords(problems: list[_Problem]) -> float:
     """
     first, last = problems[0], problems[-1]
     limit = _LEVELS_SETTLE_AT if first.equals[0].basis.is_linear else inf
-    low, high = (min(max(problem.equals[0].coupling, -limit), limit) for problem in (first, last))
+    low, high = (min(max(problem.coupling, -limit), limit) for problem in (first, last))
     return max(3 * (last.place - first.place), 1.3 * (high - low))
 
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from qdflow.base.arrays import Floats, Numbers
-from qdflow.model.point import Point
+from qdflow.model.hamiltonian.hamiltonian import Hamiltonian
 from qdflow.wells.drive import Drive
 from qdflow.wells.fine.cells import Cells, subdivide
 from qdflow.wells.fine.quadrature import NODES, CellRule, gauss_rule
@@ -45,19 +45,19 @@ class Grid(ABC):
 class SampledGrid(Grid):
     """In a circular dot, `radial` can give other nodes in r, and their weights."""
 
-    def __init__(self, point: Point, fineness: float, radial: tuple[Floats, Floats] | None = None) -> None:
-        orbitals = point.well_orbitals
+    def __init__(self, hamiltonian: Hamiltonian, fineness: float, radial: tuple[Floats, Floats] | None = None) -> None:
+        orbitals = hamiltonian.well_orbitals
         if isinstance(orbitals, PlaneOrbitals):
             u, v = orbitals.box.axes(2 * np.ceil(fineness * orbitals.sines).astype(int))
             x, y = np.broadcast_arrays(*orbitals.box.frame.to_plane(u[:, None], v[None]))
             values = np.moveaxis(orbitals.on(u, v), 0, -1) * np.sqrt((u[1] - u[0]) * (v[1] - v[0]))
         else:
-            m, (radius, rings) = point.orbital_set.labels, _disc(point)
+            m, (radius, rings) = hamiltonian.orbital_set.labels, _disc(hamiltonian)
             r, areas = radial or radial_rule(radius, int(fineness * rings))
             turns = 4 * int(fineness * (np.ptp(m) // 4 + 6))
             angles = 2 * np.pi * (np.arange(turns) + 0.5) / turns
             x, y = np.outer(r, np.cos(angles)), np.outer(r, np.sin(angles))
-            on_axis = point.geometry.values(r, 0.0) * np.sqrt(2 * np.pi * areas / turns)[:, None]
+            on_axis = hamiltonian.geometry.values(r, 0.0) * np.sqrt(2 * np.pi * areas / turns)[:, None]
             values = on_axis[:, None] * np.exp(1j * np.outer(angles, m))
         density = (np.abs(values) ** 2).sum(axis=-1)
         filled = density > _EMPTY * density.max()
@@ -70,9 +70,9 @@ class SampledGrid(Grid):
 class _GatheringGrid(Grid):
     """Its points are Gauss's nodes in cells of any size. The orbitals are needed only on an even grid."""
 
-    def __init__(self, point: Point, box: Box, cells: Cells) -> None:
-        orbitals, size = point.well_orbitals, len(point.orbital_set)
-        wanted = 4 * (orbitals.sines if isinstance(orbitals, PlaneOrbitals) else np.full(2, _disc(point)[1]))
+    def __init__(self, hamiltonian: Hamiltonian, box: Box, cells: Cells) -> None:
+        orbitals, size = hamiltonian.well_orbitals, len(hamiltonian.orbital_set)
+        wanted = 4 * (orbitals.sines if isinstance(orbitals, PlaneOrbitals) else np.full(2, _disc(hamiltonian)[1]))
         points = 2 * np.ceil(wanted * np.clip(np.sqrt(MOST_VALUES / size / wanted.prod()), 0.3, 1) / 2).astype(int)
         u, v = box.axes(points)
         if isinstance(orbitals, PlaneOrbitals):
@@ -80,8 +80,8 @@ class _GatheringGrid(Grid):
         else:
             places = u[:, None] + 1j * v
             radii, rings = np.unique(np.abs(places), return_inverse=True)
-            phases = np.exp(1j * np.angle(places)[..., None] * point.orbital_set.labels)
-            values = point.geometry.values(radii, 0.0)[rings.reshape(places.shape)] * phases
+            phases = np.exp(1j * np.angle(places)[..., None] * hamiltonian.orbital_set.labels)
+            values = hamiltonian.geometry.values(radii, 0.0)[rings.reshape(places.shape)] * phases
         self.values = values.reshape(-1, size) * np.sqrt((u[1] - u[0]) * (v[1] - v[0]))
         self._rule = rule = CellRule(cells, box.half_widths, points)
         nearest = [np.minimum(np.searchsorted(axis, own), len(axis) - 1) for axis, own in ((u, rule.u), (v, rule.v))]
@@ -99,10 +99,10 @@ class _GatheringGrid(Grid):
 class DriveSurvey:
     """Cells in which the drive hides nothing, at any time. They are rings if it and the dot are circular."""
 
-    def __init__(self, point: Point, drive: Drive, landmarks: Floats, densest: tuple[float, float]) -> None:
-        self._point, self._drive, orbitals = point, drive, point.well_orbitals
+    def __init__(self, hamiltonian: Hamiltonian, drive: Drive, landmarks: Floats, densest: tuple[float, float]) -> None:
+        self._hamiltonian, self._drive, orbitals = hamiltonian, drive, hamiltonian.well_orbitals
         is_plane = isinstance(orbitals, PlaneOrbitals)
-        self._box = orbitals.box if orbitals and is_plane else Box(Frame(), (_disc(point)[0],) * 2)
+        self._box = orbitals.box if orbitals and is_plane else Box(Frame(), (_disc(hamiltonian)[0],) * 2)
         self._is_round = parse_formula(drive.formula).is_circular and not is_plane
         self._spans = drive.spans(landmarks, *densest)
         half_widths = self._box.half_widths
@@ -130,11 +130,11 @@ class DriveSurvey:
 
     def grid(self) -> Grid:
         if not self._is_round:
-            return _GatheringGrid(self._point, self._box, self._cells)
-        radius, rings = _disc(self._point)
+            return _GatheringGrid(self._hamiltonian, self._box, self._cells)
+        radius, rings = _disc(self._hamiltonian)
         edges = np.union1d(self._cells.low[0], np.linspace(0, radius, rings // 2))
         r, weights = (own.ravel() for own in gauss_rule(edges[:-1], edges[1:]))
-        return SampledGrid(self._point, 1, (r, r * weights))
+        return SampledGrid(self._hamiltonian, 1, (r, r * weights))
 
     def doubt(self, t: float) -> float:
         """About the most that the cells which are still rough can cost an element. Where the drive has no bounds, as
@@ -151,15 +151,15 @@ class DriveSurvey:
 
     def _densities(self, cells: Cells) -> Floats:
         """[cell, orbital], at their middles."""
-        return np.asarray(np.abs(self._point.geometry.values(*self._box.frame.to_plane(*cells.middles))) ** 2)
+        return np.asarray(np.abs(self._hamiltonian.geometry.values(*self._box.frame.to_plane(*cells.middles))) ** 2)
 
     def _roughness(self, cells: Cells) -> Floats:
         return self._drive.roughness(*self._box.frame.to_plane(*cells.coordinates), self._spans)
 
 
-def _disc(point: Point) -> tuple[float, int]:
+def _disc(hamiltonian: Hamiltonian) -> tuple[float, int]:
     """The radius that a circular dot's orbitals fill, and the nodes in r that follow them."""
-    if isinstance(orbitals := point.well_orbitals, RadialOrbitals):
+    if isinstance(orbitals := hamiltonian.well_orbitals, RadialOrbitals):
         return orbitals.radius, orbitals.core.shape[1] + 16
-    shells = point.fock_darwin.shells
-    return (np.sqrt(2 * shells) + 5) / np.sqrt(point.frequency), 2 * shells + 36
+    shells = hamiltonian.fock_darwin.shells
+    return (np.sqrt(2 * shells) + 5) / np.sqrt(hamiltonian.frequency), 2 * shells + 36

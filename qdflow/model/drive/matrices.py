@@ -52,13 +52,13 @@ class DriveMatrices:
     """
 
     def __init__(self, point: Point) -> None:
-        self._point, self.drive, self._frequency = point, drive_of(point), point.frequency
-        self._grid: Grid = (grid := SampledGrid(point, _FINENESSES[0]))
+        self._point, self.drive, self._frequency = point, drive_of(point), point.hamiltonian.frequency
+        self._grid: Grid = (grid := SampledGrid(point.hamiltonian, _FINENESSES[0]))
         densest = grid.weights.argmax()
         self.landmarks = self.drive.landmarks(grid.x[densest], grid.y[densest])
         self._survey()
         self.uncertainty = self._refine()  # of an element
-        cells = DriveSurvey(point, self.drive, self.landmarks, (grid.x[densest], grid.y[densest]))
+        cells = DriveSurvey(point.hamiltonian, self.drive, self.landmarks, (grid.x[densest], grid.y[densest]))
         self.sharpest_place = place_text(
             *cells.sharpest_place, self.drive.length if "well_unit" in point.dot.given else None
         )
@@ -136,7 +136,7 @@ class DriveMatrices:
             coarser = self._grid
             if coarser is not first and 2 * coarser.values.size > MOST_VALUES:
                 break
-            self._grid = SampledGrid(self._point, fineness)
+            self._grid = SampledGrid(self._point.hamiltonian, fineness)
             finer = np.array([self._grid.matrix(self._heights(t)) for t in times])
             matrices, change = finer, float(np.abs(finer - matrices).max())
             if change < _EXACT * np.abs(finer).max() + _ROUNDING:
@@ -174,11 +174,9 @@ class DriveMatrices:
     @property
     def field_term(self) -> Floats:
         """-omega_c (m - M / N) / 2, which Fock-Darwin orbitals leave out. It adds up to zero as long as M is kept."""
-        point = self._point
-        omega_c = 0.0 if point.has_own_orbitals else point.dot.omega_c
-        return (
-            np.diag(-omega_c * (point.orbital_set.labels - point.wanted.M / point.dot.electrons) / 2) / self._frequency
-        )
+        hamiltonian, dot = self._point.hamiltonian, self._point.dot
+        omega_c, mean_m = 0.0 if hamiltonian.orbital_problem else dot.omega_c, hamiltonian.wanted.M / dot.electrons
+        return np.diag(-omega_c * (hamiltonian.orbital_set.labels - mean_m) / 2) / self._frequency
 
     def observables(self) -> dict[str, Numbers]:
         """The matrices whose sums over the electrons are recorded, in atomic units."""
@@ -192,7 +190,7 @@ class DriveMatrices:
 
         <p|f^2|p> - sum_q |<q|f|p>|^2 is then a good share of <p|f^2|p> - <p|f|p>^2. The lowest orbitals never count.
         """
-        size = len(self._point.orbital_set)
+        size = len(self._point.hamiltonian.orbital_set)
         is_edge = np.arange(size) >= inner_orbitals(self._point)
         for t, matrix in zip(self._example_times[:3], self.examples, strict=False):
             squares = self._grid.means(self._heights(t) ** 2)

@@ -62,9 +62,10 @@ class Evolution:
         self._kind += ["fine structure"] * matrices.has_fine_structure
         self._field_term = 0.0 if symmetry.masks is None else matrices.field_term
         self._observables = {name: symmetry.kept(symmetry.turned(own)) for name, own in matrices.observables().items()}
-        duration = point.frequency * matrices.drive.duration
+        self._frequency = point.hamiltonian.frequency
+        duration = self._frequency * matrices.drive.duration
         samples = np.linspace(0, duration, point.options["samples"])
-        landmarks = with_moments(samples, point.frequency * matrices.landmarks)
+        landmarks = with_moments(samples, self._frequency * matrices.landmarks)
         potential = lru_cache(maxsize=16)(self._potential)  # a double step asks for some times twice
         self._course = Course(
             (lambda _: potential(0.0)) if matrices.drive.is_constant else potential,
@@ -84,7 +85,7 @@ class Evolution:
         self._record(states, 0.0)
 
     def _potential(self, time: float) -> Numbers:
-        turned = self._symmetry.turned(self._matrices.at(time / self._point.frequency) + self._field_term)
+        turned = self._symmetry.turned(self._matrices.at(time / self._frequency) + self._field_term)
         if self._symmetry.is_broken_by(turned):
             raise DriveError(
                 "the drive breaks a symmetry of the dot too briefly for that to be foreseen; add a faint term that "
@@ -163,7 +164,7 @@ class Evolution:
             )
         arrays = {"time": np.linspace(0, point.options["duration"], len(self._records))}
         arrays |= {name: np.array([record[name] for record in self._records]) for name in self._records[0]}
-        arrays["energy"] = np.array([point.energy(energy) for energy in arrays["energy"]])
+        arrays["energy"] = np.array([point.hamiltonian.energy(energy) for energy in arrays["energy"]])
         unsure_phase = point.dot.electrons * self._matrices.uncertainty * self._course.duration
         cautions = evolution_cautions(
             arrays["edge_occupation"] / point.dot.electrons,

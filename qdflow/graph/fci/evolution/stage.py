@@ -57,7 +57,7 @@ def evolve(job: Job, found: Outcome) -> Outcome:
 
 def _as_requested(job: Job, found: Outcome) -> Outcome:
     """The search's outcome with a warning if the lowest state is degenerate, and no state that was not asked for."""
-    energies = [state["energy"] / job.point.frequency for state in found.states]
+    energies = [state["energy"] / job.point.hamiltonian.frequency for state in found.states]
     caution = degenerate_start(energies, search_tolerance(job.point))
     if job.point.wanted.states > 1:
         return replace(found, message=BETWEEN_MESSAGES.join(filter(None, [found.message, caution])))
@@ -94,8 +94,8 @@ class _Task:
             from qdflow.graph.fci.vectors import LocalVectors
 
             interaction = relabelled(integrals, scale, symmetry.orbitals, symmetry.rotation)
-            real = LocalVectors(Problem(tables_of(sector), interaction, 1.0, point.coupling), self.estimate.threads)
-            vectors = ManyVectors(real, sector, symmetry, states)
+            problem = Problem(tables_of(sector), interaction, 1.0, point.hamiltonian.coupling)
+            vectors = ManyVectors(LocalVectors(problem, self.estimate.threads), sector, symmetry, states)
         evolution = Evolution(point, matrices, symmetry, vectors, [few, sector.label, states[0].spin], *self._counts)
         return iterate(evolution, self.assignment, TaskChannel(self.assignment), in_task=True)
 
@@ -106,7 +106,8 @@ class _Task:
         matrices, states = DriveMatrices(job.point), self._states()
         symmetry, sector = self._symmetry(matrices, states, may_mix=True)
         interaction = job.submit("integrals", relabelled, integrals, scale, symmetry.orbitals, symmetry.rotation)
-        real = ChunkedVectors(job, (interaction, 1.0, job.point.coupling), sector, 2 * slots_needed(*self._counts))
+        problem = interaction, 1.0, job.point.hamiltonian.coupling
+        real = ChunkedVectors(job, problem, sector, 2 * slots_needed(*self._counts))
         vectors = ManyVectors(real, sector, symmetry, states)
         kind = [False, sector.label, states[0].spin]
         evolution = Evolution(job.point, matrices, symmetry, vectors, kind, *self._counts)
@@ -128,7 +129,7 @@ class _Task:
 
     def _symmetry(self, matrices: DriveMatrices, states: list[StartingState], may_mix: bool) -> tuple[Symmetry, Sector]:
         symmetry = kept_symmetry(states[0].sector, [*matrices.examples, matrices.field_term], may_mix)
-        measured = Observables(*(self.start.small_arrays[name] for name in Observables._fields))
+        measured = Observables._make(self.start.small_arrays[name] for name in Observables._fields)
         return symmetry, symmetry.sector_of(states[0].sector, measured)
 
     def _few_vectors(
