@@ -58,10 +58,12 @@ def fit_cycles() -> None:
 def fit_iterations(solver: str) -> None:
     """As corrections to the formula in use, which is right if both factors are 1 and the power is 0."""
     points = [Point.of("fci", n, shells, omega=omega, sz=n % 2 / 2) for (n, shells), omega in product(DOTS, OMEGAS)]
-    expected = np.array([expected_iterations(point.sector, point.coupling, 1e-6, solver) for point in points])
+    expected = np.array(
+        [expected_iterations(point.sector, point.hamiltonian.coupling, 1e-6, solver) for point in points]
+    )
     ratios = np.array([len(solve(point, solver).history) for point in points]) / expected
-    closed = [point.orbital_set.closes_shell(point.dot.electrons) for point in points]
-    terms = np.column_stack([closed, np.logical_not(closed), np.log([point.coupling for point in points])])
+    closed = [point.hamiltonian.orbital_set.closes_shell(point.dot.electrons) for point in points]
+    terms = np.column_stack([closed, np.logical_not(closed), np.log([point.hamiltonian.coupling for point in points])])
     for_closed, for_open, power = np.linalg.lstsq(terms, np.log(ratios))[0]
     print(
         f"{solver}: iterations / formula = {np.exp(for_closed):.2f} for closed shells and {np.exp(for_open):.2f} for "

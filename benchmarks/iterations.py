@@ -17,9 +17,11 @@ POINTS = [
 
 
 def solve(point: Point, solver: str, in_own_orbitals: bool = False) -> Search:
-    integrals = compute_integrals(point.orbital_set.shells, point.basis.interaction, point.coupling)
-    space = Slab(Problem(build_tables(point.sector), integrals, 1.0, point.coupling))
-    search = Search(orbitals=np.eye(len(point.orbital_set)).tolist() if in_own_orbitals else None)
+    integrals = compute_integrals(
+        point.hamiltonian.orbital_set.shells, point.basis.interaction, point.hamiltonian.coupling
+    )
+    space = Slab(Problem(build_tables(point.sector), integrals, 1.0, point.hamiltonian.coupling))
+    search = Search(orbitals=np.eye(len(point.hamiltonian.orbital_set)).tolist() if in_own_orbitals else None)
     eigensolver = Eigensolver(space, Target(point.sector, solver=solver), 16 if solver == "davidson" else 32, search)
     while not eigensolver.finished:
         eigensolver.step()

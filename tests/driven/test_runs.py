@@ -30,6 +30,15 @@ def test_a_killed_run_resumes_to_the_same_curve(run, tmp_path, gate, command):
 
 
 @pytest.mark.long
+def test_the_search_keeps_its_checkpoint_under_the_released_name(run, tmp_path):
+    point = {"electrons": 2, "shells": 4, "drive": "0.1*r**2", "duration": 1, "samples": 2, "solver": "lanczos"}
+    assert run(**point, max_iterations=2, store=tmp_path / "s")[0]["status"] == "unconverged"
+    (folder,) = tmp_path.glob("s/checkpoints/*-*")
+    assert folder.name.startswith("a48e23b7bb04345d2bf1-start-")  # as qdflow 0.1.1 names it
+    resumed, straight = run(**point, store=tmp_path / "s")[0], run(**point, store=tmp_path / "t")[0]
+    assert resumed["survival"] == pytest.approx(straight["survival"], abs=1e-10)
+
+
 def test_chunks_on_real_workers_equal_memory(run, process_client):
     point = {"electrons": 3, "shells": 3, "spin": 1.5, "drive": "0.3*(x + y) + x^2*t", "duration": 0.02, "samples": 2}
     in_chunks = run(**point, tolerance=1e-4, chunks=2, client=process_client)

@@ -61,7 +61,10 @@ def spread(process_client, residents, tmp_path):
     """Makes a point's vectors on the workers, as if those stood on the `hosts` that the letters name, and in memory."""
 
     def spread(point, chunks, hosts, threads=2):
-        interaction, workers = (compute_integrals(point.orbital_set.shells), 1.7, 1.7), list(process_client.nthreads())
+        interaction, workers = (
+            (compute_integrals(point.hamiltonian.orbital_set.shells), 1.7, 1.7),
+            list(process_client.nthreads()),
+        )
         for worker, host in zip(workers, hosts, strict=True):
             process_client.run(
                 lambda host: setattr(shard_holder, "host_identity", lambda: host), host, workers=[worker]

@@ -21,17 +21,17 @@ def check_against_twin(result):
     place = result._reader.source
     orbitals = PlaneOrbitals.from_arrays(lambda name: read_array(*place, name))
     point = replace(place.record.point, attached_orbitals=orbitals)
-    interaction = point.coupling * twin.four_index(well_integrals(orbitals, point.dot.screening))
+    interaction = point.hamiltonian.coupling * twin.four_index(well_integrals(orbitals, point.dot.screening))
     matrix, vectors = twin.dense_hamiltonian(point.sector, interaction), read_array(*place, "vectors")
     for state, (row, level) in enumerate(zip(result.rows, np.linalg.eigvalsh(matrix), strict=False)):
         vector = result.vector(state)
-        assert row["energy"] == pytest.approx(point.energy(level), abs=1e-10)
+        assert row["energy"] == pytest.approx(point.hamiltonian.energy(level), abs=1e-10)
         assert np.linalg.norm(matrix @ vector - level * vector) < 1e-6
         assert vector.tolist() == vectors[state].tolist()
         assert read_elements(*place, "vectors", state, [5, 2]).tolist() == vector[[5, 2]].tolist()
         assert read_array(*place, "leading", state)[0, 0] == pytest.approx(vector[np.abs(vector).argmax()])
 
-        there = orbitals.values(*read_array(*place, "fixed_radius", state) / np.sqrt(point.frequency))
+        there = orbitals.values(*read_array(*place, "fixed_radius", state) / np.sqrt(point.hamiltonian.frequency))
         by_spin, conditional = twin.densities(point.sector, vector, there)
         np.testing.assert_allclose(read_array(*place, "density_matrices", state), by_spin, atol=1e-11)
         np.testing.assert_allclose(read_array(*place, "conditional_density", state), conditional, atol=1e-11)

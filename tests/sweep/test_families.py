@@ -160,7 +160,9 @@ def test_a_point_that_began_in_a_family_is_still_guarded_when_it_goes_on_alone(
     step = States.step
 
     def step_or_stop(states):
-        if states.assignment.point.dot.omega != omegas[-1] and (states.history and states.solver.phase == stage):
+        if states.assignment.point.hamiltonian.frequency != omegas[-1] and (
+            states.history and states.solver.phase == stage
+        ):
             raise qdflow.QdflowError("stopped")
         step(states)
 

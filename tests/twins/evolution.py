@@ -18,7 +18,8 @@ class Twin:
 
     def __init__(self, result):
         self._point = point = result.solved_point
-        orbitals, own, size = point.orbital_set, point.well_orbitals, len(point.orbital_set)
+        model = point.hamiltonian
+        orbitals, own, size = model.orbital_set, model.well_orbitals, len(model.orbital_set)
         sector = replace(point.sector, orbitals=OrbitalSet(orbitals.energies, [0] * size, LabelRule()), label=0)
         listed = {determinant: index for index, determinant in enumerate(determinants(sector))}
         self._hops = np.zeros((size, size, len(listed), len(listed)), dtype=complex)
@@ -30,10 +31,10 @@ class Twin:
         self._values = 0.2 * result.basis.evaluate(self.x, self.y)
 
         integrals = well_integrals(own, point.dot.screening) if own else compute_integrals(point.basis.shells)
-        self.hamiltonian = point.frequency * dense_hamiltonian(sector, point.coupling * four_index(integrals))
-        self.hamiltonian = self.hamiltonian + np.tensordot(np.diag(point.orbital_energies(np.zeros(size))), self._hops)
+        self.hamiltonian = model.frequency * dense_hamiltonian(sector, model.coupling * four_index(integrals))
+        self.hamiltonian = self.hamiltonian + np.tensordot(np.diag(model.orbital_energies(np.zeros(size))), self._hops)
         labels = np.array([label_of(orbitals, np.array(determinant) % size) for determinant in listed])
-        other_m = (labels != point.wanted.M) * point.dot.is_circular
+        other_m = (labels != point.wanted.M) * point.dot.conserves_m
         levels, vectors = np.linalg.eigh(self.hamiltonian + np.diag(100 * other_m))
         self._states = vectors[:, [np.abs(levels - row["energy"]).argmin() for row in result.rows]]
 
