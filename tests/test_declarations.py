@@ -88,7 +88,7 @@ def test_one_file_and_one_line_add_a_term(tmp_path, run):
             "run --help",
             f"run {dot} --method fci,hf --omega-c 0,0.1 --force 0,0.2 --json",
             "run --electrons 2 --shells 3 --well well.npz --well-unit atomic --force 0.2 --store table.zarr --json",
-            "run --electrons 1 --shells 2 --material GaAs --confinement-mev 2 --force-mev-nm 0.1 --store lab.zarr --json",
+            "run --electrons 1 --shells 2 --material GaAs --confinement-mev 2 --force-mev-nm 0.1 --store lab --json",
             "results qdflow.zarr --force 0.2 --method hf",
             "plot qdflow.zarr --against force",
             f"plan {dot} --force 0.2 --interaction effective",
