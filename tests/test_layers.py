@@ -33,3 +33,12 @@ def test_every_library_that_is_imported_is_declared():
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     assert "numba" in needed
     assert needed <= {line.split(">=")[0] for line in declared}
+
+
+def test_the_architecture_names_only_files_that_exist_and_every_package():
+    page = (ROOT / "docs/architecture.md").read_text()
+    named = set(re.findall(r"`(\w+/[\w/]*(?:\.py)?)`", page)) - {"qdflow/"}
+    assert len(named) > 40
+    assert sorted(name for name in named if not (ROOT / "qdflow" / name).exists()) == []
+    packages = {path.parent.name for path in ROOT.glob("qdflow/*/__init__.py")}
+    assert packages <= set(re.findall(r"`(\w+)`", page.split("## Layers")[1]))
