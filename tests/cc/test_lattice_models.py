@@ -12,6 +12,7 @@ from qdflow.hf.denominators import denominator_vanishes
 from qdflow.integrals.fcidump.reading import parse_fcidump
 from qdflow.store.catalogue import Catalogue
 from qdflow.store.corrections import fcidumps
+from qdflow.store.corrections.old_result import OldResult
 from qdflow.store.corrections.table import fault_of
 from qdflow.store.inputs import keep_hamiltonian
 from qdflow.store.layout import INPUTS
@@ -134,7 +135,7 @@ def test_a_pairing_model_that_lists_one_of_four_must_say_so(tmp_path, strength):
     for header, is_suspect in (("IGENERAL=0", True), ("IGENERAL=1", False)):
         keep_hamiltonian(tmp_path, copy := parse_fcidump(text_of(*listed, header), "file")[0])
         parameters = dict.fromkeys(["integrals", "well_digest"], copy.digest)
-        assert fcidumps.may_be_pairing_model(tmp_path, parameters) == is_suspect
+        assert fcidumps.may_be_pairing_model(OldResult(tmp_path, parameters, {})) == is_suspect
 
 
 def test_pairing_beside_an_attraction_is_warned_of():

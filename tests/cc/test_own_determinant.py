@@ -9,6 +9,7 @@ from qdflow.graph.closed_shell import hartree_fock
 from qdflow.integrals.fcidump.reading import parse_fcidump
 from qdflow.store.catalogue import Catalogue
 from qdflow.store.corrections.fcidumps import rests_above_own_determinant
+from qdflow.store.corrections.old_result import OldResult
 
 # Two fragments that repel each other. The one-body levels fill the second, no move of one pair leads down from there,
 # and yet the first holds all four electrons more cheaply.
@@ -44,7 +45,7 @@ def test_a_stored_result_above_it_is_known(run, trap, monkeypatch):
     as_released(run, monkeypatch, **sweep, strength=0.1)
     run(**sweep, strength=1.1)
     records = Catalogue.read(trap["store"]).records.values()
-    above = [rests_above_own_determinant(trap["store"], each.parameters, each.result) for each in records]
+    above = [rests_above_own_determinant(OldResult(trap["store"], each.parameters, each.result)) for each in records]
     assert (len(above), above) == (6, ["strength" not in each.parameters for each in records])
 
 

@@ -11,6 +11,7 @@ from qdflow.integrals.fcidump.reading import parse_fcidump
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.model.orbitals.listed import ListedHamiltonian
 from qdflow.store.corrections.fcidumps import has_doubtful_file
+from qdflow.store.corrections.old_result import OldResult
 from qdflow.store.inputs import keep_hamiltonian
 from qdflow.store.layout import INPUTS
 from tests.twins.determinants import four_index
@@ -202,5 +203,6 @@ def test_a_stored_copy_with_invented_elements_is_known(tmp_path, model):
         hamiltonian, _ = parse_fcidump(text_of(*model, 2, header=header), "file")
         copy = ListedHamiltonian.from_flattened(hamiltonian.flattened(), len(model[0]))
         keep_hamiltonian(tmp_path, copy)
-        assert has_doubtful_file(tmp_path, dict.fromkeys(["integrals", "well_digest"], copy.digest)) == is_doubtful
+        old = OldResult(tmp_path, dict.fromkeys(["integrals", "well_digest"], copy.digest), {})
+        assert has_doubtful_file(old) == is_doubtful
         assert any("misread" in each for each in copy.lowest_orbitals(len(model[0])).cautions) == is_doubtful

@@ -1,6 +1,7 @@
 """A result that was computed without a well's fine structure is that of the well without it."""
 
 from qdflow.store.catalogue import Catalogue
+from qdflow.store.corrections.old_result import OldResult
 from qdflow.store.corrections.wells import has_misread_drive, has_misread_well
 
 SMOOTH = "x^2/2 + y^2/2 + 0.3*exp(-(x - 0.5)^2 - y^2)"
@@ -11,9 +12,8 @@ def test_only_results_that_lack_something_are_suspect(run, tmp_path):
     (record,) = Catalogue.read(root).records.values()
 
     def verdicts(**changes):
-        return [
-            test(root, record.parameters | changes, record.result) for test in (has_misread_well, has_misread_drive)
-        ]
+        old = OldResult(root, record.parameters | changes, record.result)
+        return [has_misread_well(old), has_misread_drive(old)]
 
     assert verdicts() == verdicts(drive="x*t", duration=1) == [False, False]
     assert verdicts(well=f"{SMOOTH} + 20*exp(-(x/0.005)^2)") == [True, False]

@@ -1,19 +1,17 @@
 """Which results from a FCIDUMP an earlier version got wrong. The store's copy of the Hamiltonian tells."""
 
-from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.base.errors import DamagedDataError
 from qdflow.hf.denominators import has_vanishing_denominator
 from qdflow.hf.occupation import UNSTABLE
 from qdflow.model.orbitals.listed import ListedHamiltonian, ListedOrbitals, pair_count, pair_place, rounding_of
 from qdflow.model.point import is_one_fcidump
-from qdflow.store.arrays import read_packed
+from qdflow.store.corrections.old_result import OldResult
 from qdflow.store.inputs import read_hamiltonian
 
 _ROUNDING = 1e-9  # of an energy, relative
@@ -28,17 +26,22 @@ class _Solution(NamedTuple):
     filled: int
 
 
-def has_doubtful_file(root: Path, parameters: Mapping[str, Any]) -> bool:
+def had_a_faint_start(old: OldResult) -> bool:
+    """Whether FCI sought it from a start vector that may have lacked some classes of spin."""
+    return _has_file(old) and old.has("vectors") and ListedOrbitals.from_arrays(old.array).has_wide_gaps
+
+
+def has_doubtful_file(old: OldResult) -> bool:
     """Whether its file seems to hold spin orbitals, or to have been given an 8-fold symmetry that it lacks."""
-    orbitals = _orbitals(root, parameters)
+    orbitals = _orbitals(old)
     return bool(orbitals and orbitals.cautions)
 
 
-def may_be_pairing_model(root: Path, parameters: Mapping[str, Any]) -> bool:
+def may_be_pairing_model(old: OldResult) -> bool:
     """Whether its file was read with 8-fold symmetry, and has an (ij|ij) without an (ii|jj) of the same sign."""
-    if not _orbitals(root, parameters):
+    if not _has_file(old):
         return False
-    hamiltonian = _stored_hamiltonian(root, parameters["integrals"])
+    hamiltonian = _stored_hamiltonian(old.root, old.parameters["integrals"])
     i, j = np.tril_indices(len(hamiltonian.labels), -1)
     direct = hamiltonian.two_body[pair_place(pair_place(i, i), pair_place(j, j))]
     exchange = hamiltonian.two_body[pair_place(pair_place(i, j), pair_place(i, j))]
@@ -46,45 +49,48 @@ def may_be_pairing_model(root: Path, parameters: Mapping[str, Any]) -> bool:
     return hamiltonian.odd_part is None and bool((matters & (direct * exchange <= 0)).any())
 
 
-def rests_above_own_determinant(root: Path, parameters: Mapping[str, Any], result: Mapping[str, Any]) -> bool:
+def rests_above_own_determinant(old: OldResult) -> bool:
     """Whether its Hartree-Fock energy, sum_i (h_ii + e_i), lies above that of a determinant of the file's orbitals."""
-    if not (solution := _solution(root, parameters, result)):
+    if not (solution := _solution(old)):
         return False
     orbitals, coefficients, levels, filled = solution
-    own = orbitals.own_determinant(filled, parameters.get("strength", 1.0))
+    own = orbitals.own_determinant(filled, old.point.dot.strength)
     if own is None or len(levels) < len(orbitals):
         return False
     energy = (orbitals.energies @ coefficients**2 + levels)[:filled].sum()
     return bool(energy > own.energy + _ROUNDING * max(abs(own.energy), orbitals.unit))
 
 
-def has_divided_by_zero(root: Path, parameters: Mapping[str, Any], result: Mapping[str, Any]) -> bool:
+def has_divided_by_zero(old: OldResult) -> bool:
     """Whether a denominator of its perturbation theory vanished. In any dot, an energy that is not finite shows so."""
-    if not all(np.isfinite(state.get("energy", 0.0)) for state in result["states"]):
+    if not all(np.isfinite(state.get("energy", 0.0)) for state in old.result["states"]):
         return True
-    if not (solution := _solution(root, parameters, result)):
+    if not (solution := _solution(old)):
         return False
     occupied, virtual = np.split(solution.levels / solution.orbitals.unit, [solution.filled])
-    return has_vanishing_denominator(parameters["method"], occupied, virtual, parameters.get("strength", 1.0))
+    return has_vanishing_denominator(old.point.method, occupied, virtual, old.point.dot.strength)
 
 
-def rests_on_saddle(root: Path, parameters: Mapping[str, Any], result: Mapping[str, Any]) -> bool:
+def rests_on_saddle(old: OldResult) -> bool:
     """Whether its Hartree-Fock energy falls under a rotation that keeps the labels. In real orbitals its curvature is
 
     (e_a - e_i) delta + 4 (ia|jb) - (ib|ja) - (ij|ab).
+
+    `Determinant.hessian` gives the same from all the transformed integrals. With 48 orbitals that takes six times as
+    long and twenty times the memory, which is too much for merely opening a store.
     """
-    if not (solution := _solution(root, parameters, result)):
+    if not (solution := _solution(old)):
         return False
     orbitals, coefficients, levels, filled = solution
     in_file = orbitals.core[: len(levels)].T @ coefficients
     occupied, virtual = np.split(in_file, [filled], axis=1)
     pairs, response = pair_place(*np.indices((len(in_file),) * 2)), []
-    for own in _with_one_index_turned(_stored_hamiltonian(root, parameters["integrals"]).two_body, occupied):
+    for own in _with_one_index_turned(_stored_hamiltonian(old.root, old.parameters["integrals"]).two_body, occupied):
         turned = np.einsum("qrs,qx,ry,sb->xyb", own[:, pairs], in_file, in_file, virtual, optimize=True)  # (ix|yb)
         ring, ladder = turned[filled:, :filled], turned[:filled, filled:]
         response.append(4 * ring - ring.transpose(2, 1, 0) - ladder.swapaxes(0, 1))
     gaps = (levels[filled:] - levels[:filled, None]).ravel()
-    curvature = np.diag(gaps) + parameters.get("strength", 1.0) * np.reshape(response, (len(gaps), len(gaps)))
+    curvature = np.diag(gaps) + old.point.dot.strength * np.reshape(response, (len(gaps), len(gaps)))
     labels = orbitals.labels[np.abs(coefficients).argmax(axis=0)]
     kept = np.equal.outer(labels[:filled], labels[filled:]).ravel()
     return bool(np.linalg.eigvalsh(curvature[np.ix_(kept, kept)]).min(initial=0) < UNSTABLE * orbitals.unit)
@@ -96,25 +102,21 @@ def _with_one_index_turned(two_body: Floats, occupied: Floats) -> Floats:
     return np.stack([np.dot(occupied.T, two_body[pair_place(bras[:, None], kets)]) for bras in pairs], axis=1)
 
 
-def _solution(root: Path, parameters: Mapping[str, Any], result: Mapping[str, Any]) -> _Solution | None:
-    if "orbital_energies" not in result["arrays"] or not (orbitals := _orbitals(root, parameters)):
+@lru_cache(maxsize=1)  # several corrections ask in turn
+def _solution(old: OldResult) -> _Solution | None:
+    if not old.has("orbital_energies") or not (orbitals := _orbitals(old)):
         return None
-    try:
-        coefficients, levels = (read_packed(root, result, name) for name in ("coefficients", "orbital_energies"))
-    except DamagedDataError:  # the result is reported as damaged, and computed anew for that
-        return None
-    electrons = result["states"][0].get("closed_shell", parameters["electrons"])
-    return _Solution(orbitals, coefficients, levels, int(electrons) // 2)
+    electrons = old.result["states"][0].get("closed_shell", old.parameters["electrons"])
+    return _Solution(orbitals, old.array("coefficients"), old.array("orbital_energies"), int(electrons) // 2)
 
 
-def _orbitals(root: Path, parameters: Mapping[str, Any]) -> ListedOrbitals | None:
-    """All of the file's. None for a point without a FCIDUMP, or if the store's copy is lost."""
-    if not is_one_fcidump(parameters.get("integrals"), parameters.get("well_digest")):
-        return None
-    try:
-        return _stored_orbitals(root, parameters["integrals"])
-    except DamagedDataError:
-        return None
+def _orbitals(old: OldResult) -> ListedOrbitals | None:
+    """All of the file's. None for a point without a FCIDUMP."""
+    return _stored_orbitals(old.root, old.parameters["integrals"]) if _has_file(old) else None
+
+
+def _has_file(old: OldResult) -> bool:
+    return is_one_fcidump(old.parameters.get("integrals"), old.parameters.get("well_digest"))
 
 
 @lru_cache(maxsize=256)

@@ -1,45 +1,41 @@
 """Every correction that changes results. A result of an earlier `EDITION` is held against those made since."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from qdflow.store.corrections import fcidumps, start_vectors, wells
-
-Stored = Mapping[str, Any]
+from qdflow.base.errors import QdflowError
+from qdflow.store.corrections import fcidumps, wells
+from qdflow.store.corrections.old_result import OldResult
+from qdflow.store.record import Result
 
 
 class Correction(NamedTuple):
     edition: int  # the first that has it
-    applies: Callable[[Path, Stored, Stored], bool]  # of the store, a point as `Point.as_json`, and its result
+    applies: Callable[[OldResult], bool]
     before: str  # completes "it was computed before"
 
 
 _CORRECTIONS = (
-    Correction(1, start_vectors.had_a_faint_start, "FCI's start allowed for a FCIDUMP's unit"),
+    Correction(1, fcidumps.had_a_faint_start, "FCI's start allowed for a FCIDUMP's unit"),
     Correction(1, wells.has_walked_in_a_well, "Monte Carlo looked for the lowest charge state of a well"),
     Correction(1, wells.has_rung_at_steps, "a table was kept from ringing at its steps, kinks and close nodes"),
     Correction(1, wells.has_misread_well, "the fine structure of wells was looked for"),
     Correction(1, wells.has_misread_drive, "the fine structure of drives was looked for"),
-    Correction(
-        1,
-        lambda root, parameters, _: fcidumps.has_doubtful_file(root, parameters),
-        "files of spin orbitals or without 8-fold symmetry were told apart",
-    ),
+    Correction(1, fcidumps.has_doubtful_file, "files of spin orbitals or without 8-fold symmetry were told apart"),
     Correction(1, fcidumps.rests_above_own_determinant, "Hartree-Fock was held against a FCIDUMP's own determinant"),
-    Correction(
-        1,
-        lambda root, parameters, _: fcidumps.may_be_pairing_model(root, parameters),
-        "pairing models were told from files of real orbitals",
-    ),
+    Correction(1, fcidumps.may_be_pairing_model, "pairing models were told from files of real orbitals"),
     Correction(1, fcidumps.has_divided_by_zero, "vanishing denominators were looked for"),
     Correction(1, fcidumps.rests_on_saddle, "Hartree-Fock of a FCIDUMP was tested for stability"),
 )
 
 
-def fault_of(root: Path, parameters: Stored, result: Stored, edition: int) -> str | None:
+def fault_of(root: Path, parameters: Mapping[str, object], result: Result, edition: int) -> str | None:
     """Why today's code might give another result, if so."""
+    old = OldResult(root, parameters, result)
     for correction in _CORRECTIONS:
-        if edition < correction.edition and correction.applies(root, parameters, result):
-            return f"it was computed before {correction.before}, and may be wrong"
+        with suppress(QdflowError):  # a result whose arrays or inputs are damaged is reported as such elsewhere
+            if edition < correction.edition and correction.applies(old):
+                return f"it was computed before {correction.before}, and may be wrong"
     return None
