@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from math import inf, prod
-from typing import Any
+from typing import TYPE_CHECKING
 
 from qdflow.base.errors import InputError
 from qdflow.methods.vocabulary import PARAMETER_NAMES
@@ -10,10 +10,18 @@ from qdflow.model.laboratory import DERIVED_FROM
 from qdflow.model.point import EFFORT_NAMES, is_one_fcidump
 from qdflow.report.export.formats import CONSTANT
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from xarray import Dataset
+
 
 def dataset_of(
-    frame: Any, found: Sequence[str] = (), labels: Sequence[str] = (), most_cells: float = inf, tags: Sequence[str] = ()
-) -> Any:
+    frame: "DataFrame",
+    found: Sequence[str] = (),
+    labels: Sequence[str] = (),
+    most_cells: float = inf,
+    tags: Sequence[str] = (),
+) -> "Dataset":
     """A DataFrame of rows as an xarray Dataset, with a dimension for each parameter that tells rows apart.
 
     Args:
@@ -48,7 +56,7 @@ def dataset_of(
     return _on_grid(frame.drop(columns=constant), dimensions).assign_coords(coordinates)
 
 
-def _on_grid(frame: Any, dimensions: list[str]) -> Any:
+def _on_grid(frame: "DataFrame", dimensions: list[str]) -> "Dataset":
     """Rows are placed by the number of their label, since pandas would file a label of None under its last label."""
     if not dimensions:
         return frame.to_xarray().squeeze(drop=True)

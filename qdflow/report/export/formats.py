@@ -5,7 +5,6 @@ import io
 import json
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 from qdflow.base.time_spent import ACTIVITIES
 from qdflow.methods.vocabulary import PARAMETER_NAMES
@@ -63,7 +62,7 @@ def as_csv(rows: Sequence[Row]) -> str:
     return text.getvalue()
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: object) -> object:
     """A spreadsheet would run text that starts like a formula; an apostrophe marks it as text."""
     if not isinstance(value, str):
         return value

@@ -8,11 +8,13 @@ import os
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas
 import zarr
+from numpy.typing import NDArray
+from xarray import Dataset
 
 from qdflow.base.errors import InputError
 from qdflow.base.version import VERSION
@@ -83,7 +85,7 @@ def _is_earlier_export(path: Path) -> bool:
     return set(os.listdir(path)) <= own
 
 
-def _dataset(rows: Sequence[Row], view: str | None) -> Any:
+def _dataset(rows: Sequence[Row], view: str | None) -> Dataset:
     tags = tag_names(rows)
     rows, (found, labels) = flattened(rows), _AXES_OF_VIEWS.get(view or "", _Axes())
     frame = pandas.DataFrame(rows, columns=column_names(rows) if view is None else None).rename(columns=_RENAMED)
@@ -95,26 +97,27 @@ def _dataset(rows: Sequence[Row], view: str | None) -> Any:
     return dataset_of(frame, found, used, most_cells=_MOST_CELLS, tags=tags)
 
 
-def _write(dataset: Any, path: Path) -> None:
+def _write(dataset: Dataset, path: Path) -> None:
     """Follows xarray's conventions for format 2: `_ARRAY_DIMENSIONS` names the axes, `coordinates` the scalars."""
-    attributes = {"qdflow_version": VERSION, "units": _UNITS, _OWN_ARRAYS: sorted(dataset.variables)}
-    attributes["coordinates"] = " ".join(name for name in dataset.coords if name not in dataset.dims)
+    variables = {str(name): variable for name, variable in dataset.variables.items()}
+    attributes = {"qdflow_version": VERSION, "units": _UNITS, _OWN_ARRAYS: sorted(variables)}
+    attributes["coordinates"] = " ".join(str(name) for name in dataset.coords if name not in dataset.dims)
     group = zarr.create_group(path, zarr_format=2, attributes=attributes)
-    for name, variable in dataset.variables.items():
+    for name, variable in variables.items():
         values = _plain(name, variable.values)
         array = group.create_array(
             name,
             shape=values.shape,
             dtype=str if values.dtype == object else values.dtype,
             fill_value=np.nan if values.dtype == float else None,  # xarray would mask any other as missing
-            attributes={"_ARRAY_DIMENSIONS": list(variable.dims)},
+            attributes={"_ARRAY_DIMENSIONS": list(map(str, variable.dims))},
             config={"write_empty_chunks": True},
         )
         array[...] = values
     zarr.consolidate_metadata(path, zarr_format=2)
 
 
-def _plain(name: str, values: Any) -> Any:
+def _plain(name: str, values: NDArray[np.generic]) -> NDArray[np.generic]:
     """Zarr holds numbers or text, and no None. A missing number becomes NaN, and missing text the empty string."""
     if values.dtype.kind in "biuf":
         return values

@@ -1,10 +1,14 @@
 """Figures of energies across a sweep. Each function draws nothing if the sweep has nothing for it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from matplotlib.typing import ColorType
+from numpy.typing import ArrayLike
 
 from qdflow.methods.vocabulary import OWN_NAMES
 from qdflow.model.parameters import Basis
@@ -13,8 +17,8 @@ from qdflow.report.derived.limits import extrapolations
 from qdflow.report.figures.captions import Units, differing, name_of
 from qdflow.report.figures.panels import MOST_LINES, Sheet
 from qdflow.report.figures.swept import PLACE, Swept, make_logarithmic, swept_in
-from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows, identity_of
-from qdflow.report.rows.row import Row, error_name, warnings_of
+from qdflow.report.rows.grouping import SECTOR_NAMES, Identity, group_rows, identity_of
+from qdflow.report.rows.row import Row, error_name, result_of, warnings_of
 from qdflow.report.rows.selection import Selection
 from qdflow.report.rows.typed import spin_text
 
@@ -27,6 +31,11 @@ FIELD = ("field_tesla", "omega_c", "zeeman")
 CONFINEMENT = ("omega", "confinement_mev")
 
 Curve = list[Row]
+
+
+class Marker(TypedDict, total=False):
+    marker: str
+    markerfacecolor: str
 
 
 def converged(rows: Sequence[Row]) -> list[Row]:
@@ -44,7 +53,7 @@ def _orbitals_in(row: Row) -> tuple[int, int]:
     return Basis(shells=shells, basis_size=row["basis_size"]).size, row["energy_cut"] or 0
 
 
-def confinement_axis(axes: Any, rows: Sequence[Row]) -> list[float]:
+def confinement_axis(axes: Axes, rows: Sequence[Row]) -> list[float]:
     units = Units.of(rows[0])
     values = [row["omega"] * units.energy for row in rows]
     axes.set_xlabel(rf"confinement $\hbar\omega$ ({units.energy_name})")
@@ -73,7 +82,7 @@ def _panels_of_curves(rows: list[Row], along: Sequence[str]) -> list[list[Row]]:
     return group_rows([row for curve in curves for row in curve], (*along, *_WITHIN_A_PANEL))
 
 
-def _curves(sheet: Sheet, axes: Any, rows: list[Row], along: Sequence[str]) -> list[Curve]:
+def _curves(sheet: Sheet, axes: Axes, rows: list[Row], along: Sequence[str]) -> list[Curve]:
     """Those of one panel. Of too many, the ones are kept that come nearest to being the lowest anywhere."""
 
     def place(row: Row) -> tuple[float, ...]:
@@ -91,8 +100,8 @@ def _curves(sheet: Sheet, axes: Any, rows: list[Row], along: Sequence[str]) -> l
 
 
 def _draw(
-    axes: Any, curves: list[Curve], curve: Curve, x: Sequence[float], along: Sequence[str], zero: Any = 0.0
-) -> Any:
+    axes: Axes, curves: list[Curve], curve: Curve, x: Sequence[float], along: Sequence[str], zero: ArrayLike = 0.0
+) -> Line2D:
     """The energies of one of the curves, counted from `zero`."""
     names = differing([each[0] for each in curves], but=along)
     if (
@@ -103,21 +112,23 @@ def _draw(
         names.append("total_spin")
     label = name_of(curve[0], names)
     energies = (np.array([row["energy"] for row in curve]) - zero) * [Units.of(row).energy for row in curve]
-    (line,) = axes.plot(x, energies, label=label, **next_marker(axes) if len(x) < MOST_MARKED else {})
+    (line,) = axes.plot(x, energies, label=label, **next_marker(axes, len(x)))
     _error_bars(axes, x, energies, curve, "energy", line.get_color())
     return line
 
 
-def _error_bars(axes: Any, x: Sequence[float], values: Any, rows: Sequence[Row], name: str, colour: str) -> None:
+def _error_bars(
+    axes: Axes, x: Sequence[float], values: ArrayLike, rows: Sequence[Row], name: str, colour: ColorType
+) -> None:
     """For those of the rows in which this field has a statistical error."""
     errors = np.array([(row.get(error_name(name)) or 0.0) * Units.of(row).energy for row in rows])
     if errors.any():
         axes.vlines(x, values - errors, values + errors, color=colour, linewidth=1.2, zorder=4)
 
 
-def next_marker(axes: Any) -> dict[str, str]:
-    """Curves often agree to within a line's width, so colour alone would hide one."""
-    return {"marker": _MARKERS[len(axes.lines) % len(_MARKERS)], "markerfacecolor": "none"}
+def next_marker(axes: Axes, points: int = 0, most: int = MOST_MARKED) -> Marker:
+    """For a curve of few points. Curves often agree to within a line's width, so colour alone would hide one."""
+    return {"marker": _MARKERS[len(axes.lines) % len(_MARKERS)], "markerfacecolor": "none"} if points < most else {}
 
 
 def against_shells(sheet: Sheet, selection: Selection) -> None:
@@ -156,7 +167,7 @@ def against_field(sheet: Sheet, selection: Selection) -> None:
     _levels(sheet, selection, largest_bases(converged(selection.rows)), FIELD, _field_axis)
 
 
-def _field_axis(axes: Any, rows: Sequence[Row]) -> list[float]:
+def _field_axis(axes: Axes, rows: Sequence[Row]) -> list[float]:
     labels = {"field_tesla": "magnetic field (T)", "omega_c": r"$\hbar\omega_c$ (Ha*)", "zeeman": "Zeeman energy (Ha*)"}
     name = next(name for name in FIELD if len({row.get(name) for row in rows}) > 1)
     axes.set_xlabel(labels[name])
@@ -182,7 +193,7 @@ def _levels(
     selection: Selection,
     rows: list[Row],
     along: Sequence[str],
-    axis: Callable[[Any, Sequence[Row]], list[float]],
+    axis: Callable[[Axes, Sequence[Row]], list[float]],
 ) -> None:
     """The energies and, where there are several levels, under them their heights above the ground state."""
     groups = _panels_of_curves(rows, along)
@@ -190,7 +201,7 @@ def _levels(
     grounds = (
         {identity_of(row, SECTOR_NAMES): row for row in selection.unfiltered_ground_states()} if has_levels else {}
     )
-    used: dict[tuple[Any, ...], Row] = {}
+    used: dict[Identity, Row] = {}
     for (upper, *below), index in sheet.stacks(groups, but=along, depth=1 + has_levels):
         curves, lowest_axes = _curves(sheet, upper, groups[index], along), below[0] if below else upper
         for curve in curves:
@@ -198,7 +209,8 @@ def _levels(
             _draw(upper, curves, curve, x, along)
             sheet.warn_of(curve)
             if below:
-                own = {dot: grounds[dot] for dot in (identity_of(row["result"].rows[0], SECTOR_NAMES) for row in curve)}
+                dots = (identity_of(result_of(row).rows[0], SECTOR_NAMES) for row in curve)
+                own = {dot: grounds[dot] for dot in dots}
                 _draw(lowest_axes, curves, curve, x, along, [row.get("energy", np.nan) for row in own.values()])
                 used |= own
         if below:
@@ -218,9 +230,9 @@ def against_m(sheet: Sheet, selection: Selection) -> None:
         for spin in sorted({row["total_spin"] for row in groups[index]}):
             levels = [row for row in groups[index] if row["total_spin"] == spin]
             x, energies = [row["M"] for row in levels], [row["energy"] * units.energy for row in levels]
-            style = {"marker": _MARKERS[int(spin) % len(_MARKERS)], "facecolors": "none", "edgecolors": f"C{int(spin)}"}
-            axes.scatter(x, energies, s=28, label=f"S = {spin_text(spin)}", **style)
-            _error_bars(axes, x, energies, levels, "energy", f"C{int(spin)}")
+            colour, marker, label = f"C{int(spin)}", _MARKERS[int(spin) % len(_MARKERS)], f"S = {spin_text(spin)}"
+            axes.scatter(x, energies, s=28, label=label, marker=marker, facecolors="none", edgecolors=colour)
+            _error_bars(axes, x, energies, levels, "energy", colour)
         axes.set(xlabel=r"angular momentum M ($\hbar$)", ylabel=f"energy ({units.energy_name})")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         sheet.legend(axes)

@@ -1,17 +1,17 @@
 """Figures of driven points. Each function draws nothing if the sweep has none."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from qdflow.base.arrays import Floats
 from qdflow.report.figures.captions import Units, differing, name_of
-from qdflow.report.figures.energies import MOST_MARKED, converged, next_marker
+from qdflow.report.figures.energies import converged, next_marker
 from qdflow.report.figures.panels import MOST_LINES, Sheet
 from qdflow.report.figures.swept import PLACE, swept_in
 from qdflow.report.rows.grouping import group_rows
-from qdflow.report.rows.row import Row
+from qdflow.report.rows.row import Row, result_of
 from qdflow.report.rows.selection import Selection
 
 _SYMBOLS = {"mean_x": r"\langle x \rangle", "mean_y": r"\langle y \rangle", "mean_r2": r"\langle r^2 \rangle"}
@@ -24,7 +24,7 @@ _FEWEST_SAMPLES = 8
 def dipole(sheet: Sheet, selection: Selection) -> None:
     """Whichever of <x>, <y> and <r^2> move, against time."""
     for axes, row, name, label in _motions(sheet, _driven(selection)):
-        units, evolution, power = Units.of(row), row["result"].evolution(), 2 if name == "mean_r2" else 1
+        units, evolution, power = Units.of(row), result_of(row).evolution(), 2 if name == "mean_r2" else 1
         axes.plot(_time_axis(axes, row), evolution[name] * units.length**power, label=label)
         unit = units.length_name if power == 1 else units.area_name
         axes.set_ylabel(f"${_SYMBOLS[name]}$ ({unit})")
@@ -32,11 +32,11 @@ def dipole(sheet: Sheet, selection: Selection) -> None:
 
 def response(sheet: Sheet, selection: Selection) -> None:
     """The spectrum of the same motions. Its peaks lie at the energies of the excitations."""
-    ends: dict[Any, float] = {}
+    ends: dict[Axes, float] = {}
     for axes, row, name, label in _motions(
         sheet, [row for row in _driven(selection) if row["samples"] >= _FEWEST_SAMPLES]
     ):
-        units, evolution, power = Units.of(row), row["result"].evolution(), 2 if name == "mean_r2" else 1
+        units, evolution, power = Units.of(row), result_of(row).evolution(), 2 if name == "mean_r2" else 1
         frequencies, amplitudes = spectrum_of(evolution["time"], evolution[name])
         axes.plot(frequencies * units.energy, amplitudes * units.length**power, label=label)
         last = frequencies[amplitudes >= _FAINT * amplitudes.max()][-1]
@@ -57,7 +57,7 @@ def populations(sheet: Sheet, selection: Selection) -> None:
     """A panel for each point, with a curve for each of its states that the drive reaches."""
     points = [[row] for row in _driven(selection)]
     for axes, index in sheet.panels(points, but=("state",)):
-        evolution = points[index][0]["result"].evolution()
+        evolution = result_of(points[index][0]).evolution()
         time, shares = _time_axis(axes, points[index][0]), evolution["populations"]
         fullest = np.argsort(-shares.max(axis=0), kind="stable")[: MOST_LINES - 1]
         for state in sorted(state for state in fullest if shares[:, state].max() > _STILL):
@@ -77,8 +77,8 @@ def survival(sheet: Sheet, selection: Selection) -> None:
         shown = [curves[index] for index in sheet.chosen(curves, MOST_LINES, "curves")]
         for curve in shown:
             label = name_of(curve[0], differing([each[0] for each in shown], but=swept.along))
-            style: Any = next_marker(axes) if len(curve) < MOST_MARKED else {}
-            axes.plot(swept.axis(axes, curve), [row["survival"] for row in curve], label=label, **style)
+            x, shares = swept.axis(axes, curve), [row["survival"] for row in curve]
+            axes.plot(x, shares, label=label, **next_marker(axes, len(x)))
             sheet.warn_of(curve)
         axes.set(ylabel="survival at the end", ylim=(-0.03, 1.03))
         sheet.legend(axes)
@@ -89,7 +89,7 @@ def _driven(selection: Selection) -> list[Row]:
     return [row for row in converged(selection.rows) if "survival" in row]
 
 
-def _motions(sheet: Sheet, rows: list[Row]) -> Iterator[tuple[Any, Row, str, str]]:
+def _motions(sheet: Sheet, rows: list[Row]) -> Iterator[tuple[Axes, Row, str, str]]:
     """The axes, row, array and label of each curve. Points in the same units share a stack of axes."""
     by_units = [[row for row in rows if bool(row["effective_mass"]) is own] for own in (True, False)]
     groups = [
@@ -108,14 +108,14 @@ def _motions(sheet: Sheet, rows: list[Row]) -> Iterator[tuple[Any, Row, str, str
 
 def _moving(rows: list[Row]) -> list[str]:
     swings = dict.fromkeys(_SYMBOLS, 0.0)
-    for evolution in (row["result"].evolution() for row in rows):
+    for evolution in (result_of(row).evolution() for row in rows):
         for name in swings:
             size = evolution["mean_r2"][0] ** (1 if name == "mean_r2" else 0.5)
             swings[name] = max(swings[name], np.ptp(evolution[name]) / size)
     return [name for name, swing in swings.items() if swing >= _STILL * max(swings.values())]
 
 
-def _time_axis(axes: Any, row: Row) -> Floats:
+def _time_axis(axes: Axes, row: Row) -> Floats:
     units = Units.of(row)
     axes.set_xlabel(f"time ({units.time_name})")
     return np.linspace(0, units.time * row["duration"], row["samples"])

@@ -1,9 +1,10 @@
 """What figures of the plane share: the part of it that they show, and how they shade it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from qdflow.base.arrays import Floats
@@ -25,7 +26,7 @@ class Window(NamedTuple):
     top: float
 
     @classmethod
-    def around(cls, density: Callable[[Any, Any], Floats], box: Box) -> "Window":
+    def around(cls, density: Callable[[Floats, Floats], Floats], box: Box) -> "Window":
         """Where in the box this density can be seen."""
         u, v = box.axes(_SCAN_POINTS)
         x, y = box.frame.to_plane(u[:, None], v[None])
@@ -61,11 +62,17 @@ def panel_height(windows: Sequence[Window]) -> float:
     return min(1.0, 0.3 + 0.75 * max((own.top - own.bottom) / (own.right - own.left) for own in windows))
 
 
-def shade(axes: Any, window: Window, units: Units, values: Floats, label: str, **style: Any) -> None:
-    """Values on the window's grid, with a bar of their colours that is as tall as the map."""
-    shading = axes.contourf(*window.axes_in(units), values, **{"levels": 24, "cmap": "magma", **style})
+def shade(axes: Axes, window: Window, units: Units, values: Floats, label: str, heights: Floats | None = None) -> None:
+    """Values on the window's grid, with a bar of their colours that is as tall as the map.
+
+    A potential comes with the `heights` at which its colours change, and may rise beyond the last.
+    """
+    if heights is None:
+        shading = axes.contourf(*window.axes_in(units), values, levels=24, cmap="magma")
+    else:
+        shading = axes.contourf(*window.axes_in(units), values, levels=heights, cmap="viridis", extend="max")
     shading.set_edgecolor("face")  # or a PDF shows seams between the colours
-    lowest, highest = shading.levels[[0, -1]]
+    lowest, *_, highest = shading.levels
     ticks = [tick for tick in MaxNLocator(4).tick_values(lowest, highest) if lowest <= tick <= highest]
     axes.figure.colorbar(shading, cax=axes.inset_axes((1.04, 0, 0.04, 1)), label=label, ticks=ticks)
     axes.set(xlabel=f"x ({units.length_name})", ylabel=f"y ({units.length_name})", aspect="equal")

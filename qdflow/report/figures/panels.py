@@ -4,9 +4,11 @@ import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from math import ceil, radians, sin
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.gridspec import SubplotSpec
 from matplotlib.transforms import ScaledTranslation
 
 from qdflow.model.point import SIZE_NAMES
@@ -54,7 +56,7 @@ class Sheet:
 
     def panels(
         self, groups: Sequence[Sequence[Row]], but: Sequence[str] = (), height: float = 1.0
-    ) -> list[tuple[Any, int]]:
+    ) -> list[tuple[Axes, int]]:
         """An axes for each group of rows, with its index, titled by what its rows share and the other groups do not.
 
         `height` is relative to the usual one.
@@ -63,7 +65,7 @@ class Sheet:
 
     def stacks(
         self, groups: Sequence[Sequence[Row]], but: Sequence[str], depth: int, height: float = 1.0
-    ) -> list[tuple[list[Any], int]]:
+    ) -> list[tuple[list[Axes], int]]:
         """Like `panels`, with several axes above each other for each group."""
         if not groups:
             return []
@@ -81,7 +83,9 @@ class Sheet:
         self._give_titles(groups, but, stacks)
         return stacks
 
-    def strips(self, groups: Sequence[Sequence[Row]], but: Sequence[str], height: float) -> list[tuple[list[Any], int]]:
+    def strips(
+        self, groups: Sequence[Sequence[Row]], but: Sequence[str], height: float
+    ) -> list[tuple[list[Axes], int]]:
         """Like `panels`, with a line for each group: two axes, and four small ones in the room of a third."""
         if not groups:
             return []
@@ -107,11 +111,11 @@ class Sheet:
             self.note(f"{most} of {len(items)} {what} are drawn, spread over the range; filter to see others.")
         return [items[index] for index in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
 
-    def extend_title(self, axes: Any, phrase: str) -> None:
+    def extend_title(self, axes: Axes, phrase: str) -> None:
         text = ", ".join(filter(None, [axes.get_title().replace("\n", " "), phrase]))
         axes.set_title(_broken(text, self._letters(0.85 * self._panel_width)), fontsize=self.font_size)
 
-    def legend(self, axes: Any, family: str | None = None) -> None:
+    def legend(self, axes: Axes, family: str | None = None) -> None:
         """Under the axes and its label, where it can cover no data."""
         labels = axes.get_legend_handles_labels()[1]
         if not labels:
@@ -173,7 +177,7 @@ class Sheet:
         return self.figure
 
     def _give_titles(
-        self, groups: Sequence[Sequence[Row]], but: Sequence[str], places: list[tuple[list[Any], int]]
+        self, groups: Sequence[Sequence[Row]], but: Sequence[str], places: list[tuple[list[Axes], int]]
     ) -> None:
         everything = [row for group in groups for row in group]
         first, varying = everything[0], differing(everything)
@@ -198,7 +202,7 @@ class Sheet:
         self._panel_lines, self._panel_width = lines, self.figure.get_figwidth() / columns
         self.font_size = float(np.clip(10 * self._panel_width / _PANEL_INCHES[0], 6, 10))
 
-    def _add_axes(self, place: Any) -> Any:
+    def _add_axes(self, place: SubplotSpec) -> Axes:
         axes = self.figure.add_subplot(place)
         axes.grid(alpha=0.25)
         return axes

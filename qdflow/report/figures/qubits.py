@@ -1,9 +1,9 @@
 """The exchange and the charge in each half, against any swept parameter. Each draws nothing if the sweep has none."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from scipy.constants import e, h
 
 from qdflow.base.arrays import Floats
@@ -13,7 +13,7 @@ from qdflow.report.figures.energies import MOST_MARKED, Curve, converged, in_lar
 from qdflow.report.figures.panels import MOST_LINES, Sheet
 from qdflow.report.figures.swept import PLACE, Swept, swept_in
 from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
-from qdflow.report.rows.row import Row, is_from_fcidump
+from qdflow.report.rows.row import Row, is_from_fcidump, result_of
 from qdflow.report.rows.selection import Selection
 
 _GHZ_PER_MEV = 1e-12 * e / h
@@ -66,7 +66,7 @@ def _upper_limit(row: Row) -> float:
     return float(abs(row["exchange"] or 0) + (row["uncertainty"] or 0))
 
 
-def _draw_exchange(sheet: Sheet, axes: Any, x: list[float], curve: Curve, label: str) -> None:
+def _draw_exchange(sheet: Sheet, axes: Axes, x: list[float], curve: Curve, label: str) -> None:
     units = np.array([Units.of(row).energy for row in curve])
     values, errors = (
         units * np.array([row[name] for row in curve], dtype=float) for name in ("exchange", "uncertainty")
@@ -74,7 +74,7 @@ def _draw_exchange(sheet: Sheet, axes: Any, x: list[float], curve: Curve, label:
     is_limit = np.array([axes.get_yscale() == "log" and not _is_resolved(row) for row in curve]) | np.isnan(values)
     values[is_limit] = np.nan
     is_marked = len(x) < 2 * MOST_MARKED
-    (line,) = axes.plot(x, values, label=label, **next_marker(axes) | {"markersize": 4} if is_marked else {})
+    (line,) = axes.plot(x, values, label=label, markersize=4, **next_marker(axes, len(x), 2 * MOST_MARKED))
     if is_marked:
         axes.vlines(x, values - errors, values + errors, color=line.get_color(), linewidth=1)
     else:
@@ -91,7 +91,7 @@ def _draw_exchange(sheet: Sheet, axes: Any, x: list[float], curve: Curve, label:
 def charge_in_halves(sheet: Sheet, selection: Selection) -> None:
     """Of the lowest state of each total spin, since a singlet and a triplet move at different detunings."""
     in_wells = [row for row in converged(selection.rows) if row["M"] is None and not is_from_fcidump(row)]
-    rows = [row for row in in_wells if row["result"].has("density_matrices")]
+    rows = [row for row in in_wells if result_of(row).has("density_matrices")]
     lowest = [min(own, key=lambda row: row["energy"]) for own in group_rows(rows, SECTOR_NAMES, also=("total_spin",))]
     if not (swept := swept_in(lowest, sheet.against)):
         return
@@ -103,10 +103,10 @@ def charge_in_halves(sheet: Sheet, selection: Selection) -> None:
             curve = sorted((row for row in groups[index] if row["total_spin"] == spin), key=lambda row: row[PLACE])
             x, name = swept.axis(axes, curve), name_of(curve[0], ["total_spin"])
             left, right = _halves(sheet, curve).T
-            style = {"color": f"C{int(spin)}"} | (next_marker(axes) if len(x) < MOST_MARKED else {})
+            colour, marker = f"C{int(spin)}", next_marker(axes, len(x))
             sides = ("below", "above") if _is_divided_along_x(curve) else ("left", "right")
-            axes.plot(x, left, label=f"{name}, {sides[0]}", **style)
-            axes.plot(x, right, "--", label=f"{name}, {sides[1]}", **style)
+            axes.plot(x, left, label=f"{name}, {sides[0]}", color=colour, **marker)
+            axes.plot(x, right, "--", label=f"{name}, {sides[1]}", color=colour, **marker)
             sheet.warn_of(curve)
         electrons = groups[index][0]["electrons"]
         axes.set(ylabel="electrons in each half", ylim=(-0.04 * electrons, 1.04 * electrons))
@@ -115,8 +115,8 @@ def charge_in_halves(sheet: Sheet, selection: Selection) -> None:
 
 def _halves(sheet: Sheet, curve: Curve) -> Floats:
     """Without a barrier the line goes through the centre of charge, and the curve would jump back to the middle."""
-    halves = np.array([row["result"].charge_in_halves(row["state"]) for row in curve])
-    has_barrier = np.array([row["result"].is_divided_by_its_well for row in curve])
+    halves = np.array([result_of(row).charge_in_halves(row["state"]) for row in curve])
+    has_barrier = np.array([result_of(row).is_divided_by_its_well for row in curve])
     if not has_barrier.any():
         sheet.note("A well with one minimum is divided through its centre of charge.")
     elif not has_barrier.all():
@@ -126,4 +126,4 @@ def _halves(sheet: Sheet, curve: Curve) -> Floats:
 
 
 def _is_divided_along_x(curve: Curve) -> bool:
-    return bool(abs(np.cos(curve[0]["result"].dividing_line(curve[0]["state"]).angle)) < 1e-3)
+    return bool(abs(np.cos(result_of(curve[0]).dividing_line(curve[0]["state"]).angle)) < 1e-3)

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import StoreError
@@ -24,7 +24,7 @@ from qdflow.report.figures.energies import (
 from qdflow.report.figures.maps import Window, panel_height, shade, shared
 from qdflow.report.figures.panels import MOST_PANELS, Sheet
 from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
-from qdflow.report.rows.row import Row, is_from_fcidump, method_of
+from qdflow.report.rows.row import Row, is_from_fcidump, method_of, result_of
 from qdflow.report.rows.selection import Selection
 from qdflow.report.rows.typed import in_order
 from qdflow.store.arrays import RINGS
@@ -39,14 +39,14 @@ _SMALLEST_CHANGE = 1e-16  # a logarithmic axis cannot show zero
 
 def _first_states(selection: Selection, array: str) -> list[Row]:
     """The lowest state of each point whose result has this array, in its largest basis."""
-    return largest_bases([row for row in converged(selection.rows) if row["result"].has(array) and not row["state"]])
+    return largest_bases([row for row in converged(selection.rows) if result_of(row).has(array) and not row["state"]])
 
 
 def _ground_states(sheet: Sheet, selection: Selection, array: str) -> list[Row]:
     """Of each dot that has a shape and whose result has this array, in its largest basis."""
     note_unknown(sheet, selection)
     rows = [
-        row for row in converged(selection.ground_states()) if row["result"].has(array) and not is_from_fcidump(row)
+        row for row in converged(selection.ground_states()) if result_of(row).has(array) and not is_from_fcidump(row)
     ]
     return largest_bases(rows, over=SECTOR_NAMES, also=())
 
@@ -57,15 +57,15 @@ def _state_name(row: Row) -> str:
 
 def _extent(row: Row) -> float:
     """A radius that holds nearly all of the charge."""
-    result = row["result"]
+    result = result_of(row)
     radii = np.linspace(0, result.array(RINGS)[0, -1] if result.has(RINGS) else result.basis.box.half_widths[0], 300)
-    inside = np.cumsum(radii * row["result"].density(radii, row["state"]))
+    inside = np.cumsum(radii * result_of(row).density(radii, row["state"]))
     return float(radii[np.searchsorted(inside, 0.998 * inside[-1])])
 
 
 def _window(row: Row) -> Window:
     if row["M"] is None:
-        return Window.around(partial(row["result"].density_at, state=row["state"]), row["result"].basis.box)
+        return Window.around(partial(result_of(row).density_at, state=row["state"]), result_of(row).basis.box)
     radius = _extent(row)
     return Window(-radius, radius, -radius, radius)
 
@@ -85,14 +85,14 @@ def convergence(sheet: Sheet, selection: Selection) -> None:
         # Energies go into laboratory units only if every curve has them.
         units = [Units.of(row if all(each.get("effective_mass") for each in shown) else {}) for row in shown]
         for row, unit in zip(shown, units, strict=True):
-            values = row["result"].history()[:, panel.column] * (unit.energy if panel.energy_label else 1)
+            values = result_of(row).history()[:, panel.column] * (unit.energy if panel.energy_label else 1)
             iterations = np.arange(1, len(values) + 1)
             marker = "o" if len(values) == 1 else None  # a line through one point cannot be seen
             label = name_of(row, differing(shown))
             axes.semilogy(iterations, np.maximum(values, _SMALLEST_CHANGE), marker=marker, label=label)
         label = panel.energy_label or r"residual ($\hbar\Omega$)"
         axes.set(xlabel="iteration", ylabel=label.format(units[0].energy_name))
-        axes.xaxis.get_major_locator().set_params(integer=True)
+        axes.locator_params("x", integer=True)
         sheet.extend_title(axes, panel.title)
         sheet.legend(axes)
 
@@ -111,14 +111,14 @@ def leading_weights(sheet: Sheet, selection: Selection) -> None:
 
 def _weights(sheet: Sheet, rows: list[Row]) -> dict[str, Floats]:
     """By notation, in all the rows: the weight of every determinant that leads in any of them."""
-    leading = [{each["notation"]: each for each in row["result"].leading_determinants()} for row in rows]
+    leading = [{each["notation"]: each for each in result_of(row).leading_determinants()} for row in rows]
     orbitals = {name: each["orbitals"] for own in leading for name, each in own.items()}
     columns = []
     for row, own in zip(rows, leading, strict=True):
         weights = {name: each["weight"] for name, each in own.items()}
         if others := [name for name in orbitals if name not in own]:
             try:
-                weights |= zip(others, row["result"].weights_of([orbitals[name] for name in others]), strict=True)
+                weights |= zip(others, result_of(row).weights_of([orbitals[name] for name in others]), strict=True)
             except StoreError:
                 sheet.note("Curves have gaps where a vector is not in the store; fetch it, or run the sweep again.")
         columns.append([weights.get(name, np.nan) for name in orbitals])
@@ -147,7 +147,7 @@ def densities(sheet: Sheet, selection: Selection) -> None:
         return
     _note_integration(sheet, rows)
     for axes, row, window, units in _maps(sheet, rows):
-        values = row["result"].density_at(*window.grid, row["state"]) / units.length**2
+        values = result_of(row).density_at(*window.grid, row["state"]) / units.length**2
         shade(axes, window, units, np.maximum(values, 0), f"density ({units.per_area_name})")
 
 
@@ -163,7 +163,7 @@ def _radial_densities(sheet: Sheet, rows: list[Row]) -> None:
         for row in shown:
             own = name_of(row, differing(shown, but=(*SECTOR_NAMES, "state")))
             label = ", ".join(filter(None, [own, _state_name(row)])) or "charge"
-            charge = row["result"].density(radii, row["state"])
+            charge = result_of(row).density(radii, row["state"])
             (line,) = axes.plot(radii * units.length, charge / units.length**2, label=label)
             if (spin := _spin_density(sheet, row, radii)) is not None:
                 axes.plot(radii * units.length, spin / units.length**2, "--", color=line.get_color())
@@ -182,12 +182,12 @@ def _radial_densities(sheet: Sheet, rows: list[Row]) -> None:
 
 def _spin_density(sheet: Sheet, row: Row, radii: Floats) -> Floats | None:
     """The ground state may be another member of the multiplet than the one computed. The density goes with sz."""
-    computed_sz = row["result"].rows[row["state"]]["sz"]
+    computed_sz = result_of(row).rows[row["state"]]["sz"]
     if row["sz"] and not computed_sz:
         sheet.note("A state computed at sz = 0 does not tell its multiplet's spin density; sz = all adds it.")
     if not (row["sz"] and computed_sz):
         return None
-    return np.asarray(row["result"].spin_density(radii, row["state"]) * row["sz"] / computed_sz)
+    return np.asarray(result_of(row).spin_density(radii, row["state"]) * row["sz"] / computed_sz)
 
 
 def _note_integration(sheet: Sheet, rows: list[Row]) -> None:
@@ -200,13 +200,13 @@ def side_views(sheet: Sheet, selection: Selection) -> None:
     rows = [row for row in _ground_states(sheet, selection, "density_matrices") if row["omega_z"]]
     for axes, row, window, units in _maps(sheet, rows, _side_window):
         x, z = window.grid
-        values = row["result"].density_at(x, 0.0, row["state"], z) / units.length**3
+        values = result_of(row).density_at(x, 0.0, row["state"], z) / units.length**3
         shade(axes, window, units, np.maximum(values, 0), f"density at y = 0 ({units.per_volume_name})")
         axes.set_ylabel(f"z ({units.length_name})")
 
 
 def _side_window(row: Row) -> Window:
-    result = row["result"]
+    result = result_of(row)
     orbitals = result.solved_point.well_orbitals
     box = Box(Frame(), (orbitals.box.half_widths[0], orbitals.half_height))
     return Window.around(lambda x, z: result.density_at(x, 0.0, row["state"], z), box)
@@ -218,14 +218,14 @@ def pair_distributions(sheet: Sheet, selection: Selection) -> None:
         sheet.note("The cyan point marks the electron that is held.")
     _note_integration(sheet, rows)
     for axes, row, window, units in _maps(sheet, rows):
-        values = row["result"].pair_distribution(*window.grid, row["state"]) / units.length**2
+        values = result_of(row).pair_distribution(*window.grid, row["state"]) / units.length**2
         shade(axes, window, units, np.maximum(values, 0), f"density of the others ({units.per_area_name})")
-        axes.plot(*np.multiply(row["result"].fixed_point(row["state"]), units.length), "o", color="cyan")
+        axes.plot(*np.multiply(result_of(row).fixed_point(row["state"]), units.length), "o", color="cyan")
 
 
 def _maps(
     sheet: Sheet, rows: list[Row], window_of: Callable[[Row], Window] = _window
-) -> Iterator[tuple[Any, Row, Window, Units]]:
+) -> Iterator[tuple[Axes, Row, Window, Units]]:
     """A panel for each of these ground states."""
     if not (rows := [rows[index] for index in sheet.chosen([[row] for row in rows], MOST_PANELS, "panels")]):
         return

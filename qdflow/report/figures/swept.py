@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
-from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from qdflow.base.errors import InputError
@@ -60,7 +60,7 @@ class Swept:
     label: str
     ticks: Sequence[str] = ()  # of the places 0, 1, ..., if those stand for names
 
-    def axis(self, axes: Any, rows: Sequence[Row]) -> list[float]:
+    def axis(self, axes: Axes, rows: Sequence[Row]) -> list[float]:
         """Label the axis for these rows, and return their places."""
         places, units = [row[PLACE] for row in rows], Units.of(rows[0])
         label = self.label.replace("{energy}", units.energy_name).replace("{length}", units.length_name)
@@ -75,7 +75,7 @@ class Swept:
         return places
 
 
-def make_logarithmic(axes: Any, places: Sequence[float]) -> None:
+def make_logarithmic(axes: Axes, places: Sequence[float]) -> None:
     """The horizontal axis. Over few decades, matplotlib's own labels would run into each other."""
     axes.set_xscale("log")
     if max(places) < _FEW_DECADES * min(places):

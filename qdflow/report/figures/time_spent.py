@@ -8,16 +8,17 @@ from qdflow.base.time_spent import ACTIVITIES, COLOURS, TIME_ARRAY
 from qdflow.report.figures.energies import converged
 from qdflow.report.figures.panels import Sheet
 from qdflow.report.rows.grouping import group_rows
+from qdflow.report.rows.row import result_of
 from qdflow.report.rows.selection import Selection
 
 
 def time_by_worker(sheet: Sheet, selection: Selection) -> None:
     """A panel for each chunked point, with a stacked bar for each of its workers."""
-    chunked = [row for row in converged(selection.rows) if row["result"].has(TIME_ARRAY)]
+    chunked = [row for row in converged(selection.rows) if result_of(row).has(TIME_ARRAY)]
     points = [states[:1] for states in group_rows(chunked, ())]
     for axes, index in sheet.panels(points, but=("state",)):
         (row,) = points[index]
-        seconds = row["result"].time_spent()
+        seconds = result_of(row).time_spent()
         workers, bottoms = np.arange(len(seconds)), seconds.cumsum(axis=1) - seconds
         for activity, colour, heights, bottom in zip(ACTIVITIES, COLOURS, seconds.T, bottoms.T, strict=True):
             axes.bar(workers, heights, bottom=bottom, color=colour, label=activity)

@@ -1,9 +1,9 @@
 """The figure of a well: its potential, a cut through that with the lowest levels, and their orbitals."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 
+from qdflow.base.arrays import Floats
 from qdflow.model.dot import ONE_ELECTRON_NAMES
 from qdflow.model.orbitals.well_basis import WellBasis
 from qdflow.model.point import SIZE_NAMES
@@ -12,7 +12,7 @@ from qdflow.report.figures.energies import converged, largest_bases
 from qdflow.report.figures.maps import Window, panel_height, shade, shared
 from qdflow.report.figures.panels import Sheet
 from qdflow.report.rows.grouping import IDENTITY_NAMES
-from qdflow.report.rows.row import Row, is_from_fcidump
+from qdflow.report.rows.row import Row, is_from_fcidump, result_of
 from qdflow.report.rows.selection import Selection
 from qdflow.wells.potential import Frame
 
@@ -20,8 +20,6 @@ _WELLS_SHOWN, _ORBITALS_SHOWN = 3, 4
 _NOT_OF_THE_WELL = [name for name in (*IDENTITY_NAMES, "state") if name not in (*ONE_ELECTRON_NAMES, "well_digest")]
 _HEADROOM = 2.0  # the potential is shown up to so many times the highest level, from its bottom
 _CUT_POINTS = 301
-
-Level = dict[str, Any]
 
 
 def potential_with_orbitals(sheet: Sheet, selection: Selection) -> None:
@@ -31,7 +29,7 @@ def potential_with_orbitals(sheet: Sheet, selection: Selection) -> None:
     wells = [[row | blank] for row in largest_bases(in_a_basis, _NOT_OF_THE_WELL, also=())]
     if not (wells := [wells[index] for index in sheet.chosen(wells, _WELLS_SHOWN, "wells")]):
         return
-    bases = [row["result"].basis for (row,) in wells]
+    bases = [result_of(row).basis for (row,) in wells]
     windows = shared([_window(basis) for basis in bases])
     for (of_map, of_cut, *of_orbitals), index in sheet.strips(wells, (), max(0.8, panel_height(windows))):
         basis, window, units = bases[index], windows[index], Units.of(wells[index][0])
@@ -41,18 +39,18 @@ def potential_with_orbitals(sheet: Sheet, selection: Selection) -> None:
         heights = np.linspace(bottom, top, 25) * units.energy
         label = f"potential ({units.energy_name})"
         values = np.clip(potential, bottom, 2 * top - bottom) * units.energy
-        shade(of_map, window, units, values, label, levels=heights, cmap="viridis", extend="max")
+        shade(of_map, window, units, values, label, heights)
         _draw_cut(of_cut, of_map, basis, window, units)
         of_cut.set(ylabel=f"energy ({units.energy_name})", ylim=(1.04 * heights[0] - 0.04 * heights[-1], heights[-1]))
         _draw_orbitals(sheet, of_orbitals, basis, window, units)
     sheet.note("The cut follows the dashed line. Each level is drawn where it lies above the potential.")
 
 
-def _lowest(basis: WellBasis) -> list[Level]:
+def _lowest(basis: WellBasis) -> list[Row]:
     return sorted(basis.levels, key=lambda level: level["energy"])[:_ORBITALS_SHOWN]
 
 
-def _density(basis: WellBasis, x: Any, y: Any) -> Any:
+def _density(basis: WellBasis, x: Floats, y: Floats) -> Floats:
     """Of the orbitals that are shown."""
     return (np.abs(basis.evaluate(x, y)[..., [level["orbital"] for level in _lowest(basis)]]) ** 2).sum(axis=-1)
 
@@ -77,7 +75,7 @@ def _long_axis(basis: WellBasis, window: Window) -> Frame:
     return Frame(centre.real, centre.imag, float(np.angle(stretch)) / 2 if abs(stretch) > 0.01 else 0.0)
 
 
-def _draw_cut(axes: Any, of_map: Any, basis: WellBasis, window: Window, units: Units) -> None:
+def _draw_cut(axes: Axes, of_map: Axes, basis: WellBasis, window: Window, units: Units) -> None:
     x, y = _long_axis(basis, window).to_plane(
         np.linspace(-1, 1, 2 * _CUT_POINTS) * window.size, np.zeros(2 * _CUT_POINTS)
     )
@@ -94,7 +92,7 @@ def _draw_cut(axes: Any, of_map: Any, basis: WellBasis, window: Window, units: U
     axes.ticklabel_format(axis="y", useOffset=False)
 
 
-def _draw_orbitals(sheet: Sheet, places: list[Any], basis: WellBasis, window: Window, units: Units) -> None:
+def _draw_orbitals(sheet: Sheet, places: list[Axes], basis: WellBasis, window: Window, units: Units) -> None:
     every, levels = basis.evaluate(*window.grid), _lowest(basis)
     for index, (axes, level) in enumerate(zip(places, levels, strict=False)):
         values = every[..., level["orbital"]]

@@ -25,7 +25,7 @@ class Condition:
 
     name: str
     fields: tuple[str, ...]
-    values: frozenset[tuple[Any, ...]]
+    values: frozenset[tuple[object, ...]]
 
     def passing(self, rows: list[Row]) -> list[Row]:
         values = self.values
@@ -50,7 +50,7 @@ class _OnWell(Condition):
         return [row for row in rows if is_wanted(row)]
 
 
-def parse_conditions(written: Mapping[str, Any]) -> list[Condition]:
+def parse_conditions(written: Mapping[str, object]) -> list[Condition]:
     wanted = {}
     for key, value in written.items():
         name = _name(key)
@@ -70,7 +70,7 @@ def _name(key: str) -> str:
         raise InputError(f"points cannot be selected by '{key}'. {suggestion(key, [*PARAMETERS, *OUTCOMES])}") from None
 
 
-def _values(name: str, value: Any) -> list[Any]:
+def _values(name: str, value: object) -> list[Any]:
     """None stands for a parameter that a point does not have, and an empty list matches nothing."""
     if value is None:
         return [None]

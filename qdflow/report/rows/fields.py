@@ -5,11 +5,11 @@ The missing fields are not filled in, since programs tell by `"message" in row` 
 
 from collections.abc import Iterable
 from functools import cache
-from typing import Any
 
 from qdflow.base.errors import NotConvergedError
 from qdflow.base.time_spent import ACTIVITIES
 from qdflow.methods.table import METHODS
+from qdflow.report.rows.row import Row
 
 _ENERGIES = ("energy", "energy_mev")
 _WITH_UNITS = (
@@ -37,7 +37,7 @@ class _NoEnergyError(NotConvergedError, KeyError):
     __str__ = Exception.__str__  # a KeyError would put its sentence in quotes
 
 
-class _PublicRow(dict[str, Any]):
+class _PublicRow(Row):
     __slots__ = ()
 
     def __missing__(self, name: str) -> str | None:
@@ -63,10 +63,10 @@ def _let_yaml_write_rows() -> None:
         dumper.add_representer(_PublicRow, dumper.represent_dict)
 
 
-def for_users(rows: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+def for_users(rows: Iterable[Row]) -> list[Row]:
     """Without the link to their points, which views and figures use."""
     _let_yaml_write_rows()
-    public: list[dict[str, Any]] = list(map(_PublicRow, rows))
+    public: list[Row] = list(map(_PublicRow, rows))
     for row in public:
         row.pop("result", None)
     return public

@@ -2,24 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from qdflow.methods.vocabulary import PARAMETER_NAMES
 from qdflow.model.point import EFFORT_NAMES
 from qdflow.report.rows.row import Row
 
+Identity = tuple[object, ...]
+
 SECTOR_NAMES = ("M", "sz", "spin", "states")
 IDENTITY_NAMES = tuple(name for name in PARAMETER_NAMES if name not in EFFORT_NAMES)
 
 
-def identity_of(row: Row, ignoring: Sequence[str], also: Sequence[str] = ()) -> tuple[Any, ...]:
+def identity_of(row: Row, ignoring: Sequence[str], also: Sequence[str] = ()) -> Identity:
     """All parameters but `ignoring`, and the fields `also`."""
     return tuple(row.get(name) for name in (*IDENTITY_NAMES, *also) if name not in ignoring)
 
 
 def group_rows(rows: Iterable[Row], ignoring: Sequence[str], also: Sequence[str] = ()) -> list[list[Row]]:
     """Rows with the same `identity_of`."""
-    groups: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
+    groups: dict[Identity, list[Row]] = defaultdict(list)
     for row in rows:
         groups[identity_of(row, ignoring, also)].append(row)
     return list(groups.values())

@@ -12,7 +12,7 @@ from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, LOOSE, NOTES, SU
 from qdflow.model.dot import meaningless
 from qdflow.model.material import Material
 from qdflow.model.point import Point, is_one_fcidump
-from qdflow.store.record import Record
+from qdflow.store.record import Record, Result
 from qdflow.wells.kinds import Constants
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ Row = dict[str, Any]  # as users get it: each declared parameter and each method
 _LOOSE_TOLERANCE = 1e-3
 
 
-def rows_of(record: Record, progress: dict[str, Any] | None = None, alive: bool = False) -> list[Row]:
+def rows_of(record: Record, progress: Row | None = None, alive: bool = False) -> list[Row]:
     """`progress` is the last that a run published of this point, and `alive` whether that run still goes on.
 
     Only a converged row has the key `energy`.
@@ -59,7 +59,7 @@ def looser_rows(looser: Record, request: Row) -> list[Row]:
     return [with_messages(row, message) for row in rows_of(looser)]
 
 
-def row_parameters(given: Mapping[str, Any]) -> Row:
+def row_parameters(given: Mapping[str, object]) -> Row:
     """All parameters of a point, from those that it has. One that means nothing in its well is None."""
     row = {**DEFAULTS, **given, "carrier": carrier_of(given)}
     if "constants" in given:
@@ -91,7 +91,7 @@ def _flaw(record: Record) -> str | None:
     return f"{flaw}; running it again mends that"
 
 
-def _looseness(result: dict[str, Any]) -> str | None:
+def _looseness(result: Result) -> str | None:
     if "vectors" in result["arrays"] and result["chosen_at"] > _LOOSE_TOLERANCE:
         return LOOSE
     return None

@@ -6,7 +6,6 @@ from contextlib import suppress
 from fnmatch import fnmatchcase
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.report.rows.row import Row, is_from_fcidump
@@ -14,12 +13,12 @@ from qdflow.sweep.reading.integral_files import digest_of_file
 from qdflow.sweep.reading.potentials import HOW_TO_READ, Potentials, Reading, files_named, needs_table
 
 
-def well_matcher(wells: list[Any]) -> Callable[[Row], bool]:
+def well_matcher(wells: list[object]) -> Callable[[Row], bool]:
     """A file that is not at hand is found by the name that the rows have, or by its digest."""
     wells = [well for well in wells if well is not None]
-    formulas = {_without_blanks(well) for well in wells if not needs_table(well)}
+    formulas = {_without_blanks(well) for well in wells if isinstance(well, str) and not needs_table(well)}
     at_hand = [well for well in wells if needs_table(well) and _is_at_hand(well)]
-    names = [well for well in wells if needs_table(well) and well not in at_hand]
+    names = [str(well) for well in wells if needs_table(well) and well not in at_hand]
     potentials = Potentials()
 
     @cache
@@ -57,7 +56,7 @@ def _without_blanks(formula: str) -> str:
     return "".join(formula.split()).replace("**", "^")
 
 
-def _is_at_hand(well: Any) -> bool:
+def _is_at_hand(well: object) -> bool:
     try:
         return not isinstance(well, str) or bool(files_named(well, Path()))
     except InputError:

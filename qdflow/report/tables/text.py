@@ -8,7 +8,7 @@ from qdflow.base.resources import format_bytes
 from qdflow.base.text import one_line, with_error
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULTS, OWN_NAMES
-from qdflow.report.rows.grouping import identity_of
+from qdflow.report.rows.grouping import Identity, identity_of
 from qdflow.report.rows.row import Row, error_name, notes_of, warnings_of
 from qdflow.report.rows.tags import tag_names
 from qdflow.report.rows.typed import SPIN_NAMES, TYPED_NAMES, as_typed, has_changed_file, spin_text, values_of
@@ -102,7 +102,7 @@ def _cell_of(row: Row, name: str) -> str:
     return _cell(name, row.get(name)) if error is None or row.get(name) is None else with_error(row[name], error)
 
 
-def _cell(name: str, value: Any) -> str:
+def _cell(name: str, value: object) -> str:
     if value is None:
         return ""
     if name in _FORMATS:
@@ -117,7 +117,7 @@ def printable(text: str) -> str:
 
 def summary(rows: Sequence[Row]) -> str:
     """Counts points. One with a state that is no result counts as that state does."""
-    statuses: dict[tuple[Any, ...], str] = {}
+    statuses: dict[Identity, str] = {}
     for row in rows:
         point = identity_of(row, ignoring=())
         if statuses.get(point, "converged") == "converged":

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from qdflow.model.orbitals.well_basis import PARITY_NAMES
 from qdflow.report.derived.thesis import compare_with_thesis
 from qdflow.report.results import Results
-from qdflow.report.rows.row import Row, parameters_of, with_mev
+from qdflow.report.rows.row import Row, parameters_of, result_of, with_mev
 
 _DETERMINANTS_SHOWN = 6
 
@@ -19,13 +19,13 @@ class View(NamedTuple):
 
 def _converged_with(results: Results, array: str) -> list[Row]:
     """The rows of states whose point has this array."""
-    return [row for row in results.with_points().rows if row["status"] == "converged" and row["result"].has(array)]
+    return [row for row in results.with_points().rows if row["status"] == "converged" and result_of(row).has(array)]
 
 
 def _determinants(results: Results) -> list[Row]:
     rows = []
     for row in _converged_with(results, "leading"):
-        for each in row["result"].leading_determinants(row["state"])[:_DETERMINANTS_SHOWN]:
+        for each in result_of(row).leading_determinants(row["state"])[:_DETERMINANTS_SHOWN]:
             electrons = [[*map(str, name), "up" if spin > 0 else "down"] for *name, spin in each.pop("orbitals")]
             occupied = " ".join(f"({','.join(electron)})" for electron in electrons)
             if isinstance(coefficient := each["coefficient"], complex):  # which JSON and Zarr's plain arrays lack
@@ -37,7 +37,7 @@ def _determinants(results: Results) -> list[Row]:
 def _orbital_energies(results: Results) -> list[Row]:
     rows = []
     for row in _converged_with(results.select(state=0), "orbital_energies"):
-        orbitals = row["result"].orbitals()
+        orbitals = result_of(row).orbitals()
         energies, occupied, _ = (orbitals.pop(name) for name in ("energies", "occupied", "coefficients"))
         for orbital in energies.argsort(kind="stable").tolist():
             described = {"n": None, "m": None} | {name: values[orbital].item() for name, values in orbitals.items()}
@@ -50,8 +50,8 @@ def _orbital_energies(results: Results) -> list[Row]:
 def _history(results: Results) -> list[Row]:
     rows = []
     for row in _converged_with(results.select(state=0), "history"):
-        field_terms = row["result"].left_out_of_history()
-        for iteration, (energy, residual, *change) in enumerate(row["result"].history().tolist(), start=1):
+        field_terms = result_of(row).left_out_of_history()
+        for iteration, (energy, residual, *change) in enumerate(result_of(row).history().tolist(), start=1):
             step = {"iteration": iteration, "energy_so_far": energy + field_terms, "residual": residual}
             step["orbital_energy_change"] = change[0] if change else None
             rows.append(with_mev(parameters_of(row) | step, "energy_so_far", "orbital_energy_change"))

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from qdflow.base.errors import QdflowError
+from qdflow.base.errors import DamagedDataError, InputError
 from qdflow.store.corrections import fcidumps, wells
 from qdflow.store.corrections.old_result import OldResult
 from qdflow.store.record import Result
@@ -35,7 +35,7 @@ def fault_of(root: Path, parameters: Mapping[str, object], result: Result, editi
     """Why today's code might give another result, if so."""
     old = OldResult(root, parameters, result)
     for correction in _CORRECTIONS:
-        with suppress(QdflowError):  # a result whose arrays or inputs are damaged is reported as such elsewhere
+        with suppress(DamagedDataError, InputError):  # damage is reported elsewhere, and a bad well when it is run
             if edition < correction.edition and correction.applies(old):
                 return f"it was computed before {correction.before}, and may be wrong"
     return None
