@@ -63,34 +63,33 @@ _SYMBOLS = {
 class Units:
     """Laboratory ones if a row has a material, and otherwise effective atomic ones."""
 
-    energy: float
-    length: float
-    energy_name: str
-    length_name: str
-    area_name: str
-    per_area_name: str
-    per_volume_name: str
+    energy: float = 1.0
+    length: float = 1.0
     time: float = 1.0
+    energy_name: str = "Ha*"
+    length_name: str = "$a_0^*$"
     time_name: str = r"$\hbar$ / Ha*"
 
     @classmethod
     def of(cls, row: Row) -> "Units":
         if is_from_fcidump(row):
-            return cls(1.0, 1.0, "unit of the file", "", "", "", "")
+            return cls(energy_name="unit of the file")
         if not row.get("effective_mass"):
-            return cls(1.0, 1.0, "Ha*", "$a_0^*$", "$a_0^{*2}$", "$a_0^{*-2}$", "$a_0^{*-3}$")
+            return cls()
         material = Material(row["effective_mass"], row["dielectric_constant"])
-        return cls(
-            material.hartree_mev,
-            material.bohr_nm,
-            "meV",
-            "nm",
-            "nm$^{2}$",
-            "nm$^{-2}$",
-            "nm$^{-3}$",
-            material.time_ps,
-            "ps",
-        )
+        return cls(material.hartree_mev, material.bohr_nm, material.time_ps, "meV", "nm", "ps")
+
+    def length_to(self, power: int) -> str:
+        """The name of a power of the unit of length."""
+        if power == 1:
+            return self.length_name
+        return f"nm$^{{{power}}}$" if self.length_name == "nm" else f"$a_0^{{*{power}}}$"
+
+
+def by_units(curves: Sequence[list[Row]]) -> list[list[list[Row]]]:
+    """Those in laboratory units, and those in atomic ones. They cannot share axes."""
+    both = ([curve for curve in curves if bool(curve[0]["effective_mass"]) is own] for own in (True, False))
+    return list(filter(None, both))
 
 
 def constants_of(row: Row) -> dict[str, float]:

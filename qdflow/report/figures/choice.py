@@ -9,12 +9,7 @@ from matplotlib.figure import Figure
 from qdflow.base.errors import InputError
 from qdflow.base.text import suggestion
 from qdflow.model.point import SIZE_NAMES
-from qdflow.report.figures import energies as energy_figures
-from qdflow.report.figures import evolution as evolution_figures
-from qdflow.report.figures import qubits as qubit_figures
-from qdflow.report.figures import states as state_figures
-from qdflow.report.figures import time_spent as time_figure
-from qdflow.report.figures import wells as well_figure
+from qdflow.report.figures import energies, evolution, qubits, states, time_spent, wells
 from qdflow.report.figures.energies import CONFINEMENT, FIELD, converged
 from qdflow.report.figures.panels import Sheet
 from qdflow.report.figures.paper import parse_size, set_resolution
@@ -37,28 +32,26 @@ class Kind(NamedTuple):
 
 
 FIGURES = {
-    "shells": Kind(energy_figures.against_shells, "several values of shells, basis_size or energy_cut"),
-    "omega": Kind(energy_figures.against_omega, "several values of omega"),
-    "field": Kind(energy_figures.against_field, "several values of the field"),
-    "M": Kind(energy_figures.against_m, "several values of M"),
-    "spectrum": Kind(energy_figures.spectrum, "several values of a parameter of the dot", True),
-    "exchange": Kind(qubit_figures.exchange, "the singlet and the triplet of two electrons in several dots", True),
-    "charge": Kind(qubit_figures.charge_in_halves, "Hartree-Fock or FCI in several wells that are not circular", True),
-    "addition": Kind(
-        energy_figures.addition_spectrum, "at least three consecutive numbers of electrons from 1, or four"
-    ),
-    "convergence": Kind(state_figures.convergence, "an iterative method"),
-    "weights": Kind(state_figures.leading_weights, "FCI at three or more values of omega"),
-    "potential": Kind(well_figure.potential_with_orbitals, "a basis of orbitals in a flat well"),
-    "density": Kind(state_figures.densities, "Hartree-Fock or FCI"),
-    "side": Kind(state_figures.side_views, "Hartree-Fock or FCI in three dimensions"),
-    "pair": Kind(state_figures.pair_distributions, "FCI for two or more electrons"),
-    "dipole": Kind(evolution_figures.dipole, "a drive"),
-    "populations": Kind(evolution_figures.populations, "a drive"),
-    "response": Kind(evolution_figures.response, "a drive, and at least eight samples"),
-    "survival": Kind(evolution_figures.survival, "a drive, and several values of a parameter", True),
+    "shells": Kind(energies.against_shells, "several values of shells, basis_size or energy_cut"),
+    "omega": Kind(energies.against_omega, "several values of omega"),
+    "field": Kind(energies.against_field, "several values of the field"),
+    "M": Kind(energies.against_m, "several values of M"),
+    "spectrum": Kind(energies.spectrum, "several values of a parameter of the dot", True),
+    "exchange": Kind(qubits.exchange, "the singlet and the triplet of two electrons in several dots", True),
+    "charge": Kind(qubits.charge_in_halves, "Hartree-Fock or FCI in several wells that are not circular", True),
+    "addition": Kind(energies.addition_spectrum, "at least three consecutive numbers of electrons from 1, or four"),
+    "convergence": Kind(states.convergence, "an iterative method"),
+    "weights": Kind(states.leading_weights, "FCI at three or more values of omega"),
+    "potential": Kind(wells.potential_with_orbitals, "a basis of orbitals in a flat well"),
+    "density": Kind(states.densities, "Hartree-Fock or FCI"),
+    "side": Kind(states.side_views, "Hartree-Fock or FCI in three dimensions"),
+    "pair": Kind(states.pair_distributions, "FCI for two or more electrons"),
+    "dipole": Kind(evolution.dipole, "a drive"),
+    "populations": Kind(evolution.populations, "a drive"),
+    "response": Kind(evolution.response, "a drive, and at least eight samples"),
+    "survival": Kind(evolution.survival, "a drive, and several values of a parameter", True),
     "time": Kind(
-        time_figure.time_by_worker, "chunks, and none of these was chunked: `qdflow plan` shows which would be"
+        time_spent.time_by_worker, "chunks, and none of these was chunked: `qdflow plan` shows which would be"
     ),
 }
 _OF_A_DRIVE = ("dipole", "populations", "response", "survival")

@@ -136,9 +136,9 @@ def against_shells(sheet: Sheet, selection: Selection) -> None:
     rows = converged(selection.rows)
     by_name = {name: [row for row in rows if row[name] is not None] for name in SIZE_NAMES}
     groups = [group for name, own in by_name.items() for group in _panels_of_curves(own, (name,))]
-    for axes, index in sheet.panels(groups, but=SIZE_NAMES):
-        name = next(name for name in SIZE_NAMES if groups[index][0][name] is not None)
-        curves = _curves(sheet, axes, groups[index], (name,))
+    for axes, group in sheet.panels(groups, but=SIZE_NAMES):
+        name = next(name for name in SIZE_NAMES if group[0][name] is not None)
+        curves = _curves(sheet, axes, group, (name,))
         for curve in curves:
             line, unit = _draw(axes, curves, curve, [row[name] for row in curve], (name,)), Units.of(curve[0]).energy
             for fit in extrapolations(curve):
@@ -153,8 +153,8 @@ def against_shells(sheet: Sheet, selection: Selection) -> None:
 
 def against_omega(sheet: Sheet, selection: Selection) -> None:
     groups = _panels_of_curves(largest_bases(converged(selection.rows)), CONFINEMENT)
-    for axes, index in sheet.panels(groups, but=CONFINEMENT):
-        curves = _curves(sheet, axes, groups[index], CONFINEMENT)
+    for axes, group in sheet.panels(groups, but=CONFINEMENT):
+        curves = _curves(sheet, axes, group, CONFINEMENT)
         for curve in curves:
             _draw(axes, curves, curve, confinement_axis(axes, curve), CONFINEMENT)
             sheet.warn_of(curve)
@@ -202,8 +202,8 @@ def _levels(
         {identity_of(row, SECTOR_NAMES): row for row in selection.unfiltered_ground_states()} if has_levels else {}
     )
     used: dict[Identity, Row] = {}
-    for (upper, *below), index in sheet.stacks(groups, but=along, depth=1 + has_levels):
-        curves, lowest_axes = _curves(sheet, upper, groups[index], along), below[0] if below else upper
+    for (upper, *below), group in sheet.stacks(groups, but=along, depth=1 + has_levels):
+        curves, lowest_axes = _curves(sheet, upper, group, along), below[0] if below else upper
         for curve in curves:
             x = axis(lowest_axes, curve)
             _draw(upper, curves, curve, x, along)
@@ -225,10 +225,10 @@ def against_m(sheet: Sheet, selection: Selection) -> None:
     groups = [
         group for group in group_rows(largest_bases(converged(selection.rows)), SECTOR_NAMES) if "M" in differing(group)
     ]
-    for axes, index in sheet.panels(groups, but=SECTOR_NAMES):
-        units = Units.of(groups[index][0])
-        for spin in sorted({row["total_spin"] for row in groups[index]}):
-            levels = [row for row in groups[index] if row["total_spin"] == spin]
+    for axes, group in sheet.panels(groups, but=SECTOR_NAMES):
+        units = Units.of(group[0])
+        for spin in sorted({row["total_spin"] for row in group}):
+            levels = [row for row in group if row["total_spin"] == spin]
             x, energies = [row["M"] for row in levels], [row["energy"] * units.energy for row in levels]
             colour, marker, label = f"C{int(spin)}", _MARKERS[int(spin) % len(_MARKERS)], f"S = {spin_text(spin)}"
             axes.scatter(x, energies, s=28, label=label, marker=marker, facecolors="none", edgecolors=colour)
@@ -236,7 +236,7 @@ def against_m(sheet: Sheet, selection: Selection) -> None:
         axes.set(xlabel=r"angular momentum M ($\hbar$)", ylabel=f"energy ({units.energy_name})")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         sheet.legend(axes)
-        sheet.warn_of(groups[index])
+        sheet.warn_of(group)
 
 
 def addition_spectrum(sheet: Sheet, selection: Selection) -> None:
@@ -245,8 +245,8 @@ def addition_spectrum(sheet: Sheet, selection: Selection) -> None:
     curves = [group for group in group_rows(rows, (*SECTOR_NAMES, "electrons")) if len(group) > 1]
     but = (*_WITHIN_A_PANEL, *SIZE_NAMES, *OWN_NAMES, "electrons")
     groups, drawn = group_rows([row for curve in curves for row in curve], but), list[Row]()
-    for axes, index in sheet.panels(groups, but=but):
-        own = sorted(group_rows(groups[index], (*SECTOR_NAMES, "electrons")), key=len, reverse=True)
+    for axes, group in sheet.panels(groups, but=but):
+        own = sorted(group_rows(group, (*SECTOR_NAMES, "electrons")), key=len, reverse=True)
         names, units = differing([curve[0] for curve in own], but=(*SECTOR_NAMES, "electrons")), Units.of(own[0][0])
         for number, curve in enumerate(own):
             x, energies = [row["electrons"] for row in curve], [row["addition_energy"] * units.energy for row in curve]
@@ -264,7 +264,7 @@ def addition_spectrum(sheet: Sheet, selection: Selection) -> None:
         axes.set_xticks(sorted(spins), [f"{count}\n{spin_text(spins[count])}" for count in sorted(spins)])
         axes.set(xlabel="electrons N, and under it the total spin S", ylabel=f"addition energy ({units.energy_name})")
         sheet.legend(axes)
-        drawn += groups[index]
+        drawn += group
     if drawn:
         note_searches(sheet, drawn)
         note_unknown(sheet, selection)

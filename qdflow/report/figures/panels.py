@@ -55,17 +55,17 @@ class Sheet:
         self._panel_lines, self._panel_width, self.font_size = 1, _NARROWEST_INCHES, 10.0
 
     def panels(
-        self, groups: Sequence[Sequence[Row]], but: Sequence[str] = (), height: float = 1.0
-    ) -> list[tuple[Axes, int]]:
-        """An axes for each group of rows, with its index, titled by what its rows share and the other groups do not.
+        self, groups: Sequence[list[Row]], but: Sequence[str] = (), height: float = 1.0
+    ) -> list[tuple[Axes, list[Row]]]:
+        """An axes for each group of rows, with that group, titled by what its rows share and the other groups do not.
 
         `height` is relative to the usual one.
         """
-        return [(axes, index) for (axes,), index in self.stacks(groups, but, 1, height)]
+        return [(axes, group) for (axes,), group in self.stacks(groups, but, 1, height)]
 
     def stacks(
-        self, groups: Sequence[Sequence[Row]], but: Sequence[str], depth: int, height: float = 1.0
-    ) -> list[tuple[list[Axes], int]]:
+        self, groups: Sequence[list[Row]], but: Sequence[str], depth: int, height: float = 1.0
+    ) -> list[tuple[list[Axes], list[Row]]]:
         """Like `panels`, with several axes above each other for each group."""
         if not groups:
             return []
@@ -73,37 +73,31 @@ class Sheet:
         columns = 2 if len(shown) == 4 else min(len(shown), 3)
         self._set_grid(ceil(len(shown) / columns), columns, height * (1 + 0.7 * (depth - 1)))
         grid, stacks = self.figure.add_gridspec(self._panel_lines * depth, columns), []
-        for place, index in enumerate(shown):
+        for place, group in enumerate(shown):
             line, column = divmod(place, columns)
             stack = [self._add_axes(grid[line * depth + level, column]) for level in range(depth)]
             for upper in stack[:-1]:
                 upper.sharex(stack[-1])
                 upper.tick_params(labelbottom=False)
-            stacks.append((stack, index))
+            stacks.append((stack, group))
         self._give_titles(groups, but, stacks)
         return stacks
 
-    def strips(
-        self, groups: Sequence[Sequence[Row]], but: Sequence[str], height: float
-    ) -> list[tuple[list[Axes], int]]:
+    def strips(self, groups: Sequence[list[Row]], height: float) -> list[tuple[list[Axes], list[Row]]]:
         """Like `panels`, with a line for each group: two axes, and four small ones in the room of a third."""
-        if not groups:
-            return []
         self._set_grid(len(groups), 3, height)
         grid, strips = self.figure.add_gridspec(2 * len(groups), 4, width_ratios=(2, 2, 1, 1)), []
-        for index in range(len(groups)):
+        for index, group in enumerate(groups):
             large = [grid[2 * index : 2 * index + 2, column] for column in (0, 1)]
             small = [grid[2 * index + line, column] for line in (0, 1) for column in (2, 3)]
-            strips.append(([self._add_axes(place) for place in (*large, *small)], index))
-        self._give_titles(groups, but, strips)
+            strips.append(([self._add_axes(place) for place in (*large, *small)], group))
+        self._give_titles(groups, (), strips)
         return strips
 
-    def chosen(self, groups: Sequence[Sequence[Row]], most: int, what: str) -> list[int]:
-        """The indices of the groups for which there is room."""
-        indices = list(range(len(groups)))
-        if len(groups) <= most:
-            return indices
-        return self.spread(sorted(indices, key=lambda index: in_order(groups[index][0])), most, what)
+    def chosen(self, groups: Sequence[list[Row]], most: int, what: str) -> list[list[Row]]:
+        """The groups for which there is room."""
+        in_turn = groups if len(groups) <= most else sorted(groups, key=lambda group: in_order(group[0]))
+        return self.spread(in_turn, most, what) if groups else []
 
     def spread(self, items: Sequence[T], most: int, what: str) -> list[T]:
         """All of them, or with a note at most `most`, from the first to the last."""
@@ -177,7 +171,7 @@ class Sheet:
         return self.figure
 
     def _give_titles(
-        self, groups: Sequence[Sequence[Row]], but: Sequence[str], places: list[tuple[list[Axes], int]]
+        self, groups: Sequence[list[Row]], but: Sequence[str], places: list[tuple[list[Axes], list[Row]]]
     ) -> None:
         everything = [row for group in groups for row in group]
         first, varying = everything[0], differing(everything)
@@ -191,9 +185,9 @@ class Sheet:
         self.figure.suptitle(
             _broken(heading, self._letters(self.figure.get_figwidth(), 1.1)), fontsize=1.1 * self.font_size
         )
-        for (axes, *_), index in places:
-            left_out = (*but, *differing(groups[index]))
-            self.extend_title(axes, name_of(groups[index][0], [name for name in varying if name not in left_out]))
+        for (axes, *_), group in places:
+            left_out = (*but, *differing(group))
+            self.extend_title(axes, name_of(group[0], [name for name in varying if name not in left_out]))
 
     def _set_grid(self, lines: int, columns: int, relative_height: float) -> None:
         width = max(_NARROWEST_INCHES, _PANEL_INCHES[0] * columns)

@@ -8,10 +8,10 @@ from scipy.constants import e, h
 
 from qdflow.base.arrays import Floats
 from qdflow.model.point import SIZE_NAMES
-from qdflow.report.figures.captions import Units, differing, name_of
+from qdflow.report.figures.captions import Units, by_units, differing, name_of
 from qdflow.report.figures.energies import MOST_MARKED, Curve, converged, in_largest_bases, next_marker
 from qdflow.report.figures.panels import MOST_LINES, Sheet
-from qdflow.report.figures.swept import PLACE, Swept, swept_in
+from qdflow.report.figures.swept import PLACE, swept_in
 from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
 from qdflow.report.rows.row import Row, is_from_fcidump, result_of
 from qdflow.report.rows.selection import Selection
@@ -25,11 +25,10 @@ def exchange(sheet: Sheet, selection: Selection) -> None:
     rows = selection.exchange()
     if not (swept := swept_in(converged(rows), sheet.against)):
         return
-    curves = _curves(in_largest_bases(swept), swept, ignoring=SIZE_NAMES)
-    by_units = [[curve for curve in curves if bool(curve[0]["effective_mass"]) is own] for own in (True, False)]
-    panels = [own for own in by_units if own]
-    for axes, index in sheet.panels([[row for curve in own for row in curve] for own in panels], but=swept.along):
-        shown = [panels[index][each] for each in sheet.chosen(panels[index], MOST_LINES, "curves")]
+    panels = by_units(swept.curves(in_largest_bases(swept), ignoring=SIZE_NAMES))
+    groups = [[row for curve in own for row in curve] for own in panels]
+    for (axes, _), curves in zip(sheet.panels(groups, but=swept.along), panels, strict=True):
+        shown = sheet.chosen(curves, MOST_LINES, "curves")
         if _spans_decades([row for curve in shown for row in curve]):
             axes.set_yscale("log")
         for curve in shown:
@@ -44,11 +43,6 @@ def exchange(sheet: Sheet, selection: Selection) -> None:
         sheet.legend(axes)
     if missing := [row for row in rows if row["status"] != "converged"]:
         sheet.note(f"{len(missing)} of {len(rows)} points have no exchange; `qdflow results --exchange` tells why.")
-
-
-def _curves(rows: list[Row], swept: Swept, ignoring: Sequence[str], also: Sequence[str] = ()) -> list[Curve]:
-    curves = group_rows(rows, (*swept.along, *ignoring), also)
-    return [sorted(curve, key=lambda row: row[PLACE]) for curve in curves if len(curve) > 1]
 
 
 def _is_resolved(row: Row) -> bool:
@@ -95,12 +89,12 @@ def charge_in_halves(sheet: Sheet, selection: Selection) -> None:
     lowest = [min(own, key=lambda row: row["energy"]) for own in group_rows(rows, SECTOR_NAMES, also=("total_spin",))]
     if not (swept := swept_in(lowest, sheet.against)):
         return
-    curves = _curves(in_largest_bases(swept, ("total_spin",)), swept, (*SECTOR_NAMES, *SIZE_NAMES), ("total_spin",))
+    curves = swept.curves(in_largest_bases(swept, ("total_spin",)), (*SECTOR_NAMES, *SIZE_NAMES), ("total_spin",))
     but = (*swept.along, *SECTOR_NAMES, "state")
     groups = group_rows([row for curve in curves for row in curve], (*but, *SIZE_NAMES))
-    for axes, index in sheet.panels(groups, but):
-        for spin in sorted({row["total_spin"] for row in groups[index]}):
-            curve = sorted((row for row in groups[index] if row["total_spin"] == spin), key=lambda row: row[PLACE])
+    for axes, group in sheet.panels(groups, but):
+        for spin in sorted({row["total_spin"] for row in group}):
+            curve = sorted((row for row in group if row["total_spin"] == spin), key=lambda row: row[PLACE])
             x, name = swept.axis(axes, curve), name_of(curve[0], ["total_spin"])
             left, right = _halves(sheet, curve).T
             colour, marker = f"C{int(spin)}", next_marker(axes, len(x))
@@ -108,7 +102,7 @@ def charge_in_halves(sheet: Sheet, selection: Selection) -> None:
             axes.plot(x, left, label=f"{name}, {sides[0]}", color=colour, **marker)
             axes.plot(x, right, "--", label=f"{name}, {sides[1]}", color=colour, **marker)
             sheet.warn_of(curve)
-        electrons = groups[index][0]["electrons"]
+        electrons = group[0]["electrons"]
         axes.set(ylabel="electrons in each half", ylim=(-0.04 * electrons, 1.04 * electrons))
         sheet.legend(axes)
 

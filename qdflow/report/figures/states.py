@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import StoreError
 from qdflow.methods.table import METHODS
+from qdflow.model.orbitals.spatial import SpatialOrbitals
 from qdflow.model.point import SIZE_NAMES
 from qdflow.report.figures.captions import Units, differing, name_of
 from qdflow.report.figures.energies import (
@@ -59,7 +61,7 @@ def _extent(row: Row) -> float:
     """A radius that holds nearly all of the charge."""
     result = result_of(row)
     radii = np.linspace(0, result.array(RINGS)[0, -1] if result.has(RINGS) else result.basis.box.half_widths[0], 300)
-    inside = np.cumsum(radii * result_of(row).density(radii, row["state"]))
+    inside = np.cumsum(radii * result.density(radii, row["state"]))
     return float(radii[np.searchsorted(inside, 0.998 * inside[-1])])
 
 
@@ -72,13 +74,12 @@ def _window(row: Row) -> Window:
 
 def convergence(sheet: Sheet, selection: Selection) -> None:
     iterated, declared = _first_states(selection, "history"), [method.history_panels for method in METHODS.values()]
-    panels = [
-        (panel, rows)
+    panels = {
+        panel: rows
         for panel in dict.fromkeys(panel for own in declared for panel in own)
         if (rows := [row for row in iterated if panel in method_of(row).history_panels])
-    ]
-    for axes, index in sheet.panels([rows for _, rows in panels], but=("method", "orbitals")):
-        panel, rows = panels[index]
+    }
+    for (axes, rows), panel in zip(sheet.panels([*panels.values()], but=("method", "orbitals")), panels, strict=True):
         shown = sheet.spread(
             sorted(rows, key=in_order), _HISTORIES_SHOWN, f"points of {panel.title.removesuffix(' orbital energies')}"
         )
@@ -99,8 +100,8 @@ def convergence(sheet: Sheet, selection: Selection) -> None:
 
 def leading_weights(sheet: Sheet, selection: Selection) -> None:
     groups = [group for group in group_rows(_first_states(selection, "leading"), CONFINEMENT) if len(group) > 2]
-    for axes, index in sheet.panels(groups, but=CONFINEMENT):
-        rows = sorted(groups[index], key=lambda row: row["omega"])
+    for axes, group in sheet.panels(groups, but=CONFINEMENT):
+        rows = sorted(group, key=lambda row: row["omega"])
         for names, line in _distinct_lines(_weights(sheet, rows))[:_LEADING_SHOWN]:
             label = names[0] + (f" and {len(names) - 1} more" if names[1:] else "")
             axes.plot(confinement_axis(axes, rows), line, label=label, **next_marker(axes))
@@ -148,15 +149,15 @@ def densities(sheet: Sheet, selection: Selection) -> None:
     _note_integration(sheet, rows)
     for axes, row, window, units in _maps(sheet, rows):
         values = result_of(row).density_at(*window.grid, row["state"]) / units.length**2
-        shade(axes, window, units, np.maximum(values, 0), f"density ({units.per_area_name})")
+        shade(axes, window, units, np.maximum(values, 0), f"density ({units.length_to(-2)})")
 
 
 def _radial_densities(sheet: Sheet, rows: list[Row]) -> None:
     """With the spin density of each state that has one."""
     groups = group_rows(rows, ("method", "orbitals", "seed", "interaction", *SIZE_NAMES, *FIELD, *SECTOR_NAMES))
     drawn = []
-    for axes, index in sheet.panels(groups, but=(*SECTOR_NAMES, "state")):
-        by_field = sorted(groups[index], key=lambda row: (row["omega_c"], row["zeeman"]))
+    for axes, group in sheet.panels(groups, but=(*SECTOR_NAMES, "state")):
+        by_field = sorted(group, key=lambda row: (row["omega_c"], row["zeeman"]))
         shown = sheet.spread(by_field, _DENSITIES_SHOWN, "densities")
         units, radii = Units.of(shown[0]), np.linspace(0, max(map(_extent, shown)), 300)
         has_spin = False
@@ -172,7 +173,7 @@ def _radial_densities(sheet: Sheet, rows: list[Row]) -> None:
                     sheet.note("Where all spins are up, the spin density lies on the charge density.")
         if has_spin:
             axes.plot([], [], "--", color="0.4", label="spin, up minus down")
-        axes.set(xlabel=f"r ({units.length_name})", ylabel=f"density ({units.per_area_name})")
+        axes.set(xlabel=f"r ({units.length_name})", ylabel=f"density ({units.length_to(-2)})")
         sheet.legend(axes)
         drawn += shown
     _note_integration(sheet, drawn)
@@ -201,13 +202,13 @@ def side_views(sheet: Sheet, selection: Selection) -> None:
     for axes, row, window, units in _maps(sheet, rows, _side_window):
         x, z = window.grid
         values = result_of(row).density_at(x, 0.0, row["state"], z) / units.length**3
-        shade(axes, window, units, np.maximum(values, 0), f"density at y = 0 ({units.per_volume_name})")
+        shade(axes, window, units, np.maximum(values, 0), f"density at y = 0 ({units.length_to(-3)})")
         axes.set_ylabel(f"z ({units.length_name})")
 
 
 def _side_window(row: Row) -> Window:
     result = result_of(row)
-    orbitals = result.solved_point.well_orbitals
+    orbitals = cast(SpatialOrbitals, result.solved_point.well_orbitals)
     box = Box(Frame(), (orbitals.box.half_widths[0], orbitals.half_height))
     return Window.around(lambda x, z: result.density_at(x, 0.0, row["state"], z), box)
 
@@ -219,7 +220,7 @@ def pair_distributions(sheet: Sheet, selection: Selection) -> None:
     _note_integration(sheet, rows)
     for axes, row, window, units in _maps(sheet, rows):
         values = result_of(row).pair_distribution(*window.grid, row["state"]) / units.length**2
-        shade(axes, window, units, np.maximum(values, 0), f"density of the others ({units.per_area_name})")
+        shade(axes, window, units, np.maximum(values, 0), f"density of the others ({units.length_to(-2)})")
         axes.plot(*np.multiply(result_of(row).fixed_point(row["state"]), units.length), "o", color="cyan")
 
 
@@ -227,11 +228,12 @@ def _maps(
     sheet: Sheet, rows: list[Row], window_of: Callable[[Row], Window] = _window
 ) -> Iterator[tuple[Axes, Row, Window, Units]]:
     """A panel for each of these ground states."""
-    if not (rows := [rows[index] for index in sheet.chosen([[row] for row in rows], MOST_PANELS, "panels")]):
+    if not (rows := [row for (row,) in sheet.chosen([[row] for row in rows], MOST_PANELS, "panels")]):
         return
     windows = [window_of(row) for row in rows]
     windows = shared(windows) if any(row["M"] is None for row in rows) else windows
-    for axes, index in sheet.panels([[row] for row in rows], (*SECTOR_NAMES, "state"), panel_height(windows)):
-        sheet.extend_title(axes, _state_name(rows[index]))
-        yield axes, rows[index], windows[index], Units.of(rows[index])
+    panels = sheet.panels([[row] for row in rows], (*SECTOR_NAMES, "state"), panel_height(windows))
+    for (axes, (row,)), window in zip(panels, windows, strict=True):
+        sheet.extend_title(axes, _state_name(row))
+        yield axes, row, window, Units.of(row)
     note_searches(sheet, rows)

@@ -60,6 +60,11 @@ class Swept:
     label: str
     ticks: Sequence[str] = ()  # of the places 0, 1, ..., if those stand for names
 
+    def curves(self, rows: list[Row], ignoring: Sequence[str] = (), also: Sequence[str] = ()) -> list[list[Row]]:
+        """Some of its rows as curves of at least two points, each from left to right."""
+        groups = group_rows(rows, (*self.along, *ignoring), also)
+        return [sorted(curve, key=lambda row: row[PLACE]) for curve in groups if len(curve) > 1]
+
     def axis(self, axes: Axes, rows: Sequence[Row]) -> list[float]:
         """Label the axis for these rows, and return their places."""
         places, units = [row[PLACE] for row in rows], Units.of(rows[0])

@@ -16,8 +16,7 @@ def time_by_worker(sheet: Sheet, selection: Selection) -> None:
     """A panel for each chunked point, with a stacked bar for each of its workers."""
     chunked = [row for row in converged(selection.rows) if result_of(row).has(TIME_ARRAY)]
     points = [states[:1] for states in group_rows(chunked, ())]
-    for axes, index in sheet.panels(points, but=("state",)):
-        (row,) = points[index]
+    for axes, (row,) in sheet.panels(points, but=("state",)):
         seconds = result_of(row).time_spent()
         workers, bottoms = np.arange(len(seconds)), seconds.cumsum(axis=1) - seconds
         for activity, colour, heights, bottom in zip(ACTIVITIES, COLOURS, seconds.T, bottoms.T, strict=True):

@@ -27,12 +27,13 @@ def potential_with_orbitals(sheet: Sheet, selection: Selection) -> None:
     in_a_basis = [row for row in flat if any(row[name] is not None for name in SIZE_NAMES)]
     blank: Row = dict.fromkeys(_NOT_OF_THE_WELL)
     wells = [[row | blank] for row in largest_bases(in_a_basis, _NOT_OF_THE_WELL, also=())]
-    if not (wells := [wells[index] for index in sheet.chosen(wells, _WELLS_SHOWN, "wells")]):
+    if not (wells := sheet.chosen(wells, _WELLS_SHOWN, "wells")):
         return
     bases = [result_of(row).basis for (row,) in wells]
     windows = shared([_window(basis) for basis in bases])
-    for (of_map, of_cut, *of_orbitals), index in sheet.strips(wells, (), max(0.8, panel_height(windows))):
-        basis, window, units = bases[index], windows[index], Units.of(wells[index][0])
+    strips = sheet.strips(wells, max(0.8, panel_height(windows)))
+    for ((of_map, of_cut, *of_orbitals), (row,)), basis, window in zip(strips, bases, windows, strict=True):
+        units = Units.of(row)
         potential, levels = basis.potential(*window.grid), _lowest(basis)
         bottom = _bottom(basis, window)
         top = bottom + _HEADROOM * (levels[-1]["energy"] - bottom)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from unicodedata import combining, east_asian_width
 
+from qdflow.base.kinds import Number
+from qdflow.methods.vocabulary import PARAMETERS
 from qdflow.report.rows.typed import TYPED_NAMES
 
 MARKS = ""  # the name of the column that points to the notes
@@ -21,24 +23,10 @@ _HEADINGS = {
     "chemical_potential_mev": "mu (meV)",
     "addition_energy_mev": "addition (meV)",
 }
-_TEXT = (
-    "method",
-    "material",
-    "well",
-    "well_column",
-    "carrier",
-    "constants",
-    "drive",
-    "interaction",
-    "orbitals",
-    "quasiparticle",
-    "status",
-    "notation",
-    "occupied",
-    "verdict",
-    "sectors",
-    MARKS,
-)
+_TEXT = {  # aligned to the left
+    *(name for name, parameter in PARAMETERS.items() if not isinstance(parameter.kind, Number)),
+    *("status", "notation", "occupied", "verdict", "sectors", MARKS),
+}
 _DISPENSABLE = ("seconds", "iterations", "occupied", "disk", "dimension", "residual")  # the first goes first
 
 
