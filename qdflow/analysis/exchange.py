@@ -43,7 +43,7 @@ def exchange_of(
     point, singlet, triplet = search.point, search.lowest("singlet"), search.lowest("triplet")
     assert singlet and triplet
     pair = _Pair(singlet.energy, triplet.energy)
-    if point.is_from_fcidump:
+    if not point.dot.has_positions:  # and so no complete basis
         error = None
     elif METHODS[point.method].is_exact(parameters_of_point(point)) or not point.dot.strength:
         error = 0.0
@@ -77,9 +77,9 @@ def _in_like_bases(point: Point, in_every_basis: Iterable[PairSearch]) -> dict[i
     }
 
 
-def _kind_of_basis(point: Point) -> tuple[bool, int | None]:
+def _kind_of_basis(point: Point) -> tuple[type, int | None]:
     """Each step of an energy cut adds to only one of the singlet and the triplet."""
-    return point.has_own_orbitals, None if point.basis.energy_cut is None else point.basis.energy_cut % 2
+    return type(point.hamiltonian), None if point.basis.energy_cut is None else point.basis.energy_cut % 2
 
 
 def _rounding(level: State, frequency: float) -> float:
@@ -90,7 +90,7 @@ def exchange_doubts(point: Point, exchange: float | None, uncertainty: float | N
     enlarge = point.basis.enlarge
     if exchange is None:
         return ["the exchange is lost in rounding or in the tolerance: it is known only to be below its uncertainty"]
-    if point.is_from_fcidump:
+    if not point.dot.has_positions:
         return []  # nothing is known of its basis, nor of which spin should lie lower
     doubts = []
     if exchange < 0 and not point.dot.omega_c:

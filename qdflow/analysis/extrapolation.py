@@ -31,7 +31,6 @@ measures how often it covers the limit.
 """
 
 from collections.abc import Sequence
-from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +38,6 @@ import numpy as np
 from qdflow.base.arrays import Floats
 from qdflow.methods.method import Correlation
 from qdflow.methods.table import METHODS
-from qdflow.model.orbitals.spatial import shells_holding
 from qdflow.model.point import Point
 
 FEWEST_BASES = 4
@@ -94,9 +92,9 @@ def kind_of_series(point: Point) -> str | None:
     """Only bases of one kind form a series. None if there is no basis, or none that is complete."""
     if point.basis.energy_cut is not None:
         return "cuts"
-    if not point.basis.size or point.is_from_fcidump:
+    if not (point.basis.size and point.dot.has_positions):
         return None
-    return "orbitals" if point.has_own_orbitals else "shells"
+    return "orbitals" if point.hamiltonian.orbital_problem else "shells"
 
 
 def series_among(points: Sequence[Point]) -> list[int]:
@@ -123,7 +121,7 @@ def extrapolate(solved: Point, series: Sequence[InBasis]) -> Limit:
         return Limit(None, None, f"extrapolation needs {_NEEDED[kind]}")
     if kind == "cuts":
         final_power = 1.0 if solved.basis.interaction == "bare" else 2.0
-        limit = extrapolate_series(sizes, energies, solved.coupling, final_power)
+        limit = extrapolate_series(sizes, energies, solved.hamiltonian.coupling, final_power)
     elif kind == "shells":
         limit = extrapolate_shells(sizes, energies, solved)
     else:
@@ -134,11 +132,9 @@ def extrapolate(solved: Point, series: Sequence[InBasis]) -> Limit:
 
 
 def _size(point: Point) -> float:
-    """The energy cut, or else the shells, whole or not. R shells hold R (R + 1) / 2 orbitals in the plane."""
-    basis = point.basis
-    if not basis.basis_size:
-        return float(basis.shells or basis.energy_cut or 0)
-    return shells_holding(basis.basis_size) if point.dot.omega_z else sqrt(2 * basis.basis_size + 0.25) - 0.5
+    """The energy cut, or else the shells, whole or not."""
+    cut = point.basis.energy_cut
+    return float(point.basis.shells or point.hamiltonian.shell_count) if cut is None else cut
 
 
 def extrapolate_series(
@@ -185,10 +181,10 @@ def extrapolate_series(
 
 def extrapolate_shells(shells: Sequence[float], energies: Sequence[float], point: Point) -> Limit:
     """In the shells of the parabola, for points that differ from this one only in their basis."""
-    is_pair, held = point.dot.electrons <= 2, METHODS[point.method].correlation
+    is_pair, held, coupling = point.dot.electrons <= 2, METHODS[point.method].correlation, point.hamiltonian.coupling
     if point.basis.interaction != "bare" and not (is_pair and held >= Correlation.ALL_OF_A_PAIR):
-        return extrapolate_series(shells, energies, point.coupling, hidden_power=2 if held == Correlation.ALL else 1)
-    limit = extrapolate_series(shells, energies, point.coupling)
+        return extrapolate_series(shells, energies, coupling, hidden_power=2 if held == Correlation.ALL else 1)
+    limit = extrapolate_series(shells, energies, coupling)
     if is_pair or held == Correlation.NONE:
         return limit
     rival = energies[-1] - _remainder(energies[-2] - energies[-1], shells[-2], shells[-1], 1.0)
@@ -197,10 +193,11 @@ def extrapolate_shells(shells: Sequence[float], energies: Sequence[float], point
 
 def _extrapolate_orbitals(shells: Sequence[float], energies: Sequence[float], point: Point) -> Limit:
     """In a well's own orbitals. The thresholds are relative to the energy, so the potential's offset is taken off."""
-    energies = [energy - point.total_offset for energy in energies]
+    coupling, offset = point.hamiltonian.coupling, point.hamiltonian.total_offset
+    energies = [energy - offset for energy in energies]
     rival = energies[-1] - _remainder(energies[-3] - energies[-1], shells[-3], shells[-1], 1.0)
-    limit = extrapolate_series(shells, energies, point.coupling).reaching(rival)
-    return limit if limit.energy is None else limit._replace(energy=limit.energy + point.total_offset)
+    limit = extrapolate_series(shells, energies, coupling).reaching(rival)
+    return limit if limit.energy is None else limit._replace(energy=limit.energy + offset)
 
 
 def _remainder(fall: float, smaller: float, larger: float, power: float) -> float:

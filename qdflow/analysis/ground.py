@@ -75,7 +75,7 @@ class GroundSearch(Search):
             return [f"{_DOUBT}{point.method} knows only {only}, which gives way in a field"] if in_field else []
         doubts = [_DOUBT + reason] if (reason := self._method.beyond_search(point)) else []
         beyond = point.dot.electrons if point.dot.omega_c else 1
-        reach = max(_free_m(point), lowest_m + beyond) if point.dot.is_circular else 0
+        reach = max(self._free_m(), lowest_m + beyond) if point.dot.conserves_m else 0
         needed = [total_m for total_m in range(reach + 1) if self._spins_at(total_m)]
         if missing := [total_m for total_m in needed if total_m not in self._points_at]:
             at_edge = lowest_m + 1 in missing or lowest_m - 1 in missing
@@ -88,6 +88,17 @@ class GroundSearch(Search):
         elif min(bounds, default=np.inf) < energy:
             doubts.append(f"{_DOUBT}the Zeeman term may bring a higher spin below it; give sz = all")
         return doubts
+
+    def _free_m(self) -> int:
+        """The largest |M| of the lowest level without interaction. A method without a basis takes the parabola's."""
+        dot, hamiltonian = self.point.dot, self.point.hamiltonian
+        if self.point.basis.size:
+            levels, m = self._free_orbitals()
+        else:
+            orbitals = fock_darwin(dot.electrons)
+            levels, m = hamiltonian.frequency * orbitals.shell - abs(dot.omega_c) * orbitals.m / 2, orbitals.m
+        with_spin, m = np.concatenate([levels, levels + abs(dot.zeeman)]) / hamiltonian.frequency, np.tile(m, 2)
+        return abs(int(m[np.lexsort((-m, with_spin.round(9)))[: dot.electrons]].sum()))
 
     def _spins_at(self, total_m: int) -> list[float]:
         electrons = self.point.dot.electrons
@@ -111,17 +122,6 @@ def _is_tied(lowest: State, other: State) -> bool:
     if other.error is None or (abs(other.M or 0), other.total_spin) == (abs(lowest.M or 0), lowest.total_spin):
         return False
     return other.energy - lowest.energy < _TOLD_APART * hypot(other.error, lowest.error or 0.0)
-
-
-def _free_m(point: Point) -> int:
-    """The largest |M| of the lowest level without interaction."""
-    if point.has_own_orbitals:
-        levels, m = point.frequency * point.orbital_set.energies, point.orbital_set.rule.m_of(point.orbital_set.labels)
-    else:
-        orbitals = point.fock_darwin if point.basis.size else fock_darwin(point.dot.electrons)
-        levels, m = point.frequency * orbitals.shell - abs(point.dot.omega_c) * orbitals.m / 2, orbitals.m
-    with_spin, m = np.concatenate([levels, levels + abs(point.dot.zeeman)]) / point.frequency, np.tile(m, 2)
-    return abs(int(m[np.lexsort((-m, with_spin.round(9)))[: point.dot.electrons]].sum()))
 
 
 def differences_at(count: int, energies: Mapping[int, float]) -> tuple[float | None, float | None]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from qdflow.analysis.search import Rival, Search, State
 from qdflow.base.arrays import Floats
+from qdflow.model.hamiltonian.choice import has_shells
 from qdflow.model.point import Point
 
 SPINS = {"singlet": 0, "triplet": 1}
@@ -68,13 +69,13 @@ class PairSearch(Search):
         if not missing:
             return f"{cause}: the basis has none; {self.point.basis.enlarge}"
         values = ",".join(str(self._field_sign * m) for m in missing)
-        sectors = f"M = {values} and " if self.point.dot.is_circular else ""
+        sectors = f"M = {values} and " if self.point.dot.conserves_m else ""
         return f"{cause}; run this dot with {sectors}spin = {','.join(str(SPINS[name]) for name in unknown)} too"
 
     def _levels(self, spin: int) -> dict[int, State]:
         levels = {}
         for m, points in self._points_at.items():
-            total_m = self._field_sign * m if self.point.dot.is_circular else None
+            total_m = self._field_sign * m if self.point.dot.conserves_m else None
             of_spin = [own[0] for states in points if (own := [each for each in states if each.total_spin == spin])]
             if m in self._series:
                 if (energy := self.in_own_bases(self._field_sign * m, spin).get(self.point.basis.size)) is not None:
@@ -90,13 +91,13 @@ class PairSearch(Search):
 
     def _missing_m(self, spin: int) -> list[int]:
         dot, best = self.point.dot, self._best(spin)
-        if not dot.is_circular or self.point.well_obstacle:
+        if not dot.conserves_m or self.point.hamiltonian.obstacle:
             return [] if best else [0]
         free = self._free_levels(spin)
         reach = spin
         if dot.omega_c and free:
             reach = 2 + max(min(free, key=free.__getitem__), self._favoured(best.M) if best else 0)
-        needed = [m for m in range(reach + 1) if m in free and (m % 2 == spin or not dot.is_circular_parabola)]
+        needed = [m for m in range(reach + 1) if m in free and (m % 2 == spin or not has_shells(dot))]
         is_repulsive, energy = dot.strength >= 0 and not self.point.basis.integrals, best.energy if best else np.inf
         return [
             m
@@ -106,9 +107,8 @@ class PairSearch(Search):
 
     def _free_levels(self, spin: int) -> dict[int, float]:
         """The lowest energy without interaction, at each M that has this spin."""
-        orbitals = self.point.orbital_set
-        energies, (p, q) = self.point.orbital_energies(orbitals.energies), np.triu_indices(len(orbitals), spin)
-        own_m = self._field_sign * orbitals.rule.m_of(orbitals.labels)
+        energies, own_m = self._free_orbitals()
+        p, q = np.triu_indices(len(energies), spin)
         sums, total_m = energies[p] + energies[q], own_m[p] + own_m[q]
         return {m: float(sums[total_m == m].min()) for m in np.unique(total_m).tolist()}
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from qdflow.base.arrays import Floats, Ints
 from qdflow.model.point import Point
 
 
@@ -31,8 +32,7 @@ class Search:
 
     def __init__(self, point: Point, states: Iterable[State]) -> None:
         self.point = point
-        # In a field, a well's lowest orbitals favour one sign of m. The states of M and -M are then unrelated.
-        self._is_mirrored = not (point.dot.omega_c and point.has_own_orbitals)
+        self._is_mirrored = point.hamiltonian.has_mirror_images
         self._field_sign = -1 if point.dot.omega_c < 0 else 1
         by_point = defaultdict(list)
         for state in states:
@@ -49,3 +49,9 @@ class Search:
         """Its energy at the favoured M, from E = E_0 - omega_c M / 2 - zeeman sz."""
         turned = self.point.dot.omega_c * ((state.M or 0) - self._field_sign * self._favoured(state.M)) / 2
         return state.energy + self.point.dot.zeeman * state.sz + turned
+
+    def _free_orbitals(self) -> tuple[Floats, Ints]:
+        """The energy of each orbital, and its m in the direction that the field favours."""
+        orbitals = self.point.hamiltonian.orbital_set
+        energies = self.point.hamiltonian.orbital_energies(orbitals.energies)
+        return energies, self._field_sign * orbitals.rule.m_of(orbitals.labels)

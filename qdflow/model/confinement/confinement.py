@@ -28,6 +28,7 @@ class Confinement(Part, ABC):
     dimensions: ClassVar[int] = 2  # of the space that its orbitals are functions in
     is_built_in: ClassVar[bool] = False  # whether a name and a few numbers describe it whole
     has_barrier: ClassVar[bool] = False  # whether that is known beforehand
+    implied: ClassVar[tuple[str, ...]] = ()  # the parameters of other parts that follow from its `well`
 
     well: str = parameter(
         WellName(), "The potential: parabolic, double, a formula in x, y and r, or a file", PARABOLIC, caption="{}"
@@ -69,6 +70,11 @@ class Confinement(Part, ABC):
     def name(self) -> str:
         """The `well`, short enough for a caption."""
         return shortened(self.well)
+
+    @staticmethod
+    def tidied(well: str) -> str:
+        """The `well` without the layout that means nothing, such as a formula's line breaks."""
+        return " ".join(well.split())
 
     def orbitals_from(self, read: Callable[[str], Floats], is_circular: bool) -> WellOrbitals:
         """As a result keeps them, in arrays that `read` gives by name."""

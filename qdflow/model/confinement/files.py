@@ -63,11 +63,15 @@ class TableWell(InOwnUnits):
     def name(self) -> str:
         return shortened(self.well, is_file=True)
 
+    @staticmethod
+    def tidied(well: str) -> str:
+        return well
+
 
 class ListedWell(TableWell):
     """The one-body part of a FCIDUMP, or of a user's arrays. Its orbitals have no shapes, so there are no densities."""
 
-    dimensions = 0
+    dimensions, implied = 0, ("integrals",)
 
     def potential(self, material: Material, sources: Sources) -> Potential:
         return Potential(lambda x, y: refuse_shapes())

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from qdflow.analysis.ground import GroundSearch, differences_at, errors_of_differences
+from qdflow.model.confinement.choice import kind_of
 from qdflow.model.diagnostics.verdicts import OF_A_ROOT
 from qdflow.model.sectors.quasiparticle import closed_m
 from qdflow.report.derived.rivals import states_of, warnings_of_rivals, without_name_of_rival
@@ -11,7 +12,6 @@ from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
 from qdflow.report.rows.row import (
     Row,
     error_name,
-    is_from_fcidump,
     method_of,
     parameters_of,
     point_of,
@@ -79,8 +79,9 @@ def addition_energies(rows: list[Row]) -> list[Row]:
 def _energy_without_electrons(group: list[Row]) -> float:
     """A FCIDUMP's constant. Only mu(1) needs it."""
     for row in group:
-        if row["electrons"] == 1 and "energy" in row and is_from_fcidump(row):
-            return (point := result_of(row).solved_point).total_offset - point.offset
+        if row["electrons"] == 1 and "energy" in row and not kind_of(row).dimensions:
+            orbitals = result_of(row).solved_point.hamiltonian.well_orbitals
+            return orbitals.constant if orbitals else 0.0
     return 0.0
 
 

@@ -9,12 +9,14 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from qdflow.methods.fci.declaration import Fci
+from qdflow.model.dot import Dot
+from qdflow.model.hamiltonian.choice import has_shells
+from qdflow.model.interaction.screening import Screening
 from qdflow.report.rows.row import Row
 
 _NOTICEABLE = 1e-4  # relative
 _PADDED = {"B.14": 5}  # decimals of the tables whose further digits are all zero
 _NUMBERS = ("electrons", "shells", "omega", "strength", "M", "sz")
-_ABSENT = ("omega_c", "zeeman", "integrals", "state", "gate_distance", "thickness", "screening_length", "omega_z")
 
 
 def compare_with_thesis(rows: Iterable[Row]) -> list[Row]:
@@ -26,23 +28,19 @@ def compare_with_thesis(rows: Iterable[Row]) -> list[Row]:
     compared = []
     for row in rows:
         line = published.get((*(row[name] for name in _NUMBERS), row["interaction"]))
-        if (
-            not line
-            or row["method"] != Fci.name
-            or "energy" not in row
-            or row["spin"] is not None
-            or any(map(row.get, _ABSENT))
-        ):
+        if not (line and _is_as_in_thesis(row)):
             continue
         decimals = _PADDED.get(line["table"]) or len(line["published"].partition(".")[2])
         theirs, last_digit = float(line["published"]), 10.0**-decimals
         gap = (theirs - row["energy"]) / row["energy"]
-        verdict = (
-            "thesis higher"
-            if gap > _NOTICEABLE
-            else "thesis lower"
-            if row["energy"] > theirs + last_digit
-            else "agrees"
-        )
+        is_above = row["energy"] > theirs + last_digit
+        verdict = "thesis higher" if gap > _NOTICEABLE else "thesis lower" if is_above else "agrees"
         compared.append(row | {"published": theirs, "table": line["table"], "relative_gap": gap, "verdict": verdict})
     return compared
+
+
+def _is_as_in_thesis(row: Row) -> bool:
+    """FCI's lowest state, of any spin, in the flat parabola with the plain Coulomb interaction and nothing else."""
+    dot = Dot.of(row)
+    is_plain = has_shells(dot) and not dot.terms and dot.screening == Screening() and not row["integrals"]
+    return is_plain and row["method"] == Fci.name and "energy" in row and row["spin"] is None and not row["state"]

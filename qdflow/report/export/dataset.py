@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 from qdflow.base.errors import InputError
 from qdflow.methods.vocabulary import PARAMETER_NAMES
+from qdflow.model.confinement.choice import kind_of
 from qdflow.model.laboratory import DERIVED_FROM
-from qdflow.model.point import EFFORT_NAMES, is_one_fcidump
+from qdflow.model.point import EFFORT_NAMES
 from qdflow.report.export.formats import CONSTANT
 
 if TYPE_CHECKING:
@@ -34,8 +35,8 @@ def dataset_of(
     constants = sorted(name for name in frame if name.startswith(CONSTANT))
     frame = frame.drop(columns=[*EFFORT_NAMES, "constants"])
     names = [name for name in (*PARAMETER_NAMES, *constants, "state") if name in frame and name not in found]
-    has_fcidump = "well_digest" in frame and any(map(is_one_fcidump, frame["integrals"], frame["well_digest"]))
-    derived = {*DERIVED_FROM, *["integrals"] * has_fcidump}  # a FCIDUMP's name says more than its digest
+    wells = frame.filter(["well_digest", "integrals"]).drop_duplicates().to_dict("records")
+    derived = {*DERIVED_FROM, *(name for well in wells for name in kind_of(well).implied)}
     names = [*tags, *sorted(names, key=lambda name: name in derived), *labels]
     # A parameter that follows from earlier ones, as sz does from electrons, would only add empty cells.
     dimensions: list[str] = []

@@ -5,58 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qdflow.base.text import one_line
+from qdflow.methods.vocabulary import PARAMETERS
+from qdflow.model.confinement.choice import kind_of
+from qdflow.model.confinement.confinement import shortened
 from qdflow.model.material import Material
-from qdflow.model.well import shortened_well
-from qdflow.report.rows.row import Row, is_from_fcidump
+from qdflow.report.rows.row import Row
 from qdflow.report.rows.typed import SPIN_NAMES, TYPED_NAMES, as_typed, has_changed_file, spin_text, values_of
-from qdflow.wells.kinds import DOUBLE, PARABOLIC
 
 CONSTANT = "constant "  # before the name of a formula's constant, where that stands among the parameters
-_SYMBOLS = {
-    "method": "{}",
-    "electrons": "N = {}",
-    "shells": "{} shells",
-    "material": "{}",
-    "omega": r"$\omega$ = {:g}",
-    "omega_z": r"$\omega_z$ = {:g}",
-    "confinement_z_mev": "{:g} meV along z",
-    "total_l": "L = {}",
-    "strength": r"$\lambda$ = {:g}",
-    "sz": "$S_z$ = {}",
-    "spin": "S = {}",
-    "total_spin": "S = {}",
-    "state": "state {}",
-    "orbitals": "{} orbitals",
-    "quasiparticle": "{}",
-    "omega_c": r"$\omega_c$ = {:g}",
-    "zeeman": "Zeeman {:g}",
-    "confinement_mev": "{:g} meV",
-    "field_tesla": "{:g} T",
-    "interaction": "{}",
-    "integrals": "integrals {:.8}",
-    "basis_size": "{} orbitals",
-    "energy_cut": "energy cut {}",
-    "well": "{}",
-    "well_unit": "in {}",
-    "well_digest": "contents {:.8}",
-    "well_plane": "z = {:g}",
-    "well_column": "{}",
-    "carrier": "{}s",
-    "anisotropy": r"$\omega_y / \omega$ = {:g}",
-    "separation": "separation {:g}",
-    "separation_nm": "separation {:g} nm",
-    "detuning": "detuning {:g}",
-    "detuning_mev": "detuning {:g} meV",
-    "drive": "drive {}",
-    "duration": "duration {:g}",
-    "duration_ps": "{:g} ps",
-    "gate_distance": "gate at {:g}",
-    "gate_distance_nm": "gate at {:g} nm",
-    "thickness": "thickness {:g}",
-    "thickness_nm": "thickness {:g} nm",
-    "screening_length": "screening length {:g}",
-    "screening_length_nm": "screening length {:g} nm",
-}
+_CAPTIONS = {name: parameter.caption for name, parameter in PARAMETERS.items() if parameter.caption}
+_CAPTIONS |= {"total_l": "L = {}", "total_spin": "S = {}", "state": "state {}"}
 
 
 @dataclass(frozen=True)
@@ -72,12 +30,23 @@ class Units:
 
     @classmethod
     def of(cls, row: Row) -> "Units":
-        if is_from_fcidump(row):
+        if not kind_of(row).dimensions:
             return cls(energy_name="unit of the file")
         if not row.get("effective_mass"):
             return cls()
-        material = Material(row["effective_mass"], row["dielectric_constant"])
+        material = Material.of(row)
         return cls(material.hartree_mev, material.bohr_nm, material.time_ps, "meV", "nm", "ps")
+
+    def label(self, name: str) -> str:
+        """Of an axis along this parameter. One in laboratory units may share the words of the one that it sets."""
+        own = PARAMETERS[name]
+        worded = PARAMETERS[own.stands_for[0]] if own.stands_for and not own.axis else own
+        unit = getattr(self, f"{own.dimension}_name") if own.dimension else own.unit * (worded is not own)
+        return (worded.axis or worded.name.replace("_", " ")) + f" ({unit})" * bool(unit)
+
+    def factor(self, name: str) -> float:
+        """From this parameter's value to its place on that axis."""
+        return float(getattr(self, dimension)) if (dimension := PARAMETERS[name].dimension) else 1.0
 
     def length_to(self, power: int) -> str:
         """The name of a power of the unit of length."""
@@ -107,10 +76,8 @@ def plain(text: str) -> str:
 
 
 def well_name(row: Row) -> str:
-    if row["well_digest"] or row["well"] not in (PARABOLIC, DOUBLE):
-        short = shortened_well(as_typed(row)["well"], is_file=bool(row["well_digest"]))
-        return plain(re.sub(r"^\.{3}[^/]*/", ".../", short))
-    return f"{row['well']} well"
+    well = kind_of(row).of(as_typed(row))
+    return f"{well.name} well" if well.is_built_in else plain(re.sub(r"^\.{3}[^/]*/", ".../", well.name))
 
 
 def name_of(row: Row, names: Sequence[str]) -> str:
@@ -127,12 +94,12 @@ def name_of(row: Row, names: Sequence[str]) -> str:
         elif name == "well":
             value = well_name(row)
         elif name == "drive":
-            value = plain(shortened_well(value, is_file=False))
+            value = plain(shortened(value))
         elif name.startswith(CONSTANT):
             value = f"{value:g}"
         elif isinstance(value, str):
             value = plain(value)
-        words.append(_SYMBOLS.get(name, name.removeprefix(CONSTANT) + " = {}").format(value))
+        words.append(_CAPTIONS.get(name, name.removeprefix(CONSTANT) + " = {}").format(value))
     return re.sub("^_", " _", ", ".join(words))  # a legend leaves out a label that starts with an underscore
 
 

@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 
 from qdflow.base.errors import InputError
 from qdflow.base.text import suggestion
+from qdflow.model.dot import Dot
+from qdflow.model.part import Symmetry
 from qdflow.model.point import SIZE_NAMES
 from qdflow.report.figures import energies, evolution, qubits, states, time_spent, wells
 from qdflow.report.figures.energies import CONFINEMENT, FIELD, converged
@@ -16,7 +18,6 @@ from qdflow.report.figures.paper import parse_size, set_resolution
 from qdflow.report.figures.swept import swept_in
 from qdflow.report.rows.selection import Selection
 from qdflow.store.files import writing
-from qdflow.wells.kinds import DOUBLE, PARABOLIC
 
 FORMATS = ("png", "svg", "pdf")
 _MOST_PARITIES = 4  # a point that is diagonalised at once counts an iteration for each
@@ -87,14 +88,15 @@ def _worth_drawing(selection: Selection) -> list[str]:
     """All kinds but those that would repeat another, or show only what the kind of well implies."""
     rows = converged(selection.rows)
     swept = axis.name if (axis := swept_in(rows)) else None
-    is_circular_parabola = all((row["well"], row["anisotropy"]) == (PARABOLIC, 1) for row in rows)
+    dots = [Dot.of(row) for row in rows]
+    is_oscillator = all(dot.is_oscillator for dot in dots)
     is_worth_it = {
-        "omega": is_circular_parabola or swept in CONFINEMENT,
-        "field": is_circular_parabola or swept in FIELD,
+        "omega": is_oscillator or swept in CONFINEMENT,
+        "field": is_oscillator or swept in FIELD,
         "spectrum": swept not in (*CONFINEMENT, *FIELD, *SIZE_NAMES),
-        "charge": any(row["detuning"] or row["well"] not in (PARABOLIC, DOUBLE) for row in rows),
-        "convergence": is_circular_parabola or any((row["iterations"] or 0) > _MOST_PARITIES for row in rows),
-        "potential": not is_circular_parabola,
+        "charge": not all(dot.keeps(Symmetry.MIRROR_X) for dot in dots),
+        "convergence": is_oscillator or any((row["iterations"] or 0) > _MOST_PARITIES for row in rows),
+        "potential": not is_oscillator,
     }
     if rows and all(row["drive"] for row in rows):  # the other kinds would show only where they start
         return [kind for kind in (*_OF_A_DRIVE, "potential", "time") if is_worth_it.get(kind, True)]

@@ -56,7 +56,7 @@ def _orbitals_in(row: Row) -> tuple[int, int]:
 def confinement_axis(axes: Axes, rows: Sequence[Row]) -> list[float]:
     units = Units.of(rows[0])
     values = [row["omega"] * units.energy for row in rows]
-    axes.set_xlabel(rf"confinement $\hbar\omega$ ({units.energy_name})")
+    axes.set_xlabel(units.label("omega"))
     if max(values) > 20 * min(values):
         make_logarithmic(axes, values)
     return values
@@ -168,9 +168,8 @@ def against_field(sheet: Sheet, selection: Selection) -> None:
 
 
 def _field_axis(axes: Axes, rows: Sequence[Row]) -> list[float]:
-    labels = {"field_tesla": "magnetic field (T)", "omega_c": r"$\hbar\omega_c$ (Ha*)", "zeeman": "Zeeman energy (Ha*)"}
     name = next(name for name in FIELD if len({row.get(name) for row in rows}) > 1)
-    axes.set_xlabel(labels[name])
+    axes.set_xlabel(Units().label(name))
     return [row.get(name) or 0 for row in rows]
 
 

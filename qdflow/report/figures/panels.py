@@ -11,13 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.transforms import ScaledTranslation
 
+from qdflow.methods.vocabulary import DEFAULTS
+from qdflow.model.dot import DOT_PARAMETERS
 from qdflow.model.point import SIZE_NAMES
 from qdflow.report.derived.ground import OF_A_NEIGHBOUR
 from qdflow.report.derived.rivals import without_name_of_rival
 from qdflow.report.figures.captions import constants_of, differing, name_of, plain
 from qdflow.report.figures.paper import PaperFigure
 from qdflow.report.rows.row import Row, notes_of, warnings_of
-from qdflow.report.rows.typed import in_order
+from qdflow.report.rows.typed import TYPED_NAMES, in_order
 
 T = TypeVar("T")
 
@@ -25,16 +27,10 @@ MOST_PANELS = 12
 MOST_LINES = 10
 _MOST_WARNINGS = 4
 _HEADING = ("method", "electrons", *SIZE_NAMES, "material", "omega", "confinement_mev", "field_tesla")
-_IF_UNUSUAL = {"strength": 1, "omega_c": 0, "zeeman": 0, "integrals": None, "M": 0, "spin": None}
-_OF_A_DEVICE = {
-    "well": "parabolic",
-    **dict.fromkeys(("well_plane", "well_column")),
-    "anisotropy": 1,
-    "detuning": 0,
-    "thickness": 0,
-    **dict.fromkeys(("separation", "gate_distance", "screening_length", "omega_z", "confinement_z_mev")),
-    **dict.fromkeys(("separation_nm", "detuning_mev", "gate_distance_nm", "thickness_nm", "screening_length_nm")),
-}
+_IF_UNUSUAL = ("strength", "omega_c", "zeeman", "integrals", "M", "spin")
+_NOT_OF_A_DEVICE = (*_HEADING, *_IF_UNUSUAL, "carrier", "constants", "well_unit", "well_digest")
+# These come next in a title, unless they are at their defaults.
+_OF_A_DEVICE = [name for name in TYPED_NAMES if name in DOT_PARAMETERS and name not in _NOT_OF_A_DEVICE]
 _PANEL_INCHES = (4.6, 3.4)
 _NARROWEST_INCHES = 6.4
 _LETTER_WIDTH = 0.58 / 72  # inches, for each point of a font's size
@@ -176,8 +172,8 @@ class Sheet:
         everything = [row for group in groups for row in group]
         first, varying = everything[0], differing(everything)
         unusual, of_device = (
-            [name for name, usual in table.items() if name not in but and first.get(name) != usual]
-            for table in (_IF_UNUSUAL, _OF_A_DEVICE)
+            [name for name in own if name not in but and first.get(name) != DEFAULTS[name]]
+            for own in (_IF_UNUSUAL, _OF_A_DEVICE)
         )
         interaction = () if of_device else ("interaction",)  # a device has no effective one
         names = (*_HEADING, *interaction, *unusual, *of_device, "carrier", "drive", *constants_of(first))

@@ -7,13 +7,14 @@ from matplotlib.axes import Axes
 from scipy.constants import e, h
 
 from qdflow.base.arrays import Floats
+from qdflow.model.confinement.choice import kind_of
 from qdflow.model.point import SIZE_NAMES
 from qdflow.report.figures.captions import Units, by_units, differing, name_of
 from qdflow.report.figures.energies import MOST_MARKED, Curve, converged, in_largest_bases, next_marker
 from qdflow.report.figures.panels import MOST_LINES, Sheet
 from qdflow.report.figures.swept import PLACE, swept_in
 from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
-from qdflow.report.rows.row import Row, is_from_fcidump, result_of
+from qdflow.report.rows.row import Row, result_of
 from qdflow.report.rows.selection import Selection
 
 _GHZ_PER_MEV = 1e-12 * e / h
@@ -84,7 +85,7 @@ def _draw_exchange(sheet: Sheet, axes: Axes, x: list[float], curve: Curve, label
 
 def charge_in_halves(sheet: Sheet, selection: Selection) -> None:
     """Of the lowest state of each total spin, since a singlet and a triplet move at different detunings."""
-    in_wells = [row for row in converged(selection.rows) if row["M"] is None and not is_from_fcidump(row)]
+    in_wells = [row for row in converged(selection.rows) if row["M"] is None and kind_of(row).dimensions]
     rows = [row for row in in_wells if result_of(row).has("density_matrices")]
     lowest = [min(own, key=lambda row: row["energy"]) for own in group_rows(rows, SECTOR_NAMES, also=("total_spin",))]
     if not (swept := swept_in(lowest, sheet.against)):

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import StoreError
 from qdflow.methods.table import METHODS
+from qdflow.model.confinement.choice import kind_of
 from qdflow.model.orbitals.spatial import SpatialOrbitals
 from qdflow.model.point import SIZE_NAMES
 from qdflow.report.figures.captions import Units, differing, name_of
@@ -26,7 +27,7 @@ from qdflow.report.figures.energies import (
 from qdflow.report.figures.maps import Window, panel_height, shade, shared
 from qdflow.report.figures.panels import MOST_PANELS, Sheet
 from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
-from qdflow.report.rows.row import Row, is_from_fcidump, method_of, result_of
+from qdflow.report.rows.row import Row, method_of, result_of
 from qdflow.report.rows.selection import Selection
 from qdflow.report.rows.typed import in_order
 from qdflow.store.arrays import RINGS
@@ -48,7 +49,7 @@ def _ground_states(sheet: Sheet, selection: Selection, array: str) -> list[Row]:
     """Of each dot that has a shape and whose result has this array, in its largest basis."""
     note_unknown(sheet, selection)
     rows = [
-        row for row in converged(selection.ground_states()) if result_of(row).has(array) and not is_from_fcidump(row)
+        row for row in converged(selection.ground_states()) if result_of(row).has(array) and kind_of(row).dimensions
     ]
     return largest_bases(rows, over=SECTOR_NAMES, also=())
 
@@ -192,13 +193,13 @@ def _spin_density(sheet: Sheet, row: Row, radii: Floats) -> Floats | None:
 
 
 def _note_integration(sheet: Sheet, rows: list[Row]) -> None:
-    if any(row["omega_z"] for row in rows):
+    if any(kind_of(row).dimensions == 3 for row in rows):
         sheet.note("In three dimensions the density is integrated over z.")
 
 
 def side_views(sheet: Sheet, selection: Selection) -> None:
     """The density of each ground state in three dimensions, in the plane y = 0."""
-    rows = [row for row in _ground_states(sheet, selection, "density_matrices") if row["omega_z"]]
+    rows = [row for row in _ground_states(sheet, selection, "density_matrices") if kind_of(row).dimensions == 3]
     for axes, row, window, units in _maps(sheet, rows, _side_window):
         x, z = window.grid
         values = result_of(row).density_at(x, 0.0, row["state"], z) / units.length**3
@@ -208,7 +209,7 @@ def side_views(sheet: Sheet, selection: Selection) -> None:
 
 def _side_window(row: Row) -> Window:
     result = result_of(row)
-    orbitals = cast(SpatialOrbitals, result.solved_point.well_orbitals)
+    orbitals = cast(SpatialOrbitals, result.solved_point.hamiltonian.well_orbitals)
     box = Box(Frame(), (orbitals.box.half_widths[0], orbitals.half_height))
     return Window.around(lambda x, z: result.density_at(x, 0.0, row["state"], z), box)
 

@@ -9,40 +9,27 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from qdflow.base.errors import InputError
+from qdflow.base.kinds import Number
 from qdflow.base.text import natural_order
+from qdflow.model.confinement.choice import kind_of
 from qdflow.model.dot import DOT_PARAMETERS
 from qdflow.model.laboratory import DERIVED_FROM
 from qdflow.model.material import MATERIAL_NAMES
 from qdflow.model.point import SIZE_NAMES
 from qdflow.report.figures.captions import CONSTANT, Units, constants_of, plain, spelled_out, well_name
 from qdflow.report.rows.grouping import group_rows
-from qdflow.report.rows.row import Row, is_from_fcidump
+from qdflow.report.rows.row import Row
 from qdflow.wells.kinds import Constants
 
 PLACE = "place"  # the field that holds a row's position on the axis
 
-# Of two parameters with as many values, the earlier one is the axis.
-_LABELS = {
-    "duration": "duration ({time})",
-    "detuning": "detuning ({energy})",
-    "well": "well",
-    "separation": "separation ({length})",
-    "field_tesla": "magnetic field (T)",
-    "omega_c": r"$\hbar\omega_c$ ({energy})",
-    "omega": r"confinement $\hbar\omega$ ({energy})",
-    "omega_z": r"confinement along z, $\hbar\omega_z$ ({energy})",
-    "anisotropy": r"anisotropy $\omega_y / \omega$",
-    "strength": r"strength of the interaction $\lambda$",
-    "zeeman": "Zeeman energy ({energy})",
-    "gate_distance": "distance to the gate ({length})",
-    "thickness": "thickness ({length})",
-    "screening_length": "screening length ({length})",
-    "well_plane": "z of the plane",
-    "effective_mass": "effective mass ($m_e$)",
-    "basis_size": "orbitals in the basis",
-}
-_IN_ATOMIC_UNITS = {source: name for name, source in DERIVED_FROM.items() if source != "field_tesla"}
-_NO_AXES = ("electrons", "constants", "well_unit", "well_digest", "well_column", "carrier")
+# Of two parameters with as many values, the earlier one here is the axis. Any other number of the dot comes after them.
+_PREFERRED = (
+    *("duration", "detuning", "well", "separation", "omega_c", "omega", "omega_z", "anisotropy", "strength", "zeeman"),
+    *("gate_distance", "thickness", "screening_length", "well_plane"),
+)
+_OF_THE_DOT = [name for name, each in DOT_PARAMETERS.items() if isinstance(each.kind, Number) and name != "electrons"]
+_AXES = {own: None for name in (*_PREFERRED, *_OF_THE_DOT) for own in (DERIVED_FROM.get(name, name), name)}
 _DIGITS = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 # A hyphen after a letter is no minus sign, unless only some of the names have it.
 _NUMBERS = (re.compile(rf"((?:(?<![^\W_])[-+])?{_DIGITS})"), re.compile(rf"([-+]?{_DIGITS})"))
@@ -57,7 +44,7 @@ class Swept:
     name: str
     along: tuple[str, ...]
     rows: list[Row]
-    label: str
+    label: str = ""  # of the axis, if it is not the parameter's own
     ticks: Sequence[str] = ()  # of the places 0, 1, ..., if those stand for names
 
     def curves(self, rows: list[Row], ignoring: Sequence[str] = (), also: Sequence[str] = ()) -> list[list[Row]]:
@@ -67,9 +54,8 @@ class Swept:
 
     def axis(self, axes: Axes, rows: Sequence[Row]) -> list[float]:
         """Label the axis for these rows, and return their places."""
-        places, units = [row[PLACE] for row in rows], Units.of(rows[0])
-        label = self.label.replace("{energy}", units.energy_name).replace("{length}", units.length_name)
-        axes.set_xlabel(label.replace("{time}", units.time_name))
+        places = [row[PLACE] for row in rows]
+        axes.set_xlabel(self.label or Units.of(rows[0]).label(self.name))
         if self.ticks:
             step = -(-len(self.ticks) // _MOST_NAMED)
             axes.set_xticks(range(0, len(self.ticks), step), self.ticks[::step], rotation=30, ha="right")
@@ -93,9 +79,8 @@ def swept_in(rows: list[Row], wanted: str | None = None) -> Swept | None:
     """The `wanted` parameter, or else the one that makes the longest curve. The basis is the last resort."""
     spelled = [spelled_out(row) for row in rows]
     constants = sorted({name for row in rows for name in constants_of(row)})
-    of_dot = sorted((name for name in DOT_PARAMETERS if name not in _NO_AXES), key=_precedence)
     lengths, found = {}, {}
-    for name in (*constants, "duration_ps", "duration", *of_dot, *SIZE_NAMES):
+    for name in (*constants, *_AXES, *SIZE_NAMES):
         having = [row for row, typed in zip(rows, spelled, strict=True) if typed.get(name) is not None]
         if len({typed.get("well_digest" if name == "well" else name) or typed.get(name) for typed in spelled}) > 1:
             found[name] = swept = _swept(name, having)
@@ -114,27 +99,17 @@ def swept_in(rows: list[Row], wanted: str | None = None) -> Swept | None:
     raise InputError(f"these points are no sweep of '{wanted}'. Draw them against {choices}.")
 
 
-def _precedence(name: str) -> int:
-    return [*_LABELS, _IN_ATOMIC_UNITS.get(name, name)].index(_IN_ATOMIC_UNITS.get(name, name))
-
-
 def _swept(name: str, rows: list[Row]) -> Swept:
     derived = [own for own, source in DERIVED_FROM.items() if all(row.get(source) is not None for row in rows)]
     along = (PLACE, name, *derived)
     if name == "well":
-        return _over_wells(rows, (*along, "well_digest", *["integrals"] * all(map(is_from_fcidump, rows))))
+        implied = [own for own in kind_of(rows[0]).implied if all(own in kind_of(row).implied for row in rows)]
+        return _over_wells(rows, (*along, "well_digest", *implied))
     if name.startswith(CONSTANT):
         own = name.removeprefix(CONSTANT)
         return Swept(name, along, [_with_constant_as_place(row, own) for row in rows], own)
     along += ("material",) * (name in MATERIAL_NAMES) + ("well_digest",) * (name == "well_plane")
-    label = _LABELS.get(_IN_ATOMIC_UNITS.get(name, name), name.replace("_", " "))
-
-    def place(row: Row) -> float:
-        units = Units.of({} if name in _IN_ATOMIC_UNITS else row)
-        factors = {"{energy}": units.energy, "{length}": units.length, "{time}": units.time}
-        return float(row[name] * next((factor for mark, factor in factors.items() if mark in label), 1))
-
-    return Swept(name, along, [row | {PLACE: place(row)} for row in rows], label)
+    return Swept(name, along, [row | {PLACE: row[name] * Units.of(row).factor(name)} for row in rows])
 
 
 def _with_constant_as_place(row: Row, name: str) -> Row:

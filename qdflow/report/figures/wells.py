@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from qdflow.base.arrays import Floats
+from qdflow.model.confinement.choice import kind_of
 from qdflow.model.dot import ONE_ELECTRON_NAMES
 from qdflow.model.orbitals.well_basis import WellBasis
 from qdflow.model.point import SIZE_NAMES
@@ -12,7 +13,7 @@ from qdflow.report.figures.energies import converged, largest_bases
 from qdflow.report.figures.maps import Window, panel_height, shade, shared
 from qdflow.report.figures.panels import Sheet
 from qdflow.report.rows.grouping import IDENTITY_NAMES
-from qdflow.report.rows.row import Row, is_from_fcidump, result_of
+from qdflow.report.rows.row import Row, result_of
 from qdflow.report.rows.selection import Selection
 from qdflow.wells.potential import Frame
 
@@ -23,7 +24,7 @@ _CUT_POINTS = 301
 
 
 def potential_with_orbitals(sheet: Sheet, selection: Selection) -> None:
-    flat = [row for row in converged(selection.rows) if not (row["omega_z"] or is_from_fcidump(row))]
+    flat = [row for row in converged(selection.rows) if kind_of(row).dimensions == 2]
     in_a_basis = [row for row in flat if any(row[name] is not None for name in SIZE_NAMES)]
     blank: Row = dict.fromkeys(_NOT_OF_THE_WELL)
     wells = [[row | blank] for row in largest_bases(in_a_basis, _NOT_OF_THE_WELL, also=())]

@@ -8,10 +8,19 @@ from qdflow.methods.method import Correlation, Method
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULTS, PARAMETER_NAMES
 from qdflow.model.carrier import carrier_of, sign_doubt
-from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, LOOSE, NOTES, SUPERSEDED, cautions, notes, refusal
+from qdflow.model.diagnostics.verdicts import (
+    BETWEEN_MESSAGES,
+    DAMAGED_ARRAYS,
+    LOOSE,
+    NOTES,
+    SUPERSEDED,
+    cautions,
+    notes,
+    refusal,
+)
 from qdflow.model.dot import meaningless
 from qdflow.model.material import Material
-from qdflow.model.point import Point, is_one_fcidump
+from qdflow.model.point import Point
 from qdflow.store.record import Record, Result
 from qdflow.wells.kinds import Constants
 
@@ -67,10 +76,6 @@ def row_parameters(given: Mapping[str, object]) -> Row:
     return row | dict.fromkeys(unset) if (unset := meaningless(given)) else row
 
 
-def is_from_fcidump(row: Row) -> bool:
-    return is_one_fcidump(row.get("integrals"), row.get("well_digest"))
-
-
 def _judged(row: Row) -> Row:
     if reason := refusal(row):
         numbers = [name for name in row if name.endswith("energy") or name == "mean_r2"]
@@ -85,7 +90,7 @@ def _flaw(record: Record) -> str | None:
     """Why the next run will compute a converged point anew, or why the last one could not."""
     if not (record.doubt or record.damage):
         return None
-    flaw = record.doubt or "its stored arrays are damaged, though this energy is sound"
+    flaw = record.doubt or f"{DAMAGED_ARRAYS}, though this energy is sound"
     if record.attempt and "message" in record.attempt:
         return f"{flaw}, and computing it anew did not succeed: {record.attempt['message']}"
     return f"{flaw}; running it again mends that"

@@ -4,10 +4,11 @@ from collections.abc import Iterable
 
 from qdflow.methods.vocabulary import OWN_NAMES
 from qdflow.model.carrier import usual_carrier
+from qdflow.model.confinement.choice import kind_of
 from qdflow.model.laboratory import DERIVED_FROM
 from qdflow.model.material import MATERIAL_NAMES, material_of
 from qdflow.report.rows.grouping import IDENTITY_NAMES
-from qdflow.report.rows.row import Row, is_from_fcidump
+from qdflow.report.rows.row import Row
 from qdflow.sweep.reading.potentials import HOW_TO_READ
 
 SPIN_NAMES = ("sz", "spin", "total_spin")
@@ -17,12 +18,15 @@ TYPED_NAMES = (*_DOT_FIRST, *(name for name in IDENTITY_NAMES if name not in (*_
 
 def as_typed(row: Row) -> Row:
     """The row with its `material` by name, its formulas on one line, and None for what was derived from other units."""
-    derived = [name for name, source in DERIVED_FROM.items() if row.get(source) is not None]
-    derived += ["integrals"] * is_from_fcidump(row)  # `well` has the file's name
+    kind, typed = kind_of(row), {**row, "material": material_of(row)}
+    derived = [*kind.implied, *(name for name, source in DERIVED_FROM.items() if row.get(source) is not None)]
     derived += ["carrier"] * (row.get("carrier") == usual_carrier(row))
-    formulas = ("drive",) if row.get("well_digest") else ("drive", "well")
-    joined = {name: " ".join(row[name].split()) for name in formulas if row.get(name)}
-    return {**row, **joined, **dict.fromkeys(derived), "material": material_of(row)}
+    if row.get("well"):
+        typed["well"] = kind.tidied(row["well"])
+    if row.get("drive"):
+        typed["drive"] = " ".join(row["drive"].split())
+    typed |= dict.fromkeys(derived)
+    return typed
 
 
 def has_changed_file(rows: Iterable[Row]) -> bool:

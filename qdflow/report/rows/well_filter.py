@@ -8,7 +8,8 @@ from functools import cache
 from pathlib import Path
 
 from qdflow.base.errors import InputError, QdflowWarning
-from qdflow.report.rows.row import Row, is_from_fcidump
+from qdflow.model.confinement.choice import kind_of
+from qdflow.report.rows.row import Row
 from qdflow.sweep.reading.integral_files import digest_of_file
 from qdflow.sweep.reading.potentials import HOW_TO_READ, Potentials, Reading, files_named, needs_table
 
@@ -44,7 +45,7 @@ def well_matcher(wells: list[object]) -> Callable[[Row], bool]:
             return _without_blanks(well) in formulas
         if any(name in (well, digest) or fnmatchcase(well, name) for name in names):
             return True
-        if is_from_fcidump(row):
+        if "integrals" in kind_of(row).implied:
             return digest in fcidumps()
         how = {name: row[name] for name in HOW_TO_READ}
         return digest in digests(Reading(**how, has_material=row["effective_mass"] is not None))

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.hf.denominators import has_vanishing_denominator
+from qdflow.hf.denominators import denominator_vanishes
 from qdflow.hf.occupation import UNSTABLE
+from qdflow.model.confinement.choice import kind_of
 from qdflow.model.orbitals.listed import ListedHamiltonian, ListedOrbitals, pair_count, pair_place, rounding_of
-from qdflow.model.point import is_one_fcidump
 from qdflow.store.corrections.old_result import OldResult
 from qdflow.store.inputs import read_hamiltonian
 
@@ -68,7 +68,8 @@ def has_divided_by_zero(old: OldResult) -> bool:
     if not (solution := _solution(old)):
         return False
     occupied, virtual = np.split(solution.levels / solution.orbitals.unit, [solution.filled])
-    return has_vanishing_denominator(old.point.method, occupied, virtual, old.point.dot.strength)
+    moved = {"mp2": 2, "ccsd(t)": 3}.get(old.point.method, 0)  # electrons, in the perturbative term
+    return denominator_vanishes(moved, occupied, virtual, old.point.dot.strength)
 
 
 def rests_on_saddle(old: OldResult) -> bool:
@@ -116,7 +117,7 @@ def _orbitals(old: OldResult) -> ListedOrbitals | None:
 
 
 def _has_file(old: OldResult) -> bool:
-    return is_one_fcidump(old.parameters.get("integrals"), old.parameters.get("well_digest"))
+    return "integrals" in kind_of(old.parameters).implied
 
 
 @lru_cache(maxsize=256)

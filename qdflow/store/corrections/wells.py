@@ -1,16 +1,16 @@
 """Which results in a well or under a drive an earlier version got wrong."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
+from qdflow.model.confinement.choice import kind_of
 from qdflow.model.drive.matrices import has_fine_drive
-from qdflow.model.parameters import Dot
-from qdflow.model.well import potential_of, well_alone
+from qdflow.model.one_electron import OneElectron
+from qdflow.model.sources import SourcesInMemory
 from qdflow.store.corrections.old_result import OldResult
 from qdflow.store.inputs import read_table
 from qdflow.wells.fine.hindsight import has_missed_structure
-from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, WellOrbitals
 
 _WELLS_REMEMBERED = 4096  # a sweep has many points in each well
 _table = lru_cache(maxsize=1)(read_table)  # it may be large, and two corrections ask for it in turn
@@ -21,7 +21,7 @@ class _Orbitals:
     """The same for all results in one well and basis. Any one of those results has them."""
 
     root: Path
-    well: Dot
+    well: OneElectron
     count: int
     holder: OldResult = field(compare=False)
 
@@ -32,7 +32,7 @@ def has_walked_in_a_well(old: OldResult) -> bool:
 
 def has_rung_at_steps(old: OldResult) -> bool:
     digest = old.parameters.get("well_digest")
-    return bool(digest) and not old.point.is_from_fcidump and not _is_smooth(old.root, digest)
+    return bool(digest) and kind_of(old.parameters).dimensions > 0 and not _is_smooth(old.root, digest)
 
 
 @lru_cache(_WELLS_REMEMBERED)
@@ -42,28 +42,18 @@ def _is_smooth(root: Path, digest: str) -> bool:
 
 def has_misread_well(old: OldResult) -> bool:
     """Whether the orbitals that its result holds fail a survey of its formula or its table."""
-    if "well" not in old.parameters or not old.has("well_core"):
+    if not old.has("well_core") or (kind := kind_of(old.parameters)).is_built_in or not kind.dimensions:
         return False
-    point = old.point
-    if point.is_from_fcidump or not (point.dot.is_formula or point.dot.well_digest):
-        return False
-    return _fail_survey(_Orbitals(old.root, well_alone(point.dot), point.basis.size, old))
+    return _fail_survey(_Orbitals(old.root, old.point.dot.one_electron, old.point.basis.size, old))
 
 
 @lru_cache(_WELLS_REMEMBERED)
 def _fail_survey(orbitals: _Orbitals) -> bool:
-    dot = orbitals.holder.point.dot
-    table = _table(orbitals.root, dot.well_digest) if dot.well_digest else None
-    return has_missed_structure(potential_of(dot, table), _stored_orbitals(orbitals.holder))
+    well, digest = orbitals.well, orbitals.well.confinement.digest
+    potential = well.potential(SourcesInMemory({digest: _table(orbitals.root, digest)} if digest else {}))
+    return has_missed_structure(potential, well.orbitals_from(orbitals.holder.array))
 
 
 def has_misread_drive(old: OldResult) -> bool:
     """Whether its drive has more than samples see."""
-    if "drive" not in old.parameters:
-        return False
-    orbitals = _stored_orbitals(old) if old.point.has_own_orbitals else None
-    return has_fine_drive(replace(old.point, attached_orbitals=orbitals))
-
-
-def _stored_orbitals(old: OldResult) -> WellOrbitals:
-    return (RadialOrbitals if old.point.dot.is_circular else PlaneOrbitals).from_arrays(old.array)
+    return "drive" in old.parameters and has_fine_drive(old.point.with_stored_orbitals(old.array))
