@@ -143,3 +143,14 @@ def test_the_ring_workflow_turns_with_the_flux(run):
     for axes in results.plot("density").axes:
         r, density = axes.lines[0].get_data()
         assert r[density.argmax()] == pytest.approx(50, abs=2)
+
+
+def test_the_lowest_curve_passes_through_a_circular_dot(run, tmp_path):
+    """One electron has the lowest level (1 + anisotropy) / 2."""
+    dot = {"electrons": 1, "basis_size": 3, "store": tmp_path / "s"}
+    run(**dot, M=[1, 0])
+    run(**dot, anisotropy=[1.2, 1.5])
+    figure = qdflow.open(tmp_path / "s").plot("spectrum", against="anisotropy")
+    (line,) = figure.axes[0].lines
+    assert line.get_xydata() == pytest.approx(np.array([[1, 1], [1.2, 1.1], [1.5, 1.25]]))
+    assert "of the M that were computed there" in text_of(figure)

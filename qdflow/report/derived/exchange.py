@@ -30,7 +30,7 @@ def exchanges(rows: Iterable[Row]) -> list[Row]:
 def _search(rows: list[Row]) -> PairSearch:
     def series_of(state: State) -> Floats | None:
         result = result_of(rows[state.place])
-        return result.array(_SERIES) if result.has(_SERIES) else None
+        return result.array(_SERIES).real if result.has(_SERIES) else None
 
     states = sorted(states_of(rows), key=lambda state: in_order(rows[state.place]))
     return PairSearch(point_of(rows[0]), states, series_of)

@@ -18,7 +18,7 @@ from qdflow.model.material import MATERIAL_NAMES
 from qdflow.model.point import SIZE_NAMES
 from qdflow.report.figures.captions import CONSTANT, Units, constants_of, plain, spelled_out, well_name
 from qdflow.report.rows.grouping import group_rows
-from qdflow.report.rows.row import Row
+from qdflow.report.rows.row import Row, with_messages
 from qdflow.wells.kinds import Constants
 
 PLACE = "place"  # the field that holds a row's position on the axis
@@ -33,6 +33,7 @@ _AXES = {own: None for name in (*_PREFERRED, *_OF_THE_DOT) for own in (DERIVED_F
 _DIGITS = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 # A hyphen after a letter is no minus sign, unless only some of the names have it.
 _NUMBERS = (re.compile(rf"((?:(?<![^\W_])[-+])?{_DIGITS})"), re.compile(rf"([-+]?{_DIGITS})"))
+_OF_SOME_M = "where the dot is circular, the lowest curve has the lowest level of the M that were computed there"
 _MOST_NAMED = 12  # ticks
 _FEW_DECADES = 300  # as a ratio
 
@@ -109,7 +110,24 @@ def _swept(name: str, rows: list[Row]) -> Swept:
         own = name.removeprefix(CONSTANT)
         return Swept(name, along, [_with_constant_as_place(row, own) for row in rows], own)
     along += ("material",) * (name in MATERIAL_NAMES) + ("well_digest",) * (name == "well_plane")
-    return Swept(name, along, [row | {PLACE: row[name] * Units.of(row).factor(name)} for row in rows])
+    placed = [row | {PLACE: row[name] * Units.of(row).factor(name)} for row in rows]
+    return Swept(name, along, _through_circular_dots(placed, along))
+
+
+def _through_circular_dots(rows: list[Row], along: Sequence[str]) -> list[Row]:
+    """Where one value makes a dot circular, its lowest level joins the curve of the lowest levels that have no M.
+
+    Higher levels do not, since an M that was not computed would shift their numbers.
+    """
+    if len({row["M"] is None for row in rows}) < 2:
+        return rows
+    joined = {}
+    for curves in group_rows(rows, (*along, "M")):
+        if any(row["M"] is None for row in curves):
+            for dot in group_rows([row for row in curves if row["M"] is not None], ("M",)):
+                lowest = min(dot, key=lambda row: row["energy"])
+                joined[id(lowest)] = with_messages(lowest | {"M": None}, _OF_SOME_M)
+    return [joined.get(id(row), row) for row in rows]
 
 
 def _with_constant_as_place(row: Row, name: str) -> Row:

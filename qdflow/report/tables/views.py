@@ -26,11 +26,12 @@ def _determinants(results: Results) -> list[Row]:
     rows = []
     for row in _converged_with(results, "leading"):
         for each in result_of(row).leading_determinants(row["state"])[:_DETERMINANTS_SHOWN]:
-            electrons = [[*map(str, name), "up" if spin > 0 else "down"] for *name, spin in each.pop("orbitals")]
-            occupied = " ".join(f"({','.join(electron)})" for electron in electrons)
+            electrons = [[*map(str, name), "up" if spin > 0 else "down"] for *name, spin in each["orbitals"]]
+            found: Row = {name: value for name, value in each.items() if name != "orbitals"}
             if isinstance(coefficient := each["coefficient"], complex):  # which JSON and Zarr's plain arrays lack
-                each |= {"coefficient": coefficient.real, "coefficient_imaginary": coefficient.imag}
-            rows.append(parameters_of(row) | {"state": row["state"]} | each | {"occupied": occupied})
+                found |= {"coefficient": coefficient.real, "coefficient_imaginary": coefficient.imag}
+            found["occupied"] = " ".join(f"({','.join(electron)})" for electron in electrons)
+            rows.append(parameters_of(row) | {"state": row["state"]} | found)
     return rows
 
 

@@ -11,6 +11,7 @@ from qdflow.hf.denominators import denominator_vanishes
 from qdflow.hf.occupation import UNSTABLE
 from qdflow.model.confinement.choice import kind_of
 from qdflow.model.orbitals.listed import ListedHamiltonian, ListedOrbitals, pair_count, pair_place, rounding_of
+from qdflow.model.orbitals.of_wells import orbital_set_of
 from qdflow.store.corrections.old_result import OldResult
 from qdflow.store.inputs import read_hamiltonian
 
@@ -27,8 +28,11 @@ class _Solution(NamedTuple):
 
 
 def had_a_faint_start(old: OldResult) -> bool:
-    """Whether FCI sought it from a start vector that may have lacked some classes of spin."""
-    return _has_file(old) and old.has("vectors") and ListedOrbitals.from_arrays(old.array).has_wide_gaps
+    """Whether FCI sought it from a start vector that may have lacked some classes of spin, or the high orbitals."""
+    if not (_has_file(old) and old.has("vectors")):
+        return False
+    orbitals = ListedOrbitals.from_arrays(old.array)
+    return orbitals.has_wide_gaps or orbital_set_of(orbitals).had_faint_start(old.parameters["electrons"])
 
 
 def has_doubtful_file(old: OldResult) -> bool:
@@ -83,7 +87,7 @@ def rests_on_saddle(old: OldResult) -> bool:
     if not (solution := _solution(old)):
         return False
     orbitals, coefficients, levels, filled = solution
-    in_file = orbitals.core[: len(levels)].T @ coefficients
+    in_file = np.asarray(orbitals.core[: len(levels)].T @ coefficients, dtype=float)
     occupied, virtual = np.split(in_file, [filled], axis=1)
     pairs, response = pair_place(*np.indices((len(in_file),) * 2)), []
     for own in _with_one_index_turned(_stored_hamiltonian(old.root, old.parameters["integrals"]).two_body, occupied):

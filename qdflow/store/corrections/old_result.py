@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from qdflow.base.arrays import Floats
 from qdflow.model.point import Point
@@ -26,4 +26,4 @@ class OldResult:
         return array in self.result["arrays"]
 
     def array(self, name: str) -> Floats:
-        return read_packed(self.root, self.result, name)
+        return cast(Floats, read_packed(self.root, self.result, name))
