@@ -25,17 +25,22 @@ from qdflow.wells.fine.cells import Cells, subdivide
 from qdflow.wells.fine.quadrature import CellRule
 from qdflow.wells.formula import Formula, parse_formula
 from qdflow.wells.potential import Frame
+from qdflow.wells.solvers.outline import Box
 
 PlaneFunction = Callable[[Floats, Floats], ArrayLike]
 
-_FIRST_CELLS, _MOST_CELLS = 64, 30_000  # along each side; in all
-_MOST_POINTS = 1280  # along each side, beyond which a grid is not refined
-_VALUES_AT_ONCE = 2**21
+_BOUNDED_CELLS, _SAMPLED_CELLS = 32, 64  # along each side at first, for a formula and for a Python function
+_MOST_CELLS = 20_000
+_MOST_POINTS = 1000  # along each side, beyond which a grid is not refined
+_VALUES_AT_ONCE = 2**19
 _SETTLED, _ROUNDING = 1e-9, 1e-12
 _TOLD, _REFUSED = 1e-6, 1e-3  # errors, relative to the mean of |f| over the orbitals
 _SAFETY = 3  # along a curved step the errors are nearly random, so one halving may happen to change little
 _EMPTY = 1e-26  # where the orbitals' density is below this share of its peak, f need not be finite
 _STEEP = 100  # times its mean: a function that is larger at the region's edge may count beyond it
+_EDGE = 15 / 16  # of the region's half width
+_FAINTEST = 1e-100  # stands for the mean of a function whose first samples have all missed it
+_TOO_SHARP = "f or the well has a curved step, a pole or a ripple that is too fine to follow; round it off"
 # Chebyshev's points. They stay just inside a cell, where a step or a pole on its edge has a value.
 _ANGLES = np.linspace(0, np.pi, 13)
 _SAMPLES, _LAST_TERMS = (
@@ -95,86 +100,89 @@ class _Gathered(NamedTuple):
     at_edge: float  # about what lies beyond the region
 
 
-class Quadrature:
-    """Between the orbitals of two points, which may be the same ones."""
+class _EvenGrid:
+    """The orbitals of both sides in a box. They are worked out anew for each sum, since they may not fit in memory."""
 
-    def __init__(self, bra: Geometry, ket: Geometry) -> None:
-        self._bra, self._ket = bra, ket
-        grids = bra.even_grid, ket.even_grid
-        self._box = min((box for box, _ in grids), key=lambda box: box.half_widths[0] * box.half_widths[1])
-        spacings = [own if box.frame.angle == self._box.frame.angle else own.min() for box, own in grids]
-        wanted = 2 * np.array(self._box.half_widths) / np.minimum(*spacings)
-        before: Numbers | None = np.eye(len(bra), len(ket)) if bra.shares_orbitals(ket) else None
-        while True:
-            self._points: Ints = _FIRST_CELLS * np.ceil(wanted / _FIRST_CELLS).astype(np.int64)
-            (self.overlaps,), self._density = self._sums([np.ones(self._points)])
-            self._unsettled = np.inf if before is None else float(np.abs(self.overlaps - before).max())
-            if self._unsettled < _SETTLED or (before is not None and self._points.max() > _MOST_POINTS / 1.5):
-                break
-            before, wanted = self.overlaps, 1.5 * self._points
+    def __init__(self, bra: Geometry, ket: Geometry, box: Box, least_points: Floats) -> None:
+        self._bra, self._ket, self.box = bra, ket, box
+        self.points: Ints = _SAMPLED_CELLS * np.ceil(least_points / _SAMPLED_CELLS).astype(np.int64)
+        self.density = np.empty(self.points)  # [u, v]: the largest |phi_p phi_q|
+        (self.overlaps,) = self.matrices([np.ones(self.points)])
 
-    def checked_overlaps(self) -> Numbers:
-        """<p|q>."""
-        _judge(self._unsettled, 1.0, "the overlaps of these points' orbitals", "their wells are too rough")
-        return real_if_possible(self.overlaps, 1.0)
-
-    def matrix(self, f: Integrand) -> Numbers:
-        """<p|f|q>. It warns of an error that may matter, and refuses a large one."""
-        if not self._density.any():
-            return np.zeros(self.overlaps.shape)
-        box, first = (
-            self._box,
-            Cells.of_grid(*(half * np.linspace(-1, 1, _FIRST_CELLS + 1) for half in self._box.half_widths)),
-        )
-        peaks = self._density.reshape(_FIRST_CELLS, -1, _FIRST_CELLS, self._points[1] // _FIRST_CELLS).max(axis=(1, 3))
-        rules = [self._gather(f, first)]
-        weights = peaks.ravel() / max(rules[0].mean, 1e-100)
-        cells, left = subdivide(first, lambda own: f.roughness(box.frame, own), _MOST_CELLS, weights)
-        if len(left) > len(weights):
-            rules = [self._gather(f, cells)]
-        if left.any():
-            rules.append(self._gather(f, cells.divided(np.tile(1 + (left > 0), (2, 1)))[0]))
-        matrices, best = self._sums([rule.heights for rule in rules])[0], rules[-1]
-        error = _SAFETY * np.abs(matrices[-1] - matrices[0]).max() + self._unsettled * best.mean + best.at_edge
-        cause = "f grows too fast where the orbitals end" if 2 * best.at_edge > error else _TOO_SHARP
-        _judge(error, best.mean, "the elements of f between the orbitals", cause)
-        return real_if_possible(matrices[-1], best.mean)
-
-    def _gather(self, f: Integrand, cells: Cells) -> _Gathered:
-        rule, box = CellRule(cells, self._box.half_widths, self._points), self._box
-        x, y = np.broadcast_arrays(*box.frame.to_plane(rule.u, rule.v))
-        u, v = (own / half for own, half in zip((rule.u, rule.v), box.half_widths, strict=True))
-        nearest = (
-            np.minimum(((own + 1) * count / 2).astype(int), count - 1)
-            for own, count in zip((u, v), self._points, strict=True)
-        )
-        values, density = f.values(x, y), self._density[*nearest]
-        is_finite = np.isfinite(values)
-        if (where := np.where(is_finite, 0, density)).max() > _EMPTY * self._density.max():
-            place = ", ".join(f"{f.length * own.flat[where.argmax()]:.4g}" for own in (x, y))
-            raise InputError(f"f is not finite at ({place}). It needs a value wherever the orbitals reach.")
-        values, weights = np.where(is_finite, values, 0), density * rule.areas
-        mean = float(np.average(np.abs(values), weights=weights))
-        is_at_edge = np.maximum(np.abs(u), np.abs(v)) > 1 - 4 / _FIRST_CELLS
-        at_edge = float((weights * np.maximum(np.abs(values) - _STEEP * mean, 0))[is_at_edge].sum())
-        heights = rule.on_grid(values.real)
-        return _Gathered(heights + 1j * rule.on_grid(values.imag) if values.imag.any() else heights, mean, at_edge)
-
-    def _sums(self, functions: Sequence[Numbers]) -> tuple[list[Numbers], Floats]:
-        """The matrix of each function on the grid, and [u, v] the largest |phi_p phi_q| there."""
-        (u, v), frame, bra, ket = self._box.axes(self._points), self._box.frame, self._bra, self._ket
-        sums, density = np.zeros((len(functions), len(bra), len(ket)), dtype=complex), np.empty(self._points)
+    def matrices(self, functions: Sequence[Numbers]) -> Numbers:
+        """[function, p, q], from the values of each on the grid."""
+        (u, v), frame, bra, ket = self.box.axes(self.points), self.box.frame, self._bra, self._ket
+        sums = np.zeros((len(functions), len(bra), len(ket)), dtype=complex)
         step = max(1, _VALUES_AT_ONCE // (len(v) * max(len(bra), len(ket))))
         for rows in (slice(start, start + step) for start in range(0, len(u), step)):
             left = bra.on_grid(frame, u[rows], v)
             right = left if ket is bra else ket.on_grid(frame, u[rows], v)
-            density[rows] = np.abs(left).max(axis=-1) * np.abs(right).max(axis=-1)
+            self.density[rows] = np.abs(left).max(axis=-1) * np.abs(right).max(axis=-1)
             for total, heights in zip(sums, functions, strict=True):
                 total += np.tensordot(left.conj(), heights[rows, :, None] * right, ((0, 1), (0, 1)))
-        return list(sums * (u[1] - u[0]) * (v[1] - v[0]) * bra.overlaps_along_z(ket)), density
+        return np.asarray(sums * (u[1] - u[0]) * (v[1] - v[0]) * bra.overlaps_along_z(ket))
+
+    def gather(self, f: Integrand, cells: Cells) -> _Gathered:
+        """From Gauss's rule in these cells."""
+        rule, half_widths = CellRule(cells, self.box.half_widths, self.points), self.box.half_widths
+        x, y = np.broadcast_arrays(*self.box.frame.to_plane(rule.u, rule.v))
+        u, v = rule.u / half_widths[0], rule.v / half_widths[1]
+        nearest = [((own + 1) * count / 2).astype(int) % count for own, count in zip((u, v), self.points, strict=True)]
+        values, density = f.values(x, y), self.density[*nearest]
+        if not (is_finite := np.isfinite(values)).all():
+            if (where := np.where(is_finite, 0, density)).max() > _EMPTY * self.density.max():
+                place = ", ".join(f"{f.length * own.flat[where.argmax()]:.4g}" for own in (x, y))
+                raise InputError(f"f is not finite at ({place}). It needs a value wherever the orbitals reach.")
+            values = np.where(is_finite, values, 0)
+        sizes, weights, is_at_edge = np.abs(values), density * rule.areas, np.maximum(np.abs(u), np.abs(v)) > _EDGE
+        mean = float(np.average(sizes, weights=weights))
+        at_edge = float(weights[is_at_edge] @ np.maximum(sizes[is_at_edge] - _STEEP * mean, 0))
+        heights = rule.on_grid(values.real)
+        return _Gathered(
+            heights + 1j * rule.on_grid(values.imag) if np.iscomplexobj(values) else heights, mean, at_edge
+        )
 
 
-_TOO_SHARP = "f or the well has a curved step, a pole or a ripple that is too fine to follow; round it off"
+class Quadrature:
+    """Between the orbitals of two points, which may be the same ones. Their product lies in the smaller region."""
+
+    def __init__(self, bra: Geometry, ket: Geometry) -> None:
+        wanted = bra.even_grid, ket.even_grid
+        box = min((own for own, _ in wanted), key=lambda own: own.half_widths[0] * own.half_widths[1])
+        spacings = [steps if own.frame.angle == box.frame.angle else steps.min() for own, steps in wanted]
+        self._grid = _EvenGrid(bra, ket, box, 2 * np.array(box.half_widths) / np.minimum(*spacings))
+        self._unsettled = np.inf
+        if bra.shares_orbitals(ket):
+            self._unsettled = np.abs(self._grid.overlaps - np.eye(len(bra), len(ket))).max()
+        while self._unsettled > _SETTLED and (self._unsettled == np.inf or self._grid.points.max() < _MOST_POINTS):
+            finer = _EvenGrid(bra, ket, box, 1.3 * self._grid.points)
+            self._unsettled = np.abs(finer.overlaps - self._grid.overlaps).max()
+            self._grid = finer if self._unsettled > _SETTLED else self._grid
+
+    def overlaps(self) -> Numbers:
+        """<p|q>."""
+        _judge(self._unsettled, 1.0, "the overlaps of these points' orbitals", "their wells are too rough")
+        return real_if_possible(self._grid.overlaps, 1.0)
+
+    def matrix(self, f: Integrand) -> Numbers:
+        """<p|f|q>. It warns of an error that may matter, and refuses a large one."""
+        grid, box, count = self._grid, self._grid.box, _BOUNDED_CELLS if f.formula else _SAMPLED_CELLS
+        if not grid.density.any():
+            return np.zeros(grid.overlaps.shape)
+        first = Cells.of_grid(*np.outer(box.half_widths, np.linspace(-1, 1, count + 1)))
+        rules = [grid.gather(f, first)]
+        peaks = grid.density.reshape(count, -1, count, grid.points[1] // count).max(axis=(1, 3)).ravel()
+        weights = peaks / max(rules[0].mean, _FAINTEST)
+        cells, left = subdivide(first, lambda own: f.roughness(box.frame, own), _MOST_CELLS, weights)
+        if len(left) > len(weights):
+            rules = [grid.gather(f, cells)]
+        if left.any():
+            rules.append(grid.gather(f, cells.divided(np.tile(1 + (left > 0), (2, 1)))[0]))
+        matrices, best = grid.matrices([rule.heights for rule in rules]), rules[-1]
+        error = _SAFETY * np.abs(matrices[-1] - matrices[0]).max() + self._unsettled * best.mean + best.at_edge
+        cause = "f grows too fast where the orbitals end" if 2 * best.at_edge > error else _TOO_SHARP
+        _judge(error, best.mean, "the elements of f between the orbitals", cause)
+        return real_if_possible(matrices[-1], best.mean)
 
 
 def _judge(error: float, size: float, what: str, cause: str) -> None:

@@ -184,8 +184,10 @@ class PlaneGeometry(WellGeometry):
         return self._in_symmetric_gauge(self.values(x, y), *self.box.frame.from_plane(np.asarray(x), np.asarray(y)))
 
     def on_grid(self, frame: Frame, u: Floats, v: Floats) -> Numbers:
-        if frame != self.box.frame:
+        if frame.angle != self.box.frame.angle:
             return super().on_grid(frame, u, v)
+        shift = self.box.frame.from_plane(frame.x, frame.y)
+        u, v = u + shift[0], v + shift[1]
         return self._in_symmetric_gauge(np.moveaxis(self.orbitals.on(u, v), 0, -1), u[:, None], v)
 
     def _in_symmetric_gauge(self, values: Numbers, u: Floats, v: Floats) -> Numbers:
