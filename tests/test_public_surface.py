@@ -44,6 +44,12 @@ def test_flags(release):
         assert set(flags) <= {flag for each in command.params for flag in each.opts}
 
 
+def test_a_name_becomes_public_only_on_purpose():
+    """Once released, it can never go."""
+    added = {"Hamiltonian", "solve", "plan", "submit", "status", "fetch", "merge"}
+    assert set(qdflow.__all__) == added.union(*(release["names"] for release in RELEASES))
+
+
 def test_rows_are_written_as_yaml(run):
     rows = run(electrons=2, shells=2).rows
     assert yaml.safe_load(yaml.safe_dump(rows)) == yaml.safe_load(yaml.dump(rows)) == rows

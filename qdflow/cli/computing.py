@@ -91,7 +91,7 @@ def _compute(sweep: "Sweep", store: Path, options: "Options", as_json: bool) -> 
 @flags.parameters
 @flags.placement
 @flags.as_json
-def plan(file: Path | None, as_json: bool, **given: object) -> int:
+def plan(file: Path | None, as_json: bool, **given: object) -> None:
     """List a sweep's points with their exact dimensions and estimated memory, disk and time. Computes nothing."""
     from qdflow.api.planning import plan_of, tabulate_plan
     from qdflow.api.request import sweep_of
@@ -104,4 +104,3 @@ def plan(file: Path | None, as_json: bool, **given: object) -> int:
     else:
         print_table(tabulate_plan(rows))
         print_sentence("\n".join(sentences))
-    return 0

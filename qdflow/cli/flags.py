@@ -1,6 +1,6 @@
 """Groups of flags that several commands share."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from qdflow.base.parameter import Parameter
     from qdflow.sweep.options import Options
 
-Command = Callable[..., int]
+Command = Callable[..., int | None]
 Decorator = Callable[[Command], Command]
 
 
@@ -41,38 +41,20 @@ def _tags(_context: click.Context, _flag: click.Parameter, pairs: tuple[str, ...
 
 
 class _Declared(click.Option):
-    """Holds the place of the flags of all declared parameters. Those take NumPy to load, and `--help` need not wait."""
+    """Holds the place of flags of declared parameters. Those take NumPy to load, and `--help` need not wait."""
 
-    def flags(self) -> Iterator[click.Option]:
-        from qdflow.methods.vocabulary import PARAMETERS, describe
-
-        return (_flag(each, describe(each) + _default_of(each)) for each in PARAMETERS.values())
-
-
-class _Filters(_Declared):
-    def flags(self) -> Iterator[click.Option]:
+    def flags(self) -> list[click.Option]:
         from qdflow.methods.vocabulary import OUTCOMES, PARAMETERS, describe
-
-        return (_flag(each, describe(each)) for each in (PARAMETERS | OUTCOMES).values())
-
-
-class _OfTheWell(_Declared):
-    """One value each, for what one electron's orbitals depend on."""
-
-    has_interaction = False
-
-    def flags(self) -> Iterator[click.Option]:
-        from qdflow.methods.vocabulary import PARAMETERS
         from qdflow.model.dot import ONE_ELECTRON_NAMES
         from qdflow.model.interaction.repulsion import Interaction
 
-        more = [name for name in PARAMETERS if name in {*Interaction.names(), "interaction"}] * self.has_interaction
-        for each in (PARAMETERS[name] for name in (*ONE_ELECTRON_NAMES, *more)):
-            yield _flag(each, each.description + _default_of(each) * (each.name != "shells"), "VALUE")
-
-
-class _OfTheIntegrals(_OfTheWell):
-    has_interaction = True
+        if self.name == "parameters":
+            return [_flag(each, describe(each) + _default_of(each)) for each in PARAMETERS.values()]
+        if self.name == "filters":
+            return [_flag(each, describe(each)) for each in (PARAMETERS | OUTCOMES).values()]
+        more = {*Interaction.names(), "interaction"} if self.name == "of_the_integrals" else set()
+        single = (PARAMETERS[name] for name in (*ONE_ELECTRON_NAMES, *(name for name in PARAMETERS if name in more)))
+        return [_flag(each, each.description + _default_of(each) * (each.name != "shells"), "VALUE") for each in single]
 
 
 def _flag(parameter: "Parameter", text: str, metavar: str = "VALUES") -> click.Option:
@@ -95,12 +77,12 @@ def with_declared_flags(command: click.Command) -> click.Command:
 sweep_file = click.argument("file", required=False, type=click.Path(path_type=Path))
 parameters = click.option("--parameters", cls=_Declared)
 selection = _all(
-    click.option("--filters", cls=_Filters),
+    click.option("--filters", cls=_Declared),
     click.option("--sweep", type=click.Path(path_type=Path), help="Only the points of this sweep file, with its tags."),
     click.option("--tag", multiple=True, callback=_tags, metavar="NAME=VALUE", help="With --sweep: only rows with it."),
 )
-of_the_well = click.option("--of-the-well", cls=_OfTheWell)
-of_the_integrals = click.option("--of-the-integrals", cls=_OfTheIntegrals)
+of_the_well = click.option("--of-the-well", cls=_Declared)
+of_the_integrals = click.option("--of-the-integrals", cls=_Declared)
 chunks = click.option("--chunks", type=int, metavar="N", help="Force N sigma chunks in every FCI iteration.")
 placement = _all(
     click.option("--cluster", metavar="PROFILE", help="A profile's name or path.  [default: this machine]"),

@@ -9,12 +9,11 @@ _run_folder = click.argument("folder", type=click.Path(path_type=Path))
 
 
 @click.command(hidden=True)
-def agent() -> int:
+def agent() -> None:
     """Answer one request from another machine's qdflow."""
     from qdflow.remote.agent import serve
 
     serve(sys.stdin.readline())
-    return 0
 
 
 @click.command(hidden=True)
@@ -44,10 +43,9 @@ def join(folder: Path, served: str) -> int:
 
 @click.command(hidden=True)
 @_run_folder
-def tidy(folder: Path) -> int:
+def tidy(folder: Path) -> None:
     """Clean up after a driver job."""
     from qdflow.remote import between_drivers
     from qdflow.remote.run_folder import RunFolder
 
     between_drivers.tidy(RunFolder(folder))
-    return 0

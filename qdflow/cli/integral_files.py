@@ -14,7 +14,7 @@ _cartesian = click.option("--cartesian", is_flag=True, help="Hermite orbitals (n
 
 @click.command()
 @click.argument("file", default="sweep.toml", type=click.Path(path_type=Path))
-def init(file: Path) -> int:
+def init(file: Path) -> None:
     """Write a commented example sweep to FILE (sweep.toml)."""
     import shlex
 
@@ -25,14 +25,13 @@ def init(file: Path) -> int:
     _write(file, [Path(__file__).with_name("example.toml").read_text()])
     name = shlex.quote(str(file))
     click.echo(printable(f"Wrote {file}. See its cost with `qdflow plan {name}`, then `qdflow run {name}`."))
-    return 0
 
 
 @click.command()
 @flags.of_the_well
 @_cartesian
 @flags.as_json
-def basis(cartesian: bool, as_json: bool, **given: Any) -> int:
+def basis(cartesian: bool, as_json: bool, **given: Any) -> None:
     """List the states of one electron, in --shells or --basis-size orbitals.
 
     With only --shells and --omega, each spin has a line, with its degeneracy and magic number. Otherwise each of the
@@ -49,7 +48,6 @@ def basis(cartesian: bool, as_json: bool, **given: Any) -> int:
     else:
         table = levels.tabulate_levels(found) if isinstance(found, WellBasis) else levels.tabulate_states(found)
         click.echo(table.as_text())
-    return 0
 
 
 @click.command()
@@ -65,7 +63,7 @@ def basis(cartesian: bool, as_json: bool, **given: Any) -> int:
 @click.option("--electrons", default="2", show_default=True, help="For an FCIDUMP's header.")
 @click.option("--sz", help="For an FCIDUMP's header.  [default: the lowest]")
 @click.option("--output", required=True, type=click.Path(dir_okay=False, path_type=Path), help="The file to write.")
-def integrals(kind: str, cartesian: bool, output: Path, **given: object) -> int:
+def integrals(kind: str, cartesian: bool, output: Path, **given: object) -> None:
     """Export matrix elements.
 
     coulomb: lines of `p q r s <pq|v|rs>` from zero, in the order of `qdflow basis`. fcidump: in real orbitals,
@@ -76,7 +74,6 @@ def integrals(kind: str, cartesian: bool, output: Path, **given: object) -> int:
 
     _write(output, integral_lines(given, kind == "fcidump", cartesian))
     click.echo(printable(f"Wrote {output}."), err=True)
-    return 0
 
 
 def _write(path: Path, lines: Iterable[str]) -> None:

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     type=click.Path(path_type=Path),
     help="Write the rows to this folder, as plain Zarr that xarray opens without qdflow.",
 )
-def results(store: str, as_json: bool, as_csv: bool, zarr_path: Path | None, **given: object) -> int:
+def results(store: str, as_json: bool, as_csv: bool, zarr_path: Path | None, **given: object) -> None:
     """Print the results of STORE. A flag that takes VALUES keeps only the rows that have one of them."""
     from qdflow.cli.printing import print_rows, print_table
     from qdflow.report.export import formats
@@ -60,7 +60,6 @@ def results(store: str, as_json: bool, as_csv: bool, zarr_path: Path | None, **g
         print_table(tables.tabulate(rows, views.VIEWS[chosen[0]].figures))
     else:
         print_rows(rows, as_json)
-    return 0
 
 
 @click.command()
@@ -97,7 +96,7 @@ def plot(
     size: str | None,
     dpi: float | None,
     **filters: object,
-) -> int:
+) -> None:
     """Draw the figures that suit STORE's sweep. A flag that takes VALUES keeps only the rows that have one of them."""
     from qdflow.report.figures import choice as figures
 
@@ -112,20 +111,18 @@ def plot(
             path = output.with_stem(f"{output.stem}-{name}") if len(drawn) > 1 else output
         figures.save(figure, path)
         click.echo(one_line(str(path)))
-    return 0
 
 
 @click.command()
 @click.argument("stores", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option("--store", required=True, type=click.Path(path_type=Path), help="A new store, or one to add to.")
-def merge(stores: tuple[Path, ...], store: Path) -> int:
+def merge(stores: tuple[Path, ...], store: Path) -> None:
     """Join STORES into one, keeping the better result of each point. They are left as they are."""
     from qdflow.cli.printing import print_summary
     from qdflow.store import merge as merging
 
     merging.merge(stores, store)
     print_summary(store)
-    return 0
 
 
 def _selected(store: str, given: dict[str, object]) -> "Results":

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @flags.chunks
 @flags.checkpoint_every
 @click.option("--dry-run", is_flag=True, help="Show the job scripts and submit nothing.")
-def submit(file: Path | None, cluster: str, name: str | None, dry_run: bool, **given: object) -> int:
+def submit(file: Path | None, cluster: str, name: str | None, dry_run: bool, **given: object) -> None:
     """Hand a sweep to SLURM, over SSH if the profile has a host, and print the run's name. You may then disconnect."""
     from qdflow.api.request import sweep_of
     from qdflow.api.submitting import hand_over, link_for
@@ -34,7 +34,6 @@ def submit(file: Path | None, cluster: str, name: str | None, dry_run: bool, **g
     if not dry_run:
         say(f"Follow it with `qdflow status --watch {link.name}`; also: logs, dashboard, cancel, resume, fetch.")
     click.echo(answer)
-    return 0
 
 
 def resume_run(name: str, options: "Options", max_iterations: int | None) -> int:
@@ -60,7 +59,7 @@ def resume_run(name: str, options: "Options", max_iterations: int | None) -> int
 @click.command()
 @click.option("--cluster", metavar="PROFILE", help="Those in this profile's folder, from wherever they were submitted.")
 @flags.as_json
-def runs(cluster: str | None, as_json: bool) -> int:
+def runs(cluster: str | None, as_json: bool) -> None:
     """List the runs that this machine knows, each as `status` last saw it."""
     from qdflow.remote.registry import known_runs, look_up_runs
     from qdflow.report.export import formats
@@ -78,7 +77,6 @@ def runs(cluster: str | None, as_json: bool) -> int:
     else:
         elsewhere = "" if cluster else ", or find those of another machine with --cluster"
         click.echo(f"No runs were found. Start one with `qdflow submit`{elsewhere}.")
-    return 0
 
 
 @click.command()
@@ -86,7 +84,7 @@ def runs(cluster: str | None, as_json: bool) -> int:
 @click.option("--workers", is_flag=True, help="Also the logs of the worker jobs.")
 @click.option("--lines", type=click.IntRange(min=1), default=100, show_default=True, help="From the end of each log.")
 @flags.cluster_of_run
-def logs(run: str, workers: bool, lines: int, cluster: str | None) -> int:
+def logs(run: str, workers: bool, lines: int, cluster: str | None) -> None:
     """Print the logs of a submitted run."""
     from qdflow.remote.registry import link_to
     from qdflow.report.tables.text import printable
@@ -94,13 +92,12 @@ def logs(run: str, workers: bool, lines: int, cluster: str | None) -> int:
     found = link_to(run, cluster).ask("logs", workers=workers, lines=lines)["logs"]
     sections = ["\n".join([f"==> {name} <==", *text]) for name, text in found.items() if text]
     click.echo(printable("\n\n".join(sections)) or f"{run} has no log yet: its driver job has not started.")
-    return 0
 
 
 @click.command()
 @click.argument("run")
 @flags.cluster_of_run
-def cancel(run: str, cluster: str | None) -> int:
+def cancel(run: str, cluster: str | None) -> None:
     """Stop a submitted run and all its jobs. Its results and checkpoints are kept."""
     from qdflow.remote import registry
 
@@ -110,7 +107,6 @@ def cancel(run: str, cluster: str | None) -> int:
         click.echo(f"Cancelled. Continue with: qdflow resume {run}")
     else:
         click.echo(f"{run} was not running.")
-    return 0
 
 
 @click.command()
@@ -118,7 +114,7 @@ def cancel(run: str, cluster: str | None) -> int:
 @click.option("--store", type=click.Path(path_type=Path), help="Where to put them.  [default: RUN.zarr]")
 @click.option("--vectors", is_flag=True, help="Also the large FCI vectors and amplitudes.")
 @flags.cluster_of_run
-def fetch(run: str, store: Path | None, vectors: bool, cluster: str | None) -> int:
+def fetch(run: str, store: Path | None, vectors: bool, cluster: str | None) -> None:
     """Copy a submitted run's results here, also while it runs. Of two results for a point, the better is kept."""
     from qdflow.cli.printing import print_summary
     from qdflow.remote import client, registry
@@ -126,14 +122,13 @@ def fetch(run: str, store: Path | None, vectors: bool, cluster: str | None) -> i
     store = store or Path(f"{run}.zarr")
     client.fetch(registry.link_to(run, cluster), store, vectors)
     print_summary(store)
-    return 0
 
 
 @click.command()
 @click.argument("run")
 @click.option("--port", type=click.IntRange(1, 65535), help="On this machine.  [default: 8787, or any free one]")
 @flags.cluster_of_run
-def dashboard(run: str, port: int | None, cluster: str | None) -> int:
+def dashboard(run: str, port: int | None, cluster: str | None) -> None:
     """Open a tunnel to a submitted run's Dask dashboard and print its address. Ctrl-C closes the tunnel only."""
     from qdflow.remote import client, registry
 
@@ -144,7 +139,6 @@ def dashboard(run: str, port: int | None, cluster: str | None) -> int:
 
     with suppress(KeyboardInterrupt):
         client.tunnel(registry.link_to(run, cluster), port, announce)
-    return 0
 
 
 @click.command()
@@ -152,19 +146,18 @@ def dashboard(run: str, port: int | None, cluster: str | None) -> int:
 @click.option(
     "--wait", type=click.FloatRange(min=0), default=900, show_default=True, help="Seconds to wait for the jobs."
 )
-def check(profile: str, wait: float) -> int:
+def check(profile: str, wait: float) -> None:
     """Test a profile from end to end, with a tiny real calculation, and measure the bandwidth between its nodes."""
     from qdflow.cluster.profile import load_profile
     from qdflow.remote.check import check_profile
 
     check_profile(load_profile(profile), wait, click.echo)
     click.echo("The profile works.")
-    return 0
 
 
 @click.command()
 @click.argument("profile")
-def install(profile: str) -> int:
+def install(profile: str) -> None:
     """Put this very version of qdflow into an environment of its own on a profile's cluster."""
     from qdflow.base.version import VERSION
     from qdflow.cluster.profile import load_profile
@@ -178,4 +171,3 @@ def install(profile: str) -> int:
     if (link.profile.slurm or {}).get("python"):
         click.echo("But jobs keep the `python` of the profile's `slurm:` section. Remove that line.", err=True)
     click.echo(f"Next: qdflow check {shlex.quote(profile)}", err=True)
-    return 0

@@ -93,10 +93,8 @@ def _dashboard(run: RunFolder, port: int) -> None:
         asyncio.run(fetch_dashboard(run, listener, announce))
 
 
+_OWN = (_hello, _runs, _logs, _fetch, _dashboard, standing.status)
 _OPERATIONS: dict[str, Callable[..., Mapping[str, object] | None]] = {
     operation.__name__.lstrip("_"): operation
-    for operation in (
-        *(_hello, _runs, _logs, _fetch, _dashboard, standing.status),
-        *(control.scripts, control.submit, control.resume, control.cancel, control.remove),
-    )
+    for operation in (*_OWN, control.scripts, control.submit, control.resume, control.cancel, control.remove)
 } | {SUBMIT_POINTS: control.submit}

@@ -10,14 +10,13 @@ import qdflow
 from qdflow.api.stub import STUB, stub_text
 
 ROOT = Path(qdflow.__file__).parents[1]
-TAKING = [name for name in ("run", "solve", "plan", "submit", "basis") if name in qdflow.__all__]
 
 
 def test_the_stub_is_up_to_date():
     assert STUB.read_text() == stub_text(), "run `python -m qdflow.api.stub`"
 
 
-@pytest.mark.parametrize("name", TAKING)
+@pytest.mark.parametrize("name", ["run", "solve", "plan", "submit", "basis"])
 def test_names_are_completed(name, monkeypatch, tmp_path):
     monkeypatch.setattr(jedi.settings, "cache_directory", str(tmp_path))
     project = jedi.Project(tmp_path, sys_path=[str(ROOT)])

@@ -87,7 +87,7 @@ def test_the_tags_of_a_sweep_file_reach_every_output(command):
     assert "s.toml, line 4: the tag 'step' must be one" in command("plan s.toml")[2]
 
 
-@pytest.mark.parametrize("name", ["omega", "Lambda", "energy", "status", "limit", "sectors", "memory", "constant_d"])
+@pytest.mark.parametrize("name", ["omega", "Lambda", "energy", "limit", "sectors", "omega_error", "constant_d"])
 def test_a_tag_may_not_hide_a_field(name):
     with pytest.raises(qdflow.InputError, match=f"Rename it, as 'my_{name}'"):
         qdflow.run(points=[{"tags": {name: 1}}], **FREE)
@@ -96,7 +96,11 @@ def test_a_tag_may_not_hide_a_field(name):
 
 def test_every_field_that_a_row_can_have_is_refused_as_a_tag(run):
     results = run(method=["hf", "ccsd(t)", "fci"], electrons=[1, 2], shells=3, material="GaAs", confinement_mev=3)
-    views = [results.rows, results.addition_energies(), results.exchange(), results.extrapolations()]
+    others = [
+        run(electrons=2, well="double", separation=3, basis_size=4).rows,
+        run(electrons=2, omega_z=1, shells=2).rows,
+    ]
+    views = [*others, results.rows, results.addition_energies(), results.exchange(), results.extrapolations()]
     for name in {name for rows in [*views, qdflow.plan(**FREE)] for row in rows for name in row}:
         with pytest.raises(qdflow.InputError, match="Rename"):
             qdflow.plan(tags={name: 1}, **FREE)

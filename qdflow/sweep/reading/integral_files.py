@@ -4,8 +4,7 @@ import glob
 import hashlib
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +24,6 @@ from qdflow.model.orbitals.oscillator import orbital_count
 from qdflow.model.point import Point
 from qdflow.sweep.reading.parameters import Grid
 from qdflow.wells.kinds import TabulatedWell
-from qdflow.wells.potential import WellError
 
 _ROUNDING_IN_FILES = 1e-5
 _FIXED_WHEN_LISTED = {"material", "energy_cut", *DOT_PARAMETERS} - {"electrons", "strength", "zeeman"}
@@ -82,13 +80,6 @@ class IntegralFiles:
             if not header:
                 own = [point for point in points if point.basis.integrals == digest]
                 _warn_if_scaled_wrongly(self.paths[name], self.elements[digest], own)
-
-
-def with_orbitals(point: Point, hamiltonian: ListedHamiltonian) -> Point:
-    """So that its plan counts on the file's symmetry. If it cannot have them, its run says why."""
-    with suppress(WellError):
-        return replace(point, attached_orbitals=hamiltonian.lowest_orbitals(point.basis.size))
-    return point
 
 
 def _files_named(written: str, folder: Path, moved: Mapping[str, Path]) -> list[tuple[str, Path]]:
