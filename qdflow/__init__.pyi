@@ -69,7 +69,28 @@ def basis(
     well_unit: object = ...,
     zeeman: object = ...,
     **parameters: object,
-) -> SingleParticleBasis | WellBasis: ...
+) -> SingleParticleBasis | WellBasis:
+    """Describe the single-particle basis: the lowest states of one electron in the dot.
+
+    Args:
+        shells: The number of oscillator shells. Shell k, counted from 1, has k orbitals.
+        omega: The confinement, in effective atomic units. By default it is 1.
+        cartesian: Whether to take the real Hermite orbitals (nx, ny) in place of the Fock-Darwin orbitals (n, m).
+        **parameters: One value each for `basis_size`, and for any parameters of `run` that describe the well, the
+            material or the field.
+
+    Returns:
+        A `SingleParticleBasis` if only `shells` and `omega` are given, and otherwise a `WellBasis`. In both, `states`
+        lists the orbitals and `evaluate` gives their values. A well that confines fewer orbitals than were asked for
+        gives those, with a warning.
+
+    Example:
+        >>> import qdflow
+        >>> [state["energy"] for state in qdflow.basis(shells=2, omega=0.5).states]
+        [0.5, 0.5, 1.0, 1.0, 1.0, 1.0]
+        >>> [round(level["energy"], 6) for level in qdflow.basis(well="x^2 / 2 + 2 * y^2", basis_size=2).levels]
+        [1.5, 2.5]
+    """
 
 def plan(
     sweep: PathName | None = None, *, points: ListedPoints | None = None, client: 'Client | None' = None, cluster: PathName | None = None, workers: int | None = None, chunks: int | None = None, memory: str | int | None = None, progress: bool | None = None,
@@ -125,7 +146,33 @@ def plan(
     well_unit: object = ...,
     zeeman: object = ...,
     **parameters: object,
-) -> Plan: ...
+) -> Plan:
+    """Estimate what a sweep would cost. Nothing is computed, and no store is read or written.
+
+    Args:
+        sweep: The path of a sweep file, as for `run`.
+        points: A list of points, as for `run`.
+        client: A `distributed.Client` to plan for.
+        cluster: The name or path of a profile to plan for. By default the plan is for this machine.
+        workers: The number of local worker processes.
+        chunks: Forces every FCI iteration to be cut into this many tasks.
+        memory: The local memory to plan for, in bytes or like `"8GB"`.
+        progress: Whether to say how files of potentials are read, as for `run`.
+        **parameters: What to compute, as for `run`.
+
+    Returns:
+        The rows of `qdflow plan --json`, in a list that prints as that command's table. Each has the exact `dimension`,
+        the estimated `memory` and `disk` in bytes, the `seconds`, and a `status` that is `"pending"` if the point can
+        run. The list's own `seconds` is the estimate for the whole sweep.
+
+    Raises:
+        InputError: If the request cannot be carried out.
+
+    Example:
+        >>> import qdflow
+        >>> [(row["dimension"], row["status"]) for row in qdflow.plan(electrons=2, shells=[2, 3])]
+        [(3, 'pending'), (8, 'pending')]
+    """
 
 def run(
     sweep: PathName | None = None, *, points: ListedPoints | None = None, store: PathName | None = None, client: 'Client | None' = None, cluster: PathName | None = None, workers: int | None = None, chunks: int | None = None, memory: str | int | None = None, checkpoint_every: float | None = None, progress: bool | None = None,
@@ -181,63 +228,130 @@ def run(
     well_unit: object = ...,
     zeeman: object = ...,
     **parameters: object,
-) -> Results: ...
+) -> Results:
+    """Compute a sweep, and keep its results in a store.
+
+    A point is one calculation, and a sweep is a set of points. Points that the store has finished are not computed
+    again, and unfinished ones continue from their checkpoints. A point that fails raises nothing: its row says why.
+
+    Args:
+        sweep: The path of a sweep file. Without one, `parameters` describe the whole sweep.
+        points: A list of dictionaries of parameters, in place of a grid. `parameters` and the sweep file are their
+            defaults. Under `tags` each may have a dictionary of your own names and values, which its rows get.
+        store: The folder for the results. By default it is the sweep file's name with `.zarr`, or `qdflow.zarr`.
+        client: A `distributed.Client` whose workers do the work. They need qdflow, and must see the store at the
+            same path. Without a client or a cluster, qdflow starts workers on this machine.
+        cluster: The name or path of a profile, which describes a SLURM site or this machine.
+        workers: The number of local worker processes, of one thread each. By default one worker has a thread for
+            every core. With `workers`, a script needs the usual `if __name__ == "__main__":` guard.
+        chunks: Forces every FCI iteration to be cut into this many tasks. By default qdflow chooses.
+        memory: The local memory to plan for, in bytes or like `"8GB"`. By default it is 85% of what is allowed.
+        checkpoint_every: The seconds between checkpoints. By default 30, or more if writing one is slow.
+        progress: Whether to show the progress and the dashboard's address. By default they are shown in a notebook
+            or a terminal, and not if the output goes to a file or a pipe.
+        **parameters: What to compute. Each is one value, a list, or a range like `"3..6"`, and every combination of
+            them is a point. They replace the values of the sweep file. `tags` are for every point.
+
+    Returns:
+        The `Results` of this sweep's points in their order, without any others that the store has.
+
+    Raises:
+        InputError: If the request cannot be carried out. Nothing has then been computed.
+        StoreError: If the store cannot be read or written.
+        ClusterError: If the workers or SLURM do not do what the run needs.
+
+    Example:
+        >>> import qdflow
+        >>> results = qdflow.run(method=["hf", "fci"], electrons=2, shells=3, omega=1.0)
+        >>> for row in results:
+        ...     print(row["method"], round(row["energy"], 6))
+        hf 3.162691
+        fci 3.038605
+        >>> listed = [{"shells": 2, "tags": {"basis": "small"}}, {"shells": 3, "tags": {"basis": "large"}}]
+        >>> [(row["basis"], row["dimension"]) for row in qdflow.run(points=listed, electrons=2)]
+        [('small', 3), ('large', 8)]
+    """
 
 def solve(
     *, hamiltonian: Hamiltonian | None = None, threads: int | None = None, memory: str | int | None = None,
-    method: object = ...,
-    electrons: object = ...,
-    shells: object = ...,
-    well: object = ...,
-    omega_z: object = ...,
-    confinement_z_mev: object = ...,
-    omega: object = ...,
-    confinement_mev: object = ...,
+    M: object = ...,
     anisotropy: object = ...,
-    separation: object = ...,
-    separation_nm: object = ...,
+    basis_size: object = ...,
+    carrier: object = ...,
+    confinement_mev: object = ...,
+    confinement_z_mev: object = ...,
+    constants: object = ...,
     detuning: object = ...,
     detuning_mev: object = ...,
-    well_unit: object = ...,
-    constants: object = ...,
-    well_plane: object = ...,
-    well_column: object = ...,
-    well_digest: object = ...,
-    omega_c: object = ...,
-    field_tesla: object = ...,
-    zeeman: object = ...,
-    strength: object = ...,
-    gate_distance: object = ...,
-    gate_distance_nm: object = ...,
-    thickness: object = ...,
-    thickness_nm: object = ...,
-    screening_length: object = ...,
-    screening_length_nm: object = ...,
-    effective_mass: object = ...,
     dielectric_constant: object = ...,
-    g_factor: object = ...,
-    carrier: object = ...,
-    material: object = ...,
-    interaction: object = ...,
-    integrals: object = ...,
-    basis_size: object = ...,
-    energy_cut: object = ...,
-    M: object = ...,
-    sz: object = ...,
-    spin: object = ...,
-    states: object = ...,
-    orbitals: object = ...,
-    quasiparticle: object = ...,
     drive: object = ...,
     duration: object = ...,
     duration_ps: object = ...,
-    samples: object = ...,
-    seed: object = ...,
-    tolerance: object = ...,
+    effective_mass: object = ...,
+    electrons: object = ...,
+    energy_cut: object = ...,
+    field_tesla: object = ...,
+    g_factor: object = ...,
+    gate_distance: object = ...,
+    gate_distance_nm: object = ...,
+    integrals: object = ...,
+    interaction: object = ...,
+    material: object = ...,
     max_iterations: object = ...,
+    method: object = ...,
+    omega: object = ...,
+    omega_c: object = ...,
+    omega_z: object = ...,
+    orbitals: object = ...,
+    quasiparticle: object = ...,
+    samples: object = ...,
+    screening_length: object = ...,
+    screening_length_nm: object = ...,
+    seed: object = ...,
+    separation: object = ...,
+    separation_nm: object = ...,
+    shells: object = ...,
     solver: object = ...,
+    spin: object = ...,
+    states: object = ...,
+    strength: object = ...,
+    sz: object = ...,
+    thickness: object = ...,
+    thickness_nm: object = ...,
+    tolerance: object = ...,
+    well: object = ...,
+    well_column: object = ...,
+    well_digest: object = ...,
+    well_plane: object = ...,
+    well_unit: object = ...,
+    zeeman: object = ...,
     **parameters: object,
-) -> PointResult: ...
+) -> PointResult:
+    """Compute one point in this process, with no store, file or cluster.
+
+    The numbers, warnings and arrays are those that `run` gives. Nothing is checkpointed, so `run` suits long
+    calculations better, and it shares work between the points of a sweep.
+
+    Args:
+        hamiltonian: Your own arrays, in place of a dot. The result's vectors and matrices are then in the eigenvectors
+            of its `one_body`, which the columns of `basis.coefficients` express in your orbitals.
+        threads: The most threads to compute with. By default a large point uses every core.
+        memory: The memory to plan for, in bytes or like `"8GB"`. By default it is 85% of what is allowed.
+        **parameters: What to compute, as for `run`, with one value each.
+
+    Returns:
+        The converged `PointResult`, with its arrays in memory. It can be pickled. Any doubts about it are in the
+        `message` of its `rows`.
+
+    Raises:
+        InputError: If the point does not exist or does not fit in memory, or if the parameters make several points.
+        NotConvergedError: If the solver did not converge.
+
+    Example:
+        >>> import qdflow
+        >>> round(qdflow.solve(electrons=2, shells=3, omega=1.0).energy, 6)
+        3.038605
+    """
 
 def submit(
     sweep: PathName | None = None, *, cluster: PathName, points: ListedPoints | None = None, name: str | None = None, chunks: int | None = None, checkpoint_every: float | None = None, dry_run: bool = False, progress: bool | None = None,
@@ -293,4 +407,29 @@ def submit(
     well_unit: object = ...,
     zeeman: object = ...,
     **parameters: object,
-) -> str: ...
+) -> str:
+    """Hand a sweep to SLURM, over SSH if the profile has a host. It goes on when this process has ended.
+
+    Args:
+        sweep: The path of a sweep file, as for `run`.
+        cluster: The name or path of the profile of a SLURM site.
+        points: A list of points, as for `run`.
+        name: That of a new run, or of one to add this sweep to. By default it is made from the sweep file's.
+        chunks: Forces every FCI iteration to be cut into this many tasks.
+        checkpoint_every: The seconds between checkpoints.
+        dry_run: Whether to return the text of the job scripts, and submit nothing.
+        progress: Whether to say how files of potentials are read, and which job was queued, as for `run`.
+        **parameters: What to compute, as for `run`. A well may be arrays or a function here too.
+
+    Returns:
+        The run's name, which `status`, `fetch` and the commands take.
+
+    Raises:
+        InputError: If the request cannot be carried out. Nothing has then been submitted.
+        ClusterError: If the cluster cannot be reached, or SLURM refuses the job.
+
+    Example:
+        >>> import qdflow
+        >>> qdflow.submit(electrons=6, shells="5..8", cluster="site.yaml", name="six")  # doctest: +SKIP
+        'six'
+    """

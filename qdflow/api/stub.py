@@ -9,6 +9,7 @@ import inspect
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from textwrap import indent
 
 import qdflow
 
@@ -52,13 +53,13 @@ def _returned(written: ast.FunctionDef) -> str:
 
 
 def _spelled_out(function: Callable[..., object], written: ast.FunctionDef) -> str:
-    """Without a docstring: editors then show that of the function itself."""
+    """With its docstring, since an editor shows that of the stub."""
     own = [each.arg for each in ast.walk(written.args) if isinstance(each, ast.arg)]
     added = [f"{name}: object = ..." for name in sorted(inspect.signature(function).parameters) if name not in own]
     before, _, rest = ast.unparse(written.args).replace("=", " = ").rpartition("**")
     arguments = [before + "*, " * (not written.args.kwonlyargs), *(f"{each}," for each in added), f"**{rest},"]
-    lines = [f"def {written.name}(", *(f"    {each.strip()}" for each in arguments), f") -> {_returned(written)}: ..."]
-    return "\n".join(lines)
+    lines = [f"def {written.name}(", *(f"    {each.strip()}" for each in arguments), f") -> {_returned(written)}:"]
+    return "\n".join([*lines, indent(f'"""{ast.get_docstring(written)}\n"""', " " * 4)])
 
 
 if __name__ == "__main__":
