@@ -7,6 +7,7 @@ from math import ceil
 from typing import Any
 
 import dask
+import dask_jobqueue  # noqa: F401  its defaults and those of distributed must be loaded before a profile's replace them
 from dask.utils import parse_timedelta
 
 from qdflow import dask_internals
