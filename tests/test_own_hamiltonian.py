@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import qdflow
 from qdflow.graph.fci.states import States
@@ -46,9 +47,11 @@ def test_two_electrons_on_a_hubbard_ring_obey_the_exact_equation(flux):
     """A singlet of momentum K has 1 = U / L sum_k 1 / (E - e_k - e_(K - k))."""
     point = qdflow.solve(hamiltonian=ring(5, 3.0, flux), electrons=2, spin=0)
     band = -2 * np.cos((2 * np.pi * np.arange(5) + flux) / 5)
-    pairs = [band + band[(total - np.arange(5)) % 5] for total in range(5)]
-    assert min(abs(3.0 * np.mean(1 / (point.energy - own)) - 1) for own in pairs) < 1e-9
-    assert point.energy == pytest.approx(min(np.linalg.eigvalsh(np.diag(own) + 3.0 / 5)[0] for own in pairs), abs=1e-10)
+    roots = []
+    for pairs in (band + band[(total - np.arange(5)) % 5] for total in range(5)):
+        between = pairs.min() + 1e-9, pairs[pairs > pairs.min() + 1e-6].min() - 1e-9
+        roots.append(brentq(lambda energy, own: 3.0 * np.mean(1 / (energy - own)) - 1, *between, args=(pairs,)))
+    assert point.energy == pytest.approx(min(roots), abs=1e-10)
 
 
 def test_the_half_filled_ring_of_four_sites_has_its_closed_form():
@@ -101,6 +104,7 @@ def test_any_unit_of_energy_serves(unit):
 @pytest.mark.parametrize("is_complex", [False, True])
 def test_every_method_with_a_basis_agrees_with_pyscf(is_complex):
     from pyscf import ao2mo, cc, fci, gto, mp, scf
+    from pyscf.cc import ccd
 
     field = scf.RHF(molecule := gto.M(atom="Li 0 0 0; H 0 0 1.6", basis="sto-3g", verbose=0)).run(conv_tol=1e-12)
     ccsd, c = cc.CCSD(field).run(conv_tol=1e-11), field.mo_coeff
@@ -109,7 +113,7 @@ def test_every_method_with_a_basis_agrees_with_pyscf(is_complex):
     expected = {
         ("hf", 4): field.e_tot,
         ("mp2", 4): mp.MP2(field).run().e_tot,
-        ("ccd", 4): cc.ccd.CCD(field).run(conv_tol=1e-11).e_tot,
+        ("ccd", 4): ccd.CCD(field).run(conv_tol=1e-11).e_tot,
         ("ccsd", 4): ccsd.e_tot,
         ("ccsd(t)", 4): ccsd.e_tot + ccsd.ccsd_t(),
         ("fci", 4): fci.FCI(field).kernel()[0],

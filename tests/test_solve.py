@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import qdflow
 from qdflow.graph.tasks import iteration
+from qdflow.graph.tasks.local_job import LocalJob
 from qdflow.integrals import blocks
 from qdflow.sweep import in_process
 
@@ -50,10 +51,12 @@ def files(own_folder):
 def assert_same(point, other):
     for row, twin in zip(point.rows, other.rows, strict=True):
         assert row | {"seconds": 0} == pytest.approx(twin | {"seconds": 0}, abs=1e-11)
-    names = point._record.result["arrays"].keys()
-    assert names == other._record.result["arrays"].keys()
+    names = point._reader.record.result["arrays"].keys()
+    assert names == other._reader.record.result["arrays"].keys()
     for name in names:
-        np.testing.assert_allclose(point.array(name), other.array(name), atol=1e-9, strict=True, err_msg=name)
+        np.testing.assert_allclose(
+            point._reader.array(name), other._reader.array(name), atol=1e-9, strict=True, err_msg=name
+        )
 
 
 @pytest.mark.parametrize("point", POINTS.values(), ids=POINTS)
@@ -72,7 +75,7 @@ def test_arrays_that_a_run_would_write_stay_in_memory(run, monkeypatch, name):
 def test_a_function_as_the_well_has_the_oscillators_levels_and_keeps_its_potential():
     point = qdflow.solve(electrons=1, well=lambda x, y: x**2 / 2 + 2 * y**2, basis_size=2, states=2)
     assert [row["energy"] for row in point.rows] == pytest.approx([1.5, 2.5], abs=1e-5)
-    point.density(0, 0), point.basis.potential(0, 0)  # what these leave behind must not stand in the way of a pickle
+    point.density_at(0, 0), point.basis.potential(0, 0)  # what these leave behind must not stand in the way of a pickle
     assert pickle.loads(pickle.dumps(point)).basis.potential(1, 1) == pytest.approx(2.5, abs=1e-5)
 
 
@@ -84,8 +87,8 @@ def watch(event, arguments):
     if writes or event in ("os.mkdir", "socket.bind", "socket.connect"):
         seen.append((event, arguments[0]))
 def solve_all():
-    for point in {[POINTS[name] for name in ("dense", "parities", "fcidump", "driven", "ccsd(t)", "eom-ccsd", "vmc")]}:
-        qdflow.solve(**point, checkpoint_every=None).energy
+    for point in {[POINTS[name] for name in ("dense", "fcidump", "driven", "ccsd(t)", "eom-ccsd", "vmc")]}:
+        qdflow.solve(**point).energy
 solve_all()  # Python and numba may write their caches
 seen = []
 sys.addaudithook(watch)
@@ -104,14 +107,15 @@ print(seen, [name for name in ("dask", "distributed", "zarr") if name in sys.mod
         ({"M": "all"}, r"differ in M\. .*qdflow\.run"),
         ({"store": "pair.zarr"}, r"takes no `store`\. Use qdflow\.run"),
         ({"M": 9}, "no state of 2 electrons"),
-        ({"well": "-exp(-r^2) + x/1000", "shells": None, "basis_size": 30}, "confines"),
+        ({"well": "x + y"}, "has no minimum"),
         ({"electrons": 12, "shells": 10}, "needs at least .* of memory|too many to number"),
         ({"electrons": 6, "shells": 7, "memory": "100MB"}, "100 MB is available"),
-        ({"electrons": 6, "shells": 8, "states": 20, "memory": "2GB"}, r"with its result in memory .* qdflow\.run"),
+        ({"electrons": 6, "shells": 8, "states": 100, "memory": "3GB"}, r"with its result in memory .* qdflow\.run"),
         ({"threads": 0}, "threads must be a whole number"),
     ],
 )
-def test_what_cannot_be_solved_is_refused(given, message):
+def test_what_cannot_be_solved_is_refused(monkeypatch, given, message):
+    monkeypatch.setattr(LocalJob, "call", lambda *_: pytest.fail("a solver was started"))
     with pytest.raises(qdflow.InputError, match=message):
         qdflow.solve(**{"electrons": 2, "shells": 2} | given)
 
@@ -141,7 +145,7 @@ def test_inputs_are_kept_only_up_to_a_bound(monkeypatch):
     monkeypatch.setattr(
         in_process,
         "_KEPT_BYTES",
-        3 * 8 * blocks.element_count(qdflow.solve(electrons=2, shells=3).solved_point.orbital_set),
+        3 * 8 * blocks.element_count(qdflow.solve(electrons=2, shells=3)._reader.point.hamiltonian.orbital_set),
     )
     for strength in np.linspace(0.51, 0.59, 9):
         qdflow.solve(electrons=2, shells=3, interaction="effective", strength=strength)

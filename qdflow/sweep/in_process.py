@@ -19,7 +19,7 @@ from qdflow.graph.tasks.solving import solve_or_raise
 from qdflow.methods.family import Work
 from qdflow.model.point import Point
 from qdflow.store.storage import Memory
-from qdflow.sweep.planning.plan import Planned, arrange, plan_alone, require_runnable
+from qdflow.sweep.planning.plan import Planned, arrange, plan_alone, plan_within, require_runnable
 
 _KEPT_BYTES = 32e6
 
@@ -38,9 +38,8 @@ def solve_in_process(point: Point, storage: Memory, threads: int | None, memory:
     """Returns only a converged outcome, and raises for any other."""
     machine = _machine(os.getpid(), int(time.monotonic()))
     resources = replace(machine, threads=threads or machine.threads, memory=memory or machine.memory)
-    require_runnable(planned := plan_alone([point], resources, chunks=None))
-    (alone,), (arranged,) = planned, arrange(planned, resources, chunks=None)
-    _check_memory(alone, resources)
+    alone = _planned(point, resources)
+    (arranged,) = arrange([alone], resources, chunks=None)
     # A small sector is a family of one, which leaves the point to the iterative solvers if it misses the tolerance.
     outcomes = _solve(point, arranged.family, storage, 1) if arranged.family else []
     (outcome,) = outcomes or _solve(point, (point, alone.cost), storage, alone.cost.threads)
@@ -57,14 +56,22 @@ def _machine(_process: int, _second: int) -> Resources:
     return LocalSite().resources
 
 
-def _check_memory(entry: Planned, resources: Resources) -> None:
-    """The plan counts on a store for the result, which here must find room beside the solver's vectors."""
-    cost = entry.cost
-    if (needed := cost.memory + cost.disk + IDLE_BYTES) > resources.memory:
+def _planned(point: Point, resources: Resources) -> Planned:
+    """A run's plan counts on a store for the result, which here must find room beside the solver's vectors."""
+    require_runnable(planned := plan_alone([point], resources, chunks=None))
+    (entry,), result_bytes = planned, planned[0].cost.disk
+    if entry.cost.memory + result_bytes + IDLE_BYTES > resources.memory:
+        entry = plan_within(entry, resources.memory - result_bytes, resources, chunks=None)
+    besides = result_bytes + IDLE_BYTES
+    if entry.status != "pending":
         raise InputError(
-            f"with its result in memory it needs {format_bytes(needed)}, where {format_bytes(resources.memory)} is "
-            f"available; use qdflow.run, which writes the result to a store, or {entry.point.basis.shrink}."
+            f"with its result in memory it needs {format_bytes(entry.cost.memory + besides)}, where "
+            f"{format_bytes(resources.memory)} is available; {point.basis.shrink}, or use qdflow.run, with its store."
         )
+    if ample := entry.cost.ample_memory:
+        text = f"{point.label()} is slowed by lack of memory, and would be faster with {format_bytes(ample + besides)}."
+        warnings.warn(text, QdflowWarning, stacklevel=4)
+    return entry
 
 
 def _solve(point: Point, work: Work, storage: Memory, threads: int) -> list[Outcome]:

@@ -131,9 +131,9 @@ def _warn_if_scaled_wrongly(path: Path, elements: Integrals, points: list[Point]
     if difference > _ROUNDING_IN_FILES:
         warnings.warn(
             f"the elements in {path} differ from Coulomb's at omega = 1 by up to {difference:.2g}, yet at Omega = "
-            f"{scaled.hamiltonian.frequency:g} they are scaled by sqrt(Omega), which is right only for 1 / r. For a screened "
-            "interaction set gate_distance, thickness or screening_length in place of the file. For any other, write "
-            "one file for each Omega, with its elements divided by sqrt(Omega).",
+            f"{scaled.hamiltonian.frequency:g} they are scaled by sqrt(Omega), which is right only for 1 / r. For a "
+            "screened interaction set gate_distance, thickness or screening_length in place of the file. For any "
+            "other, write one file for each Omega, with its elements divided by sqrt(Omega).",
             QdflowWarning,
             stacklevel=2,
         )
