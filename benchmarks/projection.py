@@ -68,7 +68,7 @@ def network_of(link: float, cost: Cost) -> Network:
 
 def setup_seconds(point: Point) -> float:
     """What every worker does for itself: the tables, the mean field, and the operators in two sets of orbitals."""
-    integrals = compute_integrals(point.orbital_set.shells, point.basis.interaction)
+    integrals = compute_integrals(point.hamiltonian.orbital_set.shells, point.basis.interaction)
 
     def set_up() -> None:
         problem = Problem(build_tables(point.sector), integrals, 1.0, 1.0)

@@ -125,7 +125,9 @@ def width(estimate: Estimate, resources: Resources) -> float:
 
 def obstacle(point: Point) -> str | None:
     """Why a point cannot exist, if so."""
-    return conflict(point) or spin_obstacle(point) or point.well_obstacle or METHODS[point.method].obstacle(point)
+    return (
+        conflict(point) or spin_obstacle(point) or point.hamiltonian.obstacle or METHODS[point.method].obstacle(point)
+    )
 
 
 def _plan_point(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Planned:

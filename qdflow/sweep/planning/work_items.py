@@ -7,12 +7,10 @@ go into batches, each of which is a single task.
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import Any
 
 from qdflow.base.resources import Estimate
 from qdflow.methods.family import Family, Work
 from qdflow.methods.table import METHODS
-from qdflow.model.well import well_alone
 from qdflow.sweep.planning.plan import Planned
 
 _BATCH_SECONDS = 1.0
@@ -86,8 +84,8 @@ def _batch(items: list[WorkItem]) -> WorkItem:
     return WorkItem([entry for item in items for entry in item.entries], cost, "+".join(sorted(set(names))))
 
 
-def _sharing_order(item: WorkItem) -> tuple[Any, ...]:
+def _sharing_order(item: WorkItem) -> tuple[int, str, str, int, str, float]:
     point = item.entries[0].point
-    inputs = METHODS[point.method].inputs
-    well = repr(well_alone(point.dot)) if point.has_own_orbitals else ""
-    return point.basis.size, point.basis.interaction, well, point.dot.electrons, inputs, point.coupling
+    hamiltonian, inputs = point.hamiltonian, METHODS[point.method].inputs
+    well = repr(hamiltonian.orbital_problem or "")
+    return point.basis.size, point.basis.interaction, well, point.dot.electrons, inputs, hamiltonian.coupling
