@@ -71,7 +71,7 @@ def strings_at(orbitals: OrbitalSet, electrons: int, labels: Ints, ranks: Ints) 
 
 
 def strings_of(orbitals: OrbitalSet, electrons: int, label: int) -> Ints:
-    """All of this label."""
+    """All strings of this label."""
     count = string_counts(orbitals, electrons)[label]
     return strings_at(orbitals, electrons, np.full(count, label), np.arange(count))
 
@@ -94,7 +94,7 @@ def two_removed_runs(orbitals: OrbitalSet, electrons: int, block_labels: list[in
 
 
 def strings_by_block(sector: Sector) -> list[tuple[Ints, Ints]]:
-    """Of the rows and of the columns of each."""
+    """The strings of each block's rows, and of its columns."""
     table = block_table(sector)
     ups, downs = (
         _unranked(runs.ranking, runs.electrons, *runs.places(np.arange(runs.starts[-1])))

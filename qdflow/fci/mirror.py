@@ -30,7 +30,7 @@ def mirror_vectors(sector: Sector, vectors: list[Numbers]) -> None:
 
 
 def mirror_observables(sector: Sector, measured: Observables) -> Observables:
-    """Of several states. The fixed electron lies on the mirror line."""
+    """The observables of several states' mirror images. The fixed electron lies on the mirror line."""
     orbitals, leading = sector.orbitals, measured.leading.copy()
     for one_spin in np.split(leading[..., 1:], [sector.up], axis=-1):
         one_spin[:], signs = _images(orbitals, one_spin.astype(int))

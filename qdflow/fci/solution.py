@@ -25,7 +25,7 @@ class Observables(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """From the lowest state up, in units of Omega."""
+    """The states from the lowest up, in units of Omega."""
 
     energies: Floats
     residuals: Floats

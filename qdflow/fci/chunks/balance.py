@@ -46,7 +46,7 @@ class Balancer:
         self._last_parts = parts
 
     def better_shares(self, largest: float = 1.0) -> Floats | None:
-        """In proportion to the speeds, but none above `largest`."""
+        """Shares in proportion to the speeds, with none above `largest`; or None if they would gain too little."""
         if self._seconds.max() < self._least_seconds:
             return None
         speeds = self._speeds()
@@ -56,7 +56,7 @@ class Balancer:
         return shares if self.gain(shares) > self._tolerance + doubt else None
 
     def is_worth(self, shares: Floats) -> bool:
-        """For what could be had of the `better_shares`."""
+        """Whether the shares that a partition could make of the `better_shares` still gain enough."""
         return self.gain(shares) > self._tolerance
 
     def gain(self, shares: Floats) -> float:

@@ -61,24 +61,24 @@ class Moves(NamedTuple):
 
 
 class PassSeconds(NamedTuple):
-    """Of a thread, on average."""
+    """The seconds that a thread spent in a pass, on average."""
 
     working: float
     held_up: float  # by rows on their way
 
 
 class Pipeline:
-    """`meetings` end when the other shards are ready to have their rows touched."""
+    """`handshakes` end when the other shards are ready to have their rows touched."""
 
-    def __init__(self, route: Route, moves: Moves, meetings: Sequence[Future[None]], transport: Transport) -> None:
-        self._moves, self._transport, self._meetings = moves, transport, meetings
+    def __init__(self, route: Route, moves: Moves, handshakes: Sequence[Future[None]], transport: Transport) -> None:
+        self._moves, self._transport, self._handshakes = moves, transport, handshakes
         self._far, self._near, self._own = deque(route.far), deque(route.near), deque(route.own)
         self._to_fetch, self._to_deliver = route.inputs.messages, deque(route.outputs.messages if moves.deliver else ())
         self._awaited = dict(enumerate(message.piece for message in self._to_fetch))  # in the order of their pieces
         self._unfinished, self._pieces_left = dict.fromkeys(route.far), len(route.pieces)
-        self._requests: list[Future[None]] = list(meetings)
+        self._requests: list[Future[None]] = list(handshakes)
         self._failed: list[Future[None] | Future[float]] = []
-        self._open, self._to_meet, self._met_at, self._abandoned = 0, len(meetings), 0.0, False
+        self._open, self._to_meet, self._met_at, self._abandoned = 0, len(handshakes), 0.0, False
         self._working = self._held_up = 0.0
         lock = threading.RLock()
         self._work_possible, self._end_possible = threading.Condition(lock), threading.Condition(lock)
@@ -86,33 +86,33 @@ class Pipeline:
     def run(self, threads: int) -> PassSeconds:
         """The calling thread only watches, so that it can give up even while a kernel waits for a row."""
         with self._end_possible:
-            if not self._meetings:
+            if not self._handshakes:
                 self._fetch_all()
-            for meeting in self._meetings:
-                self._follow(meeting, self._met)
-        team = start_on_threads(range(threads), self._take_pieces)
+            for handshake in self._handshakes:
+                self._follow(handshake, self._met)
+        tasks = start_on_threads(range(threads), self._take_pieces)
         try:
-            for member in team:
-                member.add_done_callback(self._ended)
+            for task in tasks:
+                task.add_done_callback(self._has_failed)
             with self._end_possible:
                 while (self._pieces_left or self._open) and not self._failed:
                     self._end_possible.wait(LOOK_SECONDS)
                     self._transport.check()
             self._transport.check(self._failed)
         except BaseException:
-            self._abandon(team)
+            self._abandon(tasks)
             raise
-        idle_since = max(member.result() for member in team)
+        idle_since = max(task.result() for task in tasks)
         draining = time.monotonic() - max(idle_since, self._met_at)
         return PassSeconds(self._working / threads, self._held_up / threads + draining)
 
-    def _abandon(self, team: list[Future[float]]) -> None:
+    def _abandon(self, tasks: list[Future[float]]) -> None:
         with self._work_possible:
             self._abandoned = True
             self._work_possible.notify_all()
         for request in self._requests:
             request.cancel()
-        while wait(team, LOOK_SECONDS).not_done:
+        while wait(tasks, LOOK_SECONDS).not_done:
             self._moves.unlock()
 
     def _take_pieces(self, thread: int) -> float:
@@ -165,10 +165,10 @@ class Pipeline:
     def _follow(
         self, request: Future[None], note: Callable[[], object], tidy: Callable[[], None] = lambda: None
     ) -> None:
-        """When it has succeeded, on whichever thread: `tidy`, and then `note` under the lock."""
+        """When the request has succeeded, on whichever thread: `tidy`, and then `note` under the lock."""
 
         def when_done(_: Future[None]) -> None:
-            if self._abandoned or self._ended(request):
+            if self._abandoned or self._has_failed(request):
                 return
             tidy()
             with self._end_possible:
@@ -181,8 +181,8 @@ class Pipeline:
         self._open += 1
         request.add_done_callback(when_done)
 
-    def _ended(self, future: Future[None] | Future[float]) -> bool:
-        """Whether it has failed, which ends the pass."""
+    def _has_failed(self, future: Future[None] | Future[float]) -> bool:
+        """Whether the future has failed, which ends the pass."""
         if failed := future.cancelled() or future.exception() is not None:
             with self._end_possible:
                 self._failed.append(future)

@@ -106,7 +106,7 @@ def strip_spans(bands: Bands, partition: Partition, chunk: int, block: int) -> t
 def _needs(
     tables: SectorTables, bands: Bands, partition: Partition, chunk: int, pieces: list[WorkUnits]
 ) -> tuple[Ints, list[set[int]]]:
-    """Also returns the shards that each piece touches."""
+    """The chunk's needs, and the shards that each piece touches."""
     first, last = np.full((2, bands.first_band[-1]), [[len(pieces)], [-1]], dtype=np.int32)
     band_edges = np.append(bands.band_of(*bands.place_of(partition.shard_starts[:-1])), len(first))
     band_edges[partition.shard_rows == bands.first_row[-1]] = len(first)
@@ -135,7 +135,7 @@ def _needs(
 
 
 def _halo(needs: Ints, when: int, shard: int) -> Halo:
-    """In messages that each hold what one shard has for pieces close together. `when` is _FIRST or _LAST."""
+    """The needs as messages, each from one shard and for pieces close together. `when` is _FIRST or _LAST."""
     needs = needs[np.lexsort([needs[:, when], needs[:, _OWNER]])]
     sizes = needs[:, ROWS] * needs[:, WIDTH]
     serial = sizes.cumsum() // np.clip(sizes.sum() // _MESSAGES, MESSAGE_ELEMENTS, LARGEST_MESSAGE)
@@ -154,7 +154,7 @@ def _halo(needs: Ints, when: int, shard: int) -> Halo:
 
 
 def _joined(needs: Ints) -> Ints:
-    """Of one shard, in the order of their rows, with those that continue each other as one."""
+    """The needs of one shard in the order of their rows, with those that continue each other as one."""
     needs = needs[np.lexsort([needs[:, ROW], needs[:, _STRIP]])]
     before, after, alike = needs[:-1], needs[1:], [STRIDE, WIDTH, _COLUMN, _STRIP]
     continues = (after[:, alike] == before[:, alike]).all(axis=1) & (after[:, ROW] == before[:, ROW] + before[:, ROWS])

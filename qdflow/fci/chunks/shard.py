@@ -136,7 +136,7 @@ class Shard(Slab):
         self, route: Route, transport: Transport, work: Callable[[int, int], None], source: int, target: int | None
     ) -> float:
         """Returns the seconds of work."""
-        began, meetings = time.monotonic(), self._meet(route.shards, transport)
+        began, handshakes = time.monotonic(), self._meet(route.shards, transport)
         inputs = self._point(0, route, route.inputs, source)
         outputs = inputs[:0] if target is None else self._point(1, route, route.outputs, target)
 
@@ -149,7 +149,7 @@ class Shard(Slab):
         moves = Moves(
             work, fetch, None if target is None else deliver, lambda sent: outputs[sent.place].fill(0), self.unlock
         )
-        working, held_up = Pipeline(route, moves, meetings, transport).run(self.threads)
+        working, held_up = Pipeline(route, moves, handshakes, transport).run(self.threads)
         self.meter.held_up += held_up
         self.meter.waiting += time.monotonic() - began - working - held_up
         self.meter.bytes_moved += inputs.nbytes * bool(route.inputs.messages) + outputs.nbytes
@@ -193,7 +193,7 @@ class Shard(Slab):
             rotation.spin_down(block, rows)
 
     def rotate_chunk_spin_up(self, chunk: int, transport: Transport, slot: int, orbitals: Floats) -> None:
-        """In the chunk's columns, which no other touches."""
+        """Rotate the spin-up strings in the chunk's columns, which no other chunk touches."""
         rotation, held = Rotation(self.problem.tables.sector, orbitals, self.threads), self.blocks(slot)
         starts, stops = self._partition.columns_before[chunk : chunk + 2]
         for block in np.flatnonzero(stops > starts).tolist():

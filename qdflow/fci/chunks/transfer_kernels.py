@@ -12,7 +12,7 @@ ROW, ROWS, START, STRIDE, WIDTH = range(5)
 
 @kernel_in_place
 def copy_spans(vector: Floats, spans: Ints, packed: Floats, packing: bool) -> None:
-    """From the vector to `packed`, or else back."""
+    """Copy from the vector to `packed`, or else back."""
     position = 0
     for span in range(len(spans)):
         rows, width = spans[span, ROWS], spans[span, WIDTH]

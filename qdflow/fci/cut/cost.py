@@ -31,7 +31,7 @@ _LINK = 50.0  # finding the row that a creator leads to
 
 
 def parent_cycles(sector: CutSector, element_bytes: int = 4) -> Floats:
-    """For one spin-up parent of each group."""
+    """The cycles that one spin-up parent of each group takes."""
     parents = parents_of(sector)
     load = parents.load
     with_v = _PRODUCT * load.products + _STREAMED_ELEMENT * load.passes / _sharing(sector)
@@ -68,7 +68,7 @@ def units_of(sector: CutSector, runs: Ints, fewest: int) -> Ints:
 
 
 def split_by_shares(sector: CutSector, runs: Ints, shares: Floats) -> Ints:
-    """Into parts whose parents' `shares` add up to about one at most."""
+    """Split runs into parts whose parents' `shares` add up to about one at most."""
     starts, parts = parents_of(sector).up.first_parent, [np.empty((0, 3), dtype=np.int64)]
     before = summed_before(sector, shares, starts)
     for term, first, count in runs.tolist():
@@ -80,7 +80,7 @@ def split_by_shares(sector: CutSector, runs: Ints, shares: Floats) -> Ints:
 
 
 def whole_term(sector: CutSector, term: int) -> Ints:
-    """As one run."""
+    """All spin-up parents of a term, as one run."""
     parents = parents_of(sector).of_term(term)
     return np.array([[term, parents.start, len(parents)]])
 

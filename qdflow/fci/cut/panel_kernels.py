@@ -29,7 +29,7 @@ class Scratch(NamedTuple):
 
 
 class Reach(NamedTuple):
-    """Of a unit."""
+    """The groups and links that a unit covers."""
 
     first_group: int
     end_group: int

@@ -38,7 +38,7 @@ class Groups(NamedTuple):
 
 
 class Budgets(NamedTuple):
-    """By (x, y)."""
+    """What each budget (x, y) allows."""
 
     pairs: Ints  # how many it allows
     pair_class: Ints
@@ -125,7 +125,7 @@ def _meetings(sector: CutSector, budgets: Budgets, up_classes: Ints, down_classe
 def _groups(
     sector: CutSector, electrons: int, removed: int, classes: Ints, own: Ints, met: _Meetings, keep_all: bool
 ) -> tuple[Groups, Ints]:
-    """Of one spin and term, and the group of each meeting. Classes that meet none are left out, unless `keep_all`."""
+    """The groups of one spin and term, and that of each meeting. A class that meets none stays only if `keep_all`."""
     keys, owners = np.unique(own + (removed == 2) * met.pair_class * len(classes), return_inverse=True)
     if keep_all:
         keys, owners = np.arange(len(classes)), own
@@ -151,7 +151,7 @@ def _joined(terms: list[Groups]) -> Groups:
 
 
 def padded_widths(sector: CutSector) -> Ints:
-    """With zeros for every class outside the rectangle that a creator can lead to."""
+    """The sector's widths, with zeros for every class outside the rectangle that a creator can lead to."""
     return np.pad(sector.widths, (0, sector.cut + 1))
 
 

@@ -66,7 +66,7 @@ def chunk_units(tables: CutTables, partition: Partition, shard: int, chunk: int,
 
 
 def bands_touched(tables: CutTables, bands: Bands, piece: WorkUnits) -> Ints:
-    """Ascending."""
+    """Those that a piece reads, ascending."""
     units, touched = in_order(piece), np.zeros(tables.rows, dtype=bool)
     edges = summed_before(
         tables.sector, tables.links.up.creators, np.column_stack([units[:, 1], units[:, 1:].sum(axis=1)])

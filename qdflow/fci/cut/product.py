@@ -92,7 +92,7 @@ class CutSigma(Product):
 
 
 def in_order(work: WorkUnits) -> Ints:
-    """Those of spin down come last, because they are small."""
+    """All units in one list. Those of spin down come last, because they are small."""
     return np.concatenate([work.mixed, work.narrow, work.down])
 
 

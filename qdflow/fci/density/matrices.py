@@ -61,7 +61,7 @@ def orbital_lookups(orbitals: OrbitalSet) -> OrbitalLookups:
 
 
 def sector_lookups(tables: StringTables) -> SectorLookups:
-    """They are kept for as long as the tables are."""
+    """The lookups are kept for as long as the tables are."""
     if tables not in _BY_TABLES:
         orbitals, widths = tables.sector.orbitals, tables.layout.widths
         left = orbitals.rule.subtract(tables.sector.carrier_labels()[1][:, None], orbitals.labels)

@@ -95,7 +95,7 @@ class StringSpace:
         string_kernels.link_one_removed(self.ranking, strings, added, links)
 
     def two_removed(self, runs: Ints | None = None) -> TwoRemoved:
-        """Of all K, or of `runs` from `two_removed_runs` or parts of them, by ascending block."""
+        """The table of all K, or of `runs` from `two_removed_runs` or parts of them, by ascending block."""
         orbitals, pairs = self.orbitals, pairs_of(self.orbitals)
         runs = two_removed_runs(orbitals, self.electrons, self.block_labels) if runs is None else runs
         counts = string_counts(orbitals, self.electrons)

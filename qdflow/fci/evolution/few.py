@@ -76,7 +76,7 @@ class OneElectron(Few):
 
 
 class TwoElectrons(Few):
-    """Of one total spin. A vector has an element for each unordered pair of orbitals that the drive can reach."""
+    """Two electrons of one total spin. A vector has an element for each pair of orbitals that the drive reaches."""
 
     def __init__(
         self, slots: int, integrals: Integrals, scale: float, symmetry: Symmetry, label: int, spin: int
@@ -146,7 +146,7 @@ class _Dense:
 
 
 def _product(matrix: Numbers, columns: Complexes) -> Complexes:
-    """With complex columns. A real matrix takes their two parts side by side, and is not made complex."""
+    """matrix @ columns. A real matrix takes their two parts side by side, and is not made complex."""
     if matrix.dtype.kind == "c":
         return np.asarray(np.dot(matrix, columns))
     return np.asarray(np.dot(matrix, columns.view(float)).view(complex))

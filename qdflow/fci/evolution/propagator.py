@@ -170,7 +170,7 @@ class Propagator:
                 self._record(slot, time)
 
     def magnus_step(self, at_nodes: Numbers, source: int, target: int, length: float, error_rate: float) -> float:
-        """For the potential at the step's nodes. Returns a bound on the error of the exponentials."""
+        """One step, from the potential at its nodes. Returns a bound on the error of the exponentials."""
         error, potentials = 0.0, (_MIXTURES @ at_nodes.reshape(len(_NODES), -1)).reshape(-1, *at_nodes.shape[1:])
         for potential, share in zip(potentials, _SHARES.tolist(), strict=True):
             error += self.exponential.apply(Driven(potential), source, target, share * length, error_rate)

@@ -34,7 +34,7 @@ class Symmetry:
     has_mirror: bool = False
 
     def label_of(self, old: Ints | int) -> Ints:
-        """Of an orbital or a state, without the parity under the drive's own mirror."""
+        """The new label of an orbital or a state, without the parity under the drive's own mirror."""
         if self.masks is None:
             return np.asarray(old)
         parities = (((old & mask) ^ (old & mask) >> 1) & 1 for mask in self.masks)  # a mask has at most two bits
@@ -56,7 +56,7 @@ class Symmetry:
         return np.asarray((same * np.where(m < 0, -1, 1) + same[self.original.mirror]) / np.where(m, np.sqrt(2), 2))
 
     def sector_of(self, start: Sector, measured: Observables) -> Sector:
-        """For the first of these states."""
+        """The sector in which the first of the measured states evolves."""
         is_odd = self.has_mirror and _mirror_overlap(start, measured) < 0
         label = int(self.label_of(start.label)) + (is_odd << len(self.masks or ()))
         return replace(start, orbitals=self.orbitals, label=label)
@@ -68,7 +68,7 @@ class Symmetry:
         return self.rotation.T @ matrix @ self.rotation if self.has_mirror else matrix
 
     def kept(self, turned: Numbers) -> Numbers:
-        """Its part that conserves the new labels. That is real if it can be."""
+        """The part of a turned matrix that conserves the new labels. It is real if it can be."""
         kept = turned * self._is_alike
         return kept if np.iscomplexobj(kept) and not _vanishes(kept.imag, turned) else kept.real
 
@@ -114,7 +114,7 @@ def _mirror_lines(orbitals: OrbitalSet, potentials: Sequence[Numbers]) -> list[f
 
 
 def _mirror_overlap(sector: Sector, measured: Observables) -> float:
-    """Of the first state with its image, as far as its leading determinants tell."""
+    """The overlap of the first state with its mirror image, as far as its leading determinants tell."""
     own, image = (
         {tuple(orbitals): coefficient for coefficient, *orbitals in each.leading[0].tolist()}
         for each in (measured, mirror_observables(sector, measured))

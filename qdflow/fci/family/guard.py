@@ -78,7 +78,7 @@ class GuardedSolver:
             self._judge()
 
     def _accept_guesses(self) -> None:
-        """If all of them are converged as they are."""
+        """Take the guesses for the states, if all of them are converged as they are."""
         target, found = self._target, []
         judge = Eigensolver(self._space, target, self._slots, Search())  # at the point's own tolerance
         singles = uses_singles(target.sector, target.solver)

@@ -100,7 +100,7 @@ class SharedSubspace:
         return elements
 
     def _compress(self, size: int) -> None:
-        """To the directions in which the states have most weight."""
+        """Shrink the subspace to the directions in which the states have most weight."""
         known = self.known
         kept = np.linalg.svd(known.states, full_matrices=False)[2][:size]
         self._slab.combine(self.slots[:size], self.slots, kept)

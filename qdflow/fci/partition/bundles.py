@@ -47,7 +47,7 @@ def _colex_steps(orbitals: int, electrons: int) -> Floats:
 
 
 def mixed_bundles(sector: Sector) -> Bundles:
-    """Of the opposite-spin term, in the order of their labels."""
+    """The bundles of the opposite-spin term, in the order of their labels."""
     orbitals, (ups, downs), blocks = sector.orbitals, sector.carriers, sector.carrier_labels()[0].tolist()
     labels = np.array(one_removed_classes(orbitals, ups, blocks) if downs else [], dtype=np.int64)
     counts = np.array([string_counts(orbitals, ups - 1)[label] for label in labels.tolist()], dtype=np.int64)
@@ -58,7 +58,7 @@ def mixed_bundles(sector: Sector) -> Bundles:
 
 
 def narrow_bundles(sector: Sector) -> Bundles:
-    """Of the spin-up term in narrow blocks."""
+    """The bundles of the spin-up term in narrow blocks."""
     orbitals, widths, up_labels = sector.orbitals, block_table(sector).widths, sector.carrier_labels()[0]
     pairs, runs = pairs_of(orbitals), two_removed_runs(orbitals, sector.carriers[0], up_labels.tolist())
     runs = runs[widths[runs[:, 0]] < NARROW]

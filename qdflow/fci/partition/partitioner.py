@@ -34,7 +34,7 @@ _SAMPLED_ROWS = 2048
 
 @dataclass(frozen=True, eq=False)
 class Partition:
-    """It is made once and sent to all workers, since rounding could give other edges on another processor."""
+    """A partition is made once and sent to all workers, since rounding could give other edges on another processor."""
 
     sector: Sector
     first_chunk: Ints  # of each shard, and the number of chunks last
@@ -83,7 +83,7 @@ class Partitioner:
         return mixed_bundles(self._sector), narrow_bundles(self._sector)
 
     def split(self, row_shares: Floats, work_shares: Floats) -> Partition:
-        """With these shares for the shards, as far as rows and bundles allow."""
+        """A partition with these shares for the shards, as far as rows and bundles allow."""
         bands, mixed, narrow, ends = self._bands, self._mixed, self._narrow, self._first_chunk
         first_row = bands.edges_near(np.rint(self._edges(row_shares) * bands.starts[-1]).astype(np.int64))
         rows_before = np.clip(first_row[:, None] - bands.first_row[:-1], 0, bands.heights)
@@ -113,7 +113,7 @@ class Partitioner:
         return np.minimum(sets * SINGLE_LANES, widths)
 
     def _cycles_before(self, rows_before: Ints, columns_before: Ints) -> Floats:
-        """Of the work that goes with the rows and the columns, in single precision."""
+        """The cycles of the work that goes with the rows and the columns, in single precision."""
         cost, widths = self._cost(), self._bands.widths
         per_set = cost.up * np.minimum(widths, ROWS_PER_UNIT) * (widths >= NARROW) * (self._sector.carriers[0] > 1)
         return np.asarray(rows_before @ cost.down / SINGLE_LANES + -(-columns_before // SINGLE_LANES) @ per_set)

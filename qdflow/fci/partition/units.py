@@ -42,7 +42,7 @@ def chunk_units(
 
 
 def bands_touched(tables: StringTables, bands: Bands, piece: WorkUnits) -> Ints:
-    """Ascending. The spin-up term of wide blocks is left out, since it needs only some columns."""
+    """Those that a piece reads, ascending. The spin-up term of wide blocks needs only some columns, and is left out."""
     touched, lists = np.zeros(bands.first_band[-1], dtype=bool), tables.up_two
     for block, start, stop in _ranges(piece.down):
         first, last = bands.band_of(block, np.array([start, stop - 1]) - bands.first_row[block])

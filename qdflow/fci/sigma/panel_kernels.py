@@ -168,7 +168,7 @@ def _lock_lane_rows(rows: RowAddresses, lane_rows: Ints, ascending: Ints) -> int
 
 @inlined
 def _take_output(zero: float, signs: Lanes, entry: int) -> Lanes:
-    """It leaves zeros, so that squares may overlap."""
+    """The entry is left zero, so that squares may overlap."""
     value = load_like(zero, entry + LANE_BYTES)
     store(entry + LANE_BYTES, splat(zero))
     return signs * value

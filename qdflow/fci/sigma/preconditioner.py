@@ -14,7 +14,7 @@ from qdflow.model.sectors.sector import Sector
 
 
 def diagonal_of(integrals: Integrals, scale: float, sector: Sector, spin_penalty: float, rows: range) -> Diagonal:
-    """Of `hamiltonian` with the same arguments, in these rows.
+    """The diagonal of `hamiltonian` with the same arguments, in these rows.
 
     The penalty counts the spin-down electrons alone in their orbitals.
     """

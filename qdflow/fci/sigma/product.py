@@ -28,7 +28,7 @@ class Product(ABC):
     @cached_property
     @abstractmethod
     def work(self) -> WorkUnits:
-        """Of the whole product."""
+        """The units of the whole product."""
 
     def add(self, operator: Operator, source: Floats, target: Floats) -> None:
         """target += operator source, for two whole vectors."""
@@ -53,7 +53,7 @@ class Product(ABC):
 
 
 class Sigma(Product):
-    """In a sector that has every determinant of its orbitals."""
+    """The product in a sector that has every determinant of its orbitals."""
 
     tables: StringTables
 

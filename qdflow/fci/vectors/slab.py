@@ -79,7 +79,7 @@ class Slab:
         vector_kernels.fill_random(self.vector(slot), layout, self.first_row, row_weights, column_weights, seed)
 
     def lowest_energy(self) -> float:
-        """Of its determinants, without the interaction."""
+        """The lowest energy of the determinants held here, without the interaction."""
         return float(self._one_body_energies()[0].min(initial=np.inf))
 
     def _one_body_energies(self) -> tuple[Floats, Floats]:
@@ -143,6 +143,6 @@ class Slab:
         return sum(on_threads(len(self._edges) - 1, take_part))
 
     def _addresses(self, slots: Sequence[int]) -> Ints:
-        """With the bytes per element."""
+        """The address of each slot, and its bytes per element."""
         vectors = map(self.memory.with_padding, slots)
         return np.array([(vector.ctypes.data, vector.itemsize) for vector in vectors], dtype=np.int64).reshape(-1, 2)

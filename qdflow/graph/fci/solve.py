@@ -47,7 +47,7 @@ def _find_states(job: Job) -> Outcome:
 
 
 def _iterate_each(job: Job) -> dict[int, Outcome]:
-    """By parity, up to the first that does not converge."""
+    """The outcome of each parity, up to the first that does not converge."""
     from qdflow.graph.fci.states import solve_sector  # numba is slow to import, and two electrons need none
 
     outcomes = {}

@@ -71,7 +71,7 @@ class States:
         self._continue(Search(), Phase.FRESH)
 
     def start_warm(self, search: Search, floor: float) -> None:
-        """From the search's guesses. See `GuardedSolver` for the floor."""
+        """Start from the search's guesses. See `GuardedSolver` for the floor."""
         self._floor = floor
         self._continue(search, Phase.WARM)
 

@@ -23,7 +23,7 @@ def states_in_sector(point: Point) -> int:
 
 
 def states_found(point: Point) -> int:
-    """As many as are sought, or as exist."""
+    """How many states the search finds: those sought, as far as they exist."""
     return min(states_sought(point), states_in_sector(point))
 
 

@@ -210,7 +210,7 @@ def _table_bytes(sector: Sector, shape: Shape, solver: str, growth: float) -> fl
 
 
 def _pair_estimate(point: Point, resources: Resources) -> Estimate | None:
-    """Of two electrons as dense matrices, or None if those would be too large."""
+    """The cost of two electrons as dense matrices, or None if those would be too large."""
     orbitals, pairs = point.hamiltonian.size, pairs_of(point.hamiltonian.size)
     sizes = pairs.counts[pairs.class_of([own.sector.label for own in parities_with_states(point)])].astype(float)
     if sizes.max() > _DENSE_UP_TO:

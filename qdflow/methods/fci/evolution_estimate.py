@@ -84,7 +84,7 @@ def likely_sector(point: Point) -> Sector:
 
 
 def evolution_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
-    """Of both stages together. See `Method.estimate`."""
+    """The cost of both stages together. See `Method.estimate`."""
     sector, most = likely_sector(point), resources.workers
     threads = useful_threads(sector, resources)
     shapes = [Shape(min(chunks, most), threads, chunks)] if chunks else [Shape(1, threads, 0)]

@@ -83,7 +83,7 @@ def fci_families(
 
 
 def _problems(kind: list[tuple[Point, Estimate]], begun: Container[str]) -> list[_Problem]:
-    """By ascending coupling. A point with a checkpoint leads the others."""
+    """The problems by ascending coupling. A point with a checkpoint leads the others."""
     groups, lowest = list[list[tuple[Point, Estimate]]](), inf
     for each in sorted(kind, key=lambda each: each[0].hamiltonian.coupling):
         if not isclose(lowest, coupling := each[0].hamiltonian.coupling, rel_tol=_SAME_COUPLING):

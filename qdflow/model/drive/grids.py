@@ -38,7 +38,7 @@ class Grid(ABC):
         return np.asarray((self.values.conj().T * self._at_values(heights)) @ self.values)
 
     def means(self, heights: Floats) -> Floats:
-        """Its diagonal."""
+        """The diagonal of `matrix`."""
         return np.asarray(self._at_values(heights) @ np.abs(self.values) ** 2)
 
 

@@ -69,7 +69,7 @@ class CutSector(Sector):
         return max((self.cut + self.label) // 2 + 1, 0), max((self.cut - self.label) // 2 + 1, 0)
 
     def counts(self, electrons: int) -> Ints:
-        """Of the strings of this many electrons, by class."""
+        """How many strings of this many electrons each class has."""
         if electrons < 0 or not all(self.shape):
             return np.zeros(self.shape, dtype=np.int64)
         return _counts(self.orbitals, electrons, self.cut)[: self.shape[0], : self.shape[1]]
@@ -133,7 +133,7 @@ class CutSector(Sector):
 
 @lru_cache(maxsize=512)
 def _counts(orbitals: OrbitalSet, electrons: int, cut: int) -> Ints:
-    """For all M at once."""
+    """`CutSector.counts` for all M at once."""
     (ways,) = deque(ways_by_class(orbitals, electrons, (cut + 1, cut + 1)), maxlen=1)
     return np.array(ways[electrons])
 

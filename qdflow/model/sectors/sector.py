@@ -68,7 +68,7 @@ class Ranking(NamedTuple):
 
 @lru_cache(maxsize=8)
 def ranking_of(orbitals: OrbitalSet, electrons: int) -> Ranking:
-    """For strings of up to this many electrons."""
+    """The ranking of strings of up to this many electrons."""
     ways = np.stack(list(ways_to_fill(orbitals, electrons)))
     return Ranking(ways, label_reach(orbitals, electrons), orbitals.labels, orbitals.rule.mask)
 
@@ -154,7 +154,7 @@ class Sector:
         return list(_blocks(self))
 
     def block_labels(self) -> tuple[Ints, Ints]:
-        """Of the spin-up and of the spin-down strings of each block."""
+        """The labels of the spin-up and of the spin-down strings of each block."""
         up = np.array([label for label, _, _ in self.blocks], dtype=np.int64)
         return up, self.orbitals.rule.subtract(self.label, up)
 
