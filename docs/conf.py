@@ -1,8 +1,10 @@
 """How `make docs` builds the manual as a site. Nothing here may need the network."""
 
+import inspect
 import runpy
 import tempfile
 from pathlib import Path
+from types import FunctionType
 
 import nbformat
 from sphinx.application import Sphinx
@@ -49,12 +51,18 @@ def _skip_what_is_not_public(_app: Sphinx, _what: str, _name: str, member: objec
     return skip or "Not public" in (member.__doc__ or "")
 
 
-def _hide_constructors(_app: Sphinx, what: str, *_: object) -> tuple[str, None] | None:
-    """Users get instances from qdflow's functions, and never call a class."""
-    return ("", None) if what == "class" else None
+def _signature(_app: Sphinx, what: str, name: str, member: object, *_: object) -> tuple[str, None] | None:
+    """As it is written, without the dozens of declared parameters, which the docstring lists."""
+    if what == "class" and name != "qdflow.Hamiltonian":  # users get the others' instances from qdflow's functions
+        return "", None
+    if isinstance(member, FunctionType) and "__signature__" in vars(member):
+        written = FunctionType(member.__code__, {}, argdefs=member.__defaults__, closure=member.__closure__)
+        written.__kwdefaults__ = member.__kwdefaults__
+        return str(inspect.signature(written)), None
+    return None
 
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", _add_outputs)
     app.connect("autodoc-skip-member", _skip_what_is_not_public)
-    app.connect("autodoc-process-signature", _hide_constructors)
+    app.connect("autodoc-process-signature", _signature)

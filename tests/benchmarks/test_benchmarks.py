@@ -36,6 +36,7 @@ RUNS = {
     "projection.py": r"memory\n +4 ",
     "rivals.py store": r"within reach.*loose tolerance.*warn of a rival",
     "sigma.py": r"times PySCF\n +4 +4 ",
+    "solve.py": r"3 shells: solve \d.*double well: solve \d",
     f"sweeps.py {ROOT}": r"tiny: \d.* 3 energies within",
     "thesis.py store; thesis_gaps.py store": r"6-in-4: 20\.\d+.*agrees.*its place from the lowest state",
     "transfer.py": r"plain +lines +\d.*TLS +lines +\d",
