@@ -6,7 +6,7 @@ from functools import cached_property, reduce
 from math import hypot
 from operator import and_
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Numbers
 from qdflow.model.confinement.confinement import Confinement
 from qdflow.model.material import Material
 from qdflow.model.orbitals.spatial import spatial_orbitals
@@ -68,7 +68,7 @@ class OneElectron:
         except WellError as error:
             return str(error)
 
-    def orbitals_from(self, read: Callable[[str], Floats]) -> WellOrbitals:
+    def orbitals_from(self, read: Callable[[str], Numbers]) -> WellOrbitals:
         """Those that a result was computed in, from its arrays."""
         return self.confinement.orbitals_from(read, Symmetry.ROTATION in self.symmetry)
 

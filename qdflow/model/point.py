@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Numbers
 from qdflow.base.parameter import parameters_in
 from qdflow.model.caption import caption_of
 from qdflow.model.carrier import counts_for_key
@@ -116,7 +116,7 @@ class Point:
     def hamiltonian(self) -> Hamiltonian:
         return hamiltonian_of(self.dot, self.basis, self.wanted, self.attached_orbitals)
 
-    def with_stored_orbitals(self, read: Callable[[str], Floats]) -> "Point":
+    def with_stored_orbitals(self, read: Callable[[str], Numbers]) -> "Point":
         """With the very orbitals that its result was computed in, whose arrays `read` gives by name."""
         problem = self.hamiltonian.orbital_problem
         return replace(self, attached_orbitals=problem.orbitals_from(read)) if problem else self

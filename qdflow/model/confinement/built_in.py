@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.base.kinds import Number
 from qdflow.base.parameter import BOHR, HARTREE, parameter
 from qdflow.model.confinement.confinement import FREQUENCY, FREQUENCY_MEV, Confinement
@@ -55,7 +55,7 @@ class Spheroid(Parabola):
 
     dimensions = 3
 
-    def orbitals_from(self, read: Callable[[str], Floats], is_circular: bool) -> WellOrbitals:
+    def orbitals_from(self, read: Callable[[str], Numbers], is_circular: bool) -> WellOrbitals:
         return SpatialOrbitals.from_arrays(read)
 
 

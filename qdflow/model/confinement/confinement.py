@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from qdflow.base import limits
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Numbers
 from qdflow.base.kinds import Number
 from qdflow.base.parameter import HARTREE, parameter
 from qdflow.model.material import Material
@@ -76,7 +76,7 @@ class Confinement(Part, ABC):
         """The `well` without the layout that means nothing, such as a formula's line breaks."""
         return " ".join(well.split())
 
-    def orbitals_from(self, read: Callable[[str], Floats], is_circular: bool) -> WellOrbitals:
+    def orbitals_from(self, read: Callable[[str], Numbers], is_circular: bool) -> WellOrbitals:
         """As a result keeps them, in arrays that `read` gives by name."""
         return (RadialOrbitals if is_circular else PlaneOrbitals).from_arrays(read)
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Numbers
 from qdflow.base.kinds import FileName
 from qdflow.base.parameter import parameter
 from qdflow.model.confinement.confinement import shortened
@@ -76,5 +76,5 @@ class ListedWell(TableWell):
     def potential(self, material: Material, sources: Sources) -> Potential:
         return Potential(lambda x, y: refuse_shapes())
 
-    def orbitals_from(self, read: Callable[[str], Floats], is_circular: bool) -> WellOrbitals:
+    def orbitals_from(self, read: Callable[[str], Numbers], is_circular: bool) -> WellOrbitals:
         return ListedOrbitals.from_arrays(read)

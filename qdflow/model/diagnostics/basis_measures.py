@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Numbers
 from qdflow.model.interaction.effective_cut import CUT, determinants_above_cut, reference_above_cut
 from qdflow.model.orbitals.oscillator import orbital_count
 from qdflow.model.point import Point
@@ -15,7 +15,7 @@ _SAME_LEVEL = 1e-9
 
 
 def with_basis_measures(
-    point: Point, states: list[dict[str, Any]], arrays: Mapping[str, Floats]
+    point: Point, states: list[dict[str, Any]], arrays: Mapping[str, Numbers]
 ) -> list[dict[str, Any]]:
     """The states with `outer_shell_occupation`, and for `effective-cut` with `weight_above_cut`.
 
@@ -64,7 +64,7 @@ def inner_orbitals(point: Point) -> int:
     return max(int(np.sum(energies <= energies[-1] - 1 + _SAME_LEVEL)), size - round(shells * (shells + 1) / 2))
 
 
-def occupied_orbitals(point: Point, arrays: Mapping[str, Floats]) -> Floats:
+def occupied_orbitals(point: Point, arrays: Mapping[str, Numbers]) -> Numbers:
     """[oscillator orbital, occupied orbital] of the reference."""
     orbitals = arrays["coefficients"] if "coefficients" in arrays else np.eye(len(point.hamiltonian.orbital_set))
     return orbitals[:, : point.dot.electrons // 2]

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.model.dot import Dot
 from qdflow.model.hamiltonian.elements import Elements
 from qdflow.model.interaction.screening import Screening
@@ -157,7 +157,7 @@ class Hamiltonian:
             electrons % 2 == 0 if self_consistent and not self.levels_tell_shells else self.size.closes_shell(electrons)
         )
 
-    def given_determinant(self, filled: int) -> Floats | None:
+    def given_determinant(self, filled: int) -> Numbers | None:
         """[orbital, occupied orbital] of a closed shell that came with the Hamiltonian, from another program."""
         return None
 

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.model.hamiltonian.elements import Elements, Listed, OfWell
 from qdflow.model.hamiltonian.hamiltonian import Hamiltonian
 from qdflow.model.one_electron import OneElectron
@@ -122,6 +122,6 @@ class ListedWellHamiltonian(WellHamiltonian):
     def quantum_numbers(self, parity: int) -> dict[str, int]:
         return {"irrep": self._orbitals.irrep_of(parity)} if self._orbitals.labels.any() else {}
 
-    def given_determinant(self, filled: int) -> Floats | None:
+    def given_determinant(self, filled: int) -> Numbers | None:
         own = self._orbitals.own_determinant(filled, self.dot.strength)
         return own.occupied if own else None
