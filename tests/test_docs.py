@@ -45,7 +45,7 @@ def test_the_examples_of_a_page_run(page, command, capsys):
                 assert (program, status) == ("qdflow", 0), err
 
 
-def test_links_lead_somewhere():
+def test_links_within_the_checkout_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+        for target in re.findall(r"\]\((?!https://)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
