@@ -120,6 +120,8 @@ def test_every_method_with_a_basis_agrees_with_pyscf(is_complex):
     }
     found = {key: qdflow.solve(hamiltonian=given, method=key[0], electrons=key[1]).energy for key in expected}
     assert found == pytest.approx(expected, abs=1e-7)
+    ion = qdflow.solve(hamiltonian=given, method="eom-ccsd", electrons=3, quasiparticle="hole")
+    assert ion.energy == pytest.approx(ccsd.e_tot + ccsd.ipccsd(nroots=1)[0], abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,7 @@ def solve(
 
 def _of_a_dot(parameters: Mapping[str, object]) -> tuple[Point, Memory]:
     request = read_request(None, parameters)
-    for_shells = {digest: (shells_of(own), own.flattened()) for digest, own in request.integrals.elements.items()}
+    for_shells = {digest: (shells_of(own), own.flattened().real) for digest, own in request.integrals.elements.items()}
     return _only(request.points), Memory(request.tables, request.integrals.hamiltonians, for_shells)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.base.errors import DamagedDataError
 from qdflow.model.orbitals.listed import ListedHamiltonian
 from qdflow.store.files import commit, make_folder, read_commit, remove
@@ -15,8 +15,8 @@ from qdflow.store.vectors import StoredVectors
 from qdflow.wells.table import Table
 
 
-def keep_input(root: Path, digest: str, shells: int, elements: Floats) -> None:
-    _keep(root, digest, {"shells": shells}, elements)
+def keep_input(root: Path, digest: str, shells: int, elements: Numbers) -> None:
+    _keep(root, digest, {"shells": shells}, elements.real)
 
 
 def read_input(root: Path, digest: str) -> tuple[int, Floats]:

@@ -38,7 +38,7 @@ class WriterLock:
         except BaseException:
             os.close(self._descriptor)
             raise
-        self._news: dict[str, Any] = {"running": {}}
+        self._news: dict[str, object] = {"running": {}}
         self._last_beat, self._beating, self._released = 0.0, threading.Lock(), threading.Event()
 
     def _acquire(self) -> None:
@@ -92,7 +92,7 @@ class WriterLock:
         self.publish()
         threading.Thread(target=beat, name="qdflow-heartbeat", daemon=True).start()
 
-    def publish(self, **news: Any) -> None:
+    def publish(self, **news: object) -> None:
         """`news` are the fields of a `Progress`."""
         with self._beating:
             if not self._released.is_set():

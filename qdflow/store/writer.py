@@ -5,26 +5,25 @@ import platform
 import socket
 import sys
 from collections.abc import Mapping
-from functools import cache
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from types import TracebackType
-from typing import Any
 
 import numpy as np
 
 from qdflow.base.arrays import Floats, Numbers
 from qdflow.base.errors import StoreError
 from qdflow.base.version import VERSION
+from qdflow.model.confinement.choice import kind_of
 from qdflow.model.point import Point
 from qdflow.store.catalogue import Catalogue
 from qdflow.store.files import commit, make_folder, remove, unique
 from qdflow.store.layout import ARRAYS, CHECKPOINTS, LOG, complete_store, prepare_folder
 from qdflow.store.lock import WriterLock
-from qdflow.store.record import AS_COMPUTED_NOW, EDITION, EDITION_KEY, Record
+from qdflow.store.record import AS_COMPUTED_NOW, EDITION, EDITION_KEY, Record, Result
 from qdflow.store.vectors import StoredVectors
-from qdflow.wells.kinds import DOUBLE
 
 _LIBRARIES = ("numpy", "scipy", "numba", "zarr", "dask", "distributed")
 _version = cache(version)  # a look-up takes milliseconds
@@ -58,7 +57,7 @@ class StoreWriter:
             self.lock.release()
             raise
         self._run: str | None = None
-        self._entries: list[dict[str, Any]] = []
+        self._entries: list[dict[str, object]] = []
         self._packed: list[Floats] = []
         self._packed_length = 0
 
@@ -83,7 +82,7 @@ class StoreWriter:
         """Commit the points added so far, with who runs them and how."""
         self._run = self._commit({"run": provenance_of_run(options)})
 
-    def add(self, point: Point, attempt: dict[str, Any] | None = None) -> None:
+    def add(self, point: Point, attempt: Mapping[str, object] | None = None) -> None:
         """Note that a point is wanted, or how a try at it ended without a result."""
         self._entries.append({"key": point.key, "point": point.as_json(), **({"attempt": attempt} if attempt else {})})
 
@@ -96,16 +95,16 @@ class StoreWriter:
     def note_if_cleared(self, record: Record) -> None:
         """Record that no correction applies to an earlier version's result, where that takes a survey to find out."""
         result, given = record.result, record.parameters
-        takes_a_survey = "drive" in given or given.get("well", DOUBLE) != DOUBLE
+        takes_a_survey = "drive" in given or not kind_of(given).is_built_in
         if result and result.get(EDITION_KEY, 0) < EDITION and not result["fault"] and takes_a_survey:
             self.restate(record, {result["commit"]: {EDITION_KEY: EDITION}})
 
-    def restate(self, record: Record, amendments: dict[str, dict[str, Any]]) -> None:
+    def restate(self, record: Record, amendments: Mapping[str, Mapping[str, object]]) -> None:
         """Make this record's request and attempt the last word on its point, and amend results by their commits."""
         self.add(record.point, record.attempt)
         self._entries[-1] |= {"said_in": record.said_in, "amend": amendments}
 
-    def add_result(self, point: Point, result: dict[str, Any], small_arrays: Mapping[str, Numbers]) -> None:
+    def add_result(self, point: Point, result: Result, small_arrays: Mapping[str, Numbers]) -> None:
         arrays = dict(result["arrays"])
         for name, array in small_arrays.items():
             arrays[name] = {"offset": self._packed_length, "shape": list(array.shape)}
@@ -120,7 +119,7 @@ class StoreWriter:
         if self._entries:
             self._commit({})
 
-    def _commit(self, record: dict[str, Any]) -> str:
+    def _commit(self, record: dict[str, object]) -> str:
         self.lock.check_held()
         self._serial += 1
         folder = self.root / LOG / unique(f"{self._serial:08d}")
@@ -135,7 +134,7 @@ class StoreWriter:
         except StoreError:
             remove(folder)
             raise
-        finished = {entry["key"] for entry in self._entries if "result" in entry}
+        finished = {str(entry["key"]) for entry in self._entries if "result" in entry}
         self._entries, self._packed, self._packed_length = [], [], 0
         kept_so_far = self._array_paths(finished)
         self.catalogue.replay(folder.name, record)

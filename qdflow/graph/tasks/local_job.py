@@ -17,7 +17,7 @@ T = TypeVar("T")
 @dataclass(frozen=True, eq=False)
 class _Task:
     key: str
-    work: concurrent.futures.Future[Any]
+    work: concurrent.futures.Future[object]
 
     @property
     def status(self) -> str:

@@ -36,7 +36,11 @@ class Outcome:
         return self.small_arrays | ({TIME_ARRAY: self.spent.seconds} if self.spent else {})
 
     def as_json(self) -> dict[str, Any]:
-        common: dict[str, Any] = {"iterations": self.iterations, "seconds": self.seconds, "dimension": self.dimension}
+        common: dict[str, object] = {
+            "iterations": self.iterations,
+            "seconds": self.seconds,
+            "dimension": self.dimension,
+        }
         if self.status == "paused":
             return replace(self, status="pending", message=None).as_json()
         if self.message:

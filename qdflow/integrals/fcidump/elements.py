@@ -8,11 +8,10 @@ i > j and k > l or neither, and the crossed half is the other. If i = j or k = l
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Bools, Floats, Ints
 from qdflow.base.errors import InputError
 from qdflow.model.orbitals.listed import pair_count, pair_place, rounding_of
 
@@ -48,7 +47,7 @@ class Elements:
             matrix[i, j] = matrix[j, i] = self.values[fits]
         return matrix
 
-    def gathered(self, chosen: Any = slice(None)) -> Floats:
+    def gathered(self, chosen: Bools | slice = slice(None)) -> Floats:
         """That triangle. An element may be listed in several of its equal forms, and one that is not listed is zero."""
         pairs, places, values = pair_count(self.size), self.places[chosen], self.values[chosen]
         gathered = np.zeros(pairs if len(self.indices) == 2 else pair_count(pairs))
@@ -79,7 +78,7 @@ class Halves:
         return self.elements.gathered(self.is_crossed | ~self.is_split)
 
     @cached_property
-    def has_other_half(self) -> Any:
+    def has_other_half(self) -> Bools:
         """For each element, whether the file lists its other half too."""
         places, is_crossed = self.elements.places, self.is_crossed
         return np.isin(2 * places + ~is_crossed, 2 * places + is_crossed)

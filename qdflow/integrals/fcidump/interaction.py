@@ -54,7 +54,7 @@ def _whole_array_turned(two_body: Numbers, orbitals: WellOrbitals) -> Numbers:
     return turned
 
 
-def _turned(triangle: Floats, orbitals: WellOrbitals, sign: int) -> Floats:
+def _turned(triangle: Numbers, orbitals: WellOrbitals, sign: int) -> Floats:
     """The matrix between the new orbitals' pairs, of a part that takes this `sign` when a pair is reversed."""
     pairs = pair_count(orbitals.core.shape[1])
     matrix, lower = np.empty((pairs, pairs)), np.tri(pairs, dtype=bool)
@@ -64,7 +64,7 @@ def _turned(triangle: Floats, orbitals: WellOrbitals, sign: int) -> Floats:
     return matrix
 
 
-def _with_columns_turned(matrix: Floats, coefficients: Floats, sign: int) -> Floats:
+def _with_columns_turned(matrix: Floats, coefficients: Numbers, sign: int) -> Floats:
     """From columns of the file's pairs to those of the new orbitals', in the order of `pair_numbers`."""
     size, (first, second) = coefficients.shape[1], np.triu_indices(len(coefficients))
     places, signs = pair_place(*np.indices((size, size))), np.where(np.tri(size, dtype=bool), 1, sign)

@@ -13,9 +13,8 @@ A pairing model that lists one of each four shows none of them, but would make a
 import warnings
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Bools, Floats, Ints
 from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.integrals.fcidump.elements import Halves
 from qdflow.integrals.fcidump.header import Header
@@ -105,7 +104,7 @@ def _follows_a_momentum(halves: Halves, one_body: Floats) -> bool:
     )
 
 
-def _is_directed(halves: Halves, one_body: Floats, chosen: Ints) -> NDArray[np.bool_]:
+def _is_directed(halves: Halves, one_body: Floats, chosen: Ints) -> Bools:
     """For each chosen element, whether momenta q could be conserved by all that is listed, and not by its other half.
 
     An element (ij|kl) demands q_i - q_j = q_l - q_k and q_i - q_l = q_j - q_k, which joins those ordered pairs. The

@@ -102,7 +102,7 @@ class _Convolution:
         kernel = np.concatenate([special.j0(np.outer(piece, k)) @ weights for piece in pieces])
         self._spectrum = fft.fft2(kernel[places].reshape(self._padded)).real * factor * 2 ** sum(mirrors) * spacing**4
 
-    def of(self, densities: Floats) -> Floats:
+    def of(self, densities: Numbers) -> Numbers:
         """[density, u, v], on the upper side of each mirror. Along a mirror, all must be even or all odd.
 
         Cosines or sines on half the grid then serve. Rows that are all zero, or that nobody needs, are not transformed.
