@@ -131,7 +131,9 @@ def test_columns_and_materials_may_be_lists():
     well = file_of("x y V(V) phi(V)", 1, 2)
     sweep = read_request(None, {"electrons": 1, "shells": 1, "well": well, "well_column": "V,phi", "material": "Si,Ge"})
     found = {
-        (p.dot.effective_mass, p.dot.well_column): round(sweep.tables[p.dot.well_digest].values[0, 0] / BOWL[0, 0])
+        (p.dot.material.effective_mass, p.dot.given.get("well_column")): round(
+            sweep.tables[p.dot.confinement.digest].values[0, 0] / BOWL[0, 0]
+        )
         for p in sweep.points
     }
     assert found == {(0.19, "V"): -1, (0.19, "phi"): -2, (0.05, "V"): 1, (0.05, "phi"): 2}
