@@ -37,7 +37,9 @@ def plane_elements(orbitals: PlaneOrbitals, screening: Screening, factor: float)
         for start in range(0, len(functions), step := 1 + _ELEMENTS_AT_ONCE // (4 * values[0].size)):
             own, rows = functions[start : start + step], slice(start, start + step)
             products = values[first[own]].conj() * values[second[own]]
-            parts = np.where(is_imaginary[own, None, None], products.imag, products.real) if in_field else products.real
+            parts: Floats = (
+                np.where(is_imaginary[own, None, None], products.imag, products.real) if in_field else products.real
+            )
             densities[rows], potentials[rows] = parts[half], convolution.of(parts)
         return _symmetric_product(densities.reshape(len(functions), -1), potentials.reshape(len(functions), -1))
 

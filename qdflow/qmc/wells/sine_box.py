@@ -1,11 +1,11 @@
 """One electron in a tabulated well. Its orbitals are arrays [orbital, sine of u, sine of v]."""
 
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qdflow.base.arrays import Floats, Numbers, Scalar
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.qmc.wells.table import PotentialTable
 from qdflow.wells.orbitals import WellOrbitals, sines_at
 from qdflow.wells.potential import Frame
@@ -13,6 +13,8 @@ from qdflow.wells.solvers.outline import Box
 
 _NEGLIGIBLE = 1e-6  # the kinetic energy in an orbital's top sines
 _SPARE = 1.25  # for orbitals that are yet to come
+
+_Values = TypeVar("_Values", Floats, Numbers)
 
 
 class SineBox:
@@ -45,7 +47,7 @@ class SineBox:
         f, g = self._functions(u, v)
         return f @ orbitals @ g.T
 
-    def expanded(self, values: NDArray[Scalar]) -> NDArray[Scalar]:
+    def expanded(self, values: _Values) -> _Values:
         """The coefficients of the sines, from values on the box's own axes."""
         f, g = self._functions(*self.axes)
         return np.asarray(f.T @ values @ g * self.steps.prod())
@@ -54,10 +56,10 @@ class SineBox:
         u, v = self.axes
         return self.expanded(function(u[:, None], v) * self.on(orbitals, u, v))
 
-    def kinetic(self, orbitals: NDArray[Scalar]) -> NDArray[Scalar]:
+    def kinetic(self, orbitals: _Values) -> _Values:
         return np.asarray(orbitals * np.add.outer(*(k**2 / 2 for k in self.wavenumbers)))
 
-    def hamiltonian(self, orbitals: NDArray[Scalar]) -> NDArray[Scalar]:
+    def hamiltonian(self, orbitals: _Values) -> _Values:
         f, g = self._fine_functions
         return self.kinetic(orbitals) + np.array(
             [f.T @ (self._weighted_heights * (f @ own @ g.T)) @ g for own in orbitals]

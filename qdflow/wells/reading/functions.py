@@ -11,6 +11,7 @@ wherever a cubic spline misses the function between them.
 
 import warnings
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,7 +35,7 @@ _MOST_HALVINGS = 12
 _OnGrid = Callable[[Floats, Floats], Floats]
 
 
-def sample(function: Callable[..., ArrayLike], unit: str, sign: int) -> Samples:
+def sample(function: Callable[..., object], unit: str, sign: int) -> Samples:
     """`sign` is that of a carrier's energy where the function is positive."""
     factor, (light, heavy) = sign * MEV.get(unit, 1.0), (_LIGHT, _HEAVY) if unit in MEV else (1.0, 1.0)
 
@@ -53,10 +54,10 @@ def sample(function: Callable[..., ArrayLike], unit: str, sign: int) -> Samples:
     return Samples(_SOURCE, (x, y), values / factor)
 
 
-def _evaluate(function: Callable[..., ArrayLike], x: Floats, y: Floats) -> Floats:
+def _evaluate(function: Callable[..., object], x: Floats, y: Floats) -> Floats:
     """[x, y]. A function that takes only numbers is called for each point."""
 
-    def at(x: float, y: float) -> ArrayLike:
+    def at(x: float, y: float) -> object:
         try:
             return function(x, y)
         except (ArithmeticError, ValueError):  # far out, or outside its domain
@@ -66,8 +67,8 @@ def _evaluate(function: Callable[..., ArrayLike], x: Floats, y: Floats) -> Float
         try:
             values = function(*np.meshgrid(x, y, indexing="ij"))
         except Exception:
-            values = ()
-        if np.shape(values) != (len(x), len(y)):
+            values = None
+        if np.shape(cast(ArrayLike, values)) != (len(x), len(y)):
             try:
                 values = [[at(each, other) for other in y.tolist()] for each in x.tolist()]
             except Exception as error:
