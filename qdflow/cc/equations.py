@@ -67,9 +67,8 @@ def residuals(
 
     ka_ic = einsum.transform("sick,sa->aick", direct, bras)
     ka_ci = einsum.transform("sick,sa->aick", exchange, bras)
-    half = _rings(hamiltonian, t2, u2, ka_ic, ka_ci) + _fock_terms(
-        hamiltonian, t2, u2, occupied.T @ fock @ kets, bras.T @ fock @ virtual
-    )
+    half = _rings(hamiltonian, t2, u2, ka_ic, ka_ci)
+    half += _fock_terms(hamiltonian, t2, u2, occupied.T @ fock @ kets, bras.T @ fock @ virtual)
     doubles = z_abij + t2 @ z_klij + half + half.reorder("baji", "abij")
     return float(energy.real), singles, doubles
 

@@ -23,9 +23,8 @@ def mp2_energy(hamiltonian: Hamiltonian) -> float:
     E = E_HF - sum_abij <ij|ab> (2 <ab|ij> - <ab|ji>) / (e_a + e_b - e_i - e_j).
     """
     v, gaps = hamiltonian.pair_excitations, hamiltonian.gaps(hamiltonian.levels)[1]
-    return hamiltonian.reference_energy - float(
-        np.vdot(v.data / gaps.data, (2 * v - v.reorder("abji", "abij")).data).real
-    )
+    u = 2 * v - v.reorder("abji", "abij")
+    return hamiltonian.reference_energy - float(np.vdot(v.data / gaps.data, u.data).real)
 
 
 def cis_states(hamiltonian: Hamiltonian) -> list[Level]:

@@ -42,9 +42,8 @@ class _Block(NamedTuple):
 
 def _canonical(occupied: Numbers, fock: Numbers) -> _Block:
     virtual = np.linalg.qr(occupied, mode="complete").Q[:, occupied.shape[1] :]
-    (low, within_occupied), (high, within_virtual) = (
-        np.linalg.eigh(c.conj().T @ fock @ c) for c in (occupied, virtual)
-    )
+    low, within_occupied = np.linalg.eigh(occupied.conj().T @ fock @ occupied)
+    high, within_virtual = np.linalg.eigh(virtual.conj().T @ fock @ virtual)
     occupied, virtual = occupied @ within_occupied, virtual @ within_virtual
     return _Block(occupied, virtual, low, high, (virtual.conj().T @ fock @ occupied).T)
 

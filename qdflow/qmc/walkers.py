@@ -36,9 +36,8 @@ def walk(
     groups, precision = _in_lanes(walkers), walkers.dtype
     weights, potential = np.empty((2, intervals, *groups.shape[::2]), precision)
     parents = np.empty((intervals, len(walkers)), dtype=np.int64)
-    trace = Trace(
-        np.zeros((intervals, 2)), weights, potential, np.empty((intervals, *groups.shape), precision), parents
-    )
+    places = np.empty((intervals, *groups.shape), precision)
+    trace = Trace(np.zeros((intervals, 2)), weights, potential, places, parents)
     work, streams = Workspace.of(trial.nodes, precision), streams_from(random)
     walk_kernels.walk(trial.in_precision(precision), work, groups, pace, float(reference), streams, trace)
     return from_lanes(groups), trace

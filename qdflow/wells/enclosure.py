@@ -152,9 +152,8 @@ def _wave(a: Enclosure, crest: float) -> Enclosure:
     low, high = a.low - crest, a.high - crest
     has_crest, has_trough = (np.floor((high - at) / (2 * np.pi)) >= (low - at) / (2 * np.pi) for at in (0, np.pi))
     ends = np.cos([low, high])
-    return _composed(
-        a, np.where(has_trough, -1, ends.min(axis=0)), np.where(has_crest, 1, ends.max(axis=0)), 1 / _FACTORIALS
-    )
+    least, most = np.where(has_trough, -1, ends.min(axis=0)), np.where(has_crest, 1, ends.max(axis=0))
+    return _composed(a, least, most, 1 / _FACTORIALS)
 
 
 def _tanh(a: Enclosure) -> Enclosure:
@@ -178,9 +177,8 @@ def _abs(a: Enclosure) -> Enclosure:
 def _maximum(a: Enclosure, b: Enclosure) -> Enclosure:
     a_counts, b_counts = a.high > b.low, b.high > a.low
     terms = _summed(a.terms * a_counts, b.terms * b_counts)
-    return _kinked(
-        _made(np.maximum(a.low, b.low), np.maximum(a.high, b.high), terms), a_counts & b_counts, terms.sum(0)
-    )
+    smooth = _made(np.maximum(a.low, b.low), np.maximum(a.high, b.high), terms)
+    return _kinked(smooth, a_counts & b_counts, terms.sum(0))
 
 
 def _hypot(a: Enclosure, b: Enclosure) -> Enclosure:

@@ -89,9 +89,8 @@ def _solve(request: Request, is_circular: bool) -> tuple[Request, Solution]:
             return request, solution
         # The deepest may be a lake of its own, or hold all the orbitals, which a new scan and outline will show.
         deepest = max(dips, key=lambda dip: dip.depth)
-        is_new_dot = (
-            not search and not found.box.contains(deepest.x, deepest.y) and deepest.depth > request.outline.depth
-        )
+        is_outside = not found.box.contains(deepest.x, deepest.y)
+        is_new_dot = not search and is_outside and deepest.depth > request.outline.depth
         if potential.bounds and (is_new_dot or not all(basin.contains(*dip.place) for dip in dips)):
             basin = basin_of(potential, axes_through(basin.axes, dips))
             request = replace(_request(basin, request.count, request.omega_c), is_rough=True)

@@ -172,6 +172,5 @@ def _minimum_near(potential: Potential, frame: Frame, cell: Floats) -> complex:
 
 def _across(place: complex, angle: float) -> Frame:
     forward = np.cos(angle) if abs(np.cos(angle)) > _UPRIGHT else np.sin(angle)
-    return Frame(
-        float(place.real), float(place.imag), angle if forward > 0 else angle - float(np.copysign(np.pi, angle))
-    )
+    turned = angle if forward > 0 else angle - float(np.copysign(np.pi, angle))
+    return Frame(float(place.real), float(place.imag), turned)

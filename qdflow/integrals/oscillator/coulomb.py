@@ -62,9 +62,8 @@ def _relative_table(top: int, cut: int, interaction: str, coupling: float, scree
     for m in range(min(top, cut) + 1 if coupling else 0):
         size = (cut - m) // 2 + 1
         if interaction == "bare":
-            table[:, m, :size, :size] = coupling * (
-                bare_relative(m, size) if screened is None else screened[m, :size, :size]
-            )
+            relative = bare_relative(m, size) if screened is None else screened[m, :size, :size]
+            table[:, m, :size, :size] = coupling * relative
             continue
         by_size = effective_relative(m, size, coupling)
         for centre_shell in range(min(top, cut) - m + 1):

@@ -37,10 +37,8 @@ def plane_elements(orbitals: PlaneOrbitals, screening: Screening, factor: float)
         for start in range(0, len(functions), step := 1 + _ELEMENTS_AT_ONCE // (4 * values[0].size)):
             own, rows = functions[start : start + step], slice(start, start + step)
             products = values[first[own]].conj() * values[second[own]]
-            parts: Floats = (
-                np.where(is_imaginary[own, None, None], products.imag, products.real) if in_field else products.real
-            )
-            densities[rows], potentials[rows] = parts[half], convolution.of(parts)
+            parts = np.where(is_imaginary[own, None, None], products.imag, products.real) if in_field else products.real
+            densities[rows], potentials[rows] = parts[half], convolution.of(np.asarray(parts))
         return _symmetric_product(densities.reshape(len(functions), -1), potentials.reshape(len(functions), -1))
 
     is_real = not in_field or real_direction(orbitals.box, orbitals.mirrors) is not None
@@ -75,9 +73,7 @@ def _grid(orbitals: PlaneOrbitals) -> tuple[Floats, Floats]:
     grid = []
     for direction, axis in enumerate(axes):
         charges = densities.sum(axis=2 - direction).max(axis=0)
-        low, high = axis[
-            (np.cumsum(charges) > _NEGLIGIBLE_CHARGE) & (np.cumsum(charges[::-1])[::-1] > _NEGLIGIBLE_CHARGE)
-        ][[0, -1]]
+        low, high = axis[np.minimum(np.cumsum(charges), np.cumsum(charges[::-1])[::-1]) > _NEGLIGIBLE_CHARGE][[0, -1]]
         middle = 0.0 if orbitals.mirrors[direction] else (low + high) / 2
         cells = int(np.ceil((high - middle) / spacing + 0.5))
         grid.append(middle + spacing * (np.arange(-cells, cells) + 0.5))

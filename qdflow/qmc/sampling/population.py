@@ -49,9 +49,8 @@ def sample(
     r_squared = np.einsum("iwea,iwea->iw", places, places) / trial.nodes.electrons
     pure = ((counts * own).sum(axis=1) / shares for own in (trace.potential[earlier].reshape(counts.shape), r_squared))
     series = [_linearised(energies / weights, dropped * weights), *(_linearised(own, shares) for own in pure)]
-    return Summary(
-        np.array(pace.time_step), np.array(series), _counted_in_rings(places, counts, trial.nodes.up, rings.edge)
-    )
+    in_rings = _counted_in_rings(places, counts, trial.nodes.up, rings.edge)
+    return Summary(np.array(pace.time_step), np.array(series), in_rings)
 
 
 def _descendants(trace: Trace) -> Floats:

@@ -106,11 +106,8 @@ def open_shell_sectors(parabola: Parabola, electrons: int, window: float) -> fro
 def _candidates(parabola: Parabola, up: int, total_m: int) -> list[Orbital]:
     """Orbitals by energy. To reach an M takes quanta of rotation, and at most two of any other kind."""
     shells = int(np.sqrt(2 * up)) + 2
-    box = product(
-        range(shells),
-        range(-shells - abs(total_m), shells + abs(total_m) + 1),
-        range(up + 1 if parabola.along_z else 1),
-    )
+    most_m = shells + abs(total_m)
+    box = product(range(shells), range(-most_m, most_m + 1), range(up + 1 if parabola.along_z else 1))
     orbitals = sorted(map(Orbital._make, box), key=lambda each: (round(parabola.energy_of(each), 9), each))
     highest = parabola.energy_of(orbitals[up - 1]) + 2 * parabola.in_plane + _ROUNDING
 
@@ -127,8 +124,7 @@ def _cheapest(energies: Floats, m: Ints, count: int, afterwards: Floats) -> Floa
     columns = np.arange(len(afterwards))
     for orbital in reversed(range(len(energies))):
         left = columns - m[orbital]
-        taken = np.where(
-            left == left.clip(0, columns[-1]), table[orbital + 1, :-1].take(left, axis=1, mode="clip"), np.inf
-        )
+        is_in_reach = left == left.clip(0, columns[-1])
+        taken = np.where(is_in_reach, table[orbital + 1, :-1].take(left, axis=1, mode="clip"), np.inf)
         table[orbital, 1:] = np.minimum(table[orbital + 1, 1:], energies[orbital] + taken)
     return table

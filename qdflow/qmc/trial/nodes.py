@@ -40,9 +40,8 @@ def nodes_of(
         mixing[rows[up], columns[down]] = value
     used = sorted({orbital for string in (*ups, *downs) for orbital in string})
     up_strings, down_strings = ([tuple(map(used.index, string)) for string in strings] for strings in (ups, downs))
-    return from_polynomials(
-        [_leading_power(orbital, in_plane, along_z) for orbital in used], up_strings, down_strings, mixing
-    )
+    polynomials = [_leading_power(orbital, in_plane, along_z) for orbital in used]
+    return from_polynomials(polynomials, up_strings, down_strings, mixing)
 
 
 def from_polynomials(
@@ -107,12 +106,8 @@ def _leading_power(orbital: Orbital, in_plane: float, along_z: float) -> Polynom
     """(-1)^n r^2n (x + i y)^|m| (sqrt 2 z)^nz / sqrt(n! (n + |m|)! nz!) in oscillator lengths, and of that the real or
     the imaginary part, times sqrt 2."""
     (n, m, nz), polynomial = orbital, defaultdict[tuple[int, ...], float](float)
-    norm = (-1) ** n * sqrt(
-        (2 if m else 1)
-        * in_plane ** (2 * n + abs(m))
-        * (2 * along_z) ** nz
-        / (factorial(n) * factorial(n + abs(m)) * factorial(nz))
-    )
+    scale = (2 if m else 1) * in_plane ** (2 * n + abs(m)) * (2 * along_z) ** nz
+    norm = (-1) ** n * sqrt(scale / (factorial(n) * factorial(n + abs(m)) * factorial(nz)))
     for radial, turning in product(range(n + 1), range(m < 0, abs(m) + 1, 2)):
         of_y = 2 * radial + turning
         polynomial[2 * n + abs(m) - of_y, of_y, nz] += (-1) ** (turning // 2) * comb(n, radial) * comb(abs(m), turning)

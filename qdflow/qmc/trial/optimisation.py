@@ -75,9 +75,8 @@ def _intervals(trial: Trial) -> int:
 def measured(trial: Trial, walkers: Floats, random: np.random.Generator) -> Optimised:
     """The energy and variance of a trial function, without optimising it. The `walkers` must nearly sample it."""
     walkers, trace = walk(trial, walkers, variational_pace(trial.confinement), 2 + _intervals(trial), random)
-    (energies,), _ = local_energies(
-        trial, np.concatenate(from_lanes(trace.walkers[2:])), trial.jastrow.parameters[None]
-    )
+    samples = np.concatenate(from_lanes(trace.walkers[2:]))
+    (energies,), _ = local_energies(trial, samples, trial.jastrow.parameters[None])
     return Optimised(trial, walkers, float(energies.mean()), float(np.var(_tamed(energies)[0])))
 
 

@@ -84,11 +84,10 @@ def lowest_states(box: SineBox, orbitals: Floats, pair: Pair, count: int) -> Sta
     if pair.total_m is not None:
         turned, one = box.turned(orbitals), np.eye(size)
         once, twice = overlaps(orbitals, turned), overlaps(turned, turned)
-        squares, vectors = np.linalg.eigh(
-            between_pairs(
-                lambda a, b, c, d: twice[a, b] * one[c, d] + one[a, b] * twice[c, d] - 2 * once[a, b] * once[c, d]
-            )
+        m_squared = between_pairs(
+            lambda a, b, c, d: twice[a, b] * one[c, d] + one[a, b] * twice[c, d] - 2 * once[a, b] * once[c, d]
         )
+        squares, vectors = np.linalg.eigh(m_squared)
         sector = vectors[:, np.abs(squares - pair.total_m**2) < _SAME_M_SQUARED]
         if not sector.size:
             raise WellError(
@@ -108,10 +107,8 @@ def _between_products(box: SineBox, orbitals: Floats, pair: Pair) -> tuple[Float
     from scipy.fft import irfft2, next_fast_len, rfft2  # slow to import
 
     values, energetic = (box.on(own, *box.axes) for own in (orbitals, box.hamiltonian(orbitals)))
-    step = 0.0
-    while (
-        shape := np.ceil(2 * box.half_widths / np.maximum(box.steps, step) - 1e-9).astype(int)
-    ).prod() > _MOST_POINTS:
+    step, widths = 0.0, 2 * box.half_widths
+    while (shape := np.ceil(widths / np.maximum(box.steps, step) - 1e-9).astype(int)).prod() > _MOST_POINTS:
         step = 1.05 * max(step, box.steps.min())
     (along_u, along_v), steps = map(_coarsening, values.shape[1:], shape), 2 * box.half_widths / shape
     padded = tuple(next_fast_len(2 * int(count), real=True) for count in shape)

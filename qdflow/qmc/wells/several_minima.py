@@ -117,10 +117,8 @@ def _cost_of_nodes(box: SineBox, orbitals: Floats, matrix: Floats, cells: Ints) 
     That costs about what is lost by forbidding the hops on the grid that would: -Psi' / (2 Psi step^2) for each.
     """
     values = box.on(orbitals, *box.axes)
-    here, partners = (
-        values.reshape(len(values), -1)[:, cells[:, 0]],
-        matrix @ values.reshape(len(values), -1)[:, cells[:, 1]],
-    )
+    flat = values.reshape(len(values), -1)
+    here, partners = flat[:, cells[:, 0]], matrix @ flat[:, cells[:, 1]]
     cost = 0.0
     for axis, hop in product(range(2), (1, -1)):
         there = np.roll(values, hop, 1 + axis).reshape(len(values), -1)[:, cells[:, 0]]

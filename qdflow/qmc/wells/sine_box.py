@@ -61,9 +61,8 @@ class SineBox:
 
     def hamiltonian(self, orbitals: _Values) -> _Values:
         f, g = self._fine_functions
-        return self.kinetic(orbitals) + np.array(
-            [f.T @ (self._weighted_heights * (f @ own @ g.T)) @ g for own in orbitals]
-        )
+        potential = [f.T @ (self._weighted_heights * (f @ own @ g.T)) @ g for own in orbitals]
+        return self.kinetic(orbitals) + np.array(potential)
 
     def cost_of_walls(self, orbitals: Floats) -> float:
         """Roughly by how much the walls raise the energy: each by a quarter of an orbital's squared slope there."""

@@ -77,9 +77,8 @@ def hidden_dips(
         mean_depths = np.maximum(shores[own] - values[is_near], 0) @ shares[0] @ shares[0]
         capacity = float(mean_depths @ cells.areas[is_near]) / (2 * np.pi)
         limits = places[:, [own]] + np.outer(reach, [-0.5, 0.5])
-        dips.append(
-            Dip(places[0, own].item(), places[1, own].item(), limits, float(shores[own] - lowest[own]), capacity)
-        )
+        x_of_dip, y_of_dip = places[:, own].tolist()
+        dips.append(Dip(x_of_dip, y_of_dip, limits, float(shores[own] - lowest[own]), capacity))
         is_left &= ~is_near
     return [dip for dip in dips if dip.may_bind(margin)]
 

@@ -64,9 +64,8 @@ def _is_plainly_rough(request: Request, survey: Survey, mesh: Mesh, mirrors: _Mi
     states = lowest_states(hamiltonian, 1, 0, request.spacing, np.inf)
     lowest = orbitals_of(request, mesh.box, mirrors, hamiltonian, states, heights)
     # A hard wall looks rough only until the orbital has the sines to stay out of it.
-    gain = unseen_gain(lowest, survey.on_grid(4 * mesh.sines), 2 * mesh.sines) - 100 * _at_ceiling(
-        request, lowest, heights
-    )
+    gain = unseen_gain(lowest, survey.on_grid(4 * mesh.sines), 2 * mesh.sines)
+    gain -= 100 * _at_ceiling(request, lowest, heights)
     has_kinks = (survey.narrowest * mesh.wavenumbers < _KINK).any()
     return gain > (1 if has_kinks else _PLAINLY_ROUGH) * request.fine_tolerance(lowest.unit)
 

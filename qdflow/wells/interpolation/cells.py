@@ -23,10 +23,8 @@ def cells_of(widths: Floats, secants: Floats, is_interface: Bools) -> Cells:
     below = _side_below(widths, secants, is_interface[:-1])
     above = _Side(*(each[::-1] for each in _side_below(widths[::-1], secants[::-1], is_interface[:0:-1])))
     may_turn = below.leads_to_turn | above.leads_to_turn | below.is_end | above.is_end
-    return Cells(
-        may_turn & ~(below.breaks_off | above.breaks_off),
-        (below.is_wall | below.is_end) & (above.is_wall | above.is_end),
-    )
+    is_thin_layer = (below.is_wall | below.is_end) & (above.is_wall | above.is_end)
+    return Cells(may_turn & ~(below.breaks_off | above.breaks_off), is_thin_layer)
 
 
 def stands_out(secants: Floats) -> Bools:
@@ -65,9 +63,5 @@ def _side_below(widths: Floats, secants: Floats, is_interface: Bools) -> _Side:
     is_spread = np.maximum(first, second) > _WALL * np.maximum(third, np.fmax(third, fourth))
     opposes = (first > 0) & (-np.sign(secants) * beside / earlier(widths, 1) >= _LEADS_TO_A_TURN * own / widths)
     is_wall = is_steeper & (is_sharp | is_spread)
-    return _Side(
-        is_end,
-        is_wall,
-        leads_to_turn=opposes & ~is_wall & ~is_end,
-        breaks_off=is_steeper & (np.sign(beside) * earlier(secants, 2) < _KEEPS_RISING * first),
-    )
+    breaks_off = is_steeper & (np.sign(beside) * earlier(secants, 2) < _KEEPS_RISING * first)
+    return _Side(is_end, is_wall, opposes & ~is_wall & ~is_end, breaks_off)

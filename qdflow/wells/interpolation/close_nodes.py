@@ -44,11 +44,8 @@ def joined(axis: Floats, values: Floats, is_narrow: Bools) -> Joined:
     steady = _summed_from(values[first].argmin(axis=0), before + changes + after)
     beside = np.abs(np.pad(changes, ((1, 1), (0, 0))))
     jumps = values[last] - values[first] - np.pad(before, ((0, 1), (0, 0))) - np.pad(after, ((1, 0), (0, 0)))
-    return Joined(
-        (axis[first] + axis[last]) / 2,
-        steady,
-        np.abs(jumps) > _LEAST_JUMP * np.maximum(beside[:-1], beside[1:]),
-    )
+    is_interface = np.abs(jumps) > _LEAST_JUMP * np.maximum(beside[:-1], beside[1:])
+    return Joined((axis[first] + axis[last]) / 2, steady, is_interface)
 
 
 def _end_slopes(widths: Floats, secants: Floats) -> tuple[Floats, Floats]:

@@ -33,9 +33,8 @@ def ramps_of(x: Floats, y: Floats, values: Floats, resolution: float) -> Ramps:
         jumps = breaks_in(axis, values)
         i, j = np.nonzero(jumps > _ROUNDING_STEPS * resolution + 1e-10 * np.abs(values[1:]))
         areas = np.diff(axis)[i] * np.gradient(across)[j]
-        return Ramps(
-            np.column_stack([axis[i], across[j]]), np.column_stack([axis[i + 1], across[j]]), jumps[i, j] * areas / 2
-        )
+        starts, ends = (np.column_stack([axis[node], across[j]]) for node in (i, i + 1))
+        return Ramps(starts, ends, jumps[i, j] * areas / 2)
 
     first, second = along_first(x, y, values), along_first(y, x, values.T)
     turned = second.starts[:, ::-1], second.ends[:, ::-1], second.volumes

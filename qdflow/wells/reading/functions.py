@@ -91,9 +91,8 @@ def _minima(energy: _OnGrid) -> Floats:
         values = energy(x, y)
         low = np.nan_to_num(values, nan=-np.inf)
         # Beside NaN or the edge the potential may fall further, and a plateau's rounding errors are no minima.
-        is_minimum = (values <= minimum_filter(low, 3, mode="constant", cval=-np.inf)) & (
-            maximum_filter(low, 3) > values + 1e-12 * np.abs(values)
-        )
+        is_minimum = values <= minimum_filter(low, 3, mode="constant", cval=-np.inf)
+        is_minimum &= maximum_filter(low, 3) > values + 1e-12 * np.abs(values)
         i, j = np.nonzero(is_minimum)
         found = np.vstack([found, np.column_stack([x[i], y[j], values[i, j]])])
         if not len(found):

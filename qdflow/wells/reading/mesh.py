@@ -127,9 +127,8 @@ def _axis(coordinate: Floats, spacing: Floats, bins: int = 48) -> Floats:
     density = np.minimum(density, 20 * np.median(density))  # a gate's corner must not take all the points
     density = np.convolve(np.pad(density, 2, mode="edge"), np.array([1, 2, 3, 2, 1]) / 9, mode="valid")
     counted = np.append(0, np.cumsum(2 * density * np.diff(edges)))
-    return np.asarray(
-        np.interp(np.linspace(0, counted[-1], int(np.clip(counted[-1], 16, _MOST_ON_AXIS))), counted, edges)
-    )
+    count = int(np.clip(counted[-1], 16, _MOST_ON_AXIS))
+    return np.asarray(np.interp(np.linspace(0, counted[-1], count), counted, edges))
 
 
 def _changes_from(corners: Ints, targets: Floats, field: _Field, degree: int) -> tuple[Floats, Bools]:

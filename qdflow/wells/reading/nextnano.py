@@ -38,12 +38,8 @@ def parse_avs(header: str, source: str, contents_of: Callable[[str], bytes], wan
         contents, skip = contents_of(place["file"]), int(place.get("skip", 0))
         offset, stride = int(place.get("offset", 0)), int(place.get("stride", 1))
         if place["filetype"] == "ascii":
-            found = _floats(
-                b"".join(contents.splitlines(keepends=True)[skip:]).split(None, offset + count * stride)[
-                    offset::stride
-                ][:count],
-                source,
-            )
+            words = b"".join(contents.splitlines(keepends=True)[skip:]).split(None, offset + count * stride)
+            found = _floats(words[offset::stride][:count], source)
         else:
             kind = np.dtype(_BINARY_TYPES[facts["data"]])
             rest = contents[skip:]

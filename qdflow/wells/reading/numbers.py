@@ -142,9 +142,8 @@ def _numbers(cells: list[str]) -> list[float] | None:
 def _columns_named_in(line: str) -> Heading | None:
     """The columns that a line names, if they are x, y, a potential and at least one more."""
     ways = [way for way in headings_in(line) if way.names_axes and len(way.titles) > 3]
-    return next((way for way in ways if way.separator), None) or max(
-        ways, key=lambda way: len(way.titles), default=None
-    )
+    longest = max(ways, key=lambda way: len(way.titles), default=None)
+    return next((way for way in ways if way.separator), longest)
 
 
 def _with_remarks(line: str, columns: Heading) -> tuple[list[float], str] | None:

@@ -37,9 +37,9 @@ def in_plane(samples: Samples, plane: float | None) -> Samples:
         raise InputError(f"{source} has {extent}, so it has no plane at {plane:g}. Choose a well_plane in that range.")
     if 2 in flat:
         return _without_axis(samples, 2)
-    return (
-        _of_mesh(samples, plane, slack) if samples.is_mesh else _of_grid(parted_along(samples, 2, [0, 1]), plane, slack)
-    )
+    if samples.is_mesh:
+        return _of_mesh(samples, plane, slack)
+    return _of_grid(parted_along(samples, 2, [0, 1]), plane, slack)
 
 
 def _without_axis(samples: Samples, number: int) -> Samples:

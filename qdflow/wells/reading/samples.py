@@ -36,9 +36,8 @@ class Samples:
 
     def with_each(self, change: Callable[[Floats], Floats]) -> "Samples":
         """With the same change to the least values and to the greatest."""
-        return replace(
-            self, values=change(self.values), greatest=None if self.greatest is None else change(self.greatest)
-        )
+        greatest = None if self.greatest is None else change(self.greatest)
+        return replace(self, values=change(self.values), greatest=greatest)
 
     def titled(
         self, title: str, axis_titles: Sequence[str] = (), unit: str | None = None, length: str | None = None
@@ -114,11 +113,8 @@ def at_points(source: str, coordinates: Sequence[Floats], values: Floats) -> Sam
     shape = tuple(map(len, axes))
     if len(values) == prod(shape):
         return points.with_each(lambda each: each.reshape(shape))
-    if (
-        len(values)
-        > min(_NEARLY_FULL * prod(shape), prod(shape) - prod(shape) // min(each for each in shape if each > 1))
-        and min(shape[:2]) > 1
-    ):
+    without_a_line = prod(shape) - prod(shape) // min(each for each in shape if each > 1)
+    if len(values) > min(_NEARLY_FULL * prod(shape), without_a_line) and min(shape[:2]) > 1:
         is_there = np.zeros(shape, bool)
         is_there[tuple(places)] = True
         where = place([axis[index] for axis, index in zip(axes, np.argwhere(~is_there)[0], strict=True)])

@@ -32,9 +32,8 @@ def tabulate(samples: Samples, unit: str, sign: int, plane: float | None) -> tup
     factor = sign * MEV.get(unit, 1.0)
     energies = replace(flat, values=factor * flat.values)
     resolution = tidy(abs(factor) * resolution_of(samples.values, flat, factor))
-    digest = hashlib.sha256(
-        repr((unit in MEV, flat.values.shape, plane if len(flat.coordinates) == 3 else None)).encode()
-    )
+    layout = unit in MEV, flat.values.shape, plane if len(flat.coordinates) == 3 else None
+    digest = hashlib.sha256(repr(layout).encode())
     for each in (*energies.coordinates, energies.values):
         digest.update(_in_twelve_digits(each))
     digest.update("".join(cautions := flat.cautions).encode())

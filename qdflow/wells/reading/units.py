@@ -28,9 +28,8 @@ def name_and_unit(title: str) -> tuple[str, str | None]:
         return match[1], unit_named(match[2])
     if title.lower() == "e_v":  # a valence band's edge, and no energy in volts
         return title, None
-    if (match := re.fullmatch(r"(.+?)(?:\s+in\s+|\s*[_/ ]\s*)([^\s_/]+)", title)) and (
-        unit := unit_named(match[2])
-    ) in (*MEV, *NM):
+    match = re.fullmatch(r"(.+?)(?:\s+in\s+|\s*[_/ ]\s*)([^\s_/]+)", title)
+    if match and (unit := unit_named(match[2])) in (*MEV, *NM):
         return match[1], unit
     return title, None
 
