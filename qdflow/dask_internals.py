@@ -8,9 +8,10 @@ Dask is slow to import, so each function imports what it needs.
 from __future__ import annotations
 
 import copy
-from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 if TYPE_CHECKING:
@@ -18,18 +19,30 @@ if TYPE_CHECKING:
     import logging
     import socket
 
-    from distributed import Client, Future, LocalCluster, Scheduler, Worker, WorkerPlugin
+    from distributed import Client, Future, LocalCluster, Nanny, Scheduler, Worker, WorkerPlugin
     from distributed.comm import Comm
 
 T = TypeVar("T")
 Landing = Callable[[int], memoryview]  # gives room for so many bytes
 
+# Undocumented attributes
+
+loop_of: Callable[[Client | Worker | Scheduler], asyncio.AbstractEventLoop] = attrgetter("loop.asyncio_loop")
+own_scheduler: Callable[[Client], Scheduler] = attrgetter("cluster.scheduler")  # if it runs in this process
+threads_of: Callable[[Worker], int] = attrgetter("state.nthreads")
+plugins_of: Callable[[Worker], Mapping[str, WorkerPlugin]] = attrgetter("plugins")
+connection_args: Callable[[Worker], dict[str, object]] = attrgetter("connection_args")  # for `comm.connect`
+# The workers from which this one is fetching the inputs of tasks.
+input_sources: Callable[[Worker], Iterable[str]] = attrgetter("state.in_flight_workers")
+memory_limit_of: Callable[[Worker], int | None] = attrgetter("memory_manager.memory_limit")
+# The shares of that limit at which a worker spills or pauses, or False where it does not.
+memory_thresholds: Callable[[Worker], tuple[float, ...]] = attrgetter(
+    *(f"memory_manager.memory_{action}_fraction" for action in ("target", "spill", "pause"))
+)
+raw_parts: Callable[[object], tuple[dict[str, str], list[memoryview]]] = attrgetter("header", "frames")
+
 
 # Clients and schedulers
-
-
-def loop_of(server: Client | Worker | Scheduler) -> asyncio.AbstractEventLoop:
-    return server.loop.asyncio_loop
 
 
 def revive_threads() -> None:
@@ -65,11 +78,6 @@ def paused_for_good(dask_scheduler: Scheduler) -> list[str]:
     return [address for address, worker in dask_scheduler.workers.items() if worker.status.name == "paused"]
 
 
-def own_scheduler(client: Client) -> Scheduler:
-    """Of a cluster that was started in this process."""
-    return client.cluster.scheduler
-
-
 def worker_names(client: Client) -> dict[str, str]:
     """By address, without a call to the client's `own_scheduler`."""
     return {address: str(worker.name) for address, worker in list(own_scheduler(client).workers.items())}
@@ -77,6 +85,18 @@ def worker_names(client: Client) -> dict[str, str]:
 
 def address_for_workers(client: Client) -> str:
     return str(own_scheduler(client).contact_address or client.cluster.scheduler_address)
+
+
+def nanny_class() -> type[Nanny]:
+    """One that gives up if its first worker dies while starting. That of Dask 2025.1 would try again for ever."""
+    from distributed import Nanny
+
+    class OneTryNanny(Nanny):
+        async def instantiate(self) -> object:
+            is_retry = self.process is not None and self.worker_address is None
+            return self.status if is_retry else await super().instantiate()
+
+    return OneTryNanny
 
 
 def close_workers_now(cluster: LocalCluster) -> None:
@@ -110,32 +130,9 @@ def executing_keys(worker: Worker) -> set[str]:
     return {task.key for task in worker.state.executing}
 
 
-def input_sources(worker: Worker) -> list[str]:
-    """The workers from which this one is fetching the inputs of tasks."""
-    return list(worker.state.in_flight_workers)
-
-
-def threads_of(worker: Worker) -> int:
-    return worker.state.nthreads
-
-
 def contact_address(worker: Worker) -> str:
     """The address by which the scheduler and other workers know it."""
     return worker.contact_address or worker.address
-
-
-def memory_limit_of(worker: Worker) -> int | None:
-    return worker.memory_manager.memory_limit
-
-
-def memory_thresholds(worker: Worker) -> list[float]:
-    """The shares of its limit at which a worker spills or pauses, or zero where it does not."""
-    manager = worker.memory_manager
-    return [manager.memory_target_fraction, manager.memory_spill_fraction, manager.memory_pause_fraction]
-
-
-def plugins_of(worker: Worker) -> Mapping[str, WorkerPlugin]:
-    return worker.plugins
 
 
 async def add_plugins(plugins: Sequence[WorkerPlugin], dask_worker: Worker) -> None:
@@ -166,11 +163,6 @@ def is_log_of_call(record: logging.LogRecord, function: Callable[..., object]) -
 # Connections between workers
 
 
-def connection_args(worker: Worker) -> dict[str, object]:
-    """For `distributed.comm.connect`, with the worker's own keys."""
-    return worker.connection_args
-
-
 def accept_comms(worker: Worker, operation: str, take: Callable[[Comm], Awaitable[bool]]) -> None:
     """Offer `take` each comm that has sent the worker {"op": operation}. One that it declines is answered with None."""
     from distributed.core import Status
@@ -182,14 +174,10 @@ def accept_comms(worker: Worker, operation: str, take: Callable[[Comm], Awaitabl
 
 
 def raw_message(header: dict[str, str], frames: list[bytearray | memoryview]) -> object:
-    """A message whose frames Dask neither inspects nor compresses."""
+    """A message whose frames Dask neither inspects nor compresses. The receiver takes its `raw_parts`."""
     from distributed.protocol import Serialized
 
     return Serialized(header, frames)
-
-
-def raw_parts(message: Any) -> tuple[dict[str, str], list[memoryview]]:
-    return message.header, message.frames
 
 
 def keep_messages_raw(comm: Comm) -> None:

@@ -14,7 +14,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import urlsplit
 
 from qdflow import dask_internals
@@ -65,7 +65,7 @@ _DASK_SETTINGS = {
 def dask_settings(sections: dict[str, object]) -> dict[str, object]:
     """A profile's Dask sections as dotted keys, under the settings that qdflow depends on."""
 
-    def flatten(tree: dict[str, object], prefix: str) -> Iterator[tuple[str, Any]]:
+    def flatten(tree: dict[str, object], prefix: str) -> Iterator[tuple[str, object]]:
         for key, child in tree.items():
             yield from flatten(child, f"{prefix}{key}.") if isinstance(child, dict) else [(prefix + key, child)]
 
@@ -210,6 +210,7 @@ def _local_cluster(processes: bool, **options: object) -> "LocalCluster":
     try:
         if processes:
             _try_a_semaphore()
+            options["worker_class"] = dask_internals.nanny_class()
         return LocalCluster(processes=processes, **options)
     except RuntimeError as error:
         cause: BaseException = error
