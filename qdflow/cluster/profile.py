@@ -16,6 +16,7 @@ from qdflow.cluster import bandwidths
 from qdflow.cluster.settings import SLURM_NAMES, Settings, all_names
 from qdflow.cluster.slurm.commands import directive
 
+_Place = tuple[str | int, ...]  # the keys and indices that lead to a value in a profile
 _WORKER_MEMORY_SHARE = 0.9  # SLURM kills a job that outgrows its memory
 _MOST_NODES = 20_000  # of the YAML tree, which aliases can make far larger than its text
 _PASTED_VERBATIM = ("queue", "account", "project", "interface", "walltime", "job-mem", "job-cpu")
@@ -31,7 +32,7 @@ class Profile:
     text: str
     settings: Settings
     slurm: dict[str, Any] | None  # the `jobqueue: slurm:` section; None in a local profile
-    dask: dict[str, Any]  # every other section
+    dask: dict[str, object]  # every other section
 
     @property
     def processes(self) -> int:
@@ -96,7 +97,7 @@ class Profile:
         return _slurm_bytes(directive(self.directives, "--mem") or self.slurm.get("job-mem", 0))
 
 
-def _slurm_bytes(size: Any) -> float:
+def _slurm_bytes(size: object) -> float:
     """SLURM's units are binary, and megabytes by default. Zero is all that a node has."""
     match = re.fullmatch(r"(\d+)([KMGT]?)B?", str(size).upper())
     return int(match[1]) * 1024 ** (1 + "KMGT".index(match[2] or "M")) if match and int(match[1]) else float("inf")
@@ -123,14 +124,13 @@ def load_profile(name: str) -> Profile:
 def parse_profile(text: str, name: str) -> Profile:
     document, lines = _Reader(name).read(text)
 
-    def refuse(place: tuple[Any, ...], problem: str) -> InputError:
+    def refuse(place: _Place, problem: str) -> InputError:
         line = next((lines[place[:n]] for n in range(len(place), 0, -1) if place[:n] in lines), 1)
         return InputError(f"{name}, line {line}: {': '.join(map(str, place))}: {problem}")
 
     for section in document:
-        if section not in ("qdflow", "jobqueue") and (hint := suggestion(section, ["qdflow", "jobqueue"])).startswith(
-            "Did"
-        ):
+        hint = suggestion(section, ["qdflow", "jobqueue"])
+        if section not in ("qdflow", "jobqueue") and hint.startswith("Did"):
             raise refuse((section,), f"there is no such section. {hint}")
     try:
         settings = Settings.model_validate(document.pop("qdflow", None) or {})
@@ -162,7 +162,7 @@ def parse_profile(text: str, name: str) -> Profile:
     return Profile(name, text, settings, slurm, document)
 
 
-def _check_slurm_value(key: str, value: Any) -> Any:
+def _check_slurm_value(key: str, value: Any) -> object:
     """dask-jobqueue pastes these into scripts as they are, so what would not stay one word there is refused."""
     if key not in SLURM_NAMES and (hint := suggestion(key, SLURM_NAMES, cutoff=0.75)).startswith("Did"):
         raise InputError(f"dask-jobqueue has no such setting. {hint}")
@@ -175,9 +175,10 @@ def _check_slurm_value(key: str, value: Any) -> Any:
     if key in _PASTED_VERBATIM and not re.fullmatch(r"[\w.,:@+/-]+", str(value)):
         raise InputError(f"{value!r} must be one word, without spaces, quotes or shell characters.")
     if key in _LISTS:
-        value = [str(entry) for entry in (value if isinstance(value, list) else [value])]
-        if key not in ("job-script-prologue", "env-extra") and any("\n" in entry for entry in value):
+        entries = [str(entry) for entry in (value if isinstance(value, list) else [value])]
+        if key not in ("job-script-prologue", "env-extra") and any("\n" in entry for entry in entries):
             raise InputError("an entry has a line break; make each line an entry of its own.")
+        return entries
     return value
 
 
@@ -186,9 +187,9 @@ class _Reader(yaml.SafeLoader):
 
     def __init__(self, name: str) -> None:
         self._name, self._nodes = name, 0
-        self._lines: dict[tuple[Any, ...], int] = {}
+        self._lines: dict[_Place, int] = {}
 
-    def read(self, text: str) -> tuple[dict[str, Any], dict[tuple[Any, ...], int]]:
+    def read(self, text: str) -> tuple[dict[str, Any], dict[_Place, int]]:
         try:
             super().__init__(text.replace("\N{NO-BREAK SPACE}", " "))
             root = self.get_single_node()
@@ -203,7 +204,7 @@ class _Reader(yaml.SafeLoader):
             raise InputError(f"{self._name} is not a profile: it has no sections. Start from a copy of 'slurm'.")
         return document, self._lines
 
-    def _build(self, node: Any, place: tuple[Any, ...]) -> Any:
+    def _build(self, node: yaml.Node, place: _Place) -> Any:
         self._nodes += 1
         if self._nodes > _MOST_NODES:
             raise ValueError("it is too large")

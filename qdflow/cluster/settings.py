@@ -1,7 +1,7 @@
 """The `qdflow:` section of a profile. docs/clusters.md explains each setting."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -19,7 +19,7 @@ def _matching(pattern: str, rule: str) -> AfterValidator:
     return AfterValidator(check)
 
 
-def _parse_bandwidth(given: Any) -> float:
+def _parse_bandwidth(given: object) -> float:
     """In bytes a second. A lone b is refused, since people write it for bits and for bytes."""
     unit = r"(?P<bits>(?i:bits?)|bps)|(?i:bytes?)|Bps|B"
     match = re.fullmatch(
@@ -53,7 +53,7 @@ class _Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _null_means_default(cls, given: Any) -> Any:
+    def _null_means_default(cls, given: object) -> object:
         return {key: value for key, value in given.items() if value is not None} if isinstance(given, dict) else given
 
 

@@ -1,6 +1,7 @@
 import json
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -120,3 +121,15 @@ def test_the_plan_counts_the_core_hours_of_workers_and_driver(command, profile, 
     hours = float(re.search(r"([\d.]+) core hours", command(words)[1])[1])
     assert hours == pytest.approx(cores * row["seconds"] / 3600, rel=0.03)
     assert "core hours" not in command("plan --electrons 12 --shells 4")[1]
+
+
+def test_both_scripts_are_written_in_a_process_that_has_not_loaded_dask(tmp_path):
+    code = f"""
+from pathlib import Path
+from qdflow.cluster.profile import parse_profile
+from qdflow.cluster.slurm.scripts import driver_script, worker_script
+from qdflow.cluster.slurm.workspace import Workspace
+for script in (driver_script, worker_script):
+    print(script(parse_profile({SLURM!r}, "p"), Workspace(Path({str(tmp_path)!r}))))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).count("#SBATCH -A 0123") == 2

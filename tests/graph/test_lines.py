@@ -17,7 +17,6 @@ import psutil
 import pytest
 from distributed import Scheduler, Security, Worker
 
-from qdflow import dask_internals
 from qdflow.cluster.local import event_loop
 from qdflow.graph.transport import line_connection
 from qdflow.graph.transport.lines import Contact, lines_of
@@ -85,15 +84,10 @@ class Site:
 
 
 @pytest.fixture(params=["tcp", "tls", "inproc"])
-def site(request, tmp_path, monkeypatch, caplog):
-    """After its protocol, the parameter may name a shortcut whose guard is to fail."""
-    protocol, _, without = request.param.partition(" without ")
-    if without == "its stream":
-        monkeypatch.setattr(line_connection, "_CAN_LEAVE_LOOP", {})
-        monkeypatch.delattr(dask_internals._BlockingStream, "read_into")
+def site(request, tmp_path, caplog):
     caplog.set_level(logging.ERROR, "distributed")
     with dask.config.set({"distributed.worker.profile.enabled": False}), event_loop() as loop:
-        site = Site(loop, protocol, tmp_path)
+        site = Site(loop, request.param, tmp_path)
         yield site
         for server in reversed(site.servers):
             site.run(server.close())
@@ -101,9 +95,6 @@ def site(request, tmp_path, monkeypatch, caplog):
 
 def on(*kinds):
     return pytest.mark.parametrize("site", kinds, indirect=True)
-
-
-EVERY_WAY = on("tcp", "tls", "inproc", "tls without its stream")
 
 
 def until(condition):
@@ -131,7 +122,6 @@ class Gate:
         assert self.open.wait(PATIENCE)
 
 
-@EVERY_WAY
 def test_arrays_travel_unchanged(site):
     ours, theirs = site.pair()
 
@@ -234,7 +224,6 @@ def test_errors_reach_the_future_and_spare_other_requests(site):
             ours.request(theirs.contact, "double", None, into=wrong)
 
 
-@EVERY_WAY
 def test_cancelled_requests_free_their_lines_and_are_not_repeated(site):
     ours, theirs = site.pair()
     theirs.serve("gate", gate := Gate())
@@ -289,7 +278,6 @@ def test_a_connection_that_ended_while_idle_is_made_anew(site):
     assert doubles(ours, theirs.contact)
 
 
-@EVERY_WAY
 def test_lines_close_with_their_worker(site):
     before, worker, theirs = set(threading.enumerate()), site.worker(), lines_of(site.worker())
     ours = lines_of(worker)

@@ -7,30 +7,23 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from qdflow import dask_internals
 from qdflow.base.errors import ClusterError, InputError
 from qdflow.base.resources import Resources, format_seconds
-from qdflow.cluster.dashboard.board import Board
 from qdflow.cluster.profile import Profile
 from qdflow.cluster.site import Cluster, Loss
 from qdflow.cluster.slurm.logs import quote_logs, watch_logs
 from qdflow.cluster.slurm.scheduler import SlurmCluster, scheduler
 from qdflow.cluster.slurm.workspace import Workspace
 
-if TYPE_CHECKING:
-    from distributed import Client
-
 # A job that was submitted with --export=NONE hands that on to srun, which then does not even find bash.
 _STEP = ["srun", "--export=ALL", "--overlap", "--kill-on-bad-exit=0"]
 
 
 class StepCluster(SlurmCluster):
-    def __init__(
-        self, client: "Client", board: Board, step: subprocess.Popen[bytes], log: Path, profile: Profile
-    ) -> None:
-        super().__init__(client, board, profile)
+    def __init__(self, base: Cluster, step: subprocess.Popen[bytes], log: Path, profile: Profile) -> None:
+        super().__init__(base, profile)
         self._step, self._log, self._timeouts = step, log, profile.settings.timeouts
         self._last_complete = time.monotonic()
 
@@ -73,8 +66,8 @@ class AllocationSite:
             )
         log, nodes = workspace.log_of("workers", os.environ["SLURM_JOB_ID"]), profile.settings.allocation.nodes
         with ExitStack() as stack:
-            client, board = stack.enter_context(scheduler(profile, workspace))
-            script = worker_script(profile, workspace, dask_internals.address_for_workers(client))
+            base = stack.enter_context(scheduler(profile, workspace))
+            script = worker_script(profile, workspace, dask_internals.address_for_workers(base.client))
             shape = [f"--nodes={nodes}", f"--ntasks={nodes}", f"--cpus-per-task={profile.slurm['cores']}"]
             step = subprocess.Popen(
                 [*_STEP, *shape, "bash", "-c", script],
@@ -83,4 +76,4 @@ class AllocationSite:
                 stderr=subprocess.STDOUT,
             )
             stack.callback(step.terminate)
-            yield StepCluster(client, board, step, log, profile)
+            yield StepCluster(base, step, log, profile)

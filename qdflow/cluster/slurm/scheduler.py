@@ -4,7 +4,7 @@ import logging
 import socket
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from qdflow import dask_internals
 from qdflow.base.errors import ClusterError
@@ -16,13 +16,10 @@ from qdflow.cluster.profile import Profile
 from qdflow.cluster.site import Cluster
 from qdflow.cluster.slurm.workspace import Workspace
 
-if TYPE_CHECKING:
-    from distributed import Client
-
 
 class SlurmCluster(Cluster):
-    def __init__(self, client: "Client", board: Board, profile: Profile) -> None:
-        super().__init__(client, own_page(client.dashboard_link), board)
+    def __init__(self, base: Cluster, profile: Profile) -> None:
+        super().__init__(base.client, base.dashboard, base.board)
         self._profile = profile
 
     def least_memory(self, workers: list[str]) -> float:
@@ -31,8 +28,8 @@ class SlurmCluster(Cluster):
 
 
 @contextmanager
-def scheduler(profile: Profile, workspace: Workspace) -> Iterator[tuple["Client", Board]]:
-    """One in this process, with no workers yet. Yields its client and the dashboard's board."""
+def scheduler(profile: Profile, workspace: Workspace) -> Iterator[Cluster]:
+    """One in this process, with no workers yet."""
     from distributed import Client, Scheduler, SpecCluster
 
     from qdflow.cluster.slurm.scripts import dask_configuration
@@ -55,7 +52,7 @@ def scheduler(profile: Profile, workspace: Workspace) -> Iterator[tuple["Client"
         client, board = stack.enter_context(Client(cluster, set_as_default=False)), Board()
         if options.get("dashboard") is not False:
             board = offer_dashboard(dask_internals.own_scheduler(client), options.get("http_prefix", "/"))
-        yield client, board
+        yield Cluster(client, own_page(client.dashboard_link), board)
 
 
 def _scheduler_options(profile: Profile) -> dict[str, Any]:

@@ -11,12 +11,11 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from math import ceil
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 from qdflow import dask_internals
 from qdflow.base.errors import ClusterError, QdflowError
 from qdflow.base.resources import Resources, format_seconds
-from qdflow.cluster.dashboard.board import Board
 from qdflow.cluster.profile import Profile
 from qdflow.cluster.site import Cluster, Loss
 from qdflow.cluster.slurm.commands import NoAnswerError, OverLimitError, QueuedJob, TooManyJobsError
@@ -25,9 +24,6 @@ from qdflow.cluster.slurm.queue import WORKER, BackgroundQueue, Queue, Reply, pa
 from qdflow.cluster.slurm.scheduler import SlurmCluster, scheduler
 from qdflow.cluster.slurm.workspace import Workspace
 from qdflow.store.files import unique
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 SCHEDULER = "keys/scheduler"  # where a driver tells the worker jobs its address; it goes with the keys
 _MOST_FAILED_STARTS = 3  # jobs in a row that end without a worker having connected
@@ -53,15 +49,9 @@ class JobCluster(SlurmCluster):
     """From `deadline`, a Unix time, the jobs are left as they are, for the next driver."""
 
     def __init__(
-        self,
-        client: "Client",
-        board: Board,
-        profile: Profile,
-        workspace: Workspace,
-        queue: BackgroundQueue,
-        deadline: float,
+        self, base: Cluster, profile: Profile, workspace: Workspace, queue: BackgroundQueue, deadline: float
     ) -> None:
-        super().__init__(client, board, profile)
+        super().__init__(base, profile)
         self._workspace, self._queue, self._deadline = workspace, queue, deadline
         self._timeouts, self._poll = profile.settings.timeouts, profile.settings.poll
         self._watched: dict[str, _Watched] | None = None  # until the queue has been seen
@@ -249,8 +239,8 @@ class SlurmSite:
 
         profile, workspace, queue = self.profile, self.workspace, Queue(self.workspace)
         with ExitStack() as stack:
-            client, board = stack.enter_context(scheduler(profile, workspace))
-            address = dask_internals.address_for_workers(client)
+            base = stack.enter_context(scheduler(profile, workspace))
+            address = dask_internals.address_for_workers(base.client)
             if self.deadline is None:
                 script = worker_script(profile, workspace, address)
                 queue.test(script)
@@ -260,7 +250,7 @@ class SlurmSite:
                 workspace.write(SCHEDULER, {"token": unique("scheduler"), "address": address})
                 stack.callback((workspace.folder / f"{SCHEDULER}.json").unlink, missing_ok=True)
             background = stack.enter_context(closing(BackgroundQueue(queue, script)))
-            yield JobCluster(client, board, profile, workspace, background, self.deadline or float("inf"))
+            yield JobCluster(base, profile, workspace, background, self.deadline or float("inf"))
 
     def _cancel_workers(self) -> None:
         with suppress(ClusterError):  # they end by themselves when they find no scheduler

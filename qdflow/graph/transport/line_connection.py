@@ -11,10 +11,10 @@ import socket
 import ssl
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Coroutine
+from collections.abc import Coroutine
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import dask
 import numpy as np
@@ -26,6 +26,7 @@ from qdflow.dask_internals import BlockingComm, Landing
 
 T = TypeVar("T")
 OPERATION, WELCOME = "qdflow_line", "welcome"
+_WHOLE = int(socket.MSG_WAITALL)
 
 
 class Connection(ABC):
@@ -33,7 +34,10 @@ class Connection(ABC):
 
     def send(self, note: bytes, values: np.ndarray | None = None) -> None:
         """The array may be changed as soon as this returns."""
-        self.write(note if values is None else _message(note, self._frame(values), values.dtype))
+        if values is None:
+            self.write(note)
+        else:  # the note is the first frame, so that the array is read by itself
+            self.write(dask_internals.raw_message({"dtype": values.dtype.str}, [bytearray(note), self._frame(values)]))
 
     def receive(self, landing: Landing) -> tuple[bytes | memoryview, np.ndarray | None]:
         """The array is put where `landing` says."""
@@ -68,19 +72,13 @@ class Connection(ABC):
         """A message, and its array if that has landed already."""
 
 
-def _message(note: bytes, frame: memoryview, dtype: np.dtype) -> object:
-    """The note is the first buffer, so that the array is read by itself."""
-    return dask_internals.raw_message({"dtype": dtype.str}, [bytearray(note), frame])
-
-
 class _OffLoop(Connection):
     """One thread uses and closes the socket, and any other may interrupt that one."""
 
     def __init__(self, comm: Comm) -> None:
         self._socket, self._closing = dask_internals.socket_of(comm), threading.Lock()
         self._socket.setblocking(True)
-        wire = _TlsWire(self._socket) if isinstance(self._socket, ssl.SSLSocket) else _PlainWire(self._socket)
-        self._comm, self._events = BlockingComm(comm, wire), select.poll()
+        self._comm, self._events = BlockingComm(comm, _SocketWire(self._socket)), select.poll()
         self._events.register(self._socket, select.POLLIN)
         dask_internals.abort_but_keep_socket(comm)
 
@@ -107,42 +105,27 @@ class _OffLoop(Connection):
         return self._comm.read(landing)
 
 
-class _PlainWire:
+class _SocketWire:
+    """Under TLS, Python comes back for every record of 16 kB. So the loops use the most direct calls of its `ssl`."""
+
     def __init__(self, connected: socket.socket) -> None:
-        self._socket = connected
+        self._socket, self._tls = connected, connected if isinstance(connected, ssl.SSLSocket) else None
 
     def send(self, pieces: list[memoryview]) -> None:
-        sent = self._socket.sendmsg(pieces)
+        if self._tls:  # all but the last are a message's small frames, which are not worth a record each
+            pieces = [memoryview(b"".join(pieces[:-1])), pieces[-1]]
+        write, sent = (self._tls.write, 0) if self._tls else (self._socket.send, self._socket.sendmsg(pieces))
         for piece in pieces:
-            if sent < len(piece):
-                self._socket.sendall(piece[sent:])
-            sent = max(sent - len(piece), 0)
+            while sent < len(piece):
+                sent += write(piece[sent:])
+            sent -= len(piece)
 
     def receive(self, buffer: memoryview) -> None:
-        _fill(buffer, lambda count, room: self._socket.recv_into(room, count, socket.MSG_WAITALL))
-
-
-class _TlsWire:
-    """Python's `ssl` comes back for every record of 16 kB, so these loops use its most direct calls."""
-
-    def __init__(self, connected: ssl.SSLSocket) -> None:
-        self._write, self._read = connected.write, connected.read
-
-    def send(self, pieces: list[memoryview]) -> None:
-        # All but the last are a message's small frames, which are not worth a record each.
-        for piece in (memoryview(b"".join(pieces[:-1])), pieces[-1]):
-            while piece:
-                piece = piece[self._write(piece) :]
-
-    def receive(self, buffer: memoryview) -> None:
-        _fill(buffer, self._read)
-
-
-def _fill(buffer: memoryview, read: Callable[..., Any]) -> None:
-    while buffer:
-        if not (received := read(len(buffer), buffer)):
-            raise ConnectionError("the connection has ended")
-        buffer = buffer[received:]
+        while left := len(buffer):
+            count = self._tls.read(left, buffer) if self._tls else self._socket.recv_into(buffer, left, _WHOLE)
+            if not count:
+                raise ConnectionError("the connection has ended")
+            buffer = buffer[cast(int, count) :]  # `read` counts bytes if it is given a buffer
 
 
 class LoopCalls:
@@ -198,40 +181,10 @@ class _OnLoop(Connection):
         return self._calls.run(self._comm.read()), None
 
 
-class _Echo:
-    """A wire that receives what it has sent."""
-
-    def __init__(self) -> None:
-        self._held = b""
-
-    def send(self, pieces: list[memoryview]) -> None:
-        self._held += b"".join(pieces)
-
-    def receive(self, buffer: memoryview) -> None:
-        buffer[:], self._held = self._held[: len(buffer)], self._held[len(buffer) :]
-
-
-_CAN_LEAVE_LOOP: dict[type, bool] = {}
-
-
-def _can_leave_loop(comm: Comm) -> bool:
-    """`BlockingComm` relies on how Dask uses a stream, so each kind of comm is tried once, in memory."""
-    if type(comm) not in _CAN_LEAVE_LOOP:
-        try:
-            trial, sent = BlockingComm(comm, _Echo()), np.arange(2.0**15)
-            trial.write(_message(b"note", sent.view(np.uint8).data, sent.dtype))
-            message, landed = trial.read(lambda count: np.empty(count, np.uint8).data)
-            _, (note, frame) = dask_internals.raw_parts(message)
-            _CAN_LEAVE_LOOP[type(comm)] = (bytes(note), bytes(landed or frame)) == (b"note", sent.tobytes())
-        except Exception:
-            _CAN_LEAVE_LOOP[type(comm)] = False
-    return _CAN_LEAVE_LOOP[type(comm)]
-
-
 def take_over(comm: Comm) -> Connection:
     """On the event loop, while no message is on its way."""
     dask_internals.keep_messages_raw(comm)
-    return _OffLoop(comm) if dask_internals.has_socket(comm) and _can_leave_loop(comm) else _OnLoop(comm)
+    return _OffLoop(comm) if dask_internals.has_socket(comm) else _OnLoop(comm)
 
 
 async def outlast(connection: Connection) -> None:

@@ -75,9 +75,8 @@ class Retries:
             self._memory_caps[key] = planned
             self._memory_kills[key] += 1
             if self._memory_kills[key] >= _MOST_MEMORY_KILLS:
-                return _failed(
-                    entry, f"{cause}, and it cannot do with less; give the worker jobs more memory", loss
-                ), ""
+                reason = f"{cause}, and it cannot do with less; give the worker jobs more memory"
+                return _failed(entry, reason, loss), ""
             remedy = "trying once more, alone on a worker"
         return self.fit(entry), f"{cause}; {remedy}. {loss.log}"
 

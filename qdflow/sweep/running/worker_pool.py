@@ -89,9 +89,8 @@ class WorkerPool:
         self._cluster.set_aside = set(connected) - set(self.present)
         lively = {each for each in self.present if self._heartbeats.seconds.get(each, 0.0) < self.timeout / 2}
         for one, other in self._reach.collect(set(connected), lively):
-            news.faults.append(
-                f"the workers at {one} and {other} cannot reach each other, and share no point meanwhile"
-            )
+            fault = f"the workers at {one} and {other} cannot reach each other, and share no point meanwhile"
+            news.faults.append(fault)
         return news
 
     def set_up(self, workers: Iterable[str], cancelled: Sequence[str] = ()) -> None:
