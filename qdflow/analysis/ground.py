@@ -33,6 +33,7 @@ class GroundSearch(Search):
     def __init__(self, point: Point, states: list[State]) -> None:
         super().__init__(point, states)
         self._states, self._method = states, METHODS[point.method]
+        self._spins: dict[int, list[float]] = {}  # by M, since counting them is most of the work
         self._sign = 1 if self._is_mirrored else self._field_sign  # from a `_favoured` M to the one to ask for
 
     def covered(self) -> dict[tuple[str, float], set[int]]:
@@ -101,9 +102,11 @@ class GroundSearch(Search):
         return abs(int(m[np.lexsort((-m, with_spin.round(9)))[: dot.electrons]].sum()))
 
     def _spins_at(self, total_m: int) -> list[float]:
-        electrons = self.point.dot.electrons
-        spins = (electrons / 2 - flipped for flipped in range(electrons // 2 + 1))
-        return [spin for spin in spins if self._method.has_spin(self.point, self._sign * total_m, spin)]
+        if total_m not in self._spins:
+            electrons = self.point.dot.electrons
+            spins = (electrons / 2 - flipped for flipped in range(electrons // 2 + 1))
+            self._spins[total_m] = [s for s in spins if self._method.has_spin(self.point, self._sign * total_m, s)]
+        return self._spins[total_m]
 
     def _lower_bound(self, total_m: int, spin: float) -> float:
         """No state of this |M| and total spin lies lower. One that a point passed over lies above all that it found."""

@@ -8,11 +8,6 @@ from qdflow.base.arrays import Floats
 
 # In units of the confinement. The levels of an interacting system are known only as well as its orbitals.
 _UNRESOLVED, _ROUNDING = 1e-6, 1e-12
-_MOVED = {"mp2": 2, "ccsd(t)": 3}  # the electrons that a term excites
-
-
-def has_vanishing_denominator(method: str, occupied: Floats, virtual: Floats, strength: float) -> bool:
-    return denominator_vanishes(_MOVED.get(method, 0), occupied, virtual, strength)
 
 
 def denominator_vanishes(moved: int, occupied: Floats, virtual: Floats, strength: float) -> bool:

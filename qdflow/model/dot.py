@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from qdflow.base import limits
@@ -162,6 +162,12 @@ def meaningless(given: Given) -> tuple[str, ...]:
     """The parameters whose defaults would say something false of this dot: M without rotation, omega of a formula."""
     if _MAY_BREAK_ROTATION.isdisjoint(given):
         return ()
-    dot = Dot.of(given)
-    unused = (name for name in CONFINEMENT_NAMES - dot.kind.names() if DOT_PARAMETERS[name].default)
-    return (*unused, *["M"] * (not dot.conserves_m))
+    kind = kind_of(given)
+    # Every row asks, so the whole dot is made only if its well leaves the answer open.
+    has_m = Symmetry.ROTATION in kind.of(given).keeps and Dot.of(given).conserves_m
+    return _unused_by(kind) + ("M",) * (not has_m)
+
+
+@cache
+def _unused_by(kind: type[Confinement]) -> tuple[str, ...]:
+    return tuple(name for name in CONFINEMENT_NAMES - kind.names() if DOT_PARAMETERS[name].default)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def dataset_of(
     frame: "DataFrame",
     found: Sequence[str] = (),
-    labels: Sequence[str] = (),
+    indices: Sequence[str] = (),
     most_cells: float = inf,
     tags: Sequence[str] = (),
 ) -> "Dataset":
@@ -28,7 +28,7 @@ def dataset_of(
     Args:
         frame: the rows, `flattened`.
         found: parameters that are outcomes in these rows, as M is for a ground state, and so make no dimension.
-        labels: further columns that tell the rows of one state apart, such as `iteration`.
+        indices: further columns that tell the rows of one state apart, such as `iteration`.
         most_cells: a grid with more cells than this is refused.
         tags: the columns of the user's tags. They are the first to become dimensions.
     """
@@ -37,13 +37,13 @@ def dataset_of(
     names = [name for name in (*PARAMETER_NAMES, *constants, "state") if name in frame and name not in found]
     wells = frame.filter(["well_digest", "integrals"]).drop_duplicates().to_dict("records")
     derived = {*DERIVED_FROM, *(name for well in wells for name in kind_of(well).implied)}
-    names = [*tags, *sorted(names, key=lambda name: name in derived), *labels]
+    names = [*tags, *sorted(names, key=lambda name: name in derived), *indices]
     # A parameter that follows from earlier ones, as sz does from electrons, would only add empty cells.
     dimensions: list[str] = []
     told_apart = 1
     for name in names:
         distinct = len(frame[[*dimensions, name]].drop_duplicates())
-        if distinct > told_apart or name in labels[:1]:  # a history of one iteration is indexed like any other
+        if distinct > told_apart or name in indices[:1]:  # a history of one iteration is indexed like any other
             dimensions.append(name)
             told_apart = distinct
     lengths = {name: frame[name].nunique(dropna=False) for name in names}

@@ -8,7 +8,6 @@ import os
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas
@@ -18,12 +17,11 @@ from xarray import Dataset
 
 from qdflow.base.errors import InputError
 from qdflow.base.version import VERSION
-from qdflow.model.point import SIZE_NAMES
 from qdflow.report.export.dataset import dataset_of
 from qdflow.report.export.formats import column_names, flattened
-from qdflow.report.rows.grouping import SECTOR_NAMES
 from qdflow.report.rows.row import Row
 from qdflow.report.rows.tags import tag_names
+from qdflow.report.tables.views import VIEWS
 from qdflow.store.files import unique, writing
 
 _MOST_CELLS = 2_000_000  # the whole grid is built in memory, at some hundred bytes for each cell
@@ -33,24 +31,6 @@ _UNITS = "Effective atomic units, unless a name ends in _mev, _nm or _tesla."
 # Each array is a folder, and some file systems cannot tell the folder of m from that of M.
 _RENAMED = {"n": "orbital_n", "m": "orbital_m"}
 _OF_A_DETERMINANT = ("weight", "coefficient", "coefficient_imaginary", "notation", "occupied")
-
-
-class _Axes(NamedTuple):
-    """How the dimensions of a view differ from those of plain rows. `dataset_of` explains the two fields."""
-
-    found: Sequence[str] = ()
-    labels: Sequence[str] = ()
-
-
-_AXES_OF_VIEWS = {
-    "ground": _Axes(found=(*SECTOR_NAMES, "state")),
-    "addition": _Axes(found=(*SECTOR_NAMES, "state")),
-    "extrapolate": _Axes(found=SIZE_NAMES),
-    "exchange": _Axes(found=SECTOR_NAMES),
-    "determinants": _Axes(labels=("rank",)),
-    "orbital_energies": _Axes(labels=("orbital_n", "orbital_m", "orbital")),
-    "history": _Axes(labels=("iteration",)),
-}
 
 
 def write_plain_zarr(rows: Sequence[Row], path: Path, view: str | None = None) -> None:
@@ -87,13 +67,13 @@ def _is_earlier_export(path: Path) -> bool:
 
 def _dataset(rows: Sequence[Row], view: str | None) -> Dataset:
     tags = tag_names(rows)
-    rows, (found, labels) = flattened(rows), _AXES_OF_VIEWS.get(view or "", _Axes())
+    rows, (found, indices) = flattened(rows), (VIEWS[view].found, VIEWS[view].indices) if view else ((), ())
     frame = pandas.DataFrame(rows, columns=column_names(rows) if view is None else None).rename(columns=_RENAMED)
     if view == "determinants":
         # The rows of one state follow each other, from the heaviest determinant down.
         of_one_state = [name for name in frame if name not in _OF_A_DETERMINANT]
         frame["rank"] = frame.groupby(of_one_state, dropna=False).cumcount()
-    used = [name for name in labels if name in frame and frame[name].notna().any()]
+    used = [name for name in indices if name in frame and frame[name].notna().any()]
     return dataset_of(frame, found, used, most_cells=_MOST_CELLS, tags=tags)
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import cache
 
 from qdflow.methods.vocabulary import PARAMETER_NAMES
 from qdflow.model.point import EFFORT_NAMES
@@ -15,7 +16,12 @@ IDENTITY_NAMES = tuple(name for name in PARAMETER_NAMES if name not in EFFORT_NA
 
 def identity_of(row: Row, ignoring: Sequence[str], also: Sequence[str] = ()) -> Identity:
     """All parameters but `ignoring`, and the fields `also`."""
-    return tuple(row.get(name) for name in (*IDENTITY_NAMES, *also) if name not in ignoring)
+    return tuple(map(row.get, _names(tuple(ignoring), tuple(also))))
+
+
+@cache
+def _names(ignoring: tuple[str, ...], also: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name for name in (*IDENTITY_NAMES, *also) if name not in ignoring)
 
 
 def group_rows(rows: Iterable[Row], ignoring: Sequence[str], also: Sequence[str] = ()) -> list[list[Row]]:

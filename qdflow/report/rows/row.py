@@ -1,6 +1,7 @@
 """Rows: one state of one point, as plain data."""
 
 from collections.abc import Iterable, Mapping
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from qdflow.base.errors import InputError
@@ -8,16 +9,7 @@ from qdflow.methods.method import Correlation, Method
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULTS, PARAMETER_NAMES
 from qdflow.model.carrier import carrier_of, sign_doubt
-from qdflow.model.diagnostics.verdicts import (
-    BETWEEN_MESSAGES,
-    DAMAGED_ARRAYS,
-    LOOSE,
-    NOTES,
-    SUPERSEDED,
-    cautions,
-    notes,
-    refusal,
-)
+from qdflow.model.diagnostics import verdicts
 from qdflow.model.dot import meaningless
 from qdflow.model.material import Material
 from qdflow.model.point import Point
@@ -29,6 +21,7 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]  # as users get it: each declared parameter and each method adds fields of its own type
 _LOOSE_TOLERANCE = 1e-3
+_UNKNOWN = dict.fromkeys(("residual", "iterations", "dimension", "total_spin", "seconds"))
 
 
 def rows_of(record: Record, progress: Row | None = None, alive: bool = False) -> list[Row]:
@@ -36,19 +29,16 @@ def rows_of(record: Record, progress: Row | None = None, alive: bool = False) ->
 
     Only a converged row has the key `energy`.
     """
-    status = record.status
-    row: Row = {**row_parameters(record.parameters), "state": 0, "status": status}
-    row |= dict.fromkeys(("residual", "iterations", "dimension", "total_spin", "seconds"))
+    status, row = record.status, row_parameters(record.parameters)
+    row |= {"state": 0, "status": status, **_UNKNOWN}
     if status == "converged":
-        assert record.result is not None
-        shared: Row = {
-            name: record.result[name]
-            for name in ("iterations", "dimension", "seconds", "message")
-            if name in record.result
-        }
-        shared = with_messages(shared | record.result["details"], sign_doubt(record.parameters))
-        rows = [{**row, **shared, "state": n, **state} for n, state in enumerate(record.result["states"])]
-        return [with_messages(_judged(row), _flaw(record) or _looseness(record.result)) for row in rows]
+        result = record.result
+        assert result is not None
+        row |= {name: result[name] for name in ("iterations", "dimension", "seconds", "message") if name in result}
+        row |= result["details"]
+        row = with_messages(row, sign_doubt(record.parameters))
+        flaw = _flaw(record) or _looseness(result)
+        return [with_messages(_judged({**row, "state": n, **own}), flaw) for n, own in enumerate(result["states"])]
     row |= {name: value for name, value in (record.attempt or {}).items() if name != "traceback"}
     if row["dimension"] is None and status != "skipped":
         row["dimension"] = method_of(row).dimension(record.point)
@@ -64,7 +54,7 @@ def looser_rows(looser: Record, request: Row) -> list[Row]:
     status, cause = request["status"], (looser.attempt or {}).get("message")
     more = {"pending": "; `qdflow resume` goes on with it", "running": ""}.get(status, f": {cause}" if cause else "")
     fate = "has failed" if status == "failed" else f"is {status}"
-    message = f"{SUPERSEDED} {looser.tolerance:g}, since the try at {request['tolerance']:g} {fate}{more}"
+    message = f"{verdicts.SUPERSEDED} {looser.tolerance:g}, since the try at {request['tolerance']:g} {fate}{more}"
     return [with_messages(row, message) for row in rows_of(looser)]
 
 
@@ -73,33 +63,33 @@ def row_parameters(given: Mapping[str, object]) -> Row:
     row = {**DEFAULTS, **given, "carrier": carrier_of(given)}
     if "constants" in given:
         row["constants"] = Constants(row["constants"] or {}) or None
-    return row | dict.fromkeys(unset) if (unset := meaningless(given)) else row
+    for name in meaningless(given):
+        row[name] = None
+    return row
 
 
 def _judged(row: Row) -> Row:
-    if reason := refusal(row):
+    if reason := verdicts.refusal(row):
         numbers = [name for name in row if name.endswith("energy") or name == "mean_r2"]
         kept = {name: value for name, value in row.items() if name not in numbers}
         return kept | {"status": "failed", "total_spin": None, "message": reason}
     method = method_of(row)
-    messages = *cautions(row, method.is_exact(row)), *notes(row, is_correlated=method.correlation > Correlation.NONE)
-    return with_messages(with_mev(row, "energy"), *messages)
+    notes = verdicts.notes(row, is_correlated=method.correlation > Correlation.NONE)
+    return with_messages(with_mev(row, "energy"), *verdicts.cautions(row, method.is_exact(row)), *notes)
 
 
 def _flaw(record: Record) -> str | None:
     """Why the next run will compute a converged point anew, or why the last one could not."""
     if not (record.doubt or record.damage):
         return None
-    flaw = record.doubt or f"{DAMAGED_ARRAYS}, though this energy is sound"
+    flaw = record.doubt or f"{verdicts.DAMAGED_ARRAYS}, though this energy is sound"
     if record.attempt and "message" in record.attempt:
         return f"{flaw}, and computing it anew did not succeed: {record.attempt['message']}"
     return f"{flaw}; running it again mends that"
 
 
 def _looseness(result: Result) -> str | None:
-    if "vectors" in result["arrays"] and result["chosen_at"] > _LOOSE_TOLERANCE:
-        return LOOSE
-    return None
+    return verdicts.LOOSE if "vectors" in result["arrays"] and result["chosen_at"] > _LOOSE_TOLERANCE else None
 
 
 def method_of(row: Row) -> Method:
@@ -109,30 +99,32 @@ def method_of(row: Row) -> Method:
 
 
 def messages_of(row: Row) -> list[str]:
-    return row["message"].split(BETWEEN_MESSAGES) if row.get("message") else []
+    return row["message"].split(verdicts.BETWEEN_MESSAGES) if row.get("message") else []
 
 
 def warnings_of(row: Row) -> list[str]:
     """Its messages but the notes."""
-    return [message for message in messages_of(row) if message not in NOTES]
+    return [message for message in messages_of(row) if message not in verdicts.NOTES]
 
 
 def notes_of(row: Row) -> list[str]:
     """Its messages that only say what kind of number its energy is."""
-    return [message for message in messages_of(row) if message in NOTES]
+    return [message for message in messages_of(row) if message in verdicts.NOTES]
 
 
 def with_messages(row: Row, *messages: str | None) -> Row:
     """The row with these messages after its own, each once."""
     if not any(messages):
         return row
-    return row | {"message": BETWEEN_MESSAGES.join(dict.fromkeys([*messages_of(row), *filter(None, messages)]))}
+    distinct = dict.fromkeys([*messages_of(row), *filter(None, messages)])
+    return row | {"message": verdicts.BETWEEN_MESSAGES.join(distinct)}
 
 
 def succeeded(rows: Iterable[Row]) -> bool:
     return all(row["status"] in ("converged", "skipped") for row in rows)
 
 
+@cache
 def error_name(name: str) -> str:
     """Of the field with the statistical error of this one: error, error_mev, mean_r2_error, and so on."""
     own = name.removesuffix("_mev")
@@ -143,9 +135,14 @@ def with_mev(row: Row, *names: str) -> Row:
     """The row with these energies in meV too, and any errors of theirs, if it has a material."""
     if not row.get("effective_mass"):
         return row
-    unit = Material(row["effective_mass"], row["dielectric_constant"]).hartree_mev
+    unit = _hartree_mev(row["effective_mass"], row["dielectric_constant"])
     every = [*names, *(error_name(name) for name in names if error_name(name) in row)]
     return row | {f"{name}_mev": None if row[name] is None else unit * row[name] for name in every}
+
+
+@lru_cache
+def _hartree_mev(effective_mass: float, dielectric_constant: float) -> float:
+    return Material(effective_mass, dielectric_constant).hartree_mev
 
 
 def parameters_of(row: Row) -> Row:
@@ -153,7 +150,7 @@ def parameters_of(row: Row) -> Row:
 
 
 def point_of(row: Row) -> Point:
-    return Point.of(**parameters_of(row))
+    return Point.of(**{name: row[name] for name, default in DEFAULTS.items() if row.get(name) not in (None, default)})
 
 
 def result_of(row: Row) -> "PointResult":

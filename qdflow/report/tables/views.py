@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from qdflow.model.orbitals.well_basis import PARITY_NAMES
+from qdflow.model.point import SIZE_NAMES
 from qdflow.report.derived.thesis import compare_with_thesis
 from qdflow.report.results import Results
+from qdflow.report.rows.grouping import SECTOR_NAMES
 from qdflow.report.rows.row import Row, parameters_of, result_of, with_mev
 
 _DETERMINANTS_SHOWN = 6
@@ -15,6 +17,8 @@ class View(NamedTuple):
     rows: Callable[[Results], list[Row]]
     figures: tuple[str, ...]  # its columns in a table, after the parameters
     needs: str = ""  # what to say if it has no rows
+    found: tuple[str, ...] = ()  # the parameters that are its outcomes, as M is of a ground state
+    indices: tuple[str, ...] = ()  # the columns of an export that tell the rows of one state apart
 
 
 def _converged_with(results: Results, array: str) -> list[Row]:
@@ -63,24 +67,33 @@ def _with_mev(*names: str) -> tuple[str, ...]:
     return tuple(column for name in names for column in (name, f"{name}_mev"))
 
 
+_OF_A_GROUND_STATE = ("M", "sz", "total_spin", *_with_mev("energy"))
 VIEWS = {
-    "ground": View(Results.ground_states, ("M", "sz", "total_spin", *_with_mev("energy"), "sectors", "status")),
+    "ground": View(Results.ground_states, (*_OF_A_GROUND_STATE, "sectors", "status"), found=(*SECTOR_NAMES, "state")),
     "addition": View(
         Results.addition_energies,
-        ("M", "sz", "total_spin", *_with_mev("energy", "chemical_potential", "addition_energy"), "sectors"),
+        (*_OF_A_GROUND_STATE, *_with_mev("chemical_potential", "addition_energy"), "sectors"),
+        found=(*SECTOR_NAMES, "state"),
     ),
-    "extrapolate": View(Results.extrapolations, ("bases", *_with_mev("energy", "limit", "uncertainty"))),
+    "extrapolate": View(
+        Results.extrapolations, ("bases", *_with_mev("energy", "limit", "uncertainty")), found=SIZE_NAMES
+    ),
     "exchange": View(
         Results.exchange,
         ("singlet_M", "triplet_M", *_with_mev("singlet_energy", "exchange", "uncertainty")),
         "the exchange needs FCI points of 2 electrons",
+        found=SECTOR_NAMES,
     ),
     "thesis": View(compare_with_thesis, ("energy", "published", "relative_gap", "table", "verdict")),
-    "determinants": View(_determinants, ("weight", "notation", "occupied")),
+    "determinants": View(_determinants, ("weight", "notation", "occupied"), indices=("rank",)),
     "orbital_energies": View(
-        _orbital_energies, ("orbital", "n", "m", *PARITY_NAMES, "occupation", *_with_mev("orbital_energy"))
+        _orbital_energies,
+        ("orbital", "n", "m", *PARITY_NAMES, "occupation", *_with_mev("orbital_energy")),
+        indices=("orbital_n", "orbital_m", "orbital"),
     ),
     "history": View(
-        _history, ("iteration", *_with_mev("energy_so_far"), "residual", *_with_mev("orbital_energy_change"))
+        _history,
+        ("iteration", *_with_mev("energy_so_far"), "residual", *_with_mev("orbital_energy_change")),
+        indices=("iteration",),
     ),
 }
