@@ -60,7 +60,7 @@ def _raised(states: SectorStates, spin: float) -> SectorStates:
         up, orbital = ups[free], flipped[free, None]
         reached = np.hstack([np.sort(np.hstack([up, orbital]), axis=1), np.delete(downs[free], place, axis=1)])
         signs = (-1) ** (sector.up + place + (up < orbital).sum(axis=1))
-        np.add.at(vectors, (slice(None), places_of(higher, reached)), signs * states.vectors[:, free])
+        np.add.at(vectors.T, places_of(higher, reached), (signs * states.vectors[:, free]).T)
     return SectorStates(higher, vectors / sqrt(spin * (spin + 1) - sector.sz * (sector.sz + 1)))
 
 

@@ -38,9 +38,9 @@ _TOLD, _REFUSED = 1e-6, 1e-3  # errors, relative to the mean of |f| over the orb
 _SAFETY = 3  # along a curved step the errors are nearly random, so one halving may happen to change little
 _EMPTY = 1e-26  # where the orbitals' density is below this share of its peak, f need not be finite
 _STEEP = 100  # times its mean: a function that is larger at the region's edge may count beyond it
-_EDGE = 15 / 16  # of the region's half width
+_EDGE, _ASIDE = 15 / 16, 1e-12  # of the region's half width
 _FAINTEST = 1e-100  # stands for the mean of a function whose first samples have all missed it
-_TOO_SHARP = "f or the well has a curved step, a pole or a ripple that is too fine to follow; round it off"
+_TOO_SHARP = "f or the well has a curved or slanting step, a pole or a ripple that is too fine to follow; round it off"
 # Chebyshev's points. They stay just inside a cell, where a step or a pole on its edge has a value.
 _ANGLES = np.linspace(0, np.pi, 13)
 _SAMPLES, _LAST_TERMS = (
@@ -129,11 +129,16 @@ class _EvenGrid:
         u, v = rule.u / half_widths[0], rule.v / half_widths[1]
         nearest = [((own + 1) * count / 2).astype(int) % count for own, count in zip((u, v), self.points, strict=True)]
         values, density = f.values(x, y), self.density[*nearest]
-        if not (is_finite := np.isfinite(values)).all():
-            if (where := np.where(is_finite, 0, density)).max() > _EMPTY * self.density.max():
+        if (is_void := ~np.isfinite(values)).any():  # a node may lie right on a step such as abs(x - y) / (x - y)
+            values, aside = values.copy(), _ASIDE * min(half_widths)
+            values[is_void] = (
+                sum(f.values(x[is_void] + step, y[is_void] + step / np.pi) for step in (aside, -aside)) / 2
+            )
+            is_void = ~np.isfinite(values)
+            if (where := is_void * density).max() > _EMPTY * self.density.max():
                 place = ", ".join(f"{f.length * own.flat[where.argmax()]:.4g}" for own in (x, y))
                 raise InputError(f"f is not finite at ({place}). It needs a value wherever the orbitals reach.")
-            values = np.where(is_finite, values, 0)
+            values[is_void] = 0
         sizes, weights, is_at_edge = np.abs(values), density * rule.areas, np.maximum(np.abs(u), np.abs(v)) > _EDGE
         mean = float(np.average(sizes, weights=weights))
         at_edge = float(weights[is_at_edge] @ np.maximum(sizes[is_at_edge] - _STEEP * mean, 0))
@@ -150,12 +155,14 @@ class Quadrature:
         wanted = bra.even_grid, ket.even_grid
         box = min((own for own, _ in wanted), key=lambda own: own.half_widths[0] * own.half_widths[1])
         spacings = [steps if own.frame.angle == box.frame.angle else steps.min() for own, steps in wanted]
-        self._grid = _EvenGrid(bra, ket, box, 2 * np.array(box.half_widths) / np.minimum(*spacings))
+        self._grid = _EvenGrid(
+            bra, ket, box, np.minimum(2 * np.array(box.half_widths) / np.minimum(*spacings), _MOST_POINTS)
+        )
         self._unsettled = np.inf
         if bra.shares_orbitals(ket):
             self._unsettled = np.abs(self._grid.overlaps - np.eye(len(bra), len(ket))).max()
         while self._unsettled > _SETTLED and (self._unsettled == np.inf or self._grid.points.max() < _MOST_POINTS):
-            finer = _EvenGrid(bra, ket, box, 1.3 * self._grid.points)
+            finer = _EvenGrid(bra, ket, box, 1.3 * self._grid.points.astype(float))
             self._unsettled = np.abs(finer.overlaps - self._grid.overlaps).max()
             self._grid = finer if self._unsettled > _SETTLED else self._grid
 

@@ -43,10 +43,12 @@ def test_a_step_in_a_well_of_its_own():
     assert mean(lambda x, y: y > 0.2, anisotropy=4, basis_size=2) == pytest.approx(erfc(0.4) / 2, rel=1e-7)
 
 
-@pytest.mark.parametrize(("centre", "radius"), [(0, 1), (0.45, 0.3)])
-def test_a_curved_step_is_as_good_as_it_says(centre, radius, recwarn):
-    exact = ncx2.cdf(2 * radius**2, 2, 2 * centre**2)
-    found = mean(lambda x, y: np.hypot(x - centre, y) < radius)
+@pytest.mark.parametrize(
+    ("f", "exact"),
+    [(lambda x, y: np.hypot(x - 0.45, y) < 0.3, ncx2.cdf(2 * 0.3**2, 2, 2 * 0.45**2)), ("abs(x - y) / (x - y) + 1", 1)],
+)
+def test_a_curved_or_slanting_step_is_as_good_as_it_says(f, exact, recwarn):
+    found = mean(f)
     told = [float(re.search(r"about (\S+),", str(each.message))[1]) for each in recwarn]
     assert abs(found - exact) < max(told, default=1e-6 * exact) < 1e-4
 

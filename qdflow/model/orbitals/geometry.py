@@ -157,7 +157,7 @@ class WellGeometry(Geometry):
         return self.orbitals.matrix_of(lambda x, y: x**2 + y**2)
 
     def values(self, x: ArrayLike, y: ArrayLike) -> Numbers:
-        return self.orbitals.values(x, y)
+        return self.orbitals.values(np.asarray(x), np.asarray(y))
 
     def fixed_point(self, density: Numbers) -> tuple[float | Floats, Numbers]:
         radii = np.linspace(0, self.box.half_widths[0], _RADII)

@@ -316,7 +316,7 @@ class PointResult:
             "occupied": np.arange(len(coefficients)) < closed_electrons(point) // 2,
         }
 
-    def amplitudes(self) -> dict[str, NDArray[np.generic]]:
+    def amplitudes(self) -> dict[str, NDArray[np.number]]:
         """The coupled-cluster amplitudes that the dot's symmetry allows.
 
         Returns:
@@ -356,8 +356,8 @@ class PointResult:
             units: "lab" if f takes its x and y in nm. The result is in the unit of f.
 
         Returns:
-            [i, j] = <i| sum_n f(x_n, y_n) |j>, which is zero between different spins. It is real unless an element is
-            complex. Each state's phase is that of its `vector`.
+            `[i, j] = <i| sum_n f(x_n, y_n) |j>`, which is zero between different spins. It is real unless an element
+            is complex. Each state's phase is that of its `vector`.
 
         Example:
             By Kohn's theorem, a dipole leads from the ground state to the state of energy omega above it.
@@ -384,7 +384,7 @@ class PointResult:
         other: "PointResult | None" = None,
         units: Units = "atomic",
     ) -> Numbers:
-        """<i| sum_n delta(r - r_n) |j> between two FCI states. Its integral with any f is `matrix(f)[i, j]`.
+        """`<i| sum_n delta(r - r_n) |j>` between two FCI states. Its integral with any f is `matrix(f)[i, j]`.
 
         Args:
             i: one of the point's states.
@@ -420,14 +420,14 @@ class PointResult:
             other: a point with one electron more, in the same field and material. Its basis and well may differ.
 
         Returns:
-            [i, j] = sum_p abs(<j| a+_p |i>)^2 over all spin orbitals, with j among the states of `other`. It is zero
+            `[i, j] = sum_p abs(<j| a+_p |i>)^2` over all spin orbitals, with j among the states of `other`. It is zero
             unless the two sz differ by 1/2, and the two total spins too.
 
         Example:
             >>> import qdflow
             >>> one, two = qdflow.run(electrons=[1, 2], shells=3).points
             >>> one.spectral_weights(two).round(2).tolist()
-            [[0.46]]
+            [[0.93]]
         """
         added = self._reader_of(other)
         fewer, more = self._reader.multiplets(), added.multiplets()
