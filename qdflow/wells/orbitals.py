@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import ArrayLike
 
 from qdflow.base.arrays import Bools, Complexes, Floats, Ints, Numbers
 from qdflow.wells.potential import Frame
@@ -43,7 +44,7 @@ class WellOrbitals(ABC):
         """The box outside which the orbitals are zero."""
 
     @abstractmethod
-    def values(self, x: Floats | float, y: Floats | float) -> Numbers:
+    def values(self, x: ArrayLike, y: ArrayLike) -> Numbers:
         """[..., orbital], where x and y broadcast."""
 
     @abstractmethod
@@ -115,7 +116,7 @@ class PlaneOrbitals(WellOrbitals):
         f, g = self.factors(u, v)
         return f @ self.core @ g.T
 
-    def values(self, x: Floats | float, y: Floats | float) -> Numbers:
+    def values(self, x: ArrayLike, y: ArrayLike) -> Numbers:
         u, v = self.box.frame.from_plane(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
         if min(u.size, v.size) > 1 and u.size * v.size == np.broadcast(u, v).size:  # a grid, which costs far less
             rows, columns = (np.arange(own.size).reshape(own.shape) for own in (u, v))
@@ -177,7 +178,7 @@ class RadialOrbitals(WellOrbitals):
         r, weights = radial_rule(self.radius, points)
         return np.asarray(weights * function(r) @ self.radial_parts(r) ** 2)
 
-    def values(self, x: Floats | float, y: Floats | float) -> Complexes:
+    def values(self, x: ArrayLike, y: ArrayLike) -> Complexes:
         phases = np.exp(1j * self.labels * np.arctan2(y, x)[..., None])
         return self.radial_parts(np.hypot(x, y)) * phases / np.sqrt(2 * np.pi)
 
