@@ -2,7 +2,6 @@
 
 import concurrent.futures
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
@@ -52,8 +51,7 @@ class LocalJob(Job):
     def __exit__(self, *_: object) -> None:
         """Tasks may be left after Ctrl-C or an error, and Monte Carlo starts some that it turns out not to need."""
         LOCAL_CHANNEL.reset(self._outside)
-        with suppress(concurrent.futures.InvalidStateError):
-            self._cancelled.set_result(None)
+        self._cancelled.set_result(None)
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
 
