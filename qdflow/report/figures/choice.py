@@ -15,7 +15,7 @@ from qdflow.report.figures import energies, evolution, qubits, states, time_spen
 from qdflow.report.figures.energies import CONFINEMENT, FIELD, converged
 from qdflow.report.figures.panels import Sheet
 from qdflow.report.figures.paper import parse_size, set_resolution
-from qdflow.report.figures.swept import swept_in
+from qdflow.report.figures.swept import NoSweepError, swept_in
 from qdflow.report.rows.selection import Selection
 from qdflow.store.files import writing
 
@@ -77,11 +77,17 @@ def draw(
 def draw_all(
     selection: Selection, size: Size = None, dpi: float | None = None, against: str | None = None
 ) -> dict[str, Figure]:
-    kinds = _WITH_ANY_AXIS if against else _worth_drawing(selection)
-    figures = {kind: _drawn_by(FIGURES[kind].drawer, selection, size, dpi, against) for kind in kinds}
-    if suitable := {kind: figure for kind, figure in figures.items() if figure is not None}:
-        return suitable
-    raise InputError("these points suit no figure. Let some converge, or vary shells, omega, M or the field.")
+    figures, refusal = {}, None
+    for kind in _WITH_ANY_AXIS if against else _worth_drawing(selection):
+        try:
+            if figure := _drawn_by(FIGURES[kind].drawer, selection, size, dpi, against):
+                figures[kind] = figure
+        except NoSweepError as error:  # each kind sees only some rows, so another may still have that axis
+            refusal = refusal or error
+    if figures:
+        return figures
+    remedy = "Let some converge, or vary shells, omega, M or the field."
+    raise refusal or InputError(f"these points suit no figure. {remedy}")
 
 
 def _worth_drawing(selection: Selection) -> list[str]:

@@ -38,6 +38,10 @@ _MOST_NAMED = 12  # ticks
 _FEW_DECADES = 300  # as a ratio
 
 
+class NoSweepError(InputError):
+    """The rows do not vary the parameter that was wanted along the axis."""
+
+
 @dataclass(frozen=True)
 class Swept:
     """`rows` have their `PLACE`, and those of one curve differ only in the fields `along`."""
@@ -97,7 +101,7 @@ def swept_in(rows: list[Row], wanted: str | None = None) -> Swept | None:
     if not lengths:
         return None
     choices = " or ".join(name.removeprefix(CONSTANT) for name in lengths)
-    raise InputError(f"these points are no sweep of '{wanted}'. Draw them against {choices}.")
+    raise NoSweepError(f"these points are no sweep of '{wanted}'. Draw them against {choices}.")
 
 
 def _swept(name: str, rows: list[Row]) -> Swept:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.hf.denominators import denominator_vanishes
 from qdflow.hf.occupation import UNSTABLE
 from qdflow.model.confinement.choice import kind_of
@@ -87,7 +87,7 @@ def rests_on_saddle(old: OldResult) -> bool:
     if not (solution := _solution(old)):
         return False
     orbitals, coefficients, levels, filled = solution
-    in_file = np.asarray(orbitals.core[: len(levels)].T @ coefficients, dtype=float)
+    in_file = orbitals.core[: len(levels)].T @ coefficients
     occupied, virtual = np.split(in_file, [filled], axis=1)
     pairs, response = pair_place(*np.indices((len(in_file),) * 2)), []
     for own in _with_one_index_turned(_stored_hamiltonian(old.root, old.parameters["integrals"]).two_body, occupied):
@@ -101,7 +101,7 @@ def rests_on_saddle(old: OldResult) -> bool:
     return bool(np.linalg.eigvalsh(curvature[np.ix_(kept, kept)]).min(initial=0) < UNSTABLE * orbitals.unit)
 
 
-def _with_one_index_turned(two_body: Floats, occupied: Floats) -> Floats:
+def _with_one_index_turned(two_body: Numbers, occupied: Numbers) -> Numbers:
     """(iq|rs) as [i, q, pair rs]."""
     pairs, kets = pair_place(*np.indices((len(occupied),) * 2)), np.arange(pair_count(len(occupied)))
     return np.stack([np.dot(occupied.T, two_body[pair_place(bras[:, None], kets)]) for bras in pairs], axis=1)
