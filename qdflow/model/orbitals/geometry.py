@@ -85,12 +85,12 @@ class Geometry(ABC):
         self, matrix: Numbers, other: "Geometry", x: ArrayLike, y: ArrayLike, z: ArrayLike | None
     ) -> Numbers:
         """The same for any matrix, and with the other's phi_q."""
-        matrix = matrix * self.overlaps_along_z(other) if z is None else matrix
-        values = [
-            own.in_plane(x, y) if z is None else own.values_at(x, y, z)
-            for own in (self, other)[: 1 + (other is not self)]
-        ]
-        return np.asarray(((values[0].conj() @ matrix) * values[-1]).sum(axis=-1))
+
+        def values_of(own: Geometry) -> Numbers:
+            return own.in_plane(x, y) if z is None else own.values_at(x, y, z)
+
+        left, weights = values_of(self), matrix * (self.overlaps_along_z(other) if z is None else 1)
+        return np.asarray(((left.conj() @ weights) * (left if other is self else values_of(other))).sum(axis=-1))
 
 
 def _density(matrix: Numbers, values: Numbers) -> Floats:
@@ -166,9 +166,9 @@ class WellGeometry(Geometry):
         return np.sqrt(self.orbitals.unit) * radii[peak], values[peak]
 
     def shares_orbitals(self, other: Geometry) -> bool:
-        count = min(len(self), len(other))
         if not isinstance(other, WellGeometry):
             return False
+        count = min(len(self), len(other))
         return self.orbitals.lowest(count).digest == other.orbitals.lowest(count).digest
 
 

@@ -20,6 +20,7 @@ from qdflow.states.multiplets import Multiplets
 from qdflow.states.removals import SectorStates
 from qdflow.store.arrays import vectors_name
 from qdflow.store.record import Record, Result
+from qdflow.wells.potential import Potential
 
 
 class Reader:
@@ -32,15 +33,18 @@ class Reader:
 
     @property
     def result(self) -> Result:
-        if self.record.status != "converged" or self.record.result is None:
-            row = self.rows[0]
-            raise NotConvergedError(f"{self.caption} is {row['status']}: {row.get('message', 'resume its store')}.")
+        self.require_convergence()
+        assert self.record.result is not None
         return self.record.result
 
     @cached_property
     def point(self) -> Point:
         """With the very orbitals that its result was computed in."""
         return self.record.point.with_stored_orbitals(self.array)
+
+    @cached_property
+    def potential(self) -> Potential:
+        return self.point.dot.one_electron.potential(self.source.inputs)
 
     @property
     def geometry(self) -> Geometry:
@@ -70,6 +74,11 @@ class Reader:
         if self.rows[state]["status"] != "converged":
             raise NotConvergedError(f"state {state} of {self.caption} is no result: {self.rows[state]['message']}.")
         return state
+
+    def require_convergence(self) -> None:
+        if self.record.status != "converged":
+            row = self.rows[0]
+            raise NotConvergedError(f"{self.caption} is {row['status']}: {row.get('message', 'resume its store')}.")
 
     def require(self, name: str, remedy: str = "") -> None:
         if name not in self.result["arrays"]:

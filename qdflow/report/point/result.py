@@ -99,7 +99,8 @@ class PointResult:
             >>> "numba" in point.provenance["libraries"]
             True
         """
-        return self._reader.result and self._reader.source.provenance()
+        self._reader.require_convergence()
+        return self._reader.source.provenance()
 
     @property
     def traceback(self) -> str | None:
@@ -201,8 +202,7 @@ class PointResult:
             ((6,), 0.5)
         """
         self._reader.require_basis()
-        point = self._reader.point
-        return WellBasis(point, point.dot.one_electron.potential(self._reader.source.inputs))
+        return WellBasis(self._reader.point, self._reader.potential)
 
     @cached_property
     def hamiltonian(self) -> "PointHamiltonian":
@@ -716,13 +716,11 @@ class PointResult:
             [1.0, 0.0]
         """
         self._reader.require_shapes()
-        matrix = self.density_matrix(state)
-        return self._halves.charges(matrix)
+        return self._halves.charges(self.density_matrix(state))
 
     @cached_property
     def _halves(self) -> densities.Halves:
-        point = self._reader.point
-        return densities.Halves(point, point.dot.one_electron.potential(self._reader.source.inputs))
+        return densities.Halves(self._reader.point, self._reader.potential)
 
     # For tables and figures
 
