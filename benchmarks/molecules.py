@@ -17,8 +17,8 @@ from pyscf.tools import fcidump
 from qdflow.integrals.fcidump.interaction import listed_integrals
 from qdflow.integrals.fcidump.reading import parse_fcidump
 from qdflow.integrals.pairs import pairs_of
+from qdflow.model.orbitals.of_wells import orbital_set_of
 from qdflow.model.sectors.sector import Sector
-from qdflow.model.well import orbital_set_of
 
 WATER = "O 0 0 0.1173; H 0 0.7572 -0.4692; H 0 -0.7572 -0.4692"
 SYSTEMS = sized(

@@ -17,7 +17,7 @@ from measure import TINY
 
 import qdflow
 from qdflow.model.diagnostics.verdicts import reach
-from qdflow.model.point import SIZE_NAMES
+from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.derived.ground import ground_states
 from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows, identity_of
 from qdflow.report.rows.row import Row, warnings_of

@@ -65,3 +65,10 @@ def test_each_laboratory_parameter_stands_for_declared_ones():
     assert targets >= {"omega", "omega_c", "zeeman", "duration"}
     assert all(PARAMETERS[name].dimension for name in targets)
     assert [name for name, each in DOT_PARAMETERS.items() if each.unit in ("meV", "nm") and not each.stands_for] == []
+
+
+def test_monte_carlo_skips_a_fcidump_with_the_reason(run):
+    Path("sites.fcidump").write_text("&FCI NORB=2, NELEC=2 /\n-1.0 2 1 0 0\n0.0 0 0 0 0\n")
+    exact, skipped = run(integrals="sites.fcidump", method=["fci", "vmc"])
+    assert (exact["energy"], skipped["status"]) == (pytest.approx(-2), "skipped")
+    assert "needs a potential in space" in skipped["message"]

@@ -83,7 +83,9 @@ def test_any_parameters_are_planned_or_refused(parameters):
 def test_any_sweep_file_is_read_or_refused(file, content):
     file.write_bytes(content)
     with suppress(InputError):
-        assert all(point.dot.omega > 0 and point.basis.shells >= 1 for point in read_request(file, {}).points)
+        assert all(
+            point.dot.confinement.omega > 0 and point.basis.shells >= 1 for point in read_request(file, {}).points
+        )
 
 
 @seeded
@@ -97,7 +99,7 @@ def test_a_number_is_one_point_however_it_is_spelled(file, digits, exponent, spe
     file.write_text(f"electrons = 2\nshells = 2\nomega = {spelling.format(number)}")
     (point,) = read_request(file, {}).points
     assert point == read_request(None, {"electrons": 2, "shells": 2, "omega": float(number)}).points[0]
-    assert point.dot.omega == float(number)
+    assert point.dot.confinement.omega == float(number)
 
 
 @seeded

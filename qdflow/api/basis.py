@@ -12,7 +12,8 @@ from qdflow.model.dot import ONE_ELECTRON_NAMES
 from qdflow.model.one_electron import OneElectron
 from qdflow.model.orbitals.single_particle import SingleParticleBasis
 from qdflow.model.orbitals.well_basis import WellBasis
-from qdflow.model.point import SIZE_NAMES, Point
+from qdflow.model.parameters import SIZE_NAMES
+from qdflow.model.point import Point
 from qdflow.model.sources import SourcesInMemory
 from qdflow.sweep.reading.parameters import canonical_name, parse_single
 from qdflow.sweep.reading.request import read_request

@@ -67,8 +67,6 @@ def solve(
         raise InputError(f"threads must be a whole number from 1 to {_MOST_THREADS}, not {threads!r}.")
     limits = {"threads": threads and int(threads), "memory": None if memory is None else parse_bytes(memory)}
     point, inputs = _of_a_dot(given) if hamiltonian is None else _of_arrays(hamiltonian, given)
-    if inputs.hamiltonians and not point.basis.size:
-        raise InputError(f"{point.method} needs a potential in space, which matrix elements do not give. Use fci.")
     outcome = solve_in_process(point, inputs, **limits)
     options: dict[str, object] = {name: value for name, value in limits.items() if value}
     held = HeldResult(point, outcome.as_json(), outcome.arrays_to_pack, inputs, options)

@@ -30,6 +30,8 @@ class Vmc(Method):
 
     def obstacle(self, point: Point) -> str | None:
         dot, wanted = point.dot, point.wanted
+        if not dot.has_positions:
+            return f"{self.name} needs a potential in space, which matrix elements do not give; use fci"
         if not dot.keeps(Symmetry.TIME_REVERSAL):
             return (
                 f"in a magnetic field a state is complex, and {self.name} takes real ones; use fci or coupled cluster"

@@ -19,6 +19,8 @@ def default_carrier(material: str | None) -> str:
 
 def usual_carrier(parameters: Given) -> str:
     """A point has its material's constants, and not its name. Germanium is still told with one of them replaced."""
+    if parameters.get("effective_mass") is None:
+        return ELECTRON
     alike = sum(parameters.get(name) == value for name, value in MATERIALS[_GERMANIUM].items())
     return HOLE if alike >= 2 else ELECTRON
 

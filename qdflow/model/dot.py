@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import Any
 
 from qdflow.base import limits
 from qdflow.base.kinds import Number
@@ -142,20 +141,6 @@ class Dot:
         """Whether its states have a total L, as those of a sphere do."""
         in_plane, along_z = self.confinement.frequencies
         return in_plane == along_z and self.keeps(Symmetry.ALL)
-
-    # TRANSITIONAL
-    def __getattr__(self, name: str) -> Any:
-        if name in DOT_PARAMETERS:
-            return self.given.get(name, DOT_PARAMETERS[name].default)
-        if name == "is_circular":
-            return self.conserves_m
-        if name == "is_sphere":
-            return self.conserves_l
-        if name == "is_circular_parabola":
-            return self.keeps(Symmetry.OSCILLATOR) and self.dimensions == 2
-        if name == "is_formula":
-            return self.kind.in_words == "a formula"
-        raise AttributeError(name)
 
 
 def meaningless(given: Given) -> tuple[str, ...]:

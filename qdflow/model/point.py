@@ -15,7 +15,6 @@ from qdflow.model.dot import DOT_PARAMETERS, Dot
 from qdflow.model.hamiltonian.choice import hamiltonian_of
 from qdflow.model.hamiltonian.hamiltonian import Hamiltonian
 from qdflow.model.laboratory import DERIVED_FROM
-from qdflow.model.parameters import SIZE_NAMES as SIZE_NAMES
 from qdflow.model.parameters import Basis, Effort, SpatialBasis, Wanted
 from qdflow.model.sectors.sector import Sector
 from qdflow.model.sources import Sources
@@ -123,7 +122,7 @@ class Point:
 
     def with_listed_orbitals(self, sources: Sources) -> "Point":
         """Those of a FCIDUMP cost nothing, and let a plan count on its symmetry. If it has none, its run says why."""
-        if self.dot.has_positions or self.attached_orbitals:
+        if self.dot.has_positions or self.hamiltonian.has_levels:
             return self
         found = self.dot.one_electron.orbitals_or_reason(self.basis.size, sources)
         return self if isinstance(found, str) else replace(self, attached_orbitals=found)
@@ -141,42 +140,3 @@ class Point:
     def label_at(self, total_m: int) -> int:
         """Of the states that have this M and the point's parity."""
         return int(self.hamiltonian.size.rule.label_of(total_m, self.parity))
-
-    # TRANSITIONAL
-    @property
-    def has_own_orbitals(self) -> bool:
-        return self.hamiltonian.orbital_problem is not None
-
-    @property
-    def is_from_fcidump(self) -> bool:
-        return not self.dot.dimensions
-
-    @property
-    def well_obstacle(self) -> str | None:
-        return self.hamiltonian.obstacle
-
-    @property
-    def orbital_set(self) -> Any:
-        return self.hamiltonian.size
-
-    @property
-    def fock_darwin(self) -> Any:
-        return self.hamiltonian.orbital_set
-
-    def __getattr__(self, name: str) -> Any:
-        if name in (
-            "well_orbitals",
-            "frequency",
-            "screening",
-            "coupling",
-            "geometry",
-            "total_offset",
-            "energy",
-            "orbital_energies",
-        ):
-            return getattr(self.hamiltonian, name)
-        raise AttributeError(name)
-
-
-def is_one_fcidump(integrals: str | None, well_digest: str | None) -> bool:
-    return bool(integrals) and integrals == well_digest

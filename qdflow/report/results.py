@@ -10,7 +10,7 @@ from qdflow.base.errors import InputError
 from qdflow.base.text import one_line
 from qdflow.methods.vocabulary import PARAMETER_NAMES
 from qdflow.model.material import Material
-from qdflow.model.point import SIZE_NAMES
+from qdflow.model.parameters import SIZE_NAMES
 from qdflow.model.unit_system import Units, UnitSystem
 from qdflow.report.export.dataset import dataset_of
 from qdflow.report.export.formats import column_names, flattened

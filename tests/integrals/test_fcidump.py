@@ -124,7 +124,7 @@ def test_a_cluster_finds_the_same_points_in_the_copies_that_it_is_sent(tmp_path,
     monkeypatch.setenv("HOME", str(tmp_path / "elsewhere"))
     there = read_request(None, {"integrals": "~/t_*.fcidump"}, here.integrals.paths)
     assert there.points == here.points
-    assert [point.dot.well for point in there.points] == ["~/t_1.fcidump", "~/t_2.fcidump"]
+    assert [point.dot.confinement.well for point in there.points] == ["~/t_1.fcidump", "~/t_2.fcidump"]
 
 
 @pytest.mark.parametrize(

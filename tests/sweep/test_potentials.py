@@ -42,13 +42,17 @@ def points(file=None, **parameters):
 
 
 def constants(file=None, **parameters):
-    return [point.dot.constants for point in points(file, **parameters)]
+    return [point.dot.given.get("constants") for point in points(file, **parameters)]
 
 
 def test_a_pattern_is_a_sweep_in_the_order_of_its_numbers_and_starts_at_the_sweep_file():
-    assert [point.dot.well for point in points("device/sweep.toml")] == ["gate_-1.csv", "gate_2.csv", "gate_10.csv"]
+    assert [point.dot.confinement.well for point in points("device/sweep.toml")] == [
+        "gate_-1.csv",
+        "gate_2.csv",
+        "gate_10.csv",
+    ]
     by_flag = points("device/sweep.toml", well="device/gate_2.csv, parabolic")
-    assert [point.dot.well for point in by_flag] == ["device/gate_2.csv", "parabolic"]
+    assert [point.dot.confinement.well for point in by_flag] == ["device/gate_2.csv", "parabolic"]
 
 
 def test_a_file_counts_by_its_contents():
@@ -68,7 +72,12 @@ def test_each_plane_and_unit_has_its_own_table():
     sweep = read_request(
         None, POINT | {"well": "solid.npz", "well_plane": "0..1:0.5", "well_unit": "meV,eV", "material": "Si"}
     )
-    lowest = {(p.dot.well_unit, p.dot.well_plane): sweep.tables[p.dot.well_digest].values.min() for p in sweep.points}
+    lowest = {
+        (p.dot.confinement.well_unit, p.dot.confinement.well_plane): sweep.tables[
+            p.dot.confinement.well_digest
+        ].values.min()
+        for p in sweep.points
+    }
     assert lowest == {(unit, z): z * mev for unit, mev in (("meV", 1), ("eV", 1e3)) for z in (0, 0.5, 1)}
 
 

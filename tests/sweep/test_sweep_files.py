@@ -30,7 +30,7 @@ def test_tables_are_products_over_the_top_level_defaults(read):
         lambda = 2
     """)
     assert [(p.method, p.basis.shells) for p in points[:6]] == [(m, r) for r in (3, 5, 7) for m in ("hf", "fci")]
-    assert [(p.dot.omega, p.dot.strength, p.wanted.sz) for p in points[6:]] == [
+    assert [(p.dot.confinement.omega, p.dot.strength, p.wanted.sz) for p in points[6:]] == [
         (0.01, 2, 0.5),
         (0.1, 2, 0.5),
         (1, 2, 0.5),
@@ -40,7 +40,9 @@ def test_tables_are_products_over_the_top_level_defaults(read):
 
 def test_flags_replace_the_files_values(read):
     points = read("electrons = 2\nshells = 9\n[[calculation]]\nshells = 8", shells="3..5", omega="0.1,0.5")
-    assert [(p.basis.shells, p.dot.omega) for p in points] == [(r, omega) for r in (3, 4, 5) for omega in (0.1, 0.5)]
+    assert [(p.basis.shells, p.dot.confinement.omega) for p in points] == [
+        (r, omega) for r in (3, 4, 5) for omega in (0.1, 0.5)
+    ]
 
 
 def test_all_means_every_sector_that_exists(read):

@@ -153,9 +153,9 @@ class Hamiltonian:
 
     def may_close_shell(self, electrons: int, self_consistent: bool) -> bool:
         """Whether this many electrons can be a closed shell, in its own orbitals or in those of Hartree-Fock."""
-        return (
-            electrons % 2 == 0 if self_consistent and not self.levels_tell_shells else self.size.closes_shell(electrons)
-        )
+        if self_consistent and not self.levels_tell_shells:
+            return electrons % 2 == 0
+        return self.size.closes_shell(electrons)
 
     def given_determinant(self, filled: int) -> Numbers | None:
         """[orbital, occupied orbital] of a closed shell that came with the Hamiltonian, from another program."""

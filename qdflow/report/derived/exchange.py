@@ -7,7 +7,7 @@ from qdflow.analysis.lowest_pair import SPINS, PairSearch
 from qdflow.analysis.search import State
 from qdflow.base.arrays import Floats
 from qdflow.methods.fci.declaration import Fci
-from qdflow.model.point import SIZE_NAMES
+from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.derived.rivals import states_of, warnings_of_rivals
 from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
 from qdflow.report.rows.row import Row, messages_of, parameters_of, point_of, result_of, with_messages, with_mev

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from qdflow.analysis.extrapolation import FEWEST_BASES, InBasis, extrapolate, kind_of_series, series_among
 from qdflow.model.diagnostics.verdicts import SMALL_BASIS
-from qdflow.model.point import SIZE_NAMES
+from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.rows.grouping import group_rows
 from qdflow.report.rows.row import (
     Row,

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from qdflow.base.errors import InputError
 from qdflow.base.text import suggestion
 from qdflow.model.dot import Dot
+from qdflow.model.parameters import SIZE_NAMES
 from qdflow.model.part import Symmetry
-from qdflow.model.point import SIZE_NAMES
 from qdflow.report.figures import energies, evolution, qubits, states, time_spent, wells
 from qdflow.report.figures.energies import CONFINEMENT, FIELD, converged
 from qdflow.report.figures.panels import Sheet

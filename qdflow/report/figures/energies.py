@@ -11,8 +11,7 @@ from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 
 from qdflow.methods.vocabulary import OWN_NAMES
-from qdflow.model.parameters import Basis
-from qdflow.model.point import SIZE_NAMES
+from qdflow.model.parameters import SIZE_NAMES, Basis
 from qdflow.report.derived.limits import extrapolations
 from qdflow.report.figures.captions import Units, differing, name_of
 from qdflow.report.figures.panels import MOST_LINES, Sheet

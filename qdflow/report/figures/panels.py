@@ -13,7 +13,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from qdflow.methods.vocabulary import DEFAULTS
 from qdflow.model.dot import DOT_PARAMETERS
-from qdflow.model.point import SIZE_NAMES
+from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.derived.ground import OF_A_NEIGHBOUR
 from qdflow.report.derived.rivals import without_name_of_rival
 from qdflow.report.figures.captions import constants_of, differing, name_of, plain

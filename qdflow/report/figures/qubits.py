@@ -8,7 +8,7 @@ from scipy.constants import e, h
 
 from qdflow.base.arrays import Floats
 from qdflow.model.confinement.choice import kind_of
-from qdflow.model.point import SIZE_NAMES
+from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.figures.captions import Units, by_units, differing, name_of
 from qdflow.report.figures.energies import MOST_MARKED, Curve, converged, in_largest_bases, next_marker
 from qdflow.report.figures.panels import MOST_LINES, Sheet

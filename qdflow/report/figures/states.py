@@ -12,7 +12,7 @@ from qdflow.base.errors import StoreError
 from qdflow.methods.table import METHODS
 from qdflow.model.confinement.choice import kind_of
 from qdflow.model.orbitals.spatial import SpatialOrbitals
-from qdflow.model.point import SIZE_NAMES
+from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.figures.captions import Units, differing, name_of
 from qdflow.report.figures.energies import (
     CONFINEMENT,

@@ -15,7 +15,7 @@ from qdflow.model.confinement.choice import kind_of
 from qdflow.model.dot import DOT_PARAMETERS
 from qdflow.model.laboratory import DERIVED_FROM
 from qdflow.model.material import MATERIAL_NAMES
-from qdflow.model.point import SIZE_NAMES
+from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.figures.captions import CONSTANT, Units, constants_of, plain, spelled_out, well_name
 from qdflow.report.rows.grouping import group_rows
 from qdflow.report.rows.row import Row, with_messages

@@ -7,7 +7,7 @@ from qdflow.base.arrays import Floats
 from qdflow.model.confinement.choice import kind_of
 from qdflow.model.dot import ONE_ELECTRON_NAMES
 from qdflow.model.orbitals.well_basis import WellBasis
-from qdflow.model.point import SIZE_NAMES
+from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.figures.captions import Units
 from qdflow.report.figures.energies import converged, largest_bases
 from qdflow.report.figures.maps import Window, panel_height, shade, shared

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from qdflow.model.point import SIZE_NAMES
+from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.derived.exchange import exchanges
 from qdflow.report.derived.ground import addition_energies, ground_states
 from qdflow.report.derived.limits import extrapolations

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from qdflow.model.orbitals.well_basis import PARITY_NAMES
-from qdflow.model.point import SIZE_NAMES
+from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.derived.thesis import compare_with_thesis
 from qdflow.report.results import Results
 from qdflow.report.rows.grouping import SECTOR_NAMES

@@ -14,10 +14,11 @@ from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULT_METHOD, PARAMETER_NAMES, uses
 from qdflow.model.carrier import with_carrier
 from qdflow.model.compatibility import conflict
-from qdflow.model.confinement.choice import check_wells, for_its_well
+from qdflow.model.confinement.choice import check_wells, for_its_well, kind_of
 from qdflow.model.dot import meaningless
 from qdflow.model.laboratory import in_atomic_units
-from qdflow.model.point import SIZE_NAMES, Point
+from qdflow.model.parameters import SIZE_NAMES
+from qdflow.model.point import Point
 from qdflow.sweep.reading.drives import check_drives, for_its_drive
 from qdflow.sweep.reading.laboratory import warn_of_atomic_formulas, warn_of_default_confinement
 from qdflow.sweep.reading.parameters import Grid
@@ -104,7 +105,8 @@ def _complete(given: dict[str, Any]) -> Iterator[Point]:
     """Fill in the method's defaults, drop what it has no use for, and spell out `all`."""
     method = METHODS[given.get("method", DEFAULT_METHOD)]
     defaults = {"method": method.name, "tolerance": method.tolerance, **{own.name: own.default for own in method.own}}
-    given = defaults | {name: value for name, value in given.items() if uses(method, name)}
+    implied = kind_of(given).implied
+    given = defaults | {name: value for name, value in given.items() if uses(method, name) or name in implied}
     total_m, wanted_spin, wanted_sz = given.pop("M", 0), given.pop("spin", "any"), given.pop("sz", None)
     for spin, sz in _spins(method, given, wanted_spin, wanted_sz):
         point = method.canonical(Point.of(**given, M=0 if total_m == ALL else total_m, sz=sz, spin=spin))
