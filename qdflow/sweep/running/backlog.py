@@ -39,7 +39,7 @@ class Backlog:
         self.bring_forward()
 
     def bring_forward(self) -> None:
-        """Those with priority."""
+        """Move the items with priority to the front."""
         if self._with_priority:
             self._put_all(sorted(self.take_all(), key=self.has_priority))
 

@@ -1,4 +1,4 @@
-"""Planning the items that wait anew, when a run has other workers or less memory than it was planned for."""
+"""Planning the waiting work items anew, when a run has other workers or less memory than it was planned for."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -87,7 +87,7 @@ class Replanner:
         return [self._retries.fit(left[0])] if item.is_alone else self.together(left)
 
     def after_loss(self, item: WorkItem, left: list[Planned], loss: Loss) -> list[Planned]:
-        """The point that was being solved takes the blame. In a batch that is not known, so all go on alone."""
+        """The loss counts against the point that was being solved. A batch does not tell which, so all go on alone."""
         blamed, *others = left if item.is_alone else self.alone(left)
         blamed, remark = self._retries.after(blamed, loss)
         if blamed.status != "pending":

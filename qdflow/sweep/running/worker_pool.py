@@ -53,7 +53,7 @@ class WorkerPool:
 
     @property
     def unconfirmed(self) -> set[str]:
-        """Those that owe an answer. They keep the work that they have, and get no more."""
+        """The workers whose setup has not answered yet. They keep the work that they have, and get no more."""
         return set(self._setups)
 
     @property
@@ -106,7 +106,7 @@ class WorkerPool:
             self._reach.probe(address, workers)
 
     def leave(self) -> None:
-        """Blocks for as long as a worker is frozen. The others are tidied meanwhile."""
+        """Remove the plugins. This blocks for as long as a worker is frozen, but the others are tidied meanwhile."""
         names = [plugin.name for plugin in self._plugins]
 
         def tidy(workers: list[str]) -> None:
