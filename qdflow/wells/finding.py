@@ -48,8 +48,8 @@ def find_orbitals(
             request, solution = _solve(request, is_circular)
             _require_usable(request, solution)
         except WellError as error:
-            if not error.confined and (pole := _pole(potential, searched)) and pole[1]:
-                raise WellError(f"{pole[0]}, where it falls without bound; {_SOFTEN}") from None
+            if not error.confined and (pole := pole_in(potential, searched)) and pole.is_attractive:
+                raise WellError(f"{pole.clause}, where it falls without bound; {_SOFTEN}") from None
             raise
     found = solution.orbitals
     cautions = [
@@ -116,7 +116,7 @@ def _is_covered(dip: Dip, request: Request, solution: Solution) -> bool:
 def _require_usable(request: Request, solution: Solution) -> None:
     found, count, potential = solution.orbitals, request.count, request.basin.potential
     confined, is_useless = int(request.is_confined(found.energies).sum()), solution.error > _USELESS_ERROR * found.unit
-    if confined < count and not (is_useless and _pole(potential, request.outline.box)):
+    if confined < count and not (is_useless and pole_in(potential, request.outline.box)):
         remedy = f"use basis_size = {confined} or less, or a deeper well" if confined else "make it deeper or wider"
         raise WellError(f"the well confines {confined} orbitals below its rim, and not {count}; {remedy}", confined)
     for dip in _unresolved_dips(request, solution):
@@ -133,15 +133,9 @@ def _unresolved_dips(request: Request, solution: Solution) -> list[Dip]:
     return [dip for dip in request.dips if dip.wavenumber > 1.5 * solution.wavenumber]
 
 
-def _pole(potential: Potential, outline: Box) -> tuple[str, bool] | None:
-    """Words for a pole within reach of the orbitals, and whether it attracts."""
-    pole = pole_in(potential, outline.scaled(1.5))
-    return pole and (f"the potential is singular at {potential.place(pole.x, pole.y)}", pole.is_attractive)
-
-
 def _cause_and_remedy(request: Request, solution: Solution) -> str:
-    if pole := _pole(request.basin.potential, request.outline.box):
-        return f", since {pole[0]}; {_SOFTEN}"
+    if pole := pole_in(request.basin.potential, request.outline.box):
+        return f", since {pole.clause}; {_SOFTEN}"
     place = f", above all for what lies near {request.basin.potential.place(*solution.place)}" if solution.place else ""
     return f"{place}; use fewer orbitals, or smooth any kink, step or spike: (r/3)^40 can stand for a hard wall"
 
@@ -183,10 +177,10 @@ def _doubts(request: Request, solution: Solution) -> list[str]:
             f"the well is too rough for the finest grid: its levels are good only to about {solution.error:.0e} "
             f"effective Hartree{_cause_and_remedy(request, solution)}"
         )
-    elif solution.place and (pole := _pole(request.basin.potential, request.outline.box)) and pole[1]:
+    elif solution.place and (pole := pole_in(basin.potential, request.outline.box)) and pole.is_attractive:
         doubts.append(
-            f"{pole[0]}: the levels of one electron are right, but several in so tight a place converge slowly with "
-            f"the basis; {_SOFTEN}"
+            f"{pole.clause}: the levels of one electron are right, but several in so tight a place converge slowly "
+            f"with the basis; {_SOFTEN}"
         )
     for dip in _unresolved_dips(request, solution)[:1]:
         doubts.append(

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError
 from qdflow.wells.enclosure import Enclosure, enclosed
-from qdflow.wells.interpolation.ramps import Ramps
+from qdflow.wells.interpolation.breaks import Ramps
 
 _Along = TypeVar("_Along", float, Floats, Enclosure)  # coordinates along one axis
 
@@ -49,9 +49,7 @@ class Potential:
     table_axes: tuple[Floats, Floats] | None = None
     resolution: float = 0.0  # the step to which its values were rounded
     bohr_nm: float | None = None  # if it was given in nm
-    bounds: Callable[[Enclosure, Enclosure], Enclosure | float] | None = (
-        None  # a formula's `function` once more, for enclosures
-    )
+    bounds: Callable[[Enclosure, Enclosure], Enclosure | float] | None = None  # a formula's `function`, for enclosures
     ramps: Ramps | None = None  # the steps whose places a table leaves open
     cautions: tuple[str, ...] = ()  # of a table
 

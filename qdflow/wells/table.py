@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from qdflow.base.arrays import Floats
+from qdflow.wells.interpolation.breaks import Ramps, ramps_of
 from qdflow.wells.interpolation.patches import Patches, spline_suits
-from qdflow.wells.interpolation.ramps import Ramps, ramps_of
 
 OF_THE_FILE = "the file"
 

@@ -137,10 +137,10 @@ class Potentials:
 
 def _sampled(well: object, reading: Reading) -> tuple[str, "Samples"]:
     """Arrays or a function, and what rows are to call them."""
-    from qdflow.wells.reading import functions, labelled_arrays, quantities, units
+    from qdflow.wells.reading import arrays, functions, quantities, units
 
     if isinstance(well, WellArrays):
-        return "arrays", labelled_arrays.from_python(well.arrays, reading.wanted)
+        return "arrays", arrays.from_python(well.arrays, reading.wanted)
     quantities.require_no_column("the well", reading.wanted)
     unit = units.agreed_unit("the well", None, False, reading.well_unit, reading.has_material)
     sign = quantities.sign_of("the well", "", unit, reading.wanted)

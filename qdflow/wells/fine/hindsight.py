@@ -42,7 +42,8 @@ def has_missed_structure(potential: Potential, orbitals: WellOrbitals) -> bool:
     axes, lowest = scan_axes(potential), orbitals.lowest(_JUDGED)
     values = walled(potential.on(Frame(), *axes))
     everywhere = Basin(potential, axes, values, np.ones(values.shape, bool), -np.inf, None)
-    request = _request(everywhere, lowest)
+    bottom, level = float(lowest.energies.min()) - lowest.unit, _level(lowest) + 2 * lowest.unit
+    request = Request(everywhere, Outline(lowest.box, bottom, level, level), len(lowest), lowest.omega_c)
     if isinstance(lowest, PlaneOrbitals):
         survey = survey_of(request, lowest.box)
         error = 0.0 if survey.is_seen_by(2 * lowest.sines) else plane.missed(request, survey, lowest)
@@ -64,11 +65,6 @@ def has_missed_structure(potential: Potential, orbitals: WellOrbitals) -> bool:
 
 def _level(orbitals: WellOrbitals) -> float:
     return float(orbitals.energies.max()) - abs(orbitals.omega_c) / 2
-
-
-def _request(basin: Basin, orbitals: WellOrbitals) -> Request:
-    bottom, level = float(orbitals.energies.min()) - orbitals.unit, _level(orbitals) + 2 * orbitals.unit
-    return Request(basin, Outline(orbitals.box, bottom, level, level), len(orbitals), orbitals.omega_c)
 
 
 def _hidden(potential: Potential, orbitals: WellOrbitals) -> list[Dip]:

@@ -31,38 +31,36 @@ _FIRST_TOLERANCE = 1e-4  # of the spacing: the first round only shows which sine
 _FINER, _WORTH_A_ROUND = 1.4, 1.3  # the growth of a side's sines, and of their product once room is short
 _NEGLIGIBLE_WEIGHT = 3e-8  # of an orbital, in the sines that are dropped at the end
 
-_Mirrors = tuple[bool, bool]
-
 
 def solve_any_plane(request: Request) -> Solution:
-    mesh, mirrors = first_mesh(request, *own_frame(request.basin, request.outline))
+    mesh = first_mesh(request, *own_frame(request.basin, request.outline))
     if not request.basin.potential.may_hide_structure:
-        return solve_plane(request, mesh, mirrors)
+        return solve_plane(request, mesh)
     survey = survey_of(request, mesh.box)
-    if request.is_rough or _is_plainly_rough(request, survey, mesh, mirrors):
-        return _solve_rough(request, survey, mesh, mirrors)
-    sampled = solve_plane(request, mesh, mirrors)
+    if request.is_rough or _is_plainly_rough(request, survey, mesh):
+        return _solve_rough(request, survey, mesh)
+    sampled = solve_plane(request, mesh)
     assert isinstance(sampled.orbitals, PlaneOrbitals)
     orbitals = sampled.orbitals.lowest(request.count)
     survey = survey if orbitals.box == mesh.box else survey_of(request, orbitals.box)
     error = max(sampled.error, 0.0 if survey.is_seen_by(2 * orbitals.sines) else missed(request, survey, orbitals))
     if error <= request.allowed_error(orbitals.unit) or request.is_hopeless(orbitals.energies, error):
         return sampled
-    rough = _solve_rough(request, survey, mesh._replace(box=orbitals.box), mirrors)
+    rough = _solve_rough(request, survey, mesh._replace(box=orbitals.box))
     is_worse = error <= min(rough.error, 3 * sampled.error)
     return sampled._replace(error=error, place=rough.place) if is_worse else rough
 
 
-def _is_plainly_rough(request: Request, survey: Survey, mesh: Mesh, mirrors: _Mirrors) -> bool:
+def _is_plainly_rough(request: Request, survey: Survey, mesh: Mesh) -> bool:
     """A glance at the lowest orbital, which saves the time in which samples would fail."""
     if (survey.narrowest * mesh.wavenumbers > _NARROW).all():
         return False
     if mesh.is_too_large:
         return True
     heights = request.heights(mesh.box.frame, *mesh.box.axes(mesh.points))
-    hamiltonian = BoxHamiltonian(mesh.box, heights, mesh.sines, mirrors, request.omega_c)
+    hamiltonian = BoxHamiltonian(mesh.box, heights, mesh.sines, mesh.mirrors, request.omega_c)
     states = lowest_states(hamiltonian, 1, 0, request.spacing, np.inf)
-    lowest = orbitals_of(request, mesh.box, mirrors, hamiltonian, states, heights)
+    lowest = orbitals_of(request, hamiltonian, states)
     # A hard wall looks rough only until the orbital has the sines to stay out of it.
     gain = unseen_gain(lowest, survey.on_grid(4 * mesh.sines), 2 * mesh.sines)
     gain -= 100 * _at_ceiling(request, lowest, heights)
@@ -99,10 +97,10 @@ class _Errors(NamedTuple):
         return float(max(self.of_sines, self.in_top.max(), self.walls.max()) + self.of_cells + self.others)
 
 
-def _solve_rough(request: Request, survey: Survey, mesh: Mesh, mirrors: _Mirrors) -> Solution:
+def _solve_rough(request: Request, survey: Survey, mesh: Mesh) -> Solution:
     """Each round is solved only as closely as its sines deserve, and the next goes on from it if the box stays."""
     room = max(min(_MOST_PRODUCTS, _MOST_COEFFICIENTS / (request.count + request.spare)), _LEAST_ROOM)
-    mesh, mirrors = _aligned(request, survey, mesh, mirrors)
+    mesh = _aligned(request, survey, mesh)
     box, sines, goal, earlier = mesh.box, _fitted(mesh.sines_wanted, room), _FIRST_TOLERANCE * request.spacing, None
     for _ in range(_MOST_ROUNDS):
         reach_stage(f"its fine structure takes {sines[0]} x {sines[1]} waves")
@@ -110,15 +108,15 @@ def _solve_rough(request: Request, survey: Survey, mesh: Mesh, mirrors: _Mirrors
         request.heights(box.frame, *to_the_walls)  # refuses a potential that is not defined
         survey = survey if survey.box == box else survey_of(request, box)
         gathered = survey.on_grid(2 * sines)
-        heights = _symmetric(gathered.heights, mirrors)
-        hamiltonian = BoxHamiltonian(box, heights, sines, mirrors, request.omega_c)
+        heights = _symmetric(gathered.heights, mesh.mirrors)
+        hamiltonian = BoxHamiltonian(box, heights, sines, mesh.mirrors, request.omega_c)
         states = relaxed_states(hamiltonian, request.count, request.spare, request.spacing, goal / 10, earlier)
-        orbitals = orbitals_of(request, box, mirrors, hamiltonian, states, heights)
+        orbitals = orbitals_of(request, hamiltonian, states)
         errors = _errors(request, survey, gathered, orbitals.lowest(request.count), room)
 
         tolerance = max(request.fine_tolerance(orbitals.unit), errors.of_cells / 3)
         # Too few sines ripple all the way to the walls.
-        wider = widened(box, mirrors, errors.walls > max(tolerance, 3 * errors.of_sines, 3 * errors.in_top.max()))
+        wider = widened(box, mesh.mirrors, errors.walls > max(tolerance, 3 * errors.of_sines, 3 * errors.in_top.max()))
         wanted, goal = _more_sines(sines, errors, tolerance, room)
         more = _fitted(wanted * np.divide(wider.half_widths, box.half_widths), room)
         is_full = _WORTH_A_ROUND * sines.prod() > room and (more < _FINER * sines).all()
@@ -148,25 +146,25 @@ def _errors(request: Request, survey: Survey, gathered: Gathered, orbitals: Plan
     )
 
 
-def _aligned(request: Request, survey: Survey, mesh: Mesh, mirrors: _Mirrors) -> tuple[Mesh, _Mirrors]:
+def _aligned(request: Request, survey: Survey, mesh: Mesh) -> Mesh:
     """Drops a mirror that only the samples had. Then a box may turn, since a line along its side takes few sines."""
     gathered = survey.on_grid(2 * (sines := _fitted(mesh.sines_wanted, _LEAST_ROOM)))
     # Little counts that lies far above the orbitals, where the walls are cut off.
     sampled = request.heights(mesh.box.frame, *mesh.box.axes(2 * sines))
     weights = np.exp(-4 * np.maximum(sampled / request.outline.depth, 0)) + 1e-300
     kept = []
-    for side, is_mirror in enumerate(mirrors):
+    for side, is_mirror in enumerate(mesh.mirrors):
         mismatch = np.abs(gathered.heights - np.flip(gathered.heights, side))
         allowed = request.fine_tolerance(request.spacing) + 2 * np.average(np.abs(gathered.doubts), weights=weights)
         is_broken = np.average(mismatch, weights=weights) > allowed
         kept.append(is_mirror and not is_broken and request.has_mirrored_dips(mesh.box.frame, side))
     turn = survey.turn_to_lines() if isinstance(survey, FormulaSurvey) and not any(kept) else 0.0
-    if not turn and tuple(kept) == mirrors:
-        return mesh, mirrors
+    if not turn and tuple(kept) == mesh.mirrors:
+        return mesh
     return first_mesh(request, mesh.box.frame.moved(0, 0, turn), (kept[0], kept[1]))
 
 
-def _symmetric(heights: Floats, mirrors: _Mirrors) -> Floats:
+def _symmetric(heights: Floats, mirrors: tuple[bool, bool]) -> Floats:
     for side in np.flatnonzero(mirrors).tolist():
         heights = (heights + np.flip(heights, side)) / 2
     return heights

@@ -10,22 +10,22 @@ from qdflow.wells.potential import Potential
 from qdflow.wells.solvers.outline import Box
 
 _HALVINGS, _FOLLOWED = 30, 64
+_BEYOND = 1.5  # times the outline's box, which the orbitals' tails reach
 _LEAST_REACH = 0.1  # of the distance from the origin: a box may have shrunk onto the pole, down to rounding
 _OFF_CENTRE = np.array([[0.382], [0.146]])  # no sample falls on a round number, where a pole is likely
 _KEEPS_GROWING = 0.5  # the rise over the last halvings, against that over those before. A logarithm has 1.
 
 
 class Pole(NamedTuple):
-    x: float
-    y: float
+    clause: str  # for a message
     is_attractive: bool
 
 
 def pole_in(potential: Potential, box: Box) -> Pole | None:
-    """The pole nearest to the box's middle. Unbounded cells are followed down, and samples around must confirm it."""
+    """The pole nearest to the outline's middle. Unbounded cells are followed down, and samples must confirm it."""
     if not potential.bounds:
         return None
-    reach = max(*box.half_widths, _LEAST_REACH * float(np.hypot(*box.frame[:2])))
+    reach = max(_BEYOND * max(box.half_widths), _LEAST_REACH * float(np.hypot(*box.frame[:2])))
     cells, heights, lows = Cells.of_box((reach, reach)), [], []
     for _ in range(_HALVINGS):
         unbounded = np.flatnonzero(potential.enclosure(*box.frame.to_plane(*cells.coordinates)).largest > HUGE**0.5)
@@ -42,4 +42,5 @@ def pole_in(potential: Potential, box: Box) -> Pole | None:
         return None
     worst, noise = np.abs(values).argmax(), 1e-7 * reach
     at_x, at_y = (float(own[worst]) if abs(own[worst]) > noise else 0.0 for own in (x, y))
-    return Pole(at_x, at_y, bool(min(lows[-5:]) < min(lows[-15:-10]) - (late - middle) / 1000))
+    is_attractive = bool(min(lows[-5:]) < min(lows[-15:-10]) - (late - middle) / 1000)
+    return Pole(f"the potential is singular at {potential.place(at_x, at_y)}", is_attractive)

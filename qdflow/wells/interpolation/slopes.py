@@ -15,7 +15,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from qdflow.base.arrays import Bools, Floats, Scalar
-from qdflow.wells.interpolation.cells import cells_of, stands_out
 from qdflow.wells.interpolation.close_nodes import Joined, joined, narrow_cells
 
 BULGE = 0.25  # An error in a cell's slopes moves its cubic by at most this share of that times its width.
@@ -24,6 +23,11 @@ _TRUSTED = 4.0  # The spline stands within so many of the stencil's uncertaintie
 _REACH = 2  # cells beyond those at a step or an interface, in which the spline is not asked at all
 # Turns are doubted where the stencils differ by this share of the steepest slope around, and dropped at twice that.
 _ROUGH = 0.08
+_WALL = 16.0  # times as steep as what lies behind it
+_SUDDEN = 4.0  # times the change of the slope in the cells beyond
+_ALIKE = 1.5  # as a ratio
+_LEADS_TO_A_TURN = 0.25  # of the opposite slope with which a parabola would turn at the cell's end
+_KEEPS_RISING = 0.4  # of the slope beside a turn, in the next cell. A Gaussian as narrow as one cell has 0.5.
 _VALUES_AT_ONCE = 20_000  # so that the stencils stay in the cache
 
 
@@ -57,13 +61,13 @@ def _cubics_of(lines: Joined, secants: Floats, shifts: Floats) -> Cubics:
     slopes = local + trust * (spline - local)
     slopes += (slopes[1] - slopes[0]) / np.diff(lines.axis)[:, None] * shifts[:, :, None]
 
-    cells = cells_of(np.diff(lines.axis)[:, None], secants, lines.is_interface)
+    may_turn, is_thin_layer = _turns_and_layers(np.diff(lines.axis)[:, None], secants, lines.is_interface)
     # A cubic is monotonic if both its slopes lie between 0 and 3 secants. Where all stencils agree, a turn is real.
     monotonic = np.clip(slopes, np.minimum(0, 3 * secants), np.maximum(0, 3 * secants))
     with np.errstate(over="ignore"):
         roughness = discord / (_most_within(_STENCIL_SIZES[-1] - 2, np.abs(secants)) + 1e-300)
     restrained = slopes + np.clip(roughness / _ROUGH - 1, 0, 1) * (monotonic - slopes)
-    allowed = np.where(cells.is_thin_layer, secants, np.where(cells.may_turn, slopes, restrained))
+    allowed = np.where(is_thin_layer, secants, np.where(may_turn, slopes, restrained))
     return Cubics(allowed, uncertainty * (trust == 1) * (allowed == slopes).all(axis=0))
 
 
@@ -122,3 +126,54 @@ def _differentiation(nodes: Floats) -> Floats:
     products = gaps.prod(axis=2)
     off_diagonal = (1 - identity) * products[:, :, None] / (products[:, None, :] * gaps)
     return np.asarray(off_diagonal - identity * off_diagonal.sum(axis=2, keepdims=True))
+
+
+def _turns_and_layers(widths: Floats, secants: Floats, is_interface: Bools) -> tuple[Bools, Bools]:
+    """Of each cell: whether its neighbours lead up to an extremum within it; and whether it lies between two steps, so
+    that only its own ends tell of it. `is_interface` is of the nodes.
+    """
+    below = _side_below(widths, secants, is_interface[:-1])
+    above = _Side(*(each[::-1] for each in _side_below(widths[::-1], secants[::-1], is_interface[:0:-1])))
+    may_turn = below.leads_to_turn | above.leads_to_turn | below.is_end | above.is_end
+    is_thin_layer = (below.is_wall | below.is_end) & (above.is_wall | above.is_end)
+    return may_turn & ~(below.breaks_off | above.breaks_off), is_thin_layer
+
+
+class _Side(NamedTuple):
+    is_end: Bools  # of the line or at an interface, so that nothing is known of it
+    is_wall: Bools  # a step that is steeper than the cell
+    leads_to_turn: Bools  # a slope of the other sign
+    breaks_off: Bools  # a steeper cell, whose slope does not go on as that of a valley's side would
+
+
+def _side_below(widths: Floats, secants: Floats, is_interface: Bools) -> _Side:
+    def earlier(array: Floats, cells: int) -> Floats:
+        """NaN beyond the line, with which every comparison fails."""
+        return np.pad(array, ((cells, 0), (0, 0)), constant_values=np.nan)[: len(array)]
+
+    own, beside = np.abs(secants), earlier(secants, 1)
+    first, second, third, fourth = (earlier(own, cells) for cells in range(1, 5))
+    is_end = np.isnan(first) | is_interface
+    is_steeper = ~is_end & (first > own)
+    is_sharp = first > _WALL * np.where(np.isnan(second), own, second)
+    # A node on an interface may have a value between those of its sides, and spreads the step over two cells.
+    is_spread = np.maximum(first, second) > _WALL * np.maximum(third, np.fmax(third, fourth))
+    opposes = (first > 0) & (-np.sign(secants) * beside / earlier(widths, 1) >= _LEADS_TO_A_TURN * own / widths)
+    is_wall = is_steeper & (is_sharp | is_spread)
+    breaks_off = is_steeper & (np.sign(beside) * earlier(secants, 2) < _KEEPS_RISING * first)
+    return _Side(is_end, is_wall, opposes & ~is_wall & ~is_end, breaks_off)
+
+
+def stands_out(secants: Floats) -> Bools:
+    """Whether a secant leaves both its neighbours far behind, in the same direction, as that of a step on a slope does.
+
+    Both sides must then run on evenly. If the two neighbours agree, one is enough: the other may be a thin layer.
+    """
+    changes = np.pad(np.diff(secants, axis=0), ((2, 2), (0, 0)), constant_values=np.nan)
+    before, into, out_of, after = (changes[start:][: len(secants)] for start in range(4))
+    height, before, after = np.minimum(np.abs(into), np.abs(out_of)), np.abs(before), np.abs(after)
+    is_even_below, is_even_above = height > _SUDDEN * before, height > _SUDDEN * after
+    ends_at_a_layer = np.isnan(before + after) & (np.fmax(before, after) < _ALIKE * height)
+    do_agree = np.maximum(np.abs(into), np.abs(out_of)) < _ALIKE * height
+    is_sudden = (is_even_below & is_even_above) | (do_agree & (is_even_below | is_even_above | ends_at_a_layer))
+    return np.asarray(is_sudden & (into * out_of < 0))

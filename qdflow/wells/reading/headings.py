@@ -12,12 +12,7 @@ _OUTSIDE_BRACKETS = r"(?![^(\[]*[)\]])"
 # COMSOL writes a sweep's parameters after the title, as in `V (V) @ 2: Vg=0.1 V, d=2`.
 _PARAMETER = r"[^\s=,]+=[^\s,]+(?: [^\s=,@(\[]+(?=,| *$| +[^\s=(\[]+ *[(\[]))?"
 _TITLE = re.compile(rf"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?(?:\s*@\s*(?:\d+: *)?{_PARAMETER}(?:,?\s+{_PARAMETER})*)?")
-_SEPARATORS = {
-    ";": f";{_OUTSIDE_BRACKETS}",
-    "|": rf"\|{_OUTSIDE_BRACKETS}",
-    ",": f",{_OUTSIDE_BRACKETS}",
-    "\t": r"\t+",
-}
+_SEPARATORS = {mark: re.escape(mark) + _OUTSIDE_BRACKETS for mark in ";|,"} | {"\t": r"\t+"}
 
 
 class Heading(NamedTuple):
@@ -40,11 +35,9 @@ class Heading(NamedTuple):
 def headings_in(line: str) -> list[Heading]:
     """The ways in which a line can be split into titles."""
     line = line.lstrip(MARKS)
-    ways: list[tuple[list[str], str | None]] = [
-        (re.split(pattern, line), mark) for mark, pattern in _SEPARATORS.items()
-    ]
-    ways += [(re.split(r"\t+|\s{2,}", line), None), (_TITLE.findall(line.replace('"', " ")), None)]
-    return [Heading(_titles_from(pieces), mark) for pieces, mark in ways]
+    by_marks = [Heading(_titles_from(re.split(pattern, line)), mark) for mark, pattern in _SEPARATORS.items()]
+    by_blanks = re.split(r"\t+|\s{2,}", line), _TITLE.findall(line.replace('"', " "))
+    return by_marks + [Heading(_titles_from(pieces), None) for pieces in by_blanks]
 
 
 def _titles_from(pieces: list[str]) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from qdflow.base.arrays import Bools, Floats, Ints
 from qdflow.base.errors import InputError
-from qdflow.wells.reading.samples import Samples, place, set_apart
+from qdflow.wells.reading.samples import Samples, set_apart
 
 _FEWEST_POINTS = 3  # of an interface
 _ALONG_AN_INTERFACE = 0.01
@@ -26,8 +26,7 @@ def with_sides_apart(samples: Samples) -> Samples:
     is_stray = is_twice.sum() < _FEWEST_POINTS and len(samples.coordinates) == 2
     if is_twice.any() and (is_stray or is_twice.mean() > 0.5):
         index = tuple(np.argwhere(is_twice)[0])
-        indices = index * len(samples.coordinates) if samples.is_mesh else index
-        where = place([axis[n] for axis, n in zip(samples.coordinates, indices, strict=True)])
+        where = samples.place_of(index)
         raise InputError(
             f"{samples.source} has two values at {where}: {samples.values[index]:g} and {samples.greatest[index]:g}. "
             "Give one potential, with each point once unless it lies on an interface."

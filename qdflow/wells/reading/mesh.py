@@ -5,6 +5,7 @@ corners' polynomials are blended with the barycentric coordinates. That is conti
 Beside a step no polynomial fits, and there the corners' values themselves are blended.
 """
 
+from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -40,22 +41,17 @@ _STEP = (
 )
 
 
-class Resampled(NamedTuple):
-    x: Floats
-    y: Floats
-    values: Floats  # [x, y]
-    has_steps: bool
-    cautions: tuple[str, ...]
-
-
 class _Field(NamedTuple):
     cells: "Delaunay"
     values: Floats  # [node]
     harmless: Floats  # [node]: what its polynomial may miss in any case
 
 
-def resample(mesh: Samples, plane: float | None, resolution: float) -> Resampled:
-    """Across a hole the values are linear, and well outside the mesh they are those of its edge."""
+def resample(mesh: Samples, plane: float | None, resolution: float) -> tuple[Samples, bool]:
+    """The mesh as a grid, with its further cautions; and whether it has steps.
+
+    Across a hole the values are linear, and well outside the mesh they are those of its edge.
+    """
     from scipy import ndimage, spatial  # slow to import
 
     nodes = np.column_stack(mesh.coordinates)
@@ -84,12 +80,13 @@ def resample(mesh: Samples, plane: float | None, resolution: float) -> Resampled
     table = values.reshape(is_unknown.shape)[tuple(known)]
 
     rim = min(table[[0, -1]].min(), table[:, [0, -1]].min())
-    cautions = []
+    cautions = list(mesh.cautions)
     for is_there, trouble in ((is_in_hole, _HOLE), (is_at_step, _STEP)):
         if is_there.any() and values[is_there].min() < rim - 0.05 * (rim - table.min()):
             where = place((targets[is_there][values[is_there].argmin()] + origin)[:2])
             cautions.append(f"{OF_THE_FILE} {trouble.format(where)}")
-    return Resampled(x + origin[0], y + origin[1], table, bool(is_at_step.any()), tuple(cautions))
+    grid = replace(mesh, coordinates=(x + origin[0], y + origin[1]), values=table, cautions=tuple(cautions))
+    return grid, bool(is_at_step.any())
 
 
 def _values_at(

@@ -117,10 +117,10 @@ def _are_mostly_numbers(cells: list[str]) -> bool:
 
 
 def _cells(line: str, has_decimal_commas: bool) -> list[str]:
-    if has_decimal_commas:
-        line = (
-            re.sub(r'"[^"]*"', lambda cell: cell[0].replace(",", "."), line) if '"' in line else line.replace(",", ".")
-        )
+    if has_decimal_commas and '"' in line:
+        line = re.sub(r'"[^"]*"', lambda cell: cell[0].replace(",", "."), line)
+    elif has_decimal_commas:
+        line = line.replace(",", ".")
     line = line.replace('"', "").strip(_BLANKS)
     for separator in ";,|":
         if separator in line:

@@ -34,6 +34,11 @@ class Samples:
     def is_mesh(self) -> bool:
         return self.values.ndim == 1
 
+    def place_of(self, index: tuple[int, ...]) -> str:
+        """Where `values[index]` lies, for a message."""
+        indices = index * len(self.coordinates) if self.is_mesh else index
+        return place([axis[n] for axis, n in zip(self.coordinates, indices, strict=True)])
+
     def with_each(self, change: Callable[[Floats], Floats]) -> "Samples":
         """With the same change to the least values and to the greatest."""
         greatest = None if self.greatest is None else change(self.greatest)

@@ -23,13 +23,14 @@ def parse_text(text: str, source: str, wanted: Wanted) -> Samples:
         return _from_sections(sections, blocks, wanted)
     block = _joined(blocks)
     if titles := _column_titles(block) or _titles_by_dimension(block):
-        return _from_named_columns(block, titles, wanted)
+        _require_all_nodes(block, len(rows := block.rows()))
+        return from_titled_rows(source, rows, titles, wanted, *_stated_units(block))
     _require_no_profile(block)
     if max(block.widths[:3]) > _MOST_COLUMNS:
         return _from_matrix(block, wanted)
     require_no_column(source, wanted)
     _require_all_nodes(block, len(block.widths))
-    return _stating(from_rows(source, block.rows()), block, None, [])
+    return from_rows(source, block.rows()).titled("", [], *_stated_units(block))
 
 
 def from_rows(source: str, rows: Floats) -> Samples:
@@ -127,15 +128,10 @@ def _with_units(titles: list[str], below: list[str]) -> list[str]:
     return titles
 
 
-def _from_named_columns(block: Block, titles: list[str], wanted: Wanted) -> Samples:
-    rows = block.rows()
-    _require_all_nodes(block, len(rows))
-    samples, value, axes = from_titled_rows(block.source, rows, titles, wanted)
-    return _stating(samples, block, value, axes)
-
-
-def from_titled_rows(source: str, rows: Floats, titles: list[str], wanted: Wanted) -> tuple[Samples, str, list[str]]:
-    """The samples, the title of their values, and those of their axes. A column of remarks is NaN."""
+def from_titled_rows(
+    source: str, rows: Floats, titles: list[str], wanted: Wanted, unit: str | None = None, length: str | None = None
+) -> Samples:
+    """A column of remarks is NaN. `unit` and `length` hold for the titles that state none."""
     # nextnano has a valley that is called X.
     letters = [None if name_and_unit(title)[1] in MEV and len(titles) > 3 else axis_of(title) for title in titles]
     axes = [letters.index(letter) for letter in "xyz" if letter in letters]
@@ -144,7 +140,8 @@ def from_titled_rows(source: str, rows: Floats, titles: list[str], wanted: Wante
     if not others and len(axes) == 3:  # x, y and z, as for a surface plot
         others = [axes.pop()]
     value = others[potential_among(source, [titles[n] for n in others], wanted)]
-    return at_points(source, [rows[:, n] for n in axes], rows[:, value]), titles[value], [titles[n] for n in axes]
+    samples = at_points(source, [rows[:, n] for n in axes], rows[:, value])
+    return samples.titled(titles[value], [titles[n] for n in axes], unit, length)
 
 
 def _from_matrix(block: Block, wanted: Wanted) -> Samples:
@@ -165,7 +162,7 @@ def _from_matrix(block: Block, wanted: Wanted) -> Samples:
         potential_among(block.source, parts, wanted)
     else:
         require_no_column(block.source, wanted)
-    return _stating(samples, block, parts[0] if is_value else None, sorted(axes, key=str.lower))
+    return samples.titled(parts[0] if is_value else "", sorted(axes, key=str.lower), *_stated_units(block))
 
 
 def _from_sections(sections: dict[str, Block], blocks: list[Block], wanted: Wanted) -> Samples:
@@ -186,7 +183,7 @@ def _from_sections(sections: dict[str, Block], blocks: list[Block], wanted: Want
     require_count(source, len(values), prod(shape))
     samples = on_grid(source, axes, values.reshape(shape, order="F")) if grid else at_points(source, axes, values)
     # In `Data (V)` the brackets hold the expression, and not its unit.
-    return _stating(samples, first, titles[chosen], [])
+    return samples.titled(titles[chosen], [], *_stated_units(first))
 
 
 def require_count(source: str, found: int, announced: int) -> None:
@@ -202,7 +199,6 @@ def _require_all_nodes(block: Block, count: int) -> None:
         require_count(block.source, count, int(nodes))
 
 
-def _stating(samples: Samples, block: Block, value_title: str | None, axis_titles: list[str]) -> Samples:
-    """A title's unit comes before that of a line such as `# Unit: meV`."""
-    unit, length = _fact(block, "(?:(?:energy|potential|value) )?unit"), _fact(block, "length unit")
-    return samples.titled(value_title or "", axis_titles, unit, length)
+def _stated_units(block: Block) -> tuple[str | None, str | None]:
+    """Of the values and of the lengths, from lines such as `# Unit: meV`."""
+    return _fact(block, "(?:(?:energy|potential|value) )?unit"), _fact(block, "length unit")

@@ -56,6 +56,7 @@ class BoxHamiltonian:
 
     def __init__(self, box: Box, potential: Floats, sines: Ints, mirrors: tuple[bool, bool], omega_c: float) -> None:
         """`potential` is on a grid of `box.axes`, and counted from its minimum."""
+        self.box, self.potential, self.mirrors = box, potential, mirrors
         (u, v), (half_u, half_v) = box.axes(potential.shape), box.half_widths
         alpha = half_u**2 / (half_u**2 + half_v**2)
         valley_u, valley_v = potential.min(axis=1), potential.min(axis=0)

@@ -23,6 +23,7 @@ _WIDER, _FINER = 0.4, 1.5
 
 class Mesh(NamedTuple):
     box: Box
+    mirrors: tuple[bool, bool]
     wavenumbers: Floats  # the highest in each direction
     points_per_sine: Floats
 
@@ -52,7 +53,7 @@ class _Errors(NamedTuple):
     ceiling: float
 
 
-def solve_plane(request: Request, mesh: Mesh, mirrors: tuple[bool, bool]) -> Solution:
+def solve_plane(request: Request, mesh: Mesh) -> Solution:
     if mesh.is_too_large:
         raise WellError(
             "the orbitals would reach too far for the finest grid; confine them more tightly, or weaken the field"
@@ -61,12 +62,12 @@ def solve_plane(request: Request, mesh: Mesh, mirrors: tuple[bool, bool]) -> Sol
     for attempt in range(MOST_ROUNDS):
         reach_stage(f"trying {mesh.sines[0]} x {mesh.sines[1]} waves")
         tolerance, heights = request.tolerance(attempt), request.heights(mesh.box.frame, *mesh.box.axes(mesh.points))
-        hamiltonian = BoxHamiltonian(mesh.box, heights, mesh.sines, mirrors, request.omega_c)
+        hamiltonian = BoxHamiltonian(mesh.box, heights, mesh.sines, mesh.mirrors, request.omega_c)
         depth = request.outline.depth + request.spacing
         states = lowest_states(hamiltonian, request.count, request.spare, depth, _SELECTION_SHARE * tolerance, hopeless)
-        orbitals = orbitals_of(request, mesh.box, mirrors, hamiltonian, states, heights)
+        orbitals = orbitals_of(request, hamiltonian, states)
         errors = _errors(request, mesh, orbitals.lowest(request.count), heights)
-        finer = _refined(mesh, mirrors, errors, max(tolerance, 10 * states.error))
+        finer = _refined(mesh, errors, max(tolerance, 10 * states.error))
         is_same = finer.box == mesh.box and (finer.points == mesh.points).all() and (finer.sines == mesh.sines).all()
         if is_same or states.is_exhausted or not request.is_confined(orbitals.energies[request.count - 1]):
             break
@@ -76,7 +77,7 @@ def solve_plane(request: Request, mesh: Mesh, mirrors: tuple[bool, bool]) -> Sol
     return Solution(orbitals, max(states.error, *(float(np.max(each)) for each in errors)), leaks)
 
 
-def first_mesh(request: Request, frame: Frame, mirrors: tuple[bool, bool]) -> tuple[Mesh, tuple[bool, bool]]:
+def first_mesh(request: Request, frame: Frame, mirrors: tuple[bool, bool]) -> Mesh:
     basin, outline, omega_c = request.basin, request.outline, request.omega_c
     if frame.angle:
         radius = 2 * float(np.hypot(*outline.box.half_widths))
@@ -88,14 +89,14 @@ def first_mesh(request: Request, frame: Frame, mirrors: tuple[bool, bool]) -> tu
     narrow, fastest = min(outline.box.half_widths), np.sqrt(2 * outline.depth)
     wavenumber = fastest + abs(omega_c) * narrow / 2 + 6 * np.sqrt(max(request.spacing, fastest / narrow))
     wavenumber = max([wavenumber, *(dip.wavenumber for dip in request.dips)])
-    return Mesh(box, np.full(2, wavenumber), np.full(2, 2.0)), mirrors
+    return Mesh(box, mirrors, np.full(2, wavenumber), np.full(2, 2.0))
 
 
-def _refined(mesh: Mesh, mirrors: tuple[bool, bool], errors: _Errors, tolerance: float) -> Mesh:
+def _refined(mesh: Mesh, errors: _Errors, tolerance: float) -> Mesh:
     # Too few sines ripple all the way to the walls.
-    box = widened(mesh.box, mirrors, errors.walls > max(tolerance, 10 * errors.sines.max()))
+    box = widened(mesh.box, mesh.mirrors, errors.walls > max(tolerance, 10 * errors.sines.max()))
     points_per_sine = mesh.points_per_sine * np.where(errors.grid > tolerance, 2, 1)
-    return Mesh(box, mesh.wavenumbers * np.where(errors.sines > tolerance, _FINER, 1), points_per_sine)
+    return Mesh(box, mesh.mirrors, mesh.wavenumbers * np.where(errors.sines > tolerance, _FINER, 1), points_per_sine)
 
 
 def widened(box: Box, mirrors: tuple[bool, bool], are_near: Bools) -> Box:
@@ -104,15 +105,13 @@ def widened(box: Box, mirrors: tuple[bool, bool], are_near: Bools) -> Box:
     return Box.between(box.frame, limits, mirrors) if are_near.any() else box
 
 
-def orbitals_of(
-    request: Request, box: Box, mirrors: tuple[bool, bool], hamiltonian: BoxHamiltonian, states: States, heights: Floats
-) -> PlaneOrbitals:
+def orbitals_of(request: Request, hamiltonian: BoxHamiltonian, states: States) -> PlaneOrbitals:
     is_used = np.asarray(states.coefficients.any(axis=0))
     rows, columns = (int(np.flatnonzero(is_used.any(axis=other))[-1]) + 1 for other in (1, 0))
     along_u, along_v = hamiltonian.u.in_sines[:, :rows], hamiltonian.v.in_sines[:, :columns]
     core = states.coefficients[:, :rows, :columns]
     lowest = hamiltonian.u.on_grid @ (states.coefficients[0] * hamiltonian.phases) @ hamiltonian.v.on_grid.T
-    unit = unit_of(states.energies[0] - np.vdot(heights, np.abs(lowest) ** 2))
+    unit = unit_of(states.energies[0] - np.vdot(hamiltonian.potential, np.abs(lowest) ** 2))
     order, mixture = standard_mixture(states.energies, states.labels, along_u @ core @ along_v.T, unit)
     return PlaneOrbitals(
         states.energies[order] + request.outline.bottom,
@@ -122,8 +121,8 @@ def orbitals_of(
         np.tensordot(mixture, core, 1) * np.broadcast_to(hamiltonian.phases, is_used.shape)[:rows, :columns],
         along_u,
         along_v,
-        np.array([*box.frame, *box.half_widths]),
-        np.array(mirrors, dtype=float),
+        np.array([*hamiltonian.box.frame, *hamiltonian.box.half_widths]),
+        np.array(hamiltonian.mirrors, dtype=float),
     )
 
 
