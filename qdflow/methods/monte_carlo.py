@@ -109,7 +109,7 @@ class Dmc(Vmc):
     name, solve = "dmc", "monte_carlo.sampling:solve_dmc"
 
     def steps(self, number: int, problem: Problem, variance: float) -> int:
-        return sum(schedule.steps_of_round(number, problem.haste, variance))
+        return sum(schedule.steps_of_round(number, problem.time_step_divisor, variance))
 
 
 def _likely_sectors(point: Point) -> frozenset[tuple[int, float]]:

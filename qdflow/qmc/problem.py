@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from qdflow.model.point import Point
-from qdflow.qmc.sampling.schedule import haste_of
 from qdflow.qmc.trial.manifold import Manifold, Parabola, lowest_manifold, open_shell_sectors
 
 _WINDOW = 0.5  # in a lens, levels that lie so close are mixed by the interaction
+_USUAL_DENSITY = 1.75  # N / radius^2, of six electrons at a coupling of 1
 
 
 class Problem(NamedTuple):
@@ -45,5 +45,10 @@ class Problem(NamedTuple):
         return float(max(free, (1.2 * self.coupling * (self.electrons - 1)) ** (1 / 3)))
 
     @property
-    def haste(self) -> float:
-        return haste_of(max(self.parabola), self.electrons, self.radius)
+    def time_step_divisor(self) -> float:
+        """By how much its time steps are shortened, for its stiffness and for its density.
+
+        In a dense dot an electron soon meets a node, and the time over which the local energy is correlated falls as
+        the density squared. What a line through the steps misses, over the error, grows as that time shrinks.
+        """
+        return float(max(self.parabola) * max(self.electrons / self.radius**2 / _USUAL_DENSITY, 1.0) ** 1.5)

@@ -35,11 +35,15 @@ def trial_of(parabola, up, down, total_m, coupling):
     manifold = lowest_manifold(parabola, up, down, total_m, 0.0)
     state, _ = lowest_state(manifold, parabola, 1.0, of_any_spin=False)
     nodes = nodes_of(state, manifold.orbitals, *parabola)
-    return first_guess(Confinement.parabolic(*parabola), coupling, nodes, 2.0), state, manifold.orbitals
+    return first_guess(Confinement(*parabola), coupling, nodes, 2.0), state, manifold.orbitals
+
+
+def dimensions_of(trial):
+    return 3 if trial.confinement.along_z else 2
 
 
 def scattered(trial, random, walkers=8):
-    return random.normal(size=(walkers, trial.nodes.electrons, 3)) * [1, 1, trial.dimensions - 2]
+    return random.normal(size=(walkers, trial.nodes.electrons, 3)) * [1, 1, dimensions_of(trial) - 2]
 
 
 @pytest.mark.parametrize("sector", SECTORS, ids=str)
@@ -57,7 +61,7 @@ def test_the_local_energy_is_that_of_finite_differences(sector):
         return (parabola.in_plane**2 * (x**2 + y**2) + parabola.along_z**2 * z**2) / 2
 
     (found,), _ = local_energies(trial, walkers, trial.jastrow.parameters[None])
-    expected = [twin.local_energy(psi, potential, 1.3, own, trial.dimensions) for own in walkers[[0, 7]]]
+    expected = [twin.local_energy(psi, potential, 1.3, own, dimensions_of(trial)) for own in walkers[[0, 7]]]
     assert found[[0, 7]] == pytest.approx(expected, rel=1e-6)
 
 

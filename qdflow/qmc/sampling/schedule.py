@@ -20,7 +20,6 @@ PER_SAMPLE = 2
 LIFETIME = SETTLING + MEMORY + PER_SAMPLE * SAMPLES
 
 _FEWEST_LONG_STEPS = 3
-_USUAL_DENSITY = 1.75  # N / radius^2, of six electrons at a coupling of 1
 _VARIANCE_OF_ONE_STEP = 3.6  # summed over all walkers so far. With this, about a third of the error is missed.
 _ROUNDING_OF_SINGLES = 1.2e-7  # of an energy. Free electrons keep their exact one to a tenth of this.
 _INDEPENDENT_AFTER = 0.1  # about the least time that gives a walker an independent local energy
@@ -36,18 +35,10 @@ def variational_steps(stiffness: float) -> int:
     return round(3 * stiffness)
 
 
-def haste_of(stiffness: float, electrons: int, radius: float) -> float:
-    """By how much a dot's time steps are shortened.
-
-    In a dense dot an electron soon meets a node, and the time over which the local energy is correlated falls as the
-    density squared. What a line misses, over the error, grows as that time shrinks.
-    """
-    return float(stiffness * max(electrons / radius**2 / _USUAL_DENSITY, 1.0) ** 1.5)
-
-
-def steps_of_round(number: int, haste: float, variance: float) -> tuple[int, int, int]:
+def steps_of_round(number: int, time_step_divisor: float, variance: float) -> tuple[int, int, int]:
     """Each population's steps in an interval. The bias grows with `variance`, and the error with its root."""
-    long_steps = haste * max(((1 + number) * variance / _VARIANCE_OF_ONE_STEP) ** (1 / 3), _FEWEST_LONG_STEPS)
+    needed = ((1 + number) * variance / _VARIANCE_OF_ONE_STEP) ** (1 / 3)
+    long_steps = time_step_divisor * max(needed, _FEWEST_LONG_STEPS)
     return round(4 * long_steps), round(4 * long_steps), round(long_steps)
 
 

@@ -31,12 +31,8 @@ class Confinement(NamedTuple):
 
     in_plane: float  # with tables, the stiffness of the tightest dot that holds an electron
     along_z: float  # 0 in a flat dot
-    tables: Floats  # [V or the envelope's logarithm, x, y]: the coefficients of cubic B-splines. It has 0 to 2.
-    grid: Floats  # the tables' first x and y, and their steps
-
-    @classmethod
-    def parabolic(cls, in_plane: float = 1.0, along_z: float = 0.0) -> "Confinement":
-        return cls(float(in_plane), float(along_z), np.zeros((0, 0, 0)), np.zeros(4))
+    tables: Floats = np.zeros((0, 0, 0))  # [V and perhaps ln envelope, x, y]: the coefficients of cubic B-splines
+    grid: Floats = np.zeros(4)  # the tables' first x and y, and their steps
 
 
 class Polynomials(NamedTuple):
@@ -94,10 +90,6 @@ class Trial(NamedTuple):
         )
         converted = self._replace(nodes=self.nodes._replace(orbitals=orbitals))
         return converted.with_parameters(self.jastrow.parameters.astype(precision))
-
-    @property
-    def dimensions(self) -> int:
-        return 3 if self.confinement.along_z else 2
 
 
 class Workspace(NamedTuple):

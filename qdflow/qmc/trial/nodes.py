@@ -41,24 +41,18 @@ def nodes_of(
     used = sorted({orbital for string in (*ups, *downs) for orbital in string})
     up_strings, down_strings = ([tuple(map(used.index, string)) for string in strings] for strings in (ups, downs))
     polynomials = [_leading_power(orbital, in_plane, along_z) for orbital in used]
-    return from_polynomials(polynomials, up_strings, down_strings, mixing)
-
-
-def from_polynomials(
-    polynomials: Sequence[Polynomial], ups: Sequence[String], downs: Sequence[String], mixing: Floats
-) -> Nodes:
-    """`mixing` is [spin-up string, spin-down string]."""
-    return from_orbitals(_with_derivatives(polynomials), ups, downs, mixing)
+    return from_orbitals(with_derivatives(polynomials), up_strings, down_strings, mixing)
 
 
 def from_orbitals(orbitals: Polynomials, ups: Sequence[String], downs: Sequence[String], mixing: Floats) -> Nodes:
+    """`mixing` is [spin-up string, spin-down string]."""
     up, down = len(ups[0]), len(downs[0])
     strings = np.array([*ups, *((*string, *[0] * (up - down)) for string in downs)], dtype=np.int64)
     products = np.ascontiguousarray(np.argwhere(mixing) + np.array([0, len(ups)]))
     return Nodes(orbitals, strings, len(ups), products, mixing[mixing != 0], up, up + down)
 
 
-def _with_derivatives(polynomials: Sequence[Polynomial]) -> Polynomials:
+def with_derivatives(polynomials: Sequence[Polynomial]) -> Polynomials:
     every = sorted({lower for own in polynomials for powers in own for lower in np.ndindex(*np.add(powers, 1))})
     number = {powers: place for place, powers in enumerate(every)}
     axes = [int(np.argmax(powers)) for powers in every]

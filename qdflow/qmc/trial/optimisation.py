@@ -53,8 +53,8 @@ def optimise(trial: Trial, walkers: Floats, random: np.random.Generator) -> Opti
     walkers = walk(trial, walkers, pace, 8, random)[0]
     is_exact = not (trial.coupling or trial.confinement.tables.size)
     for _ in range(0 if is_exact else _MOST_STEPS):
-        walkers, trace = walk(trial, walkers, pace, 2 + _intervals(trial), random)
-        step, length = _newton_step(trial, np.concatenate(from_lanes(trace.walkers[2:])))
+        walkers, samples = _sampled(trial, walkers, random)
+        step, length = _newton_step(trial, samples)
         step *= min(1.0, _LONGEST_STEP / length)
         while not _is_bound(trial, trial.jastrow.parameters + step):
             step /= 2
@@ -67,15 +67,16 @@ def optimise(trial: Trial, walkers: Floats, random: np.random.Generator) -> Opti
     return measured(trial, walkers, random)
 
 
-def _intervals(trial: Trial) -> int:
-    """The number of intervals that are sampled, after two to settle."""
-    return int(np.clip(160 // trial.nodes.electrons, 4, 12))
+def _sampled(trial: Trial, walkers: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """The walkers after a few intervals, and as samples those at the end of each but the first two, which settle."""
+    intervals = 2 + int(np.clip(160 // trial.nodes.electrons, 4, 12))
+    walkers, trace = walk(trial, walkers, variational_pace(trial.confinement), intervals, random)
+    return walkers, np.concatenate(from_lanes(trace.walkers[2:]))
 
 
 def measured(trial: Trial, walkers: Floats, random: np.random.Generator) -> Optimised:
     """The energy and variance of a trial function, without optimising it. The `walkers` must nearly sample it."""
-    walkers, trace = walk(trial, walkers, variational_pace(trial.confinement), 2 + _intervals(trial), random)
-    samples = np.concatenate(from_lanes(trace.walkers[2:]))
+    walkers, samples = _sampled(trial, walkers, random)
     (energies,), _ = local_energies(trial, samples, trial.jastrow.parameters[None])
     return Optimised(trial, walkers, float(energies.mean()), float(np.var(_tamed(energies)[0])))
 

@@ -6,12 +6,10 @@ import numpy as np
 
 from qdflow.model.point import Point
 from qdflow.qmc.problem import Problem
-from qdflow.qmc.sampling.population import Rings
 from qdflow.qmc.trial.first_order import lowest_state
 from qdflow.qmc.trial.function import Confinement, Nodes
 from qdflow.qmc.trial.nodes import nodes_of
 from qdflow.qmc.trial.optimisation import Optimised, first_guess, measured, optimise
-from qdflow.qmc.wells.correlated import Pair
 from qdflow.qmc.wells.limits import Limits
 from qdflow.qmc.wells.one_minimum import envelop
 from qdflow.qmc.wells.several_minima import span_charge_states
@@ -34,20 +32,22 @@ _NEGLIGIBLE, _LARGE_CHANGE = 1e-5, 1e-2  # of an energy
 _CLOUD, _TAIL = 1.3, 2.5  # electrons lie within so many radii of the dot, and so many oscillator lengths more
 
 
+class Rings(NamedTuple):
+    """Where the radial density and the radius are measured from, and how far."""
+
+    origin: tuple[float, float]  # of the user's coordinates, in the walkers'
+    edge: float  # the radius up to which electrons are counted in rings
+
+
 class Prepared(NamedTuple):
     start: Optimised
     rings: Rings
-    haste: float  # of its time steps
+    time_step_divisor: float
     total_spin: float
     unit: float  # of its energies, in effective Hartree
     offset: float  # what they leave out, in that unit
     cautions: tuple[str, ...] = ()
     limits: Limits | None = None  # in a tabulated well
-
-
-class _Shape(NamedTuple):
-    has_several_minima: bool
-    is_convex: bool  # and so without rival charge states
 
 
 def generator(seed: int, *place: int) -> np.random.Generator:
@@ -59,10 +59,10 @@ def prepare_parabola(point: Point, seed: int) -> Prepared:
     problem, random = Problem.of(point), generator(seed, 0)
     (nodes, spin), (in_plane, along_z) = _nodes(problem), problem.parabola
     widths = problem.radius / 2 * np.array([in_plane**-0.5, in_plane**-0.5, along_z and along_z**-0.5])
-    trial = first_guess(Confinement.parabolic(in_plane, along_z), problem.coupling, nodes, problem.radius)
+    trial = first_guess(Confinement(in_plane, along_z), problem.coupling, nodes, problem.radius)
     start = optimise(trial, widths * random.normal(size=(_WALKERS, problem.electrons, 3)), random)
     rings = Rings((0.0, 0.0), (_CLOUD * problem.radius + _TAIL) / in_plane**0.5)
-    return Prepared(start, rings, problem.haste, spin, problem.unit, 0.0, _doubts_of(start))
+    return Prepared(start, rings, problem.time_step_divisor, spin, problem.unit, 0.0, _doubts_of(start))
 
 
 def prepare_pair(point: Point, seed: int, potential: Potential) -> Prepared:
@@ -72,31 +72,30 @@ def prepare_pair(point: Point, seed: int, potential: Potential) -> Prepared:
     survey = Survey.of(dot, potential, spin, total_m, FEWEST_ORBITALS)
     basin = basin_around(potential, survey.orbitals)
     has_several = survey.has_several_minima(basin, dot.conserves_m)
-    shape = _Shape(has_several, not has_several and survey.is_convex(basin))
+    is_convex = not has_several and survey.is_convex(basin)  # and so without rival charge states
     if not has_several:
-        prepared = _prepare_surveyed(point, seed, potential, survey, shape, (spin, total_m))
+        prepared = _prepare_surveyed(point, seed, potential, survey, has_several, is_convex)
         # More orbitals have a wider box.
-        if shape.is_convex or survey.is_complete or not {_AT_THE_EDGE, _EXPELLED} & {*prepared.cautions}:
+        if is_convex or survey.is_complete or not {_AT_THE_EDGE, _EXPELLED} & {*prepared.cautions}:
             return prepared
-    survey = survey.completed(dot, potential, spin, total_m)
-    return _prepare_surveyed(point, seed, potential, survey, shape, (spin, total_m))
+    survey = survey.completed(dot, potential)
+    return _prepare_surveyed(point, seed, potential, survey, has_several, is_convex)
 
 
 def _prepare_surveyed(
-    point: Point, seed: int, potential: Potential, survey: Survey, shape: _Shape, sector: tuple[int, int | None]
+    point: Point, seed: int, potential: Potential, survey: Survey, has_several_minima: bool, is_convex: bool
 ) -> Prepared:
-    dot, random, (spin, total_m) = point.dot, generator(seed, 0), sector
+    dot, random, spin, total_m = point.dot, generator(seed, 0), survey.spin, survey.total_m
     orbitals, problem = survey.orbitals, Problem.of(point, survey.orbitals.unit)
     basin = basin_around(potential, orbitals)
     table = tabulate_potential(basin, orbitals.box, orbitals.unit, survey.density)
 
     # An envelope lies in one dot, and lacks the kinks of fine structure. At a high M it may still be the better one.
     spanning, is_low_m = None, (total_m or 0) <= _LOW_M
-    must_span = shape.has_several_minima or (table.is_rough and is_low_m)
-    if must_span or not shape.is_convex:
+    must_span = has_several_minima or (table.is_rough and is_low_m)
+    if must_span or not is_convex:
         try:
-            pair = Pair(problem.coupling, spin, total_m)
-            spanning = span_charge_states(table, survey, pair, shape.has_several_minima, random)
+            spanning = span_charge_states(table, survey, problem.coupling, has_several_minima, random)
         except WellError:
             if must_span or is_low_m:
                 raise
@@ -106,24 +105,24 @@ def _prepare_surveyed(
         walkers, centre = np.pad(well.places, ((0, 0), (0, 1))).reshape(_WALKERS, 2, 3), well.centre
         start = optimise(first_guess(well.confinement, problem.coupling, nodes, well.radius), walkers, random)
         doubts = [_AT_THE_EDGE] * table.is_crowded_at_edge(start.walkers[..., :2] + centre)
-        doubts += [_NOT_COMPARED] * (not shape.is_convex and not spanning)
+        doubts += [_NOT_COMPARED] * (not is_convex and not spanning)
         if spanning and start.energy + _SIGNIFICANT * np.sqrt(start.variance / _WALKERS) < spanning.choice.energy:
             spanning = None
     if spanning:
         trial, walkers, choice, of_walls = spanning
         start, centre = measured(trial, walkers[:_WALKERS], random)._replace(walkers=walkers), np.zeros(2)
         doubts = [_AT_THE_EDGE] * (of_walls > _NEGLIGIBLE) + [_UNSETTLED] * (choice.change > _LARGE_CHANGE)
-    if not shape.is_convex:
+    if not is_convex:
         energy = orbitals.unit * ((choice or start).energy + 2 * table.bottom)
         doubts += [_EXPELLED] * survey.has_room_outside(basin, dot.strength, energy)
 
     cautions = [*filter(holds_without_a_basis, orbitals.cautions), *doubts, *_doubts_of(start)]
-    if place := survey.dot_left_out(basin, shape.has_several_minima):
+    if place := survey.dot_left_out(basin, has_several_minima):
         cautions.append(f"the minimum at {place} is left out, though the repulsion may push an electron into it")
     x, y = np.sqrt(orbitals.unit) * np.array(orbitals.box.frame.from_plane(0.0, 0.0)) - centre
-    rings, haste = Rings((x, y), table.half_widths[0]), problem.haste * start.trial.confinement.in_plane
+    rings, divisor = Rings((x, y), table.half_widths[0]), problem.time_step_divisor * start.trial.confinement.in_plane
     limits = Limits(max(table.error, survey.missed_by(table)), table.is_rough, choice)
-    return Prepared(start, rings, haste, float(spin), problem.unit, 2 * table.bottom, tuple(cautions), limits)
+    return Prepared(start, rings, divisor, float(spin), problem.unit, 2 * table.bottom, tuple(cautions), limits)
 
 
 def _doubts_of(start: Optimised) -> tuple[str, ...]:

@@ -6,9 +6,9 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.qmc.trial.function import Confinement, Nodes
-from qdflow.qmc.trial.nodes import Polynomial, from_polynomials
+from qdflow.qmc.trial.nodes import Polynomial, from_orbitals, with_derivatives
 from qdflow.qmc.wells.survey import Survey
-from qdflow.qmc.wells.table import PotentialTable, grid_of
+from qdflow.qmc.wells.table import PotentialTable
 
 _POINTS = 128  # along each axis
 _FAINTEST = 1e-14  # of the density's peak, where the envelope levels off
@@ -27,7 +27,7 @@ class Enveloped(NamedTuple):
         """Without M, a singlet has none, and a triplet's is where both electrons are level along the long axis."""
         level: Polynomial = dict(zip(((1, 0, 0), (0, 1, 0)), self.long_axis, strict=True))
         ups, downs = ([(0, 1)], [()]) if spin else ([(0,)], [(0,)])
-        return from_polynomials([{(0, 0, 0): 1.0}, level], ups, downs, np.ones((1, 1)))
+        return from_orbitals(with_derivatives([{(0, 0, 0): 1.0}, level]), ups, downs, np.ones((1, 1)))
 
 
 def envelop(
@@ -45,6 +45,6 @@ def envelop(
     centre = np.zeros(2) if is_circular else np.average(places, axis=0, weights=weights)
     spreads, axes = np.linalg.eigh(np.cov(places.T, aweights=weights))
     drawn = random.choice(places, samples, p=weights) - centre + 0.05 * random.normal(size=(samples, 2))
-    grid = grid_of(*table.axes) - np.pad(centre, (0, 2))
+    grid = table.grid - np.pad(centre, (0, 2))
     confinement = Confinement(1.0, 0.0, np.array([table.coefficients, envelope]), grid)
     return Enveloped(confinement, centre, tuple(axes[:, 1]), float(np.sqrt(2 * spreads.sum())), drawn)

@@ -21,7 +21,7 @@ from qdflow.qmc.wells.limits import Choice
 from qdflow.qmc.wells.pair_basis import solve_pair
 from qdflow.qmc.wells.sine_box import SineBox, overlaps
 from qdflow.qmc.wells.survey import FEWEST_ORBITALS, Survey
-from qdflow.qmc.wells.table import PotentialTable, grid_of, knots_of
+from qdflow.qmc.wells.table import PotentialTable, grid_of
 
 _WALKERS = 2**15  # so many that all populations together do not notice which ones they were drawn from
 _KNOTS_PER_SINE, _MOST_KNOTS = 3.0, 200_000
@@ -39,8 +39,9 @@ class Spanning(NamedTuple):
 
 
 def span_charge_states(
-    table: PotentialTable, survey: Survey, pair: Pair, has_several_minima: bool, random: np.random.Generator
+    table: PotentialTable, survey: Survey, coupling: float, has_several_minima: bool, random: np.random.Generator
 ) -> Spanning:
+    pair = Pair(coupling, survey.spin, survey.total_m)
     reachable = int(np.searchsorted(survey.orbitals.energies, survey.ceiling))
     count = max(FEWEST_ORBITALS, reachable) if has_several_minima else FEWEST_ORBITALS
     box, levels = SineBox.holding(table, survey.orbitals.lowest(count))
@@ -51,7 +52,7 @@ def span_charge_states(
     orbitals = np.tensordot(turn.T, orbitals, 1)
     occupied = orbitals[(matrix**2).sum(axis=1) > _OCCUPIED]
     stiffness = max(2 * overlaps(occupied, box.kinetic(occupied)).diagonal().max(initial=0.0) / (1 + pair.spin), 1.0)
-    confinement = Confinement(float(stiffness), 0.0, table.coefficients[None], grid_of(*table.axes))
+    confinement = Confinement(float(stiffness), 0.0, table.coefficients[None], table.grid)
     trial = Trial(confinement, float(pair.coupling), _nodes(box, orbitals, matrix, pair.spin), pair.jastrow)
     cells, walkers = _drawn(box, orbitals, matrix, pair, random)
     stray = None if pair.spin or pair.total_m else _cost_of_nodes(box, orbitals, matrix, cells)
@@ -74,7 +75,7 @@ def _nodes(box: SineBox, orbitals: Floats, matrix: Floats, spin: int) -> Nodes:
     from scipy.ndimage import spline_filter1d  # slow to import
 
     per_sine = min(_KNOTS_PER_SINE, np.sqrt(_MOST_KNOTS / np.prod(box.sines)))
-    u, v = (knots_of(half, round(per_sine * n) + 2) for half, n in zip(box.half_widths, box.sines, strict=True))
+    u, v = map(np.linspace, -box.half_widths, box.half_widths, [round(per_sine * n) + 2 for n in box.sines])
     count, tables = len(orbitals), np.moveaxis(box.on(orbitals, u, v), 0, -1)
     tables = np.pad(spline_filter1d(spline_filter1d(tables, axis=0), axis=1), ((0, 0), (0, 0), (0, -count % LANES)))
     # Each orbital has one term in its value, in its two slopes and in its Laplacian, and none along z.

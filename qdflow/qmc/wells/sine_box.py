@@ -1,6 +1,6 @@
 """One electron in a tabulated well. Its orbitals are arrays [orbital, sine of u, sine of v]."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -52,9 +52,9 @@ class SineBox:
         f, g = self._functions(*self.axes)
         return np.asarray(f.T @ values @ g * self.steps.prod())
 
-    def times(self, function: Callable[[Floats, Floats], Floats], orbitals: Floats) -> Floats:
-        u, v = self.axes
-        return self.expanded(function(u[:, None], v) * self.on(orbitals, u, v))
+    def times(self, function: Floats, orbitals: Floats) -> Floats:
+        """Their products with a function on the box's own axes."""
+        return self.expanded(function * self.on(orbitals, *self.axes))
 
     def kinetic(self, orbitals: _Values) -> _Values:
         return np.asarray(orbitals * np.add.outer(*(k**2 / 2 for k in self.wavenumbers)))

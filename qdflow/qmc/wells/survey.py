@@ -24,8 +24,10 @@ _UNREACHED = 1e-4  # of the orbitals' greatest density
 
 
 class Survey(NamedTuple):
+    spin: int
+    total_m: int | None
     orbitals: WellOrbitals
-    state: PairState | None  # the lowest, if they hold one of the spin and M that are wanted
+    state: PairState | None  # the lowest, if they hold one of this spin and M
     is_exhaustive: bool  # whether the well confines no more orbitals
 
     @classmethod
@@ -38,7 +40,7 @@ class Survey(NamedTuple):
         integrals, coupling = well_integrals(orbitals, COULOMB), dot.strength / orbitals.unit**0.5
         labels = [label for label in integrals.pairs.labels.tolist() if total_m in (None, label)]
         states = [own for label in labels for own in pair_states(integrals, coupling, label, spin, 1, len(orbitals))]
-        return cls(orbitals, min(states, key=lambda state: state.energy, default=None), is_exhaustive)
+        return cls(spin, total_m, orbitals, min(states, key=lambda state: state.energy, default=None), is_exhaustive)
 
     @property
     def ceiling(self) -> float:
@@ -51,10 +53,10 @@ class Survey(NamedTuple):
         """Whether it has every level that an electron could take."""
         return self.is_exhaustive or bool(self.orbitals.energies[-1] >= self.ceiling)
 
-    def completed(self, dot: Dot, potential: Potential, spin: int, total_m: int | None) -> "Survey":
+    def completed(self, dot: Dot, potential: Potential) -> "Survey":
         survey = self
         for count in _MORE_ORBITALS:
-            survey = survey if survey.is_complete else Survey.of(dot, potential, spin, total_m, count)
+            survey = survey if survey.is_complete else Survey.of(dot, potential, self.spin, self.total_m, count)
         return survey
 
     def density(self, u: Floats, v: Floats) -> Floats:

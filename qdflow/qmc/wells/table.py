@@ -36,9 +36,8 @@ class PotentialTable(NamedTuple):
     error: float  # of the energy of two electrons, roughly
 
     @property
-    def axes(self) -> tuple[Floats, Floats]:
-        u, v = map(knots_of, self.half_widths, self.coefficients.shape)
-        return u, v
+    def grid(self) -> Floats:
+        return grid_of(*map(np.linspace, -self.half_widths, self.half_widths, self.coefficients.shape))
 
     @property
     def is_rough(self) -> bool:
@@ -51,10 +50,6 @@ class PotentialTable(NamedTuple):
     def is_crowded_at_edge(self, places: Floats) -> bool:
         """No walker leaves the table, which is as wide as one electron's orbitals are."""
         return bool((np.abs(places[..., :2]) > _NEAR_EDGE * self.half_widths).any())
-
-
-def knots_of(half_width: float, count: int) -> Floats:
-    return np.linspace(-half_width, half_width, count)
 
 
 def grid_of(u: Floats, v: Floats) -> Floats:
@@ -104,30 +99,27 @@ def _energy_error(missed: Floats, weights: Floats, step: float) -> float:
     return float(abs(weighted.sum()) + 2 * (step / np.pi) ** 2 * np.vdot(weighted, missed))
 
 
-def _splines_at(places: Floats, knots: int) -> "csr_array":
-    """Sparse [place, knot], for places that are counted in knots. The outermost coefficients are repeated."""
+def _splines_in_cells(samples: int, knots: int) -> "csr_array":
+    """Sparse [sample, knot], in the middles of equal cells. The outermost coefficients are repeated."""
     from scipy.sparse import csr_array  # slow to import
 
+    places = (np.arange(samples) + 0.5) * (knots - 1) / samples  # counted in knots
     near = np.floor(places)[:, None] + np.arange(-1, 3)
     apart = np.abs(places[:, None] - near)
     values = ((2 - apart) ** 3 - 4 * np.maximum(1 - apart, 0) ** 3) / 6
-    rows, columns = np.repeat(np.arange(len(places)), 4), np.clip(near, 0, knots - 1).astype(int).ravel()
-    return csr_array((values.ravel(), (rows, columns)), shape=(len(places), knots))
-
-
-def _in_cells(samples: int, knots: int) -> "csr_array":
-    return _splines_at((np.arange(samples) + 0.5) * (knots - 1) / samples, knots)
+    rows, columns = np.repeat(np.arange(samples), 4), np.clip(near, 0, knots - 1).astype(int).ravel()
+    return csr_array((values.ravel(), (rows, columns)), shape=(samples, knots))
 
 
 def _fitted(values: Floats, knots: int) -> Floats:
     """A least-squares spline along the first axis, whose values lie in the middles of equal cells."""
     from scipy.linalg import solveh_banded  # slow to import
 
-    splines = _in_cells(len(values), knots)
+    splines = _splines_in_cells(len(values), knots)
     overlaps = splines.T @ splines
     bands = np.array([np.pad(overlaps.diagonal(off), (0, off)) for off in range(4)])
     return np.asarray(solveh_banded(bands, splines.T @ values, lower=True))
 
 
 def _evaluated(coefficients: Floats, samples: int) -> Floats:
-    return np.asarray(_in_cells(samples, len(coefficients)) @ coefficients)
+    return np.asarray(_splines_in_cells(samples, len(coefficients)) @ coefficients)
