@@ -108,7 +108,7 @@ class LinesEnd(End):
         self.lines = lines_of(worker)
         self.lines.serve("pack", pack)
         self.lines.serve("add", add)
-        self.contact = self.lines.contact
+        self.contact = self.lines.address
 
     def exchange(self, contacts: list[Any]) -> None:
         peer, pairs = contacts[1 - self.index], list(zip(self.messages, self.copies, strict=True))

@@ -129,11 +129,9 @@ class _FixedCluster(Cluster):
         if silent_seconds <= _LONGEST_WAIT_FOR_WORKERS:
             return
         if set(self.workers()) <= {*idle, *self.set_aside}:
-            left = (
-                f"{len(idle)} are left. Start them"
-                if len(idle) < wanted
-                else "they are cut off from each other. Mend that"
-            )
+            left = "they are cut off from each other. Mend that"
+            if len(idle) < wanted:
+                left = f"{len(idle)} are left. Start them"
             raise ClusterError(f"the next point needs {wanted} workers, and {left} and resume.")
         if paused := self.client.run_on_scheduler(dask_internals.paused_for_good):
             raise ClusterError(

@@ -14,8 +14,8 @@ from qdflow.model.parameters import SIZE_NAMES
 from qdflow.model.unit_system import Units, UnitSystem
 from qdflow.report.export.dataset import dataset_of
 from qdflow.report.export.formats import column_names, flattened
+from qdflow.report.point.reader import StoreSource
 from qdflow.report.point.result import PointResult
-from qdflow.report.point.source import StoreSource
 from qdflow.report.rows.conditions import Condition, parse_conditions
 from qdflow.report.rows.fields import for_users
 from qdflow.report.rows.grouping import SECTOR_NAMES

@@ -25,12 +25,7 @@ _NOTICEABLE_BYTES = 10**9  # reading more takes seconds
 
 
 def execute(
-    sweep: Sweep,
-    root: Path,
-    options: Options,
-    site: Site,
-    observer: Observer,
-    segment: Segment | None = None,
+    sweep: Sweep, root: Path, options: Options, site: Site, observer: Observer, segment: Segment | None = None
 ) -> Catalogue:
     """Returns the store's catalogue afterwards."""
     root, resources, segment = root.absolute(), site.resources, segment or Segment()

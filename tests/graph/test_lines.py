@@ -19,7 +19,7 @@ from distributed import Scheduler, Security, Worker
 
 from qdflow.cluster.local import event_loop
 from qdflow.graph.transport import line_connection
-from qdflow.graph.transport.lines import Contact, lines_of
+from qdflow.graph.transport.lines import lines_of
 
 PATIENCE = 120
 LARGE = 2**22  # doubles: more than the buffers of two sockets hold
@@ -37,7 +37,7 @@ def double(stops, values):
 async def main(scheduler, options):
     async with Worker(scheduler, **options) as worker:
         lines_of(worker).serve("double", double)
-        print(lines_of(worker).contact.address, flush=True)
+        print(lines_of(worker).address, flush=True)
         await asyncio.to_thread(sys.stdin.read)
 
 asyncio.run(main(*pickle.load(sys.stdin.buffer)))
@@ -77,7 +77,7 @@ class Site:
             try:
                 pickle.dump((self.scheduler.address, self.options), process.stdin)
                 process.stdin.flush()
-                yield process, Contact(process.stdout.readline().decode().strip())
+                yield process, process.stdout.readline().decode().strip()
             finally:
                 if process.poll() is None:
                     process.kill()
@@ -132,11 +132,11 @@ def test_arrays_travel_unchanged(site):
         return values
 
     for size in (0, 1, 1023, 4097, 100_001, LARGE // 4):
-        assert doubles(ours, theirs.contact, size) and doubles(theirs, ours.contact, size, np.float32)
-    assert doubles(ours, pickle.loads(pickle.dumps(ours.contact)))
+        assert doubles(ours, theirs.address, size) and doubles(theirs, ours.address, size, np.float32)
+    assert doubles(ours, ours.address)
     theirs.serve("spoil", spoil)
     values, around = np.zeros(3, np.float32), np.zeros(5, np.float32)
-    ours.request(theirs.contact, "spoil", (np.square, np.arange(1, 4)), values, around[1:4]).result(PATIENCE)
+    ours.request(theirs.address, "spoil", (np.square, np.arange(1, 4)), values, around[1:4]).result(PATIENCE)
     assert (values.tolist(), around.tolist()) == ([0, 0, 0], [0, 1, 4, 9, 0])
 
 
@@ -153,11 +153,11 @@ def test_each_of_many_requests_is_handled_once_while_the_event_loop_stands_still
         both.wait(PATIENCE)
 
     def submit(number):
-        return ours.request(theirs.contact, "add", None, np.full(len(total), float(number)))
+        return ours.request(theirs.address, "add", None, np.full(len(total), float(number)))
 
     theirs.serve("add", add)
     theirs.serve("meet", meet)
-    for future in [ours.request(theirs.contact, "meet", None, total) for _ in range(2)]:  # one for each line
+    for future in [ours.request(theirs.address, "meet", None, total) for _ in range(2)]:  # one for each line
         future.result(PATIENCE)
     site.loop.call_soon_threadsafe(resume.wait, 2 * PATIENCE)
     try:
@@ -174,7 +174,7 @@ def test_the_oldest_requests_of_each_direction_are_in_flight(site, threads, widt
     ours, theirs = site.pair(threads)
     theirs.serve("gate", gate := Gate())
     ours.serve("gate", gate)
-    peers = [ours.contact, theirs.contact, theirs.contact]
+    peers = [ours.address, theirs.address, theirs.address]
     futures = [ours.request(peers[n % 3], "gate", n, np.ones(1) if n >= 50 else None) for n in range(100)]
     until(lambda: len(gate.headers) >= 2 * width)
     assert sorted(gate.headers) == [*range(width), *range(50, 50 + width)]
@@ -188,10 +188,10 @@ def test_among_many_peers_a_slow_one_takes_only_its_share_of_the_lines(site, mon
     monkeypatch.setattr("qdflow.graph.transport.lines._CONNECTIONS", 6)
     ours, slow = site.pair(threads=64)
     slow.serve("gate", gate := Gate())
-    assert doubles(ours, ours.contact) and doubles(ours, slow.contact)
-    futures = [ours.request(slow.contact, "gate", n, np.ones(1)) for n in range(40)]
+    assert doubles(ours, ours.address) and doubles(ours, slow.address)
+    futures = [ours.request(slow.address, "gate", n, np.ones(1)) for n in range(40)]
     until(lambda: len(gate.headers) >= 3)
-    assert doubles(ours, ours.contact) and sorted(gate.headers) == [0, 1, 2]
+    assert doubles(ours, ours.address) and sorted(gate.headers) == [0, 1, 2]
     gate.open.set()
     assert [future.result(PATIENCE) for future in futures] == [None] * 40
 
@@ -214,26 +214,26 @@ def test_errors_reach_the_future_and_spare_other_requests(site):
         (("double", None, np.ones(2), np.ones(3)), ValueError, "room for"),
         (("double", None, np.ones(2)), ValueError, "room for None"),
     ]
-    futures = [ours.request(theirs.contact, *arguments) for arguments, *_ in cases]
+    futures = [ours.request(theirs.address, *arguments) for arguments, *_ in cases]
     for future, (_, kind, words) in zip(futures, cases, strict=True):
         with pytest.raises(kind, match=words):
             future.result(PATIENCE)
-    assert not untouched.any() and doubles(ours, theirs.contact)
+    assert not untouched.any() and doubles(ours, theirs.address)
     for wrong in (np.ones(4)[::2], np.ones((2, 2)), np.ones(2, object), np.frombuffer(bytes(8))):
         with pytest.raises(ValueError):
-            ours.request(theirs.contact, "double", None, into=wrong)
+            ours.request(theirs.address, "double", None, into=wrong)
 
 
 def test_cancelled_requests_free_their_lines_and_are_not_repeated(site):
     ours, theirs = site.pair()
     theirs.serve("gate", gate := Gate())
-    futures = [ours.request(theirs.contact, "gate", n, np.ones(1)) for n in range(10)]
+    futures = [ours.request(theirs.address, "gate", n, np.ones(1)) for n in range(10)]
     until(lambda: len(gate.headers) == 2)
     assert all(future.cancel() for future in reversed(futures))
     assert not wait(futures, PATIENCE).not_done
-    assert doubles(ours, theirs.contact)
+    assert doubles(ours, theirs.address)
     gate.open.set()
-    assert doubles(ours, theirs.contact) and sorted(gate.headers) == [0, 1]
+    assert doubles(ours, theirs.address) and sorted(gate.headers) == [0, 1]
 
 
 @pytest.mark.long
@@ -247,7 +247,7 @@ def test_a_frozen_peer_and_then_a_killed_one(site):
         until(lambda: process.status() == psutil.STATUS_STOPPED)
         futures += [ours.request(peer, "double", None, np.ones(5), into) for _ in range(5)]  # one is left connecting
         assert all(future.cancel() for future in futures) and not wait(futures, PATIENCE).not_done
-        assert doubles(ours, healthy.contact)
+        assert doubles(ours, healthy.address)
         with dask.config.set({"distributed.comm.timeouts.connect": "100ms"}), pytest.raises(OSError):
             doubles(ours, peer)
 
@@ -265,28 +265,28 @@ def test_a_frozen_peer_and_then_a_killed_one(site):
         with dask.config.set({"distributed.comm.timeouts.connect": "100ms"}):
             process.kill()
             assert all(isinstance(future.exception(PATIENCE), OSError) for future in futures)
-        assert doubles(ours, healthy.contact)
+        assert doubles(ours, healthy.address)
 
 
 @on("tcp", "tls")
 def test_a_connection_that_ended_while_idle_is_made_anew(site):
     ours, theirs = site.pair()
-    assert doubles(ours, theirs.contact)
+    assert doubles(ours, theirs.address)
     for connection in theirs._server._connections.copy():
         connection.interrupt()
-    until(lambda: not any(connection.is_alive() for connection in ours._idle[theirs.contact.address]))
-    assert doubles(ours, theirs.contact)
+    until(lambda: not any(connection.is_alive() for connection in ours._idle[theirs.address]))
+    assert doubles(ours, theirs.address)
 
 
 def test_lines_close_with_their_worker(site):
     before, worker, theirs = set(threading.enumerate()), site.worker(), lines_of(site.worker())
     ours = lines_of(worker)
     theirs.serve("gate", gate := Gate())
-    assert doubles(ours, theirs.contact)
-    futures = [ours.request(theirs.contact, "gate", n) for n in range(5)]
+    assert doubles(ours, theirs.address)
+    futures = [ours.request(theirs.address, "gate", n) for n in range(5)]
     until(lambda: len(gate.headers) == 2)
     site.run(worker.close())
-    futures.append(lines_of(worker).request(theirs.contact, "gate", 5))
+    futures.append(lines_of(worker).request(theirs.address, "gate", 5))
     assert all(isinstance(future.exception(PATIENCE), OSError) for future in futures)
     gate.open.set()
     until(lambda: not any(thread.name.startswith("qdflow-line") for thread in set(threading.enumerate()) - before))
@@ -298,15 +298,15 @@ def test_only_the_holders_of_the_key_get_a_line(site):
     keyless = ssl.create_default_context(cadata=site.options["security"].tls_ca_file)
     keyless.check_hostname, keyless.verify_flags = False, keyless.verify_flags & ~ssl.VERIFY_X509_STRICT
     with pytest.raises(OSError):
-        site.run(line_connection.dial(theirs.contact.address, {"ssl_context": keyless}))
+        site.run(line_connection.dial(theirs.address, {"ssl_context": keyless}))
     assert not theirs._server._connections
     with pytest.raises(RuntimeError, match="encryption required"):
-        doubles(ours, Contact(theirs.contact.address.replace("tls", "tcp")))
-    assert doubles(ours, theirs.contact)
+        doubles(ours, theirs.address.replace("tls", "tcp"))
+    assert doubles(ours, theirs.address)
 
 
 @on("tcp")
 def test_a_worker_without_lines_refuses(site):
     ours, other = lines_of(site.worker()), site.start(Worker, site.scheduler.address, nthreads=1)
     with pytest.raises(OSError, match="takes no lines"):
-        doubles(ours, Contact(other.address))
+        doubles(ours, other.address)

@@ -12,7 +12,7 @@ import xarray
 import qdflow
 from qdflow.base.time_spent import TimeSpent
 from qdflow.cluster.dashboard.board import Board
-from qdflow.cluster.dashboard.time_bars import time_bars
+from qdflow.cluster.dashboard.page import time_bars
 from qdflow.graph.fci.states import States
 from tests.reference import DATA
 

@@ -165,9 +165,8 @@ class JobCluster(SlurmCluster):
             watched.last_heard = now
         elif now - watched.last_heard > self._timeouts.connect:
             if not watched.has_served and not self.workers():
-                problem = (
-                    f"has not reached the scheduler in {format_seconds(self._timeouts.connect)} (timeouts: connect)"
-                )
+                waited = format_seconds(self._timeouts.connect)
+                problem = f"has not reached the scheduler in {waited} (timeouts: connect)"
                 self._fail(job.id, f"{problem}. Check the profile's `interface` and `scheduler-options`")
             self._dismissed.add(job.id)
 

@@ -103,9 +103,8 @@ class Workspace:
             with writing(self.keys):
                 self.keys.mkdir(mode=0o700)
                 for name, text in (("cert", certificate), ("key", key)):
-                    with open(
-                        os.open(self.keys / f"{name}.pem", os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w"
-                    ) as file:
+                    descriptor = os.open(self.keys / f"{name}.pem", os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+                    with open(descriptor, "w") as file:
                         file.write(text)
             yield
         finally:

@@ -2,6 +2,8 @@
 
 import asyncio
 import concurrent.futures
+import io
+import pickle
 import threading
 import uuid
 import weakref
@@ -9,12 +11,13 @@ from collections.abc import Callable, Coroutine, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError
 from typing import Any, TypeVar
 
+import cloudpickle
 from distributed import Client, KilledWorker
+from distributed import Future as DaskFuture
 
 from qdflow import dask_internals
 from qdflow.base.resources import Estimate
 from qdflow.graph.tasks import residents
-from qdflow.graph.tasks.held_orbitals import HeldOrbitals
 from qdflow.graph.tasks.iteration import Assignment, Interrupted, Report
 from qdflow.graph.tasks.job import Future, Job, SharedInputs, Task
 from qdflow.wells.orbitals import WellOrbitals
@@ -36,7 +39,7 @@ class ClusterJob(Job):
         super().__init__(inputs, assignment, estimate, workers, report)
         self._client, self._lock = client, threading.Lock()
         self._own: weakref.WeakSet[Future] = weakref.WeakSet()
-        self._held: list[HeldOrbitals] = []  # the last large orbitals that were gathered, for all copies from `on`
+        self._held: list[tuple[WellOrbitals, Future]] = []  # the last large ones gathered, for all copies from `on`
         self.cancelled_keys: set[str] = set()  # those that were running go on until they notice
 
     def submit(self, name: str, function: Task, *arguments: object, worker: int = 0) -> Future:
@@ -69,7 +72,7 @@ class ClusterJob(Job):
 
     def hold_orbitals(self, orbitals: WellOrbitals, future: Future) -> None:
         if getattr(orbitals.core, "nbytes", 0) > _LARGE_ORBITAL_BYTES:
-            self._held[:] = [HeldOrbitals(orbitals, future)]
+            self._held[:] = [(orbitals, future)]
 
     def visit_briefly(self, function: Callable[..., T], handles: Sequence[residents.Handle]) -> list[T]:
         """function(a resident of each worker), outside any task. That takes a third of the time that tasks would."""
@@ -111,10 +114,51 @@ class ClusterJob(Job):
 
     def _launch(self, key: str, function: Task, arguments: Sequence[object], worker: int, movable: bool) -> Future:
         address = self.workers[worker % len(self.workers)]
-        for held in self._held:
-            function, *arguments = held.leave_out_of(function, arguments)
+        for orbitals, future in self._held:
+            function, *arguments = _without_orbitals(orbitals, future, function, arguments)
         return self._client.submit(function, *arguments, key=key, workers=[address], allow_other_workers=movable)
 
 
 def _after(call: Callable[[object], T], given: object, *_earlier: object) -> T:
     return call(given)
+
+
+def _without_orbitals(
+    orbitals: WellOrbitals, future: Future, function: Task, arguments: Sequence[object]
+) -> tuple[Any, ...]:
+    """A function and its arguments that make the same call, with the orbitals' `future` wherever they stood.
+
+    Those of a rough well or a large basis fill tens of megabytes. They are attached to the point, and so would
+    otherwise go from the client through the scheduler again with every one of its tasks.
+    """
+    futures, uses = [future], []
+
+    def place_of(part: object) -> int | None:
+        if isinstance(part, DaskFuture):  # Dask would not find it in a pickle
+            futures.append(part)
+            return len(futures) - 1
+        if part is orbitals:
+            uses.append(part)
+            return 0
+        return None
+
+    class Packer(cloudpickle.Pickler):
+        persistent_id = staticmethod(place_of)
+
+    packed = io.BytesIO()
+    Packer(packed).dump((function, arguments))
+    if not uses:
+        return function, *arguments
+    return _unpack_and_call, packed.getvalue(), orbitals.digest, *futures
+
+
+def _unpack_and_call(packed: bytes, digest: str, *results: object) -> object:
+    if getattr(results[0], "digest", None) != digest:  # they were lost, and another machine has found other last digits
+        raise Interrupted
+
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, place: int) -> object:
+            return results[place]
+
+    function, arguments = Unpacker(io.BytesIO(packed)).load()
+    return function(*arguments)

@@ -11,7 +11,7 @@ from distributed import Client, get_worker
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import ClusterError
 from qdflow.fci.chunks.route import LARGEST_MESSAGE
-from qdflow.graph.transport.lines import Contact, lines_of
+from qdflow.graph.transport.lines import lines_of
 
 T = TypeVar("T")
 _NAME = "bandwidth"
@@ -41,8 +41,8 @@ def measure_bandwidth(client: Client, pairs: Sequence[tuple[str, str]]) -> float
                 "check the profile's `interface`, and the site's firewall"
             ) from error
 
-    contacts, bandwidth = on_each(_offer, [()] * len(workers)), 0.0
-    partners = [contacts[index ^ 1] for index in range(len(workers))]
+    addresses, bandwidth = on_each(_offer, [()] * len(workers)), 0.0
+    partners = [addresses[index ^ 1] for index in range(len(workers))]
     for share in _ROUNDS:
         length = int(np.clip(bandwidth * _BACKLOG_SECONDS / _IN_FLIGHT / 8, _SHORTEST, _LONGEST))
         bandwidth = float(np.mean(on_each(_exchange, [(partner, length, share) for partner in partners])))
@@ -54,13 +54,13 @@ def _block() -> Floats:
     return np.random.default_rng(0).random(_LONGEST)
 
 
-def _offer() -> Contact:
+def _offer() -> str:
     lines, block = lines_of(get_worker()), _block()
     lines.serve(_NAME, lambda length, values: block[:length] if values is None else None)
-    return lines.contact
+    return lines.address
 
 
-def _exchange(partner: Contact, length: int, share: float) -> float:
+def _exchange(partner: str, length: int, share: float) -> float:
     """Fetch and deliver, as a chunk does. Returns the bytes a second of both together.
 
     The partner fetches as much as this worker does, so that is also what this one sends, and what it receives.

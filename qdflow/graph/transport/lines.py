@@ -22,17 +22,10 @@ from qdflow import dask_internals
 from qdflow.graph.transport.line_connection import OPERATION, Connection, LoopCalls, dial
 from qdflow.graph.transport.line_server import Handler, LineServer, describe
 
-__all__ = ["Contact", "Handler", "Lines", "lines_of"]
-
 _FEWEST_LINES, _MOST_LINES, _THREADS_PER_LINE = 2, 16, 4  # in each direction
 _CONNECTIONS = 256  # in each direction, shared out among the peers: each is an open file here and a thread there
 _EXTENSION = "qdflow-lines"
 _MAKING = threading.Lock()
-
-
-@dataclass(frozen=True)
-class Contact:
-    address: str
 
 
 @dataclass(eq=False)
@@ -72,7 +65,7 @@ class _Direction:
 
 class Lines:
     def __init__(self, worker: Worker) -> None:
-        self.contact = Contact(dask_internals.contact_address(worker))
+        self.address = dask_internals.contact_address(worker)
         self._loop, self._connection_args = dask_internals.loop_of(worker), dask_internals.connection_args(worker)
         self._width = min(max(dask_internals.threads_of(worker) // _THREADS_PER_LINE, _FEWEST_LINES), _MOST_LINES)
         self._server = LineServer(kept_buffers=2 * self._width)
@@ -91,9 +84,9 @@ class Lines:
         self._server.handlers[name] = handler
 
     def request(
-        self, peer: Contact, name: str, header: object, values: np.ndarray | None = None, into: np.ndarray | None = None
+        self, peer: str, name: str, header: object, values: np.ndarray | None = None, into: np.ndarray | None = None
     ) -> Future[None]:
-        """Have the peer's handler called at most once, and its answer put `into` an array of its size and type.
+        """Have the handler at the address `peer` called at most once, and its answer put `into` a matching array.
 
         Both arrays are in use until `concurrent.futures.wait` returns the future, which it does promptly after a
         `cancel`. The peer may still handle a request that was cancelled or has failed. When a connection fails, so do
@@ -105,14 +98,14 @@ class Lines:
         if into is not None and not into.flags.writeable:
             raise ValueError("the array for the answer is read-only")
         note = pickle.dumps((name, header, describe(into)), pickle.HIGHEST_PROTOCOL)
-        request = _Request(next(self._serials), peer.address, note, values, into)
+        request = _Request(next(self._serials), peer, note, values, into)
         direction = self._asking if values is None else self._carrying
-        request.future.add_done_callback(partial(self._withdraw, direction, peer.address, request.serial))
+        request.future.add_done_callback(partial(self._withdraw, direction, peer, request.serial))
         with self._lock:
             if self._is_closed:
                 request.end(_closed())
                 return request.future
-            direction.waiting.setdefault(peer.address, deque()).append(request)
+            direction.waiting.setdefault(peer, deque()).append(request)
             if direction.lines < self._width:
                 threading.Thread(target=self._line, args=[direction], name="qdflow-line-out", daemon=True).start()
                 direction.lines += 1

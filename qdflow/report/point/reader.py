@@ -1,8 +1,9 @@
 """Reading a point's result. Whatever has not converged, or is not there, is refused with the reason."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,14 +14,49 @@ from qdflow.model.orbitals.geometry import Geometry
 from qdflow.model.orbitals.listed import refuse_shapes
 from qdflow.model.point import Point
 from qdflow.model.sectors.sector import Sector
+from qdflow.model.sources import Sources
 from qdflow.model.unit_system import Units, UnitSystem
-from qdflow.report.point.source import ResultSource
 from qdflow.report.rows.row import Row
 from qdflow.states.multiplets import Multiplets
 from qdflow.states.removals import SectorStates
-from qdflow.store.arrays import vectors_name
+from qdflow.store.arrays import read_array, read_elements, vectors_name
+from qdflow.store.catalogue import Catalogue
 from qdflow.store.record import Record, Result
+from qdflow.store.storage import StoreFolder
 from qdflow.wells.potential import Potential
+
+
+class ResultSource(Protocol):
+    """Where a result is read from. `qdflow.solve` has a source of its own, in memory."""
+
+    @property
+    def inputs(self) -> Sources: ...
+
+    def array(self, name: str, row: int | None = None) -> Numbers:
+        """A whole array, or one row of it."""
+
+    def elements(self, name: str, row: int, indices: Sequence[int]) -> Numbers:
+        """Some elements of a row that may be too long for the memory."""
+
+    def provenance(self) -> dict[str, Any]: ...
+
+
+class StoreSource(NamedTuple):
+    catalogue: Catalogue
+    record: Record
+
+    @property
+    def inputs(self) -> Sources:
+        return StoreFolder(self.catalogue.root)
+
+    def array(self, name: str, row: int | None = None) -> Numbers:
+        return read_array(*self, name, row)
+
+    def elements(self, name: str, row: int, indices: Sequence[int]) -> Numbers:
+        return read_elements(*self, name, row, indices)
+
+    def provenance(self) -> dict[str, Any]:
+        return self.catalogue.runs.get(self.record.result["run"], {}) if self.record.result else {}
 
 
 class Reader:

@@ -15,8 +15,7 @@ from qdflow.model.orbitals.well_basis import WellBasis, quantum_numbers
 from qdflow.model.point import Point
 from qdflow.model.sectors.quasiparticle import closed_electrons
 from qdflow.model.unit_system import Units
-from qdflow.report.point.reader import Reader
-from qdflow.report.point.source import ResultSource
+from qdflow.report.point.reader import Reader, ResultSource
 from qdflow.report.rows.row import Row
 from qdflow.states import densities, multiplets, notation, orthogonal
 from qdflow.states.quadrature import PlaneFunction, real_if_possible
@@ -639,9 +638,8 @@ class PointResult:
             2
         """
         self._reader.require_shapes()
-        place = (
-            self._reader.of_state("fixed_radius", state) * self._reader.units(units).length / np.sqrt(self.frequency)
-        )
+        scaled = self._reader.of_state("fixed_radius", state)
+        place = scaled * self._reader.units(units).length / np.sqrt(self.frequency)
         x, y = (place, 0.0) if self._reader.point.dot.conserves_m else place
         return float(x), float(y)
 

@@ -24,11 +24,6 @@ class WorkItem:
     cost: Estimate
     batch: str | None = None  # the name of its tasks, if it is one
 
-    @classmethod
-    def of(cls, entry: Planned) -> "WorkItem":
-        """A point that is planned alone."""
-        return cls([entry], entry.cost)
-
     @property
     def is_alone(self) -> bool:
         return not (self.batch or self.entries[0].family)
@@ -45,7 +40,7 @@ class WorkItem:
 def work_items(planned: Iterable[Planned], batched: bool = True) -> list[WorkItem]:
     """Those with the same inputs side by side, so that these can be dropped soon; cheap bases first."""
     by_key = {entry.point.key: entry for entry in planned}
-    items = [WorkItem.of(entry) for entry in by_key.values() if not entry.family]
+    items = [WorkItem([entry], entry.cost) for entry in by_key.values() if not entry.family]
     families: Iterable[Family] = dict.fromkeys(entry.family for entry in by_key.values() if entry.family)
     items += [WorkItem([by_key[point.key] for point in family.points], family.estimate) for family in families]
     items.sort(key=_sharing_order)

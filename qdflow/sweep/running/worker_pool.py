@@ -42,10 +42,8 @@ class WorkerPool:
     def __init__(self, cluster: Cluster, plugins: Sequence[WorkerPlugin], store: Path) -> None:
         self._cluster, self._client, self._plugins, self._store = cluster, cluster.client, plugins, store
         self.timeout = network_timeout()
-        self._heartbeats, self._reach = (
-            Heartbeats(self._client, 2 * self.timeout),
-            Reachability(self._client, self.timeout),
-        )
+        self._heartbeats = Heartbeats(self._client, 2 * self.timeout)
+        self._reach = Reachability(self._client, self.timeout)
         self._setups: dict[str, _Setup] = {}
         self._confirmed: set[str] = set()
         self.present: list[str] = []

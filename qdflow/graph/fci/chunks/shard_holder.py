@@ -18,7 +18,6 @@ from qdflow.fci.partition.partitioner import Partition
 from qdflow.fci.vectors.problem import Problem
 from qdflow.graph.fci.chunks.transport import WorkerTransport, serve
 from qdflow.graph.tasks.iteration import check_not_cancelled
-from qdflow.graph.transport.lines import Contact
 from qdflow.integrals.blocks import Integrals
 from qdflow.store.vectors import StoredVectors
 
@@ -55,7 +54,7 @@ class ShardHolder:
     def host(self) -> str | None:
         return host_identity()
 
-    def open(self, token: str, partition: Partition, homes: Sequence[int]) -> tuple[Contact, Offer | None]:
+    def open(self, token: str, partition: Partition, homes: Sequence[int]) -> tuple[str, Offer | None]:
         """`homes` has the number of slots for each shard that is to share its memory, and 0 for the others."""
         problem = Problem(tables_of(partition.sector, partition.portion(self._index)), *self._interaction)
         self.shard, offer = Shard(problem, self._threads, partition, self._index), None
@@ -65,14 +64,14 @@ class ShardHolder:
             offer = self.shard.offer_memory(homes[self._index]) if homes[self._index] else None
         return serve(token, self.shard), offer
 
-    def reopen(self, token: str, partition: Partition, homes: Sequence[int]) -> tuple[Contact, Offer | None]:
+    def reopen(self, token: str, partition: Partition, homes: Sequence[int]) -> tuple[str, Offer | None]:
         self._former = self.shard, self.transport
         self.shard.retire()
         return self.open(token, partition, homes)
 
-    def connect(self, token: str, contacts: Sequence[Contact], by_shard: Sequence[Mapping[int, Offer]]) -> bool:
+    def connect(self, token: str, addresses: Sequence[str], by_shard: Sequence[Mapping[int, Offer]]) -> bool:
         """Learn where the other shards are. Returns whether the memory offered `by_shard` could be opened."""
-        self.transport, offers = WorkerTransport(token, contacts), by_shard[self._index]
+        self.transport, offers = WorkerTransport(token, addresses), by_shard[self._index]
         try:
             self.shard.open_neighbours(offers)
         except OSError:

@@ -13,7 +13,7 @@ from qdflow.base.arrays import Floats
 from qdflow.fci.chunks.pipeline import ShardMethod
 from qdflow.fci.chunks.shard import Shard
 from qdflow.graph.tasks.iteration import Interrupted, check_not_cancelled
-from qdflow.graph.transport.lines import Contact, lines_of
+from qdflow.graph.transport.lines import lines_of
 
 _SERVICE = "shard"
 
@@ -21,12 +21,12 @@ _SERVICE = "shard"
 _SHARDS: weakref.WeakValueDictionary[tuple[str, int], Shard] = weakref.WeakValueDictionary()
 
 
-def serve(token: str, shard: Shard) -> Contact:
-    """Answer other workers' requests to this shard."""
+def serve(token: str, shard: Shard) -> str:
+    """Answer other workers' requests to this shard. Returns the address at which they reach it."""
     _SHARDS[token, shard.index] = shard
     lines = lines_of(get_worker())
     lines.serve(_SERVICE, _answer)
-    return lines.contact
+    return lines.address
 
 
 def _answer(header: tuple[str, int, ShardMethod, Sequence[object]], values: Floats | None) -> Floats | None:
@@ -39,8 +39,8 @@ def _answer(header: tuple[str, int, ShardMethod, Sequence[object]], values: Floa
 class WorkerTransport:
     """A `Transport` to the shards of one `token`. It is made in a task, whose thread alone may `check`."""
 
-    def __init__(self, token: str, contacts: Sequence[Contact]) -> None:
-        self._token, self._contacts, self._lines = token, contacts, lines_of(get_worker())
+    def __init__(self, token: str, addresses: Sequence[str]) -> None:
+        self._token, self._addresses, self._lines = token, addresses, lines_of(get_worker())
 
     def ask(
         self,
@@ -51,7 +51,7 @@ class WorkerTransport:
         into: Floats | None = None,
     ) -> Future[None]:
         header = (self._token, shard, method, arguments)
-        return self._lines.request(self._contacts[shard], _SERVICE, header, values, into)
+        return self._lines.request(self._addresses[shard], _SERVICE, header, values, into)
 
     def check(self, ended: Iterable[Future[None] | Future[float]] = ()) -> None:
         check_not_cancelled()

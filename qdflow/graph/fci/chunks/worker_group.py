@@ -46,10 +46,10 @@ class WorkerGroup:
         token, has_company = uuid.uuid4().hex, np.bincount(self.hosts)[self.hosts] > 1
         opening = ShardHolder.reopen if self._is_open else ShardHolder.open
         answers = self.each("strings", opening, token, partition, (homes * has_company).tolist())
-        contacts, offers = zip(*answers, strict=True)
+        addresses, offers = zip(*answers, strict=True)
         self.partition, self._is_open = partition, True
         able = np.array([offer is not None for offer in offers])
-        while not all(opened := self.each("vectors", ShardHolder.connect, token, contacts, self._among(offers, able))):
+        while not all(opened := self.each("vectors", ShardHolder.connect, token, addresses, self._among(offers, able))):
             able &= opened
 
     def _among(self, offers: Sequence[Offer], able: Bools) -> list[dict[int, Offer]]:
