@@ -111,7 +111,7 @@ def test_one_file_and_one_line_add_a_term(tmp_path, run):
 
     with_term, without = (set(Catalogue.read(tmp_path / name).records) for name in ("qdflow.zarr", "plain.zarr"))
     assert len(with_term) == 8 and without < with_term
-    assert re.search("force[= ]0.2", printed[4]) and "fci" not in printed[4]
+    assert "force = 0.2" in printed[4] and "fci" not in printed[4]
     assert "needs the centre of mass to separate" in printed[6] + errors
     assert printed[7][-1] != "0" and "only a circular dot has an angular momentum" in errors
 

@@ -167,6 +167,6 @@ class _Roots:
             dimension=sum(len(sector.diagonal) for _, sector in self._sectors),
             states=states,
             message=BETWEEN_MESSAGES.join(filter(None, messages)) or None,
-            details={"closed_shell_energy": closed.energy(operator.energy), **operator.diagnostics},
+            details={"closed_shell_energy": closed.hamiltonian.energy(operator.energy), **operator.diagnostics},
             small_arrays=arrays | (orbital_arrays(point, self._solution) if self._solution else {}),
         )

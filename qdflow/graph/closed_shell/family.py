@@ -77,12 +77,11 @@ class _SharedCcsd:
 
     def _failure(self, point: Point) -> Outcome:
         """Where the closed shell's iteration stopped says nothing of the energy with another number of electrons."""
-        stage, first = self._stage, self._first
+        stage, first = self._stage, self._first.hamiltonian
         if point.dot.electrons != self._electrons:
             message = f"for the closed shell of {self._electrons} electrons, {stage.message}"
             return replace(stage, last=None, message=message)
         if not stage.last:
             return stage
-        return replace(
-            stage, last=(point.hamiltonian.energy((stage.last[0] - first.energy(0)) / first.frequency), stage.last[1])
-        )
+        in_units_of_omega = (stage.last[0] - first.energy(0)) / first.frequency
+        return replace(stage, last=(point.hamiltonian.energy(in_units_of_omega), stage.last[1]))

@@ -48,6 +48,6 @@ def _nearness(rival: Rival) -> tuple[float, int, float]:
 def _frequency(row: Row) -> float:
     """A well's is among its arrays. If those are damaged, the energies still count, and no reach has a limit."""
     try:
-        return (result_of(row) if "result" in row else point_of(row)).frequency
+        return (result_of(row) if "result" in row else point_of(row).hamiltonian).frequency
     except StoreError:
         return inf

@@ -141,6 +141,7 @@ def _sampled(well: object, reading: Reading) -> tuple[str, "Samples"]:
 
     if isinstance(well, WellArrays):
         return "arrays", arrays.from_python(well.arrays, reading.wanted)
+    assert callable(well)
     quantities.require_no_column("the well", reading.wanted)
     unit = units.agreed_unit("the well", None, False, reading.well_unit, reading.has_material)
     sign = quantities.sign_of("the well", "", unit, reading.wanted)

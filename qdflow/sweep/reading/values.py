@@ -202,6 +202,6 @@ def _exact(number: float) -> Fraction:
     return Fraction(repr(number))
 
 
-def check_count(count: float) -> None:
+def check_count(count: float | Fraction) -> None:
     if count > MOST_POINTS:
         raise InputError(f"that is more than the {MOST_POINTS:,} points that a sweep may have; use fewer values.")
