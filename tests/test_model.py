@@ -72,3 +72,7 @@ def test_monte_carlo_skips_a_fcidump_with_the_reason(run):
     exact, skipped = run(integrals="sites.fcidump", method=["fci", "vmc"])
     assert (exact["energy"], skipped["status"]) == (pytest.approx(-2), "skipped")
     assert "needs a potential in space" in skipped["message"]
+
+
+def test_a_well_of_none_is_the_default_one():
+    assert Point.of("fci", 2, 3, well=None).dot == Point.of("fci", 2, 3).dot

@@ -24,7 +24,7 @@ def kind_of(given: Given) -> type[Confinement]:
     """From the parameters of a point or a row. A FCIDUMP is one file that is both the well and the integrals."""
     if digest := given.get("well_digest"):
         return ListedWell if digest == given.get("integrals") else TableWell
-    kind = _kind_named(given.get("well", PARABOLIC))
+    kind = _kind_named(given.get("well") or PARABOLIC)
     return Spheroid if kind is Parabola and given.get("omega_z") else kind
 
 
