@@ -13,7 +13,6 @@ import numpy as np
 
 from qdflow.analysis.search import Rival, Search, State
 from qdflow.base.arrays import Floats
-from qdflow.model.hamiltonian.choice import has_shells
 from qdflow.model.point import Point
 
 SPINS = {"singlet": 0, "triplet": 1}
@@ -97,7 +96,7 @@ class PairSearch(Search):
         reach = spin
         if dot.omega_c and free:
             reach = 2 + max(min(free, key=free.__getitem__), self._favoured(best.M) if best else 0)
-        needed = [m for m in range(reach + 1) if m in free and (m % 2 == spin or not has_shells(dot))]
+        needed = [m for m in range(reach + 1) if m in free and (m % 2 == spin or not dot.has_shells)]
         is_repulsive, energy = dot.strength >= 0 and not self.point.basis.integrals, best.energy if best else np.inf
         return [
             m

@@ -1,7 +1,6 @@
 """Which wells, interactions and bases go together."""
 
 from qdflow.base.limits import MOST_WELL_ORBITALS
-from qdflow.model.hamiltonian.choice import has_shells
 from qdflow.model.interaction.effective_cut import CUT
 from qdflow.model.point import Point
 
@@ -41,7 +40,7 @@ def conflict(point: Point) -> str | None:
 
 
 def _conflict_with_cut(point: Point) -> str | None:
-    if not has_shells(point.dot):
+    if not point.dot.has_shells:
         return "energy_cut counts the quanta of a flat, circular parabola; in any other dot, give shells or basis_size"
     if point.basis.integrals:
         return "a file of integrals is for whole shells; give shells in place of energy_cut"

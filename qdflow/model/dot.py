@@ -137,6 +137,11 @@ class Dot:
         return self.keeps(Symmetry.OSCILLATOR)
 
     @property
+    def has_shells(self) -> bool:
+        """Whether it is the flat, circular parabola."""
+        return self.is_oscillator and self.dimensions == 2
+
+    @property
     def conserves_l(self) -> bool:
         """Whether its states have a total L, as those of a sphere do."""
         in_plane, along_z = self.confinement.frequencies

@@ -9,13 +9,14 @@ from operator import and_
 from qdflow.base.arrays import Numbers
 from qdflow.model.confinement.confinement import Confinement
 from qdflow.model.material import Material
-from qdflow.model.orbitals.spatial import spatial_orbitals
+from qdflow.model.orbitals.listed import ListedOrbitals
+from qdflow.model.orbitals.spatial import SpatialOrbitals, spatial_orbitals
 from qdflow.model.part import Symmetry
 from qdflow.model.sources import NO_SOURCES, Sources
 from qdflow.model.terms.term import Term
 from qdflow.wells.finding import find_orbitals
 from qdflow.wells.formula import parse_formula
-from qdflow.wells.orbitals import WellOrbitals
+from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, WellOrbitals
 from qdflow.wells.potential import Potential, WellError
 
 
@@ -69,8 +70,12 @@ class OneElectron:
             return str(error)
 
     def orbitals_from(self, read: Callable[[str], Numbers]) -> WellOrbitals:
-        """Those that a result was computed in, from its arrays."""
-        return self.confinement.orbitals_from(read, Symmetry.ROTATION in self.symmetry)
+        """Those that a result was computed in, from the arrays that `read` gives by name."""
+        if not self.confinement.dimensions:
+            return ListedOrbitals.from_arrays(read)
+        if self.confinement.dimensions == 3:
+            return SpatialOrbitals.from_arrays(read)
+        return (RadialOrbitals if Symmetry.ROTATION in self.symmetry else PlaneOrbitals).from_arrays(read)
 
 
 def _with_term(well: Potential, term: Term) -> Potential:

@@ -12,8 +12,9 @@ from qdflow.base.parameter import parameters_in
 from qdflow.model.caption import caption_of
 from qdflow.model.carrier import counts_for_key
 from qdflow.model.dot import DOT_PARAMETERS, Dot
-from qdflow.model.hamiltonian.choice import hamiltonian_of
 from qdflow.model.hamiltonian.hamiltonian import Hamiltonian
+from qdflow.model.hamiltonian.shells import ShellHamiltonian
+from qdflow.model.hamiltonian.wells import ListedWellHamiltonian, WellHamiltonian
 from qdflow.model.laboratory import DERIVED_FROM
 from qdflow.model.parameters import Basis, Effort, SpatialBasis, Wanted
 from qdflow.model.sectors.sector import Sector
@@ -113,7 +114,13 @@ class Point:
 
     @cached_property
     def hamiltonian(self) -> Hamiltonian:
-        return hamiltonian_of(self.dot, self.basis, self.wanted, self.attached_orbitals)
+        dot, basis, wanted = self.dot, self.basis, self.wanted
+        if basis.energy_cut is not None or (basis.shells and not basis.basis_size and dot.has_shells):
+            return ShellHamiltonian(dot, basis, wanted)
+        if not basis.size:
+            return Hamiltonian(dot, basis, wanted)
+        kind = WellHamiltonian if dot.has_positions else ListedWellHamiltonian
+        return kind(dot, basis, wanted, self.attached_orbitals)
 
     def with_stored_orbitals(self, read: Callable[[str], Numbers]) -> "Point":
         """With the very orbitals that its result was computed in, whose arrays `read` gives by name."""

@@ -1,18 +1,15 @@
 """The wells that have names: the parabola, flat or in three dimensions, and the double well."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
-from qdflow.base.arrays import Floats, Numbers
+from qdflow.base.arrays import Floats
 from qdflow.base.kinds import Number
 from qdflow.base.parameter import BOHR, HARTREE, parameter
 from qdflow.model.confinement.confinement import FREQUENCY, FREQUENCY_MEV, Confinement
 from qdflow.model.material import Material
-from qdflow.model.orbitals.spatial import SpatialOrbitals
 from qdflow.model.part import ANY_SIGN, LENGTH, Symmetry
 from qdflow.model.sources import Sources
 from qdflow.wells.kinds import DOUBLE, PARABOLIC
-from qdflow.wells.orbitals import WellOrbitals
 from qdflow.wells.potential import Potential
 
 _OF_A_RECTANGLE = Symmetry.MIRROR_X | Symmetry.MIRROR_Y | Symmetry.TIME_REVERSAL
@@ -54,9 +51,6 @@ class Spheroid(Parabola):
     """V = omega^2 (x^2 + y^2) / 2 + omega_z^2 z^2 / 2. Its `potential` is that of the plane z = 0."""
 
     dimensions = 3
-
-    def orbitals_from(self, read: Callable[[str], Numbers], is_circular: bool) -> WellOrbitals:
-        return SpatialOrbitals.from_arrays(read)
 
 
 @dataclass(frozen=True)

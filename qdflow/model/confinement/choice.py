@@ -1,6 +1,6 @@
 """Which kind of confinement a point's parameters describe, and which parameters mean something in which kind."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from qdflow.base.errors import InputError
@@ -37,14 +37,13 @@ def check_wells(grid: Mapping[str, Sequence[Any]]) -> None:
     if "well_digest" in grid:
         raise InputError("qdflow sets well_digest itself. Give the file as `well`.")
     wells = grid.get("well", [PARABOLIC])
-    kinds = set(map(_kind_named, wells))
-    used = (_OF_A_DRIVE if "drive" in grid else frozenset()).union(*(kind.names() for kind in kinds))
+    used = parameters_taken_by(wells) | (_OF_A_DRIVE if "drive" in grid else set())
     for name in sorted(grid.keys() & CONFINEMENT_NAMES - used):
         users = " or ".join(kind.in_words for kind in CONFINEMENTS if name in kind.names())
         raise InputError(f"{name} means something only if `well` is {users}. Leave it out, or change the well.")
-    if DoubleWell in kinds and not grid.keys() & {"separation", "separation_nm"}:
+    if DOUBLE in wells and not grid.keys() & {"separation", "separation_nm"}:
         raise InputError("a double well needs the distance between its minima: give separation or separation_nm.")
-    needed = set[str]().union(*map(constants_of_well, wells), *map(constants_in, grid.get("drive", [])))
+    needed = constants_needed(wells, grid.get("drive", []))
     given = set(grid.get("constants", [{}])[0])
     if missing := sorted(needed - given):
         raise InputError(
@@ -57,9 +56,10 @@ def check_wells(grid: Mapping[str, Sequence[Any]]) -> None:
         )
 
 
-def constants_of_well(well: object) -> frozenset[str]:
-    """The names that a value of `well` needs values for, if it is a formula."""
-    return parse_formula(str(well)).constants if is_formula(well) else frozenset()
+def constants_needed(wells: Iterable[object], drives: Iterable[str]) -> set[str]:
+    """The names that the formulas among these need values for."""
+    of_wells = (parse_formula(str(well)).constants for well in wells if is_formula(well))
+    return set[str]().union(*of_wells, *map(constants_in, drives))
 
 
 def for_its_well(given: dict[str, Any]) -> dict[str, Any]:
@@ -72,7 +72,7 @@ def for_its_well(given: dict[str, Any]) -> dict[str, Any]:
     if isinstance(well, TabulatedWell):
         own["well"], own["well_digest"] = well
     if "constants" in own:
-        used = constants_in(given.get("drive", "0")) | constants_of_well(well)
+        used = constants_needed([well], [given.get("drive", "0")])
         own["constants"] = Constants({name: value for name, value in own["constants"].items() if name in used}) or None
     return own
 

@@ -1,19 +1,16 @@
 """What every kind of confinement declares."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
 from qdflow.base import limits
-from qdflow.base.arrays import Numbers
 from qdflow.base.kinds import Number
 from qdflow.base.parameter import HARTREE, parameter
 from qdflow.model.material import Material
 from qdflow.model.part import Part, Symmetry
 from qdflow.model.sources import Sources
 from qdflow.wells.kinds import PARABOLIC, WellName
-from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, WellOrbitals
 from qdflow.wells.potential import Potential
 
 FREQUENCY, FREQUENCY_MEV = Number(limits.SMALLEST_OMEGA, limits.LARGEST_MAGNITUDE), Number(1e-4, 1e5)
@@ -75,10 +72,6 @@ class Confinement(Part, ABC):
     def tidied(well: str) -> str:
         """The `well` without the layout that means nothing, such as a formula's line breaks."""
         return " ".join(well.split())
-
-    def orbitals_from(self, read: Callable[[str], Numbers], is_circular: bool) -> WellOrbitals:
-        """As a result keeps them, in arrays that `read` gives by name."""
-        return (RadialOrbitals if is_circular else PlaneOrbitals).from_arrays(read)
 
 
 def shortened(text: str, is_file: bool = False) -> str:

@@ -1,19 +1,16 @@
 """Wells whose numbers are kept apart from the point, under a digest: a table of values, or matrix elements alone."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from qdflow.base.arrays import Numbers
 from qdflow.base.kinds import FileName
 from qdflow.base.parameter import parameter
 from qdflow.model.confinement.confinement import shortened
 from qdflow.model.confinement.formula import InOwnUnits
 from qdflow.model.material import Material
-from qdflow.model.orbitals.listed import ListedOrbitals, refuse_shapes
+from qdflow.model.orbitals.listed import refuse_shapes
 from qdflow.model.part import ANY_SIGN
 from qdflow.model.sources import Sources
 from qdflow.wells.kinds import ColumnLabel
-from qdflow.wells.orbitals import WellOrbitals
 from qdflow.wells.potential import Potential
 
 
@@ -75,6 +72,3 @@ class ListedWell(TableWell):
 
     def potential(self, material: Material, sources: Sources) -> Potential:
         return Potential(lambda x, y: refuse_shapes())
-
-    def orbitals_from(self, read: Callable[[str], Numbers], is_circular: bool) -> WellOrbitals:
-        return ListedOrbitals.from_arrays(read)

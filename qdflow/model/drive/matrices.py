@@ -174,9 +174,8 @@ class DriveMatrices:
     @property
     def field_term(self) -> Floats:
         """-omega_c (m - M / N) / 2, which Fock-Darwin orbitals leave out. It adds up to zero as long as M is kept."""
-        hamiltonian, dot = self._point.hamiltonian, self._point.dot
-        omega_c, mean_m = 0.0 if hamiltonian.orbital_problem else dot.omega_c, hamiltonian.wanted.M / dot.electrons
-        return np.diag(-omega_c * (hamiltonian.orbital_set.labels - mean_m) / 2) / self._frequency
+        hamiltonian, mean_m = self._point.hamiltonian, self._point.wanted.M / self._point.dot.electrons
+        return np.diag(-hamiltonian.omega_c_left_out * (hamiltonian.orbital_set.labels - mean_m) / 2) / self._frequency
 
     def observables(self) -> dict[str, Numbers]:
         """The matrices whose sums over the electrons are recorded, in atomic units."""

@@ -10,12 +10,8 @@ from qdflow.model.orbitals.oscillator import FockDarwin
 from qdflow.wells.orbitals import WellOrbitals
 
 
-class Elements:
-    pass
-
-
 @dataclass(frozen=True)
-class OfShells(Elements):
+class OfShells:
     orbitals: FockDarwin
     energy_cut: int | None
     interaction: str
@@ -24,20 +20,23 @@ class OfShells(Elements):
 
 
 @dataclass(frozen=True)
-class OfShellsFromFile(Elements):
+class OfShellsFromFile:
     orbitals: FockDarwin
     file_digest: str
 
 
 @dataclass(frozen=True)
-class OfWell(Elements):
+class OfWell:
     orbitals: WellOrbitals = field(repr=False)
     orbitals_digest: str
     screening: Screening
 
 
 @dataclass(frozen=True)
-class Listed(Elements):
+class Listed:
     orbitals: WellOrbitals = field(repr=False)
     orbitals_digest: str
     file_digest: str
+
+
+Elements = OfShells | OfShellsFromFile | OfWell | Listed

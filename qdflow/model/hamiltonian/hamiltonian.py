@@ -74,18 +74,20 @@ class Hamiltonian:
         """What the solvers leave out of every energy, whatever its M and sz."""
         return 0.0
 
+    @property
+    def omega_c_left_out(self) -> float:
+        """The oscillator's levels leave out the field's term -omega_c m / 2. A well's own orbitals have it."""
+        return 0.0 if self.orbital_problem else self.dot.omega_c
+
     def energy(self, in_units_of_omega: float) -> float:
         """The eigenvalue of H, from a solver's."""
-        return self.frequency * in_units_of_omega + self._left_out - self.dot.zeeman * self.wanted.sz
+        left_out = self.total_offset - self.omega_c_left_out * self.wanted.M / 2
+        return self.frequency * in_units_of_omega + left_out - self.dot.zeeman * self.wanted.sz
 
     def orbital_energies(self, in_units_of_omega: Floats) -> Floats:
         """Likewise for one electron in orbitals that have the labels of the orbital set, without the Zeeman term."""
-        return np.asarray(self.frequency * in_units_of_omega - self.dot.omega_c * self.orbital_set.labels / 2)
-
-    @property
-    def _left_out(self) -> float:
-        """The oscillator's levels leave out the field's term in M."""
-        return -self.dot.omega_c * self.wanted.M / 2
+        left_out = self.offset - self.omega_c_left_out * self.orbital_set.labels / 2
+        return np.asarray(self.frequency * in_units_of_omega + left_out)
 
     @property
     def orbital_problem(self) -> OneElectron | None:

@@ -4,9 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-import numpy as np
-
-from qdflow.base.arrays import Floats, Numbers
+from qdflow.base.arrays import Numbers
 from qdflow.model.hamiltonian.elements import Elements, Listed, OfWell
 from qdflow.model.hamiltonian.hamiltonian import Hamiltonian
 from qdflow.model.one_electron import OneElectron
@@ -68,13 +66,6 @@ class WellHamiltonian(Hamiltonian):
     @property
     def total_offset(self) -> float:
         return self.dot.electrons * self.offset + self._orbitals.constant
-
-    @property
-    def _left_out(self) -> float:
-        return self.total_offset
-
-    def orbital_energies(self, in_units_of_omega: Floats) -> Floats:
-        return np.asarray(self.frequency * in_units_of_omega + self.offset)
 
     @property
     def orbital_set(self) -> OrbitalSet:

@@ -47,9 +47,8 @@ class SingleParticleBasis:
             (0, -1, -0.5, 6)
         """
         orbitals, states = fock_darwin(self.shells), []
-        for orbital, (n, m, shell) in enumerate(
-            zip(orbitals.n.tolist(), orbitals.m.tolist(), orbitals.shell.tolist(), strict=True)
-        ):
+        for orbital in range(len(orbitals)):
+            n, m, shell = int(orbitals.n[orbital]), int(orbitals.m[orbital]), int(orbitals.shell[orbital])
             label = {"nx": (shell + m) // 2, "ny": (shell - m) // 2} if self.cartesian else {"n": n, "m": m}
             level = {
                 "energy": self.omega * (shell + 1),

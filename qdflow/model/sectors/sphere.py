@@ -18,9 +18,8 @@ def raising_operator(point: Point) -> Floats:
     orbitals = point.hamiltonian.well_orbitals
     assert isinstance(orbitals, SpatialOrbitals)
     plus, minus, nz = orbitals.quanta
-    return orbitals.ladder((0, -1, 1), np.sqrt(2 * minus * (nz + 1))) - orbitals.ladder(
-        (1, 0, -1), np.sqrt(2 * nz * (plus + 1))
-    )
+    out_of_plane = orbitals.ladder((0, -1, 1), np.sqrt(2 * minus * (nz + 1)))
+    return out_of_plane - orbitals.ladder((1, 0, -1), np.sqrt(2 * nz * (plus + 1)))
 
 
 def total_l_of(state: Numbers, squared: Numbers) -> int | None:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from qdflow.methods.fci.declaration import Fci
 from qdflow.model.dot import Dot
-from qdflow.model.hamiltonian.choice import has_shells
 from qdflow.report.rows.row import Row
 
 _NOTICEABLE = 1e-4  # relative
@@ -41,5 +40,5 @@ def compare_with_thesis(rows: Iterable[Row]) -> list[Row]:
 def _is_as_in_thesis(row: Row) -> bool:
     """FCI's lowest state, of any spin, in the flat parabola with the plain Coulomb interaction and nothing else."""
     dot = Dot.of(row)
-    is_plain = has_shells(dot) and not (dot.terms or dot.screening or row["integrals"])
+    is_plain = dot.has_shells and not (dot.terms or dot.screening or row["integrals"])
     return is_plain and row["method"] == Fci.name and "energy" in row and row["spin"] is None and not row["state"]

@@ -8,9 +8,8 @@ from qdflow.base.errors import InputError
 from qdflow.base.kinds import ALL
 from qdflow.base.text import suggestion
 from qdflow.methods.vocabulary import PARAMETERS
-from qdflow.model.confinement.choice import constants_of_well
+from qdflow.model.confinement.choice import constants_needed
 from qdflow.sweep.reading.values import check_count, parse_values
-from qdflow.wells.drive import constants_in
 from qdflow.wells.kinds import Constants
 
 Grid = dict[str, list[Any]]  # its points are the product of the lists
@@ -49,8 +48,7 @@ def overridden(grid: Grid, overrides: Grid) -> Grid:
     if "constants" not in grid or not overrides.keys() & {"well", "drive", "constants"}:
         return joined
     new = overrides.get("constants", [{}])
-    used = set[str]().union(*map(constants_of_well, joined.get("well", [])))
-    used = used.union(*map(constants_in, joined.get("drive", [])))
+    used = constants_needed(joined.get("well", []), joined.get("drive", []))
     names = (used if overrides.keys() & {"well", "drive"} else set(grid["constants"][0])) - set(new[0])
     kept = dict.fromkeys(Constants({name: old[name] for name in old if name in names}) for old in grid["constants"])
     check_count(len(kept) * len(new))
