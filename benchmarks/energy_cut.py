@@ -16,7 +16,7 @@ from measure import qdflow as command
 
 import qdflow
 from qdflow.model.diagnostics.verdicts import CROWDED_CUT
-from qdflow.model.sectors.cut_shells import fewest_quanta
+from qdflow.model.orbitals.oscillator import fewest_quanta
 from qdflow.report.derived.limits import extrapolations
 from qdflow.report.rows.grouping import group_rows
 from qdflow.report.rows.row import Row

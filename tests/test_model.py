@@ -14,7 +14,7 @@ PACKAGE = Path(__file__).parents[1] / "qdflow"
 KINDS = re.compile(
     r"has_own_orbitals|is_from_fcidump|is_one_fcidump|is_circular_parabola|\bis_formula\b|dot\.is_circular"
     r"|[=!]= (PARABOLIC|DOUBLE)\b|in \(PARABOLIC, DOUBLE\)|(if|and|or|not) \S+(omega_z|well_digest)\b"
-    r"|model\.confinement\.(built_in|files) |model\.hamiltonian\.(shells|wells) |FormulaWell"
+    r"|model\.confinement\.(built_in|custom) |model\.hamiltonian\.(shells|wells) |FormulaWell"
     r"|isinstance\([^)]*, (Listed|Spatial|Plane|Radial)Orbitals\)|isinstance\([^)]*, (FockDarwin|CutSector)\)"
 )
 

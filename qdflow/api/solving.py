@@ -8,7 +8,7 @@ from qdflow.base.errors import InputError
 from qdflow.base.limits import MOST_WELL_ORBITALS
 from qdflow.base.resources import parse_bytes
 from qdflow.integrals.oscillator.reading import shells_of
-from qdflow.model.orbitals.from_arrays import ArrayHamiltonian
+from qdflow.model.orbitals.listed import ArrayHamiltonian
 from qdflow.model.point import Point
 from qdflow.report.point.result import PointResult
 from qdflow.report.rows.fields import for_users

@@ -14,7 +14,7 @@ from qdflow.base import process
 from qdflow.base.errors import InputError, QdflowError, QdflowWarning
 from qdflow.base.slow_work import listening
 from qdflow.base.version import VERSION
-from qdflow.cli import computing, flags, in_jobs, integral_files, reading, status, submitting
+from qdflow.cli import computing, flags, in_jobs, integral_files, reading, submitting
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
@@ -39,7 +39,7 @@ def qdflow() -> None:
     """
 
 
-for module in (computing, in_jobs, integral_files, reading, status, submitting):
+for module in (computing, in_jobs, integral_files, reading, submitting):
     for command in vars(module).values():
         if isinstance(command, click.Command):
             qdflow.add_command(command)

@@ -8,8 +8,7 @@ from qdflow.integrals.fcidump.interaction import listed_integrals
 from qdflow.integrals.oscillator.coulomb import compute_integrals, integrals_under_cut
 from qdflow.integrals.wells.interaction import well_integrals
 from qdflow.model.hamiltonian.elements import Elements, Listed, OfShells, OfShellsFromFile, OfWell
-from qdflow.model.orbitals.oscillator import fock_darwin
-from qdflow.model.sectors.cut_shells import CutShells
+from qdflow.model.orbitals.oscillator import CutShells, fock_darwin
 from qdflow.model.sources import Sources
 
 

@@ -18,8 +18,8 @@ from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.oscillator.coulomb import compute_integrals, integrals_under_cut
 from qdflow.model.interaction.screening import COULOMB, Screening
+from qdflow.model.orbitals.oscillator import shells_under
 from qdflow.model.sectors.cut_sector import CutSector
-from qdflow.model.sectors.cut_shells import shells_under
 from tests.shards import Shards
 from tests.twins.energy_cut import Masked
 

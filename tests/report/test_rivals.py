@@ -9,7 +9,7 @@ import pytest
 import qdflow
 from qdflow.graph.tasks.outcome import fewer_states
 from qdflow.model.diagnostics import verdicts
-from qdflow.model.diagnostics.drive_cautions import degenerate_start, evolution_cautions
+from qdflow.model.diagnostics.verdicts import degenerate_start, evolution_cautions
 from qdflow.report.derived.ground import ground_states
 from qdflow.report.derived.limits import extrapolations
 from qdflow.report.rows.row import with_messages

@@ -7,8 +7,7 @@ import numpy as np
 from qdflow.base.arrays import Floats, Ints, Numbers
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.wells.assembly import assemble, pair_numbers
-from qdflow.model.orbitals.from_arrays import ArrayHamiltonian
-from qdflow.model.orbitals.listed import ListedHamiltonian, pair_count, pair_place
+from qdflow.model.orbitals.listed import ArrayHamiltonian, ListedHamiltonian, pair_count, pair_place
 from qdflow.model.orbitals.of_wells import orbital_set_of
 from qdflow.wells.orbitals import WellOrbitals
 

@@ -10,8 +10,7 @@ from qdflow.integrals.oscillator.relative import bare_relative, effective_relati
 from qdflow.integrals.oscillator.rotations import mode_rotation
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.interaction.screening import COULOMB, Screening
-from qdflow.model.orbitals.oscillator import FockDarwin, fock_darwin
-from qdflow.model.sectors.cut_shells import CutShells
+from qdflow.model.orbitals.oscillator import CutShells, FockDarwin, fock_darwin
 
 
 def compute_integrals(

@@ -17,9 +17,9 @@ from qdflow.methods.fci.stages import is_driven
 from qdflow.methods.method import BASIS_NAMES, Column, Correlation, HistoryPanel, Method
 from qdflow.model.drive.matrices import LARGEST_PHASE, drive_of
 from qdflow.model.interaction.effective_cut import CUT, is_cut_pair
+from qdflow.model.orbitals.oscillator import fewest_quanta
 from qdflow.model.parameters import DEFAULT_SAMPLES, DRIVE_PARAMETERS
 from qdflow.model.point import Point
-from qdflow.model.sectors.cut_shells import fewest_quanta
 from qdflow.model.sectors.sector import Sector
 
 _MOST_STRINGS = 2**29  # a link has 29 bits for the index of a string

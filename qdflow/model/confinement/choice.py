@@ -7,8 +7,7 @@ from qdflow.base.errors import InputError
 from qdflow.base.text import suggestion
 from qdflow.model.confinement.built_in import DoubleWell, Parabola, Spheroid
 from qdflow.model.confinement.confinement import Confinement
-from qdflow.model.confinement.files import ListedWell, TableWell
-from qdflow.model.confinement.formula import FormulaWell
+from qdflow.model.confinement.custom import FormulaWell, ListedWell, TableWell
 from qdflow.model.part import Given
 from qdflow.wells.drive import constants_in
 from qdflow.wells.formula import parse_formula

@@ -3,9 +3,11 @@
 States are judged when they are read, so that a store's older rows are held to the same standard.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import inf, sqrt
 from typing import Any
+
+from qdflow.base.arrays import Floats
 
 BETWEEN_MESSAGES = " | "
 # A note says what kind of number an energy is, and casts no doubt on it. Every other message of a result is a warning.
@@ -21,6 +23,9 @@ _PARTLY_ABOVE_CUT = 0.01
 CROWDED_OUTER_SHELL = 0.01  # of the electrons
 CROWDED_CUT = 0.01  # of a state's weight
 QUASIPARTICLE_WEIGHT = 0.8
+_PUSHED_TO_THE_EDGE = 0.005  # of the electrons; docs/time.md has the evidence
+_UNSURE_PHASE = 1e-3
+_NARROWEST_GAP, _TOLERANCES_IN_A_GAP = 1e-7, 100
 
 LOOSE = "so loose a tolerance cannot tell close levels apart, and this may be the upper one; tighten it"
 SUPERSEDED = "this is the result at a tolerance of"
@@ -29,12 +34,12 @@ _CROWDED_SHELL, _CROWDED_CUT = f"{SMALL_BASIS}: its outermost shell", f"{SMALL_B
 OF_A_ROOT = _NO_QUASIPARTICLE, _COMPLEX_ROOT = "this state is no quasiparticle", "this root is complex"
 _PARTLY_ESCAPED, _MIXED_L = "part of this state lies above the cut", "this state has no single total_l"
 DAMAGED_ARRAYS, ERROR_OVER_TOLERANCE = "its stored arrays are damaged", "the error exceeds the tolerance"
-DRIVEN_TO_THE_EDGE, SHARP_DRIVE = "the drive pushes", "the drive is too sharp"
-DEGENERATE_START = "the lowest level is degenerate"
+_DRIVEN_TO_THE_EDGE, _SHARP_DRIVE = "the drive pushes", "the drive is too sharp"
+_DEGENERATE_START = "the lowest level is degenerate"
 # Stores keep warnings as text, so each is known by its opening words. These give no reason to think an energy too high.
 _NOT_TOO_HIGH = (
     *(_PARTLY_ESCAPED, _MIXED_L, SUPERSEDED, DAMAGED_ARRAYS, ERROR_OVER_TOLERANCE),
-    *(DRIVEN_TO_THE_EDGE, SHARP_DRIVE, DEGENERATE_START),
+    *(_DRIVEN_TO_THE_EDGE, _SHARP_DRIVE, _DEGENERATE_START),
 )
 _FEWER_STATES = "states asked for exist"  # the end of a sentence that opens with its numbers
 _FARTHEST_FALL, _TOLERANCES_IN_REACH = 1.5, 10
@@ -87,6 +92,32 @@ def cautions(row: Mapping[str, Any], is_exact: bool) -> list[str]:
     if not is_exact and row.get("weight_at_cut", 0.0) > CROWDED_CUT:
         found.append(f"{_CROWDED_CUT} hold over {CROWDED_CUT:.0%} of the weight; raise energy_cut")
     return found
+
+
+def evolution_cautions(at_the_edge: Floats, unsure_phase: float, sharpest_place: str, enlarge: str) -> list[str]:
+    """From the share of the electrons `at_the_edge` at each time, and the most that the drive's quadrature can cost."""
+    found = []
+    if at_the_edge.max() - at_the_edge[0] > _PUSHED_TO_THE_EDGE:
+        found.append(
+            f"{_DRIVEN_TO_THE_EDGE} over {_PUSHED_TO_THE_EDGE:.1%} of the electrons to the edge of the basis, so the "
+            f"evolution may be far off; {enlarge} or weaken the drive"
+        )
+    if unsure_phase > _UNSURE_PHASE:
+        found.append(
+            f"{_SHARP_DRIVE} in space to be integrated exactly, above all near {sharpest_place}, so the "
+            "evolution is less accurate than the tolerance; smooth its edges"
+        )
+    return found
+
+
+def degenerate_start(energies: Sequence[float], tolerance: float) -> str | None:
+    """For the lowest energies in units of Omega, and the tolerance at which their states were sought."""
+    if len(energies) < 2 or energies[1] - energies[0] > max(_NARROWEST_GAP, _TOLERANCES_IN_A_GAP * tolerance):
+        return None
+    return (
+        f"{_DEGENERATE_START}, and the evolution starts from an arbitrary one of its states; choose one "
+        "with `spin`, or split the level with a weak field or a slight change of the well"
+    )
 
 
 def reach(row: Mapping[str, Any], warning: str, frequency: float) -> float:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from qdflow.base.arrays import Bools, Floats, Numbers
-from qdflow.model.confinement.formula import mev_per_unit
+from qdflow.model.confinement.custom import mev_per_unit
 from qdflow.model.diagnostics.basis_measures import inner_orbitals
 from qdflow.model.drive.grids import MOST_VALUES, DriveSurvey, Grid, SampledGrid
 from qdflow.model.point import Point

@@ -5,9 +5,8 @@ from functools import cached_property
 from qdflow.model.hamiltonian.elements import Elements, OfShells, OfShellsFromFile
 from qdflow.model.hamiltonian.hamiltonian import Hamiltonian
 from qdflow.model.orbitals.geometry import Geometry, OscillatorGeometry
-from qdflow.model.orbitals.oscillator import FockDarwin, fock_darwin
+from qdflow.model.orbitals.oscillator import FockDarwin, fock_darwin, shells_under
 from qdflow.model.sectors.cut_sector import CutSector
-from qdflow.model.sectors.cut_shells import shells_under
 from qdflow.model.sectors.sector import Sector
 
 

@@ -7,20 +7,18 @@ from typing import Any
 
 from qdflow.base.errors import InputError
 from qdflow.base.kinds import ALL
-from qdflow.base.limits import MOST_POINTS
+from qdflow.base.limits import MOST_POINTS, MOST_STEPS_IN_TIME
 from qdflow.methods.method import Method
 from qdflow.methods.spins import spin_obstacle
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULT_METHOD, PARAMETER_NAMES, uses
 from qdflow.model.carrier import with_carrier
 from qdflow.model.compatibility import conflict
-from qdflow.model.confinement.choice import check_wells, for_its_well, kind_of
+from qdflow.model.confinement.choice import for_its_well, kind_of
 from qdflow.model.dot import meaningless
 from qdflow.model.laboratory import in_atomic_units
-from qdflow.model.parameters import SIZE_NAMES
 from qdflow.model.point import Point
-from qdflow.sweep.reading.drives import check_drives, for_its_drive
-from qdflow.sweep.reading.laboratory import warn_of_atomic_formulas, warn_of_default_confinement
+from qdflow.sweep.reading.checks import check_grid, warn_of_defaults
 from qdflow.sweep.reading.parameters import Grid
 
 # The last varies fastest, so that the methods for one dot stand side by side.
@@ -30,17 +28,14 @@ _LOOP_ORDER = ("material", *(name for name in PARAMETER_NAMES if name != "method
 def expand(grids: list[Grid]) -> list[Point]:
     """Each point once, in order. One that is asked for twice gets the tighter tolerance and the larger budget."""
     for grid in grids:
-        _check_required(grid)
-        check_drives(grid)
-        check_wells(grid)
+        check_grid(grid)
     _check_size(sum(prod(map(len, grid.values())) for grid in grids))
     points: dict[str, Point] = {}
     for grid in grids:
         for point in points_of(grid):
             points[point.key] = _merged(point, points[point.key]) if point.key in points else point
             _check_size(len(points))
-    warn_of_default_confinement(grids)
-    warn_of_atomic_formulas(grids)
+    warn_of_defaults(grids)
     return list(points.values())
 
 
@@ -48,7 +43,7 @@ def points_of(grid: Grid) -> Iterator[Point]:
     """Of a grid that `expand` has checked. A point may come more than once."""
     names, has_m = [name for name in _LOOP_ORDER if name in grid], False
     for values in product(*(grid[name] for name in names)):
-        given = in_atomic_units(with_carrier(for_its_drive(for_its_well(dict(zip(names, values, strict=True))))))
+        given = in_atomic_units(with_carrier(for_its_well(dict(zip(names, values, strict=True)))))
         if "M" in given and "M" in meaningless(given):
             del given["M"]
         has_m = has_m or "M" in given
@@ -58,25 +53,6 @@ def points_of(grid: Grid) -> Iterator[Point]:
             "only a circular dot has an angular momentum M, and this well is not circular (a formula is if it has r "
             "alone). Leave out M; `states` counts the lowest states of any symmetry."
         )
-
-
-def _check_required(grid: Grid) -> None:
-    methods = [METHODS[name] for name in grid.get("method", [DEFAULT_METHOD])]
-    if "energy_cut" in grid and (
-        unable := [m.name for m in methods if uses(m, "shells") and not uses(m, "energy_cut")]
-    ):
-        raise InputError(
-            f"energy_cut is for {DEFAULT_METHOD} only, and {unable[0]} works in whole shells. "
-            "Give that method `shells`, in a run or a [[calculation]] of its own."
-        )
-    if len(sizes := [name for name in SIZE_NAMES if name in grid]) > 1:
-        raise InputError(f"{sizes[1]} takes the place of {sizes[0]}; give only one of the two.")
-    required = [name for name in ("electrons", "shells") if any(uses(method, name) for method in methods)]
-    given = {*grid, *["shells"] * any(name in grid for name in SIZE_NAMES)}
-    if missing := [name for name in required if name not in given]:
-        other = " In place of shells, give basis_size or energy_cut." if "shells" in missing else ""
-        ways = f"`{missing[0]} = 6` in a sweep file or `--{missing[0]} 6`"
-        raise InputError(f"{' and '.join(missing)} must be given, as {ways}.{other}")
 
 
 def _merged(point: Point, twin: Point) -> Point:
@@ -105,6 +81,8 @@ def _complete(given: dict[str, Any]) -> Iterator[Point]:
     """Fill in the method's defaults, drop what it has no use for, and spell out `all`."""
     method = METHODS[given.get("method", DEFAULT_METHOD)]
     defaults = {"method": method.name, "tolerance": method.tolerance, **{own.name: own.default for own in method.own}}
+    if "drive" in given:  # each step in time counts as an iteration, so an evolution has a larger budget than a search
+        defaults["max_iterations"] = MOST_STEPS_IN_TIME
     implied = kind_of(given).implied
     given = defaults | {name: value for name, value in given.items() if uses(method, name) or name in implied}
     total_m, wanted_spin, wanted_sz = given.pop("M", 0), given.pop("spin", "any"), given.pop("sz", None)

@@ -15,8 +15,7 @@ from qdflow.fci.evolution.propagator import STATE_SLOTS, Course, Driven, DrivenS
 from qdflow.fci.evolution.symmetry import Symmetry
 from qdflow.graph.tasks.iteration import Timed
 from qdflow.graph.tasks.outcome import Outcome
-from qdflow.model.diagnostics.drive_cautions import evolution_cautions
-from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES
+from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, evolution_cautions
 from qdflow.model.drive.matrices import DriveMatrices
 from qdflow.model.point import Point
 from qdflow.store.arrays import OF_EVOLUTION

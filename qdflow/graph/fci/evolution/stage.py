@@ -18,8 +18,7 @@ from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.transforms import relabelled
 from qdflow.methods.fci.evolution_estimate import DrivenEstimate
 from qdflow.methods.fci.stages import is_few_electron, search_tolerance
-from qdflow.model.diagnostics.drive_cautions import degenerate_start
-from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES
+from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, degenerate_start
 from qdflow.model.drive.matrices import DriveMatrices
 from qdflow.model.sectors.sector import Sector
 from qdflow.store.arrays import OF_EVOLUTION, vectors_name

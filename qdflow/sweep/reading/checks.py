@@ -1,0 +1,94 @@
+"""What a grid of values must have, and warnings for those who give a material and so likely think in meV and nm."""
+
+import warnings
+
+from qdflow.base.errors import InputError, QdflowWarning
+from qdflow.methods.table import METHODS
+from qdflow.methods.vocabulary import DEFAULT_METHOD, uses
+from qdflow.model.confinement.choice import check_wells, has_formula, parameters_taken_by
+from qdflow.model.laboratory import LABORATORY_NAMES, in_atomic_units
+from qdflow.model.material import Material, material_of
+from qdflow.model.parameters import SIZE_NAMES
+from qdflow.sweep.reading.parameters import Grid
+
+_DURATIONS = ("duration", "duration_ps")
+_RULED_OUT = {
+    **dict.fromkeys(("omega_z", "confinement_z_mev"), "a drive is for flat dots"),
+    "integrals": "a drive needs the orbitals as functions in the plane, which a file of integrals or a FCIDUMP lacks",
+    "energy_cut": "a drive needs shells or basis_size, and not an energy cut",
+}
+
+
+def check_grid(grid: Grid) -> None:
+    _check_required(grid)
+    _check_drives(grid)
+    check_wells(grid)
+
+
+def _check_required(grid: Grid) -> None:
+    methods = [METHODS[name] for name in grid.get("method", [DEFAULT_METHOD])]
+    if "energy_cut" in grid and (
+        unable := [m.name for m in methods if uses(m, "shells") and not uses(m, "energy_cut")]
+    ):
+        raise InputError(
+            f"energy_cut is for {DEFAULT_METHOD} only, and {unable[0]} works in whole shells. "
+            "Give that method `shells`, in a run or a [[calculation]] of its own."
+        )
+    if len(sizes := [name for name in SIZE_NAMES if name in grid]) > 1:
+        raise InputError(f"{sizes[1]} takes the place of {sizes[0]}; give only one of the two.")
+    required = [name for name in ("electrons", "shells") if any(uses(method, name) for method in methods)]
+    given = {*grid, *["shells"] * any(name in grid for name in SIZE_NAMES)}
+    if missing := [name for name in required if name not in given]:
+        other = " In place of shells, give basis_size or energy_cut." if "shells" in missing else ""
+        ways = f"`{missing[0]} = 6` in a sweep file or `--{missing[0]} 6`"
+        raise InputError(f"{' and '.join(missing)} must be given, as {ways}.{other}")
+
+
+def _check_drives(grid: Grid) -> None:
+    if "drive" not in grid:
+        if needless := sorted(grid.keys() & {*_DURATIONS, "samples"}):
+            raise InputError(f"{needless[0]} means something only with a `drive`, such as 0.1*x*sin(t). Give one.")
+        return
+    if unable := [name for name in grid.get("method", [DEFAULT_METHOD]) if not uses(METHODS[name], "drive")]:
+        raise InputError(f"{unable[0]} cannot follow a drive in time. Use {DEFAULT_METHOD}, or leave out the drive.")
+    for name in filter(grid.__contains__, _RULED_OUT):
+        raise InputError(f"{_RULED_OUT[name]}. Leave out {name}, or the drive.")
+    if not grid.keys() & set(_DURATIONS):
+        raise InputError("a drive needs the time for which it is followed: give duration, or duration_ps.")
+
+
+def warn_of_defaults(grids: list[Grid]) -> None:
+    """Each warning once, for the first grid that earns it."""
+    with_a_material = [grid for grid in grids if grid.keys() & LABORATORY_NAMES]
+    for warning_of in (_default_confinement, _atomic_formulas):
+        if warning := next(filter(None, map(warning_of, with_a_material)), None):
+            warnings.warn(warning, QdflowWarning, stacklevel=2)
+
+
+def _default_confinement(grid: Grid) -> str | None:
+    """One effective Hartree is a natural default in atomic units, but in a material it is a dot that nobody chose."""
+    has_omega = "well" not in grid or "omega" in parameters_taken_by(grid["well"])
+    if not has_omega or grid.keys() & {"omega", "confinement_mev"}:
+        return None
+    name, material = _first_material(grid)
+    return (
+        f"no confinement is given, so omega = 1 is taken, which in {name} is {material.hartree_mev:.4g} meV. "
+        "Set confinement_mev (or omega) to choose the dot."
+    )
+
+
+def _atomic_formulas(grid: Grid) -> str | None:
+    formulas = ["well"] * has_formula(grid.get("well", [])) + ["drive"] * ("drive" in grid)
+    if not formulas or "well_unit" in grid:
+        return None
+    name, material = _first_material(grid)
+    return (
+        f"no well_unit is given, so the formula of the {' and of the '.join(formulas)} is in effective atomic "
+        f"units, which in {name} are {material.hartree_mev:.4g} meV and {material.bohr_nm:.4g} nm. Set "
+        "well_unit to meV, eV or V, each with lengths in nm, or to atomic to confirm that."
+    )
+
+
+def _first_material(grid: Grid) -> tuple[str | None, Material]:
+    first = in_atomic_units({name: grid[name][0] for name in LABORATORY_NAMES if name in grid})
+    return material_of(first), Material.of(first)
