@@ -8,7 +8,7 @@ from math import hypot
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qdflow.base.arrays import Bools, Floats, Ints, Numbers
+from qdflow.base.arrays import Floats, Ints, Numbers
 from qdflow.model.orbitals import wavefunctions
 from qdflow.model.orbitals.labels import LabelRule
 from qdflow.wells.finding import check_last_level
@@ -57,15 +57,11 @@ class SpatialOrbitals(WellOrbitals):
         """[..., orbital]: the factors phi_nm."""
         return wavefunctions.fock_darwin_functions(*self.numbers[:2], self.frequency, x, y)
 
-    @property
-    def same_along_z(self) -> Bools:
-        """[p, q]: the overlap of the factors h_nz."""
-        return np.equal.outer(self.numbers[2], self.numbers[2])
-
     def matrix_of(self, function: Callable[[Floats, Floats], Floats]) -> Numbers:
         x, y = self.box.axes(4 * int(self.quanta[:2].max()) + 48)
         values, weights = self.in_plane(x[:, None], y), function(x[:, None], y[None]) * (x[1] - x[0]) ** 2
-        return np.tensordot(values.conj() * weights[..., None], values, ((0, 1), (0, 1))) * self.same_along_z
+        same_along_z = np.equal.outer(self.numbers[2], self.numbers[2])
+        return np.tensordot(values.conj() * weights[..., None], values, ((0, 1), (0, 1))) * same_along_z
 
     @cached_property
     def r_squared(self) -> Floats:
