@@ -40,7 +40,7 @@ def with_basis_measures(
             state["weight_above_cut"] = determinants_above_cut(shells, arrays["leading"][index])
         elif has_reference:
             occupied = occupied_orbitals(point, arrays)
-            in_reference = reference_above_cut(shells, (occupied @ occupied.T).real)
+            in_reference = reference_above_cut(shells, np.asarray((occupied @ occupied.T).real))
             state["weight_above_cut"] = max(in_reference, state.get("weight_above_cut", 0.0))  # CIS has its own too
     return measured
 
