@@ -6,6 +6,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.model.interaction.screening import Screening
+from qdflow.model.orbitals.wavefunctions import laguerre_functions
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _PHASE_PER_PANEL = 18.0  # up to which those nodes integrate a wave to rounding
@@ -22,3 +23,12 @@ def momentum_rule(highest: float, reach: float, screening: Screening) -> tuple[F
     half_widths = np.diff(edges)[:, None] / 2
     k = np.ravel(np.array(edges[:-1])[:, None] + half_widths * (_NODES + 1))
     return k, np.ravel(half_widths * _WEIGHTS) * screening.share_of_coulomb(k)
+
+
+def displacements(size: int, x: Floats) -> Floats:
+    """[n, n', node]: <n|displacement|n'> of one oscillator mode, up to its sign. With d = n' - n >= 0, it is
+
+    D(n, n') = sqrt(n! / n'!) x^(d / 2) L_n^d(x) exp(-x / 2).
+    """
+    own, other = np.indices((size, size))
+    return np.ascontiguousarray(np.moveaxis(laguerre_functions(np.minimum(own, other), np.abs(own - other), x), 0, -1))

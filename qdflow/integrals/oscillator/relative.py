@@ -10,7 +10,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError
-from qdflow.integrals.momenta import momentum_rule
+from qdflow.integrals.momenta import displacements, momentum_rule
 from qdflow.model.interaction.screening import Screening
 
 # Below this overlap, rounding would show in the effective elements at about 1e-9.
@@ -39,19 +39,12 @@ def bare_relative(m: int, size: int) -> Floats:
 def screened_relative(shells: int, screening: Screening) -> Floats:
     """[m, n, n'] = <n m|v(sqrt 2 r)|n' m> for all states of a pair in so many shells, with lengths in the oscillator's.
 
-    It is the integral of D(n, n') D(n + m, n' + m) v(k) k dk / (2 pi). Each circular mode is displaced by k, and with
-    x = k^2 / 2 and d = n' - n >= 0,
-
-        D(n, n') = sqrt(n! / n'!) x^(d / 2) L_n^d(x) exp(-x / 2).
+    It is the integral of D(n, n') D(n + m, n' + m) v(k) k dk / (2 pi). Each circular mode is displaced by k, and D
+    are the `displacements` at x = k^2 / 2.
     """
-    from scipy.special import eval_genlaguerre, gammaln  # slow to import
-
     quanta = 2 * shells - 1
     k, weights = momentum_rule(np.sqrt(8 * quanta) + 6, 2 * np.sqrt(2 * quanta) + 6, screening)
-    n, x = np.arange(quanta + shells), k**2 / 2
-    lower, d = np.minimum.outer(n, n)[..., None], np.abs(np.subtract.outer(n, n))[..., None]
-    displaced = np.exp((gammaln(lower + 1) - gammaln(lower + d + 1) + d * np.log(x) - x) / 2)
-    displaced *= eval_genlaguerre(lower, d, x)
+    displaced = displacements(quanta + shells, k**2 / 2)
     of_n = displaced[:shells, :shells]
     return np.array([(of_n * displaced[m : m + shells, m : m + shells]) @ weights for m in range(quanta)])
 

@@ -17,9 +17,9 @@ from numpy.polynomial.hermite import hermgauss
 from numpy.polynomial.legendre import leggauss
 
 from qdflow.base.arrays import Floats, Ints
+from qdflow.integrals.momenta import displacements
 from qdflow.integrals.wells.assembly import Elements, Interactions, pair_numbers
 from qdflow.model.orbitals.spatial import SpatialOrbitals
-from qdflow.model.orbitals.wavefunctions import laguerre_functions
 
 _HALVINGS = 44  # of the panels toward each end of c, which resolves any ratio of omega_z and Omega that is allowed
 
@@ -31,7 +31,7 @@ def spatial_elements(orbitals: SpatialOrbitals, factor: float) -> Elements:
     weights = factor * 2 * np.sqrt(2 * orbitals.omega_z) / np.pi * np.outer(along_t * np.exp(t**2), along_c).ravel()
     in_plane, along_z = np.outer(t**2, 1 - c_squared).ravel() / 2, np.outer(t**2, c_squared).ravel()
     arguments = (in_plane, in_plane, along_z)
-    by_mode = [_displacements(own.max() + 1, u) for own, u in zip(orbitals.quanta, arguments, strict=True)]
+    by_mode = [displacements(own.max() + 1, u) for own, u in zip(orbitals.quanta, arguments, strict=True)]
 
     (first, second), (n, m, _) = np.triu_indices(len(orbitals)), orbitals.numbers
     left, right = orbitals.quanta[:, first], orbitals.quanta[:, second]
@@ -47,12 +47,6 @@ def spatial_elements(orbitals: SpatialOrbitals, factor: float) -> Elements:
 
     numbers = pair_numbers(len(orbitals))
     return Interactions(2 * turned + moved[2] % 2, matrix_of).between(numbers, numbers)
-
-
-def _displacements(size: int, u: Floats) -> Floats:
-    """|<n|displacement|n'>| of one mode, up to its sign, as [n, n', node]."""
-    own, other = np.indices((size, size))
-    return np.ascontiguousarray(np.moveaxis(laguerre_functions(np.minimum(own, other), np.abs(own - other), u), 0, -1))
 
 
 def _polar_rule(ratio: float, count: int) -> tuple[Floats, Floats]:
