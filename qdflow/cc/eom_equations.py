@@ -27,6 +27,8 @@ class Dressed(ABC):
 
     pair: str  # the indices of r1, which are also the first two of r2
     exchanged: str  # those of r2'
+    orbitals: Ints  # those that r1 runs over
+    levels: Floats  # roughly the diagonal for r1
 
     def __init__(self, hamiltonian: Hamiltonian, t1: Numbers, t2: Tensor) -> None:
         self.hamiltonian, einsum = hamiltonian, hamiltonian.orbitals.einsum
@@ -50,17 +52,7 @@ class Dressed(ABC):
 
     @abstractmethod
     def _prepare(self, t2: Tensor, direct: Tensor, exchange: Tensor) -> None:
-        """Keep what `apply` needs of <ks|ic>~ and <ks|ci>~, as [s, i, c, k]."""
-
-    @property
-    @abstractmethod
-    def orbitals(self) -> Ints:
-        """The orbitals that r1 runs over."""
-
-    @property
-    @abstractmethod
-    def levels(self) -> Floats:
-        """Roughly the diagonal for r1."""
+        """Set `orbitals` and `levels`, and keep what `apply` needs of <ks|ic>~ and <ks|ci>~, as [s, i, c, k]."""
 
     @abstractmethod
     def doubles_level(self, first: Ints, second: Ints, b: Ints, j: Ints) -> Floats:
@@ -94,18 +86,11 @@ class Addition(Dressed):
 
     def _prepare(self, t2: Tensor, direct: Tensor, exchange: Tensor) -> None:
         hamiltonian = self.hamiltonian
+        self.orbitals, self.levels = hamiltonian.orbitals.virtual, self._virtual.diagonal().real
         self._t2, self._t2_by_hole = t2, t2.reorder("abkj", "kabj")
         self._v = hamiltonian.pair_excitations.conj().reorder("cdkl", "kcdl")
         field = self._bras.T @ (self._fock - hamiltonian.orbitals.one_body) @ hamiltonian.to_virtual
         self._without_field = self._virtual - field  # the ladder brings that
-
-    @property
-    def orbitals(self) -> Ints:
-        return self.hamiltonian.orbitals.virtual
-
-    @property
-    def levels(self) -> Floats:
-        return self._virtual.diagonal().real
 
     def doubles_level(self, first: Ints, second: Ints, b: Ints, j: Ints) -> Floats:
         attraction = self.hamiltonian.repulsions[first, j] + self.hamiltonian.repulsions[b, j]
@@ -163,6 +148,7 @@ class Removal(Dressed):
 
     def _prepare(self, t2: Tensor, direct: Tensor, exchange: Tensor) -> None:
         hamiltonian, einsum, kets = self.hamiltonian, self.hamiltonian.orbitals.einsum, self._kets
+        self.orbitals, self.levels = hamiltonian.orbitals.occupied, -self._occupied.diagonal().real
         transform, occupied, virtual = einsum.transform, hamiltonian.to_occupied, hamiltonian.to_virtual
         pairs = transform("dpij,qd->pqij", transform("cdij,pc->dpij", t2, virtual), virtual)
         pairs += Tensor.tabulate(pairs.layout, lambda p, q, i, j: kets[p, i] * kets[q, j], pairs.data.dtype)
@@ -174,14 +160,6 @@ class Removal(Dressed):
         self._kl_ring = 2 * transform("sick,sl->lick", exchange, occupied) - self._kl_ic
         self._kl_ic_by_hole = self._kl_ic.reorder("lick", "ikcl")
         self._t2, self._v = t2.reorder("cbij", "cibj"), hamiltonian.pair_excitations.conj().reorder("cdkl", "ckdl")
-
-    @property
-    def orbitals(self) -> Ints:
-        return self.hamiltonian.orbitals.occupied
-
-    @property
-    def levels(self) -> Floats:
-        return -self._occupied.diagonal().real
 
     def doubles_level(self, first: Ints, second: Ints, b: Ints, j: Ints) -> Floats:
         attraction = self.hamiltonian.repulsions[b, second] + self.hamiltonian.repulsions[b, j]

@@ -59,18 +59,6 @@ def _pair_product(first: Ints, second: Ints, a: Floats, b: Floats) -> tuple[Floa
     return direct + exchange, direct - exchange
 
 
-def with_pairs_lifted(integrals: Integrals, lifted: Floats, energy: float) -> Integrals:
-    """v + energy for the pairs of orbitals at which `lifted[p, q]` is 1."""
-    blocks = {}
-    for label, block in integrals.blocks.items():
-        first, second = integrals.pairs.unordered(label)
-        lift, doubled = energy * lifted[first, second], first == second
-        blocks[label] = PairBlock(
-            block.symmetric + np.diag(lift * (1 + doubled)), block.antisymmetric + np.diag(lift * ~doubled)
-        )
-    return Integrals(integrals.orbitals, blocks)
-
-
 def relabelled(integrals: Integrals, scale: float, orbitals: OrbitalSet, rotation: Floats) -> Integrals:
     """scale <ab|v|cd> for the `orbitals` |a> = sum_p rotation[p, a] |p>, whose labels the interaction must conserve."""
     pairs, blocks = pairs_of(orbitals), {}

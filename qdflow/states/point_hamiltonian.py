@@ -12,7 +12,7 @@ from qdflow.base.arrays import Numbers
 from qdflow.base.errors import InputError
 from qdflow.base.resources import format_bytes
 from qdflow.integrals.blocks import Integrals
-from qdflow.integrals.oscillator.below_cut import below_cut
+from qdflow.integrals.oscillator.coulomb import below_cut
 from qdflow.integrals.pairs import pairs_of
 from qdflow.integrals.source import integrals_of
 from qdflow.model.interaction.effective_cut import is_cut_pair

@@ -15,11 +15,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from qdflow.base.errors import InputError, QdflowWarning, StoreError
+from qdflow.store.arrays import damage_of_array
 from qdflow.store.catalogue import Catalogue
 from qdflow.store.files import remove, sync, writing
 from qdflow.store.layout import ARRAYS, CHECKPOINTS, INPUTS, LOG, committed_groups
 from qdflow.store.record import Record, array_paths_of, has_arrays
-from qdflow.store.soundness import damage_of_array
 from qdflow.store.writer import StoreWriter
 
 
@@ -61,11 +61,9 @@ def absorb(store: StoreWriter, arriving: Path, commits: list[str]) -> None:
     theirs = Catalogue.of_commits(arriving, [(root if name in had else arriving) / LOG / name for name in commits])
     _drop_damaged_arrays(theirs)
     new_commits = [arriving / LOG / name for name in theirs.commits if name not in had]
+    contents = [folder for group in (INPUTS, ARRAYS, CHECKPOINTS) for folder in arriving.glob(f"{group}/*")]
     # Commits come last, so that an interruption leaves none without the arrays that it speaks of.
-    for folder in [
-        *(each for group in (INPUTS, ARRAYS, CHECKPOINTS) for each in arriving.glob(f"{group}/*")),
-        *new_commits,
-    ]:
+    for folder in contents + new_commits:
         target = root / folder.relative_to(arriving)
         remove(target)  # a copy that was damaged, or never committed
         os.replace(folder, target)
@@ -73,9 +71,9 @@ def absorb(store: StoreWriter, arriving: Path, commits: list[str]) -> None:
         sync(root / group)
 
     store.refresh()
-    shared_history = set(theirs.commits)
+    came = set(theirs.commits)
     for key in theirs.records.keys() & ours.records.keys():
-        _reconcile(store, store.catalogue.records[key], ours.records[key], theirs.records[key], had, shared_history)
+        _reconcile(store, store.catalogue.records[key], ours.records[key], theirs.records[key], had, came)
     store.flush()
     store.discard_leftovers()
 
@@ -103,12 +101,9 @@ def _standing(side: Record, joined: Record) -> tuple[bool, float, int, str]:
 def _groups_to_copy(source: Catalogue, target: Catalogue) -> list[str]:
     had = set(target.commits)
     groups = [f"{LOG}/{name}" for name in source.commits if name not in had]
-    inputs = set(committed_groups(source.root, [INPUTS])) - set(committed_groups(target.root, [INPUTS]))
+    groups += set(committed_groups(source.root, [INPUTS])) - set(committed_groups(target.root, [INPUTS]))
     arrays = [path for key, record in source.records.items() for path in _useful_arrays(record, target, key)]
-    groups += [
-        *inputs,
-        *(path for path in arrays if (source.root / path).exists() and not (target.root / path).exists()),
-    ]
+    groups += [path for path in arrays if (source.root / path).exists() and not (target.root / path).exists()]
     under_way = {_key_of(group) for group in committed_groups(target.root, [CHECKPOINTS])}
     return groups + [group for group in committed_groups(source.root, [CHECKPOINTS]) if _key_of(group) not in under_way]
 

@@ -127,9 +127,8 @@ class StoreWriter:
         try:
             make_folder(folder)
             if self._packed_length:
-                record["packed"] = StoredVectors.write(
-                    folder / "packed", [np.concatenate(self._packed, dtype=float)]
-                ).as_json(self.root)
+                packed = np.concatenate(self._packed, dtype=float)
+                record["packed"] = StoredVectors.write(folder / "packed", [packed]).as_json(self.root)
             commit(folder, record)
         except StoreError:
             remove(folder)

@@ -10,10 +10,10 @@ from qdflow.cluster.site import Site
 from qdflow.integrals.oscillator.reading import shells_of
 from qdflow.model.point import Point
 from qdflow.model.sources import SourcesInMemory
+from qdflow.store.arrays import Inspection
 from qdflow.store.catalogue import Catalogue
 from qdflow.store.checkpoints import checkpointed_keys
 from qdflow.store.inputs import keep_hamiltonian, keep_input, keep_table, read_hamiltonian
-from qdflow.store.soundness import Inspection
 from qdflow.store.writer import StoreWriter
 from qdflow.sweep.observer import Observer
 from qdflow.sweep.options import Options

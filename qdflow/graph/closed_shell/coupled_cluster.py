@@ -11,7 +11,7 @@ from copy import deepcopy
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -23,8 +23,7 @@ from qdflow.cc.solver import AmplitudeSolver, Continuation
 from qdflow.cc.tensor import Tensor
 from qdflow.cc.triples import AnyIngredients, prepare_triples, triples_terms
 from qdflow.graph.closed_shell.doubts import check_denominators, single_reference_warning
-from qdflow.graph.closed_shell.hartree_fock import orbital_arrays, origin_of, rests_on
-from qdflow.graph.closed_shell.reference import Reference, reference
+from qdflow.graph.closed_shell.hartree_fock import Reference, orbital_arrays, origin_of, reference, rests_on
 from qdflow.graph.closed_shell.steering import Steered
 from qdflow.graph.closed_shell.triples import Ccsd, WithTriples
 from qdflow.graph.tasks.iteration import Assignment, Iteration, TaskChannel, check_not_cancelled, descent, iterate
@@ -32,22 +31,14 @@ from qdflow.graph.tasks.job import Future, Job, visit
 from qdflow.graph.tasks.outcome import Outcome, state_row
 from qdflow.hf.solution import HartreeFock
 from qdflow.integrals.blocks import Integrals
+from qdflow.methods.closed_shell.families import OnCcsd
+from qdflow.methods.table import METHODS
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.point import Point
 from qdflow.store.vectors import StoredVectors
 
 # Each thread gets this many tasks of triples at a time, so that all finish at about the same moment.
 _TRIPLES_PER_THREAD = 8
-
-
-class _Excitations(NamedTuple):
-    """Those that a method has besides the doubles."""
-
-    singles: bool
-    triples: bool
-
-    def whole_method(self, amplitudes: Ccsd, point: Point, tasks: int) -> Iteration:
-        return WithTriples(amplitudes, point, first_step=tasks) if self.triples else amplitudes
 
 
 @dataclass(frozen=True)
@@ -75,37 +66,23 @@ class ClosedShell:
     dressed: dict[bool, Future] = field(default_factory=dict)  # for EOM-CCSD, by whether an electron is added
 
 
-def solve_ccd(job: Job) -> Outcome:
-    return _solve(job, _Excitations(singles=False, triples=False), None)
-
-
-def solve_ccsd(job: Job, shared: ClosedShell | None = None) -> Outcome:
-    return _solve(job, _Excitations(singles=True, triples=False), shared)
-
-
-def solve_ccsd_t(job: Job, shared: ClosedShell | None = None) -> Outcome:
-    return _solve(job, _Excitations(singles=True, triples=True), shared)
-
-
-def _solve(job: Job, excitations: _Excitations, shared: ClosedShell | None) -> Outcome:
+def solve(job: Job, shared: ClosedShell | None = None) -> Outcome:
+    """CCD, CCSD or CCSD(T)."""
     inputs, solved = (shared.inputs, shared.solved) if shared else (reference(job), None)
-    given = (inputs.hamiltonian, inputs.solution, solved)
+    given = (job.assignment, inputs.hamiltonian, inputs.solution, solved)
     if len(inputs.parts) == 1:
-        arguments = (job.assignment, excitations, *given, inputs.parts[0])
-        return job.call_until_done(job.point.method, _iterate_here, *arguments)
-    resident = job.settle("amplitudes", _Amplitudes, job.assignment, excitations.singles, *given)
-    amplitudes = _Spread(job, "ccsd" if excitations.singles else "ccd", resident, inputs)
+        return job.call_until_done(job.point.method, _iterate_here, *given, inputs.parts[0])
+    resident = job.settle("amplitudes", _Amplitudes, *given)
+    amplitudes = _Spread(job, "ccsd" if _has_singles(job.point) else "ccd", resident, inputs)
     if shared:
         amplitudes.ask()
-    whole = excitations.whole_method(amplitudes, job.point, _triples_tasks(job))
-    return iterate(whole, job.assignment, job, in_task=False)
+    return iterate(_with_any_triples(amplitudes, job.point, _triples_tasks(job)), job.assignment, job, in_task=False)
 
 
 def solve_as_stage(job: Job, inputs: Reference) -> tuple[Outcome, ClosedShell | None]:
     """CCSD as the stage that the job's assignment names. Its outcome has no states."""
     whole = inputs.parts[0] if len(inputs.parts) == 1 else None
-    given = (inputs.hamiltonian, inputs.solution, None, whole)
-    resident = job.settle("amplitudes", _Amplitudes, job.assignment, True, *given)
+    resident = job.settle("amplitudes", _Amplitudes, job.assignment, inputs.hamiltonian, inputs.solution, None, whole)
     if whole:
         outcome = job.call_until_done("ccsd", visit, _Amplitudes.iterate_alone, resident)
     else:
@@ -115,8 +92,16 @@ def solve_as_stage(job: Job, inputs: Reference) -> tuple[Outcome, ClosedShell | 
     return outcome, ClosedShell(inputs, job.submit("amplitudes", visit, _Amplitudes.solved, resident))
 
 
-def _iterate_here(assignment: Assignment, excitations: _Excitations, *given: Any) -> Outcome:
-    whole = excitations.whole_method(_Amplitudes(assignment, excitations.singles, *given), assignment.point, tasks=1)
+def _has_singles(point: Point) -> bool:
+    return isinstance(METHODS[point.method], OnCcsd)
+
+
+def _with_any_triples(amplitudes: Ccsd, point: Point, tasks: int) -> Iteration:
+    return WithTriples(amplitudes, point, first_step=tasks) if METHODS[point.method].perturbative_rank else amplitudes
+
+
+def _iterate_here(assignment: Assignment, *given: Any) -> Outcome:
+    whole = _with_any_triples(_Amplitudes(assignment, *given), assignment.point, tasks=1)
     return iterate(whole, assignment, TaskChannel(assignment), in_task=True)
 
 
@@ -128,14 +113,13 @@ class _Amplitudes:
     def __init__(
         self,
         assignment: Assignment,
-        singles: bool,
         hamiltonian: Hamiltonian,
         solution: HartreeFock | None,
         solved: Solved | None,
         integrals: Integrals | None = None,
     ) -> None:
         self.assignment, self.solution, self.integrals = assignment, solution, integrals
-        tolerance = assignment.point.effort.tolerance
+        singles, tolerance = _has_singles(assignment.point), assignment.point.effort.tolerance
         self.solver = (
             solved.solver(hamiltonian, tolerance) if solved else AmplitudeSolver(hamiltonian, singles, tolerance)
         )
@@ -235,7 +219,7 @@ class _Spread(Steered):
     """With the triples of the `_Amplitudes` that it steers."""
 
     @cached_property
-    def _ingredients(self) -> Any:
+    def _ingredients(self) -> Future:
         return self._job.submit("prepare-triples", visit, _Amplitudes.triples, self._resident)
 
     def triples_terms(self, numbers: range) -> list[float]:

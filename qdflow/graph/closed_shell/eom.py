@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from qdflow.base.arrays import Numbers
 from qdflow.cc.amplitudes import diagnose
 from qdflow.cc.eom_equations import Addition, Dressed, Removal
 from qdflow.cc.eom_sector import EomSector
@@ -18,18 +19,24 @@ from qdflow.cc.tensor import Tensor
 from qdflow.eigen.roots import RootSearch
 from qdflow.graph.closed_shell.coupled_cluster import ClosedShell, Solved
 from qdflow.graph.closed_shell.doubts import single_reference_warning
-from qdflow.graph.closed_shell.eom_rows import row_of_root
 from qdflow.graph.closed_shell.hartree_fock import orbital_arrays, origin_of, rests_on
 from qdflow.graph.closed_shell.steering import Steered
 from qdflow.graph.tasks.iteration import Assignment, TaskChannel, descent, iterate
 from qdflow.graph.tasks.job import Job
-from qdflow.graph.tasks.outcome import Outcome, fewer_states
+from qdflow.graph.tasks.observables import symmetry_of
+from qdflow.graph.tasks.outcome import Outcome, fewer_states, state_row
 from qdflow.hf.solution import HartreeFock
 from qdflow.integrals.blocks import Integrals
+from qdflow.model.diagnostics.basis_measures import outer_orbitals
 from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES
 from qdflow.model.point import Point
 from qdflow.model.sectors.quasiparticle import closed_shell_of, is_added, label_of_quasiparticle
+from qdflow.model.sectors.sphere import total_l_of_orbital
 from qdflow.store.vectors import StoredVectors
+
+_SPURIOUS = 10  # tolerances, up to which two equal roots may look like a complex pair
+_USUAL_IMAGINARY = 1e-3  # complex integrals leave every root a small imaginary part, as they do the energy of CCSD
+_SOME_WEIGHT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -122,18 +129,29 @@ class _Roots:
             self._search = self._new_search()
 
     def _rows(self) -> list[dict[str, Any]]:
-        """So far. A state is no better converged than its closed shell."""
-        (point, sector), search, operator = self._sectors[self._place], self._search, self._operator
-        return self._earlier_rows + [
-            row_of_root(
-                point,
-                complex(operator.energy + value),
-                max(residual, operator.residual),
-                sector.one_particle_part(vector),
-                self._solution,
-            )
-            for value, residual, vector in zip(search.values, search.residuals, search.eigenvectors(), strict=True)
-        ]
+        """Of this parity and the earlier ones."""
+        search = self._search
+        roots = zip(search.values, search.residuals, search.eigenvectors(), strict=True)
+        return self._earlier_rows + [self._row(*root) for root in roots]
+
+    def _row(self, root: complex, residual: float, vector: Numbers) -> dict[str, Any]:
+        """Of a state of length 1. It is no better converged than its closed shell."""
+        point, sector = self._sectors[self._place]
+        energy, residual = complex(self._operator.energy + root), max(residual, self._operator.residual)
+        orbital = sector.one_particle_part(vector)
+        closed, weights = closed_shell_of(point), np.abs(orbital) ** 2
+        row = state_row(point.hamiltonian.energy(energy.real), residual, total_spin=0.5) | symmetry_of(point)
+        row |= {"closed_shell": closed.dot.electrons, "one_particle_weight": float(weights.sum())}
+        usual = _USUAL_IMAGINARY * point.hamiltonian.orbital_set.is_complex
+        if abs(energy.imag) > max(_SPURIOUS * point.effort.tolerance, usual):
+            row["imaginary_energy"] = point.hamiltonian.frequency * energy.imag
+        if self._solution and point.dot.has_positions:
+            outer = outer_orbitals(closed)
+            in_reference = 2 * np.sum(np.abs(self._solution.coefficients[outer, : closed.dot.electrons // 2]) ** 2)
+            row["outer_shell_occupation"] = float(in_reference + (1 if is_added(point) else -1) * weights[outer].sum())
+        if point.dot.conserves_l and weights.sum() > _SOME_WEIGHT:
+            row["total_l"] = total_l_of_orbital(point, orbital)
+        return row
 
     def state(self) -> dict[str, Any]:
         tolerance = self._point.effort.tolerance

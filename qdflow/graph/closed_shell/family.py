@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from qdflow.base.stages import OF_START
 from qdflow.graph.closed_shell.coupled_cluster import ClosedShell, solve_as_stage
-from qdflow.graph.closed_shell.reference import reference
+from qdflow.graph.closed_shell.hartree_fock import reference
 from qdflow.graph.tasks.iteration import Interrupted
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Ended, Outcome, outcome_of

@@ -1,8 +1,11 @@
-"""Hartree-Fock as tasks: integrals -> mean-field -> hf."""
+"""Hartree-Fock as tasks: integrals -> mean-field -> hf.
+
+Every method on a closed-shell reference goes on from there, or from the bare orbitals: transform -> hamiltonian.
+"""
 
 import time
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 from typing import Any
@@ -10,6 +13,9 @@ from typing import Any
 import numpy as np
 
 from qdflow.base.arrays import Numbers
+from qdflow.base.errors import NotConvergedError
+from qdflow.cc.hamiltonian import Hamiltonian
+from qdflow.cc.orbitals import ReferenceOrbitals, transform_kets
 from qdflow.graph.closed_shell.doubts import single_reference_warning
 from qdflow.graph.tasks.inputs import integrals
 from qdflow.graph.tasks.job import Future, Job
@@ -21,34 +27,30 @@ from qdflow.hf.occupation import WiderSearch
 from qdflow.hf.scf import solve_hartree_fock
 from qdflow.hf.solution import HartreeFock
 from qdflow.methods.closed_shell.declaration import HF_TOLERANCE
-from qdflow.methods.closed_shell.estimate import block_groups, element_bytes
+from qdflow.methods.closed_shell.estimate import block_groups, element_bytes, tensor_sizes
+from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.parameters import Effort
 from qdflow.model.point import Point
 
 
 def integral_parts(job: Job) -> list[Future]:
     """Part n is kept on the job's worker n."""
-    return [
-        integrals(job, group, worker) for worker, group in enumerate(block_groups(job.point.hamiltonian.orbital_set))
-    ]
+    groups = block_groups(job.point.hamiltonian.orbital_set)
+    return [integrals(job, group, worker) for worker, group in enumerate(groups)]
 
 
 def hartree_fock(
     job: Job, parts: list[Future], tolerance: float = HF_TOLERANCE, max_iterations: int = Effort.max_iterations
 ) -> Future:
-    point, filled = job.point, job.point.dot.electrons // 2
-    size = (
-        2 * element_bytes(point.hamiltonian.orbital_set) * label_blocks(point.hamiltonian.orbital_set).starts[-1] ** 2
-    )
+    point, orbitals, filled = job.point, job.point.hamiltonian.orbital_set, job.point.dot.electrons // 2
+    size = 2 * element_bytes(orbitals) * label_blocks(orbitals).starts[-1] ** 2
     fields = [
         job.shared("mean-field", (part.key, filled), size, mean_field, part, filled, worker=worker)
         for worker, part in enumerate(parts)
     ]
     settings = (point.hamiltonian.scale, tolerance, max_iterations)
     identity = ([field.key for field in fields], settings)
-    return job.shared(
-        "hf", identity, 8 * len(point.hamiltonian.orbital_set) ** 2, _solve, fields, *settings, _search(point)
-    )
+    return job.shared("hf", identity, 8 * len(orbitals) ** 2, _solve, fields, *settings, _search(point))
 
 
 def _search(point: Point) -> WiderSearch | None:
@@ -70,11 +72,8 @@ def _solve(
 
 
 def describe(point: Point, solution: HartreeFock) -> Outcome:
-    energy, iterations, unit = (
-        point.hamiltonian.energy(solution.energy),
-        len(solution.history),
-        point.hamiltonian.frequency,
-    )
+    energy, unit = point.hamiltonian.energy(solution.energy), point.hamiltonian.frequency
+    iterations = len(solution.history)
     if not solution.converged:
         message = f"Hartree-Fock did not converge in {iterations} iterations; raise max_iterations or the tolerance"
         return Outcome("unconverged", iterations, last=(energy, solution.residual), message=message)
@@ -107,3 +106,33 @@ def orbital_arrays(point: Point, solution: HartreeFock) -> dict[str, Numbers]:
     """Orbital energies include the field's orbital term -omega_c m / 2, and leave out the Zeeman term."""
     energies = point.hamiltonian.orbital_energies(solution.orbital_energies)
     return {"coefficients": solution.coefficients, "orbital_energies": energies}
+
+
+@dataclass(frozen=True)
+class Reference:
+    parts: list[Future]  # of the integrals
+    solution: Future | None  # of Hartree-Fock
+    orbitals: Future
+    hamiltonian: Future
+
+
+def reference(job: Job) -> Reference:
+    point, parts = job.point, integral_parts(job)
+    orbital_set, filled, scale = point.hamiltonian.orbital_set, point.dot.electrons // 2, point.hamiltonian.scale
+    solution = hartree_fock(job, parts) if point.options["orbitals"] == "hf" else None
+    identity = (orbital_set, filled, solution and solution.key)
+    orbitals = job.shared("orbitals", identity, 0, _orbitals, orbital_set, filled, solution)
+    size = element_bytes(orbital_set) * tensor_sizes(orbital_set, filled).kets
+    kets = [
+        job.shared("transform", (part.key, identity), size / len(parts), transform_kets, part, orbitals, worker=worker)
+        for worker, part in enumerate(parts)
+    ]
+    named = ([part.key for part in kets], scale)
+    hamiltonian = job.shared("hamiltonian", named, 2 * size, Hamiltonian, orbitals, scale, kets)
+    return Reference(parts, solution, orbitals, hamiltonian)
+
+
+def _orbitals(orbital_set: OrbitalSet, filled: int, solution: HartreeFock | None) -> ReferenceOrbitals:
+    if solution and not solution.converged:
+        raise NotConvergedError("Hartree-Fock did not converge, so there are no orbitals; try oscillator orbitals")
+    return ReferenceOrbitals(orbital_set, filled, solution.coefficients if solution else None)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,7 @@ from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.low_order import Level, cis_states, mp2_energy
 from qdflow.cc.orbitals import ReferenceOrbitals
 from qdflow.graph.closed_shell.doubts import check_denominators, single_reference_warning
-from qdflow.graph.closed_shell.hartree_fock import orbital_arrays
-from qdflow.graph.closed_shell.reference import reference
+from qdflow.graph.closed_shell.hartree_fock import orbital_arrays, reference
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Outcome, fewer_states, state_row
 from qdflow.hf.solution import HartreeFock
@@ -26,19 +26,7 @@ _MOSTLY = 0.5
 Evaluation = Callable[[Point, Hamiltonian], Outcome]
 
 
-def solve_reference(job: Job) -> Outcome:
-    return _solve(job, _reference)
-
-
-def solve_mp2(job: Job) -> Outcome:
-    return _solve(job, _mp2)
-
-
-def solve_cis(job: Job) -> Outcome:
-    return _solve(job, _cis)
-
-
-def _solve(job: Job, evaluate: Evaluation) -> Outcome:
+def _solve(evaluate: Evaluation, job: Job) -> Outcome:
     started, inputs = time.monotonic(), reference(job)
     outcome = job.call(job.point.method, _with_orbitals, evaluate, job.point, inputs.hamiltonian, inputs.solution)
     return replace(outcome, seconds=time.monotonic() - started)
@@ -65,9 +53,8 @@ def _cis(point: Point, hamiltonian: Hamiltonian) -> Outcome:
     spectrum, wanted = cis_states(hamiltonian), point.wanted
     levels = [level for level in spectrum if wanted.spin in (None, level.total_spin)]
     states = [_cis_row(point, level, hamiltonian.orbitals) for level in levels[: wanted.states]]
-    return Outcome(
-        "converged", dimension=len(spectrum), states=states, message=fewer_states(len(levels), wanted.states)
-    )
+    message = fewer_states(len(levels), wanted.states)
+    return Outcome("converged", dimension=len(spectrum), states=states, message=message)
 
 
 def _cis_row(point: Point, level: Level, reference_orbitals: ReferenceOrbitals) -> dict[str, Any]:
@@ -83,3 +70,8 @@ def _cis_row(point: Point, level: Level, reference_orbitals: ReferenceOrbitals) 
         amplitudes = (own[:, level.excited_to] * level.amplitudes) @ own[:, level.excited_from].T
         row["total_l"] = total_l_of_excitation(point, amplitudes)
     return row
+
+
+solve_reference = partial(_solve, _reference)
+solve_mp2 = partial(_solve, _mp2)
+solve_cis = partial(_solve, _cis)

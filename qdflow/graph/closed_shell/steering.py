@@ -1,11 +1,11 @@
 """An iteration whose ladder is a task for each part of the integrals, where that part lives."""
 
-from operator import attrgetter
+from operator import attrgetter, methodcaller
 from pathlib import Path
 from typing import Any
 
 from qdflow.cc.orbitals import ladder
-from qdflow.graph.closed_shell.reference import Reference
+from qdflow.graph.closed_shell.hartree_fock import Reference
 from qdflow.graph.tasks.job import Future, Job, visit
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.store.vectors import StoredVectors
@@ -41,7 +41,7 @@ class Steered:
 
     def step(self) -> None:
         job, inputs = self._job, self._inputs
-        pairs = job.submit("pair-functions", visit, _pair_functions, self._resident)
+        pairs = job.submit("pair-functions", visit, methodcaller("pair_functions"), self._resident)
         ladders = [
             job.submit("ladder", ladder, part, inputs.orbitals, pairs, worker=worker)
             for worker, part in enumerate(inputs.parts)
@@ -60,7 +60,3 @@ class Steered:
 
 def _with_standing(iteration: Any, method: str, *arguments: Any) -> tuple[Any, Any]:
     return getattr(iteration, method)(*arguments), _STANDING(iteration)
-
-
-def _pair_functions(iteration: Any) -> Any:
-    return iteration.pair_functions()

@@ -4,7 +4,7 @@ from qdflow.fci.kinds import product_cost, tables_of
 from qdflow.graph.tasks.inputs import integrals
 from qdflow.graph.tasks.job import Future, Job
 from qdflow.integrals.blocks import element_count
-from qdflow.integrals.oscillator.below_cut import below_cut
+from qdflow.integrals.oscillator.coulomb import below_cut
 from qdflow.model.interaction.effective_cut import is_cut_pair
 
 

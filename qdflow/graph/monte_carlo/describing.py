@@ -43,10 +43,8 @@ class Facts(NamedTuple):
 
     @classmethod
     def of(cls, prepared: "Prepared") -> "Facts":
-        choice, scales = (
-            prepared.limits and prepared.limits.choice,
-            (prepared.unit, prepared.offset, prepared.rings.edge),
-        )
+        choice = prepared.limits and prepared.limits.choice
+        scales = (prepared.unit, prepared.offset, prepared.rings.edge)
         has_nodes = choice.cost_of_stray_nodes is None if choice else prepared.start.trial.nodes.exist
         return cls(prepared.total_spin, *scales, has_nodes, prepared.cautions, prepared.limits)
 
@@ -67,9 +65,10 @@ def describe(
     stored: dict[str, Any],
 ) -> Outcome:
     found, (energy, error) = Summary.from_flattened(populations), history[-1]
+    frequency = point.hamiltonian.frequency
     unseen = facts.limits.biases(found, diffuses) if facts.limits else {}
     biases = {cause: facts.unit * bias for cause, bias in unseen.items()}
-    whole_error = hypot(point.hamiltonian.frequency * error, *biases.values())
+    whole_error = hypot(frequency * error, *biases.values())
     row = state_row(point.hamiltonian.energy(energy), error, facts.total_spin) | {"error": whole_error}
     for name, series in (
         ("kinetic_energy", facts.unit * (found.series[:, ENERGY] - found.series[:, POTENTIAL])),
@@ -77,18 +76,11 @@ def describe(
         ("mean_r2", found.series[:, R_SQUARED] / facts.unit),
     ):
         row[name], row[f"{name}_error"] = extrapolated(found.time_step, series)
-    arrays = {"history": np.array(history) * (point.hamiltonian.frequency, 1)}
+    arrays = {"history": np.array(history) * (frequency, 1)}
     arrays |= _radial_densities(point, facts, found) if point.dot.conserves_m else {}
-    messages = [
-        *_bound(point, facts, diffuses),
-        *_doubts(found, error * point.hamiltonian.frequency / facts.unit),
-        *facts.cautions,
-    ]
-    messages += [
-        f"{ERROR_OVER_TOLERANCE}: {cause}"
-        for cause, bias in biases.items()
-        if bias > point.effort.tolerance * point.hamiltonian.frequency
-    ]
+    messages = [*_bound(point, facts, diffuses), *_doubts(found, error * frequency / facts.unit), *facts.cautions]
+    allowed = point.effort.tolerance * frequency
+    messages += [f"{ERROR_OVER_TOLERANCE}: {cause}" for cause, bias in biases.items() if bias > allowed]
     return Outcome(
         "converged", states=[row], message=BETWEEN_MESSAGES.join(messages), small_arrays=arrays, stored_arrays=stored
     )

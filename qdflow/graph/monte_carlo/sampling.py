@@ -91,11 +91,7 @@ class _Sampling:
         job, done = self._job, len(self._rounds)
         threads = len(job.workers) * job.estimate.threads
         needed = max(ceil(_SURELY_NEEDED * self._rounds_needed), done + threads)
-        end = min(
-            needed,
-            done + (_AHEAD * threads if threads > 1 else 1),
-            self._point.effort.max_iterations,
-        )
+        end = min(needed, done + (_AHEAD * threads if threads > 1 else 1), self._point.effort.max_iterations)
         for number in range(done + len(self._running), end):
             loads = Counter(own.worker for own in self._running.values() if own.future.status == "pending")
             worker = min(range(len(job.workers)), key=loads.__getitem__)
@@ -131,13 +127,10 @@ class _Sampling:
         return StoredVectors.write(path, [np.concatenate(self._rounds)])
 
     def conclude(self) -> Outcome:
-        assignment = self._job.assignment
-        stored = {
-            **assignment.storage.keep(self._point.key, CONTINUED, [np.concatenate(self._rounds)]),
-            **self._edition,
-        }
+        place = self._job.assignment.storage.keep(self._point.key, CONTINUED, [np.concatenate(self._rounds)])
+        stored = {CONTINUED: {**place, **self._edition}}
         populations = self._populations(len(self.history))
-        return describe(self._point, self._facts, self._diffuses, populations, self.history, {CONTINUED: stored})
+        return describe(self._point, self._facts, self._diffuses, populations, self.history, stored)
 
 
 def _prepare(point: Point, storage: Storage) -> "Prepared":

@@ -40,9 +40,8 @@ def parse_fcidump(text: str, name: str) -> tuple[ListedHamiltonian, Header]:
         raise refuse(wrong[0], "this is not a finite number. Write the file anew.")
     values, indices = table[:, 0], np.clip(table[:, 1:].T, 0, size).astype(np.int64)
     given = np.count_nonzero(indices, axis=0)
-    is_valid = (indices == table[:, 1:].T).all(axis=0) & (np.diff(indices > 0, axis=0) <= (indices[:-1] > 0)).all(
-        axis=0
-    )
+    has_zeros_last = (np.diff(indices > 0, axis=0) <= (indices[:-1] > 0)).all(axis=0)
+    is_valid = (indices == table[:, 1:].T).all(axis=0) & has_zeros_last
     if len(wrong := np.flatnonzero(~is_valid | (given == 3))):
         raise refuse(wrong[0], f"a line is `value i j k l`, with orbitals from 1 to NORB = {size}, and any zeros last.")
     if len(constants := np.flatnonzero(given == 0)) > 1:
@@ -90,12 +89,10 @@ def _read_table(body: str, refuse: Refusal) -> Floats:
         try:
             value, i, j, k, last = map(float, words)
         except ValueError:
+            problem = "this is not `value i j k l`. Is the file cut off, or has it decimal commas?"
             if _is_complex(words):
                 problem = "the elements are complex, and only real ones can be read. Write the file in real orbitals."
-                raise refuse(element, problem) from None
-            raise refuse(
-                element, "this is not `value i j k l`. Is the file cut off, or has it decimal commas?"
-            ) from None
+            raise refuse(element, problem) from None
         table.append((value, i, j, k, last))
     return np.array(table)
 

@@ -42,9 +42,8 @@ def lacks_eightfold_symmetry(halves: Halves, one_body: Floats, header: Header, n
         return is_general
     _check_order(halves, name, is_general=True)
     strays = np.setdiff1d(halves.lone, signs)
-    if len(strays) and halves.count(strays[~_is_directed(halves, one_body, strays)]) > _MOST_STRAYS * halves.count(
-        signs
-    ):
+    unexplained = halves.count(strays[~_is_directed(halves, one_body, strays)]) if len(strays) else 0
+    if unexplained > _MOST_STRAYS * halves.count(signs):
         raise halves.elements.refuse(
             signs.max(),
             f"by this element the file lacks 8-fold symmetry, yet most are listed as if it had it. Correct the line. "

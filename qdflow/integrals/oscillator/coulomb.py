@@ -9,6 +9,7 @@ from qdflow.integrals.blocks import Integrals, PairBlock
 from qdflow.integrals.oscillator.relative import bare_relative, effective_relative, screened_relative
 from qdflow.integrals.oscillator.rotations import mode_rotation
 from qdflow.integrals.pairs import pairs_of
+from qdflow.model.interaction.effective_cut import pairs_above_cut
 from qdflow.model.interaction.screening import COULOMB, Screening
 from qdflow.model.orbitals.oscillator import CutShells, FockDarwin, fock_darwin
 
@@ -25,10 +26,8 @@ def compute_integrals(
     Only the bare interaction can have a `screening`, whose lengths are in those of the oscillator.
     """
     top = 2 * (shells - 1)  # the most quanta that a pair can have
-    table = _relative_table(
-        top, shells - 1 if interaction == "effective-cut" else top, interaction, coupling, screening
-    )
-    return _transformed(fock_darwin(shells), pair_ms, table)
+    cut = shells - 1 if interaction == "effective-cut" else top
+    return _transformed(fock_darwin(shells), pair_ms, _relative_table(top, cut, interaction, coupling, screening))
 
 
 def integrals_under_cut(
@@ -42,6 +41,20 @@ def integrals_under_cut(
     """As `compute_integrals`, for just the pairs that these orbitals have."""
     table = _relative_table(orbitals.pair_quanta, energy_cut, interaction, coupling, screening)
     return _transformed(orbitals, pair_ms, table)
+
+
+def below_cut(integrals: Integrals, shells: int) -> Integrals:
+    """Lift the free pairs of `effective-cut` past every state below its cut, so that any solver finds those first.
+
+    No element connects the two, so the states below do not change. Their oscillator energy is the lower already.
+    """
+    strongest = max(np.linalg.eigvalsh(half)[-1] for block in integrals.blocks.values() for half in block)
+    lifts, blocks = max(strongest, 0.0) * pairs_above_cut(shells), {}
+    for label, (symmetric, antisymmetric) in integrals.blocks.items():
+        first, second = integrals.pairs.unordered(label)
+        lift, doubled = lifts[first, second], first == second
+        blocks[label] = PairBlock(symmetric + np.diag(lift * (1 + doubled)), antisymmetric + np.diag(lift * ~doubled))
+    return Integrals(integrals.orbitals, blocks)
 
 
 def _transformed(orbitals: FockDarwin, pair_ms: Iterable[int] | None, table: Floats) -> Integrals:

@@ -32,9 +32,8 @@ def _at_closed_m(point: Point) -> Point:
         return point
     if point.basis.size > MOST_WELL_ORBITALS or point.hamiltonian.obstacle:
         return point
-    return (
-        point.changed(M=closed_m(point, dot.electrons)) if point.hamiltonian.size.closes_shell(dot.electrons) else point
-    )
+    is_closed = point.hamiltonian.size.closes_shell(dot.electrons)
+    return point.changed(M=closed_m(point, dot.electrons)) if is_closed else point
 
 
 def _why_open(point: Point) -> str:
@@ -120,21 +119,18 @@ class Cis(_ClosedShell):
 
 
 class Ccd(_ClosedShell):
-    name, solve = "ccd", "closed_shell.coupled_cluster:solve_ccd"
+    name, solve = "ccd", "closed_shell.coupled_cluster:solve"
     stages: tuple[costs.Stage, ...] = costs.UP_TO_AMPLITUDES
     history_panels = (HistoryPanel("coupled cluster"),)
 
 
 class Ccsd(OnCcsd, Ccd):
-    name = "ccsd"
-    solve = after_ccsd = "closed_shell.coupled_cluster:solve_ccsd"
+    name, after_ccsd = "ccsd", Ccd.solve
     correlation = Correlation.ALL_OF_A_PAIR
 
 
-class CcsdT(OnCcsd, Ccd):
+class CcsdT(Ccsd):
     name = "ccsd(t)"
-    solve = after_ccsd = "closed_shell.coupled_cluster:solve_ccsd_t"
-    correlation = Correlation.ALL_OF_A_PAIR
     stages = (*Ccd.stages, costs.triples_cost)
     share_of_ccsd = 0.5
     perturbative_rank = 3

@@ -7,8 +7,7 @@ from qdflow.base.kinds import Choice
 from qdflow.base.parameter import Parameter
 from qdflow.base.resources import Estimate, Resources
 from qdflow.methods.closed_shell.declaration import ON_HARTREE_FOCK, Ccsd
-from qdflow.methods.closed_shell.eom_estimate import dimensions, search_cost
-from qdflow.methods.closed_shell.estimate import UP_TO_AMPLITUDES, closed_shell_estimate
+from qdflow.methods.closed_shell.estimate import UP_TO_AMPLITUDES, closed_shell_estimate, eom_cost, eom_dimensions
 from qdflow.methods.closed_shell.families import OnCcsd
 from qdflow.methods.method import BASIS_NAMES, Column, HistoryPanel
 from qdflow.model.interaction.effective_cut import CUT
@@ -43,7 +42,7 @@ class EomCcsd(OnCcsd):
     history_panels = (HistoryPanel("EOM-CCSD"),)
 
     def estimate(self, point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
-        stages = (*UP_TO_AMPLITUDES, lambda _: search_cost(point))
+        stages = (*UP_TO_AMPLITUDES, lambda _: eom_cost(point))
         estimate = closed_shell_estimate(closed_shell_of(point), resources, spread, stages)
         return replace(estimate, disk=8 * len(point.hamiltonian.size) ** 2)  # the amplitudes are not kept
 
@@ -62,7 +61,7 @@ class EomCcsd(OnCcsd):
             return reason
         if wanted.spin or abs(wanted.sz) != 0.5:
             return f"{self.name} describes doublets, with spin = |sz| = 1/2; use fci for higher spins"
-        if not any(dimensions(point)):
+        if not any(eom_dimensions(point)):
             how = "added to" if is_added(point) else "taken from"
             return (
                 f"in {point.basis.in_words}, no state with an electron {how} the closed shell of "
@@ -94,7 +93,7 @@ class EomCcsd(OnCcsd):
 
     def dimension(self, point: Point) -> int | None:
         is_known = point.hamiltonian.has_levels or "quasiparticle" in point.options
-        return sum(dimensions(point)) if is_known and not self._obstacle_to_dot(point) else None
+        return sum(eom_dimensions(point)) if is_known and not self._obstacle_to_dot(point) else None
 
     def highest_spin(self, point: Point) -> float:
         return 0.5

@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 from qdflow.base.resources import BRIEF_SECONDS, IDLE_BYTES, Estimate, Resources
+from qdflow.eigen.roots import block_size, subspace_size
 from qdflow.hf.diis import diis_depth
 from qdflow.hf.label_blocks import has_m, label_blocks
 from qdflow.integrals.blocks import element_count
@@ -14,6 +15,7 @@ from qdflow.methods.integral_cost import integral_bytes, integral_seconds
 from qdflow.model.orbitals.labels import LabelRule
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.point import Point
+from qdflow.model.sectors.quasiparticle import closed_electrons, is_added, label_of_quasiparticle
 
 _FLOPS = 25e9
 # From this many integrals on, their blocks are worth tasks of their own.
@@ -22,6 +24,10 @@ _GROUPS = 8
 # One evaluation of the equations holds about this many tensors of the size of t2.
 _WORKING_TENSORS = 35
 _NEWTON_STEPS = 25  # of Hartree-Fock without M, with those of the other occupations that it tries
+# Of the search of EOM-CCSD, which follows the CCSD of its closed shell.
+_BYTES_PER_SECOND = 5e9  # at which a product reads the integrals and the dressed tensors
+_DRESSED_TENSORS = 8  # each of about the size of t2
+_WORKING_VECTORS = 25  # for each one that is multiplied
 
 
 class Cost(NamedTuple):
@@ -118,9 +124,8 @@ def hartree_fock_cost(point: Point) -> Cost:
     own_share = 0.3 if point.basis.is_linear and integrals < BRIEF_SECONDS else 1.0
     if not has_m(orbitals):
         return _newton_cost(point, own_share * integrals)
-    return Cost(
-        own_share * integrals, python_seconds(point), 0.3 * 8 * element_count(orbitals), disk=8.0 * len(orbitals) ** 2
-    )
+    memory = 0.3 * 8 * element_count(orbitals)
+    return Cost(own_share * integrals, python_seconds(point), memory, disk=8.0 * len(orbitals) ** 2)
 
 
 def _newton_cost(point: Point, seconds_of_integrals: float) -> Cost:
@@ -148,9 +153,8 @@ def transform_cost(point: Point) -> Cost:
 
 def amplitudes_cost(point: Point) -> Cost:
     sizes, size = _sizes_of(point), element_bytes(point.hamiltonian.size)
-    iterations = min(
-        15 + 8 * abs(point.hamiltonian.coupling), 3 + 2 * sizes.amplitudes
-    )  # DIIS soon exhausts a few amplitudes
+    # DIIS soon exhausts a few amplitudes.
+    iterations = min(15 + 8 * abs(point.hamiltonian.coupling), 3 + 2 * sizes.amplitudes)
     remembered = 2 * min(iterations, diis_depth(sizes.amplitudes))
     return Cost(
         parallel_seconds=iterations * sizes.ladder_flops / flops_per_second(point),
@@ -173,9 +177,8 @@ def triples_cost(point: Point) -> Cost:
     if not has_m(orbitals):
         cube, size = float(len(orbitals) - filled) ** 3, element_bytes(orbitals)
         per_element = 4e-9 * size + 12 * len(orbitals) / flops_per_second(point)
-        return Cost(
-            filled * (filled - 1) * (filled + 4) / 6 * cube * per_element, memory=size * (3 * filled + 6) * cube
-        )
+        terms = filled * (filled - 1) * (filled + 4) / 6
+        return Cost(terms * cube * per_element, memory=size * (3 * filled + 6) * cube)
     return Cost(_sizes_of(point).triples * (5e-9 + 3e-10 * _shells_of_labels(point)) / 2)
 
 
@@ -195,4 +198,40 @@ def closed_shell_estimate(point: Point, resources: Resources, spread: bool, stag
         workers=workers,
         fewest_workers=1 if fits_on_one else workers,
         chunks=groups if groups > 1 else 0,
+    )
+
+
+@lru_cache(maxsize=1024)
+def _doublets(orbitals: OrbitalSet, filled: int, added: bool) -> Counter[int]:
+    """By the label of the quasiparticle: one orbital of its kind, or two of them less one of the other."""
+    occupied, virtual = Counter(orbitals.labels[:filled].tolist()), Counter(orbitals.labels[filled:].tolist())
+    (own, other), combined = (virtual, occupied) if added else (occupied, virtual), partial(ways_to_add, orbitals.rule)
+    opposite = Counter({orbitals.rule.negate(label): count for label, count in other.items()})
+    return own + combined(combined(own, own), opposite)
+
+
+def eom_dimensions(point: Point) -> list[int]:
+    """Of each parity. Without M, Hartree-Fock may fill other parities than this counts on, but the sum is the same."""
+    doublets = _doublets(point.hamiltonian.size, closed_electrons(point) // 2, is_added(point))
+    return [doublets[label_of_quasiparticle(own, point.wanted.M)] for own in point.parities]
+
+
+def eom_cost(point: Point) -> Cost:
+    """Each parity is searched by itself. Every iteration multiplies one vector for each root that is still open."""
+    orbitals, filled, states = point.hamiltonian.size, closed_electrons(point) // 2, point.wanted.states
+    sizes, size, dimension = tensor_sizes(orbitals, filled), element_bytes(orbitals), max(eom_dimensions(point))
+    slots, block = subspace_size(dimension, states), min(block_size(dimension), states + 1)
+    rounds = min(14 + 4 * abs(point.hamiltonian.coupling) + 8 * (states > 1), 1 + dimension / (states + 1))
+    products = len(point.parities) * rounds * (states + 0.5)
+    iterations = max(len(point.parities) * rounds, products / block)
+    per_iteration = python_seconds(point) / 2 + 2e-9 * slots**3 + 1e-9 * size * slots * dimension
+    per_iteration += _DRESSED_TENSORS * size * sizes.amplitudes / _BYTES_PER_SECOND
+    ladders = iterations * 2 * size * element_count(orbitals) / _BYTES_PER_SECOND
+    ladders += products * sizes.ladder_flops / filled / flops_per_second(point)
+    dressing = python_seconds(point) + size / 8 * (3e-7 * sizes.amplitudes + 3e-9 * sizes.kets)
+    return Cost(
+        parallel_seconds=ladders * is_added(point),
+        serial_seconds=dressing + iterations * per_iteration + products * 1.5e-8 * size * dimension,
+        memory=size * (2 * slots + _WORKING_VECTORS * block) * dimension,  # the dressed tensors replace those of CCSD
+        checkpoint=size * slots * dimension,
     )
