@@ -13,7 +13,7 @@ import numpy as np
 
 from qdflow.base.arrays import Complexes, Floats, Numbers
 from qdflow.eigen.space import assign
-from qdflow.fci.space import IMAGINARY_PART, FciSpace, Term
+from qdflow.fci.space import IMAGINARY_PART, FciSpace, OperatorName
 
 
 def parts_of(slots: Iterable[int]) -> list[int]:
@@ -27,7 +27,7 @@ class ComplexSpace:
     def __init__(self, real: FciSpace) -> None:
         self.real = real
 
-    def apply(self, term: Term, source: int, target: int) -> None:
+    def apply(self, term: OperatorName, source: int, target: int) -> None:
         self.apply_parts(term, None if term.spin_squared else IMAGINARY_PART, source, target)
 
     def apply_parts(self, real_part: Any, imaginary_part: Any, source: int, target: int) -> None:
@@ -52,7 +52,7 @@ class ComplexSpace:
     def combine_and_square(self, targets: Sequence[int], sources: Sequence[int], matrix: Numbers) -> float:
         return self.real.combine_and_square(parts_of(targets), parts_of(sources), _between_parts(matrix))
 
-    def scale_by_diagonal(self, term: Term, slot: int, shift: float, power: int) -> None:
+    def scale_by_diagonal(self, term: OperatorName, slot: int, shift: float, power: int) -> None:
         for part in parts_of([slot]):
             self.real.scale_by_diagonal(term, part, shift, power)
 
@@ -62,10 +62,10 @@ class ComplexSpace:
         self.real.randomise(x, seed)
         assign(self.real, y, {})
 
-    def highest_shift(self, term: Term) -> float:
+    def highest_shift(self, term: OperatorName) -> float:
         return self.real.highest_shift(term)
 
-    def single_rounding(self, term: Term) -> float:
+    def single_rounding(self, term: OperatorName) -> float:
         of_imaginary = 0.0 if term.spin_squared else self.real.single_rounding(IMAGINARY_PART)
         return self.real.single_rounding(term) + of_imaginary
 

@@ -28,7 +28,7 @@ from qdflow.eigen.space import (
     orthonormalise,
     remove_overlaps,
 )
-from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED, FciSpace, Term
+from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED, FciSpace, OperatorName
 from qdflow.fci.spin import keep_one_spin, measure_spin, possible_spins
 from qdflow.fci.tuning import double_slots, uses_singles
 from qdflow.model.sectors.sector import Sector
@@ -178,8 +178,8 @@ class Eigensolver:
         return davidson.step(search.subspace)
 
     @property
-    def _term(self) -> Term:
-        return Term(spin_penalty=self.search.spin_penalty) if self.target.one_spin else HAMILTONIAN
+    def _term(self) -> OperatorName:
+        return OperatorName(spin_penalty=self.search.spin_penalty) if self.target.one_spin else HAMILTONIAN
 
     @property
     def _tolerance(self) -> float:

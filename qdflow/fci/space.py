@@ -6,8 +6,8 @@ from qdflow.base.arrays import Floats
 from qdflow.eigen.space import Space
 
 
-class Term(NamedTuple):
-    """Names an operator: H + spin_penalty (S^2 - Sz (Sz + 1)), or S^2 itself.
+class OperatorName(NamedTuple):
+    """The `term` of a `Space` here: H + spin_penalty (S^2 - Sz (Sz + 1)), or S^2 itself.
 
     To real vectors, H means its real part. Its `imaginary` part is a term of its own, real and antisymmetric.
     """
@@ -17,19 +17,19 @@ class Term(NamedTuple):
     imaginary: bool = False
 
 
-HAMILTONIAN = Term()
-SPIN_SQUARED = Term(spin_squared=True)
-IMAGINARY_PART = Term(imaginary=True)
+HAMILTONIAN = OperatorName()
+SPIN_SQUARED = OperatorName(spin_squared=True)
+IMAGINARY_PART = OperatorName(imaginary=True)
 
 
 class FciSpace(Space, Protocol):
     def randomise(self, slot: int, seed: int) -> None:
         """Fill a slot with a start vector that has a part in every symmetry class."""
 
-    def highest_shift(self, term: Term) -> float:
+    def highest_shift(self, term: OperatorName) -> float:
         """An energy a little under the term's whole diagonal."""
 
-    def single_rounding(self, term: Term) -> float:
+    def single_rounding(self, term: OperatorName) -> float:
         """A cautious estimate of the error of the term's product with a unit vector, in single precision."""
 
     def mean_field_orbitals(self) -> Floats:

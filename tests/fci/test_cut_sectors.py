@@ -13,7 +13,7 @@ from qdflow.fci.kinds import tables_of
 from qdflow.fci.listed import every_determinant, places_of
 from qdflow.fci.mirror import mirror_vectors
 from qdflow.fci.observables import measure_vector
-from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED, Term
+from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED, OperatorName
 from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.oscillator.coulomb import compute_integrals, integrals_under_cut
@@ -84,7 +84,7 @@ def test_a_vector_holds_just_the_determinants_under_the_cut(sector):
 @pytest.mark.parametrize(("source", "target", "threads", "error"), [(0, 1, 1, 1e-13), (-1, -2, 2, 1e-5)])
 def test_products_are_those_of_the_mask(sector, small_units, source, target, threads, error):
     slab, vector = Slab(Problem(tables_of(sector), *interaction(sector)), threads), random_vector(sector)
-    for term in (HAMILTONIAN, SPIN_SQUARED, Term(spin_penalty=0.7)):
+    for term in (HAMILTONIAN, SPIN_SQUARED, OperatorName(spin_penalty=0.7)):
         slab.vector(source)[:] = slab.vector(target)[:] = vector
         slab.apply(term, source, target)
         assert np.linalg.norm(slab.vector(target) - vector - twin_of(sector).product(term, vector)) < error

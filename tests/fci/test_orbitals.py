@@ -4,7 +4,7 @@ from scipy.linalg import expm
 
 from qdflow.fci.determinants.listing import determinants
 from qdflow.fci.determinants.tables import build_tables
-from qdflow.fci.space import HAMILTONIAN, Term
+from qdflow.fci.space import HAMILTONIAN, OperatorName
 from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.oscillator.coulomb import compute_integrals
@@ -52,7 +52,7 @@ def test_a_rotated_vector_is_the_same_state(sector, plane_by_plane, monkeypatch)
     np.testing.assert_allclose(space.vector(0), vector, atol=1e-13)
 
 
-@pytest.mark.parametrize("term", [HAMILTONIAN, Term(spin_penalty=3.0)], ids=["plain", "penalised"])
+@pytest.mark.parametrize("term", [HAMILTONIAN, OperatorName(spin_penalty=3.0)], ids=["plain", "penalised"])
 @pytest.mark.parametrize("sector", SECTORS, ids=str)
 def test_the_hamiltonian_and_its_diagonal_in_mean_field_orbitals(sector, term):
     space = slab(sector)

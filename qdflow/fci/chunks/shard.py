@@ -18,7 +18,7 @@ from qdflow.fci.partition.bands import Bands
 from qdflow.fci.partition.partitioner import Partition
 from qdflow.fci.sigma.panel_kernels import RowAddresses
 from qdflow.fci.sigma.work import split_into_units
-from qdflow.fci.space import Term
+from qdflow.fci.space import OperatorName
 from qdflow.fci.vectors.memory import SlotMemory
 from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.rotation import Rotation
@@ -85,7 +85,7 @@ class Shard(Slab):
         """From now on it only hands its vectors over, and needs no room for products."""
         self._halos, self._routes = [np.zeros(0), np.zeros(0)], {}
 
-    def apply_chunk(self, chunk: int, transport: Transport, term: Term, source: int, target: int) -> None:
+    def apply_chunk(self, chunk: int, transport: Transport, term: OperatorName, source: int, target: int) -> None:
         """Add one chunk's part of term * source to the target, on whichever shards."""
         route, operator = self._route(chunk), self.terms.operator(term, single=source < 0)
         rows = [RowAddresses(inputs, outputs, self.locks) for inputs, outputs in zip(*self._row_tables, strict=True)]

@@ -13,7 +13,7 @@ import numpy as np
 from qdflow.base.arrays import Floats
 from qdflow.eigen.space import assign, remove_overlaps
 from qdflow.fci.sigma.operator import Operator
-from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED, Term
+from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED, OperatorName
 from qdflow.fci.vectors.problem import Problem, Terms
 from qdflow.fci.vectors.slab import Slab
 
@@ -136,5 +136,5 @@ class MemberTerms(Terms):
             scaled = unit._replace(constant=scale * unit.constant, mixed=scale * unit.mixed, same=scale * unit.same)
             self._operators[HAMILTONIAN] = scaled
 
-    def operator(self, term: Term, single: bool = False) -> Operator:
+    def operator(self, term: OperatorName, single: bool = False) -> Operator:
         return self._first.operator(term, single) if term.spin_squared else super().operator(term, single)

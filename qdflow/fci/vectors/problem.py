@@ -12,7 +12,7 @@ from qdflow.fci.kinds import kernels_of
 from qdflow.fci.sigma.diagonal_kernels import Diagonal
 from qdflow.fci.sigma.operator import Operator, in_single_precision
 from qdflow.fci.sigma.preconditioner import diagonal_of, guide_orbitals
-from qdflow.fci.space import Term
+from qdflow.fci.space import OperatorName
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.transforms import in_orbitals, with_one_body
 
@@ -45,11 +45,11 @@ class Terms:
             self._integrals = with_one_body(turned, orbitals.T @ energies @ orbitals - energies, electrons)
             self._scale = 1.0
         self._rows = problem.tables.held_rows
-        self._operators: dict[Term, Operator] = {}
-        self._in_singles: dict[Term, Operator] = {}
-        self._diagonals: dict[Term, Diagonal] = {}
+        self._operators: dict[OperatorName, Operator] = {}
+        self._in_singles: dict[OperatorName, Operator] = {}
+        self._diagonals: dict[OperatorName, Diagonal] = {}
 
-    def operator(self, term: Term, single: bool = False) -> Operator:
+    def operator(self, term: OperatorName, single: bool = False) -> Operator:
         if single:
             if term not in self._in_singles:
                 # The two parts of a complex H take turns.
@@ -60,7 +60,7 @@ class Terms:
             self._operators[term] = self._packed(term)
         return self._operators[term]
 
-    def _packed(self, term: Term) -> Operator:
+    def _packed(self, term: OperatorName) -> Operator:
         sector, kernels = self._sector, kernels_of(self._sector)
         if term.spin_squared:
             return kernels.spin_squared(sector)
@@ -72,7 +72,7 @@ class Terms:
         # Holes feel the transposed interaction, which for this part is the negative.
         return kernels.hamiltonian(integrals, -scale if sector.by_holes else scale, sector, 0.0)._replace(one_body=0.0)
 
-    def diagonal(self, term: Term) -> Diagonal:
+    def diagonal(self, term: OperatorName) -> Diagonal:
         if term not in self._diagonals:
             diagonal = diagonal_of(self._integrals, self._scale, self._sector, term.spin_penalty, self._rows)
             self._diagonals = {term: diagonal}

@@ -11,7 +11,7 @@ from qdflow.fci.kinds import kernels_of
 from qdflow.fci.sigma.diagonal_kernels import new_room, scale_by_diagonal
 from qdflow.fci.sigma.operator import single_rounding
 from qdflow.fci.sigma.product import Product
-from qdflow.fci.space import Term
+from qdflow.fci.space import OperatorName
 from qdflow.fci.vectors import vector_kernels
 from qdflow.fci.vectors.memory import SlotMemory
 from qdflow.fci.vectors.problem import Problem, Terms
@@ -91,7 +91,7 @@ class Slab:
         rows = layout.row_energy[self.first_row : self.last_row] + np.repeat(lowest_columns, heights)
         return rows, layout.column_energy - np.repeat(lowest_columns, layout.widths)
 
-    def apply(self, term: Term, source: int, target: int) -> None:
+    def apply(self, term: OperatorName, source: int, target: int) -> None:
         self.sigma.add(self.terms.operator(term, single=source < 0), self.vector(source), self.vector(target))
 
     def each_slab(self, name: str, function: Callable[..., T], *arguments: object) -> list[T]:
@@ -103,18 +103,18 @@ class Slab:
         rows = [self.sigma.rows_of(vector, vector).source for vector in map(self.vector, slots)]
         return function(self.problem.tables, *rows, self.sigma.work, self.threads, *arguments)
 
-    def highest_shift(self, term: Term) -> float:
+    def highest_shift(self, term: OperatorName) -> float:
         """The margin shrinks with the coupling, as do the gaps between the states of an open shell."""
         margin = float(np.clip(0.2 * abs(self.problem.coupling), 1e-4, 0.2))
         return self._on_diagonal(term, np.empty(0), shift=0.0, power=0) - margin
 
-    def single_rounding(self, term: Term) -> float:
+    def single_rounding(self, term: OperatorName) -> float:
         return single_rounding(self.terms.operator(term), self.problem.tables.sector)
 
-    def scale_by_diagonal(self, term: Term, slot: int, shift: float, power: int) -> None:
+    def scale_by_diagonal(self, term: OperatorName, slot: int, shift: float, power: int) -> None:
         self._on_diagonal(term, self.vector(slot), shift, power)
 
-    def _on_diagonal(self, term: Term, vector: Floats, shift: float, power: int) -> float:
+    def _on_diagonal(self, term: OperatorName, vector: Floats, shift: float, power: int) -> float:
         diagonal, layout = self.terms.diagonal(term), self.problem.tables.layout
         starts = layout.row_start[self.first_row : self.last_row]
         rows = self.first_row + np.searchsorted(starts, self.start + np.array(self._edges))

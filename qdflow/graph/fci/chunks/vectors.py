@@ -14,7 +14,7 @@ from qdflow.fci.chunks.shard import Shard
 from qdflow.fci.kinds import kernels_of
 from qdflow.fci.observables import real_slots
 from qdflow.fci.partition.partitioner import Partition
-from qdflow.fci.space import Term
+from qdflow.fci.space import OperatorName
 from qdflow.fci.vectors.memory import home
 from qdflow.graph.fci.chunks.shard_holder import ShardHolder
 from qdflow.graph.fci.chunks.worker_group import WorkerGroup
@@ -66,20 +66,20 @@ class ChunkedVectors:
     def _lowest_energy(self) -> float:
         return float(min(self.each_slab("start", Shard.lowest_energy)))
 
-    def apply(self, term: Term, source: int, target: int) -> None:
+    def apply(self, term: OperatorName, source: int, target: int) -> None:
         self._balance()
         self._use([target])
         self._group.on_chunks("sigma", Shard.apply_chunk, term, source, target)
         if not term.spin_squared:  # its work is in other proportions
             self._products.record(self._group.last_in_products)
 
-    def highest_shift(self, term: Term) -> float:
+    def highest_shift(self, term: OperatorName) -> float:
         return min(self.each_slab("precondition", Shard.highest_shift, term))
 
-    def single_rounding(self, term: Term) -> float:
+    def single_rounding(self, term: OperatorName) -> float:
         return max(self.each_slab("precondition", Shard.single_rounding, term))
 
-    def scale_by_diagonal(self, term: Term, slot: int, shift: float, power: int) -> None:
+    def scale_by_diagonal(self, term: OperatorName, slot: int, shift: float, power: int) -> None:
         self._group.defer(Shard.scale_by_diagonal, term, slot, shift, power)
 
     def mean_field_orbitals(self) -> Floats:
