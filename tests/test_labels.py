@@ -12,7 +12,7 @@ from qdflow.cc.orbitals import ReferenceOrbitals, ladder, transform_kets
 from qdflow.cc.solver import AmplitudeSolver
 from qdflow.cc.triples import count_terms, prepare_triples, triples_terms
 from qdflow.fci.chunks.shard import Shard
-from qdflow.fci.determinants.listing import determinants
+from qdflow.fci.determinants.strings import determinants
 from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.observables import measure_vector
 from qdflow.fci.search import Eigensolver, Search, Target

@@ -22,8 +22,7 @@ if TYPE_CHECKING:
     from qdflow.fci.cut.tables import CutTables
     from qdflow.fci.determinants.tables import Portion, SectorTables, StringTables
     from qdflow.fci.partition.bands import Bands
-    from qdflow.fci.partition.partitioner import Partition, Partitioner
-    from qdflow.fci.partition.units import CostedUnits
+    from qdflow.fci.partition.partitioner import CostedUnits, Partition, Partitioner
     from qdflow.fci.sigma.operator import Operator
     from qdflow.fci.sigma.product import Product
     from qdflow.fci.sigma.work import WorkUnits
@@ -67,8 +66,7 @@ class Costs(Protocol[S_contra]):
 def _full_kernels() -> Kernels[Sector, StringTables]:
     from qdflow.fci.density import complex_matrices, matrices
     from qdflow.fci.determinants.tables import build_tables
-    from qdflow.fci.partition.partitioner import Partitioner
-    from qdflow.fci.partition.units import bands_touched, chunk_units
+    from qdflow.fci.partition.partitioner import Partitioner, bands_touched, chunk_units
     from qdflow.fci.sigma.operator import hamiltonian, spin_squared
     from qdflow.fci.sigma.product import Sigma
 

@@ -8,10 +8,9 @@ import numpy as np
 
 from qdflow.base.arrays import Ints, Numbers
 from qdflow.fci.complex_space import parts_of
-from qdflow.fci.determinants.listing import determinants
+from qdflow.fci.determinants.strings import determinants
 from qdflow.fci.kinds import kernels_of, tables_of
 from qdflow.fci.listed import weights_at_cut
-from qdflow.fci.sigma.holes import given_one_electron_in
 from qdflow.fci.solution import LEADING, FixedPoint, Observables
 from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
@@ -69,10 +68,23 @@ def measure(vectors: Measurable, slot: int, sector: Sector, fixed_point: FixedPo
     there = there / np.sqrt((there.conj() @ total @ there).real)
     if sector.by_holes:
         of_holes = vectors.sum_over_work("density", parts, kernels.given_one_in, there.conj())
-        conditional = given_one_electron_in(there, of_carriers.sum(axis=0).conj(), of_holes.conj())
+        conditional = _given_one_electron_in(there, of_carriers.sum(axis=0).conj(), of_holes.conj())
     else:
         conditional = vectors.sum_over_work("density", parts, kernels.given_one_in, there)
     return Observables(by_spin, np.array(radius), conditional, leading)
+
+
+def _given_one_electron_in(orbital: Numbers, hole_density: Numbers, hole_pairs: Numbers) -> Numbers:
+    """sum_pr f_p f_r <a+_p a+_q a_s a_r> from the same sum G for holes and their spin-summed density matrix R:
+
+    G + |f|^2 (4 - 2 R) - 2 (f R f) + (R f) f^T + f (R f)^T - 2 f f^T.
+
+    Where they are complex, f_p and all that is transposed here are conjugated, and G and R are those of conj |c>.
+    """
+    bra, identity = orbital.conj(), np.eye(len(orbital))
+    mixed = np.outer(hole_density @ orbital - orbital, bra)
+    on_others = bra @ orbital * (4 * identity - 2 * hole_density) - 2 * bra @ hole_density @ orbital * identity
+    return hole_pairs + on_others + mixed + mixed.conj().T
 
 
 def measure_at_cut(vectors: Measurable, slots: Sequence[int], sector: Sector) -> list[float]:

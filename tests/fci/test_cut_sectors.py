@@ -8,7 +8,7 @@ import pytest
 
 from qdflow.fci.chunks.shard import Shard
 from qdflow.fci.cut import cost, matrices
-from qdflow.fci.determinants.listing import determinants
+from qdflow.fci.determinants.strings import determinants
 from qdflow.fci.kinds import tables_of
 from qdflow.fci.listed import every_determinant, places_of
 from qdflow.fci.mirror import mirror_vectors

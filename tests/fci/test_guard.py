@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from qdflow.fci.determinants.tables import build_tables
-from qdflow.fci.family.floors import Anchor, Floors
-from qdflow.fci.family.guard import GuardedSolver, Phase
+from qdflow.fci.family.guard import Anchor, Floors, GuardedSolver, Phase
 from qdflow.fci.family.shared import SharedSubspace
 from qdflow.fci.search import Search, Target
 from qdflow.fci.vectors.problem import Problem, Terms

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from qdflow.fci.determinants.listing import determinants
-from qdflow.fci.determinants.strings import StringSpace
+from qdflow.fci.determinants.strings import StringSpace, determinants
 from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.listed import strings_by_block
 from qdflow.fci.observables import LEADING, measure, measure_vector
@@ -78,7 +77,7 @@ def test_leading_determinants_are_the_largest_and_the_first_among_equals(piece, 
 
 
 def test_determinants_are_listed_in_pieces_and_only_within_the_vector(monkeypatch):
-    monkeypatch.setattr("qdflow.fci.determinants.listing._PIECE", 50)
+    monkeypatch.setattr("qdflow.fci.determinants.strings._PIECE", 50)
     sector = LARGER_SECTORS[-1]
     up, down = determinants(sector, np.arange(sector.dimension))
     assert np.hstack([up, down + len(sector.orbitals)]).tolist() == list(map(list, twin.determinants(sector)))

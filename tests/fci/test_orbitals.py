@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from qdflow.fci.determinants.listing import determinants
+from qdflow.fci.determinants.strings import determinants
 from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.space import HAMILTONIAN, OperatorName
 from qdflow.fci.vectors.problem import Problem

@@ -3,7 +3,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pytest
 
-from qdflow.fci.determinants.listing import determinants
+from qdflow.fci.determinants.strings import determinants
 from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.sigma.operator import hamiltonian, in_single_precision, single_rounding, spin_squared
 from qdflow.fci.sigma.product import Sigma

@@ -8,8 +8,7 @@ import pytest
 from qdflow.fci.listed import every_determinant
 from qdflow.fci.mirror import mirror_observables, mirror_vectors
 from qdflow.fci.observables import measure_vector
-from qdflow.fci.small.matrices import SmallSector
-from qdflow.fci.small.observables import measure_all
+from qdflow.fci.small.matrices import SmallSector, measure_all
 from qdflow.fci.solution import fix_signs
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.model.orbitals.oscillator import fock_darwin

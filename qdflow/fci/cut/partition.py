@@ -15,8 +15,7 @@ from qdflow.fci.cut.product import UNITS_PER_THREAD, in_order
 from qdflow.fci.cut.tables import CutTables
 from qdflow.fci.partition.bands import Bands
 from qdflow.fci.partition.bundles import Bundles
-from qdflow.fci.partition.partitioner import Partition, Partitioner
-from qdflow.fci.partition.units import CostedUnits
+from qdflow.fci.partition.partitioner import CostedUnits, Partition, Partitioner
 from qdflow.fci.sigma.cost import SigmaCost
 from qdflow.fci.sigma.work import WorkUnits
 from qdflow.model.sectors.cut_sector import CutSector

@@ -8,10 +8,12 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, offsets
 from qdflow.fci.determinants import string_kernels
-from qdflow.fci.listed import one_removed_classes, two_removed_runs
+from qdflow.fci.listed import block_table, one_removed_classes, two_removed_runs
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.orbitals.orbital_set import OrbitalSet
-from qdflow.model.sectors.sector import StringRuns, ranking_of, string_counts
+from qdflow.model.sectors.sector import Sector, StringRuns, ranking_of, string_counts
+
+_PIECE = 2**16  # elements at a time, since the indices on the way outweigh the strings
 
 
 class OneRemoved(NamedTuple):
@@ -50,6 +52,26 @@ def string_energies(orbitals: OrbitalSet, runs: StringRuns, among: range | None 
     return energies
 
 
+def determinants(sector: Sector, indices: Ints) -> tuple[Ints, Ints]:
+    """The spin-up and the spin-down orbitals of these elements of a vector. No other string is listed."""
+    table, (up, down) = block_table(sector), sector.string_runs()
+    if len(indices) and not 0 <= indices.min() <= indices.max() < table.starts[-1]:  # the kernel checks nothing
+        raise IndexError(f"a vector of this sector has {table.starts[-1]} elements")
+    ups, downs = (np.empty((len(indices), electrons), dtype=np.int16) for electrons in (sector.up, sector.down))
+    for first in range(0, len(indices), _PIECE):
+        piece = slice(first, first + _PIECE)
+        blocks = np.searchsorted(table.starts, indices[piece], side="right") - 1
+        rows, columns = np.divmod(indices[piece] - table.starts[blocks], table.widths[blocks])
+        _fill(up, table.first_row[blocks] + rows, ups[piece])
+        _fill(down, offsets(table.widths)[blocks] + columns, downs[piece])
+    return ups, downs
+
+
+def _fill(runs: StringRuns, numbers: Ints, strings: Ints) -> None:
+    labels, ranks = runs.places(numbers)
+    string_kernels.list_strings(runs.ranking, np.column_stack([labels, ranks, ranks + 1]), strings)
+
+
 class StringSpace:
     """The strings of `electrons` electrons that have one of the `block_labels`."""
 
@@ -63,19 +85,18 @@ class StringSpace:
         electrons = self.electrons - removed
         if (electrons, label) not in self._listed:
             count = string_counts(self.orbitals, electrons)[label]
-            self._listed[electrons, label] = self._list(np.array([[label, 0, count]]), removed)
+            self._listed[electrons, label] = self._list(label, 0, count, removed)
         return self._listed[electrons, label]
 
-    def _list(self, runs: Ints, removed: int) -> Ints:
-        """For `runs` of (label, first index, end)."""
-        strings = np.empty(((runs[:, 2] - runs[:, 1]).sum(), self.electrons - removed), dtype=np.int16)
-        string_kernels.list_strings(self.ranking, runs, strings)
+    def _list(self, label: int, first: int, count: int, removed: int) -> Ints:
+        strings = np.empty((count, self.electrons - removed), dtype=np.int16)
+        string_kernels.list_strings(self.ranking, np.array([[label, first, first + count]]), strings)
         return strings
 
     def _run(self, label: int, first: int, count: int, removed: int) -> Ints:
         if count == string_counts(self.orbitals, self.electrons - removed)[label]:
             return self.strings(label, removed)
-        return self._list(np.array([[label, first, first + count]]), removed)
+        return self._list(label, first, count, removed)
 
     def one_removed(self, wanted: bool = True, runs: Ints | None = None) -> OneRemoved:
         """With `runs` of (class, first K, count), the other K get no links, and so take no memory."""

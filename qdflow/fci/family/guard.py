@@ -6,9 +6,13 @@ of the lowest k + 1 levels shows that, or a probe does: a search for the next le
 does, or the tolerance cannot tell two levels apart, the search begins anew as if there had been no guess.
 """
 
+from bisect import bisect, insort
 from dataclasses import replace
 from enum import StrEnum
-from math import inf
+from itertools import product
+from math import comb, inf
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +20,7 @@ from qdflow.eigen.space import Step
 from qdflow.fci.search import Eigensolver, Eigenstate, Search, Target
 from qdflow.fci.space import FciSpace
 from qdflow.fci.tuning import uses_singles
+from qdflow.integrals.blocks import Integrals
 
 _RESOLVED = 10  # levels must be this many tolerances apart
 # A guess that needs work is taken this far below the tolerance, so that those made from it need none.
@@ -23,6 +28,9 @@ _SHARPER, _SHARPEST = 0.3, 1e-10
 # A probe ends at this residual, as a share of its height above the states, or else at the other.
 _PROBE_SHARE, _PROBE_TOLERANCE = 1e-4, 1e-6
 _PROBE_DOUBT = 100  # the next level is taken to lie up to this many residuals under the probe's energy
+# The nearest anchor may have a poor floor, so chords are drawn to this many on each side.
+_NEIGHBOURS = 3
+_coupling = attrgetter("coupling")
 
 
 class Phase(StrEnum):
@@ -141,3 +149,54 @@ class GuardedSolver:
         found = self.search.found
         doubt = 2 * sum(state.residual for state in found)
         self.finished, self.proven_floor = True, sum(state.energy for state in found) + next_level - doubt
+
+
+class Anchor(NamedTuple):
+    coupling: float
+    floor: float
+    integrals: Integrals | None  # None if they are proportional to the coupling
+
+
+class Floors:
+    """Lower bounds on the sum S of a sector's lowest levels, between the couplings of anchors, at which it is known.
+
+    S is a concave function of the Hamiltonian (Ky Fan, PNAS 35, 652), so it lies above its chords. If
+    H = (1 - w) H_a + w H_b + R, with a two-body remainder R whose lowest eigenvalue for one pair is r, then
+
+        S(H) >= (1 - w) S(H_a) + w S(H_b) + levels * pairs of electrons * r.
+
+    An interaction that is proportional to the coupling has no remainder. Of any other, no more than `most_integrals`
+    anchors are kept.
+    """
+
+    def __init__(self, levels: int, electrons: int, most_integrals: int) -> None:
+        self._weight, self._most_integrals = levels * comb(electrons, 2), most_integrals
+        self.anchors: list[Anchor] = []
+
+    def add(self, anchor: Anchor) -> None:
+        if anchor.integrals is None or len(self.anchors) < self._most_integrals:
+            insort(self.anchors, anchor, key=_coupling)
+
+    def at(self, coupling: float, integrals: Integrals | None) -> float:
+        place, chords = bisect(self.anchors, coupling, key=_coupling), []
+        for below, above in product(self.anchors[:place][-_NEIGHBOURS:], self.anchors[place:][:_NEIGHBOURS]):
+            share = (coupling - below.coupling) / (above.coupling - below.coupling)
+            chords.append(((1 - share) * below.floor + share * above.floor, share, below, above))
+        if not chords:
+            return -inf
+        chord, share, below, above = max(chords, key=lambda each: each[0])
+        if integrals is None:
+            return chord
+        assert below.integrals and above.integrals
+        terms = [(1.0, integrals), (share - 1, below.integrals), (-share, above.integrals)]
+        return chord + self._weight * _lowest_for_a_pair(terms)
+
+
+def _lowest_for_a_pair(terms: list[tuple[float, Integrals]]) -> float:
+    """The lowest eigenvalue of a sum of interactions. Blocks count a doubly occupied orbital's pair twice."""
+    lowest, pairs = inf, terms[0][1].pairs
+    for label in pairs.block_labels:
+        norms = np.sqrt(1.0 + np.equal(*pairs.unordered(label)))
+        halves = sum(factor * np.array(integrals.blocks[label]) for factor, integrals in terms)
+        lowest = min(lowest, float(np.linalg.eigvalsh(halves / np.outer(norms, norms)).min()))
+    return lowest

@@ -24,14 +24,14 @@ class Bundles:
     labels: Ints  # of their strings
     places: Floats  # see `colex_places`, of each bundle's first string
 
-    def joined(self, chosen: Ints) -> Ints:
-        """The runs of some bundles, in order and with neighbours as one."""
-        runs = self.runs[np.sort(chosen)]
-        begins = np.ones(len(runs), dtype=bool)
-        begins[1:] = (runs[1:, :-2] != runs[:-1, :-2]).any(axis=1) | (runs[1:, -2] != runs[:-1, -2:].sum(axis=1))
-        joined = runs[begins]
-        joined[:, -1] = np.add.reduceat(runs[:, -1], np.flatnonzero(begins))
-        return joined
+
+def joined_runs(runs: Ints) -> Ints:
+    """Lines that end in (first, count), with those that continue each other as one."""
+    begins = np.ones(len(runs), dtype=bool)
+    begins[1:] = (runs[1:, :-2] != runs[:-1, :-2]).any(axis=1) | (runs[1:, -2] != runs[:-1, -2:].sum(axis=1))
+    joined = runs[begins]
+    joined[:, -1] = np.add.reduceat(runs[:, -1], np.flatnonzero(begins))
+    return joined
 
 
 def colex_places(orbitals: int, strings: Ints) -> Floats:

@@ -14,6 +14,7 @@ So the K go to groups of chunks in the first order, and within a group in the se
 with the least traffic on a sample of the rows.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -21,15 +22,18 @@ from itertools import pairwise
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, places_in
-from qdflow.fci.determinants.tables import Portion
+from qdflow.fci.determinants.tables import Portion, StringTables
 from qdflow.fci.listed import strings_at, two_removed_runs
 from qdflow.fci.partition.bands import Bands
-from qdflow.fci.partition.bundles import Bundles, colex_places, mixed_bundles, narrow_bundles
-from qdflow.fci.sigma.cost import SigmaCost, sigma_cost
-from qdflow.fci.tuning import NARROW, ROWS_PER_UNIT, SINGLE_LANES
+from qdflow.fci.partition.bundles import Bundles, colex_places, joined_runs, mixed_bundles, narrow_bundles
+from qdflow.fci.sigma.cost import FITTED, SigmaCost, sigma_cost
+from qdflow.fci.sigma.work import WorkUnits, in_pairs, narrow_units, row_units, split_into_units
+from qdflow.fci.tuning import COLUMNS_PER_UNIT, NARROW, ROWS_PER_UNIT, SINGLE_LANES
 from qdflow.model.sectors.sector import Sector
 
 _SAMPLED_ROWS = 2048
+# A field of `WorkUnits`, some units of that field, the cycles of each, and the most that the kernels take as one.
+CostedUnits = tuple[str, Ints, Floats, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +101,9 @@ class Partitioner:
         narrow_shards = _deal(np.argsort(narrow.places, kind="stable"), narrow.cycles, edges[ends])
         cycles = np.diff(fixed[ends]) + [narrow.cycles[own].sum() for own in narrow_shards]
         cycles += np.add.reduceat([mixed.cycles[own].sum() for own in mixed_chunks], ends[:-1])
-        runs = list(map(mixed.joined, mixed_chunks)), list(map(narrow.joined, narrow_shards))
-        return Partition(self._sector, ends, first_row, columns_before, *runs, cycles / cycles.sum())
+        mixed_runs = [joined_runs(mixed.runs[np.sort(own)]) for own in mixed_chunks]
+        narrow_runs = [joined_runs(narrow.runs[np.sort(own)]) for own in narrow_shards]
+        return Partition(self._sector, ends, first_row, columns_before, mixed_runs, narrow_runs, cycles / cycles.sum())
 
     def _edges(self, shares: Floats) -> Floats:
         """Between the chunks, from 0 to 1."""
@@ -145,9 +150,8 @@ class Partitioner:
     def _sample(self) -> tuple[Ints, Ints]:
         """Rows at even steps through the vector, and the bundles of the K that each of them leads to."""
         sector, bands, bundles, orbitals = self._sector, self._bands, self._mixed, self._sector.orbitals
-        blocks, rows = bands.place_of(
-            (np.arange(0.5, _SAMPLED_ROWS) / _SAMPLED_ROWS * bands.starts[-1]).astype(np.int64)
-        )
+        shares = np.arange(0.5, _SAMPLED_ROWS) / _SAMPLED_ROWS
+        blocks, rows = bands.place_of((shares * bands.starts[-1]).astype(np.int64))
         ups, labels = sector.carriers[0], sector.carrier_labels()[0][blocks]
         strings = strings_at(orbitals, ups, labels, bands.heights[blocks] - 1 - rows if sector.by_holes else rows)
         shorter = np.stack([np.delete(strings, electron, axis=1) for electron in range(ups)], axis=1)
@@ -163,3 +167,42 @@ def _deal(order: Ints, cycles: Floats, edges: Floats) -> list[Ints]:
     costs = cycles[order]
     inner = (edges[1:-1] - edges[0]) / max(edges[-1] - edges[0], 1e-300) * costs.sum()
     return np.split(order, np.searchsorted(np.cumsum(costs) - costs / 2, inner))
+
+
+def chunk_units(
+    tables: StringTables, partition: Partition, shard: int, chunk: int, _threads: int
+) -> Iterator[CostedUnits]:
+    """As single precision takes them. Those that need the most rows at once come first."""
+    cost, widths, lists = sigma_cost(tables.sector), tables.layout.widths, tables.up_two
+    starts, stops = partition.columns_before[chunk : chunk + 2]
+    wide = np.flatnonzero((widths >= NARROW) & (np.diff(lists.block_starts) > 0))
+    up = split_into_units(wide, starts[wide], stops[wide], 2 * COLUMNS_PER_UNIT)
+    yield "up", up, cost.up[up[:, 0]] * np.maximum(up[:, 2] / 2, np.minimum(up[:, 2], ROWS_PER_UNIT)), COLUMNS_PER_UNIT
+
+    runs = partition.mixed[chunk]
+    mixed = split_into_units(runs[:, 0], runs[:, 1], runs[:, 1] + runs[:, 2], SINGLE_LANES)
+    by_class = np.array([cost.mixed[label] for label in tables.up_one.labels.tolist()])
+    yield "mixed", mixed, by_class[mixed[:, 0]], ROWS_PER_UNIT
+
+    chunks = partition.chunks_of(shard)
+    narrow = np.array_split(narrow_units(tables), len(chunks))[chunk - chunks.start]
+    entries = lists.starts[narrow[:, 1] + narrow[:, 2]] - lists.starts[narrow[:, 1]]
+    cycles = entries * widths[narrow[:, 0]] * (FITTED.narrow_entry + FITTED.narrow_product * entries / narrow[:, 2])
+    yield "narrow", narrow, cycles, narrow[:, 2].max(initial=1)
+
+    down = in_pairs(row_units(tables, *partition.first_row[chunk : chunk + 2]))
+    yield "down", down, cost.down[down[:, 0]], ROWS_PER_UNIT
+
+
+def bands_touched(tables: StringTables, bands: Bands, piece: WorkUnits) -> Ints:
+    """Those that a piece reads, ascending. The spin-up term of wide blocks needs only some columns, and is left out."""
+    touched, lists = np.zeros(bands.first_band[-1], dtype=bool), tables.up_two
+    for block, start, count in joined_runs(piece.down):
+        first, last = bands.band_of(block, np.array([start, start + count - 1]) - bands.first_row[block])
+        touched[first : last + 1] = True
+    for own_class, start, count in joined_runs(piece.mixed):
+        links = tables.up_one.links[start : start + count]
+        touched[bands.band_of(tables.blocks_reached[own_class], links >> 2)[links != 0]] = True
+    for block, start, count in joined_runs(piece.narrow):
+        touched[bands.band_of(block, lists.links[lists.starts[start] : lists.starts[start + count]] >> 2)] = True
+    return np.flatnonzero(touched)

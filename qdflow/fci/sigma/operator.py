@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, offsets
-from qdflow.fci.sigma.holes import between_holes
 from qdflow.fci.tuning import LONG_LIST, TILE, is_crowded
+from qdflow.hf.label_blocks import label_blocks
+from qdflow.hf.mean_field import mean_field
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.pairs import Pairs, pairs_of
+from qdflow.integrals.transforms import with_one_body
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.sectors.sector import Sector
 
@@ -54,7 +56,7 @@ def hamiltonian(integrals: Integrals, scale: float, sector: Sector, spin_penalty
     pairs = pairs_of(sector.orbitals)
     constant = spin_penalty * (_unswapped_spin_squared(sector) - sector.sz * (sector.sz + 1))
     if sector.by_holes:
-        when_full, integrals = between_holes(integrals, sum(sector.carriers))
+        when_full, integrals = _between_holes(integrals, sum(sector.carriers))
         constant += scale * when_full
     mixed = _pack_mixed(sector, integrals, scale, spin_penalty)
     same = np.concatenate([integrals.blocks[label].antisymmetric.real.ravel() for label in pairs.block_labels])
@@ -140,3 +142,19 @@ def _pack_halves(pairs: Pairs, integrals: Integrals | None, scale: float, swap: 
         tiles[:, doubled] /= 2
         tiles[doubled // TILE, :, :, doubled % TILE] /= 2
     return packed, starts, sizes
+
+
+def _between_holes(integrals: Integrals, holes: int) -> tuple[float, Integrals]:
+    """tr U, and the interaction of the holes with -U folded in.
+
+    Above half filling, the kernels move holes, of which there are fewer. Vectors keep the order and signs of electrons.
+    The hole p is made by b+_p = a_p. Since v is real and symmetric,
+
+        1/2 sum <pq|v|rs> a+_p a+_q a_s a_r = tr U - sum U_pr b+_p b_r + 1/2 sum <pq|v|rs> b+_p b+_q b_s b_r,
+
+    with the field of the full basis, U_pr = sum_q 2 <pq|v|rq> - <pq|v|qr>.
+    """
+    field, blocks = mean_field(integrals, filled=len(integrals.orbitals)), label_blocks(integrals.orbitals)
+    full = blocks.diagonal(np.ones(len(integrals.orbitals)))
+    potential = blocks.whole((2 * field.direct - field.exchange) @ full)
+    return float(potential.trace()), with_one_body(integrals, -potential, holes)

@@ -9,8 +9,7 @@ too few columns, the K themselves are.
 from qdflow.base.arrays import Ints
 from qdflow.fci.determinants.strings import TwoRemoved
 from qdflow.fci.determinants.tables import VectorLayout
-from qdflow.fci.sigma.list_kernels import contract_lists
-from qdflow.fci.sigma.long_list_kernels import contract_long_list
+from qdflow.fci.sigma.list_kernels import contract_lists, contract_long_list
 from qdflow.fci.sigma.operator import Operator
 from qdflow.fci.sigma.panel_kernels import (
     ENTRY_BYTES,

@@ -9,8 +9,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats, Numbers
 from qdflow.fci.listed import weights_at_cut
-from qdflow.fci.small.matrices import SmallSector
-from qdflow.fci.small.observables import measure_all
+from qdflow.fci.small.matrices import SmallSector, measure_all
 from qdflow.fci.solution import Observables, Solution, fix_signs
 from qdflow.graph.fci.describing import describe, describe_equals
 from qdflow.graph.fci.inputs import interaction_inputs
@@ -19,7 +18,7 @@ from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Ended
 from qdflow.integrals.blocks import Integrals
 from qdflow.methods.family import Equals, Family
-from qdflow.methods.fci.counts import states_found
+from qdflow.methods.fci.stages import states_found
 from qdflow.model.orbitals.wavefunctions import likeliest_points
 
 _ELEMENTS_AT_ONCE = 2**18  # of the Hamiltonians

@@ -10,8 +10,7 @@ import numpy as np
 
 from qdflow.base.errors import StoreError
 from qdflow.fci.determinants.tables import SectorTables
-from qdflow.fci.family.floors import Anchor, Floors
-from qdflow.fci.family.guard import Phase
+from qdflow.fci.family.guard import Anchor, Floors, Phase
 from qdflow.fci.family.shared import MemberTerms, Projections, SharedSubspace
 from qdflow.fci.search import Search
 from qdflow.fci.vectors.problem import Problem, Terms
@@ -24,8 +23,8 @@ from qdflow.graph.tasks.outcome import Ended
 from qdflow.graph.tasks.solving import HAND_BACK_SECONDS
 from qdflow.integrals.blocks import Integrals
 from qdflow.methods.family import Family
-from qdflow.methods.fci.counts import states_found
 from qdflow.methods.fci.families import MOST_ANCHORS
+from qdflow.methods.fci.stages import states_found
 from qdflow.store.checkpoints import Checkpoints, checkpointed_keys, family_key
 from qdflow.store.vectors import StoredVectors
 

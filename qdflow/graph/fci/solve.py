@@ -14,9 +14,8 @@ from qdflow.graph.fci.inputs import interaction_inputs
 from qdflow.graph.fci.pair import solve_pair
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Outcome, fewer_states
-from qdflow.methods.fci.counts import parities_with_states, whole_dimension
 from qdflow.methods.fci.estimate import DENSE
-from qdflow.methods.fci.stages import is_driven, is_few_electron, states_sought
+from qdflow.methods.fci.stages import is_driven, is_few_electron, parities_with_states, states_sought, whole_dimension
 from qdflow.store.arrays import vectors_name
 from qdflow.store.files import remove
 

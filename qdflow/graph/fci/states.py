@@ -30,8 +30,7 @@ from qdflow.graph.tasks.iteration import Assignment, TaskChannel, descent, itera
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Ended, Outcome
 from qdflow.integrals.blocks import Integrals
-from qdflow.methods.fci.counts import states_found
-from qdflow.methods.fci.stages import search_tolerance
+from qdflow.methods.fci.stages import search_tolerance, states_found
 from qdflow.model.interaction.effective_cut import is_cut_pair
 from qdflow.model.point import Point
 from qdflow.store.vectors import StoredVectors

@@ -9,11 +9,10 @@ from qdflow.base import limits
 from qdflow.base.resources import Estimate, Resources
 from qdflow.fci.kinds import costs_of
 from qdflow.methods.family import Family
-from qdflow.methods.fci.counts import multiplets, parities_with_states, whole_dimension
 from qdflow.methods.fci.estimate import search_estimate
 from qdflow.methods.fci.evolution_estimate import evolution_estimate, likely_sector, probed
 from qdflow.methods.fci.families import fci_families
-from qdflow.methods.fci.stages import is_driven
+from qdflow.methods.fci.stages import is_driven, multiplets, parities_with_states, whole_dimension
 from qdflow.methods.method import BASIS_NAMES, Column, Correlation, HistoryPanel, Method
 from qdflow.model.drive.matrices import LARGEST_PHASE, drive_of
 from qdflow.model.interaction.effective_cut import CUT, is_cut_pair

@@ -15,7 +15,6 @@ from qdflow.fci.kinds import costs_of, expected_products, product_cost
 from qdflow.fci.tuning import SINGLE_LANES, double_slots, uses_singles
 from qdflow.integrals.blocks import element_count
 from qdflow.integrals.pairs import pairs_of
-from qdflow.methods.fci.counts import parities_with_states, states_found, whole_dimension
 from qdflow.methods.fci.spreading import (
     Shape,
     halo_share,
@@ -24,7 +23,13 @@ from qdflow.methods.fci.spreading import (
     useful_threads,
     vectors_copied,
 )
-from qdflow.methods.fci.stages import search_tolerance, states_sought
+from qdflow.methods.fci.stages import (
+    parities_with_states,
+    search_tolerance,
+    states_found,
+    states_sought,
+    whole_dimension,
+)
 from qdflow.methods.integral_cost import integral_bytes, integral_seconds
 from qdflow.model.point import Point
 from qdflow.model.sectors.sector import Sector

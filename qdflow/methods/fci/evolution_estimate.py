@@ -13,10 +13,9 @@ from qdflow.fci.evolution.propagator import FEWEST_KRYLOV_SLOTS, LONGEST_STEP, M
 from qdflow.fci.evolution.symmetry import Symmetry
 from qdflow.fci.sigma.cost import sigma_cost
 from qdflow.integrals.blocks import element_count
-from qdflow.methods.fci.counts import parities_with_states
 from qdflow.methods.fci.estimate import search_estimate
 from qdflow.methods.fci.spreading import Shape, halo_share, scheduling_seconds, spread_seconds, useful_threads
-from qdflow.methods.fci.stages import is_few_electron
+from qdflow.methods.fci.stages import is_few_electron, parities_with_states
 from qdflow.model.drive.matrices import drive_of, scattered
 from qdflow.model.orbitals.labels import LabelRule
 from qdflow.model.part import Symmetry as DotSymmetry

@@ -20,7 +20,7 @@ from qdflow.base.resources import IDLE_BYTES, Estimate, Resources
 from qdflow.fci.kinds import expected_products, product_cost
 from qdflow.integrals.blocks import element_count
 from qdflow.methods.family import Equals, Family
-from qdflow.methods.fci.counts import states_found
+from qdflow.methods.fci.stages import states_found
 from qdflow.methods.integral_cost import integral_seconds
 from qdflow.model.point import Point
 

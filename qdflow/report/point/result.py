@@ -263,7 +263,7 @@ class PointResult:
             >>> up.shape, down.shape
             ((8, 1), (8, 1))
         """
-        from qdflow.fci.determinants.listing import determinants
+        from qdflow.fci.determinants.strings import determinants
 
         sector = self._reader.sector(state)
         return notation.by_spin(self._reader.point, *determinants(sector, np.arange(sector.dimension)))

@@ -1,8 +1,9 @@
-"""The workers' side of chunked vectors: the resident that holds a shard, and what its tasks do."""
+"""The workers' side of chunked vectors: the resident that holds a shard, its tasks, and its lines to the others."""
 
 import time
 import weakref
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,18 +12,69 @@ import psutil
 from distributed import get_worker
 
 from qdflow import dask_internals
+from qdflow.base.arrays import Floats
+from qdflow.fci.chunks.pipeline import ShardMethod
 from qdflow.fci.chunks.shard import Backlog, Meter, Shard
 from qdflow.fci.chunks.shared_memory import Offer, host_identity
 from qdflow.fci.kinds import tables_of
 from qdflow.fci.partition.partitioner import Partition
 from qdflow.fci.vectors.problem import Problem
-from qdflow.graph.fci.chunks.transport import WorkerTransport, serve
-from qdflow.graph.tasks.iteration import check_not_cancelled
+from qdflow.graph.tasks.iteration import Interrupted, check_not_cancelled
+from qdflow.graph.transport.lines import lines_of
 from qdflow.integrals.blocks import Integrals
 from qdflow.store.vectors import StoredVectors
 
+_SERVICE = "shard"
+
+# A shard lives only as long as it is a resident of its worker, so a client that dies leaves nothing behind.
+_SHARDS: weakref.WeakValueDictionary[tuple[str, int], Shard] = weakref.WeakValueDictionary()
 T = TypeVar("T")
 _ROOMY_SHARE = 0.3  # of a worker's memory; under it, none of Dask's limits is within reach of one product
+
+
+def _serve(token: str, shard: Shard) -> str:
+    """Answer other workers' requests to this shard. Returns the address at which they reach it."""
+    _SHARDS[token, shard.index] = shard
+    lines = lines_of(get_worker())
+    lines.serve(_SERVICE, _answer)
+    return lines.address
+
+
+def _answer(header: tuple[str, int, ShardMethod, Sequence[object]], values: Floats | None) -> Floats | None:
+    token, index, method, arguments = header
+    if (shard := _SHARDS.get((token, index))) is None:
+        raise Interrupted
+    return method(shard, *arguments) if values is None else method(shard, *arguments, values)
+
+
+class WorkerTransport:
+    """A `Transport` to the shards of one `token`. It is made in a task, whose thread alone may `check`.
+
+    Rows travel straight from worker to worker, over Dask's own connections, as in its peer-to-peer shuffle. As
+    dependencies between tasks they would need one task for every pair of chunks.
+    """
+
+    def __init__(self, token: str, addresses: Sequence[str]) -> None:
+        self._token, self._addresses, self._lines = token, addresses, lines_of(get_worker())
+
+    def ask(
+        self,
+        shard: int,
+        method: ShardMethod,
+        arguments: Sequence[object],
+        values: Floats | None = None,
+        into: Floats | None = None,
+    ) -> Future[None]:
+        header = (self._token, shard, method, arguments)
+        return self._lines.request(self._addresses[shard], _SERVICE, header, values, into)
+
+    def check(self, ended: Iterable[Future[None] | Future[float]] = ()) -> None:
+        check_not_cancelled()
+        try:
+            for request in ended:
+                request.result()
+        except (OSError, CancelledError) as error:
+            raise Interrupted from error
 
 
 class TimedResult(NamedTuple):
@@ -62,7 +114,7 @@ class ShardHolder:
             self.shard.terms = self._former[0].terms.for_rows(problem.tables.held_rows)
         with suppress(OSError):
             offer = self.shard.offer_memory(homes[self._index]) if homes[self._index] else None
-        return serve(token, self.shard), offer
+        return _serve(token, self.shard), offer
 
     def reopen(self, token: str, partition: Partition, homes: Sequence[int]) -> tuple[str, Offer | None]:
         self._former = self.shard, self.transport

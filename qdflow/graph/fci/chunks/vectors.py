@@ -19,7 +19,7 @@ from qdflow.fci.vectors.memory import home
 from qdflow.graph.fci.chunks.shard_holder import ShardHolder
 from qdflow.graph.fci.chunks.worker_group import WorkerGroup
 from qdflow.graph.tasks.job import Job
-from qdflow.methods.fci.counts import states_found
+from qdflow.methods.fci.stages import states_found
 from qdflow.model.sectors.sector import Sector
 from qdflow.store.vectors import StoredVectors
 

@@ -6,8 +6,7 @@ from functools import partial
 from qdflow.base.time_spent import TimeSpent
 from qdflow.eigen.space import assign
 from qdflow.fci.complex_space import parts_of
-from qdflow.fci.evolution.embedding import embed
-from qdflow.fci.evolution.many import Many
+from qdflow.fci.evolution.many import Many, embed
 from qdflow.fci.evolution.symmetry import Symmetry
 from qdflow.graph.fci.evolution.few_vectors import StartingState
 from qdflow.graph.fci.vectors import ComplexVectors, Vectors
