@@ -60,13 +60,6 @@ class Moves(NamedTuple):
     unlock: Callable[[], None]  # frees every row, since a neighbour may have died while it held one
 
 
-class PassSeconds(NamedTuple):
-    """The seconds that a thread spent in a pass, on average."""
-
-    working: float
-    held_up: float  # by rows on their way
-
-
 class Pipeline:
     """`handshakes` end when the other shards are ready to have their rows touched."""
 
@@ -83,8 +76,11 @@ class Pipeline:
         lock = threading.RLock()
         self._work_possible, self._end_possible = threading.Condition(lock), threading.Condition(lock)
 
-    def run(self, threads: int) -> PassSeconds:
-        """The calling thread only watches, so that it can give up even while a kernel waits for a row."""
+    def run(self, threads: int) -> tuple[float, float]:
+        """Returns the seconds that a thread spent working, and held up by rows on their way, on average.
+
+        The calling thread only watches, so that it can give up even while a kernel waits for a row.
+        """
         with self._end_possible:
             if not self._handshakes:
                 self._fetch_all()
@@ -104,7 +100,7 @@ class Pipeline:
             raise
         idle_since = max(task.result() for task in tasks)
         draining = time.monotonic() - max(idle_since, self._met_at)
-        return PassSeconds(self._working / threads, self._held_up / threads + draining)
+        return self._working / threads, self._held_up / threads + draining
 
     def _abandon(self, tasks: list[Future[float]]) -> None:
         with self._work_possible:

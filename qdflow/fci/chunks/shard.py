@@ -46,7 +46,7 @@ class Shard(Slab):
         super().__init__(problem, threads)
         self.index, self.meter, self._partition = index, Meter(), partition
         self._bands, self._routes = Bands(partition.sector), dict[int, Route]()
-        self.locks, self._neighbours = self.sigma.locks, dict[int, SharedMemory]()
+        self.locks, self.neighbours = self.sigma.locks, dict[int, SharedMemory]()
         self._halos = [np.zeros(0), np.zeros(0)]  # of inputs, and of outputs, which are zeros between products
         self._row_tables = np.zeros((2, 2, problem.tables.rows), dtype=np.int64)  # [input or output, whole or strip]
         self._last_read: tuple[int, int, int] | None = None  # the round, chunk and slot of the last `sum_over_chunk`
@@ -69,11 +69,7 @@ class Shard(Slab):
         """Open the memory of all shards on this host. They all use the locks of the first."""
         memories = {index: SharedMemory.open(offer) for index, offer in offers.items()}
         self.locks = memories[min(memories)].locks if memories else self.sigma.locks
-        self._neighbours = {index: memory for index, memory in memories.items() if index != self.index}
-
-    @property
-    def has_neighbours(self) -> bool:
-        return bool(self._neighbours)
+        self.neighbours = {index: memory for index, memory in memories.items() if index != self.index}
 
     def take_other_work(self, partition: Partition) -> None:
         """Take the work of another partition that has the same rows."""
@@ -129,7 +125,7 @@ class Shard(Slab):
     def _route(self, chunk: int) -> Route:
         if chunk not in self._routes:
             place = (self._partition, self.index, chunk, self.threads)
-            self._routes[chunk] = route_of(self.problem.tables, *place, self._neighbours)
+            self._routes[chunk] = route_of(self.problem.tables, *place, self.neighbours)
         return self._routes[chunk]
 
     def _pass(
@@ -166,9 +162,8 @@ class Shard(Slab):
         """
         real = np.dtype(np.float32 if slot < 0 else float)
         if len(self._halos[side]) < halo.elements:
-            self._halos[side] = np.zeros(
-                2 * halo.elements
-            )  # only what is used takes memory, and other partitions need more
+            # Only what is used takes memory, and other partitions need more.
+            self._halos[side] = np.zeros(2 * halo.elements)
         room: Floats = self._halos[side].view(real)[: halo.elements]
         places = [(self._memory_of(shard).address(slot), spans) for shard, spans in route.in_place.items()]
         for origin, addressing in [*places, (room.ctypes.data, halo.addressing)]:
@@ -177,11 +172,11 @@ class Shard(Slab):
         return room
 
     def _memory_of(self, shard: int) -> SlotMemory:
-        return self.memory if shard == self.index else self._neighbours[shard]
+        return self.memory if shard == self.index else self.neighbours[shard]
 
     def unmap(self) -> None:
         """Unmap its neighbours' pages, which the next product must then map again."""
-        for memory in self._neighbours.values():
+        for memory in self.neighbours.values():
             memory.unmap()
 
     def unlock(self) -> None:
@@ -222,7 +217,7 @@ class Shard(Slab):
         met, edges, requests = time.monotonic(), offsets(spans[:, ROWS] * spans[:, WIDTH]), []
         for index, owner in enumerate(owners.tolist()):
             span, values = spans[index : index + 1], packed[edges[index] : edges[index + 1]]
-            if owner == self.index or owner in self._neighbours:
+            if owner == self.index or owner in self.neighbours:
                 copy_spans(self._memory_of(owner).vector(slot), span, values, fetching)
                 continue
             self.meter.bytes_moved += values.nbytes

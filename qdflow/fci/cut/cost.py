@@ -62,9 +62,8 @@ def summed_before(sector: CutSector, per_parent: Floats | Ints, parents: Ints) -
 def units_of(sector: CutSector, runs: Ints, fewest: int) -> Ints:
     """Runs of (term, first parent, count) split into units. The whole product would have at least `fewest`."""
     starts, cycles = parents_of(sector).up.first_parent, parent_cycles(sector)
-    return split_by_shares(
-        sector, runs, np.maximum(_cache_shares(sector), fewest * cycles / (cycles @ np.diff(starts)))
-    )
+    shares = np.maximum(_cache_shares(sector), fewest * cycles / (cycles @ np.diff(starts)))
+    return split_by_shares(sector, runs, shares)
 
 
 def split_by_shares(sector: CutSector, runs: Ints, shares: Floats) -> Ints:

@@ -40,11 +40,8 @@ def link_parents(
                 plus, minus = a + creators.classes[creator, 0], b + creators.classes[creator, 1]
                 if plus >= origins.shape[0] or minus >= origins.shape[1] or origins[plus, minus] < 0:
                     continue
-                p, q, link = (
-                    np.int64(creators.orbitals[creator, 0]),
-                    np.int64(creators.orbitals[creator, 1]),
-                    4 * rank + 1,
-                )
+                p, q = np.int64(creators.orbitals[creator, 0]), np.int64(creators.orbitals[creator, 1])
+                link = 4 * rank + 1
                 if creator:
                     link = link_to(ranking, parent, min(p, q), max(p, q)) if p != q else 0
                 if link:

@@ -143,10 +143,8 @@ def find_stack(unit: Ints, reach: Reach, links: Links, x: int, y: int, done: int
         other = budgets.partners[unit[0], a, b, pair_class]
         if other < 0:
             continue
-        (first_link, parents), partners = (
-            _parents_in(up, group, unit),
-            down.first_parent[other + 1] - down.first_parent[other],
-        )
+        first_link, parents = _parents_in(up, group, unit)
+        partners = down.first_parent[other + 1] - down.first_parent[other]
         for state in range(done, min(parents * partners, done + STACK - found)):
             parent = state // partners
             slots = scratch.slots[first_link - reach.first_link + parent * up.creators[group] :]

@@ -57,9 +57,8 @@ def chunk_units(tables: CutTables, partition: Partition, shard: int, chunk: int,
     sector, chunks, (first, end) = tables.sector, partition.chunks_of(shard), partition.first_row[chunk : chunk + 2]
     fewest = UNITS_PER_THREAD * threads * int(partition.first_chunk[-1])
     narrow = np.array_split(units_of(sector, partition.narrow[shard], fewest), len(chunks))[chunk - chunks.start]
-    mixed, down = (
-        units_of(sector, runs, fewest) for runs in (partition.mixed[chunk], np.array([[DOWN, first, end - first]]))
-    )
+    mixed = units_of(sector, partition.mixed[chunk], fewest)
+    down = units_of(sector, np.array([[DOWN, first, end - first]]), fewest)
     for kind, units in (("mixed", mixed), ("narrow", narrow), ("down", down)):
         yield kind, units, _cycles(sector, units), units[:, 2].max(initial=1)
 
@@ -67,9 +66,8 @@ def chunk_units(tables: CutTables, partition: Partition, shard: int, chunk: int,
 def bands_touched(tables: CutTables, bands: Bands, piece: WorkUnits) -> Ints:
     """Those that a piece reads, ascending."""
     units, touched = in_order(piece), np.zeros(tables.rows, dtype=bool)
-    edges = summed_before(
-        tables.sector, tables.links.up.creators, np.column_stack([units[:, 1], units[:, 1:].sum(axis=1)])
-    )
+    ends = np.column_stack([units[:, 1], units[:, 1] + units[:, 2]])
+    edges = summed_before(tables.sector, tables.links.up.creators, ends)
     for first, end in np.rint(edges).astype(np.int64).tolist():
         links = tables.links.up_links[first:end]
         touched[links[links != 0] >> 2] = True

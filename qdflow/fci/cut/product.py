@@ -28,6 +28,8 @@ from qdflow.model.sectors.cut_sector import CutSector
 from qdflow.native.lanes import LANES
 from qdflow.native.threads import on_threads
 
+UNITS_PER_THREAD = 4  # at least, so that all threads end at about the same time
+
 
 def hamiltonian(integrals: Integrals, scale: float, sector: CutSector, spin_penalty: float = 0.0) -> Operator:
     """H + spin_penalty (S^2 - Sz (Sz + 1)), with the interaction `scale` times `integrals`."""
@@ -63,9 +65,6 @@ def _fill_tiles(tiles: Floats, half: Floats, factor: float, weights: Floats) -> 
     for tile, first in zip(tiles, range(0, size, TILE), strict=True):
         own = slice(first, min(first + TILE, size))
         tile[:, : own.stop - first] = (half[own, :size] * weights).T * (factor * weights[own])
-
-
-UNITS_PER_THREAD = 4  # at least, so that all threads end at about the same time
 
 
 class CutSigma(Product):
@@ -106,11 +105,8 @@ class Room:
         self._scratch = Scratch(np.zeros(0), np.zeros(0, dtype=np.int64), places, *stacks)
 
     def scratch_for(self, units: Ints, real: DTypeLike) -> Scratch:
-        parents, edges, held = (
-            parents_of(self._sector),
-            np.array([units[:, 1], units[:, 1] + units[:, 2]]),
-            self._scratch,
-        )
+        parents, held = parents_of(self._sector), self._scratch
+        edges = np.array([units[:, 1], units[:, 1] + units[:, 2]])
         # One more for the end, and one against rounding.
         entries, slots = (
             int(np.diff(summed_before(self._sector, counts, edges), axis=0).max(initial=0)) + 2

@@ -12,7 +12,9 @@ pairs of one class fill only the rows from `spans[class, 0]` up to `spans[class,
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
-from qdflow.fci.density.gather_kernels import PLUS, fill_panel, link_sign
+from qdflow.fci.density.gather_kernels import PLUS, OrbitalLookups, fill_panel, link_sign
+from qdflow.fci.determinants.strings import OneRemoved, TwoRemoved
+from qdflow.fci.determinants.tables import VectorLayout
 from qdflow.native.jit import inlined, kernel
 from qdflow.native.lanes import LANE_BYTES, LANES, Lanes, fma, load, peek, poke, splat, store, total
 
@@ -60,19 +62,14 @@ def _add_to_both(value: Lanes, first: int, first_weight: float, second: int, sec
 @kernel
 def opposite_spins_given(
     units: Ints,
-    rows: Ints,
-    first_row: Ints,
-    widths: Ints,
     up_links: Ints,
     blocks_reached: Ints,
-    down_starts: Ints,
-    down_links: Ints,
+    down: OneRemoved,
     pair_classes: Ints,
     orbital_panels: Ints,
-    pair_starts: Ints,
-    pair_orbitals: Ints,
-    spans: Ints,
-    places: Ints,
+    rows: Ints,
+    layout: VectorLayout,
+    lookups: OrbitalLookups,
     f: Floats,
     lanes: Ints,
     panel: int,
@@ -84,6 +81,8 @@ def opposite_spins_given(
     The panel of the rows a+_r |K> starts `orbital_panels[class, r]` bytes into `panel`. Each spin-down K gives two
     entries of the stack, one for each spin of the electron in f.
     """
+    first_row, widths, down_starts, down_links = layout.first_row, layout.widths, down.starts, down.links
+    _, places, pair_starts, pair_orbitals, spans = lookups
     filled, low, high = np.int64(0), len(f), np.int64(0)  # for a plain 0, numba would compile `_empty_stack` twice
     for unit in range(len(units)):
         own, end = units[unit, 0], units[unit, 1] + units[unit, 2]
@@ -123,29 +122,24 @@ def opposite_spins_given(
 def same_spins_given(
     units: Ints,
     cut: int,
+    lists: TwoRemoved,
     rows: Ints,
-    first_row: Ints,
-    widths: Ints,
-    block_starts: Ints,
-    pair_class: Ints,
-    starts: Ints,
-    links: Ints,
-    pairs: Ints,
-    pair_starts: Ints,
-    pair_orbitals: Ints,
-    spans: Ints,
-    places: Ints,
+    layout: VectorLayout,
+    lookups: OrbitalLookups,
     f: Floats,
     lanes: Ints,
     panel: int,
     stack: int,
     sums: Floats,
 ) -> None:
-    """For `units` of (block, first, count), with the lists of `TwoRemoved`: of spin down if they are cut by rows.
+    """For `units` of (block, first, count), with the `lists` of spin down if they are cut by rows.
 
     Each K gives a column of the stack for each string of the other spin. Rows come through a panel, and columns are
     read where they lie.
     """
+    first_row, widths = layout.first_row, layout.widths
+    block_starts, pair_class, starts, links, pairs = lists
+    _, places, pair_starts, pair_orbitals, spans = lookups
     filled, low, high = np.int64(0), len(f), np.int64(0)
     for unit in range(len(units)):
         block, first, end = units[unit, 0], units[unit, 1], units[unit, 1] + units[unit, 2]

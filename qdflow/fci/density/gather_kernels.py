@@ -3,7 +3,10 @@
 A panel holds eight rows side by side: for each column, one entry with a lane for each row.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.sigma.panel_kernels import SIGNS
@@ -11,6 +14,14 @@ from qdflow.native.jit import inlined, kernel_in_place
 from qdflow.native.lanes import LANE_BYTES, LANES, peek, poke
 
 PLUS = 1  # the code of that sign in a link
+
+
+class OrbitalLookups(NamedTuple):
+    next_alike: Ints  # per orbital: the next one of its label, or -1
+    places: Ints  # per orbital: where it stands when they are sorted by label
+    pair_starts: Ints  # first pair of each class
+    pair_orbitals: NDArray[np.uint16]  # [unordered pair, 2]
+    spans: Ints  # [class, 2]: the range of the places of its pairs' orbitals
 
 
 @inlined

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qdflow.base.arrays import Floats, Ints, offsets, places_in
 from qdflow.fci.density.conditional_kernels import (
@@ -21,6 +20,7 @@ from qdflow.fci.density.conditional_kernels import (
     opposite_spins_given,
     same_spins_given,
 )
+from qdflow.fci.density.gather_kernels import OrbitalLookups
 from qdflow.fci.density.one_body_kernels import polarised_density, spin_down_density, spin_up_density
 from qdflow.fci.determinants.tables import StringTables
 from qdflow.fci.sigma.product import aligned_zeros
@@ -29,14 +29,6 @@ from qdflow.integrals.pairs import pairs_of
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.native.lanes import LANE_BYTES, LANES
 from qdflow.native.threads import on_threads
-
-
-class OrbitalLookups(NamedTuple):
-    next_alike: Ints  # per orbital: the next one of its label, or -1
-    places: Ints  # per orbital: where it stands when they are sorted by label
-    pair_starts: Ints  # first pair of each class
-    pair_orbitals: NDArray[np.uint16]  # [unordered pair, 2]
-    spans: Ints  # [class, 2]: the range of the places of its pairs' orbitals
 
 
 class SectorLookups(NamedTuple):
@@ -82,16 +74,14 @@ def one_body(tables: StringTables, rows: Ints, work: WorkUnits, threads: int) ->
     def of_both_spins(share: WorkUnits) -> Floats:
         density, panel = np.zeros((2, size, size)), aligned_zeros(LANES * layout.widths.max())
         lanes = np.empty(LANES, dtype=np.int64)
-        links = (up.links, tables.blocks_reached, next_alike)
-        spin_up_density(share.mixed, rows, layout.first_row, layout.widths, *links, density[0])
+        spin_up_density(share.mixed, rows, layout, up.links, tables.blocks_reached, next_alike, density[0])
         links = (down.links, by_sector.classes_left, next_alike)
         spin_down_density(share.down, rows, layout.widths, down.starts, *links, lanes, panel.ctypes.data, density[1])
         return density
 
     def of_one_spin(share: WorkUnits) -> Floats:
-        density, pairs = np.zeros((2, size, size)), (by_orbital.pair_starts, by_orbital.pair_orbitals)
-        lists = tables.up_two.pair_class, tables.up_two.starts, tables.up_two.links, tables.up_two.pairs
-        polarised_density(share.narrow, rows, *lists, *pairs, next_alike, np.zeros((size, size)), density[0])
+        density = np.zeros((2, size, size))
+        polarised_density(share.narrow, rows, tables.up_two, by_orbital, np.zeros((size, size)), density[0])
         return density / (ups - 1)
 
     upper = sum_over_threads(of_both_spins if downs else of_one_spin, work, threads)
@@ -101,22 +91,20 @@ def one_body(tables: StringTables, rows: Ints, work: WorkUnits, threads: int) ->
 def given_one_in(tables: StringTables, rows: Ints, work: WorkUnits, threads: int, orbital: Floats) -> Floats:
     """[q, s] = sum_pr orbital[p] orbital[r] <a+_p a+_q a_s a_r>, summed over the spins."""
     by_orbital, by_sector = orbital_lookups(tables.sector.orbitals), sector_lookups(tables)
-    vector, places = (rows, tables.layout.first_row, tables.layout.widths), by_orbital.places
-    pairs = (by_orbital.pair_starts, by_orbital.pair_orbitals, by_orbital.spans, places, np.array(orbital, dtype=float))
+    f, places = np.array(orbital, dtype=float), by_orbital.places
     size = len(places) + SPARE_ROWS
 
     def of_share(share: WorkUnits) -> Floats:
         sums = np.zeros((size, size))
         panel, stack = aligned_zeros(by_sector.panel_bytes // 8), aligned_zeros(size * ROW_BYTES // 8)
-        common = (*pairs, np.empty(LANES, dtype=np.int64), panel.ctypes.data, stack.ctypes.data, sums)
+        lanes = np.empty(LANES, dtype=np.int64)
+        common = (rows, tables.layout, by_orbital, f, lanes, panel.ctypes.data, stack.ctypes.data, sums)
         if len(share.mixed):
-            up, down = (tables.up_one.links, tables.blocks_reached), (tables.down_one.starts, tables.down_one.links)
-            opposite_spins_given(
-                share.mixed, *vector, *up, *down, tables.pair_classes, by_sector.orbital_panels, *common
-            )
-        same_spins_given(share.up, BY_COLUMNS, *vector, *tables.up_two, *common)
-        same_spins_given(share.narrow, BY_STRINGS, *vector, *tables.up_two, *common)
-        same_spins_given(share.down, BY_ROWS, *vector, *tables.down_two, *common)
+            links = (tables.up_one.links, tables.blocks_reached, tables.down_one, tables.pair_classes)
+            opposite_spins_given(share.mixed, *links, by_sector.orbital_panels, *common)
+        same_spins_given(share.up, BY_COLUMNS, tables.up_two, *common)
+        same_spins_given(share.narrow, BY_STRINGS, tables.up_two, *common)
+        same_spins_given(share.down, BY_ROWS, tables.down_two, *common)
         return sums
 
     sums = sum_over_threads(of_share, work, threads)

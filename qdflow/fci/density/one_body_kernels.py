@@ -5,23 +5,19 @@ elements with p <= q are filled. `rows` has the address of each row of the vecto
 """
 
 from qdflow.base.arrays import Floats, Ints
-from qdflow.fci.density.gather_kernels import PLUS, fill_panel, link_sign
+from qdflow.fci.density.gather_kernels import PLUS, OrbitalLookups, fill_panel, link_sign
+from qdflow.fci.determinants.strings import TwoRemoved
+from qdflow.fci.determinants.tables import VectorLayout
 from qdflow.native.jit import kernel
 from qdflow.native.lanes import LANE_BYTES, LANES, fma, load, peek, splat, total
 
 
 @kernel
 def spin_up_density(
-    units: Ints,
-    rows: Ints,
-    first_row: Ints,
-    widths: Ints,
-    links: Ints,
-    blocks_reached: Ints,
-    next_alike: Ints,
-    density: Floats,
+    units: Ints, rows: Ints, layout: VectorLayout, links: Ints, blocks_reached: Ints, next_alike: Ints, density: Floats
 ) -> None:
     """Dot products of whole rows, for `units` of (class, first K, count)."""
+    first_row, widths = layout.first_row, layout.widths
     for unit in range(len(units)):
         for string in range(units[unit, 1], units[unit, 1] + units[unit, 2]):
             for p in range(len(next_alike)):
@@ -76,22 +72,14 @@ def spin_down_density(
 
 @kernel
 def polarised_density(
-    units: Ints,
-    rows: Ints,
-    pair_class: Ints,
-    starts: Ints,
-    links: Ints,
-    pairs: Ints,
-    pair_starts: Ints,
-    pair_orbitals: Ints,
-    next_alike: Ints,
-    d: Floats,
-    density: Floats,
+    units: Ints, rows: Ints, lists: TwoRemoved, lookups: OrbitalLookups, d: Floats, density: Floats
 ) -> None:
     """(N - 1) <a+_p a_q> = sum_Kr d[r, p] d[r, q], with d[r, p] = <K| a_p a_r |c>, for `units` of (0, first K, count).
 
     A fully polarised sector has no table of the strings with one electron removed. `d` comes and is left as zeros.
     """
+    _, pair_class, starts, links, pairs = lists
+    next_alike, _, pair_starts, pair_orbitals, _ = lookups
     for unit in range(len(units)):
         for string in range(units[unit, 1], units[unit, 1] + units[unit, 2]):
             first_pair = pair_starts[pair_class[string]]

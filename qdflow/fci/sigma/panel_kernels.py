@@ -72,20 +72,15 @@ def sign_like(zero: float, link: int) -> float:
 
 
 @inlined
-def _sign_of(zero: float, link: int) -> Lanes:
-    return splat(sign_like(zero, link))
-
-
-@inlined
 def read_entry(zero: float, panel: int, link: int) -> Lanes:
     """The input of the entry that a link leads to, times the link's sign."""
-    return _sign_of(zero, link) * load_like(zero, panel + (link >> 2) * ENTRY_BYTES)
+    return splat(sign_like(zero, link)) * load_like(zero, panel + (link >> 2) * ENTRY_BYTES)
 
 
 @inlined
 def add_to_entry(zero: float, panel: int, link: int, value: Lanes) -> None:
     output = panel + (link >> 2) * ENTRY_BYTES + LANE_BYTES
-    store(output, fma(_sign_of(zero, link), value, load_like(zero, output)))
+    store(output, fma(splat(sign_like(zero, link)), value, load_like(zero, output)))
 
 
 @inlined

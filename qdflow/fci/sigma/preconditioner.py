@@ -12,6 +12,8 @@ from qdflow.integrals.blocks import Integrals, PairBlock
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.sectors.sector import Sector
 
+_FEWEST_MIXED, _MIXED_PER_ELECTRON = 28, 6  # orbitals; more save no iteration
+
 
 def diagonal_of(integrals: Integrals, scale: float, sector: Sector, spin_penalty: float, rows: range) -> Diagonal:
     """The diagonal of `hamiltonian` with the same arguments, in these rows.
@@ -38,9 +40,6 @@ def diagonal_of(integrals: Integrals, scale: float, sector: Sector, spin_penalty
     row_terms, row_orbitals = placed(among(up), rows.start, rows.stop), placed(up, rows.start, rows.stop)
     between = opposite - spin_penalty * np.eye(len(energy))
     return Diagonal(row_terms, among(down) + spin_penalty * sector.down, row_orbitals, down, between)
-
-
-_FEWEST_MIXED, _MIXED_PER_ELECTRON = 28, 6  # orbitals; more save no iteration
 
 
 def guide_orbitals(integrals: Integrals, scale: float, sector: Sector) -> Floats:

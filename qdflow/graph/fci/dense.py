@@ -17,7 +17,7 @@ from qdflow.graph.tasks.iteration import Assignment
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Ended
 from qdflow.integrals.blocks import Integrals
-from qdflow.methods.family import Equals, Family
+from qdflow.methods.family import Family
 from qdflow.methods.fci.stages import states_found
 from qdflow.model.orbitals.wavefunctions import likeliest_points
 
@@ -42,9 +42,11 @@ def _diagonalise(assignment: Assignment, family: Family, integrals: list[Integra
             interactions = np.multiply.outer([equals[0].hamiltonian.coupling for equals in problems], unit)
         else:
             interactions = np.array([small.interaction(own) for own in integrals[start : start + step]])
-        for equals, (solution, vectors) in zip(problems, _solutions(small, assignment, interactions), strict=True):
+        solutions = _solutions(small, assignment, interactions)
+        for (point, *equals), (solution, vectors) in zip(problems, solutions, strict=True):
             if solution.residuals.max() <= first.effort.tolerance:
-                ended += _outcomes(assignment, equals, solution, vectors)
+                ended.append((point.key, describe(assignment, point, solution, vectors, iterations=len(vectors))))
+                ended += describe_equals(assignment, point.sector, equals, solution, vectors)
     each = (time.monotonic() - started) / len(family.points)
     return [(key, replace(outcome, seconds=each)) for key, outcome in ended]
 
@@ -65,9 +67,3 @@ def _solutions(
         own = slice(index * states, (index + 1) * states)
         observables = Observables._make(each[own] for each in measured)
         yield Solution(*levels, observables, histories[index], at_cut[own]), list(vectors[own])
-
-
-def _outcomes(assignment: Assignment, equals: Equals, solution: Solution, vectors: list[Numbers]) -> Ended:
-    point, *others = equals
-    own = describe(assignment, point, solution, vectors, iterations=len(vectors))
-    return [(point.key, own), *describe_equals(assignment, point.sector, others, solution, vectors)]

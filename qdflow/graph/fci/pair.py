@@ -27,21 +27,13 @@ def solve_pair(assignment: Assignment, integrals: Integrals, scale: float) -> di
     started, point = time.monotonic(), assignment.point
     parities = [own for own in point.parities if integrals.holds(own.sector.label)]
 
-    def states_within(size: int, count: int) -> list[list[PairState]]:
-        return [
-            sorted(
-                (
-                    state
-                    for spin in (0, 1)
-                    for state in pair_states(integrals, scale, own.sector.label, spin, count, size)
-                ),
-                key=lambda state: state.energy,
-            )
-            for own in parities
-        ]
+    def states_within(own: Point, size: int, count: int) -> list[PairState]:
+        singlets, triplets = (pair_states(integrals, scale, own.sector.label, spin, count, size) for spin in (0, 1))
+        return sorted(singlets + triplets, key=lambda state: state.energy)
 
-    found = {size: states_within(size, 1) for size in _smaller_sizes(point.hamiltonian.orbital_set.energies)}
-    found[point.basis.size] = states_within(point.basis.size, states_sought(point))
+    smaller = _smaller_sizes(point.hamiltonian.orbital_set.energies)
+    found = {size: [states_within(own, size, 1) for own in parities] for size in smaller}
+    found[point.basis.size] = [states_within(own, point.basis.size, states_sought(point)) for own in parities]
     series = np.array([[size, *_lowest_of_each_spin(point, states)] for size, states in found.items()])
 
     spins = [spin for spin in (0, 1) if spin >= abs(point.wanted.sz) and point.wanted.spin in (None, spin)]

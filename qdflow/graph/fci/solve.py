@@ -24,9 +24,8 @@ def solve(job: Job) -> Outcome:
     if not is_driven(job.point):
         return _find_states(job)
     # An evolution without kernels may hold a whole worker, but only to keep other points off it.
-    search = job.on(
-        job.point, replace(job.estimate, threads=1) if is_few_electron(job.point, job.estimate.chunks) else None
-    )
+    is_few = is_few_electron(job.point, job.estimate.chunks)
+    search = job.on(job.point, replace(job.estimate, threads=1) if is_few else None)
     search.assignment = replace(search.assignment, stage=OF_START)  # the point's own checkpoints are the evolution's
     found = _find_states(search)
     return evolve(job, found) if found.status == "converged" else found

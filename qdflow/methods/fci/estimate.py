@@ -89,16 +89,9 @@ def search_estimate(point: Point, resources: Resources, spread: bool, chunks: in
 
 
 def _sector_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
-    sector = point.sector
-    products = partial(expected_products, sector, point.hamiltonian.coupling, search_tolerance(point))
-    task = _Task(
-        sector,
-        states_found(point),
-        point.effort.solver,
-        products("lanczos"),
-        products("davidson"),
-        integral_seconds(point),
-    )
+    coupling, tolerance = point.hamiltonian.coupling, search_tolerance(point)
+    lanczos, davidson = (expected_products(point.sector, coupling, tolerance, own) for own in ("lanczos", "davidson"))
+    task = _Task(point.sector, states_found(point), point.effort.solver, lanczos, davidson, integral_seconds(point))
     return _estimate(task, resources, spread, chunks)
 
 
@@ -181,11 +174,9 @@ def _fci_cost(
     halo = 2 * halo_share(sector, workers, chunks) * vector_bytes
     buffers = min(2 * vector_bytes, _PIECE_BYTES)
     held = (states - 1 + working) * vector_bytes / workers
+    spreading = _SPREADING_SECONDS if chunks else 0.0
     return Estimate(
-        seconds=parts**2 * seconds
-        + task.integral_seconds
-        + 3 * _TASK_SECONDS
-        + (_SPREADING_SECONDS if chunks else 0.0),
+        seconds=parts**2 * seconds + task.integral_seconds + 3 * _TASK_SECONDS + spreading,
         memory=int(growth * (held + max(halo, buffers)) + _table_bytes(sector, shape, solver, growth)),
         disk=states * vector_bytes,
         checkpoint=(states - 1 + saved) * vector_bytes,

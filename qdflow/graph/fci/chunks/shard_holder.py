@@ -177,7 +177,7 @@ class ShardHolder:
 def _spare_memory(shard: Shard) -> None:
     """Dask and SLURM count a neighbour's pages as this worker's too, for as long as it maps them."""
     limit = dask_internals.memory_limit_of(get_worker())
-    if shard.has_neighbours and limit and psutil.Process().memory_info().rss > _ROOMY_SHARE * limit:
+    if shard.neighbours and limit and psutil.Process().memory_info().rss > _ROOMY_SHARE * limit:
         shard.unmap()
 
 

@@ -138,12 +138,9 @@ class ChunkedVectors:
         elif work is not None:
             partition = self._partitioner.split(self._algebra.shares, work)
             if self._products.is_worth(partition.work):
-                self._take_work(partition)
+                self._group.partition = partition
+                self._group.defer(Shard.take_other_work, partition)
             self._products.restart(self.partition.work)
-
-    def _take_work(self, partition: Partition) -> None:
-        self._group.partition = partition
-        self._group.defer(Shard.take_other_work, partition)
 
     def share_out(self, row_shares: Floats, work_shares: Floats) -> None:
         """Move rows between the workers, one slot's memory at a time."""

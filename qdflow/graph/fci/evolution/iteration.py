@@ -165,12 +165,8 @@ class Evolution:
         arrays |= {name: np.array([record[name] for record in self._records]) for name in self._records[0]}
         arrays["energy"] = np.array([point.hamiltonian.energy(energy) for energy in arrays["energy"]])
         unsure_phase = point.dot.electrons * self._matrices.uncertainty * self._course.duration
-        cautions = evolution_cautions(
-            arrays["edge_occupation"] / point.dot.electrons,
-            unsure_phase,
-            self._matrices.sharpest_place,
-            point.basis.enlarge,
-        )
+        at_edge = arrays["edge_occupation"] / point.dot.electrons
+        cautions = evolution_cautions(at_edge, unsure_phase, self._matrices.sharpest_place, point.basis.enlarge)
         return Outcome(
             "converged",
             message=BETWEEN_MESSAGES.join(cautions),
