@@ -102,7 +102,7 @@ def test_every_site_counts_the_workers_that_share_a_host(process_client):
 @pytest.mark.parametrize("speed", [1e6, 1e8, 2e10])
 def test_a_link_of_known_speed_is_measured_within_the_bounds(monkeypatch, speed):
     """The link and the clock are imitated: each byte that a worker fetches or delivers moves the clock on."""
-    link = SimpleNamespace(now=0.0, moved=0, contact=None, serve=lambda name, handler: None)
+    link = SimpleNamespace(now=0.0, moved=0, address=None, serve=lambda name, handler: None)
 
     def request(peer, name, header, values=None, into=None):
         size = (into if values is None else values).nbytes
