@@ -21,6 +21,8 @@ def path_of(name: PathName | None) -> Path | None:
 
 
 def sweep_of(file: PathName | None, parameters: Mapping[str, object], points: ListedPoints | None = None) -> Sweep:
+    if "hamiltonian" in parameters:
+        raise InputError("a sweep cannot have a `hamiltonian`. Use qdflow.solve, or give a FCIDUMP as `integrals`.")
     sweep = read_request(path_of(file), parameters, listed=points)
     for name in dict.fromkeys(name for entry in sweep.tagged for name in entry.tags):
         if _is_taken(name) or _is_taken(name.removesuffix("_error")):  # tables would show that as the field's error

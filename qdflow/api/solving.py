@@ -86,6 +86,11 @@ def _of_arrays(hamiltonian: Hamiltonian, parameters: Mapping[str, object]) -> tu
             f"hamiltonian must be a qdflow.Hamiltonian(one_body, two_body), not a {type(hamiltonian).__name__}. "
             "The path of a FCIDUMP is given as `integrals`."
         )
+    if hamiltonian._lacks_pairs:
+        raise InputError(
+            "the Hamiltonian of a point with an energy_cut has no integrals for the pairs above the cut, so electrons "
+            "would escape to those. Take that of a point with `shells`."
+        )
     grid, size = parse_grid(parameters, typed=True), len(hamiltonian.one_body)
     if "integrals" in grid or grid.get("interaction", ["bare"]) != ["bare"]:
         raise InputError("`hamiltonian` has its own interaction. Leave out `integrals` and `interaction`.")

@@ -81,6 +81,11 @@ class Hamiltonian:
             "`qdflow.solve(hamiltonian=..., electrons=...).hamiltonian`."
         )
 
+    @property
+    def _lacks_pairs(self) -> bool:
+        """Whether `two_body` leaves out elements that only its own point can do without."""
+        return False
+
 
 def finite_array(name: str, given: ArrayLike) -> Numbers:
     """A read-only copy in double precision, which is complex only if an element is."""

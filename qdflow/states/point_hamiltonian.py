@@ -46,6 +46,10 @@ class PointHamiltonian(Hamiltonian):
     _has_vectors: bool
     _unit: float = 1.0
 
+    @property
+    def _lacks_pairs(self) -> bool:
+        return self._point.basis.energy_cut is not None
+
     def in_units(self, units: Units) -> "PointHamiltonian":
         """The same Hamiltonian in meV for "lab", or in effective Hartree for "atomic"."""
         return replace(self, _unit=UnitSystem.named(units, self._point.dot.material).energy)

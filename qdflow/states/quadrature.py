@@ -74,8 +74,10 @@ class Integrand:
             try:
                 values = np.asarray(self.function(x, y))
             except (TypeError, ValueError):  # it may be written for single numbers, with `if` or the math module
-                values = np.frompyfunc(self.function, 2, 1)(x, y)
-                values = np.array(values.tolist())
+                try:
+                    values = np.array(np.frompyfunc(self.function, 2, 1)(x, y).tolist())
+                except TypeError as error:
+                    raise InputError(f"f must be a function of the two numbers x and y: {error}.") from error
         if values.dtype.kind not in "biufc" or values.shape not in ((), x.shape):
             raise InputError(
                 f"f(x, y) must give one number for each position, but for arrays of shape {x.shape} it gave "

@@ -60,10 +60,10 @@ class Geometry(ABC):
         """Whether the two have the very same orbitals, as far as both have any."""
 
     def values_at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike | None) -> Numbers:
-        """The `values` at a height z, or without one if it is None."""
+        """At a height z, or without one if it is None. In a field they are in the gauge of `in_plane`."""
         if z is not None:
             raise InputError("this dot is flat, so it has no z. Leave z out, or run it with omega_z.")
-        return self.values(x, y)
+        return self.in_plane(x, y)
 
     def in_plane(self, x: ArrayLike, y: ArrayLike) -> Numbers:
         """The orbitals without any factor in z, and in the symmetric gauge about the origin, which suits all wells."""

@@ -24,6 +24,10 @@ _SPIN_ORBITALS = (
     "the file may list spin orbitals: every level of its one-body part is double. Its orbitals are taken as spatial "
     "ones, for two electrons each; if they hold one, this energy is far too low, so write the file in spatial orbitals"
 )
+_TWO_SCALES = (
+    "the Hamiltonian's largest elements make {:.1e} the unit of the tolerance, but its lowest levels lie far closer "
+    "than that, so this energy may be far off; leave out any orbitals that are raised only to block them"
+)
 _FILLED_IN = (
     "the file may have been misread: its elements look like those of plane waves or orbitals of one Lz, with an 8-fold "
     "symmetry forced on them. Run the file itself again, with IGENERAL=1 in its header if (ij|kl) and (ji|kl) differ"
@@ -123,7 +127,7 @@ class ListedHamiltonian:
         unit = float(np.clip(1.0, spacing / _LARGEST_IN_UNITS, spacing))
         return ListedOrbitals(
             *(energies[order], self.labels[order], unit, 0.0, core[order], self.constant, self.first_irrep),
-            cautions=self._doubts(energies[order]),
+            cautions=(*self._doubts(energies[order]), *[_TWO_SCALES.format(unit)] * _has_finer_scale(energies, unit)),
             pair_energies=self._pair_energies(),
         )
 
@@ -181,6 +185,16 @@ def pair_place(first: Ints, second: Ints) -> Ints:
 def rounding_of(numbers: Numbers) -> float:
     """By how much two of a file's numbers may differ and still be meant as equal."""
     return float(_ROUNDING * np.abs(numbers).max(initial=0))
+
+
+def _has_finer_scale(levels: Floats, unit: float) -> bool:
+    """Whether the lower half of the levels lies within a thousandth of the unit, and not merely by rounding.
+
+    Fewer such levels count too, if the Hamiltonian's own unit would have told them apart.
+    """
+    heights = np.sort(levels) - levels.min()
+    is_fine = (heights > 1e-14 * np.abs(levels).max()) & (heights < 1e-3 * unit)
+    return bool(is_fine[len(levels) // 2] or (unit > 10 and (heights[is_fine] > 10 * _ROUNDING).any()))
 
 
 def _are_all_double(levels: Floats) -> bool:

@@ -125,7 +125,7 @@ class WellBasis:
 
         Returns:
             An array with the broadcast shape and one more axis, the last, for the orbitals. It is complex in a
-            circular well and in a field. The gauge is then one about the middle of the well.
+            circular well and in a field. The gauge is then the symmetric one about the origin.
 
         Example:
             >>> import qdflow

@@ -106,7 +106,8 @@ class Reader:
     def checked(self, state: int) -> int:
         count = len(self.result["states"])
         if not 0 <= state < count:
-            raise InputError(f"{self.caption} has states 0 to {count - 1}, not {state}. Raise `states`.")
+            remedy = "Count them from 0" if state < 0 else "Raise `states`"
+            raise InputError(f"{self.caption} has states 0 to {count - 1}, not {state}. {remedy}.")
         if self.rows[state]["status"] != "converged":
             raise NotConvergedError(f"state {state} of {self.caption} is no result: {self.rows[state]['message']}.")
         return state

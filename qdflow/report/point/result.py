@@ -124,7 +124,7 @@ class PointResult:
 
         Returns:
             A row for each iteration, with its energy and residual. For Hartree-Fock a third column has the largest
-            change of an orbital energy.
+            change of an orbital energy. The energies lack the Zeeman term, and in a parabola's shells -omega_c M / 2.
 
         Example:
             >>> import qdflow
