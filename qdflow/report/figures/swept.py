@@ -34,6 +34,7 @@ _DIGITS = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 # A hyphen after a letter is no minus sign, unless only some of the names have it.
 _NUMBERS = (re.compile(rf"((?:(?<![^\W_])[-+])?{_DIGITS})"), re.compile(rf"([-+]?{_DIGITS})"))
 _OF_SOME_M = "where the dot is circular, the lowest curve has the lowest level of the M that were computed there"
+_TOLD_APART_BY = {"well": "well_digest"}  # a file counts by its contents
 _MOST_NAMED = 12  # ticks
 _FEW_DECADES = 300  # as a ratio
 
@@ -87,7 +88,7 @@ def swept_in(rows: list[Row], wanted: str | None = None) -> Swept | None:
     lengths, found = {}, {}
     for name in (*constants, *_AXES, *SIZE_NAMES):
         having = [row for row, typed in zip(rows, spelled, strict=True) if typed.get(name) is not None]
-        if len({typed.get("well_digest" if name == "well" else name) or typed.get(name) for typed in spelled}) > 1:
+        if len({typed.get(_TOLD_APART_BY.get(name, name)) or typed.get(name) for typed in spelled}) > 1:
             found[name] = swept = _swept(name, having)
             curves = group_rows(swept.rows, swept.along)
             if (length := max((len({row[PLACE] for row in curve}) for curve in curves), default=0)) > 1:
