@@ -7,7 +7,7 @@ from pathlib import Path
 
 from qdflow.base.errors import InputError
 from qdflow.report.export.formats import CONSTANT, column_names
-from qdflow.report.rows.fields import is_optional_field
+from qdflow.report.rows.fields import OPTIONAL_FIELDS
 from qdflow.report.rows.tags import collision
 from qdflow.sweep.reading.parameters import canonical_name
 from qdflow.sweep.reading.request import ListedPoints, Sweep, read_request
@@ -39,4 +39,4 @@ def _is_taken(name: str) -> bool:
         return bool(canonical_name(name))
     of_views = (field for view in VIEWS.values() for field in view.figures)
     others = (TAGS, "result", "checkpoint", "traceback", *PLAN_FIELDS, *of_views, *column_names([]))
-    return name in others or is_optional_field(name) or name.startswith(CONSTANT)
+    return name in others or name in OPTIONAL_FIELDS or name.startswith(CONSTANT)

@@ -111,9 +111,8 @@ class Results:
             [(2, 1), (3, 1)]
         """
         on_tags = [OnTag.of(name, wanted.pop(name)) for name in tag_names(self._selection.every_row) if name in wanted]
-        return Results(
-            self.store, self._every_point, [*self._selection.conditions, *on_tags, *parse_conditions(wanted)]
-        )
+        conditions = [*self._selection.conditions, *on_tags, *parse_conditions(wanted)]
+        return Results(self.store, self._every_point, conditions)
 
     def point(self, **wanted: object) -> PointResult:
         """Pick out one calculation.
@@ -367,7 +366,6 @@ def results_of(catalogue: Catalogue, requested: Iterable[Entry | str] | None = N
         rows = rows_of(record, running.get(key), alive)
         if requested is None and (looser := record.at_looser_tolerance):
             record, rows = looser, looser_rows(looser, request=rows[0])
-        points.append(
-            PointResult(StoreSource(catalogue, record), record, for_users(with_tags(row, tags) for row in rows))
-        )
+        tagged = for_users(with_tags(row, tags) for row in rows)
+        points.append(PointResult(StoreSource(catalogue, record), record, tagged))
     return Results(catalogue.root, points)

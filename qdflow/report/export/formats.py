@@ -16,13 +16,8 @@ CONSTANT = "constant_"  # starts the name of a constant's column
 # Programs may read rows by position, so what the first release did not have comes after all that it had.
 _LATER = {
     *PARAMETER_NAMES[PARAMETER_NAMES.index("solver") + 1 :],
-    *(
-        "outer_shell_occupation",
-        "weight_above_cut",
-        "weight_at_cut",
-        "bytes_moved",
-        *(f"seconds_{each}" for each in ACTIVITIES),
-    ),
+    *("outer_shell_occupation", "weight_above_cut", "weight_at_cut", "bytes_moved"),
+    *(f"seconds_{each}" for each in ACTIVITIES),
 }
 
 

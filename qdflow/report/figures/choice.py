@@ -11,11 +11,12 @@ from qdflow.base.text import suggestion
 from qdflow.model.dot import Dot
 from qdflow.model.parameters import SIZE_NAMES
 from qdflow.model.part import Symmetry
-from qdflow.report.figures import energies, evolution, qubits, states, time_spent, wells
-from qdflow.report.figures.energies import CONFINEMENT, FIELD, converged
+from qdflow.report.figures import energies, evolution, qubits, states, wells
+from qdflow.report.figures.energies import CONFINEMENT, FIELD
 from qdflow.report.figures.panels import Sheet
 from qdflow.report.figures.paper import parse_size, set_resolution
 from qdflow.report.figures.swept import NoSweepError, swept_in
+from qdflow.report.rows.row import converged
 from qdflow.report.rows.selection import Selection
 from qdflow.store.files import writing
 
@@ -51,9 +52,7 @@ FIGURES = {
     "populations": Kind(evolution.populations, "a drive"),
     "response": Kind(evolution.response, "a drive, and at least eight samples"),
     "survival": Kind(evolution.survival, "a drive, and several values of a parameter", True),
-    "time": Kind(
-        time_spent.time_by_worker, "chunks, and none of these was chunked: `qdflow plan` shows which would be"
-    ),
+    "time": Kind(states.time_by_worker, "chunks, and none of these was chunked: `qdflow plan` shows which would be"),
 }
 _OF_A_DRIVE = ("dipole", "populations", "response", "survival")
 _WITH_ANY_AXIS = [name for name, kind in FIGURES.items() if kind.has_any_axis]

@@ -17,7 +17,7 @@ from qdflow.report.figures.captions import Units, differing, name_of
 from qdflow.report.figures.panels import MOST_LINES, Sheet
 from qdflow.report.figures.swept import PLACE, Swept, make_logarithmic, swept_in
 from qdflow.report.rows.grouping import SECTOR_NAMES, Identity, group_rows, identity_of
-from qdflow.report.rows.row import Row, error_name, result_of, warnings_of
+from qdflow.report.rows.row import Row, converged, error_name, result_of, warnings_of
 from qdflow.report.rows.selection import Selection
 from qdflow.report.rows.typed import spin_text
 
@@ -35,10 +35,6 @@ Curve = list[Row]
 class Marker(TypedDict, total=False):
     marker: str
     markerfacecolor: str
-
-
-def converged(rows: Sequence[Row]) -> list[Row]:
-    return [row for row in rows if row["status"] == "converged"]
 
 
 def largest_bases(rows: list[Row], over: Sequence[str] = (), also: Sequence[str] = ("state",)) -> list[Row]:
@@ -103,11 +99,8 @@ def _draw(
 ) -> Line2D:
     """The energies of one of the curves, counted from `zero`."""
     names = differing([each[0] for each in curves], but=along)
-    if (
-        "state" in names
-        and curve[0]["M"] is curve[0]["spin"] is None
-        and len({row["total_spin"] for row in curve}) == 1
-    ):
+    is_of_any_sector = curve[0]["M"] is None and curve[0]["spin"] is None
+    if "state" in names and is_of_any_sector and len({row["total_spin"] for row in curve}) == 1:
         names.append("total_spin")
     label = name_of(curve[0], names)
     energies = (np.array([row["energy"] for row in curve]) - zero) * [Units.of(row).energy for row in curve]
@@ -196,9 +189,8 @@ def _levels(
     """The energies and, where there are several levels, under them their heights above the ground state."""
     groups = _panels_of_curves(rows, along)
     has_levels = any({*SECTOR_NAMES, "state"} & set(differing(group)) for group in groups)
-    grounds = (
-        {identity_of(row, SECTOR_NAMES): row for row in selection.unfiltered_ground_states()} if has_levels else {}
-    )
+    ground_states = selection.unfiltered_ground_states() if has_levels else []
+    grounds = {identity_of(row, SECTOR_NAMES): row for row in ground_states}
     used: dict[Identity, Row] = {}
     for (upper, *below), group in sheet.stacks(groups, but=along, depth=1 + has_levels):
         curves, lowest_axes = _curves(sheet, upper, group, along), below[0] if below else upper
@@ -220,9 +212,8 @@ def _levels(
 
 def against_m(sheet: Sheet, selection: Selection) -> None:
     """Every level, marked by its total spin."""
-    groups = [
-        group for group in group_rows(largest_bases(converged(selection.rows)), SECTOR_NAMES) if "M" in differing(group)
-    ]
+    dots = group_rows(largest_bases(converged(selection.rows)), SECTOR_NAMES)
+    groups = [dot for dot in dots if "M" in differing(dot)]
     for axes, group in sheet.panels(groups, but=SECTOR_NAMES):
         units = Units.of(group[0])
         for spin in sorted({row["total_spin"] for row in group}):

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from qdflow.analysis.response import spectrum_of
 from qdflow.base.arrays import Floats
 from qdflow.report.figures.captions import Units, by_units, differing, name_of
-from qdflow.report.figures.energies import converged, next_marker
+from qdflow.report.figures.energies import next_marker
 from qdflow.report.figures.panels import MOST_LINES, Sheet
 from qdflow.report.figures.swept import swept_in
-from qdflow.report.rows.row import Row, result_of
+from qdflow.report.rows.row import Row, converged, result_of
 from qdflow.report.rows.selection import Selection
 
 _SYMBOLS = {"mean_x": r"\langle x \rangle", "mean_y": r"\langle y \rangle", "mean_r2": r"\langle r^2 \rangle"}

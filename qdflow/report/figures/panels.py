@@ -107,7 +107,7 @@ class Sheet:
 
     def legend(self, axes: Axes, family: str | None = None) -> None:
         """Under the axes and its label, where it can cover no data."""
-        labels = axes.get_legend_handles_labels()[1]
+        handles, labels = axes.get_legend_handles_labels()
         if not labels:
             return
         room = self._letters(0.85 * self._panel_width, 0.8)
@@ -120,7 +120,7 @@ class Sheet:
         inches = self.font_size * ((2.5 + more_lines) * _LINE_HEIGHT + max(slanted, default=0) * _LETTER_WIDTH)
         under_label = ScaledTranslation(0, -inches, self.figure.dpi_scale_trans)
         axes.legend(
-            axes.get_legend_handles_labels()[0],
+            handles,
             labels,
             loc="upper center",
             bbox_to_anchor=(0.5, 0),

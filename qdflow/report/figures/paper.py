@@ -43,10 +43,8 @@ def parse_size(size: str | Sequence[float] | None) -> tuple[float, float] | None
         rf"{number}(|in|cm|mm)[x,\N{{MULTIPLICATION SIGN}}]{number}(|in|cm|mm)", re.sub(r"\s", "", text.lower())
     )
     if match:
-        width, height = (
-            float(match[1]) / _UNITS_PER_INCH[match[2] or match[4]],
-            float(match[3]) / _UNITS_PER_INCH[match[4] or match[2]],
-        )
+        width = float(match[1]) / _UNITS_PER_INCH[match[2] or match[4]]
+        height = float(match[3]) / _UNITS_PER_INCH[match[4] or match[2]]
         if _INCHES[0] <= min(width, height) and max(width, height) <= _INCHES[1]:
             return width, height
     raise InputError(

@@ -10,11 +10,11 @@ from qdflow.base.arrays import Floats
 from qdflow.model.confinement.choice import kind_of
 from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.figures.captions import Units, by_units, differing, name_of
-from qdflow.report.figures.energies import MOST_MARKED, Curve, converged, in_largest_bases, next_marker
+from qdflow.report.figures.energies import MOST_MARKED, Curve, in_largest_bases, next_marker
 from qdflow.report.figures.panels import MOST_LINES, Sheet
 from qdflow.report.figures.swept import PLACE, swept_in
 from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
-from qdflow.report.rows.row import Row, result_of
+from qdflow.report.rows.row import Row, converged, result_of
 from qdflow.report.rows.selection import Selection
 
 _GHZ_PER_MEV = 1e-12 * e / h

@@ -6,9 +6,12 @@ from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import StoreError
+from qdflow.base.resources import format_bytes
+from qdflow.base.time_spent import ACTIVITIES, COLOURS, TIME_ARRAY
 from qdflow.methods.table import METHODS
 from qdflow.model.confinement.choice import kind_of
 from qdflow.model.orbitals.spatial import SpatialOrbitals
@@ -18,7 +21,6 @@ from qdflow.report.figures.energies import (
     CONFINEMENT,
     FIELD,
     confinement_axis,
-    converged,
     largest_bases,
     next_marker,
     note_searches,
@@ -27,7 +29,7 @@ from qdflow.report.figures.energies import (
 from qdflow.report.figures.maps import Window, panel_height, shade, shared
 from qdflow.report.figures.panels import MOST_PANELS, Sheet
 from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
-from qdflow.report.rows.row import Row, method_of, result_of
+from qdflow.report.rows.row import Row, converged, method_of, result_of
 from qdflow.report.rows.selection import Selection
 from qdflow.report.rows.typed import in_order
 from qdflow.store.arrays import RINGS
@@ -42,15 +44,13 @@ _SMALLEST_CHANGE = 1e-16  # a logarithmic axis cannot show zero
 
 def _first_states(selection: Selection, array: str) -> list[Row]:
     """The lowest state of each point whose result has this array, in its largest basis."""
-    return largest_bases([row for row in converged(selection.rows) if result_of(row).has(array) and not row["state"]])
+    return largest_bases([row for row in converged(selection.rows, having=array) if not row["state"]])
 
 
 def _ground_states(sheet: Sheet, selection: Selection, array: str) -> list[Row]:
     """Of each dot that has a shape and whose result has this array, in its largest basis."""
     note_unknown(sheet, selection)
-    rows = [
-        row for row in converged(selection.ground_states()) if result_of(row).has(array) and kind_of(row).dimensions
-    ]
+    rows = [row for row in converged(selection.ground_states(), having=array) if kind_of(row).dimensions]
     return largest_bases(rows, over=SECTOR_NAMES, also=())
 
 
@@ -96,6 +96,23 @@ def convergence(sheet: Sheet, selection: Selection) -> None:
         axes.set(xlabel="iteration", ylabel=label.format(units[0].energy_name))
         axes.locator_params("x", integer=True)
         sheet.extend_title(axes, panel.title)
+        sheet.legend(axes)
+
+
+def time_by_worker(sheet: Sheet, selection: Selection) -> None:
+    """A panel for each chunked point, with a stacked bar for each of its workers."""
+    points = [states[:1] for states in group_rows(converged(selection.rows, having=TIME_ARRAY), ())]
+    for axes, (row,) in sheet.panels(points, but=("state",)):
+        seconds = result_of(row).time_spent()
+        workers, bottoms = np.arange(len(seconds)), seconds.cumsum(axis=1) - seconds
+        for activity, colour, heights, bottom in zip(ACTIVITIES, COLOURS, seconds.T, bottoms.T, strict=True):
+            axes.bar(workers, heights, bottom=bottom, color=colour, label=activity)
+        axes.set(xlabel="worker", ylabel="time (s)", xlim=(-0.7, len(workers) - 0.3))
+        axes.set_ylim(0, 1.05 * seconds.sum(axis=1).max() or 1)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.xaxis.grid(visible=False)
+        axes.set_axisbelow(True)
+        sheet.extend_title(axes, f"{format_bytes(row['bytes_moved'])} over the network")
         sheet.legend(axes)
 
 

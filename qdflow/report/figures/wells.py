@@ -9,11 +9,11 @@ from qdflow.model.dot import ONE_ELECTRON_NAMES
 from qdflow.model.orbitals.well_basis import WellBasis
 from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.figures.captions import Units
-from qdflow.report.figures.energies import converged, largest_bases
+from qdflow.report.figures.energies import largest_bases
 from qdflow.report.figures.maps import Window, panel_height, shade, shared
 from qdflow.report.figures.panels import Sheet
 from qdflow.report.rows.grouping import IDENTITY_NAMES
-from qdflow.report.rows.row import Row, result_of
+from qdflow.report.rows.row import Row, converged, result_of
 from qdflow.report.rows.selection import Selection
 from qdflow.wells.potential import Frame
 

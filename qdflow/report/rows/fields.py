@@ -16,7 +16,7 @@ _WITH_UNITS = (
     *("energy", "error", "limit", "uncertainty", "exchange", "singlet_energy", "triplet_energy"),
     *("chemical_potential", "chemical_potential_error", "addition_energy", "addition_energy_error"),
 )
-_OPTIONAL = {
+OPTIONAL_FIELDS = {
     *(name + unit for name in _WITH_UNITS for unit in ("", "_mev")),
     *(name + error for name in ("kinetic_energy", "potential_energy", "mean_r2") for error in ("", "_error")),
     *("state", "residual", "iterations", "dimension", "seconds", "last_energy", "bytes_moved"),
@@ -27,10 +27,6 @@ _OPTIONAL = {
     *("evolution_dimension", "evolution_products", "evolution_error"),
     *(column.name for method in METHODS.values() for column in method.columns),
 }
-
-
-def is_optional_field(name: str) -> bool:
-    return name in _OPTIONAL
 
 
 class _NoEnergyError(NotConvergedError, KeyError):
@@ -49,7 +45,7 @@ class _PublicRow(Row):
                 f"this row is {status}, and has no {name}: {self['message'] or 'resume its store'}. "
                 'Leave out such rows with select(status="converged").'
             )
-        if name in _OPTIONAL:
+        if name in OPTIONAL_FIELDS:
             return None
         raise KeyError(name)
 

@@ -120,6 +120,11 @@ def with_messages(row: Row, *messages: str | None) -> Row:
     return row | {"message": verdicts.BETWEEN_MESSAGES.join(distinct)}
 
 
+def converged(rows: Iterable[Row], having: str | None = None) -> list[Row]:
+    """With `having`, only those whose `result_of` has an array of that name."""
+    return [row for row in rows if row["status"] == "converged" and (not having or result_of(row).has(having))]
+
+
 def succeeded(rows: Iterable[Row]) -> bool:
     return all(row["status"] in ("converged", "skipped") for row in rows)
 

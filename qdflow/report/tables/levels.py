@@ -23,9 +23,8 @@ def tabulate_levels(basis: WellBasis) -> Table:
 
 def tabulate_states(basis: SingleParticleBasis) -> Table:
     states = basis.states
-    return Table(
-        {
-            name: [f"{2 * state[name]:+g}/2" if name == "spin" else f"{state[name]:g}" for state in states]
-            for name in states[0]
-        }
-    )
+    columns = {
+        name: [f"{2 * state[name]:+g}/2" if name == "spin" else f"{state[name]:g}" for state in states]
+        for name in states[0]
+    }
+    return Table(columns)

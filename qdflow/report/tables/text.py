@@ -81,19 +81,8 @@ def tabulate(rows: Sequence[Row], figures: Sequence[str]) -> Table:
 
 
 def tabulate_results(rows: Sequence[Row]) -> Table:
-    figures = (
-        "dimension",
-        "energy",
-        "energy_mev",
-        *_OF_METHODS,
-        "last_energy",
-        "total_spin",
-        "residual",
-        "iterations",
-        "checkpoint",
-        "seconds",
-        "status",
-    )
+    of_the_solver = ("residual", "iterations", "checkpoint", "seconds", "status")
+    figures = ("dimension", "energy", "energy_mev", *_OF_METHODS, "last_energy", "total_spin", *of_the_solver)
     return tabulate(rows, figures)
 
 

@@ -8,7 +8,7 @@ from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.derived.thesis import compare_with_thesis
 from qdflow.report.results import Results
 from qdflow.report.rows.grouping import SECTOR_NAMES
-from qdflow.report.rows.row import Row, parameters_of, result_of, with_mev
+from qdflow.report.rows.row import Row, converged, parameters_of, result_of, with_mev
 
 _DETERMINANTS_SHOWN = 6
 
@@ -21,14 +21,9 @@ class View(NamedTuple):
     indices: tuple[str, ...] = ()  # the columns of an export that tell the rows of one state apart
 
 
-def _converged_with(results: Results, array: str) -> list[Row]:
-    """The rows of states whose point has this array."""
-    return [row for row in results.with_points().rows if row["status"] == "converged" and result_of(row).has(array)]
-
-
 def _determinants(results: Results) -> list[Row]:
     rows = []
-    for row in _converged_with(results, "leading"):
+    for row in converged(results.with_points().rows, having="leading"):
         for each in result_of(row).leading_determinants(row["state"])[:_DETERMINANTS_SHOWN]:
             electrons = [[*map(str, name), "up" if spin > 0 else "down"] for *name, spin in each["orbitals"]]
             found: Row = {name: value for name, value in each.items() if name != "orbitals"}
@@ -41,7 +36,7 @@ def _determinants(results: Results) -> list[Row]:
 
 def _orbital_energies(results: Results) -> list[Row]:
     rows = []
-    for row in _converged_with(results.select(state=0), "orbital_energies"):
+    for row in converged(results.select(state=0).with_points().rows, having="orbital_energies"):
         orbitals = result_of(row).orbitals()
         energies, occupied, _ = (orbitals.pop(name) for name in ("energies", "occupied", "coefficients"))
         for orbital in energies.argsort(kind="stable").tolist():
@@ -54,7 +49,7 @@ def _orbital_energies(results: Results) -> list[Row]:
 
 def _history(results: Results) -> list[Row]:
     rows = []
-    for row in _converged_with(results.select(state=0), "history"):
+    for row in converged(results.select(state=0).with_points().rows, having="history"):
         field_terms = result_of(row).left_out_of_history()
         for iteration, (energy, residual, *change) in enumerate(result_of(row).history().tolist(), start=1):
             step = {"iteration": iteration, "energy_so_far": energy + field_terms, "residual": residual}
