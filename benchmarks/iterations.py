@@ -36,7 +36,7 @@ def main() -> None:
     }
     if np.ptp([[search.found[0].energy for search in searches] for searches in ways.values()], axis=0).max() > 1e-9:
         raise SystemExit("the solvers found different states")
-    print(*(point.label() for point in POINTS), sep="\n")
+    print(*(point.caption() for point in POINTS), sep="\n")
     for name, searches in ways.items():
         print(f"{name:40}", *(f"{len(search.history):5}" for search in searches))
 

@@ -61,7 +61,7 @@ def test_keys_parameters_captions_and_rows(case):
     points = read_request(None, with_arrays(case["request"])).points
     assert [point.key for point in points] == [each["key"] for each in case["points"]]
     for point, released in zip(points, case["points"], strict=True):
-        assert point.label() == released["caption"]
+        assert point.caption() == released["caption"]
         stored = json.loads(json.dumps(point.as_json()))
         assert list(stored) == list(released["stored"])
         assert_same_values(stored, released["stored"])

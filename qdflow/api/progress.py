@@ -109,7 +109,7 @@ class Progress(Observer):
                     f"{_time_text(point, progress['time_reached'])}, energy {energy}, error {progress['residual']:.1e}"
                 )
             if self._is_line_due(always=False):
-                self._log(f"  {point.label()}: {state}")
+                self._log(f"  {point.caption()}: {state}")
         self._running[point.key] = (point, state)
 
     def looked_ahead(self, outlook: Outlook) -> None:
@@ -120,7 +120,7 @@ class Progress(Observer):
         if ending is not None:
             self._done += 1
             if self._is_line_due(always=self._total <= _MOST_POINTS_LISTED):
-                self._log(f"[{self._done}/{self._total}] {point.label()}: {_verdict(point, ending)}")
+                self._log(f"[{self._done}/{self._total}] {point.caption()}: {_verdict(point, ending)}")
 
     def note(self, text: str) -> None:
         self._print(text)
@@ -149,7 +149,7 @@ class Progress(Observer):
             elapsed += f", about {format_roughly(self._outlook.seconds_left)} left"
         lines = wrap(f"[{'#' * filled:.<30}] {self._done:,} of {self._total:,} points, {elapsed}", width)
         for shown, (point, state) in enumerate(running):
-            label = point.label()
+            label = point.caption()
             own = [f"  {label}: {state}"]
             if len(own[0]) > width:
                 own = [*wrap(f"  {label}:", width), *wrap(f"    {state}", width)]

@@ -63,7 +63,7 @@ def merge(stores: PathName | Iterable[PathName], store: PathName) -> Results:
     Example:
         >>> import qdflow
         >>> parts = [qdflow.run(electrons=2, shells=shells, store=f"part-{shells}.zarr") for shells in (2, 3)]
-        >>> [row["shells"] for row in qdflow.merge([part.store for part in parts], "joined.zarr")]
+        >>> sorted(row["shells"] for row in qdflow.merge([part.store for part in parts], "joined.zarr"))
         [2, 3]
     """
     from qdflow.store import merge as merging  # it needs Zarr, which is slow to import

@@ -48,6 +48,6 @@ def print_rows(rows: list[Row], as_json: bool, most: int | None = None, rest: st
     if most is not None and len(rows) > most:
         click.echo(one_line(f"... and {len(rows) - most:,} more rows: {rest}"))
     for row in (row for row in rows if "traceback" in row):
-        click.echo(tables.printable(f"\n{Point.of(**parameters_of(row)).label()}:\n{row['traceback']}"))
+        click.echo(tables.printable(f"\n{Point.of(**parameters_of(row)).caption()}:\n{row['traceback']}"))
     if summed_up:
         click.echo(tables.summary(rows))

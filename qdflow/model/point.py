@@ -109,7 +109,7 @@ class Point:
             if name != "carrier" or counts_for_key(self._given)
         }
 
-    def label(self) -> str:
+    def caption(self) -> str:
         return caption_of(self.dot, self._identity())
 
     @cached_property

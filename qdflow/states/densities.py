@@ -36,7 +36,7 @@ def pair_distribution(
     there = geometry.values(*held)
     if not (there.conj() @ state.density_matrix @ there).real:
         place = f"({length * held[0]:g}, {length * held[1]:g})"
-        raise InputError(f"no electron of {one_line(point.label())} ever is at {place}. Hold one nearer to the dot.")
+        raise InputError(f"no electron of {one_line(point.caption())} ever is at {place}. Hold one nearer to the dot.")
     there = there / there[np.abs(there).argmax()]
     if not point.sector.orbitals.is_complex:
         if np.abs(there.imag).max() > _REAL_ENOUGH:

@@ -83,7 +83,7 @@ def _holder(catalogue: Catalogue, record: Record, name: str) -> Result:
     if fallback is None:
         raise StoreError(remedy)
     source = f"a result at a tolerance of {fallback['tolerance']:g}, of energy {fallback['states'][0]['energy']:.9f}"
-    warnings.warn(f"these {name} of {record.point.label()} are from {source}. {remedy}", QdflowWarning, stacklevel=2)
+    warnings.warn(f"these {name} of {record.point.caption()} are from {source}. {remedy}", QdflowWarning, stacklevel=2)
     return fallback
 
 
@@ -93,7 +93,7 @@ def _with_remedy(catalogue: Catalogue, record: Record, name: str) -> Iterator[No
         yield
     except DamagedDataError as error:
         raise DamagedDataError(
-            f"cannot read the {name} of {record.point.label()}: {error}. Running its sweep again mends it, and so "
+            f"cannot read the {name} of {record.point.caption()}: {error}. Running its sweep again mends it, and so "
             f"does: qdflow resume {shlex.quote(str(catalogue.root))}"
         ) from error
 

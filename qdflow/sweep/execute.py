@@ -107,7 +107,7 @@ def _inspect_arrays(points: list[Point], store: StoreWriter, observer: Observer)
         if (damage := inspection.damage_of(record)) != record.damage:
             store.note_damage(record.point, damage)
         if damage:
-            damaged.append(f"{record.point.label()}: {damage}")
+            damaged.append(f"{record.point.caption()}: {damage}")
         else:
             store.note_if_cleared(record)
     store.flush()

@@ -44,7 +44,7 @@ def solve_in_process(point: Point, storage: Memory, threads: int | None, memory:
     outcomes = _solve(point, arranged.family, storage, 1) if arranged.family else []
     (outcome,) = outcomes or _solve(point, (point, alone.cost), storage, alone.cost.threads)
     if outcome.status == "unconverged":
-        raise NotConvergedError(f"{point.label()} is unconverged: {outcome.message}.")
+        raise NotConvergedError(f"{point.caption()} is unconverged: {outcome.message}.")
     if outcome.status != "converged":
         raise InputError(f"{str(outcome.message).rstrip('.')}.")
     return outcome
@@ -69,7 +69,9 @@ def _planned(point: Point, resources: Resources) -> Planned:
             f"{format_bytes(resources.memory)} is available; {point.basis.shrink}, or use qdflow.run, with its store."
         )
     if ample := entry.cost.ample_memory:
-        text = f"{point.label()} is slowed by lack of memory, and would be faster with {format_bytes(ample + besides)}."
+        text = (
+            f"{point.caption()} is slowed by lack of memory, and would be faster with {format_bytes(ample + besides)}."
+        )
         warnings.warn(text, QdflowWarning, stacklevel=4)
     return entry
 
@@ -77,7 +79,7 @@ def _planned(point: Point, resources: Resources) -> Planned:
 def _solve(point: Point, work: Work, storage: Memory, threads: int) -> list[Outcome]:
     def report(message: Message) -> None:
         if "warning" in message:
-            warnings.warn(f"{point.label()}: {message['warning']}", QdflowWarning, stacklevel=2)
+            warnings.warn(f"{point.caption()}: {message['warning']}", QdflowWarning, stacklevel=2)
 
     # These digests pass over the last digits, so an earlier call's input could have the same one and yet differ.
     inputs = SharedInputs() if storage.tables or storage.shells else _RECENT.inputs

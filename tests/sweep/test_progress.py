@@ -19,4 +19,4 @@ def test_what_all_workers_say_is_shown_once_and_what_concerns_a_point_each_time(
             progress.show({"key": point.key, "remark": "going on alone"})
             progress.show({"key": point.key, "warning": "disk full"})
     assert notes == ["compiling", "going on alone"]
-    assert warnings == ["no cache", *[f"{point.label()}: disk full"] * 2]
+    assert warnings == ["no cache", *[f"{point.caption()}: disk full"] * 2]

@@ -65,7 +65,7 @@ class Reader:
 
     @property
     def caption(self) -> str:
-        return one_line(self.record.point.label())
+        return one_line(self.record.point.caption())
 
     @property
     def result(self) -> Result:

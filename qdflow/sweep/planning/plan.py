@@ -105,7 +105,7 @@ def total_seconds(planned: list[Planned], resources: Resources) -> float:
 def require_runnable(planned: list[Planned]) -> None:
     if all(entry.status != "pending" for entry in planned):
         first = next((entry for entry in planned if entry.status == "failed"), planned[0])
-        count = f"none of the {len(planned)} points can run. For {first.point.label()}: " if len(planned) > 1 else ""
+        count = f"none of the {len(planned)} points can run. For {first.point.caption()}: " if len(planned) > 1 else ""
         raise InputError(f"{count}{first.message}.")
 
 

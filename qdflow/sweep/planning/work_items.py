@@ -34,7 +34,7 @@ class WorkItem:
         return list(dict.fromkeys(entry.family or (entry.point, entry.cost) for entry in self.entries))
 
     def caption(self) -> str:
-        return self.entries[0].point.label()
+        return self.entries[0].point.caption()
 
 
 def work_items(planned: Iterable[Planned], batched: bool = True) -> list[WorkItem]:

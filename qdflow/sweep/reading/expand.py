@@ -60,7 +60,7 @@ def _merged(point: Point, twin: Point) -> Point:
     chosen_solvers = {effort.solver for effort in efforts if effort.solver != "auto"}
     if len(chosen_solvers) > 1:
         raise InputError(
-            f"{point.label()} is asked for with two solvers, but a store holds one result for it. "
+            f"{point.caption()} is asked for with two solvers, but a store holds one result for it. "
             "To compare them, run each into a store of its own."
         )
     return point.changed(

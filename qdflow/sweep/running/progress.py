@@ -47,7 +47,7 @@ class Progress:
         (kind,) = message.keys() & {"warning", "note", "remark"}
         text, tell = message[kind], self._observer.warn if kind == "warning" else self._observer.note
         if "key" in message and kind != "remark":
-            tell(f"{self._store.catalogue.records[message['key']].point.label()}: {text}")
+            tell(f"{self._store.catalogue.records[message['key']].point.caption()}: {text}")
         elif text not in self._shown:
             self._shown.add(text)
             tell(text)
@@ -67,7 +67,7 @@ class Progress:
             self._running[point.key] = (point, {})
             self._forecast.start(point.key)
             self._observer.progressed(point, {})
-            self._board.start(point.key, point.label(), point.effort.tolerance)
+            self._board.start(point.key, point.caption(), point.effort.tolerance)
 
     def advance(self, point: Point, message: Message) -> None:
         self.begin(point)

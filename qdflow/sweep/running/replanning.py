@@ -92,5 +92,5 @@ class Replanner:
         blamed, remark = self._retries.after(blamed, loss)
         if blamed.status != "pending":
             return [blamed, *self.together(others)]
-        self._observer.warn(f"{blamed.point.label()}: {remark}")
+        self._observer.warn(f"{blamed.point.caption()}: {remark}")
         return [blamed, *others] if item.is_alone or item.batch or loss.for_memory else self.together(left)
