@@ -88,7 +88,7 @@ class Dot:
     def terms(self) -> tuple[Term, ...]:
         """Those that are not zero."""
         named = (kind.of(self.given) for kind in TERMS if not kind.names().isdisjoint(self.given))
-        return tuple(term for term in named if term != type(term)())
+        return tuple(term for term in named if term != term.at_defaults())
 
     @cached_property
     def material(self) -> Material:

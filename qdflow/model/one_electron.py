@@ -36,7 +36,7 @@ class OneElectron:
     def omega_c(self) -> float:
         return sum((term.cyclotron_frequency for term in self.terms), 0.0)
 
-    @property
+    @cached_property
     def frequency(self) -> float:
         """Omega = sqrt(omega^2 + omega_c^2 / 4). Outside the parabola it is only the likely scale of the levels."""
         return hypot(self.confinement.frequencies[0], self.omega_c / 2)

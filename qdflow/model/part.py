@@ -40,4 +40,11 @@ class Part:
     @classmethod
     def of(cls, given: Given) -> Self:
         """From those of a point's parameters that are its own."""
-        return cls(**{name: given[name] for name in cls.names().intersection(given)})
+        own = cls.names().intersection(given)
+        return cls(**{name: given[name] for name in own}) if own else cls.at_defaults()
+
+    @classmethod
+    @cache
+    def at_defaults(cls) -> Self:
+        """One instance serves the many points that set none of its parameters."""
+        return cls()

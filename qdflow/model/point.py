@@ -140,7 +140,7 @@ class Point:
         parities = self.hamiltonian.parities
         return [replace(self, parity=parity) for parity in parities] if len(parities) > 1 else [self]
 
-    @property
+    @cached_property
     def sector(self) -> Sector:
         return self.hamiltonian.sector(self.parity)
 

@@ -152,5 +152,5 @@ def test_a_fresh_notebook_shows_the_picture(tmp_path):
     finally:
         kernel.stop_channels()
         manager.shutdown_kernel(now=True)
-    pictures = [message["content"]["data"]["image/png"] for message in shown if "data" in message["content"]]
+    pictures = [message["content"]["data"]["image/png"] for message in shown if message["msg_type"] == "execute_result"]
     assert [imread(io.BytesIO(base64.b64decode(each))).shape[1] for each in pictures] == [640, 640]
