@@ -14,7 +14,6 @@ from qdflow.model.orbitals.spatial import SpatialOrbitals, spatial_orbitals
 from qdflow.model.part import Symmetry
 from qdflow.model.sources import NO_SOURCES, Sources
 from qdflow.model.terms.term import Term
-from qdflow.wells.finding import find_orbitals
 from qdflow.wells.formula import parse_formula
 from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, WellOrbitals
 from qdflow.wells.potential import Potential, WellError
@@ -49,6 +48,8 @@ class OneElectron:
         """Raises `WellError`. Without `whole_levels`, the orbitals may end inside a level, and are then no basis."""
         if self.confinement.dimensions == 3:
             return spatial_orbitals(*self.confinement.frequencies, self.omega_c, count, whole_levels)
+        from qdflow.wells.finding import find_orbitals  # the solvers are slow to import, and a parabola needs none
+
         return find_orbitals(potential, count, self.omega_c, Symmetry.ROTATION in self.symmetry, whole_levels)
 
     def confined_orbitals(self, potential: Potential, count: int) -> WellOrbitals:

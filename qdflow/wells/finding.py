@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
 from qdflow.base.slow_work import slow_work
 from qdflow.wells.basin import Basin, basin_of
 from qdflow.wells.fine.dips import Dip, axes_through, hidden_dips, puddles
@@ -12,7 +11,7 @@ from qdflow.wells.fine.hindsight import is_far_from
 from qdflow.wells.fine.plane import solve_any_plane
 from qdflow.wells.fine.poles import pole_in
 from qdflow.wells.fine.radial import solve_any_radial
-from qdflow.wells.orbitals import RadialOrbitals, WellOrbitals
+from qdflow.wells.orbitals import RadialOrbitals, WellOrbitals, check_last_level
 from qdflow.wells.potential import Frame, Potential, WellError
 from qdflow.wells.solvers.outline import Box, outline_of
 from qdflow.wells.solvers.request import Request, Solution, spare_states
@@ -20,8 +19,6 @@ from qdflow.wells.table import OF_THE_FILE
 
 # In the orbitals' unit of energy.
 _USELESS_ERROR = 1e-2
-_ONE_LEVEL = 1e-7
-_NEARLY_ONE_LEVEL = 3e-3  # of the mean distance between the orbitals' energies
 # An orbital's weight where the potential is made up. The highest orbitals hold few electrons, and may have more.
 _DOUBTFUL_LEAK, _DOUBTFUL_LEAK_OF_LOWEST = 1e-2, 1e-6
 _SURELY_BINDS = 0.5  # states by Weyl's law
@@ -204,17 +201,3 @@ def holds_without_a_basis(caution: str) -> bool:
     """Whether a caution concerns the potential itself, and not only the orbitals that were found in it."""
     lowest_leaks = f"{_BARELY_CLOSED} {_LOWEST_LEAKS}"
     return caution.startswith((lowest_leaks, _DIP_LEFT_OUT, _UNDER_THE_FILE, _NARROW_DIP, OF_THE_FILE))
-
-
-def check_last_level(energies: Floats, count: int, unit: float) -> list[str]:
-    """Part of a level has not the symmetry of the whole, and which part it is may be left to rounding."""
-    gaps = np.diff(energies)  # the one at n - 1 follows a basis of n
-    narrow = max(_NEARLY_ONE_LEVEL * gaps.mean(), _ONE_LEVEL * unit)
-    if gaps[count - 1] > narrow:
-        return []
-    sizes = np.flatnonzero(gaps > narrow) + 1
-    nearest = [*sizes[sizes < count][-1:], *sizes[sizes > count][:1]]
-    remedy = f"use basis_size = {' or '.join(map(str, nearest))}" if nearest else "use a larger basis_size"
-    if gaps[count - 1] <= _ONE_LEVEL * unit:
-        raise WellError(f"a basis of {count} orbitals ends inside a degenerate level of this well; {remedy}")
-    return [f"the basis ends inside a nearly degenerate level: that can break the well's symmetry; {remedy}"]

@@ -12,10 +12,12 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from qdflow.base.arrays import Bools, Complexes, Floats, Ints, Numbers
-from qdflow.wells.potential import Frame
+from qdflow.wells.potential import Frame, WellError
 from qdflow.wells.solvers.outline import Box
 
 _STORED_AS = "well_{}"
+_ONE_LEVEL = 1e-7
+_NEARLY_ONE_LEVEL = 3e-3  # of the mean distance between the orbitals' energies
 _POINTS_AT_ONCE = 4096
 
 
@@ -211,3 +213,17 @@ def generic_weights(shape: tuple[int, ...], variant: int) -> Floats:
     """An array that no symmetry makes orthogonal to an orbital, and that is the same on every machine."""
     phases = sum(np.sqrt(2 + direction) * (index + 1.0) ** 2 for direction, index in enumerate(np.indices(shape)))
     return np.cos((variant + 1) * np.asarray(phases))
+
+
+def check_last_level(energies: Floats, count: int, unit: float) -> list[str]:
+    """Part of a level has not the symmetry of the whole, and which part it is may be left to rounding."""
+    gaps = np.diff(energies)  # the one at n - 1 follows a basis of n
+    narrow = max(_NEARLY_ONE_LEVEL * gaps.mean(), _ONE_LEVEL * unit)
+    if gaps[count - 1] > narrow:
+        return []
+    sizes = np.flatnonzero(gaps > narrow) + 1
+    nearest = [*sizes[sizes < count][-1:], *sizes[sizes > count][:1]]
+    remedy = f"use basis_size = {' or '.join(map(str, nearest))}" if nearest else "use a larger basis_size"
+    if gaps[count - 1] <= _ONE_LEVEL * unit:
+        raise WellError(f"a basis of {count} orbitals ends inside a degenerate level of this well; {remedy}")
+    return [f"the basis ends inside a nearly degenerate level: that can break the well's symmetry; {remedy}"]

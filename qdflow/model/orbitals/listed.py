@@ -10,8 +10,7 @@ import numpy as np
 
 from qdflow.base.arrays import Bools, Floats, Ints, Numbers
 from qdflow.base.errors import InputError
-from qdflow.wells.finding import check_last_level
-from qdflow.wells.orbitals import WellOrbitals, generic_weights
+from qdflow.wells.orbitals import WellOrbitals, check_last_level, generic_weights
 from qdflow.wells.solvers.outline import Box
 
 Label = TypeVar("Label", int, Ints)

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from qdflow.base.arrays import Floats, Ints, Numbers
 from qdflow.model.orbitals import wavefunctions
 from qdflow.model.orbitals.labels import LabelRule
-from qdflow.wells.finding import check_last_level
-from qdflow.wells.orbitals import WellOrbitals
+from qdflow.wells.orbitals import WellOrbitals, check_last_level
 from qdflow.wells.potential import Frame, WellError
 from qdflow.wells.solvers.outline import Box
 

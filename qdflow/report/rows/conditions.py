@@ -13,8 +13,6 @@ from qdflow.base.text import suggestion
 from qdflow.methods.vocabulary import OUTCOMES, PARAMETERS
 from qdflow.model.material import MATERIAL_NAMES, MATERIALS
 from qdflow.report.rows.row import Row
-from qdflow.report.rows.well_filter import well_matcher
-from qdflow.sweep.reading.integral_files import digest_of_file
 from qdflow.sweep.reading.parameters import canonical_name
 from qdflow.sweep.reading.values import parse_values
 
@@ -46,6 +44,8 @@ class _OnConstants(Condition):
 @dataclass(frozen=True)
 class _OnWell(Condition):
     def passing(self, rows: list[Row]) -> list[Row]:
+        from qdflow.report.rows.well_filter import well_matcher  # the readers of files are slow to import
+
         is_wanted = well_matcher([well for (well,) in self.values])
         return [row for row in rows if is_wanted(row)]
 
@@ -81,6 +81,8 @@ def _values(name: str, value: object) -> list[Any]:
         kind = replace(kind, low=-math.inf, high=math.inf)
     values = parse_values(name, kind, value, typed=True)
     if name == "integrals":
+        from qdflow.sweep.reading.integral_files import digest_of_file  # likewise
+
         return [
             each if re.fullmatch("[0-9a-f]{16}", each) else digest_of_file(Path(each).expanduser()) for each in values
         ]

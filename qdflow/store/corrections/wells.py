@@ -10,7 +10,6 @@ from qdflow.model.one_electron import OneElectron
 from qdflow.model.sources import SourcesInMemory
 from qdflow.store.corrections.old_result import OldResult
 from qdflow.store.inputs import read_table
-from qdflow.wells.fine.hindsight import has_missed_structure
 
 _WELLS_REMEMBERED = 4096  # a sweep has many points in each well
 _table = lru_cache(maxsize=1)(read_table)  # it may be large, and two corrections ask for it in turn
@@ -51,6 +50,8 @@ def has_misread_well(old: OldResult) -> bool:
 def _fail_survey(orbitals: _Orbitals) -> bool:
     well, digest = orbitals.well, orbitals.well.confinement.digest
     potential = well.potential(SourcesInMemory({digest: _table(orbitals.root, digest)} if digest else {}))
+    from qdflow.wells.fine.hindsight import has_missed_structure  # slow to import, and a parabola needs none of it
+
     return has_missed_structure(potential, well.orbitals_from(orbitals.holder.array))
 
 
