@@ -8,6 +8,7 @@ Dask is slow to import, so each function imports what it needs.
 from __future__ import annotations
 
 import copy
+import signal
 from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -340,8 +341,18 @@ def extra_page(name: str, build: Callable[..., None]) -> Iterator[None]:
 # Jobs
 
 
+def load_jobqueue() -> None:
+    """Import dask-jobqueue, and undo that this makes Ctrl-C end the interpreter, and with it a user's notebook."""
+    handler = signal.getsignal(signal.SIGINT)
+    import dask_jobqueue  # noqa: F401
+
+    if handler is not None and signal.getsignal(signal.SIGINT) is not handler:
+        signal.signal(signal.SIGINT, handler)
+
+
 def slurm_job(scheduler: str | None, **settings: object) -> tuple[str, str]:
     """The #SBATCH lines and the whole script of a worker job. The settings are those of a `SLURMCluster`."""
+    load_jobqueue()
     from dask_jobqueue.slurm import SLURMJob
 
     job = SLURMJob(scheduler, **settings)

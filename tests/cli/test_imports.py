@@ -42,3 +42,8 @@ def test_commands_import_only_what_they_use(tmp_path):
 def test_the_integrals_need_only_numpy(tmp_path, interaction):
     code = f"from qdflow.integrals.oscillator.coulomb import compute_integrals\ncompute_integrals(3, {interaction!r})"
     assert modules_after(code, tmp_path) & FOR_COMPUTING == set()
+
+
+def test_loading_what_slurm_needs_leaves_ctrl_c_as_it_was(tmp_path):
+    code = "import signal\nsignal.signal(signal.SIGINT, mine := lambda *_: None)\nimport qdflow.cluster.slurm.scripts"
+    assert "dask_jobqueue" in modules_after(f"{code}\nassert signal.getsignal(signal.SIGINT) is mine", tmp_path)

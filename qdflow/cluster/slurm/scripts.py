@@ -7,7 +7,6 @@ from math import ceil
 from typing import Any
 
 import dask
-import dask_jobqueue  # noqa: F401  its defaults and those of distributed must be loaded before a profile's replace them
 from dask.utils import parse_timedelta
 
 from qdflow import dask_internals
@@ -15,6 +14,9 @@ from qdflow.cluster.local import LOOPBACK, dask_settings
 from qdflow.cluster.profile import Profile
 from qdflow.cluster.slurm.queue import DRIVER, WORKER
 from qdflow.cluster.slurm.workspace import Workspace
+
+# Its defaults and those of distributed must be loaded before a profile's replace them.
+dask_internals.load_jobqueue()
 
 _JOB_NAME_FLAGS = ("-J", "--job-name")
 _BASH = "#!/usr/bin/env bash"
