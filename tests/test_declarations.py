@@ -116,6 +116,7 @@ def test_one_file_and_one_line_add_a_term(tmp_path, run):
     assert printed[7][-1] != "0" and "only a circular dot has an angular momentum" in errors
 
 
+@pytest.mark.long
 def test_the_three_steps_add_a_method_with_no_basis_and_an_error_bar(tmp_path):
     assert copy_with_example(tmp_path, "Adding a method") == 3
     table = tmp_path / "copy/qdflow/methods/table.py"

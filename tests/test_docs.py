@@ -21,6 +21,7 @@ def has_examples(page):
     return any(language != "text" for language, _ in EXAMPLE.findall(page.read_text()))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
 def test_the_examples_of_a_page_run(page, command, capsys):
     Path("workflows").symlink_to(ROOT / "workflows")

@@ -16,6 +16,7 @@ def test_the_twin_has_tauts_energies():
     assert (exact_energy(1), exact_energy(1 / 6)) == pytest.approx((3, 2 / 3), abs=1e-9)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("how", [{"solver": "lanczos"}, {"solver": "davidson"}, {"chunks": 2}], ids=str)
 def test_two_electrons_are_exact_at_any_confinement(run, how):
     results = run(**CUT, **how, electrons=2, shells=[2, 4], omega=[0.01, 0.1], M=[0, 1])

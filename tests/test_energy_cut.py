@@ -8,6 +8,7 @@ from tests.reference import parameters, read_table, sweep_text
 from tests.twins.two_electrons import exact_energy
 
 
+@pytest.mark.long
 def test_the_energies_are_kvaals(run, tmp_path):
     table = read_table("energy-cut.csv")
     (tmp_path / "table.toml").write_text("tolerance = 1e-4\n" + sweep_text(table))

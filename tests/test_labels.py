@@ -54,6 +54,7 @@ def test_strings_are_counted_by_their_labels(symmetry):
         assert list(string_counts(orbitals, electrons).items()) == sorted(listed.items())
 
 
+@pytest.mark.long
 def test_sigma_equals_the_determinant_hamiltonian_at_every_filling(symmetry):
     (integrals, v), kinds = random_model(symmetry, 1), set()
     for sector in sectors(integrals.orbitals, 1, most=100):

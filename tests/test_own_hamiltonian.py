@@ -101,6 +101,7 @@ def test_any_unit_of_energy_serves(unit):
     assert point.energy / unit == pytest.approx(np.linalg.eigvalsh(dense_matrix(h, v, 2, 1))[0], abs=1e-9)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("is_complex", [False, True])
 def test_every_method_with_a_basis_agrees_with_pyscf(is_complex):
     from pyscf import ao2mo, cc, fci, gto, mp, scf

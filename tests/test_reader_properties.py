@@ -64,6 +64,7 @@ def damaged(text):
     return edits.map(apply)
 
 
+@pytest.mark.long
 @seeded
 @given(st.dictionaries(st.sampled_from(list(PARAMETERS)), values, max_size=3))
 def test_any_parameters_are_planned_or_refused(parameters):

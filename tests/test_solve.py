@@ -79,6 +79,7 @@ def test_a_function_as_the_well_has_the_oscillators_levels_and_keeps_its_potenti
     assert pickle.loads(pickle.dumps(point)).basis.potential(1, 1) == pytest.approx(2.5, abs=1e-5)
 
 
+@pytest.mark.long
 def test_it_writes_no_file_opens_no_socket_and_imports_neither_dask_nor_zarr():
     script = f"""
 import os, sys, qdflow

@@ -17,6 +17,7 @@ def either(request, run):
     return lambda **given: run(**given, chunks=3 if request.param == "chunked" else None)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", ["davidson", "lanczos"])
 def test_every_copy_of_a_degenerate_level_is_found_once_with_its_own_spin(either, solver):
     results = either(electrons=2, shells=3, strength=0, states=6, solver=solver)

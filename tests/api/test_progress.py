@@ -4,6 +4,7 @@ import re
 import sys
 
 import nbformat
+import pytest
 from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 
@@ -34,6 +35,7 @@ def test_a_terminal(tmp_path):
     assert len(screens[-1].splitlines()) == len(LINES)
 
 
+@pytest.mark.long
 def test_a_notebook(tmp_path):
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(each) for each in (SCRIPT, QUIET)])
     manager = AsyncKernelManager(transport="ipc", ip=str(tmp_path / "k"), connection_file=str(tmp_path / "kernel.json"))

@@ -23,6 +23,7 @@ def search(multiply, diagonal, count, starts):
     return roots, products
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("symmetry", "filled"),
     [("m", 2), ("two parities", 3), ("m, parity and mirror", 1), ("complex", 2)],

@@ -17,6 +17,7 @@ def twin_model(electrons, shells, interaction, omega, coefficients):
     return SpinOrbitalModel(omega * c.T @ np.diag(fock_darwin(shells).shell + 1) @ c, omega * v, electrons)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("electrons", "shells", "omega", "interaction", "orbitals"),
     [

@@ -65,6 +65,7 @@ def test_the_page_shows_progress_and_live_curves_and_names_stay_text(tmp_path, g
         window.save_screenshot(tmp_path / "status.png")
 
 
+@pytest.mark.long
 def test_the_page_shows_where_the_time_of_a_chunked_point_went(tmp_path):
     with browser() as window, LocalSite().start() as cluster:
         site = SimpleNamespace(resources=LocalSite().resources, start=lambda: nullcontext(cluster))
@@ -83,6 +84,7 @@ def test_the_first_visitor_sees_the_tasks_that_ran_before():
         assert wait_for(lambda: window.execute_script(TASK_NAMES), pause=0.3) == ["early"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("workers", [None, 1])
 def test_a_worker_serves_its_own_pages(workers):
     with LocalSite(workers).start() as cluster:

@@ -16,6 +16,7 @@ def assert_same_curves(one, other, atol=1e-10):
         np.testing.assert_allclose(values, other.point().evolution()[name], atol=atol, rtol=0, err_msg=name)
 
 
+@pytest.mark.long
 def test_a_killed_run_resumes_to_the_same_curve(run, tmp_path, gate, command):
     point = {"electrons": 2, "anisotropy": 1.2, "basis_size": 6, "drive": "0.1*x*t", "duration": 4, "samples": 21}
     flags = [word for name, value in point.items() for word in (f"--{name.replace('_', '-')}", value)]
@@ -39,6 +40,7 @@ def test_the_search_keeps_its_checkpoint_under_the_released_name(run, tmp_path):
     assert resumed["survival"] == pytest.approx(straight["survival"], abs=1e-10)
 
 
+@pytest.mark.long
 def test_chunks_on_real_workers_equal_memory(run, process_client):
     point = {"electrons": 3, "shells": 3, "spin": 1.5, "drive": "0.3*(x + y) + x^2*t", "duration": 0.02, "samples": 2}
     in_chunks = run(**point, tolerance=1e-4, chunks=2, client=process_client)

@@ -33,7 +33,7 @@ SMALLEST = [("lanczos", 3), ("lanczos", 10), ("davidson", 7), ("davidson", 12)]
     [("lanczos", slots, large) for slots in (3, 10, 32) for large in (False, True)]
     + [("davidson", slots, False) for slots in (7, 8, 16)],
 )
-@pytest.mark.parametrize("coupling", [0.0, 1.0, 5.0])
+@pytest.mark.parametrize("coupling", [1.0, *(pytest.param(each, marks=pytest.mark.long) for each in (0.0, 5.0))])
 def test_states_and_residuals_match_dense_diagonalisation(solver, slots, coupling, as_if_large, monkeypatch):
     if as_if_large:
         monkeypatch.setattr("qdflow.fci.search._REORTHOGONALISE_UP_TO", 0)
@@ -85,6 +85,7 @@ def test_davidson_in_seven_slots_takes_the_steps_that_it_takes_in_eight(states):
     np.testing.assert_allclose(np.array(seven)[:, 0], np.array(eight)[:, 0], atol=1e-7)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("coupling", [1.0, 4.0])
 def test_davidson_needs_far_fewer_products(coupling):
     sector = Sector(fock_darwin(6), 3, 3, 4)

@@ -52,6 +52,7 @@ def test_a_rotated_vector_is_the_same_state(sector, plane_by_plane, monkeypatch)
     np.testing.assert_allclose(space.vector(0), vector, atol=1e-13)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("term", [HAMILTONIAN, OperatorName(spin_penalty=3.0)], ids=["plain", "penalised"])
 @pytest.mark.parametrize("sector", SECTORS, ids=str)
 def test_the_hamiltonian_and_its_diagonal_in_mean_field_orbitals(sector, term):

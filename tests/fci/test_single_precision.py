@@ -67,6 +67,7 @@ def assert_lowest_states(sector, coupling, slots, states, tolerance):
     assert (space.vector(1000) == 7.0).all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("slots", [7, 12])
 @pytest.mark.parametrize(
     ("coupling", "tolerance"),

@@ -26,6 +26,7 @@ def test_every_element_of_four_shells_matches_the_closed_form():
     assert exact[0][0][0][0] == pytest.approx(np.sqrt(np.pi / 2), abs=1e-15)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("shells", "pair_m"), [(12, -3), (20, 0), (20, 17), (30, 1), (30, -14), (30, 45)])
 def test_sampled_elements_of_large_bases_match_the_closed_form(shells, pair_m):
     orbitals = fock_darwin(shells)

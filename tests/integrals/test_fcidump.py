@@ -38,6 +38,7 @@ def energies(results):
     return [row["energy"] for row in results]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("atoms", "basis", "with_fci", "written"),
     [

@@ -90,6 +90,7 @@ def test_random_elements_give_pyscfs_spectrum(run, tmp_path, effort):
     assert found == pytest.approx(spectrum(h, v, 6)[: len(found)], abs=1e-8)
 
 
+@pytest.mark.long
 def test_every_method_gives_a_molecule_in_orbitals_of_one_lz_its_energy_in_real_ones(run, tmp_path):
     field = scf.RHF(gto.M(atom="F 0 0 0; H 0 0 0.92", basis="6-31g", symmetry="C2v", verbose=0)).run(conv_tol=1e-13)
     size, irreps = len(field.mo_energy), field.get_orbsym()

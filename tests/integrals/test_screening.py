@@ -27,6 +27,7 @@ def two_in_the_lowest_orbital(omega, gate_distance=None, thickness=0.0, screenin
     return 2 * omega + mean
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "screening",
     [

@@ -46,6 +46,7 @@ def files_in(folder):
     return [path for path in folder.rglob("*") if path.is_file()]
 
 
+@pytest.mark.long
 def test_nodes_that_race_leave_one_copy_which_the_next_loads(start, tmp_path):
     racing = [start("n1", "3", "3j"), start("n2", "3j", "3")]
     assert [sorted(wait()[1:]) for wait in racing] == [["1.5", "1.5j"]] * 2

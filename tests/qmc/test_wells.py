@@ -18,6 +18,7 @@ from qdflow.wells.potential import Frame, Potential
 from qdflow.wells.solvers.outline import Box
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("step", "spin", "strength", "exact", "on_the_left"), [(0.92, 0, 1, 2.982608, 1), (1.9, 1, 3**0.5, 4, 0)]
 )

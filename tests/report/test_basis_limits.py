@@ -35,6 +35,7 @@ def test_two_electrons_without_a_warning_are_within_a_percent(grid):
     assert len(errors[False]) > 2 * len(errors[True]) > 100
 
 
+@pytest.mark.long
 def test_the_uncertainty_covers_the_exact_energy_and_is_of_use(grid):
     fits = [fit for top in range(5, 12) for fit in extrapolations(row for row in grid if row["shells"] <= top)]
     given = [(fit, exact_energy(fit["omega"], fit["M"])) for fit in fits if fit["limit"] is not None]

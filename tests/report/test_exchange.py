@@ -86,6 +86,7 @@ def test_a_missing_sector_is_named(run):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("basis", [{"shells": 6}, {"basis_size": 21}])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_in_a_field_it_follows_each_spin_to_its_best_m(run, sign, basis):

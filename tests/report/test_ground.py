@@ -22,6 +22,7 @@ def doubted(row):
     return DOUBT in row.get("message", "")
 
 
+@pytest.mark.long
 def test_an_addition_spectrum_of_one_sector_is_doubted_and_a_wide_one_is_not(run):
     dot = {"electrons": range(1, 8), "shells": 4, "material": "GaAs", "confinement_mev": 5}
     narrow, wide, complete = run(**dot), run(**dot, M="0..3"), run(**dot, M="all")

@@ -14,6 +14,7 @@ from qdflow.model.sectors.sector import Sector
 from tests.twins.determinants import act, determinants
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("chunks", [None, 4])
 @pytest.mark.parametrize(
     ("electrons", "shells", "M", "sz"), [(4, 3, 1, 0), (5, 3, -2, 0.5), (3, 4, 3, 1.5), (1, 4, 1, 0.5), (9, 3, 1, 0.5)]

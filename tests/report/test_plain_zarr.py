@@ -59,6 +59,7 @@ def test_an_export_has_the_grid_of_to_xarray_and_no_energy_where_there_is_no_res
     assert (skipped["status"].item(), np.isnan(skipped["energy"].item())) == ("skipped", True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("view", "column", "dimensions"),
     [

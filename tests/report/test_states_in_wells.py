@@ -29,6 +29,7 @@ def lowest_of(twin, count):
     return sorted(states, key=lambda state: state[0])[:count]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("how", [{}, {"solver": "davidson", "tolerance": 1e-9}], ids=["dense", "iterated"])
 @pytest.mark.parametrize("name", WELLS)
 def test_two_electrons_are_where_the_twin_has_them(run, name, how):

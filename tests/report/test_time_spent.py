@@ -65,6 +65,7 @@ def test_a_checkpoint_of_the_first_release_goes_on_in_chunks(known_times, run, p
     assert row["seconds"] > 0.115  # its checkpoint's
 
 
+@pytest.mark.long
 def test_stores_with_other_numbers_of_workers_merge_export_and_plot(run, process_client, command):
     run(**POINT, zeeman=[0, 0.1], chunks=2, client=process_client, store="two")
     run(**POINT, omega=2, states=2, chunks=3, client=process_client, store="three")

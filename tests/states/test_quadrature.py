@@ -43,6 +43,7 @@ def test_a_step_in_a_well_of_its_own():
     assert mean(lambda x, y: y > 0.2, anisotropy=4, basis_size=2) == pytest.approx(erfc(0.4) / 2, rel=1e-7)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("f", "exact"),
     [(lambda x, y: np.hypot(x - 0.45, y) < 0.3, ncx2.cdf(2 * 0.3**2, 2, 2 * 0.45**2)), ("abs(x - y) / (x - y) + 1", 1)],

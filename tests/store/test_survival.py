@@ -23,6 +23,7 @@ ENERGIES = {
 ENERGY = ENERGIES[0.01]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("placement", [["--workers", 1], ["--workers", 2, "--chunks", 4]], ids=["whole", "chunked"])
 def test_a_killed_worker_costs_only_the_work_since_the_checkpoint(tmp_path, gate, placement):
     gate.hold(after=10)

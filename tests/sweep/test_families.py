@@ -77,6 +77,7 @@ def test_five_electrons_cross_as_they_do_in_fresh_solves(run):
         assert_same_point(together.point(omega=omega), run(**dot, omega=omega).point(), atol=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("interaction", ["bare", "effective"])
 def test_most_points_of_a_long_sweep_take_one_product(run, interaction):
     dot, omegas = {"electrons": 4, "shells": 6, "interaction": interaction}, between(0.3, 1, 40)

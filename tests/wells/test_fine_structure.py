@@ -66,6 +66,7 @@ def test_an_enclosure_holds_all_values_and_their_distance_from_a_polynomial(form
         assert (distances <= 2 * enclosure.roughness[side, defined] + rounding).all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("term", "along"),
     [

@@ -55,6 +55,7 @@ def test_distant_dots_repel_like_two_charges(run):
     assert rest == pytest.approx(0.5 / far**3, rel=0.1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "unit", "offset"), [("matrix.csv", "eV", -2100), ("comsol.txt", None, 0)])
 def test_a_device_file_gives_the_levels_and_the_exchange_of_its_formula(run, name, unit, offset):
     device = {"well": DATA / f"double-dot-{name}", "well_unit": unit, "material": "Si"}

@@ -31,5 +31,6 @@ def test_every_state_of_the_table(run, tmp_path):
     _check(run, tmp_path, _points())
 
 
+@pytest.mark.long
 def test_two_electrons_have_the_same_states_when_they_are_iterated(run, tmp_path):
     _check(run, tmp_path, [point for point in _points() if point[0]["electrons"] == 2], solver="davidson")
