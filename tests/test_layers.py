@@ -27,7 +27,8 @@ def test_every_library_that_is_imported_is_declared():
                 modules.update(alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
                 modules.add(node.module)
-    libraries = {module.split(".")[0] for module in modules} - {"qdflow", "_typeshed", *sys.stdlib_module_names}
+    libraries = {module.split(".")[0] for module in modules} - {"qdflow", *sys.stdlib_module_names}
+    libraries -= {"_typeshed", "IPython"}  # only for type checkers, and only inside a notebook
     sources = packages_distributions()
     needed = {re.sub(r"[_.]", "-", sources[library][0]).lower() for library in libraries}
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
