@@ -95,6 +95,7 @@ def basis(
 def plan(
     sweep: PathName | None = None, *, points: ListedPoints | None = None, client: 'Client | None' = None, cluster: PathName | None = None, workers: int | None = None, chunks: int | None = None, memory: str | int | None = None, progress: bool | None = None,
     M: object = ...,
+    accuracy: object = ...,
     anisotropy: object = ...,
     basis_size: object = ...,
     carrier: object = ...,
@@ -117,6 +118,7 @@ def plan(
     integrals: object = ...,
     interaction: object = ...,
     material: object = ...,
+    max_determinants: object = ...,
     max_iterations: object = ...,
     method: object = ...,
     omega: object = ...,
@@ -177,6 +179,7 @@ def plan(
 def run(
     sweep: PathName | None = None, *, points: ListedPoints | None = None, store: PathName | None = None, client: 'Client | None' = None, cluster: PathName | None = None, workers: int | None = None, chunks: int | None = None, memory: str | int | None = None, checkpoint_every: float | None = None, progress: bool | None = None,
     M: object = ...,
+    accuracy: object = ...,
     anisotropy: object = ...,
     basis_size: object = ...,
     carrier: object = ...,
@@ -199,6 +202,7 @@ def run(
     integrals: object = ...,
     interaction: object = ...,
     material: object = ...,
+    max_determinants: object = ...,
     max_iterations: object = ...,
     method: object = ...,
     omega: object = ...,
@@ -275,6 +279,7 @@ def run(
 def solve(
     *, hamiltonian: Hamiltonian | None = None, threads: int | None = None, memory: str | int | None = None,
     M: object = ...,
+    accuracy: object = ...,
     anisotropy: object = ...,
     basis_size: object = ...,
     carrier: object = ...,
@@ -297,6 +302,7 @@ def solve(
     integrals: object = ...,
     interaction: object = ...,
     material: object = ...,
+    max_determinants: object = ...,
     max_iterations: object = ...,
     method: object = ...,
     omega: object = ...,
@@ -356,6 +362,7 @@ def solve(
 def submit(
     sweep: PathName | None = None, *, cluster: PathName, points: ListedPoints | None = None, name: str | None = None, chunks: int | None = None, checkpoint_every: float | None = None, dry_run: bool = False, progress: bool | None = None,
     M: object = ...,
+    accuracy: object = ...,
     anisotropy: object = ...,
     basis_size: object = ...,
     carrier: object = ...,
@@ -378,6 +385,7 @@ def submit(
     integrals: object = ...,
     interaction: object = ...,
     material: object = ...,
+    max_determinants: object = ...,
     max_iterations: object = ...,
     method: object = ...,
     omega: object = ...,

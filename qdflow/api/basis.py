@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from qdflow.api.signatures import taking_parameters
 from qdflow.base.errors import InputError, QdflowWarning
+from qdflow.base.kinds import AUTO
 from qdflow.model.compatibility import conflict
 from qdflow.model.dot import ONE_ELECTRON_NAMES
 from qdflow.model.one_electron import OneElectron
@@ -15,7 +16,7 @@ from qdflow.model.orbitals.well_basis import WellBasis
 from qdflow.model.parameters import SIZE_NAMES
 from qdflow.model.point import Point
 from qdflow.model.sources import SourcesInMemory
-from qdflow.sweep.reading.parameters import canonical_name, parse_single
+from qdflow.sweep.reading.parameters import canonical_name, parse_grid, parse_single
 from qdflow.sweep.reading.request import read_request
 from qdflow.wells.potential import Potential, WellError
 
@@ -62,6 +63,11 @@ def single_point(given: Mapping[str, object]) -> tuple[Point, Potential]:
     """The one point that these parameters describe, and its well."""
     if all(given.get(name) is None for name in SIZE_NAMES):
         raise InputError("say how large the basis is: give shells, or basis_size for a number of orbitals.")
+    if AUTO in parse_grid({"basis_size": given.get("basis_size") or 1}, typed=True)["basis_size"]:
+        raise InputError(
+            "basis_size = auto chooses orbitals for the states of a run. Give a number here, or solve the point and "
+            "take the `basis` or the `hamiltonian()` of its result."
+        )
     sweep = read_request(None, given)
     point, *others = sweep.points
     if others:

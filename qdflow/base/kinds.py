@@ -13,7 +13,7 @@ import numpy as np
 from qdflow.base.errors import InputError
 from qdflow.base.text import suggestion
 
-ALL = "all"
+ALL, AUTO = "all", "auto"
 _ROUNDED_ZERO = 1e-13  # what arithmetic leaves of a zero, as in -0.3 + 3 * 0.1
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?"
 
@@ -59,6 +59,8 @@ class Number:
     def parse(self, value: Any) -> Any:
         if isinstance(value, str) and value.strip().lower() in self.words:
             return value.strip().lower()
+        if self.words and isinstance(value, str) and value.strip().isalpha():
+            raise InputError(f"{value!r} is not a finite number. Give one, or {' or '.join(self.words)}.")
         number = without_noise(number_from(value)) if self.low <= 0 else tidy(number_from(value))
         if not self.low <= number <= self.high:
             positive = " It must be positive." if number <= 0 < self.low else ""

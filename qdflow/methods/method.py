@@ -56,6 +56,11 @@ class Method(ABC):
     perturbative_rank = 0  # the electrons that its perturbative term excites, if it has one
     only_sector: str | None = None  # what to call it, if the method describes just one sector of a dot
 
+    @property
+    def chooses_basis(self) -> bool:
+        """Whether it takes `basis_size = "auto"`. Only states that are exact within a basis tell what it lacks."""
+        return "basis_size" in self.takes and self.correlation == Correlation.ALL
+
     @abstractmethod
     def estimate(self, point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
         """The fastest way to run that fits, or else the one that needs least memory.

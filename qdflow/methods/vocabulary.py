@@ -13,6 +13,7 @@ from qdflow.methods.method import OPTIONAL_NAMES, Method
 from qdflow.methods.table import METHODS
 from qdflow.model.dot import DOT_PARAMETERS
 from qdflow.model.material import MATERIAL
+from qdflow.model.parameters import AUTO_NAMES
 from qdflow.model.point import GROUPS, Point, in_row_order
 
 
@@ -45,7 +46,7 @@ def _every_parameter() -> dict[str, Parameter]:
     )
     basis, wanted, effort = (parameters_in(group) for group in GROUPS)
     listed = [method, *DOT_PARAMETERS.values(), MATERIAL, *basis, *wanted, *_OWN, *effort]
-    listed.sort(key=lambda parameter: parameter is not method and parameter.default_text != "required")
+    listed.sort(key=lambda parameter: parameter is not method and not parameter.default_text.startswith("required"))
     every = {parameter.name: parameter for parameter in listed}
     tolerances = _by_method({name: f"{method.tolerance:g}" for name, method in METHODS.items()})
     return every | {"tolerance": replace(every["tolerance"], default_in_words=tolerances)}
@@ -70,6 +71,8 @@ OUTCOMES = {
 
 
 def uses(method: Method, name: str) -> bool:
+    if name in AUTO_NAMES:
+        return method.chooses_basis
     return name not in _OF_SOME_METHODS or name in method.takes or any(name == own.name for own in method.own)
 
 

@@ -10,6 +10,8 @@ def conflict(point: Point) -> str | None:
     dot, basis, screening, omega_z = point.dot, point.basis, point.dot.screening, point.dot.confinement.omega_z
     if basis.energy_cut is not None and (reason := _conflict_with_cut(point)):
         return reason
+    if basis.is_auto and (reason := _conflict_with_auto(point)):
+        return reason
     if screening.gate_distance and screening.gate_distance < screening.thickness / 2:
         return "the gate lies inside the layer: gate_distance counts from its middle, so give at least thickness / 2"
     if basis.integrals and screening:
@@ -36,6 +38,16 @@ def conflict(point: Point) -> str | None:
         return (
             f"outside the flat, circular parabola a basis has at most {MOST_WELL_ORBITALS} orbitals; use fewer shells"
         )
+    return None
+
+
+def _conflict_with_auto(point: Point) -> str | None:
+    if point.dot.confinement.omega_z:
+        return "basis_size = auto is for flat dots; with omega_z, give shells or a number of orbitals"
+    if point.basis.integrals:
+        return "basis_size = auto computes integrals of its own; leave out the file of integrals, or give shells"
+    if point.dot.electrons > MOST_WELL_ORBITALS:
+        return f"basis_size = auto has at most {MOST_WELL_ORBITALS} orbitals, too few for these electrons; use fewer"
     return None
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 from qdflow.base import limits
-from qdflow.base.kinds import Number
+from qdflow.base.kinds import AUTO, Number
 from qdflow.base.parameter import Parameter, parameters_in
 from qdflow.model.confinement.choice import CONFINEMENT_NAMES, CONFINEMENTS, kind_of
 from qdflow.model.confinement.confinement import Confinement
@@ -13,6 +13,7 @@ from qdflow.model.interaction.repulsion import Interaction
 from qdflow.model.interaction.screening import Screening
 from qdflow.model.material import MATERIAL, Material
 from qdflow.model.one_electron import OneElectron
+from qdflow.model.parameters import AUTO_NAMES
 from qdflow.model.part import Given, Part, Symmetry
 from qdflow.model.terms.table import TERMS
 from qdflow.model.terms.term import Term
@@ -149,13 +150,14 @@ class Dot:
 
 
 def meaningless(given: Given) -> tuple[str, ...]:
-    """The parameters whose defaults would say something false of this dot: M without rotation, omega of a formula."""
+    """The parameters whose defaults would say something false of this point: M without rotation, omega of a formula."""
+    of_auto = () if given.get("basis_size") == AUTO else AUTO_NAMES
     if _MAY_BREAK_ROTATION.isdisjoint(given):
-        return ()
+        return of_auto
     kind = kind_of(given)
     # Every row asks, so the whole dot is made only if its well leaves the answer open.
     has_m = Symmetry.ROTATION in kind.of(given).keeps and Dot.of(given).conserves_m
-    return _unused_by(kind) + ("M",) * (not has_m)
+    return of_auto + _unused_by(kind) + ("M",) * (not has_m)
 
 
 @cache

@@ -1,14 +1,15 @@
 """What a point has besides its dot: a basis, the states that are wanted, an effort, and perhaps a drive."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from qdflow.base import limits
-from qdflow.base.kinds import ALL, Choice, FileName, Number
+from qdflow.base.kinds import ALL, AUTO, Choice, FileName, Number
 from qdflow.base.parameter import ATOMIC_TIME, Parameter, parameter
 from qdflow.model.orbitals.oscillator import orbital_count, spatial_orbital_count
 from qdflow.wells.drive import DriveFormula
 
 SIZE_NAMES = ("shells", "basis_size", "energy_cut")  # a basis has one of them
+AUTO_NAMES = ("accuracy", "max_determinants")  # they mean something only if qdflow chooses the basis
 DEFAULT_SAMPLES = 201  # of an evolution
 _DURATION = Number(1e-9, limits.LARGEST_MAGNITUDE)
 
@@ -45,7 +46,7 @@ class Basis:
     shells: int | None = parameter(
         Number(1, limits.MOST_SHELLS, unit=1),
         "The oscillator shells in the basis; in other wells, as many orbitals as those hold",
-        default_in_words="required",
+        default_in_words="required in a circular parabola",
         caption="{} shells",
     )
     interaction: str = parameter(
@@ -60,9 +61,10 @@ class Basis:
         "A file of matrix elements, which replace the computed ones, or a FCIDUMP with a whole Hamiltonian",
         caption="integrals {:.8}",
     )
-    basis_size: int | None = parameter(
-        Number(1, limits.MOST_WELL_ORBITALS, unit=1),
-        "In place of shells, the number of the well's lowest orbitals",
+    basis_size: int | str | None = parameter(
+        Number(1, limits.MOST_WELL_ORBITALS, unit=1, words=(AUTO,)),
+        "In place of shells, the number of the well's lowest orbitals, or auto for FCI to choose its orbitals",
+        default_in_words="auto in other wells, without shells",
         caption="{} orbitals",
         axis="orbitals in the basis",
     )
@@ -71,13 +73,31 @@ class Basis:
         "In place of shells, the most oscillator quanta of a determinant, summed over its electrons",
         caption="energy cut {}",
     )
+    accuracy: float = parameter(
+        Number(1e-5, 0.5),
+        "For basis_size = auto, the uncertainty wanted of each splitting between the states, as a share of it; "
+        "for one state, of its interaction energy",
+        0.02,
+        caption="accuracy {:g}",
+    )
+    max_determinants: int = parameter(
+        Number(100, 1e12, unit=1),
+        "For basis_size = auto, the most determinants, of all parities together, to which the basis may grow",
+        30_000_000,
+        caption="up to {:.3g} determinants",
+    )
+
+    @property
+    def is_auto(self) -> bool:
+        """Whether the run chooses the orbitals to fit the states. They are then no eigenfunctions of the well."""
+        return self.basis_size == AUTO
 
     @property
     def size(self) -> int:
         """The number of orbitals, or 0 for a method without a basis. Under an energy cut, those of one electron."""
         if self.energy_cut is not None:
             return orbital_count(self.energy_cut + 1)
-        return self.basis_size or orbital_count(self.shells or 0)
+        return int(self.basis_size or orbital_count(self.shells or 0))
 
     @property
     def in_words(self) -> str:
@@ -106,7 +126,30 @@ class SpatialBasis(Basis):
 
     @property
     def size(self) -> int:
-        return self.basis_size or spatial_orbital_count(self.shells or 0)
+        return int(self.basis_size or spatial_orbital_count(self.shells or 0))
+
+
+@dataclass(frozen=True)
+class AutoBasis(Basis):
+    """Its `Point` sets the `count`: that of the orbitals once they are attached, and until then a guess."""
+
+    count: int = field(default=0, compare=False, repr=False)
+
+    @property
+    def size(self) -> int:
+        return self.count
+
+    @property
+    def in_words(self) -> str:
+        return f"{self.count} chosen orbitals"
+
+    @property
+    def enlarge(self) -> str:
+        return "lower accuracy, or raise max_determinants"
+
+    @property
+    def shrink(self) -> str:
+        return "lower max_determinants"
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from functools import cache, cached_property
 from typing import Any
 
 from qdflow.base.arrays import Numbers
+from qdflow.base.kinds import AUTO
 from qdflow.base.parameter import parameters_in
 from qdflow.model.caption import caption_of
 from qdflow.model.carrier import counts_for_key
@@ -16,7 +17,8 @@ from qdflow.model.hamiltonian.hamiltonian import Hamiltonian
 from qdflow.model.hamiltonian.shells import ShellHamiltonian
 from qdflow.model.hamiltonian.wells import ListedWellHamiltonian, WellHamiltonian
 from qdflow.model.laboratory import DERIVED_FROM
-from qdflow.model.parameters import Basis, Effort, SpatialBasis, Wanted
+from qdflow.model.parameters import AutoBasis, Basis, Effort, SpatialBasis, Wanted
+from qdflow.model.sectors.likely_size import likely_count
 from qdflow.model.sectors.sector import Sector
 from qdflow.model.sources import Sources
 from qdflow.wells.kinds import Constants
@@ -25,7 +27,6 @@ from qdflow.wells.orbitals import WellOrbitals
 GROUPS = (Basis, Wanted, Effort)
 EFFORT_NAMES = tuple(each.name for each in parameters_in(Effort))
 _GROUP_OF: dict[str, type] = {each.name: group for group in GROUPS for each in parameters_in(group)}
-_GROUP_OF |= dict.fromkeys(DOT_PARAMETERS, Dot)
 _DEFAULTS = {each.name: each.default for group in GROUPS for each in parameters_in(group)}
 
 # Programs may read a CSV by position, so the parameters of each release keep their order. New ones come after them.
@@ -60,22 +61,35 @@ class Point:
     attached_orbitals: WellOrbitals | None = field(default=None, compare=False, repr=False)
     parity: int = field(default=0, compare=False)
 
+    def __post_init__(self) -> None:
+        if isinstance(basis := self.basis, AutoBasis):
+            dot, wanted = self.dot, self.wanted
+            sz, total_m = wanted.sz if wanted.spin is None else wanted.spin, wanted.M if dot.conserves_m else None
+            count = len(self.attached_orbitals or ()) or likely_count(
+                dot.electrons, sz, total_m, basis.max_determinants
+            )
+            object.__setattr__(self, "basis", replace(basis, count=count))
+
     @classmethod
     def of(cls, method: str, electrons: int, shells: int | None = None, **parameters: Any) -> "Point":
         """From parameters by name, as rows and stores have them. A name that no group has is the method's own."""
         parameters |= {"electrons": electrons, "shells": shells}
         if parameters.get("constants") is not None:
             parameters["constants"] = Constants(parameters["constants"])
-        given: dict[type | None, dict[str, Any]] = {group: {} for group in (Dot, *GROUPS, None)}
+        given: dict[type | None, dict[str, Any]] = {group: {} for group in (*GROUPS, None)}
         for name, value in parameters.items():
-            if value is not None:
+            if value is not None and name not in DOT_PARAMETERS:
                 given[_GROUP_OF.get(name)][name] = value
-        basis = (SpatialBasis if "omega_z" in given[Dot] else Basis)(**given[Basis])
+        fixed = SpatialBasis if parameters.get("omega_z") else Basis
+        basis = (AutoBasis if parameters.get("basis_size") == AUTO else fixed)(**given[Basis])
         return cls(method, Dot.of(parameters), basis, Wanted(**given[Wanted]), Effort(**given[Effort]), given[None])
 
     def changed(self, **parameters: Any) -> "Point":
+        """It keeps the orbitals if they are the same. Those that were chosen fit only this point's states."""
         other = Point.of(**self.as_json() | parameters)
-        if self.attached_orbitals and (other.dot.one_electron, other.basis) == (self.dot.one_electron, self.basis):
+        if not self.attached_orbitals or self.basis.is_auto:
+            return other
+        if (other.dot.one_electron, other.basis) == (self.dot.one_electron, self.basis):
             return replace(other, attached_orbitals=self.attached_orbitals)
         return other
 
@@ -86,7 +100,7 @@ class Point:
     @cached_property
     def _given(self) -> dict[str, Any]:
         shared = {**vars(self.basis), **vars(self.wanted), **vars(self.effort)}
-        given = {name: value for name, value in shared.items() if value != _DEFAULTS[name]}
+        given = {name: value for name, value in shared.items() if value != _DEFAULTS.get(name, value)}
         given |= {"method": self.method, **dict(sorted(self.dot.given.items())), **self.options}
         return {name: given[name] for name in in_row_order(tuple(given))}
 

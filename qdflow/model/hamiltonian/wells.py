@@ -1,4 +1,4 @@
-"""Any dot in the lowest orbitals of one electron, which have to be found first."""
+"""Any dot in orbitals that have to be found first: the lowest of one electron, or those chosen for its states."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from qdflow.model.orbitals.listed import ListedOrbitals
 from qdflow.model.orbitals.of_wells import orbital_set_of, size_with_mirrors
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.part import Symmetry
+from qdflow.model.sectors.likely_size import circular_size
 from qdflow.wells.orbitals import WellOrbitals
 
 # A plan needs those of a circular well, since they decide which M there are. They take milliseconds.
@@ -29,7 +30,7 @@ class WellHamiltonian(Hamiltonian):
 
     @cached_property
     def _found(self) -> WellOrbitals | str | None:
-        if self.attached or not self.dot.conserves_m:
+        if self.attached or self.basis.is_auto or not self.dot.conserves_m:
             return self.attached
         return _circular_orbitals(self.dot.one_electron, self.basis.size)
 
@@ -57,7 +58,8 @@ class WellHamiltonian(Hamiltonian):
 
     @property
     def identity(self) -> Hashable:
-        return self.dot.one_electron, self.dot.interaction
+        chosen = self.basis.is_auto and (self.attached.digest if self.attached else (self.dot, self.wanted))
+        return self.dot.one_electron, self.dot.interaction, chosen
 
     @property
     def offset(self) -> float:
@@ -75,6 +77,8 @@ class WellHamiltonian(Hamiltonian):
     def size(self) -> OrbitalSet:
         if self.well_orbitals:
             return self.orbital_set
+        if self.basis.is_auto and self.dot.conserves_m:
+            return circular_size(self.basis.size, self.dot.electrons, self.wanted.M)
         mirrors = self.dot.keeps(Symmetry.MIRROR_X), self.dot.keeps(Symmetry.MIRROR_Y)
         return size_with_mirrors(self.basis.size, mirrors, bool(self.dot.omega_c))
 

@@ -1,14 +1,18 @@
 """What a grid of values must have, and warnings for those who give a material and so likely think in meV and nm."""
 
 import warnings
+from collections.abc import Iterable
 
 from qdflow.base.errors import InputError, QdflowWarning
+from qdflow.base.kinds import AUTO
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULT_METHOD, uses
 from qdflow.model.confinement.choice import check_wells, has_formula, parameters_taken_by
+from qdflow.model.dot import Dot
 from qdflow.model.laboratory import LABORATORY_NAMES, in_atomic_units
 from qdflow.model.material import Material, material_of
-from qdflow.model.parameters import SIZE_NAMES
+from qdflow.model.parameters import AUTO_NAMES, SIZE_NAMES
+from qdflow.model.point import Point
 from qdflow.sweep.reading.parameters import Grid
 
 _DURATIONS = ("duration", "duration_ps")
@@ -36,12 +40,38 @@ def _check_required(grid: Grid) -> None:
         )
     if len(sizes := [name for name in SIZE_NAMES if name in grid]) > 1:
         raise InputError(f"{sizes[1]} takes the place of {sizes[0]}; give only one of the two.")
-    required = [name for name in ("electrons", "shells") if any(uses(method, name) for method in methods)]
-    given = {*grid, *["shells"] * any(name in grid for name in SIZE_NAMES)}
-    if missing := [name for name in required if name not in given]:
-        other = " In place of shells, give basis_size or energy_cut." if "shells" in missing else ""
-        ways = f"`{missing[0]} = 6` in a sweep file or `--{missing[0]} 6`"
-        raise InputError(f"{' and '.join(missing)} must be given, as {ways}.{other}")
+    if "electrons" not in grid:
+        raise InputError(_must_be_given("electrons"))
+    unable = [method.name for method in methods if uses(method, "shells") and not method.chooses_basis]
+    if unable and not sizes:
+        raise InputError(f"{_must_be_given('shells')} In place of shells, {unable[0]} takes a number as basis_size.")
+    if unable and AUTO in grid.get("basis_size", []):
+        raise InputError(
+            f"basis_size = auto is for {DEFAULT_METHOD} only, and {unable[0]} cannot choose its orbitals. "
+            "Give that method a number of them or `shells`, in a run or a [[calculation]] of its own."
+        )
+
+
+def _must_be_given(name: str) -> str:
+    return f"{name} must be given, as `{name} = 6` in a sweep file or `--{name} 6`."
+
+
+def default_basis_size(dot: Dot) -> str:
+    """Where no basis is given. The shells of a circular parabola are a basis that people mean to choose."""
+    if dot.is_oscillator:
+        others = 'basis_size, which may be "auto", or energy_cut' if dot.has_shells else "a number as basis_size"
+        raise InputError(f"{_must_be_given('shells')} In place of shells, give {others}.")
+    return AUTO
+
+
+def check_auto_is_used(grids: list[Grid], points: Iterable[Point]) -> None:
+    """Fixed bases ignore its parameters, so that one sweep can compare them with it."""
+    given = [name for name in AUTO_NAMES if any(name in grid for grid in grids)]
+    if given and not any(point.basis.is_auto for point in points):
+        raise InputError(
+            f'{given[0]} means something only with basis_size = "auto", where {DEFAULT_METHOD} chooses its orbitals. '
+            f"Give that as the basis, or leave out {given[0]}. A solver's own precision is `tolerance`."
+        )
 
 
 def _check_drives(grid: Grid) -> None:

@@ -6,7 +6,7 @@ from math import prod
 from typing import Any
 
 from qdflow.base.errors import InputError
-from qdflow.base.kinds import ALL
+from qdflow.base.kinds import ALL, AUTO
 from qdflow.base.limits import MOST_POINTS, MOST_STEPS_IN_TIME
 from qdflow.methods.method import Method
 from qdflow.methods.spins import spin_obstacle
@@ -15,10 +15,11 @@ from qdflow.methods.vocabulary import DEFAULT_METHOD, PARAMETER_NAMES, uses
 from qdflow.model.carrier import with_carrier
 from qdflow.model.compatibility import conflict
 from qdflow.model.confinement.choice import for_its_well, kind_of
-from qdflow.model.dot import meaningless
+from qdflow.model.dot import Dot, meaningless
 from qdflow.model.laboratory import in_atomic_units
+from qdflow.model.parameters import AUTO_NAMES, SIZE_NAMES
 from qdflow.model.point import Point
-from qdflow.sweep.reading.checks import check_grid, warn_of_defaults
+from qdflow.sweep.reading.checks import check_auto_is_used, check_grid, default_basis_size, warn_of_defaults
 from qdflow.sweep.reading.parameters import Grid
 
 # The last varies fastest, so that the methods for one dot stand side by side.
@@ -35,6 +36,7 @@ def expand(grids: list[Grid]) -> list[Point]:
         for point in points_of(grid):
             points[point.key] = _merged(point, points[point.key]) if point.key in points else point
             _check_size(len(points))
+    check_auto_is_used(grids, points.values())
     warn_of_defaults(grids)
     return list(points.values())
 
@@ -85,6 +87,12 @@ def _complete(given: dict[str, Any]) -> Iterator[Point]:
         defaults["max_iterations"] = MOST_STEPS_IN_TIME
     implied = kind_of(given).implied
     given = defaults | {name: value for name, value in given.items() if uses(method, name) or name in implied}
+    if method.chooses_basis and given.keys().isdisjoint(SIZE_NAMES):
+        given["basis_size"] = default_basis_size(Dot.of(given))
+    if given.get("basis_size") != AUTO:
+        given = {name: value for name, value in given.items() if name not in AUTO_NAMES}
+    elif given.get("M") == ALL:
+        raise InputError("with basis_size = auto there is no largest M. Give a range, such as M = 0..6.")
     total_m, wanted_spin, wanted_sz = given.pop("M", 0), given.pop("spin", "any"), given.pop("sz", None)
     for spin, sz in _spins(method, given, wanted_spin, wanted_sz):
         point = method.canonical(Point.of(**given, M=0 if total_m == ALL else total_m, sz=sz, spin=spin))

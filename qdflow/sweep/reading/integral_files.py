@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from qdflow.base.errors import InputError, QdflowWarning
-from qdflow.base.kinds import ALL
+from qdflow.base.kinds import ALL, AUTO
 from qdflow.base.limits import MOST_INTEGRAL_BYTES
 from qdflow.base.text import natural_order, read_text
 from qdflow.integrals.blocks import Integrals
@@ -103,6 +103,11 @@ def with_listed(grid: Grid, well: TabulatedWell, size: int, kind: str = "FCIDUMP
     if grid.get("M", [ALL]) != [ALL]:
         raise InputError(
             f"the states of a {kind} have no M here, even in orbitals of one Lz. Leave it out; `states` counts all."
+        )
+    if AUTO in grid.get("basis_size", []):
+        raise InputError(
+            f"basis_size = auto makes orbitals from a potential, and a {kind} has none. "
+            "Leave out basis_size to use all of its orbitals, or give a number."
         )
     sizes = [*map(orbital_count, grid.get("shells", [])), *grid.get("basis_size", [])]
     if max(sizes, default=0) > size:
