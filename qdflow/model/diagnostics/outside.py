@@ -1,0 +1,35 @@
+"""From the energy that lies outside a basis to an uncertainty. benchmarks/basis_calibration.py has the evidence.
+
+A state's `outside` has these parts, each an energy that it would gain:
+
+    relaxation   one electron leaves the basis, and the others stay as they are
+    singles      one leaves it, and another moves within it
+    doubles      two leave it
+    cusp         two go beyond even the pool of further orbitals
+    transfer     one moves to a dot that lacks orbitals. This is only a bound, and no part of the estimate.
+
+Each part may be off by a share of itself, and so may its difference between two states. Those do not cancel.
+"""
+
+import numpy as np
+
+from qdflow.base.arrays import Floats
+
+_SHARES_IN_DOUBT = np.array([0.5, 0.35, 0.35, 0.35])
+TRANSFER = 4
+
+
+def estimate(parts: Floats) -> float:
+    """Of the energy in the complete basis, less that in this one."""
+    return float(parts[:TRANSFER].sum())
+
+
+def doubt_between(parts: Floats, other_parts: Floats) -> float:
+    """The uncertainty of a difference of two energies that include their estimates. Zeros stand for an exact energy."""
+    of_transfer = max(-parts[TRANSFER], -other_parts[TRANSFER])
+    return float(_SHARES_IN_DOUBT @ np.abs(parts - other_parts)[:TRANSFER] + of_transfer)
+
+
+def uncertainty_between(parts: Floats, other_parts: Floats) -> float:
+    """The same for two eigenvalues in one basis, which lack their estimates."""
+    return abs(estimate(parts) - estimate(other_parts)) + doubt_between(parts, other_parts)
