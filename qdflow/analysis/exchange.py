@@ -7,13 +7,14 @@ of these. benchmarks/exchange_calibration.py measures how often it covers the li
 """
 
 from collections.abc import Iterable, Mapping
-from math import sqrt, ulp
+from math import isnan, sqrt, ulp
 from typing import NamedTuple
 
 from qdflow.analysis.lowest_pair import PairSearch
 from qdflow.analysis.search import State
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import parameters_of_point
+from qdflow.model.diagnostics.verdicts import NEEDS_A_SMALLER_BASIS
 from qdflow.model.point import Point
 
 _SAFETY = 1.5
@@ -24,13 +25,19 @@ _ROUNDING = 1e-12  # in units of Omega
 _NARROWEST_GAP = 0.01  # likewise. An energy is too high by its residual squared over the gap to the next of its kind.
 
 
-class _Pair(NamedTuple):
-    singlet: float
-    triplet: float
+class Pair(NamedTuple):
+    """The energies of the singlet and the triplet, or of any state and one above it."""
+
+    lower: float
+    upper: float
 
     @property
-    def exchange(self) -> float:
-        return self.triplet - self.singlet
+    def splitting(self) -> float:
+        return self.upper - self.lower
+
+    @property
+    def is_known(self) -> bool:
+        return not isnan(self.splitting)
 
 
 def exchange_of(
@@ -42,7 +49,7 @@ def exchange_of(
     """
     point, singlet, triplet = search.point, search.lowest("singlet"), search.lowest("triplet")
     assert singlet and triplet
-    pair = _Pair(singlet.energy, triplet.energy)
+    pair = Pair(singlet.energy, triplet.energy)
     if not point.dot.has_positions:  # and so no complete basis
         error = None
     elif METHODS[point.method].is_exact(parameters_of_point(point)) or not point.dot.strength:
@@ -50,40 +57,44 @@ def exchange_of(
     else:
         # A point's own smaller bases come first, so that its uncertainty owes nothing to the rest of the store.
         low, high = (search.in_own_bases(level.M, level.total_spin) for level in (singlet, triplet))
-        own = {size: _Pair(low[size], high[size]) for size in low.keys() & high.keys() - {point.basis.size}}
-        error = _basis_uncertainty(point.basis.size, pair, own or _in_like_bases(point, in_every_basis))
+        own = {size: Pair(low[size], high[size]) for size in low.keys() & high.keys() - {point.basis.size}}
+        error = uncertainty_from_smaller_bases(point.basis.size, pair, own or _in_like_bases(point, in_every_basis))
     rounding = _rounding(singlet, frequency) + _rounding(triplet, frequency)
-    if abs(pair.exchange) > rounding:
-        return pair.exchange, None if error is None else max(error, rounding)
+    if abs(pair.splitting) > rounding:
+        return pair.splitting, None if error is None else max(error, rounding)
     return None, max(error or 0.0, 2 * rounding)
 
 
-def _basis_uncertainty(size: int, here: _Pair, in_other_bases: Mapping[int, _Pair]) -> float | None:
+def uncertainty_from_smaller_bases(size: int, here: Pair, in_other_bases: Mapping[int, Pair]) -> float | None:
     """None without a smaller basis. Those are given by their numbers of orbitals."""
     smaller, errors = sorted(other for other in in_other_bases if other < size), []
     for other in [other for other in smaller if other >= _SMALLEST_SHARE * size] or smaller[-1:]:
         there, fall = in_other_bases[other], sqrt(size / other) - 1
-        hidden = min(abs(here.singlet - there.singlet) / fall, _HIDDEN_BY_A_PAUSE * abs(here.exchange))
-        errors += [abs(here.exchange - there.exchange) / fall, hidden]
+        hidden = min(abs(here.lower - there.lower) / fall, _HIDDEN_BY_A_PAUSE * abs(here.splitting))
+        errors += [abs(here.splitting - there.splitting) / fall, hidden]
     return _SAFETY * max(errors) if errors else None
 
 
-def _in_like_bases(point: Point, in_every_basis: Iterable[PairSearch]) -> dict[int, _Pair]:
+def _in_like_bases(point: Point, in_every_basis: Iterable[PairSearch]) -> dict[int, Pair]:
     return {
-        other.point.basis.size: _Pair(low.energy, high.energy)
+        other.point.basis.size: Pair(low.energy, high.energy)
         for other in in_every_basis
-        if _kind_of_basis(other.point) == _kind_of_basis(point)
+        if kind_of_basis(other.point) == kind_of_basis(point)
         if (low := other.lowest("singlet")) and (high := other.lowest("triplet"))
     }
 
 
-def _kind_of_basis(point: Point) -> tuple[type, int | None]:
+def kind_of_basis(point: Point) -> tuple[type, int | None]:
     """Each step of an energy cut adds to only one of the singlet and the triplet."""
     return type(point.hamiltonian), None if point.basis.energy_cut is None else point.basis.energy_cut % 2
 
 
+def rounding_of(energy: float, frequency: float) -> float:
+    return _LAST_PLACES * ulp(energy) + frequency * _ROUNDING
+
+
 def _rounding(level: State, frequency: float) -> float:
-    return _LAST_PLACES * ulp(level.energy) + frequency * (_ROUNDING + level.residual**2 / _NARROWEST_GAP)
+    return rounding_of(level.energy, frequency) + frequency * level.residual**2 / _NARROWEST_GAP
 
 
 def exchange_doubts(point: Point, exchange: float | None, uncertainty: float | None) -> list[str]:
@@ -96,7 +107,7 @@ def exchange_doubts(point: Point, exchange: float | None, uncertainty: float | N
     if exchange < 0 and not point.dot.omega_c:
         doubts.append(f"without a field the exchange is positive, so this sign is an artefact of the basis; {enlarge}")
     if uncertainty is None:
-        doubts.append("the uncertainty needs a smaller basis too; run this dot in one with about half the orbitals")
+        doubts.append(NEEDS_A_SMALLER_BASIS)
     elif abs(exchange) < uncertainty and not doubts:
         doubts.append(f"the exchange is smaller than its uncertainty; {enlarge}")
     return doubts

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from qdflow.api.request import PathName, sweep_of
 from qdflow.base.errors import InputError
-from qdflow.report.results import Results, results_of
+from qdflow.report.of_store import results_of
+from qdflow.report.results import Results
 from qdflow.store.catalogue import Catalogue
 from qdflow.sweep.reading.request import ListedPoints
 

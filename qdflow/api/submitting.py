@@ -11,7 +11,8 @@ from qdflow.cluster.profile import load_profile
 from qdflow.cluster.slurm.workspace import check_run_name, new_run_name
 from qdflow.remote import client, registry
 from qdflow.remote.link import Link
-from qdflow.report.results import Results, results_of
+from qdflow.report.of_store import results_of
+from qdflow.report.results import Results
 from qdflow.store.catalogue import Catalogue
 from qdflow.sweep.options import Options
 from qdflow.sweep.reading.request import ListedPoints, Sweep

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 from qdflow.api.progress import display
 from qdflow.api.request import PathName, path_of, sweep_of
 from qdflow.api.signatures import taking_parameters
-from qdflow.report.results import Results, results_of
+from qdflow.report.of_store import results_of
+from qdflow.report.results import Results
 from qdflow.sweep.execute import execute
 from qdflow.sweep.observer import Observer
 from qdflow.sweep.options import Options

@@ -10,7 +10,7 @@ import click
 from qdflow.base.text import one_line
 from qdflow.model.point import Point
 from qdflow.report.export import formats
-from qdflow.report.results import status_rows
+from qdflow.report.of_store import status_rows
 from qdflow.report.rows.row import Row, parameters_of
 from qdflow.report.tables import text as tables
 from qdflow.report.tables.layout import Table, wrap

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 @click.option("--ground", is_flag=True, help="Each dot's lowest state over M, sz and spin.")
 @click.option("--addition", is_flag=True, help="Chemical potentials and addition energies.")
 @click.option("--exchange", is_flag=True, help="For two electrons, the lowest triplet less the lowest singlet.")
+@click.option("--splittings", is_flag=True, help="Each excited state above the lowest, with its uncertainty.")
 @click.option("--extrapolate", is_flag=True, help="The limit of a complete basis, with its uncertainty.")
 @click.option("--determinants", is_flag=True, help="The leading determinants of each FCI state.")
 @click.option("--orbital-energies", is_flag=True, help="The Hartree-Fock orbitals, from the lowest up.")
@@ -69,13 +70,14 @@ def results(store: str, as_json: bool, as_csv: bool, zarr_path: Path | None, **g
 @flags.selection
 @click.option(
     "--kind",
-    help="shells, omega, field, M, spectrum, exchange, charge, addition, convergence, weights, potential, density, "
-    "side, pair, dipole, populations, response, survival or time.  [default: all that suit]",
+    help="shells, omega, field, M, spectrum, exchange, splittings, charge, addition, convergence, weights, potential, "
+    "density, side, pair, dipole, populations, response, survival or time.  [default: all that suit]",
 )
 @click.option(
     "--against",
     metavar="NAME",
-    help="The parameter or constant along the axis of spectrum, exchange and charge.  [default: that with most values]",
+    help="The parameter or constant along the axis of spectrum, exchange, splittings and charge.  "
+    "[default: that with most values]",
 )
 @click.option(
     "--format",

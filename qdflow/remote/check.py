@@ -17,7 +17,7 @@ from qdflow.cluster.slurm.workspace import new_run_name
 from qdflow.remote import client
 from qdflow.remote.link import Link, Reply
 from qdflow.remote.survey import LONGEST_UNQUEUED
-from qdflow.report.results import results_of
+from qdflow.report.of_store import results_of
 from qdflow.store.catalogue import Catalogue
 from qdflow.sweep.execute import execute
 from qdflow.sweep.observer import Observer

@@ -1,6 +1,6 @@
 """The results object that `qdflow.run` and `qdflow.open` return."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from html import escape
 from pathlib import Path
@@ -14,19 +14,14 @@ from qdflow.model.parameters import SIZE_NAMES
 from qdflow.model.unit_system import Units, UnitSystem
 from qdflow.report.export.dataset import dataset_of
 from qdflow.report.export.formats import column_names, flattened
-from qdflow.report.point.reader import StoreSource
 from qdflow.report.point.result import PointResult
 from qdflow.report.rows.conditions import Condition, parse_conditions
 from qdflow.report.rows.fields import for_users
 from qdflow.report.rows.grouping import SECTOR_NAMES
-from qdflow.report.rows.row import Row, looser_rows, rows_of
+from qdflow.report.rows.row import Row
 from qdflow.report.rows.selection import Selection
-from qdflow.report.rows.tags import OnTag, each_state_once, tag_names, with_shared_tags, with_tags
+from qdflow.report.rows.tags import OnTag, each_state_once, tag_names, with_shared_tags
 from qdflow.report.tables.text import summary, tabulate_results
-from qdflow.store.catalogue import Catalogue
-from qdflow.store.checkpoints import checkpointed_iterations
-from qdflow.store.lock import read_progress
-from qdflow.sweep.reading.tags import Entry
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -227,6 +222,30 @@ class Results:
         """
         return self._derived(self.with_points().exchange(), SECTOR_NAMES, units)
 
+    def splittings(self, *, units: Units = "atomic") -> list[Row]:
+        """Compute how far each excited state of a dot lies above the lowest, without the Zeeman term.
+
+        The states may come from one point or from several, and each multiplet counts once.
+
+        Args:
+            units: "lab" for meV and nm in what was measured. Parameters stay as they are.
+
+        Returns:
+            A row for each excited `state` of each dot and basis, with its `total_spin`, its `splitting` and the
+            `uncertainty` of that. With a material both are also there in meV and MHz, as in `splitting_mhz`.
+            `lowest_spin` is that of the lowest state, and a circular dot has `M` and `lowest_M`. An uncertainty that
+            is not known is None, and `message` says what to run.
+
+        Example:
+            Without interaction, the lowest triplet lifts one electron along the softer axis, whose quantum is 1.
+
+            >>> import qdflow
+            >>> (row,) = qdflow.run(electrons=2, anisotropy=1.5, strength=0, basis_size=3, spin="all").splittings()
+            >>> row["state"], row["total_spin"], round(row["splitting"], 6)
+            (1, 1.0, 1.0)
+        """
+        return self._derived(self.with_points().splittings(), SECTOR_NAMES, units)
+
     def _derived(self, rows: list[Row], merged: Sequence[str], units: Units) -> list[Row]:
         """Each comes from rows that differ only in the `merged` parameters, and gets the tags that those share."""
         return for_users(with_shared_tags([_in_units(row, units) for row in rows], self.rows, merged))
@@ -243,13 +262,13 @@ class Results:
 
         Args:
             kind: `"shells"`, `"omega"`, `"field"` or `"M"` for the energy against that quantity, or `"spectrum"`,
-                `"exchange"`, `"charge"`, `"addition"`, `"convergence"`, `"weights"`, `"potential"`, `"density"`,
-                `"side"`, `"pair"`, `"dipole"`, `"populations"`, `"response"`, `"survival"` or `"time"`,
+                `"exchange"`, `"splittings"`, `"charge"`, `"addition"`, `"convergence"`, `"weights"`, `"potential"`,
+                `"density"`, `"side"`, `"pair"`, `"dipole"`, `"populations"`, `"response"`, `"survival"` or `"time"`,
                 as for `qdflow plot`.
             size: The width and height in inches, or with a unit as in `"8.6x7cm"`. By default it grows with the panels.
             dpi: The resolution of a saved image.
-            against: The parameter, or the formula's constant, along the axis of `"spectrum"`, `"exchange"` and
-                `"charge"`. By default it is the one with the most values.
+            against: The parameter, or the formula's constant, along the axis of `"spectrum"`, `"exchange"`,
+                `"splittings"` and `"charge"`. By default it is the one with the most values.
 
         Returns:
             A matplotlib Figure. A notebook shows it if it is the last value of a cell.
@@ -340,32 +359,3 @@ def _in_units(row: Row, units: Units) -> Row:
     chosen, tags = UnitSystem.named(units, Material.of(row)), tag_names([row])
     measured = (name for name, value in row.items() if value is not None and name not in tags)
     return row | {name: unit * row[name] for name in measured if (unit := chosen.of_quantity(name))}
-
-
-def status_rows(catalogue: Catalogue, entries: Sequence[Entry] = ()) -> list[Row]:
-    """The rows, with the iteration of a waiting point's `checkpoint`, and an unexpected exception's `traceback`."""
-    rows, checkpoints = [], checkpointed_iterations(catalogue.root)
-    entries = entries or [Entry(key, {}) for key in catalogue.records]
-    for (key, _), point in zip(entries, results_of(catalogue, entries).points, strict=True):
-        is_waiting = point.rows[0]["status"] not in ("converged", "running")
-        more = {"checkpoint": checkpoints.get(key) if is_waiting else None, "traceback": point.traceback}
-        rows += [row | {name: value for name, value in more.items() if value} for row in point.rows]
-    return rows
-
-
-def results_of(catalogue: Catalogue, requested: Iterable[Entry | str] | None = None) -> Results:
-    """The best that the store has of each point, or else the answers to the last requests for these entries or keys.
-
-    They differ where a tighter tolerance has no result yet: a looser result is the best, but it is no answer.
-    """
-    alive, running, _ = read_progress(catalogue.root)
-    points = []
-    for entry in catalogue.records if requested is None else requested:
-        key, tags = (entry, {}) if isinstance(entry, str) else entry
-        record = catalogue.records[key]
-        rows = rows_of(record, running.get(key), alive)
-        if requested is None and (looser := record.at_looser_tolerance):
-            record, rows = looser, looser_rows(looser, request=rows[0])
-        tagged = for_users(with_tags(row, tags) for row in rows)
-        points.append(PointResult(StoreSource(catalogue, record), record, tagged))
-    return Results(catalogue.root, points)

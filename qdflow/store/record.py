@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from qdflow.model.confinement.choice import kind_of
 from qdflow.model.diagnostics.verdicts import has_escaped
 from qdflow.model.interaction.effective_cut import CUT, is_cut_pair
 from qdflow.model.parameters import Effort
@@ -12,7 +13,9 @@ from qdflow.model.point import EFFORT_NAMES, Point
 FROM_SCRATCH = "from_scratch"  # marks a result that owes nothing to a looser one; those of qdflow 0.1.0 lack it
 # Each result has the edition of `corrections/table.py` that its code had. Those of qdflow 0.1.0 and 0.1.1 have none.
 EDITION_KEY, EDITION = "corrections", 1
-AS_COMPUTED_NOW = {FROM_SCRATCH: True, EDITION_KEY: EDITION}
+LOOKED_OUTSIDE = "looked_outside"  # marks a result whose code measures what lies outside a basis, where it can
+AS_COMPUTED_NOW = {FROM_SCRATCH: True, EDITION_KEY: EDITION, LOOKED_OUTSIDE: True}
+_BRIEF_SECONDS = 10  # a sound result that took longer is not computed anew just for its measure
 # As in the log, with its `commit`, that commit's `packed`, its `tolerance` and the rest of its `effort`,
 # `chosen_at` and any known `fault`.
 Result = dict[str, Any]
@@ -61,10 +64,11 @@ class Record:
         if len(ranked) > 1 and not has_arrays(root, ranked[0]):
             self.fallback = next((result for result in ranked if has_arrays(root, result)), None)
 
-    def merit(self, result: Result, with_arrays: bool) -> tuple[bool, float, float, bool, str]:
+    def merit(self, result: Result, with_arrays: bool) -> tuple[bool, bool, float, float, bool, str]:
         """Larger for a better result. Whatever makes a run compute a point anew makes its result rank higher."""
         return (
             not (result.get("fault") or self._predates_cut(result)),
+            not self._predates_measure(result),
             -result["chosen_at"],
             -result["tolerance"],
             with_arrays and not result.get("damage"),
@@ -131,9 +135,26 @@ class Record:
         return point.method == "cis" and point.dot.electrons > 2
 
     @property
+    def predates_measure(self) -> bool:
+        """Whether its result is right in its basis, but an earlier version has not looked outside that."""
+        return self.result is not None and self._predates_measure(self.result)
+
+    @property
+    def awaits_measure(self) -> bool:
+        """Whether a run computes it anew for that reason."""
+        return self.result is not None and self.predates_measure and self.result.get("seconds", 0) <= _BRIEF_SECONDS
+
+    def _predates_measure(self, result: Result) -> bool:
+        given = self.parameters
+        if LOOKED_OUTSIDE in result or given["method"] != "fci" or "well_core" not in result["arrays"]:
+            return False
+        interacts = given["electrons"] > 1 and given.get("strength") != 0
+        return kind_of(given).dimensions > 0 and (interacts or "drive" in given)
+
+    @property
     def finished(self) -> bool:
         """Whether a run would leave the point as it is."""
-        return self.status == "converged" and not (self.doubt or self.damage)
+        return self.status == "converged" and not (self.doubt or self.damage or self.awaits_measure)
 
     def finished_at(self, tolerance: float) -> bool:
         """Whether a run that asked for this tolerance would leave the point as it is."""

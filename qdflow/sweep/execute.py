@@ -117,10 +117,11 @@ def _inspect_arrays(points: list[Point], store: StoreWriter, observer: Observer)
 
 
 def _as_tight_as_lost(entry: Planned, catalogue: Catalogue, resources: Resources, chunks: int | None) -> Planned:
-    """A damaged result is replaced by one that is no looser."""
+    """A result that is damaged, or lacks its measure, is replaced by one that is no looser."""
     point, record = entry.point, catalogue.records.get(entry.point.key)
-    if record and record.result and record.damage and record.result["tolerance"] < point.effort.tolerance:
-        (entry,) = plan_alone([point.changed(tolerance=record.result["tolerance"])], resources, chunks)
+    lost = record.result if record and (record.damage or record.awaits_measure) else None
+    if lost and lost["tolerance"] < point.effort.tolerance:
+        (entry,) = plan_alone([point.changed(tolerance=lost["tolerance"])], resources, chunks)
     return entry
 
 

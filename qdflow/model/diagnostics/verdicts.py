@@ -17,7 +17,9 @@ RENORMALISED = (
     "an effective interaction holds part of the correlation, so hf, reference and cis can lie under the Hartree-Fock "
     "limit; that limit is for interaction = bare"
 )
-NOTES = (FIXED_NODE, VARIATIONAL, RENORMALISED)
+OTHER_SECTORS = "only the values of M and total spin that were run are listed, and others may lie between or below"
+HIGHER_STATES = "the list may have gaps, since some points end below its highest levels; raise states to fill them"
+NOTES = (FIXED_NODE, VARIATIONAL, RENORMALISED, OTHER_SECTORS, HIGHER_STATES)
 _MOSTLY_ABOVE_CUT = 0.5
 _PARTLY_ABOVE_CUT = 0.01
 CROWDED_OUTER_SHELL = 0.01  # of the electrons
@@ -30,19 +32,23 @@ _NARROWEST_GAP, _TOLERANCES_IN_A_GAP = 1e-7, 100
 LOOSE = "so loose a tolerance cannot tell close levels apart, and this may be the upper one; tighten it"
 SUPERSEDED = "this is the result at a tolerance of"
 SMALL_BASIS = "the basis may be too small"
+UNMET_ACCURACY = "the accuracy is not met"
+NOT_LOOKED_OUTSIDE = "the uncertainty has not looked outside the basis"
+NEEDS_A_SMALLER_BASIS = "the uncertainty needs a smaller basis too; run this dot in one with about half the orbitals"
 _CROWDED_SHELL, _CROWDED_CUT = f"{SMALL_BASIS}: its outermost shell", f"{SMALL_BASIS}: the determinants at the cut"
 OF_A_ROOT = _NO_QUASIPARTICLE, _COMPLEX_ROOT = "this state is no quasiparticle", "this root is complex"
 _PARTLY_ESCAPED, _MIXED_L = "part of this state lies above the cut", "this state has no single total_l"
 DAMAGED_ARRAYS, ERROR_OVER_TOLERANCE = "its stored arrays are damaged", "the error exceeds the tolerance"
 _DRIVEN_TO_THE_EDGE, _SHARP_DRIVE = "the drive pushes", "the drive is too sharp"
+UNWATCHED_DRIVE = "the drive may have led the electrons out of the basis unseen"
 _DEGENERATE_START = "the lowest level is degenerate"
 # Stores keep warnings as text, so each is known by its opening words. These give no reason to think an energy too high.
 _NOT_TOO_HIGH = (
     *(_PARTLY_ESCAPED, _MIXED_L, SUPERSEDED, DAMAGED_ARRAYS, ERROR_OVER_TOLERANCE),
-    *(_DRIVEN_TO_THE_EDGE, _SHARP_DRIVE, _DEGENERATE_START),
+    *(_DRIVEN_TO_THE_EDGE, _SHARP_DRIVE, UNWATCHED_DRIVE, _DEGENERATE_START),
 )
 _FEWER_STATES = "states asked for exist"  # the end of a sentence that opens with its numbers
-_FARTHEST_FALL, _TOLERANCES_IN_REACH = 1.5, 10
+_FARTHEST_FALL, _TOLERANCES_IN_REACH, _UNCERTAINTIES_IN_REACH = 1.5, 10, 5
 
 
 def has_escaped(state: Mapping[str, Any]) -> bool:
@@ -125,6 +131,7 @@ def reach(row: Mapping[str, Any], warning: str, frequency: float) -> float:
 
     For a small basis that is 1.5 Omega sqrt(lambda) n^(2/3), the envelope of the falls in benchmarks/rivals.py. Here
     lambda = strength / sqrt(Omega), and n counts the electrons in the outermost shell, or N times the weight at a cut.
+    Where what lies outside the basis is measured, it is five times the state's uncertainty.
     """
     if warning.startswith(_NOT_TOO_HIGH) or warning.endswith(_FEWER_STATES):
         return 0.0
@@ -132,6 +139,8 @@ def reach(row: Mapping[str, Any], warning: str, frequency: float) -> float:
         is_cut = warning.startswith(_CROWDED_CUT)
         at_edge = row["electrons"] * row["weight_at_cut"] if is_cut else row["outer_shell_occupation"]
         return float(_FARTHEST_FALL * sqrt(abs(row["strength"])) * frequency ** (3 / 4) * at_edge ** (2 / 3))
+    if warning.startswith((SMALL_BASIS, UNMET_ACCURACY)) and row.get("uncertainty") is not None:
+        return float(_UNCERTAINTIES_IN_REACH * row["uncertainty"])
     if warning.startswith(OF_A_ROOT):
         return frequency
     return _TOLERANCES_IN_REACH * row["tolerance"] * frequency if warning == LOOSE else inf

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 from qdflow.analysis.exchange import exchange_doubts, exchange_of
 from qdflow.analysis.lowest_pair import SPINS, PairSearch
-from qdflow.analysis.search import State
 from qdflow.base.arrays import Floats
 from qdflow.methods.fci.declaration import Fci
 from qdflow.model.parameters import SIZE_NAMES
+from qdflow.report.derived.measures import unmeasured
 from qdflow.report.derived.rivals import states_of, warnings_of_rivals
 from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
 from qdflow.report.rows.row import Row, messages_of, parameters_of, point_of, result_of, with_messages, with_mev
@@ -27,13 +27,15 @@ def exchanges(rows: Iterable[Row]) -> list[Row]:
     return found
 
 
-def _search(rows: list[Row]) -> PairSearch:
-    def series_of(state: State) -> Floats | None:
-        result = result_of(rows[state.place])
-        return result.array(_SERIES).real if result.has(_SERIES) else None
+def series_of(row: Row) -> Floats | None:
+    """The lowest singlet and triplet in its point's basis and in smaller ones, if it has solved those."""
+    result = result_of(row)
+    return result.array(_SERIES).real if result.has(_SERIES) else None
 
+
+def _search(rows: list[Row]) -> PairSearch:
     states = sorted(states_of(rows), key=lambda state: in_order(rows[state.place]))
-    return PairSearch(point_of(rows[0]), states, series_of)
+    return PairSearch(point_of(rows[0]), states, lambda state: series_of(rows[state.place]))
 
 
 def _exchange(rows: list[Row], search: PairSearch, in_every_basis: list[PairSearch]) -> Row:
@@ -44,7 +46,8 @@ def _exchange(rows: list[Row], search: PairSearch, in_every_basis: list[PairSear
     if all(levels):
         sources = [rows[level.place] for level in levels if level]
         exchange, uncertainty = exchange_of(search, in_every_basis, result_of(sources[0]).frequency)
-        messages = exchange_doubts(search.point, exchange, uncertainty)
+        messages: list[str | None] = [*exchange_doubts(search.point, exchange, uncertainty)]
+        messages += [unmeasured(source) for source in sources]
         messages += [message for source in sources for message in messages_of(source)]
         messages += warnings_of_rivals(search.rivals(), rows, sources)
         row = with_messages(row | {"exchange": exchange, "uncertainty": uncertainty, "status": "converged"}, *messages)

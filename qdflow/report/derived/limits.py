@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from qdflow.analysis.extrapolation import FEWEST_BASES, InBasis, extrapolate, kind_of_series, series_among
 from qdflow.model.diagnostics.verdicts import SMALL_BASIS
 from qdflow.model.parameters import SIZE_NAMES
+from qdflow.report.derived.measures import unmeasured
 from qdflow.report.rows.grouping import group_rows
 from qdflow.report.rows.row import (
     Row,
@@ -35,7 +36,7 @@ def _extrapolated(rows: list[Row]) -> Row:
     limit = extrapolate(point, [InBasis(row["point"], row["energy"], row["total_spin"]) for row in series])
     row = parameters_of(largest) | {name: largest[name] for name in ("state", "total_spin", "energy")}
     row |= {"bases": len(series), "limit": limit.energy, "uncertainty": limit.uncertainty}
-    row = with_messages(row, limit.obstacle, *messages_of(largest), *_of_smaller_bases(series))
+    row = with_messages(row, limit.obstacle or unmeasured(largest), *messages_of(largest), *_of_smaller_bases(series))
     return with_mev(row, "energy", "limit", "uncertainty")
 
 

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterable
-from math import inf, nan
+from math import nan
 
 from qdflow.analysis.search import Rival, State
-from qdflow.base.errors import StoreError
 from qdflow.model.diagnostics.verdicts import reach
+from qdflow.report.derived.measures import frequency_of
 from qdflow.report.rows.grouping import SECTOR_NAMES
-from qdflow.report.rows.row import Row, point_of, result_of, warnings_of
+from qdflow.report.rows.row import Row, warnings_of
 from qdflow.report.rows.typed import spin_text
 
 _RIVAL = "a rival state"
@@ -29,7 +29,7 @@ def warnings_of_rivals(rivals: Iterable[Rival], rows: list[Row], winners: Iterab
     for height, state in sorted(rivals, key=_nearness):
         row = rows[state.place]
         for warning in warnings_of(row):
-            if warning not in told and height < reach(row, warning, _frequency(row)):
+            if warning not in told and height < reach(row, warning, frequency_of(row)):
                 told.add(warning)
                 name = ("" if state.M is None else f"M = {state.M}, ") + f"S = {spin_text(state.total_spin)}"
                 messages.append(f"{_RIVAL} ({name}) may lie lower, since it warns that {warning}")
@@ -43,11 +43,3 @@ def without_name_of_rival(message: str) -> str:
 
 def _nearness(rival: Rival) -> tuple[float, int, float]:
     return round(rival.height, 9), -(rival.state.M or 0), rival.state.total_spin
-
-
-def _frequency(row: Row) -> float:
-    """A well's is among its arrays. If those are damaged, the energies still count, and no reach has a limit."""
-    try:
-        return (result_of(row) if "result" in row else point_of(row).hamiltonian).frequency
-    except StoreError:
-        return inf

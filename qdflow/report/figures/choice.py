@@ -11,12 +11,12 @@ from qdflow.base.text import suggestion
 from qdflow.model.dot import Dot
 from qdflow.model.parameters import SIZE_NAMES
 from qdflow.model.part import Symmetry
-from qdflow.report.figures import energies, evolution, qubits, states, wells
+from qdflow.report.figures import energies, evolution, qubits, splittings, states, wells
 from qdflow.report.figures.energies import CONFINEMENT, FIELD
 from qdflow.report.figures.panels import Sheet
 from qdflow.report.figures.paper import parse_size, set_resolution
 from qdflow.report.figures.swept import NoSweepError, swept_in
-from qdflow.report.rows.row import converged
+from qdflow.report.rows.row import Row, converged
 from qdflow.report.rows.selection import Selection
 from qdflow.store.files import writing
 
@@ -40,6 +40,7 @@ FIGURES = {
     "M": Kind(energies.against_m, "several values of M"),
     "spectrum": Kind(energies.spectrum, "several values of a parameter of the dot", True),
     "exchange": Kind(qubits.exchange, "the singlet and the triplet of two electrons in several dots", True),
+    "splittings": Kind(splittings.splittings, "several states of a dot, as from states = 4 or spin = all", True),
     "charge": Kind(qubits.charge_in_halves, "Hartree-Fock or FCI in several wells that are not circular", True),
     "addition": Kind(energies.addition_spectrum, "at least three consecutive numbers of electrons from 1, or four"),
     "convergence": Kind(states.convergence, "an iterative method"),
@@ -99,6 +100,7 @@ def _worth_drawing(selection: Selection) -> list[str]:
         "omega": is_oscillator or swept in CONFINEMENT,
         "field": is_oscillator or swept in FIELD,
         "spectrum": swept not in (*CONFINEMENT, *FIELD, *SIZE_NAMES),
+        "splittings": not is_oscillator and not (swept and all(map(_has_only_exchange, rows))),
         "charge": not all(dot.keeps(Symmetry.MIRROR_X) for dot in dots),
         "convergence": is_oscillator or any((row["iterations"] or 0) > _MOST_PARITIES for row in rows),
         "potential": not is_oscillator,
@@ -106,6 +108,10 @@ def _worth_drawing(selection: Selection) -> list[str]:
     if rows and all(row["drive"] for row in rows):  # the other kinds would show only where they start
         return [kind for kind in (*_OF_A_DRIVE, "potential", "time") if is_worth_it.get(kind, True)]
     return [kind for kind in FIGURES if is_worth_it.get(kind, True)]
+
+
+def _has_only_exchange(row: Row) -> bool:
+    return bool(row["electrons"] == 2 and row["states"] <= (2 if row["spin"] is None else 1))
 
 
 def _drawn_by(

@@ -1,24 +1,21 @@
 """The exchange and the charge in each half, against any swept parameter. Each draws nothing if the sweep has none."""
 
-from collections.abc import Sequence
-
 import numpy as np
-from matplotlib.axes import Axes
 from scipy.constants import e, h
 
 from qdflow.base.arrays import Floats
 from qdflow.model.confinement.choice import kind_of
 from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.figures.captions import Units, by_units, differing, name_of
-from qdflow.report.figures.energies import MOST_MARKED, Curve, in_largest_bases, next_marker
+from qdflow.report.figures.energies import Curve, in_largest_bases, next_marker
 from qdflow.report.figures.panels import MOST_LINES, Sheet
 from qdflow.report.figures.swept import PLACE, swept_in
+from qdflow.report.figures.uncertain import draw_curve, spans_decades
 from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
-from qdflow.report.rows.row import Row, converged, result_of
+from qdflow.report.rows.row import converged, result_of
 from qdflow.report.rows.selection import Selection
 
 _GHZ_PER_MEV = 1e-12 * e / h
-_DECADES = 100.0  # the ratio from which an axis is logarithmic
 
 
 def exchange(sheet: Sheet, selection: Selection) -> None:
@@ -30,11 +27,11 @@ def exchange(sheet: Sheet, selection: Selection) -> None:
     groups = [[row for curve in own for row in curve] for own in panels]
     for (axes, _), curves in zip(sheet.panels(groups, but=swept.along), panels, strict=True):
         shown = sheet.chosen(curves, MOST_LINES, "curves")
-        if _spans_decades([row for curve in shown for row in curve]):
+        if spans_decades([row for curve in shown for row in curve], "exchange"):
             axes.set_yscale("log")
         for curve in shown:
             label = name_of(curve[0], differing([each[0] for each in shown], but=swept.along))
-            _draw_exchange(sheet, axes, swept.axis(axes, curve), curve, label)
+            draw_curve(sheet, axes, swept.axis(axes, curve), curve, "exchange", Units.of(curve[0]).energy, label=label)
         if axes.get_yscale() == "linear" and axes.dataLim.y0 < 0:
             axes.axhline(0, color="0.4", linewidth=0.6)
         axes.set_ylabel(f"exchange $J$ ({Units.of(shown[0][0]).energy_name})")
@@ -44,43 +41,6 @@ def exchange(sheet: Sheet, selection: Selection) -> None:
         sheet.legend(axes)
     if missing := [row for row in rows if row["status"] != "converged"]:
         sheet.note(f"{len(missing)} of {len(rows)} points have no exchange; `qdflow results --exchange` tells why.")
-
-
-def _is_resolved(row: Row) -> bool:
-    """One that is lost in rounding has only an uncertainty."""
-    return bool(abs(row["exchange"] or 0) > (row["uncertainty"] or 0))
-
-
-def _spans_decades(rows: Sequence[Row]) -> bool:
-    """A sign that is certain must not be lost on a logarithmic axis."""
-    heights = [row["exchange"] if _is_resolved(row) else _upper_limit(row) for row in rows]
-    return bool(0 < _DECADES * min(heights) < max(heights))
-
-
-def _upper_limit(row: Row) -> float:
-    return float(abs(row["exchange"] or 0) + (row["uncertainty"] or 0))
-
-
-def _draw_exchange(sheet: Sheet, axes: Axes, x: list[float], curve: Curve, label: str) -> None:
-    units = np.array([Units.of(row).energy for row in curve])
-    values, errors = (
-        units * np.array([row[name] for row in curve], dtype=float) for name in ("exchange", "uncertainty")
-    )
-    is_limit = np.array([axes.get_yscale() == "log" and not _is_resolved(row) for row in curve]) | np.isnan(values)
-    values[is_limit] = np.nan
-    is_marked = len(x) < 2 * MOST_MARKED
-    (line,) = axes.plot(x, values, label=label, markersize=4, **next_marker(axes, len(x), 2 * MOST_MARKED))
-    if is_marked:
-        axes.vlines(x, values - errors, values + errors, color=line.get_color(), linewidth=1)
-    else:
-        axes.fill_between(x, values - errors, values + errors, color=line.get_color(), alpha=0.25, linewidth=0)
-    if not np.isnan(errors).all():
-        sheet.note(f"{'Bars' if is_marked else 'Bands'} show the uncertainty from the basis.")
-    if is_limit.any():
-        limits = units * [_upper_limit(row) for row in curve]
-        axes.scatter(np.array(x)[is_limit], limits[is_limit], marker="v", color=line.get_color())
-        sheet.note("Filled triangles are upper limits, where the exchange is smaller than its uncertainty.")
-    sheet.warn_of(curve)
 
 
 def charge_in_halves(sheet: Sheet, selection: Selection) -> None:

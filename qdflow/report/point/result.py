@@ -16,7 +16,7 @@ from qdflow.model.point import Point
 from qdflow.model.sectors.quasiparticle import closed_electrons
 from qdflow.model.unit_system import Units
 from qdflow.report.point.reader import Reader, ResultSource
-from qdflow.report.rows.row import Row
+from qdflow.report.rows.row import Row, remedy_for_measure
 from qdflow.states import densities, multiplets, notation, orthogonal
 from qdflow.states.quadrature import PlaneFunction, real_if_possible
 from qdflow.states.two_points import TwoPoints
@@ -751,6 +751,11 @@ class PointResult:
         """Omega, the unit of its residuals. Not public."""
         model = self._reader.record.point.hamiltonian
         return float(self._reader.array("well_unit").real) if model.orbital_problem else model.frequency
+
+    @property
+    def remedy_for_measure(self) -> str | None:
+        """If an earlier version has not looked outside its basis. Not public."""
+        return remedy_for_measure(self._reader.record)
 
     def array(self, name: str) -> Numbers:
         """Any of the result's arrays, as it is stored. Not public."""

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]  # as users get it: each declared parameter and each method adds fields of its own type
 _LOOSE_TOLERANCE = 1e-3
+OF_THE_BASIS = ("uncertainty", "splitting_uncertainty", "energy_in_basis")  # energies that only some rows have
 _UNKNOWN = dict.fromkeys(("residual", "iterations", "dimension", "total_spin", "seconds"))
 
 
@@ -36,7 +37,7 @@ def rows_of(record: Record, progress: Row | None = None, alive: bool = False) ->
         assert result is not None
         row |= {name: result[name] for name in ("iterations", "dimension", "seconds", "message") if name in result}
         row |= result["details"]
-        row = with_messages(row, sign_doubt(record.parameters))
+        row = with_messages(row, sign_doubt(record.parameters), _unwatched_drive(record))
         flaw = _flaw(record) or _looseness(result)
         return [with_messages(_judged({**row, "state": n, **own}), flaw) for n, own in enumerate(result["states"])]
     row |= {name: value for name, value in (record.attempt or {}).items() if name != "traceback"}
@@ -75,7 +76,8 @@ def _judged(row: Row) -> Row:
         return kept | {"status": "failed", "total_spin": None, "message": reason}
     method = method_of(row)
     notes = verdicts.notes(row, is_correlated=method.correlation > Correlation.NONE)
-    return with_messages(with_mev(row, "energy"), *verdicts.cautions(row, method.is_exact(row)), *notes)
+    row = with_mev(row, "energy", *(name for name in OF_THE_BASIS if name in row))
+    return with_messages(row, *verdicts.cautions(row, method.is_exact(row)), *notes)
 
 
 def _flaw(record: Record) -> str | None:
@@ -88,6 +90,20 @@ def _flaw(record: Record) -> str | None:
     return f"{flaw}; running it again mends that"
 
 
+def remedy_for_measure(record: Record) -> str | None:
+    """If an earlier version has not looked outside the basis of its result."""
+    if not record.predates_measure:
+        return None
+    if record.awaits_measure:
+        return "running it again mends that"
+    return "it took too long to be computed anew unasked, so run it into a new store or with basis_size = auto"
+
+
+def _unwatched_drive(record: Record) -> str | None:
+    remedy = "drive" in record.parameters and remedy_for_measure(record)
+    return f"{verdicts.UNWATCHED_DRIVE}, since an earlier version did not look outside it; {remedy}" if remedy else None
+
+
 def _looseness(result: Result) -> str | None:
     return verdicts.LOOSE if "vectors" in result["arrays"] and result["chosen_at"] > _LOOSE_TOLERANCE else None
 
@@ -96,6 +112,11 @@ def method_of(row: Row) -> Method:
     if row["method"] not in METHODS:
         raise InputError(f"this store has points of the method '{row['method']}', which is newer. Upgrade qdflow.")
     return METHODS[row["method"]]
+
+
+def is_auto(row: Row) -> bool:
+    """Whether qdflow has chosen its orbitals."""
+    return row.get("basis_size") == "auto"
 
 
 def messages_of(row: Row) -> list[str]:

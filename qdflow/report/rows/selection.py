@@ -8,6 +8,7 @@ from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.derived.exchange import exchanges
 from qdflow.report.derived.ground import addition_energies, ground_states
 from qdflow.report.derived.limits import extrapolations
+from qdflow.report.derived.splittings import splittings
 from qdflow.report.rows.conditions import Condition
 from qdflow.report.rows.row import Row
 
@@ -41,6 +42,10 @@ class Selection:
         """Of rows that have their `result`. It takes both spins, so filters on a state or its spin do not apply."""
         conditions = [each for each in self.conditions if each.name not in ("state", "total_spin")]
         return Selection(self.every_row, conditions)._derive(exchanges, ("status", *SIZE_NAMES))
+
+    def splittings(self) -> list[Row]:
+        """Of rows that have their `result`. Filters on a state or its spin leave the lowest state as it is."""
+        return self._derive(splittings, (*_OF_THE_STATE_FOUND, *SIZE_NAMES))
 
     def _derive(self, derive: Callable[[list[Row]], list[Row]], afterwards: Sequence[str]) -> list[Row]:
         """The conditions on the fields `afterwards` apply to the derived rows, and the others to their sources."""

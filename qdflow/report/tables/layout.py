@@ -14,6 +14,8 @@ MARKS = ""  # the name of the column that points to the notes
 _HEADINGS = {
     "electrons": "N",
     "total_spin": "S",
+    "lowest_spin": "lowest S",
+    "chosen_orbitals": "orbitals",
     "total_l": "L",
     "closed_shell": "from N",
     "one_particle_weight": "1p weight",
@@ -63,8 +65,8 @@ class Table:
     def _narrower(self) -> Iterator["Table"]:
         """Itself, and then ever narrower forms.
 
-        First what is the same in all rows moves to the line above. Then energies that are also there in meV go, and
-        figures of the solver. Last, parameters move from the left into the headings of sections.
+        First what is the same in all rows moves to the line above. Then energies that are also there in meV or MHz go,
+        and figures of the solver. Last, parameters move from the left into the headings of sections.
         """
         table = self
         yield table
@@ -77,7 +79,8 @@ class Table:
             for name, cells in self.columns.items()
             if _filled(self.columns.get(f"{name}_mev", [])) == _filled(cells)
         ]
-        for name in (*doubled, *_DISPENSABLE):
+        in_mhz = [name.replace("_mhz", "_mev") for name in reversed(self.columns) if name.endswith("_mhz")]
+        for name in (*doubled, *in_mhz, *_DISPENSABLE):
             yield (table := table._without(name))
         for name in [name for name in table.columns if name in TYPED_NAMES and name not in self.answers]:
             earlier = table.sections or [""] * len(self.cells)
@@ -141,7 +144,7 @@ def _wrap_phrases(phrases: list[str], width: int) -> list[str]:
 def _heading(name: str) -> str:
     if name in _HEADINGS or name in TYPED_NAMES:
         return _HEADINGS.get(name, name)
-    return name.replace("_mev", " (meV)").replace("_", " ")
+    return name.replace("_mev", " (meV)").replace("_mhz", " (MHz)").replace("_", " ")
 
 
 def phrase(name: str, cell: str) -> str:

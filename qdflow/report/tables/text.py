@@ -34,8 +34,10 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     **{f"{name}_mev": "{:.6f}".format for name in _ENERGIES},
     **dict.fromkeys(("uncertainty", "uncertainty_mev", "relative_gap"), "{:.1e}".format),
     **dict.fromkeys(("orbital_energy_change", "orbital_energy_change_mev"), "{:.1e}".format),
-    **dict.fromkeys(("exchange", "exchange_mev"), "{:.5e}".format),
-    **dict.fromkeys(SPIN_NAMES, spin_text),
+    **dict.fromkeys(("exchange", "exchange_mev", "splitting", "splitting_mev"), "{:.5e}".format),
+    "splitting_mhz": lambda mhz: _in_full(mhz, 6),
+    "uncertainty_mhz": lambda mhz: _in_full(mhz, 2),
+    **dict.fromkeys((*SPIN_NAMES, "lowest_spin"), spin_text),
     "last_energy": "({:.6f})".format,
     "residual": "{:.0e}".format,
     "dimension": lambda count: f"{count:,}" if count < 10**18 else f"~10^{len(str(count)) - 1}",
@@ -82,8 +84,15 @@ def tabulate(rows: Sequence[Row], figures: Sequence[str]) -> Table:
 
 def tabulate_results(rows: Sequence[Row]) -> Table:
     of_the_solver = ("residual", "iterations", "checkpoint", "seconds", "status")
-    figures = ("dimension", "energy", "energy_mev", *_OF_METHODS, "last_energy", "total_spin", *of_the_solver)
-    return tabulate(rows, figures)
+    of_the_basis = ("uncertainty", "uncertainty_mev", "chosen_orbitals")
+    figures = ("dimension", "energy", "energy_mev", *of_the_basis, *_OF_METHODS, "last_energy", "total_spin")
+    return tabulate(rows, (*figures, *of_the_solver))
+
+
+def _in_full(value: float, digits: int) -> str:
+    """To so many digits, with an exponent only if it is tiny."""
+    text = f"{value:.{digits}g}"
+    return f"{float(text):.0f}" if "e+" in text else text
 
 
 def _cell_of(row: Row, name: str) -> str:

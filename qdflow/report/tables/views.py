@@ -64,7 +64,11 @@ def _with_mev(*names: str) -> tuple[str, ...]:
 
 _OF_A_GROUND_STATE = ("M", "sz", "total_spin", *_with_mev("energy"))
 VIEWS = {
-    "ground": View(Results.ground_states, (*_OF_A_GROUND_STATE, "sectors", "status"), found=(*SECTOR_NAMES, "state")),
+    "ground": View(
+        Results.ground_states,
+        (*_OF_A_GROUND_STATE, *_with_mev("uncertainty"), "sectors", "status"),
+        found=(*SECTOR_NAMES, "state"),
+    ),
     "addition": View(
         Results.addition_energies,
         (*_OF_A_GROUND_STATE, *_with_mev("chemical_potential", "addition_energy"), "sectors"),
@@ -77,6 +81,15 @@ VIEWS = {
         Results.exchange,
         ("singlet_M", "triplet_M", *_with_mev("singlet_energy", "exchange", "uncertainty")),
         "the exchange needs FCI points of 2 electrons",
+        found=SECTOR_NAMES,
+    ),
+    "splittings": View(
+        Results.splittings,
+        (
+            *("lowest_M", "lowest_spin", "state", "M", "total_spin"),
+            *(name + unit for name in ("splitting", "uncertainty") for unit in ("", "_mev", "_mhz")),
+        ),
+        "splittings need several states of a dot, as from --states 4 or --spin all",
         found=SECTOR_NAMES,
     ),
     "thesis": View(compare_with_thesis, ("energy", "published", "relative_gap", "table", "verdict")),

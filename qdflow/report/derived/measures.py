@@ -1,0 +1,81 @@
+"""What rows know of their errors: from the solver, and from the measure of what lies outside their basis."""
+
+from math import inf
+
+from qdflow.analysis.exchange import rounding_of
+from qdflow.base.arrays import Floats
+from qdflow.base.errors import StoreError
+from qdflow.model.diagnostics import verdicts
+from qdflow.report.rows.grouping import identity_of
+from qdflow.report.rows.row import Row, is_auto, method_of, point_of, result_of
+
+_OUTSIDE = "outside"
+OWN_ORBITALS = "ask for these states in one point, with `states`, so that they share their orbitals"
+
+
+def frequency_of(row: Row) -> float:
+    """A well's is among its arrays. If those are damaged, the energies still count, and no bound has a limit."""
+    try:
+        return (result_of(row) if "result" in row else point_of(row).hamiltonian).frequency
+    except StoreError:
+        return inf
+
+
+def resolution_of(row: Row) -> float:
+    """What the solver and rounding leave open of its energy.
+
+    Without the solver's own bound it is the whole residual, since nothing is known of the gap to a level not found.
+    """
+    frequency = result_of(row).frequency
+    of_solver = frequency * row["residual"] if row.get("resolution") is None else row["resolution"]
+    return float(of_solver + rounding_of(row["energy"], frequency))
+
+
+def is_exact(row: Row) -> bool:
+    """Whether its energy is that of the complete basis."""
+    if point_of(row).dot.has_positions:
+        return method_of(row).is_exact(row) or row["electrons"] == 1 or not row["strength"]
+    kept, listed = result_of(row).array("well_core").shape
+    return bool(kept == listed)  # all the orbitals of a file
+
+
+def is_one_point(row: Row, other: Row) -> bool:
+    return identity_of(row, ignoring=()) == identity_of(other, ignoring=())
+
+
+def outside_of(row: Row) -> Floats | None:
+    """The parts of the energy that lies outside its basis."""
+    try:
+        has_parts = "result" in row and result_of(row).has(_OUTSIDE)
+        return result_of(row).array(_OUTSIDE).real[row["state"]] if has_parts else None
+    except StoreError:
+        return None
+
+
+def measured_between(row: Row, other: Row) -> float | None:
+    """The basis's share in the uncertainty of the difference of two states of a dot. None unless both are measured."""
+    if row.get("uncertainty") is None or other.get("uncertainty") is None:
+        return None
+    is_shared = is_one_point(row, other)
+    above_lowest = [own.get("splitting_uncertainty") for own in (row, other) if own["state"]]
+    if is_shared and None not in above_lowest and (len(above_lowest) < 2 or is_auto(row)):
+        return float(sum(filter(None, above_lowest)))
+    if not is_auto(row) and (parts := outside_of(row)) is not None and (others := outside_of(other)) is not None:
+        from qdflow.model.diagnostics.outside import uncertainty_between
+
+        return float(uncertainty_between(parts, others))
+    return float(row["uncertainty"] + other["uncertainty"])
+
+
+def remedy_between(row: Row, other: Row) -> str:
+    """For a difference that the basis leaves too uncertain."""
+    if not is_auto(row):
+        return point_of(row).basis.enlarge
+    return "ask for a smaller accuracy" if is_one_point(row, other) else OWN_ORBITALS
+
+
+def unmeasured(row: Row) -> str | None:
+    """The warning for an uncertainty that rests on this row, if its basis may hide what no smaller one shows."""
+    if "result" not in row or not (remedy := result_of(row).remedy_for_measure) or is_exact(row):
+        return None
+    return f"{verdicts.NOT_LOOKED_OUTSIDE}, and may be far too small; {remedy}"
