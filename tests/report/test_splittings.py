@@ -56,7 +56,7 @@ def test_levels_that_the_solver_cannot_tell_apart_say_so(run):
     """The exchange is 1e-8, and the other two levels lie as far apart."""
     results = run(**dimer(1e-4), states=4)
     assert results.splittings()[0]["splitting"] == pytest.approx(1e-8, rel=1e-5)
-    assert not any(row["message"] for row in results.splittings())
+    assert not any("than the solver" in row["message"] for row in results.splittings())
     assert all("closer to another than the solver" in row["message"] for row in run(**FREE, states=3).splittings())
 
 

@@ -110,7 +110,7 @@ def _set_scale(axes: Axes, levels: list[Row]) -> float:
     per_mev = 1e6 * MHZ_PER_MEV / hertz
     ratio = 1e9 / pico_ev / per_mev
     axes.set_ylabel(f"splitting / $h$ ({frequency})")
-    right = axes.secondary_yaxis("right", functions=(lambda f: f * ratio, lambda e: e / ratio))
+    right = axes.secondary_yaxis("right", functions=(lambda f: np.multiply(f, ratio), lambda e: np.divide(e, ratio)))
     right.set_ylabel(f"splitting ({energy})")
     return units.energy * per_mev
 

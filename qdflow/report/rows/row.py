@@ -5,6 +5,7 @@ from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from qdflow.base.errors import InputError
+from qdflow.base.kinds import AUTO
 from qdflow.methods.method import Correlation, Method
 from qdflow.methods.table import METHODS
 from qdflow.methods.vocabulary import DEFAULTS, PARAMETER_NAMES
@@ -116,7 +117,7 @@ def method_of(row: Row) -> Method:
 
 def is_auto(row: Row) -> bool:
     """Whether qdflow has chosen its orbitals."""
-    return row.get("basis_size") == "auto"
+    return row.get("basis_size") == AUTO
 
 
 def messages_of(row: Row) -> list[str]:
