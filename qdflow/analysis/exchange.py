@@ -4,6 +4,9 @@ The singlet has a cusp where the electrons meet, so in n orbitals the error of J
 a smaller basis n' give the error |J(n) - J(n')| / (sqrt(n / n') - 1). J can also pause, while the triplet falls as fast
 as the singlet. So the singlet's own error counts too, up to a share of J. The uncertainty is a multiple of the largest
 of these. benchmarks/exchange_calibration.py measures how often it covers the limit.
+
+Smaller bases cannot show what all of them lack, such as the next Landau level. So the measure of what lies outside
+counts wherever it is larger. Chosen orbitals have no series, and only that measure.
 """
 
 from collections.abc import Iterable, Mapping
@@ -41,11 +44,12 @@ class Pair(NamedTuple):
 
 
 def exchange_of(
-    search: PairSearch, in_every_basis: Iterable[PairSearch], frequency: float
+    search: PairSearch, in_every_basis: Iterable[PairSearch], frequency: float, measured: float | None
 ) -> tuple[float | None, float | None]:
     """J and its uncertainty, where the search knows both levels. `frequency` is Omega, the unit of their residuals.
 
-    J is None if it is lost in rounding, and its uncertainty is None if no smaller basis tells it.
+    `measured` is the uncertainty from what lies outside the basis, where that is known. J is None if it is lost in
+    rounding, and its uncertainty is None if nothing tells it.
     """
     point, singlet, triplet = search.point, search.lowest("singlet"), search.lowest("triplet")
     assert singlet and triplet
@@ -54,11 +58,14 @@ def exchange_of(
         error = None
     elif METHODS[point.method].is_exact(parameters_of_point(point)) or not point.dot.strength:
         error = 0.0
+    elif point.basis.is_auto:
+        error = measured
     else:
         # A point's own smaller bases come first, so that its uncertainty owes nothing to the rest of the store.
         low, high = (search.in_own_bases(level.M, level.total_spin) for level in (singlet, triplet))
         own = {size: Pair(low[size], high[size]) for size in low.keys() & high.keys() - {point.basis.size}}
         error = uncertainty_from_smaller_bases(point.basis.size, pair, own or _in_like_bases(point, in_every_basis))
+        error = error if measured is None else max(error or 0.0, measured)
     rounding = _rounding(singlet, frequency) + _rounding(triplet, frequency)
     if abs(pair.splitting) > rounding:
         return pair.splitting, None if error is None else max(error, rounding)
@@ -97,8 +104,7 @@ def _rounding(level: State, frequency: float) -> float:
     return rounding_of(level.energy, frequency) + frequency * level.residual**2 / _NARROWEST_GAP
 
 
-def exchange_doubts(point: Point, exchange: float | None, uncertainty: float | None) -> list[str]:
-    enlarge = point.basis.enlarge
+def exchange_doubts(point: Point, exchange: float | None, uncertainty: float | None, enlarge: str) -> list[str]:
     if exchange is None:
         return ["the exchange is lost in rounding or in the tolerance: it is known only to be below its uncertainty"]
     if not point.dot.has_positions:

@@ -131,6 +131,11 @@ def extrapolate(solved: Point, series: Sequence[InBasis]) -> Limit:
     return limit
 
 
+def within_measure(limit: Limit, energy: float, outside: float, uncertainty: float) -> Limit:
+    """With an uncertainty that covers what the last basis has measured outside itself, which no series can see."""
+    return limit.reaching(energy + outside).reaching(energy - uncertainty)
+
+
 def _size(point: Point) -> float:
     """The energy cut, or else the shells, whole or not."""
     cut = point.basis.energy_cut

@@ -8,6 +8,7 @@ circular has no M, and each of its points covers all parities.
 
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import partial
 from math import copysign, hypot
 from typing import NamedTuple
 
@@ -18,9 +19,9 @@ from qdflow.methods.table import METHODS
 from qdflow.model.orbitals.oscillator import fock_darwin
 from qdflow.model.point import Point
 
-_DOUBT = "this may not be the ground state: "
+DOUBT = "this may not be the ground state: "
 _DEGENERATE = 1e-9
-_TOLD_APART = 2  # errors
+TOLD_APART = 2  # errors, or uncertainties
 
 
 class Ground(NamedTuple):
@@ -57,7 +58,7 @@ class GroundSearch(Search):
         lowest = min(level, key=lambda state: (abs(state.sz), abs(state.M or 0), -(state.M or 0), -state.sz))
         doubts = self._doubts(self._favoured(lowest.M), energy - margin)
         if any(_is_tied(lowest, state) for state in candidates):
-            doubts.append(f"{_DOUBT}another lies within the errors; tighten the tolerance")
+            doubts.append(f"{DOUBT}another lies within the errors; tighten the tolerance")
         return Ground(lowest, doubts, [Rival(state.energy - energy, state) for state in candidates])
 
     def _aligned_with_field(self, state: State) -> State:
@@ -73,8 +74,8 @@ class GroundSearch(Search):
         point = self.point
         if only := self._method.only_sector:
             in_field = point.dot.omega_c or point.dot.zeeman
-            return [f"{_DOUBT}{point.method} knows only {only}, which gives way in a field"] if in_field else []
-        doubts = [_DOUBT + reason] if (reason := self._method.beyond_search(point)) else []
+            return [f"{DOUBT}{point.method} knows only {only}, which gives way in a field"] if in_field else []
+        doubts = [DOUBT + reason] if (reason := self._method.beyond_search(point)) else []
         beyond = point.dot.electrons if point.dot.omega_c else 1
         reach = max(self._free_m(), lowest_m + beyond) if point.dot.conserves_m else 0
         needed = [total_m for total_m in range(reach + 1) if self._spins_at(total_m)]
@@ -82,12 +83,12 @@ class GroundSearch(Search):
             at_edge = lowest_m + 1 in missing or lowest_m - 1 in missing
             cause = "its M lies at the edge of the search" if at_edge else "the search is incomplete"
             first, last = sorted((0, self._sign * needed[-1]))
-            doubts.append(f"{_DOUBT}{cause}; search at least M = {first}..{last}")
+            doubts.append(f"{DOUBT}{cause}; search at least M = {first}..{last}")
         bounds = [self._lower_bound(m, spin) for m in needed if m not in missing for spin in self._spins_at(m)]
         if -np.inf in bounds:
-            doubts.append(f"{_DOUBT}some total spins were not searched; leave out spin, and give sz = all")
+            doubts.append(f"{DOUBT}some total spins were not searched; leave out spin, and give sz = all")
         elif min(bounds, default=np.inf) < energy:
-            doubts.append(f"{_DOUBT}the Zeeman term may bring a higher spin below it; give sz = all")
+            doubts.append(f"{DOUBT}the Zeeman term may bring a higher spin below it; give sz = all")
         return doubts
 
     def _free_m(self) -> int:
@@ -105,7 +106,8 @@ class GroundSearch(Search):
         if total_m not in self._spins:
             electrons = self.point.dot.electrons
             spins = (electrons / 2 - flipped for flipped in range(electrons // 2 + 1))
-            self._spins[total_m] = [s for s in spins if self._method.has_spin(self.point, self._sign * total_m, s)]
+            has_spin = partial(self._method.has_spin, self.point, self._sign * total_m)
+            self._spins[total_m] = [s for s in spins if self.point.basis.is_auto or has_spin(s)]
         return self._spins[total_m]
 
     def _lower_bound(self, total_m: int, spin: float) -> float:
@@ -124,7 +126,7 @@ def _is_tied(lowest: State, other: State) -> bool:
     """Whether another level lies within their statistical errors."""
     if other.error is None or (abs(other.M or 0), other.total_spin) == (abs(lowest.M or 0), lowest.total_spin):
         return False
-    return other.energy - lowest.energy < _TOLD_APART * hypot(other.error, lowest.error or 0.0)
+    return other.energy - lowest.energy < TOLD_APART * hypot(other.error, lowest.error or 0.0)
 
 
 def differences_at(count: int, energies: Mapping[int, float]) -> tuple[float | None, float | None]:

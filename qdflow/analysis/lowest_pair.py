@@ -46,6 +46,11 @@ class PairSearch(Search):
             return {}
         return {int(size): energy for size, energy in own[1][:, [0, 1 + int(spin)]].tolist() if not isnan(energy)}
 
+    def source_of(self, level: State) -> int:
+        """The place of a state of the point that has given this level's energy."""
+        own = self._series.get(self._favoured(level.M))
+        return own[0].place if own else level.place
+
     def rivals(self) -> list[Rival]:
         """The levels of each spin at every M, above the lowest of that spin."""
         return [

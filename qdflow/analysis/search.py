@@ -2,10 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 from qdflow.base.arrays import Floats, Ints
+from qdflow.model.hamiltonian.hamiltonian import Hamiltonian
 from qdflow.model.point import Point
+
+_STAND_IN_SIZES = (55, 54, 53, 21, 20, 19, 6, 5, 3)
 
 
 class State(NamedTuple):
@@ -52,6 +56,14 @@ class Search:
 
     def _free_orbitals(self) -> tuple[Floats, Ints]:
         """The energy of each orbital, and its m in the direction that the field favours."""
-        orbitals = self.point.hamiltonian.orbital_set
-        energies = self.point.hamiltonian.orbital_energies(orbitals.energies)
-        return energies, self._field_sign * orbitals.rule.m_of(orbitals.labels)
+        hamiltonian = self._in_lowest_orbitals
+        orbitals = hamiltonian.orbital_set
+        return hamiltonian.orbital_energies(orbitals.energies), self._field_sign * orbitals.rule.m_of(orbitals.labels)
+
+    @cached_property
+    def _in_lowest_orbitals(self) -> Hamiltonian:
+        """Chosen orbitals are no levels of one electron, so a fixed basis stands in: one that ends between levels."""
+        if not self.point.basis.is_auto:
+            return self.point.hamiltonian
+        fixed = (self.point.changed(basis_size=size).hamiltonian for size in _STAND_IN_SIZES)
+        return next((own for own in fixed if not own.obstacle), self.point.changed(basis_size=1).hamiltonian)

@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from qdflow.analysis.ground import GroundSearch, differences_at, errors_of_differences
+from qdflow.analysis.ground import DOUBT, TOLD_APART, GroundSearch, differences_at, errors_of_differences
+from qdflow.analysis.search import Rival, State
 from qdflow.model.confinement.choice import kind_of
 from qdflow.model.diagnostics.verdicts import OF_A_ROOT
 from qdflow.model.sectors.quasiparticle import closed_m
+from qdflow.report.derived.measures import is_one_point, measured_between, remedy_between
 from qdflow.report.derived.rivals import states_of, warnings_of_rivals, without_name_of_rival
 from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
 from qdflow.report.rows.row import (
@@ -40,8 +42,42 @@ def _ground_state(rows: list[Row]) -> Row:
         blank = dict.fromkeys(("M", "sz", "spin", "total_spin"))
         return parameters_of(rows[0]) | blank | {"status": waiting[0]["status"], "sectors": sectors, "message": message}
     state, doubts, rivals = search.ground()
-    row = with_mev(rows[state.place] | {"M": state.M, "sz": state.sz, "energy": state.energy}, "energy")
+    found = rows[state.place]
+    row = with_mev(found | {"M": state.M, "sz": state.sz, "energy": state.energy}, "energy")
+    if "energy_in_basis" in row:
+        row = with_mev(
+            row | {"energy_in_basis": row["energy_in_basis"] + state.energy - found["energy"]}, "energy_in_basis"
+        )
+    doubts += _doubts_of_order(state, rivals, rows)
     return with_messages(row | {"sectors": sectors}, *doubts, *warnings_of_rivals(rivals, rows, [row]))
+
+
+def _doubts_of_order(lowest: State, rivals: list[Rival], rows: list[Row]) -> list[str]:
+    """If what lies outside the basis may bring another M or total spin below the lowest.
+
+    Several points may have a level, and it is enough that the states of any two tell the levels apart.
+    """
+    if rows[lowest.place].get("uncertainty") is None:
+        return []
+    levels: dict[tuple[int, float], list[Rival]] = defaultdict(list)
+    for rival in sorted(rivals, key=lambda rival: rival.height):
+        own = levels[abs(rival.state.M or 0), rival.state.total_spin]
+        if not any(is_one_point(rows[rival.state.place], rows[other.state.place]) for other in own):
+            own.append(rival)
+    winners = levels.pop((abs(lowest.M or 0), lowest.total_spin))
+
+    def is_above(rival: Rival, winner: Rival) -> bool:
+        upper, lower = rows[rival.state.place], rows[winner.state.place]
+        if (of_basis := measured_between(upper, lower)) is None:
+            return True
+        of_solver = sum(own.get("resolution") or 0.0 for own in (upper, lower))
+        return rival.height - winner.height > TOLD_APART * of_basis + of_solver
+
+    for own in levels.values():
+        if not any(is_above(rival, winner) for rival in own for winner in winners):
+            remedy = remedy_between(rows[own[0].state.place], rows[lowest.place])
+            return [f"{DOUBT}another M or total spin lies within the uncertainty; {remedy}"]
+    return []
 
 
 def _sectors_text(search: GroundSearch, has_m: bool) -> str:

@@ -2,13 +2,23 @@
 
 from collections.abc import Iterable
 
-from qdflow.analysis.extrapolation import FEWEST_BASES, InBasis, extrapolate, kind_of_series, series_among
+from qdflow.analysis.extrapolation import (
+    FEWEST_BASES,
+    InBasis,
+    extrapolate,
+    kind_of_series,
+    series_among,
+    within_measure,
+)
+from qdflow.model.diagnostics.outside import estimate
 from qdflow.model.diagnostics.verdicts import SMALL_BASIS
 from qdflow.model.parameters import SIZE_NAMES
-from qdflow.report.derived.measures import unmeasured
+from qdflow.report.derived.measures import outside_of, unmeasured
 from qdflow.report.rows.grouping import group_rows
 from qdflow.report.rows.row import (
     Row,
+    converged,
+    is_auto,
     messages_of,
     parameters_of,
     point_of,
@@ -18,15 +28,28 @@ from qdflow.report.rows.row import (
     with_mev,
 )
 
+_OF_AUTO = (
+    "basis_size = auto is left out of the extrapolation: its energy is already an estimate for the complete basis, "
+    "and its plain row has the uncertainty"
+)
+
 
 def extrapolations(rows: Iterable[Row]) -> list[Row]:
     """For each state computed in several bases, its `limit` in the complete basis and that limit's `uncertainty`.
 
-    Rows in a well's own orbitals need their `result`.
+    Rows in a well's own orbitals need their `result`. One with chosen orbitals has no limit, and says why.
     """
-    converged = ((row, point_of(row)) for row in rows if row["status"] == "converged")
-    in_a_basis = (row | {"point": point, "series": kind} for row, point in converged if (kind := kind_of_series(point)))
-    return [_extrapolated(group) for group in group_rows(in_a_basis, SIZE_NAMES, also=("state", "series"))]
+    solved = converged(rows)
+    fixed = ((row, point_of(row)) for row in solved if not is_auto(row))
+    in_a_basis = (row | {"point": point, "series": kind} for row, point in fixed if (kind := kind_of_series(point)))
+    groups = group_rows(in_a_basis, SIZE_NAMES, also=("state", "series"))
+    return [*map(_extrapolated, groups), *(_left_out(row) for row in solved if is_auto(row))]
+
+
+def _left_out(chosen: Row) -> Row:
+    row = parameters_of(chosen) | {name: chosen[name] for name in ("state", "total_spin", "energy")}
+    row |= {"bases": 1, "limit": None, "uncertainty": None, "message": _OF_AUTO}
+    return with_mev(row, "energy", "limit", "uncertainty")
 
 
 def _extrapolated(rows: list[Row]) -> Row:
@@ -34,6 +57,8 @@ def _extrapolated(rows: list[Row]) -> Row:
     largest = series[-1]
     point = result_of(largest).solved_point if "result" in largest else largest["point"]
     limit = extrapolate(point, [InBasis(row["point"], row["energy"], row["total_spin"]) for row in series])
+    if (parts := outside_of(largest)) is not None:
+        limit = within_measure(limit, largest["energy"], estimate(parts), largest["uncertainty"])
     row = parameters_of(largest) | {name: largest[name] for name in ("state", "total_spin", "energy")}
     row |= {"bases": len(series), "limit": limit.energy, "uncertainty": limit.uncertainty}
     row = with_messages(row, limit.obstacle or unmeasured(largest), *messages_of(largest), *_of_smaller_bases(series))

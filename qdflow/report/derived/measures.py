@@ -6,11 +6,12 @@ from qdflow.analysis.exchange import rounding_of
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import StoreError
 from qdflow.model.diagnostics import verdicts
+from qdflow.model.diagnostics.outside import uncertainty_between
 from qdflow.report.rows.grouping import identity_of
 from qdflow.report.rows.row import Row, is_auto, method_of, point_of, result_of
 
 _OUTSIDE = "outside"
-OWN_ORBITALS = "ask for these states in one point, with `states`, so that they share their orbitals"
+_IN_ONE_POINT = "ask for these states in one point, with `states`, so that they share their orbitals"
 
 
 def frequency_of(row: Row) -> float:
@@ -61,17 +62,25 @@ def measured_between(row: Row, other: Row) -> float | None:
     if is_shared and None not in above_lowest and (len(above_lowest) < 2 or is_auto(row)):
         return float(sum(filter(None, above_lowest)))
     if not is_auto(row) and (parts := outside_of(row)) is not None and (others := outside_of(other)) is not None:
-        from qdflow.model.diagnostics.outside import uncertainty_between
-
-        return float(uncertainty_between(parts, others))
+        return uncertainty_between(parts, others)
     return float(row["uncertainty"] + other["uncertainty"])
 
 
 def remedy_between(row: Row, other: Row) -> str:
     """For a difference that the basis leaves too uncertain."""
-    if not is_auto(row):
-        return point_of(row).basis.enlarge
-    return "ask for a smaller accuracy" if is_one_point(row, other) else OWN_ORBITALS
+    can_share = has_orbitals_apart(row, other) and row["M"] == other["M"]
+    return _IN_ONE_POINT if can_share else point_of(row).basis.enlarge
+
+
+def has_orbitals_apart(row: Row, other: Row) -> bool:
+    return is_auto(row) and not is_one_point(row, other)
+
+
+def doubt_of_sum(row: Row, other: Row, difference: float, uncertainty: float) -> str | None:
+    """If two points have each met the accuracy in their own energies, but not in the difference."""
+    if not has_orbitals_apart(row, other) or uncertainty <= row["accuracy"] * abs(difference):
+        return None
+    return f"the uncertainties of two points add up to more than the accuracy; {remedy_between(row, other)}"
 
 
 def unmeasured(row: Row) -> str | None:

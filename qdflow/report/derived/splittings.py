@@ -14,7 +14,6 @@ from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
 from qdflow.report.rows.row import (
     Row,
     converged,
-    is_auto,
     messages_of,
     method_of,
     parameters_of,
@@ -72,8 +71,8 @@ def _rows_of(rows: list[Row], ladder: Ladder, in_every_basis: list[Ladder]) -> l
         if uncertainty and of_solver <= abs(height) < uncertainty:
             remedy = measures.remedy_between(upper, lower) if 2 * of_solver < uncertainty else "tighten the tolerance"
             doubts.append(f"the splitting is smaller than its uncertainty; {remedy}")
-        elif of_basis and _has_orbitals_apart(upper, lower) and of_basis > (upper.get("accuracy") or 0) * height:
-            doubts.append(f"the uncertainties of two points add up to more than the accuracy; {measures.OWN_ORBITALS}")
+        elif of_basis:
+            doubts.append(measures.doubt_of_sum(upper, lower, height, of_basis))
         doubts += [verdicts.OTHER_SECTORS] * ladder.lacks_sectors
         doubts += [verdicts.HIGHER_STATES] * ladder.may_skip_below(step.upper)
         names = {"M": step.multiplet.M, "total_spin": step.multiplet.total_spin}
@@ -81,10 +80,6 @@ def _rows_of(rows: list[Row], ladder: Ladder, in_every_basis: list[Ladder]) -> l
         row = _row(upper, number, **names, splitting=height, uncertainty=uncertainty, status="converged")
         found.append(with_messages(row, *doubts, *messages_of(lower), *messages_of(upper)))
     return found
-
-
-def _has_orbitals_apart(row: Row, other: Row) -> bool:
-    return is_auto(row) and not measures.is_one_point(row, other)
 
 
 def _of_basis(
@@ -96,9 +91,7 @@ def _of_basis(
     point, doubts = ladder.point, [measures.unmeasured(upper) or measures.unmeasured(lower)]
     if method_of(upper).correlation < Correlation.ALL and upper["strength"]:
         doubts.append(f"the uncertainty leaves out the error of {upper['method']} itself; compare with FCI")
-    if not point.basis.size:
-        return 0.0, doubts
-    if measures.is_exact(upper):
+    if not point.basis.size or measures.is_exact(upper):
         return 0.0, doubts
     if not point.dot.has_positions:
         return None, [*doubts, "the uncertainty is not known, since the basis has only some of the file's orbitals"]

@@ -8,22 +8,27 @@ from functools import cache
 
 from qdflow.base.time_spent import ACTIVITIES
 from qdflow.methods.vocabulary import PARAMETER_NAMES
-from qdflow.report.rows.row import Row
+from qdflow.report.rows.row import OF_THE_BASIS, Row
 from qdflow.report.tables.text import printable
 from qdflow.sweep.reading.tags import TAGS
 
 CONSTANT = "constant_"  # starts the name of a constant's column
-# Programs may read rows by position, so what the first release did not have comes after all that it had.
-_LATER = {
-    *PARAMETER_NAMES[PARAMETER_NAMES.index("solver") + 1 :],
+# Programs may read rows by position, so what a release did not have comes after all that it had.
+_OF_SECOND_RELEASE = {
+    *PARAMETER_NAMES[PARAMETER_NAMES.index("solver") + 1 : PARAMETER_NAMES.index("energy_cut") + 1],
+    *("quasiparticle", "drive", "duration", "duration_ps", "samples", "seed"),
     *("outer_shell_occupation", "weight_above_cut", "weight_at_cut", "bytes_moved"),
     *(f"seconds_{each}" for each in ACTIVITIES),
 }
+_NEWEST = {*PARAMETER_NAMES[PARAMETER_NAMES.index("solver") + 1 :]} - _OF_SECOND_RELEASE
+_OF_A_STATE = {*(name + unit for name in OF_THE_BASIS for unit in ("", "_mev")), "chosen_orbitals", "resolution"}
+_WITH_OWN_UNCERTAINTY = {"exchange", "limit", "splitting"}  # the views that have it beside these
 
 
 @cache
 def _released_first(names: tuple[str, ...]) -> list[str]:
-    return sorted(names, key=lambda name: name in _LATER or name.startswith(CONSTANT))
+    newest = _NEWEST | _OF_A_STATE if _WITH_OWN_UNCERTAINTY.isdisjoint(names) else _NEWEST
+    return sorted(names, key=lambda name: (name in newest, name in _OF_SECOND_RELEASE or name.startswith(CONSTANT)))
 
 
 def flattened(rows: Sequence[Row]) -> list[Row]:

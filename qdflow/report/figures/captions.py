@@ -9,7 +9,7 @@ from qdflow.methods.vocabulary import PARAMETERS
 from qdflow.model.confinement.choice import kind_of
 from qdflow.model.confinement.confinement import shortened
 from qdflow.model.material import Material
-from qdflow.report.rows.row import Row
+from qdflow.report.rows.row import Row, is_auto
 from qdflow.report.rows.typed import SPIN_NAMES, TYPED_NAMES, as_typed, has_changed_file, spin_text, values_of
 
 CONSTANT = "constant "  # before the name of a formula's constant, where that stands among the parameters
@@ -86,6 +86,9 @@ def name_of(row: Row, names: Sequence[str]) -> str:
         if (value := typed.get(name)) is None:
             continue
         if name == "sz" and "spin" in names and value == typed["spin"]:  # the default beside a spin
+            continue
+        if name == "basis_size" and is_auto(row):
+            words.append("chosen orbitals")
             continue
         if name in SPIN_NAMES:
             value = spin_text(value)

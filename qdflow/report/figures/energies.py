@@ -16,8 +16,8 @@ from qdflow.report.derived.limits import extrapolations
 from qdflow.report.figures.captions import Units, differing, name_of
 from qdflow.report.figures.panels import MOST_LINES, Sheet
 from qdflow.report.figures.swept import PLACE, Swept, make_logarithmic, swept_in
-from qdflow.report.rows.grouping import SECTOR_NAMES, Identity, group_rows, identity_of
-from qdflow.report.rows.row import Row, converged, error_name, result_of, warnings_of
+from qdflow.report.rows.grouping import EXTENT_NAMES, SECTOR_NAMES, Identity, group_rows, identity_of
+from qdflow.report.rows.row import Row, converged, error_name, is_auto, result_of, warnings_of
 from qdflow.report.rows.selection import Selection
 from qdflow.report.rows.typed import spin_text
 
@@ -39,11 +39,13 @@ class Marker(TypedDict, total=False):
 
 def largest_bases(rows: list[Row], over: Sequence[str] = (), also: Sequence[str] = ("state",)) -> list[Row]:
     """Each state in the largest basis that it has."""
-    return [max(group, key=_orbitals_in) for group in group_rows(rows, (*SIZE_NAMES, *over), also)]
+    return [max(group, key=_orbitals_in) for group in group_rows(rows, (*EXTENT_NAMES, *over), also)]
 
 
-def _orbitals_in(row: Row) -> tuple[int, int]:
-    """An energy cut is about as good as half as many shells."""
+def _orbitals_in(row: Row) -> tuple[float, float]:
+    """An energy cut is about as good as half as many shells. Chosen orbitals come before any number of the lowest."""
+    if is_auto(row):
+        return np.inf, -row["accuracy"]
     shells = row["shells"] if row["energy_cut"] is None else row["energy_cut"] // 2 + 1
     return Basis(shells=shells, basis_size=row["basis_size"]).size, row["energy_cut"] or 0
 
@@ -125,7 +127,9 @@ def next_marker(axes: Axes, points: int = 0, most: int = MOST_MARKED) -> Marker:
 
 def against_shells(sheet: Sheet, selection: Selection) -> None:
     """With each curve's extrapolated limit and its uncertainty as a band."""
-    rows = converged(selection.rows)
+    rows = [row for row in converged(selection.rows) if not is_auto(row)]
+    chosen = largest_bases(list(filter(is_auto, converged(selection.rows))))
+    of_auto = {identity_of(row, EXTENT_NAMES, also=("state",)): row for row in chosen}
     by_name = {name: [row for row in rows if row[name] is not None] for name in SIZE_NAMES}
     groups = [group for name, own in by_name.items() for group in _panels_of_curves(own, (name,))]
     for axes, group in sheet.panels(groups, but=SIZE_NAMES):
@@ -138,6 +142,9 @@ def against_shells(sheet: Sheet, selection: Selection) -> None:
                     low, high = (unit * (fit["limit"] + sign * fit["uncertainty"]) for sign in (-1, 1))
                     axes.axhspan(low, high, color=line.get_color(), alpha=0.15, linewidth=0)
             sheet.warn_of(curve[-1:])
+            if auto := of_auto.get(identity_of(curve[0], EXTENT_NAMES, also=("state",))):
+                axes.axhline(unit * auto["energy"], color=line.get_color(), linestyle="--", linewidth=1)
+                sheet.note("Dashed lines are the energies with basis_size = auto.")
         axes.set_xlabel(_SIZE_LABELS[name] + (" (bands: extrapolated limits)" if axes.patches else ""))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         sheet.legend(axes)
@@ -170,6 +177,7 @@ def spectrum(sheet: Sheet, selection: Selection) -> None:
         return
     rows = in_largest_bases(swept)
     _levels(sheet, selection, rows, swept.along, swept.axis)
+    note_auto(sheet, swept, converged(selection.rows))
     if alone := len(rows) - sum(map(len, _panels_of_curves(rows, swept.along))):
         sheet.note(f"{alone} of {len(rows)} levels lie on no curve, since their points differ in more than the axis.")
 
@@ -177,6 +185,11 @@ def spectrum(sheet: Sheet, selection: Selection) -> None:
 def in_largest_bases(swept: Swept, also: Sequence[str] = ("state",)) -> list[Row]:
     """All of its rows, if it is the basis that is swept."""
     return swept.rows if swept.name in SIZE_NAMES else largest_bases(swept.rows, also=(PLACE, *also))
+
+
+def note_auto(sheet: Sheet, swept: Swept, rows: Sequence[Row]) -> None:
+    if swept.name in SIZE_NAMES and any(map(is_auto, rows)):
+        sheet.note("Points with basis_size = auto have no place on this axis, and are left out.")
 
 
 def _levels(
@@ -232,7 +245,7 @@ def addition_spectrum(sheet: Sheet, selection: Selection) -> None:
     """The methods of one dot share a panel. A value that carries a warning has an open marker."""
     rows = [row for row in selection.addition_energies() if row["addition_energy"] is not None]
     curves = [group for group in group_rows(rows, (*SECTOR_NAMES, "electrons")) if len(group) > 1]
-    but = (*_WITHIN_A_PANEL, *SIZE_NAMES, *OWN_NAMES, "electrons")
+    but = (*_WITHIN_A_PANEL, *EXTENT_NAMES, *OWN_NAMES, "electrons")
     groups, drawn = group_rows([row for curve in curves for row in curve], but), list[Row]()
     for axes, group in sheet.panels(groups, but=but):
         own = sorted(group_rows(group, (*SECTOR_NAMES, "electrons")), key=len, reverse=True)

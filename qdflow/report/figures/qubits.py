@@ -5,13 +5,12 @@ from scipy.constants import e, h
 
 from qdflow.base.arrays import Floats
 from qdflow.model.confinement.choice import kind_of
-from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.figures.captions import Units, by_units, differing, name_of
-from qdflow.report.figures.energies import Curve, in_largest_bases, next_marker
+from qdflow.report.figures.energies import Curve, in_largest_bases, next_marker, note_auto
 from qdflow.report.figures.panels import MOST_LINES, Sheet
 from qdflow.report.figures.swept import PLACE, swept_in
 from qdflow.report.figures.uncertain import draw_curve, spans_decades
-from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
+from qdflow.report.rows.grouping import EXTENT_NAMES, SECTOR_NAMES, group_rows
 from qdflow.report.rows.row import converged, result_of
 from qdflow.report.rows.selection import Selection
 
@@ -23,7 +22,7 @@ def exchange(sheet: Sheet, selection: Selection) -> None:
     rows = selection.exchange()
     if not (swept := swept_in(converged(rows), sheet.against)):
         return
-    panels = by_units(swept.curves(in_largest_bases(swept), ignoring=SIZE_NAMES))
+    panels = by_units(swept.curves(in_largest_bases(swept), ignoring=EXTENT_NAMES))
     groups = [[row for curve in own for row in curve] for own in panels]
     for (axes, _), curves in zip(sheet.panels(groups, but=swept.along), panels, strict=True):
         shown = sheet.chosen(curves, MOST_LINES, "curves")
@@ -39,6 +38,7 @@ def exchange(sheet: Sheet, selection: Selection) -> None:
             in_ghz = (lambda mev: mev * _GHZ_PER_MEV, lambda ghz: ghz / _GHZ_PER_MEV)
             axes.secondary_yaxis("right", functions=in_ghz).set_ylabel("$J / h$ (GHz)")
         sheet.legend(axes)
+    note_auto(sheet, swept, rows)
     if missing := [row for row in rows if row["status"] != "converged"]:
         sheet.note(f"{len(missing)} of {len(rows)} points have no exchange; `qdflow results --exchange` tells why.")
 
@@ -50,9 +50,9 @@ def charge_in_halves(sheet: Sheet, selection: Selection) -> None:
     lowest = [min(own, key=lambda row: row["energy"]) for own in group_rows(rows, SECTOR_NAMES, also=("total_spin",))]
     if not (swept := swept_in(lowest, sheet.against)):
         return
-    curves = swept.curves(in_largest_bases(swept, ("total_spin",)), (*SECTOR_NAMES, *SIZE_NAMES), ("total_spin",))
+    curves = swept.curves(in_largest_bases(swept, ("total_spin",)), (*SECTOR_NAMES, *EXTENT_NAMES), ("total_spin",))
     but = (*swept.along, *SECTOR_NAMES, "state")
-    groups = group_rows([row for curve in curves for row in curve], (*but, *SIZE_NAMES))
+    groups = group_rows([row for curve in curves for row in curve], (*but, *EXTENT_NAMES))
     for axes, group in sheet.panels(groups, but):
         for spin in sorted({row["total_spin"] for row in group}):
             curve = sorted((row for row in group if row["total_spin"] == spin), key=lambda row: row[PLACE])

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.derived.splittings import MHZ_PER_MEV
 from qdflow.report.figures.captions import Units, name_of
-from qdflow.report.figures.energies import Curve, in_largest_bases, largest_bases
+from qdflow.report.figures.energies import Curve, in_largest_bases, largest_bases, note_auto
 from qdflow.report.figures.panels import MOST_LINES, Sheet
 from qdflow.report.figures.swept import Swept, swept_in
 from qdflow.report.figures.uncertain import draw_curve, spans_decades, upper_limit
-from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
-from qdflow.report.rows.row import Row, converged
+from qdflow.report.rows.grouping import EXTENT_NAMES, SECTOR_NAMES, group_rows
+from qdflow.report.rows.row import Row, converged, is_auto
 from qdflow.report.rows.selection import Selection
 from qdflow.report.rows.typed import spin_text
 
@@ -30,8 +30,10 @@ _RUNG = 0.36  # half the width of a column of the ladder
 def splittings(sheet: Sheet, selection: Selection) -> None:
     rows = selection.splittings()
     levels = [level for dot in group_rows(converged(rows), SECTOR_NAMES) for level in _levels(dot)]
-    if swept := swept_in(levels, sheet.against):
+    swept = swept_in(levels, sheet.against)
+    if swept and (sheet.against or swept.name not in SIZE_NAMES or not any(map(is_auto, levels))):
         _against(sheet, swept)
+        note_auto(sheet, swept, levels)
     elif not sheet.against:
         _ladders(sheet, largest_bases(levels, also=_OF_A_LEVEL))
     if missing := len(rows) - len(converged(rows)):
@@ -52,7 +54,7 @@ def _levels(dot: list[Row]) -> list[Row]:
 
 def _against(sheet: Sheet, swept: Swept) -> None:
     """A curve that is the lowest level throughout is left out."""
-    ignoring = (*SECTOR_NAMES, *SIZE_NAMES)
+    ignoring = (*SECTOR_NAMES, *EXTENT_NAMES)
     curves = swept.curves(in_largest_bases(swept, _OF_A_LEVEL), ignoring, _OF_A_LEVEL)
     rows = [row for curve in curves if any(row["state"] for row in curve) for row in curve]
     for axes, group in sheet.panels(group_rows(rows, (*swept.along, *ignoring)), (*swept.along, "state")):
@@ -71,7 +73,7 @@ def _against(sheet: Sheet, swept: Swept) -> None:
 
 def _ladders(sheet: Sheet, levels: list[Row]) -> None:
     """A column for each total spin. Its levels stand side by side, so that close ones and their bars stay apart."""
-    for axes, group in sheet.panels(group_rows(levels, (*SECTOR_NAMES, *SIZE_NAMES)), ("state",)):
+    for axes, group in sheet.panels(group_rows(levels, (*SECTOR_NAMES, *EXTENT_NAMES)), ("state",)):
         unit, spins = _set_scale(axes, group), sorted({row["total_spin"] for row in group})
         for place, spin in enumerate(spins):
             column = sorted((row for row in group if row["total_spin"] == spin), key=lambda row: row["rank"])

@@ -15,7 +15,6 @@ from qdflow.base.time_spent import ACTIVITIES, COLOURS, TIME_ARRAY
 from qdflow.methods.table import METHODS
 from qdflow.model.confinement.choice import kind_of
 from qdflow.model.orbitals.spatial import SpatialOrbitals
-from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.figures.captions import Units, differing, name_of
 from qdflow.report.figures.energies import (
     CONFINEMENT,
@@ -28,7 +27,7 @@ from qdflow.report.figures.energies import (
 )
 from qdflow.report.figures.maps import Window, panel_height, shade, shared
 from qdflow.report.figures.panels import MOST_PANELS, Sheet
-from qdflow.report.rows.grouping import SECTOR_NAMES, group_rows
+from qdflow.report.rows.grouping import EXTENT_NAMES, SECTOR_NAMES, group_rows
 from qdflow.report.rows.row import Row, converged, method_of, result_of
 from qdflow.report.rows.selection import Selection
 from qdflow.report.rows.typed import in_order
@@ -172,7 +171,7 @@ def densities(sheet: Sheet, selection: Selection) -> None:
 
 def _radial_densities(sheet: Sheet, rows: list[Row]) -> None:
     """With the spin density of each state that has one."""
-    groups = group_rows(rows, ("method", "orbitals", "seed", "interaction", *SIZE_NAMES, *FIELD, *SECTOR_NAMES))
+    groups = group_rows(rows, ("method", "orbitals", "seed", "interaction", *EXTENT_NAMES, *FIELD, *SECTOR_NAMES))
     drawn = []
     for axes, group in sheet.panels(groups, but=(*SECTOR_NAMES, "state")):
         by_field = sorted(group, key=lambda row: (row["omega_c"], row["zeeman"]))

@@ -18,7 +18,7 @@ from qdflow.model.material import MATERIAL_NAMES
 from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.figures.captions import CONSTANT, Units, constants_of, plain, spelled_out, well_name
 from qdflow.report.rows.grouping import group_rows
-from qdflow.report.rows.row import Row, with_messages
+from qdflow.report.rows.row import Row, is_auto, with_messages
 from qdflow.wells.kinds import Constants
 
 PLACE = "place"  # the field that holds a row's position on the axis
@@ -88,6 +88,7 @@ def swept_in(rows: list[Row], wanted: str | None = None) -> Swept | None:
     lengths, found = {}, {}
     for name in (*constants, *_AXES, *SIZE_NAMES):
         having = [row for row, typed in zip(rows, spelled, strict=True) if typed.get(name) is not None]
+        having = [row for row in having if not (name in SIZE_NAMES and is_auto(row))]
         if len({typed.get(_TOLD_APART_BY.get(name, name)) or typed.get(name) for typed in spelled}) > 1:
             found[name] = swept = _swept(name, having)
             curves = group_rows(swept.rows, swept.along)

@@ -750,7 +750,7 @@ class PointResult:
     def frequency(self) -> float:
         """Omega, the unit of its residuals. Not public."""
         model = self._reader.record.point.hamiltonian
-        return float(self._reader.array("well_unit").real) if model.orbital_problem else model.frequency
+        return float(self._reader.array("well_unit").real) if self.has("well_unit") else model.frequency
 
     @property
     def remedy_for_measure(self) -> str | None:

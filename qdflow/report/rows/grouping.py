@@ -5,12 +5,14 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 
 from qdflow.methods.vocabulary import PARAMETER_NAMES
+from qdflow.model.parameters import AUTO_NAMES, SIZE_NAMES
 from qdflow.model.point import EFFORT_NAMES
 from qdflow.report.rows.row import Row
 
 Identity = tuple[object, ...]
 
 SECTOR_NAMES = ("M", "sz", "spin", "states")
+EXTENT_NAMES = (*SIZE_NAMES, *AUTO_NAMES)  # all that makes one basis larger than another
 IDENTITY_NAMES = tuple(name for name in PARAMETER_NAMES if name not in EFFORT_NAMES)
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 
+from qdflow.base.kinds import AUTO
 from qdflow.methods.vocabulary import OWN_NAMES
 from qdflow.model.carrier import usual_carrier
 from qdflow.model.confinement.choice import kind_of
 from qdflow.model.laboratory import DERIVED_FROM
 from qdflow.model.material import MATERIAL_NAMES, material_of
+from qdflow.model.parameters import AUTO_NAMES
 from qdflow.report.rows.grouping import IDENTITY_NAMES
 from qdflow.report.rows.row import Row
 from qdflow.sweep.reading.potentials import HOW_TO_READ
@@ -36,9 +38,9 @@ def has_changed_file(rows: Iterable[Row]) -> bool:
 
 
 def values_of(typed_rows: Iterable[Row], name: str) -> set[object]:
-    """The values that tell rows apart. A parameter that is derived, or that a method has no use for, has none."""
+    """The values that tell rows apart. A parameter that is derived, or that a point has no use for, has none."""
     values = {row.get(name) for row in typed_rows}
-    return values - {None} if name in (*OWN_NAMES, *DERIVED_FROM) else values
+    return values - {None} if name in (*OWN_NAMES, *AUTO_NAMES, *DERIVED_FROM) else values
 
 
 def spin_text(spin: float) -> str:
@@ -56,6 +58,6 @@ def runs_text(values: Iterable[float]) -> str:
     return ",".join(f"{spin_text(run[0])}..{spin_text(run[-1])}" if run[1:] else spin_text(run[0]) for run in runs)
 
 
-def in_order(row: Row) -> list[tuple[bool, object]]:
+def in_order(row: Row) -> list[tuple[bool, bool, object]]:
     """A key that sorts rows by their parameters, in whatever order they were computed."""
-    return [(row.get(name) is not None, row.get(name)) for name in TYPED_NAMES]
+    return [(row.get(name) is not None, row.get(name) == AUTO, row.get(name)) for name in TYPED_NAMES]
