@@ -46,7 +46,7 @@ class Symmetry:
             return self.original
         old, bits = self.original.labels, len(self.masks)
         labels = self.label_of(old) + ((self.has_mirror & (old < 0)) << bits)
-        return OrbitalSet(self.original.energies, labels, LabelRule(bits + self.has_mirror))
+        return self.original.relabelled(labels, LabelRule(bits + self.has_mirror))
 
     @cached_property
     def rotation(self) -> Floats:

@@ -26,10 +26,13 @@ _ELEMENTS_PER_THREAD = 50_000  # below this, waking a thread costs more than it 
 
 
 class Rotation:
-    """Takes coefficients for the orbitals |a> = sum_p orbitals[p, a] |p> to coefficients for the |p>."""
+    """Takes coefficients for the orbitals |a> = sum_p orbitals[p, a] |p> to coefficients for the |p>.
+
+    If only the lowest orbitals mix, the matrix need hold only those.
+    """
 
     def __init__(self, sector: Sector, orbitals: Floats, threads: int = 1) -> None:
-        self._sector, self._threads, self._blocks = sector, threads, block_table(sector)
+        self._sector, self._threads, self._blocks, self._mixed = sector, threads, block_table(sector), len(orbitals)
         self._cosines_and_sines = _cosines_and_sines(sector.orbitals, orbitals)
 
     def spin_up(self, block: int, columns: Floats) -> None:
@@ -49,7 +52,7 @@ class Rotation:
         # A few planes at a time. Where nearly all spins are up, the lists of all would outweigh the vectors.
         step = max(1, _STRINGS_TIMES_PLANES // strings)
         for first in range(0, planes if strings > 1 else 0, step):
-            spans, turns = listing(orbitals, electrons, label, first, first + step)
+            spans, turns = listing(orbitals, self._mixed, electrons, label, first, first + step)
             _apply(matrix, spans, turns, self._cosines_and_sines[first : first + step], self._threads)
 
 
@@ -69,9 +72,9 @@ def _apply(matrix: Floats, spans: Ints, turns: Ints, cosines_and_sines: Floats, 
     on_threads(parts, take_part)
 
 
-def _turns(orbitals: OrbitalSet, electrons: int, label: int, first: int, end: int) -> tuple[Ints, Ints]:
+def _turns(orbitals: OrbitalSet, mixed: int, electrons: int, label: int, first: int, end: int) -> tuple[Ints, Ints]:
     """The spans and the turns of a range of the planes, among the strings of this label. No angle enters them."""
-    planes, shorter = _planes(orbitals)[first:end], string_counts(orbitals, electrons - 1)
+    planes, shorter = _planes(orbitals, mixed)[first:end], string_counts(orbitals, electrons - 1)
     labels = orbitals.rule.subtract(label, orbitals.labels[planes[:, 0]])
     counts = [shorter.get(each, 0) for each in labels.tolist()]
     starts = offsets(counts)
@@ -85,9 +88,9 @@ _kept_turns = lru_cache(maxsize=512)(_turns)
 
 
 @lru_cache(maxsize=32)
-def _planes(orbitals: OrbitalSet) -> Ints:
-    """Every (p, q) of one label, the first to act first."""
-    planes = [plane for members in orbitals.members.values() for plane in combinations(members.tolist(), 2)]
+def _planes(orbitals: OrbitalSet, mixed: int) -> Ints:
+    """Every (p, q) of one label among the lowest `mixed`, the first to act first."""
+    planes = [plane for own in orbitals.members.values() for plane in combinations(own[own < mixed].tolist(), 2)]
     return np.array(planes[::-1], dtype=np.int64).reshape(-1, 2)
 
 
@@ -97,7 +100,7 @@ def _cosines_and_sines(orbitals: OrbitalSet, rotation: Floats) -> Floats:
     A label has so few orbitals that lists are quicker than arrays.
     """
     found = []
-    for members in orbitals.members.values():
+    for members in (own[own < len(rotation)] for own in orbitals.members.values()):
         rest = rotation[members[:, None], members].tolist()
         for p, q in combinations(range(len(rest)), 2):
             angle = atan2(rest[q][p], rest[p][p])

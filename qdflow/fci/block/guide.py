@@ -1,0 +1,137 @@
+"""The start and the preconditioner of a block: H exactly among the lowest determinants, and its diagonal elsewhere.
+
+Both are in local orbitals. The diagonal is averaged over the spins of a configuration, and the small space holds whole
+configurations. So the guide commutes with S^2, and a block that starts with one total spin keeps it.
+"""
+
+from collections.abc import Iterator
+from itertools import count, product
+from math import comb
+
+import numpy as np
+
+from qdflow.base.arrays import Floats, Ints, Numbers
+from qdflow.fci.block.orbitals import LocalOrbitals
+from qdflow.fci.block.small_space import SmallSpace, configurations_of, small_matrices, states_of_spin
+from qdflow.fci.block.turning import Embedding, Turning
+from qdflow.fci.listed import block_table, strings_by_block
+from qdflow.integrals.blocks import Integrals
+from qdflow.model.sectors.sector import Sector
+
+SMALL = 400  # determinants
+_FEWEST_CONFIGURATIONS = 12
+_LEAST_DENOMINATOR = 0.1
+_NOISE, _NOISY_STATES = 1e-3, 40
+_NEW = 0.3  # the weight that a start must add to the states so far, if no sectors are merged
+
+
+class LocalSector:
+    """What the sectors and spins share that are one sector in the local orbitals."""
+
+    def __init__(self, integrals: Integrals, scale: float, local: LocalOrbitals, sector: Sector, threads: int) -> None:
+        self.sector, self.turning = sector, Turning(sector, local, threads)
+        self._hamiltonian = integrals, scale, local.whole_rotation()
+        self._strings, self._small_spaces = strings_by_block(sector), dict[tuple[float, int], SmallSpace]()
+        between = local.direct - local.exchange / 2
+        np.fill_diagonal(between, local.direct.diagonal())
+        self.diagonal = self._sums(local.energies, between)
+        self._doubly_occupied = self._sums(0 * local.energies, np.eye(len(between))).astype(np.int8)
+
+    def _sums(self, of_one: Floats, of_two: Floats) -> Floats:
+        """For each determinant, over its electrons and their pairs."""
+
+        def within(strings: Ints) -> Floats:
+            pairs = (of_two[p, q] for electron, p in enumerate(strings.T) for q in strings.T[:electron])
+            return np.asarray(sum(pairs, of_one[strings].sum(axis=1)))
+
+        blocks = []
+        for ups, downs in self._strings:
+            fields = np.ascontiguousarray(of_two[downs].sum(axis=1).T)
+            blocks.append(sum((fields[p] for p in ups.T), np.add.outer(within(ups), within(downs))).ravel())
+        return np.concatenate(blocks)
+
+    def diagonal_at(self, spin: float) -> Floats:
+        """Infinite where too few electrons are unpaired for this spin."""
+        most = round((self.sector.up + self.sector.down) / 2 - spin)
+        return np.where(self._doubly_occupied <= most, self.diagonal, np.inf)
+
+    def small_space(self, spin: float, size: int) -> SmallSpace:
+        """Of at most `size` determinants."""
+        size = min(size, len(self.diagonal))
+        if (spin, size) not in self._small_spaces:
+            diagonal = self.diagonal_at(spin)
+            places = np.sort(np.argpartition(diagonal, size - 1)[:size])
+            places = places[np.isfinite(diagonal[places])]
+            places = places[self._are_whole(self._determinants(places), places)]
+            determinants = self._determinants(places)
+            matrices = small_matrices(*self._hamiltonian, self.sector, determinants)
+            self._small_spaces[spin, size] = SmallSpace(places, *states_of_spin(*matrices, determinants, spin))
+        return self._small_spaces[spin, size]
+
+    def _are_whole(self, determinants: Ints, places: Ints) -> Ints:
+        """Those whose configuration has all its determinants among these."""
+        configurations, up, down = configurations_of(determinants), self.sector.up, self.sector.down
+        whole = np.array([comb(up + down - 2 * paired, down - paired) for paired in range(down + 1)])
+        return np.flatnonzero(np.bincount(configurations)[configurations] == whole[self._doubly_occupied[places]])
+
+    def _determinants(self, places: Ints) -> Ints:
+        """`places` must ascend."""
+        starts, parts = block_table(self.sector).starts, []
+        by_block = np.split(places, np.searchsorted(places, starts[1:-1]))
+        for own, start, (ups, downs) in zip(by_block, starts, self._strings, strict=False):
+            rows, columns = np.divmod(own - start, len(downs))
+            parts.append(np.hstack([ups[rows], downs[columns]]))
+        return np.concatenate(parts).astype(np.int64)
+
+
+class Guide:
+    """For the states of one sector and one total spin."""
+
+    def __init__(self, local: LocalSector, embedding: Embedding, spin: float) -> None:
+        self._local, self._embedding, self._spin, sector = local, embedding, spin, embedding.sector
+        self._size = max(SMALL, _FEWEST_CONFIGURATIONS * comb(sector.up + sector.down, sector.down))
+        self._small, self._is_real = local.small_space(spin, self._size), not sector.orbitals.is_complex
+        self._candidates = self._every_candidate()
+        self._next = next(self._candidates)
+
+    @property
+    def next_estimate(self) -> float:
+        """No start that is yet to come has a lower energy in the small space."""
+        return float(self._next[0].energies[self._next[1]])
+
+    def next_start(self, known: Numbers) -> Numbers | None:
+        """The next state of the small space, unless it has another parity or lies among the orthonormal `known`."""
+        (small, state, is_imaginary, least), self._next = self._next, next(self._candidates)
+        coefficients = small.states[:, state]
+        if len(small.places) < self._local.sector.dimension:
+            # A symmetry that no label tells of could otherwise hide a state that the small space puts too high.
+            others = small.states[:, state + 1 : state + 1 + _NOISY_STATES]
+            coefficients = coefficients + others @ np.random.default_rng(state).normal(0, _NOISE, others.shape[1])
+        local = np.zeros(self._local.sector.dimension, coefficients.dtype)
+        local[small.places] = 1j * coefficients if is_imaginary else coefficients
+        start = self._given(local)
+        start -= (known @ start.conj()).conj() @ known
+        return start if np.vdot(start, start).real > least else None
+
+    def _every_candidate(self) -> Iterator[tuple[SmallSpace, int, bool, float]]:
+        """When a small space is used up, one of twice the size follows. A complex state holds two real ones."""
+        parts = (False, True)[: 1 + (self._is_real and np.iscomplexobj(self._small.states))]
+        least = _NEW / len(parts) * self._embedding.sector.dimension / self._local.sector.dimension
+        for doubled in count():
+            small = self._local.small_space(self._spin, self._size << doubled)
+            for state, part in product(range(len(small.energies)), parts):
+                yield small, state, part, least / 2**doubled
+
+    def correction(self, residual: Numbers, energy: float) -> Numbers:
+        """(H0 - energy)^-1 residual, with every denominator kept positive."""
+        local, (places, energies, states) = self._local.turning.to_local(self._embedding.widened(residual)), self._small
+        within = states @ (local[places] @ states.conj() / np.maximum(energies - energy, _LEAST_DENOMINATOR))
+        denominators = self._local.diagonal_at(self._spin)
+        denominators -= energy
+        local /= np.maximum(denominators, _LEAST_DENOMINATOR, out=denominators)
+        local[places] = within
+        return self._given(local)
+
+    def _given(self, local: Numbers) -> Numbers:
+        vector = self._embedding.part_of(self._local.turning.to_given(local))
+        return vector.real if self._is_real else vector.astype(complex, copy=False)

@@ -1,0 +1,234 @@
+"""The iteration: one block for each sector and total spin, and the rules for what each block holds and refines.
+
+The wanted states are the lowest of all blocks together. Above them a block holds the rest of their cluster, up to a
+real gap, and then at least one guard. A guard is refined only until it shows that gap, on which the errors of the
+states below it rest. As with any iterative solver, they assume that no state has been missed altogether.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from qdflow.base.arrays import Ints, Numbers
+from qdflow.eigen.block import Block, Product
+from qdflow.fci.block.guide import Guide, LocalSector
+from qdflow.fci.block.orbitals import given_orbitals, local_orbitals
+from qdflow.fci.block.products import are_small, products_of
+from qdflow.fci.block.turning import Embedding
+from qdflow.fci.spin import possible_spins
+from qdflow.integrals.blocks import Integrals
+from qdflow.model.sectors.sector import Sector
+
+_REAL_GAP = 0.02
+_LONGEST_CLUSTER = 32  # beyond the wanted states of a block; a longer one ends at its widest gap
+_GUARD_RESIDUALS = 0.05, 0.25  # of the first guard and of further ones, as shares of their height above the cluster
+_CLUSTER_ERROR, _LARGEST_CLUSTER_ERROR = 0.01, 1e-3  # the first as a share of the height above the wanted states
+_DOUBT, _DOUBT_OF_LOWERING = 0.1, 1.25  # how far under its estimate a state may turn out to lie
+_ROUNDING = 2e-14  # of an energy, relative to the largest
+_FINEST = 1e-10  # to which a splitting is resolved
+
+
+class Level(NamedTuple):
+    """A state, in units of Omega. The true energy in the basis lies within `error` of `energy`."""
+
+    energy: float
+    error: float
+    residual: float
+    total_spin: float
+    sector: Sector
+    vector: Numbers
+
+
+@dataclass(frozen=True)
+class Aim:
+    """The lowest `count` states, with at most these errors. With `one_spin`, only those of total spin S = Sz count."""
+
+    count: int
+    one_spin: bool = False
+    resolution: float = inf
+    residual: float = inf
+    share_of_splitting: float = inf  # the error also stays below this share of the distance to the nearest level
+
+
+class Series:
+    """The states of one sector and one total spin."""
+
+    def __init__(self, sector: Sector, spin: float, guide: Guide, product: Product) -> None:
+        self.sector, self.spin, self.guide, self.estimates = sector, spin, guide, list[float]()
+        dtype = complex if sector.orbitals.is_complex else float
+        self.block = Block(product, sector.states_of_spin(spin), sector.dimension, dtype)
+
+    @property
+    def is_whole(self) -> bool:
+        return self.block.size == self.block.dimension
+
+    def follow_more(self, fewest: int, up_to: float = -inf) -> None:
+        """Add at least so many starts, and all whose estimates reach up to this energy."""
+        known, size = self.block.vectors(), self.block.size
+        while len(known) < self.block.dimension and (len(known) < size + fewest or self.guide.next_estimate <= up_to):
+            estimate = self.guide.next_estimate
+            if (start := self.guide.next_start(known)) is not None:
+                known = np.vstack([known, start / np.linalg.norm(start)])
+                self.estimates.append(estimate)
+        if len(known) > size:
+            self.block.extend(known[size:], len(known) - size)
+
+    def cluster(self, top: float) -> int:
+        """How many states lie under the first real gap above this energy."""
+        energies = self.block.energies
+        below = int(np.searchsorted(energies, top, side="right"))
+        gaps = np.diff(energies[below:], prepend=top)
+        if (gaps >= _REAL_GAP).any():
+            return below + int((gaps >= _REAL_GAP).argmax())
+        is_cut = len(gaps) > _LONGEST_CLUSTER and gaps.max() > _FINEST**0.5 and not self.is_whole
+        return below + int(gaps.argmax()) if is_cut else len(energies)
+
+    def floor(self, cluster: int) -> float:
+        """Under which no state lies but those of the cluster."""
+        return float((self.block.energies - self.block.residuals)[cluster:].min(initial=inf))
+
+    def refine(self, states: Ints) -> None:
+        block = self.block
+        corrections = block.residual_vectors(states)
+        for row, energy in zip(corrections, block.energies[states], strict=True):
+            row[:] = self.guide.correction(row, energy)
+        if not block.extend(corrections):
+            block.extend(block.residual_vectors(states))
+
+
+class BlockSearch:
+    """`shares`[dot, p, q] are the overlaps of the orbitals within each dot. They bear only on the speed."""
+
+    def __init__(
+        self,
+        integrals: Integrals,
+        scale: float,
+        coupling: float,
+        sectors: Sequence[Sector],
+        aim: Aim,
+        shares: Numbers | None,
+        threads: int = 1,
+    ) -> None:
+        sectors = [sector for sector in sectors if sector.dimension]
+        self.aim, self.series, self.finished = aim, list[Series](), not sectors
+        self._rounding = 0.0
+        if not sectors:
+            return
+        up, down, local_sectors = sectors[0].up, sectors[0].down, dict[Sector, LocalSector]()
+        local = (
+            given_orbitals(integrals, scale)
+            if are_small(sectors)
+            else local_orbitals(integrals, scale, up + down, shares)
+        )
+        product_for = products_of(integrals, scale, coupling, sectors, threads)
+        for sector in sectors:
+            wider = Sector(local.orbitals, up, down, sector.label & local.kept_bits)
+            if wider not in local_sectors:
+                local_sectors[wider] = LocalSector(integrals, scale, local, wider, threads)
+            embedding = Embedding(sector, wider)
+            for spin in possible_spins(sector):
+                if spin == sector.sz or not aim.one_spin:
+                    guide = Guide(local_sectors[wider], embedding, spin)
+                    self.series.append(Series(sector, spin, guide, product_for(sector, spin)))
+        self._rounding = _ROUNDING * max(float(np.abs(own.diagonal).max()) for own in local_sectors.values())
+        self.count = min(aim.count, sum(own.block.dimension for own in self.series))
+        self.finished = not self.series
+
+    @property
+    def products(self) -> int:
+        return sum(own.block.products for own in self.series)
+
+    def step(self) -> tuple[float, float]:
+        """Refine each state that needs it once. Returns the lowest energy, and the wanted states' largest residual."""
+        for own in self.series:
+            if not own.block.size:
+                continue
+            if len(states := self._unsettled(own)):
+                own.refine(states)
+            else:
+                own.block.restart(with_last_step=False)  # which frees its memory
+        self._fill()
+        self.finished = not any(len(self._unsettled(own)) for own in self.series)
+        wanted = self._in_order()[: self.count]
+        residual = max(own.block.residuals[state] for _, own, state in wanted)
+        if not np.isfinite(residual):
+            raise FloatingPointError("the vectors overflowed: the interaction is too strong for doubles")
+        return wanted[0][0], float(residual)
+
+    def _in_order(self) -> list[tuple[float, Series, int]]:
+        """In a degenerate level the lowest spin comes first."""
+        states = [(float(energy), own, n) for own in self.series for n, energy in enumerate(own.block.energies)]
+        return sorted(states, key=lambda state: state[0] + self._rounding * state[1].spin)
+
+    @property
+    def _top(self) -> float:
+        return max(energy for energy, _, _ in self._in_order()[: self.count])
+
+    def _fill(self) -> None:
+        """Give every block its guard, and every state whose estimate leaves a doubt whether it is wanted."""
+        for own in self.series:
+            own.follow_more(1 - own.block.size)
+        while sum(own.block.size for own in self.series) < self.count:
+            min((own for own in self.series if not own.is_whole), key=lambda own: own.guide.next_estimate).follow_more(
+                1
+            )
+        lowering = max(
+            estimate - energy
+            for own in self.series
+            for estimate, energy in zip(own.estimates, own.block.energies, strict=False)
+        )
+        reach = _DOUBT + _DOUBT_OF_LOWERING * max(lowering, 0.0)
+        while doubtful := [
+            own for own in self.series if not own.is_whole and own.guide.next_estimate <= self._top + reach
+        ]:
+            lowest = min(doubtful, key=lambda own: own.guide.next_estimate)
+            lowest.follow_more(0, up_to=min(lowest.guide.next_estimate + _REAL_GAP, self._top + reach))
+        for own in self.series:
+            while not own.is_whole and own.cluster(self._top) == own.block.size:
+                own.follow_more(1)
+
+    def _unsettled(self, own: Series) -> Ints:
+        """The states of a block whose residuals are too large for their part."""
+        energies, aim, top = own.block.energies, self.aim, self._top
+        cluster = own.cluster(top)
+        ceiling = energies[:cluster].max(initial=top)
+        heights = energies[cluster:] - ceiling
+        of_guards = heights * np.where(np.arange(len(heights)), *_GUARD_RESIDUALS[::-1])
+        # Until the guards have settled, the gap is taken to be what they will leave of it.
+        gaps = (energies[cluster:] - np.minimum(own.block.residuals[cluster:], of_guards)).min(initial=inf)
+        gaps = gaps - energies[:cluster]
+        allowed = np.array([self._allowed_error(energy, top) for energy in energies[:cluster]])
+        of_cluster = np.minimum(
+            np.sqrt(allowed * gaps / (2 * max(cluster, 1))), np.where(energies[:cluster] <= top, aim.residual, inf)
+        )
+        if cluster == len(energies) and not own.is_whole:  # it has no guard yet
+            of_cluster[:] = 0.0
+        return np.flatnonzero(own.block.residuals > np.maximum(np.append(of_cluster, of_guards), 10 * self._rounding))
+
+    def _allowed_error(self, energy: float, top: float) -> float:
+        """An unwanted state must be sharp enough to leave the highest wanted one its own error."""
+        distances = np.sort([abs(other - min(energy, top)) for other, _, _ in self._in_order()])
+        splitting = self.aim.share_of_splitting * max(distances[1], self._rounding) if len(distances) > 1 else inf
+        of_wanted = min(self.aim.resolution, max(splitting, _FINEST))
+        return min(max(of_wanted, _CLUSTER_ERROR * (energy - top)), _LARGEST_CLUSTER_ERROR)
+
+    def levels(self) -> list[Level]:
+        """The wanted states, then the rest of their cluster and the next state of each sector, from the lowest up."""
+        if not self.series:
+            return []
+        top, errors, levels, guarded = self._top, {}, list[Level](), set()
+        for own in self.series:
+            errors[own] = own.block.errors(cluster := own.cluster(top), own.floor(cluster))
+        for energy, own, state in self._in_order():
+            residual, is_guard = float(own.block.residuals[state]), state >= len(errors[own])
+            if not (is_guard and own.sector in guarded):
+                error = self._rounding + (residual if is_guard else float(errors[own][state]))
+                vector = own.block.vectors(np.array([state]))[0]
+                energy = max(energy, levels[-1].energy) if levels else energy
+                levels.append(Level(energy, error, residual, own.spin, own.sector, vector))
+            if is_guard:
+                guarded.add(own.sector)
+        return levels
