@@ -8,6 +8,7 @@ from qdflow.model.part import Given
 from qdflow.wells.kinds import PARABOLIC, Constants
 
 _WITH_UNITS = {"confinement_mev": "{:g}meV", "field_tesla": "{:g}T", "confinement_z_mev": "z={:g}meV"}
+_WITH_UNITS |= {"region_nm": "region={}nm"}
 _OF_THE_WELL = ("omega", "well", "well_digest", "well_unit")
 _SAID_FIRST = {"method", "electrons", *SIZE_NAMES, *MATERIAL_NAMES, *_OF_THE_WELL, *_WITH_UNITS}
 

@@ -11,7 +11,7 @@ from qdflow.model.terms.table import TERMS
 
 _IN_LABORATORY_UNITS = {each.name: each for each in (*DOT_PARAMETERS.values(), *DRIVE_PARAMETERS) if each.stands_for}
 DERIVED_FROM = {derived: name for name, each in _IN_LABORATORY_UNITS.items() for derived in each.stands_for}
-LABORATORY_NAMES = frozenset({MATERIAL.name, *MATERIAL_NAMES, *_IN_LABORATORY_UNITS})
+LABORATORY_NAMES = frozenset({MATERIAL.name, "region_nm", *MATERIAL_NAMES, *_IN_LABORATORY_UNITS})
 
 
 def in_atomic_units(given: dict[str, Any]) -> dict[str, Any]:

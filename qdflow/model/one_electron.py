@@ -42,7 +42,9 @@ class OneElectron:
 
     def potential(self, sources: Sources = NO_SOURCES) -> Potential:
         """Of the confinement and the terms together."""
-        return reduce(_with_term, self.terms, self.confinement.potential(self.material, sources))
+        whole = reduce(_with_term, self.terms, self.confinement.potential(self.material, sources))
+        region = self.confinement.region(self.material, Symmetry.ROTATION in self.symmetry)
+        return replace(whole, region=region, bohr_nm=self.material.bohr_nm) if region else whole
 
     def lowest_orbitals(self, potential: Potential, count: int, whole_levels: bool = True) -> WellOrbitals:
         """Raises `WellError`. Without `whole_levels`, the orbitals may end inside a level, and are then no basis."""

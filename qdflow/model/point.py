@@ -38,13 +38,14 @@ _RELEASED_ORDER = """
     confinement_z_mev basis_size energy_cut
 """
 _RANK = {name: rank for rank, name in enumerate(_RELEASED_ORDER.split())}
+_NEWEST = ("accuracy", "max_determinants", "region_nm")  # after even those that no list above has
 _STANDS_IN_FOR = DERIVED_FROM | {"well": "well_digest"}
 _SORTED_JSON = json.JSONEncoder(sort_keys=True)
 
 
 @cache
 def in_row_order(names: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(sorted(names, key=lambda name: _RANK.get(name, len(_RANK))))
+    return tuple(sorted(names, key=lambda name: _RANK.get(name, len(_RANK) + (name in _NEWEST))))
 
 
 @dataclass(frozen=True)

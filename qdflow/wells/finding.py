@@ -63,7 +63,8 @@ def _request(basin: Basin, count: int, omega_c: float) -> Request:
     request = Request(basin, outline_of(basin, count + spare_states(count), omega_c), count, omega_c)
     if not basin.potential.table_axes and max(request.outline.box.half_widths) > basin.axes[0][-1] / 2:
         raise WellError(
-            "the potential has minima without end, as a lattice has; add a term that confines the electrons"
+            "the potential has minima without end, as a lattice has; add a term that confines the electrons, or "
+            "choose the dots with region_nm"
         )
     return request
 
@@ -82,6 +83,7 @@ def _solve(request: Request, is_circular: bool) -> tuple[Request, Solution]:
             *(dip for dip in hidden_dips(potential, basin.axes, span, margin, is_circular) if is_far(*dip.place)),
             *(dip for dip in puddles(basin.axes, basin.scanned, level, is_far) if _is_beyond_outline(dip, request)),
         ]
+        dips = [dip for dip in dips if not potential.region or potential.region.contains(*dip.place)]
         if not (dips := [dip for dip in dips if dip.may_bind(margin) and not _is_covered(dip, request, solution)]):
             return request, solution
         # The deepest may be a lake of its own, or hold all the orbitals, which a new scan and outline will show.
@@ -94,7 +96,10 @@ def _solve(request: Request, is_circular: bool) -> tuple[Request, Solution]:
         else:
             request = replace(request, is_rough=True, dips=(*request.dips, *dips))
     place = potential.place(dips[0].x, dips[0].y)
-    raise WellError(f"the potential has too many narrow dips away from its dot, such as one at {place}; remove some")
+    raise WellError(
+        f"the potential has too many narrow dips away from its dot, such as one at {place}; remove some, or leave them "
+        "out with region_nm"
+    )
 
 
 def _is_beyond_outline(dip: Dip, request: Request) -> bool:
@@ -120,7 +125,7 @@ def _require_usable(request: Request, solution: Solution) -> None:
         if dip.capacity > _SURELY_BINDS:
             raise WellError(
                 f"the dip at {potential.place(dip.x, dip.y)} holds a level, but is too narrow for a grid that reaches "
-                "the rest of the well; widen it, or leave out the one or the other"
+                "the rest of the well; widen it, or leave out the one or the other, as region_nm can"
             )
     if is_useless:
         raise WellError(f"the well's orbitals do not converge on the finest grid{_cause_and_remedy(request, solution)}")
@@ -192,7 +197,7 @@ def _doubts(request: Request, solution: Solution) -> list[str]:
     if basin.neglected and basin.neglected[0] < orbitals.energies[request.count - 1]:
         doubts.append(
             f"{_DIP_LEFT_OUT} the one at {basin.neglected[1]} could hold electrons too; "
-            "if it is a dot, deepen it or raise the potential around it"
+            "if it is a dot, deepen it or raise the potential around it, or leave out a deeper sensor with region_nm"
         )
     return doubts
 

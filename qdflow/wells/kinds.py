@@ -1,14 +1,15 @@
-"""The kinds of value that `well`, `well_column` and `constants` have."""
+"""The kinds of value that `well`, `well_column`, `region_nm` and `constants` have."""
 
 import os
 import re
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 from qdflow.base.errors import InputError
 from qdflow.base.kinds import FileName, Number, number_from, tidy
+from qdflow.base.limits import LARGEST_MAGNITUDE
 from qdflow.wells.formula import BUILT_IN_NAMES, FUNCTIONS, parse_formula
 
 PARABOLIC, DOUBLE = "parabolic", "double"
@@ -77,6 +78,30 @@ class ColumnLabel:
         if not isinstance(value, str) or not value.strip():
             raise InputError(f"{value!r:.60} is not a label. Give it as the file has it, such as Gamma or semi.Ec.")
         return value.strip()
+
+
+class Rectangle:
+    """A point has it as the text "x0,x1,y0,y1", which a flag takes too, so that any table can hold it in one cell."""
+
+    _SIDE = Number(-LARGEST_MAGNITUDE, LARGEST_MAGNITUDE)
+
+    def split(self, value: object) -> list[object]:
+        """Four numbers are one value, and a list of such is several."""
+        entries = list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else [value]
+        is_list = all("," in each if isinstance(each, str) else isinstance(each, Iterable) for each in entries)
+        return entries if is_list else [value]
+
+    def parse(self, value: object) -> str:
+        sides = re.split(r"\s*,\s*|\s+", value.strip("[]() ")) if isinstance(value, str) else value
+        if isinstance(sides, Mapping) or not isinstance(sides, Iterable) or len(sides := list(sides)) != 4:
+            raise InputError(
+                f"{value!r:.60} is not a rectangle. Give the four numbers x0, x1, y0, y1, as in "
+                "`region_nm = [-100, 100, -50, 50]` or `--region-nm=-100,100,-50,50`."
+            )
+        x0, x1, y0, y1 = numbers = [self._SIDE.parse(side) for side in sides]
+        if x0 >= x1 or y0 >= y1:
+            raise InputError(f"{value!r:.60} is empty. The order is x0, x1, y0, y1, with x0 < x1 and y0 < y1.")
+        return ",".join(f"{number:.12g}" for number in numbers)
 
 
 class Constants(dict[str, float]):

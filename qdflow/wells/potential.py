@@ -1,16 +1,19 @@
 """A potential as the solvers see it, however it was given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from math import cos, sin
 from typing import NamedTuple, TypeVar
 
-from qdflow.base.arrays import Floats
+import numpy as np
+
+from qdflow.base.arrays import Bools, Floats
 from qdflow.base.errors import InputError
 from qdflow.wells.enclosure import Enclosure, enclosed
 from qdflow.wells.interpolation.breaks import Ramps
 
 _Along = TypeVar("_Along", float, Floats, Enclosure)  # coordinates along one axis
+_MINIMA_NAMED = 6
 
 
 class WellError(InputError):
@@ -41,6 +44,38 @@ class Frame(NamedTuple):
         return Frame(float(x), float(y), self.angle + float(turn))
 
 
+class Region(NamedTuple):
+    """Only the minima inside it are dots. Those of a circular well are rings, which count if they lie wholly inside."""
+
+    x0: float
+    x1: float
+    y0: float
+    y1: float
+    in_circular_well: bool = False
+
+    @classmethod
+    def of(cls, text: str, length: float = 1.0, in_circular_well: bool = False) -> "Region":
+        """From a point's `region_nm`, in units of `length`."""
+        x0, x1, y0, y1 = (float(each) / length for each in text.split(","))
+        return cls(x0, x1, y0, y1, in_circular_well)
+
+    def contains(self, x: Floats, y: Floats) -> Bools:
+        if self.in_circular_well:
+            return np.hypot(x, y) <= min(-self.x0, self.x1, -self.y0, self.y1)
+        return (self.x0 <= x) & (x <= self.x1) & (self.y0 <= y) & (y <= self.y1)
+
+    def without_a_minimum(self, places: Iterable[tuple[float, float]], bohr_nm: float | None) -> WellError:
+        """`places` are those of the minima, from the lowest up."""
+        if self.in_circular_well:
+            named = [f"r = {np.hypot(*place) * (bohr_nm or 1):.3g} nm" for place in places][:1]
+        else:
+            named = [place_text(*place, bohr_nm) for place in places][:_MINIMA_NAMED]
+        return WellError(
+            f"region_nm holds no {'whole ' * self.in_circular_well}minimum of the potential, whose lowest "
+            f"{'lie' if named[1:] else 'lies'} near {', '.join(named)}; give x0, x1, y0, y1 around the dots"
+        )
+
+
 @dataclass(frozen=True)
 class Potential:
     """`function` takes x and y that broadcast. That of a table takes only a column of x and a row of y."""
@@ -52,6 +87,7 @@ class Potential:
     bounds: Callable[[Enclosure, Enclosure], Enclosure | float] | None = None  # a formula's `function`, for enclosures
     ramps: Ramps | None = None  # the steps whose places a table leaves open
     cautions: tuple[str, ...] = ()  # of a table
+    region: Region | None = None  # it leaves `function` as it is, and shapes the basin
 
     @property
     def may_hide_structure(self) -> bool:

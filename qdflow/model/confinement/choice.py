@@ -15,7 +15,7 @@ from qdflow.wells.kinds import DOUBLE, PARABOLIC, Constants, TabulatedWell, is_f
 
 CONFINEMENTS: tuple[type[Confinement], ...] = (Parabola, DoubleWell, FormulaWell, TableWell)
 CONFINEMENT_NAMES = frozenset[str]().union(*(kind.names() for kind in CONFINEMENTS))
-_OF_A_DRIVE = FormulaWell.names() - Confinement.names()  # it is a formula too, and has a use for these in any well
+_OF_A_DRIVE = {"well_unit", "constants"}  # it is a formula too, and has a use for these in any well
 _BY_NAME: dict[str, type[Confinement]] = {PARABOLIC: Parabola, DOUBLE: DoubleWell}
 
 

@@ -11,7 +11,7 @@ from qdflow.model.material import Material
 from qdflow.model.part import Part, Symmetry
 from qdflow.model.sources import Sources
 from qdflow.wells.kinds import PARABOLIC, WellName
-from qdflow.wells.potential import Potential
+from qdflow.wells.potential import Potential, Region
 
 FREQUENCY, FREQUENCY_MEV = Number(limits.SMALLEST_OMEGA, limits.LARGEST_MAGNITUDE), Number(1e-4, 1e5)
 _CAPTION_LETTERS = 28
@@ -48,6 +48,10 @@ class Confinement(Part, ABC):
     @abstractmethod
     def potential(self, material: Material, sources: Sources) -> Potential:
         """In atomic units."""
+
+    def region(self, material: Material, is_circular: bool) -> Region | None:
+        """The part of the plane whose minima are dots, if not all are."""
+        return None
 
     @property
     def keeps(self) -> Symmetry:

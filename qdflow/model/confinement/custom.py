@@ -12,8 +12,8 @@ from qdflow.model.part import ANY_SIGN, Given, Symmetry
 from qdflow.model.sources import Sources
 from qdflow.wells.carriers import charge_of
 from qdflow.wells.formula import parse_formula
-from qdflow.wells.kinds import ColumnLabel, Constants, ConstantTable
-from qdflow.wells.potential import Potential
+from qdflow.wells.kinds import ColumnLabel, Constants, ConstantTable, Rectangle
+from qdflow.wells.potential import Potential, Region
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,16 @@ class InOwnUnits(Confinement):
         default_in_words="atomic, or what the file says",
         caption="in {}",
     )
+    region_nm: str | None = parameter(
+        Rectangle(),
+        "For a formula or a file, the rectangle x0,x1,y0,y1 whose minima alone are dots",
+        unit="nm",
+        default_in_words="the whole plane",
+        caption="region {} nm",
+    )
+
+    def region(self, material: Material, is_circular: bool) -> Region | None:
+        return Region.of(self.region_nm, material.bohr_nm, is_circular) if self.region_nm else None
 
 
 @dataclass(frozen=True)

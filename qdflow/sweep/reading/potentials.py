@@ -16,6 +16,7 @@ from qdflow.model.carrier import default_carrier
 from qdflow.sweep.reading.parameters import Grid
 from qdflow.wells.carriers import ELECTRON
 from qdflow.wells.kinds import DOUBLE, PARABOLIC, TabulatedWell, WellArrays, names_a_file
+from qdflow.wells.potential import Region
 from qdflow.wells.reading.quantities import Wanted
 from qdflow.wells.table import Table
 
@@ -38,6 +39,7 @@ class Reading(NamedTuple):
     carrier: str | None  # if it is given
     has_material: bool
     default_carrier: str = ELECTRON
+    region_nm: str | None = None  # a function is sampled around the minima inside it
 
     @property
     def wanted(self) -> Wanted:
@@ -65,13 +67,13 @@ class Potentials:
         if not any(map(needs_table, grid.get("well", []))):
             return [grid]
         has_material = "material" in grid or bool(grid.keys() & {"effective_mass", "dielectric_constant"})
-        grids = []
+        grids, names = [], (*HOW_TO_READ, *["region_nm"] * any(map(callable, grid["well"])))
         for carrier, materials in groupby(grid.get("material", [None]), default_carrier):
             own = grid | ({"material": list(materials)} if "material" in grid else {})
-            for unit, plane, column, given in product(*(grid.get(name, [None]) for name in HOW_TO_READ)):
-                reading = Reading(unit, plane, column, given, has_material, carrier)
+            for unit, plane, column, given, *region in product(*(grid.get(name, [None]) for name in names)):
+                reading = Reading(unit, plane, column, given, has_material, carrier, *region)
                 wells = [each for well in grid["well"] for each in self.wells(well, folder, reading)]
-                chosen = {name: [getattr(reading, name)] for name in HOW_TO_READ if name in grid}
+                chosen = {name: [getattr(reading, name)] for name in names if name in grid}
                 grids.append(own | chosen | {"well": wells})
         return grids
 
@@ -145,7 +147,10 @@ def _sampled(well: object, reading: Reading) -> tuple[str, "Samples"]:
     quantities.require_no_column("the well", reading.wanted)
     unit = units.agreed_unit("the well", None, False, reading.well_unit, reading.has_material)
     sign = quantities.sign_of("the well", "", unit, reading.wanted)
-    return re.sub(r"\W", "", getattr(well, "__name__", "function")), functions.sample(well, unit, sign.factor)
+    if reading.region_nm and unit == units.ATOMIC:
+        raise InputError("with region_nm a function takes nm. Give a material, and meV, eV or V as its well_unit.")
+    samples = functions.sample(well, unit, sign.factor, Region.of(reading.region_nm) if reading.region_nm else None)
+    return re.sub(r"\W", "", getattr(well, "__name__", "function")), samples
 
 
 def files_named(written: str, folder: Path) -> dict[str, Path]:

@@ -16,7 +16,7 @@ from qdflow.base.errors import InputError, QdflowWarning
 from qdflow.base.kinds import Choice, Kind, Number, number_from
 from qdflow.base.limits import MOST_POINTS
 from qdflow.base.text import suggestion
-from qdflow.wells.kinds import ColumnLabel, ConstantTable, WellArrays, WellName
+from qdflow.wells.kinds import ColumnLabel, ConstantTable, Rectangle, WellArrays, WellName
 
 _RANGE_KEYS = ("from", "to", "step", "count", "spacing")
 
@@ -34,6 +34,8 @@ def _items(name: str, kind: Kind, value: object, typed: bool) -> Sequence[object
         return _wells(kind, value)
     if isinstance(kind, ConstantTable):
         return _constants(kind, value, typed)
+    if isinstance(kind, Rectangle):
+        return kind.split(value)
     if isinstance(kind, ColumnLabel) and isinstance(value, str):
         return kind.split(value)
     if isinstance(value, str):

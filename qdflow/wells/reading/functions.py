@@ -18,6 +18,8 @@ from numpy.typing import ArrayLike
 
 from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError, QdflowWarning
+from qdflow.wells.basin import passes_from, walled
+from qdflow.wells.potential import Region
 from qdflow.wells.reading.arrays import real_array
 from qdflow.wells.reading.samples import Samples
 from qdflow.wells.reading.units import MEV
@@ -35,16 +37,20 @@ _MOST_HALVINGS = 12
 _OnGrid = Callable[[Floats, Floats], Floats]
 
 
-def sample(function: Callable[..., object], unit: str, sign: int) -> Samples:
-    """`sign` is that of a carrier's energy where the function is positive."""
+def sample(function: Callable[..., object], unit: str, sign: int, region: Region | None = None) -> Samples:
+    """`sign` is that of a carrier's energy where the function is positive. A `region` is in nm."""
     factor, (light, heavy) = sign * MEV.get(unit, 1.0), (_LIGHT, _HEAVY) if unit in MEV else (1.0, 1.0)
 
     def energy(x: Floats, y: Floats) -> Floats:
         return factor * _evaluate(function, x, y)
 
-    minima = _minima(energy)
+    minima = _minima(energy, region)
     centre = minima[0, :2]
     around = energy(centre[0] + _LADDER, centre[1] + _LADDER)
+    if region:  # a sensor must not end the table before it holds all the dots
+        in_region = region.contains(centre[0] + _LADDER[:, None], centre[1] + _LADDER[None])
+        passes = passes_from(walled(around), in_region)
+        around = around if passes is None else np.maximum(around, passes)
     reach = _reach(around, minima, light)
     bottom, zero_point, width = minima[0, 2], *_lowest_level(around, reach, heavy)
     # Axes that are symmetric about zero keep a well's mirror lines exact.
@@ -80,11 +86,11 @@ def _evaluate(function: Callable[..., object], x: Floats, y: Floats) -> Floats:
         return np.where(np.abs(array) < 1e90, array, np.nan).reshape(len(x), len(y))
 
 
-def _minima(energy: _OnGrid) -> Floats:
-    """x, y and the energy of each local minimum that a scan on all scales finds, the lowest first."""
+def _minima(energy: _OnGrid, region: Region | None) -> Floats:
+    """x, y and the energy of each minimum in the region that a scan on all scales finds, the lowest first."""
     from scipy.ndimage import maximum_filter, minimum_filter  # slow to import
 
-    centre = np.zeros(2)
+    centre = np.reshape(region[:4], (2, 2)).mean(axis=1) if region else np.zeros(2)
     found = np.empty((0, 3))
     for _ in range(2):  # the second scan is finest at the first one's best
         x, y = centre[0] + _LADDER, centre[1] + _LADDER
@@ -101,6 +107,10 @@ def _minima(energy: _OnGrid) -> Floats:
                 "and unit, move the dot nearer to the origin, or give arrays (x, y, values)."
             )
         found = found[np.lexsort((np.hypot(found[:, 0], found[:, 1]), found[:, 2]))]
+        if region:
+            if not (is_dot := region.contains(found[:, 0], found[:, 1])).any():
+                raise InputError(f"{region.without_a_minimum(found[:, :2].tolist(), 1.0)}.")
+            found = found[is_dot]
         centre = found[0, :2]
     return found
 

@@ -52,6 +52,8 @@ def _guesses(multipoles: list[complex]) -> Iterator[tuple[float, int, bool]]:
 class _Fit:
     def __init__(self, basin: Basin, outline: Outline, radius: float) -> None:
         self._potential, self._outline, self._radius = basin.potential, outline, radius
+        # A region may leave out one of two like dots, or a sensor that alone broke a mirror.
+        self._values_on = basin.on if basin.potential.region else basin.potential.on
         self._ceiling = min(outline.bottom + 30 * outline.depth, basin.rim)
 
     def mirror_near(self, frame: Frame, direction: int, turning: bool) -> Frame | None:
@@ -79,7 +81,7 @@ class _Fit:
         if axes := self._potential.table_axes:
             room = [min(middle - axis[0], axis[-1] - middle) for axis, middle in zip(axes, frame[:2], strict=True)]
             half_widths[direction] = min(half_widths[direction], abs(room[direction]))
-        values = walled(self._potential.on(frame, *Box(frame, (half_widths[0], half_widths[1])).axes(points)))
+        values = walled(self._values_on(frame, *Box(frame, (half_widths[0], half_widths[1])).axes(points)))
         heights = (np.minimum(values, self._ceiling) - self._outline.bottom) / self._outline.depth
         images = np.flip(heights, direction)
         return np.ravel((heights - images) / (1 + np.abs(heights) + np.abs(images)))

@@ -56,7 +56,8 @@ class _Errors(NamedTuple):
 def solve_plane(request: Request, mesh: Mesh) -> Solution:
     if mesh.is_too_large:
         raise WellError(
-            "the orbitals would reach too far for the finest grid; confine them more tightly, or weaken the field"
+            "the orbitals would reach too far for the finest grid; confine them more tightly, or weaken the field, "
+            "or leave out a far dot with region_nm"
         )
     hopeless = _HOPELESS * request.spacing if request.basin.potential.may_hide_structure else np.inf
     for attempt in range(MOST_ROUNDS):
