@@ -15,7 +15,6 @@ from qdflow.model.orbitals.single_particle import SingleParticleBasis
 from qdflow.model.orbitals.well_basis import WellBasis
 from qdflow.model.parameters import SIZE_NAMES
 from qdflow.model.point import Point
-from qdflow.model.sources import SourcesInMemory
 from qdflow.sweep.reading.parameters import canonical_name, parse_grid, parse_single
 from qdflow.sweep.reading.request import read_request
 from qdflow.wells.potential import Potential, WellError
@@ -74,7 +73,7 @@ def single_point(given: Mapping[str, object]) -> tuple[Point, Potential]:
         raise InputError("each parameter takes a single value here, and `well` a single file.")
     if reason := conflict(point):
         raise InputError(f"{reason}.")
-    return point, point.dot.one_electron.potential(SourcesInMemory(sweep.tables))
+    return point, point.dot.one_electron.potential(sweep.sources)
 
 
 def warn_of(cautions: Iterable[str]) -> None:

@@ -7,7 +7,6 @@ from qdflow.api.signatures import taking_parameters
 from qdflow.base.errors import InputError
 from qdflow.base.limits import MOST_WELL_ORBITALS
 from qdflow.base.resources import parse_bytes
-from qdflow.integrals.oscillator.reading import shells_of
 from qdflow.model.orbitals.listed import ArrayHamiltonian
 from qdflow.model.point import Point
 from qdflow.report.point.result import PointResult
@@ -75,8 +74,7 @@ def solve(
 
 def _of_a_dot(parameters: Mapping[str, object]) -> tuple[Point, Memory]:
     request = read_request(None, parameters)
-    for_shells = {digest: (shells_of(own), own.flattened().real) for digest, own in request.integrals.elements.items()}
-    return _only(request.points), Memory(request.tables, request.integrals.hamiltonians, for_shells)
+    return _only(request.points), Memory(**vars(request.sources))
 
 
 def _of_arrays(hamiltonian: Hamiltonian, parameters: Mapping[str, object]) -> tuple[Point, Memory]:

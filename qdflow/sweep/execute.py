@@ -7,7 +7,6 @@ from pathlib import Path
 from qdflow.base.errors import DamagedDataError
 from qdflow.base.resources import Resources, format_bytes
 from qdflow.cluster.site import Site
-from qdflow.integrals.oscillator.reading import shells_of
 from qdflow.model.point import Point
 from qdflow.model.sources import SourcesInMemory
 from qdflow.store.arrays import Inspection
@@ -68,11 +67,12 @@ def _take_in(
     unfinished = [entry for entry in planned if not _is_finished(entry.point, store.catalogue)]
     if first and len(unfinished) == len(planned):
         require_runnable(planned)
-    for digest, elements in sweep.integrals.elements.items():
-        keep_input(store.root, digest, shells_of(elements), elements.flattened())
-    for hamiltonian in sweep.integrals.hamiltonians.values():
+    sources = sweep.sources
+    for digest, (shells, elements) in sources.shells.items():
+        keep_input(store.root, digest, shells, elements)
+    for hamiltonian in sources.hamiltonians.values():
         keep_hamiltonian(store.root, hamiltonian)
-    for digest, table in sweep.tables.items():
+    for digest, table in sources.tables.items():
         keep_table(store.root, digest, table)
     changed = [entry for entry in planned if _register(entry, store)]
     # Families and spreading depend on the other work, so they are planned for the points that are left.

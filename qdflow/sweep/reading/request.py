@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qdflow.base.errors import InputError
+from qdflow.integrals.oscillator.reading import shells_of
 from qdflow.model.point import Point
 from qdflow.model.sources import SourcesInMemory
 from qdflow.store.catalogue import Catalogue
@@ -32,6 +33,12 @@ class Sweep:
     def tables(self) -> dict[str, Table]:
         """By the `well_digest` that points hold."""
         return self.potentials.tables
+
+    @property
+    def sources(self) -> SourcesInMemory:
+        """All that its files and arrays hold, as its points ask for it."""
+        shells = {digest: (shells_of(own), own.flattened().real) for digest, own in self.integrals.elements.items()}
+        return SourcesInMemory(self.tables, self.integrals.hamiltonians, shells)
 
     @property
     def entries(self) -> list[Entry]:
