@@ -64,7 +64,8 @@ def test_each_laboratory_parameter_stands_for_declared_ones():
     targets = {name for each in PARAMETERS.values() for name in each.stands_for}
     assert targets >= {"omega", "omega_c", "zeeman", "duration"}
     assert all(PARAMETERS[name].dimension for name in targets)
-    assert [name for name, each in DOT_PARAMETERS.items() if each.unit in ("meV", "nm") and not each.stands_for] == []
+    alone = [name for name, each in DOT_PARAMETERS.items() if each.unit in ("meV", "nm") and not each.stands_for]
+    assert alone == ["region_nm"]  # a rectangle has no twin in atomic units, and its confinement converts it
 
 
 def test_monte_carlo_skips_a_fcidump_with_the_reason(run):
