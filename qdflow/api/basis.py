@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import replace
 
 from qdflow.api.signatures import taking_parameters
 from qdflow.base.errors import InputError, QdflowWarning
@@ -100,5 +99,4 @@ def _own_basis(point: Point, problem: OneElectron, potential: Potential) -> Well
         with suppress(WellError):
             next_energy = float(problem.lowest_orbitals(potential, count + 1, whole_levels=False).energies[-1])
     warn_of(each for each in orbitals.cautions if each not in potential.cautions)  # reading has told of those
-    listed = point.changed(shells=None, basis_size=len(orbitals))
-    return WellBasis(replace(listed, attached_orbitals=orbitals), potential, next_energy)
+    return WellBasis(point.in_lowest(orbitals), potential, next_energy)

@@ -142,6 +142,10 @@ class Point:
         problem = self.hamiltonian.orbital_problem
         return replace(self, attached_orbitals=problem.orbitals_from(read)) if problem else self
 
+    def in_lowest(self, orbitals: WellOrbitals) -> "Point":
+        """With these lowest orbitals of its well for a basis, in place of its own."""
+        return replace(self, basis=Basis(basis_size=len(orbitals)), attached_orbitals=orbitals)
+
     def with_listed_orbitals(self, sources: Sources) -> "Point":
         """Those of a FCIDUMP cost nothing, and let a plan count on its symmetry. If it has none, its run says why."""
         if self.dot.has_positions or self.hamiltonian.has_levels:

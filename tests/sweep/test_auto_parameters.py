@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import qdflow
+from qdflow.model.orbitals.well_basis import WellBasis
 from qdflow.model.point import Point
 from qdflow.report.rows.row import row_parameters
 from qdflow.sweep.planning.plan import obstacle
@@ -80,3 +81,14 @@ def test_attached_orbitals_set_the_size_and_are_not_handed_on():
     assert not point.hamiltonian.has_levels and attached.key == point.key
     assert attached.basis.size == attached.hamiltonian.basis.size == len(attached.hamiltonian.size) == 5
     assert attached.changed(M=1).attached_orbitals is None
+
+
+def test_chosen_orbitals_are_not_taken_for_the_levels_of_the_well():
+    (point,) = points(electrons=2, basis_size="auto")
+    lowest = point.dot.one_electron.orbitals_or_reason(6)
+    chosen = replace(
+        lowest, **{name: getattr(lowest, name)[lowest.labels == 0] for name in ("energies", "labels", "core")}
+    )
+    basis = WellBasis(replace(point, attached_orbitals=chosen), point.dot.one_electron.potential())
+    assert {state[name] for state in basis.states for name in ("gap", "degeneracy", "magic_number")} == {None}
+    assert [level["energy"] for level in basis.with_eigenfunctions(3).levels] == pytest.approx([1, 2, 2])

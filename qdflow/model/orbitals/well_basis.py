@@ -23,6 +23,9 @@ _ONE_LEVEL = 1e-7  # in units of Omega
 class WellBasis:
     """The lowest orbitals of one electron in any well and field. `qdflow.basis` and `PointResult.basis` give one.
 
+    With `basis_size = "auto"` the orbitals were chosen for a point's states, and are no eigenfunctions of the well.
+    They diagonalise one electron's Hamiltonian only among themselves, so their energies are upper bounds on its levels.
+
     Example:
         >>> import qdflow
         >>> qdflow.basis(anisotropy=1.5, basis_size=3)
@@ -48,7 +51,8 @@ class WellBasis:
             to the next one up, if that is known. With a material there are also `energy_mev` and `gap_mev`. A circular
             well has `n` and `m`. Others have a parity of 1 or -1 for each mirror: `parity_x` under x -> -x,
             `parity_y`, or `parity_u` and `parity_v` along slanting axes. A field leaves only their product, `parity`.
-            Three dimensions add `nz`, and the orbitals of a FCIDUMP have only their `irrep`.
+            Three dimensions add `nz`, and the orbitals of a FCIDUMP have only their `irrep`. Chosen orbitals have
+            no `gap`, and their `n` only counts those of one `m`.
 
         Example:
             >>> import qdflow
@@ -63,7 +67,7 @@ class WellBasis:
             above, left_out = following[orbital], self._next_energy
             if above is not None and left_out is not None:  # a field brings orbitals of further shells down
                 above = None if energy > left_out + self._one_level else min(above, left_out)
-            gap = None if above is None else above - energy
+            gap = None if above is None or self._point.basis.is_auto else above - energy
             gap = 0.0 if gap is not None and abs(gap) < self._one_level else gap
             own = {name: int(values[orbital]) for name, values in numbers.items()}
             levels.append({"orbital": orbital, **own, **self._with_mev(energy=energy), **self._with_mev(gap=gap)})
@@ -76,7 +80,7 @@ class WellBasis:
         Returns:
             The `levels` with a `spin`, and with the Zeeman term in their `energy`. `degeneracy` counts the states of
             all orbitals of one level, and `magic_number` the electrons that fill the orbitals up to the end of that
-            level. Both are None if the level may go on beyond the list.
+            level. Both are None if the level may go on beyond the list, and for chosen orbitals.
 
         Example:
             >>> import qdflow
@@ -87,7 +91,7 @@ class WellBasis:
         states, margin = [], self._one_level
         for level in self.levels:
             below, through = (int((self._energies < level["energy"] + side).sum()) for side in (-margin, margin))
-            is_whole = level["energy"] + margin < (
+            is_whole = not self._point.basis.is_auto and level["energy"] + margin < (
                 self._energies.max() if self._next_energy is None else self._next_energy
             )
             counts = {"degeneracy": 2 * (through - below), "magic_number": 2 * through}
@@ -179,6 +183,13 @@ class WellBasis:
     def is_in_shells(self) -> bool:
         """Whether its orbitals are the shells of a circular parabola, which a field leaves unsorted. Not public."""
         return self._hamiltonian.orbital_problem is None
+
+    def with_eigenfunctions(self, count: int) -> "WellBasis":
+        """Itself, or in place of chosen orbitals up to so many of the well's own. Not public."""
+        if not self._point.basis.is_auto:
+            return self
+        orbitals = self._point.dot.one_electron.confined_orbitals(self._potential, count)
+        return WellBasis(self._point.in_lowest(orbitals), self._potential)
 
     def _with_mev(self, **energies: float | None) -> dict[str, float | None]:
         if not self._material:
