@@ -29,7 +29,7 @@ def radial_elements(orbitals: RadialOrbitals, screening: Screening, factor: floa
     orders = np.abs(orbitals.labels[first] - orbitals.labels[second])
 
     def matrix_of(pairs: Ints) -> Floats:
-        kernel = _bessel(orders[pairs[0]], np.outer(k, r)) * areas
+        kernel = bessel(orders[pairs[0]], np.outer(k, r)) * areas
         transforms = kernel @ (parts[:, first[pairs]] * parts[:, second[pairs]])
         return np.asarray((transforms.T * (factor * weights)) @ transforms)
 
@@ -37,7 +37,7 @@ def radial_elements(orbitals: RadialOrbitals, screening: Screening, factor: floa
     return Interactions(orders, matrix_of).between(numbers, numbers)
 
 
-def _bessel(order: int, x: Floats) -> Floats:
+def bessel(order: int, x: Floats) -> Floats:
     """J_(n+1) = 2 n J_n / x - J_(n-1) is stable while n < x, and there it is many times as fast as `jv`."""
     from scipy.special import j0, j1, jv
 

@@ -38,6 +38,12 @@ class Direction(NamedTuple):
         return np.asarray(self.in_sines.T @ slope @ self.in_sines)
 
 
+def gauge_of(box: Box) -> float:
+    """Its alpha."""
+    half_u, half_v = box.half_widths
+    return half_u**2 / (half_u**2 + half_v**2)
+
+
 def real_direction(box: Box, mirrors: tuple[bool, bool]) -> int | None:
     """In a field, flipping this direction and conjugating leaves each orbital as it is, so all integrals are real.
 
@@ -58,7 +64,7 @@ class BoxHamiltonian:
         """`potential` is on a grid of `box.axes`, and counted from its minimum."""
         self.box, self.potential, self.mirrors = box, potential, mirrors
         (u, v), (half_u, half_v) = box.axes(potential.shape), box.half_widths
-        alpha = half_u**2 / (half_u**2 + half_v**2)
+        alpha = gauge_of(box)
         valley_u, valley_v = potential.min(axis=1), potential.min(axis=0)
         self.u = _direction(u, half_u, sines[0], valley_u + ((1 - alpha) * omega_c * u) ** 2 / 2, mirrors[0])
         self.v = _direction(v, half_v, sines[1], valley_v + (alpha * omega_c * v) ** 2 / 2, mirrors[1])

@@ -1,0 +1,109 @@
+"""What the accuracy asks of a round's states, and how far they are from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qdflow.base.arrays import Floats
+from qdflow.model.diagnostics.outside import FINEST_SPLITTING, doubt_between, is_settled_above
+
+
+class Aim(NamedTuple):
+    """The states that are wanted, and how well."""
+
+    m: int
+    sz: float
+    one_spin: bool  # whether only those of total spin sz count
+    states: int
+    accuracy: float
+    most_determinants: float
+    tolerance: float
+
+
+class Demand(NamedTuple):
+    """On the difference of two states, or on the energy of the upper one if the lower is None."""
+
+    upper: int
+    lower: int | None
+    uncertainty: float
+    allowed: float
+    is_wanted: bool = True  # otherwise it is worth orbitals, but no warning
+
+    @property
+    def excess(self) -> float:
+        return self.uncertainty / self.allowed
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The wanted states and those next above them, by their energies with the estimate of what lies outside."""
+
+    aim: Aim
+    unit: float
+    energies: Floats
+    spins: Floats
+    parts: Floats  # [state, part]
+    errors: Floats  # of the solver
+    interaction_energy: float  # of the lowest
+    is_pair: bool
+
+    @property
+    def wanted(self) -> int:
+        return min(self.aim.states, len(self.energies))
+
+    def doubt(self, upper: int, lower: int | None = None) -> float:
+        if lower is None:
+            return doubt_between(self.parts[upper], 0 * self.parts[upper]) + float(self.errors[upper])
+        return doubt_between(self.parts[upper], self.parts[lower]) + float(self.errors[[upper, lower]].sum())
+
+    @property
+    def lowest_of_each_spin(self) -> Sequence[int] | None:
+        """The singlet and the triplet, whose difference is the exchange."""
+        if not self.is_pair or len(set(self.spins.tolist())) < 2:
+            return None
+        return [int(np.argmax(self.spins == spin)) for spin in (0, 1)]
+
+    @cached_property
+    def rivals(self) -> list[int]:
+        """The states that are not wanted, but may really lie under one that is."""
+        top = self.wanted - 1
+        return [
+            state
+            for state in range(self.wanted, len(self.energies))
+            if not is_settled_above(self.energies[state] - self.energies[top], self.doubt(state, top), self.unit)
+        ]
+
+    @cached_property
+    def demands(self) -> list[Demand]:
+        top, finest = self.wanted - 1, FINEST_SPLITTING * self.unit
+        demands = [self._on_splitting(state, 0) for state in range(1, self.wanted)]
+        allowed = max(self.aim.accuracy * abs(self.interaction_energy), finest)
+        demands = demands or [Demand(0, None, self.doubt(0), allowed)]
+        for rival in self.rivals:
+            # A rival of the same spin would change only the energy, and so may stay within what that is allowed.
+            harmless = demands[top - 1].allowed if self.spins[rival] == self.spins[top] else finest
+            half_gap = (self.energies[rival] - self.energies[top]) / 2
+            demands.append(Demand(rival, top, self.doubt(rival, top), max(half_gap, harmless)))
+        if pair := self.lowest_of_each_spin:
+            demands.append(self._on_splitting(max(pair), min(pair))._replace(is_wanted=False))
+        return demands
+
+    def _on_splitting(self, upper: int, lower: int) -> Demand:
+        """No share of zero can be met. So two states of one spin that may be degenerate are held to the next level."""
+        heights, doubt = self.energies - self.energies[lower], self.doubt(upper, lower)
+        scale = heights[upper]
+        if self.spins[upper] == self.spins[lower] and scale < 2 * doubt:
+            scale = heights[heights > 4 * doubt].min(initial=self.unit) / 10
+        return Demand(upper, lower, doubt, max(self.aim.accuracy * scale, FINEST_SPLITTING * self.unit))
+
+    @property
+    def excess(self) -> float:
+        """By what factor the uncertainties must still fall."""
+        return max(demand.excess for demand in self.demands)
+
+    @property
+    def tightest(self) -> float:
+        return min(demand.allowed for demand in self.demands)

@@ -1,0 +1,141 @@
+"""The energy that each state would gain from outside its basis, and the density that it would have there."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qdflow.base.arrays import Floats, Ints, Numbers
+from qdflow.basis.landscape import Landscape
+from qdflow.basis.outside.coupling import Coupling, Surroundings
+from qdflow.basis.outside.field import Field, field_of
+from qdflow.basis.outside.of_many import Many, couplings_of_many
+from qdflow.basis.outside.of_pair import Pair, couplings_of_pairs
+from qdflow.basis.outside.pool import pool_of
+from qdflow.basis.outside.transfer import Transfers, transfers_of
+from qdflow.basis.space.functions import Functions, eigenvectors
+from qdflow.basis.space.space import Repulsion, Space
+from qdflow.model.sectors.sector import Sector
+from qdflow.wells.orbitals import WellOrbitals
+
+# In the unit of energy.
+_SMALLEST_GAP = 0.25
+_SECOND_EXCITATION = 1.0  # what the electron pays that stays in the basis, when another leaves it
+_RELAXING = 0.02  # the least occupation of an orbital that relaxes as a whole
+_LADDER = 1.0
+_LARGEST_WEIGHT = 0.5  # outside the basis. First order overshoots beyond it.
+_SAME_CHARGES = 0.25
+_TAIL_NODES = np.polynomial.legendre.leggauss(8)
+
+
+class Outside(NamedTuple):
+    parts: Floats  # [state, part], as `qdflow.model.diagnostics.outside` names them
+    functions: Functions  # the basis, and after it the pool
+    densities: Numbers  # [state, function, function], to first order in the amplitudes
+    seeds: Functions  # in the dots that might take an electron
+    wanted_places: Floats  # [dot, x or y] of those
+    field: Field
+
+
+def look_outside(
+    landscape: Landscape,
+    space: Space,
+    orbitals: WellOrbitals,
+    states: Sequence[tuple[Sector, Numbers]],
+    pool_size: int,
+    are_eigenfunctions: bool,
+) -> Outside:
+    """All states share one pool and one set of excitation energies, so that what they have in common cancels.
+
+    h leads nowhere from orbitals that `are_eigenfunctions` of it, however coarse the space is.
+    """
+    basis, size = space.functions_of(orbitals), len(orbitals)
+    held = [(Pair if landscape.electrons == 2 else Many)(*state) for state in states]
+    densities = np.array([state.density for state in held])
+    field = field_of(space, basis, densities.mean(axis=0), landscape.dots)
+    transfers = _transfers(landscape, space, orbitals, basis, densities, field)
+    seeds, places = _seeds(landscape, space, transfers, field)
+
+    pool, gaps = _with_gaps(space, pool_of(space, field, seeds, pool_size), field)
+    values = space.at_nodes(basis + pool)
+    values = Functions(values.rows[:, field.nodes], values.labels)
+    one_body = space.one_body(pool).overlaps(basis) * (not are_eigenfunctions)
+    pair_gaps = _with_ladder(gaps[:, None] + gaps, space.repulsion)
+    around = Surroundings(space, field.nodes, values, size, one_body, pair_gaps, _contact(space, values, field.nodes))
+    couplings = (couplings_of_pairs if landscape.electrons == 2 else couplings_of_many)(held, around)  # type: ignore[arg-type]
+    parts, outside = zip(*(_second_order(*own, gaps, around) for own in zip(couplings, densities, strict=True)), strict=True)
+    unseen = [-own.unseen_gain if own else 0.0 for own in transfers]
+    return Outside(np.column_stack([parts, unseen]), basis + pool, np.array(outside), seeds, places, field)
+
+
+def _transfers(
+    landscape: Landscape, space: Space, orbitals: WellOrbitals, basis: Functions, densities: Numbers, field: Field
+) -> list[Transfers | None]:
+    """Of each state. Those with the same charges in the dots share theirs."""
+    if len(landscape.dots) == 1:
+        return [None] * len(densities)
+    values = space.at_nodes(basis).rows
+    at_nodes = (values * (densities @ values.conj())).sum(axis=1).real
+    charges = np.array([np.bincount(field.dot_of_node, own, len(landscape.dots)) for own in at_nodes])
+    groups = (np.abs(charges[:, None] - charges).max(axis=2) < _SAME_CHARGES).argmax(axis=1)
+    found = {}
+    for group in np.unique(groups).tolist():
+        mean = densities[groups == group].mean(axis=0)
+        own = field_of(space, basis, mean, landscape.dots) if groups.any() else field
+        found[group] = transfers_of(landscape, orbitals, mean, own)
+    return [found[group] for group in groups.tolist()]
+
+
+def _seeds(
+    landscape: Landscape, space: Space, transfers: list[Transfers | None], field: Field
+) -> tuple[Functions, Floats]:
+    shells = np.zeros(len(landscape.dots), dtype=int)
+    for own in filter(None, transfers):
+        shells = np.maximum(shells, (own.gains > 0) * np.where(own.charges < 0.5, 2, 3))
+    seeds, like = field.values[:0], field.values.labels[field.occupations > _RELAXING]
+    for place, level, count in zip(landscape.dots.places, landscape.levels if shells.any() else (), shells, strict=False):
+        seeds += space.packets(place, level.widths, count, like) if count else seeds[:0]
+    return seeds, landscape.dots.places[shells > 0]
+
+
+def _with_gaps(space: Space, pool: Functions, field: Field) -> tuple[Functions, Floats]:
+    """The eigenfunctions of h + the field within the pool, each above the electrons of the dot where it lies."""
+    values = space.at_nodes(pool)
+    in_field = values.overlaps(values.times(field.potential - field.energies[field.dot_of_node]))
+    gaps, columns, labels = eigenvectors(pool.overlaps(space.one_body(pool)) + space.as_matrix(in_field), pool.labels)
+    return pool.mixed(columns, labels), np.hypot(np.maximum(gaps, 0), _SMALLEST_GAP * space.unit)
+
+
+def _with_ladder(gaps: Floats, repulsion: Repulsion) -> Floats:
+    """Two electrons that part with momenta k and -k have the energy k^2, and still repel each other from about 1 / k."""
+    k = np.sqrt(gaps)
+    return gaps + _LADDER * max(repulsion.strength, 0) * k * repulsion.screening.share_of_coulomb(k)
+
+
+def _contact(space: Space, values: Functions, nodes: Ints) -> Floats:
+    """integral_K^inf v(k)^2 / gap(k) k dk / (2 pi) over a node's area, where K^2 / (4 pi) functions are there per area."""
+    highest = np.sqrt(4 * np.pi * (np.abs(values.rows) ** 2).sum(axis=0) / space.areas[nodes] + space.unit)
+    shares, weights = (_TAIL_NODES[0] + 1) / 2, _TAIL_NODES[1] / 2
+    k = highest[:, None] / shares
+    squares = (space.repulsion.strength * space.repulsion.screening.share_of_coulomb(k)) ** 2
+    return np.asarray(2 * np.pi * (squares / _with_ladder(k**2, space.repulsion)) @ (weights / shares) / space.areas[nodes])
+
+
+def _second_order(coupling: Coupling, density: Numbers, gaps: Floats, around: Surroundings) -> tuple[Floats, Numbers]:
+    """A state's parts, and its density matrix. The part of chi along a_r |state> only relaxes the orbital r."""
+    occupations, natural = np.linalg.eigh(density)
+    inverse = (natural * occupations / (occupations**2 + _RELAXING**2)) @ natural.conj().T
+    turn = coupling.gradient @ inverse
+    relaxing, raised = turn @ coupling.gradient.conj().T, gaps + _SECOND_EXCITATION * around.space.unit
+    correlating = coupling.singles - relaxing
+    parts = [
+        relaxing.diagonal().real @ (1 / gaps),
+        correlating.diagonal().real @ (1 / raised),
+        (coupling.doubles / around.pair_gaps).sum(),
+        coupling.tail,
+    ]
+    outside = relaxing / np.outer(gaps, gaps) + correlating / np.outer(raised, raised) + coupling.density_of_doubles
+    across = -turn @ density / gaps[:, None] - (coupling.gradient - turn @ density) / raised[:, None]
+    damping = 1 / np.sqrt(1 + outside.trace().real / _LARGEST_WEIGHT)
+    whole = np.block([[density, damping * across.conj().T], [damping * across, damping**2 * outside]])
+    return -np.array(parts), whole

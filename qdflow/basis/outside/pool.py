@@ -1,0 +1,43 @@
+"""The pool: the functions outside a basis that H leads to.
+
+The interaction gives an electron a kick, so the pool is what plane waves make of the occupied orbitals. That reaches
+the next shells of each dot and the next Landau levels alike, wherever the electrons are.
+"""
+
+import numpy as np
+
+from qdflow.basis.outside.field import Field
+from qdflow.basis.space.functions import Functions
+from qdflow.basis.space.space import Space
+
+_KICKS = (1.2, 2.6)  # in the oscillator's wavenumbers: the first for all orbitals, and the second for the main ones
+_HARD_KICK_WEIGHT = 0.15
+_MAIN = 0.02  # an occupation
+# The weak occupations differ from state to state. Under this one they do not count, so that two points in one basis get
+# the same pool.
+_WEAK, _WEIGHT_POWER = 1e-4, 0.4
+_FAINTEST_KICK, _FAINTEST_RESIDUAL, _FAINTEST_SEED = 1e-5, 1e-7, 1e-3
+
+
+def pool_of(space: Space, field: Field, seeds: Functions, size: int) -> Functions:
+    """About so many orthonormal functions. They begin with the values `seeds`, and with the way to relax each orbital."""
+    basis, is_main = field.values, field.occupations > _MAIN
+    main = field.natural[is_main]
+    residuals = Functions(
+        space.one_body(main).rows + space.from_nodes(basis[is_main].times(field.potential)).rows, main.labels
+    )
+    relaxed = space.relaxed(residuals.outside(field.natural), 2 * space.unit)
+    known = basis + seeds.leading(len(seeds), _FAINTEST_SEED, basis) if len(seeds) else basis
+    known += space.at_nodes(relaxed).leading(len(main), _FAINTEST_RESIDUAL, known)
+
+    weighted = basis.times((field.occupations[:, None] + _WEAK) ** _WEIGHT_POWER)
+    soft, hard = (space.waves(own * np.sqrt(space.unit)) for own in _KICKS)
+    kicked = _products(space, weighted, soft) + _products(space, weighted[is_main].times(_HARD_KICK_WEIGHT), hard)
+    known += kicked.leading(size - len(known) + len(basis), _FAINTEST_KICK, known)
+    # The nodes hold a little more than the space does.
+    return space.from_nodes(known[len(basis) :]).leading(len(known), 0.5, field.natural)
+
+
+def _products(space: Space, values: Functions, waves: Functions) -> Functions:
+    rows = (values.rows[:, None] * waves.rows).reshape(len(values) * len(waves), -1)
+    return Functions(rows, space.rule.add(values.labels[:, None], waves.labels).ravel())

@@ -1,0 +1,97 @@
+"""What every space offers. All is in atomic units."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qdflow.base.arrays import Bools, Floats, Ints, Numbers
+from qdflow.basis.space.functions import Functions, eigenvectors
+from qdflow.model.interaction.screening import Screening
+from qdflow.model.orbitals.labels import LabelRule
+from qdflow.wells.orbitals import WellOrbitals
+
+_ELEMENTS_AT_ONCE = 2**22
+
+
+class Repulsion(NamedTuple):
+    strength: float
+    screening: Screening
+
+
+class Space(ABC):
+    """A function is known by its coefficients, or by its values at the nodes of a quadrature.
+
+    Values carry the root of their node's area, so both kinds of row give the same overlaps. A node stands for all its
+    images under the well's symmetry: a whole ring, or up to four points.
+    """
+
+    rule: LabelRule
+    unit: float  # of energy: about the spacing of the lowest levels
+    omega_c: float
+    repulsion: Repulsion
+    is_complex: bool  # whether the coefficients and the integrals are. The values are in any field without m.
+    places: tuple[Floats, Floats]  # x and y of the nodes
+    areas: Floats
+
+    @abstractmethod
+    def functions_of(self, orbitals: WellOrbitals) -> Functions:
+        """The nearest orthonormal ones to those of any space of the same well."""
+
+    @abstractmethod
+    def at_nodes(self, functions: Functions) -> Functions: ...
+
+    @abstractmethod
+    def from_nodes(self, values: Functions) -> Functions: ...
+
+    @abstractmethod
+    def one_body(self, functions: Functions) -> Functions:
+        """h times each."""
+
+    @abstractmethod
+    def relaxed(self, residuals: Functions, gap: float) -> Functions:
+        """Roughly (h - its lowest level + gap)^-1 times each."""
+
+    @abstractmethod
+    def waves(self, wavenumber: float) -> Functions:
+        """Values, without the areas, that span the plane waves of this wavenumber in all directions alike."""
+
+    @abstractmethod
+    def packets(self, place: Floats, widths: Floats, shells: int, like: Ints) -> Functions:
+        """The values of an oscillator's lowest shells at a place and its images. A ring has the labels `like`."""
+
+    @abstractmethod
+    def interaction(self, label: int, rows: Ints, columns: Ints) -> Floats:
+        """W between these nodes, such that sum f W g is the repulsion of two products of values of this label."""
+
+    @abstractmethod
+    def roomier(self, occupied: Functions, tolerance: float, places: Floats) -> "Space | None":
+        """A larger space, if its edges cost these functions more energy than that, or it lacks the places [dot, xy]."""
+
+    @abstractmethod
+    def _orbitals(self, functions: Functions, energies: Floats) -> WellOrbitals: ...
+
+    def orbitals_spanning(self, functions: Functions) -> WellOrbitals:
+        """Those that diagonalise h among some orthonormal functions."""
+        energies, columns, labels = eigenvectors(functions.overlaps(self.one_body(functions)), functions.labels)
+        return self._orbitals(functions.mixed(columns, labels), energies)
+
+    def potentials(self, densities: Numbers, label: int, of: Ints, at: Ints) -> Numbers:
+        """[density, node `at`], for densities of one label that are given at the nodes `of`."""
+        parts = np.concatenate([densities.real, densities.imag]) if np.iscomplexobj(densities) else densities
+        both = np.hstack([parts @ self.interaction(label, rows, of).T for rows in pieces(at, len(of))])
+        return both[: len(densities)] + 1j * both[len(densities) :] if np.iscomplexobj(densities) else both
+
+    def as_matrix(self, elements: Numbers) -> Numbers:
+        """Without the imaginary part that is only rounding."""
+        return elements if self.is_complex else elements.real
+
+    def where_filled(self, density: Floats, faintest: float) -> Ints:
+        is_filled: Bools = density / self.areas > faintest * (density / self.areas).max()
+        return np.flatnonzero(is_filled)
+
+
+def pieces(nodes: Ints, width: int) -> Iterator[Ints]:
+    """Few enough at a time that a matrix with so many columns stays small."""
+    return iter(np.array_split(nodes, 1 + len(nodes) * width // _ELEMENTS_AT_ONCE))
