@@ -17,7 +17,7 @@ from qdflow.basis.outside.measure import Outside, look_outside
 from qdflow.basis.space.functions import Functions
 from qdflow.basis.space.space import Space
 from qdflow.fci.block import search
-from qdflow.fci.block.levels import Level, levels_of
+from qdflow.fci.block.search import Level
 from qdflow.integrals.wells.interaction import well_integrals
 from qdflow.model.diagnostics.outside import TRANSFER
 from qdflow.model.orbitals.orbital_set import OrbitalSet, Size
@@ -25,7 +25,7 @@ from qdflow.model.sectors.sector import Sector
 from qdflow.wells.orbitals import WellOrbitals
 
 MOST_ORBITALS, MOST_ROUNDS = 140, 16
-_LEAST_GROWTH, _MOST_GROWTH, _MOST_GROWTH_OF_DETERMINANTS = 1.2, 2.0, 30
+_LEAST_GROWTH, _MOST_GROWTH, _MOST_GROWTH_OF_DETERMINANTS = 1.12, 2.0, 3
 _OVERSHOOT, _POWER_OF_EXCESS = 1.15, 0.6
 _FAR_FROM_RELAXED = 0.01  # in the unit of energy
 _IN_SIGHT = 0.3  # likewise, above the wanted states
@@ -68,7 +68,8 @@ class Growth:
     course: Course = field(default_factory=Course)
     end: End | None = None
 
-    def step(self, threads: int = 1, on_step: Callable[[float, float], object] | None = None) -> Round:
+    def step(self, threads: int, on_step: Callable[[float, float], object]) -> Round:
+        """`on_step` gets the solver's energy and residual, and raises if it has had enough steps."""
         this, course = self._solved(threads, on_step), self.course
         spectrum, size, unit = this.spectrum, len(this.orbitals), self.space.unit
         if this.outside.field.highest > self.landscape.basin.rim + abs(self.space.omega_c) / 2 and course.sizes:
@@ -99,7 +100,7 @@ class Growth:
         labels = (int(orbitals.rule.label_of(self.aim.m, parity)) for parity in range(2**orbitals.rule.parities))
         return [Sector.of(self.landscape.electrons, orbitals, label, self.aim.sz) for label in labels]
 
-    def _solved(self, threads: int, on_step: Callable[[float, float], object] | None) -> Round:
+    def _solved(self, threads: int, on_step: Callable[[float, float], object]) -> Round:
         landscape, orbitals, aim, unit = self.landscape, self.orbitals, self.aim, self.space.unit
         integrals, coupling = well_integrals(orbitals, landscape.repulsion.screening), landscape.repulsion.strength
         coupling, allowed = coupling / np.sqrt(unit), self.course.allowed
@@ -107,8 +108,10 @@ class Growth:
         precision = _SOLVER_SHARE * allowed, min(aim.tolerance, _RESIDUAL_SHARE * allowed)
         sought = search.Aim(aim.states, aim.one_spin, *precision, _SOLVER_SHARE * aim.accuracy)
         sectors = self._sectors(integrals.orbitals)
-        levels = levels_of(search.BlockSearch(integrals, coupling, coupling, sectors, sought, shares, threads), on_step)
-        levels = self._in_sight(levels)
+        solver = search.BlockSearch(integrals, coupling, coupling, sectors, sought, shares, threads)
+        while not solver.finished:
+            on_step(*solver.step())
+        levels = self._in_sight(solver.levels())
         states = [(level.sector, level.vector) for level in levels]
         outside = look_outside(landscape, self.space, orbitals, states, _pool_size(len(orbitals)), False)
 
@@ -139,10 +142,8 @@ class Growth:
         """While the main orbitals are far from their shape, to turn them gains more than to add others."""
         spectrum, size = this.spectrum, len(this.orbitals)
         growth = float(np.clip(_OVERSHOOT * spectrum.excess**_POWER_OF_EXCESS, _LEAST_GROWTH, _MOST_GROWTH))
-        if -spectrum.parts[: spectrum.wanted, 0].min() > _FAR_FROM_RELAXED * spectrum.unit * self.landscape.electrons:
-            growth = min(growth, 1.5)
         present = self._determinants(this.outside.functions[:size])
-        most = min(max(_MOST_GROWTH_OF_DETERMINANTS * present, 1e4), self.aim.most_determinants)
+        most = min(max(_MOST_GROWTH_OF_DETERMINANTS * present, 2e4), self.aim.most_determinants)
         functions = selected(self.space, this.outside, spectrum, min(int(growth * size) + 1, MOST_ORBITALS))
         while len(functions) > size // 2 and self._determinants(functions) > most:
             functions = selected(self.space, this.outside, spectrum, len(functions) - 1)

@@ -9,9 +9,10 @@ from qdflow.model.orbitals.labels import LabelRule
 from qdflow.model.orbitals.listed import ListedOrbitals
 from qdflow.model.orbitals.orbital_set import OrbitalSet, Size
 from qdflow.model.orbitals.spatial import M_AND_PARITY, SpatialOrbitals
-from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
+from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, WellOrbitals
 from qdflow.wells.solvers.box_hamiltonian import parity_count
 
+_ALIKE = 1e-10
 _FAINT_EXCITATION = 20.0  # where the start of qdflow 0.1.1 had faded to the default tolerance
 
 
@@ -40,8 +41,16 @@ def orbital_set_of(orbitals: WellOrbitals) -> OrbitalSet:
     if isinstance(orbitals, ListedOrbitals):
         return _ListedSet(energies, orbitals)
     rule = M_AND_PARITY if isinstance(orbitals, SpatialOrbitals) else LabelRule()
-    is_whole = sorted(orbitals.labels) == sorted(rule.negate(orbitals.labels))  # a listing may end between m and -m
-    return OrbitalSet(energies, orbitals.labels, rule, mirrored=is_whole and not orbitals.omega_c)
+    return OrbitalSet(energies, orbitals.labels, rule, mirrored=not orbitals.omega_c and _has_images(orbitals, rule))
+
+
+def _has_images(orbitals: WellOrbitals, rule: LabelRule) -> bool:
+    """A listing may end between m and -m, and orbitals that were chosen for one M may differ between the two."""
+    own, images = (np.argsort(labels, kind="stable") for labels in (orbitals.labels, rule.negate(orbitals.labels)))
+    if (orbitals.labels[own] != rule.negate(orbitals.labels[images])).any():
+        return False
+    is_radial = isinstance(orbitals, RadialOrbitals)
+    return not is_radial or np.allclose(orbitals.core[own], orbitals.core[images], rtol=0, atol=_ALIKE * orbitals.unit**0.5)
 
 
 @lru_cache(maxsize=256)
