@@ -76,7 +76,7 @@ def _drains(values: Floats) -> Ints:
 
 def _joined(drains: Ints, values: Floats, lowest_barrier: float) -> Ints:
     """From the lowest pass up, a minimum that lies too little under it is joined to the deeper one beyond."""
-    passes = []
+    passes: list[tuple[float, int, int]] = []
     for ends, heights in ((drains, values), (drains.T, values.T)):
         is_border = ends[1:] != ends[:-1]
         tops = np.maximum(heights[1:], heights[:-1])

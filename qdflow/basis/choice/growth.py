@@ -158,7 +158,9 @@ class Growth:
         if not is_full and (needed <= most or size < _AMPLE * self.landscape.electrons):
             return None
         worst = max(spectrum.demands, key=lambda demand: demand.excess)
-        parts: Floats = np.abs(spectrum.parts[worst.upper] - (0 if worst.lower is None else spectrum.parts[worst.lower]))
+        parts: Floats = np.abs(
+            spectrum.parts[worst.upper] - (0 if worst.lower is None else spectrum.parts[worst.lower])
+        )
         if parts[0] > 0.3 * parts.sum() and self.course.turns_at_limit < 2:
             self.course.turns_at_limit += 1
             return None

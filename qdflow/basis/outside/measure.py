@@ -63,7 +63,9 @@ def look_outside(
     pair_gaps = _with_ladder(gaps[:, None] + gaps, space.repulsion)
     around = Surroundings(space, field.nodes, values, size, one_body, pair_gaps, _contact(space, values, field.nodes))
     couplings = (couplings_of_pairs if landscape.electrons == 2 else couplings_of_many)(held, around)  # type: ignore[arg-type]
-    parts, outside = zip(*(_second_order(*own, gaps, around) for own in zip(couplings, densities, strict=True)), strict=True)
+    parts, outside = zip(
+        *(_second_order(*own, gaps, around) for own in zip(couplings, densities, strict=True)), strict=True
+    )
     unseen = [-own.unseen_gain if own else 0.0 for own in transfers]
     return Outside(np.column_stack([parts, unseen]), basis + pool, np.array(outside), seeds, places, field)
 
@@ -93,7 +95,9 @@ def _seeds(
     for own in filter(None, transfers):
         shells = np.maximum(shells, (own.gains > 0) * np.where(own.charges < 0.5, 2, 3))
     seeds, like = field.values[:0], field.values.labels[field.occupations > _RELAXING]
-    for place, level, count in zip(landscape.dots.places, landscape.levels if shells.any() else (), shells, strict=False):
+    for place, level, count in zip(
+        landscape.dots.places, landscape.levels if shells.any() else (), shells, strict=False
+    ):
         seeds += space.packets(place, level.widths, count, like) if count else seeds[:0]
     return seeds, landscape.dots.places[shells > 0]
 
@@ -118,7 +122,9 @@ def _contact(space: Space, values: Functions, nodes: Ints) -> Floats:
     shares, weights = (_TAIL_NODES[0] + 1) / 2, _TAIL_NODES[1] / 2
     k = highest[:, None] / shares
     squares = (space.repulsion.strength * space.repulsion.screening.share_of_coulomb(k)) ** 2
-    return np.asarray(2 * np.pi * (squares / _with_ladder(k**2, space.repulsion)) @ (weights / shares) / space.areas[nodes])
+    return np.asarray(
+        2 * np.pi * (squares / _with_ladder(k**2, space.repulsion)) @ (weights / shares) / space.areas[nodes]
+    )
 
 
 def _second_order(coupling: Coupling, density: Numbers, gaps: Floats, around: Surroundings) -> tuple[Floats, Numbers]:

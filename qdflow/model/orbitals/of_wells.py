@@ -50,7 +50,9 @@ def _has_images(orbitals: WellOrbitals, rule: LabelRule) -> bool:
     if (orbitals.labels[own] != rule.negate(orbitals.labels[images])).any():
         return False
     is_radial = isinstance(orbitals, RadialOrbitals)
-    return not is_radial or np.allclose(orbitals.core[own], orbitals.core[images], rtol=0, atol=_ALIKE * orbitals.unit**0.5)
+    return not is_radial or np.allclose(
+        orbitals.core[own], orbitals.core[images], rtol=0, atol=_ALIKE * orbitals.unit**0.5
+    )
 
 
 @lru_cache(maxsize=256)
