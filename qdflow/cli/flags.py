@@ -47,6 +47,7 @@ class _Declared(click.Option):
         from qdflow.methods.vocabulary import OUTCOMES, PARAMETERS, describe
         from qdflow.model.dot import ONE_ELECTRON_NAMES
         from qdflow.model.interaction.repulsion import Interaction
+        from qdflow.model.parameters import SIZE_NAMES
 
         if self.name == "parameters":
             return [_flag(each, describe(each) + _default_of(each)) for each in PARAMETERS.values()]
@@ -54,7 +55,10 @@ class _Declared(click.Option):
             return [_flag(each, describe(each)) for each in (PARAMETERS | OUTCOMES).values()]
         more = {*Interaction.names(), "interaction"} if self.name == "of_the_integrals" else set()
         single = (PARAMETERS[name] for name in (*ONE_ELECTRON_NAMES, *(name for name in PARAMETERS if name in more)))
-        return [_flag(each, each.description + _default_of(each) * (each.name != "shells"), "VALUE") for each in single]
+        return [
+            _flag(each, each.description + _default_of(each) * (each.name not in SIZE_NAMES), "VALUE")
+            for each in single
+        ]
 
 
 def _flag(parameter: "Parameter", text: str, metavar: str = "VALUES") -> click.Option:
