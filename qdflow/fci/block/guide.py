@@ -18,8 +18,8 @@ from qdflow.fci.listed import block_table, strings_by_block
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.sectors.sector import Sector
 
-SMALL = 400  # determinants
-_FEWEST_CONFIGURATIONS = 12
+SMALL, _LARGE = 400, 1000  # determinants
+_CONFIGURATIONS = 12  # that a small space should hold
 _LEAST_DENOMINATOR = 0.1
 _NOISE, _NOISY_STATES = 1e-3, 40
 _NEW = 0.3  # the weight that a start must add to the states so far, if no sectors are merged
@@ -89,10 +89,12 @@ class Guide:
 
     def __init__(self, local: LocalSector, embedding: Embedding, spin: float) -> None:
         self._local, self._embedding, self._spin, sector = local, embedding, spin, embedding.sector
-        self._size = max(SMALL, _FEWEST_CONFIGURATIONS * comb(sector.up + sector.down, sector.down))
-        self._small, self._is_real = local.small_space(spin, self._size), not sector.orbitals.is_complex
+        largest = comb(sector.up + sector.down, sector.down)  # of the configurations
+        self._size = max(SMALL, min(_CONFIGURATIONS * largest, _LARGE), 2 * largest)
+        self._is_real = not sector.orbitals.is_complex
         self._candidates = self._every_candidate()
         self._next = next(self._candidates)
+        self._small = self._next[0]
 
     @property
     def next_estimate(self) -> float:
@@ -115,12 +117,12 @@ class Guide:
 
     def _every_candidate(self) -> Iterator[tuple[SmallSpace, int, bool, float]]:
         """When a small space is used up, one of twice the size follows. A complex state holds two real ones."""
-        parts = (False, True)[: 1 + (self._is_real and np.iscomplexobj(self._small.states))]
-        least = _NEW / len(parts) * self._embedding.sector.dimension / self._local.sector.dimension
+        least = _NEW * self._embedding.sector.dimension / self._local.sector.dimension
         for doubled in count():
             small = self._local.small_space(self._spin, self._size << doubled)
+            parts = (False, True)[: 1 + (self._is_real and np.iscomplexobj(small.states))]
             for state, part in product(range(len(small.energies)), parts):
-                yield small, state, part, least / 2**doubled
+                yield small, state, part, least / len(parts) / 2**doubled
 
     def correction(self, residual: Numbers, energy: float) -> Numbers:
         """(H0 - energy)^-1 residual, with every denominator kept positive."""

@@ -222,10 +222,13 @@ class BlockSearch:
         top, errors, levels, guarded = self._top, {}, list[Level](), set()
         for own in self.series:
             errors[own] = own.block.errors(cluster := own.cluster(top), own.floor(cluster))
-        for energy, own, state in self._in_order():
+        # Where the bounds of two blocks overlap, the true order may be the other one.
+        lowest = sorted(bound for own in self.series for bound in own.block.energies[: len(errors[own])] - errors[own])
+        for place, (energy, own, state) in enumerate(self._in_order()):
             residual, is_guard = float(own.block.residuals[state]), state >= len(errors[own])
             if not (is_guard and own.sector in guarded):
-                error = self._rounding + (residual if is_guard else float(errors[own][state]))
+                error = residual if is_guard else float(errors[own][state])
+                error = self._rounding + max(error, float(energy - lowest[place]) if place < self.count else 0.0)
                 vector = own.block.vectors(np.array([state]))[0]
                 energy = max(energy, levels[-1].energy) if levels else energy
                 levels.append(Level(energy, error, residual, own.spin, own.sector, vector))
