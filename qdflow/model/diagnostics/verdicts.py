@@ -19,7 +19,10 @@ RENORMALISED = (
 )
 OTHER_SECTORS = "only the values of M and total spin that were run are listed, and others may lie between or below"
 HIGHER_STATES = "the list may have gaps, since some points end below its highest levels; raise states to fill them"
-NOTES = (FIXED_NODE, VARIATIONAL, RENORMALISED, OTHER_SECTORS, HIGHER_STATES)
+DEGENERATE = (
+    "some of these levels are equal within their resolution, so their states are an arbitrary choice among mixtures"
+)
+NOTES = (FIXED_NODE, VARIATIONAL, RENORMALISED, OTHER_SECTORS, HIGHER_STATES, DEGENERATE)
 _MOSTLY_ABOVE_CUT = 0.5
 _PARTLY_ABOVE_CUT = 0.01
 CROWDED_OUTER_SHELL = 0.01  # of the electrons
@@ -30,6 +33,10 @@ _UNSURE_PHASE = 1e-3
 _NARROWEST_GAP, _TOLERANCES_IN_A_GAP = 1e-7, 100
 
 LOOSE = "so loose a tolerance cannot tell close levels apart, and this may be the upper one; tighten it"
+UNRESOLVED = (
+    "some of these levels lie closer together than the solver resolves; unless they are degenerate, tighten the "
+    "tolerance"
+)
 SUPERSEDED = "this is the result at a tolerance of"
 SMALL_BASIS = "the basis may be too small"
 UNMET_ACCURACY = "the accuracy is not met"
@@ -44,7 +51,7 @@ UNWATCHED_DRIVE = "the drive may have led the electrons out of the basis unseen"
 _DEGENERATE_START = "the lowest level is degenerate"
 # Stores keep warnings as text, so each is known by its opening words. These give no reason to think an energy too high.
 _NOT_TOO_HIGH = (
-    *(_PARTLY_ESCAPED, _MIXED_L, SUPERSEDED, DAMAGED_ARRAYS, ERROR_OVER_TOLERANCE),
+    *(_PARTLY_ESCAPED, _MIXED_L, SUPERSEDED, DAMAGED_ARRAYS, ERROR_OVER_TOLERANCE, UNRESOLVED),
     *(_DRIVEN_TO_THE_EDGE, _SHARP_DRIVE, UNWATCHED_DRIVE, _DEGENERATE_START),
 )
 _FEWER_STATES = "states asked for exist"  # the end of a sentence that opens with its numbers

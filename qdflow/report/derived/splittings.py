@@ -78,7 +78,9 @@ def _rows_of(rows: list[Row], ladder: Ladder, in_every_basis: list[Ladder]) -> l
         names = {"M": step.multiplet.M, "total_spin": step.multiplet.total_spin}
         names |= {"lowest_M": ladder.lowest.M, "lowest_spin": ladder.lowest.total_spin}
         row = _row(upper, number, **names, splitting=height, uncertainty=uncertainty, status="converged")
-        found.append(with_messages(row, *doubts, *messages_of(lower), *messages_of(upper)))
+        told = (verdicts.UNRESOLVED, verdicts.DEGENERATE) if _UNRESOLVED in doubts else ()
+        inherited = [message for source in (lower, upper) for message in messages_of(source) if message not in told]
+        found.append(with_messages(row, *doubts, *inherited))
     return found
 
 

@@ -21,7 +21,8 @@ _OF_SECOND_RELEASE = {
     *(f"seconds_{each}" for each in ACTIVITIES),
 }
 _NEWEST = {*PARAMETER_NAMES[PARAMETER_NAMES.index("solver") + 1 :]} - _OF_SECOND_RELEASE
-_OF_A_STATE = {*(name + unit for name in OF_THE_BASIS for unit in ("", "_mev")), "chosen_orbitals", "resolution"}
+_NEWEST |= {"chosen_orbitals", "resolution", "products"}
+_OF_A_STATE = {name + unit for name in OF_THE_BASIS for unit in ("", "_mev")}
 _WITH_OWN_UNCERTAINTY = {"exchange", "limit", "splitting"}  # the views that have it beside these
 
 

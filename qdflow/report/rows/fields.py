@@ -22,7 +22,7 @@ OPTIONAL_FIELDS = {
     *(name + error for name in ("kinetic_energy", "potential_energy", "mean_r2") for error in ("", "_error")),
     *("state", "residual", "iterations", "dimension", "seconds", "last_energy", "bytes_moved"),
     *(f"seconds_{activity}" for activity in ACTIVITIES),
-    *("splitting_mhz", "uncertainty_mhz", "chosen_orbitals", "resolution"),
+    *("splitting_mhz", "uncertainty_mhz", "chosen_orbitals", "resolution", "products"),
     *("outer_shell_occupation", "weight_above_cut", "weight_at_cut"),
     *("direct_energy", "exchange_energy", "ccsd_energy", "triples_energy", "closed_shell_energy", "imaginary_energy"),
     *("largest_t1", "largest_t2", "largest_t1_excitation", "largest_t2_excitation", "t1_diagnostic"),
