@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats, Numbers
+from qdflow.model.sectors.sector import Sector
 
 LEADING = 24  # determinants kept
 _TIED = 0.999  # coefficients of at least this share of the largest count as its equals
@@ -33,6 +34,17 @@ class Solution(NamedTuple):
     observables: Observables
     history: Floats  # the energy and the residual after each product that was spent on them
     weights_at_cut: Sequence[float] = ()  # only under an energy cut
+
+
+class Level(NamedTuple):
+    """A state, in units of Omega. The true energy in the basis lies within `error` of `energy`."""
+
+    energy: float
+    error: float
+    residual: float
+    total_spin: float
+    sector: Sector
+    vector: Numbers
 
 
 def fix_signs(leading: Numbers) -> Numbers:

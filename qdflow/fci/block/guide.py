@@ -7,6 +7,7 @@ configurations. So the guide commutes with S^2, and a block that starts with one
 from collections.abc import Iterator
 from itertools import count, product
 from math import comb
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,13 @@ _CONFIGURATIONS = 12  # that a small space should hold
 _LEAST_DENOMINATOR = 0.1
 _NOISE, _NOISY_STATES = 1e-3, 40
 _NEW = 0.3  # the weight that a start must add to the states so far, if no sectors are merged
+
+
+class _Candidate(NamedTuple):
+    small: SmallSpace
+    state: int
+    is_imaginary: bool  # whether its imaginary part is meant, in a real sector
+    least_weight: float
 
 
 class LocalSector:
@@ -94,16 +102,20 @@ class Guide:
         self._is_real = not sector.orbitals.is_complex
         self._candidates = self._every_candidate()
         self._next = next(self._candidates)
-        self._small = self._next[0]
+        self._small, self.drawn = self._next.small, 0
 
     @property
     def next_estimate(self) -> float:
         """No start that is yet to come has a lower energy in the small space."""
-        return float(self._next[0].energies[self._next[1]])
+        return float(self._next.small.energies[self._next.state])
 
-    def next_start(self, known: Numbers) -> Numbers | None:
+    def draw(self) -> _Candidate:
+        candidate, self._next, self.drawn = self._next, next(self._candidates), self.drawn + 1
+        return candidate
+
+    def next_start(self, known: list[Numbers]) -> Numbers | None:
         """The next state of the small space, unless it has another parity or lies among the orthonormal `known`."""
-        (small, state, is_imaginary, least), self._next = self._next, next(self._candidates)
+        small, state, is_imaginary, least = self.draw()
         coefficients = small.states[:, state]
         if len(small.places) < self._local.sector.dimension:
             # A symmetry that no label tells of could otherwise hide a state that the small space puts too high.
@@ -112,17 +124,18 @@ class Guide:
         local = np.zeros(self._local.sector.dimension, coefficients.dtype)
         local[small.places] = 1j * coefficients if is_imaginary else coefficients
         start = self._given(local)
-        start -= (known @ start.conj()).conj() @ known
-        return start if np.vdot(start, start).real > least else None
+        for other in known:
+            start -= np.vdot(other, start) * other
+        return start / weight**0.5 if (weight := float(np.vdot(start, start).real)) > least else None
 
-    def _every_candidate(self) -> Iterator[tuple[SmallSpace, int, bool, float]]:
+    def _every_candidate(self) -> Iterator[_Candidate]:
         """When a small space is used up, one of twice the size follows. A complex state holds two real ones."""
         least = _NEW * self._embedding.sector.dimension / self._local.sector.dimension
         for doubled in count():
             small = self._local.small_space(self._spin, self._size << doubled)
             parts = (False, True)[: 1 + (self._is_real and np.iscomplexobj(small.states))]
             for state, part in product(range(len(small.energies)), parts):
-                yield small, state, part, least / len(parts) / 2**doubled
+                yield _Candidate(small, state, part, least / len(parts) / 2**doubled)
 
     def correction(self, residual: Numbers, energy: float) -> Numbers:
         """(H0 - energy)^-1 residual, with every denominator kept positive."""

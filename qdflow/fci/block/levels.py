@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 
 from qdflow.base.arrays import Numbers
 from qdflow.base.errors import NotConvergedError
-from qdflow.fci.block.search import Aim, BlockSearch, Level
+from qdflow.fci.block.search import Aim, BlockSearch
+from qdflow.fci.solution import Level
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.sectors.sector import Sector
 

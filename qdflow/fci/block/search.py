@@ -8,38 +8,28 @@ states below it rest. As with any iterative solver, they assume that no state ha
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from qdflow.base.arrays import Ints, Numbers
+from qdflow.base.arrays import Floats, Ints, Numbers
 from qdflow.eigen.block import Block, Product
 from qdflow.fci.block.guide import Guide, LocalSector
 from qdflow.fci.block.orbitals import given_orbitals, local_orbitals
 from qdflow.fci.block.products import are_small, products_of
 from qdflow.fci.block.turning import Embedding
+from qdflow.fci.solution import Level
 from qdflow.fci.spin import possible_spins
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.sectors.sector import Sector
 
-_REAL_GAP = 0.02
+REAL_GAP = 0.02
 _LONGEST_CLUSTER = 32  # beyond the wanted states of a block; a longer one ends at its widest gap
 _GUARD_RESIDUALS = 0.05, 0.25  # of the first guard and of further ones, as shares of their height above the cluster
 _CLUSTER_ERROR, _LARGEST_CLUSTER_ERROR = 0.01, 1e-3  # the first as a share of the height above the wanted states
 _DOUBT, _DOUBT_OF_LOWERING = 0.1, 1.25  # how far under its estimate a state may turn out to lie
 _ROUNDING = 2e-14  # of an energy, relative to the largest
-_FINEST = 1e-10  # to which a splitting is resolved
-
-
-class Level(NamedTuple):
-    """A state, in units of Omega. The true energy in the basis lies within `error` of `energy`."""
-
-    energy: float
-    error: float
-    residual: float
-    total_spin: float
-    sector: Sector
-    vector: Numbers
+FINEST = 1e-10  # to which a splitting is resolved
 
 
 @dataclass(frozen=True)
@@ -56,34 +46,43 @@ class Aim:
 class Series:
     """The states of one sector and one total spin."""
 
-    def __init__(self, sector: Sector, spin: float, guide: Guide, product: Product) -> None:
+    def __init__(self, sector: Sector, spin: float, guide: Guide, product: Product, threads: int) -> None:
         self.sector, self.spin, self.guide, self.estimates = sector, spin, guide, list[float]()
         dtype = complex if sector.orbitals.is_complex else float
-        self.block = Block(product, sector.states_of_spin(spin), sector.dimension, dtype)
+        self.block = Block(product, sector.states_of_spin(spin), sector.dimension, dtype, threads)
 
     @property
     def is_whole(self) -> bool:
         return self.block.size == self.block.dimension
 
+    def state(self) -> dict[str, Any]:
+        return self.block.state() | {"estimates": self.estimates, "drawn": self.guide.drawn}
+
+    def restore(self, state: dict[str, Any], basis: Numbers) -> None:
+        self.block.restore(state, basis)
+        self.estimates = state["estimates"]
+        while self.guide.drawn < state["drawn"]:
+            self.guide.draw()
+
     def follow_more(self, fewest: int, up_to: float = -inf) -> None:
         """Add at least so many starts, and all whose estimates reach up to this energy."""
-        known, size = self.block.vectors(), self.block.size
+        known, size = list(self.block.vectors()), self.block.size
         while len(known) < self.block.dimension and (len(known) < size + fewest or self.guide.next_estimate <= up_to):
             estimate = self.guide.next_estimate
             if (start := self.guide.next_start(known)) is not None:
-                known = np.vstack([known, start / np.linalg.norm(start)])
+                known.append(start)
                 self.estimates.append(estimate)
         if len(known) > size:
-            self.block.extend(known[size:], len(known) - size)
+            self.block.extend(np.array(known[size:]), len(known) - size)
 
     def cluster(self, top: float) -> int:
         """How many states lie under the first real gap above this energy."""
         energies = self.block.energies
         below = int(np.searchsorted(energies, top, side="right"))
         gaps = np.diff(energies[below:], prepend=top)
-        if (gaps >= _REAL_GAP).any():
-            return below + int((gaps >= _REAL_GAP).argmax())
-        is_cut = len(gaps) > _LONGEST_CLUSTER and gaps.max() > _FINEST**0.5 and not self.is_whole
+        if (gaps >= REAL_GAP).any():
+            return below + int((gaps >= REAL_GAP).argmax())
+        is_cut = len(gaps) > _LONGEST_CLUSTER and gaps.max() > FINEST**0.5 and not self.is_whole
         return below + int(gaps.argmax()) if is_cut else len(energies)
 
     def floor(self, cluster: int) -> float:
@@ -114,7 +113,7 @@ class BlockSearch:
     ) -> None:
         sectors = [sector for sector in sectors if sector.dimension]
         self.aim, self.series, self.finished = aim, list[Series](), not sectors
-        self._rounding = 0.0
+        self._rounding, self.count = 0.0, 0
         if not sectors:
             return
         up, down, local_sectors = sectors[0].up, sectors[0].down, dict[Sector, LocalSector]()
@@ -132,7 +131,7 @@ class BlockSearch:
             for spin in possible_spins(sector):
                 if spin == sector.sz or not aim.one_spin:
                     guide = Guide(local_sectors[wider], embedding, spin)
-                    self.series.append(Series(sector, spin, guide, product_for(sector, spin)))
+                    self.series.append(Series(sector, spin, guide, product_for(sector, spin), threads))
         self._rounding = _ROUNDING * max(float(np.abs(own.diagonal).max()) for own in local_sectors.values())
         self.count = min(aim.count, sum(own.block.dimension for own in self.series))
         self.finished = not self.series
@@ -140,6 +139,12 @@ class BlockSearch:
     @property
     def products(self) -> int:
         return sum(own.block.products for own in self.series)
+
+    def restore(self, states: list[dict[str, Any]], bases: list[Numbers]) -> None:
+        """From the `state` and the basis of each series, whatever the aim was then. It uses up the list of bases."""
+        for own, state in zip(self.series, states, strict=True):
+            own.restore(state, bases.pop(0))
+        self.finished = not any(len(self._unsettled(own)) for own in self.series)
 
     def step(self) -> tuple[float, float]:
         """Refine each state that needs it once. Returns the lowest energy, and the wanted states' largest residual."""
@@ -149,7 +154,7 @@ class BlockSearch:
             if len(states := self._unsettled(own)):
                 own.refine(states)
             else:
-                own.block.restart(with_last_step=False)  # which frees its memory
+                own.block.shrink()
         self._fill()
         self.finished = not any(len(self._unsettled(own)) for own in self.series)
         wanted = self._in_order()[: self.count]
@@ -170,7 +175,8 @@ class BlockSearch:
     def _fill(self) -> None:
         """Give every block its guard, and every state whose estimate leaves a doubt whether it is wanted."""
         for own in self.series:
-            own.follow_more(1 - own.block.size)
+            if not own.block.size:
+                own.follow_more(1)
         while sum(own.block.size for own in self.series) < self.count:
             min((own for own in self.series if not own.is_whole), key=lambda own: own.guide.next_estimate).follow_more(
                 1
@@ -185,7 +191,7 @@ class BlockSearch:
             own for own in self.series if not own.is_whole and own.guide.next_estimate <= self._top + reach
         ]:
             lowest = min(doubtful, key=lambda own: own.guide.next_estimate)
-            lowest.follow_more(0, up_to=min(lowest.guide.next_estimate + _REAL_GAP, self._top + reach))
+            lowest.follow_more(0, up_to=min(lowest.guide.next_estimate + REAL_GAP, self._top + reach))
         for own in self.series:
             while not own.is_whole and own.cluster(self._top) == own.block.size:
                 own.follow_more(1)
@@ -200,20 +206,21 @@ class BlockSearch:
         # Until the guards have settled, the gap is taken to be what they will leave of it.
         gaps = (energies[cluster:] - np.minimum(own.block.residuals[cluster:], of_guards)).min(initial=inf)
         gaps = gaps - energies[:cluster]
-        allowed = np.array([self._allowed_error(energy, top) for energy in energies[:cluster]])
+        allowed = self._allowed_errors(energies[:cluster], top)
         of_cluster = np.minimum(
             np.sqrt(allowed * gaps / (2 * max(cluster, 1))), np.where(energies[:cluster] <= top, aim.residual, inf)
         )
         if cluster == len(energies) and not own.is_whole:  # it has no guard yet
             of_cluster[:] = 0.0
-        return np.flatnonzero(own.block.residuals > np.maximum(np.append(of_cluster, of_guards), 10 * self._rounding))
+        return np.flatnonzero(own.block.residuals > np.maximum(np.append(of_cluster, of_guards), 2 * self._rounding))
 
-    def _allowed_error(self, energy: float, top: float) -> float:
+    def _allowed_errors(self, energies: Floats, top: float) -> Floats:
         """An unwanted state must be sharp enough to leave the highest wanted one its own error."""
-        distances = np.sort([abs(other - min(energy, top)) for other, _, _ in self._in_order()])
-        splitting = self.aim.share_of_splitting * max(distances[1], self._rounding) if len(distances) > 1 else inf
-        of_wanted = min(self.aim.resolution, max(splitting, _FINEST))
-        return min(max(of_wanted, _CLUSTER_ERROR * (energy - top)), _LARGEST_CLUSTER_ERROR)
+        every = np.concatenate([*(own.block.energies for own in self.series), [inf]])
+        nearest = np.partition(np.abs(np.minimum(energies, top)[:, None] - every), 1)[:, 1]
+        of_splitting = np.maximum(self.aim.share_of_splitting * np.maximum(nearest, self._rounding), FINEST)
+        of_wanted = np.minimum(of_splitting, self.aim.resolution)
+        return np.minimum(np.maximum(of_wanted, _CLUSTER_ERROR * (energies - top)), _LARGEST_CLUSTER_ERROR)
 
     def levels(self) -> list[Level]:
         """The wanted states, then the rest of their cluster and the next state of each sector, from the lowest up."""

@@ -52,10 +52,20 @@ def pair_states(integrals: Integrals, scale: float, label: int, spin: int, count
     return states
 
 
+def matrix_of_pair(sector: Sector, vector: Numbers) -> Numbers:
+    (p, q), matrix = every_determinant(sector).T, np.zeros((len(sector.orbitals),) * 2, vector.dtype)
+    matrix[p, q] = vector
+    return matrix if sector.down else (matrix - matrix.T) / np.sqrt(2)
+
+
+def vector_of_pair(sector: Sector, matrix: Numbers) -> Numbers:
+    p, q = every_determinant(sector).T
+    return np.asarray(matrix[p, q] * np.sqrt(sector.up))
+
+
 def measure_pair(sector: Sector, matrix: Numbers, fixed_point: FixedPoint) -> tuple[Numbers, Observables]:
     """The state's vector, and what is known of it. With one electron at r0, the other is in sum_p phi_p(r0) c[p, q]."""
-    determinants = every_determinant(sector)
-    vector = matrix[determinants[:, 0], determinants[:, 1]] * np.sqrt(sector.up)
+    determinants, vector = every_determinant(sector), vector_of_pair(sector, matrix)
     density = matrix.conj() @ matrix.T
     place, there = fixed_point(2 * density)
     other = there @ matrix

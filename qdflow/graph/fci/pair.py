@@ -6,21 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.fci.small.pair import PairState, measure_pair, pair_states
-from qdflow.fci.solution import Observables, Solution, fix_signs
+from qdflow.fci.block.search import REAL_GAP
+from qdflow.fci.small.pair import PairState, measure_pair, pair_states, vector_of_pair
+from qdflow.fci.solution import Level, Observables, Solution, fix_signs
 from qdflow.graph.fci.describing import describe
+from qdflow.graph.fci.parities import joined, with_next_levels, with_resolutions
 from qdflow.graph.tasks.iteration import Assignment
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.integrals.blocks import Integrals
-from qdflow.methods.fci.stages import search_tolerance, states_sought
+from qdflow.methods.fci.stages import has_own_orbitals, search_tolerance, states_sought
 from qdflow.model.point import Point
 
 _SHARES = (0.5, 0.75)  # of the orbitals, in the smaller bases
 _LEEWAY = 0.08
 
 
-def solve_pair(assignment: Assignment, integrals: Integrals, scale: float) -> dict[int, Outcome]:
-    """By parity. Each also has `exchange_series`: the lowest singlet and triplet in this basis and in smaller ones.
+def solve_pair(assignment: Assignment, integrals: Integrals, scale: float) -> Outcome:
+    """The outcome also has `exchange_series`: the lowest singlet and triplet in this basis and in smaller ones.
 
     Its rows are the number of orbitals and the two energies, without the Zeeman term.
     """
@@ -33,7 +35,7 @@ def solve_pair(assignment: Assignment, integrals: Integrals, scale: float) -> di
 
     smaller = _smaller_sizes(point.hamiltonian.orbital_set.energies)
     found = {size: [states_within(own, size, 1) for own in parities] for size in smaller}
-    found[point.basis.size] = [states_within(own, point.basis.size, states_sought(point)) for own in parities]
+    found[point.basis.size] = [states_within(own, point.basis.size, states_sought(point) + 1) for own in parities]
     series = np.array([[size, *_lowest_of_each_spin(point, states)] for size, states in found.items()])
 
     spins = [spin for spin in (0, 1) if spin >= abs(point.wanted.sz) and point.wanted.spin in (None, spin)]
@@ -44,10 +46,21 @@ def solve_pair(assignment: Assignment, integrals: Integrals, scale: float) -> di
         if low_enough := [state for state in states if state.energy <= highest][: states_sought(point)]:
             outcome = _outcome(assignment, own, low_enough)
             if outcome.status != "converged":
-                return {own.parity: outcome}
+                return joined(assignment, {own.parity: outcome})
             outcomes[own.parity] = replace(outcome, small_arrays=outcome.small_arrays | {"exchange_series": series})
-    each = (time.monotonic() - started) / len(outcomes)
-    return {parity: replace(outcome, seconds=each) for parity, outcome in outcomes.items()}
+    outcome = with_next_levels(joined(assignment, outcomes), _next_levels(parities, wanted, states_sought(point)))
+    return replace(outcome, seconds=time.monotonic() - started)
+
+
+def _next_levels(parities: list[Point], by_parity: list[list[PairState]], count: int) -> list[Level]:
+    """Of the states above the lowest `count`: the next of each parity, and those that lie close above the last."""
+    found = [(own.sector, state) for own, states in zip(parities, by_parity, strict=True) for state in states]
+    found.sort(key=lambda each: each[1].energy)
+    close, levels = found[:count][-1][1].energy + REAL_GAP, list[Level]()
+    for sector, (energy, spin, residual, matrix) in found[count:]:
+        if all(level.sector != sector or level.energy < close for level in levels):
+            levels.append(Level(energy, residual, residual, float(spin), sector, vector_of_pair(sector, matrix)))
+    return levels
 
 
 def _smaller_sizes(energies: Floats) -> list[int]:
@@ -72,4 +85,5 @@ def _outcome(assignment: Assignment, point: Point, states: list[PairState]) -> O
     measured = Observables(*map(np.array, zip(*each, strict=True)))
     signed = [sign * vector for sign, vector in zip(fix_signs(measured.leading), vectors, strict=True)]
     solution = Solution(energies, residuals, spins, measured, np.column_stack([energies, residuals]))
-    return describe(assignment, point, solution, signed, iterations=len(states))
+    outcome = describe(assignment, point, solution, signed, iterations=len(states))
+    return with_resolutions(point, outcome, residuals) if has_own_orbitals(point) else outcome

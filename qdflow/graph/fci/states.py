@@ -30,6 +30,7 @@ from qdflow.graph.tasks.iteration import Assignment, TaskChannel, descent, itera
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Ended, Outcome
 from qdflow.integrals.blocks import Integrals
+from qdflow.methods.fci.block_estimate import BLOCK
 from qdflow.methods.fci.stages import search_tolerance, states_found
 from qdflow.model.interaction.effective_cut import is_cut_pair
 from qdflow.model.point import Point
@@ -96,6 +97,8 @@ class States:
         return self.vectors.spent
 
     def restore(self, state: dict[str, Any], stored: StoredVectors) -> bool:
+        if BLOCK in state:
+            return False
         search, phase = Search.from_json(state), Phase(state.get("stage", Phase.FRESH))
         if "settled_at" not in state:
             search.settled_at = _settled_by_first_release(search, self.assignment)

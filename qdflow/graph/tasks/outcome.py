@@ -8,6 +8,7 @@ from typing import Any
 from qdflow.base.arrays import Numbers
 from qdflow.base.errors import NotConvergedError, QdflowError
 from qdflow.base.time_spent import TIME_ARRAY, TimeSpent
+from qdflow.fci.solution import Level
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Outcome:
     small_arrays: dict[str, Numbers] = field(default_factory=dict)
     stored_arrays: dict[str, Any] = field(default_factory=dict)  # those already written, as `StoredVectors.as_json`
     spent: TimeSpent | None = None  # of a point that was chunked in any of its runs
+    next_levels: list[Level] = field(default_factory=list)  # of FCI: those above the states. They are never stored.
 
     def __post_init__(self) -> None:
         if not all(isfinite(state.get("energy", 0.0)) for state in self.states):

@@ -15,6 +15,7 @@ from qdflow.fci.kinds import costs_of, expected_products, product_cost
 from qdflow.fci.tuning import SINGLE_LANES, double_slots, uses_singles
 from qdflow.integrals.blocks import element_count
 from qdflow.integrals.pairs import pairs_of
+from qdflow.methods.fci.block_estimate import block_estimate
 from qdflow.methods.fci.spreading import (
     Shape,
     halo_share,
@@ -49,6 +50,8 @@ _CRAMPED_SHARE = 2 / 3
 _MEASURING_PRODUCTS = 2  # what the spin and the observables of a state cost
 _PIECE_BYTES = 100e6  # for the pieces of vectors on their way from the disk or from other shards
 
+_CHUNKS_MUST_GAIN, _BRIEF_BLOCK = 10, 600.0  # as a factor, and in seconds
+
 DENSE = "dense"
 _DENSE_UP_TO = 4200  # pairs of one label
 _SECONDS_PER_CUBE = 8e-11  # for the lowest eigenvalues of a matrix
@@ -68,14 +71,24 @@ class _Task(NamedTuple):
 
 
 def search_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
-    """See `Method.estimate`. In a well's own orbitals, the parities are solved one after another."""
+    """See `Method.estimate`."""
     if not point.hamiltonian.orbital_problem:
         return _sector_estimate(point, resources, spread, chunks)
-    parities, dimension = parities_with_states(point), whole_dimension(point)
     if point.dot.electrons == 2 and point.effort.solver == "auto" and not chunks:
         dense = _pair_estimate(point, resources)
         if dense and dense.memory + IDLE_BYTES <= resources.memory:
-            return replace(dense, dimension=dimension)
+            return replace(dense, dimension=whole_dimension(point))
+    one = one_vector_estimate(point, resources, spread, chunks)
+    block = None if chunks else block_estimate(point, resources)
+    if block is None or block.memory + IDLE_BYTES > resources.memory:
+        return one
+    # Close levels take one vector many times the iterations that a plan can foresee, so chunks must promise as much.
+    return one if one.chunks and block.seconds > max(_CHUNKS_MUST_GAIN * one.seconds, _BRIEF_BLOCK) else block
+
+
+def one_vector_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
+    """In a well's own orbitals, with the parities solved one after another."""
+    parities, dimension = parities_with_states(point), whole_dimension(point)
     one = _sector_estimate(max(parities, key=lambda own: own.sector.dimension), resources, spread, chunks)
     once, count = integral_seconds(point), len(parities)
     return replace(

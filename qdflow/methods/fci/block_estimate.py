@@ -1,0 +1,69 @@
+"""The cost of the block solver, which takes all of a well's parities at once on one worker."""
+
+from math import comb, log
+
+from qdflow.base.resources import Estimate, Resources
+from qdflow.eigen.block import DEPTH
+from qdflow.fci.kinds import costs_of, product_cost
+from qdflow.integrals.blocks import element_count
+from qdflow.methods.fci.spreading import useful_threads
+from qdflow.methods.fci.stages import (
+    has_own_orbitals,
+    parities_with_states,
+    search_tolerance,
+    states_sought,
+    whole_dimension,
+)
+from qdflow.methods.integral_cost import integral_bytes, integral_seconds
+from qdflow.model.point import Point
+
+BLOCK = "block"
+_MOST_ELECTRONS = 8  # with more, the spin states of one configuration are too many for a block
+_TIGHTEST = 1e-10  # below it only Lanczos is sure to get past the rounding
+_PRODUCTS_PER_FACTOR_E, _PRODUCTS_PER_GUARD = 0.7, 4
+_SECONDS_PER_ELEMENT = 6e-8  # of all that a correction takes beside its product
+_SERIAL_SHARE = 0.3  # of that
+_SETUP_SECONDS, _SETUP_BYTES = 0.2, 150e6  # for the local orbitals and the small spaces
+_MEASURING_PRODUCTS = 2
+
+
+def block_estimate(point: Point, resources: Resources) -> Estimate | None:
+    """None if the point is not for this solver.
+
+    A plan does not know the dots. Its memory allows for an array, whose lowest level has every coupling of the spins.
+    """
+    electrons, tolerance = point.dot.electrons, search_tolerance(point)
+    if not has_own_orbitals(point) or point.effort.solver == "lanczos":
+        return None
+    if electrons > _MOST_ELECTRONS or tolerance < _TIGHTEST:
+        return None
+    sectors = [own.sector for own in parities_with_states(point)]
+    sector, dimension = max(sectors, key=lambda own: own.dimension), whole_dimension(point)
+    couplings, spins = comb(electrons, sector.down), sector.down + 1
+    if point.wanted.spin is not None:
+        couplings, spins = couplings - comb(electrons, sector.up + 1), 1
+    states, guards = min(states_sought(point), dimension), spins * len(sectors)
+    parts, cost, threads = 1 + sector.orbitals.is_complex, product_cost(sector), useful_threads(sector, resources)
+
+    refined = max(states, (states + couplings) / 2)
+    products = refined * _PRODUCTS_PER_FACTOR_E * log(10 / tolerance) + _PRODUCTS_PER_GUARD * guards
+    beside = _SECONDS_PER_ELEMENT * parts * sector.dimension * (_SERIAL_SHARE + (1 - _SERIAL_SHARE) / threads)
+    seconds = (products + _MEASURING_PRODUCTS * states) * parts**2 * cost.seconds / threads + products * beside
+
+    vector_bytes, followed = 8 * parts * sector.dimension, states + couplings + guards
+    vectors = 2 * DEPTH * followed + 2 * (states + couplings) + 4 * len(sectors)  # the last for the preconditioner
+    if electrons > 2:
+        tables = len(sectors) * (cost.table_bytes + threads * cost.panel_bytes)
+        tables += int(costs_of(sector).integral_bytes(sector, False))
+    else:
+        tables = 8 * parts * element_count(sector.orbitals)
+    return Estimate(
+        seconds=integral_seconds(point) + _SETUP_SECONDS + seconds,
+        memory=int(max(vectors * vector_bytes + tables + _SETUP_BYTES, integral_bytes(point))),
+        disk=states * vector_bytes,
+        checkpoint=DEPTH * followed * vector_bytes,
+        dimension=dimension,
+        threads=threads,
+        slots=2 * DEPTH * followed,
+        solver=BLOCK,
+    )
