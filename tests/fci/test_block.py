@@ -1,7 +1,5 @@
 """The block solver against dense matrices."""
 
-import subprocess
-import sys
 from dataclasses import replace
 from functools import cache
 
@@ -9,7 +7,7 @@ import numpy as np
 import pytest
 
 from qdflow.api.basis import single_point
-from qdflow.fci.block.levels import low_levels
+from qdflow.fci.block.search import Aim, BlockSearch
 from qdflow.integrals.pairs import pairs_of
 from qdflow.integrals.source import integrals_of
 from qdflow.model.sectors.sector import Sector
@@ -40,13 +38,19 @@ def problem(**parameters):
     return integrals, hamiltonian.scale, hamiltonian.coupling, [own.sector for own in point.parities], shares
 
 
+def solved(integrals, scale, coupling, sectors, shares, aim, threads=1):
+    """The levels, and the steps that they took."""
+    search = BlockSearch(integrals, scale, coupling, sectors, aim, shares, threads)
+    for steps in range(100):
+        if search.finished:
+            return search.levels(), steps
+        search.step()
+    raise AssertionError("not converged")
+
+
 def check_against_dense(integrals, scale, coupling, sectors, shares, count, one_spin=False, resolution=1e-10):
-    """Returns the levels, and the steps that they took."""
-    steps, v = [], scale * four_index(integrals)
-    levels = low_levels(
-        integrals, scale, coupling, sectors, count, one_spin, shares, resolution, on_step=lambda *at: steps.append(at)
-    )
-    exact = []
+    levels, steps = solved(integrals, scale, coupling, sectors, shares, Aim(count, one_spin, resolution))
+    exact, v = [], scale * four_index(integrals)
     for sector in sectors:
         hamiltonian, spin_squared = dense_hamiltonian(sector, v), dense_spin_squared(sector)
         lift = 100 * one_spin * (spin_squared - sector.sz * (sector.sz + 1) * np.eye(sector.dimension))
@@ -65,7 +69,7 @@ def check_against_dense(integrals, scale, coupling, sectors, shares, count, one_
         assert level.error <= resolution
         assert -2e-12 <= level.energy - energy <= level.error + 2e-12
     assert [level.energy for level in levels] == sorted(level.energy for level in levels)
-    return levels, len(steps)
+    return levels, steps
 
 
 @pytest.mark.parametrize(
@@ -126,10 +130,17 @@ def test_a_wigner_molecule_and_a_loose_resolution():
 
 
 @pytest.mark.long
-def test_two_electrons_import_no_numba():
-    script = (
-        "import sys; from tests.fci.test_block import *;"
-        "integrals, *rest, shares = problem(**chain(2, '+0.01*x'), electrons=2, basis_size=36);"
-        "low_levels(integrals, *rest, 2, False, shares, 1e-10); assert 'numba' not in sys.modules"
+def test_the_error_allows_for_a_lower_state_of_another_spin():
+    """At this resolution the quartet comes out lowest, though two doublets lie lower."""
+    parameters = chain(3) | {"electrons": 3, "basis_size": 18, "field_tesla": 3}
+    check_against_dense(*problem(**parameters), count=1, resolution=1e-5)
+
+
+@pytest.mark.long
+def test_threads_change_nothing(monkeypatch):
+    monkeypatch.setattr("qdflow.eigen.block._PIECE", 64)
+    alone, shared = (
+        solved(*problem(**chain(4), electrons=4, basis_size=12), Aim(6, resolution=1e-10), threads)[0]
+        for threads in (1, 3)
     )
-    subprocess.run([sys.executable, "-c", script], check=True)
+    assert [level.energy for level in shared[:6]] == pytest.approx([level.energy for level in alone[:6]], abs=1e-12)

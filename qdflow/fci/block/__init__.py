@@ -1,5 +1,5 @@
 """The lowest states of several sectors together, by a block of vectors that holds every cluster of close levels whole.
 
 In an array of dots the lowest states differ only in their spins, and lie as little as 1e-7 of the confinement apart.
-`search` has the iteration, `guide` its start and its preconditioner, and `levels` the function that runs it through.
+`search` has the iteration, and `guide` its start and its preconditioner.
 """

@@ -1,5 +1,6 @@
 """The search in all of a well's parities at once, as an `Iteration`: one task `block`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -103,24 +104,36 @@ class BlockStates:
         return True
 
     def conclude(self) -> Outcome:
-        point, search, levels = self.assignment.point, self.search, self.search.levels()
-        wanted, history, outcomes = levels[: search.count], np.array(self.history), {}
+        search, levels = self.search, self.search.levels()
+        wanted = levels[: search.count]
         if (residual := max(level.residual for level in wanted)) > search.aim.residual:
             return Outcome("unconverged", message=f"rounding leaves a residual of {residual:.0e}; loosen the tolerance")
-        for own in point.parities:
-            if found := [level for level in wanted if level.sector == own.sector]:
-                outcomes[own.parity] = self._describe(own, found, history[:0] if outcomes else history)
-        outcome = replace(joined(self.assignment, outcomes), details={"products": search.products})
-        return with_next_levels(outcome, levels[search.count :])
+        outcome = describe_levels(self.assignment, self.assignment.point, wanted, self.history)
+        return with_next_levels(replace(outcome, details={"products": search.products}), levels[search.count :])
 
-    def _describe(self, point: Point, levels: list[Level], history: Numbers) -> Outcome:
-        measured = Observables(*map(np.array, zip(*(_measure(point, level) for level in levels), strict=True)))
-        for sign, level in zip(fix_signs(measured.leading), levels, strict=True):
-            level.vector[:] *= sign
-        energies, errors, residuals, spins = np.array([level[:4] for level in levels]).T
-        solution = Solution(energies, residuals, spins, measured, history.real)
-        outcome = describe(self.assignment, point, solution, [level.vector for level in levels], len(history))
-        return with_resolutions(point, outcome, errors)
+
+def describe_levels(
+    assignment: Assignment, point: Point, levels: Sequence[Level], history: Sequence[tuple[float, float]]
+) -> Outcome:
+    """The outcome of a point with these states, in this order. Their vectors get their signs in place."""
+    assignment, outcomes = replace(assignment, point=point), dict[int, Outcome]()
+    parity_of = {own.sector.label: own.parity for own in point.parities}
+    for own in point.parities:
+        if found := [level for level in levels if level.sector.label == own.sector.label]:
+            outcomes[own.parity] = _describe(assignment, own, found, () if outcomes else history)
+    return joined(assignment, outcomes, order=[parity_of[level.sector.label] for level in levels])
+
+
+def _describe(
+    assignment: Assignment, point: Point, levels: list[Level], history: Sequence[tuple[float, float]]
+) -> Outcome:
+    measured = Observables(*map(np.array, zip(*(_measure(point, level) for level in levels), strict=True)))
+    for sign, level in zip(fix_signs(measured.leading), levels, strict=True):
+        level.vector[:] *= sign
+    energies, errors, residuals, spins = np.array([level[:4] for level in levels]).T
+    solution = Solution(energies, residuals, spins, measured, np.reshape(history, (-1, 2)))
+    outcome = describe(assignment, point, solution, [level.vector for level in levels], len(history))
+    return with_resolutions(point, outcome, errors)
 
 
 def _measure(point: Point, level: Level) -> Observables:

@@ -1,6 +1,6 @@
 """One outcome from those of the sectors that a well's mirrors set apart, and how sharply its levels are known."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import reduce
 from itertools import accumulate, pairwise
@@ -13,21 +13,26 @@ from qdflow.fci.solution import Level, Observables
 from qdflow.graph.tasks.iteration import Assignment
 from qdflow.graph.tasks.outcome import Outcome, fewer_states
 from qdflow.methods.fci.stages import states_sought, whole_dimension
-from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, DEGENERATE, UNRESOLVED
+from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES
 from qdflow.model.point import Point
 from qdflow.store.arrays import vectors_name
 from qdflow.store.files import remove
 
+UNRESOLVED = (
+    "some of these levels lie closer together than the solver resolves; unless they are degenerate, tighten the "
+    "tolerance"
+)
+DEGENERATE = "some of these levels are equal within their resolution, so their states are an arbitrary choice among mixtures"
 _EQUAL = 2e-10  # in units of Omega; levels that are known to lie closer count as one
 _ROUNDING = 2e-14  # of an energy, relative to the largest
 _MOST_CARRIED = 2**22  # elements of the next levels' vectors, which travel with an outcome
 
 
-def joined(assignment: Assignment, outcomes: dict[int, Outcome]) -> Outcome:
-    """The lowest states of all parities."""
+def joined(assignment: Assignment, outcomes: dict[int, Outcome], order: Sequence[int] = ()) -> Outcome:
+    """The lowest states of all parities. `order` has the parity of each, if their energies are not to decide."""
     point = assignment.point
     is_alone = point.dot.conserves_m and len(point.parities) == 1
-    outcome = next(iter(outcomes.values())) if is_alone else _lowest_of_all(assignment, outcomes)
+    outcome = next(iter(outcomes.values())) if is_alone else _lowest_of_all(assignment, outcomes, order)
     messages = outcome.message, _of_close_levels(point, outcome)
     return replace(outcome, message=BETWEEN_MESSAGES.join(filter(None, messages)) or None)
 
@@ -50,14 +55,14 @@ def _of_close_levels(point: Point, outcome: Outcome) -> str | None:
     overlapping = [
         max(lower["resolution"], upper["resolution"])
         for lower, upper in pairwise(state for state in outcome.states if "resolution" in state)
-        if upper["energy"] - lower["energy"] < lower["resolution"] + upper["resolution"]
+        if abs(upper["energy"] - lower["energy"]) < lower["resolution"] + upper["resolution"]
     ]
     if not overlapping:
         return None
     return UNRESOLVED if max(overlapping) > _EQUAL * point.hamiltonian.frequency else DEGENERATE
 
 
-def _lowest_of_all(assignment: Assignment, outcomes: dict[int, Outcome]) -> Outcome:
+def _lowest_of_all(assignment: Assignment, outcomes: dict[int, Outcome], order: Sequence[int]) -> Outcome:
     point, every = assignment.point, list(outcomes.values())
     spent = [outcome.spent for outcome in every if outcome.spent]
     whole = replace(
@@ -69,6 +74,7 @@ def _lowest_of_all(assignment: Assignment, outcomes: dict[int, Outcome]) -> Outc
     )
     found = [(state["energy"], parity, n) for parity, own in outcomes.items() for n, state in enumerate(own.states)]
     lowest = [(parity, n) for _, parity, n in sorted(found)[: states_sought(point)]] if whole.states else []
+    lowest = [(parity, order[:place].count(parity)) for place, parity in enumerate(order)] or lowest
     for parity, outcome in outcomes.items():
         if "vectors" in outcome.stored_arrays and parity not in dict(lowest):
             remove(assignment.store / outcome.stored_arrays["vectors"]["path"])
