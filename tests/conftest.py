@@ -52,6 +52,12 @@ def run(client, tmp_path):
 
 
 @pytest.fixture
+def one_vector(monkeypatch):
+    """Plans as if a block of vectors did not fit, so that a well's parities and states are found one at a time."""
+    monkeypatch.setattr("qdflow.methods.fci.estimate.block_estimate", lambda *_: None)
+
+
+@pytest.fixture
 def command(capsys, monkeypatch):
     """Runs a command in this process. Returns its exit status, output and error output."""
     from qdflow.cli.main import invoke

@@ -95,17 +95,17 @@ def test_complex_integrals():
 
 
 def test_the_doublets_of_a_triple_dot_are_told_apart_in_a_few_steps():
-    levels, steps = check_against_dense(*problem(**chain(3), electrons=3, basis_size=15), count=2)
+    levels, steps = check_against_dense(*problem(**chain(3), electrons=3, basis_size=18), count=2)
     assert sorted(level.total_spin for level in levels[:3]) == [0.5, 0.5, 1.5]
     assert levels[2].energy - levels[0].energy < 1e-4
-    assert steps <= 15
+    assert 1 < steps <= 15
 
 
-@pytest.mark.parametrize("more", ["", "+0.01*x+0.0002*x*y"], ids=["with a mirror", "complex"])
+@pytest.mark.parametrize("more", [pytest.param("", marks=pytest.mark.long), "+0.01*x+0.0002*x*y"], ids=["with a mirror", "complex"])
 def test_dots_in_a_field(more):
-    size = 11 if more else 12
+    size = 11 if more else 15
     _, steps = check_against_dense(*problem(**chain(3, more), electrons=3, basis_size=size, field_tesla=1), count=3)
-    assert steps <= 15
+    assert 1 < steps <= 15
 
 
 @pytest.mark.long
@@ -115,9 +115,10 @@ def test_two_electrons_beyond_the_dense_size(sz, size):
     assert check_against_dense(*problem(**parameters), count=2)[1] <= 15
 
 
+@pytest.mark.long
 def test_every_copy_of_a_degenerate_level_is_found():
     """A square has pairs of equal levels, and no interaction at all leaves many more."""
-    integrals, scale, *rest = problem(well="(x^2-4)^2/8+(y^2-4)^2/8", electrons=3, basis_size=15)
+    integrals, scale, *rest = problem(well="(x^2-4)^2/8+(y^2-4)^2/8", electrons=3, basis_size=17)
     levels, _ = check_against_dense(integrals, scale, *rest, count=6)
     assert np.diff([level.energy for level in levels[:6]]).min() < 1e-8
     check_against_dense(integrals, 0.0, *rest, count=6)

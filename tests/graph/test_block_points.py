@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import cache
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from qdflow.model.point import Point
 from tests.fci.test_block import chain, problem
 from tests.twins.determinants import dense_hamiltonian, four_index
 
-TRIPLE = chain(3) | {"electrons": 3, "basis_size": 15}
+TRIPLE = chain(3) | {"electrons": 3, "basis_size": 18}
 COMPLEX = chain(3, "+0.01*x+0.0002*x*y") | {"electrons": 3, "basis_size": 11, "field_tesla": 1}
 
 
@@ -23,7 +24,8 @@ def column(rows, name="energy"):
     return np.array([row[name] for row in rows])
 
 
-def exact_levels(parameters):
+@cache
+def exact_levels(**parameters):
     """Above the lowest, in units of Omega."""
     integrals, scale, _, sectors, _ = problem(**parameters)
     matrices = (dense_hamiltonian(sector, scale * four_index(integrals)) for sector in sectors)
@@ -34,12 +36,12 @@ def exact_levels(parameters):
 @pytest.mark.parametrize("tolerance", [1e-6, 1e-2])
 def test_a_triple_dot_has_the_right_splittings_at_any_tolerance(run, tolerance):
     rows = run(**TRIPLE, states=3, tolerance=tolerance)
-    unit, exact = rows.point().frequency, exact_levels(TRIPLE)[:3]
+    unit, exact = rows.point().frequency, exact_levels(**TRIPLE)[:3]
     found, resolutions = (column(rows) - rows[0]["energy"]) / unit, column(rows, "resolution") / unit
     assert np.diff(found) == pytest.approx(np.diff(exact), rel=1e-3, abs=2e-10)
     assert (np.abs(found - exact) <= resolutions + resolutions[0]).all()
     assert column(rows, "residual").max() <= tolerance
-    assert rows[0]["iterations"] <= 15 < rows[0]["products"]
+    assert 1 < rows[0]["iterations"] < min(15, rows[0]["products"])
     assert not any(UNRESOLVED in row["message"] for row in rows)
 
 
@@ -70,7 +72,7 @@ def test_a_stopped_block_goes_on_where_it_was(run, tmp_path, parameters):
 
 @pytest.mark.long
 def test_each_solver_copes_with_the_checkpoint_of_the_other(run, tmp_path, monkeypatch):
-    point = {"electrons": 3, "anisotropy": 1.4, "basis_size": 15, "solver": "davidson"}
+    point = {"electrons": 3, "anisotropy": 1.4, "basis_size": 18, "solver": "davidson"}
     straight = run(**point)[0]
     with monkeypatch.context() as released:
         released.setattr("qdflow.methods.fci.estimate.block_estimate", lambda *_: None)
@@ -83,13 +85,13 @@ def test_each_solver_copes_with_the_checkpoint_of_the_other(run, tmp_path, monke
         assert "products" not in row
 
 
-@pytest.mark.parametrize(("electrons", "size"), [(2, 12), (3, 15)])
+@pytest.mark.parametrize(("electrons", "size"), [(2, 12), (3, 12)])
 def test_the_next_levels_come_with_the_states(monkeypatch, electrons, size):
     parameters, outcomes, find = chain(electrons) | {"electrons": electrons, "basis_size": size}, [], solve._find_states
     monkeypatch.setattr(solve, "_find_states", lambda job: outcomes.append(find(job)) or outcomes[-1])
     qdflow.solve(**parameters)
     integrals, scale, _, sectors, _ = problem(**parameters)
-    levels, exact = outcomes[0].next_levels, exact_levels(parameters)
+    levels, exact = outcomes[0].next_levels, exact_levels(**parameters)
     assert {level.sector for level in levels} == set(sectors)
     assert levels[-1].energy - levels[0].energy > 0.5
     for level in levels:

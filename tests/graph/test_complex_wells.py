@@ -43,8 +43,14 @@ def test_stored_states_and_densities_are_the_twins(run, monkeypatch, solver, lar
     check_against_twin(run(**LOPSIDED, electrons=2, basis_size=3, states=2, solver=solver).point())
 
 
+@pytest.mark.parametrize("largest_packed", [0, 10**6])
+def test_those_of_a_block_are_too(run, monkeypatch, largest_packed):
+    monkeypatch.setattr("qdflow.store.storage.StoreFolder.largest_packed", largest_packed)
+    check_against_twin(run(**LOPSIDED, electrons=3, basis_size=4, states=2).point())
+
+
 @pytest.mark.long
-def test_a_search_continues_from_its_checkpoint_in_chunks(run, process_client, tmp_path):
+def test_a_search_continues_from_its_checkpoint_in_chunks(run, process_client, tmp_path, one_vector):
     point = {**LOPSIDED, "electrons": 3, "basis_size": 4, "states": 2, "solver": "davidson"}
     straight = run(**point).point().history()
     assert run(**point, max_iterations=len(straight) - 2, store=tmp_path / "pieces")[0]["status"] == "unconverged"

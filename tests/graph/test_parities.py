@@ -14,7 +14,7 @@ def energies(rows):
 
 
 @pytest.fixture
-def stopped(run, tmp_path):
+def stopped(run, tmp_path, one_vector):
     assert run(**POINT, max_iterations=9, store=tmp_path / "stopped")[0]["status"] == "unconverged"
     return tmp_path / "stopped"
 

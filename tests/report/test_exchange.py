@@ -58,7 +58,7 @@ def test_a_large_offset_costs_no_digits_that_matter(run):
 @pytest.mark.parametrize(
     "dot", [{"separation": 14}, {"separation": 7, "solver": "davidson", "spin": [0, 1], "tolerance": 1e-2}]
 )
-def test_it_is_not_shown_below_the_solvers_error(run, dot):
+def test_it_is_not_shown_below_the_solvers_error(run, dot, one_vector):
     (row,) = run(electrons=2, well="double", anisotropy=1.1, basis_size=12, material="Si", omega=1, **dot).exchange()
     assert (row["exchange"], row["exchange_mev"]) == (None, None)
     assert "lost in rounding" in row["message"]
