@@ -18,6 +18,7 @@ RUNS = {
     f"against_release.py {ROOT}": r"sigma, 4 in 4.*their status: \d",
     "calibration.py store": r"0.01 to +5 .*share in the outermost shell",
     "chunks.py": r"2 workers: \d.*of the memory of a single one",
+    "close_levels.py": r"with_one_vector +\d+ iterations.*with_block +\d+ iterations",
     "cost_model.py": r"narrow_entry.*davidson: iterations / formula = \d",
     "coupled_cluster.py; coupled_cluster.py --large": r"PySCF +20\.4282.*qdflow 20\.4282.*ccsd\(t\): \d",
     "coupled_cluster.py --eom; coupled_cluster.py --weights": r"one more, M = 1: \d.*both, .*weight 0.9 to 1: \d",

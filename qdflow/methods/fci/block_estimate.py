@@ -1,6 +1,6 @@
 """The cost of the block solver, which takes all of a well's parities at once on one worker."""
 
-from math import comb, log
+from math import ceil, comb, log
 
 from qdflow.base.resources import Estimate, Resources
 from qdflow.eigen.block import DEPTH
@@ -21,7 +21,7 @@ BLOCK = "block"
 _MOST_ELECTRONS = 8  # with more, the spin states of one configuration are too many for a block
 _TIGHTEST = 1e-10  # below it only Lanczos is sure to get past the rounding
 _PRODUCTS_PER_FACTOR_E, _PRODUCTS_PER_GUARD = 0.7, 4
-_SECONDS_PER_ELEMENT = 6e-8  # of all that a correction takes beside its product
+_SECONDS_PER_ELEMENT = 9e-8  # of all that a correction takes beside its product
 _SERIAL_SHARE = 0.3  # of that
 _SETUP_SECONDS, _SETUP_BYTES = 0.2, 150e6  # for the local orbitals and the small spaces
 _MEASURING_PRODUCTS = 2
@@ -50,8 +50,9 @@ def block_estimate(point: Point, resources: Resources) -> Estimate | None:
     beside = _SECONDS_PER_ELEMENT * parts * sector.dimension * (_SERIAL_SHARE + (1 - _SERIAL_SHARE) / threads)
     seconds = (products + _MEASURING_PRODUCTS * states) * parts**2 * cost.seconds / threads + products * beside
 
-    vector_bytes, followed = 8 * parts * sector.dimension, states + couplings + guards
-    vectors = 2 * DEPTH * followed + 2 * (states + couplings) + 4 * len(sectors)  # the last for the preconditioner
+    vector_bytes, clusters = 8 * parts * sector.dimension, couplings * ceil(states / couplings)
+    followed = clusters + guards
+    vectors = 2 * DEPTH * followed + 2 * clusters + 4 * len(sectors)  # the last for the preconditioner
     if electrons > 2:
         tables = len(sectors) * (cost.table_bytes + threads * cost.panel_bytes)
         tables += int(costs_of(sector).integral_bytes(sector, False))
