@@ -8,7 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats
-from qdflow.model.diagnostics.outside import FINEST_SPLITTING, doubt_between, is_settled_above
+from qdflow.model.diagnostics.outside import FINEST_SPLITTING, doubt_between
+
+_DOUBTS_TO_A_RIVAL = 2.5
+_OF_NEXT_LEVEL = 3e-3
 
 
 class Aim(NamedTuple):
@@ -66,38 +69,43 @@ class Spectrum:
             return None
         return [int(np.argmax(self.spins == spin)) for spin in (0, 1)]
 
-    @cached_property
-    def rivals(self) -> list[int]:
-        """The states that are not wanted, but may really lie under one that is."""
-        top = self.wanted - 1
-        return [
-            state
-            for state in range(self.wanted, len(self.energies))
-            if not is_settled_above(self.energies[state] - self.energies[top], self.doubt(state, top), self.unit)
-        ]
+    @property
+    def _top(self) -> int:
+        return int(self.energies[: self.wanted].argmax())
+
+    def undercut(self, state: int) -> float:
+        """The uncertainty that a wanted state has from those that are not, and may really lie under it."""
+        others = range(self.wanted, len(self.energies))
+        reaches = [self.doubt(other, state) - (self.energies[other] - self.energies[state]) for other in others]
+        return float(max([0.0, *reaches]))
+
+    def may_be_degenerate(self, upper: int, lower: int) -> bool:
+        """By a symmetry that has no label, such as that of a triangle. The next level must lie clearly further."""
+        heights, doubt = np.abs(self.energies - self.energies[lower]), self.doubt(upper, lower)
+        is_close = self.spins[upper] == self.spins[lower] and heights[upper] < 2 * doubt
+        return bool(is_close and doubt < _OF_NEXT_LEVEL * heights[heights > 4 * doubt].min(initial=self.unit))
 
     @cached_property
     def demands(self) -> list[Demand]:
-        top, finest = self.wanted - 1, FINEST_SPLITTING * self.unit
+        top, finest = self._top, FINEST_SPLITTING * self.unit
         demands = [self._on_splitting(state, 0) for state in range(1, self.wanted)]
         allowed = max(self.aim.accuracy * abs(self.interaction_energy), finest)
         demands = demands or [Demand(0, None, self.doubt(0), allowed)]
-        for rival in self.rivals:
-            # A rival of the same spin would change only the energy, and so may stay within what that is allowed.
-            harmless = demands[top - 1].allowed if self.spins[rival] == self.spins[top] else finest
-            half_gap = (self.energies[rival] - self.energies[top]) / 2
-            demands.append(Demand(rival, top, self.doubt(rival, top), max(half_gap, harmless)))
+        for rival in range(self.wanted, len(self.energies)):
+            gap, doubt = self.energies[rival] - self.energies[top], self.doubt(rival, top)
+            if gap < _DOUBTS_TO_A_RIVAL * doubt:
+                # A rival of the same spin would change only the energy, and so may stay within what that is allowed.
+                harmless = demands[max(top, 1) - 1].allowed if self.spins[rival] == self.spins[top] else finest
+                demands.append(Demand(rival, top, doubt, max(gap / _DOUBTS_TO_A_RIVAL, harmless)))
         if pair := self.lowest_of_each_spin:
             demands.append(self._on_splitting(max(pair), min(pair))._replace(is_wanted=False))
         return demands
 
     def _on_splitting(self, upper: int, lower: int) -> Demand:
-        """No share of zero can be met. So two states of one spin that may be degenerate are held to the next level."""
-        heights, doubt = self.energies - self.energies[lower], self.doubt(upper, lower)
-        scale = heights[upper]
-        if self.spins[upper] == self.spins[lower] and scale < 2 * doubt:
-            scale = heights[heights > 4 * doubt].min(initial=self.unit) / 10
-        return Demand(upper, lower, doubt, max(self.aim.accuracy * scale, FINEST_SPLITTING * self.unit))
+        """No share of zero can be met, so a degenerate level is left as it is."""
+        doubt, allowed = self.doubt(upper, lower), self.aim.accuracy * (self.energies[upper] - self.energies[lower])
+        floor = doubt if self.may_be_degenerate(upper, lower) else 0.0
+        return Demand(upper, lower, doubt, max(allowed, floor, FINEST_SPLITTING * self.unit))
 
     @property
     def excess(self) -> float:

@@ -1,36 +1,24 @@
 """The rounds in which a basis grows, and the reasons for which they stop."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 from math import log
-from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats
 from qdflow.base.errors import InputError
-from qdflow.basis.choice.demands import Aim, Spectrum
+from qdflow.basis.choice.demands import Aim
 from qdflow.basis.choice.selection import selected
 from qdflow.basis.landscape import Landscape
-from qdflow.basis.outside.measure import Outside, look_outside
+from qdflow.basis.rounds import Round, Watcher, determinants_in, levels_in, measured_round
 from qdflow.basis.space.functions import Functions
 from qdflow.basis.space.space import Space
-from qdflow.fci.block import search
-from qdflow.fci.block.search import Level
-from qdflow.integrals.wells.interaction import well_integrals
-from qdflow.model.diagnostics.outside import TRANSFER
-from qdflow.model.orbitals.orbital_set import OrbitalSet, Size
-from qdflow.model.sectors.sector import Sector
 from qdflow.wells.orbitals import WellOrbitals
 
 MOST_ORBITALS, MOST_ROUNDS = 140, 16
 _LEAST_GROWTH, _MOST_GROWTH, _MOST_GROWTH_OF_DETERMINANTS = 1.12, 2.0, 3
 _OVERSHOOT, _POWER_OF_EXCESS = 1.15, 0.6
-_FAR_FROM_RELAXED = 0.01  # in the unit of energy
-_IN_SIGHT = 0.3  # likewise, above the wanted states
 _HOPELESS_POWER, _AMPLE = 2.5, 15  # the fastest fall of an uncertainty in a basis with so many orbitals per electron
-_SOLVER_SHARE, _RESIDUAL_SHARE = 0.02, 3.0  # of the uncertainty that is allowed
 _FIRST_ALLOWED, _EDGE_ERRORS = 1e-4, (1e-6, 1e-4)  # in the unit of energy
 
 
@@ -39,13 +27,6 @@ class End(Enum):
     DETERMINANTS = "determinants"
     ORBITALS = "orbitals"
     ROUNDS = "rounds"
-
-
-class Round(NamedTuple):
-    orbitals: WellOrbitals
-    levels: list[Level]  # in the order of the spectrum
-    spectrum: Spectrum
-    outside: Outside
 
 
 @dataclass
@@ -68,9 +49,10 @@ class Growth:
     course: Course = field(default_factory=Course)
     end: End | None = None
 
-    def step(self, threads: int, on_step: Callable[[float, float], object]) -> Round:
-        """`on_step` gets the solver's energy and residual, and raises if it has had enough steps."""
-        this, course = self._solved(threads, on_step), self.course
+    def step(self, threads: int, on_step: Watcher) -> Round:
+        course = self.course
+        levels = levels_in(self.landscape, self.orbitals, self.aim, course.allowed, threads, on_step)
+        this = measured_round(self.landscape, self.space, self.orbitals, self.aim, levels, is_fixed=False)
         spectrum, size, unit = this.spectrum, len(this.orbitals), self.space.unit
         if this.outside.field.highest > self.landscape.basin.rim + abs(self.space.omega_c) / 2 and course.sizes:
             raise InputError(
@@ -96,50 +78,11 @@ class Growth:
                 self.space, self.orbitals = roomier, roomier.orbitals_spanning(roomier.functions_of(self.orbitals))
         return this
 
-    def _sectors(self, orbitals: OrbitalSet) -> list[Sector]:
-        labels = (int(orbitals.rule.label_of(self.aim.m, parity)) for parity in range(2**orbitals.rule.parities))
-        return [Sector.of(self.landscape.electrons, orbitals, label, self.aim.sz) for label in labels]
-
-    def _solved(self, threads: int, on_step: Callable[[float, float], object]) -> Round:
-        landscape, orbitals, aim, unit = self.landscape, self.orbitals, self.aim, self.space.unit
-        integrals, coupling = well_integrals(orbitals, landscape.repulsion.screening), landscape.repulsion.strength
-        coupling, allowed = coupling / np.sqrt(unit), self.course.allowed
-        shares = landscape.dots.shares(orbitals) if len(landscape.dots) > 1 else None
-        precision = _SOLVER_SHARE * allowed, min(aim.tolerance, _RESIDUAL_SHARE * allowed)
-        sought = search.Aim(aim.states, aim.one_spin, *precision, _SOLVER_SHARE * aim.accuracy)
-        sectors = self._sectors(integrals.orbitals)
-        solver = search.BlockSearch(integrals, coupling, coupling, sectors, sought, shares, threads)
-        while not solver.finished:
-            on_step(*solver.step())
-        levels = self._in_sight(solver.levels())
-        states = [(level.sector, level.vector) for level in levels]
-        outside = look_outside(landscape, self.space, orbitals, states, _pool_size(len(orbitals)), False)
-
-        offset = landscape.electrons * (orbitals.energies.min() - unit)
-        in_basis = np.array([unit * level.energy + offset for level in levels])
-        energies = in_basis + outside.parts[:, :TRANSFER].sum(axis=1)
-        order = np.argsort(energies, kind="stable")
-        levels = [levels[state] for state in order]
-        outside = outside._replace(parts=outside.parts[order], densities=outside.densities[order])
-        one_body = float(outside.densities[0].diagonal()[: len(orbitals)].real @ orbitals.energies)
-        spins, errors = np.array([(level.total_spin, unit * level.error) for level in levels]).T
-        interaction = in_basis[order[0]] - one_body
-        is_pair = landscape.electrons == 2
-        spectrum = Spectrum(aim, unit, energies[order], spins, outside.parts, errors, interaction, is_pair)
-        return Round(orbitals, levels, spectrum, outside)
-
-    def _in_sight(self, levels: list[Level]) -> list[Level]:
-        """The wanted states, and those that better orbitals could bring down among them. A pair's cost little."""
-        top = levels[: self.aim.states][-1].energy
-        reach = max(_IN_SIGHT, top - levels[0].energy) if self.landscape.electrons > 2 else np.inf
-        return [level for level in levels if level.energy - level.error <= top + reach]
-
     def _determinants(self, functions: Functions) -> float:
-        sectors = self._sectors(Size(functions.labels, self.space.rule))
-        return sum(sector.dimension for sector in sectors) if sectors[0].countable else np.inf
+        return determinants_in(functions, self.space, self.landscape.electrons, self.aim)
 
     def _next_functions(self, this: Round) -> Functions:
-        """While the main orbitals are far from their shape, to turn them gains more than to add others."""
+        """The determinants grow gently, since each round also turns the orbitals, and the last costs most."""
         spectrum, size = this.spectrum, len(this.orbitals)
         growth = float(np.clip(_OVERSHOOT * spectrum.excess**_POWER_OF_EXCESS, _LEAST_GROWTH, _MOST_GROWTH))
         present = self._determinants(this.outside.functions[:size])
@@ -158,7 +101,7 @@ class Growth:
         if not is_full and (needed <= most or size < _AMPLE * self.landscape.electrons):
             return None
         worst = max(spectrum.demands, key=lambda demand: demand.excess)
-        parts: Floats = np.abs(
+        parts = np.abs(
             spectrum.parts[worst.upper] - (0 if worst.lower is None else spectrum.parts[worst.lower])
         )
         if parts[0] > 0.3 * parts.sum() and self.course.turns_at_limit < 2:
@@ -170,7 +113,3 @@ class Growth:
         """Roughly, since the determinants grow as a power of it."""
         room = log(self.aim.most_determinants / self._determinants(functions))
         return min(len(functions) * float(np.exp(room / self.landscape.electrons)), MOST_ORBITALS)
-
-
-def _pool_size(size: int) -> int:
-    return size + 36

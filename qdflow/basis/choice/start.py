@@ -12,10 +12,13 @@ from qdflow.basis.outside.field import field_of
 from qdflow.basis.outside.pool import pool_of
 from qdflow.basis.space.radial import RadialSpace
 from qdflow.basis.space.space import Space
+from qdflow.model.one_electron import OneElectron
 from qdflow.wells.orbitals import WellOrbitals
+from qdflow.wells.potential import Potential
 
 _FEWEST, _PER_ELECTRON, _MOST = 10, 4, 48
 _MOST_DETERMINANTS, _SHARE_OF_LIMIT = 1e5, 1 / 8
+_WORTH_FINDING_ANEW = 1.2
 
 
 def first_size(electrons: int, aim: Aim, wanted: int = 0) -> int:
@@ -27,7 +30,16 @@ def first_size(electrons: int, aim: Aim, wanted: int = 0) -> int:
     return sizes[max(bisect_right(sizes, most, key=lambda n: comb(n, up) * comb(n, electrons - up)) - 1, 0)]
 
 
-def orbitals_under_ring(lowest: WellOrbitals, electrons: int, strength: float) -> int:
+def lowest_orbitals(problem: OneElectron, potential: Potential, electrons: int, strength: float, aim: Aim) -> WellOrbitals:
+    """Those of the well that a growth starts from. Raises `WellError`."""
+    lowest = problem.confined_orbitals(potential, size := first_size(electrons, aim))
+    if lowest.omega_c and len(lowest) == size:
+        more = first_size(electrons, aim, _orbitals_under_ring(lowest, electrons, strength))
+        return problem.confined_orbitals(potential, more) if more > _WORTH_FINDING_ANEW * size else lowest
+    return lowest
+
+
+def _orbitals_under_ring(lowest: WellOrbitals, electrons: int, strength: float) -> int:
     """How many orbitals of one Landau level a ring of classical electrons would span.
 
     States of different angular momentum hardly mix there, so the best one must be within reach from the start. On the

@@ -24,6 +24,7 @@ _SECOND_EXCITATION = 1.0  # what the electron pays that stays in the basis, when
 _RELAXING = 0.02  # the least occupation of an orbital that relaxes as a whole
 _LADDER = 1.0
 _LARGEST_WEIGHT = 0.5  # outside the basis. First order overshoots beyond it.
+_POOL_BEYOND_SIZE, _LARGEST_POOL = 36, 140
 _SAME_CHARGES = 0.25
 _TAIL_NODES = np.polynomial.legendre.leggauss(8)
 
@@ -42,7 +43,6 @@ def look_outside(
     space: Space,
     orbitals: WellOrbitals,
     states: Sequence[tuple[Sector, Numbers]],
-    pool_size: int,
     are_eigenfunctions: bool,
 ) -> Outside:
     """All states share one pool and one set of excitation energies, so that what they have in common cancels.
@@ -56,7 +56,7 @@ def look_outside(
     transfers = _transfers(landscape, space, orbitals, basis, densities, field)
     seeds, places = _seeds(landscape, space, transfers, field)
 
-    pool, gaps = _with_gaps(space, pool_of(space, field, seeds, pool_size), field)
+    pool, gaps = _with_gaps(space, pool_of(space, field, seeds, min(size + _POOL_BEYOND_SIZE, _LARGEST_POOL)), field)
     values = space.at_nodes(basis + pool)
     values = Functions(values.rows[:, field.nodes], values.labels)
     one_body = space.one_body(pool).overlaps(basis) * (not are_eigenfunctions)

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from qdflow.base.arrays import Floats, Ints, Numbers
+from qdflow.base.arrays import Bools, Floats, Ints, Numbers
 from qdflow.basis.space.functions import Functions, classes_of
 from qdflow.basis.space.space import Repulsion, Space
 from qdflow.integrals.momenta import momentum_rule
@@ -182,6 +182,9 @@ class PlaneSpace(Space):
             image = np.flip(self._kernel, [2 + side for side in (0, 1) if flips[side]])[..., first_u:, first_v:]
             (np.subtract if _sign(label & bits) < 0 else np.add)(total, image[first_u + i, first_v + j], out=total)
         return total.reshape(len(rows), -1).take(columns, axis=1) / len(self._flips)
+
+    def is_made_up(self) -> Bools:
+        return self._request.basin.is_made_up(self.box.frame, *self._axes).ravel()
 
     def _as_orbitals(self, functions: Functions, energies: Floats) -> PlaneOrbitals:
         return PlaneOrbitals(

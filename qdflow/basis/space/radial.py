@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from qdflow.base.arrays import Floats, Ints
+from qdflow.base.arrays import Bools, Floats, Ints
 from qdflow.basis.space.functions import Functions, classes_of
 from qdflow.basis.space.space import Repulsion, Space
 from qdflow.integrals.momenta import momentum_rule
@@ -14,6 +14,7 @@ from qdflow.model.orbitals.labels import LabelRule
 from qdflow.wells.fine.quadrature import NODES
 from qdflow.wells.fine.survey import RadialSurvey
 from qdflow.wells.orbitals import RadialOrbitals, WellOrbitals, radial_rule
+from qdflow.wells.potential import Frame
 from qdflow.wells.solvers.radial import MOST_DEGREE
 from qdflow.wells.solvers.request import Request, standard_mixture
 
@@ -124,6 +125,9 @@ class RadialSpace(Space):
     def interaction(self, label: int, rows: Ints, columns: Ints) -> Floats:
         kernel = self._kernel(abs(label))
         return np.asarray(kernel.take(rows, axis=0).take(columns, axis=1))
+
+    def is_made_up(self) -> Bools:
+        return self._request.basin.is_made_up(Frame(), self._r, np.zeros(1))[:, 0]
 
     def _orbitals(self, functions: Functions, energies: Floats) -> RadialOrbitals:
         core = functions.rows.real @ self._in_legendre.T

@@ -70,6 +70,10 @@ class Space(ABC):
         """A larger space, if its edges cost these functions more energy than that, or it lacks the places [dot, xy]."""
 
     @abstractmethod
+    def is_made_up(self) -> Bools:
+        """[node]: where the potential has been raised, or continued beyond its table."""
+
+    @abstractmethod
     def _orbitals(self, functions: Functions, energies: Floats) -> WellOrbitals: ...
 
     def orbitals_spanning(self, functions: Functions) -> WellOrbitals:

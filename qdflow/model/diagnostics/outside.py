@@ -34,8 +34,3 @@ def doubt_between(parts: Floats, other_parts: Floats) -> float:
 def uncertainty_between(parts: Floats, other_parts: Floats) -> float:
     """The same for two eigenvalues in one basis, which lack their estimates."""
     return abs(estimate(parts) - estimate(other_parts)) + doubt_between(parts, other_parts)
-
-
-def is_settled_above(gap: float, uncertainty: float, unit: float) -> bool:
-    """Whether a state surely lies above another, or else so close that their order means nothing."""
-    return gap > 2 * uncertainty or uncertainty <= FINEST_SPLITTING * unit

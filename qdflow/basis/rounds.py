@@ -1,0 +1,91 @@
+"""One round: the electrons are solved in some orbitals, and what lies outside those is measured."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qdflow.base.arrays import Floats
+from qdflow.basis.choice.demands import Aim, Spectrum
+from qdflow.basis.landscape import Landscape
+from qdflow.basis.outside.measure import Outside, look_outside
+from qdflow.basis.space.functions import Functions
+from qdflow.basis.space.space import Space
+from qdflow.fci.block import search
+from qdflow.fci.block.search import Level
+from qdflow.integrals.wells.interaction import well_integrals
+from qdflow.model.diagnostics.outside import estimate
+from qdflow.model.orbitals.orbital_set import OrbitalSet, Size
+from qdflow.model.sectors.sector import Sector
+from qdflow.wells.orbitals import WellOrbitals
+
+_IN_SIGHT = 0.3  # in the unit of energy, above the wanted states
+_SOLVER_SHARE, _RESIDUAL_SHARE = 0.02, 3.0  # of the uncertainty that is allowed
+
+Watcher = Callable[[float, float], object]  # gets the solver's energy and residual, and raises if it has had enough
+
+
+class Round(NamedTuple):
+    orbitals: WellOrbitals
+    levels: list[Level]  # in the order of the spectrum
+    spectrum: Spectrum
+    outside: Outside
+
+
+def sectors_of(orbitals: OrbitalSet, electrons: int, aim: Aim) -> list[Sector]:
+    labels = (int(orbitals.rule.label_of(aim.m, parity)) for parity in range(2**orbitals.rule.parities))
+    return [Sector.of(electrons, orbitals, label, aim.sz) for label in labels]
+
+
+def determinants_in(functions: Functions, space: Space, electrons: int, aim: Aim) -> float:
+    sectors = sectors_of(Size(functions.labels, space.rule), electrons, aim)
+    return sum(sector.dimension for sector in sectors) if sectors[0].countable else np.inf
+
+
+def levels_in(
+    landscape: Landscape, orbitals: WellOrbitals, aim: Aim, allowed: float, threads: int, on_step: Watcher
+) -> list[Level]:
+    """Sharp enough for an uncertainty that is `allowed`, in the unit of energy."""
+    integrals = well_integrals(orbitals, landscape.repulsion.screening)
+    coupling = landscape.repulsion.strength / np.sqrt(orbitals.unit)
+    shares = landscape.dots.shares(orbitals) if len(landscape.dots) > 1 else None
+    precision = _SOLVER_SHARE * allowed, min(aim.tolerance, _RESIDUAL_SHARE * allowed), _SOLVER_SHARE * aim.accuracy
+    sectors, sought = sectors_of(integrals.orbitals, landscape.electrons, aim), search.Aim(aim.states, aim.one_spin, *precision)
+    solver = search.BlockSearch(integrals, coupling, coupling, sectors, sought, shares, threads)
+    while not solver.finished:
+        on_step(*solver.step())
+    return solver.levels()
+
+
+def in_sight(levels: Sequence[Level], wanted: int) -> list[Level]:
+    """The wanted states, which come first, and those that better orbitals could bring down among them."""
+    top, sector = levels[:wanted][-1].energy, levels[0].sector
+    reach = max(_IN_SIGHT, top - levels[0].energy)
+    kept = [level.energy - level.error <= top + reach for level in levels]
+    if sector.up + sector.down == 2:  # for the exchange
+        spins = [level.total_spin for level in levels]
+        kept = [is_near or spins.index(spins[place]) == place for place, is_near in enumerate(kept)]
+    return [level for level, is_kept in zip(levels, kept, strict=True) if is_kept]
+
+
+def energies_of(levels: Sequence[Level], orbitals: WellOrbitals, electrons: int) -> Floats:
+    offset = electrons * (orbitals.energies.min() - orbitals.unit)
+    return np.array([orbitals.unit * level.energy + offset for level in levels])
+
+
+def measured_round(
+    landscape: Landscape, space: Space, orbitals: WellOrbitals, aim: Aim, levels: Sequence[Level], is_fixed: bool
+) -> Round:
+    """In a basis that `is_fixed` the states keep their order. In any other they take that of their estimates."""
+    levels = in_sight(levels, aim.states)
+    outside = look_outside(landscape, space, orbitals, [(own.sector, own.vector) for own in levels], is_fixed)
+    in_basis = energies_of(levels, orbitals, landscape.electrons)
+    energies = in_basis + [estimate(own) for own in outside.parts]
+    order = np.arange(len(levels)) if is_fixed else np.argsort(energies, kind="stable")
+    levels = [levels[state] for state in order]
+    outside = outside._replace(parts=outside.parts[order], densities=outside.densities[order])
+    interaction = in_basis[order[0]] - outside.densities[0].diagonal()[: len(orbitals)].real @ orbitals.energies
+    spins, errors = np.array([(level.total_spin, orbitals.unit * level.error) for level in levels]).T
+    is_pair = landscape.electrons == 2
+    spectrum = Spectrum(aim, orbitals.unit, energies[order], spins, outside.parts, errors, float(interaction), is_pair)
+    return Round(orbitals, levels, spectrum, outside)

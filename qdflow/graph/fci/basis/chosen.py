@@ -1,0 +1,141 @@
+"""A point whose orbitals are chosen: the rounds of their growth as an `Iteration`."""
+
+from dataclasses import asdict, replace
+from math import log, prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qdflow.base.arrays import Numbers, offsets
+from qdflow.base.errors import NotConvergedError
+from qdflow.basis.choice.demands import Aim
+from qdflow.basis.choice.growth import Course, Growth
+from qdflow.basis.choice.start import first_orbitals, lowest_orbitals
+from qdflow.basis.landscape import Landscape
+from qdflow.basis.rounds import Round
+from qdflow.basis.space.space import Repulsion
+from qdflow.graph.fci.basis.doubts import of_chosen_basis, of_well, with_uncertainties
+from qdflow.graph.fci.levels import outcome_of_levels
+from qdflow.graph.tasks.iteration import Assignment, Channel, TaskChannel, iterate
+from qdflow.graph.tasks.job import Job
+from qdflow.graph.tasks.outcome import Outcome
+from qdflow.methods.fci.stages import search_tolerance, states_sought
+from qdflow.model.diagnostics.outside import estimate
+from qdflow.model.point import Point
+from qdflow.store.vectors import StoredVectors
+from qdflow.wells.orbitals import WellOrbitals
+
+_FIRST_EXCESS = 100.0  # for the share of the work that is done
+
+
+def aim_of(point: Point) -> Aim:
+    wanted, basis = point.wanted, point.basis
+    sz, one_spin = (wanted.sz, False) if wanted.spin is None else (wanted.spin, True)
+    limits = basis.accuracy, basis.max_determinants, search_tolerance(point)
+    return Aim(wanted.M, sz, one_spin, states_sought(point), *limits)
+
+
+def choose(job: Job) -> Outcome:
+    """A converged outcome has the orbitals among its arrays."""
+    return job.call_until_done("choose", _choose_here, job.assignment, job.estimate.threads)
+
+
+def _choose_here(assignment: Assignment, threads: int) -> Outcome:
+    dot, aim = assignment.point.dot, aim_of(assignment.point)
+    potential = dot.one_electron.potential(assignment.storage)
+    lowest = lowest_orbitals(dot.one_electron, potential, dot.electrons, dot.strength, aim)
+    landscape = Landscape(potential, lowest, dot.electrons, Repulsion(dot.strength, dot.screening))
+    # Progress is in the units of the lowest orbitals, and a checkpoint is taken up only with the same ones.
+    assignment = replace(assignment, point=replace(assignment.point, attached_orbitals=lowest))
+    channel = TaskChannel(assignment)
+    return iterate(Choice(assignment, landscape, aim, threads, channel), assignment, channel, in_task=True)
+
+
+class Choice:
+    """Each step is a round. Its residual is the largest uncertainty, in units of Omega."""
+
+    afterwork_done = spent = None
+
+    def __init__(self, assignment: Assignment, landscape: Landscape, aim: Aim, threads: int, channel: Channel) -> None:
+        self._assignment, self._threads, self._channel = assignment, threads, channel
+        space = landscape.space_around(landscape.orbitals, is_exact=True)
+        self._growth = Growth(landscape, aim, space, first_orbitals(landscape, space, aim))
+        self.history: list[tuple[float, float]] = []
+        self._last: Round | None = None
+        self._of_solver: list[tuple[float, float]] = []  # in the last round
+
+    @property
+    def finished(self) -> bool:
+        return self._growth.end is not None
+
+    @property
+    def share_done(self) -> float:
+        """Each round takes longer than all before it, so this counts the last ones most."""
+        excess = max(self._last.spectrum.excess, 1.0) if self._last else _FIRST_EXCESS
+        return max(1 - log(excess) / log(_FIRST_EXCESS), 0.0) ** 2 / 2
+
+    @property
+    def own_figures(self) -> dict[str, float] | None:
+        if not self._last:
+            return None
+        return {"chosen_orbitals": len(self._growth.orbitals), "error": self._last.spectrum.doubt(0)}
+
+    def step(self) -> None:
+        point, self._of_solver = self._assignment.point, []
+        self._last = self._growth.step(self._threads, self._watch_solver)
+        spectrum, hamiltonian = self._last.spectrum, point.hamiltonian
+        uncertainty = max(spectrum.demands, key=lambda demand: demand.excess).uncertainty
+        self.history.append(((spectrum.energies[0] - hamiltonian.total_offset) / spectrum.unit, uncertainty / spectrum.unit))
+
+    def _watch_solver(self, energy: float, residual: float) -> None:
+        self._channel.check()
+        self._of_solver.append((energy, residual))
+        if len(self._of_solver) > (most := self._assignment.point.effort.max_iterations):
+            raise NotConvergedError(f"not converged in {most} iterations of one round; raise max_iterations")
+
+    def state(self) -> dict[str, Any]:
+        arrays = self._growth.orbitals.as_arrays()
+        layout = {name: [own.shape, bool(np.iscomplexobj(own))] for name, own in arrays.items()}
+        asked = {"tolerance": self._growth.aim.tolerance, "layout": layout}
+        return asked | {"history": self.history, "course": asdict(self._growth.course)}
+
+    def write_vectors(self, path: Path) -> StoredVectors:
+        arrays = self._growth.orbitals.as_arrays().values()
+        return StoredVectors.write(path, [np.concatenate([np.ravel(own).view(float) for own in arrays])])
+
+    def restore(self, state: dict[str, Any], stored: StoredVectors) -> bool:
+        growth = self._growth
+        if state.get("tolerance") != growth.aim.tolerance or "course" not in state:
+            return False
+        layout = sorted(state["layout"].items(), key=lambda own: list(growth.orbitals.as_arrays()).index(own[0]))
+        pieces = np.split(stored.read(0), offsets([prod(shape) * (1 + twice) for _, (shape, twice) in layout])[1:-1])
+        arrays: dict[str, Numbers] = {
+            name: own.copy().view(complex if twice else float).reshape(shape)
+            for own, (name, (shape, twice)) in zip(pieces, layout, strict=True)
+        }
+        orbitals: WellOrbitals = type(growth.orbitals).from_arrays(arrays.__getitem__)
+        space = growth.landscape.space_around(orbitals, is_exact=True)
+        self._growth = Growth(growth.landscape, growth.aim, space, orbitals, Course(**state["course"]))
+        self.history = [(energy, residual) for energy, residual in state["history"]]
+        return True
+
+    def conclude(self) -> Outcome:
+        assert self._last and self._growth.end
+        orbitals, levels, spectrum, outside = self._last
+        point, estimates = replace(self._assignment.point, attached_orbitals=orbitals), [*map(estimate, outside.parts)]
+        wanted = [
+            level._replace(energy=level.energy + own / spectrum.unit)
+            for level, own in zip(levels[: spectrum.wanted], estimates, strict=False)
+        ]
+        outcome = outcome_of_levels(self._assignment, point, wanted, self._of_solver)
+        states = [
+            state | {"energy_in_basis": state["energy"] - own, "chosen_orbitals": len(orbitals)}
+            for state, own in zip(outcome.states, estimates, strict=False)
+        ]
+        arrays = outcome.small_arrays | orbitals.as_arrays()
+        if pair := spectrum.lowest_of_each_spin:
+            arrays["exchange_levels"] = np.append(spectrum.energies[pair], spectrum.doubt(*pair))
+        cautions = of_chosen_basis(spectrum, self._growth.end) + of_well(self._growth.landscape, self._growth.space, outside, spectrum)
+        outcome = replace(outcome, states=states, small_arrays=arrays)
+        return with_uncertainties(outcome, spectrum, cautions, is_estimate_included=True)

@@ -1,0 +1,86 @@
+"""The uncertainties and the warnings that a result gets from what lies outside its basis."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qdflow.basis.choice.demands import Spectrum
+from qdflow.basis.choice.growth import MOST_ORBITALS, End
+from qdflow.basis.landscape import Landscape
+from qdflow.basis.outside.measure import Outside
+from qdflow.basis.space.space import Space
+from qdflow.graph.tasks.outcome import Outcome
+from qdflow.model.diagnostics.outside import FINEST_SPLITTING, TRANSFER, estimate
+from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, SMALL_BASIS, UNMET_ACCURACY
+from qdflow.wells.finding import BARELY_CLOSED, SOME_ORBITALS_LEAK
+
+_OF_INTERACTION, _OF_SPLITTING = 0.05, 0.25  # the shares of them that may lie outside a fixed basis without a warning
+_DOUBTFUL_LEAK = 1e-5  # of an electron
+_OF_ROUGHNESS = 0.01  # the error of a level, over the accuracy and the unit of energy
+_TRY_AUTO = 'use basis_size = "auto"'
+_ENDS = {
+    End.DETERMINANTS: "that would take more than max_determinants; raise that, or make do with the uncertainty",
+    End.ORBITALS: f"that would take over {MOST_ORBITALS} orbitals, as it does where two levels cross; go by the uncertainty",
+    End.ROUNDS: "the orbitals did not settle; go by the uncertainty, and compare with a large fixed basis_size",
+}
+
+
+def with_uncertainties(outcome: Outcome, spectrum: Spectrum, cautions: list[str], is_estimate_included: bool) -> Outcome:
+    """The outcome's states are the first of the spectrum."""
+    states, parts = [], spectrum.parts[: len(outcome.states)]
+    lacking = np.zeros(len(parts)) if is_estimate_included else np.array([estimate(own) for own in parts])
+    for number, state in enumerate(outcome.states):
+        own = {"uncertainty": abs(lacking[number]) + spectrum.doubt(number) + spectrum.undercut(number)}
+        if number:
+            of_order = max(spectrum.undercut(number), spectrum.undercut(0))
+            own["splitting_uncertainty"] = abs(lacking[number] - lacking[0]) + spectrum.doubt(number, 0) + of_order
+        states.append(state | {name: float(value) for name, value in own.items()})
+    message = BETWEEN_MESSAGES.join(filter(None, [outcome.message, *cautions]))
+    return replace(outcome, states=states, message=message, small_arrays=outcome.small_arrays | {"outside": parts})
+
+
+def of_fixed_basis(spectrum: Spectrum, outside: Outside, landscape: Landscape) -> list[str]:
+    wanted, floor = spectrum.wanted, FINEST_SPLITTING * spectrum.unit
+    estimates = spectrum.parts[:wanted, :TRANSFER].sum(axis=1)
+    if spectrum.parts[:wanted, TRANSFER].any():
+        return [f"{SMALL_BASIS}: {_transfer(outside, landscape)}; {_TRY_AUTO}, or region_nm if it is to stay empty"]
+    cautions = []
+    if -estimates[0] > max(_OF_INTERACTION * abs(spectrum.interaction_energy), floor):
+        cautions.append(f"what lies outside it is over {_OF_INTERACTION:.0%} of the interaction energy")
+    splittings = spectrum.energies[:wanted] - estimates - (spectrum.energies[0] - estimates[0])
+    uncertainties = np.abs(estimates - estimates[0]) + [spectrum.doubt(state, 0) for state in range(wanted)]
+    may_be_degenerate = [spectrum.may_be_degenerate(state, 0) for state in range(wanted)]
+    if ((uncertainties > np.maximum(_OF_SPLITTING * splittings, floor)) & ~np.array(may_be_degenerate))[1:].any():
+        cautions.append(f"a splitting is uncertain by over {_OF_SPLITTING:.0%} of itself")
+    elif any(demand.excess > 1 for demand in spectrum.demands if demand.upper >= wanted and demand.is_wanted):
+        cautions.append("another state may really lie lower")
+    return [f"{SMALL_BASIS}: {', and '.join(cautions)}; {_TRY_AUTO}"] if cautions else []
+
+
+def of_chosen_basis(spectrum: Spectrum, end: End) -> list[str]:
+    unmet = [demand for demand in spectrum.demands if demand.is_wanted and demand.excess > 1]
+    if end is End.MET or not (unmet or end is End.ROUNDS):
+        return []
+    order = ", and another state may really lie lower" if any(own.upper >= spectrum.wanted for own in unmet) else ""
+    return [f"{UNMET_ACCURACY}{order}: {_ENDS[end]}"]
+
+
+def of_well(landscape: Landscape, space: Space, outside: Outside, spectrum: Spectrum) -> list[str]:
+    """The cautions of the well's lowest orbitals that hold for chosen ones too, and those that only the latter have."""
+    lowest, field = landscape.orbitals.lowest(1), outside.field
+    cautions = [caution for caution in landscape.orbitals.cautions if not caution.startswith(SOME_ORBITALS_LEAK)]
+    leak = field.occupations @ np.abs(field.values.rows) ** 2 @ space.is_made_up() / landscape.electrons
+    if leak > _DOUBTFUL_LEAK and not any(caution.startswith(BARELY_CLOSED) for caution in cautions):
+        cautions.append(
+            f"{BARELY_CLOSED} the electrons reach past its rim or the edge of its file, where the potential is taken "
+            "to stay level; use a wider file or a deeper well"
+        )
+    raised = space.orbitals_spanning(space.functions_of(lowest)).energies[0] - lowest.energies[0]
+    if abs(raised) > _OF_ROUGHNESS * spectrum.aim.accuracy * spectrum.unit:
+        cautions.append(f"{UNMET_ACCURACY}: the well is too rough for chosen orbitals; compare with a fixed basis_size")
+    return cautions
+
+
+def _transfer(outside: Outside, landscape: Landscape) -> str:
+    place = landscape.potential.place(*outside.wanted_places[0])
+    return f"an electron may belong in the dot near {place}, which has too few orbitals"
