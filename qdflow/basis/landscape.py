@@ -21,6 +21,7 @@ _ON_SITE = 1.25  # the repulsion of two electrons in an oscillator's lowest orbi
 _WIDTHS = 2 ** np.arange(-1.5, 2.1, 0.25)  # of the Gaussians that are tried, in oscillator lengths
 _BEYOND_A_MINIMUM = 3.0  # likewise
 _WAVENUMBER = 9.0  # the least of a space, in those of the oscillator
+_SOFTEST = 1e-3  # of the unit of energy
 _FEWEST_STATES = 12  # of an outline, so that it has room for the pool
 
 
@@ -29,6 +30,7 @@ class DotLevel(NamedTuple):
 
     energy: float
     widths: Floats
+    above_bottom: float  # its potential energy
 
     @property
     def spacing(self) -> float:
@@ -71,10 +73,23 @@ class Landscape:
         kinetic = 1 / (4 * widths**2) + (self.orbitals.omega_c * widths) ** 2 / 16
         for place, bottom in zip(self.dots.places.tolist(), self.dots.bottoms, strict=True):
             heights = np.minimum(walled(self.basin.on(Frame(*place), steps, steps)), bottom + 100 * self.orbitals.unit)
-            energies = weights @ heights @ weights.T + kinetic[:, None] + kinetic
+            means = weights @ heights @ weights.T
+            energies = means + kinetic[:, None] + kinetic
             best = np.unravel_index(energies.argmin(), energies.shape)
-            levels.append(DotLevel(float(energies[best]), widths[list(best)]))
+            levels.append(DotLevel(float(energies[best]), widths[list(best)], float(means[best] - bottom)))
         return levels
+
+    @cached_property
+    def softest(self) -> float:
+        """About the least that an electron pays to change its orbital. In a strong field it only drifts along its level.
+
+        In a parabola that is omega^2 / Omega, which is twice the potential energy of the lowest orbital.
+        """
+        unit, omega_c = self.orbitals.unit, abs(self.orbitals.omega_c)
+        if omega_c < unit / 2:
+            return unit
+        drift = 2 * min(self.levels, key=lambda level: level.energy).above_bottom
+        return float(np.clip(drift, max(unit - 0.6 * omega_c, _SOFTEST * unit), unit))
 
     @cached_property
     def request(self) -> Request:

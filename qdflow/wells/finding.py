@@ -27,7 +27,8 @@ _DOUBTFUL_SHIFT, _ORBITALS_AT_RAMPS = 1e-3, 3  # the first in the orbitals' unit
 _NEAR_ORIGIN = Box(Frame(), (30.0, 30.0))
 
 _SOFTEN = "round it off over a length d, as -1/sqrt(r^2 + d^2) does for a charge at the distance d from the plane"
-_BARELY_CLOSED, _LOWEST_LEAKS = "the well is barely closed:", "even the lowest orbital reaches"
+BARELY_CLOSED, _LOWEST_LEAKS = "the well is barely closed:", "even the lowest orbital reaches"
+SOME_ORBITALS_LEAK = f"{BARELY_CLOSED} some orbitals reach"
 _DIP_LEFT_OUT = "a shallow dip of the potential is left out:"
 _NARROW_DIP = "a dip is too narrow for the finest grid:"
 _UNDER_THE_FILE = "the lowest level lies under the dot's least value in the file,"
@@ -191,7 +192,7 @@ def _doubts(request: Request, solution: Solution) -> list[str]:
     if solution.leaks[0] > _DOUBTFUL_LEAK_OF_LOWEST or solution.leaks[: request.count].max() > _DOUBTFUL_LEAK:
         which = _LOWEST_LEAKS if solution.leaks[0] > _DOUBTFUL_LEAK_OF_LOWEST else "some orbitals reach"
         doubts.append(
-            f"{_BARELY_CLOSED} {which} past its rim or the edge of its file, where the potential is taken "
+            f"{BARELY_CLOSED} {which} past its rim or the edge of its file, where the potential is taken "
             "to stay level; use a wider file, a deeper well or fewer orbitals"
         )
     if basin.neglected and basin.neglected[0] < orbitals.energies[request.count - 1]:
@@ -204,5 +205,5 @@ def _doubts(request: Request, solution: Solution) -> list[str]:
 
 def holds_without_a_basis(caution: str) -> bool:
     """Whether a caution concerns the potential itself, and not only the orbitals that were found in it."""
-    lowest_leaks = f"{_BARELY_CLOSED} {_LOWEST_LEAKS}"
+    lowest_leaks = f"{BARELY_CLOSED} {_LOWEST_LEAKS}"
     return caution.startswith((lowest_leaks, _DIP_LEFT_OUT, _UNDER_THE_FILE, _NARROW_DIP, OF_THE_FILE))

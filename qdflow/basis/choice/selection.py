@@ -24,7 +24,7 @@ def selected(space: Space, outside: Outside, spectrum: Spectrum, size: int) -> F
     weights[: spectrum.wanted] = weights[[demand.upper for demand in spectrum.demands]] = 1
     mean = _mean(outside.densities, weights)
     if len(outside.seeds):
-        seeds = space.as_matrix(space.at_nodes(functions).overlaps(outside.seeds))
+        seeds = space.at_nodes(functions).overlaps(outside.seeds)
         mean = mean + _OF_SEED * seeds @ seeds.conj().T
     occupations, natural, labels = eigenvectors(-mean, functions.labels)
     main = whole_levels(-occupations, min(int((-occupations > _MAIN).sum()), size))

@@ -18,7 +18,7 @@ from qdflow.basis.space.space import Repulsion, Space
 from qdflow.model.sectors.sector import Sector
 from qdflow.wells.orbitals import WellOrbitals
 
-# In the unit of energy.
+# In the landscape's softest excitation.
 _SMALLEST_GAP = 0.25
 _SECOND_EXCITATION = 1.0  # what the electron pays that stays in the basis, when another leaves it
 _RELAXING = 0.02  # the least occupation of an orbital that relaxes as a whole
@@ -56,7 +56,7 @@ def look_outside(
     transfers = _transfers(landscape, space, orbitals, basis, densities, field)
     seeds, places = _seeds(landscape, space, transfers, field)
 
-    pool, gaps = _with_gaps(space, pool_of(space, field, seeds, min(size + _POOL_BEYOND_SIZE, _LARGEST_POOL)), field)
+    pool, gaps = _with_gaps(space, pool_of(space, field, seeds, min(size + _POOL_BEYOND_SIZE, _LARGEST_POOL)), field, landscape.softest)
     values = space.at_nodes(basis + pool)
     values = Functions(values.rows[:, field.nodes], values.labels)
     one_body = space.one_body(pool).overlaps(basis) * (not are_eigenfunctions)
@@ -64,7 +64,7 @@ def look_outside(
     around = Surroundings(space, field.nodes, values, size, one_body, pair_gaps, _contact(space, values, field.nodes))
     couplings = (couplings_of_pairs if landscape.electrons == 2 else couplings_of_many)(held, around)  # type: ignore[arg-type]
     parts, outside = zip(
-        *(_second_order(*own, gaps, around) for own in zip(couplings, densities, strict=True)), strict=True
+        *(_second_order(*own, gaps, gaps + _SECOND_EXCITATION * landscape.softest, around) for own in zip(couplings, densities, strict=True)), strict=True
     )
     unseen = [-own.unseen_gain if own else 0.0 for own in transfers]
     return Outside(np.column_stack([parts, unseen]), basis + pool, np.array(outside), seeds, places, field)
@@ -102,12 +102,12 @@ def _seeds(
     return seeds, landscape.dots.places[shells > 0]
 
 
-def _with_gaps(space: Space, pool: Functions, field: Field) -> tuple[Functions, Floats]:
+def _with_gaps(space: Space, pool: Functions, field: Field, softest: float) -> tuple[Functions, Floats]:
     """The eigenfunctions of h + the field within the pool, each above the electrons of the dot where it lies."""
     values = space.at_nodes(pool)
     in_field = values.overlaps(values.times(field.potential - field.energies[field.dot_of_node]))
-    gaps, columns, labels = eigenvectors(pool.overlaps(space.one_body(pool)) + space.as_matrix(in_field), pool.labels)
-    return pool.mixed(columns, labels), np.hypot(np.maximum(gaps, 0), _SMALLEST_GAP * space.unit)
+    gaps, columns, labels = eigenvectors(pool.overlaps(space.one_body(pool)) + in_field, pool.labels)
+    return pool.mixed(columns, labels), np.hypot(np.maximum(gaps, 0), _SMALLEST_GAP * softest)
 
 
 def _with_ladder(gaps: Floats, repulsion: Repulsion) -> Floats:
@@ -127,12 +127,12 @@ def _contact(space: Space, values: Functions, nodes: Ints) -> Floats:
     )
 
 
-def _second_order(coupling: Coupling, density: Numbers, gaps: Floats, around: Surroundings) -> tuple[Floats, Numbers]:
+def _second_order(coupling: Coupling, density: Numbers, gaps: Floats, raised: Floats, around: Surroundings) -> tuple[Floats, Numbers]:
     """A state's parts, and its density matrix. The part of chi along a_r |state> only relaxes the orbital r."""
     occupations, natural = np.linalg.eigh(density)
     inverse = (natural * occupations / (occupations**2 + _RELAXING**2)) @ natural.conj().T
     turn = coupling.gradient @ inverse
-    relaxing, raised = turn @ coupling.gradient.conj().T, gaps + _SECOND_EXCITATION * around.space.unit
+    relaxing = turn @ coupling.gradient.conj().T
     correlating = coupling.singles - relaxing
     parts = [
         relaxing.diagonal().real @ (1 / gaps),

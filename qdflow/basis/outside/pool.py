@@ -4,6 +4,8 @@ The interaction gives an electron a kick, so the pool is what plane waves make o
 the next shells of each dot and the next Landau levels alike, wherever the electrons are.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from qdflow.basis.outside.field import Field
@@ -40,4 +42,4 @@ def pool_of(space: Space, field: Field, seeds: Functions, size: int) -> Function
 
 def _products(space: Space, values: Functions, waves: Functions) -> Functions:
     rows = (values.rows[:, None] * waves.rows).reshape(len(values) * len(waves), -1)
-    return Functions(rows, space.rule.add(values.labels[:, None], waves.labels).ravel())
+    return replace(values, rows=rows, labels=space.rule.add(values.labels[:, None], waves.labels).ravel())

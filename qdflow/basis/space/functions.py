@@ -1,7 +1,7 @@
 """Functions of one electron that each have a label, and linear algebra that never mixes two labels."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,26 +16,30 @@ class Functions:
 
     rows: Numbers
     labels: Ints
+    overlaps_are_real: bool = False  # though the rows are not, as a mirror makes them in a field
 
     def __len__(self) -> int:
         return len(self.labels)
 
     def __getitem__(self, which: slice | Ints | Bools) -> "Functions":
-        return Functions(self.rows[which], self.labels[which])
+        return replace(self, rows=self.rows[which], labels=self.labels[which])
 
     def __add__(self, other: "Functions") -> "Functions":
         """These, and after them the others."""
-        return Functions(np.concatenate([self.rows, other.rows]), np.concatenate([self.labels, other.labels]))
+        return replace(self, rows=np.vstack([self.rows, other.rows]), labels=np.append(self.labels, other.labels))
 
     def times(self, factors: Numbers) -> "Functions":
-        return Functions(self.rows * factors, self.labels)
+        return replace(self, rows=self.rows * factors)
 
     def overlaps(self, kets: "Functions") -> Numbers:
         """[bra, ket]."""
-        matrix = np.zeros((len(self), len(kets)), dtype=np.result_type(self.rows, kets.rows))
+        rows, others = self.rows, kets.rows
+        if self.overlaps_are_real:
+            rows, others = (np.ascontiguousarray(own, dtype=complex).view(float) for own in (rows, others))
+        matrix = np.zeros((len(self), len(kets)), dtype=np.result_type(rows, others))
         for label, own in classes_of(self.labels):
             theirs = np.flatnonzero(kets.labels == label)
-            matrix[np.ix_(own, theirs)] = self.rows[own].conj() @ kets.rows[theirs].T
+            matrix[np.ix_(own, theirs)] = rows[own].conj() @ others[theirs].T
         return matrix
 
     def mixed(self, columns: Numbers, labels: Ints) -> "Functions":
@@ -44,11 +48,11 @@ class Functions:
         for label, new in classes_of(labels):
             old = np.flatnonzero(self.labels == label)
             rows[new] = columns[np.ix_(old, new)].T @ self.rows[old]
-        return Functions(rows, labels)
+        return replace(self, rows=rows, labels=labels)
 
     def outside(self, orthonormal: "Functions") -> "Functions":
         """What is left of each when its part in the span of the others is taken away."""
-        return Functions(self.rows - orthonormal.mixed(orthonormal.overlaps(self), self.labels).rows, self.labels)
+        return replace(self, rows=self.rows - orthonormal.mixed(orthonormal.overlaps(self), self.labels).rows)
 
     def leading(self, most: int, faintest: float, among: "Functions") -> "Functions":
         """Orthonormal functions outside the orthonormal ones `among`, that hold most of the rest of these.

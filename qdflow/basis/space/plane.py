@@ -120,7 +120,8 @@ class PlaneSpace(Space):
 
     def at_nodes(self, functions: Functions) -> Functions:
         values = self._f @ (self._expanded(functions) * self._hamiltonian.phases) @ self._g.T
-        return Functions(values.reshape(len(functions), len(self.areas)) * np.sqrt(self.areas), functions.labels)
+        rows = values.reshape(len(functions), len(self.areas)) * np.sqrt(self.areas)
+        return Functions(rows, functions.labels, overlaps_are_real=bool(self.omega_c) and not self.is_complex)
 
     def from_nodes(self, values: Functions) -> Functions:
         on_grid = (values.rows * np.sqrt(self.areas)).reshape(len(values), len(self._f), len(self._g))
@@ -161,7 +162,7 @@ class PlaneSpace(Space):
                 own = own if self.is_complex else np.concatenate([own, 1j * own])
             parts.append([own * _sign(label & bits) for label in range(len(self._products))])
         rows = np.sum(parts, axis=0) * np.sqrt(self.areas / (np.pi * widths.prod())) / len(self._flips)
-        return Functions(np.concatenate(rows), np.arange(len(rows)).repeat(rows.shape[1]))
+        return self.at_nodes(self.from_nodes(Functions(np.concatenate(rows), np.arange(len(rows)).repeat(rows.shape[1]))))
 
     @cached_property
     def _kernel(self) -> Floats:
