@@ -11,6 +11,7 @@ from qdflow.base.arrays import Floats
 from qdflow.model.diagnostics.outside import FINEST_SPLITTING, doubt_between
 
 _DOUBTS_TO_A_RIVAL = 2.5
+_OF_LAST_CHANGE = 0.04
 _OF_NEXT_LEVEL = 3e-3
 
 
@@ -52,6 +53,7 @@ class Spectrum:
     errors: Floats  # of the solver
     interaction_energy: float  # of the lowest
     is_pair: bool
+    earlier: Sequence[float] = ()  # the wanted states' energies in the round before
 
     @property
     def wanted(self) -> int:
@@ -60,7 +62,11 @@ class Spectrum:
     def doubt(self, upper: int, lower: int | None = None) -> float:
         if lower is None:
             return doubt_between(self.parts[upper], 0 * self.parts[upper]) + float(self.errors[upper])
-        return doubt_between(self.parts[upper], self.parts[lower]) + float(self.errors[[upper, lower]].sum())
+        doubt = doubt_between(self.parts[upper], self.parts[lower]) + float(self.errors[[upper, lower]].sum())
+        if max(upper, lower) < len(self.earlier):  # the parts can be small by chance while a splitting still moves
+            before, now = self.earlier[upper] - self.earlier[lower], self.energies[upper] - self.energies[lower]
+            doubt += _OF_LAST_CHANGE * abs(float(now) - before)
+        return doubt
 
     @property
     def lowest_of_each_spin(self) -> Sequence[int] | None:

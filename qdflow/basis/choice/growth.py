@@ -1,23 +1,25 @@
 """The rounds in which a basis grows, and the reasons for which they stop."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from math import log
 
 import numpy as np
 
 from qdflow.base.errors import InputError
-from qdflow.basis.choice.demands import Aim
+from qdflow.basis.choice.demands import Aim, Spectrum
 from qdflow.basis.choice.selection import selected
 from qdflow.basis.landscape import Landscape
 from qdflow.basis.rounds import Round, Watcher, determinants_in, levels_in, measured_round
 from qdflow.basis.space.functions import Functions
 from qdflow.basis.space.space import Space
+from qdflow.model.diagnostics.outside import misshapen
 from qdflow.wells.orbitals import WellOrbitals
 
 MOST_ORBITALS, MOST_ROUNDS = 140, 16
 _LEAST_GROWTH, _MOST_GROWTH, _MOST_GROWTH_OF_DETERMINANTS = 1.12, 2.0, 3
 _OVERSHOOT, _POWER_OF_EXCESS = 1.15, 0.6
+_FEW, _GROWTH_WHILE_TURNING = 16, 1.25
 _HOPELESS_POWER, _AMPLE = 2.5, 15  # the fastest fall of an uncertainty in a basis with so many orbitals per electron
 _FIRST_ALLOWED, _EDGE_ERRORS = 1e-4, (1e-6, 1e-4)  # in the unit of energy
 
@@ -35,6 +37,7 @@ class Course:
 
     sizes: list[int] = field(default_factory=list)  # of each round
     allowed: float = _FIRST_ALLOWED  # the least uncertainty that the last one was allowed, in the unit of energy
+    energies: list[float] = field(default_factory=list)  # of the last one's wanted states
     turns_at_limit: int = 0
 
 
@@ -53,6 +56,7 @@ class Growth:
         course = self.course
         levels = levels_in(self.landscape, self.orbitals, self.aim, course.allowed, threads, on_step)
         this = measured_round(self.landscape, self.space, self.orbitals, self.aim, levels, is_fixed=False)
+        this = this._replace(spectrum=replace(this.spectrum, earlier=course.energies))
         spectrum, size, unit = this.spectrum, len(this.orbitals), self.space.unit
         if this.outside.field.highest > self.landscape.basin.rim + abs(self.space.omega_c) / 2 and course.sizes:
             raise InputError(
@@ -60,7 +64,7 @@ class Growth:
                 "rim; make it deeper or wider, or use fewer"
             )
         course.sizes.append(size)
-        course.allowed = spectrum.tightest / unit
+        course.allowed, course.energies = spectrum.tightest / unit, spectrum.energies[: spectrum.wanted].tolist()
         main = this.outside.field.natural.times(np.sqrt(this.outside.field.occupations)[:, None])
         tolerance = unit * float(np.clip(course.allowed / 10, *_EDGE_ERRORS))
         roomier = self.space.roomier(main, tolerance, this.outside.wanted_places)
@@ -85,6 +89,8 @@ class Growth:
         """The determinants grow gently, since each round also turns the orbitals, and the last costs most."""
         spectrum, size = this.spectrum, len(this.orbitals)
         growth = float(np.clip(_OVERSHOOT * spectrum.excess**_POWER_OF_EXCESS, _LEAST_GROWTH, _MOST_GROWTH))
+        if size > _FEW and _is_mainly_misshapen(spectrum):
+            growth = min(growth, _GROWTH_WHILE_TURNING)
         present = self._determinants(this.outside.functions[:size])
         most = min(max(_MOST_GROWTH_OF_DETERMINANTS * present, 2e4), self.aim.most_determinants)
         functions = selected(self.space, this.outside, spectrum, min(int(growth * size) + 1, MOST_ORBITALS))
@@ -100,11 +106,7 @@ class Growth:
         is_full = next_size < 1.05 * size and most < _LEAST_GROWTH * size
         if not is_full and (needed <= most or size < _AMPLE * self.landscape.electrons):
             return None
-        worst = max(spectrum.demands, key=lambda demand: demand.excess)
-        parts = np.abs(
-            spectrum.parts[worst.upper] - (0 if worst.lower is None else spectrum.parts[worst.lower])
-        )
-        if parts[0] > 0.3 * parts.sum() and self.course.turns_at_limit < 2:
+        if _is_mainly_misshapen(spectrum) and self.course.turns_at_limit < 2:
             self.course.turns_at_limit += 1
             return None
         return End.ORBITALS if most >= MOST_ORBITALS else End.DETERMINANTS
@@ -113,3 +115,10 @@ class Growth:
         """Roughly, since the determinants grow as a power of it."""
         room = log(self.aim.most_determinants / self._determinants(functions))
         return min(len(functions) * float(np.exp(room / self.landscape.electrons)), MOST_ORBITALS)
+
+
+def _is_mainly_misshapen(spectrum: Spectrum) -> bool:
+    """Whether to turn the orbitals would help the worst uncertainty more than to add others."""
+    worst = max(spectrum.demands, key=lambda demand: demand.excess)
+    parts = spectrum.parts[worst.upper] - (0 if worst.lower is None else spectrum.parts[worst.lower])
+    return misshapen(parts) > np.abs(parts).sum() / 3

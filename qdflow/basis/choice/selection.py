@@ -11,7 +11,7 @@ from qdflow.basis.space.space import Space
 _MAIN = 5e-3  # an orbital with this occupation is kept, whatever it does to a splitting
 _OF_BYSTANDER = 2e-3  # the weight of a state that is neither wanted nor a rival, so that it stays in sight
 _OF_SEED = 2e-2
-_OF_SPLITTINGS = 0.1
+_OF_SPLITTINGS = 0.02
 
 
 def selected(space: Space, outside: Outside, spectrum: Spectrum, size: int) -> Functions:

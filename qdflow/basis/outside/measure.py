@@ -23,6 +23,10 @@ _SMALLEST_GAP = 0.25
 _SECOND_EXCITATION = 1.0  # what the electron pays that stays in the basis, when another leaves it
 _RELAXING = 0.02  # the least occupation of an orbital that relaxes as a whole
 _LADDER = 1.0
+_CONTACT_LEFT = 0.65  # of the chance that two electrons meet, once the pool has let them avoid each other
+# An orbital is turned by only this share of its first-order step, which may be far off. The step's direction then keeps
+# some occupation, stays in the next basis, and lets FCI find its length.
+_TURN = 0.6
 _LARGEST_WEIGHT = 0.5  # outside the basis. First order overshoots beyond it.
 _POOL_BEYOND_SIZE, _LARGEST_POOL = 36, 140
 _SAME_CHARGES = 0.25
@@ -138,10 +142,11 @@ def _second_order(coupling: Coupling, density: Numbers, gaps: Floats, raised: Fl
         relaxing.diagonal().real @ (1 / gaps),
         correlating.diagonal().real @ (1 / raised),
         (coupling.doubles / around.pair_gaps).sum(),
-        coupling.tail,
+        _CONTACT_LEFT * coupling.tail,
     ]
     outside = relaxing / np.outer(gaps, gaps) + correlating / np.outer(raised, raised) + coupling.density_of_doubles
     across = -turn @ density / gaps[:, None] - (coupling.gradient - turn @ density) / raised[:, None]
     damping = 1 / np.sqrt(1 + outside.trace().real / _LARGEST_WEIGHT)
-    whole = np.block([[density, damping * across.conj().T], [damping * across, damping**2 * outside]])
+    across *= _TURN * damping
+    whole = np.block([[density, across.conj().T], [across, damping**2 * outside]])
     return -np.array(parts), whole

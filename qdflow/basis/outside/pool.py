@@ -24,17 +24,16 @@ _FAINTEST_KICK, _FAINTEST_RESIDUAL, _FAINTEST_SEED = 1e-5, 1e-7, 1e-3
 def pool_of(space: Space, field: Field, seeds: Functions, size: int) -> Functions:
     """About so many orthonormal functions. They begin with the values `seeds`, and with the way to relax each orbital."""
     basis, is_main = field.values, field.occupations > _MAIN
-    main = field.natural[is_main]
-    residuals = Functions(
-        space.one_body(main).rows + space.from_nodes(basis[is_main].times(field.potential)).rows, main.labels
-    )
-    relaxed = space.relaxed(residuals.outside(field.natural), 2 * space.unit)
+    in_field = space.from_nodes(basis.times(field.potential))
+    residuals = replace(in_field, rows=in_field.rows + space.one_body(field.natural).rows).outside(field.natural)
+    relaxed = space.at_nodes(space.relaxed(residuals[is_main], 2 * space.unit))
     known = basis + seeds.leading(len(seeds), _FAINTEST_SEED, basis) if len(seeds) else basis
-    known += space.at_nodes(relaxed).leading(len(main), _FAINTEST_RESIDUAL, known)
+    known += relaxed.leading(len(relaxed), _FAINTEST_RESIDUAL, known)
 
-    weighted = basis.times((field.occupations[:, None] + _WEAK) ** _WEIGHT_POWER)
-    soft, hard = (space.waves(own * np.sqrt(space.unit)) for own in _KICKS)
+    weights = (field.occupations[:, None] + _WEAK) ** _WEIGHT_POWER
+    soft, hard, weighted = *(space.waves(own * np.sqrt(space.unit)) for own in _KICKS), basis.times(weights)
     kicked = _products(space, weighted, soft) + _products(space, weighted[is_main].times(_HARD_KICK_WEIGHT), hard)
+    kicked += space.at_nodes(residuals).times(weights / space.unit)
     known += kicked.leading(size - len(known) + len(basis), _FAINTEST_KICK, known)
     # The nodes hold a little more than the space does.
     return space.from_nodes(known[len(basis) :]).leading(len(known), 0.5, field.natural)

@@ -15,7 +15,8 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 
-_SHARES_IN_DOUBT = np.array([0.5, 0.35, 0.35, 0.35])
+_IN_DOUBT, _MISSHAPEN_IN_DOUBT = 0.25, 0.55
+_SINGLES_OF_A_CUSP = 0.6  # over its doubles and its tail
 TRANSFER = 4
 FINEST_SPLITTING = 1e-9  # in units of Omega. The integrals are no better.
 
@@ -25,10 +26,17 @@ def estimate(parts: Floats) -> float:
     return float(parts[:TRANSFER].sum())
 
 
+def misshapen(parts: Floats) -> float:
+    """What is owed to the shapes of the orbitals, and not to the cusp. Its excitation energies are the least sure."""
+    relaxation, singles, doubles, cusp = np.abs(parts[:TRANSFER])
+    return float(relaxation + max(singles - _SINGLES_OF_A_CUSP * (doubles + cusp), 0))
+
+
 def doubt_between(parts: Floats, other_parts: Floats) -> float:
     """The uncertainty of a difference of two energies that include their estimates. Zeros stand for an exact energy."""
     of_transfer = max(-parts[TRANSFER], -other_parts[TRANSFER])
-    return float(_SHARES_IN_DOUBT @ np.abs(parts - other_parts)[:TRANSFER] + of_transfer)
+    difference = (parts - other_parts)[:TRANSFER]
+    return float(_IN_DOUBT * np.abs(difference).sum() + _MISSHAPEN_IN_DOUBT * misshapen(difference) + of_transfer)
 
 
 def uncertainty_between(parts: Floats, other_parts: Floats) -> float:
