@@ -12,7 +12,7 @@ from qdflow.basis.outside.measure import Outside, look_outside
 from qdflow.basis.space.functions import Functions
 from qdflow.basis.space.space import Space
 from qdflow.fci.block import search
-from qdflow.fci.block.search import Level
+from qdflow.fci.solution import Level
 from qdflow.integrals.wells.interaction import well_integrals
 from qdflow.model.diagnostics.outside import estimate
 from qdflow.model.orbitals.orbital_set import OrbitalSet, Size
@@ -50,7 +50,10 @@ def levels_in(
     coupling = landscape.repulsion.strength / np.sqrt(orbitals.unit)
     shares = landscape.dots.shares(orbitals) if len(landscape.dots) > 1 else None
     precision = _SOLVER_SHARE * allowed, min(aim.tolerance, _RESIDUAL_SHARE * allowed), _SOLVER_SHARE * aim.accuracy
-    sectors, sought = sectors_of(integrals.orbitals, landscape.electrons, aim), search.Aim(aim.states, aim.one_spin, *precision)
+    sectors, sought = (
+        sectors_of(integrals.orbitals, landscape.electrons, aim),
+        search.Aim(aim.states, aim.one_spin, *precision),
+    )
     solver = search.BlockSearch(integrals, coupling, coupling, sectors, sought, shares, threads)
     while not solver.finished:
         on_step(*solver.step())
@@ -78,7 +81,9 @@ def measured_round(
 ) -> Round:
     """In a basis that `is_fixed` the states keep their order. In any other they take that of their estimates."""
     levels = in_sight(levels, aim.states)
-    outside = look_outside(landscape, space, orbitals, [(own.sector, own.vector) for own in levels], is_fixed)
+    # Not every solver of a fixed basis has further states, and the measure must not depend on the solver.
+    leading = aim.states if is_fixed and landscape.electrons > 2 else len(levels)
+    outside = look_outside(landscape, space, orbitals, [(own.sector, own.vector) for own in levels], leading, is_fixed)
     in_basis = energies_of(levels, orbitals, landscape.electrons)
     energies = in_basis + [estimate(own) for own in outside.parts]
     order = np.arange(len(levels)) if is_fixed else np.argsort(energies, kind="stable")

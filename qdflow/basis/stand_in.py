@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from qdflow.base.arrays import Floats, Numbers
 from qdflow.basis.choice.demands import Aim
 from qdflow.basis.landscape import Landscape

@@ -30,7 +30,9 @@ def first_size(electrons: int, aim: Aim, wanted: int = 0) -> int:
     return sizes[max(bisect_right(sizes, most, key=lambda n: comb(n, up) * comb(n, electrons - up)) - 1, 0)]
 
 
-def lowest_orbitals(problem: OneElectron, potential: Potential, electrons: int, strength: float, aim: Aim) -> WellOrbitals:
+def lowest_orbitals(
+    problem: OneElectron, potential: Potential, electrons: int, strength: float, aim: Aim
+) -> WellOrbitals:
     """Those of the well that a growth starts from. Raises `WellError`."""
     lowest = problem.confined_orbitals(potential, size := first_size(electrons, aim))
     if lowest.omega_c and len(lowest) == size:

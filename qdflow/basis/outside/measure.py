@@ -47,20 +47,23 @@ def look_outside(
     space: Space,
     orbitals: WellOrbitals,
     states: Sequence[tuple[Sector, Numbers]],
+    leading: int,
     are_eigenfunctions: bool,
 ) -> Outside:
     """All states share one pool and one set of excitation energies, so that what they have in common cancels.
 
-    h leads nowhere from orbitals that `are_eigenfunctions` of it, however coarse the space is.
+    Those are made for the first `leading` states. h leads nowhere from orbitals that `are_eigenfunctions` of it, however coarse the space is.
     """
     basis, size = space.functions_of(orbitals), len(orbitals)
     held = [(Pair if landscape.electrons == 2 else Many)(*state) for state in states]
     densities = np.array([state.density for state in held])
-    field = field_of(space, basis, densities.mean(axis=0), landscape.dots)
+    field = field_of(space, basis, densities[:leading].mean(axis=0), landscape.dots)
     transfers = _transfers(landscape, space, orbitals, basis, densities, field)
     seeds, places = _seeds(landscape, space, transfers, field)
 
-    pool, gaps = _with_gaps(space, pool_of(space, field, seeds, min(size + _POOL_BEYOND_SIZE, _LARGEST_POOL)), field, landscape.softest)
+    pool, gaps = _with_gaps(
+        space, pool_of(space, field, seeds, min(size + _POOL_BEYOND_SIZE, _LARGEST_POOL)), field, landscape.softest
+    )
     values = space.at_nodes(basis + pool)
     values = Functions(values.rows[:, field.nodes], values.labels)
     one_body = space.one_body(pool).overlaps(basis) * (not are_eigenfunctions)
@@ -68,7 +71,11 @@ def look_outside(
     around = Surroundings(space, field.nodes, values, size, one_body, pair_gaps, _contact(space, values, field.nodes))
     couplings = (couplings_of_pairs if landscape.electrons == 2 else couplings_of_many)(held, around)  # type: ignore[arg-type]
     parts, outside = zip(
-        *(_second_order(*own, gaps, gaps + _SECOND_EXCITATION * landscape.softest, around) for own in zip(couplings, densities, strict=True)), strict=True
+        *(
+            _second_order(*own, gaps, gaps + _SECOND_EXCITATION * landscape.softest, around)
+            for own in zip(couplings, densities, strict=True)
+        ),
+        strict=True,
     )
     unseen = [-own.unseen_gain if own else 0.0 for own in transfers]
     return Outside(np.column_stack([parts, unseen]), basis + pool, np.array(outside), seeds, places, field)
@@ -131,7 +138,9 @@ def _contact(space: Space, values: Functions, nodes: Ints) -> Floats:
     )
 
 
-def _second_order(coupling: Coupling, density: Numbers, gaps: Floats, raised: Floats, around: Surroundings) -> tuple[Floats, Numbers]:
+def _second_order(
+    coupling: Coupling, density: Numbers, gaps: Floats, raised: Floats, around: Surroundings
+) -> tuple[Floats, Numbers]:
     """A state's parts, and its density matrix. The part of chi along a_r |state> only relaxes the orbital r."""
     occupations, natural = np.linalg.eigh(density)
     inverse = (natural * occupations / (occupations**2 + _RELAXING**2)) @ natural.conj().T

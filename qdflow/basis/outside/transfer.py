@@ -51,7 +51,12 @@ def transfers_of(landscape: Landscape, orbitals: WellOrbitals, density_matrix: N
         from_each = np.bincount(numbers, density * felt, len(dots))
         of_one = from_each / np.maximum(charges, 1)
         from_each[dot] /= np.sqrt(1 + _CORRELATION * abs(of_one[dot]) / level.spacing)
-        arriving = level.energy + from_each.sum() - of_one + _NEXT_SHELL * min(level.spacing, landscape.softest) * min(others[dot], 1)
+        arriving = (
+            level.energy
+            + from_each.sum()
+            - of_one
+            + _NEXT_SHELL * min(level.spacing, landscape.softest) * min(others[dot], 1)
+        )
         gains[dot] = (leaving - arriving)[is_donor & (np.arange(len(dots)) != dot)].max(initial=0)
     return Transfers(gains, charges, counts)
 

@@ -162,7 +162,9 @@ class PlaneSpace(Space):
                 own = own if self.is_complex else np.concatenate([own, 1j * own])
             parts.append([own * _sign(label & bits) for label in range(len(self._products))])
         rows = np.sum(parts, axis=0) * np.sqrt(self.areas / (np.pi * widths.prod())) / len(self._flips)
-        return self.at_nodes(self.from_nodes(Functions(np.concatenate(rows), np.arange(len(rows)).repeat(rows.shape[1]))))
+        return self.at_nodes(
+            self.from_nodes(Functions(np.concatenate(rows), np.arange(len(rows)).repeat(rows.shape[1])))
+        )
 
     @cached_property
     def _kernel(self) -> Floats:

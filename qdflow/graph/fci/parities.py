@@ -22,7 +22,9 @@ UNRESOLVED = (
     "some of these levels lie closer together than the solver resolves; unless they are degenerate, tighten the "
     "tolerance"
 )
-DEGENERATE = "some of these levels are equal within their resolution, so their states are an arbitrary choice among mixtures"
+DEGENERATE = (
+    "some of these levels are equal within their resolution, so their states are an arbitrary choice among mixtures"
+)
 _EQUAL = 2e-10  # in units of Omega; levels that are known to lie closer count as one
 _ROUNDING = 2e-14  # of an energy, relative to the largest
 _MOST_CARRIED = 2**22  # elements of the next levels' vectors, which travel with an outcome

@@ -11,6 +11,7 @@ from qdflow.graph.fci.pair import solve_pair
 from qdflow.graph.fci.parities import joined, with_resolutions
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Outcome
+from qdflow.methods.fci.basis_estimate import is_measured
 from qdflow.methods.fci.block_estimate import BLOCK
 from qdflow.methods.fci.estimate import DENSE, one_vector_estimate
 from qdflow.methods.fci.stages import has_own_orbitals, is_driven, is_few_electron, parities_with_states
@@ -18,13 +19,32 @@ from qdflow.methods.fci.stages import has_own_orbitals, is_driven, is_few_electr
 
 def solve(job: Job) -> Outcome:
     if not is_driven(job.point):
-        return replace(_find_states(job), next_levels=[])
+        return _states(job)
     # An evolution without kernels may hold a whole worker, but only to keep other points off it.
     is_few = is_few_electron(job.point, job.estimate.chunks)
     search = job.on(job.point, replace(job.estimate, threads=1) if is_few else None)
     search.assignment = replace(search.assignment, stage=OF_START)  # the point's own checkpoints are the evolution's
-    found = replace(_find_states(search), next_levels=[])
-    return evolve(job, found) if found.status == "converged" else found
+    found = _states(search)
+    if found.status != "converged":
+        return found
+    return evolve(
+        job.on(job.point.with_stored_orbitals(found.small_arrays.__getitem__)) if job.point.basis.is_auto else job,
+        found,
+    )
+
+
+def _states(job: Job) -> Outcome:
+    """With what lies outside their basis, where that is a well's own. Its modules are slow to import."""
+    if job.point.basis.is_auto:
+        from qdflow.graph.fci.basis.chosen import choose
+
+        return choose(job)
+    found = _find_states(job)
+    if found.status != "converged" or not is_measured(job.point):
+        return replace(found, next_levels=[])
+    from qdflow.graph.fci.basis.fixed import measured
+
+    return job.call("outside", measured, job.assignment, found, job.estimate.threads)
 
 
 def _find_states(job: Job) -> Outcome:

@@ -51,9 +51,12 @@ def solve_or_raise(job: Job, work: Work) -> Iterator[Ended]:
 
 
 def solve_point(job: Job, solve_itself: Callable[[Job], Outcome]) -> Outcome:
-    """A well's orbitals come first. Only they tell for sure whether the point exists, and its result keeps them."""
+    """A well's orbitals come first. Only they tell for sure whether the point exists, and its result keeps them.
+
+    Only those that a method chooses are its own business.
+    """
     method = METHODS[job.point.method]
-    if job.point.hamiltonian.orbital_problem is None:
+    if job.point.hamiltonian.orbital_problem is None or job.point.basis.is_auto:
         return solve_itself(job)
     if isinstance(orbitals := well_orbitals(job), str):
         return Outcome("failed", message=orbitals)

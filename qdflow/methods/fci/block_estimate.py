@@ -1,6 +1,6 @@
 """The cost of the block solver, which takes all of a well's parities at once on one worker."""
 
-from math import ceil, comb, log
+from math import ceil, comb, inf, log
 
 from qdflow.base.resources import Estimate, Resources
 from qdflow.eigen.block import DEPTH
@@ -28,20 +28,23 @@ _MEASURING_PRODUCTS = 2
 
 
 def block_estimate(point: Point, resources: Resources) -> Estimate | None:
-    """None if the point is not for this solver.
-
-    A plan does not know the dots. Its memory allows for an array, whose lowest level has every coupling of the spins.
-    """
-    electrons, tolerance = point.dot.electrons, search_tolerance(point)
+    """None if the point is not for this solver."""
     if not has_own_orbitals(point) or point.effort.solver == "lanczos":
         return None
-    if electrons > _MOST_ELECTRONS or tolerance < _TIGHTEST:
+    if point.dot.electrons > _MOST_ELECTRONS or search_tolerance(point) < _TIGHTEST:
         return None
+    return block_cost(point, resources)
+
+
+def block_cost(point: Point, resources: Resources, most_close_states: float = inf) -> Estimate:
+    """A plan does not know the dots, so it allows for an array, whose lowest level has every coupling of the spins."""
+    electrons, tolerance = point.dot.electrons, search_tolerance(point)
     sectors = [own.sector for own in parities_with_states(point)]
     sector, dimension = max(sectors, key=lambda own: own.dimension), whole_dimension(point)
     couplings, spins = comb(electrons, sector.down), sector.down + 1
     if point.wanted.spin is not None:
         couplings, spins = couplings - comb(electrons, sector.up + 1), 1
+    couplings = int(min(couplings, most_close_states))
     states, guards = min(states_sought(point), dimension), spins * len(sectors)
     parts, cost, threads = 1 + sector.orbitals.is_complex, product_cost(sector), useful_threads(sector, resources)
 

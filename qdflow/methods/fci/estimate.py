@@ -15,6 +15,7 @@ from qdflow.fci.kinds import costs_of, expected_products, product_cost
 from qdflow.fci.tuning import SINGLE_LANES, double_slots, uses_singles
 from qdflow.integrals.blocks import element_count
 from qdflow.integrals.pairs import pairs_of
+from qdflow.methods.fci.basis_estimate import choice_estimate, with_measure
 from qdflow.methods.fci.block_estimate import block_estimate
 from qdflow.methods.fci.spreading import (
     Shape,
@@ -74,6 +75,12 @@ def search_estimate(point: Point, resources: Resources, spread: bool, chunks: in
     """See `Method.estimate`."""
     if not point.hamiltonian.orbital_problem:
         return _sector_estimate(point, resources, spread, chunks)
+    if point.basis.is_auto:
+        return choice_estimate(point, resources)
+    return with_measure(point, _estimate_in_well(point, resources, spread, chunks))
+
+
+def _estimate_in_well(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
     if point.dot.electrons == 2 and point.effort.solver == "auto" and not chunks:
         dense = _pair_estimate(point, resources)
         if dense and dense.memory + IDLE_BYTES <= resources.memory:

@@ -22,7 +22,8 @@ def with_basis_measures(
     A method built on a reference is judged by that determinant. In oscillator orbitals it tells nothing of the outer
     shell, so that number is then left out. Under an energy cut, the solver's `weight_at_cut` takes its place.
     """
-    if not point.basis.size or not point.dot.has_positions or point.basis.energy_cut is not None:
+    basis = point.basis
+    if not basis.size or basis.is_auto or basis.energy_cut is not None or not point.dot.has_positions:
         return states
     shells, has_reference = point.basis.shells or 0, "orbitals" in point.options
     outer = outer_orbitals(point)

@@ -8,37 +8,29 @@ from typing import Any
 import numpy as np
 
 from qdflow.base.arrays import Numbers, offsets
-from qdflow.base.errors import NotConvergedError
 from qdflow.basis.choice.demands import Aim
 from qdflow.basis.choice.growth import Course, Growth
 from qdflow.basis.choice.start import first_orbitals, lowest_orbitals
 from qdflow.basis.landscape import Landscape
 from qdflow.basis.rounds import Round
 from qdflow.basis.space.space import Repulsion
-from qdflow.graph.fci.basis.doubts import of_chosen_basis, of_well, with_uncertainties
-from qdflow.graph.fci.levels import outcome_of_levels
+from qdflow.graph.fci.basis.aims import SolverWatch, aim_of
+from qdflow.graph.fci.basis.doubts import of_chosen_basis, of_well, with_cautions, with_uncertainties
+from qdflow.graph.fci.block import describe_levels
 from qdflow.graph.tasks.iteration import Assignment, Channel, TaskChannel, iterate
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Outcome
-from qdflow.methods.fci.stages import search_tolerance, states_sought
+from qdflow.methods.fci.basis_estimate import CHOOSE
 from qdflow.model.diagnostics.outside import estimate
-from qdflow.model.point import Point
 from qdflow.store.vectors import StoredVectors
 from qdflow.wells.orbitals import WellOrbitals
 
 _FIRST_EXCESS = 100.0  # for the share of the work that is done
 
 
-def aim_of(point: Point) -> Aim:
-    wanted, basis = point.wanted, point.basis
-    sz, one_spin = (wanted.sz, False) if wanted.spin is None else (wanted.spin, True)
-    limits = basis.accuracy, basis.max_determinants, search_tolerance(point)
-    return Aim(wanted.M, sz, one_spin, states_sought(point), *limits)
-
-
 def choose(job: Job) -> Outcome:
     """A converged outcome has the orbitals among its arrays."""
-    return job.call_until_done("choose", _choose_here, job.assignment, job.estimate.threads)
+    return job.call_until_done(CHOOSE, _choose_here, job.assignment, job.estimate.threads)
 
 
 def _choose_here(assignment: Assignment, threads: int) -> Outcome:
@@ -63,7 +55,7 @@ class Choice:
         self._growth = Growth(landscape, aim, space, first_orbitals(landscape, space, aim))
         self.history: list[tuple[float, float]] = []
         self._last: Round | None = None
-        self._of_solver: list[tuple[float, float]] = []  # in the last round
+        self._watch = SolverWatch(assignment.point, channel)  # of the last round
 
     @property
     def finished(self) -> bool:
@@ -82,17 +74,13 @@ class Choice:
         return {"chosen_orbitals": len(self._growth.orbitals), "error": self._last.spectrum.doubt(0)}
 
     def step(self) -> None:
-        point, self._of_solver = self._assignment.point, []
-        self._last = self._growth.step(self._threads, self._watch_solver)
-        spectrum, hamiltonian = self._last.spectrum, point.hamiltonian
+        self._watch.history.clear()
+        self._last = self._growth.step(self._threads, self._watch)
+        spectrum, hamiltonian = self._last.spectrum, self._assignment.point.hamiltonian
         uncertainty = max(spectrum.demands, key=lambda demand: demand.excess).uncertainty
-        self.history.append(((spectrum.energies[0] - hamiltonian.total_offset) / spectrum.unit, uncertainty / spectrum.unit))
-
-    def _watch_solver(self, energy: float, residual: float) -> None:
-        self._channel.check()
-        self._of_solver.append((energy, residual))
-        if len(self._of_solver) > (most := self._assignment.point.effort.max_iterations):
-            raise NotConvergedError(f"not converged in {most} iterations of one round; raise max_iterations")
+        self.history.append(
+            ((spectrum.energies[0] - hamiltonian.total_offset) / spectrum.unit, uncertainty / spectrum.unit)
+        )
 
     def state(self) -> dict[str, Any]:
         arrays = self._growth.orbitals.as_arrays()
@@ -128,7 +116,7 @@ class Choice:
             level._replace(energy=level.energy + own / spectrum.unit)
             for level, own in zip(levels[: spectrum.wanted], estimates, strict=False)
         ]
-        outcome = outcome_of_levels(self._assignment, point, wanted, self._of_solver)
+        outcome = describe_levels(self._assignment, point, wanted, self._watch.history)
         states = [
             state | {"energy_in_basis": state["energy"] - own, "chosen_orbitals": len(orbitals)}
             for state, own in zip(outcome.states, estimates, strict=False)
@@ -136,6 +124,10 @@ class Choice:
         arrays = outcome.small_arrays | orbitals.as_arrays()
         if pair := spectrum.lowest_of_each_spin:
             arrays["exchange_levels"] = np.append(spectrum.energies[pair], spectrum.doubt(*pair))
-        cautions = of_chosen_basis(spectrum, self._growth.end) + of_well(self._growth.landscape, self._growth.space, outside, spectrum)
-        outcome = replace(outcome, states=states, small_arrays=arrays)
-        return with_uncertainties(outcome, spectrum, cautions, is_estimate_included=True)
+        cautions = of_chosen_basis(spectrum, self._growth.end) + of_well(
+            self._growth.landscape, self._growth.space, outside, spectrum
+        )
+        outcome = with_uncertainties(
+            replace(outcome, states=states, small_arrays=arrays), spectrum, is_estimate_included=True
+        )
+        return with_cautions(outcome, cautions)

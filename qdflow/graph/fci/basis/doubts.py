@@ -8,6 +8,7 @@ from qdflow.basis.choice.demands import Spectrum
 from qdflow.basis.choice.growth import MOST_ORBITALS, End
 from qdflow.basis.landscape import Landscape
 from qdflow.basis.outside.measure import Outside
+from qdflow.basis.rounds import Round
 from qdflow.basis.space.space import Space
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.model.diagnostics.outside import FINEST_SPLITTING, TRANSFER, estimate
@@ -18,6 +19,7 @@ _OF_INTERACTION, _OF_SPLITTING = 0.05, 0.25  # the shares of them that may lie o
 _DOUBTFUL_LEAK = 1e-5  # of an electron
 _OF_ROUGHNESS = 0.01  # the error of a level, over the accuracy and the unit of energy
 _TRY_AUTO = 'use basis_size = "auto"'
+UNMEASURED = f"{SMALL_BASIS}: with so many electrons, what lies outside it cannot be measured; compare larger ones"
 _ENDS = {
     End.DETERMINANTS: "that would take more than max_determinants; raise that, or make do with the uncertainty",
     End.ORBITALS: f"that would take over {MOST_ORBITALS} orbitals, as it does where two levels cross; go by the uncertainty",
@@ -25,7 +27,7 @@ _ENDS = {
 }
 
 
-def with_uncertainties(outcome: Outcome, spectrum: Spectrum, cautions: list[str], is_estimate_included: bool) -> Outcome:
+def with_uncertainties(outcome: Outcome, spectrum: Spectrum, is_estimate_included: bool) -> Outcome:
     """The outcome's states are the first of the spectrum."""
     states, parts = [], spectrum.parts[: len(outcome.states)]
     lacking = np.zeros(len(parts)) if is_estimate_included else np.array([estimate(own) for own in parts])
@@ -35,11 +37,15 @@ def with_uncertainties(outcome: Outcome, spectrum: Spectrum, cautions: list[str]
             of_order = max(spectrum.undercut(number), spectrum.undercut(0))
             own["splitting_uncertainty"] = abs(lacking[number] - lacking[0]) + spectrum.doubt(number, 0) + of_order
         states.append(state | {name: float(value) for name, value in own.items()})
-    message = BETWEEN_MESSAGES.join(filter(None, [outcome.message, *cautions]))
-    return replace(outcome, states=states, message=message, small_arrays=outcome.small_arrays | {"outside": parts})
+    return replace(outcome, states=states, small_arrays=outcome.small_arrays | {"outside": parts})
 
 
-def of_fixed_basis(spectrum: Spectrum, outside: Outside, landscape: Landscape) -> list[str]:
+def with_cautions(outcome: Outcome, cautions: list[str]) -> Outcome:
+    return replace(outcome, message=BETWEEN_MESSAGES.join(filter(None, [outcome.message, *cautions])) or None)
+
+
+def of_fixed_basis(this: Round, landscape: Landscape) -> list[str]:
+    spectrum, outside = this.spectrum, this.outside
     wanted, floor = spectrum.wanted, FINEST_SPLITTING * spectrum.unit
     estimates = spectrum.parts[:wanted, :TRANSFER].sum(axis=1)
     if spectrum.parts[:wanted, TRANSFER].any():

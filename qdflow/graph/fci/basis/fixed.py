@@ -5,40 +5,45 @@ from dataclasses import replace
 
 import numpy as np
 
-from qdflow.basis.choice.demands import Spectrum
-from qdflow.basis.fixed import FoundState, measure_basis
 from qdflow.basis.landscape import Landscape
+from qdflow.basis.rounds import Round, measured_round
 from qdflow.basis.space.space import Repulsion
-from qdflow.graph.fci.basis.chosen import aim_of
-from qdflow.graph.fci.basis.doubts import of_fixed_basis, with_uncertainties
-from qdflow.graph.fci.evolution.few_vectors import starting_states
-from qdflow.graph.tasks.iteration import Assignment
+from qdflow.basis.stand_in import round_standing_in
+from qdflow.fci.solution import Level
+from qdflow.graph.fci.basis.aims import SolverWatch, aim_of
+from qdflow.graph.fci.basis.doubts import UNMEASURED, of_fixed_basis, with_cautions, with_uncertainties
+from qdflow.graph.fci.found import states_of
+from qdflow.graph.tasks.iteration import Assignment, TaskChannel
 from qdflow.graph.tasks.outcome import Outcome
+from qdflow.methods.fci.basis_estimate import needs_stand_in
 
 
 def measured(assignment: Assignment, found: Outcome, threads: int) -> Outcome:
-    started, point = time.monotonic(), assignment.point
-    dot, hamiltonian, orbitals = point.dot, point.hamiltonian, point.hamiltonian.well_orbitals
+    started, dot, orbitals = time.monotonic(), assignment.point.dot, assignment.point.hamiltonian.well_orbitals
     assert orbitals
     potential = dot.one_electron.potential(assignment.storage)
     landscape = Landscape(potential, orbitals, dot.electrons, Repulsion(dot.strength, dot.screening))
-    zeeman = dot.zeeman * point.wanted.sz
-    states = [
-        FoundState(row["energy"] + zeeman, own.spin, own.sector, own.whole)
-        for row, own in zip(found.states, starting_states(assignment, found), strict=True)
-    ]
-    states += [
-        FoundState(hamiltonian.energy(own.energy) + zeeman, own.total_spin, own.sector, own.vector.view, own.error)
-        for own in found.next_levels
-    ]
-    densities = found.small_arrays["density_matrices"].sum(axis=1).conj()
-    aim = aim_of(point)._replace(states=len(found.states))
-    spectrum, outside = measure_basis(landscape, aim, states, densities, threads)
-    found = with_uncertainties(found, spectrum, of_fixed_basis(spectrum, outside, landscape), False)
-    arrays = found.small_arrays | _of_exchange(spectrum)
-    return replace(found, small_arrays=arrays, next_levels=[], seconds=found.seconds + time.monotonic() - started)
+    this, found = _round(assignment, landscape, found, threads), replace(found, next_levels=[])
+    if this is None:
+        return with_cautions(found, [UNMEASURED])
+    found = with_uncertainties(found, this.spectrum, is_estimate_included=False)
+    pair = this.spectrum.lowest_of_each_spin
+    arrays = found.small_arrays | ({"exchange_outside": this.spectrum.parts[pair]} if pair else {})
+    found = replace(found, small_arrays=arrays, seconds=found.seconds + time.monotonic() - started)
+    return with_cautions(found, of_fixed_basis(this, landscape))
 
 
-def _of_exchange(spectrum: Spectrum) -> dict[str, np.ndarray]:
-    pair = spectrum.lowest_of_each_spin
-    return {"exchange_outside": spectrum.parts[pair]} if pair else {}
+def _round(assignment: Assignment, landscape: Landscape, found: Outcome, threads: int) -> Round | None:
+    point, orbitals = assignment.point, landscape.orbitals
+    space, aim = landscape.space_around(orbitals, is_exact=False), aim_of(point)._replace(states=len(found.states))
+    energies = np.array([state["energy"] for state in found.states]) + point.dot.zeeman * point.wanted.sz
+    if needs_stand_in(point):
+        spins = np.array([state["total_spin"] for state in found.states])
+        density = found.small_arrays["density_matrices"].sum(axis=1).mean(axis=0).conj()
+        watch = SolverWatch(point, TaskChannel(assignment))
+        return round_standing_in(landscape, space, aim, (energies, spins, density), threads, watch)
+    levels = [
+        Level((energy - point.hamiltonian.total_offset) / orbitals.unit, 0.0, 0.0, own.spin, own.sector, own.whole())
+        for energy, own in zip(energies, states_of(assignment, found), strict=True)
+    ]
+    return measured_round(landscape, space, orbitals, aim, levels + found.next_levels, is_fixed=True)

@@ -8,7 +8,7 @@ from qdflow.eigen.space import assign
 from qdflow.fci.complex_space import parts_of
 from qdflow.fci.evolution.many import Many, embed
 from qdflow.fci.evolution.symmetry import Symmetry
-from qdflow.graph.fci.evolution.few_vectors import StartingState
+from qdflow.graph.fci.found import FoundState
 from qdflow.graph.fci.vectors import ComplexVectors, Vectors
 from qdflow.model.sectors.sector import Sector
 
@@ -18,7 +18,7 @@ class ManyVectors(Many, ComplexVectors):
 
     real: Vectors
 
-    def __init__(self, real: Vectors, sector: Sector, symmetry: Symmetry, states: Sequence[StartingState]) -> None:
+    def __init__(self, real: Vectors, sector: Sector, symmetry: Symmetry, states: Sequence[FoundState]) -> None:
         super().__init__(real, sector, symmetry.original.is_complex)
         self.dimension = sector.dimension
         for slot, state in enumerate(states):

@@ -3,13 +3,12 @@
 from dataclasses import dataclass, replace
 from typing import cast
 
-import numpy as np
-
 from qdflow.fci.evolution.symmetry import Symmetry, kept_symmetry
 from qdflow.fci.kinds import tables_of
 from qdflow.fci.solution import Observables
-from qdflow.graph.fci.evolution.few_vectors import FewVectors, OneElectronVectors, StartingState, TwoElectronVectors
+from qdflow.graph.fci.evolution.few_vectors import FewVectors, OneElectronVectors, TwoElectronVectors
 from qdflow.graph.fci.evolution.iteration import DrivenVectors, Evolution, slots_needed
+from qdflow.graph.fci.found import FoundState, states_of
 from qdflow.graph.fci.inputs import interaction_inputs
 from qdflow.graph.tasks.iteration import Assignment, TaskChannel, iterate
 from qdflow.graph.tasks.job import Future, Job
@@ -21,9 +20,8 @@ from qdflow.methods.fci.stages import is_few_electron, search_tolerance
 from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, degenerate_start
 from qdflow.model.drive.matrices import DriveMatrices
 from qdflow.model.sectors.sector import Sector
-from qdflow.store.arrays import OF_EVOLUTION, vectors_name
+from qdflow.store.arrays import OF_EVOLUTION
 from qdflow.store.files import remove
-from qdflow.store.vectors import StoredVectors
 
 
 def evolve(job: Job, found: Outcome) -> Outcome:
@@ -82,7 +80,7 @@ class _Task:
     start: Outcome
 
     def here(self, integrals: Integrals, scale: float) -> Outcome:
-        point, states = self.assignment.point, self._states()
+        point, states = self.assignment.point, states_of(self.assignment, self.start)
         matrices, few = DriveMatrices(point), is_few_electron(point, self.estimate.chunks)
         symmetry, sector = self._symmetry(matrices, states, may_mix=not few)
         if few:
@@ -102,7 +100,7 @@ class _Task:
         from qdflow.graph.fci.chunks.vectors import ChunkedVectors
         from qdflow.graph.fci.evolution.many_vectors import ManyVectors
 
-        matrices, states = DriveMatrices(job.point), self._states()
+        matrices, states = DriveMatrices(job.point), states_of(self.assignment, self.start)
         symmetry, sector = self._symmetry(matrices, states, may_mix=True)
         interaction = job.submit("integrals", relabelled, integrals, scale, symmetry.orbitals, symmetry.rotation)
         problem = interaction, 1.0, job.point.hamiltonian.coupling
@@ -117,22 +115,13 @@ class _Task:
         """The states, and the slots of the Lanczos recurrence."""
         return len(self.start.states), self.estimate.krylov_slots
 
-    def _states(self) -> list[StartingState]:
-        point, small, stored = self.assignment.point, self.start.small_arrays, self.start.stored_arrays
-        own_parities, states = [int(own) for own in small.get("parities", np.zeros(len(self.start.states)))], []
-        for index, (parity, state) in enumerate(zip(own_parities, self.start.states, strict=True)):
-            name, sector = vectors_name(parity, own_parities[0]), replace(point, parity=parity).sector
-            rows = small[name] if name in small else StoredVectors.from_json(self.assignment.store, stored[name])
-            states.append(StartingState(sector, state["total_spin"], rows, own_parities[:index].count(parity)))
-        return states
-
-    def _symmetry(self, matrices: DriveMatrices, states: list[StartingState], may_mix: bool) -> tuple[Symmetry, Sector]:
+    def _symmetry(self, matrices: DriveMatrices, states: list[FoundState], may_mix: bool) -> tuple[Symmetry, Sector]:
         symmetry = kept_symmetry(states[0].sector, [*matrices.examples, matrices.field_term], may_mix)
         measured = Observables._make(self.start.small_arrays[name] for name in Observables._fields)
         return symmetry, symmetry.sector_of(states[0].sector, measured)
 
     def _few_vectors(
-        self, integrals: Integrals, scale: float, symmetry: Symmetry, sector: Sector, states: list[StartingState]
+        self, integrals: Integrals, scale: float, symmetry: Symmetry, sector: Sector, states: list[FoundState]
     ) -> FewVectors:
         slots = slots_needed(*self._counts)
         if sector.up + sector.down == 1:
