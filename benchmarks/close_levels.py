@@ -39,6 +39,7 @@ CASES = sized(
         "four dots": chain(4, 28, 6),
         "one elliptic dot": {"anisotropy": 1.3, "electrons": 6, "basis_size": 20},
         "Wigner molecule": {"anisotropy": 1.5, "omega": 0.02, "electrons": 4, "basis_size": 21, "states": 4},
+        "Landau level": {"anisotropy": 1.5, "omega": 0.1, "omega_c": 3, "electrons": 4, "basis_size": 24, "states": 3},
     },
     {"three dots": chain(3, 18, 2)},
 )
@@ -48,7 +49,9 @@ def with_block(point: Point, integrals: Integrals) -> tuple[int, int, list[float
     """The iterations, the products and the energies."""
     hamiltonian, sectors = point.hamiltonian, [own.sector for own in point.parities]
     aim, steps = Aim(point.wanted.states, residual=point.effort.tolerance, share_of_splitting=5e-4), 0
-    search = BlockSearch(integrals, hamiltonian.scale, hamiltonian.coupling, sectors, aim, dot_shares(point, NO_SOURCES))
+    search = BlockSearch(
+        integrals, hamiltonian.scale, hamiltonian.coupling, sectors, aim, dot_shares(point, NO_SOURCES)
+    )
     while not search.finished:
         search.step()
         steps += 1

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from math import comb
 
 import numpy as np
 
@@ -13,6 +14,12 @@ from qdflow.model.sectors.sector import Sector
 @lru_cache(maxsize=256)
 def possible_spins(sector: Sector) -> tuple[float, ...]:
     return tuple(sector.sz + flips for flips in range(sector.down + 1) if sector.states_of_spin(sector.sz + flips))
+
+
+def spin_couplings(electrons: int, spin: float) -> int:
+    """How many multiplets of this total spin so many unpaired electrons have."""
+    up = round(electrons / 2 + spin)
+    return comb(electrons, up) - comb(electrons, up + 1)
 
 
 def measure_spin(space: Space, slot: int, scratch: int, copy: int | None = None) -> tuple[float, float]:

@@ -18,9 +18,9 @@ from tests.twins.determinants import dense_hamiltonian, dense_spin_squared, four
 from tests.twins.random_model import complex_model, random_model
 
 
-def chain(dots, more=""):
+def chain(dots, more="", height=3.0569):
     end = 27.5 * (dots - 1)
-    well = f"3.0569*(1-cos(2*pi*(min(max(x,-{end}),{end})+{end})/55))+0.019948*(y^2+max(abs(x)-{end},0)^2){more}"
+    well = f"{height}*(1-cos(2*pi*(min(max(x,-{end}),{end})+{end})/55))+0.019948*(y^2+max(abs(x)-{end},0)^2){more}"
     return {"material": "Si", "well_unit": "meV", "thickness_nm": 5, "well": well}
 
 
@@ -101,7 +101,9 @@ def test_the_doublets_of_a_triple_dot_are_told_apart_in_a_few_steps():
     assert 1 < steps <= 15
 
 
-@pytest.mark.parametrize("more", [pytest.param("", marks=pytest.mark.long), "+0.01*x+0.0002*x*y"], ids=["with a mirror", "complex"])
+@pytest.mark.parametrize(
+    "more", [pytest.param("", marks=pytest.mark.long), "+0.01*x+0.0002*x*y"], ids=["with a mirror", "complex"]
+)
 def test_dots_in_a_field(more):
     size = 11 if more else 15
     _, steps = check_against_dense(*problem(**chain(3, more), electrons=3, basis_size=size, field_tesla=1), count=3)
@@ -135,6 +137,13 @@ def test_the_error_allows_for_a_lower_state_of_another_spin():
     """At this resolution the quartet comes out lowest, though two doublets lie lower."""
     parameters = chain(3) | {"electrons": 3, "basis_size": 18, "field_tesla": 3}
     check_against_dense(*problem(**parameters), count=1, resolution=1e-5)
+
+
+@pytest.mark.long
+def test_a_ground_state_that_the_small_space_puts_far_too_high_is_found():
+    """It has a singlet pair on each outer dot, and is only the third state of its kind there."""
+    integrals, scale, coupling, sectors, shares = problem(**chain(3, height=6.0), electrons=5, basis_size=10)
+    check_against_dense(integrals, scale, coupling, sectors[::2], shares, count=1, resolution=1e-5)
 
 
 @pytest.mark.long

@@ -10,8 +10,8 @@ import pytest
 import qdflow
 from qdflow.base.resources import Resources
 from qdflow.graph.fci import solve
-from qdflow.graph.fci.parities import DEGENERATE, UNRESOLVED
 from qdflow.methods.fci.estimate import search_estimate
+from qdflow.model.diagnostics.verdicts import DEGENERATE, UNRESOLVED
 from qdflow.model.point import Point
 from tests.fci.test_block import chain, problem
 from tests.twins.determinants import dense_hamiltonian, four_index

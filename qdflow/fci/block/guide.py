@@ -22,7 +22,7 @@ from qdflow.model.sectors.sector import Sector
 SMALL, _LARGE = 400, 1000  # determinants
 _CONFIGURATIONS = 12  # that a small space should hold
 _LEAST_DENOMINATOR = 0.1
-_NOISE, _NOISY_STATES = 1e-3, 40
+_NOISE, _NOISE_HEIGHT = 0.5, 1.0  # its norm, and the energy over which it fades
 _NEW = 0.3  # the weight that a start must add to the states so far, if no sectors are merged
 
 
@@ -116,17 +116,30 @@ class Guide:
     def next_start(self, known: list[Numbers]) -> Numbers | None:
         """The next state of the small space, unless it has another parity or lies among the orthonormal `known`."""
         small, state, is_imaginary, least = self.draw()
-        coefficients = small.states[:, state]
-        if len(small.places) < self._local.sector.dimension:
-            # A symmetry that no label tells of could otherwise hide a state that the small space puts too high.
-            others = small.states[:, state + 1 : state + 1 + _NOISY_STATES]
-            coefficients = coefficients + others @ np.random.default_rng(state).normal(0, _NOISE, others.shape[1])
-        local = np.zeros(self._local.sector.dimension, coefficients.dtype)
-        local[small.places] = 1j * coefficients if is_imaginary else coefficients
-        start = self._given(local)
-        for other in known:
-            start -= np.vdot(other, start) * other
+        start = self._beside(known, small.places, small.states[:, state] * (1j if is_imaginary else 1))
         return start / weight**0.5 if (weight := float(np.vdot(start, start).real)) > least else None
+
+    def noise(self, known: list[Numbers]) -> Numbers:
+        """A random mixture of the states that are yet to come, or zero if their energies are exact.
+
+        The small space can put a state far too high, such as one with more pairs of electrons on a dot. A start that
+        has a good part of it does not settle before it is found.
+        """
+        (small, state, _, _), random = self._next, np.random.default_rng(self.drawn)
+        if len(small.places) == np.isfinite(self._local.diagonal_at(self._spin)).sum():
+            return np.zeros_like(known[0])
+        heights = small.energies[state:] - small.energies[state]
+        weights = random.choice([-1, 1], len(heights)) * random.uniform(0.5, 1, len(heights))
+        weights *= np.exp(-heights / _NOISE_HEIGHT)
+        return self._beside(known, small.places, small.states[:, state:] @ weights * _NOISE / np.linalg.norm(weights))
+
+    def _beside(self, known: list[Numbers], places: Ints, coefficients: Numbers) -> Numbers:
+        local = np.zeros(self._local.sector.dimension, coefficients.dtype)
+        local[places] = coefficients
+        vector = self._given(local)
+        for other in known:
+            vector -= np.vdot(other, vector) * other
+        return vector
 
     def _every_candidate(self) -> Iterator[_Candidate]:
         """When a small space is used up, one of twice the size follows. A complex state holds two real ones."""

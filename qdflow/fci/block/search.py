@@ -19,15 +19,15 @@ from qdflow.fci.block.orbitals import given_orbitals, local_orbitals
 from qdflow.fci.block.products import are_small, products_of
 from qdflow.fci.block.turning import Embedding
 from qdflow.fci.solution import Level
-from qdflow.fci.spin import possible_spins
+from qdflow.fci.spin import possible_spins, spin_couplings
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.sectors.sector import Sector
 
 REAL_GAP = 0.02
-_LONGEST_CLUSTER = 32  # beyond the wanted states of a block; a longer one ends at its widest gap
+_NARROWING = 1.4  # of the gap that ends a long cluster, with each further state
 _GUARD_RESIDUALS = 0.05, 0.25  # of the first guard and of further ones, as shares of their height above the cluster
 _CLUSTER_ERROR, _LARGEST_CLUSTER_ERROR = 0.01, 1e-3  # the first as a share of the height above the wanted states
-_DOUBT, _DOUBT_OF_LOWERING = 0.1, 1.25  # how far under its estimate a state may turn out to lie
+_DOUBT = 1.5  # how far under its estimate a state may turn out to lie, relative to the farthest so far
 _ROUNDING = 2e-14  # of an energy, relative to the largest
 FINEST = 1e-10  # to which a splitting is resolved
 
@@ -48,6 +48,7 @@ class Series:
 
     def __init__(self, sector: Sector, spin: float, guide: Guide, product: Product, threads: int) -> None:
         self.sector, self.spin, self.guide, self.estimates = sector, spin, guide, list[float]()
+        self._couplings = spin_couplings(sector.up + sector.down, spin)
         dtype = complex if sector.orbitals.is_complex else float
         self.block = Block(product, sector.states_of_spin(spin), sector.dimension, dtype, threads)
 
@@ -64,25 +65,38 @@ class Series:
         while self.guide.drawn < state["drawn"]:
             self.guide.draw()
 
-    def follow_more(self, fewest: int, up_to: float = -inf) -> None:
-        """Add at least so many starts, and all whose estimates reach up to this energy."""
-        known, size = list(self.block.vectors()), self.block.size
-        while len(known) < self.block.dimension and (len(known) < size + fewest or self.guide.next_estimate <= up_to):
-            estimate = self.guide.next_estimate
-            if (start := self.guide.next_start(known)) is not None:
-                known.append(start)
-                self.estimates.append(estimate)
-        if len(known) > size:
-            self.block.extend(np.array(known[size:]), len(known) - size)
+    def draw_start(self) -> None:
+        """Follow the guide's next state too, unless it is known."""
+        estimate, known = self.guide.next_estimate, list(self.block.vectors())
+        if (start := self.guide.next_start(known)) is not None:
+            self.estimates.append(estimate)
+            self.block.extend((start + self.guide.noise([*known, start]))[None], 1)
+
+    def follow_another(self) -> None:
+        size = self.block.size
+        while self.block.size == size:
+            self.draw_start()
+
+    def may_hide(self, top: float, reach: float) -> bool:
+        """Whether the next state could lie under `top`, if its estimate may be too high by `reach`.
+
+        A dense spectrum has too many such states to follow. There the noise in the starts has to find them.
+        """
+        is_full = self.is_whole or (self.block.energies > top).sum() > self._couplings
+        return not is_full and self.guide.next_estimate <= top + reach
 
     def cluster(self, top: float) -> int:
-        """How many states lie under the first real gap above this energy."""
+        """How many states lie under the first real gap above this energy.
+
+        A dense spectrum has none. Once a cluster has outgrown the couplings of the spins, ever narrower gaps count.
+        """
         energies = self.block.energies
         below = int(np.searchsorted(energies, top, side="right"))
         gaps = np.diff(energies[below:], prepend=top)
         if (gaps >= REAL_GAP).any():
             return below + int((gaps >= REAL_GAP).argmax())
-        is_cut = len(gaps) > _LONGEST_CLUSTER and gaps.max() > FINEST**0.5 and not self.is_whole
+        narrowest = max(REAL_GAP / _NARROWING ** max(len(gaps) - self._couplings, 0), FINEST**0.5)
+        is_cut = gaps.max(initial=0.0) >= narrowest and not self.is_whole
         return below + int(gaps.argmax()) if is_cut else len(energies)
 
     def floor(self, cluster: int) -> float:
@@ -173,28 +187,24 @@ class BlockSearch:
         return max(energy for energy, _, _ in self._in_order()[: self.count])
 
     def _fill(self) -> None:
-        """Give every block its guard, and every state whose estimate leaves a doubt whether it is wanted."""
+        """Give every block its guard, and the states whose estimates leave a doubt whether they are wanted."""
         for own in self.series:
             if not own.block.size:
-                own.follow_more(1)
+                own.follow_another()
         while sum(own.block.size for own in self.series) < self.count:
-            min((own for own in self.series if not own.is_whole), key=lambda own: own.guide.next_estimate).follow_more(
-                1
-            )
+            unfinished = (own for own in self.series if not own.is_whole)
+            min(unfinished, key=lambda own: own.guide.next_estimate).draw_start()
         lowering = max(
             estimate - energy
             for own in self.series
             for estimate, energy in zip(own.estimates, own.block.energies, strict=False)
         )
-        reach = _DOUBT + _DOUBT_OF_LOWERING * max(lowering, 0.0)
-        while doubtful := [
-            own for own in self.series if not own.is_whole and own.guide.next_estimate <= self._top + reach
-        ]:
-            lowest = min(doubtful, key=lambda own: own.guide.next_estimate)
-            lowest.follow_more(0, up_to=min(lowest.guide.next_estimate + REAL_GAP, self._top + reach))
+        reach = _DOUBT * max(lowering, 0.0)
+        while doubtful := [own for own in self.series if own.may_hide(self._top, reach)]:
+            min(doubtful, key=lambda own: own.guide.next_estimate).draw_start()
         for own in self.series:
             while not own.is_whole and own.cluster(self._top) == own.block.size:
-                own.follow_more(1)
+                own.follow_another()
 
     def _unsettled(self, own: Series) -> Ints:
         """The states of a block whose residuals are too large for their part."""

@@ -13,18 +13,11 @@ from qdflow.fci.solution import Level, Observables
 from qdflow.graph.tasks.iteration import Assignment
 from qdflow.graph.tasks.outcome import Outcome, fewer_states
 from qdflow.methods.fci.stages import states_sought, whole_dimension
-from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES
+from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, DEGENERATE, UNRESOLVED
 from qdflow.model.point import Point
 from qdflow.store.arrays import vectors_name
 from qdflow.store.files import remove
 
-UNRESOLVED = (
-    "some of these levels lie closer together than the solver resolves; unless they are degenerate, tighten the "
-    "tolerance"
-)
-DEGENERATE = (
-    "some of these levels are equal within their resolution, so their states are an arbitrary choice among mixtures"
-)
 _EQUAL = 2e-10  # in units of Omega; levels that are known to lie closer count as one
 _ROUNDING = 2e-14  # of an energy, relative to the largest
 _MOST_CARRIED = 2**22  # elements of the next levels' vectors, which travel with an outcome
