@@ -8,7 +8,7 @@ import numpy as np
 
 from qdflow.base.errors import InputError
 from qdflow.basis.choice.demands import Aim, Spectrum
-from qdflow.basis.choice.selection import selected
+from qdflow.basis.choice.selection import Ranking
 from qdflow.basis.landscape import Landscape
 from qdflow.basis.rounds import Round, Watcher, determinants_in, levels_in, measured_round
 from qdflow.basis.space.functions import Functions
@@ -21,6 +21,7 @@ _LEAST_GROWTH, _MOST_GROWTH, _MOST_GROWTH_OF_DETERMINANTS = 1.12, 2.0, 3
 _OVERSHOOT, _POWER_OF_EXCESS = 1.15, 0.6
 _FEW, _GROWTH_WHILE_TURNING = 16, 1.25
 _HOPELESS_POWER, _AMPLE = 2.5, 15  # the fastest fall of an uncertainty in a basis with so many orbitals per electron
+_RIGHT_AT_ONCE = 0.01  # an excess under which the first orbitals need no second round
 _FIRST_ALLOWED, _EDGE_ERRORS = 1e-4, (1e-6, 1e-4)  # in the unit of energy
 
 
@@ -64,12 +65,11 @@ class Growth:
                 "rim; make it deeper or wider, or use fewer"
             )
         course.sizes.append(size)
-        course.allowed, course.energies = spectrum.tightest / unit, spectrum.energies[: spectrum.wanted].tolist()
+        course.allowed, course.energies = float(spectrum.tightest / unit), spectrum.energies[: spectrum.wanted].tolist()
         main = this.outside.field.natural.times(np.sqrt(this.outside.field.occupations)[:, None])
         tolerance = unit * float(np.clip(course.allowed / 10, *_EDGE_ERRORS))
         roomier = self.space.roomier(main, tolerance, this.outside.wanted_places)
-        has_tried_seeds = len(course.sizes) > 1 or not len(this.outside.seeds)
-        is_trusted = has_tried_seeds and not roomier and (len(course.sizes) > 1 or spectrum.excess < 0.01)
+        is_trusted = not roomier and (len(course.sizes) > 1 or spectrum.excess < _RIGHT_AT_ONCE)
         if is_trusted and spectrum.excess <= 1:
             self.end = End.MET
         elif len(course.sizes) == MOST_ROUNDS:
@@ -93,9 +93,10 @@ class Growth:
             growth = min(growth, _GROWTH_WHILE_TURNING)
         present = self._determinants(this.outside.functions[:size])
         most = min(max(_MOST_GROWTH_OF_DETERMINANTS * present, 2e4), self.aim.most_determinants)
-        functions = selected(self.space, this.outside, spectrum, min(int(growth * size) + 1, MOST_ORBITALS))
+        ranking = Ranking(self.space, this)
+        functions = ranking.first(min(int(growth * size) + 1, MOST_ORBITALS))
         while len(functions) > size // 2 and self._determinants(functions) > most:
-            functions = selected(self.space, this.outside, spectrum, len(functions) - 1)
+            functions = ranking.first(len(functions) - 1)
         return functions
 
     def _limit_at(self, this: Round, next_size: int) -> End | None:

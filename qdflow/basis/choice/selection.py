@@ -1,45 +1,29 @@
-"""The next orbitals: those of the basis and the pool that matter most to what is demanded."""
+"""The next orbitals: the natural orbitals of all wanted states together, within the basis and the pool."""
 
 import numpy as np
 
-from qdflow.base.arrays import Numbers
-from qdflow.basis.choice.demands import Spectrum
-from qdflow.basis.outside.measure import Outside
+from qdflow.basis.rounds import Round
 from qdflow.basis.space.functions import Functions, eigenvectors, whole_levels
 from qdflow.basis.space.space import Space
 
-_MAIN = 5e-3  # an orbital with this occupation is kept, whatever it does to a splitting
-_OF_BYSTANDER = 2e-3  # the weight of a state that is neither wanted nor a rival, so that it stays in sight
+_OF_BYSTANDER = 2e-3  # the weight of a state on which nothing is demanded, so that it stays in sight
 _OF_SEED = 2e-2
-_OF_SPLITTINGS = 0.02
 
 
-def selected(space: Space, outside: Outside, spectrum: Spectrum, size: int) -> Functions:
-    """First the main natural orbitals of all states together, and then the weak ones.
+class Ranking:
+    """By first-order occupations. To favour those that differ between close states gains nothing, and adds noise."""
 
-    Most of those lower all states alike, as the van der Waals force between dots does. So a weak one counts also by the
-    difference of its occupations in two states, over their splitting.
-    """
-    functions, weights = outside.functions, np.full(len(spectrum.energies), _OF_BYSTANDER)
-    weights[: spectrum.wanted] = weights[[demand.upper for demand in spectrum.demands]] = 1
-    mean = _mean(outside.densities, weights)
-    if len(outside.seeds):
-        seeds = space.at_nodes(functions).overlaps(outside.seeds)
-        mean = mean + _OF_SEED * seeds @ seeds.conj().T
-    occupations, natural, labels = eigenvectors(-mean, functions.labels)
-    main = whole_levels(-occupations, min(int((-occupations > _MAIN).sum()), size))
-    weak, importance = natural[:, main:], np.diag(-occupations[main:])
-    for demand in spectrum.demands:
-        if demand.lower is not None:
-            difference = weak.conj().T @ (outside.densities[demand.upper] - outside.densities[demand.lower]) @ weak
-            sizes, directions, _ = eigenvectors(difference, labels[main:])
-            scale = _OF_SPLITTINGS * spectrum.aim.accuracy * spectrum.unit / demand.allowed / len(spectrum.demands)
-            importance = importance + scale * (directions * np.abs(sizes)) @ directions.conj().T
-    ranks, turn, weak_labels = eigenvectors(-importance, labels[main:])
-    more = whole_levels(-ranks, min(size - main, len(ranks)))
-    columns = np.hstack([natural[:, :main], weak @ turn[:, :more]])
-    return functions.mixed(columns, np.concatenate([labels[:main], weak_labels[:more]]))
+    def __init__(self, space: Space, this: Round) -> None:
+        outside, spectrum = this.outside, this.spectrum
+        weights = np.full(len(spectrum.energies), _OF_BYSTANDER)
+        weights[: spectrum.wanted] = weights[[demand.upper for demand in spectrum.demands]] = 1
+        mean = np.tensordot(weights, outside.densities, 1) / weights.sum()
+        if len(outside.seeds):
+            seeds = space.at_nodes(outside.functions).overlaps(outside.seeds)
+            mean = mean + _OF_SEED * seeds @ seeds.conj().T
+        occupations, columns, labels = eigenvectors(-mean, outside.functions.labels)
+        self._occupations, self._natural = -occupations, outside.functions.mixed(columns, labels)
 
-
-def _mean(densities: Numbers, weights: Numbers) -> Numbers:
-    return np.tensordot(weights, densities, 1) / weights.sum()
+    def first(self, count: int) -> Functions:
+        """Or a few less, so as not to part a degenerate level."""
+        return self._natural[: whole_levels(self._occupations, min(count, len(self._natural)))]

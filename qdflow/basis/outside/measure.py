@@ -38,7 +38,7 @@ class Outside(NamedTuple):
     functions: Functions  # the basis, and after it the pool
     densities: Numbers  # [state, function, function], to first order in the amplitudes
     seeds: Functions  # in the dots that might take an electron
-    wanted_places: Floats  # [dot, x or y] of those
+    wanted_places: Floats  # [dot, x or y] of those, from the one with the fewest orbitals
     field: Field
 
 
@@ -110,7 +110,8 @@ def _seeds(
         landscape.dots.places, landscape.levels if shells.any() else (), shells, strict=False
     ):
         seeds += space.packets(place, level.widths, count, like) if count else seeds[:0]
-    return seeds, landscape.dots.places[shells > 0]
+    orbitals = next((own.orbitals for own in transfers if own), shells)
+    return seeds, landscape.dots.places[[dot for dot in np.argsort(orbitals) if shells[dot]]]
 
 
 def _with_gaps(space: Space, pool: Functions, field: Field, softest: float) -> tuple[Functions, Floats]:

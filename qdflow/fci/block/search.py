@@ -26,6 +26,7 @@ from qdflow.model.sectors.sector import Sector
 REAL_GAP = 0.02
 _NARROWING = 1.4  # of the gap that ends a long cluster, with each further state
 _GUARD_RESIDUALS = 0.05, 0.25  # of the first guard and of further ones, as shares of their height above the cluster
+_CLUSTER_RESIDUAL = 10  # likewise, since what lies outside the basis is of first order in a vector's error
 _CLUSTER_ERROR, _LARGEST_CLUSTER_ERROR = 0.01, 1e-3  # the first as a share of the height above the wanted states
 _DOUBT = 1.5  # how far under its estimate a state may turn out to lie, relative to the farthest so far
 _ROUNDING = 2e-14  # of an energy, relative to the largest
@@ -217,9 +218,8 @@ class BlockSearch:
         gaps = (energies[cluster:] - np.minimum(own.block.residuals[cluster:], of_guards)).min(initial=inf)
         gaps = gaps - energies[:cluster]
         allowed = self._allowed_errors(energies[:cluster], top)
-        of_cluster = np.minimum(
-            np.sqrt(allowed * gaps / (2 * max(cluster, 1))), np.where(energies[:cluster] <= top, aim.residual, inf)
-        )
+        of_vector = np.maximum(aim.residual, _CLUSTER_RESIDUAL * (energies[:cluster] - top))
+        of_cluster = np.minimum(np.sqrt(allowed * gaps / (2 * max(cluster, 1))), of_vector)
         if cluster == len(energies) and not own.is_whole:  # it has no guard yet
             of_cluster[:] = 0.0
         return np.flatnonzero(own.block.residuals > np.maximum(np.append(of_cluster, of_guards), 2 * self._rounding))

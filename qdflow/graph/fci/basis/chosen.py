@@ -64,7 +64,7 @@ class Choice:
     @property
     def share_done(self) -> float:
         """Each round takes longer than all before it, so this counts the last ones most."""
-        excess = max(self._last.spectrum.excess, 1.0) if self._last else _FIRST_EXCESS
+        excess = max(float(self._last.spectrum.excess), 1.0) if self._last else _FIRST_EXCESS
         return max(1 - log(excess) / log(_FIRST_EXCESS), 0.0) ** 2 / 2
 
     @property
@@ -78,9 +78,8 @@ class Choice:
         self._last = self._growth.step(self._threads, self._watch)
         spectrum, hamiltonian = self._last.spectrum, self._assignment.point.hamiltonian
         uncertainty = max(spectrum.demands, key=lambda demand: demand.excess).uncertainty
-        self.history.append(
-            ((spectrum.energies[0] - hamiltonian.total_offset) / spectrum.unit, uncertainty / spectrum.unit)
-        )
+        lowest = float(spectrum.energies[0]) - hamiltonian.total_offset
+        self.history.append((lowest / spectrum.unit, float(uncertainty) / spectrum.unit))
 
     def state(self) -> dict[str, Any]:
         arrays = self._growth.orbitals.as_arrays()

@@ -14,6 +14,7 @@ from qdflow.graph.tasks.outcome import Outcome
 from qdflow.model.diagnostics.outside import FINEST_SPLITTING, TRANSFER, estimate
 from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, SMALL_BASIS, UNMET_ACCURACY
 from qdflow.wells.finding import BARELY_CLOSED, SOME_ORBITALS_LEAK
+from qdflow.wells.potential import place_text
 
 _OF_INTERACTION, _OF_SPLITTING = 0.05, 0.25  # the shares of them that may lie outside a fixed basis without a warning
 _DOUBTFUL_LEAK = 1e-5  # of an electron
@@ -44,12 +45,12 @@ def with_cautions(outcome: Outcome, cautions: list[str]) -> Outcome:
     return replace(outcome, message=BETWEEN_MESSAGES.join(filter(None, [outcome.message, *cautions])) or None)
 
 
-def of_fixed_basis(this: Round, landscape: Landscape) -> list[str]:
+def of_fixed_basis(this: Round, bohr_nm: float | None) -> list[str]:
     spectrum, outside = this.spectrum, this.outside
     wanted, floor = spectrum.wanted, FINEST_SPLITTING * spectrum.unit
     estimates = spectrum.parts[:wanted, :TRANSFER].sum(axis=1)
     if spectrum.parts[:wanted, TRANSFER].any():
-        return [f"{SMALL_BASIS}: {_transfer(outside, landscape)}; {_TRY_AUTO}, or region_nm if it is to stay empty"]
+        return [f"{SMALL_BASIS}: {_transfer(outside, bohr_nm)}; {_TRY_AUTO}, or region_nm if it is to stay empty"]
     cautions = []
     if -estimates[0] > max(_OF_INTERACTION * abs(spectrum.interaction_energy), floor):
         cautions.append(f"what lies outside it is over {_OF_INTERACTION:.0%} of the interaction energy")
@@ -87,6 +88,6 @@ def of_well(landscape: Landscape, space: Space, outside: Outside, spectrum: Spec
     return cautions
 
 
-def _transfer(outside: Outside, landscape: Landscape) -> str:
-    place = landscape.potential.place(*outside.wanted_places[0])
+def _transfer(outside: Outside, bohr_nm: float | None) -> str:
+    place = place_text(outside.wanted_places[0, 0], outside.wanted_places[0, 1], bohr_nm)
     return f"an electron may belong in the dot near {place}, which has too few orbitals"

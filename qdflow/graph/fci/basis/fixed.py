@@ -30,7 +30,7 @@ def measured(assignment: Assignment, found: Outcome, threads: int) -> Outcome:
     pair = this.spectrum.lowest_of_each_spin
     arrays = found.small_arrays | ({"exchange_outside": this.spectrum.parts[pair]} if pair else {})
     found = replace(found, small_arrays=arrays, seconds=found.seconds + time.monotonic() - started)
-    return with_cautions(found, of_fixed_basis(this, landscape))
+    return with_cautions(found, of_fixed_basis(this, dot.material.bohr_nm if dot.material else None))
 
 
 def _round(assignment: Assignment, landscape: Landscape, found: Outcome, threads: int) -> Round | None:
