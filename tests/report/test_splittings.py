@@ -73,7 +73,7 @@ def test_mirror_images_are_one_level_until_a_field_parts_them(run):
     assert [(row["M"], row["splitting"]) for row in rows] == [(1, pytest.approx(0.5)), (-1, pytest.approx(2))]
 
 
-@pytest.mark.parametrize("basis", [{"shells": [4, 7]}, {"basis_size": [10, 28]}])
+@pytest.mark.parametrize("basis", [{"shells": [4, 7]}, {"basis_size": 15}])
 def test_the_uncertainty_covers_the_exact_levels_of_two_electrons(run, basis):
     rows = run(electrons=2, omega=0.5, M=[0, 1], spin="all", **basis).splittings()
     for row in rows[-3:]:

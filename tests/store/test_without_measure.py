@@ -33,7 +33,7 @@ def test_a_brief_one_is_computed_anew_at_no_looser_a_tolerance(run, store):
     before = [row["energy"] for row in qdflow.open(store).select(**PAIR)]
     results = run(**PAIR, store=store)
     assert [row["energy"] for row in results] == pytest.approx(before, abs=1e-10)
-    assert results[0]["tolerance"] == 1e-8
+    assert (results[0]["tolerance"], results[0]["uncertainty"] > 0) == (1e-8, True)
     assert NOT_LOOKED_OUTSIDE not in qdflow.open(store).select(**PAIR).exchange()[0]["message"]
 
 

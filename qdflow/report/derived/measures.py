@@ -85,6 +85,11 @@ def doubt_of_sum(row: Row, other: Row, difference: float, uncertainty: float) ->
 
 def unmeasured(row: Row) -> str | None:
     """The warning for an uncertainty that rests on this row, if its basis may hide what no smaller one shows."""
-    if "result" not in row or not (remedy := result_of(row).remedy_for_measure) or is_exact(row):
+    if "result" not in row or row.get("uncertainty") is not None or not result_of(row).has("well_core"):
         return None
-    return f"{verdicts.NOT_LOOKED_OUTSIDE}, and may be far too small; {remedy}"
+    remedy = result_of(row).remedy_for_measure
+    if not remedy and row["omega_c"] and not row["omega_z"]:  # all its bases may lie in one Landau level
+        remedy = "in a field, compare with FCI and basis_size = auto"
+    return (
+        f"{verdicts.NOT_LOOKED_OUTSIDE}, and may be far too small; {remedy}" if remedy and not is_exact(row) else None
+    )

@@ -79,6 +79,8 @@ class Table:
             for name, cells in self.columns.items()
             if _filled(self.columns.get(f"{name}_mev", [])) == _filled(cells)
         ]
+        if "energy" in doubled:  # its uncertainty must not stay beside the energy in meV, in another unit
+            doubled.sort(key=lambda name: name != "uncertainty")
         in_mhz = [name.replace("_mhz", "_mev") for name in reversed(self.columns) if name.endswith("_mhz")]
         for name in (*doubled, *in_mhz, *_DISPENSABLE):
             yield (table := table._without(name))

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from qdflow.model.orbitals.well_basis import PARITY_NAMES
+from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.derived.thesis import compare_with_thesis
 from qdflow.report.results import Results
-from qdflow.report.rows.grouping import EXTENT_NAMES, SECTOR_NAMES
+from qdflow.report.rows.grouping import SECTOR_NAMES
 from qdflow.report.rows.row import Row, converged, parameters_of, result_of, with_mev
 
 _DETERMINANTS_SHOWN = 6
@@ -74,7 +75,7 @@ VIEWS = {
         found=(*SECTOR_NAMES, "state"),
     ),
     "extrapolate": View(
-        Results.extrapolations, ("bases", *_with_mev("energy", "limit", "uncertainty")), found=EXTENT_NAMES
+        Results.extrapolations, ("bases", *_with_mev("energy", "limit", "uncertainty")), found=SIZE_NAMES
     ),
     "exchange": View(
         Results.exchange,
