@@ -53,7 +53,8 @@ class TwoPoints:
             return SameOrbitals()
         from qdflow.states.nonorthogonal import DifferentOrbitals  # SciPy is slow to import
 
-        overlaps = self._quadrature.overlaps()
+        if (overlaps := self.geometries[0].exact_overlaps(self.geometries[1])) is None:
+            overlaps = self._quadrature.overlaps()
         are_same = np.abs(overlaps - np.eye(*overlaps.shape)).max() < _THE_SAME
         return SameOrbitals() if are_same else DifferentOrbitals(overlaps)
 

@@ -13,7 +13,7 @@ from qdflow.model.orbitals import wavefunctions
 from qdflow.model.orbitals.listed import ListedOrbitals
 from qdflow.model.orbitals.oscillator import orbital_count
 from qdflow.model.orbitals.spatial import SpatialOrbitals
-from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
+from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, WellOrbitals, radial_rule
 from qdflow.wells.potential import Frame
 from qdflow.wells.solvers.box_hamiltonian import real_direction
 from qdflow.wells.solvers.outline import Box
@@ -72,6 +72,10 @@ class Geometry(ABC):
     def on_grid(self, frame: Frame, u: Floats, v: Floats) -> Numbers:
         """[u, v, p]: the same, for two axes."""
         return self.in_plane(*frame.to_plane(u[:, None], v[None]))
+
+    def exact_overlaps(self, other: "Geometry") -> Floats | None:
+        """<p|q> with the other's orbitals, if that needs no grid in the plane."""
+        return None
 
     def overlaps_along_z(self, other: "Geometry") -> Floats | float:
         """[p, q] of the factors that `in_plane` leaves out."""
@@ -164,6 +168,15 @@ class WellGeometry(Geometry):
         values = self.values(radii, 0.0).real
         peak = (radii * _density(density, values)).argmax()
         return np.sqrt(self.orbitals.unit) * radii[peak], values[peak]
+
+    def exact_overlaps(self, other: Geometry) -> Floats | None:
+        """Radial parts are polynomials up to the nearer wall, which Gauss's rule integrates exactly."""
+        ours, theirs = self.orbitals, other.orbitals if isinstance(other, WellGeometry) else None
+        if not (isinstance(ours, RadialOrbitals) and isinstance(theirs, RadialOrbitals)):
+            return None
+        r, weights = radial_rule(min(ours.radius, theirs.radius), max(ours.core.shape[1], theirs.core.shape[1]))
+        radial = (ours.radial_parts(r).T * weights) @ theirs.radial_parts(r)
+        return np.asarray(radial * np.equal.outer(ours.labels, theirs.labels))
 
     def shares_orbitals(self, other: Geometry) -> bool:
         if not isinstance(other, WellGeometry):
