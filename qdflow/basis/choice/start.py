@@ -6,6 +6,7 @@ from math import comb
 import numpy as np
 
 from qdflow.base.arrays import Ints
+from qdflow.base.limits import MOST_WELL_ORBITALS
 from qdflow.basis.choice.demands import Aim
 from qdflow.basis.landscape import Landscape
 from qdflow.basis.outside.field import field_of
@@ -13,12 +14,14 @@ from qdflow.basis.outside.pool import pool_of
 from qdflow.basis.space.radial import RadialSpace
 from qdflow.basis.space.space import Space
 from qdflow.model.one_electron import OneElectron
+from qdflow.wells.basin import basin_of, cell_areas
 from qdflow.wells.orbitals import WellOrbitals
 from qdflow.wells.potential import Potential
 
 _FEWEST, _PER_ELECTRON, _MOST = 10, 4, 48
 _MOST_DETERMINANTS, _SHARE_OF_LIMIT = 1e5, 1 / 8
 _WORTH_FINDING_ANEW = 1.2
+_UNDER_THE_RIM = 0.25  # of the well's depth
 
 
 def first_size(electrons: int, aim: Aim, wanted: int = 0) -> int:
@@ -34,11 +37,20 @@ def lowest_orbitals(
     problem: OneElectron, potential: Potential, electrons: int, strength: float, aim: Aim
 ) -> WellOrbitals:
     """Those of the well that a growth starts from. Raises `WellError`."""
-    lowest = problem.confined_orbitals(potential, size := first_size(electrons, aim))
+    most = _well_bound(potential)
+    lowest = problem.confined_orbitals(potential, size := min(first_size(electrons, aim), most))
     if lowest.omega_c and len(lowest) == size:
-        more = first_size(electrons, aim, _orbitals_under_ring(lowest, electrons, strength))
+        more = min(first_size(electrons, aim, _orbitals_under_ring(lowest, electrons, strength)), most)
         return problem.confined_orbitals(potential, more) if more > _WORTH_FINDING_ANEW * size else lowest
     return lowest
+
+
+def _well_bound(potential: Potential) -> int:
+    """By Weyl's law, the levels that lie clearly under the rim. Higher ones reach far, and would need a huge grid."""
+    basin = basin_of(potential)
+    level = basin.rim - _UNDER_THE_RIM * (basin.rim - basin.scanned.min())
+    states = np.vdot(np.maximum(level - basin.scanned, 0), cell_areas(*basin.axes)) / (2 * np.pi)
+    return int(np.clip(states, 1, MOST_WELL_ORBITALS))
 
 
 def _orbitals_under_ring(lowest: WellOrbitals, electrons: int, strength: float) -> int:
