@@ -22,7 +22,7 @@ _OVERSHOOT, _POWER_OF_EXCESS = 1.15, 0.6
 _FEW, _GROWTH_WHILE_TURNING = 16, 1.25
 _HOPELESS_POWER, _AMPLE = 2.5, 15  # the fastest fall of an uncertainty in a basis with so many orbitals per electron
 _RIGHT_AT_ONCE = 0.01  # an excess under which the first orbitals need no second round
-_FIRST_ALLOWED, _EDGE_ERRORS = 1e-4, (1e-6, 1e-4)  # in the unit of energy
+_FIRST_ALLOWED, _EDGE_ERRORS = 1e-4, (1e-6, 5e-4)  # in the unit of energy
 
 
 class End(Enum):
@@ -89,6 +89,8 @@ class Growth:
         """The determinants grow gently, since each round also turns the orbitals, and the last costs most."""
         spectrum, size = this.spectrum, len(this.orbitals)
         growth = float(np.clip(_OVERSHOOT * spectrum.excess**_POWER_OF_EXCESS, _LEAST_GROWTH, _MOST_GROWTH))
+        if spectrum.excess <= 1 and len(self.course.sizes) > 1:  # only the space was too small
+            growth = 1.0
         if size > _FEW and _is_mainly_misshapen(spectrum):
             growth = min(growth, _GROWTH_WHILE_TURNING)
         present = self._determinants(this.outside.functions[:size])

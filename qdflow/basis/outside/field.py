@@ -23,8 +23,8 @@ class Field(NamedTuple):
     nodes: Ints  # where the electrons are
     potential: Floats  # at all nodes
     dot_of_node: Ints
-    charges: Floats  # of each dot that has nodes, with its images
-    energies: Floats  # likewise: the mean of h + potential over its electrons
+    charges: Floats  # of each dot, with its images
+    energies: Floats  # the mean of h + potential over a dot's electrons
     repulsions: Floats  # and that of the potential alone
 
     @property
@@ -64,4 +64,6 @@ def field_of(space: Space, basis: Functions, density_matrix: Numbers, dots: Dots
     is_occupied, lacking = charges >= min(OCCUPIED, charges.max()), np.maximum(_FEW - charges, 0)
     energies = (sums + lacking * (sums[is_occupied] / charges[is_occupied]).max()) / (charges + lacking)
     repulsions = np.bincount(numbers, potential * in_main, len(dots)) / (charges + lacking)
-    return Field(occupations, natural, values, nodes, potential, numbers, charges, energies, repulsions)
+    images = dots.numbers_at(*space.folded(dots.places))
+    by_dot = charges[images], energies[images], repulsions[images]
+    return Field(occupations, natural, values, nodes, potential, numbers, *by_dot)

@@ -13,7 +13,7 @@ from qdflow.wells.orbitals import WellOrbitals
 # In the spacing of a dot's levels: how far the estimate may be off, for a lone electron and for each further one.
 _MARGIN, _MARGIN_PER_ELECTRON, _MOST_ELECTRONS_IN_MARGIN = 0.2, 0.4, 3
 _MARGIN_OF_REPULSION = 0.45  # the field is too weak among several electrons, and those that stay draw together
-_NEXT_SHELL = 0.6  # the least that the third electron of a dot pays for it
+_SEVERAL, _SURE_MARGIN = 1.5, 0.7  # in a dot with so many electrons, this share of the margin is sure to be needed
 _CORRELATION = 0.42  # two electrons repel each other by U / sqrt(1 + this U / spacing), if U is their Hartree energy
 _ORBITALS_PER_ELECTRON = 3
 _DISTANCES = 200
@@ -43,21 +43,19 @@ def transfers_of(landscape: Landscape, orbitals: WellOrbitals, density_matrix: N
 
     spacings = np.array([level.spacing for level in levels])
     others = np.clip(charges - 1, 0, _MOST_ELECTRONS_IN_MARGIN)
-    leaving = field.energies + spacings * (_MARGIN + _MARGIN_PER_ELECTRON * others)
-    leaving += _MARGIN_OF_REPULSION * np.abs(field.repulsions) * np.minimum(others, 1)
-    is_donor, gains = (field.charges > OCCUPIED) & (charges > OCCUPIED), np.zeros(len(dots))
+    margins = spacings * (_MARGIN + _MARGIN_PER_ELECTRON * others)
+    margins += _MARGIN_OF_REPULSION * np.abs(field.repulsions) * np.minimum(others, 1)
+    is_donor, gains = charges > OCCUPIED, np.zeros(len(dots))
     for dot, (place, level) in enumerate(zip(dots.places, levels, strict=True)):
         felt = _felt(landscape, np.hypot(x - place[0], y - place[1]), level.spacing)
         from_each = np.bincount(numbers, density * felt, len(dots))
         of_one = from_each / np.maximum(charges, 1)
-        from_each[dot] /= np.sqrt(1 + _CORRELATION * abs(of_one[dot]) / level.spacing)
-        arriving = (
-            level.energy
-            + from_each.sum()
-            - of_one
-            + _NEXT_SHELL * min(level.spacing, landscape.softest) * min(others[dot], 1)
-        )
-        gains[dot] = (leaving - arriving)[is_donor & (np.arange(len(dots)) != dot)].max(initial=0)
+        avoiding = 1 / np.sqrt(1 + _CORRELATION * abs(of_one[dot]) / level.spacing)
+        arriving = level.energy + from_each.sum() - (1 - avoiding) * from_each[dot]
+        if charges[dot] > _SEVERAL:  # it comes on top of the last one there
+            arriving = field.energies[dot] + _SURE_MARGIN * margins[dot] + avoiding * of_one[dot]
+        gained = field.energies + margins + of_one - arriving
+        gains[dot] = gained[is_donor & (np.arange(len(dots)) != dot)].max(initial=0)
     return Transfers(gains, charges, counts)
 
 

@@ -186,6 +186,13 @@ class PlaneSpace(Space):
             (np.subtract if _sign(label & bits) < 0 else np.add)(total, image[first_u + i, first_v + j], out=total)
         return total.reshape(len(rows), -1).take(columns, axis=1) / len(self._flips)
 
+    def folded(self, places: Floats) -> tuple[Floats, Floats]:
+        own = np.array(self.box.frame.from_plane(*places.T))
+        images = np.array([own * (-1.0) ** np.array(flips)[:, None] for flips, _ in self._flips])
+        is_halved = [own[0] > 0 for own in self._cells]
+        u, v = images[images[:, is_halved].sum(axis=1).argmax(axis=0), :, np.arange(len(places))].T
+        return self.box.frame.to_plane(u, v)
+
     def is_made_up(self) -> Bools:
         return self._request.basin.is_made_up(self.box.frame, *self._axes).ravel()
 

@@ -126,6 +126,9 @@ class RadialSpace(Space):
         kernel = self._kernel(abs(label))
         return np.asarray(kernel.take(rows, axis=0).take(columns, axis=1))
 
+    def folded(self, places: Floats) -> tuple[Floats, Floats]:
+        return np.hypot(*places.T), np.zeros(len(places))
+
     def is_made_up(self) -> Bools:
         return self._request.basin.is_made_up(Frame(), self._r, np.zeros(1))[:, 0]
 
@@ -136,10 +139,10 @@ class RadialSpace(Space):
         return RadialOrbitals(energies[order], labels, self.unit, self.omega_c, mixture @ core, self.radius)
 
     def roomier(self, occupied: Functions, tolerance: float, places: Floats) -> "RadialSpace | None":
-        rows, top = occupied.rows.real, slice(-int(_TOP * self._degree) - 1, -1)
-        slopes = rows @ legendre.legder(self._in_legendre).sum(axis=0) * 2 / self.radius
+        core, top = occupied.rows.real @ self._in_legendre.T, slice(-int(_TOP * self._degree), None)
+        slopes = legendre.legder(core, axis=1).sum(axis=1) * 2 / self.radius
         of_wall = self.radius * (slopes**2).max() / (4 * np.sqrt(2 * self.unit))
-        of_degree = (rows[:, top] ** 2).sum(axis=1).max() * (self._degree / self.radius) ** 2
+        of_degree = (core[:, top] ** 2).sum(axis=1).max() * self._degree
         furthest = np.hypot(*places.T).max(initial=0) + _AROUND_A_RING / np.sqrt(self.unit)
         radius = self.radius * (_WIDER if of_wall > max(tolerance, 10 * of_degree) else 1)
         radius = furthest if len(places) and furthest > _WIDER * radius else radius

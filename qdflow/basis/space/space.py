@@ -70,6 +70,10 @@ class Space(ABC):
         """A larger space, if its edges cost these functions more energy than that, or it lacks the places [dot, xy]."""
 
     @abstractmethod
+    def folded(self, places: Floats) -> tuple[Floats, Floats]:
+        """x and y of those images of some places [place, x or y] that lie among the nodes."""
+
+    @abstractmethod
     def is_made_up(self) -> Bools:
         """[node]: where the potential has been raised, or continued beyond its table."""
 
