@@ -159,6 +159,11 @@ class BlockSearch:
         """From the `state` and the basis of each series, whatever the aim was then. It uses up the list of bases."""
         for own, state in zip(self.series, states, strict=True):
             own.restore(state, bases.pop(0))
+        self.take_aim(self.aim)
+
+    def take_aim(self, aim: Aim) -> None:
+        """The same states, perhaps more sharply."""
+        self.aim = aim
         self.finished = not any(len(self._unsettled(own)) for own in self.series)
 
     def step(self) -> tuple[float, float]:

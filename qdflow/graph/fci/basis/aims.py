@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from qdflow.adaptive.choice.demands import Aim
 from qdflow.base.errors import NotConvergedError
-from qdflow.basis.choice.demands import Aim
 from qdflow.graph.tasks.iteration import Channel
 from qdflow.methods.fci.stages import search_tolerance, states_sought
 from qdflow.model.point import Point

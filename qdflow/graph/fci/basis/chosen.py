@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from qdflow.adaptive.choice.demands import Aim
+from qdflow.adaptive.choice.growth import Course, Growth
+from qdflow.adaptive.choice.start import first_orbitals, lowest_orbitals
+from qdflow.adaptive.landscape import Landscape
+from qdflow.adaptive.rounds import Round
+from qdflow.adaptive.space.space import Repulsion
 from qdflow.base.arrays import Numbers, offsets
-from qdflow.basis.choice.demands import Aim
-from qdflow.basis.choice.growth import Course, Growth
-from qdflow.basis.choice.start import first_orbitals, lowest_orbitals
-from qdflow.basis.landscape import Landscape
-from qdflow.basis.rounds import Round
-from qdflow.basis.space.space import Repulsion
 from qdflow.graph.fci.basis.aims import SolverWatch, aim_of
 from qdflow.graph.fci.basis.doubts import of_chosen_basis, of_well, with_cautions, with_uncertainties
 from qdflow.graph.fci.block import describe_levels

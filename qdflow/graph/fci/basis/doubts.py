@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from qdflow.basis.choice.demands import Spectrum
-from qdflow.basis.choice.growth import MOST_ORBITALS, End
-from qdflow.basis.landscape import Landscape
-from qdflow.basis.outside.measure import Outside
-from qdflow.basis.rounds import Round
-from qdflow.basis.space.space import Space
+from qdflow.adaptive.choice.demands import Spectrum
+from qdflow.adaptive.choice.growth import MOST_ORBITALS, End
+from qdflow.adaptive.landscape import Landscape
+from qdflow.adaptive.outside.measure import Outside
+from qdflow.adaptive.rounds import Round
+from qdflow.adaptive.space.space import Space
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.model.diagnostics.outside import FINEST_SPLITTING, TRANSFER, estimate
 from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, SMALL_BASIS, UNMET_ACCURACY

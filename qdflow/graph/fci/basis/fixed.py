@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from qdflow.basis.landscape import Landscape
-from qdflow.basis.rounds import Round, measured_round
-from qdflow.basis.space.space import Repulsion
-from qdflow.basis.stand_in import round_standing_in
+from qdflow.adaptive.landscape import Landscape
+from qdflow.adaptive.rounds import Round, measured_round
+from qdflow.adaptive.space.space import Repulsion
+from qdflow.adaptive.stand_in import round_standing_in
 from qdflow.fci.solution import Level
 from qdflow.graph.fci.basis.aims import SolverWatch, aim_of
 from qdflow.graph.fci.basis.doubts import UNMEASURED, of_fixed_basis, with_cautions, with_uncertainties

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qdflow.adaptive.landscape import Landscape
+from qdflow.adaptive.outside.coupling import Coupling, Surroundings
+from qdflow.adaptive.outside.field import Field, field_of
+from qdflow.adaptive.outside.of_many import Many, couplings_of_many
+from qdflow.adaptive.outside.of_pair import Pair, couplings_of_pairs
+from qdflow.adaptive.outside.pool import pool_of
+from qdflow.adaptive.outside.transfer import Transfers, transfers_of
+from qdflow.adaptive.space.functions import Functions, eigenvectors
+from qdflow.adaptive.space.space import Repulsion, Space
 from qdflow.base.arrays import Floats, Ints, Numbers
-from qdflow.basis.landscape import Landscape
-from qdflow.basis.outside.coupling import Coupling, Surroundings
-from qdflow.basis.outside.field import Field, field_of
-from qdflow.basis.outside.of_many import Many, couplings_of_many
-from qdflow.basis.outside.of_pair import Pair, couplings_of_pairs
-from qdflow.basis.outside.pool import pool_of
-from qdflow.basis.outside.transfer import Transfers, transfers_of
-from qdflow.basis.space.functions import Functions, eigenvectors
-from qdflow.basis.space.space import Repulsion, Space
 from qdflow.model.sectors.sector import Sector
 from qdflow.wells.orbitals import WellOrbitals
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qdflow.adaptive.space.functions import Functions, eigenvectors
 from qdflow.base.arrays import Bools, Floats, Ints, Numbers
-from qdflow.basis.space.functions import Functions, eigenvectors
 from qdflow.model.interaction.screening import Screening
 from qdflow.model.orbitals.labels import LabelRule
 from qdflow.wells.orbitals import WellOrbitals

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from qdflow.basis.outside.field import Field
-from qdflow.basis.space.functions import Functions
-from qdflow.basis.space.space import Space
+from qdflow.adaptive.outside.field import Field
+from qdflow.adaptive.space.functions import Functions
+from qdflow.adaptive.space.space import Space
 
 _KICKS = (1.2, 2.6)  # in the oscillator's wavenumbers: the first for all orbitals, and the second for the main ones
 _HARD_KICK_WEIGHT = 0.15

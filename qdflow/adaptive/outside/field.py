@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qdflow.adaptive.space.functions import Functions, classes_of, eigenvectors
+from qdflow.adaptive.space.space import Space
 from qdflow.base.arrays import Floats, Ints, Numbers
-from qdflow.basis.space.functions import Functions, classes_of, eigenvectors
-from qdflow.basis.space.space import Space
 from qdflow.wells.dots import Dots
 
 _EMPTY = 1e-10  # of the highest density: nodes under it are left out

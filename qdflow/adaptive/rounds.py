@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qdflow.adaptive.choice.demands import Aim, Spectrum
+from qdflow.adaptive.landscape import Landscape
+from qdflow.adaptive.outside.measure import Outside, look_outside
+from qdflow.adaptive.space.functions import Functions
+from qdflow.adaptive.space.space import Space
 from qdflow.base.arrays import Floats
-from qdflow.basis.choice.demands import Aim, Spectrum
-from qdflow.basis.landscape import Landscape
-from qdflow.basis.outside.measure import Outside, look_outside
-from qdflow.basis.space.functions import Functions
-from qdflow.basis.space.space import Space
 from qdflow.fci.block import search
+from qdflow.fci.block.search import BlockSearch
 from qdflow.fci.solution import Level
 from qdflow.integrals.wells.interaction import well_integrals
 from qdflow.model.diagnostics.outside import estimate
@@ -21,6 +22,8 @@ from qdflow.wells.orbitals import WellOrbitals
 
 _IN_SIGHT = 0.3  # in the unit of energy, above the wanted states
 _SOLVER_SHARE, _RESIDUAL_SHARE = 0.02, 3.0  # of the uncertainty that is allowed
+_LOOSEST_RESIDUAL = 3e-4
+_QUICK = 3e4  # determinants: with fewer, to meet the tolerance in every round costs less than to measure the last twice
 
 Watcher = Callable[[float, float], object]  # gets the solver's energy and residual, and raises if it has had enough
 
@@ -42,19 +45,20 @@ def determinants_in(functions: Functions, space: Space, electrons: int, aim: Aim
     return sum(sector.dimension for sector in sectors) if sectors[0].countable else np.inf
 
 
-def levels_in(
-    landscape: Landscape, orbitals: WellOrbitals, aim: Aim, allowed: float, threads: int, on_step: Watcher
-) -> list[Level]:
-    """Sharp enough for an uncertainty that is `allowed`, in the unit of energy."""
+def search_in(landscape: Landscape, orbitals: WellOrbitals, aim: Aim, allowed: float, threads: int) -> BlockSearch:
+    """For levels that are sharp enough for an uncertainty that is `allowed`, in the unit of energy."""
     integrals = well_integrals(orbitals, landscape.repulsion.screening)
     coupling = landscape.repulsion.strength / np.sqrt(orbitals.unit)
     shares = landscape.dots.shares(orbitals) if len(landscape.dots) > 1 else None
-    precision = _SOLVER_SHARE * allowed, min(aim.tolerance, _RESIDUAL_SHARE * allowed), _SOLVER_SHARE * aim.accuracy
-    sectors, sought = (
-        sectors_of(integrals.orbitals, landscape.electrons, aim),
-        search.Aim(aim.states, aim.one_spin, *precision),
-    )
-    solver = search.BlockSearch(integrals, coupling, coupling, sectors, sought, shares, threads)
+    sectors = sectors_of(integrals.orbitals, landscape.electrons, aim)
+    residual = min(_RESIDUAL_SHARE * allowed, _LOOSEST_RESIDUAL)
+    if sum(sector.dimension for sector in sectors) < _QUICK:
+        residual = min(residual, aim.tolerance)
+    sought = search.Aim(aim.states, aim.one_spin, _SOLVER_SHARE * allowed, residual, _SOLVER_SHARE * aim.accuracy)
+    return BlockSearch(integrals, coupling, coupling, sectors, sought, shares, threads)
+
+
+def levels_from(solver: BlockSearch, on_step: Watcher) -> list[Level]:
     while not solver.finished:
         on_step(*solver.step())
     return solver.levels()

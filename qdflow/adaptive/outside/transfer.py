@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qdflow.adaptive.landscape import Landscape
+from qdflow.adaptive.outside.field import OCCUPIED, Field
 from qdflow.base.arrays import Floats, Numbers
-from qdflow.basis.landscape import Landscape
-from qdflow.basis.outside.field import OCCUPIED, Field
 from qdflow.integrals.momenta import momentum_rule
 from qdflow.wells.orbitals import WellOrbitals
 

@@ -6,13 +6,13 @@ from math import log
 
 import numpy as np
 
+from qdflow.adaptive.choice.demands import Aim, Spectrum
+from qdflow.adaptive.choice.selection import Ranking
+from qdflow.adaptive.landscape import Landscape
+from qdflow.adaptive.rounds import Round, Watcher, determinants_in, levels_from, measured_round, search_in
+from qdflow.adaptive.space.functions import Functions
+from qdflow.adaptive.space.space import Space
 from qdflow.base.errors import InputError
-from qdflow.basis.choice.demands import Aim, Spectrum
-from qdflow.basis.choice.selection import Ranking
-from qdflow.basis.landscape import Landscape
-from qdflow.basis.rounds import Round, Watcher, determinants_in, levels_in, measured_round
-from qdflow.basis.space.functions import Functions
-from qdflow.basis.space.space import Space
 from qdflow.model.diagnostics.outside import misshapen
 from qdflow.wells.orbitals import WellOrbitals
 
@@ -54,11 +54,21 @@ class Growth:
     end: End | None = None
 
     def step(self, threads: int, on_step: Watcher) -> Round:
-        course = self.course
-        levels = levels_in(self.landscape, self.orbitals, self.aim, course.allowed, threads, on_step)
-        this = measured_round(self.landscape, self.space, self.orbitals, self.aim, levels, is_fixed=False)
-        this = this._replace(spectrum=replace(this.spectrum, earlier=course.energies))
-        spectrum, size, unit = this.spectrum, len(this.orbitals), self.space.unit
+        """Only the last round's states need meet the tolerance."""
+        orbitals, space, earlier = self.orbitals, self.space, self.course.energies
+        solver = search_in(self.landscape, orbitals, self.aim, self.course.allowed, threads)
+
+        def solved() -> Round:
+            levels = levels_from(solver, on_step)
+            own = measured_round(self.landscape, space, orbitals, self.aim, levels, is_fixed=False)
+            return own._replace(spectrum=replace(own.spectrum, earlier=earlier))
+
+        self._go_on_from(this := solved())
+        solver.take_aim(replace(solver.aim, residual=min(solver.aim.residual, self.aim.tolerance)))
+        return solved() if self.end and not solver.finished else this
+
+    def _go_on_from(self, this: Round) -> None:
+        spectrum, size, unit, course = this.spectrum, len(this.orbitals), self.space.unit, self.course
         if this.outside.field.highest > self.landscape.basin.rim + abs(self.space.omega_c) / 2 and course.sizes:
             raise InputError(
                 f"the well does not bind {self.landscape.electrons} electrons: their repulsion lifts them over its "
@@ -80,7 +90,6 @@ class Growth:
             self.end, self.orbitals = limit, self.space.orbitals_spanning(functions)
             if roomier:
                 self.space, self.orbitals = roomier, roomier.orbitals_spanning(roomier.functions_of(self.orbitals))
-        return this
 
     def _determinants(self, functions: Functions) -> float:
         return determinants_in(functions, self.space, self.landscape.electrons, self.aim)

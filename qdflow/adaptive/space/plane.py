@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from qdflow.adaptive.space.functions import Functions, classes_of
+from qdflow.adaptive.space.space import Repulsion, Space
 from qdflow.base.arrays import Bools, Floats, Ints, Numbers
-from qdflow.basis.space.functions import Functions, classes_of
-from qdflow.basis.space.space import Repulsion, Space
 from qdflow.integrals.momenta import momentum_rule
 from qdflow.model.orbitals.labels import LabelRule
 from qdflow.wells.fine.survey import survey_of

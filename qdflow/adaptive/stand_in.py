@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
+from qdflow.adaptive.choice.demands import Aim
+from qdflow.adaptive.landscape import Landscape
+from qdflow.adaptive.rounds import Round, Watcher, determinants_in, levels_from, measured_round, search_in
+from qdflow.adaptive.space.functions import eigenvectors, whole_levels
+from qdflow.adaptive.space.space import Space
 from qdflow.base.arrays import Floats, Numbers
-from qdflow.basis.choice.demands import Aim
-from qdflow.basis.landscape import Landscape
-from qdflow.basis.rounds import Round, Watcher, determinants_in, levels_in, measured_round
-from qdflow.basis.space.functions import eigenvectors, whole_levels
-from qdflow.basis.space.space import Space
 
 _MOST_ORBITALS, _MOST_DETERMINANTS = 48, 1.5e6
 _SHARP = 1e-7  # in the unit of energy
@@ -35,7 +35,7 @@ def round_standing_in(
     if not determinants_in(natural[:size], space, electrons, aim):
         return None
     orbitals = space.orbitals_spanning(natural[:size])
-    levels = levels_in(landscape, orbitals, aim, _SHARP, threads, on_step)
+    levels = levels_from(search_in(landscape, orbitals, aim, _SHARP, threads), on_step)
     matched = []
     for spin in spins:
         if (place := next((n for n, own in enumerate(levels) if own.total_spin == spin), None)) is None:

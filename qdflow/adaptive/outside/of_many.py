@@ -11,10 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
+from qdflow.adaptive.outside.coupling import Coupling, Surroundings
+from qdflow.adaptive.outside.removals import OfOneSpin
+from qdflow.adaptive.space.functions import classes_of
 from qdflow.base.arrays import Ints, Numbers, offsets
-from qdflow.basis.outside.coupling import Coupling, Surroundings
-from qdflow.basis.outside.removals import OfOneSpin
-from qdflow.basis.space.functions import classes_of
 from qdflow.model.orbitals.labels import LabelRule
 from qdflow.model.sectors.sector import Sector
 

@@ -6,8 +6,8 @@ from math import comb
 
 import numpy as np
 
+from qdflow.adaptive.space.functions import classes_of
 from qdflow.base.arrays import Ints, Numbers, offsets
-from qdflow.basis.space.functions import classes_of
 from qdflow.fci.listed import strings_by_block
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.sectors.sector import Sector

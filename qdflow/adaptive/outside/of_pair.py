@@ -5,10 +5,10 @@ from functools import cache, partial
 
 import numpy as np
 
+from qdflow.adaptive.outside.coupling import Coupling, Surroundings
+from qdflow.adaptive.space.functions import classes_of
+from qdflow.adaptive.space.space import pieces
 from qdflow.base.arrays import Numbers
-from qdflow.basis.outside.coupling import Coupling, Surroundings
-from qdflow.basis.space.functions import classes_of
-from qdflow.basis.space.space import pieces
 from qdflow.fci.listed import every_determinant
 from qdflow.model.sectors.sector import Sector
 

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
+from qdflow.adaptive.space.functions import Functions, classes_of
+from qdflow.adaptive.space.space import Repulsion, Space
 from qdflow.base.arrays import Bools, Floats, Ints
-from qdflow.basis.space.functions import Functions, classes_of
-from qdflow.basis.space.space import Repulsion, Space
 from qdflow.integrals.momenta import momentum_rule
 from qdflow.integrals.wells.radial import bessel
 from qdflow.model.orbitals.labels import LabelRule
@@ -20,6 +20,7 @@ from qdflow.wells.solvers.request import Request, standard_mixture
 
 _WIDER = 1.4
 _TOP = 0.15  # the share of the polynomials in which an occupied orbital must have no energy
+_SMOOTH = 0.45  # the share of h's eigenfunctions that polynomials of one degree get right
 _MOST_TURNS = 6  # the angular momentum that a wave passes on
 _AROUND_A_RING = 8.0  # oscillator lengths
 
@@ -46,6 +47,7 @@ class RadialSpace(Space):
         self._common = (slopes.T * weights) @ slopes / 2 + (values.T * (weights * potential)) @ values
         self._centrifugal = (values.T * (weights / r**2)) @ values / 2
         self._hamiltonian, self._kernel = cache(self._hamiltonian_at), cache(self._kernel_at)
+        self._smooth = cache(self._smooth_at)
 
     @classmethod
     def around(
@@ -69,28 +71,34 @@ class RadialSpace(Space):
     def _hamiltonian_at(self, m: int) -> Floats:
         return np.asarray(self._common + m**2 * self._centrifugal - self.omega_c * m / 2 * np.eye(self._degree))
 
+    def _smooth_at(self, m: int) -> tuple[Floats, Floats]:
+        """The eigenvalues and the eigenvectors of h that the nodes resolve. The others are spikes at either end."""
+        kept = self._degree - bool(m)
+        levels, vectors = np.linalg.eigh(self._hamiltonian(m)[:kept, :kept])
+        count = int(_SMOOTH * self._degree)
+        return levels[:count], np.pad(vectors[:, :count], ((0, int(m != 0)), (0, 0)))
+
     def _allowed(self, rows: Floats, labels: Ints) -> Functions:
         rows[labels != 0, -1] = 0
         return Functions(rows, labels)
 
     def lowest(self, labels: Ints, count: int) -> Functions:
         """So many eigenfunctions of h for each of these m."""
-        rows = np.zeros((len(labels), count, self._degree))
-        for own, m in zip(rows, labels.tolist(), strict=True):
-            kept = slice(self._degree - bool(m))
-            own[:, kept] = np.linalg.eigh(self._hamiltonian(m)[kept, kept])[1][:, :count].T
-        return Functions(rows.reshape(-1, self._degree), labels.repeat(count))
+        return Functions(np.vstack([self._smooth(m)[1][:, :count].T for m in labels.tolist()]), labels.repeat(count))
 
     def functions_of(self, orbitals: WellOrbitals) -> Functions:
         assert isinstance(orbitals, RadialOrbitals)
         values = orbitals.radial_parts(self._r).T * np.sqrt(self.areas / (2 * np.pi))
-        return self.from_nodes(Functions(values, orbitals.labels)).orthonormal()
+        return self._allowed(values @ self._values, orbitals.labels).orthonormal()
 
     def at_nodes(self, functions: Functions) -> Functions:
         return Functions(functions.rows @ self._values.T, functions.labels)
 
     def from_nodes(self, values: Functions) -> Functions:
-        return self._allowed(values.rows.real @ self._values, values.labels)
+        rows = values.rows.real @ self._values
+        for m, own in classes_of(values.labels):
+            rows[own] = rows[own] @ self._smooth(m)[1] @ self._smooth(m)[1].T
+        return Functions(rows, values.labels)
 
     def one_body(self, functions: Functions) -> Functions:
         rows = np.empty(functions.rows.shape)
@@ -101,9 +109,8 @@ class RadialSpace(Space):
     def relaxed(self, residuals: Functions, gap: float) -> Functions:
         rows = np.zeros(residuals.rows.shape)
         for m, own in classes_of(residuals.labels):
-            kept = slice(self._degree - bool(m))
-            levels, vectors = np.linalg.eigh(self._hamiltonian(m)[kept, kept])
-            rows[own, kept] = residuals.rows[own, kept].real @ vectors / (levels - levels[0] + gap) @ vectors.T
+            levels, vectors = self._smooth(m)
+            rows[own] = residuals.rows[own].real @ vectors / (levels - levels[0] + gap) @ vectors.T
         return Functions(rows, residuals.labels)
 
     def waves(self, wavenumber: float) -> Functions:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from qdflow.basis.rounds import Round
-from qdflow.basis.space.functions import Functions, eigenvectors, whole_levels
-from qdflow.basis.space.space import Space
+from qdflow.adaptive.rounds import Round
+from qdflow.adaptive.space.functions import Functions, eigenvectors, whole_levels
+from qdflow.adaptive.space.space import Space
 
 _OF_BYSTANDER = 2e-3  # the weight of a state on which nothing is demanded, so that it stays in sight
 _OF_SEED = 2e-2
+_ROUNDING = 1e-14
 
 
 class Ranking:
@@ -26,4 +27,4 @@ class Ranking:
 
     def first(self, count: int) -> Functions:
         """Or a few less, so as not to part a degenerate level."""
-        return self._natural[: whole_levels(self._occupations, min(count, len(self._natural)))]
+        return self._natural[: whole_levels(self._occupations, min(count, int((self._occupations > _ROUNDING).sum())))]

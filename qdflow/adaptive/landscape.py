@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qdflow.adaptive.space.plane import PlaneSpace
+from qdflow.adaptive.space.radial import RadialSpace
+from qdflow.adaptive.space.space import Repulsion, Space
 from qdflow.base.arrays import Floats
-from qdflow.basis.space.plane import PlaneSpace
-from qdflow.basis.space.radial import RadialSpace
-from qdflow.basis.space.space import Repulsion, Space
 from qdflow.wells.basin import Basin, basin_of, neighbourhoods, walled
 from qdflow.wells.dots import Dots, dots_of
 from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, WellOrbitals

@@ -5,14 +5,14 @@ from math import comb
 
 import numpy as np
 
+from qdflow.adaptive.choice.demands import Aim
+from qdflow.adaptive.landscape import Landscape
+from qdflow.adaptive.outside.field import field_of
+from qdflow.adaptive.outside.pool import pool_of
+from qdflow.adaptive.space.radial import RadialSpace
+from qdflow.adaptive.space.space import Space
 from qdflow.base.arrays import Ints
 from qdflow.base.limits import MOST_WELL_ORBITALS
-from qdflow.basis.choice.demands import Aim
-from qdflow.basis.landscape import Landscape
-from qdflow.basis.outside.field import field_of
-from qdflow.basis.outside.pool import pool_of
-from qdflow.basis.space.radial import RadialSpace
-from qdflow.basis.space.space import Space
 from qdflow.model.one_electron import OneElectron
 from qdflow.wells.basin import basin_of, cell_areas
 from qdflow.wells.orbitals import WellOrbitals

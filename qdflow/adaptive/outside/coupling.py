@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from qdflow.adaptive.space.functions import Functions
+from qdflow.adaptive.space.space import Space
 from qdflow.base.arrays import Floats, Ints, Numbers
-from qdflow.basis.space.functions import Functions
-from qdflow.basis.space.space import Space
 
 
 class Surroundings(NamedTuple):
