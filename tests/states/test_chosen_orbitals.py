@@ -29,7 +29,8 @@ def observables(dot, **basis):
         "occupations": pair.natural_occupations()[:4],
         "transition density": np.abs(pair.transition_density(0, 0, X, Y, other=weaker)),
         "spectral weights": single.spectral_weights(pair),
-    } | ({} if pair.solved_point.dot.conserves_m else {"matrix": np.abs(pair.matrix("x^2 + x", weaker))})
+        "matrix": np.abs(pair.matrix("x^2 + x", weaker)),
+    }
 
 
 @pytest.mark.long
