@@ -19,6 +19,7 @@ from qdflow.store.vectors import StoredVectors
 
 CONTINUED = "rounds"  # an array from which a run with a tighter tolerance goes on
 RINGS = "ring_densities"  # of Monte Carlo: the radii, the density and the spin density
+SPIN_COUPLINGS = "spin_couplings"  # of an array of dots that was solved by patches
 OF_EVOLUTION = "evolution_"  # before the name of each array of a driven point's curves
 
 

@@ -16,6 +16,7 @@ RUNS = {
     "accuracy.py fci 20": r"\d+ rows match",
     "accuracy.py hf-cc 3 3 9": r"\d+ rows match",
     f"against_release.py {ROOT}": r"sigma, 4 in 4.*their status: \d",
+    "arrays.py speed; arrays.py calibration 1": r"6 dots: the gap is \d.* MHz.*covered",
     "calibration.py store": r"0.01 to +5 .*share in the outermost shell",
     "chunks.py": r"2 workers: \d.*of the memory of a single one",
     "close_levels.py": r"with_one_vector +\d+ iterations.*with_block +\d+ iterations",

@@ -11,6 +11,7 @@ from qdflow.graph.fci.pair import solve_pair
 from qdflow.graph.fci.parities import joined, with_resolutions
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Outcome
+from qdflow.methods.fci.arrays import may_be_array
 from qdflow.methods.fci.basis_estimate import is_measured
 from qdflow.methods.fci.block_estimate import BLOCK
 from qdflow.methods.fci.estimate import DENSE, one_vector_estimate
@@ -35,6 +36,10 @@ def solve(job: Job) -> Outcome:
 
 def _states(job: Job) -> Outcome:
     """With what lies outside their basis, where that is a well's own. Its modules are slow to import."""
+    if may_be_array(job.point):
+        from qdflow.graph.fci.arrays.iteration import solve_array
+
+        return solve_array(job)
     if job.point.basis.is_auto:
         from qdflow.graph.fci.basis.chosen import choose
 

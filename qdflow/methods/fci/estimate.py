@@ -15,6 +15,7 @@ from qdflow.fci.kinds import costs_of, expected_products, product_cost
 from qdflow.fci.tuning import SINGLE_LANES, double_slots, uses_singles
 from qdflow.integrals.blocks import element_count
 from qdflow.integrals.pairs import pairs_of
+from qdflow.methods.fci.arrays import array_estimate, may_be_array
 from qdflow.methods.fci.basis_estimate import choice_estimate, with_measure
 from qdflow.methods.fci.block_estimate import block_estimate
 from qdflow.methods.fci.spreading import (
@@ -76,7 +77,8 @@ def search_estimate(point: Point, resources: Resources, spread: bool, chunks: in
     if not point.hamiltonian.orbital_problem:
         return _sector_estimate(point, resources, spread, chunks)
     if point.basis.is_auto:
-        return choice_estimate(point, resources)
+        whole = choice_estimate(point, resources)
+        return array_estimate(point, whole, resources, spread) if may_be_array(point) else whole
     return with_measure(point, _estimate_in_well(point, resources, spread, chunks))
 
 

@@ -22,7 +22,8 @@ HIGHER_STATES = "the list may have gaps, since some points end below its highest
 DEGENERATE = (
     "some of these levels are equal within their resolution, so their states are an arbitrary choice among mixtures"
 )
-NOTES = (FIXED_NODE, VARIATIONAL, RENORMALISED, OTHER_SECTORS, HIGHER_STATES, DEGENERATE)
+BY_PATCHES = "this array of dots was solved by patches of neighbouring electrons, which the uncertainty allows for"
+NOTES = (FIXED_NODE, VARIATIONAL, RENORMALISED, BY_PATCHES, OTHER_SECTORS, HIGHER_STATES, DEGENERATE)
 _MOSTLY_ABOVE_CUT = 0.5
 _PARTLY_ABOVE_CUT = 0.01
 CROWDED_OUTER_SHELL = 0.01  # of the electrons

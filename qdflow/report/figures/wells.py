@@ -15,6 +15,7 @@ from qdflow.report.figures.panels import Sheet
 from qdflow.report.rows.grouping import IDENTITY_NAMES
 from qdflow.report.rows.row import Row, converged, is_auto, result_of
 from qdflow.report.rows.selection import Selection
+from qdflow.store.arrays import SPIN_COUPLINGS
 from qdflow.wells.potential import Frame
 
 _WELLS_SHOWN, _ORBITALS_SHOWN = 3, 4
@@ -26,7 +27,7 @@ _CUT_POINTS = 301
 def potential_with_orbitals(sheet: Sheet, selection: Selection) -> None:
     flat = [row for row in converged(selection.rows) if kind_of(row).dimensions == 2]
     in_a_basis = [row for row in flat if any(row[name] is not None for name in SIZE_NAMES)]
-    in_a_basis = [row for row in in_a_basis if not is_auto(row) or result_of(row).has("well_core")]
+    in_a_basis = [row for row in in_a_basis if not is_auto(row) or not result_of(row).has(SPIN_COUPLINGS)]
     blank: Row = dict.fromkeys(_NOT_OF_THE_WELL)
     wells = [[row | blank] for row in largest_bases(in_a_basis, _NOT_OF_THE_WELL, also=())]
     if not (wells := sheet.chosen(wells, _WELLS_SHOWN, "wells")):

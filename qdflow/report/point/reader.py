@@ -19,7 +19,7 @@ from qdflow.model.unit_system import Units, UnitSystem
 from qdflow.report.rows.row import Row
 from qdflow.states.multiplets import Multiplets
 from qdflow.states.removals import SectorStates
-from qdflow.store.arrays import read_array, read_elements, vectors_name
+from qdflow.store.arrays import SPIN_COUPLINGS, read_array, read_elements, vectors_name
 from qdflow.store.catalogue import Catalogue
 from qdflow.store.record import Record, Result
 from qdflow.store.storage import StoreFolder
@@ -119,8 +119,16 @@ class Reader:
 
     def require(self, name: str, remedy: str = "") -> None:
         if name not in self.result["arrays"]:
+            self.require_wave_function()
             own = [each for each in self.result["arrays"] if not each.startswith("well_")]
             raise InputError(f"{self.caption} has no {name}; it has {', '.join(own) or 'none'}.{remedy}")
+
+    def require_wave_function(self) -> None:
+        if self.has(SPIN_COUPLINGS):
+            raise InputError(
+                f"{self.caption} was solved by patches of dots, so it has energies and densities but no wave "
+                "function. For one, give a number as basis_size."
+            )
 
     def require_vectors(self) -> None:
         self.require("vectors", ' Only method="fci" gives them.')

@@ -225,6 +225,7 @@ class PointResult:
         reader = self._reader
         reader.checked(0)
         reader.require_basis()
+        reader.require_wave_function()
         return PointHamiltonian(reader.point, reader.source.inputs, reader.sector, reader.has("vectors"))
 
     def vector(self, state: int = 0) -> Numbers:
