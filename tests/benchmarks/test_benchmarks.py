@@ -19,6 +19,7 @@ RUNS = {
     "arrays.py speed; arrays.py calibration 1": r"6 dots: the gap is \d.* MHz.*covered",
     "calibration.py store": r"0.01 to +5 .*share in the outermost shell",
     "chunks.py": r"2 workers: \d.*of the memory of a single one",
+    "basis_calibration.py": r"auto all +2 .*fixed all +2 ",
     "close_levels.py": r"with_one_vector +\d+ iterations.*with_block +\d+ iterations",
     "cost_model.py": r"narrow_entry.*davidson: iterations / formula = \d",
     "coupled_cluster.py; coupled_cluster.py --large": r"PySCF +20\.4282.*qdflow 20\.4282.*ccsd\(t\): \d",

@@ -79,7 +79,8 @@ class Growth:
         main = this.outside.field.natural.times(np.sqrt(this.outside.field.occupations)[:, None])
         tolerance = unit * float(np.clip(course.allowed / 10, *_EDGE_ERRORS))
         roomier = self.space.roomier(main, tolerance, this.outside.wanted_places)
-        is_trusted = not roomier and (len(course.sizes) > 1 or spectrum.excess < _RIGHT_AT_ONCE)
+        is_whole = not roomier and spectrum.wanted == self.aim.states
+        is_trusted = is_whole and (len(course.sizes) > 1 or spectrum.excess < _RIGHT_AT_ONCE)
         if is_trusted and spectrum.excess <= 1:
             self.end = End.MET
         elif len(course.sizes) == MOST_ROUNDS:
@@ -98,7 +99,9 @@ class Growth:
         """The determinants grow gently, since each round also turns the orbitals, and the last costs most."""
         spectrum, size = this.spectrum, len(this.orbitals)
         growth = float(np.clip(_OVERSHOOT * spectrum.excess**_POWER_OF_EXCESS, _LEAST_GROWTH, _MOST_GROWTH))
-        if spectrum.excess <= 1 and len(self.course.sizes) > 1:  # only the space was too small
+        if spectrum.wanted < self.aim.states:
+            growth = _MOST_GROWTH
+        elif spectrum.excess <= 1 and len(self.course.sizes) > 1:  # only the space was too small
             growth = 1.0
         if size > _FEW and _is_mainly_misshapen(spectrum):
             growth = min(growth, _GROWTH_WHILE_TURNING)

@@ -27,7 +27,7 @@ _UNDER_THE_RIM = 0.25  # of the well's depth
 def first_size(electrons: int, aim: Aim, wanted: int = 0) -> int:
     """Four orbitals for each electron, or as many as are `wanted`, as far as that is cheap."""
     up = round(electrons / 2 + abs(aim.sz))
-    fewest = max(up + 1, aim.states if electrons == 1 else 0)
+    fewest = max(up + 1, aim.states + 1 if electrons == 1 else 0)
     sizes = range(fewest, max(_FEWEST, _PER_ELECTRON * electrons, min(max(wanted, 2 * aim.states), _MOST), fewest) + 1)
     most = min(_MOST_DETERMINANTS, _SHARE_OF_LIMIT * aim.most_determinants)
     return sizes[max(bisect_right(sizes, most, key=lambda n: comb(n, up) * comb(n, electrons - up)) - 1, 0)]
@@ -80,6 +80,8 @@ def first_orbitals(landscape: Landscape, space: Space, aim: Aim) -> WellOrbitals
 
 def _labels_for(electrons: int, aim: Aim) -> Ints:
     """Every m from 0 to twice an electron's share of M, and a parabola's shells around those."""
+    if electrons == 1:
+        return np.full(first_size(1, aim), aim.m)
     share = aim.m / electrons
     size = first_size(electrons, aim, wanted=int(2 * abs(share)) + 3 * electrons)
     n, m = np.indices((size, 2 * size + 1)).reshape(2, -1)
