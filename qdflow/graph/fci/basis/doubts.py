@@ -19,6 +19,7 @@ from qdflow.wells.potential import place_text
 _OF_INTERACTION, _OF_SPLITTING = 0.05, 0.25  # the shares of them that may lie outside a fixed basis without a warning
 _DOUBTFUL_LEAK = 1e-5  # of an electron
 _OF_ROUGHNESS = 0.01  # the error of a level, over the accuracy and the unit of energy
+_OF_GRID = 1e-6  # in the unit of energy: how well a well's levels are known. It shifts close states alike.
 _TRY_AUTO = 'use basis_size = "auto"'
 UNMEASURED = f"{SMALL_BASIS}: with so many electrons, what lies outside it cannot be measured; compare larger ones"
 _ENDS = {
@@ -32,8 +33,9 @@ def with_uncertainties(outcome: Outcome, spectrum: Spectrum, is_estimate_include
     """The outcome's states are the first of the spectrum."""
     states, parts = [], spectrum.parts[: len(outcome.states)]
     lacking = np.zeros(len(parts)) if is_estimate_included else np.array([estimate(own) for own in parts])
+    of_grid = _OF_GRID * spectrum.unit
     for number, state in enumerate(outcome.states):
-        own = {"uncertainty": abs(lacking[number]) + spectrum.doubt(number) + spectrum.undercut(number)}
+        own = {"uncertainty": abs(lacking[number]) + spectrum.doubt(number) + spectrum.undercut(number) + of_grid}
         if number:
             of_order = max(spectrum.undercut(number), spectrum.undercut(0))
             own["splitting_uncertainty"] = abs(lacking[number] - lacking[0]) + spectrum.doubt(number, 0) + of_order

@@ -1,0 +1,42 @@
+"""A fixed basis is right, or else it warns."""
+
+import pytest
+
+import qdflow
+from qdflow.model.diagnostics.verdicts import SMALL_BASIS
+from tests.adaptive.dots import CHAIN, DETUNED, assert_covered
+
+
+@pytest.mark.parametrize("size", [3, 10, 28])
+@pytest.mark.parametrize("well", ["r^2/2", "(x - 1)^2/2 + y^2/2"])
+def test_the_uncertainty_covers_tauts_energy(well, size):
+    (row,) = qdflow.solve(electrons=2, well=well, basis_size=size).rows
+    assert row["energy"] - 3 <= row["uncertainty"] <= 3 * (row["energy"] - 3)
+    assert ("outside" in row.get("message", "")) == (size == 3)
+
+
+def test_a_dot_without_orbitals_is_named():
+    (row,) = qdflow.solve(**DETUNED, basis_size=21).rows
+    assert row["message"].startswith(SMALL_BASIS) and "an electron may belong in the dot near (9" in row["message"]
+
+
+def test_a_dot_that_lies_far_too_high_is_not():
+    (row,) = qdflow.solve(**DETUNED | {"electrons": 2, "detuning_mev": 14}, basis_size=21).rows
+    assert "may belong" not in row.get("message", "")
+
+
+@pytest.mark.parametrize(("size", "states"), [(8, 6), (12, 6), (16, 1)])
+def test_the_chain_of_four_warns_in_few_orbitals(size, states):
+    assert SMALL_BASIS in qdflow.solve(**CHAIN, basis_size=size, states=states).rows[0]["message"]
+
+
+def test_natural_orbitals_stand_in_for_a_long_vector(monkeypatch):
+    """Three electrons at omega 1 and M = 1. The reference is from the effective interaction under energy cuts up to 30."""
+    dot = {"electrons": 3, "well": "r^2/2", "M": 1, "basis_size": 36}
+    (direct,) = qdflow.solve(**dot).rows
+    monkeypatch.setattr("qdflow.methods.fci.basis_estimate._LONGEST_MEASURED", 10)
+    monkeypatch.setattr("qdflow.adaptive.stand_in._MOST_ORBITALS", 20)
+    (row,) = qdflow.solve(**dot).rows
+    assert row["energy"] == direct["energy"] and row["uncertainty"] != direct["uncertainty"]
+    for own in (row, direct):
+        assert_covered(own["energy"], own["uncertainty"] / 2, 6.3558, at_most=0.03)
