@@ -21,6 +21,7 @@ from qdflow.model.sectors.sector import Sector
 from qdflow.wells.orbitals import WellOrbitals
 
 _IN_SIGHT = 0.3  # in the unit of energy, above the wanted states
+_OF_UNWANTED = 0.1  # the weight of a state there in the mean field and the pool
 _SOLVER_SHARE, _RESIDUAL_SHARE = 0.02, 3.0  # of the uncertainty that is allowed
 _LOOSEST_RESIDUAL = 3e-4
 _QUICK = 3e4  # determinants: with fewer, to meet the tolerance in every round costs less than to measure the last twice
@@ -86,8 +87,9 @@ def measured_round(
     """In a basis that `is_fixed` the states keep their order. In any other they take that of their estimates."""
     levels = in_sight(levels, aim.states)
     # Not every solver of a fixed basis has further states, and the measure must not depend on the solver.
-    leading = aim.states if is_fixed and landscape.electrons > 2 else len(levels)
-    outside = look_outside(landscape, space, orbitals, [(own.sector, own.vector) for own in levels], leading, is_fixed)
+    of_others = 0.0 if is_fixed and landscape.electrons > 2 else _OF_UNWANTED
+    weights = np.where(np.arange(len(levels)) < aim.states, 1.0, of_others)
+    outside = look_outside(landscape, space, orbitals, [(own.sector, own.vector) for own in levels], weights, is_fixed)
     in_basis = energies_of(levels, orbitals, landscape.electrons)
     energies = in_basis + [estimate(own) for own in outside.parts]
     order = np.arange(len(levels)) if is_fixed else np.argsort(energies, kind="stable")

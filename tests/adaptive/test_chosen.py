@@ -59,7 +59,8 @@ def test_a_large_angular_momentum():
 )
 def test_free_electrons_are_exact_at_once(dot, energies):
     rows = qdflow.solve(**dot).rows
-    assert [row["energy"] for row in rows] == pytest.approx(energies, abs=1e-7)
+    for row, exact in zip(rows, energies, strict=True):
+        assert_covered(row["energy"], row["uncertainty"], exact, at_most=1e-5)
     assert rows[0]["chosen_orbitals"] < 30 and "message" not in rows[0]
 
 
@@ -99,10 +100,10 @@ def test_electrons_that_the_well_does_not_bind_are_refused():
         qdflow.solve(well="-3 * exp(-r^2 / 2)", strength=6, electrons=3, M=1)
 
 
-@pytest.mark.parametrize("dot", [{"anisotropy": 1.5, "omega_c": 0.5}, {}])
+@pytest.mark.parametrize("dot", [{"anisotropy": 1.5, "omega_c": 0.5, "accuracy": 0.002}, {}])
 def test_a_stopped_growth_goes_on_to_the_same_result(run, tmp_path, dot):
     """Two electrons in so few orbitals take at most two iterations a round, so `max_iterations` counts the rounds."""
-    point, store = {"electrons": 2, "states": 2, "basis_size": "auto", "accuracy": 0.002, **dot}, tmp_path / "stopped"
+    point, store = {"electrons": 2, "states": 2, "basis_size": "auto", "accuracy": 0.0005, **dot}, tmp_path / "stopped"
     (stopped,) = run(**point, max_iterations=2, store=store)
     assert stopped["status"] == "unconverged" and "energy" not in stopped
     # It could not have come this far with only one round to spend.

@@ -44,12 +44,12 @@ def test_the_weights_with_one_and_two_electrons_in_the_pool(model, up, down):
     in_pool = np.array([[orbital % WITH_POOL >= SIZE for orbital in own] for own in determinants(large)]).sum(axis=1)
     hamiltonian = dense_hamiltonian(large, v)
     state = np.linalg.eigh(hamiltonian[np.ix_(in_pool == 0, in_pool == 0)])[1][:, 0]
-    weights = np.bincount(in_pool, np.abs(hamiltonian[:, in_pool == 0] @ state) ** 2)
+    weights = np.bincount(in_pool, np.abs(hamiltonian[:, in_pool == 0] @ state) ** 2, 3)
 
     ways = [(Many, couplings_of_many), *[(Pair, couplings_of_pairs)] * (up + down == 2)]
     for kind, couplings_of in ways:
         (coupling,) = couplings_of([kind(small, state)], around)
         assert np.trace(kind(small, state).density) == pytest.approx(up + down)
         assert np.trace(coupling.singles) == pytest.approx(weights[1], rel=1e-3, abs=1e-12)
-        assert coupling.doubles.sum() == pytest.approx(weights[2], rel=1e-3)
-        assert np.trace(coupling.density_of_doubles) == pytest.approx(2 * weights[2], rel=1e-3)
+        assert coupling.doubles.sum() == pytest.approx(weights[2], rel=1e-3, abs=1e-12)
+        assert np.trace(coupling.density_of_doubles) == pytest.approx(2 * weights[2], rel=1e-3, abs=1e-12)

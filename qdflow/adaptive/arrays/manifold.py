@@ -111,7 +111,7 @@ def _parts_between(last: Round, growth: Growth) -> Numbers:
     if mixtures:
         states = [(level.sector, level.vector) for level in levels]
         states += [(levels[a].sector, (levels[a].vector + z * levels[b].vector) / 2**0.5) for a, b, z in mixtures]
-        values = look_outside(growth.landscape, growth.space, last.orbitals, states, len(levels), False).parts
+        values = look_outside(growth.landscape, growth.space, last.orbitals, states, np.ones(len(states)), False).parts
     parts = np.array([np.diag(own[: len(levels)]) for own in values.T[:TRANSFER]], dtype=np.result_type(*phases, 1.0))
     for (a, b, phase), own in zip(mixtures, values[len(levels) :], strict=False):
         element = (own - (values[a] + values[b]) / 2)[:TRANSFER] / phase

@@ -11,7 +11,7 @@ from qdflow.base.arrays import Floats
 from qdflow.model.diagnostics.outside import FINEST_SPLITTING, doubt_between
 
 _DOUBTS_TO_A_RIVAL = 2.5
-_OF_LAST_CHANGE = 0.04
+_OF_LAST_CHANGE = 0.03
 _OF_NEXT_LEVEL = 3e-3
 
 
@@ -110,7 +110,7 @@ class Spectrum:
     def _on_splitting(self, upper: int, lower: int) -> Demand:
         """No share of zero can be met, so a degenerate level is left as it is."""
         doubt, allowed = self.doubt(upper, lower), self.aim.accuracy * (self.energies[upper] - self.energies[lower])
-        floor = doubt if self.may_be_degenerate(upper, lower) else 0.0
+        floor = 2 * doubt if self.may_be_degenerate(upper, lower) else 0.0
         return Demand(upper, lower, doubt, max(allowed, floor, FINEST_SPLITTING * self.unit))
 
     @property

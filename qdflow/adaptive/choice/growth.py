@@ -1,5 +1,6 @@
 """The rounds in which a basis grows, and the reasons for which they stop."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from math import log
@@ -10,7 +11,7 @@ from qdflow.adaptive.choice.demands import Aim, Spectrum
 from qdflow.adaptive.choice.selection import Ranking
 from qdflow.adaptive.landscape import Landscape
 from qdflow.adaptive.rounds import Round, Watcher, determinants_in, levels_from, measured_round, search_in
-from qdflow.adaptive.space.functions import Functions
+from qdflow.adaptive.space.functions import Functions, eigenvectors
 from qdflow.adaptive.space.space import Space
 from qdflow.base.errors import InputError
 from qdflow.model.diagnostics.outside import misshapen
@@ -22,7 +23,9 @@ _OVERSHOOT, _POWER_OF_EXCESS = 1.15, 0.6
 _FEW, _GROWTH_WHILE_TURNING = 16, 1.25
 _HOPELESS_POWER, _AMPLE = 2.5, 15  # the fastest fall of an uncertainty in a basis with so many orbitals per electron
 _RIGHT_AT_ONCE = 0.01  # an excess under which the first orbitals need no second round
-_FIRST_ALLOWED, _EDGE_ERRORS = 1e-4, (1e-6, 5e-4)  # in the unit of energy
+_FIRST_ALLOWED, _FINEST_EDGES, _CRAMPED = 1e-4, 3e-7, 1e-6  # in the unit of energy
+_OF_EDGES, _MOST_SPACES = 0.1, 6  # the first as a share of the least uncertainty
+_HEADROOM = 0.8  # of the accuracy: where growing is possible, it goes on to this
 
 
 class End(Enum):
@@ -30,6 +33,7 @@ class End(Enum):
     DETERMINANTS = "determinants"
     ORBITALS = "orbitals"
     ROUNDS = "rounds"
+    SPACE = "space"
 
 
 @dataclass
@@ -39,6 +43,8 @@ class Course:
     sizes: list[int] = field(default_factory=list)  # of each round
     allowed: float = _FIRST_ALLOWED  # the least uncertainty that the last one was allowed, in the unit of energy
     energies: list[float] = field(default_factory=list)  # of the last one's wanted states
+    rounds_in_a_row: int = 0  # since the last start
+    spaces: int = 1
     turns_at_limit: int = 0
 
 
@@ -52,6 +58,7 @@ class Growth:
     orbitals: WellOrbitals
     course: Course = field(default_factory=Course)
     end: End | None = None
+    start_in: Callable[[Space], WellOrbitals] | None = None  # the first orbitals, should it have to start anew
 
     def step(self, threads: int, on_step: Watcher) -> Round:
         """Only the last round's states need meet the tolerance."""
@@ -75,22 +82,44 @@ class Growth:
                 "rim; make it deeper or wider, or use fewer"
             )
         course.sizes.append(size)
+        course.rounds_in_a_row += 1
         course.allowed, course.energies = float(spectrum.tightest / unit), spectrum.energies[: spectrum.wanted].tolist()
-        main = this.outside.field.natural.times(np.sqrt(this.outside.field.occupations)[:, None])
-        tolerance = unit * float(np.clip(course.allowed / 10, *_EDGE_ERRORS))
-        roomier = self.space.roomier(main, tolerance, this.outside.wanted_places)
+        occupied, tolerance = self._occupied(this), self._allowed_at_edges(spectrum)
+        roomier = self.space.roomier(occupied, tolerance, this.outside.wanted_places)
         is_whole = not roomier and spectrum.wanted == self.aim.states
-        is_trusted = is_whole and (len(course.sizes) > 1 or spectrum.excess < _RIGHT_AT_ONCE)
-        if is_trusted and spectrum.excess <= 1:
+        is_trusted = is_whole and (course.rounds_in_a_row > 1 or spectrum.excess < _RIGHT_AT_ONCE)
+        if is_trusted and spectrum.excess <= _HEADROOM:
             self.end = End.MET
+        elif roomier and course.spaces == _MOST_SPACES:
+            self.end = End.SPACE
         elif len(course.sizes) == MOST_ROUNDS:
             self.end = End.ROUNDS
         else:
             functions = self._next_functions(this)
-            limit = self._limit_at(this, len(functions)) if is_trusted else None
-            self.end, self.orbitals = limit, self.space.orbitals_spanning(functions)
+            self.end = self._limit_at(this, len(functions)) if is_trusted else None
+            self.orbitals = self.space.orbitals_spanning(functions)
             if roomier:
-                self.space, self.orbitals = roomier, roomier.orbitals_spanning(roomier.functions_of(self.orbitals))
+                self._move_to(roomier, self.space.roomier(occupied, _CRAMPED * unit, np.empty((0, 2))) is not None)
+
+    def _occupied(self, this: Round) -> Functions:
+        """The natural orbitals of the wanted states together, times their amplitudes."""
+        basis = this.outside.functions[: len(this.orbitals)]
+        together = this.outside.densities[: this.spectrum.wanted, : len(basis), : len(basis)].sum(axis=0)
+        occupations, columns, labels = eigenvectors(together, basis.labels)
+        return basis.mixed(columns * np.sqrt(occupations.clip(0, self.landscape.electrons)), labels)
+
+    def _allowed_at_edges(self, spectrum: Spectrum) -> float:
+        least = min(spectrum.tightest, *map(spectrum.doubt, range(spectrum.wanted)))
+        return max(_OF_EDGES * least, _FINEST_EDGES * spectrum.unit)
+
+    def _move_to(self, space: Space, was_cramped: bool) -> None:
+        """Orbitals that a wall has pressed on keep a kink there, which many rounds would not heal. So those start anew."""
+        self.space, self.course.spaces = space, self.course.spaces + 1
+        if was_cramped and self.start_in:
+            self.orbitals = self.start_in(space)
+            self.course.rounds_in_a_row, self.course.energies = 0, []
+        else:
+            self.orbitals = space.orbitals_spanning(space.functions_of(self.orbitals))
 
     def _determinants(self, functions: Functions) -> float:
         return determinants_in(functions, self.space, self.landscape.electrons, self.aim)
@@ -98,10 +127,12 @@ class Growth:
     def _next_functions(self, this: Round) -> Functions:
         """The determinants grow gently, since each round also turns the orbitals, and the last costs most."""
         spectrum, size = this.spectrum, len(this.orbitals)
-        growth = float(np.clip(_OVERSHOOT * spectrum.excess**_POWER_OF_EXCESS, _LEAST_GROWTH, _MOST_GROWTH))
+        growth = float(
+            np.clip(_OVERSHOOT * (spectrum.excess / _HEADROOM) ** _POWER_OF_EXCESS, _LEAST_GROWTH, _MOST_GROWTH)
+        )
         if spectrum.wanted < self.aim.states:
             growth = _MOST_GROWTH
-        elif spectrum.excess <= 1 and len(self.course.sizes) > 1:  # only the space was too small
+        elif spectrum.excess <= _HEADROOM and self.course.rounds_in_a_row > 1:  # only the space was too small
             growth = 1.0
         if size > _FEW and _is_mainly_misshapen(spectrum):
             growth = min(growth, _GROWTH_WHILE_TURNING)
@@ -121,6 +152,8 @@ class Growth:
         is_full = next_size < 1.05 * size and most < _LEAST_GROWTH * size
         if not is_full and (needed <= most or size < _AMPLE * self.landscape.electrons):
             return None
+        if spectrum.excess <= 1:
+            return End.MET
         if _is_mainly_misshapen(spectrum) and self.course.turns_at_limit < 2:
             self.course.turns_at_limit += 1
             return None

@@ -47,17 +47,17 @@ def look_outside(
     space: Space,
     orbitals: WellOrbitals,
     states: Sequence[tuple[Sector, Numbers]],
-    leading: int,
+    weights: Floats,
     are_eigenfunctions: bool,
 ) -> Outside:
     """All states share one pool and one set of excitation energies, so that what they have in common cancels.
 
-    Those are made for the first `leading` states. h leads nowhere from orbitals that `are_eigenfunctions` of it, however coarse the space is.
+    Those are made for the states by their `weights`. h leads nowhere from orbitals that `are_eigenfunctions` of it, however coarse the space is.
     """
     basis, size = space.functions_of(orbitals), len(orbitals)
     held = [(Pair if landscape.electrons == 2 else Many)(*state) for state in states]
     densities = np.array([state.density for state in held])
-    field = field_of(space, basis, densities[:leading].mean(axis=0), landscape.dots)
+    field = field_of(space, basis, np.average(densities, axis=0, weights=weights), landscape.dots)
     transfers = _transfers(landscape, space, orbitals, basis, densities, field)
     seeds, places = _seeds(landscape, space, transfers, field)
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 
-_IN_DOUBT, _MISSHAPEN_IN_DOUBT = 0.25, 0.55
+_IN_DOUBT, _MISSHAPEN_IN_DOUBT = 0.17, 0.6
 _SINGLES_OF_A_CUSP = 0.6  # over its doubles and its tail
 TRANSFER = 4
 FINEST_SPLITTING = 1e-9  # in units of Omega. The integrals are no better.

@@ -1,6 +1,7 @@
 """A point whose orbitals are chosen: the rounds of their growth as an `Iteration`."""
 
 from dataclasses import asdict, replace
+from functools import partial
 from math import log, prod
 from pathlib import Path
 from typing import Any
@@ -52,7 +53,8 @@ class Choice:
     def __init__(self, assignment: Assignment, landscape: Landscape, aim: Aim, threads: int, channel: Channel) -> None:
         self._assignment, self._threads, self._channel = assignment, threads, channel
         space = landscape.space_around(landscape.orbitals, is_exact=True)
-        self._growth = Growth(landscape, aim, space, first_orbitals(landscape, space, aim))
+        start_in = partial(first_orbitals, landscape, aim=aim)
+        self._growth = Growth(landscape, aim, space, start_in(space), start_in=start_in)
         self.history: list[tuple[float, float]] = []
         self._last: Round | None = None
         self._watch = SolverWatch(assignment.point, channel)  # of the last round
@@ -103,7 +105,7 @@ class Choice:
         }
         orbitals: WellOrbitals = type(growth.orbitals).from_arrays(arrays.__getitem__)
         space = growth.landscape.space_around(orbitals, is_exact=True)
-        self._growth = Growth(growth.landscape, growth.aim, space, orbitals, Course(**state["course"]))
+        self._growth = replace(growth, space=space, orbitals=orbitals, course=Course(**state["course"]))
         self.history = [(energy, residual) for energy, residual in state["history"]]
         return True
 

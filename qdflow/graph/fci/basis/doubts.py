@@ -25,6 +25,7 @@ UNMEASURED = f"{SMALL_BASIS}: with so many electrons, what lies outside it canno
 _ENDS = {
     End.DETERMINANTS: "that would take more than max_determinants; raise that, or make do with the uncertainty",
     End.ORBITALS: f"that would take over {MOST_ORBITALS} orbitals, as it does where two levels cross; go by the uncertainty",
+    End.SPACE: "a state reaches too far for the grid, so it may be barely bound, or not at all; ask for fewer states",
     End.ROUNDS: "the orbitals did not settle; go by the uncertainty, and compare with a large fixed basis_size",
 }
 
@@ -68,7 +69,7 @@ def of_fixed_basis(this: Round, bohr_nm: float | None) -> list[str]:
 
 def of_chosen_basis(spectrum: Spectrum, end: End) -> list[str]:
     unmet = [demand for demand in spectrum.demands if demand.is_wanted and demand.excess > 1]
-    if end is End.MET or not (unmet or end is End.ROUNDS):
+    if end is End.MET or not (unmet or end in (End.ROUNDS, End.SPACE)):
         return []
     order = ", and another state may really lie lower" if any(own.upper >= spectrum.wanted for own in unmet) else ""
     return [f"{UNMET_ACCURACY}{order}: {_ENDS[end]}"]
