@@ -71,10 +71,10 @@ def calibration(cases: int = 12, first_seed: int = 0) -> None:
             found.array,
             (basin_of(dot.one_electron.potential()), Repulsion(dot.strength, dot.screening), aim),
         )
-        patches = [patch for patch in patches_up_to(3, bonds_of(array.places)) if len(patch) < 4]
+        patches = {own: order for own, order in patches_up_to(3, bonds_of(array.places)).items() if len(own) < 4}
         originals = {image_of(patch, array.images).original for patch in patches if len(patch) > 1}
         solved = {patch: manifold_of(patch, array, *given, lambda *_: None) for patch in originals}
-        spectrum, splittings = summed(array, patches, 3, solved, aim), whole.energies()[1:] - whole.energy
+        spectrum, splittings = summed(array, patches, solved, aim), whole.energies()[1:] - whole.energy
         differences = np.abs(spectrum.energies[1:] - spectrum.energies[0] - splittings)
         doubts = [(spectrum.doubt(state, 0), spectrum.doubt_of_order(state, 0)) for state in range(1, 6)]
         shares = np.column_stack([differences, doubts, [own["splitting_uncertainty"] for own in whole.rows[1:]]])

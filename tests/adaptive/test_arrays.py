@@ -50,7 +50,7 @@ def exact_levels(terms, count, down):
 def test_a_grid_has_its_sides_as_bonds_and_each_is_counted_once():
     bonds = bonds_of(GRID)
     assert (bonds == (np.linalg.norm(GRID[:, None] - GRID, axis=2) == 1)).all()
-    weights = weights_of(patches := patches_up_to(3, bonds))
+    weights = weights_of(patches := list(patches_up_to(3, bonds)))
     assert [patch for patch in patches if len(patch) == 4] == [(0, 1, 2, 3), (2, 3, 4, 5)]
     for patch in patches:
         assert sum(weight for other, weight in weights.items() if set(patch) <= set(other)) == 1
@@ -72,7 +72,7 @@ def test_patches_add_up_to_a_known_hamiltonian_with_its_mirror_in_a_field(sz):
     patches, images = patches_up_to(3, bonds_of(GRID)), {0: MIRROR}
     originals = {image_of(patch, images).original for patch in patches if len(patch) > 1}
     solved = {patch: model_manifold(terms, patch) for patch in originals}
-    spectrum = summed(model_array(GRID, images), patches, 3, solved, aim(15, sz=sz))
+    spectrum = summed(model_array(GRID, images), patches, solved, aim(15, sz=sz))
     assert spectrum.energies == pytest.approx(exact_levels(terms, 6, 3 - sz))
     assert spectrum.couplings[[0, 2, 4, 0], [1, 3, 3, 5]] == pytest.approx([1.0, 0.5, 0.1, 0.0])
 
@@ -133,7 +133,7 @@ def by_patches(dot, wanted):
     basin, patches = basin_of(dot.one_electron.potential()), patches_up_to(3, bonds_of(array.places))
     originals = {image_of(patch, array.images).original for patch in patches if len(patch) > 1}
     solved = {patch: manifold_of(patch, array, basin, repulsion, wanted, lambda *_: None) for patch in originals}
-    return summed(array, patches, 3, solved, wanted)
+    return summed(array, patches, solved, wanted)
 
 
 @pytest.mark.parametrize(

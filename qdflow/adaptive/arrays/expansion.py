@@ -55,7 +55,7 @@ class Expansion:
         if self.waiting:
             return
         self._passes += 1
-        spectrum = summed(self._array, patches_up_to(self._order, self._bonds), self._order, self.solved, self._aim)
+        spectrum = summed(self._array, patches_up_to(self._order, self._bonds), self.solved, self._aim)
         if spectrum.energies[spectrum.wanted - 1] - spectrum.energies[0] > _OF_GAP * self._array.gap:
             raise NoArray("the wanted states reach up to those of other charges or orbitals")
         if not self.best or spectrum.excess < self.best.excess:

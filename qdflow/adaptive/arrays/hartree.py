@@ -76,7 +76,7 @@ def array_of(landscape: Landscape) -> Array:
             raise NoArray("its electrons reach the rim of the well or the edge of its file")
         elif gap > _LEAST_GAP * unit:
             images = {side: np.searchsorted(occupied, own[occupied]) for side, own in grid.images(occupied).items()}
-            orbitals = grid.orbitals(levels[occupied], densities[occupied])
+            orbitals = grid.orbitals(grid.free_levels(occupied, potentials[occupied]), densities[occupied])
             by_electron = potentials[occupied], places[occupied], widths[occupied]
             return Array(orbitals, *by_electron, repulsions[np.ix_(occupied, occupied)], images, float(gap))
         else:
@@ -168,14 +168,20 @@ class _Grid:
             densities += (_MIXING if iteration else 1) * (new - densities)
         raise NoArray("its electrons do not settle in their dots")
 
-    def _lowest(self, dot: int, felt: Floats) -> _Orbital:
-        """Beyond the dot's own region the potential rises as a parabola does, so that the orbital stays there."""
+    def free_levels(self, occupied: Ints, potentials: Floats) -> Floats:
+        """As a patch of one electron would have them. In a grid these do not cancel from the sum over patches."""
+        felt = self._heights + potentials.sum(axis=0)
+        found = (self._lowest(dot, felt - own, is_held=False) for dot, own in zip(occupied, potentials, strict=True))
+        return np.array([own.level for own in found]) + self._landscape.request.outline.bottom
+
+    def _lowest(self, dot: int, felt: Floats, is_held: bool = True) -> _Orbital:
+        """One that `is_held` stays in the dot's own region, beyond which the potential rises as a parabola does."""
         from scipy import linalg, ndimage  # slow to import
 
         window = self._windows[dot]
         felt, is_own = felt[window], self._numbers[window] == dot
         bottom, beyond = felt[is_own].min(), ndimage.distance_transform_edt(~is_own, sampling=self._steps)
-        heights = np.maximum(felt - bottom, 0) + (self._unit * beyond) ** 2 / 2
+        heights = np.maximum(felt - bottom, 0) + (self._unit * beyond) ** 2 / 2 if is_held else felt - bottom
         box = Box(self.box.frame, tuple((self._steps * felt.shape / 2).tolist()))
         sines = 2 * np.array(felt.shape) // 3
         hamiltonian = BoxHamiltonian(box, heights, sines, (False, False), self._landscape.orbitals.omega_c)

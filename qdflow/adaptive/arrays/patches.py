@@ -27,21 +27,21 @@ def bonds_of(places: Floats) -> Bools:
     return np.asarray((detours >= _BETWEEN * distances) & (distances > 0))
 
 
-def patches_up_to(order: int, bonds: Bools) -> list[Patch]:
-    """Those of up to so many electrons, the small ones first.
+def patches_up_to(order: int, bonds: Bools) -> dict[Patch, int]:
+    """With the order of each, the small ones first.
 
-    Rings of four come with the triples, since nothing smaller foretells the exchange around them.
+    That is its size. But a ring of four comes with the triples, since nothing smaller foretells the exchange around it.
     """
-    patches: list[Patch] = [(electron,) for electron in range(len(bonds))]
-    for size in range(2, order + 1 + (order == 3)):
+    orders: dict[Patch, int] = {(electron,): 1 for electron in range(len(bonds))}
+    for size in range(2, order + 2):
         grown = {
             tuple(sorted((*patch, other)))
-            for patch in patches
+            for patch in orders
             for other in np.flatnonzero(bonds[list(patch)].any(axis=0)).tolist()
             if len(patch) == size - 1 and other not in patch
         }
-        patches += sorted(own for own in grown if size <= order or bonds[np.ix_(own, own)].sum(axis=0).min() >= 2)
-    return patches
+        orders |= {own: size - (size == 4 and bool(bonds[np.ix_(own, own)].sum(0).min() > 1)) for own in sorted(grown)}
+    return {patch: own for patch, own in orders.items() if own <= order}
 
 
 def parts_of(patch: Patch) -> list[Patch]:

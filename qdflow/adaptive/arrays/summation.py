@@ -55,10 +55,9 @@ def _difference(values: Floats, upper: int, lower: int | None) -> Floats:
     return values[:, upper] - (0 if lower is None else values[:, lower])
 
 
-def summed(
-    array: Array, patches: Sequence[Patch], order: int, solved: Mapping[Patch, Manifold], aim: Aim
-) -> SummedSpectrum:
-    count, down, weights = len(array), round(len(array) / 2 - abs(aim.sz)), weights_of(patches)
+def summed(array: Array, patches: Mapping[Patch, int], solved: Mapping[Patch, Manifold], aim: Aim) -> SummedSpectrum:
+    """The patches come with their orders."""
+    count, down, weights = len(array), round(len(array) / 2 - abs(aim.sz)), weights_of(list(patches))
     images = {patch: image_of(patch, array.images) for patch in patches if len(patch) > 1}
     operators = {}  # as `Manifold.matrices`
     for patch, (original, electrons, is_reversed) in images.items():
@@ -74,11 +73,11 @@ def summed(
 
     originals = sorted({image.original for image in images.values()})
     means = np.zeros((len(originals), len(energies), TRANSFER + 1))
-    left_out, fall = [np.zeros(len(energies))], _fall(increments, order)
+    left_out, fall, order = [], _fall(increments, patches), max(patches.values())
     for patch, own in operators.items():
         densities, place = reduced_densities(vectors, patch, count), originals.index(images[patch].original)
         means[place] += weights[patch] * np.einsum("skb,pbk->sp", densities, own[1:]).real
-        if len(patch) >= order:
+        if patches[patch] == order:
             left_out.append(fall / (1 - fall) * np.einsum("skb,bk->s", densities, increments[patch]).real)
     of_each = means * (np.arange(TRANSFER + 1) < TRANSFER)
     return SummedSpectrum(
@@ -120,11 +119,11 @@ def _lowest_states(
     return energies, spins, vectors
 
 
-def _fall(increments: Mapping[Patch, Numbers], order: int) -> float:
+def _fall(increments: Mapping[Patch, Numbers], orders: Mapping[Patch, int]) -> float:
     """From the order before the last to the last, in the widths of the increments' spectra."""
     widths = [np.ptp(np.linalg.eigvalsh(own)) for own in increments.values()]
-    sums = np.bincount([min(len(patch), order) for patch in increments], widths)
-    return float(np.clip(sums[order] / max(sums[order - 1], 1e-300), _LEAST_FALL, _MOST_FALL))
+    before, last = np.bincount([orders[patch] for patch in increments], widths)[-2:]
+    return float(np.clip(last / max(before, 1e-300), _LEAST_FALL, _MOST_FALL))
 
 
 def _couplings(increments: Mapping[Patch, Numbers], count: int) -> Floats:
