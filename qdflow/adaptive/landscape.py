@@ -9,7 +9,9 @@ import numpy as np
 from qdflow.adaptive.space.plane import PlaneSpace
 from qdflow.adaptive.space.radial import RadialSpace
 from qdflow.adaptive.space.space import Repulsion, Space
+from qdflow.adaptive.space.spatial import SpatialSpace
 from qdflow.base.arrays import Floats
+from qdflow.model.orbitals.spatial import SpatialOrbitals
 from qdflow.wells.basin import Basin, basin_of, neighbourhoods, walled
 from qdflow.wells.dots import Dots, dots_of
 from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, WellOrbitals
@@ -103,3 +105,23 @@ class Landscape:
             return RadialSpace.around(orbitals, self.request, self.repulsion, wavenumber)
         assert isinstance(orbitals, PlaneOrbitals)
         return PlaneSpace.around(orbitals, self.request, self.repulsion, wavenumber, is_exact)
+
+
+class SpatialLandscape(Landscape):
+    """A parabola in three dimensions is one dot, and its orbitals tell all about it."""
+
+    orbitals: SpatialOrbitals
+
+    @cached_property
+    def dots(self) -> Dots:
+        return Dots(self.orbitals.box, np.zeros((1, 1), dtype=np.int64), np.zeros((1, 2)), np.zeros(1))
+
+    @cached_property
+    def softest(self) -> float:
+        frequency = self.orbitals.frequency
+        drift = frequency - self.orbitals.omega_c**2 / (4 * frequency)
+        return min(max(drift, _SOFTEST * frequency), self.orbitals.omega_z)
+
+    def space_around(self, orbitals: WellOrbitals, is_exact: bool) -> Space:
+        assert isinstance(orbitals, SpatialOrbitals)
+        return SpatialSpace(orbitals, self.repulsion)

@@ -28,7 +28,7 @@ def round_standing_in(
     There is no measure if even the fewest orbitals are too many, or if they lack one of the states.
     """
     (energies, spins, density), basis, electrons = found, space.functions_of(landscape.orbitals), landscape.electrons
-    occupations, columns, labels = eigenvectors(-density, basis.labels)
+    occupations, columns, labels = eigenvectors(-space.mixable(density), basis.labels)
     natural = basis.mixed(columns, labels)
     sizes = (whole_levels(-occupations, size) for size in range(min(len(basis), _MOST_ORBITALS), 0, -1))
     size = next(own for own in sizes if determinants_in(natural[:own], space, electrons, aim) <= _MOST_DETERMINANTS)

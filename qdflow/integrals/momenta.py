@@ -12,13 +12,14 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _PHASE_PER_PANEL = 18.0  # up to which those nodes integrate a wave to rounding
 
 
-def momentum_rule(highest: float, reach: float, screening: Screening) -> tuple[Floats, Floats]:
+def momentum_rule(highest: float, reach: float, screening: Screening, finest: float = np.inf) -> tuple[Floats, Floats]:
     """Nodes and weights for the integral of f(k) v(k) k dk / (2 pi), where f oscillates no faster than cos(k reach).
 
     A distant gate or a long screening length changes v only at small k, so the panels shrink toward zero.
+    They also do until the first is no wider than `finest`.
     """
     edges = list(np.linspace(0, highest, ceil(highest * reach / _PHASE_PER_PANEL) + 1))
-    while edges[1] * screening.longest_length > 0.5:
+    while edges[1] * screening.longest_length > 0.5 or edges[1] > finest:
         edges.insert(1, edges[1] / 3)
     half_widths = np.diff(edges)[:, None] / 2
     k = np.ravel(np.array(edges[:-1])[:, None] + half_widths * (_NODES + 1))

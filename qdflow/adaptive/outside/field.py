@@ -47,7 +47,7 @@ def field_of(space: Space, basis: Functions, density_matrix: Numbers, dots: Dots
     nodes, main = space.where_filled(density, _EMPTY), np.flatnonzero(occupations > _IN_THE_HOLE)
     hartree, of_hole = np.zeros((2, len(every)))
     p, q = np.triu_indices(len(main))
-    for label, own in classes_of(np.abs(space.rule.subtract(labels[p], labels[q]))):
+    for label, own in classes_of(space.unsigned(space.rule.subtract(labels[p], labels[q]))):
         products = values.rows[p[own]].conj() * values.rows[q[own]]
         potentials = space.potentials(products[:, nodes], label, nodes, every)
         weights = np.sqrt(occupations[p[own]] * occupations[q[own]])

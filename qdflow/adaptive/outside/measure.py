@@ -129,14 +129,12 @@ def _with_ladder(gaps: Floats, repulsion: Repulsion) -> Floats:
 
 
 def _contact(space: Space, values: Functions, nodes: Ints) -> Floats:
-    """integral_K^inf v(k)^2 / gap(k) k dk / (2 pi) over a node's area, where K^2 / (4 pi) functions are there per area."""
-    highest = np.sqrt(4 * np.pi * (np.abs(values.rows) ** 2).sum(axis=0) / space.areas[nodes] + space.unit)
+    """integral_K^inf v(k)^2 / gap(k) over all waves, and over a node's area. The functions reach up to K there."""
+    highest = space.highest_wavenumbers((np.abs(values.rows) ** 2).sum(axis=0) / space.areas[nodes], nodes)
     shares, weights = (_TAIL_NODES[0] + 1) / 2, _TAIL_NODES[1] / 2
     k = highest[:, None] / shares
-    squares = (space.repulsion.strength * space.repulsion.screening.share_of_coulomb(k)) ** 2
-    return np.asarray(
-        2 * np.pi * (squares / _with_ladder(k**2, space.repulsion)) @ (weights / shares) / space.areas[nodes]
-    )
+    squares = space.coulomb_squared(k) * (space.repulsion.strength * space.repulsion.screening.share_of_coulomb(k)) ** 2
+    return np.asarray((squares / _with_ladder(k**2, space.repulsion)) @ (weights / shares) / space.areas[nodes])
 
 
 def _second_order(

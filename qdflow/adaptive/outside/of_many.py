@@ -56,7 +56,7 @@ class _Elements:
         for start, (label, (a, r)) in zip(starts, lefts.items(), strict=False):
             x, s = rights[label]
             self._rows[a, r], self._columns[x, s] = start + len(x) * np.arange(len(a)), np.arange(len(x))
-            left = space.potentials(values.rows[a].conj() * values.rows[r], abs(label), nodes, nodes)
+            left = space.potentials(values.rows[a].conj() * values.rows[r], space.unsigned(label), nodes, nodes)
             right, block = values.rows[x].conj() * values.rows[s], self._flat[start : start + len(a) * len(x)]
             if np.iscomplexobj(left) and not space.is_complex:  # the real part alone takes half the work
                 left, right = np.ascontiguousarray(left).view(float), np.ascontiguousarray(right.conj()).view(float)

@@ -54,7 +54,7 @@ def _interaction_times(states: Sequence[Pair], around: Surroundings) -> Numbers:
             parts = [(label, basis.rows[np.ix_(own, rows)].T @ half[own]) for label, own in classes_of(basis.labels)]
             for label, first in classes_of(pool.labels):
                 second = np.flatnonzero(values.labels == subtract(state.label, label))
-                scattered = sum(kernel(abs(subtract(own, label))) * part for own, part in parts)
+                scattered = sum(kernel(space.unsigned(subtract(own, label))) * part for own, part in parts)
                 bras = pool.rows[np.ix_(first, rows)].conj(), values.rows[second].conj().T
                 product[np.ix_(first, second)] += bras[0] @ scattered @ bras[1]
     return space.as_matrix(products)

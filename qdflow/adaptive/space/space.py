@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -79,6 +79,22 @@ class Space(ABC):
 
     @abstractmethod
     def _orbitals(self, functions: Functions, energies: Floats) -> WellOrbitals: ...
+
+    def highest_wavenumbers(self, densities: Floats, nodes: Ints) -> Floats:
+        """The K up to which functions with these densities reach at the nodes. K^2 / (4 pi) of them are there per area."""
+        return np.asarray(np.sqrt(4 * np.pi * densities + self.unit))
+
+    def coulomb_squared(self, k: Floats) -> Floats:
+        """The square of Coulomb's v(k), summed over the waves between k and k + dk, over dk / k."""
+        return np.full_like(k, 2 * np.pi)
+
+    def mixable(self, matrix: Numbers) -> Numbers:
+        """A matrix between orbitals, without the elements between two that no orbital of this space can combine."""
+        return matrix
+
+    def unsigned(self, labels: Ints | int) -> Any:
+        """With |m| for m, which has the same interaction."""
+        return np.maximum(labels, self.rule.negate(labels))
 
     def orbitals_spanning(self, functions: Functions) -> WellOrbitals:
         """Those that diagonalise h among some orthonormal functions."""

@@ -22,7 +22,7 @@ _ROOM_TO_GROW = 3  # for the determinants, beyond the guess
 def is_measured(point: Point) -> bool:
     """Free electrons are exact in any basis that has room for them."""
     dot = point.dot
-    return has_own_orbitals(point) and dot.dimensions == 2 and dot.electrons > 1 and bool(dot.strength)
+    return has_own_orbitals(point) and dot.electrons > 1 and bool(dot.strength)
 
 
 def needs_stand_in(point: Point) -> bool:

@@ -21,6 +21,7 @@ _DOUBTFUL_LEAK = 1e-5  # of an electron
 _OF_ROUGHNESS = 0.01  # the error of a level, over the accuracy and the unit of energy
 _OF_GRID = 1e-6  # in the unit of energy: how well a well's levels are known. It shifts close states alike.
 _TRY_AUTO = 'use basis_size = "auto"'
+_TRY_MORE = "raise shells or basis_size until the uncertainty falls, even if the energy stands still"
 UNMEASURED = f"{SMALL_BASIS}: with so many electrons, what lies outside it cannot be measured; compare larger ones"
 _ENDS = {
     End.DETERMINANTS: "that would take more than max_determinants; raise that, or make do with the uncertainty",
@@ -48,7 +49,7 @@ def with_cautions(outcome: Outcome, cautions: list[str]) -> Outcome:
     return replace(outcome, message=BETWEEN_MESSAGES.join(filter(None, [outcome.message, *cautions])) or None)
 
 
-def of_fixed_basis(this: Round, bohr_nm: float | None) -> list[str]:
+def of_fixed_basis(this: Round, bohr_nm: float | None, dimensions: int) -> list[str]:
     spectrum, outside = this.spectrum, this.outside
     wanted, floor = spectrum.wanted, FINEST_SPLITTING * spectrum.unit
     estimates = spectrum.parts[:wanted, :TRANSFER].sum(axis=1)
@@ -64,7 +65,8 @@ def of_fixed_basis(this: Round, bohr_nm: float | None) -> list[str]:
         cautions.append(f"a splitting is uncertain by over {_OF_SPLITTING:.0%} of itself")
     elif any(demand.excess > 1 for demand in spectrum.demands if demand.upper >= wanted and demand.is_wanted):
         cautions.append("another state may really lie lower")
-    return [f"{SMALL_BASIS}: {', and '.join(cautions)}; {_TRY_AUTO}"] if cautions else []
+    remedy = _TRY_AUTO if dimensions == 2 else _TRY_MORE
+    return [f"{SMALL_BASIS}: {', and '.join(cautions)}; {remedy}"] if cautions else []
 
 
 def of_chosen_basis(spectrum: Spectrum, end: End) -> list[str]:

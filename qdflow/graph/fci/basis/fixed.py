@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qdflow.adaptive.landscape import Landscape
+from qdflow.adaptive.landscape import Landscape, SpatialLandscape
 from qdflow.adaptive.rounds import Round, measured_round
 from qdflow.adaptive.space.space import Repulsion
 from qdflow.adaptive.stand_in import round_standing_in
@@ -22,7 +22,8 @@ def measured(assignment: Assignment, found: Outcome, threads: int) -> Outcome:
     started, dot, orbitals = time.monotonic(), assignment.point.dot, assignment.point.hamiltonian.well_orbitals
     assert orbitals
     potential = dot.one_electron.potential(assignment.storage)
-    landscape = Landscape(potential, orbitals, dot.electrons, Repulsion(dot.strength, dot.screening))
+    kind = SpatialLandscape if dot.dimensions == 3 else Landscape
+    landscape = kind(potential, orbitals, dot.electrons, Repulsion(dot.strength, dot.screening))
     this, found = _round(assignment, landscape, found, threads), replace(found, next_levels=[])
     if this is None:
         return with_cautions(found, [UNMEASURED])
@@ -30,7 +31,7 @@ def measured(assignment: Assignment, found: Outcome, threads: int) -> Outcome:
     pair = this.spectrum.lowest_of_each_spin
     arrays = found.small_arrays | ({"exchange_outside": this.spectrum.parts[pair]} if pair else {})
     found = replace(found, small_arrays=arrays, seconds=found.seconds + time.monotonic() - started)
-    return with_cautions(found, of_fixed_basis(this, dot.material.bohr_nm if dot.material else None))
+    return with_cautions(found, of_fixed_basis(this, dot.material.bohr_nm if dot.material else None, dot.dimensions))
 
 
 def _round(assignment: Assignment, landscape: Landscape, found: Outcome, threads: int) -> Round | None:
