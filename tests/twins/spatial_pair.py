@@ -19,7 +19,7 @@ def relative_level(frequency, omega_z, strength, m, spin, fineness):
     soft, stiff = sorted((frequency, omega_z))
     extent = (2 * strength / soft**2) ** (1 / 3) + (7 + np.sqrt(abs(m))) * np.sqrt(fineness / soft)
     ratio = stiff / soft
-    degree, harmonics = round(fineness * (16 + 4 * ratio**0.5)), round(fineness * 2.5 * ratio**0.6)
+    degree, harmonics = round(fineness * (16 + 6 * ratio**0.5)), round(fineness * 5 * ratio**0.6)
 
     x, weights = leggauss(degree + 4)
     r, weights = extent * (x + 1) / 2, extent * weights / 2
