@@ -40,6 +40,7 @@ RUNS = {
     "rivals.py store": r"within reach.*loose tolerance.*warn of a rival",
     "sigma.py": r"times PySCF\n +4 +4 ",
     "solve.py": r"3 shells: solve \d.*double well: solve \d",
+    "spatial_calibration.py": r"energy +4 .*exchange +2 ",
     f"sweeps.py {ROOT}": r"tiny: \d.* 3 energies within",
     "thesis.py store; thesis_gaps.py store": r"6-in-4: 20\.\d+.*agrees.*its place from the lowest state",
     "transfer.py": r"plain +lines +\d.*TLS +lines +\d",

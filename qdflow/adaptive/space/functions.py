@@ -60,9 +60,14 @@ class Functions:
         A direction counts by its singular value, which must exceed `faintest`.
         """
         rest = self.outside(among)
-        weights, columns, labels = eigenvectors(-rest.overlaps(rest), rest.labels)
-        kept = whole_levels(-weights, min(most, int((-weights > max(faintest**2, -1e-13 * weights[0])).sum())))
-        found = rest.mixed(columns[:, :kept] / np.sqrt(-weights[:kept]), labels[:kept])
+        weights, rows = np.zeros(len(rest)), np.zeros_like(rest.rows)
+        for _, own in classes_of(rest.labels):  # the overlaps of all labels at once could fill gigabytes
+            values, columns = np.linalg.eigh(-rest[own].overlaps(rest[own]))
+            weights[own], rows[own] = -values, columns.T @ rest.rows[own]
+        order = np.argsort(-weights, kind="stable")
+        count = min(most, int((weights > max(faintest**2, 1e-13 * weights.max())).sum()))
+        kept = order[: whole_levels(weights[order], count)]
+        found = replace(rest, rows=rows)[kept].times(1 / np.sqrt(weights[kept, None]))
         return found.outside(among).orthonormal()
 
     def orthonormal(self) -> "Functions":
