@@ -10,14 +10,14 @@ It is expanded in spherical harmonics times polynomials in r, which hold the cus
 from functools import cache
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss, legvander, legder
+from numpy.polynomial.legendre import legder, leggauss, legvander
 from scipy.linalg import eigh
 
 
 def relative_level(frequency, omega_z, strength, m, spin, fineness):
     """The lowest, without the term in omega_c."""
     soft, stiff = sorted((frequency, omega_z))
-    extent = (2 * strength / soft**2) ** (1 / 3) + (7 + np.sqrt(abs(m))) * np.sqrt(fineness / soft)
+    extent = (2 * max(strength, 0) / soft**2) ** (1 / 3) + (7 + np.sqrt(abs(m))) * np.sqrt(fineness / soft)
     ratio = stiff / soft
     degree, harmonics = round(fineness * (16 + 6 * ratio**0.5)), round(fineness * 5 * ratio**0.6)
 

@@ -51,7 +51,8 @@ def _interaction_times(states: Sequence[Pair], around: Surroundings) -> Numbers:
     for rows in pieces(np.arange(len(nodes)), len(nodes) * len(np.unique(basis.labels))):
         kernel = cache(partial(space.interaction, rows=nodes[rows], columns=nodes))
         for state, half, product in zip(states, halves, products, strict=True):
-            parts = [(label, basis.rows[np.ix_(own, rows)].T @ half[own]) for label, own in classes_of(basis.labels)]
+            held = [(label, own) for label, own in classes_of(basis.labels) if half[own].any()]
+            parts = [(label, basis.rows[np.ix_(own, rows)].T @ half[own]) for label, own in held]
             for label, first in classes_of(pool.labels):
                 second = np.flatnonzero(values.labels == subtract(state.label, label))
                 scattered = sum(kernel(space.unsigned(subtract(own, label))) * part for own, part in parts)

@@ -81,7 +81,7 @@ class Space(ABC):
     def _orbitals(self, functions: Functions, energies: Floats) -> WellOrbitals: ...
 
     def highest_wavenumbers(self, densities: Floats, nodes: Ints) -> Floats:
-        """The K up to which functions with these densities reach at the nodes. K^2 / (4 pi) of them are there per area."""
+        """How far functions with these densities at the nodes reach: up to K, K^2 / (4 pi) are there per area."""
         return np.asarray(np.sqrt(4 * np.pi * densities + self.unit))
 
     def coulomb_squared(self, k: Floats) -> Floats:

@@ -18,8 +18,8 @@ from qdflow.model.orbitals.wavefunctions import hermite_functions, laguerre_func
 from qdflow.wells.orbitals import WellOrbitals
 
 # In the plane and along z alike: the quanta of the space beyond those of the basis, and of the nodes beyond those.
-_FURTHER_QUANTA, _SPARE_QUANTA = 12, 12
-_MOST_TURNS = 6  # the angular momentum that a wave passes on
+_FURTHER_QUANTA, _SPARE_QUANTA = 8, 4
+_MOST_TURNS = 6  # the angular momentum that a wave passes on. The further quanta must have room for it.
 _COSINES, _SHARES = (own[3:] for own in np.polynomial.legendre.leggauss(6))  # of a wave's angle with the axis
 _SOFTEST_PUSH = 1e-3  # of the oscillator's wavenumber: the quadrature of the interaction is graded down to it
 
@@ -33,7 +33,7 @@ class SpatialSpace(Space):
         self._orbitals_like, self._frequencies = orbitals, np.array([orbitals.frequency, orbitals.omega_z])
         self.unit, self.omega_c, self.repulsion = orbitals.unit, orbitals.omega_c, repulsion
         quanta = np.array([orbitals.quanta[:2].sum(axis=0).max(), orbitals.quanta[2].max()]) + _FURTHER_QUANTA
-        self._most_in_plane, self._n, self._half_nz = quanta[0], *np.indices(quanta // 2 + 1).reshape(2, -1)
+        self._n, self._half_nz = np.indices(quanta // 2 + 1).reshape(2, -1)
 
         rings, layers = ((quanta + _SPARE_QUANTA) // 2).tolist()
         (u, along_u), (t, along_t) = laggauss(rings), (own[layers:] for own in hermgauss(2 * layers))
@@ -42,15 +42,21 @@ class SpatialSpace(Space):
         self.places = self._r.repeat(layers), np.zeros(rings * layers)
         areas, heights = np.pi / orbitals.frequency * along_u * np.exp(u), 2 * along_t * np.exp(t**2) * self._z / t
         self.areas = np.outer(areas, heights).ravel()  # they are volumes here
-        self._values, self._kernel = cache(self._values_at), cache(self._kernel_at)
-        self._along = cache(self._along_at)
+
+        # [ring, |m|, coefficient]. A function with more quanta in the plane than the space has is left out.
+        orders = np.arange(quanta[0] + 1)[:, None]
+        self._radial = laguerre_functions(self._n, orders, u) * (2 * self._n + orders <= quanta[0])
         self._k, self._q = (self._momenta(side) for side in (0, 1))
+        self._values, self._kernel = cache(self._values_at), cache(self._kernel_at)
+        self._bessel, self._along = (
+            cache(lambda order: bessel(order, np.outer(self._k[0], self._r))),
+            cache(self._along_at),
+        )
 
     def _values_at(self, label: int) -> Floats:
-        """[coefficient, node]. A function with more quanta in the plane than the space has is left out."""
+        """[coefficient, node]."""
         order, (frequency, omega_z) = abs(self.rule.m_of(label)), self._frequencies
-        radial = laguerre_functions(self._n, np.full_like(self._n, order), frequency * self._r**2).T
-        radial = radial * np.sqrt(frequency / np.pi) * (2 * self._n + order <= self._most_in_plane)[:, None]
+        radial = np.sqrt(frequency / np.pi) * self._radial[:, order].T
         along_z = hermite_functions(2 * self._half_nz + label % 2, omega_z, self._z).T
         return np.asarray((radial[:, :, None] * along_z[:, None]).reshape(len(radial), -1) * np.sqrt(self.areas))
 
@@ -86,8 +92,7 @@ class SpatialSpace(Space):
 
     def waves(self, wavenumber: float) -> Functions:
         """In a cigar the waves across it are shortened to its width, since longer ones would reach no next subband."""
-        across = wavenumber * np.sqrt(self._frequencies[0] / self.unit * (1 - _COSINES**2))
-        along = wavenumber * np.sqrt(min(self._frequencies) / self.unit) * _COSINES
+        across, along = wavenumber * np.sqrt([self._frequencies[0] / self.unit * (1 - _COSINES**2), _COSINES**2])
         turns, parities = np.indices((2 * _MOST_TURNS + 1, 2)).reshape(2, -1) - [[_MOST_TURNS], [0]]
         radial = np.array([bessel(order, np.outer(across, self._r)) for order in range(_MOST_TURNS + 1)])
         along_z = np.array([wave(np.outer(along, self._z)) for wave in (np.cos, np.sin)]) * np.sqrt(_SHARES)[:, None]
@@ -99,11 +104,6 @@ class SpatialSpace(Space):
         reach, finest = 2 * (self._r, self._z)[side][-1], _SOFTEST_PUSH * np.sqrt(self.unit)
         return momentum_rule(self._wavenumbers[side], reach, Screening(), finest)
 
-    def _across_at(self, order: int) -> Floats:
-        """[k, r, r'] = J_m(k r) J_m(k r') dk."""
-        transforms = bessel(order, np.outer(self._k[0], self._r))
-        return np.asarray(self._k[1][:, None, None] * transforms[:, :, None] * transforms[:, None])
-
     def _along_at(self, parity: int) -> Floats:
         """[k, z, z'] = (2 / pi) integral dq k / (k^2 + q^2) cos(q z) cos(q z'), with sines for an odd density."""
         k, (q, weights) = self._k[0][:, None], self._q
@@ -111,7 +111,9 @@ class SpatialSpace(Space):
         return np.tensordot(2 / np.pi * weights * k / (k**2 + q**2), waves[:, :, None] * waves[:, None], 1)
 
     def _kernel_at(self, order: int, parity: int) -> Floats:
-        kernel = np.tensordot(self._across_at(order), self._along(parity), (0, 0)).transpose(0, 2, 1, 3)
+        """W = integral dk J_m(k r) J_m(k r') along[k, z, z'], which is 1 / r without the waves that the nodes lack."""
+        across = (self._k[1][:, None] * self._bessel(order))[:, :, None] * self._bessel(order)[:, None]
+        kernel = np.tensordot(across, self._along(parity), (0, 0)).transpose(0, 2, 1, 3)
         return self.repulsion.strength * kernel.reshape(len(self.areas), -1)
 
     def interaction(self, label: int, rows: Ints, columns: Ints) -> Floats:
@@ -126,7 +128,11 @@ class SpatialSpace(Space):
         (frequency, omega_z), (ring, layer) = self._frequencies, np.divmod(nodes, len(self._z))
         of_lens = np.sqrt(omega_z / np.pi) * np.exp(-omega_z * self._z[layer] ** 2)
         of_cigar = frequency / np.pi * np.exp(-frequency * self._r[ring] ** 2)
-        squares = (6 * np.pi**2 * densities) ** (2 / 3), 4 * np.pi * densities / of_lens, (np.pi * densities / of_cigar) ** 2
+        squares = (
+            (6 * np.pi**2 * densities) ** (2 / 3),
+            4 * np.pi * densities / of_lens,
+            (np.pi * densities / of_cigar) ** 2,
+        )
         return np.asarray(np.sqrt(np.min(squares, axis=0) + self.unit))
 
     def coulomb_squared(self, k: Floats) -> Floats:
