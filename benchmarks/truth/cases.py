@@ -25,7 +25,7 @@ class Draw:
 
     def __init__(self, seed: list[int], electrons: int) -> None:
         self.rng = np.random.default_rng(seed)
-        self.material, self.omega = self.choice(*MATERIALS), self.between(1, 4)
+        self.material, self.omega = self.choice(*MATERIALS), self.between(1 if electrons < 4 else 2.5, 4)
         self.hartree, self.bohr, self.tesla = units(self.material)
         self.arguments: Arguments = {"material": self.material, "electrons": electrons, "states": 2}
         self.arguments["confinement_mev"] = self.omega
@@ -56,6 +56,13 @@ class Draw:
             self.set(thickness_nm=self.between(3, 10) if self.material == "Si" else self.between(8, 20))
         if kind in ("gate", "both"):
             self.set(gate_distance_nm=self.between(15, 80))
+
+    def thick_layer(self) -> None:
+        """It softens the cusp, on which a plain basis converges most slowly. Four electrons get fewer orbitals."""
+        silicon, others = ((5, 12), (16, 30)) if self.arguments["electrons"] < 4 else ((16, 24), (40, 55))
+        self.set(thickness_nm=self.between(*(silicon if self.material == "Si" else others)))
+        if self.choice(False, False, True):
+            self.set(gate_distance_nm=self.between(30, 90))
 
     def detuning(self, separation: float, *ranges: tuple[float, float] | None) -> float:
         """From one of these ranges, in units of a rough guess at the transition from (1, 1) to (2, 0)."""
@@ -139,6 +146,61 @@ def lopsided(draw: Draw) -> None:
     draw.set(separation_nm=separation, anisotropy=1.4)
 
 
+_WEAK_FIELDS = (None, None, (0.1, 0.6))
+
+
+def row(draw: Draw) -> None:
+    """A cosine with one dot for each electron, in a channel. Some rows are tilted."""
+    draw.thick_layer()
+    if (dots := draw.arguments["electrons"]) == 3:
+        draw.field(*_WEAK_FIELDS)
+    period = float(f"{draw.between(3.8, 5.4 if dots == 3 else 4.8) * draw.length:.3g}")
+    end, height = f"{period * (dots - 1) / 2:g}", draw.curvature * (period / (2 * np.pi)) ** 2
+    draw.formula(
+        f"{height:.4g}*(1 - cos(2*pi*(min(max(x, -{end}), {end}) + {end})/{period:g}))",
+        f"{draw.curvature / 2:.4g}*({draw.between(1.1 if dots == 3 else 1.8, 3)}*y^2 + max(abs(x) - {end}, 0)^2)",
+        _tilt(draw.choice(0, dots == 3) * draw.between(0.05, 0.4) * draw.omega / period),
+    )
+    draw.set(states=3 if dots == 3 else draw.choice(2, 3))
+
+
+def triangle(draw: Draw) -> None:
+    """Three dips in a bowl, of which one differs from the other two."""
+    draw.thick_layer()
+    draw.field(*_WEAK_FIELDS)
+    width = draw.between(1.3, 1.6) * draw.length
+    side, depth = draw.between(3.2, 3.8) * width, draw.curvature * width**2
+    base = (_gaussian(-depth, width, -0.29 * side, sign * side / 2) for sign in (-1, 1))
+    apex = _gaussian(-depth * draw.between(0.9, 1.1), width, draw.between(0.48, 0.68) * side)
+    draw.formula(draw.bowl(0.4, 0.4), *base, apex)
+    draw.set(states=3)
+
+
+def plaquette(draw: Draw) -> None:
+    """A double well along x plus another along y."""
+    draw.thick_layer()
+    side = draw.between(3.2, 4.2) * draw.length
+    sides = {"x": side, "y": side * draw.between(1.03, 1.15)}
+    draw.formula(*(f"{draw.curvature / (2 * d**2):.4g}*({axis}^2 - {d**2 / 4:.4g})^2" for axis, d in sides.items()))
+    draw.set(states=draw.choice(2, 3))
+
+
+def filled_double(draw: Draw) -> None:
+    """A double dot that is detuned to hold (2, 1) or (3, 1)."""
+    draw.thick_layer()
+    if three := draw.arguments["electrons"] == 3:
+        draw.field(*_WEAK_FIELDS)
+    separation = (draw.between(4, 5.5) if three else draw.between(5, 6)) * draw.length
+    draw.set(well="double", separation_nm=separation, anisotropy=draw.between(1.1, 1.5))
+    draw.set(detuning_mev=draw.detuning(separation, (0.4, 1.2) if three else (1.5, 2.1)))
+
+
+def filled_ellipse(draw: Draw) -> None:
+    draw.thick_layer()
+    draw.field(*_WEAK_FIELDS)
+    draw.set(anisotropy=draw.between(1.1, 2), states=draw.choice(2, 3))
+
+
 @dataclass(frozen=True)
 class Kind:
     fill: Callable[[Draw], None]
@@ -153,6 +215,13 @@ KINDS = {
     "double": Kind(double, 2, 44),
     "gaussians": Kind(gaussians, 2, 18),
     "lopsided": Kind(lopsided, 2, 18),
+    "row-of-three": Kind(row, 3, 10),
+    "triangle": Kind(triangle, 3, 8),
+    "double-2-1": Kind(filled_double, 3, 8),
+    "ellipse-of-three": Kind(filled_ellipse, 3, 6),
+    "row-of-four": Kind(row, 4, 6),
+    "plaquette": Kind(plaquette, 4, 2),
+    "double-3-1": Kind(filled_double, 4, 4),
 }
 NAMES = [f"{name}-{number:02}" for name, kind in KINDS.items() for number in range(kind.count)]
 

@@ -19,6 +19,7 @@ def read(path: Path = PATH) -> list[Record]:
     method: How the truth was found.
     energies, energy_errors, spins: Of the lowest `states` in the complete basis.
     splittings, splitting_errors: Of the states from 1 on, above state 0.
+    bases: Only for three and four electrons: the energies in plain bases, by the number of orbitals.
     interaction_energy: Only in circles: the lowest energy, less that of two free electrons with the same M.
     """
     return json.loads(path.read_text()) if path.exists() else []

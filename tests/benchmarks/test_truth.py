@@ -14,7 +14,7 @@ import qdflow
 from benchmarks.truth import table
 from benchmarks.truth.cases import KINDS, NAMES, Case
 from benchmarks.truth.dot import Dot, units
-from benchmarks.truth.limits import OutOfReach, refined
+from benchmarks.truth.limits import OutOfReach, extrapolated, from_plain_bases, refined, splittings
 from benchmarks.truth.pair import in_any_well
 from benchmarks.truth.relative import in_circle, in_ellipse
 from tests.twins.two_electrons import exact_energy
@@ -81,12 +81,38 @@ def test_grids_that_disagree_give_no_truth():
         refined("any", lambda fineness: [(0, 0), (fineness, 1)], [1, 1.01, 1.02], 1)
 
 
+def test_the_extrapolation_is_exact_for_its_own_law():
+    limit, error = extrapolated([20, 30, 50], np.array([2 + 5 / 20, 2 + 5 / 30, 2 + 5 / 50]))
+    assert (limit, error) == pytest.approx((2, 0.05))
+
+
+@pytest.mark.long
+def test_plain_bases_lead_to_the_relative_motion():
+    given = {"material": "GaAs", "confinement_mev": 3, "anisotropy": 1.37, "thickness_nm": 25, "field_tesla": 0.5}
+    dot, steps = Dot.of(given), {22: (0, 1), 30: (0, 1), 40: (0.005, 0.005)}
+    limit = from_plain_bases(given | {"electrons": 2, "states": 2}, steps, dot.omega)
+    exact, spins = np.array(in_ellipse(dot, 2, 1.15)).T
+    assert limit.spins == spins.tolist()
+    assert abs(splittings(limit.energies - exact)) < limit.splitting_errors
+    assert abs(limit.energies[0] - exact[0]) < limit.energy_errors[0]
+
+
+@pytest.mark.long
+def test_the_plain_bases_are_those_of_solve():
+    """Three electrons in a field, whose energies hold the Zeeman term."""
+    (record,) = (own for own in table.read() if own["case"] == "double-2-1-00")
+    size, energies = next(iter(record["bases"].items()))
+    rows = qdflow.solve(**record["arguments"], basis_size=int(size)).rows
+    assert [row["energy"] for row in rows] == pytest.approx(energies, abs=2e-5)
+
+
 def test_the_table_holds_every_case_as_it_is_drawn():
     records = table.read()
     assert [record["case"] for record in records] == NAMES
     for record in records:
         assert record["arguments"] == Case(record["case"], record["attempt"]).arguments
-        assert (np.array(record["splitting_errors"]) <= 4e-3 * np.array(record["splittings"])).all()
+        worst = {2: 1e-3, 3: 4e-3, 4: 5e-3}[record["arguments"]["electrons"]]
+        assert (np.array(record["splitting_errors"]) <= worst * np.array(record["splittings"])).all()
     halves = Counter((record["kind"], record["half"]) for record in records)
     assert all(halves[kind, "tune"] == halves[kind, "check"] for kind in KINDS)
 
