@@ -54,7 +54,8 @@ def summary(name: str, found: list[Miss]) -> str:
     ratios = errors / uncertainties
     return (
         f"{name:28} {len(found):6} {np.mean(ratios <= 1):8.1%} {np.mean(ratios <= 2):8.1%} {ratios.max():6.2f} "
-        f"{np.median(uncertainties) / np.median(errors):8.2f} {np.median(errors):8.2%} {errors.max():8.2%} {int(warned.sum()):6}"
+        f"{np.median(uncertainties) / np.median(errors):8.2f} {np.median(errors):8.2%} {errors.max():8.2%} "
+        f"{int(warned.sum()):6}"
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from qdflow.api.basis import single_point
-from qdflow.fci.block.levels import low_levels
+from qdflow.fci.block.search import Aim, BlockSearch
 from qdflow.integrals.pairs import pairs_of
 from qdflow.integrals.source import integrals_of
 from qdflow.model.sources import NO_SOURCES
@@ -20,7 +20,7 @@ LEEWAY = 2
 
 
 class PlainBases:
-    """The bases of up to about `largest` orbitals. It calls the solver itself, to leave out what is to be calibrated."""
+    """The bases of up to about `largest` orbitals. It calls the bare solver, without what is to be calibrated."""
 
     def __init__(self, arguments: Arguments, largest: int) -> None:
         self.arguments, most = arguments, largest + LEEWAY + 1
@@ -39,5 +39,8 @@ class PlainBases:
         hamiltonian, sectors = point.hamiltonian, [own.sector for own in point.parities]
         integrals = integrals_of(hamiltonian.elements, NO_SOURCES, pairs_of(hamiltonian.orbital_set).block_labels)
         shares = dots_of(self.basin, orbitals.box, orbitals.unit).shares(orbitals)
-        found = low_levels(integrals, hamiltonian.scale, hamiltonian.coupling, sectors, states, False, shares, resolution)
-        return [(hamiltonian.energy(level.energy), level.total_spin) for level in found[:states]]
+        aim = Aim(states, resolution=resolution)
+        search = BlockSearch(integrals, hamiltonian.scale, hamiltonian.coupling, sectors, aim, shares)
+        while not search.finished:
+            search.step()
+        return [(hamiltonian.energy(level.energy), level.total_spin) for level in search.levels()[:states]]

@@ -83,7 +83,7 @@ class Landscape:
 
     @cached_property
     def softest(self) -> float:
-        """About the least that an electron pays to change its orbital. In a strong field it only drifts along its level.
+        """About the least that an electron pays to change its orbital. In a strong field it only drifts.
 
         In a parabola that is omega^2 / Omega, which is twice the potential energy of the lowest orbital.
         """

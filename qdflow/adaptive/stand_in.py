@@ -23,7 +23,7 @@ def round_standing_in(
 ) -> Round | None:
     """`found` has the energies, the total spins and the mean density matrix of the states in the whole basis.
 
-    What the whole basis has gained beyond the stand-in is set against each state's relaxation, which is otherwise small.
+    What the whole basis has gained beyond the stand-in is set against each state's relaxation, which is else small.
     So the parts add up to the estimate for the whole basis, and leave no less doubt than those of the stand-in.
     There is no measure if even the fewest orbitals are too many, or if they lack one of the states.
     """

@@ -31,7 +31,7 @@ def test_the_chain_of_four_warns_in_few_orbitals(size, states):
 
 
 def test_natural_orbitals_stand_in_for_a_long_vector(monkeypatch):
-    """Three electrons at omega 1 and M = 1. The reference is from the effective interaction under energy cuts up to 30."""
+    """Three electrons at omega 1 and M = 1. The reference is the effective interaction under cuts up to 30."""
     dot = {"electrons": 3, "well": "r^2/2", "M": 1, "basis_size": 36}
     (direct,) = qdflow.solve(**dot).rows
     monkeypatch.setattr("qdflow.methods.fci.basis_estimate._LONGEST_MEASURED", 10)

@@ -113,7 +113,7 @@ class Growth:
         return max(_OF_EDGES * least, _FINEST_EDGES * spectrum.unit)
 
     def _move_to(self, space: Space, was_cramped: bool) -> None:
-        """Orbitals that a wall has pressed on keep a kink there, which many rounds would not heal. So those start anew."""
+        """Orbitals that a wall has pressed on start anew, since many rounds would not heal their kink."""
         self.space, self.course.spaces = space, self.course.spaces + 1
         if was_cramped and self.start_in:
             self.orbitals = self.start_in(space)

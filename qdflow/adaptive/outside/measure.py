@@ -52,7 +52,8 @@ def look_outside(
 ) -> Outside:
     """All states share one pool and one set of excitation energies, so that what they have in common cancels.
 
-    Those are made for the states by their `weights`. h leads nowhere from orbitals that `are_eigenfunctions` of it, however coarse the space is.
+    Those are made for the states by their `weights`. h leads nowhere from orbitals that `are_eigenfunctions` of it,
+    however coarse the space is.
     """
     basis, size = space.functions_of(orbitals), len(orbitals)
     held = [(Pair if landscape.electrons == 2 else Many)(*state) for state in states]
@@ -123,7 +124,7 @@ def _with_gaps(space: Space, pool: Functions, field: Field, softest: float) -> t
 
 
 def _with_ladder(gaps: Floats, repulsion: Repulsion) -> Floats:
-    """Two electrons that part with momenta k and -k have the energy k^2, and still repel each other from about 1 / k."""
+    """Two electrons with momenta k and -k have the energy k^2, and still repel each other from about 1 / k."""
     k = np.sqrt(gaps)
     return gaps + _LADDER * max(repulsion.strength, 0) * k * repulsion.screening.share_of_coulomb(k)
 

@@ -1,6 +1,7 @@
 """The coupling of any number of electrons, through the determinants K and L that have two fewer and one fewer.
 
-    T[K, a, b] = sum_rs <ab|v|rs> <K|a_s a_r|state>,    chi_a = sum_r <a|h|r> a_r |state> + sum_qrs <aq|v|rs> a+_q a_s a_r |state>
+    T[K, a, b] = sum_rs <ab|v|rs> <K|a_s a_r|state>
+    chi_a = sum_r <a|h|r> a_r |state> + sum_qrs <aq|v|rs> a+_q a_s a_r |state>
 
 T needs only the two-body density matrix, whose factors stand in for the K. But chi is made in full: the field that an
 electron feels depends on where all the others are, and in an array no sum over pairs comes close.

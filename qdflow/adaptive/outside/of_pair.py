@@ -1,4 +1,4 @@
-"""The coupling of two electrons. Their state is a function of two nodes, on which the interaction is a plain product."""
+"""The coupling of two electrons. Their state is a function of two nodes, which the interaction only multiplies."""
 
 from collections.abc import Sequence
 from functools import cache, partial

@@ -22,7 +22,7 @@ _FAINTEST_KICK, _FAINTEST_RESIDUAL, _FAINTEST_SEED = 1e-5, 1e-7, 1e-3
 
 
 def pool_of(space: Space, field: Field, seeds: Functions, size: int) -> Functions:
-    """About so many orthonormal functions. They begin with the values `seeds`, and with the way to relax each orbital."""
+    """About so many orthonormal functions. They begin with the values `seeds`, and the way to relax each orbital."""
     basis, is_main = field.values, field.occupations > _MAIN
     in_field = space.from_nodes(basis.times(field.potential))
     residuals = replace(in_field, rows=in_field.rows + space.one_body(field.natural).rows).outside(field.natural)

@@ -1,4 +1,4 @@
-"""Whether an electron may belong in another dot. No order of perturbation theory shows that, if the dots hardly touch."""
+"""Whether an electron may belong in another dot. No perturbation theory shows that, if the dots hardly touch."""
 
 from typing import NamedTuple
 

@@ -26,7 +26,7 @@ _AROUND_A_RING = 8.0  # oscillator lengths
 
 
 class RadialSpace(Space):
-    """The polynomials are orthonormal, and vanish at the wall. The last alone is not zero at r = 0, and is for m = 0."""
+    """Orthonormal polynomials that vanish at the wall. The last alone is not zero at r = 0, and is for m = 0."""
 
     rule, is_complex = LabelRule(), False
 

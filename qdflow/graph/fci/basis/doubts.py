@@ -25,7 +25,7 @@ _TRY_MORE = "raise shells or basis_size until the uncertainty falls, even if the
 UNMEASURED = f"{SMALL_BASIS}: with so many electrons, what lies outside it cannot be measured; compare larger ones"
 _ENDS = {
     End.DETERMINANTS: "that would take more than max_determinants; raise that, or make do with the uncertainty",
-    End.ORBITALS: f"that would take over {MOST_ORBITALS} orbitals, as it does where two levels cross; go by the uncertainty",
+    End.ORBITALS: f"that would take over {MOST_ORBITALS} orbitals, as where two levels cross; go by the uncertainty",
     End.SPACE: "a state reaches too far for the grid, so it may be barely bound, or not at all; ask for fewer states",
     End.ROUNDS: "the orbitals did not settle; go by the uncertainty, and compare with a large fixed basis_size",
 }
