@@ -16,6 +16,7 @@ from qdflow.methods.fci.basis_estimate import is_measured
 from qdflow.methods.fci.block_estimate import BLOCK
 from qdflow.methods.fci.estimate import DENSE, one_vector_estimate
 from qdflow.methods.fci.stages import has_own_orbitals, is_driven, is_few_electron, parities_with_states
+from qdflow.model.diagnostics.verdicts import DRIVEN_OUT
 
 
 def solve(job: Job) -> Outcome:
@@ -28,10 +29,16 @@ def solve(job: Job) -> Outcome:
     found = _states(search)
     if found.status != "converged":
         return found
-    return evolve(
-        job.on(job.point.with_stored_orbitals(found.small_arrays.__getitem__)) if job.point.basis.is_auto else job,
-        found,
-    )
+    if job.point.basis.is_auto:
+        from qdflow.graph.fci.evolution.chosen import evolve_in_chosen
+
+        return evolve_in_chosen(job, found)
+    evolved = evolve(job, found)
+    if evolved.status != "converged" or DRIVEN_OUT in (evolved.message or ""):
+        return evolved
+    from qdflow.graph.fci.evolution.outside import watched
+
+    return job.call("scout", watched, job.assignment, evolved)
 
 
 def _states(job: Job) -> Outcome:

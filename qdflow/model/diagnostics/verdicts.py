@@ -47,13 +47,13 @@ _CROWDED_SHELL, _CROWDED_CUT = f"{SMALL_BASIS}: its outermost shell", f"{SMALL_B
 OF_A_ROOT = _NO_QUASIPARTICLE, _COMPLEX_ROOT = "this state is no quasiparticle", "this root is complex"
 _PARTLY_ESCAPED, _MIXED_L = "part of this state lies above the cut", "this state has no single total_l"
 DAMAGED_ARRAYS, ERROR_OVER_TOLERANCE = "its stored arrays are damaged", "the error exceeds the tolerance"
-_DRIVEN_TO_THE_EDGE, _SHARP_DRIVE = "the drive pushes", "the drive is too sharp"
+DRIVEN_OUT, _SHARP_DRIVE = "the drive pushes", "the drive is too sharp"
 UNWATCHED_DRIVE = "the drive may have led the electrons out of the basis unseen"
 _DEGENERATE_START = "the lowest level is degenerate"
 # Stores keep warnings as text, so each is known by its opening words. These give no reason to think an energy too high.
 _NOT_TOO_HIGH = (
     *(_PARTLY_ESCAPED, _MIXED_L, SUPERSEDED, DAMAGED_ARRAYS, ERROR_OVER_TOLERANCE, UNRESOLVED),
-    *(_DRIVEN_TO_THE_EDGE, _SHARP_DRIVE, UNWATCHED_DRIVE, _DEGENERATE_START),
+    *(DRIVEN_OUT, _SHARP_DRIVE, UNWATCHED_DRIVE, _DEGENERATE_START),
 )
 _FEWER_STATES = "states asked for exist"  # the end of a sentence that opens with its numbers
 _FARTHEST_FALL, _TOLERANCES_IN_REACH, _UNCERTAINTIES_IN_REACH = 1.5, 10, 5
@@ -113,7 +113,7 @@ def evolution_cautions(at_the_edge: Floats, unsure_phase: float, sharpest_place:
     found = []
     if at_the_edge.max() - at_the_edge[0] > _PUSHED_TO_THE_EDGE:
         found.append(
-            f"{_DRIVEN_TO_THE_EDGE} over {_PUSHED_TO_THE_EDGE:.1%} of the electrons to the edge of the basis, so the "
+            f"{DRIVEN_OUT} over {_PUSHED_TO_THE_EDGE:.1%} of the electrons to the edge of the basis, so the "
             f"evolution may be far off; {enlarge} or weaken the drive"
         )
     if unsure_phase > _UNSURE_PHASE:
@@ -122,6 +122,13 @@ def evolution_cautions(at_the_edge: Floats, unsure_phase: float, sharpest_place:
             "evolution is less accurate than the tolerance; smooth its edges"
         )
     return found
+
+
+def led_outside(place: str) -> str:
+    return (
+        f"{DRIVEN_OUT} the electrons out of the basis, above all near {place}, so the evolution may be far off; "
+        'use basis_size = "auto"'
+    )
 
 
 def degenerate_start(energies: Sequence[float], tolerance: float) -> str | None:
