@@ -15,8 +15,8 @@ Curves = Mapping[str, Numbers]
 def curves_apart(curves: Curves, others: Curves, unit: float) -> float:
     """The largest difference at any sample as a share of the largest change, for the worse of two measures.
 
-    One is the cloud's centre and its radius sqrt(<r^2> - <r>^2), each counted from its start. The other is the amplitude
-    that has left the start, sqrt(1 - survival).
+    One is the cloud's centre and its radius sqrt(<r^2> - <r>^2), each counted from its start. The other is the
+    amplitude that has left the start, sqrt(1 - survival).
     """
     shares = []
     for own, other in zip(_motions(curves, unit), _motions(others, unit), strict=True):

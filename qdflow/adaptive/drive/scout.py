@@ -1,8 +1,8 @@
 """Following the main orbitals through a drive on a sheet, which is widened and refined until it holds them.
 
-A step is exp(-i T dt / 2) exp(-i (V - dt^2 |grad V|^2 / 24) dt) exp(-i T dt / 2). With that term of Takahashi and Imada its
-frequencies are right to fourth order. The orbitals are first made stationary under those steps, so that whatever moves
-them is the drive, however gentle it is.
+A step is exp(-i T dt / 2) exp(-i (V - dt^2 |grad V|^2 / 24) dt) exp(-i T dt / 2). With that term of Takahashi and
+Imada its frequencies are right to fourth order. The orbitals are first made stationary under those steps, so that
+whatever moves them is the drive, however gentle it is.
 """
 
 from collections.abc import Callable
@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Complexes, Floats
 from qdflow.adaptive.drive.curves import CURVES, FAINTEST_MOTION, Curves
 from qdflow.adaptive.drive.kicks import Kicks
 from qdflow.adaptive.drive.setting import Setting
-from qdflow.adaptive.drive.sheet import MeanField, Sheet
+from qdflow.adaptive.drive.sheet import MeanField, Sheet, compressed, overlaps
+from qdflow.base.arrays import Complexes, Floats
 from qdflow.wells.basin import walled
 from qdflow.wells.solvers.outline import Box
 
@@ -26,7 +26,7 @@ _WIDER, _FINER = 0.5, 1.3
 _WINDOW, _WINDOW_ENDS = 3.5, 4.0  # the width of the filter in 1 / unit, and its ends in widths
 _BY_OCCUPATION = 0.05  # in the unit of energy: it tells apart orbitals of one energy
 _LOOKS, _VALUES_AT_ONCE = 400, 2**15
-_MOST_SNAPSHOTS, _KEPT_SNAPSHOTS, _FAINTEST_SNAPSHOT = 300, 150, 1e-13
+_MOST_SNAPSHOTS = 300
 
 
 class Task(NamedTuple):
@@ -102,7 +102,7 @@ class _Run:
         length, unit = self._kicks.length, self._setting.unit
         length = max(length, _PHASE_OF_STEP / self._rate / 8)  # shorter steps all have about the same eigenfunctions
         half, phases = self._sheet.drift(length / 2), self._phases(self._well, length)
-        step = _overlaps(orbitals, half(phases * half(orbitals)))
+        step = overlaps(orbitals, half(phases * half(orbitals)))
         energies = 1j * step / np.exp(1j * np.angle(step.trace())) / length
         columns = np.linalg.eigh((energies + energies.conj().T) / 2 - _BY_OCCUPATION * unit * np.diag(occupations))[1]
         turns = np.exp(-1j * np.angle((columns.conj().T @ step @ columns).diagonal()))[:, None, None]
@@ -111,7 +111,7 @@ class _Run:
         for weight in np.exp(-(np.linspace(-_WINDOW_ENDS, _WINDOW_ENDS, count) ** 2) / 2):
             total += weight * moving
             moving = turns * phases * whole(moving)
-        weights, mixture = np.linalg.eigh(_overlaps(total := half(total), total))
+        weights, mixture = np.linalg.eigh(overlaps(total := half(total), total))
         start = np.tensordot(((mixture / np.sqrt(weights)) @ mixture.conj().T).T, total, 1)
         return np.sqrt(occupations @ np.abs(columns) ** 2)[:, None, None], start
 
@@ -141,7 +141,7 @@ class _Run:
                         return better
                     if trail.outside > task.enough * trail.moved:
                         return None
-        trail.snapshots = _compressed(trail.snapshots)
+        trail.snapshots = compressed(trail.snapshots)
         return None
 
     def _record(self, orbitals: Complexes) -> None:
@@ -151,14 +151,14 @@ class _Run:
 
     def _look(self, orbitals: Complexes, potential: Floats, share_of_time: float) -> tuple[Sheet, float] | None:
         trail = self.trail
-        moved = orbitals - np.tensordot(_overlaps(self._start, orbitals).T, self._start, 1)
+        moved = orbitals - np.tensordot(overlaps(self._start, orbitals).T, self._start, 1)
         weight, rims = float(np.vdot(moved, moved).real), self._sheet.at_rims(moved)
         trail.moved, trail.at_rims = max(trail.moved, weight), max(trail.at_rims, float(rims.sum()))
         if self._task.enough == inf:
             trail.snapshots = np.concatenate([trail.snapshots, moved * np.sqrt(share_of_time)])
             if len(trail.snapshots) > _MOST_SNAPSHOTS:
-                trail.snapshots = _compressed(trail.snapshots)
-        elif (outside := weight - (np.abs(inside := _overlaps(self._basis, moved)) ** 2).sum()) > trail.outside:
+                trail.snapshots = compressed(trail.snapshots)
+        elif (outside := weight - (np.abs(inside := overlaps(self._basis, moved)) ** 2).sum()) > trail.outside:
             densest = (np.abs(moved - np.tensordot(inside.T, self._basis, 1)) ** 2).sum(axis=0).argmax()
             x, y = (float(np.broadcast_to(own, potential.shape).flat[densest]) for own in self._sheet.places)
             trail.outside, trail.place = float(outside), (x, y)
@@ -188,16 +188,3 @@ class _Run:
         if needed > _LEEWAY * rate and _LEEWAY * rate < _MOST_REFINEMENT * self._setting.unit:
             rate = min(_LEEWAY * rate if needed > 3 * rate else needed, _MOST_REFINEMENT * self._setting.unit)
         return None if sheet is self._sheet and rate == self._rate else (sheet, rate)
-
-
-def _overlaps(bras: Complexes, kets: Complexes) -> Complexes:
-    return np.asarray((bras.reshape(len(bras), -1) @ kets.reshape(len(kets), -1).conj().T).conj())
-
-
-def _compressed(functions: Complexes) -> Complexes:
-    """Fewer, with about the same sum of projectors."""
-    if not len(functions):
-        return functions
-    weights, columns = np.linalg.eigh(_overlaps(functions, functions))
-    count = np.clip((weights > _FAINTEST_SNAPSHOT * weights[-1]).sum(), 1, _KEPT_SNAPSHOTS)
-    return np.tensordot(columns[:, -count:].T, functions, 1)

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from qdflow.base.arrays import Complexes, Floats, Numbers
 from qdflow.adaptive.drive.sheet import Sheet
 from qdflow.adaptive.space.space import Repulsion
+from qdflow.base.arrays import Complexes, Floats, Numbers
 from qdflow.wells.basin import neighbourhoods, walled
 from qdflow.wells.drive import Drive
 from qdflow.wells.potential import Frame

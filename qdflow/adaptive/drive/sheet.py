@@ -5,24 +5,20 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft, special
 
-from qdflow.base.arrays import Complexes, Floats, Numbers
 from qdflow.adaptive.space.space import Repulsion
+from qdflow.base.arrays import Complexes, Floats, Numbers, Scalar
 from qdflow.integrals.momenta import momentum_rule
 from qdflow.wells.orbitals import PlaneOrbitals, sines_at
-from qdflow.wells.solvers.box_hamiltonian import gauge_of
+from qdflow.wells.solvers.box_hamiltonian import gauge_factor, gauge_of
 from qdflow.wells.solvers.outline import Box
 
 _RIM_CELLS, _RIM_OF_WAVENUMBERS = 2, 0.88
+_MOST_KEPT, _ROUNDING = 150, 1e-13
 _KERNEL_SAMPLES = 12  # of a shortest wave's half
 _FAINT = 1e-6  # of the highest density: under it the hole has the shape of the whole density
-
-
-def gauge_factor(old: Box, new: Box, omega_c: float, x: Floats, y: Floats) -> Complexes:
-    """What takes a function from the gauge of one box to that of another with parallel sides."""
-    (u, v), (at_u, at_v), alpha = new.frame.from_plane(x, y), old.frame.from_plane(*new.frame[:2]), gauge_of(old)
-    return np.exp(-1j * omega_c * ((gauge_of(new) - alpha) * u * v - alpha * at_v * u + (1 - alpha) * at_u * v))
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +98,7 @@ class Sheet:
 
 
 class MeanField:
-    """The field of `qdflow.adaptive.outside.field.field_of`, on a sheet. It moves with the electrons, as Kohn's theorem asks."""
+    """The potential of `field_of`, on a sheet. It moves with the electrons, as Kohn's theorem asks."""
 
     def __init__(self, sheet: Sheet, repulsion: Repulsion) -> None:
         steps = [fft.fftfreq(2 * n) * 2 * n * step for n, step in zip(sheet.points, sheet.spacings, strict=True)]
@@ -127,3 +123,16 @@ class MeanField:
             of_hole += 2 * holes.sum(axis=0) - holes[0]
         faint = _FAINT * density.max()
         return np.asarray(hartree - (of_hole + faint * hartree / density.sum()) / (density + faint))
+
+
+def overlaps(bras: NDArray[Scalar], kets: NDArray[Scalar]) -> NDArray[Scalar]:
+    return np.asarray((bras.reshape(len(bras), -1) @ kets.reshape(len(kets), -1).conj().T).conj())
+
+
+def compressed(functions: NDArray[Scalar]) -> NDArray[Scalar]:
+    """Fewer and orthogonal ones, with about the same sum of projectors."""
+    if not len(functions):
+        return functions
+    weights, columns = np.linalg.eigh(overlaps(functions, functions))
+    count = np.clip((weights > _ROUNDING * weights[-1]).sum(), 1, _MOST_KEPT)
+    return np.tensordot(columns[:, -count:].T, functions, 1)

@@ -94,8 +94,8 @@ class PlaneSpace(Space):
         flat = self.as_matrix(expanded).reshape(len(labels), self.sines.prod())
         return Functions(np.take_along_axis(flat, np.array(self._products)[labels], 1), labels)
 
-    def functions_of(self, orbitals: WellOrbitals) -> Functions:
-        assert isinstance(orbitals, PlaneOrbitals)
+    def _projected(self, orbitals: PlaneOrbitals) -> Numbers:
+        """Like `_expanded`."""
         points = np.maximum(self._points, np.ceil(orbitals.sines * np.divide(self.box[1], orbitals.box[1])) + 2)
         axes, middle = self.box.axes(points.astype(int)), orbitals.box.frame.from_plane(*self.box.frame[:2])
         values = orbitals.on(axes[0] + middle[0], axes[1] + middle[1])
@@ -103,7 +103,17 @@ class PlaneSpace(Space):
             values = values * self._gauge_factor(axes[0][:, None], axes[1], gauge_of(orbitals.box), middle)
         sides = zip(axes, self.box.half_widths, (self._hamiltonian.u, self._hamiltonian.v), strict=True)
         f, g = (sines_at(u, half, len(own.energies)) @ own.in_sines * (u[1] - u[0]) for u, half, own in sides)
-        expanded = f.T @ values @ g / self._hamiltonian.phases
+        return np.asarray(f.T @ values @ g / self._hamiltonian.phases)
+
+    def parts_of(self, functions: PlaneOrbitals) -> Functions:
+        flat = self._projected(functions).reshape(len(functions), -1)
+        flat = flat if self.is_complex else np.concatenate([flat.real, flat.imag])
+        labels = np.arange(len(self._products)).repeat(len(flat))
+        return Functions(np.concatenate([flat[:, own] for own in self._products]), labels)
+
+    def functions_of(self, orbitals: WellOrbitals) -> Functions:
+        assert isinstance(orbitals, PlaneOrbitals)
+        expanded = self._projected(orbitals)
         if self.omega_c and not self.is_complex:  # a box of another shape may make the other mirror's line real
             is_imaginary = np.abs(expanded.imag).sum(axis=(1, 2)) > np.abs(expanded.real).sum(axis=(1, 2))
             expanded[is_imaginary] *= -1j
@@ -229,6 +239,17 @@ class PlaneSpace(Space):
         wavenumbers = self._wavenumbers * np.where(of_sines > tolerance, _FINER, 1) + winding
         if box == self.box and (_sines_for(box, wavenumbers, _wavenumber_of_smooth(self.unit)) <= self.sines).all():
             return None
+        return PlaneSpace(self._request, box, mirrors, wavenumbers, self.unit, self.repulsion, self._is_exact)
+
+    def holding(self, functions: PlaneOrbitals) -> "PlaneSpace":
+        frame, theirs = self.box.frame, functions.box
+        ends = np.outer(theirs.half_widths, [-1, 1]) + np.array(frame.from_plane(*theirs.frame[:2]))[:, None]
+        edges = np.hstack([np.outer(self.box.half_widths, [-1, 1]), ends])
+        limits = np.column_stack([edges.min(axis=1), edges.max(axis=1)])
+        mirrors = self._mirrors_within(Box.between(frame, limits, self.mirrors))
+        box, own = Box.between(frame, limits, mirrors), np.pi * functions.sines / (2 * np.array(theirs.half_widths))
+        windings = [abs(self.omega_c) * (_winding(box) - _winding(each)).clip(0) for each in (self.box, theirs)]
+        wavenumbers = np.maximum(self._wavenumbers + windings[0], own + windings[1])
         return PlaneSpace(self._request, box, mirrors, wavenumbers, self.unit, self.repulsion, self._is_exact)
 
     def _mirrors_within(self, box: Box) -> tuple[bool, bool]:

@@ -13,12 +13,14 @@ from qdflow.integrals.wells.radial import bessel
 from qdflow.model.orbitals.labels import LabelRule
 from qdflow.wells.fine.quadrature import NODES
 from qdflow.wells.fine.survey import RadialSurvey
-from qdflow.wells.orbitals import RadialOrbitals, WellOrbitals, radial_rule
+from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, WellOrbitals, radial_rule
 from qdflow.wells.potential import Frame
+from qdflow.wells.solvers.box_hamiltonian import gauge_factor
+from qdflow.wells.solvers.outline import Box
 from qdflow.wells.solvers.radial import MOST_DEGREE
 from qdflow.wells.solvers.request import Request, standard_mixture
 
-_WIDER = 1.4
+_WIDER, _TAIL = 1.4, 1e-7
 _TOP = 0.15  # the share of the polynomials in which an occupied orbital must have no energy
 _SMOOTH = 0.45  # the share of h's eigenfunctions that polynomials of one degree get right
 _MOST_TURNS = 6  # the angular momentum that a wave passes on
@@ -157,3 +159,24 @@ class RadialSpace(Space):
         if (radius, degree) == (self.radius, self._degree):
             return None
         return RadialSpace(self._request, radius, degree, self.unit, self.repulsion)
+
+    def holding(self, functions: PlaneOrbitals) -> "RadialSpace":
+        box = functions.box
+        u, v = box.axes(functions.sines)
+        density, distances = (np.abs(functions.on(u, v)) ** 2).sum(axis=0), np.hypot(*box.frame.to_plane(u[:, None], v))
+        radius = max(self.radius, distances[density >= _TAIL * density.max()].max() + 1 / np.sqrt(self.unit))
+        per_length = max(self._degree / self.radius, 0.7 * np.pi / min(u[1] - u[0], v[1] - v[0]))
+        return RadialSpace(self._request, radius, min(int(per_length * radius), MOST_DEGREE), self.unit, self.repulsion)
+
+    def parts_of(self, functions: PlaneOrbitals) -> Functions:
+        box, wavenumber = functions.box, np.pi * (functions.sines / functions.box.half_widths).max() / 2
+        turns = 2 * int(np.clip(wavenumber * self.radius / 2, 24, 128))
+        places = np.outer(self._r, np.exp(2j * np.pi * np.arange(turns) / turns))
+        values = functions.values(places.real, places.imag)
+        values = values * gauge_factor(box, Box(Frame(), (1, 1)), self.omega_c, places.real, places.imag)[..., None]
+        rings = np.fft.fft(values, axis=1).transpose(1, 2, 0) * np.sqrt(self.areas) / turns
+        rows = np.concatenate([rings.real, rings.imag], axis=1)
+        labels = np.fft.fftfreq(turns, 1 / turns).round().astype(np.int64).repeat(rows.shape[1])
+        rows = rows.reshape(len(labels), -1)
+        is_seen = np.linalg.norm(rows, axis=1) >= _TAIL * np.linalg.norm(rows)
+        return self.from_nodes(Functions(rows[is_seen], labels[is_seen]))

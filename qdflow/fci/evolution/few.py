@@ -68,6 +68,9 @@ class OneElectron(Few):
     def take(self, slot: int, sector: Sector, vector: Numbers) -> None:
         self.vectors[slot, sector.orbitals.members[sector.label]] = vector
 
+    def density(self, slot: int) -> Numbers:
+        return np.outer(self.vectors[slot], self.vectors[slot].conj()).real
+
     def _one_body(self, matrix: Numbers, vector: Complexes) -> Complexes:
         return matrix @ vector
 
@@ -116,6 +119,10 @@ class TwoElectrons(Few):
         matrix = np.zeros_like(self._weights)
         matrix[tuple(every_determinant(sector).T)] = vector
         self.vectors[slot] = self._in_pairs(matrix / 2 if sector.down else (matrix - matrix.T) / np.sqrt(8))
+
+    def density(self, slot: int) -> Numbers:
+        matrix = self.vectors[slot].take(self._pair_at) * self._weights
+        return np.asarray(2 * (matrix @ matrix.conj().T).real)
 
     def _in_pairs(self, matrix: Numbers) -> Complexes:
         """The vector of matrix + sign matrix^T."""

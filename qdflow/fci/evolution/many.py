@@ -84,12 +84,16 @@ class Many(ComplexSpace):
         is_complex = self._has_complex_integrals or np.iscomplexobj(term.potential)
         self.apply_parts(Part(term, False), Part(term, True) if is_complex else None, source, target)
 
+    def density(self, slot: int) -> Numbers:
+        density = np.sum([self.real.sum_over_work("density", [part], one_body) for part in parts_of([slot])], (0, 1))
+        if self._sector.by_holes:
+            density = 2 * self.dots([slot], [slot])[0, 0].real * np.eye(len(density)) - density
+        return np.asarray(density)
+
     def means(self, slot: int, matrices: Sequence[Numbers], scratch: int) -> list[float]:
         """For the vector x + i y and the matrix R + i A, the mean is <x|R|x> + <y|R|y> - 2 <x|A|y>."""
         real, (x, y, product, _) = self.real, parts_of([slot, scratch])
-        density = sum(real.sum_over_work("density", [part], one_body) for part in (x, y)).sum(axis=0)  # type: ignore[union-attr]
-        if self._sector.by_holes:
-            density = 2 * self.dots([slot], [slot])[0, 0].real * np.eye(len(density)) - density
+        density = self.density(slot)
         means = [float(np.sum(matrix.real * density)) for matrix in matrices]
         for index, matrix in enumerate(matrices):
             if np.iscomplexobj(matrix):

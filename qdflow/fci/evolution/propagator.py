@@ -56,6 +56,9 @@ class DrivenSpace(Space, Protocol):
     def means(self, slot: int, matrices: Sequence[Numbers], scratch: int) -> list[float]:
         """<sum_i matrix_i> for each of these Hermitian matrices, which conserve the labels."""
 
+    def density(self, slot: int) -> Numbers:
+        """The real part of <a+_p a_q>, summed over the spins."""
+
 
 class Exponential:
     """exp(-i H time) on unit vectors of a complex `Space`, by a Lanczos recurrence with a step for each of `slots`.

@@ -26,7 +26,7 @@ OPTIONAL_FIELDS = {
     *("outer_shell_occupation", "weight_above_cut", "weight_at_cut"),
     *("direct_energy", "exchange_energy", "ccsd_energy", "triples_energy", "closed_shell_energy", "imaginary_energy"),
     *("largest_t1", "largest_t2", "largest_t1_excitation", "largest_t2_excitation", "t1_diagnostic"),
-    *("evolution_dimension", "evolution_products", "evolution_error"),
+    *("evolution_dimension", "evolution_products", "evolution_error", "evolution_uncertainty"),
     *(column.name for method in METHODS.values() for column in method.columns),
 }
 

@@ -44,6 +44,12 @@ def gauge_of(box: Box) -> float:
     return half_u**2 / (half_u**2 + half_v**2)
 
 
+def gauge_factor(old: Box, new: Box, omega_c: float, x: Floats, y: Floats) -> Complexes:
+    """What takes a function from the gauge of one box to that of another with parallel sides."""
+    (u, v), (at_u, at_v), alpha = new.frame.from_plane(x, y), old.frame.from_plane(*new.frame[:2]), gauge_of(old)
+    return np.exp(-1j * omega_c * ((gauge_of(new) - alpha) * u * v - alpha * at_v * u + (1 - alpha) * at_u * v))
+
+
 def real_direction(box: Box, mirrors: tuple[bool, bool]) -> int | None:
     """In a field, flipping this direction and conjugating leaves each orbital as it is, so all integrals are real.
 

@@ -111,24 +111,26 @@ class Choice:
 
     def conclude(self) -> Outcome:
         assert self._last and self._growth.end
-        orbitals, levels, spectrum, outside = self._last
-        point, estimates = replace(self._assignment.point, attached_orbitals=orbitals), [*map(estimate, outside.parts)]
-        wanted = [
-            level._replace(energy=level.energy + own / spectrum.unit)
-            for level, own in zip(levels[: spectrum.wanted], estimates, strict=False)
-        ]
-        outcome = describe_levels(self._assignment, point, wanted, self._watch.history)
-        states = [
-            state | {"energy_in_basis": state["energy"] - own, "chosen_orbitals": len(orbitals)}
-            for state, own in zip(outcome.states, estimates, strict=False)
-        ]
-        arrays = outcome.small_arrays | orbitals.as_arrays()
-        if pair := spectrum.lowest_of_each_spin:
-            arrays["exchange_levels"] = np.append(spectrum.energies[pair], spectrum.doubt(*pair))
-        cautions = of_chosen_basis(spectrum, self._growth.end) + of_well(
-            self._growth.landscape, self._growth.space, outside, spectrum
-        )
-        outcome = with_uncertainties(
-            replace(outcome, states=states, small_arrays=arrays), spectrum, is_estimate_included=True
-        )
-        return with_cautions(outcome, cautions)
+        growth, spectrum = self._growth, self._last.spectrum
+        cautions = of_chosen_basis(spectrum, self._growth.end)
+        cautions += of_well(growth.landscape, growth.space, self._last.outside, spectrum)
+        return with_cautions(describe_round(self._assignment, self._last, self._watch.history), cautions)
+
+
+def describe_round(assignment: Assignment, this: Round, history: list[tuple[float, float]]) -> Outcome:
+    """The outcome of a point in this round's orbitals, without cautions."""
+    orbitals, levels, spectrum, outside = this
+    point, estimates = replace(assignment.point, attached_orbitals=orbitals), [*map(estimate, outside.parts)]
+    wanted = [
+        level._replace(energy=level.energy + own / spectrum.unit)
+        for level, own in zip(levels[: spectrum.wanted], estimates, strict=False)
+    ]
+    outcome = describe_levels(assignment, point, wanted, history)
+    states = [
+        state | {"energy_in_basis": state["energy"] - own, "chosen_orbitals": len(orbitals)}
+        for state, own in zip(outcome.states, estimates, strict=False)
+    ]
+    arrays = outcome.small_arrays | orbitals.as_arrays()
+    if pair := spectrum.lowest_of_each_spin:
+        arrays["exchange_levels"] = np.append(spectrum.energies[pair], spectrum.doubt(*pair))
+    return with_uncertainties(replace(outcome, states=states, small_arrays=arrays), spectrum, is_estimate_included=True)

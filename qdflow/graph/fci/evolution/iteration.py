@@ -22,6 +22,8 @@ from qdflow.store.arrays import OF_EVOLUTION
 from qdflow.store.vectors import StoredVectors
 from qdflow.wells.drive import BESIDE, DriveError, with_moments
 
+MEAN_DENSITY = "mean_density"  # over time, from which the next orbitals are chosen
+_DENSITIES = 40
 _SURVEYED = "surveyed"  # The checkpoints of qdflow 0.1.1 lack it, and knew a drive only by samples.
 
 
@@ -82,6 +84,7 @@ class Evolution:
         self._weight = float(vectors.dots([0], [0])[0, 0].real)
         assign(vectors, states, {0: self._weight**-0.5})
         self._record(states, 0.0)
+        self._density = np.zeros((len(symmetry.orbitals),) * 2) if point.basis.is_auto else None
 
     def _potential(self, time: float) -> Numbers:
         turned = self._symmetry.turned(self._matrices.at(time / self._frequency) + self._field_term)
@@ -122,7 +125,10 @@ class Evolution:
         return self._vectors.spent
 
     def step(self) -> None:
+        before = int(_DENSITIES * self.share_done)
         self._propagator.advance(self._position)
+        if self._density is not None and (passed := int(_DENSITIES * self.share_done) - before):
+            self._density += passed / _DENSITIES * self._vectors.density(self._states).real
         self.history.append((cast(float, self._records[-1]["energy"]), self._position.error))
 
     def state(self) -> dict[str, Any]:
@@ -135,7 +141,7 @@ class Evolution:
             "records": self._records,
             "history": self.history,
             _SURVEYED: True,
-        }
+        } | ({} if self._density is None else {MEAN_DENSITY: self._density.tolist()})
 
     def write_vectors(self, path: Path) -> StoredVectors:
         return self._vectors.write(path, list(range(self._states + 1)))
@@ -152,6 +158,7 @@ class Evolution:
             self._vectors.read(stored, row, row)
         self._position, self._records, self._weight = Position(**state["position"]), state["records"], state["weight"]
         self._propagator.exponential.products = state["products"]
+        self._density = np.array(state[MEAN_DENSITY]) if MEAN_DENSITY in state else None
         self.history = [(energy, error) for energy, error in state["history"]]
         return True
 
@@ -166,6 +173,11 @@ class Evolution:
         arrays["energy"] = np.array([point.hamiltonian.energy(energy) for energy in arrays["energy"]])
         unsure_phase = point.dot.electrons * self._matrices.uncertainty * self._course.duration
         at_edge = arrays["edge_occupation"] / point.dot.electrons
+        arrays = {OF_EVOLUTION + name: array for name, array in arrays.items()}
+        if self._density is not None:  # chosen orbitals have a better measure than their edge
+            rotation, labels = self._symmetry.rotation, self._symmetry.original.labels
+            arrays[MEAN_DENSITY] = rotation @ self._density @ rotation.T * np.equal.outer(labels, labels)
+            at_edge = 0 * at_edge
         cautions = evolution_cautions(at_edge, unsure_phase, self._matrices.sharpest_place, point.basis.enlarge)
         return Outcome(
             "converged",
@@ -175,5 +187,5 @@ class Evolution:
                 "evolution_dimension": self._vectors.dimension,
                 "evolution_products": self._propagator.exponential.products,
             },
-            small_arrays={OF_EVOLUTION + name: array for name, array in arrays.items()},
+            small_arrays=arrays,
         )

@@ -17,11 +17,14 @@ from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.transforms import relabelled
 from qdflow.methods.fci.evolution_estimate import DrivenEstimate
 from qdflow.methods.fci.stages import is_few_electron, search_tolerance
-from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, degenerate_start
+from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, SMALL_BASIS, UNMET_ACCURACY, degenerate_start
 from qdflow.model.drive.matrices import DriveMatrices
 from qdflow.model.sectors.sector import Sector
 from qdflow.store.arrays import OF_EVOLUTION
 from qdflow.store.files import remove
+from qdflow.wells.finding import BARELY_CLOSED
+
+_OF_THE_BASIS = SMALL_BASIS, UNMET_ACCURACY, BARELY_CLOSED
 
 
 def evolve(job: Job, found: Outcome) -> Outcome:
@@ -36,7 +39,7 @@ def evolve(job: Job, found: Outcome) -> Outcome:
     spent = evolved.spent.after(start.spent) if evolved.spent and start.spent else evolved.spent or start.spent
     evolved = replace(evolved, seconds=start.seconds + evolved.seconds, spent=spent)
     if evolved.status != "converged":
-        _remove_arrays(job, start, list(start.stored_arrays))
+        remove_arrays(job, start, list(start.stored_arrays))
         return evolved
     # A tighter tolerance must compute the point anew, however well its states are known.
     error = evolved.details["evolution_error"]
@@ -59,14 +62,16 @@ def _as_requested(job: Job, found: Outcome) -> Outcome:
     if job.point.wanted.states > 1:
         return replace(found, message=BETWEEN_MESSAGES.join(filter(None, [found.message, caution])))
     others = [name for name in (*found.small_arrays, *found.stored_arrays) if name.startswith("vectors_")]
-    _remove_arrays(job, found, others)
-    by_state = (*Observables._fields, "parities", "vectors")
+    remove_arrays(job, found, others)
+    by_state = (*Observables._fields, "parities", "vectors", "outside")
     small = {name: array[:1] if name in by_state else array for name, array in found.small_arrays.items()}
     small, stored = ({name: own[name] for name in own if name not in others} for own in (small, found.stored_arrays))
-    return replace(found, states=found.states[:1], message=caution, small_arrays=small, stored_arrays=stored)
+    kept = [own for own in (found.message or "").split(BETWEEN_MESSAGES) if own.startswith(_OF_THE_BASIS)]
+    message = BETWEEN_MESSAGES.join(filter(None, [*kept, caution]))
+    return replace(found, states=found.states[:1], message=message, small_arrays=small, stored_arrays=stored)
 
 
-def _remove_arrays(job: Job, outcome: Outcome, names: list[str]) -> None:
+def remove_arrays(job: Job, outcome: Outcome, names: list[str]) -> None:
     for name in outcome.stored_arrays.keys() & names:
         remove(job.assignment.store / outcome.stored_arrays[name]["path"])
 
