@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
-from math import log
+from math import comb, log
 
 import numpy as np
 
@@ -25,6 +25,9 @@ from qdflow.wells.drive import Drive
 
 _PROBES = np.geomspace(0.3, 10, 6) * np.exp(2j * np.pi * scattered(6))  # places, as x + i y
 _SURVEY_SECONDS = 0.05
+_SCOUT_SECONDS, _SCOUT_START = 5e-4, 30  # for a pair of orbitals and a time of 1 / Omega, and the time to settle them
+# Chosen orbitals grow beyond those of the states at rest, and the smaller bases are evolved in too.
+_GROWTH_FOR_A_DRIVE, _ROOM_TO_GROW, _ALL_BASES = 1.3, 1.15, 1.4
 _FEW_SECONDS, _MANY_SECONDS = 4e-5, 3e-4  # Python's share of a product
 _MOSTLY_IN_PYTHON = 5
 _PAIR_SECONDS_PER_ELEMENT = 5e-10
@@ -123,8 +126,13 @@ def _cost(point: Point, sector: Sector, resources: Resources, shape: Shape, slot
         seconds = products * one + exponentials * parts * _FOLDING_SECONDS_PER_ELEMENT * element_count(sector.orbitals)
         memory += halo_share(sector, workers, chunks) * vector_bytes + cost.table_bytes + threads * cost.panel_bytes
         memory += 8 * _COPIES_OF_INTEGRALS * parts * element_count(sector.orbitals)
+    if point.basis.is_auto and (electrons := point.dot.electrons) > 1:
+        room = point.basis.max_determinants / sector.dimension
+        growth = float(np.clip(room ** (1 / electrons), 1, _GROWTH_FOR_A_DRIVE))
+        seconds = _ALL_BASES * (seconds + search.seconds) * growth ** (electrons + 2)
+        memory *= (growth * _ROOM_TO_GROW) ** electrons
     return DrivenEstimate(
-        seconds=search.seconds + _SURVEY_SECONDS + seconds,
+        seconds=search.seconds + _SURVEY_SECONDS + _scout_seconds(point) + seconds,
         memory=max(search.memory, int(memory)),
         disk=search.disk + 8 * point.options["samples"] * (8 + states),
         checkpoint=search.disk + max(search.checkpoint, (states + 1) * vector_bytes),
@@ -136,6 +144,11 @@ def _cost(point: Point, sector: Sector, resources: Resources, shape: Shape, slot
         solver=search.solver,
         krylov_slots=slots,
     )
+
+
+def _scout_seconds(point: Point) -> float:
+    duration, pairs = point.hamiltonian.frequency * drive_of(point).duration, comb(point.dot.electrons // 2 + 2, 2)
+    return _SCOUT_SECONDS * pairs * (duration + _SCOUT_START)
 
 
 def _counts(point: Point, slots: int) -> tuple[float, float]:

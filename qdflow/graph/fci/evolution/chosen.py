@@ -29,8 +29,8 @@ from qdflow.model.diagnostics.verdicts import UNMET_ACCURACY
 from qdflow.model.point import Point
 
 _MOST_ORBITALS, _MOST_ORBITALS_ALONE = 110, 300
-_SLOWEST_POWER, _FASTEST_POWER = 1.3, 4.0  # with which the error falls in the number of orbitals
-_LEAST_GROWTH = 1.15
+_SLOWEST_POWER, _FASTEST_POWER = 1.3, 3.0  # with which the error falls in the number of orbitals
+_LEAST_GROWTH, _MOST_TO_COME = 1.15, 4.0
 _SHARP = 1e-6  # of the states' energies, in the unit of energy
 _SHARES = (0.0, 0.2, 0.6, 0.8, 0.9, 0.95)  # of the work that is likely done before each evolution
 _UNSURE = f"{UNMET_ACCURACY} in the evolution"
@@ -53,7 +53,7 @@ def evolve_in_chosen(job: Job, at_rest: Outcome) -> Outcome:
     first = _in_orbitals_of(job, at_rest)
     cover = job.call("scout", _cover, first.assignment, at_rest)
     seconds = at_rest.seconds + time.monotonic() - started
-    last, density, number = at_rest, None, 0
+    last, density, number, by_change = at_rest, None, 0, 0.0
     while True:
         before = _in_orbitals_of(job, last).point
         grown = job.call(CHOOSE, _grown, first.assignment, before, cover, density, number, job.estimate.threads)
@@ -67,8 +67,10 @@ def evolve_in_chosen(job: Job, at_rest: Outcome) -> Outcome:
         size, curves, unit = own.point.basis.size, curves_of(evolved), own.point.hamiltonian.frequency
         doubt = curves_apart(curves, cover.curves, unit) if cover.curves else inf
         if number and size > before.basis.size:
-            still_to_come = 1 / ((size / before.basis.size) ** _SLOWEST_POWER - 1)
-            doubt = min(doubt, max(still_to_come * curves_apart(curves, curves_of(last), unit), grown.lacking))
+            growth, earlier = size / before.basis.size, by_change
+            by_change = _still_to_come(last, evolved, growth) * curves_apart(curves, curves_of(last), unit)
+            # A step may add only orbitals that matter little, so the error is not believed to fall all at once.
+            doubt = min(doubt, max(by_change, earlier / growth**_FASTEST_POWER, grown.lacking))
         doubt = max(doubt, cover.at_rims)
         arrays = dict(evolved.small_arrays)
         density = arrays["density_matrices"][0].sum(axis=0).conj(), arrays.pop(MEAN_DENSITY)
@@ -82,6 +84,13 @@ def evolve_in_chosen(job: Job, at_rest: Outcome) -> Outcome:
     if doubt <= accuracy:
         return evolved
     return with_cautions(evolved, [_ESCAPES if cover.at_rims > accuracy else _at_limit(job.point, most)])
+
+
+def _still_to_come(smaller: Outcome, larger: Outcome, growth: float) -> float:
+    """The error of the larger basis over the change from the smaller. It falls no faster than that of the energy."""
+    before, now = (own.states[0]["energy_in_basis"] - own.states[0]["energy"] for own in (smaller, larger))
+    by_energy = now / max(before - now, now / _MOST_TO_COME) if now > _SHARP * abs(larger.states[0]["energy"]) else 0.0
+    return float(max(1 / (growth**_SLOWEST_POWER - 1), by_energy))
 
 
 def _in_orbitals_of(job: Job, found: Outcome) -> Job:
