@@ -81,11 +81,13 @@ class Exponential:
 
     def _as_far_as_fits(self, term: Driven, source: int, target: int, time: float, rate: float) -> tuple[float, float]:
         """The vectors of the basis are not normalised, which spares a pass. The norm of each is beta_1 ... beta_j."""
-        space, basis, norms, alphas, bound = self._space, [source, *self._slots], [1.0], list[float](), 1.0
+        space, basis, norms, alphas, bound = self._space, [source, *self._slots], list[float](), list[float](), 1.0
         for m, (last, new) in enumerate(zip(basis, self._slots, strict=False), start=1):
             assign(space, new, {basis[m - 2]: -((norms[-1] / norms[-2]) ** 2)} if m > 1 else {})
             space.apply(term, last, new)
-            alphas.append(float(space.dots([last], [new])[0, 0].real) / norms[-1] ** 2)
+            dots = space.dots([last], [new] if norms else [new, last])[0].real
+            norms = norms or [sqrt(dots[1])]  # to take it for 1 would amplify its rounding from step to step
+            alphas.append(float(dots[0]) / norms[-1] ** 2)
             norms.append(assign_and_norm(space, new, {new: 1.0, last: -alphas[-1]}))
             bound *= norms[-1] / norms[-2] * time / m
             if bound <= rate * time:
@@ -94,7 +96,7 @@ class Exponential:
             time = exp((log(rate / norms[-1]) + lgamma(m + 1)) / (m - 1))
             bound = rate * time
         self.products += m
-        sizes = np.array(norms[:-1])
+        sizes = np.array(norms[:-1]) / norms[0]
         levels, vectors = np.linalg.eigh(np.diag(alphas) + np.diag(sizes[1:] / sizes[:-1], -1))
         space.combine([target], basis[:m], (vectors @ (np.exp(-1j * time * levels) * vectors[0]) / sizes)[None])
         return time, bound
