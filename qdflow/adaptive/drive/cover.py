@@ -18,7 +18,8 @@ from qdflow.adaptive.landscape import Landscape
 from qdflow.adaptive.outside.field import field_of
 from qdflow.adaptive.outside.pool import pool_of
 from qdflow.adaptive.space.functions import Functions, classes_of
-from qdflow.adaptive.space.space import Space
+from qdflow.adaptive.space.plane import PlaneSpace
+from qdflow.adaptive.space.radial import RadialSpace
 from qdflow.base.arrays import Complexes, Numbers
 from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
 from qdflow.wells.potential import Frame
@@ -56,7 +57,7 @@ def _in_unvisited_minima(setting: Setting, trail: Trail) -> Complexes:
         if sheet.box.contains(at_x, at_y) and density.flat[packet.argmax()] < _UNVISITED * density.max():
             around = Box(Frame(at_x, at_y, sheet.box.frame.angle), (1.0, 1.0))
             packets.append(packet / np.linalg.norm(packet) * gauge_factor(around, sheet.box, sheet.omega_c, x, y))
-    return compressed(_AMPLITUDE_OF_MINIMA * np.reshape(packets, (-1, *sheet.points)))
+    return compressed(_AMPLITUDE_OF_MINIMA * np.array(packets, complex).reshape(-1, *sheet.points))
 
 
 class Covering:
@@ -67,9 +68,9 @@ class Covering:
     ) -> None:
         self._landscape, self._is_free = landscape, landscape.electrons == 1 or not landscape.repulsion.strength
         self._faintest = accuracy * (_FAINTEST_ALONE if landscape.electrons == 1 else _FAINTEST) * _FAINTER**number
-        self.space: Space = landscape.space_around(orbitals, is_exact=True)
-        if not number:
-            self.space = self.space.holding(cover.snapshots)
+        space = landscape.space_around(orbitals, is_exact=True)
+        assert isinstance(space, PlaneSpace | RadialSpace)
+        self.space = space if number else space.holding(cover.snapshots)
         self._basis = self.space.functions_of(orbitals)
         self._snapshots = _principal(self.space.parts_of(cover.snapshots), self._faintest / 10)
 

@@ -106,6 +106,7 @@ class PlaneSpace(Space):
         return np.asarray(f.T @ values @ g / self._hamiltonian.phases)
 
     def parts_of(self, functions: PlaneOrbitals) -> Functions:
+        """Their parts of each label. Where coefficients are real, the real and the imaginary part stand apart."""
         flat = self._projected(functions).reshape(len(functions), -1)
         flat = flat if self.is_complex else np.concatenate([flat.real, flat.imag])
         labels = np.arange(len(self._products)).repeat(len(flat))
@@ -242,6 +243,7 @@ class PlaneSpace(Space):
         return PlaneSpace(self._request, box, mirrors, wavenumbers, self.unit, self.repulsion, self._is_exact)
 
     def holding(self, functions: PlaneOrbitals) -> "PlaneSpace":
+        """One with room for these too. Their box is parallel to this space's, and they have no symmetry."""
         frame, theirs = self.box.frame, functions.box
         ends = np.outer(theirs.half_widths, [-1, 1]) + np.array(frame.from_plane(*theirs.frame[:2]))[:, None]
         edges = np.hstack([np.outer(self.box.half_widths, [-1, 1]), ends])

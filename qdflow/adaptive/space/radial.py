@@ -161,6 +161,7 @@ class RadialSpace(Space):
         return RadialSpace(self._request, radius, degree, self.unit, self.repulsion)
 
     def holding(self, functions: PlaneOrbitals) -> "RadialSpace":
+        """One with room for these too."""
         box = functions.box
         u, v = box.axes(functions.sines)
         density, distances = (np.abs(functions.on(u, v)) ** 2).sum(axis=0), np.hypot(*box.frame.to_plane(u[:, None], v))
@@ -169,6 +170,7 @@ class RadialSpace(Space):
         return RadialSpace(self._request, radius, min(int(per_length * radius), MOST_DEGREE), self.unit, self.repulsion)
 
     def parts_of(self, functions: PlaneOrbitals) -> Functions:
+        """The real and the imaginary part of their radial functions, for each m."""
         box, wavenumber = functions.box, np.pi * (functions.sines / functions.box.half_widths).max() / 2
         turns = 2 * int(np.clip(wavenumber * self.radius / 2, 24, 128))
         places = np.outer(self._r, np.exp(2j * np.pi * np.arange(turns) / turns))

@@ -10,7 +10,7 @@ from qdflow.adaptive.space.functions import Functions, eigenvectors
 from qdflow.base.arrays import Bools, Floats, Ints, Numbers
 from qdflow.model.interaction.screening import Screening
 from qdflow.model.orbitals.labels import LabelRule
-from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
+from qdflow.wells.orbitals import WellOrbitals
 
 _ELEMENTS_AT_ONCE = 2**22
 
@@ -72,14 +72,6 @@ class Space(ABC):
     @abstractmethod
     def folded(self, places: Floats) -> tuple[Floats, Floats]:
         """x and y of those images of some places [place, x or y] that lie among the nodes."""
-
-    @abstractmethod
-    def holding(self, functions: PlaneOrbitals) -> "Space":
-        """One with room for these too. Their box is parallel to this space's, and they have no symmetry."""
-
-    @abstractmethod
-    def parts_of(self, functions: PlaneOrbitals) -> Functions:
-        """Their parts of each label. Where coefficients are real, the real and the imaginary part stand apart."""
 
     @abstractmethod
     def is_made_up(self) -> Bools:
