@@ -111,6 +111,15 @@ def test_dots_in_a_field(more):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("field", [0, 1])
+def test_even_and_odd_spins_share_their_products_across_a_mirror(field):
+    levels, _ = check_against_dense(
+        *problem(**chain(2), electrons=4, basis_size=10 - field, field_tesla=field), count=5
+    )
+    assert {level.total_spin for level in levels[:5]} >= {0, 1}
+
+
+@pytest.mark.long
 @pytest.mark.parametrize(("sz", "size"), [(0, 24), (1, 32)])
 def test_two_electrons_beyond_the_dense_size(sz, size):
     parameters = chain(2, "+0.01*x+0.0002*x*y") | {"electrons": 2, "basis_size": size, "sz": sz, "field_tesla": sz}
@@ -149,6 +158,7 @@ def test_a_ground_state_that_the_small_space_puts_far_too_high_is_found():
 @pytest.mark.long
 def test_threads_change_nothing(monkeypatch):
     monkeypatch.setattr("qdflow.eigen.block._PIECE", 64)
+    monkeypatch.setattr("qdflow.fci.block.folding._ELEMENTS_PER_THREAD", 64)
     alone, shared = (
         solved(*problem(**chain(4), electrons=4, basis_size=12), Aim(6, resolution=1e-10), threads)[0]
         for threads in (1, 3)

@@ -18,6 +18,7 @@ from tests.twins.determinants import dense_hamiltonian, four_index
 
 TRIPLE = chain(3) | {"electrons": 3, "basis_size": 18}
 COMPLEX = chain(3, "+0.01*x+0.0002*x*y") | {"electrons": 3, "basis_size": 11, "field_tesla": 1}
+FOLDED = chain(4) | {"electrons": 4, "basis_size": 12}
 
 
 def column(rows, name="energy"):
@@ -58,7 +59,11 @@ def test_equal_levels_are_said_to_be_equal(run):
     assert DEGENERATE in rows[0]["message"]
 
 
-@pytest.mark.parametrize("parameters", [TRIPLE, pytest.param(COMPLEX, marks=pytest.mark.long)], ids=["real", "complex"])
+@pytest.mark.parametrize(
+    "parameters",
+    [TRIPLE, *(pytest.param(own, marks=pytest.mark.long) for own in (COMPLEX, FOLDED))],
+    ids=["real", "complex", "folded"],
+)
 def test_a_stopped_block_goes_on_where_it_was(run, tmp_path, parameters):
     point, store = parameters | {"states": 2}, tmp_path / "stopped"
     assert run(**point, max_iterations=5, store=store)[0]["status"] == "unconverged"

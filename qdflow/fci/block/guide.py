@@ -4,7 +4,7 @@ Both are in local orbitals. The diagonal is averaged over the spins of a configu
 configurations. So the guide commutes with S^2, and a block that starts with one total spin keeps it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count, product
 from math import comb
 from typing import NamedTuple
@@ -12,16 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, Numbers
+from qdflow.fci.block.folding import Folding
 from qdflow.fci.block.orbitals import LocalOrbitals
 from qdflow.fci.block.small_space import SmallSpace, configurations_of, small_matrices, states_of_spin
-from qdflow.fci.block.turning import Embedding, Turning
+from qdflow.fci.block.turning import Turning, places_within
 from qdflow.fci.listed import block_table, strings_by_block
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.sectors.sector import Sector
 
 SMALL, _LARGE = 400, 1000  # determinants
 _CONFIGURATIONS = 12  # that a small space should hold
-_LEAST_DENOMINATOR = 0.1
+_AFFORDABLE, _LARGEST = 1e-3, 2000  # with long vectors a larger one pays: its share of their determinants
+_SPREAD = 3.0  # of the diagonal above its lowest element, from which a spectrum has the unit Omega
+_LEAST_DENOMINATOR = 0.1  # in that unit, like the height of the noise
 _NOISE, _NOISE_HEIGHT = 0.5, 1.0  # its norm, and the energy over which it fades
 _NEW = 0.3  # the weight that a start must add to the states so far, if no sectors are merged
 
@@ -31,6 +34,13 @@ class _Candidate(NamedTuple):
     state: int
     is_imaginary: bool  # whether its imaginary part is meant, in a real sector
     least_weight: float
+
+
+class Correction(NamedTuple):
+    guide: "Guide"
+    residual: Numbers
+    energy: float
+    row: Numbers  # which gets it
 
 
 class LocalSector:
@@ -44,6 +54,19 @@ class LocalSector:
         np.fill_diagonal(between, local.direct.diagonal())
         self.diagonal = self._sums(local.energies, between)
         self._doubly_occupied = self._sums(0 * local.energies, np.eye(len(between))).astype(np.int8)
+        self.folding = Folding.of(sector, threads)
+        self._in_a_row = self.diagonal[self.folding.places], self._doubly_occupied[self.folding.places]
+
+    @property
+    def unit(self) -> float:
+        """The scale of the spectrum. In a strong field Omega parts the Landau levels, and all else lies far closer."""
+        return min(1.0, float(self.diagonal.mean() - self.diagonal.min()) / _SPREAD) or 1.0
+
+    def embedded(self, sector: Sector, folding: Folding) -> Folding:
+        """For the rows of one of the sectors that it holds, as vectors of its own."""
+        if sector == self.sector:
+            return folding
+        return folding.within(self.sector.dimension, places_within(sector, self.sector))
 
     def _sums(self, of_one: Floats, of_two: Floats) -> Floats:
         """For each determinant, over its electrons and their pairs."""
@@ -58,10 +81,10 @@ class LocalSector:
             blocks.append(sum((fields[p] for p in ups.T), np.add.outer(within(ups), within(downs))).ravel())
         return np.concatenate(blocks)
 
-    def diagonal_at(self, spin: float) -> Floats:
+    def diagonal_at(self, spin: float, in_a_row: bool = False) -> Floats:
         """Infinite where too few electrons are unpaired for this spin."""
-        most = round((self.sector.up + self.sector.down) / 2 - spin)
-        return np.where(self._doubly_occupied <= most, self.diagonal, np.inf)
+        diagonal, doubly_occupied = self._in_a_row if in_a_row else (self.diagonal, self._doubly_occupied)
+        return np.where(doubly_occupied <= round((self.sector.up + self.sector.down) / 2 - spin), diagonal, np.inf)
 
     def small_space(self, spin: float, size: int) -> SmallSpace:
         """Of at most `size` determinants."""
@@ -73,7 +96,10 @@ class LocalSector:
             places = places[self._are_whole(self._determinants(places), places)]
             determinants = self._determinants(places)
             matrices = small_matrices(*self._hamiltonian, self.sector, determinants)
-            self._small_spaces[spin, size] = SmallSpace(places, *states_of_spin(*matrices, determinants, spin))
+            energies, states = states_of_spin(*matrices, determinants, spin)
+            is_whole = len(places) == np.isfinite(diagonal).sum()
+            places, states = self.folding.folded_states(places, states)
+            self._small_spaces[spin, size] = SmallSpace(places, energies, states, is_whole)
         return self._small_spaces[spin, size]
 
     def _are_whole(self, determinants: Ints, places: Ints) -> Ints:
@@ -95,10 +121,12 @@ class LocalSector:
 class Guide:
     """For the states of one sector and one total spin."""
 
-    def __init__(self, local: LocalSector, embedding: Embedding, spin: float) -> None:
-        self._local, self._embedding, self._spin, sector = local, embedding, spin, embedding.sector
+    def __init__(self, local: LocalSector, sector: Sector, embedded: Folding, spin: float, unit: float) -> None:
+        self._local, self._embedded, self.spin, self.unit = local, embedded, spin, unit
+        self._share = sector.dimension / local.sector.dimension
         largest = comb(sector.up + sector.down, sector.down)  # of the configurations
-        self._size = max(SMALL, min(_CONFIGURATIONS * largest, _LARGE), 2 * largest)
+        affordable = min(int(_AFFORDABLE * local.sector.dimension), _LARGEST)
+        self._size = max(SMALL, min(_CONFIGURATIONS * largest, _LARGE), 2 * largest, affordable)
         self._is_real = not sector.orbitals.is_complex
         self._candidates = self._every_candidate()
         self._next = next(self._candidates)
@@ -126,40 +154,47 @@ class Guide:
         has a good part of it does not settle before it is found.
         """
         (small, state, _, _), random = self._next, np.random.default_rng(self.drawn)
-        if len(small.places) == np.isfinite(self._local.diagonal_at(self._spin)).sum():
+        if small.is_whole:
             return np.zeros_like(known[0])
         heights = small.energies[state:] - small.energies[state]
         weights = random.choice([-1, 1], len(heights)) * random.uniform(0.5, 1, len(heights))
-        weights *= np.exp(-heights / _NOISE_HEIGHT)
+        weights *= np.exp(-heights / (_NOISE_HEIGHT * self.unit))
         return self._beside(known, small.places, small.states[:, state:] @ weights * _NOISE / np.linalg.norm(weights))
 
     def _beside(self, known: list[Numbers], places: Ints, coefficients: Numbers) -> Numbers:
-        local = np.zeros(self._local.sector.dimension, coefficients.dtype)
-        local[places] = coefficients
-        vector = self._given(local)
+        local, vector = self._local, np.empty(len(self._embedded.places), float if self._is_real else complex)
+        row = np.zeros(len(local.folding.places), coefficients.dtype)
+        row[places] = coefficients
+        self._embedded.folded(local.turning.to_given(local.folding.unfolded([(self.spin, row)])), self.spin, vector)
         for other in known:
             vector -= np.vdot(other, vector) * other
         return vector
 
     def _every_candidate(self) -> Iterator[_Candidate]:
         """When a small space is used up, one of twice the size follows. A complex state holds two real ones."""
-        least = _NEW * self._embedding.sector.dimension / self._local.sector.dimension
+        least = _NEW * self._share
         for doubled in count():
-            small = self._local.small_space(self._spin, self._size << doubled)
+            small = self._local.small_space(self.spin, self._size << doubled)
             parts = (False, True)[: 1 + (self._is_real and np.iscomplexobj(small.states))]
             for state, part in product(range(len(small.energies)), parts):
                 yield _Candidate(small, state, part, least / len(parts) / 2**doubled)
 
-    def correction(self, residual: Numbers, energy: float) -> Numbers:
-        """(H0 - energy)^-1 residual, with every denominator kept positive."""
-        local, (places, energies, states) = self._local.turning.to_local(self._embedding.widened(residual)), self._small
-        within = states @ (local[places] @ states.conj() / np.maximum(energies - energy, _LEAST_DENOMINATOR))
-        denominators = self._local.diagonal_at(self._spin)
-        denominators -= energy
-        local /= np.maximum(denominators, _LEAST_DENOMINATOR, out=denominators)
-        local[places] = within
-        return self._given(local)
+    def correct(self, group: Sequence[Correction]) -> None:
+        """(H0 - energy)^-1 residual, for states of its sector that can share a vector."""
+        folding, turning = self._local.folding, self._local.turning
+        vector = turning.to_local(self._embedded.unfolded([(own.guide.spin, own.residual) for own in group]))
+        rows = [(own.guide.spin, folding.folded(vector, own.guide.spin)) for own in group]
+        for own, (_, row) in zip(group, rows, strict=True):
+            own.guide.divide(row, own.energy)
+        vector = turning.to_given(folding.unfolded(rows))
+        for own in group:
+            self._embedded.folded(vector, own.guide.spin, own.row)
 
-    def _given(self, local: Numbers) -> Numbers:
-        vector = self._embedding.part_of(self._local.turning.to_given(local))
-        return vector.real if self._is_real else vector.astype(complex, copy=False)
+    def divide(self, row: Numbers, energy: float) -> None:
+        """In place and in the local orbitals, with every denominator kept positive."""
+        (places, energies, states, _), least = self._small, _LEAST_DENOMINATOR * self.unit
+        within = states @ (row[places] @ states.conj() / np.maximum(energies - energy, least))
+        denominators = self._local.diagonal_at(self.spin, in_a_row=True)
+        denominators -= energy
+        row /= np.maximum(denominators, least, out=denominators)
+        row[places] = within

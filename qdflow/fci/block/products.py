@@ -1,4 +1,4 @@
-"""H times the rows of an array: by a dense matrix, by the blocks of integrals for two electrons, or by the kernels."""
+"""H times a vector: by a dense matrix, by the blocks of integrals for two electrons, or by the kernels."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from qdflow.base.arrays import Floats, Numbers
-from qdflow.eigen.block import Product
 from qdflow.fci.block.guide import SMALL
 from qdflow.fci.block.small_space import small_matrices
 from qdflow.fci.listed import every_determinant
@@ -14,7 +13,7 @@ from qdflow.fci.space import HAMILTONIAN, IMAGINARY_PART, OperatorName
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.sectors.sector import Sector
 
-_PIECE_BYTES = 2**19
+Product = Callable[[Numbers], Numbers]
 
 
 def are_small(sectors: Sequence[Sector]) -> bool:
@@ -28,7 +27,7 @@ def products_of(
     if are_small(sectors):
         unturned = np.eye(len(integrals.orbitals))
         matrices = {own: small_matrices(integrals, scale, unturned, own, every_determinant(own))[0] for own in sectors}
-        return lambda sector, _: lambda rows: rows @ matrices[sector].T
+        return lambda sector, _: lambda vector: matrices[sector] @ vector
     if sectors[0].up + sectors[0].down == 2:
         return partial(_pair_product, integrals, scale)
     by_kernels = _kernel_products(integrals, scale, coupling, sectors, threads)
@@ -40,17 +39,12 @@ def _pair_product(integrals: Integrals, scale: float, sector: Sector, spin: floa
     (first, second), (p, q) = every_determinant(sector).T, integrals.pairs.unordered(sector.label)
     half, energies, sign = integrals.block(sector.label)[round(spin)], sector.orbitals.energies, (-1) ** round(spin)
 
-    def product(rows: Numbers) -> Numbers:
-        matrices = np.zeros((len(rows), len(energies), len(energies)), rows.dtype)
-        matrices[:, first, second] = rows
-        amplitudes = (
-            (matrices[:, p, q] + sign * matrices[:, q, p]) * np.where(p == q, 0.5, 1.0) * scale / (1 + sector.down)
-        )
-        # For so few rows BLAS is quicker one at a time, on a piece of the matrix that stays in the cache.
-        pieces = np.array_split(half, 1 + half.nbytes // _PIECE_BYTES)
-        images = np.vstack([(piece @ amplitudes[:, :, None])[:, :, 0].T for piece in pieces]).T
-        matrices[:, q, p], matrices[:, p, q] = sign * images, images
-        return np.asarray(matrices[:, first, second] + (energies[first] + energies[second]) * rows)
+    def product(vector: Numbers) -> Numbers:
+        matrix = np.zeros((len(energies), len(energies)), vector.dtype)
+        matrix[first, second] = vector
+        image = half @ ((matrix[p, q] + sign * matrix[q, p]) * np.where(p == q, 0.5, 1.0) * scale / (1 + sector.down))
+        matrix[q, p], matrix[p, q] = sign * image, image
+        return np.asarray(matrix[first, second] + (energies[first] + energies[second]) * vector)
 
     return product
 
@@ -65,16 +59,15 @@ def _kernel_products(
     sigmas = {sector: Sigma(build_tables(sector), threads) for sector in sectors}
     terms = Terms(Problem(sigmas[sectors[0]].tables, integrals, scale, coupling))  # its operators serve every label
 
-    def product(sigma: Sigma, rows: Numbers) -> Numbers:
-        def applied(term: OperatorName, real_rows: Floats) -> Floats:
-            images = np.zeros(real_rows.shape)
-            for row, image in zip(real_rows, images, strict=True):
-                sigma.add(terms.operator(term), np.ascontiguousarray(row), image)
-            return images
+    def product(sigma: Sigma, vector: Numbers) -> Numbers:
+        def applied(term: OperatorName, part: Floats) -> Floats:
+            image = np.zeros(len(part))
+            sigma.add(terms.operator(term), np.ascontiguousarray(part), image)
+            return image
 
         if not integrals.orbitals.is_complex:
-            return applied(HAMILTONIAN, rows.real)
-        real = applied(HAMILTONIAN, rows.real) - applied(IMAGINARY_PART, rows.imag)
-        return real + 1j * (applied(HAMILTONIAN, rows.imag) + applied(IMAGINARY_PART, rows.real))
+            return applied(HAMILTONIAN, vector.real)
+        real = applied(HAMILTONIAN, vector.real) - applied(IMAGINARY_PART, vector.imag)
+        return real + 1j * (applied(HAMILTONIAN, vector.imag) + applied(IMAGINARY_PART, vector.real))
 
     return {sector: partial(product, sigma) for sector, sigma in sigmas.items()}

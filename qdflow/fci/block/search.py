@@ -7,17 +7,18 @@ states below it rest. As with any iterative solver, they assume that no state ha
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from math import inf
 from typing import Any
 
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, Numbers
-from qdflow.eigen.block import Block, Product
-from qdflow.fci.block.guide import Guide, LocalSector
+from qdflow.eigen.block import Block
+from qdflow.fci.block.folding import Folding
+from qdflow.fci.block.guide import Correction, Guide, LocalSector
 from qdflow.fci.block.orbitals import given_orbitals, local_orbitals
-from qdflow.fci.block.products import are_small, products_of
-from qdflow.fci.block.turning import Embedding
+from qdflow.fci.block.products import Product, are_small, products_of
 from qdflow.fci.solution import Level
 from qdflow.fci.spin import possible_spins, spin_couplings
 from qdflow.integrals.blocks import Integrals
@@ -25,10 +26,11 @@ from qdflow.model.sectors.sector import Sector
 
 REAL_GAP = 0.02
 _NARROWING = 1.4  # of the gap that ends a long cluster, with each further state
-_GUARD_RESIDUALS = 0.05, 0.25  # of the first guard and of further ones, as shares of their height above the cluster
+_FIRST_GUARD, _ROUGH_GUARD = 0.05, 0.25  # their residuals, as shares of their height above the cluster
 _CLUSTER_RESIDUAL = 10  # likewise, since what lies outside the basis is of first order in a vector's error
 _CLUSTER_ERROR, _LARGEST_CLUSTER_ERROR = 0.01, 1e-3  # the first as a share of the height above the wanted states
-_DOUBT = 1.5  # how far under its estimate a state may turn out to lie, relative to the farthest so far
+_DOUBT = 1.0  # how far under its estimate a state may turn out to lie, relative to the farthest in its block
+_FAR = 2.0  # a block needs only a rough guard if its estimates lie this far up, in the largest lowering of any state
 _ROUNDING = 2e-14  # of an energy, relative to the largest
 FINEST = 1e-10  # to which a splitting is resolved
 
@@ -47,11 +49,12 @@ class Aim:
 class Series:
     """The states of one sector and one total spin."""
 
-    def __init__(self, sector: Sector, spin: float, guide: Guide, product: Product, threads: int) -> None:
-        self.sector, self.spin, self.guide, self.estimates = sector, spin, guide, list[float]()
-        self._couplings = spin_couplings(sector.up + sector.down, spin)
+    def __init__(self, sector: Sector, folding: Folding, guide: Guide, product: Product, threads: int) -> None:
+        self.sector, self.folding, self.guide, self.product = sector, folding, guide, product
+        self.spin, self.estimates = guide.spin, list[float]()
+        self._couplings = spin_couplings(sector.up + sector.down, self.spin)
         dtype = complex if sector.orbitals.is_complex else float
-        self.block = Block(product, sector.states_of_spin(spin), sector.dimension, dtype, threads)
+        self.block = Block(sector.states_of_spin(self.spin), len(folding.places), dtype, threads)
 
     @property
     def is_whole(self) -> bool:
@@ -61,30 +64,40 @@ class Series:
         return self.block.state() | {"estimates": self.estimates, "drawn": self.guide.drawn}
 
     def restore(self, state: dict[str, Any], basis: Numbers) -> None:
-        self.block.restore(state, basis)
+        _multiply({self: self.block.restore(state, basis)})
         self.estimates = state["estimates"]
         while self.guide.drawn < state["drawn"]:
             self.guide.draw()
 
-    def draw_start(self) -> None:
-        """Follow the guide's next state too, unless it is known."""
+    def offer_start(self) -> bool:
+        """Give the block the guide's next state as a direction, unless it is known."""
         estimate, known = self.guide.next_estimate, list(self.block.vectors())
         if (start := self.guide.next_start(known)) is not None:
             self.estimates.append(estimate)
-            self.block.extend((start + self.guide.noise([*known, start]))[None], 1)
+            np.add(start, self.guide.noise([*known, start]), out=self.block.room_for(1, more_states=1)[0])
+        return start is not None
+
+    def draw_start(self) -> None:
+        if self.offer_start():
+            _extend([self])
 
     def follow_another(self) -> None:
         size = self.block.size
         while self.block.size == size:
             self.draw_start()
 
-    def may_hide(self, top: float, reach: float) -> bool:
-        """Whether the next state could lie under `top`, if its estimate may be too high by `reach`.
+    @property
+    def lowering(self) -> float:
+        """The farthest that one of its states lies under its estimate."""
+        return float((self.estimates[: self.block.size] - self.block.energies).max(initial=0.0))
+
+    def may_hide(self, top: float) -> bool:
+        """Whether the next state could lie under `top`, if its estimate is too high as those before it were.
 
         A dense spectrum has too many such states to follow. There the noise in the starts has to find them.
         """
         is_full = self.is_whole or (self.block.energies > top).sum() > self._couplings
-        return not is_full and self.guide.next_estimate <= top + reach
+        return not is_full and self.guide.next_estimate <= top + _DOUBT * self.lowering
 
     def cluster(self, top: float) -> int:
         """How many states lie under the first real gap above this energy.
@@ -94,9 +107,9 @@ class Series:
         energies = self.block.energies
         below = int(np.searchsorted(energies, top, side="right"))
         gaps = np.diff(energies[below:], prepend=top)
-        if (gaps >= REAL_GAP).any():
-            return below + int((gaps >= REAL_GAP).argmax())
-        narrowest = max(REAL_GAP / _NARROWING ** max(len(gaps) - self._couplings, 0), FINEST**0.5)
+        if (gaps >= (real_gap := REAL_GAP * self.guide.unit)).any():
+            return below + int((gaps >= real_gap).argmax())
+        narrowest = max(real_gap / _NARROWING ** max(len(gaps) - self._couplings, 0), FINEST**0.5)
         is_cut = gaps.max(initial=0.0) >= narrowest and not self.is_whole
         return below + int(gaps.argmax()) if is_cut else len(energies)
 
@@ -104,13 +117,37 @@ class Series:
         """Under which no state lies but those of the cluster."""
         return float((self.block.energies - self.block.residuals)[cluster:].min(initial=inf))
 
-    def refine(self, states: Ints) -> None:
-        block = self.block
-        corrections = block.residual_vectors(states)
-        for row, energy in zip(corrections, block.energies[states], strict=True):
-            row[:] = self.guide.correction(row, energy)
-        if not block.extend(corrections):
-            block.extend(block.residual_vectors(states))
+
+def _multiply(new_rows: dict[Series, Numbers]) -> None:
+    """Fill in the products of new rows of one sector, and update their blocks."""
+    tasks = [(own.spin, row, image) for own, rows in new_rows.items() for row, image in zip(*rows, strict=True)]
+    first, products = next(iter(new_rows)), {own.spin: own.product for own in new_rows}
+    for group in first.folding.together(tasks, lambda task: task[0]):
+        vector = products[group[0][0]](first.folding.unfolded([(spin, row) for spin, row, _ in group]))
+        for spin, _, image in group:
+            first.folding.folded(vector, spin, image)
+    for own in new_rows:
+        own.block.update()
+
+
+def _extend(series: Sequence[Series]) -> list[Series]:
+    """Blocks of one sector take the directions that they were given. Returns those to which none was new."""
+    new_rows = {own: own.block.new_rows() for own in series}
+    _multiply(new_rows)
+    return [own for own, rows in new_rows.items() if not rows.size]
+
+
+def _refine(unsettled: dict[Series, Ints]) -> None:
+    """One correction for each of these states of one sector."""
+    tasks, first = list[Correction](), next(iter(unsettled))
+    for own, states in unsettled.items():
+        for state, row in zip(states, own.block.room_for(len(states)), strict=True):
+            tasks.append(Correction(own.guide, own.block.residual_vectors[state], own.block.energies[state], row))
+    for group in first.folding.together(tasks, lambda task: task.guide.spin):
+        first.guide.correct(group)
+    for own in _extend(list(unsettled)):
+        own.block.room_for(len(unsettled[own]))[:] = own.block.residual_vectors[unsettled[own]]
+        _extend([own])
 
 
 class BlockSearch:
@@ -131,22 +168,24 @@ class BlockSearch:
         self._rounding, self.count = 0.0, 0
         if not sectors:
             return
-        up, down, local_sectors = sectors[0].up, sectors[0].down, dict[Sector, LocalSector]()
+        up, down = sectors[0].up, sectors[0].down
         local = (
             given_orbitals(integrals, scale)
             if are_small(sectors)
             else local_orbitals(integrals, scale, up + down, shares)
         )
         product_for = products_of(integrals, scale, coupling, sectors, threads)
+        wider = {own: Sector(local.orbitals, up, down, own.label & local.kept_bits) for own in sectors}
+        local_sectors = {own: LocalSector(integrals, scale, local, own, threads) for own in set(wider.values())}
+        unit = max(own.unit for own in local_sectors.values())
         for sector in sectors:
-            wider = Sector(local.orbitals, up, down, sector.label & local.kept_bits)
-            if wider not in local_sectors:
-                local_sectors[wider] = LocalSector(integrals, scale, local, wider, threads)
-            embedding = Embedding(sector, wider)
+            local_sector = local_sectors[wider[sector]]
+            folding = local_sector.folding if sector == wider[sector] else Folding.of(sector, threads)
+            embedded = local_sector.embedded(sector, folding)
             for spin in possible_spins(sector):
                 if spin == sector.sz or not aim.one_spin:
-                    guide = Guide(local_sectors[wider], embedding, spin)
-                    self.series.append(Series(sector, spin, guide, product_for(sector, spin), threads))
+                    guide = Guide(local_sector, sector, embedded, spin, unit)
+                    self.series.append(Series(sector, folding, guide, product_for(sector, spin), threads))
         self._rounding = _ROUNDING * max(float(np.abs(own.diagonal).max()) for own in local_sectors.values())
         self.count = min(aim.count, sum(own.block.dimension for own in self.series))
         self.finished = not self.series
@@ -168,13 +207,13 @@ class BlockSearch:
 
     def step(self) -> tuple[float, float]:
         """Refine each state that needs it once. Returns the lowest energy, and the wanted states' largest residual."""
-        for own in self.series:
-            if not own.block.size:
-                continue
-            if len(states := self._unsettled(own)):
-                own.refine(states)
-            else:
-                own.block.shrink()
+        for series in self._by_sector():
+            unsettled = {own: states for own in series if own.block.size and len(states := self._unsettled(own))}
+            for own in series:
+                if own not in unsettled:
+                    own.block.shrink()
+            if unsettled:
+                _refine(unsettled)
         self._fill()
         self.finished = not any(len(self._unsettled(own)) for own in self.series)
         wanted = self._in_order()[: self.count]
@@ -182,6 +221,9 @@ class BlockSearch:
         if not np.isfinite(residual):
             raise FloatingPointError("the vectors overflowed: the interaction is too strong for doubles")
         return wanted[0][0], float(residual)
+
+    def _by_sector(self) -> list[list[Series]]:
+        return [list(series) for _, series in groupby(self.series, lambda own: own.sector)]
 
     def _in_order(self) -> list[tuple[float, Series, int]]:
         """In a degenerate level the lowest spin comes first."""
@@ -194,19 +236,16 @@ class BlockSearch:
 
     def _fill(self) -> None:
         """Give every block its guard, and the states whose estimates leave a doubt whether they are wanted."""
-        for own in self.series:
-            if not own.block.size:
-                own.follow_another()
+        for series in self._by_sector():
+            if empty := [own for own in series if not own.block.size]:
+                for own in empty:
+                    while not own.offer_start():
+                        pass
+                _extend(empty)
         while sum(own.block.size for own in self.series) < self.count:
             unfinished = (own for own in self.series if not own.is_whole)
             min(unfinished, key=lambda own: own.guide.next_estimate).draw_start()
-        lowering = max(
-            estimate - energy
-            for own in self.series
-            for estimate, energy in zip(own.estimates, own.block.energies, strict=False)
-        )
-        reach = _DOUBT * max(lowering, 0.0)
-        while doubtful := [own for own in self.series if own.may_hide(self._top, reach)]:
+        while doubtful := [own for own in self.series if own.may_hide(self._top)]:
             min(doubtful, key=lambda own: own.guide.next_estimate).draw_start()
         for own in self.series:
             while not own.is_whole and own.cluster(self._top) == own.block.size:
@@ -218,7 +257,8 @@ class BlockSearch:
         cluster = own.cluster(top)
         ceiling = energies[:cluster].max(initial=top)
         heights = energies[cluster:] - ceiling
-        of_guards = heights * np.where(np.arange(len(heights)), *_GUARD_RESIDUALS[::-1])
+        is_far = not cluster and own.estimates[0] > top + _FAR * max(each.lowering for each in self.series)
+        of_guards = heights * np.where(is_far or np.arange(len(heights)) > 0, _ROUGH_GUARD, _FIRST_GUARD)
         # Until the guards have settled, the gap is taken to be what they will leave of it.
         gaps = (energies[cluster:] - np.minimum(own.block.residuals[cluster:], of_guards)).min(initial=inf)
         gaps = gaps - energies[:cluster]
@@ -251,7 +291,7 @@ class BlockSearch:
             if not (is_guard and own.sector in guarded):
                 error = residual if is_guard else float(errors[own][state])
                 error = self._rounding + max(error, float(energy - lowest[place]) if place < self.count else 0.0)
-                vector = own.block.vectors(np.array([state]))[0]
+                vector = own.folding.unfolded([(own.spin, own.block.vectors(np.array([state]))[0])])
                 energy = max(energy, levels[-1].energy) if levels else energy
                 levels.append(Level(energy, error, residual, own.spin, own.sector, vector))
             if is_guard:

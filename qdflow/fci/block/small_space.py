@@ -5,15 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, Numbers
-from qdflow.fci.small.matrices import Removals, removals
+from qdflow.fci.small.matrices import Removals, numbers_of_rows, removals
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.sectors.sector import Sector
 
 
 class SmallSpace(NamedTuple):
-    places: Ints  # of its determinants in a vector
+    places: Ints  # of its determinants in a row of a block
     energies: Floats
     states: Numbers  # [determinant, state]
+    is_whole: bool  # whether it has every state of its spin
 
 
 def small_matrices(
@@ -68,7 +69,7 @@ def _between_pairs(integrals: Integrals, rotation: Numbers, a: Ints, b: Ints) ->
 
 def configurations_of(determinants: Ints) -> Ints:
     """A number for each determinant, which those share that differ only in their spins."""
-    return np.unique(np.sort(determinants, axis=1), axis=0, return_inverse=True)[1].ravel()
+    return numbers_of_rows(np.sort(determinants, axis=1))
 
 
 def states_of_spin(

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, Numbers, places_in
+from qdflow.fci.block.folding import blocks_of
 from qdflow.fci.block.orbitals import LocalOrbitals
 from qdflow.fci.listed import block_table, every_determinant, ranked, strings_by_block
 from qdflow.model.orbitals.orbital_set import OrbitalSet
@@ -13,34 +14,15 @@ from qdflow.model.sectors.sector import Sector, ranking_of
 _GENERIC = 0.618  # any number that no symmetry singles out
 
 
-def blocks_of(sector: Sector, vector: Numbers) -> list[Numbers]:
-    """As matrices that share the vector's memory."""
-    starts, _, widths, _, _ = block_table(sector)
-    return [vector[start:end].reshape(-1, width) for start, end, width in zip(starts, starts[1:], widths, strict=False)]
-
-
-class Embedding:
+def places_within(sector: Sector, wider: Sector) -> Ints:
     """Where the determinants of a sector stand in the `wider` one, whose orbitals have lost some parities."""
-
-    def __init__(self, sector: Sector, wider: Sector) -> None:
-        self.sector, self._wider, self._places = sector, wider, []
-        for ups, downs in strings_by_block(sector) if sector != wider else ():
-            labels, rows = ranked(ranking_of(wider.orbitals, wider.up), ups)
-            columns = ranked(ranking_of(wider.orbitals, wider.down), downs)[1]
-            self._places.append((int(places_in(block_table(wider).up_labels, labels[:1])[0]), np.ix_(rows, columns)))
-
-    def widened(self, vector: Numbers) -> Numbers:
-        if not self._places:
-            return vector.copy()
-        wide = np.zeros(self._wider.dimension, vector.dtype)
-        blocks = blocks_of(self._wider, wide)
-        for own, (block, places) in zip(blocks_of(self.sector, vector), self._places, strict=True):
-            blocks[block][places] = own
-        return wide
-
-    def part_of(self, wide: Numbers) -> Numbers:
-        blocks = blocks_of(self._wider, wide)
-        return np.concatenate([blocks[block][places].ravel() for block, places in self._places] or [wide])
+    table, places = block_table(wider), []
+    for ups, downs in strings_by_block(sector):
+        labels, rows = ranked(ranking_of(wider.orbitals, wider.up), ups)
+        columns = ranked(ranking_of(wider.orbitals, wider.down), downs)[1]
+        block = places_in(table.up_labels, labels[:1])[0]
+        places.append(np.add.outer(table.starts[block] + rows * table.widths[block], columns).ravel())
+    return np.concatenate(places)
 
 
 class Turning:

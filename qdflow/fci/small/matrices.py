@@ -37,13 +37,19 @@ class Removals(NamedTuple):
         return left, offsets(counts)[self.rests[left]] + np.arange(len(left)) - offsets(partners)[left]
 
 
+def numbers_of_rows(rows: Ints) -> Ints:
+    """0, 1, ... for the rows in their sorted order, where equal rows share a number."""
+    order, numbers = np.lexsort((np.zeros(len(rows)), *rows.T[::-1].astype(np.int16))), np.zeros(len(rows), np.int64)
+    numbers[order[1:]] = np.cumsum(np.diff(rows[order], axis=0).any(axis=1))
+    return numbers
+
+
 def removals(sector: Sector, determinants: Ints, count: int) -> Removals:
     size, electrons = len(sector.orbitals), sector.up + sector.down
     occupied = determinants + size * (np.arange(electrons) >= sector.up)
     places = np.array(list(combinations(range(electrons), count)), dtype=np.int64).reshape(-1, count)
-    numbers: dict[bytes, int] = {}
-    left_behind = (rest.tobytes() for place in places for rest in np.delete(occupied, place, axis=1))
-    rests = np.array([numbers.setdefault(rest, len(numbers)) for rest in left_behind], dtype=np.int64)
+    left_behind = np.concatenate([np.delete(occupied, place, axis=1) for place in places] or [occupied[:0]])
+    rests = numbers_of_rows(left_behind)
     order = np.argsort(rests, kind="stable")
     place, determinant = np.divmod(order, len(determinants))
     spins, orbitals = np.divmod(occupied[determinant, places[place].T], size)

@@ -92,11 +92,12 @@ class BlockStates:
         return stored
 
     def restore(self, state: dict[str, Any], stored: StoredVectors) -> bool:
-        if len(state.get(BLOCK, ())) != len(self.search.series):
+        lengths = [own.block.basis.view(float).shape[1] for own in self.search.series]
+        if len(state.get(BLOCK, ())) != len(lengths) or stored.length != max(lengths):
             return False
         bases, numbers = [], iter(range(stored.count))
         for own, saved in zip(self.search.series, state[BLOCK], strict=True):
-            bases.append(np.empty_like(own.block.basis, shape=(saved["rows"], own.sector.dimension)))
+            bases.append(np.empty_like(own.block.basis, shape=(saved["rows"], own.block.basis.shape[1])))
             for row in bases[-1]:
                 stored.read_into(next(numbers), 0, row.view(float))
         self.search.restore(state[BLOCK], bases)  # only now, since a damaged row must leave the search as it was

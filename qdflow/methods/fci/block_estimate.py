@@ -4,6 +4,7 @@ from math import ceil, comb, inf, log
 
 from qdflow.base.resources import Estimate, Resources
 from qdflow.eigen.block import DEPTH
+from qdflow.fci.block.folding import can_fold
 from qdflow.fci.kinds import costs_of, product_cost
 from qdflow.integrals.blocks import element_count
 from qdflow.methods.fci.spreading import useful_threads
@@ -25,6 +26,7 @@ _SECONDS_PER_ELEMENT = 9e-8  # of all that a correction takes beside its product
 _SERIAL_SHARE = 0.3  # of that
 _SETUP_SECONDS, _SETUP_BYTES = 0.2, 150e6  # for the local orbitals and the small spaces
 _MEASURING_PRODUCTS = 2
+_GUIDE_VECTORS = 7  # of each sector: the diagonal, the places of a row's elements, and a correction on its way
 
 
 def block_estimate(point: Point, resources: Resources) -> Estimate | None:
@@ -54,8 +56,8 @@ def block_cost(point: Point, resources: Resources, most_close_states: float = in
     seconds = (products + _MEASURING_PRODUCTS * states) * parts**2 * cost.seconds / threads + products * beside
 
     vector_bytes, clusters = 8 * parts * sector.dimension, couplings * ceil(states / couplings)
-    followed = clusters + guards
-    vectors = 2 * DEPTH * followed + 2 * clusters + 4 * len(sectors)  # the last for the preconditioner
+    followed, row_bytes = clusters + guards, vector_bytes // (1 + can_fold(sector))
+    held = (2 * DEPTH + 1) * followed * row_bytes + (2 * clusters + _GUIDE_VECTORS * len(sectors)) * vector_bytes
     if electrons > 2:
         tables = len(sectors) * (cost.table_bytes + threads * cost.panel_bytes)
         tables += int(costs_of(sector).integral_bytes(sector, False))
@@ -63,9 +65,9 @@ def block_cost(point: Point, resources: Resources, most_close_states: float = in
         tables = 8 * parts * element_count(sector.orbitals)
     return Estimate(
         seconds=integral_seconds(point) + _SETUP_SECONDS + seconds,
-        memory=int(max(vectors * vector_bytes + tables + _SETUP_BYTES, integral_bytes(point))),
+        memory=int(max(held + tables + _SETUP_BYTES, integral_bytes(point))),
         disk=states * vector_bytes,
-        checkpoint=DEPTH * followed * vector_bytes,
+        checkpoint=DEPTH * followed * row_bytes,
         dimension=dimension,
         threads=threads,
         slots=2 * DEPTH * followed,
