@@ -53,8 +53,8 @@ class TwoPoints:
             return SameOrbitals()
         from qdflow.states.nonorthogonal import DifferentOrbitals  # SciPy is slow to import
 
-        if (overlaps := self.geometries[0].exact_overlaps(self.geometries[1])) is None:
-            overlaps = self._quadrature.overlaps()
+        exact = self.geometries[0].exact_overlaps(self.geometries[1])
+        overlaps = self._quadrature.overlaps() if exact is None else exact
         are_same = np.abs(overlaps - np.eye(*overlaps.shape)).max() < _THE_SAME
         return SameOrbitals() if are_same else DifferentOrbitals(overlaps)
 

@@ -1,10 +1,12 @@
 """A fixed basis is right, or else it warns."""
 
+import numpy as np
 import pytest
 
 import qdflow
 from qdflow.model.diagnostics.verdicts import SMALL_BASIS
 from tests.adaptive.dots import CHAIN, DETUNED, assert_covered
+from tests.twins.two_electrons import exact_energy
 
 
 @pytest.mark.parametrize("size", [3, 10, 28])
@@ -13,6 +15,14 @@ def test_the_uncertainty_covers_tauts_energy(well, size):
     (row,) = qdflow.solve(electrons=2, well=well, basis_size=size).rows
     assert row["energy"] - 3 <= row["uncertainty"] <= 3 * (row["energy"] - 3)
     assert ("outside" in row.get("message", "")) == (size == 3)
+
+
+@pytest.mark.parametrize(("M", "size"), [(3, 3), (9, 6), (15, 9)])
+def test_a_landau_level_that_is_cut_short_lacks_orbitals_that_cost_nothing(M, size):
+    """At a fixed M one electron can go outward for free, if the other goes inward."""
+    frequency = np.hypot(1, 5 / 2)
+    (row,) = qdflow.solve(electrons=2, omega_c=5, M=M, basis_size=size).rows
+    assert_covered(row["energy"], row["uncertainty"], exact_energy(frequency, M) - 5 * M / 2, at_most=1)
 
 
 def test_a_dot_without_orbitals_is_named():

@@ -59,7 +59,7 @@ def field_of(space: Space, basis: Functions, density_matrix: Numbers, dots: Dots
 
     one_body = (values.rows[main].conj() * space.at_nodes(space.one_body(natural[main])).rows).real
     numbers = dots.numbers_at(*space.places)
-    charges = np.bincount(numbers, in_main, len(dots))
+    charges = np.bincount(numbers, in_main, len(dots)).astype(float)
     sums = np.bincount(numbers, occupations[main] @ one_body + potential * in_main, len(dots))
     is_occupied, lacking = charges >= min(OCCUPIED, charges.max()), np.maximum(_FEW - charges, 0)
     energies = (sums + lacking * (sums[is_occupied] / charges[is_occupied]).max()) / (charges + lacking)

@@ -14,7 +14,7 @@ from qdflow.adaptive.outside.pool import pool_of
 from qdflow.adaptive.outside.transfer import Transfers, transfers_of
 from qdflow.adaptive.space.functions import Functions, eigenvectors
 from qdflow.adaptive.space.space import Repulsion, Space
-from qdflow.base.arrays import Floats, Ints, Numbers
+from qdflow.base.arrays import Bools, Floats, Ints, Numbers
 from qdflow.model.sectors.sector import Sector
 from qdflow.wells.orbitals import WellOrbitals
 
@@ -71,10 +71,11 @@ def look_outside(
     pair_gaps = _with_ladder(gaps[:, None] + gaps, space.repulsion)
     around = Surroundings(space, field.nodes, values, size, one_body, pair_gaps, _contact(space, values, field.nodes))
     couplings = (couplings_of_pairs if landscape.electrons == 2 else couplings_of_many)(held, around)  # type: ignore[arg-type]
+    is_resonant = _resonant(space, basis.labels, pool.labels, gaps, states[0][0].label)
     parts, outside = zip(
         *(
-            _second_order(*own, gaps, gaps + _SECOND_EXCITATION * landscape.softest, around)
-            for own in zip(couplings, densities, strict=True)
+            _second_order(coupling, density, *_with_resonance(gaps, is_resonant, coupling, landscape.softest), around)
+            for coupling, density in zip(couplings, densities, strict=True)
         ),
         strict=True,
     )
@@ -121,6 +122,20 @@ def _with_gaps(space: Space, pool: Functions, field: Field, softest: float) -> t
     in_field = values.overlaps(values.times(field.potential - field.energies[field.dot_of_node]))
     gaps, columns, labels = eigenvectors(pool.overlaps(space.one_body(pool)) + in_field, pool.labels)
     return pool.mixed(columns, labels), np.hypot(np.maximum(gaps, 0), _SMALLEST_GAP * softest)
+
+
+def _resonant(space: Space, in_basis: Ints, in_pool: Ints, gaps: Floats, of_state: int) -> Bools:
+    """The lowest function of each m from 0 to M that the basis lacks. The other electrons give up what it costs."""
+    m, total = space.rule.m_of(in_pool), space.rule.m_of(of_state)
+    is_lowest = ~((m[:, None] == m) & (gaps[:, None] > gaps)).any(axis=1)
+    return np.asarray(is_lowest & (m * (total - m) >= 0) & ~np.isin(m, space.rule.m_of(in_basis)))
+
+
+def _with_resonance(gaps: Floats, is_resonant: Bools, coupling: Coupling, softest: float) -> tuple[Floats, Floats]:
+    """The excitation energies of an electron alone, and with another's move. No resonance gains over its coupling."""
+    raised = gaps + _SECOND_EXCITATION * softest
+    least = np.sqrt(coupling.singles.diagonal().real[is_resonant].sum() + (_SMALLEST_GAP * softest) ** 2)
+    return gaps, np.where(is_resonant, np.minimum(raised, least), raised)
 
 
 def _with_ladder(gaps: Floats, repulsion: Repulsion) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 from qdflow.adaptive.outside.coupling import Coupling, Surroundings
 from qdflow.adaptive.outside.removals import OfOneSpin
 from qdflow.adaptive.space.functions import classes_of
-from qdflow.base.arrays import Ints, Numbers, offsets
+from qdflow.base.arrays import Floats, Ints, Numbers, offsets
 from qdflow.model.orbitals.labels import LabelRule
 from qdflow.model.sectors.sector import Sector
 
@@ -125,7 +125,7 @@ def _scatter(chi: Numbers, removed: Numbers, block: Numbers, places: Ints, signs
         chi[places[kept, q]] += products[kept, q] * signs[kept, q, None]
 
 
-def _doubles(state: Many, elements: _Elements, around: Surroundings) -> tuple[Numbers, Numbers, float]:
+def _doubles(state: Many, elements: _Elements, around: Surroundings) -> tuple[Floats, Numbers, float]:
     size, labels, rule, values = around.size, around.values.labels, around.space.rule, around.values.rows
     weights, density, tail = np.zeros(around.pair_gaps.shape), np.zeros(around.pair_gaps.shape, state.dtype), 0.0
     members = dict(classes_of(labels[size:]))
@@ -173,7 +173,7 @@ class _Factor:
 
     def add(self, rows: Numbers) -> None:
         if self._sum is not None:
-            self._sum += rows.conj().T @ rows
+            self._sum = self._sum + rows.conj().T @ rows
             return
         self._held = np.concatenate([self._held, rows])
         if 2 * len(self._held) > rows.shape[1]:

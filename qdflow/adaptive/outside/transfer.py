@@ -39,7 +39,8 @@ def transfers_of(landscape: Landscape, orbitals: WellOrbitals, density_matrix: N
     values = orbitals.on(u, v).reshape(len(orbitals), -1) * np.sqrt((u[1] - u[0]) * (v[1] - v[0]))
     x, y = (own.ravel() for own in np.broadcast_arrays(*orbitals.box.frame.to_plane(u[:, None], v[None])))
     numbers, density = dots.numbers_at(x, y), (values * (density_matrix @ values.conj())).sum(axis=0).real
-    charges, counts = (np.bincount(numbers, own, len(dots)) for own in (density, (np.abs(values) ** 2).sum(axis=0)))
+    of_all = (np.abs(values) ** 2).sum(axis=0)
+    charges, counts = (np.bincount(numbers, own, len(dots)).astype(float) for own in (density, of_all))
 
     spacings = np.array([level.spacing for level in levels])
     others = np.clip(charges - 1, 0, _MOST_ELECTRONS_IN_MARGIN)

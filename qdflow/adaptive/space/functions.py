@@ -28,7 +28,7 @@ class Functions:
         """These, and after them the others."""
         return replace(self, rows=np.vstack([self.rows, other.rows]), labels=np.append(self.labels, other.labels))
 
-    def times(self, factors: Numbers) -> "Functions":
+    def times(self, factors: Numbers | float) -> "Functions":
         return replace(self, rows=self.rows * factors)
 
     def overlaps(self, kets: "Functions") -> Numbers:

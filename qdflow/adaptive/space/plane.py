@@ -193,7 +193,7 @@ class PlaneSpace(Space):
         (first_u, first_v), (i, j) = (own[0] for own in self._cells), np.divmod(rows, len(self._g))
         total = np.zeros((len(rows), len(self._f), len(self._g)))
         for flips, bits in self._flips:
-            image = np.flip(self._kernel, [2 + side for side in (0, 1) if flips[side]])[..., first_u:, first_v:]
+            image = np.flip(self._kernel, tuple(2 + side for side in (0, 1) if flips[side]))[..., first_u:, first_v:]
             (np.subtract if _sign(label & bits) < 0 else np.add)(total, image[first_u + i, first_v + j], out=total)
         return total.reshape(len(rows), -1).take(columns, axis=1) / len(self._flips)
 
