@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from qdflow.adaptive.space.radial import RadialSpace
 from qdflow.adaptive.space.space import Repulsion, Space
 from qdflow.adaptive.space.spatial import SpatialSpace
 from qdflow.base.arrays import Floats
+from qdflow.model.dot import Dot
 from qdflow.model.orbitals.spatial import SpatialOrbitals
 from qdflow.wells.basin import Basin, basin_of, neighbourhoods, walled
 from qdflow.wells.dots import Dots, dots_of
@@ -43,6 +44,8 @@ class DotLevel(NamedTuple):
 class Landscape:
     """`orbitals` are some of the well's lowest. They give the scales and the symmetry."""
 
+    is_circular: ClassVar[bool] = False
+
     potential: Potential
     orbitals: WellOrbitals
     electrons: int
@@ -50,7 +53,7 @@ class Landscape:
 
     @cached_property
     def basin(self) -> Basin:
-        return basin_of(self.potential, is_circular=isinstance(self.orbitals, RadialOrbitals))
+        return basin_of(self.potential, is_circular=self.is_circular)
 
     @cached_property
     def dots(self) -> Dots:
@@ -98,13 +101,16 @@ class Landscape:
         count, omega_c = max(len(self.orbitals), _FEWEST_STATES), self.orbitals.omega_c
         return Request(self.basin, outline_of(self.basin, count + spare_states(count), omega_c), count, omega_c)
 
-    def space_around(self, orbitals: WellOrbitals, is_exact: bool) -> Space:
-        """See `PlaneSpace` for `is_exact`."""
-        wavenumber = _WAVENUMBER * np.sqrt(orbitals.unit)
-        if isinstance(orbitals, RadialOrbitals):
-            return RadialSpace.around(orbitals, self.request, self.repulsion, wavenumber)
-        assert isinstance(orbitals, PlaneOrbitals)
-        return PlaneSpace.around(orbitals, self.request, self.repulsion, wavenumber, is_exact)
+    def space_around(self, orbitals: Any, is_exact: bool) -> Space:
+        """For orbitals of the same kind as its own. See `PlaneSpace` for `is_exact`."""
+        return PlaneSpace.around(orbitals, self.request, self.repulsion, _WAVENUMBER * orbitals.unit**0.5, is_exact)
+
+
+class CircularLandscape(Landscape):
+    is_circular = True
+
+    def space_around(self, orbitals: RadialOrbitals, is_exact: bool) -> Space:
+        return RadialSpace.around(orbitals, self.request, self.repulsion, _WAVENUMBER * orbitals.unit**0.5)
 
 
 class SpatialLandscape(Landscape):
@@ -122,6 +128,12 @@ class SpatialLandscape(Landscape):
         drift = frequency - self.orbitals.omega_c**2 / (4 * frequency)
         return min(max(drift, _SOFTEST * frequency), self.orbitals.omega_z)
 
-    def space_around(self, orbitals: WellOrbitals, is_exact: bool) -> Space:
-        assert isinstance(orbitals, SpatialOrbitals)
+    def space_around(self, orbitals: SpatialOrbitals, is_exact: bool) -> Space:
         return SpatialSpace(orbitals, self.repulsion)
+
+
+_LANDSCAPES = {PlaneOrbitals: Landscape, RadialOrbitals: CircularLandscape, SpatialOrbitals: SpatialLandscape}
+
+
+def landscape_of(dot: Dot, potential: Potential, orbitals: WellOrbitals) -> Landscape:
+    return _LANDSCAPES[type(orbitals)](potential, orbitals, dot.electrons, Repulsion(dot.strength, dot.screening))

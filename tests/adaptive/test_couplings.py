@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 
-from qdflow.adaptive.landscape import Landscape
+from qdflow.adaptive.landscape import landscape_of
 from qdflow.adaptive.outside.coupling import Surroundings
 from qdflow.adaptive.outside.of_many import Many, couplings_of_many
 from qdflow.adaptive.outside.of_pair import Pair, couplings_of_pairs
-from qdflow.adaptive.space.space import Repulsion
 from qdflow.integrals.wells.interaction import well_integrals
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.point import Point
@@ -28,7 +27,7 @@ def model(request):
     dot = Point.of("fci", 2, basis_size=WITH_POOL, **WELLS[request.param]).dot
     potential = dot.one_electron.potential()
     orbitals = dot.one_electron.confined_orbitals(potential, WITH_POOL)
-    space = Landscape(potential, orbitals, 2, Repulsion(1.0, dot.screening)).space_around(orbitals, is_exact=False)
+    space = landscape_of(dot, potential, orbitals).space_around(orbitals, is_exact=False)
     integrals, nodes = well_integrals(orbitals, dot.screening), np.arange(len(space.areas))
     values, gaps = space.at_nodes(space.functions_of(orbitals)), np.ones((WITH_POOL - SIZE,) * 2)
     around = Surroundings(space, nodes, values, SIZE, np.zeros((WITH_POOL - SIZE, SIZE)), gaps, 0.0 * nodes)

@@ -25,6 +25,12 @@ def test_the_uncertainty_of_the_exchange_sees_the_next_landau_level(run):
     assert chosen["exchange_mev"] == pytest.approx(EXCHANGE_MEV, rel=0.02)
 
 
+@pytest.mark.parametrize("sector", [{"spin": 0}, {"spin": 1}, {"sz": 1}])
+def test_so_it_does_whichever_spin_was_asked_for(run, sector):
+    (row,) = run(**IN_A_FIELD, **sector, basis_size=30).exchange()
+    assert abs(row["exchange_mev"] - EXCHANGE_MEV) < 2 * row["uncertainty_mev"]
+
+
 def test_the_uncertainty_of_a_limit_does_so_too(run):
     """At M = 0 the field only raises the frequency."""
     results = run(electrons=2, omega=0.1, omega_c=1, basis_size=[3, 6, 10, 15, "auto"])

@@ -1,7 +1,7 @@
 """Hartree's method without self-interaction: an electron has its dot's lowest orbital in the field of the others."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -54,9 +54,9 @@ class _Orbital(NamedTuple):
 def array_of(landscape: Landscape) -> Array:
     """Raises `NoArray`."""
     electrons, unit = landscape.electrons, landscape.orbitals.unit
-    if not isinstance(landscape.orbitals, PlaneOrbitals) or len(landscape.dots) < electrons:
+    if landscape.is_circular or len(landscape.dots) < electrons:
         raise NoArray("it has fewer dots than electrons")
-    grid = _Grid(landscape, landscape.orbitals)
+    grid = _Grid(landscape, cast(PlaneOrbitals, landscape.orbitals))
     occupied, bare = np.zeros(0, dtype=np.int64), None
     for _ in range(_MOST_TRIES):
         levels, excitations, densities = grid.settled(occupied)

@@ -76,13 +76,19 @@ class Spectrum:
         return [int(np.argmax(self.spins == spin)) for spin in (0, 1)]
 
     @property
+    def _rivals(self) -> list[int]:
+        """The states that would be wanted if they lay lower. One of another spin may be here for the exchange alone."""
+        least = abs(self.aim.sz)
+        counts = self.spins == least if self.aim.one_spin else self.spins >= least
+        return [state for state in range(self.wanted, len(self.energies)) if counts[state]]
+
+    @property
     def _top(self) -> int:
         return int(self.energies[: self.wanted].argmax())
 
     def undercut(self, state: int) -> float:
         """The uncertainty that a wanted state has from those that are not, and may really lie under it."""
-        others = range(self.wanted, len(self.energies))
-        reaches = [self.doubt(other, state) - (self.energies[other] - self.energies[state]) for other in others]
+        reaches = [self.doubt(other, state) - (self.energies[other] - self.energies[state]) for other in self._rivals]
         return float(max([0.0, *reaches]))
 
     def may_be_degenerate(self, upper: int, lower: int) -> bool:
@@ -97,7 +103,7 @@ class Spectrum:
         demands = [self._on_splitting(state, 0) for state in range(1, self.wanted)]
         allowed = max(self.aim.accuracy * abs(self.interaction_energy), finest)
         demands = demands or [Demand(0, None, self.doubt(0), allowed)]
-        for rival in range(self.wanted, len(self.energies)):
+        for rival in self._rivals:
             gap, doubt = self.energies[rival] - self.energies[top], self.doubt(rival, top)
             if gap < _DOUBTS_TO_A_RIVAL * doubt:
                 # A rival of the same spin would change only the energy, and so may stay within what that is allowed.

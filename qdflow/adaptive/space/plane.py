@@ -12,7 +12,7 @@ from qdflow.base.arrays import Bools, Floats, Ints, Numbers
 from qdflow.integrals.momenta import momentum_rule
 from qdflow.model.orbitals.labels import LabelRule
 from qdflow.wells.fine.survey import survey_of
-from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals, sines_at
+from qdflow.wells.orbitals import PlaneOrbitals, sines_at
 from qdflow.wells.solvers.box_hamiltonian import BoxHamiltonian, gauge_of, parity_count, real_direction
 from qdflow.wells.solvers.outline import Box
 from qdflow.wells.solvers.plane import own_errors, widened
@@ -26,7 +26,7 @@ _MIRRORED = 1e-7  # in the unit of energy, where the electrons could be
 _KERNEL_SAMPLES = 6  # of a shortest wave's half, for a spline
 
 
-class PlaneSpace(Space):
+class PlaneSpace(Space[PlaneOrbitals]):
     """A row has only the coefficients of its label, and the nodes cover only what the labels' symmetry leaves open."""
 
     def __init__(
@@ -112,8 +112,7 @@ class PlaneSpace(Space):
         labels = np.arange(len(self._products)).repeat(len(flat))
         return Functions(np.concatenate([flat[:, own] for own in self._products]), labels)
 
-    def functions_of(self, orbitals: WellOrbitals) -> Functions:
-        assert isinstance(orbitals, PlaneOrbitals)
+    def functions_of(self, orbitals: PlaneOrbitals) -> Functions:
         expanded = self._projected(orbitals)
         if self.omega_c and not self.is_complex:  # a box of another shape may make the other mirror's line real
             is_imaginary = np.abs(expanded.imag).sum(axis=(1, 2)) > np.abs(expanded.real).sum(axis=(1, 2))

@@ -13,7 +13,7 @@ from qdflow.integrals.wells.radial import bessel
 from qdflow.model.orbitals.labels import LabelRule
 from qdflow.wells.fine.quadrature import NODES
 from qdflow.wells.fine.survey import RadialSurvey
-from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, WellOrbitals, radial_rule
+from qdflow.wells.orbitals import PlaneOrbitals, RadialOrbitals, radial_rule
 from qdflow.wells.potential import Frame
 from qdflow.wells.solvers.box_hamiltonian import gauge_factor
 from qdflow.wells.solvers.outline import Box
@@ -27,7 +27,7 @@ _MOST_TURNS = 6  # the angular momentum that a wave passes on
 _AROUND_A_RING = 8.0  # oscillator lengths
 
 
-class RadialSpace(Space):
+class RadialSpace(Space[RadialOrbitals]):
     """Orthonormal polynomials that vanish at the wall. The last alone is not zero at r = 0, and is for m = 0."""
 
     rule, is_complex = LabelRule(), False
@@ -88,8 +88,7 @@ class RadialSpace(Space):
         """So many eigenfunctions of h for each of these m."""
         return Functions(np.vstack([self._smooth(m)[1][:, :count].T for m in labels.tolist()]), labels.repeat(count))
 
-    def functions_of(self, orbitals: WellOrbitals) -> Functions:
-        assert isinstance(orbitals, RadialOrbitals)
+    def functions_of(self, orbitals: RadialOrbitals) -> Functions:
         values = orbitals.radial_parts(self._r).T * np.sqrt(self.areas / (2 * np.pi))
         return self._allowed(values @ self._values, orbitals.labels).orthonormal()
 

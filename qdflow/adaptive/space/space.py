@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,13 +14,15 @@ from qdflow.wells.orbitals import WellOrbitals
 
 _ELEMENTS_AT_ONCE = 2**22
 
+Orbitals = TypeVar("Orbitals", bound=WellOrbitals)
+
 
 class Repulsion(NamedTuple):
     strength: float
     screening: Screening
 
 
-class Space(ABC):
+class Space(ABC, Generic[Orbitals]):
     """A function is known by its coefficients, or by its values at the nodes of a quadrature.
 
     Values carry the root of their node's area, so both kinds of row give the same overlaps. A node stands for all its
@@ -36,7 +38,7 @@ class Space(ABC):
     areas: Floats
 
     @abstractmethod
-    def functions_of(self, orbitals: WellOrbitals) -> Functions:
+    def functions_of(self, orbitals: Orbitals) -> Functions:
         """The nearest orthonormal ones to those of any space of the same well."""
 
     @abstractmethod
@@ -78,7 +80,7 @@ class Space(ABC):
         """[node]: where the potential has been raised, or continued beyond its table."""
 
     @abstractmethod
-    def _orbitals(self, functions: Functions, energies: Floats) -> WellOrbitals: ...
+    def _orbitals(self, functions: Functions, energies: Floats) -> Orbitals: ...
 
     def highest_wavenumbers(self, densities: Floats, nodes: Ints) -> Floats:
         """How far functions with these densities at the nodes reach: up to K, K^2 / (4 pi) are there per area."""
@@ -96,7 +98,7 @@ class Space(ABC):
         """With |m| for m, which has the same interaction."""
         return np.maximum(labels, self.rule.negate(labels))
 
-    def orbitals_spanning(self, functions: Functions) -> WellOrbitals:
+    def orbitals_spanning(self, functions: Functions) -> Orbitals:
         """Those that diagonalise h among some orthonormal functions."""
         energies, columns, labels = eigenvectors(functions.overlaps(self.one_body(functions)), functions.labels)
         return self._orbitals(functions.mixed(columns, labels), energies)

@@ -15,7 +15,6 @@ from qdflow.integrals.wells.radial import bessel
 from qdflow.model.interaction.screening import Screening
 from qdflow.model.orbitals.spatial import M_AND_PARITY, SpatialOrbitals
 from qdflow.model.orbitals.wavefunctions import hermite_functions, laguerre_functions
-from qdflow.wells.orbitals import WellOrbitals
 
 # In the plane and along z alike: the quanta of the space beyond those of the basis, and of the nodes beyond those.
 _FURTHER_QUANTA, _SPARE_QUANTA = 8, 4
@@ -24,7 +23,7 @@ _COSINES, _SHARES = (own[3:] for own in np.polynomial.legendre.leggauss(6))  # o
 _SOFTEST_PUSH = 1e-3  # of the oscillator's wavenumber: the quadrature of the interaction is graded down to it
 
 
-class SpatialSpace(Space):
+class SpatialSpace(Space[SpatialOrbitals]):
     """A row has the coefficients [n, nz // 2] of its m and parity. A node stands for two rings, at z and at -z."""
 
     rule, is_complex = M_AND_PARITY, False
@@ -66,8 +65,7 @@ class SpatialSpace(Space):
         in_plane = frequency * (2 * self._n + np.abs(m) + 1) - self.omega_c * m / 2
         return np.asarray(in_plane + omega_z * (2 * self._half_nz + parity + 0.5))
 
-    def functions_of(self, orbitals: WellOrbitals) -> Functions:
-        assert isinstance(orbitals, SpatialOrbitals)
+    def functions_of(self, orbitals: SpatialOrbitals) -> Functions:
         n, _, nz = orbitals.numbers
         return Functions(1.0 * ((n[:, None] == self._n) & (nz[:, None] // 2 == self._half_nz)), orbitals.labels)
 
@@ -156,7 +154,8 @@ class SpatialSpace(Space):
         return np.zeros(len(self.areas), dtype=bool)
 
     def packets(self, place: Floats, widths: Floats, shells: int, like: Ints) -> Functions:
-        raise NotImplementedError("a parabola has no second dot to seed")
+        """None, since a parabola has no second dot."""
+        return Functions(np.zeros((0, len(self.areas))), like[:0])
 
     def roomier(self, occupied: Functions, tolerance: float, places: Floats) -> None:
         """It has no walls, and is made for one basis."""

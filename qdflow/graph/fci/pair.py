@@ -14,8 +14,9 @@ from qdflow.graph.fci.parities import joined, with_next_levels, with_resolutions
 from qdflow.graph.tasks.iteration import Assignment
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.integrals.blocks import Integrals
-from qdflow.methods.fci.stages import has_own_orbitals, search_tolerance, states_sought
+from qdflow.methods.fci.stages import search_tolerance, states_sought
 from qdflow.model.point import Point
+from qdflow.model.sectors.sector import Sector
 
 _SHARES = (0.5, 0.75)  # of the orbitals, in the smaller bases
 _LEEWAY = 0.08
@@ -48,7 +49,10 @@ def solve_pair(assignment: Assignment, integrals: Integrals, scale: float) -> Ou
             if outcome.status != "converged":
                 return joined(assignment, {own.parity: outcome})
             outcomes[own.parity] = replace(outcome, small_arrays=outcome.small_arrays | {"exchange_series": series})
-    outcome = with_next_levels(joined(assignment, outcomes), _next_levels(parities, wanted, states_sought(point)))
+    others = _next_levels(parities, wanted, states_sought(point))
+    outcome = joined(assignment, outcomes)
+    seen = {state["total_spin"] for state in outcome.states} | {level.total_spin for level in others}
+    outcome = with_next_levels(outcome, others + _lowest_levels(parities, found[point.basis.size], {0, 1} - seen))
     return replace(outcome, seconds=time.monotonic() - started)
 
 
@@ -61,6 +65,17 @@ def _next_levels(parities: list[Point], by_parity: list[list[PairState]], count:
         if all(level.sector != sector or level.energy < close for level in levels):
             levels.append(Level(energy, residual, residual, float(spin), sector, vector_of_pair(sector, matrix)))
     return levels
+
+
+def _lowest_levels(parities: list[Point], by_parity: list[list[PairState]], spins: set[int]) -> list[Level]:
+    """Of each of these spins that the basis has, at sz = 0. The exchange needs both, whichever was asked for."""
+    found = [(own.sector, state) for own, states in zip(parities, by_parity, strict=True) for state in states]
+    levels = dict[int, Level]()
+    for of_point, (energy, spin, residual, matrix) in sorted(found, key=lambda each: each[1].energy):
+        if spin in spins and spin not in levels:
+            sector = Sector.of(2, of_point.orbitals, of_point.label, 0)
+            levels[spin] = Level(energy, residual, residual, float(spin), sector, vector_of_pair(sector, matrix))
+    return list(levels.values())
 
 
 def _smaller_sizes(energies: Floats) -> list[int]:
@@ -86,4 +101,4 @@ def _outcome(assignment: Assignment, point: Point, states: list[PairState]) -> O
     signed = [sign * vector for sign, vector in zip(fix_signs(measured.leading), vectors, strict=True)]
     solution = Solution(energies, residuals, spins, measured, np.column_stack([energies, residuals]))
     outcome = describe(assignment, point, solution, signed, iterations=len(states))
-    return with_resolutions(point, outcome, residuals) if has_own_orbitals(point) else outcome
+    return with_resolutions(point, outcome, residuals) if point.hamiltonian.is_cut_from_a_well else outcome

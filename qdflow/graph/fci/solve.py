@@ -15,7 +15,7 @@ from qdflow.methods.fci.arrays import may_be_array
 from qdflow.methods.fci.basis_estimate import is_measured
 from qdflow.methods.fci.block_estimate import BLOCK
 from qdflow.methods.fci.estimate import DENSE, one_vector_estimate
-from qdflow.methods.fci.stages import has_own_orbitals, is_driven, is_few_electron, parities_with_states
+from qdflow.methods.fci.stages import is_driven, is_few_electron, parities_with_states
 from qdflow.model.diagnostics.verdicts import DRIVEN_OUT
 
 
@@ -83,6 +83,6 @@ def _iterate_each(job: Job) -> dict[int, Outcome]:
         outcome = outcomes[own.parity] = solve_sector(job.on(own))
         if outcome.status != "converged":
             break
-        if has_own_orbitals(own):
+        if own.hamiltonian.is_cut_from_a_well:
             outcomes[own.parity] = with_resolutions(own, outcome, [state["residual"] for state in outcome.states])
     return outcomes

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from qdflow.base.resources import Estimate, Resources
 from qdflow.methods.fci.block_estimate import block_cost
-from qdflow.methods.fci.stages import has_own_orbitals, parities_with_states, states_sought
+from qdflow.methods.fci.stages import parities_with_states, states_sought
 from qdflow.model.point import Point
 
 CHOOSE = "choose"
@@ -22,7 +22,7 @@ _ROOM_TO_GROW = 3  # for the determinants, beyond the guess
 def is_measured(point: Point) -> bool:
     """Free electrons are exact in any basis that has room for them."""
     dot = point.dot
-    return has_own_orbitals(point) and dot.electrons > 1 and bool(dot.strength)
+    return point.hamiltonian.is_cut_from_a_well and dot.electrons > 1 and bool(dot.strength)
 
 
 def needs_stand_in(point: Point) -> bool:

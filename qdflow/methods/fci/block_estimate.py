@@ -9,7 +9,6 @@ from qdflow.fci.kinds import costs_of, product_cost
 from qdflow.integrals.blocks import element_count
 from qdflow.methods.fci.spreading import useful_threads
 from qdflow.methods.fci.stages import (
-    has_own_orbitals,
     parities_with_states,
     search_tolerance,
     states_sought,
@@ -31,7 +30,7 @@ _GUIDE_VECTORS = 7  # of each sector: the diagonal, the places of a row's elemen
 
 def block_estimate(point: Point, resources: Resources) -> Estimate | None:
     """None if the point is not for this solver."""
-    if not has_own_orbitals(point) or point.effort.solver == "lanczos":
+    if not point.hamiltonian.is_cut_from_a_well or point.effort.solver == "lanczos":
         return None
     if point.dot.electrons > _MOST_ELECTRONS or search_tolerance(point) < _TIGHTEST:
         return None

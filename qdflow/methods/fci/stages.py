@@ -14,11 +14,6 @@ def is_driven(point: Point) -> bool:
     return "drive" in point.options
 
 
-def has_own_orbitals(point: Point) -> bool:
-    """Whether its basis is that of a well, and neither the shells of a parabola nor the orbitals of a file."""
-    return bool(point.hamiltonian.orbital_problem) and point.dot.has_positions
-
-
 def states_sought(point: Point) -> int:
     """An evolution needs a second state, since only that tells whether the lowest is degenerate."""
     return max(point.wanted.states, 2) if is_driven(point) else point.wanted.states

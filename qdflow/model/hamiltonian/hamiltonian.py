@@ -100,6 +100,11 @@ class Hamiltonian:
         return None
 
     @property
+    def is_cut_from_a_well(self) -> bool:
+        """Whether the basis is the lowest of a well's orbitals, so that nothing regular is known of the others."""
+        return bool(self.orbital_problem) and self.dot.has_positions
+
+    @property
     def has_levels(self) -> bool:
         """Whether the `orbital_set` is known. Until then there is only a `size`."""
         return self.orbital_problem is None or self.well_orbitals is not None

@@ -8,7 +8,7 @@ from qdflow.adaptive.arrays.hartree import Array, array_of
 from qdflow.adaptive.arrays.manifold import Manifold, manifold_of
 from qdflow.adaptive.arrays.patches import Patch
 from qdflow.adaptive.choice.demands import Aim
-from qdflow.adaptive.landscape import Landscape
+from qdflow.adaptive.landscape import landscape_of
 from qdflow.adaptive.space.space import Repulsion
 from qdflow.base.errors import NotConvergedError
 from qdflow.graph.tasks.iteration import check_not_cancelled
@@ -31,7 +31,7 @@ class Refusal(NamedTuple):
 def find_array(dot: Dot, sources: Sources) -> Found | Refusal:
     potential = dot.one_electron.potential(sources)
     lowest = dot.one_electron.confined_orbitals(potential, dot.electrons)
-    landscape = Landscape(potential, lowest, dot.electrons, Repulsion(dot.strength, dot.screening))
+    landscape = landscape_of(dot, potential, lowest)
     try:
         return Found(array_of(landscape), list(filter(holds_without_a_basis, lowest.cautions)))
     except NoArray as reason:

@@ -11,9 +11,8 @@ import numpy as np
 from qdflow.adaptive.choice.demands import Aim
 from qdflow.adaptive.choice.growth import Course, Growth
 from qdflow.adaptive.choice.start import first_orbitals, lowest_orbitals
-from qdflow.adaptive.landscape import Landscape
+from qdflow.adaptive.landscape import Landscape, landscape_of
 from qdflow.adaptive.rounds import Round
-from qdflow.adaptive.space.space import Repulsion
 from qdflow.base.arrays import Numbers, offsets
 from qdflow.graph.fci.basis.aims import SolverWatch, aim_of
 from qdflow.graph.fci.basis.doubts import of_chosen_basis, of_well, with_cautions, with_uncertainties
@@ -38,7 +37,7 @@ def _choose_here(assignment: Assignment, threads: int) -> Outcome:
     dot, aim = assignment.point.dot, aim_of(assignment.point)
     potential = dot.one_electron.potential(assignment.storage)
     lowest = lowest_orbitals(dot.one_electron, potential, dot.electrons, dot.strength, aim)
-    landscape = Landscape(potential, lowest, dot.electrons, Repulsion(dot.strength, dot.screening))
+    landscape = landscape_of(dot, potential, lowest)
     # Progress is in the units of the lowest orbitals, and a checkpoint is taken up only with the same ones.
     assignment = replace(assignment, point=replace(assignment.point, attached_orbitals=lowest))
     channel = TaskChannel(assignment)

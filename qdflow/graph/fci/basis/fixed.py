@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qdflow.adaptive.landscape import Landscape, SpatialLandscape
+from qdflow.adaptive.landscape import Landscape, landscape_of
 from qdflow.adaptive.rounds import Round, measured_round
-from qdflow.adaptive.space.space import Repulsion
 from qdflow.adaptive.stand_in import round_standing_in
 from qdflow.fci.solution import Level
 from qdflow.graph.fci.basis.aims import SolverWatch, aim_of
@@ -22,8 +21,7 @@ def measured(assignment: Assignment, found: Outcome, threads: int) -> Outcome:
     started, dot, orbitals = time.monotonic(), assignment.point.dot, assignment.point.hamiltonian.well_orbitals
     assert orbitals
     potential = dot.one_electron.potential(assignment.storage)
-    kind = SpatialLandscape if dot.dimensions == 3 else Landscape
-    landscape = kind(potential, orbitals, dot.electrons, Repulsion(dot.strength, dot.screening))
+    landscape = landscape_of(dot, potential, orbitals)
     this, found = _round(assignment, landscape, found, threads), replace(found, next_levels=[])
     if this is None:
         return with_cautions(found, [UNMEASURED])

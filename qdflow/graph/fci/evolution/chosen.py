@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 from qdflow.adaptive.drive.cover import GROWTH, Cover, Covering, cover_of
 from qdflow.adaptive.drive.curves import curves_apart
-from qdflow.adaptive.landscape import Landscape
+from qdflow.adaptive.landscape import landscape_of
 from qdflow.adaptive.rounds import levels_from, measured_round, search_in
-from qdflow.adaptive.space.space import Repulsion
 from qdflow.base.arrays import Numbers
 from qdflow.base.stages import OF_BASIS
 from qdflow.graph.fci.basis.aims import SolverWatch, aim_of
@@ -128,7 +127,7 @@ def _grown(
     started, point, dot, aim = time.monotonic(), assignment.point, assignment.point.dot, aim_of(assignment.point)
     assert point.attached_orbitals and before.attached_orbitals
     potential, most = dot.one_electron.potential(assignment.storage), _most_orbitals(point)
-    landscape = Landscape(potential, point.attached_orbitals, dot.electrons, Repulsion(dot.strength, dot.screening))
+    landscape = landscape_of(dot, potential, point.attached_orbitals)
     covering = Covering(landscape, before.attached_orbitals, cover, aim.accuracy, number)
     # The first basis of interacting electrons must leave room for a second.
     functions = covering.next(most, *densities) if densities else covering.first(int(most / GROWTH))
