@@ -18,6 +18,7 @@ RUNS = {
     f"against_release.py {ROOT}": r"sigma, 4 in 4.*their status: \d",
     "arrays.py speed; arrays.py calibration 1": r"6 dots: the gap is \d.* MHz.*covered",
     "calibration.py store": r"0.01 to +5 .*share in the outermost shell",
+    "chosen_basis.py commands; chosen_basis.py measure": r"double dot: \d.* orbitals.*the measure takes \d",
     "chunks.py": r"2 workers: \d.*of the memory of a single one",
     "basis_calibration.py": r"auto all +2 .*fixed all +2 ",
     "close_levels.py": r"with_one_vector +\d+ iterations.*with_block +\d+ iterations",
