@@ -65,10 +65,10 @@ def measure() -> None:
         return outcome
 
     for name, dot in sized(list(FIXED.items()), list(FIXED.items())[:1]):
-        for strength in (0.99, 1):  # the first call imports and compiles
+        for size in (12, dot["basis_size"]):  # the first call imports and compiles
             started = time.perf_counter()
             with patch.object(fixed, "measured", timed):
-                solve(**dot, strength=strength, threads=1)
+                solve(**dot | {"basis_size": size}, threads=1)
             whole = time.perf_counter() - started
         print(f"{name}: the measure takes {spent[-1]:.2f} of {whole:.2f} s, or {spent[-1] / whole:.0%}", flush=True)
 

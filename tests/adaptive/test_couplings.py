@@ -52,3 +52,12 @@ def test_the_weights_with_one_and_two_electrons_in_the_pool(model, up, down):
         assert np.trace(coupling.singles) == pytest.approx(weights[1], rel=1e-3, abs=1e-12)
         assert coupling.doubles.sum() == pytest.approx(weights[2], rel=1e-3, abs=1e-12)
         assert np.trace(coupling.density_of_doubles) == pytest.approx(2 * weights[2], rel=1e-3, abs=1e-12)
+
+
+def test_a_convolution_gives_the_potentials_of_the_matrix(model, monkeypatch):
+    monkeypatch.setattr("qdflow.adaptive.space.plane._ELEMENTS_PER_CELL", 0)
+    space, nodes, values = model[2][:3]
+    for row, label in zip(values.rows, values.labels, strict=True):
+        density, own = (values.rows[0].conj() * row)[None, ::2], space.unsigned(label - values.labels[0])
+        by_matrix = density @ space.interaction(own, nodes, nodes[::2]).T
+        np.testing.assert_allclose(space.potentials(density, own, nodes[::2], nodes), by_matrix, atol=1e-12)

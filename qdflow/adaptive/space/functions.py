@@ -60,15 +60,18 @@ class Functions:
         A direction counts by its singular value, which must exceed `faintest`.
         """
         rest = self.outside(among)
-        weights, rows = np.zeros(len(rest)), np.zeros_like(rest.rows)
-        for _, own in classes_of(rest.labels):  # the overlaps of all labels at once could fill gigabytes
-            values, columns = np.linalg.eigh(-rest[own].overlaps(rest[own]))
-            weights[own], rows[own] = -values, columns.T @ rest.rows[own]
+        weights, mixtures = np.zeros(len(rest)), {}
+        for label, own in classes_of(rest.labels):  # the overlaps of all labels at once could fill gigabytes
+            alike = rest[own]
+            weights[own], mixtures[label] = np.linalg.eigh(alike.overlaps(alike))
         order = np.argsort(-weights, kind="stable")
         count = min(most, int((weights > max(faintest**2, 1e-13 * weights.max())).sum()))
         kept = order[: whole_levels(weights[order], count)]
-        found = replace(rest, rows=rows)[kept].times(1 / np.sqrt(weights[kept, None]))
-        return found.outside(among).orthonormal()
+        found = rest[kept]
+        for label, new in classes_of(found.labels):
+            own = np.flatnonzero(rest.labels == label)
+            found.rows[new] = mixtures[label][:, np.searchsorted(own, kept[new])].T @ rest.rows[own]
+        return found.times(1 / np.sqrt(weights[kept, None])).outside(among).orthonormal()
 
     def orthonormal(self) -> "Functions":
         """The nearest orthonormal ones, by Loewdin's rule."""

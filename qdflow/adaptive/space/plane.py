@@ -4,7 +4,6 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from qdflow.adaptive.space.functions import Functions, classes_of
 from qdflow.adaptive.space.space import Repulsion, Space
@@ -23,6 +22,7 @@ _FEWEST_SINES, _FINER = 24, 1.3
 _DIRECTIONS = np.radians([0, 30, 60, 90])  # with their mirror images, twelve
 _AROUND_A_DOT = 8.0  # oscillator lengths
 _MIRRORED = 1e-7  # in the unit of energy, where the electrons could be
+_ELEMENTS_PER_CELL = 8  # of the matrix W, that cost as much as one cell of a convolution
 _KERNEL_SAMPLES = 6  # of a shortest wave's half, for a spline
 
 
@@ -178,7 +178,7 @@ class PlaneSpace(Space[PlaneOrbitals]):
 
     @cached_property
     def _kernel(self) -> Floats:
-        """W [u, v, u', v'] as a view: the interaction without the wavenumbers that the grid lacks."""
+        """W at each difference of two cells: the interaction without the wavenumbers that the grid lacks."""
         from scipy import interpolate, special  # slow to import
 
         highest, steps = np.pi / self._spacings.max(), [np.arange(1 - own, own) for own in self._points]
@@ -186,15 +186,36 @@ class PlaneSpace(Space[PlaneOrbitals]):
         samples = np.arange(0, distances.max() + np.pi / highest, np.pi / highest / _KERNEL_SAMPLES)
         k, weights = momentum_rule(highest, distances.max(), self.repulsion.screening)
         spline = interpolate.CubicSpline(samples, special.j0(np.outer(samples, k)) @ weights, bc_type="clamped")
-        return sliding_window_view(self.repulsion.strength * spline(distances), tuple(self._points))[::-1, ::-1]
+        return np.asarray(self.repulsion.strength * spline(distances))
+
+    @cached_property
+    def _images(self) -> list[tuple[Ints, Ints]]:
+        """For each symmetry, the cells of the whole grid to which it takes the nodes."""
+        cells = [own.ravel() for own in np.meshgrid(*self._cells, indexing="ij")]
+        u, v = ([own, count - 1 - own] for own, count in zip(cells, self._points, strict=True))
+        return [(u[flip_u], v[flip_v]) for (flip_u, flip_v), _ in self._flips]
 
     def interaction(self, label: int, rows: Ints, columns: Ints) -> Floats:
-        (first_u, first_v), (i, j) = (own[0] for own in self._cells), np.divmod(rows, len(self._g))
-        total = np.zeros((len(rows), len(self._f), len(self._g)))
-        for flips, bits in self._flips:
-            image = np.flip(self._kernel, tuple(2 + side for side in (0, 1) if flips[side]))[..., first_u:, first_v:]
-            (np.subtract if _sign(label & bits) < 0 else np.add)(total, image[first_u + i, first_v + j], out=total)
-        return total.reshape(len(rows), -1).take(columns, axis=1) / len(self._flips)
+        offsets = [u * self._kernel.shape[1] + v for u, v in self._images]
+        total, starts = np.zeros((len(rows), len(columns))), offsets[0][rows, None] + self._kernel.size // 2
+        for image, (_, bits) in zip(offsets, self._flips, strict=True):
+            elements = self._kernel.take(starts - image[columns])
+            (np.subtract if _sign(label & bits) < 0 else np.add)(total, elements, out=total)
+        return total / len(self._flips)
+
+    def potentials(self, densities: Numbers, label: int, of: Ints, at: Ints) -> Numbers:
+        """For a few densities, a convolution by Fourier's transform costs less than to make the matrix."""
+        from scipy import fft  # slow to import
+
+        if len(densities) * self._kernel.size * _ELEMENTS_PER_CELL > len(of) * len(at) * len(self._flips):
+            return super().potentials(densities, label, of, at)
+        shape = [fft.next_fast_len(own) for own in self._kernel.shape]
+        whole = np.zeros((len(densities), *self._points), dtype=densities.dtype)
+        for (u, v), (_, bits) in zip(self._images, self._flips, strict=True):
+            whole[:, u[of], v[of]] = _sign(label & bits) / len(self._flips) * densities
+        u, v = (own[at] + count - 1 for own, count in zip(self._images[0], self._points, strict=True))
+        potentials = fft.ifft2(fft.fft2(whole, shape) * fft.fft2(self._kernel, shape), overwrite_x=True)[:, u, v]
+        return np.asarray(potentials if np.iscomplexobj(densities) else potentials.real)
 
     def folded(self, places: Floats) -> tuple[Floats, Floats]:
         own = np.array(self.box.frame.from_plane(*places.T))
