@@ -29,6 +29,8 @@ def measured(assignment: Assignment, found: Outcome, threads: int) -> Outcome:
     pair = this.spectrum.lowest_of_each_spin
     arrays = found.small_arrays | ({"exchange_outside": this.spectrum.parts[pair]} if pair else {})
     found = replace(found, small_arrays=arrays, seconds=found.seconds + time.monotonic() - started)
+    if len(found.states) > (shown := assignment.point.wanted.states):  # a drive has a second state sought
+        this = this._replace(spectrum=replace(this.spectrum, aim=this.spectrum.aim._replace(states=shown)))
     return with_cautions(found, of_fixed_basis(this, dot.material.bohr_nm if dot.material else None, dot.dimensions))
 
 
