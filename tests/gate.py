@@ -22,10 +22,10 @@ class Gate:
         shutil.copy(Path(__file__).with_name("gatekeeper.py"), folder / "sitecustomize.py")
         self.open()
 
-    def hold(self, after, file="zarr.json", family=False):
-        """Let each point, or else each family, write this many checkpoints, and stop the next just before `file`."""
+    def hold(self, after, file="zarr.json", family=False, stage=""):
+        """Let each point, family or stage write this many checkpoints, and stop the next just before `file`."""
         self._orders, self._after = self._orders + 1, after
-        self._order({"number": self._orders, "after": after, "file": file, "family": family})
+        self._order({"number": self._orders, "after": after, "file": file, "stage": "-family" if family else stage})
 
     def wait(self, seconds=120):
         """Until a process is held."""

@@ -10,7 +10,7 @@ import sys
 import time
 
 _FOLDER = os.path.dirname(__file__)
-_IN_A_CHECKPOINT = re.compile(r"/checkpoints/\w+(?P<family>-family)?-(?P<serial>\d+)-\w+/(?P<file>.+)")
+_IN_A_CHECKPOINT = re.compile(r"/checkpoints/\w+(?P<stage>-family|-basis\d+|)-(?P<serial>\d+)-\w+/(?P<file>.+)")
 
 
 def _hold_if_ordered(event, arguments):
@@ -29,7 +29,7 @@ def _hold_if_ordered(event, arguments):
 def _order_for(place):
     with open(f"{_FOLDER}/order.json") as file:
         order = json.load(file)
-    is_meant = order and (order["file"], order["family"]) == (place["file"], bool(place["family"]))
+    is_meant = order and (order["file"], order["stage"]) == (place["file"], place["stage"])
     return order if is_meant and int(place["serial"]) >= order["after"] else None
 
 

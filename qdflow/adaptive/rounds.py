@@ -14,6 +14,7 @@ from qdflow.base.arrays import Floats
 from qdflow.fci.block import search
 from qdflow.fci.block.search import BlockSearch
 from qdflow.fci.solution import Level
+from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.wells.interaction import well_integrals
 from qdflow.model.diagnostics.outside import estimate
 from qdflow.model.orbitals.orbital_set import OrbitalSet, Size
@@ -46,9 +47,11 @@ def determinants_in(functions: Functions, space: Space, electrons: int, aim: Aim
     return sum(sector.dimension for sector in sectors) if sectors[0].countable else np.inf
 
 
-def search_in(landscape: Landscape, orbitals: WellOrbitals, aim: Aim, allowed: float, threads: int) -> BlockSearch:
+def search_in(
+    landscape: Landscape, orbitals: WellOrbitals, aim: Aim, allowed: float, threads: int, known: Integrals | None = None
+) -> BlockSearch:
     """For levels that are sharp enough for an uncertainty that is `allowed`, in the unit of energy."""
-    integrals = well_integrals(orbitals, landscape.repulsion.screening)
+    integrals = known or well_integrals(orbitals, landscape.repulsion.screening)
     coupling = landscape.repulsion.strength / np.sqrt(orbitals.unit)
     shares = landscape.dots.shares(orbitals) if len(landscape.dots) > 1 else None
     sectors = sectors_of(integrals.orbitals, landscape.electrons, aim)

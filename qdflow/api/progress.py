@@ -108,6 +108,7 @@ class Progress(Observer):
                 state = (
                     f"{_time_text(point, progress['time_reached'])}, energy {energy}, error {progress['residual']:.1e}"
                 )
+                state += f", in {progress['chosen_orbitals']} orbitals" if "chosen_orbitals" in progress else ""
             if self._is_line_due(always=False):
                 self._log(f"  {point.caption()}: {state}")
         self._running[point.key] = (point, state)

@@ -17,7 +17,7 @@ from qdflow.adaptive.drive.sheet import compressed, gauge_factor
 from qdflow.adaptive.landscape import Landscape
 from qdflow.adaptive.outside.field import field_of
 from qdflow.adaptive.outside.pool import pool_of
-from qdflow.adaptive.space.functions import Functions, classes_of
+from qdflow.adaptive.space.functions import Functions, classes_of, eigenvectors
 from qdflow.adaptive.space.plane import PlaneSpace
 from qdflow.adaptive.space.radial import RadialSpace
 from qdflow.base.arrays import Complexes, Numbers
@@ -31,6 +31,8 @@ _MOST_POINTS = 128**2
 _FAINTEST_ALONE, _FAINTEST, _FAINTER = 0.01, 1.0, 0.3
 _UNVISITED, _AMPLITUDE_OF_MINIMA = 1e-2, 0.15
 _OF_CHANGE = 0.5  # electrons
+_MAIN, _SPARE = 0.02, 3
+_HIGHEST = 5.0  # above the main orbitals, in units of energy times the root of the number of orbitals
 
 
 class Cover(NamedTuple):
@@ -91,7 +93,13 @@ class Covering:
         if len(known) >= count:
             return known
         field = field_of(self.space, known, self.space.as_matrix(density), self._landscape.dots)
-        return (known + pool_of(self.space, field, field.values[:0], count - len(known) + 1))[:most]
+        pool = pool_of(self.space, field, field.values[:0], count - len(known) + _SPARE)
+        # The pool's spikes, as at a kink of the well, would add little but make each step in time far dearer.
+        energies, columns, labels = eigenvectors(pool.overlaps(self.space.one_body(pool)), pool.labels)
+        main = field.natural[field.occupations > _MAIN * field.occupations[0]]
+        occupied = main.overlaps(self.space.one_body(main)).diagonal().real.max()
+        is_smooth = energies < occupied + _HIGHEST * np.sqrt(count) * self.space.unit
+        return (known + pool.mixed(columns, labels)[is_smooth])[:most]
 
     def _with_snapshots(self, count: int) -> Functions:
         rest = self._snapshots.outside(self._basis)

@@ -27,6 +27,7 @@ _WINDOW, _WINDOW_ENDS = 3.5, 4.0  # the width of the filter in 1 / unit, and its
 _BY_OCCUPATION = 0.05  # in the unit of energy: it tells apart orbitals of one energy
 _LOOKS, _VALUES_AT_ONCE = 400, 2**15
 _MOST_SNAPSHOTS = 300
+_TURNED = 4.0  # the most that a change of phase can move, over the weight itself
 
 
 class Task(NamedTuple):
@@ -88,6 +89,7 @@ class _Run:
             self._well += self._field.of(orbitals * np.sqrt(occupations)[:, None, None])
         self._half, self._whole = sheet.drift(self._kicks.length / 2), sheet.drift(self._kicks.length)
         self._roots, self._start = self._stationary(occupations, orbitals)
+        self._tails = sheet.at_rims(self._roots * self._start)
         self.trail = Trail(sheet, max(task.moved, FAINTEST_MOTION**2), self._start[:0])
 
     def _phases(self, potentials: Floats, length: float) -> Complexes:
@@ -118,7 +120,7 @@ class _Run:
     def follow(self, check: Callable[[], object]) -> tuple[Sheet, float] | None:
         """To the end, or until it has a better sheet and rate to start anew with."""
         kicks, trail, task, start = self._kicks, self.trail, self._task, self._roots * self._start
-        if better := self._better(self._sheet.at_rims(start), self._tolerated(1.0), start, self._well):
+        if better := self._better(self._tails, self._tolerated(1.0), start, self._well):
             return better
         between_looks, between_samples = (kicks.count // _LOOKS + 2) | 1, kicks.count // self._intervals
         at_rest = self._field.of(self._half(start)) if self._field else 0.0
@@ -152,7 +154,8 @@ class _Run:
     def _look(self, orbitals: Complexes, potential: Floats, share_of_time: float) -> tuple[Sheet, float] | None:
         trail = self.trail
         moved = orbitals - np.tensordot(overlaps(self._start, orbitals).T, self._start, 1)
-        weight, rims = float(np.vdot(moved, moved).real), self._sheet.at_rims(moved)
+        # The steps give the start faint tails all over the sheet, which a drive turns round long before it moves much.
+        weight, rims = float(np.vdot(moved, moved).real), (self._sheet.at_rims(moved) - _TURNED * self._tails).clip(0)
         trail.moved, trail.at_rims = max(trail.moved, weight), max(trail.at_rims, float(rims.sum()))
         if self._task.enough == inf:
             trail.snapshots = np.concatenate([trail.snapshots, moved * np.sqrt(share_of_time)])

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, special
 
 from qdflow.adaptive.space.space import Repulsion
-from qdflow.base.arrays import Complexes, Floats, Numbers, Scalar
+from qdflow.base.arrays import Complexes, Floats, Numbers
 from qdflow.integrals.momenta import momentum_rule
 from qdflow.wells.orbitals import PlaneOrbitals, sines_at
 from qdflow.wells.solvers.box_hamiltonian import gauge_factor, gauge_of
@@ -62,16 +61,17 @@ class Sheet:
         for axis, half, step in zip(self.axes, self.box.half_widths, self.spacings, strict=True):
             fading = special.erf((half - np.abs(axis)) / (_RIM_CELLS * step))
             waves.append(sines_at(axis, half, len(axis) - 1) * (np.sqrt(step) * fading)[:, None])
-        labels, placement = np.zeros(len(functions), dtype=np.int64), np.array([*self.box.frame, *self.box[1]])
+        energies, placement = np.zeros(len(functions)), np.array([*self.box.frame, *self.box[1]])
         (f, g), (same_u, same_v) = waves, (np.eye(own - 1) for own in self.points)
         core = f.T @ functions @ g
-        return PlaneOrbitals(0.0 * labels, labels, unit, self.omega_c, core, same_u, same_v, placement, np.zeros(2))
+        labels = np.zeros(len(functions), dtype=np.int64)
+        return PlaneOrbitals(energies, labels, unit, self.omega_c, core, same_u, same_v, placement, np.zeros(2))
 
     def drift(self, time: float) -> Callable[[Complexes], Complexes]:
-        """exp(-i (T_u + T_v) time), without an error in a field too. The two are then the halves of an oscillator, so
+        """exp(-i (T_u + T_v) time), which is exact in a field too.
 
-        it is exp(-i a T_u) exp(-i b T_v) exp(-i a T_u), with a = tan(omega_c time / 2) / omega_c and
-        b = sin(omega_c time) / omega_c.
+        The two are then the halves of an oscillator, so it is exp(-i a T_u) exp(-i b T_v) exp(-i a T_u), with
+        a = tan(omega_c time / 2) / omega_c and b = sin(omega_c time) / omega_c.
         """
         (u, v), (k_u, k_v), omega_c, alpha = self.axes, self._wavenumbers, self.omega_c, gauge_of(self.box)
         if not omega_c:
@@ -125,11 +125,11 @@ class MeanField:
         return np.asarray(hartree - (of_hole + faint * hartree / density.sum()) / (density + faint))
 
 
-def overlaps(bras: NDArray[Scalar], kets: NDArray[Scalar]) -> NDArray[Scalar]:
+def overlaps(bras: Numbers, kets: Numbers) -> Numbers:
     return np.asarray((bras.reshape(len(bras), -1) @ kets.reshape(len(kets), -1).conj().T).conj())
 
 
-def compressed(functions: NDArray[Scalar]) -> NDArray[Scalar]:
+def compressed(functions: Numbers) -> Numbers:
     """Fewer and orthogonal ones, with about the same sum of projectors."""
     if not len(functions):
         return functions

@@ -4,10 +4,13 @@ An evolution asks more of the search than the point itself does, so the search t
 electrons with `effective-cut` have only the states below the cut.
 """
 
+from math import comb, prod
+
 from qdflow.model.interaction.effective_cut import is_cut_pair, pair_states_below_cut
 from qdflow.model.point import Point
 
 _TIGHTER, _TIGHTEST = 0.01, 1e-10
+_ROOM_FOR_A_DRIVE = 1.3  # in orbitals
 
 
 def is_driven(point: Point) -> bool:
@@ -23,6 +26,15 @@ def search_tolerance(point: Point) -> float:
     """A state is off by its residual over the gap to the next, so it is sought more tightly than it is followed."""
     tolerance = point.effort.tolerance
     return max(_TIGHTER * tolerance, min(tolerance, _TIGHTEST)) if is_driven(point) else tolerance
+
+
+def most_determinants(point: Point) -> float:
+    """For the states in chosen orbitals. A drive may break every symmetry, and needs room for more orbitals."""
+    if not (is_driven(point) and point.basis.is_auto):
+        return point.basis.max_determinants
+    sector = point.sector
+    share = whole_dimension(point) / prod(comb(len(sector.orbitals), own) for own in (sector.up, sector.down))
+    return point.basis.max_determinants * share / _ROOM_FOR_A_DRIVE**point.dot.electrons
 
 
 def is_few_electron(point: Point, chunks: int | None) -> bool:

@@ -16,6 +16,7 @@ _HEADINGS = {
     "total_spin": "S",
     "lowest_spin": "lowest S",
     "chosen_orbitals": "orbitals",
+    "evolution_uncertainty": "curves within",
     "total_l": "L",
     "closed_shell": "from N",
     "one_particle_weight": "1p weight",

@@ -38,6 +38,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     "splitting_mhz": lambda mhz: _in_full(mhz, 6),
     "uncertainty_mhz": lambda mhz: _in_full(mhz, 2),
     **dict.fromkeys((*SPIN_NAMES, "lowest_spin"), spin_text),
+    "evolution_uncertainty": "{:.2%}".format,
     "last_energy": "({:.6f})".format,
     "residual": "{:.0e}".format,
     "dimension": lambda count: f"{count:,}" if count < 10**18 else f"~10^{len(str(count)) - 1}",
@@ -84,7 +85,7 @@ def tabulate(rows: Sequence[Row], figures: Sequence[str]) -> Table:
 
 def tabulate_results(rows: Sequence[Row]) -> Table:
     of_the_solver = ("residual", "iterations", "checkpoint", "seconds", "status")
-    of_the_basis = ("uncertainty", "uncertainty_mev", "chosen_orbitals")
+    of_the_basis = ("uncertainty", "uncertainty_mev", "chosen_orbitals", "evolution_uncertainty")
     figures = ("dimension", "energy", "energy_mev", *of_the_basis, *_OF_METHODS, "last_energy", "total_spin")
     return tabulate(rows, (*figures, *of_the_solver))
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from qdflow.adaptive.choice.demands import Aim
 from qdflow.base.errors import NotConvergedError
 from qdflow.graph.tasks.iteration import Channel
-from qdflow.methods.fci.stages import search_tolerance, states_sought
+from qdflow.methods.fci.stages import most_determinants, search_tolerance, states_sought
 from qdflow.model.point import Point
 
 
 def aim_of(point: Point) -> Aim:
     wanted, basis = point.wanted, point.basis
     sz, one_spin = (wanted.sz, False) if wanted.spin is None else (wanted.spin, True)
-    limits = basis.accuracy, basis.max_determinants, search_tolerance(point)
+    limits = basis.accuracy, most_determinants(point), search_tolerance(point)
     return Aim(wanted.M, sz, one_spin, states_sought(point), *limits)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from qdflow.adaptive.drive.cover import GROWTH, Cover, Covering, cover_of
 from qdflow.adaptive.drive.curves import curves_apart
-from qdflow.adaptive.landscape import landscape_of
+from qdflow.adaptive.landscape import Landscape, landscape_of
 from qdflow.adaptive.rounds import levels_from, measured_round, search_in
 from qdflow.base.arrays import Numbers
 from qdflow.base.stages import OF_BASIS
@@ -20,12 +20,15 @@ from qdflow.graph.fci.basis.doubts import with_cautions
 from qdflow.graph.fci.evolution.iteration import MEAN_DENSITY
 from qdflow.graph.fci.evolution.outside import curves_of, setting_of
 from qdflow.graph.fci.evolution.stage import evolve, remove_arrays
+from qdflow.graph.tasks.inputs import integrals
 from qdflow.graph.tasks.iteration import Assignment, TaskChannel
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Outcome
+from qdflow.integrals.blocks import Integrals
 from qdflow.methods.fci.basis_estimate import CHOOSE
 from qdflow.model.diagnostics.verdicts import UNMET_ACCURACY
 from qdflow.model.point import Point
+from qdflow.wells.orbitals import WellOrbitals
 
 _MOST_ORBITALS, _MOST_ORBITALS_ALONE = 110, 300
 _SLOWEST_POWER, _FASTEST_POWER = 1.3, 3.0  # with which the error falls in the number of orbitals
@@ -39,61 +42,81 @@ _ESCAPES = (
 )
 
 
-class _Grown(NamedTuple):
-    """The states in the next orbitals, and the share of the scout's snapshots that those lack."""
+class _Try(NamedTuple):
+    """The evolution in one basis."""
 
-    found: Outcome
-    lacking: float
+    orbitals: WellOrbitals
+    evolved: Outcome
+    mean_density: Numbers
+    lacking: float  # the share of the scout's snapshots that lies outside the orbitals
+
+    @property
+    def densities(self) -> tuple[Numbers, Numbers]:
+        return self.evolved.small_arrays["density_matrices"][0].sum(axis=0).conj(), self.mean_density
 
 
 def evolve_in_chosen(job: Job, at_rest: Outcome) -> Outcome:
     """The point's whole outcome, from that of the orbitals that were chosen for its states."""
     started, accuracy, most = time.monotonic(), job.point.basis.accuracy, _most_orbitals(job.point)
-    first = _in_orbitals_of(job, at_rest)
-    cover = job.call("scout", _cover, first.assignment, at_rest)
+    job = job.on(job.point.with_stored_orbitals(at_rest.small_arrays.__getitem__))
+    remove_arrays(job, at_rest, list(at_rest.stored_arrays))
+    cover, tries = job.call("scout", _cover, job.assignment, at_rest), list[_Try]()
     seconds = at_rest.seconds + time.monotonic() - started
-    last, density, number, by_change = at_rest, None, 0, 0.0
     while True:
-        before = _in_orbitals_of(job, last).point
-        grown = job.call(CHOOSE, _grown, first.assignment, before, cover, density, number, job.estimate.threads)
-        remove_arrays(job, last, list(last.stored_arrays))
-        own = _in_orbitals_of(job, grown.found)
-        shares = (_SHARES[min(number, len(_SHARES) - 1)], _SHARES[min(number + 1, len(_SHARES) - 1)])
-        own.assignment = replace(own.assignment, stage=f"{OF_BASIS}{number}", shares=shares)
-        evolved = evolve(own, replace(grown.found, message=at_rest.message, seconds=seconds + grown.found.seconds))
+        started = time.monotonic()
+        last = (tries[-1].orbitals, tries[-1].densities) if tries else (job.point.attached_orbitals, None)
+        orbitals, lacking = job.call(CHOOSE, _next_orbitals, job.assignment, cover, len(tries), *last)
+        own = _in_basis(job, orbitals, len(tries))
+        found = own.call("states", _states_in, job.assignment, orbitals, integrals(own), job.estimate.threads)
+        evolved = evolve(own, replace(found, message=at_rest.message, seconds=seconds + time.monotonic() - started))
         if evolved.status != "converged":
             return evolved
-        size, curves, unit = own.point.basis.size, curves_of(evolved), own.point.hamiltonian.frequency
-        doubt = curves_apart(curves, cover.curves, unit) if cover.curves else inf
-        if number and size > before.basis.size:
-            growth, earlier = size / before.basis.size, by_change
-            by_change = _still_to_come(last, evolved, growth) * curves_apart(curves, curves_of(last), unit)
-            # A step may add only orbitals that matter little, so the error is not believed to fall all at once.
-            doubt = min(doubt, max(by_change, earlier / growth**_FASTEST_POWER, grown.lacking))
-        doubt = max(doubt, cover.at_rims)
-        arrays = dict(evolved.small_arrays)
-        density = arrays["density_matrices"][0].sum(axis=0).conj(), arrays.pop(MEAN_DENSITY)
-        needed = size * max(_LEAST_GROWTH, (doubt / accuracy) ** (1 / _FASTEST_POWER) if number else 0)
-        is_stuck = number > 0 and size == before.basis.size
-        if doubt <= accuracy or cover.at_rims > accuracy or needed > most or is_stuck:
+        tries.append(_Try(orbitals, evolved, evolved.small_arrays.pop(MEAN_DENSITY), lacking))
+        doubt, seconds = _doubt(tries, cover), evolved.seconds
+        if doubt <= accuracy or cover.at_rims > accuracy or not _is_within_reach(tries, doubt / accuracy, most):
             break
-        last, seconds, number = evolved, evolved.seconds, number + 1
-    details = evolved.details | ({"evolution_uncertainty": doubt} if doubt < inf else {})
-    evolved = replace(evolved, small_arrays=arrays, details=details)
+        remove_arrays(job, evolved, list(evolved.stored_arrays))
+    if doubt < inf:
+        evolved = replace(evolved, details=evolved.details | {"evolution_uncertainty": doubt})
     if doubt <= accuracy:
         return evolved
     return with_cautions(evolved, [_ESCAPES if cover.at_rims > accuracy else _at_limit(job.point, most)])
 
 
-def _still_to_come(smaller: Outcome, larger: Outcome, growth: float) -> float:
-    """The error of the larger basis over the change from the smaller. It falls no faster than that of the energy."""
-    before, now = (own.states[0]["energy_in_basis"] - own.states[0]["energy"] for own in (smaller, larger))
-    by_energy = now / max(before - now, now / _MOST_TO_COME) if now > _SHARP * abs(larger.states[0]["energy"]) else 0.0
-    return float(max(1 / (growth**_SLOWEST_POWER - 1), by_energy))
+def _in_basis(job: Job, orbitals: WellOrbitals, number: int) -> Job:
+    own = job.on(replace(job.point, attached_orbitals=orbitals))
+    before, after = (_SHARES[min(index, len(_SHARES) - 1)] for index in (number, number + 1))
+    own.assignment = replace(own.assignment, stage=f"{OF_BASIS}{number}", shares=(before, after))
+    return own
 
 
-def _in_orbitals_of(job: Job, found: Outcome) -> Job:
-    return job.on(job.point.with_stored_orbitals(found.small_arrays.__getitem__))
+def _doubt(tries: list[_Try], cover: Cover) -> float:
+    """Of the last one's curves, as a share of their swing. The scout's own curves judge those of one electron."""
+    this = tries[-1]
+    doubt = curves_apart(curves_of(this.evolved), cover.curves, this.orbitals.unit) if cover.curves else inf
+    if len(tries) > 1 and (growth := len(this.orbitals) / len(tries[-2].orbitals)) > 1:
+        # A step may add only orbitals that matter little, so the error is not believed to fall all at once.
+        earlier = _still_to_come(*tries[-3:-1]) / growth**_FASTEST_POWER if len(tries) > 2 else 0.0
+        doubt = min(doubt, max(_still_to_come(*tries[-2:]), earlier, this.lacking))
+    return max(doubt, cover.at_rims)
+
+
+def _still_to_come(smaller: _Try, larger: _Try) -> float:
+    """The error of the larger basis, from the change since the smaller. It falls no faster than that of the energy."""
+    states = smaller.evolved.states[0], larger.evolved.states[0]
+    before, now = (own["energy_in_basis"] - own["energy"] for own in states)
+    by_energy = now / max(before - now, now / _MOST_TO_COME) if now > _SHARP * larger.orbitals.unit else 0.0
+    by_size = 1 / ((len(larger.orbitals) / len(smaller.orbitals)) ** _SLOWEST_POWER - 1)
+    change = curves_apart(curves_of(larger.evolved), curves_of(smaller.evolved), larger.orbitals.unit)
+    return float(max(by_size, by_energy) * change)
+
+
+def _is_within_reach(tries: list[_Try], excess: float, most: int) -> bool:
+    """Whether so many orbitals could bring the uncertainty down by this factor."""
+    size = len(tries[-1].orbitals)
+    if len(tries) == 1:
+        return size * _LEAST_GROWTH <= most
+    return size > len(tries[-2].orbitals) and size * max(_LEAST_GROWTH, excess ** (1 / _FASTEST_POWER)) <= most
 
 
 def _most_orbitals(point: Point) -> int:
@@ -115,26 +138,29 @@ def _cover(assignment: Assignment, found: Outcome) -> Cover:
     return cover_of(setting_of(assignment, found), assignment.point.basis.accuracy, TaskChannel(assignment).check)
 
 
-def _grown(
-    assignment: Assignment,
-    before: Point,
-    cover: Cover,
-    densities: tuple[Numbers, Numbers] | None,
-    number: int,
-    threads: int,
-) -> _Grown:
-    """The assignment has the orbitals of the states at rest, and the point `before` those of the last evolution."""
-    started, point, dot, aim = time.monotonic(), assignment.point, assignment.point.dot, aim_of(assignment.point)
-    assert point.attached_orbitals and before.attached_orbitals
-    potential, most = dot.one_electron.potential(assignment.storage), _most_orbitals(point)
-    landscape = landscape_of(dot, potential, point.attached_orbitals)
-    covering = Covering(landscape, before.attached_orbitals, cover, aim.accuracy, number)
-    # The first basis of interacting electrons must leave room for a second.
+def _landscape(assignment: Assignment) -> Landscape:
+    """In these tasks the assignment has the orbitals of the states at rest."""
+    dot, orbitals = assignment.point.dot, assignment.point.attached_orbitals
+    assert orbitals
+    return landscape_of(dot, dot.one_electron.potential(assignment.storage), orbitals)
+
+
+def _next_orbitals(
+    assignment: Assignment, cover: Cover, number: int, last: WellOrbitals, densities: tuple[Numbers, Numbers] | None
+) -> tuple[WellOrbitals, float]:
+    """And the share of the snapshots that they lack. The first must leave room for a second, to compare with."""
+    point, most = assignment.point, _most_orbitals(assignment.point)
+    covering = Covering(_landscape(assignment), last, cover, point.basis.accuracy, number)
     functions = covering.next(most, *densities) if densities else covering.first(int(most / GROWTH))
-    orbitals, watch = covering.space.orbitals_spanning(functions), SolverWatch(point, TaskChannel(assignment))
-    solver = search_in(landscape, orbitals, aim, _SHARP, threads)
+    return covering.space.orbitals_spanning(functions), covering.lacking(functions)
+
+
+def _states_in(assignment: Assignment, orbitals: WellOrbitals, known: Integrals, threads: int) -> Outcome:
+    landscape, aim = _landscape(assignment), aim_of(assignment.point)
+    solver = search_in(landscape, orbitals, aim, _SHARP, threads, known)
+    space = landscape.space_around(orbitals, is_exact=True)
+    watch = SolverWatch(assignment.point, TaskChannel(assignment))
     levels_from(solver, watch)
     solver.take_aim(replace(solver.aim, residual=min(solver.aim.residual, aim.tolerance)))
-    this = measured_round(landscape, covering.space, orbitals, aim, levels_from(solver, watch), is_fixed=False)
-    found = describe_round(assignment, this, watch.history)
-    return _Grown(replace(found, seconds=time.monotonic() - started), covering.lacking(functions))
+    this = measured_round(landscape, space, orbitals, aim, levels_from(solver, watch), is_fixed=False)
+    return describe_round(assignment, this, watch.history)

@@ -114,7 +114,9 @@ class Evolution:
 
     @property
     def own_figures(self) -> dict[str, float]:
-        return {"time_reached": self.share_done * self._point.options["duration"]}
+        point = self._point
+        chosen = {"chosen_orbitals": point.basis.size} if point.basis.is_auto else {}
+        return {"time_reached": self.share_done * point.options["duration"], **chosen}
 
     @property
     def share_done(self) -> float:
