@@ -6,7 +6,7 @@ occupied. That has what interacting electrons need to avoid each other, wherever
 
 from collections.abc import Callable
 from math import ceil
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -20,7 +20,8 @@ from qdflow.adaptive.outside.pool import pool_of
 from qdflow.adaptive.space.functions import Functions, classes_of, eigenvectors
 from qdflow.adaptive.space.plane import PlaneSpace
 from qdflow.adaptive.space.radial import RadialSpace
-from qdflow.base.arrays import Complexes, Numbers
+from qdflow.adaptive.space.space import Space
+from qdflow.base.arrays import Numbers
 from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
 from qdflow.wells.potential import Frame
 from qdflow.wells.solvers.outline import Box
@@ -50,7 +51,7 @@ def cover_of(setting: Setting, accuracy: float, check: Callable[[], object]) -> 
     return Cover(trail.sheet.in_sines(snapshots, setting.unit), at_rims, trail.curves if is_alone else None)
 
 
-def _in_unvisited_minima(setting: Setting, trail: Trail) -> Complexes:
+def _in_unvisited_minima(setting: Setting, trail: Trail) -> Numbers:
     """Gaussians where the mean field led no electron. Whether one goes there is for FCI to say."""
     sheet, packets = trail.sheet, []
     density, (x, y) = setting.density_on(sheet) + (np.abs(trail.snapshots) ** 2).sum(axis=0), sheet.places
@@ -72,9 +73,10 @@ class Covering:
         self._faintest = accuracy * (_FAINTEST_ALONE if landscape.electrons == 1 else _FAINTEST) * _FAINTER**number
         space = landscape.space_around(orbitals, is_exact=True)
         assert isinstance(space, PlaneSpace | RadialSpace)
-        self.space = space if number else space.holding(cover.snapshots)
-        self._basis = self.space.functions_of(orbitals)
-        self._snapshots = _principal(self.space.parts_of(cover.snapshots), self._faintest / 10)
+        space = space if number else space.holding(cover.snapshots)
+        self.space: Space = space
+        self._basis = cast(Space, space).functions_of(orbitals)
+        self._snapshots = _principal(space.parts_of(cover.snapshots), self._faintest / 10)
 
     def first(self, most: int) -> Functions:
         return self._with_snapshots(most - len(self._basis))

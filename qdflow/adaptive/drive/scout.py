@@ -16,7 +16,7 @@ from qdflow.adaptive.drive.curves import CURVES, FAINTEST_MOTION, Curves
 from qdflow.adaptive.drive.kicks import Kicks
 from qdflow.adaptive.drive.setting import Setting
 from qdflow.adaptive.drive.sheet import MeanField, Sheet, compressed, overlaps
-from qdflow.base.arrays import Complexes, Floats
+from qdflow.base.arrays import Complexes, Floats, Numbers
 from qdflow.wells.basin import walled
 from qdflow.wells.solvers.outline import Box
 
@@ -43,7 +43,7 @@ class Trail:
 
     sheet: Sheet
     moved: float  # the most at any time
-    snapshots: Complexes  # their projectors add up to the mean of that part's density matrix over time
+    snapshots: Numbers  # their projectors add up to the mean of that part's density matrix over time
     outside: float = 0.0  # the most that lay outside the basis
     place: tuple[float, float] = (0.0, 0.0)  # where that was densest
     at_rims: float = 0.0  # the most at the rims of the sheet

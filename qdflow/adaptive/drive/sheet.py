@@ -55,7 +55,7 @@ class Sheet:
         factor = gauge_factor(box, self.box, self.omega_c, *self.places) * np.sqrt(self.spacings.prod())
         return np.ascontiguousarray(np.moveaxis(values(*self.places), -1, 0) * factor)
 
-    def in_sines(self, functions: Complexes, unit: float) -> PlaneOrbitals:
+    def in_sines(self, functions: Numbers, unit: float) -> PlaneOrbitals:
         """The functions anywhere in the plane. They are neither orthonormal nor eigenfunctions, and fade at the rim."""
         waves = []
         for axis, half, step in zip(self.axes, self.box.half_widths, self.spacings, strict=True):
