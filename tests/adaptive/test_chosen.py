@@ -87,6 +87,13 @@ def test_one_state_of_the_chain_is_no_ferromagnet():
     assert row["total_spin"] == 0 and "message" not in row
 
 
+def test_an_accuracy_far_out_of_reach_ends_with_the_first_costly_round(monkeypatch):
+    monkeypatch.setattr("qdflow.adaptive.choice.growth._COSTLY", 0)
+    row = qdflow.solve(electrons=4, anisotropy=1.5, accuracy=1e-5, max_determinants=2e5).rows[0]
+    assert row["message"].startswith(UNMET_ACCURACY) and "max_determinants" in row["message"]
+    assert 2e5 / 15 < row["dimension"] < 2e5 / 3
+
+
 def test_it_says_what_stopped_it():
     rows = qdflow.solve(**ELLIPSE, accuracy=1e-4, max_determinants=400).rows
     assert rows[0]["message"].startswith(UNMET_ACCURACY) and "max_determinants" in rows[0]["message"]

@@ -22,6 +22,8 @@ _LEAST_GROWTH, _MOST_GROWTH, _MOST_GROWTH_OF_DETERMINANTS = 1.12, 2.0, 3
 _OVERSHOOT, _POWER_OF_EXCESS = 1.15, 0.6
 _FEW, _GROWTH_WHILE_TURNING = 16, 1.25
 _HOPELESS_POWER, _AMPLE = 2.5, 15  # the fastest fall of an uncertainty in a basis with so many orbitals per electron
+_OUT_OF_REACH = 1.5  # times the largest size: a growth that needs more ends with its first costly round
+_COSTLY, _COSTLY_SHARE = 2e6, 1 / 15  # determinants, and their share of the most. Such a round has more than both.
 _RIGHT_AT_ONCE = 0.01  # an excess under which the first orbitals need no second round
 _FIRST_ALLOWED, _FINEST_EDGES, _CRAMPED = 1e-4, 3e-7, 1e-6  # in the unit of energy
 _OF_EDGES, _MOST_SPACES = 0.1, 6  # the first as a share of the least uncertainty
@@ -149,6 +151,9 @@ class Growth:
         size, spectrum = len(this.orbitals), this.spectrum
         needed = size * spectrum.excess ** (1 / _HOPELESS_POWER)
         most = self._largest_size(this.outside.functions[:size])
+        costly = max(_COSTLY, _COSTLY_SHARE * self.aim.most_determinants)
+        if needed > _OUT_OF_REACH * most and self._determinants(this.outside.functions[:size]) > costly:
+            return End.ORBITALS if most >= MOST_ORBITALS else End.DETERMINANTS
         is_full = next_size < 1.05 * size and most < _LEAST_GROWTH * size
         if not is_full and (needed <= most or size < _AMPLE * self.landscape.electrons):
             return None
