@@ -51,6 +51,12 @@ def test_an_electron_reaches_a_dot_that_opens_slowly_and_a_fixed_basis_says_that
     assert LED_OUT in qdflow.solve(**dot, basis_size=6).rows[0]["message"]
 
 
+def test_the_uncertainty_of_the_curves_is_a_share_in_any_units(run):
+    dot = {"electrons": 1, "material": "Si", "confinement_mev": 2, "anisotropy": 1.3, "well_unit": "meV"}
+    results = run(**dot, drive="0.01*x", duration_ps=1, samples=2)
+    assert results.to_xarray(units="lab")["evolution_uncertainty"] == results.rows[0]["evolution_uncertainty"]
+
+
 def test_a_fixed_basis_says_what_it_cannot_be_excited_to():
     """This drive is in resonance with the third shell, and hardly touches the second."""
     dot = {"electrons": 1, "drive": "0.02*r^2*sin(2*t)", "duration": 30, "samples": 7, "tolerance": 1e-4}

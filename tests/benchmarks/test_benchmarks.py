@@ -25,6 +25,7 @@ RUNS = {
     "cost_model.py": r"narrow_entry.*davidson: iterations / formula = \d",
     "coupled_cluster.py; coupled_cluster.py --large": r"PySCF +20\.4282.*qdflow 20\.4282.*ccsd\(t\): \d",
     "coupled_cluster.py --eom; coupled_cluster.py --weights": r"one more, M = 1: \d.*both, .*weight 0.9 to 1: \d",
+    "drive_calibration.py": r"1 electrons, 1 dots: uncertainties \d",
     "evolution.py": r"1 Landau-Zener ramps: \d.*of plan.*error of <x> \d",
     "energy_cut.py large; energy_cut.py spaces 4; energy_cut.py calibration store": r"MB.*energy_cut 14 .*covered",
     "exchange_calibration.py store": r"ellipse .*all +\d+ +\d",
