@@ -104,6 +104,9 @@ class Progress(Observer):
             energy = _energy_text(point, progress["last_energy"], progress.get("error"))
             state = f"iteration {progress['iterations']}, energy so far {energy}"
             state += "" if "error" in progress else f", residual {progress['residual']:.1e}"
+            if "patches" in progress:
+                state = f"{progress['iterations']} of {progress['patches']} patches of dots"
+                state += f", energy so far {energy}" if "error" in progress else ""
             if "time_reached" in progress:
                 state = (
                     f"{_time_text(point, progress['time_reached'])}, energy {energy}, error {progress['residual']:.1e}"

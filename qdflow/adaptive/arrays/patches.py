@@ -31,6 +31,7 @@ def patches_up_to(order: int, bonds: Bools) -> dict[Patch, int]:
     """With the order of each, the small ones first.
 
     That is its size. But a ring of four comes with the triples, since nothing smaller foretells the exchange around it.
+    It then stands for the triples within it, which would have no weight.
     """
     orders: dict[Patch, int] = {(electron,): 1 for electron in range(len(bonds))}
     for size in range(2, order + 2):
@@ -41,7 +42,8 @@ def patches_up_to(order: int, bonds: Bools) -> dict[Patch, int]:
             if len(patch) == size - 1 and other not in patch
         }
         orders |= {own: size - (size == 4 and bool(bonds[np.ix_(own, own)].sum(0).min() > 1)) for own in sorted(grown)}
-    return {patch: own for patch, own in orders.items() if own <= order}
+    weights = weights_of([patch for patch, own in orders.items() if own <= order])
+    return {patch: orders[patch] for patch, weight in weights.items() if weight or orders[patch] < order}
 
 
 def parts_of(patch: Patch) -> list[Patch]:

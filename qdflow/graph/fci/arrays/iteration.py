@@ -13,7 +13,7 @@ from qdflow.adaptive.arrays.expansion import Expansion
 from qdflow.adaptive.arrays.manifold import Manifold
 from qdflow.adaptive.arrays.patches import Patch
 from qdflow.adaptive.choice.demands import Aim
-from qdflow.base.resources import IDLE_BYTES, Resources, format_bytes
+from qdflow.base.resources import IDLE_BYTES, Resources, format_bytes, format_roughly
 from qdflow.graph.fci.arrays.describing import described
 from qdflow.graph.fci.arrays.tasks import Found, Refusal, find_array, solve_patch
 from qdflow.graph.fci.basis.aims import aim_of
@@ -43,10 +43,10 @@ def solve_array(job: Job) -> Outcome:
     if occupied >= _MANY_DOTS and point.basis.size < _FEWEST_PER_DOT * occupied:
         return Outcome("failed", message=f"{since}, and {occupied} dots are too many to solve whole; {_REMEDY}")
     held = Resources(1, job.estimate.threads, job.estimate.memory + IDLE_BYTES)
-    if (memory := choice_estimate(point, held).memory) > job.estimate.memory:
-        need = f"to solve it whole needs {format_bytes(memory)} on one worker; lower max_determinants"
+    if (whole := choice_estimate(point, held)).memory > job.estimate.memory:
+        need = f"to solve it whole needs {format_bytes(whole.memory)} on one worker; lower max_determinants"
         return Outcome("failed", message=f"{since}, and {need}")
-    job.send({"note": f"solving it whole: {since}"})
+    job.send({"note": f"solving it whole, which may take {format_roughly(whole.seconds)}: {since}"})
     outcome = choose(job)
     return with_cautions(outcome, [f"{UNMET_ACCURACY}: {since}"] if UNMET_ACCURACY in (outcome.message or "") else [])
 
@@ -87,7 +87,8 @@ class _Patches:
 
     @property
     def own_figures(self) -> dict[str, float] | None:
-        return {"error": best.doubt(0)} if (best := self._expansion.best) else None
+        figures: dict[str, float] = {"patches": len(self._taken) + len(self._expansion.waiting)}
+        return figures | {"error": best.doubt(0)} if (best := self._expansion.best) else figures
 
     def step(self) -> None:
         self._start_ahead()
