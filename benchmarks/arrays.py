@@ -1,4 +1,4 @@
-"""Arrays of dots: the rows of six and of twelve as whole commands, and the uncertainty of patches against whole FCI.
+"""Arrays of dots: rows and grids as whole commands, and the uncertainty of patches against whole FCI.
 
 Usage: python benchmarks/arrays.py speed
        python benchmarks/arrays.py calibration [CASES [FIRST SEED]]
@@ -25,21 +25,25 @@ SILICON = {"material": "Si", "well_unit": "meV", "thickness_nm": 5}
 MHZ_PER_MEV = 241_798.9242
 
 
-def row(dots: int) -> str:
+def along(axis: str, dots: int) -> str:
+    """Dots of 4 meV, 55 nm apart."""
     half = 27.5 * (dots - 1)
-    return f"3.0569*(1-cos(2*pi*(min(max(x,-{half}),{half})+{half})/55))+0.019948*(y^2+max(abs(x)-{half},0)^2)"
+    walls = f"0.019948*max(abs({axis})-{half},0)^2"
+    return f"3.0569*(1-cos(2*pi*(min(max({axis},-{half}),{half})+{half})/55))+{walls}" if half else walls
 
 
 def speed() -> None:
     warm_up()
     flags = [word for name, value in SILICON.items() for word in (f"--{name.replace('_', '-')}", value)]
-    for dots, accuracy in sized([(6, 0.02), (12, 0.05)], [(6, 0.5)]):
-        run = qdflow("run", *flags, "--well", row(dots), "--electrons", dots, "--states", 2, "--accuracy", accuracy)
+    for columns, rows, accuracy in sized([(6, 1, 0.02), (12, 1, 0.05), (3, 2, 0.02), (4, 3, 0.05)], [(6, 1, 0.5)]):
+        array = "--well", f"{along('x', columns)}+{along('y', rows)}", "--electrons", columns * rows
+        run = qdflow("run", *flags, *array, "--states", 2, "--accuracy", accuracy)
         lowest, upper = run.rows
         gap, uncertainty = upper["energy_mev"] - lowest["energy_mev"], upper["splitting_uncertainty_mev"]
         print(
-            f"{dots} dots: the gap is {gap * MHZ_PER_MEV:.3f} +- {uncertainty * MHZ_PER_MEV:.3f} MHz, from "
-            f"{lowest['iterations']} patches in {run.seconds:.0f} s and {run.peak_bytes / 1e6:.0f} MB"
+            f"{rows} x {columns} dots: the gap is {gap * MHZ_PER_MEV:.3f} +- {uncertainty * MHZ_PER_MEV:.3f} MHz, from "
+            f"{lowest['iterations']} patches in {run.seconds:.0f} s and {run.peak_bytes / 1e6:.0f} MB",
+            flush=True,
         )
 
 
@@ -67,13 +71,11 @@ def calibration(cases: int = 12, first_seed: int = 0) -> None:
         if not isinstance(found := find_array(dot, NO_SOURCES), Found):
             print(f"{seed:4}  no array: {found.reason}")
             continue
-        array, given = (
-            found.array,
-            (basin_of(dot.one_electron.potential()), Repulsion(dot.strength, dot.screening), aim),
-        )
-        patches = {own: order for own, order in patches_up_to(3, bonds_of(array.places)).items() if len(own) < 4}
+        array, basin = found.array, basin_of(dot.one_electron.potential())
+        given = array, basin, Repulsion(dot.strength, dot.screening), aim
+        patches = patches_up_to(3, bonds_of(array.places))
         originals = {image_of(patch, array.images).original for patch in patches if len(patch) > 1}
-        solved = {patch: manifold_of(patch, array, *given, lambda *_: None) for patch in originals}
+        solved = {patch: manifold_of(patch, *given, lambda *_: None) for patch in originals}
         spectrum, splittings = summed(array, patches, solved, aim), whole.energies()[1:] - whole.energy
         differences = np.abs(spectrum.energies[1:] - spectrum.energies[0] - splittings)
         doubts = [(spectrum.doubt(state, 0), spectrum.doubt_of_order(state, 0)) for state in range(1, 6)]

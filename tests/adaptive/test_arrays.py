@@ -52,7 +52,8 @@ def test_a_grid_has_its_sides_as_bonds_and_each_is_counted_once():
     assert (bonds == (np.linalg.norm(GRID[:, None] - GRID, axis=2) == 1)).all()
     weights = weights_of(patches := list(patches_up_to(3, bonds)))
     assert [patch for patch in patches if len(patch) == 4] == [(0, 1, 2, 3), (2, 3, 4, 5)]
-    for patch in patches:
+    assert [patch for patch in patches if len(patch) == 3] == [(0, 2, 4), (1, 3, 5)]  # the others lie in rings
+    for patch in [*patches, (0, 1, 2)]:
         assert sum(weight for other, weight in weights.items() if set(patch) <= set(other)) == 1
 
 
@@ -136,15 +137,21 @@ def by_patches(dot, wanted):
     return summed(array, patches, solved, wanted)
 
 
-@pytest.mark.parametrize(
-    "given",
-    [
-        {"well": row(4) + "+0.012*x+0.25*sin(x/17+1)"},
-        pytest.param({"well": row(4) + "+0.25*y*cos(x/20)", "field_tesla": 1.5}, marks=pytest.mark.long),
-    ],
-    ids=["disordered", "zigzag in a field"],
-)
-def test_triples_give_the_levels_of_four_electrons(given):
+def test_triples_give_the_splittings_of_a_chain_of_four():
+    """The lowest of S = 1 and of S = 2, by FCI of all four electrons in the lowest 84 orbitals."""
+    point = qdflow.solve(**SILICON, well=row(4, 55, 3.0569), electrons=4, basis_size=4)
+    spectrum, mhz = (
+        by_patches(point.solved_point.dot, aim(6, 0.03)),
+        241_799 * point.rows[0]["energy_mev"] / point.energy,
+    )
+    for state, expected in [(1, 5.16), (5, 17.95)]:
+        splitting, uncertainty = spectrum.energies[state] - spectrum.energies[0], spectrum.doubt(state, 0)
+        assert abs(mhz * splitting - expected) < 2 * mhz * uncertainty < 0.06 * expected
+
+
+@pytest.mark.long
+def test_triples_give_the_levels_of_a_zigzag_of_four_in_a_field():
+    given = {"well": row(4) + "+0.25*y*cos(x/20)", "field_tesla": 1.5}
     whole = qdflow.solve(**SILICON, **given, electrons=4, states=6, accuracy=0.03)
     spectrum = by_patches(whole.solved_point.dot, aim(6, 0.03))
     assert spectrum.spins.tolist() == [own["total_spin"] for own in whole.rows]

@@ -10,7 +10,8 @@ from qdflow.model.point import Point
 _ELECTRONS = range(6, 13)  # fewer are solved whole, which gives their vectors
 _FIRST_SECONDS, _SECONDS_PER_ELECTRON = 3.0, 4.0  # between those of a row and of a grid, at the usual accuracy
 _USUAL_ACCURACY, _IN_A_FIELD, _OF_ONE_STATE = 0.02, 3.0, 0.3
-_PATCH_BYTES, _RESULT_BYTES_PER_ELECTRON = 500_000_000, 100_000
+_PATCH_BYTES = 1_000_000_000  # of a ring. Those of a row need less.
+_RESULT_BYTES_PER_ELECTRON = 100_000
 
 
 def may_be_array(point: Point) -> bool:
