@@ -140,10 +140,8 @@ def by_patches(dot, wanted):
 def test_triples_give_the_splittings_of_a_chain_of_four():
     """The lowest of S = 1 and of S = 2, by FCI of all four electrons in the lowest 84 orbitals."""
     point = qdflow.solve(**SILICON, well=row(4, 55, 3.0569), electrons=4, basis_size=4)
-    spectrum, mhz = (
-        by_patches(point.solved_point.dot, aim(6, 0.03)),
-        241_799 * point.rows[0]["energy_mev"] / point.energy,
-    )
+    spectrum = by_patches(point.solved_point.dot, aim(6, 0.016))
+    mhz = 241_799 * point.rows[0]["energy_mev"] / point.energy
     for state, expected in [(1, 5.16), (5, 17.95)]:
         splitting, uncertainty = spectrum.energies[state] - spectrum.energies[0], spectrum.doubt(state, 0)
         assert abs(mhz * splitting - expected) < 2 * mhz * uncertainty < 0.06 * expected
