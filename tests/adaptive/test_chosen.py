@@ -73,11 +73,12 @@ def test_an_electron_finds_the_dot_that_the_lowest_orbitals_lack():
 
 @pytest.mark.long
 def test_the_chain_of_four():
-    """The reference is FCI in 84 plain orbitals, which lack some of the cusp."""
+    """Plain bases lack the cusp's tail, so the reference is the limit of a + b / size through 56 and 84 orbitals."""
+    limit = (84 * np.array([5.16, 17.95]) - 56 * np.array([5.14, 17.94])) / (84 - 56)
     rows = qdflow.solve(**CHAIN, states=6).rows
     assert [row["total_spin"] for row in rows] == [0, 1, 1, 0, 1, 2]
     megahertz = [MHZ_PER_MEV * (rows[state]["energy_mev"] - rows[0]["energy_mev"]) for state in (1, 5)]
-    assert megahertz == pytest.approx([5.16, 17.95], rel=0.02)
+    assert megahertz == pytest.approx(limit, rel=0.02)
     assert rows[0]["chosen_orbitals"] < 40
 
 

@@ -27,6 +27,7 @@ _COSTLY, _COSTLY_SHARE = 2e6, 1 / 15  # determinants, and their share of the mos
 _RIGHT_AT_ONCE = 0.01  # an excess under which the first orbitals need no second round
 _FIRST_ALLOWED, _FINEST_EDGES, _CRAMPED = 1e-4, 3e-7, 1e-6  # in the unit of energy
 _OF_EDGES, _MOST_SPACES = 0.1, 6  # the first as a share of the least uncertainty
+_ESCAPED = 0.8  # electrons
 _HEADROOM = 0.8  # of the accuracy: where growing is possible, it goes on to this
 
 
@@ -78,11 +79,8 @@ class Growth:
 
     def _go_on_from(self, this: Round) -> None:
         spectrum, size, unit, course = this.spectrum, len(this.orbitals), self.space.unit, self.course
-        if this.outside.field.highest > self.landscape.basin.rim + abs(self.space.omega_c) / 2 and course.sizes:
-            raise InputError(
-                f"the well does not bind {self.landscape.electrons} electrons: their repulsion lifts them over its "
-                "rim; make it deeper or wider, or use fewer"
-            )
+        if course.sizes:
+            self._require_bound(this)
         course.sizes.append(size)
         course.rounds_in_a_row += 1
         course.allowed, course.energies = float(spectrum.tightest / unit), spectrum.energies[: spectrum.wanted].tolist()
@@ -101,7 +99,18 @@ class Growth:
             self.end = self._limit_at(this, len(functions)) if is_trusted else None
             self.orbitals = self.space.orbitals_spanning(functions)
             if roomier:
-                self._move_to(roomier, self.space.roomier(occupied, _CRAMPED * unit, np.empty((0, 2))) is not None)
+                was_cramped = self.space.roomier(occupied, _CRAMPED * unit, np.empty((0, 2))) is not None
+                self._move_to(roomier, was_cramped and self._determinants(functions) < _COSTLY)
+
+    def _require_bound(self, this: Round) -> None:
+        """One electron may also leave alone. Its lowest state then outgrows every space, in orbitals over the rim."""
+        rim, size = self.landscape.basin.rim + abs(self.space.omega_c) / 2, len(this.orbitals)
+        over_the_rim = this.outside.densities[0].diagonal()[:size].real @ (this.orbitals.energies > rim)
+        if this.outside.field.highest > rim or (self.course.spaces == _MOST_SPACES and over_the_rim > _ESCAPED):
+            raise InputError(
+                f"the well does not bind {self.landscape.electrons} electrons: their repulsion lifts them over its "
+                "rim; make it deeper or wider, or use fewer"
+            )
 
     def _occupied(self, this: Round) -> Functions:
         """The natural orbitals of the wanted states together, times their amplitudes."""
@@ -114,10 +123,10 @@ class Growth:
         least = min(spectrum.tightest, *map(spectrum.doubt, range(spectrum.wanted)))
         return max(_OF_EDGES * least, _FINEST_EDGES * spectrum.unit)
 
-    def _move_to(self, space: Space, was_cramped: bool) -> None:
-        """Orbitals that a wall has pressed on start anew, since many rounds would not heal their kink."""
+    def _move_to(self, space: Space, starts_anew: bool) -> None:
+        """Orbitals that a wall has pressed on start anew, while that is cheap: their kink heals slowly."""
         self.space, self.course.spaces = space, self.course.spaces + 1
-        if was_cramped and self.start_in:
+        if starts_anew and self.start_in:
             self.orbitals = self.start_in(space)
             self.course.rounds_in_a_row, self.course.energies = 0, []
         else:

@@ -15,7 +15,8 @@ _MARGIN, _MARGIN_PER_ELECTRON, _MOST_ELECTRONS_IN_MARGIN = 0.2, 0.4, 3
 _MARGIN_OF_REPULSION = 0.45  # the field is too weak among several electrons, and those that stay draw together
 _SEVERAL, _SURE_MARGIN = 1.5, 0.7  # in a dot with so many electrons, this share of the margin is sure to be needed
 _CORRELATION = 0.42  # two electrons repel each other by U / sqrt(1 + this U / spacing), if U is their Hartree energy
-_ORBITALS_PER_ELECTRON = 3
+# The orbitals with which FCI itself can judge a move to a dot. Beyond its first two electrons, each pair needs one more.
+_FOR_THE_NEW_ONE, _ORBITALS_PER_ELECTRON, _FOR_A_CORE = 0.8, 3, 5
 _DISTANCES = 200
 
 
@@ -29,7 +30,8 @@ class Transfers(NamedTuple):
     @property
     def unseen_gain(self) -> float:
         """The largest in a dot that has too few orbitals for one more electron."""
-        return float(self.gains[self.orbitals < 0.8 + _ORBITALS_PER_ELECTRON * self.charges].max(initial=0))
+        needed = _FOR_THE_NEW_ONE + np.minimum(_ORBITALS_PER_ELECTRON * self.charges, _FOR_A_CORE + self.charges / 2)
+        return float(self.gains[self.orbitals < needed].max(initial=0))
 
 
 def transfers_of(landscape: Landscape, orbitals: WellOrbitals, density_matrix: Numbers, field: Field) -> Transfers:
