@@ -58,7 +58,9 @@ def search_in(
     residual = min(_RESIDUAL_SHARE * allowed, _LOOSEST_RESIDUAL)
     if sum(sector.dimension for sector in sectors) < _QUICK:
         residual = min(residual, aim.tolerance)
-    sought = search.Aim(aim.states, aim.one_spin, _SOLVER_SHARE * allowed, residual, _SOLVER_SHARE * aim.accuracy)
+    # The second state of two electrons gives their exchange, which a rough guard of the solver would blur.
+    count = max(aim.states, 2) if landscape.electrons == 2 and not (aim.one_spin or aim.sz) else aim.states
+    sought = search.Aim(count, aim.one_spin, _SOLVER_SHARE * allowed, residual, _SOLVER_SHARE * aim.accuracy)
     return BlockSearch(integrals, coupling, coupling, sectors, sought, shares, threads)
 
 
@@ -100,6 +102,6 @@ def measured_round(
     outside = outside._replace(parts=outside.parts[order], densities=outside.densities[order])
     interaction = in_basis[order[0]] - outside.densities[0].diagonal()[: len(orbitals)].real @ orbitals.energies
     spins, errors = np.array([(level.total_spin, orbitals.unit * level.error) for level in levels]).T
-    is_pair = landscape.electrons == 2
-    spectrum = Spectrum(aim, orbitals.unit, energies[order], spins, outside.parts, errors, float(interaction), is_pair)
+    model = landscape.electrons, len(orbitals), orbitals.unit
+    spectrum = Spectrum(aim, *model, energies[order], spins, outside.parts, errors, float(interaction))
     return Round(orbitals, levels, spectrum, outside)

@@ -13,6 +13,7 @@ from qdflow.model.diagnostics.outside import FINEST_SPLITTING, doubt_between
 _DOUBTS_TO_A_RIVAL = 2.5
 _OF_LAST_CHANGE = 0.03
 _OF_NEXT_LEVEL = 3e-3
+_MOST_FOR_THE_EXCHANGE = 30  # orbitals: a larger basis does not grow for an exchange that nobody has asked for
 
 
 class Aim(NamedTuple):
@@ -46,13 +47,14 @@ class Spectrum:
     """The wanted states and those next above them, by their energies with the estimate of what lies outside."""
 
     aim: Aim
+    electrons: int
+    size: int  # of the basis
     unit: float
     energies: Floats
     spins: Floats
     parts: Floats  # [state, part]
     errors: Floats  # of the solver
     interaction_energy: float  # of the lowest
-    is_pair: bool
     earlier: Sequence[float] = ()  # the wanted states' energies in the round before
 
     @property
@@ -71,7 +73,7 @@ class Spectrum:
     @property
     def lowest_of_each_spin(self) -> Sequence[int] | None:
         """The singlet and the triplet, whose difference is the exchange."""
-        if not self.is_pair or len(set(self.spins.tolist())) < 2:
+        if self.electrons != 2 or len(set(self.spins.tolist())) < 2:
             return None
         return [int(np.argmax(self.spins == spin)) for spin in (0, 1)]
 
@@ -109,7 +111,7 @@ class Spectrum:
                 # A rival of the same spin would change only the energy, and so may stay within what that is allowed.
                 harmless = demands[max(top, 1) - 1].allowed if self.spins[rival] == self.spins[top] else finest
                 demands.append(Demand(rival, top, doubt, max(gap / _DOUBTS_TO_A_RIVAL, harmless)))
-        if pair := self.lowest_of_each_spin:
+        if self.size < _MOST_FOR_THE_EXCHANGE and (pair := self.lowest_of_each_spin):
             demands.append(self._on_splitting(max(pair), min(pair))._replace(is_wanted=False))
         return demands
 

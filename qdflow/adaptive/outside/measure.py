@@ -79,7 +79,7 @@ def look_outside(
         ),
         strict=True,
     )
-    unseen = [-own.unseen_gain if own else 0.0 for own in transfers]
+    unseen = [-own.unseen_gain(are_chosen=not are_eigenfunctions) if own else 0.0 for own in transfers]
     return Outside(np.column_stack([parts, unseen]), basis + pool, np.array(outside), seeds, places, field)
 
 

@@ -15,8 +15,7 @@ _MARGIN, _MARGIN_PER_ELECTRON, _MOST_ELECTRONS_IN_MARGIN = 0.2, 0.4, 3
 _MARGIN_OF_REPULSION = 0.45  # the field is too weak among several electrons, and those that stay draw together
 _SEVERAL, _SURE_MARGIN = 1.5, 0.7  # in a dot with so many electrons, this share of the margin is sure to be needed
 _CORRELATION = 0.42  # two electrons repel each other by U / sqrt(1 + this U / spacing), if U is their Hartree energy
-# The orbitals with which FCI itself can judge a move to a dot. Beyond its first two electrons, each pair needs one more.
-_FOR_THE_NEW_ONE, _ORBITALS_PER_ELECTRON, _FOR_A_CORE = 0.8, 3, 5
+_ORBITALS_PER_ELECTRON, _FOR_THE_NEW_ONE = 3, 0.8
 _DISTANCES = 200
 
 
@@ -27,11 +26,14 @@ class Transfers(NamedTuple):
     charges: Floats  # before it
     orbitals: Floats  # how many of the basis lie there
 
-    @property
-    def unseen_gain(self) -> float:
-        """The largest in a dot that has too few orbitals for one more electron."""
-        needed = _FOR_THE_NEW_ONE + np.minimum(_ORBITALS_PER_ELECTRON * self.charges, _FOR_A_CORE + self.charges / 2)
-        return float(self.gains[self.orbitals < needed].max(initial=0))
+    def unseen_gain(self, are_chosen: bool) -> float:
+        """The largest in a dot that has too few orbitals for FCI to judge one more electron there.
+
+        Of chosen orbitals, each further pair of electrons needs only one.
+        """
+        needed = _ORBITALS_PER_ELECTRON * self.charges
+        needed = np.minimum(needed, _ORBITALS_PER_ELECTRON + self.charges / 2) if are_chosen else needed
+        return float(self.gains[self.orbitals < needed + _FOR_THE_NEW_ONE].max(initial=0))
 
 
 def transfers_of(landscape: Landscape, orbitals: WellOrbitals, density_matrix: Numbers, field: Field) -> Transfers:

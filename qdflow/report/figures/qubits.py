@@ -15,6 +15,7 @@ from qdflow.report.rows.row import converged, result_of
 from qdflow.report.rows.selection import Selection
 
 _GHZ_PER_MEV = 1e-12 * e / h
+_JUMP = 2.0  # in oscillator lengths
 
 
 def exchange(sheet: Sheet, selection: Selection) -> None:
@@ -77,7 +78,16 @@ def _halves(sheet: Sheet, curve: Curve) -> Floats:
     elif not has_barrier.all():
         sheet.note("Points whose well has only one minimum left are not drawn.")
         halves[~has_barrier] = np.nan
+    if _has_jumping_line(curve):
+        sheet.note("The line between the halves moves from one barrier to another, so a step may be no transition.")
     return halves
+
+
+def _has_jumping_line(curve: Curve) -> bool:
+    """Whether a well of three or more dots is divided differently at two neighbouring points."""
+    results = [result_of(row) for row in curve if result_of(row).is_divided_by_its_well]
+    places = np.reshape([own.dividing_line()[:2] for own in results], (-1, 2))
+    return bool(results) and bool((np.hypot(*np.diff(places.T)) * results[0].frequency ** 0.5 > _JUMP).any())
 
 
 def _is_divided_along_x(curve: Curve) -> bool:

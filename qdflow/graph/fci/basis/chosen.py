@@ -111,7 +111,7 @@ class Choice:
     def conclude(self) -> Outcome:
         assert self._last and self._growth.end
         growth, spectrum = self._growth, self._last.spectrum
-        cautions = of_chosen_basis(spectrum, self._growth.end)
+        cautions = of_chosen_basis(self._last, self._growth.end)
         cautions += of_well(growth.landscape, growth.space, self._last.outside, spectrum)
         return with_cautions(describe_round(self._assignment, self._last, self._watch.history), cautions)
 

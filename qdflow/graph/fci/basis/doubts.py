@@ -69,11 +69,14 @@ def of_fixed_basis(this: Round, bohr_nm: float | None, dimensions: int) -> list[
     return [f"{SMALL_BASIS}: {', and '.join(cautions)}; {remedy}"] if cautions else []
 
 
-def of_chosen_basis(spectrum: Spectrum, end: End) -> list[str]:
+def of_chosen_basis(this: Round, end: End) -> list[str]:
+    spectrum = this.spectrum
     unmet = [demand for demand in spectrum.demands if demand.is_wanted and demand.excess > 1]
     if end is End.MET or not (unmet or end in (End.ROUNDS, End.SPACE)):
         return []
-    order = ", and another state may really lie lower" if any(own.upper >= spectrum.wanted for own in unmet) else ""
+    may_move = end is End.DETERMINANTS and len(this.outside.wanted_places) > 0  # an electron, to another dot
+    has_rival = may_move or any(own.upper >= spectrum.wanted for own in unmet)
+    order = ", and another state may really lie lower" if has_rival else ""
     return [f"{UNMET_ACCURACY}{order}: {_ENDS[end]}"]
 
 
