@@ -82,13 +82,14 @@ def summed(array: Array, patches: Mapping[Patch, int], solved: Mapping[Patch, Ma
     of_each = means * (np.arange(TRANSFER + 1) < TRANSFER)
     return SummedSpectrum(
         aim,
+        count,
+        len(array.orbitals),
         array.orbitals.unit,
         energies + array.energy,
         spins,
         of_each.sum(axis=0),
         np.zeros(len(energies)),
         array.repulsions.sum() / 2 + energies[0],
-        False,
         originals=originals,
         of_each=of_each,
         other_doubts=means[..., TRANSFER],
