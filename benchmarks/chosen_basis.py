@@ -9,7 +9,7 @@ from statistics import median
 from typing import Any
 from unittest.mock import patch
 
-from arrays import SILICON, row
+from arrays import SILICON, along
 from measure import hardware, qdflow, sized
 
 from qdflow import solve
@@ -17,7 +17,7 @@ from qdflow.graph.fci.basis import fixed
 
 DOUBLE = {"material": "Si", "well": "double", "confinement_mev": 5, "separation_nm": 50}
 ELLIPSE = {"material": "GaAs", "confinement_mev": 2, "anisotropy": 1.2, "field_tesla": 7}
-CHAIN = SILICON | {"well": row(4), "electrons": 4}
+CHAIN = SILICON | {"well": f"{along('x', 4)}+{along('y', 1)}", "electrons": 4}
 COMMANDS = {
     "double dot": DOUBLE | {"electrons": 2},
     "double dot at 3 T": DOUBLE | {"electrons": 2, "material": "GaAs", "separation_nm": 60, "field_tesla": 3},

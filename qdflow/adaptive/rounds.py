@@ -105,3 +105,14 @@ def measured_round(
     model = landscape.electrons, len(orbitals), orbitals.unit
     spectrum = Spectrum(aim, *model, energies[order], spins, outside.parts, errors, float(interaction))
     return Round(orbitals, levels, spectrum, outside)
+
+
+def chosen_round(
+    landscape: Landscape, space: Space, orbitals: WellOrbitals, aim: Aim, solver: BlockSearch, on_step: Watcher
+) -> Round:
+    """The estimates may bring down a state that the solver has held only roughly. That one is then solved too."""
+    while True:
+        this = measured_round(landscape, space, orbitals, aim, levels_from(solver, on_step), is_fixed=False)
+        solver.reach_up_to(max(level.energy for level in this.levels[: aim.states]))
+        if solver.finished:
+            return this

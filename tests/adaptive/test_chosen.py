@@ -130,3 +130,15 @@ def test_a_curve_is_smooth_to_within_its_uncertainty():
     exchanges, uncertainties = np.transpose([(exchange_mev(own), own[1]["splitting_uncertainty_mev"]) for own in rows])
     smooth = np.exp(np.polyval(np.polyfit(detunings**2, np.log(exchanges), 3), detunings**2))
     assert (np.abs(exchanges - smooth) < uncertainties).all()
+
+
+def test_a_state_that_its_estimate_brings_down_is_converged_too():
+    """In few orbitals the attraction's excited singlets lie above the triplet, and their estimates under it."""
+    rows = qdflow.solve(electrons=2, well="((x - 1)^2 + y^2)/2", strength=-1.5, states=2, max_determinants=120).rows
+    assert [(row["status"], row["total_spin"]) for row in rows] == [("converged", 0)] * 2
+    assert "did not settle" not in rows[0]["message"]
+
+
+def test_one_state_does_not_grow_far_for_its_exchange():
+    (row,) = qdflow.solve(electrons=2, well="x^2/2 + y^2/2", omega_c=1.29, strength=1.63).rows
+    assert row["chosen_orbitals"] < 60 and "message" not in row

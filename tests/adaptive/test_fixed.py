@@ -25,6 +25,22 @@ def test_a_landau_level_that_is_cut_short_lacks_orbitals_that_cost_nothing(M, si
     assert_covered(row["energy"], row["uncertainty"], exact_energy(frequency, M) - 5 * M / 2, at_most=1)
 
 
+@pytest.mark.parametrize("basis", [{"basis_size": 10}, {"accuracy": 0.3}])
+@pytest.mark.parametrize(
+    ("interaction", "warns"),
+    [
+        ({"strength": 100, "screening_length": 0.02}, True),
+        ({"strength": -2}, True),
+        ({"strength": 5, "gate_distance": 0.3}, False),
+        ({"strength": -0.3}, False),
+    ],
+)
+def test_a_core_that_no_orbitals_resolve_is_warned_of(basis, interaction, warns):
+    """In the first, the relative motion puts the triplet 30 to 80 uncertainties lower."""
+    (row,) = qdflow.solve(electrons=2, well="r^2/2", M=1, **interaction, **basis).rows
+    assert ("no orbitals resolve" in row.get("message", "")) == warns
+
+
 def test_a_dot_without_orbitals_is_named():
     (row,) = qdflow.solve(**DETUNED, basis_size=21).rows
     assert row["message"].startswith(SMALL_BASIS) and "an electron may belong in the dot near (9" in row["message"]

@@ -10,7 +10,7 @@ import numpy as np
 from qdflow.adaptive.choice.demands import Aim, Spectrum
 from qdflow.adaptive.choice.selection import Ranking
 from qdflow.adaptive.landscape import Landscape
-from qdflow.adaptive.rounds import Round, Watcher, determinants_in, levels_from, measured_round, search_in
+from qdflow.adaptive.rounds import Round, Watcher, chosen_round, determinants_in, search_in
 from qdflow.adaptive.space.functions import Functions, eigenvectors
 from qdflow.adaptive.space.space import Space
 from qdflow.base.errors import InputError
@@ -69,8 +69,7 @@ class Growth:
         solver = search_in(self.landscape, orbitals, self.aim, self.course.allowed, threads)
 
         def solved() -> Round:
-            levels = levels_from(solver, on_step)
-            own = measured_round(self.landscape, space, orbitals, self.aim, levels, is_fixed=False)
+            own = chosen_round(self.landscape, space, orbitals, self.aim, solver, on_step)
             return own._replace(spectrum=replace(own.spectrum, earlier=earlier))
 
         self._go_on_from(this := solved())

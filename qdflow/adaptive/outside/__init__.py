@@ -6,5 +6,5 @@
 4. That is divided by the excitation energies, and the cusp's tail beyond the pool is added (`measure.py`).
 
 A dot that the orbitals do not reach gains nothing at any order, though an electron may belong there. `transfer.py`
-looks for those.
+looks for those, and `core.py` for an interaction that is too strong for second order.
 """

@@ -205,6 +205,13 @@ class BlockSearch:
         self.aim = aim
         self.finished = not any(len(self._unsettled(own)) for own in self.series)
 
+    def reach_up_to(self, energy: float) -> None:
+        """Want every state up to this energy too."""
+        if (count := sum(int((own.block.energies <= energy).sum()) for own in self.series)) > self.count:
+            self.count = count
+            self._fill()
+            self.take_aim(self.aim)
+
     def step(self) -> tuple[float, float]:
         """Refine each state that needs it once. Returns the lowest energy, and the wanted states' largest residual."""
         for series in self._by_sector():

@@ -15,7 +15,7 @@ from qdflow.adaptive.landscape import Landscape, landscape_of
 from qdflow.adaptive.rounds import Round
 from qdflow.base.arrays import Numbers, offsets
 from qdflow.graph.fci.basis.aims import SolverWatch, aim_of
-from qdflow.graph.fci.basis.doubts import of_chosen_basis, of_well, with_cautions, with_uncertainties
+from qdflow.graph.fci.basis.doubts import of_chosen_basis, of_interaction, of_well, with_cautions, with_uncertainties
 from qdflow.graph.fci.block import describe_levels
 from qdflow.graph.tasks.iteration import Assignment, Channel, TaskChannel, iterate
 from qdflow.graph.tasks.job import Job
@@ -111,7 +111,7 @@ class Choice:
     def conclude(self) -> Outcome:
         assert self._last and self._growth.end
         growth, spectrum = self._growth, self._last.spectrum
-        cautions = of_chosen_basis(self._last, self._growth.end)
+        cautions = of_chosen_basis(self._last, self._growth.end) + of_interaction(growth.landscape)
         cautions += of_well(growth.landscape, growth.space, self._last.outside, spectrum)
         return with_cautions(describe_round(self._assignment, self._last, self._watch.history), cautions)
 

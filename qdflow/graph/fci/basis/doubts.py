@@ -7,6 +7,7 @@ import numpy as np
 from qdflow.adaptive.choice.demands import Spectrum
 from qdflow.adaptive.choice.growth import MOST_ORBITALS, End
 from qdflow.adaptive.landscape import Landscape
+from qdflow.adaptive.outside.core import has_hard_core
 from qdflow.adaptive.outside.measure import Outside
 from qdflow.adaptive.rounds import Round
 from qdflow.adaptive.space.space import Space
@@ -23,6 +24,10 @@ _OF_GRID = 1e-6  # in the unit of energy: how well a well's levels are known. It
 _TRY_AUTO = 'use basis_size = "auto"'
 _TRY_MORE = "raise shells or basis_size until the uncertainty falls, even if the energy stands still"
 UNMEASURED = f"{SMALL_BASIS}: with so many electrons, what lies outside it cannot be measured; compare larger ones"
+_HARD_CORE = (
+    "the uncertainty may be far too small: the interaction is strong at distances that no orbitals resolve; weaken it, "
+    "or lengthen its range"
+)
 _ENDS = {
     End.DETERMINANTS: "that would take more than max_determinants; raise that, or make do with the uncertainty",
     End.ORBITALS: f"that would take over {MOST_ORBITALS} orbitals, as where two levels cross; go by the uncertainty",
@@ -78,6 +83,10 @@ def of_chosen_basis(this: Round, end: End) -> list[str]:
     has_rival = may_move or any(own.upper >= spectrum.wanted for own in unmet)
     order = ", and another state may really lie lower" if has_rival else ""
     return [f"{UNMET_ACCURACY}{order}: {_ENDS[end]}"]
+
+
+def of_interaction(landscape: Landscape) -> list[str]:
+    return [_HARD_CORE] * (landscape.electrons > 1 and has_hard_core(landscape.repulsion, landscape.orbitals.unit))
 
 
 def of_well(landscape: Landscape, space: Space, outside: Outside, spectrum: Spectrum) -> list[str]:

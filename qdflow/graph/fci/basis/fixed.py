@@ -10,7 +10,7 @@ from qdflow.adaptive.rounds import Round, measured_round
 from qdflow.adaptive.stand_in import round_standing_in
 from qdflow.fci.solution import Level
 from qdflow.graph.fci.basis.aims import SolverWatch, aim_of
-from qdflow.graph.fci.basis.doubts import UNMEASURED, of_fixed_basis, with_cautions, with_uncertainties
+from qdflow.graph.fci.basis.doubts import UNMEASURED, of_fixed_basis, of_interaction, with_cautions, with_uncertainties
 from qdflow.graph.fci.found import states_of
 from qdflow.graph.tasks.iteration import Assignment, TaskChannel
 from qdflow.graph.tasks.outcome import Outcome
@@ -31,7 +31,8 @@ def measured(assignment: Assignment, found: Outcome, threads: int) -> Outcome:
     found = replace(found, small_arrays=arrays, seconds=found.seconds + time.monotonic() - started)
     if len(found.states) > (shown := assignment.point.wanted.states):  # a drive has a second state sought
         this = this._replace(spectrum=replace(this.spectrum, aim=this.spectrum.aim._replace(states=shown)))
-    return with_cautions(found, of_fixed_basis(this, dot.material.bohr_nm if dot.material else None, dot.dimensions))
+    cautions = of_fixed_basis(this, dot.material.bohr_nm if dot.material else None, dot.dimensions)
+    return with_cautions(found, cautions + of_interaction(landscape))
 
 
 def _round(assignment: Assignment, landscape: Landscape, found: Outcome, threads: int) -> Round | None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from qdflow.adaptive.drive.cover import GROWTH, Cover, Covering, cover_of
 from qdflow.adaptive.drive.curves import curves_apart
 from qdflow.adaptive.landscape import Landscape, landscape_of
-from qdflow.adaptive.rounds import levels_from, measured_round, search_in
+from qdflow.adaptive.rounds import chosen_round, levels_from, search_in
 from qdflow.base.arrays import Numbers
 from qdflow.base.stages import OF_BASIS
 from qdflow.graph.fci.basis.aims import SolverWatch, aim_of
@@ -162,5 +162,5 @@ def _states_in(assignment: Assignment, orbitals: WellOrbitals, known: Integrals,
     watch = SolverWatch(assignment.point, TaskChannel(assignment))
     levels_from(solver, watch)
     solver.take_aim(replace(solver.aim, residual=min(solver.aim.residual, aim.tolerance)))
-    this = measured_round(landscape, space, orbitals, aim, levels_from(solver, watch), is_fixed=False)
+    this = chosen_round(landscape, space, orbitals, aim, solver, watch)
     return describe_round(assignment, this, watch.history)
