@@ -28,7 +28,8 @@ _RIGHT_AT_ONCE = 0.01  # an excess under which the first orbitals need no second
 _FIRST_ALLOWED, _FINEST_EDGES, _CRAMPED = 1e-4, 3e-7, 1e-6  # in the unit of energy
 _OF_EDGES, _MOST_SPACES = 0.1, 6  # the first as a share of the least uncertainty
 _ESCAPED = 0.8  # electrons
-_HEADROOM = 0.8  # of the accuracy: where growing is possible, it goes on to this
+_HEADROOM = 0.8  # of the accuracy: while growing is cheap, it goes on to this
+_CHEAP_SIZE, _CHEAP = 40, 5e5  # orbitals and determinants
 
 
 class End(Enum):
@@ -87,7 +88,8 @@ class Growth:
         roomier = self.space.roomier(occupied, tolerance, this.outside.wanted_places)
         is_whole = not roomier and spectrum.wanted == self.aim.states
         is_trusted = is_whole and (course.rounds_in_a_row > 1 or spectrum.excess < _RIGHT_AT_ONCE)
-        if is_trusted and spectrum.excess <= _HEADROOM:
+        is_cheap = size < _CHEAP_SIZE and self._determinants(this.outside.functions[:size]) < _CHEAP
+        if is_trusted and spectrum.excess <= (_HEADROOM if is_cheap else 1):
             self.end = End.MET
         elif roomier and course.spaces == _MOST_SPACES:
             self.end = End.SPACE

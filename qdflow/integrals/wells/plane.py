@@ -129,5 +129,8 @@ def _symmetric_product(left: Floats, right: Floats) -> Floats:
     """left right^T, of which only one triangle is computed."""
     product, step = np.empty((len(left), len(left))), max(128, len(left) // 8)
     for start in range(0, len(left), step):
-        product[start : start + step, start:] = left[start : start + step] @ right[start:].T
-    return np.triu(product) + np.triu(product, 1).T
+        rows = slice(start, start + step)
+        product[rows, start:] = strip = left[rows] @ right[start:].T
+        product[start:, rows] = strip.T
+        product[rows, rows] = np.triu(strip[:, :step]) + np.triu(strip[:, :step], 1).T
+    return product
