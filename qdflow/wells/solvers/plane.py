@@ -8,7 +8,7 @@ from qdflow.base.arrays import Bools, Floats, Ints
 from qdflow.base.slow_work import reach_stage
 from qdflow.wells.orbitals import PlaneOrbitals
 from qdflow.wells.potential import Frame, WellError
-from qdflow.wells.solvers.box_hamiltonian import BoxHamiltonian
+from qdflow.wells.solvers.box_hamiltonian import BoxHamiltonian, gauge_of
 from qdflow.wells.solvers.outline import Box, outline_of, with_tails
 from qdflow.wells.solvers.request import MOST_ROUNDS, Request, Solution, standard_mixture, unit_of
 from qdflow.wells.solvers.selection import States, lowest_states
@@ -19,6 +19,11 @@ _TOP_SINES = 0.15  # the share of them in which an orbital must have no weight
 _SELECTION_SHARE = 0.01  # of the tolerance: the errors of the mesh are measured in what the selection leaves
 _HOPELESS = 1e-5  # of the spacing: a well that the cheap products leave further off is better solved as a rough one
 _WIDER, _FINER = 0.4, 1.5
+_FLAT_LEVEL = 0.1  # of omega_c
+_TOO_FAR = (
+    "the orbitals would reach too far for the finest grid; use fewer, or confine them more tightly, or weaken the "
+    "field, or leave out a far dot with region_nm"
+)
 
 
 class Mesh(NamedTuple):
@@ -55,17 +60,16 @@ class _Errors(NamedTuple):
 
 def solve_plane(request: Request, mesh: Mesh) -> Solution:
     if mesh.is_too_large:
-        raise WellError(
-            "the orbitals would reach too far for the finest grid; confine them more tightly, or weaken the field, "
-            "or leave out a far dot with region_nm"
-        )
+        raise WellError(_TOO_FAR)
     hopeless = _HOPELESS * request.spacing if request.basin.potential.may_hide_structure else np.inf
     for attempt in range(MOST_ROUNDS):
         reach_stage(f"trying {mesh.sines[0]} x {mesh.sines[1]} waves")
         tolerance, heights = request.tolerance(attempt), request.heights(mesh.box.frame, *mesh.box.axes(mesh.points))
         hamiltonian = BoxHamiltonian(mesh.box, heights, mesh.sines, mesh.mirrors, request.omega_c)
-        depth = request.outline.depth + request.spacing
-        states = lowest_states(hamiltonian, request.count, request.spare, depth, _SELECTION_SHARE * tolerance, hopeless)
+        depth, winding = request.outline.depth + request.spacing, _winding(request, mesh, heights)
+        fine = _SELECTION_SHARE * tolerance
+        states = lowest_states(hamiltonian, request.count, request.spare, depth, fine, hopeless, winding)
+        _require_landau_level(request, states)
         orbitals = orbitals_of(request, hamiltonian, states)
         errors = _errors(request, mesh, orbitals.lowest(request.count), heights)
         finer = _refined(mesh, errors, max(tolerance, 10 * states.error))
@@ -76,6 +80,20 @@ def solve_plane(request: Request, mesh: Mesh) -> Solution:
     box = orbitals.box
     leaks = orbitals.means(request.basin.is_made_up(box.frame, *box.axes(heights.shape)))
     return Solution(orbitals, max(states.error, *(float(np.max(each)) for each in errors)), leaks)
+
+
+def _winding(request: Request, mesh: Mesh, heights: Floats) -> float:
+    """The largest square of the vector potential within the outline."""
+    rows, columns = np.nonzero(heights <= request.outline.shore - request.outline.bottom)
+    (u, v), alpha = mesh.box.axes(mesh.points), gauge_of(mesh.box)
+    return float(request.omega_c**2 * (((1 - alpha) * u[rows]) ** 2 + (alpha * v[columns]) ** 2).max(initial=0))
+
+
+def _require_landau_level(request: Request, states: States) -> None:
+    """If the lowest one has room for all the states, one of the next shows that the products have missed some."""
+    omega_c, span = abs(request.omega_c), request.outline.shore - request.outline.bottom
+    if span < _FLAT_LEVEL * omega_c and np.ptp(states.energies[: request.count]) > (1 - _FLAT_LEVEL) * omega_c:
+        raise WellError(_TOO_FAR)
 
 
 def first_mesh(request: Request, frame: Frame, mirrors: tuple[bool, bool]) -> Mesh:

@@ -22,17 +22,27 @@ class States(NamedTuple):
 
 
 def lowest_states(
-    hamiltonian: BoxHamiltonian, count: int, spare: int, depth: float, tolerance: float, hopeless: float = np.inf
+    hamiltonian: BoxHamiltonian,
+    count: int,
+    spare: int,
+    depth: float,
+    tolerance: float,
+    hopeless: float = np.inf,
+    winding: float = 0.0,
 ) -> States:
     """`depth` is about the span of their energies. A product that is left out would lower a state's energy E by
 
     |<product|H|state>|^2 / (<product|H|product> - E).
 
     It gives up early if the error is still `hopeless` once the products are no longer cheap.
+
+    In a field the outermost states are made of products that lie higher by the `winding`. In a round well nothing leads
+    to those from the lower ones, so they are there from the start.
     """
     separable, labels = hamiltonian.separable, hamiltonian.labels
     ranked, room = np.sort(separable, axis=None), _MOST_PRODUCTS * (int(labels.max()) + 1)
     first = np.clip(np.searchsorted(ranked, ranked[0] + 1.5 * depth), 3 * (count + spare), room // 2)
+    first = max(first, min(int(np.searchsorted(ranked, ranked[0] + winding)), 3 * room // 4))
     selected = separable <= ranked[min(first, len(ranked) - 1)]
     while True:
         energies, own_labels, coefficients = diagonalise(hamiltonian, selected, count + spare)
