@@ -50,7 +50,8 @@ def main(seed: str = "1") -> None:
         errors = [point.energy - lowest_level(**dot, spin=spin) for spin, point in enumerate(points)]
         parts = [point.array("outside")[0] for point in points]
         found["energy"] += [(error, point.rows[0]["uncertainty"]) for error, point in zip(errors, points, strict=True)]
-        found["exchange"].append((abs(errors[1] - errors[0]), uncertainty_between(*parts)))
+        of_exchange = uncertainty_between(*parts, points[1].energy - points[0].energy, points[0].frequency)
+        found["exchange"].append((abs(errors[1] - errors[0]), of_exchange))
         shares = "  ".join(f"{-estimate(own) / error:.2f}" for own, error in zip(parts, errors, strict=True))
         shown = " ".join(f"{name} {value:<6.3g}" for name, value in dot.items())
         print(f"{shape:6} {shown} {len(points[0].basis.levels):3} orbitals, estimate / error {shares}", file=sys.stderr)

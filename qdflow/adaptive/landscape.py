@@ -24,7 +24,8 @@ _ON_SITE = 1.25  # the repulsion of two electrons in an oscillator's lowest orbi
 _WIDTHS = 2 ** np.arange(-1.5, 2.1, 0.25)  # of the Gaussians that are tried, in oscillator lengths
 _BEYOND_A_MINIMUM = 3.0  # likewise
 _WAVENUMBER = 9.0  # the least of a space, in those of the oscillator
-_SOFTEST = 1e-3  # of the unit of energy
+_SOFTEST = 1e-4  # of the unit of energy
+_OF_CYCLOTRON = 0.6
 _FEWEST_STATES = 12  # of an outline, so that it has room for the pool
 
 
@@ -84,17 +85,25 @@ class Landscape:
             levels.append(DotLevel(float(energies[best]), widths[list(best)], float(means[best] - bottom)))
         return levels
 
+    @property
+    def has_landau_levels(self) -> bool:
+        return abs(self.orbitals.omega_c) >= self.orbitals.unit / 2
+
     @cached_property
-    def softest(self) -> float:
-        """About the least that an electron pays to change its orbital. In a strong field it only drifts.
+    def drift(self) -> float:
+        """About the least that an electron pays to change its orbital. In a strong field it stays in its Landau level.
 
         In a parabola that is omega^2 / Omega, which is twice the potential energy of the lowest orbital.
         """
-        unit, omega_c = self.orbitals.unit, abs(self.orbitals.omega_c)
-        if omega_c < unit / 2:
-            return unit
+        if not self.has_landau_levels:
+            return self.orbitals.unit
         drift = 2 * min(self.levels, key=lambda level: level.energy).above_bottom
-        return float(np.clip(drift, max(unit - 0.6 * omega_c, _SOFTEST * unit), unit))
+        return float(np.clip(drift, _SOFTEST * self.orbitals.unit, self.orbitals.unit))
+
+    @property
+    def recoil(self) -> float:
+        """What it typically pays when another has kicked it hard. That may take it to the next Landau level."""
+        return max(self.drift, self.orbitals.unit - _OF_CYCLOTRON * abs(self.orbitals.omega_c))
 
     @cached_property
     def request(self) -> Request:
@@ -123,10 +132,14 @@ class SpatialLandscape(Landscape):
         return Dots(self.orbitals.box, np.zeros((1, 1), dtype=np.int64), np.zeros((1, 2)), np.zeros(1))
 
     @cached_property
-    def softest(self) -> float:
+    def drift(self) -> float:
         frequency = self.orbitals.frequency
         drift = frequency - self.orbitals.omega_c**2 / (4 * frequency)
         return min(max(drift, _SOFTEST * frequency), self.orbitals.omega_z)
+
+    @property
+    def recoil(self) -> float:
+        return self.drift
 
     def space_around(self, orbitals: SpatialOrbitals, is_exact: bool) -> Space:
         return SpatialSpace(orbitals, self.repulsion)

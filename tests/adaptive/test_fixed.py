@@ -41,6 +41,13 @@ def test_a_core_that_no_orbitals_resolve_is_warned_of(basis, interaction, warns)
     assert ("no orbitals resolve" in row.get("message", "")) == warns
 
 
+def test_two_states_that_relax_alike_still_leave_their_splitting_in_doubt():
+    """The reference is from the relative motion."""
+    dot = {"material": "GaAs", "confinement_mev": 3.5, "anisotropy": 1.306, "field_tesla": 8.68}
+    lower, upper = qdflow.solve(**dot, electrons=2, states=2, basis_size=19).rows
+    assert_covered(upper["energy"] - lower["energy"], upper["splitting_uncertainty"], 0.00683274, at_most=1e-3)
+
+
 def test_a_dot_without_orbitals_is_named():
     (row,) = qdflow.solve(**DETUNED, basis_size=21).rows
     assert row["message"].startswith(SMALL_BASIS) and "an electron may belong in the dot near (9" in row["message"]

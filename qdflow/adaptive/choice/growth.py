@@ -121,8 +121,9 @@ class Growth:
         return basis.mixed(columns * np.sqrt(occupations.clip(0, self.landscape.electrons)), labels)
 
     def _allowed_at_edges(self, spectrum: Spectrum) -> float:
+        """Walls shift close states alike. That holds less within a Landau level, where their sizes differ."""
         least = min(spectrum.tightest, *map(spectrum.doubt, range(spectrum.wanted)))
-        return max(_OF_EDGES * least, _FINEST_EDGES * spectrum.unit)
+        return max(_OF_EDGES * least, _FINEST_EDGES * (spectrum.unit * self.landscape.drift) ** 0.5)
 
     def _move_to(self, space: Space, starts_anew: bool) -> None:
         """Orbitals that a wall has pressed on start anew, while that is cheap: their kink heals slowly."""

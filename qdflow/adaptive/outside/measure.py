@@ -10,7 +10,7 @@ from qdflow.adaptive.outside.coupling import Coupling, Surroundings
 from qdflow.adaptive.outside.field import Field, field_of
 from qdflow.adaptive.outside.of_many import Many, couplings_of_many
 from qdflow.adaptive.outside.of_pair import Pair, couplings_of_pairs
-from qdflow.adaptive.outside.pool import pool_of
+from qdflow.adaptive.outside.pool import next_in_landau_level, pool_of
 from qdflow.adaptive.outside.transfer import Transfers, transfers_of
 from qdflow.adaptive.space.functions import Functions, eigenvectors
 from qdflow.adaptive.space.space import Repulsion, Space
@@ -18,9 +18,8 @@ from qdflow.base.arrays import Bools, Floats, Ints, Numbers
 from qdflow.model.sectors.sector import Sector
 from qdflow.wells.orbitals import WellOrbitals
 
-# In the landscape's softest excitation.
-_SMALLEST_GAP = 0.25
-_SECOND_EXCITATION = 1.0  # what the electron pays that stays in the basis, when another leaves it
+_SMALLEST_GAP = 0.25  # of what the electron pays that stays in the basis, when another leaves it
+_IN_ONE_LEVEL = 0.1  # of omega_c. An electron drifts outward within its Landau level for free, as another drifts in.
 _RELAXING = 0.02  # the least occupation of an orbital that relaxes as a whole
 _LADDER = 1.0
 _CONTACT_LEFT = 0.65  # of the chance that two electrons meet, once the pool has let them avoid each other
@@ -62,19 +61,21 @@ def look_outside(
     transfers = _transfers(landscape, space, orbitals, basis, densities, field)
     seeds, places = _seeds(landscape, space, transfers, field)
 
-    pool, gaps = _with_gaps(
-        space, pool_of(space, field, seeds, min(size + _POOL_BEYOND_SIZE, _LARGEST_POOL)), field, landscape.softest
-    )
+    first = seeds + next_in_landau_level(space, basis, orbitals.energies) if landscape.has_landau_levels else seeds
+    pool, gaps = _with_gaps(space, pool_of(space, field, first, min(size + _POOL_BEYOND_SIZE, _LARGEST_POOL)), field)
+    of_second = np.clip(gaps, landscape.drift, landscape.recoil)
+    is_resonant = _conserving_m(space, basis.labels, pool.labels, gaps, states[0][0].label)
+    is_resonant |= landscape.has_landau_levels & (gaps < _IN_ONE_LEVEL * abs(space.omega_c))
+    gaps = np.hypot(gaps, _SMALLEST_GAP * of_second)
     values = space.at_nodes(basis + pool)
     values = Functions(values.rows[:, field.nodes], values.labels)
     one_body = space.one_body(pool).overlaps(basis) * (not are_eigenfunctions)
     pair_gaps = _with_ladder(gaps[:, None] + gaps, space.repulsion)
     around = Surroundings(space, field.nodes, values, size, one_body, pair_gaps, _contact(space, values, field.nodes))
     couplings = (couplings_of_pairs if landscape.electrons == 2 else couplings_of_many)(held, around)  # type: ignore[arg-type]
-    is_resonant = _resonant(space, basis.labels, pool.labels, gaps, states[0][0].label)
     parts, outside = zip(
         *(
-            _second_order(coupling, density, *_with_resonance(gaps, is_resonant, coupling, landscape.softest), around)
+            _second_order(coupling, density, *_with_resonance(gaps, is_resonant, coupling, of_second), around)
             for coupling, density in zip(couplings, densities, strict=True)
         ),
         strict=True,
@@ -116,25 +117,25 @@ def _seeds(
     return seeds, landscape.dots.places[[dot for dot in np.argsort(orbitals) if shells[dot]]]
 
 
-def _with_gaps(space: Space, pool: Functions, field: Field, softest: float) -> tuple[Functions, Floats]:
+def _with_gaps(space: Space, pool: Functions, field: Field) -> tuple[Functions, Floats]:
     """The eigenfunctions of h + the field within the pool, each above the electrons of the dot where it lies."""
     values = space.at_nodes(pool)
     in_field = values.overlaps(values.times(field.potential - field.energies[field.dot_of_node]))
     gaps, columns, labels = eigenvectors(pool.overlaps(space.one_body(pool)) + in_field, pool.labels)
-    return pool.mixed(columns, labels), np.hypot(np.maximum(gaps, 0), _SMALLEST_GAP * softest)
+    return pool.mixed(columns, labels), np.maximum(gaps, 0)
 
 
-def _resonant(space: Space, in_basis: Ints, in_pool: Ints, gaps: Floats, of_state: int) -> Bools:
+def _conserving_m(space: Space, in_basis: Ints, in_pool: Ints, gaps: Floats, of_state: int) -> Bools:
     """The lowest function of each m from 0 to M that the basis lacks. The other electrons give up what it costs."""
     m, total = space.rule.m_of(in_pool), space.rule.m_of(of_state)
     is_lowest = ~((m[:, None] == m) & (gaps[:, None] > gaps)).any(axis=1)
     return np.asarray(is_lowest & (m * (total - m) >= 0) & ~np.isin(m, space.rule.m_of(in_basis)))
 
 
-def _with_resonance(gaps: Floats, is_resonant: Bools, coupling: Coupling, softest: float) -> tuple[Floats, Floats]:
+def _with_resonance(gaps: Floats, is_resonant: Bools, coupling: Coupling, of_second: Floats) -> tuple[Floats, Floats]:
     """The excitation energies of an electron alone, and with another's move. No resonance gains over its coupling."""
-    raised = gaps + _SECOND_EXCITATION * softest
-    least = np.sqrt(coupling.singles.diagonal().real[is_resonant].sum() + (_SMALLEST_GAP * softest) ** 2)
+    raised = gaps + of_second
+    least = np.sqrt(coupling.singles.diagonal().real[is_resonant].sum() + (_SMALLEST_GAP * of_second) ** 2)
     return gaps, np.where(is_resonant, np.minimum(raised, least), raised)
 
 

@@ -11,8 +11,11 @@ import numpy as np
 from qdflow.adaptive.outside.field import Field
 from qdflow.adaptive.space.functions import Functions
 from qdflow.adaptive.space.space import Space
+from qdflow.base.arrays import Floats
 
 _KICKS = (1.2, 2.6)  # in the oscillator's wavenumbers: the first for all orbitals, and the second for the main ones
+_GENTLE = 0.1  # likewise
+_MOST_IN_LEVEL, _MAINLY_IN_LEVEL = 12, 0.5
 _HARD_KICK_WEIGHT = 0.15
 _MAIN = 0.02  # an occupation
 # The weak occupations differ from state to state. Under this one they do not count, so that two points in one basis get
@@ -37,6 +40,19 @@ def pool_of(space: Space, field: Field, seeds: Functions, size: int) -> Function
     known += kicked.leading(size - len(known) + len(basis), _FAINTEST_KICK, known)
     # The nodes hold a little more than the space does.
     return space.from_nodes(known[len(basis) :]).leading(len(known), 0.5, field.natural)
+
+
+def next_in_landau_level(space: Space, basis: Functions, energies: Floats) -> Functions:
+    """The values of the lowest level's functions next to those of the basis. They cost little, but kicks miss them.
+
+    A gentle push leads to those and to the second level, which h - (the lowest energy + omega_c) then takes away.
+    """
+    omega_c = abs(space.omega_c)
+    level = space.at_nodes(basis[energies < energies.min() + omega_c / 2])
+    pushed = space.from_nodes(_products(space, level, space.waves(_GENTLE * np.sqrt(space.unit))))
+    pushed = pushed.leading(2 * len(level), _GENTLE**2, basis)
+    rows = (1 + energies.min() / omega_c) * pushed.rows - space.one_body(pushed).rows / omega_c
+    return space.at_nodes(replace(pushed, rows=rows).leading(_MOST_IN_LEVEL, _MAINLY_IN_LEVEL, basis))
 
 
 def _products(space: Space, values: Functions, waves: Functions) -> Functions:

@@ -65,7 +65,7 @@ class Functions:
             alike = rest[own]
             weights[own], mixtures[label] = np.linalg.eigh(alike.overlaps(alike))
         order = np.argsort(-weights, kind="stable")
-        count = min(max(most, 0), int((weights > max(faintest**2, 1e-13 * weights.max())).sum()))
+        count = min(max(most, 0), int((weights > max(faintest**2, 1e-13 * weights.max(initial=0))).sum()))
         kept = order[: whole_levels(weights[order], count)]
         found = rest[kept]
         for label, new in classes_of(found.labels):

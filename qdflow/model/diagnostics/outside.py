@@ -39,6 +39,12 @@ def doubt_between(parts: Floats, other_parts: Floats) -> float:
     return float(_IN_DOUBT * np.abs(difference).sum() + _MISSHAPEN_IN_DOUBT * misshapen(difference) + of_transfer)
 
 
-def uncertainty_between(parts: Floats, other_parts: Floats) -> float:
-    """The same for two eigenvalues in one basis, which lack their estimates."""
-    return abs(estimate(parts) - estimate(other_parts)) + doubt_between(parts, other_parts)
+def uncertainty_between(parts: Floats, other_parts: Floats, difference: float, unit: float) -> float:
+    """The same for two eigenvalues in a fixed basis, which lack their estimates and have this `difference`."""
+    lacking = abs(estimate(parts) - estimate(other_parts))
+    return lacking + doubt_between(parts, other_parts) + doubt_of_shape(parts, other_parts, difference, unit)
+
+
+def doubt_of_shape(parts: Floats, other_parts: Floats, difference: float, unit: float) -> float:
+    """Both states may gain alike by relaxing. Their difference still changes by about the amplitude of that step."""
+    return abs(difference) * float(np.sqrt(max(abs(parts[0]), abs(other_parts[0])) / unit))

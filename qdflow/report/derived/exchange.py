@@ -13,6 +13,7 @@ from qdflow.model.diagnostics.outside import uncertainty_between
 from qdflow.model.parameters import SIZE_NAMES
 from qdflow.report.derived.measures import (
     doubt_of_sum,
+    frequency_of,
     is_one_point,
     measured_between,
     outside_of,
@@ -76,7 +77,9 @@ def _measured(rows: list[Row], search: PairSearch, levels: list[State]) -> float
     sources = [rows[search.source_of(level)] for level in levels]
     if not is_auto(sources[0]):
         singlet, triplet = (_outside_of_spin(source, spin) for spin, source in enumerate(sources))
-        return None if singlet is None or triplet is None else uncertainty_between(singlet, triplet)
+        if singlet is None or triplet is None:
+            return None
+        return uncertainty_between(singlet, triplet, levels[1].energy - levels[0].energy, frequency_of(sources[0]))
     of_exchange = [0.0 if (own := _array(source, _LEVELS)) is None else float(own[2]) for source in sources]
     if is_one_point(*sources) and result_of(sources[0]).has(_LEVELS):
         return of_exchange[0]

@@ -62,7 +62,7 @@ def measured_between(row: Row, other: Row) -> float | None:
     if is_shared and None not in above_lowest and (len(above_lowest) < 2 or is_auto(row)):
         return float(sum(filter(None, above_lowest)))
     if not is_auto(row) and (parts := outside_of(row)) is not None and (others := outside_of(other)) is not None:
-        return uncertainty_between(parts, others)
+        return uncertainty_between(parts, others, row["energy"] - other["energy"], frequency_of(row))
     return float(row["uncertainty"] + other["uncertainty"])
 
 

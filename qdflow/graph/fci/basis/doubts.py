@@ -12,7 +12,7 @@ from qdflow.adaptive.outside.measure import Outside
 from qdflow.adaptive.rounds import Round
 from qdflow.adaptive.space.space import Space
 from qdflow.graph.tasks.outcome import Outcome
-from qdflow.model.diagnostics.outside import FINEST_SPLITTING, TRANSFER, estimate
+from qdflow.model.diagnostics.outside import FINEST_SPLITTING, TRANSFER, doubt_of_shape, estimate
 from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, SMALL_BASIS, UNMET_ACCURACY
 from qdflow.wells.finding import BARELY_CLOSED, SOME_ORBITALS_LEAK
 from qdflow.wells.potential import place_text
@@ -46,6 +46,9 @@ def with_uncertainties(outcome: Outcome, spectrum: Spectrum, is_estimate_include
         if number:
             of_order = max(spectrum.undercut(number), spectrum.undercut(0))
             own["splitting_uncertainty"] = abs(lacking[number] - lacking[0]) + spectrum.doubt(number, 0) + of_order
+            if not is_estimate_included:
+                splitting = state["energy"] - outcome.states[0]["energy"]
+                own["splitting_uncertainty"] += doubt_of_shape(parts[number], parts[0], splitting, spectrum.unit)
         states.append(state | {name: float(value) for name, value in own.items()})
     return replace(outcome, states=states, small_arrays=outcome.small_arrays | {"outside": parts})
 
