@@ -139,6 +139,23 @@ def test_a_state_that_its_estimate_brings_down_is_converged_too():
     assert "did not settle" not in rows[0]["message"]
 
 
+@pytest.mark.long
+def test_a_round_well_without_m_finds_its_ring_in_a_strong_field():
+    """The best relative angular momentum is 29. With few determinants the first orbitals do not reach that far."""
+    dot = {"electrons": 2, "well": "0.045*((x - 1)^2 + y^2)", "omega_c": 15, "spin": 1}
+    (row,), (cramped,) = (qdflow.solve(**dot, max_determinants=own).rows for own in (30_000, 1000))
+    assert_covered(row["energy"], row["uncertainty"], exact_energy(np.hypot(0.3, 7.5), 29) - 7.5 * 29, at_most=1e-3)
+    assert "message" not in row and "over very many orbitals" in cramped["message"]
+
+
+@pytest.mark.long
+def test_an_exchange_that_is_a_millionth_of_the_cyclotron_energy():
+    """The reference is from the relative motion."""
+    dot = {"material": "Si", "confinement_mev": 1.011, "anisotropy": 1.542, "field_tesla": 11.11}
+    lower, upper = qdflow.solve(**dot, gate_distance_nm=59.87, electrons=2, states=2).rows
+    assert_covered(upper["energy"] - lower["energy"], upper["splitting_uncertainty"], 1.118476e-7, at_most=2.3e-9)
+
+
 def test_one_state_does_not_grow_far_for_its_exchange():
     (row,) = qdflow.solve(electrons=2, well="x^2/2 + y^2/2", omega_c=1.29, strength=1.63).rows
     assert row["chosen_orbitals"] < 60 and "message" not in row

@@ -117,6 +117,13 @@ def test_the_charge_is_not_drawn_where_a_minimum_has_vanished(run):
     np.testing.assert_allclose(left.get_ydata(), [0.5, 1, np.nan], atol=0.03)
 
 
+@pytest.mark.parametrize(("tilts", "jumps"), [([0, 0.01], False), ([-0.3, 0.3], True)])
+def test_the_charge_says_where_three_dots_are_halved_differently(run, tilts, jumps):
+    well = "1.5*(1 - cos(2*min(max(x, -pi), pi))) + 3*(y^2 + max(abs(x) - pi, 0)^2) + e*x"
+    figure = run(electrons=1, basis_size=3, well=well, constants={"e": tilts}).plot("charge")
+    assert ("from one barrier to another" in text_of(figure)) == jumps
+
+
 def test_an_exchange_that_is_lost_in_rounding_is_an_upper_limit(run):
     figure = run(electrons=2, spin=[0, 1], well="double", separation=[3, 16], basis_size=12).plot("exchange")
     (axes,) = figure.axes

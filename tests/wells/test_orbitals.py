@@ -32,6 +32,13 @@ def test_an_ellipse_has_two_normal_modes(omega, anisotropy, omega_c):
     np.testing.assert_allclose(found.energies, exact, rtol=1e-8)
 
 
+def test_a_round_well_off_the_origin_has_its_whole_lowest_landau_level():
+    """Its hidden symmetry keeps each orbital apart from all lower ones."""
+    frequency = np.hypot(1, 15)
+    found = orbitals(24, well="((x - 1)^2 + y^2) / 2", omega_c=30)
+    np.testing.assert_allclose(found.energies, frequency + (frequency - 15) * np.arange(24), atol=1e-7)
+
+
 def test_a_ring_in_a_field_has_the_levels_of_tan_and_inkson():
     """Semicond. Sci. Technol. 11, 1635 (1996), for V = a / r^2 + r^2 / 2."""
     a, omega_c, (n, m) = 18, 0.7, np.mgrid[:4, -12:13]

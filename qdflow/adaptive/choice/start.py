@@ -64,6 +64,14 @@ def _orbitals_under_ring(lowest: WellOrbitals, electrons: int, strength: float) 
     return int(2 * best + 2 * electrons)
 
 
+def starts_short_of_ring(landscape: Landscape) -> bool:
+    """A growth then has to creep outward, and may stop a little short. A circular well has its M, and so its ring."""
+    if landscape.is_circular or not landscape.has_landau_levels or len(landscape.dots) >= landscape.electrons:
+        return False
+    needed = _orbitals_under_ring(landscape.orbitals, landscape.electrons, landscape.repulsion.strength)
+    return needed > _WORTH_FINDING_ANEW * len(landscape.orbitals)
+
+
 def first_orbitals(landscape: Landscape, space: Space, aim: Aim) -> WellOrbitals:
     """The well's lowest. If it confines too few, the pool has more."""
     if isinstance(space, RadialSpace):

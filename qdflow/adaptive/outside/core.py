@@ -5,7 +5,7 @@ Each further order multiplies what two electrons gain beyond the wavenumber K by
     -integral_K^inf v(k) / k^2 k dk / (2 pi).
 
 A strong attraction adds those up to a bound pair. An interaction of short range has nearly all its strength there, so
-the pool tells nothing of it. The limits are where the misses of two electrons in a parabola pass two uncertainties.
+the pool tells nothing of it. The limits are about where two electrons in a parabola miss by over two uncertainties.
 """
 
 import numpy as np

@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from qdflow.adaptive.outside.field import Field
-from qdflow.adaptive.space.functions import Functions
+from qdflow.adaptive.space.functions import Functions, eigenvectors
 from qdflow.adaptive.space.space import Space
 from qdflow.base.arrays import Floats
 
 _KICKS = (1.2, 2.6)  # in the oscillator's wavenumbers: the first for all orbitals, and the second for the main ones
 _GENTLE = 0.1  # likewise
-_MOST_IN_LEVEL, _MAINLY_IN_LEVEL = 12, 0.5
+_MOST_IN_LEVEL = 12
 _HARD_KICK_WEIGHT = 0.15
 _MAIN = 0.02  # an occupation
 # The weak occupations differ from state to state. Under this one they do not count, so that two points in one basis get
@@ -45,14 +45,17 @@ def pool_of(space: Space, field: Field, seeds: Functions, size: int) -> Function
 def next_in_landau_level(space: Space, basis: Functions, energies: Floats) -> Functions:
     """The values of the lowest level's functions next to those of the basis. They cost little, but kicks miss them.
 
-    A gentle push leads to those and to the second level, which h - (the lowest energy + omega_c) then takes away.
+    A gentle push leads to those and to higher levels. Together with h times the result, they can be told apart.
     """
     omega_c = abs(space.omega_c)
-    level = space.at_nodes(basis[energies < energies.min() + omega_c / 2])
+    top = energies.min() + omega_c / 2
+    level = space.at_nodes(basis[energies < top])
     pushed = space.from_nodes(_products(space, level, space.waves(_GENTLE * np.sqrt(space.unit))))
     pushed = pushed.leading(2 * len(level), _GENTLE**2, basis)
-    rows = (1 + energies.min() / omega_c) * pushed.rows - space.one_body(pushed).rows / omega_c
-    return space.at_nodes(replace(pushed, rows=rows).leading(_MOST_IN_LEVEL, _MAINLY_IN_LEVEL, basis))
+    pushed += space.one_body(pushed).leading(len(pushed), _GENTLE**2 * omega_c, basis + pushed)
+    levels, columns, labels = eigenvectors(pushed.overlaps(space.one_body(pushed)), pushed.labels)
+    count = min(int((levels < top).sum()), _MOST_IN_LEVEL)
+    return space.at_nodes(pushed.mixed(columns[:, :count], labels[:count]))
 
 
 def _products(space: Space, values: Functions, waves: Functions) -> Functions:

@@ -6,6 +6,7 @@ import numpy as np
 
 from qdflow.adaptive.choice.demands import Spectrum
 from qdflow.adaptive.choice.growth import MOST_ORBITALS, End
+from qdflow.adaptive.choice.start import starts_short_of_ring
 from qdflow.adaptive.landscape import Landscape
 from qdflow.adaptive.outside.core import has_hard_core
 from qdflow.adaptive.outside.measure import Outside
@@ -24,13 +25,12 @@ _OF_GRID = 1e-6  # in the unit of energy: how well a well's levels are known. It
 _TRY_AUTO = 'use basis_size = "auto"'
 _TRY_MORE = "raise shells or basis_size until the uncertainty falls, even if the energy stands still"
 UNMEASURED = f"{SMALL_BASIS}: with so many electrons, what lies outside it cannot be measured; compare larger ones"
-_HARD_CORE = (
-    "the uncertainty may be far too small: the interaction is strong at distances that no orbitals resolve; weaken it, "
-    "or lengthen its range"
-)
+_OVERCONFIDENT = "the uncertainty may be too small"
+_HARD_CORE = f"{_OVERCONFIDENT}: the interaction is strong where no orbitals resolve it; weaken it, or widen its range"
+_WIDE_RING = f"{_OVERCONFIDENT}: the field spreads the electrons over very many orbitals; compare with a lower accuracy"
 _ENDS = {
     End.DETERMINANTS: "that would take more than max_determinants; raise that, or make do with the uncertainty",
-    End.ORBITALS: f"that would take over {MOST_ORBITALS} orbitals, as where two levels cross; go by the uncertainty",
+    End.ORBITALS: f"even {MOST_ORBITALS} orbitals would not do, as where two levels cross; go by the uncertainty",
     End.SPACE: "a state reaches too far for the grid, so it may be barely bound, or not at all; ask for fewer states",
     End.ROUNDS: "the orbitals did not settle; go by the uncertainty, and compare with a large fixed basis_size",
 }
@@ -102,6 +102,7 @@ def of_well(landscape: Landscape, space: Space, outside: Outside, spectrum: Spec
             f"{BARELY_CLOSED} the electrons reach past its rim or the edge of its file, where the potential is taken "
             "to stay level; use a wider file or a deeper well"
         )
+    cautions += [_WIDE_RING] * starts_short_of_ring(landscape)
     raised = space.orbitals_spanning(space.functions_of(lowest)).energies[0] - lowest.energies[0]
     if abs(raised) > _OF_ROUGHNESS * spectrum.aim.accuracy * spectrum.unit:
         cautions.append(f"{UNMET_ACCURACY}: the well is too rough for chosen orbitals; compare with a fixed basis_size")
