@@ -34,9 +34,9 @@ def test_an_ellipse_has_two_normal_modes(omega, anisotropy, omega_c):
 
 def test_a_round_well_off_the_origin_has_its_whole_lowest_landau_level():
     """Its hidden symmetry keeps each orbital apart from all lower ones."""
-    frequency = np.hypot(1, 15)
-    found = orbitals(24, well="((x - 1)^2 + y^2) / 2", omega_c=30)
-    np.testing.assert_allclose(found.energies, frequency + (frequency - 15) * np.arange(24), atol=1e-7)
+    frequency = np.hypot(0.3, 7.5)
+    found = orbitals(33, well="0.045 * ((x - 1)^2 + y^2)", omega_c=15)
+    np.testing.assert_allclose(found.energies, frequency + (frequency - 7.5) * np.arange(33), atol=1e-7)
 
 
 def test_a_ring_in_a_field_has_the_levels_of_tan_and_inkson():

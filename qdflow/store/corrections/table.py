@@ -22,6 +22,7 @@ _CORRECTIONS = (
     Correction(1, wells.has_walked_in_a_well, "Monte Carlo looked for the lowest charge state of a well"),
     Correction(1, wells.has_rung_at_steps, "a table was kept from ringing at its steps, kinks and close nodes"),
     Correction(1, wells.has_misread_well, "the fine structure of wells was looked for"),
+    Correction(1, wells.has_skipped_orbitals, "the outer orbitals of a Landau level were looked for"),
     Correction(1, wells.has_misread_drive, "the fine structure of drives was looked for"),
     Correction(1, fcidumps.has_doubtful_file, "files of spin orbitals or without 8-fold symmetry were told apart"),
     Correction(1, fcidumps.rests_above_own_determinant, "Hartree-Fock was held against a FCIDUMP's own determinant"),

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
+
 from qdflow.model.confinement.choice import kind_of
 from qdflow.model.drive.matrices import has_fine_drive
 from qdflow.model.one_electron import OneElectron
@@ -12,6 +14,7 @@ from qdflow.store.corrections.old_result import OldResult
 from qdflow.store.inputs import read_table
 
 _WELLS_REMEMBERED = 4096  # a sweep has many points in each well
+_WITHIN_A_LEVEL, _LEAP = 0.02, 0.8  # of omega_c
 _table = lru_cache(maxsize=1)(read_table)  # it may be large, and two corrections ask for it in turn
 
 
@@ -53,6 +56,14 @@ def _fail_survey(orbitals: _Orbitals) -> bool:
     from qdflow.wells.fine.hindsight import has_missed_structure  # slow to import, and a parabola needs none of it
 
     return has_missed_structure(potential, well.orbitals_from(orbitals.holder.array))
+
+
+def has_skipped_orbitals(old: OldResult) -> bool:
+    """Whether its levels leap to the next Landau level. The lowest one has no end, since it goes on up the walls."""
+    if not (old.has("well_energies") and (omega_c := abs(old.parameters.get("omega_c", 0)))):
+        return False
+    steps = np.diff(np.sort(old.array("well_energies").real)) / omega_c
+    return bool(len(steps) and np.median(steps) < _WITHIN_A_LEVEL and steps.max() > _LEAP)
 
 
 def has_misread_drive(old: OldResult) -> bool:
