@@ -1,4 +1,4 @@
-"""How well the uncertainties from outside the basis cover the true errors, on the seeded dots of truth/. Ten minutes.
+"""How well the uncertainties from outside the basis cover the true errors, on the seeded dots of truth/. Five minutes.
 
 python benchmarks/basis_calibration.py [HALF [KIND ...]]
 
