@@ -130,7 +130,7 @@ def report_long_series(store: str) -> None:
                 if fit["limit"] and fit["shells"] == top:
                     ratios = (
                         abs(fit["limit"] - truth) / fit["uncertainty"],
-                        fit["uncertainty"] / abs(fit["energy"] - truth),
+                        fit["uncertainty"] / max(abs(fit["energy"] - truth), np.spacing(truth)),
                     )
                     measured["coupled cluster" if "cc" in method else method, fit["interaction"]].append(ratios)
     print("method           interaction   limits   covered   largest miss   uncertainty / error of the largest basis")

@@ -26,10 +26,12 @@ COMMANDS = {
     "chain of four": CHAIN,
     "chain of four, six states": CHAIN | {"states": 6},
 }
+THICK = DOUBLE | {"thickness_nm": 5, "anisotropy": 1.4}
 FILLED = {
-    "(3, 1)": DOUBLE | {"electrons": 4, "detuning_mev": 17, "anisotropy": 1.3},
-    "(3, 3)": DOUBLE | {"electrons": 6},
-    "(5, 3)": DOUBLE | {"electrons": 8, "detuning_mev": 14, "anisotropy": 1.3},
+    "(3, 1)": THICK | {"electrons": 4, "separation_nm": 70, "detuning_mev": 13},
+    "(3, 3)": THICK | {"electrons": 6, "separation_nm": 60},
+    "(5, 3)": THICK
+    | {"electrons": 8, "separation_nm": 80, "detuning_mev": 11, "anisotropy": 2.4, "gate_distance_nm": 15},
 }
 FIXED = {
     "double dot": DOUBLE | {"electrons": 2, "basis_size": 42},

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 import qdflow
 from qdflow.base.resources import Estimate
@@ -21,7 +22,7 @@ SIX = SILICON | {"electrons": 6, "well": row(6), "states": 2, "accuracy": 0.05}
 
 @pytest.fixture(scope="module")
 def six():
-    return qdflow.solve(**SIX)
+    return qdflow.solve(**SIX, threads=1)
 
 
 def test_an_array_has_densities_and_couplings_but_no_wave_function(six):
@@ -36,6 +37,7 @@ def test_an_array_has_densities_and_couplings_but_no_wave_function(six):
 
 
 @pytest.mark.long
+@threadpool_limits.wrap(1)  # as in `six`, since threads may round otherwise
 def test_a_run_goes_on_from_its_patches_and_other_spins_share_them(six, monkeypatch):
     solved, solve_patch, point = [], iteration.solve_patch, replace(six.solved_point, attached_orbitals=None)
     monkeypatch.setattr(iteration, "solve_patch", lambda *given: solved.append(given[3:5]) or solve_patch(*given))

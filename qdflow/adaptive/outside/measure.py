@@ -18,7 +18,7 @@ from qdflow.base.arrays import Bools, Floats, Ints, Numbers
 from qdflow.model.sectors.sector import Sector
 from qdflow.wells.orbitals import WellOrbitals
 
-_SMALLEST_GAP = 0.25  # of what the electron pays that stays in the basis, when another leaves it
+_SMALLEST_GAP = 0.25  # of what the electron pays that moves within the basis
 _IN_ONE_LEVEL = 0.1  # of omega_c. An electron drifts outward within its Landau level for free, as another drifts in.
 _RELAXING = 0.02  # the least occupation of an orbital that relaxes as a whole
 _LADDER = 1.0
@@ -63,6 +63,7 @@ def look_outside(
 
     first = seeds + next_in_landau_level(space, basis, orbitals.energies) if landscape.has_landau_levels else seeds
     pool, gaps = _with_gaps(space, pool_of(space, field, first, min(size + _POOL_BEYOND_SIZE, _LARGEST_POOL)), field)
+    # When one electron leaves the basis another may move within it, and that costs about as much in a Landau level.
     of_second = np.clip(gaps, landscape.drift, landscape.recoil)
     is_resonant = _conserving_m(space, basis.labels, pool.labels, gaps, states[0][0].label)
     is_resonant |= landscape.has_landau_levels & (gaps < _IN_ONE_LEVEL * abs(space.omega_c))

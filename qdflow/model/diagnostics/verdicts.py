@@ -41,6 +41,7 @@ UNRESOLVED = (
 SUPERSEDED = "this is the result at a tolerance of"
 SMALL_BASIS = "the basis may be too small"
 UNMET_ACCURACY = "the accuracy is not met"
+OVERCONFIDENT = "the uncertainty may be too small"
 NOT_LOOKED_OUTSIDE = "the uncertainty has not looked outside the basis"
 NEEDS_A_SMALLER_BASIS = "the uncertainty needs a smaller basis too; run this dot in one with about half the orbitals"
 _CROWDED_SHELL, _CROWDED_CUT = f"{SMALL_BASIS}: its outermost shell", f"{SMALL_BASIS}: the determinants at the cut"

@@ -14,7 +14,7 @@ from qdflow.adaptive.rounds import Round
 from qdflow.adaptive.space.space import Space
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.model.diagnostics.outside import FINEST_SPLITTING, TRANSFER, doubt_of_shape, estimate
-from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, SMALL_BASIS, UNMET_ACCURACY
+from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, OVERCONFIDENT, SMALL_BASIS, UNMET_ACCURACY
 from qdflow.wells.finding import BARELY_CLOSED, SOME_ORBITALS_LEAK
 from qdflow.wells.potential import place_text
 
@@ -25,9 +25,8 @@ _OF_GRID = 1e-6  # in the unit of energy: how well a well's levels are known. It
 _TRY_AUTO = 'use basis_size = "auto"'
 _TRY_MORE = "raise shells or basis_size until the uncertainty falls, even if the energy stands still"
 UNMEASURED = f"{SMALL_BASIS}: with so many electrons, what lies outside it cannot be measured; compare larger ones"
-_OVERCONFIDENT = "the uncertainty may be too small"
-_HARD_CORE = f"{_OVERCONFIDENT}: the interaction is strong where no orbitals resolve it; weaken it, or widen its range"
-_WIDE_RING = f"{_OVERCONFIDENT}: the field spreads the electrons over very many orbitals; compare with a lower accuracy"
+_HARD_CORE = f"{OVERCONFIDENT}: the interaction is strong where no orbitals resolve it; weaken it, or widen its range"
+_WIDE_RING = f"{OVERCONFIDENT}: the field spreads the electrons over very many orbitals; compare with a lower accuracy"
 _ENDS = {
     End.DETERMINANTS: "that would take more than max_determinants; raise that, or make do with the uncertainty",
     End.ORBITALS: f"even {MOST_ORBITALS} orbitals would not do, as where two levels cross; go by the uncertainty",

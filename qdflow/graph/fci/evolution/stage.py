@@ -17,14 +17,20 @@ from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.transforms import relabelled
 from qdflow.methods.fci.evolution_estimate import DrivenEstimate
 from qdflow.methods.fci.stages import is_few_electron, search_tolerance
-from qdflow.model.diagnostics.verdicts import BETWEEN_MESSAGES, SMALL_BASIS, UNMET_ACCURACY, degenerate_start
+from qdflow.model.diagnostics.verdicts import (
+    BETWEEN_MESSAGES,
+    OVERCONFIDENT,
+    SMALL_BASIS,
+    UNMET_ACCURACY,
+    degenerate_start,
+)
 from qdflow.model.drive.matrices import DriveMatrices
 from qdflow.model.sectors.sector import Sector
 from qdflow.store.arrays import OF_EVOLUTION
 from qdflow.store.files import remove
 from qdflow.wells.finding import BARELY_CLOSED
 
-_OF_THE_BASIS = SMALL_BASIS, UNMET_ACCURACY, BARELY_CLOSED
+_OF_THE_BASIS = SMALL_BASIS, UNMET_ACCURACY, OVERCONFIDENT, BARELY_CLOSED
 
 
 def evolve(job: Job, found: Outcome) -> Outcome:
