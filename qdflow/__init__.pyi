@@ -361,6 +361,12 @@ def solve(
         >>> import qdflow
         >>> round(qdflow.solve(electrons=2, shells=3, omega=1.0).energy, 6)
         3.038605
+
+        Outside the circular parabola the orbitals are chosen for you, and a splitting has an uncertainty:
+
+        >>> singlet, triplet = qdflow.solve(electrons=2, anisotropy=1.5, states=2).rows
+        >>> triplet["splitting_uncertainty"] < 0.02 * (triplet["energy"] - singlet["energy"])
+        True
     """
 
 def submit(

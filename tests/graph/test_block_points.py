@@ -97,7 +97,7 @@ def test_the_next_levels_come_with_the_states(monkeypatch, electrons, size):
     qdflow.solve(**parameters)
     integrals, scale, _, sectors, _ = problem(**parameters)
     levels, exact = outcomes[0].next_levels, exact_levels(**parameters)
-    assert {level.sector for level in levels} == set(sectors)
+    assert {level.sector.label for level in levels} == {sector.label for sector in sectors}
     assert levels[-1].energy - levels[0].energy > 0.5
     for level in levels:
         image = dense_hamiltonian(level.sector, scale * four_index(integrals)) @ level.vector

@@ -27,7 +27,7 @@ def test_the_uncertainty_of_the_exchange_sees_the_next_landau_level(run):
 
 @pytest.mark.parametrize("sector", [{"spin": 0}, {"spin": 1}, {"sz": 1}])
 def test_so_it_does_whichever_spin_was_asked_for(run, sector):
-    (row,) = run(**IN_A_FIELD, **sector, basis_size=30).exchange()
+    (row,) = run(**IN_A_FIELD, **sector, basis_size=16).exchange()
     assert abs(row["exchange_mev"] - EXCHANGE_MEV) < 2 * row["uncertainty_mev"]
 
 

@@ -83,7 +83,7 @@ def summed(array: Array, patches: Mapping[Patch, int], solved: Mapping[Patch, Ma
     return SummedSpectrum(
         aim,
         count,
-        len(array.orbitals),
+        count,  # each electron has one main orbital
         array.orbitals.unit,
         energies + array.energy,
         spins,
