@@ -159,3 +159,10 @@ def test_an_exchange_that_is_a_millionth_of_the_cyclotron_energy():
 def test_one_state_does_not_grow_far_for_its_exchange():
     (row,) = qdflow.solve(electrons=2, well="x^2/2 + y^2/2", omega_c=1.29, strength=1.63).rows
     assert row["chosen_orbitals"] < 60 and "message" not in row
+
+
+def test_a_tolerance_under_the_rounding_is_not_met(monkeypatch):
+    monkeypatch.setattr("qdflow.fci.block.search._ROUNDING", 1e-6)
+    monkeypatch.setattr("qdflow.graph.fci.basis.aims.search_tolerance", lambda _: 1e-18)
+    with pytest.raises(qdflow.NotConvergedError, match="rounding leaves"):
+        qdflow.solve(**ELLIPSE, accuracy=0.3)

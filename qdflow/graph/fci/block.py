@@ -107,10 +107,16 @@ class BlockStates:
     def conclude(self) -> Outcome:
         search, levels = self.search, self.search.levels()
         wanted = levels[: search.count]
-        if (residual := max(level.residual for level in wanted)) > search.aim.residual:
-            return Outcome("unconverged", message=f"rounding leaves a residual of {residual:.0e}; loosen the tolerance")
+        if stopped := stopped_by_rounding(wanted, search.aim.residual):
+            return stopped
         outcome = describe_levels(self.assignment, self.assignment.point, wanted, self.history)
         return with_next_levels(replace(outcome, details={"products": search.products}), levels[search.count :])
+
+
+def stopped_by_rounding(levels: Sequence[Level], tolerance: float) -> Outcome | None:
+    if (residual := max(level.residual for level in levels)) <= tolerance:
+        return None
+    return Outcome("unconverged", message=f"rounding leaves a residual of {residual:.0e}; loosen the tolerance")
 
 
 def describe_levels(

@@ -16,7 +16,7 @@ from qdflow.adaptive.rounds import Round
 from qdflow.base.arrays import Numbers, offsets
 from qdflow.graph.fci.basis.aims import SolverWatch, aim_of
 from qdflow.graph.fci.basis.doubts import of_chosen_basis, of_interaction, of_well, with_cautions, with_uncertainties
-from qdflow.graph.fci.block import describe_levels
+from qdflow.graph.fci.block import describe_levels, stopped_by_rounding
 from qdflow.graph.tasks.iteration import Assignment, Channel, TaskChannel, iterate
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Outcome
@@ -111,6 +111,8 @@ class Choice:
     def conclude(self) -> Outcome:
         assert self._last and self._growth.end
         growth, spectrum = self._growth, self._last.spectrum
+        if stopped := stopped_by_rounding(self._last.levels[: spectrum.wanted], growth.aim.tolerance):
+            return stopped
         cautions = of_chosen_basis(self._last, self._growth.end) + of_interaction(growth.landscape)
         cautions += of_well(growth.landscape, growth.space, self._last.outside, spectrum)
         return with_cautions(describe_round(self._assignment, self._last, self._watch.history), cautions)
