@@ -13,7 +13,7 @@ import numpy as np
 from qdflow.adaptive.drive.curves import Curves
 from qdflow.adaptive.drive.scout import Task, Trail, scout
 from qdflow.adaptive.drive.setting import Setting
-from qdflow.adaptive.drive.sheet import compressed, gauge_factor
+from qdflow.adaptive.drive.sheet import compressed
 from qdflow.adaptive.landscape import Landscape
 from qdflow.adaptive.outside.field import field_of
 from qdflow.adaptive.outside.pool import pool_of
@@ -24,6 +24,7 @@ from qdflow.adaptive.space.space import Space
 from qdflow.base.arrays import Numbers
 from qdflow.wells.orbitals import PlaneOrbitals, WellOrbitals
 from qdflow.wells.potential import Frame
+from qdflow.wells.solvers.box_hamiltonian import gauge_factor
 from qdflow.wells.solvers.outline import Box
 
 GROWTH = 1.4  # of the orbitals, from one evolution to the next

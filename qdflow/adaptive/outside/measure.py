@@ -76,7 +76,7 @@ def look_outside(
     couplings = (couplings_of_pairs if landscape.electrons == 2 else couplings_of_many)(held, around)  # type: ignore[arg-type]
     parts, outside = zip(
         *(
-            _second_order(coupling, density, *_with_resonance(gaps, is_resonant, coupling, of_second), around)
+            _second_order(coupling, density, gaps, _raised(gaps, of_second, is_resonant, coupling), around)
             for coupling, density in zip(couplings, densities, strict=True)
         ),
         strict=True,
@@ -133,11 +133,11 @@ def _conserving_m(space: Space, in_basis: Ints, in_pool: Ints, gaps: Floats, of_
     return np.asarray(is_lowest & (m * (total - m) >= 0) & ~np.isin(m, space.rule.m_of(in_basis)))
 
 
-def _with_resonance(gaps: Floats, is_resonant: Bools, coupling: Coupling, of_second: Floats) -> tuple[Floats, Floats]:
-    """The excitation energies of an electron alone, and with another's move. No resonance gains over its coupling."""
+def _raised(gaps: Floats, of_second: Floats, is_resonant: Bools, coupling: Coupling) -> Floats:
+    """The excitation energies of an electron together with another's move. No resonance gains over its coupling."""
     raised = gaps + of_second
     least = np.sqrt(coupling.singles.diagonal().real[is_resonant].sum() + (_SMALLEST_GAP * of_second) ** 2)
-    return gaps, np.where(is_resonant, np.minimum(raised, least), raised)
+    return np.where(is_resonant, np.minimum(raised, least), raised)
 
 
 def _with_ladder(gaps: Floats, repulsion: Repulsion) -> Floats:

@@ -12,7 +12,7 @@ from qdflow.integrals.momenta import momentum_rule
 from qdflow.model.orbitals.labels import LabelRule
 from qdflow.wells.fine.survey import survey_of
 from qdflow.wells.orbitals import PlaneOrbitals, sines_at
-from qdflow.wells.solvers.box_hamiltonian import BoxHamiltonian, gauge_of, parity_count, real_direction
+from qdflow.wells.solvers.box_hamiltonian import BoxHamiltonian, gauge_factor, gauge_of, parity_count, real_direction
 from qdflow.wells.solvers.outline import Box
 from qdflow.wells.solvers.plane import own_errors, widened
 from qdflow.wells.solvers.request import Request, standard_mixture
@@ -100,7 +100,8 @@ class PlaneSpace(Space[PlaneOrbitals]):
         axes, middle = self.box.axes(points.astype(int)), orbitals.box.frame.from_plane(*self.box.frame[:2])
         values = orbitals.on(axes[0] + middle[0], axes[1] + middle[1])
         if self.omega_c:
-            values = values * self._gauge_factor(axes[0][:, None], axes[1], gauge_of(orbitals.box), middle)
+            places = self.box.frame.to_plane(axes[0][:, None], axes[1][None])
+            values = values * gauge_factor(orbitals.box, self.box, self.omega_c, *places)
         sides = zip(axes, self.box.half_widths, (self._hamiltonian.u, self._hamiltonian.v), strict=True)
         f, g = (sines_at(u, half, len(own.energies)) @ own.in_sines * (u[1] - u[0]) for u, half, own in sides)
         return np.asarray(f.T @ values @ g / self._hamiltonian.phases)
@@ -119,14 +120,6 @@ class PlaneSpace(Space[PlaneOrbitals]):
             expanded[is_imaginary] *= -1j
         weights = np.abs(expanded.reshape(len(orbitals), -1)[:, np.array(self._products)]) ** 2
         return self._of_labels(expanded, weights.sum(axis=2).argmax(axis=1)).orthonormal()
-
-    def _gauge_factor(self, u: Floats, v: Floats, alpha: float, middle: tuple[float, float]) -> Numbers:
-        """exp(-i chi), where grad chi is this box's vector potential less that of another gauge.
-
-        The other has this `alpha`, about a point from which the box's middle lies at `middle`.
-        """
-        chi = (gauge_of(self.box) - alpha) * u * v - alpha * middle[1] * u + (1 - alpha) * middle[0] * v
-        return np.exp(-1j * self.omega_c * chi)
 
     def at_nodes(self, functions: Functions) -> Functions:
         values = self._f @ (self._expanded(functions) * self._hamiltonian.phases) @ self._g.T
@@ -168,7 +161,10 @@ class PlaneSpace(Space[PlaneOrbitals]):
             x, y = np.array(self.box.frame._replace(x=0, y=0).to_plane(u, v)) / widths[:, None]
             own = np.array([x**i * y**j for i in range(shells) for j in range(shells - i)]) * np.exp(-(x**2 + y**2) / 2)
             if self.omega_c:
-                own = own * self._gauge_factor(u + middle[0], v + middle[1], 0.5, (-middle[0], -middle[1]))
+                places = self.box.frame.to_plane(u + middle[0], v + middle[1])
+                own = own * gauge_factor(
+                    Box(self.box.frame.moved(*middle), (1.0, 1.0)), self.box, self.omega_c, *places
+                )
                 own = own if self.is_complex else np.concatenate([own, 1j * own])
             parts.append([own * _sign(label & bits) for label in range(len(self._products))])
         rows = np.sum(parts, axis=0) * np.sqrt(self.areas / (np.pi * widths.prod())) / len(self._flips)
