@@ -1,8 +1,10 @@
 """Times driven points: a sweep of ramps, what a drive's symmetries save, and what a tolerance costs and gives.
 
-Usage: python benchmarks/evolution.py
+python benchmarks/evolution.py          (about a minute)
+python benchmarks/evolution.py large    (drives that break M with 6 electrons, for two minutes)
 """
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -12,7 +14,7 @@ from measure import hardware, qdflow, sized
 from qdflow import run
 
 RAMPS = Path(__file__).parents[1] / "workflows/landau-zener.toml"
-DOT = f"--electrons 4 --spin 0 --shells {sized(6, 2)} --duration {sized(10, 0.2)} --samples {sized(41, 2)}".split()
+DOT = f"--spin 0 --shells {sized(6, 2)} --duration {sized(10, 0.2)} --samples {sized(41, 2)}".split()
 DRIVES = ("0.05*r^2", "0.05*r^2*sin(t)", "0.05*x^2*sin(t)", "0.05*x*sin(t)", "0.05*(x*sin(t)+y*cos(t))")
 
 
@@ -21,12 +23,15 @@ def time_ramps() -> None:
     print(f"{len(done.rows) // 2} Landau-Zener ramps: {done.seconds:.1f} s")
 
 
-def time_symmetries() -> None:
-    for drive in DRIVES[: sized(None, 1)]:
-        (planned,), (row,) = (qdflow(command, *DOT, "--drive", drive).rows for command in ("plan", "run"))
+def time_drives(electrons: int, drives: tuple[str, ...]) -> None:
+    for drive in drives[: sized(None, 1)]:
+        planned, done = (qdflow(verb, *DOT, "--electrons", electrons, "--drive", drive) for verb in ("plan", "run"))
+        (row,) = done.rows
         print(
             f"{drive}: {row['evolution_dimension']:,} determinants, {row['evolution_products']:,} products, "
-            f"{row['seconds']:.1f} s, {row['seconds'] / planned['seconds']:.2f} of plan"
+            f"{row['seconds']:.1f} s, {row['seconds'] / planned.rows[0]['seconds']:.2f} of plan; "
+            f"the whole command {done.seconds:.1f} s and {done.peak_bytes / 1e6:.0f} MB",
+            flush=True,
         )
 
 
@@ -46,7 +51,11 @@ def compare_tolerances() -> None:
 
 if __name__ == "__main__":
     print(hardware())
-    qdflow("run", *DOT, "--drive", "r")  # compiles the kernels
-    time_ramps()
-    time_symmetries()
-    compare_tolerances()
+    for drive in sized(("r", DRIVES[3]), ("r",)):  # these compile the kernels
+        qdflow("run", *DOT, "--electrons", 4, "--drive", drive)
+    if sys.argv[1:] == ["large"]:
+        time_drives(6, DRIVES[2:])
+    else:
+        time_ramps()
+        time_drives(4, DRIVES)
+        compare_tolerances()

@@ -1,4 +1,4 @@
-"""The propagator alone, on one electron in a few levels."""
+"""The propagators alone, on one electron in a few levels."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from scipy.linalg import expm
 
 from qdflow.fci.evolution.few import OneElectron
 from qdflow.fci.evolution.propagator import Course, Driven, Exponential, Position, Propagator
+from qdflow.fci.evolution.series import Series
 
 SIZE = 24
 ENERGIES = np.linspace(1, 6, SIZE)
@@ -70,3 +71,45 @@ def test_the_error_follows_the_tolerance_and_stays_below_it():
         while position.time < 3:
             propagator.advance(position)
         assert tolerance / 100 < np.linalg.norm(space.vectors[0] - expected) < position.error < tolerance
+
+
+class Levels(OneElectron):
+    """A `SeriesSpace` in which each level is a block."""
+
+    def add_undriven(self, source, target):
+        self.vectors[target] += ENERGIES * self.vectors[source]
+
+    def add_one_body(self, matrix, source, target):
+        self.vectors[target] += matrix @ self.vectors[source]
+
+    def scale_and_trim(self, slot, factor, most):
+        vector = factor * self.vectors[slot]
+        order = np.argsort(np.abs(vector))
+        faint = order[np.cumsum(np.abs(vector[order]) ** 2) <= most**2]
+        self.vectors[slot] = vector
+        self.vectors[slot, faint] = 0
+        return np.linalg.norm(self.vectors[slot]), np.linalg.norm(vector[faint])
+
+
+def climbing(t):
+    """It leads only to the next level, so the highest stay faint."""
+    return 0.3 * np.sin(t) * (np.eye(SIZE, k=1) + np.eye(SIZE, k=-1))
+
+
+@pytest.mark.parametrize(("potential", "slots"), [(strong, 24), (strong, 10), (climbing, 24), (lambda t: FIRST, 24)])
+def test_a_series_is_within_its_bound_and_that_within_the_tolerance(potential, slots):
+    expected, halfway = exact(potential, 3.0), exact(potential, 1.4)
+    energy = np.vdot(halfway, ENERGIES * halfway + potential(1.4) @ halfway).real
+    for tolerance in (1e-3, 1e-6, 1e-9):
+        space, position, samples = Levels(slots, ENERGIES), Position(), []
+        space.vectors[0] = START
+
+        def record(slot, time, energy, space=space, samples=samples):
+            samples.append((time, abs(np.vdot(space.vectors[slot], halfway)), energy))
+
+        course = Course(potential, 1, np.array([0.0, 3.0]), np.array([0.0, 1.4]), 1e-14, tolerance)
+        series = Series(space, range(slots), course, record)
+        while position.time < 3:
+            series.advance(position)
+        assert tolerance / 3000 < np.linalg.norm(space.vectors[0] - expected) < position.error < tolerance
+        assert samples == [pytest.approx((1.4, 1.0, energy), abs=tolerance)]

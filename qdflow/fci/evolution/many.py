@@ -115,12 +115,12 @@ def embed(slab: Slab, slot: int, source: Sector, read: Callable[[int, int], Floa
         return
     old, new = block_table(source), block_table(sector)
     for index, (up_label, height, width) in enumerate(source.blocks):
-        downs = _expanded(strings_of(source.orbitals, source.down, old.down_labels[index]), sector.orbitals, rotation)
+        downs = expanded(strings_of(source.orbitals, source.down, old.down_labels[index]), sector.orbitals, rotation)
         step = int(np.clip(_ELEMENTS_AT_ONCE // new.widths.max(), 1, _STRINGS_AT_ONCE))
         for first in range(0, height, step):
             ranks = np.arange(first, min(first + step, height))
             strings = strings_at(source.orbitals, source.up, np.full(len(ranks), up_label), ranks)
-            ups, start = _expanded(strings, sector.orbitals, rotation), int(old.starts[index]) + first * width
+            ups, start = expanded(strings, sector.orbitals, rotation), int(old.starts[index]) + first * width
             elements = read(start, start + len(ranks) * width).reshape(-1, width)
             for block, rows in held.items():
                 if new.up_labels[block] in ups and new.down_labels[block] in downs:
@@ -130,7 +130,7 @@ def embed(slab: Slab, slot: int, source: Sector, read: Callable[[int, int], Floa
                     rows[reached] += left[reached] @ (downs[new.down_labels[block]] @ elements.T).T
 
 
-def _expanded(strings: Ints, orbitals: OrbitalSet, rotation: Floats) -> dict[int, csr_array]:
+def expanded(strings: Ints, orbitals: OrbitalSet, rotation: Floats) -> dict[int, csr_array]:
     """By the label of the new strings, the sparse matrix [new string, one of these]."""
     electrons, terms = strings.shape[1], int(np.count_nonzero(rotation, axis=1).max())
     images = np.argsort(rotation == 0, axis=1, kind="stable")[:, :terms]

@@ -108,14 +108,24 @@ class Course:
 
     potential: Callable[[float], Numbers]
     electrons: int
-    landmarks: Floats  # no step passes one. They ascend from 0 to the duration, and include the samples.
+    stops: Floats  # no step passes one. They ascend from 0 to the duration.
     samples: Floats
     margin: float  # the potential is never asked for closer than this to the end of a step
     tolerance: float
 
     @property
     def duration(self) -> float:
-        return float(self.landmarks[-1])
+        return float(self.stops[-1])
+
+    def allowed_in(self, length: float) -> float:
+        """The share of the tolerance that a step of this length has."""
+        return max(self.tolerance * max(length / self.duration, _LEAST_SHARE), _ROUNDING / _OF_STEPS)
+
+    def at_nodes(self, start: float, end: float, nodes: Floats) -> Numbers:
+        """The potential in a step, whose ends are the nodes -1 and 1."""
+        margin = min(self.margin, (end - start) / 2)
+        times = np.interp(nodes, (-1, 1), (start + margin, end - margin))
+        return np.array([self.potential(time) for time in times.tolist()])
 
 
 @dataclass
@@ -125,10 +135,14 @@ class Position:
     time: float = 0.0
     step: float = _FIRST_STEP  # the length to try next
     error: float = 0.0  # summed over the steps so far
+    level: float | None = None  # the energy around which a `Series` expands
 
 
 class Propagator:
-    """The state is in the first of the `slots`. `record(slot, time)` is called at each sample but the first."""
+    """The state is in the first of the `slots`. `record(slot, time)` is called at each sample but the first.
+
+    The samples must be among the stops.
+    """
 
     def __init__(
         self, space: Space, slots: Sequence[int], course: Course, record: Callable[[int, float], None]
@@ -138,12 +152,20 @@ class Propagator:
         self.exponential = Exponential(space, slots[STATE_SLOTS:])
         self._samples = set(course.samples.tolist())
 
+    @property
+    def products(self) -> int:
+        return self.exponential.products
+
+    @products.setter
+    def products(self, count: int) -> None:
+        self.exponential.products = count
+
     def advance(self, position: Position) -> None:
         """Try a double step. If its error is too large, only the length of the next try changes."""
         course, start = self._course, position.time
         middle, end = self._next_times(position)
         length, halves = end - start, [self.at_nodes(start, middle), self.at_nodes(middle, end)]
-        allowed = max(course.tolerance * max(length / course.duration, _LEAST_SHARE), _ROUNDING / _OF_STEPS)
+        allowed = course.allowed_in(length)
         rate, is_shortest = _OF_EXPONENTIALS * allowed / length, length < course.margin
         if length * np.abs(halves).max() > _LARGEST_PHASE and not is_shortest:
             position.step = length / 2
@@ -183,14 +205,12 @@ class Propagator:
         return error
 
     def at_nodes(self, start: float, end: float) -> Numbers:
-        margin = min(self._course.margin, (end - start) / 2)
-        times = np.interp(_NODES, (-1, 1), (start + margin, end - margin))
-        return np.array([self._course.potential(time) for time in times.tolist()])
+        return self._course.at_nodes(start, end, _NODES)
 
     def _next_times(self, position: Position) -> tuple[float, float]:
         """The middle and the end of a double step. Where samples lie close, one of them is its middle."""
-        landmarks, start = self._course.landmarks, position.time
-        ahead = landmarks[np.searchsorted(landmarks, start, side="right") :][:2].tolist()
+        stops, start = self._course.stops, position.time
+        ahead = stops[np.searchsorted(stops, start, side="right") :][:2].tolist()
         if len(ahead) == 2 and self._samples.issuperset([start, *ahead]) and ahead[1] - start <= position.step:
             return ahead[0], ahead[1]
         steps = ceil((ahead[0] - start) / position.step)

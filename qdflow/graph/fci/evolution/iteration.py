@@ -12,6 +12,7 @@ from qdflow.base.arrays import Numbers
 from qdflow.base.time_spent import TimeSpent
 from qdflow.eigen.space import assign
 from qdflow.fci.evolution.propagator import STATE_SLOTS, Course, Driven, DrivenSpace, Position, Propagator
+from qdflow.fci.evolution.series import Series, SeriesSpace
 from qdflow.fci.evolution.symmetry import Symmetry
 from qdflow.graph.tasks.iteration import Timed
 from qdflow.graph.tasks.outcome import Outcome
@@ -20,7 +21,7 @@ from qdflow.model.drive.matrices import DriveMatrices
 from qdflow.model.point import Point
 from qdflow.store.arrays import OF_EVOLUTION
 from qdflow.store.vectors import StoredVectors
-from qdflow.wells.drive import BESIDE, DriveError, with_moments
+from qdflow.wells.drive import BESIDE, SAME_MOMENT, DriveError, with_moments
 
 MEAN_DENSITY = "mean_density"  # over time, from which the next orbitals are chosen
 _DENSITIES = 40
@@ -42,7 +43,7 @@ def slots_needed(states: int, krylov_slots: int) -> int:
 class Evolution:
     """The first slots hold the point's `states`, as far as they have the symmetries of the lowest. The next has psi.
 
-    `kind` tells apart the spaces in which the same vector has other elements.
+    `kind` tells apart the spaces in which the same vector has other elements. `by_series` needs a `SeriesSpace`.
     """
 
     afterwork_done = None
@@ -56,6 +57,7 @@ class Evolution:
         kind: Sequence[float | str],
         states: int,
         krylov_slots: int,
+        by_series: bool = False,
     ) -> None:
         self._point, self._matrices, self._symmetry, self._vectors = point, matrices, symmetry, vectors
         self._kind, self._states = [*kind, vectors.dimension, symmetry.has_mirror], states
@@ -66,18 +68,26 @@ class Evolution:
         self._frequency = point.hamiltonian.frequency
         duration = self._frequency * matrices.drive.duration
         samples = np.linspace(0, duration, point.options["samples"])
-        landmarks = with_moments(samples, self._frequency * matrices.landmarks)
+        landmarks = self._frequency * matrices.landmarks
+        stops = with_moments(samples, landmarks)
+        if by_series:  # its steps pass the samples
+            stops = stops[np.union1d(np.searchsorted(stops, landmarks - SAME_MOMENT * duration), [0, len(stops) - 1])]
         potential = lru_cache(maxsize=16)(self._potential)  # a double step asks for some times twice
         self._course = Course(
             (lambda _: potential(0.0)) if matrices.drive.is_constant else potential,
             point.dot.electrons,
-            landmarks,
+            stops,
             samples,
             BESIDE * duration,
             point.effort.tolerance,
         )
         slots = range(states, slots_needed(states, krylov_slots))
-        self._propagator, self._scratch = Propagator(vectors, slots, self._course, self._record), slots[-1]
+        self._propagator = (
+            Series(cast(SeriesSpace, vectors), slots, self._course, self._record)
+            if by_series
+            else Propagator(vectors, slots, self._course, self._record)
+        )
+        self._scratch = slots[-1]
         self._position, self._records = Position(), list[dict[str, float | list[float]]]()
         self.history: list[tuple[float, float]] = []
         # This is below 1 only if the lowest state mixes degenerate ones that the drive's mirror tells apart.
@@ -95,16 +105,17 @@ class Evolution:
             )
         return self._symmetry.kept(turned)
 
-    def _record(self, slot: int, time: float) -> None:
+    def _record(self, slot: int, time: float, energy: float | None = None) -> None:
         vectors, margin = self._vectors, self._course.margin
         means = vectors.means(slot, list(self._observables.values()), self._scratch)
-        assign(vectors, self._scratch, {})
-        vectors.apply(Driven(self._course.potential(abs(time - margin))), slot, self._scratch)
-        *overlaps, square, energy = vectors.dots([slot], [*range(self._states), slot, self._scratch])[0]
+        if energy is None:
+            assign(vectors, self._scratch, {})
+            vectors.apply(Driven(self._course.potential(abs(time - margin))), slot, self._scratch)
+        *overlaps, square, product = vectors.dots([slot], [*range(self._states), slot, self._scratch])[0]
         populations = np.abs(overlaps) ** 2
         self._records.append(
             dict(zip(self._observables, means, strict=True))
-            | {"energy": float(energy.real / square.real), "norm": np.sqrt(square.real)}
+            | {"energy": float(product.real / square.real if energy is None else energy), "norm": np.sqrt(square.real)}
             | {"survival": populations[0] / self._weight, "populations": populations.tolist()}
         )
 
@@ -138,7 +149,7 @@ class Evolution:
             "kind": self._kind,
             "tolerance": self._course.tolerance,
             "position": asdict(self._position),
-            "products": self._propagator.exponential.products,
+            "products": self._propagator.products,
             "weight": self._weight,
             "records": self._records,
             "history": self.history,
@@ -159,7 +170,7 @@ class Evolution:
         for row in range(self._states + 1):
             self._vectors.read(stored, row, row)
         self._position, self._records, self._weight = Position(**state["position"]), state["records"], state["weight"]
-        self._propagator.exponential.products = state["products"]
+        self._propagator.products = state["products"]
         self._density = np.array(state[MEAN_DENSITY]) if MEAN_DENSITY in state else None
         self.history = [(energy, error) for energy, error in state["history"]]
         return True
@@ -187,7 +198,7 @@ class Evolution:
             details={
                 "evolution_error": error,
                 "evolution_dimension": self._vectors.dimension,
-                "evolution_products": self._propagator.exponential.products,
+                "evolution_products": self._propagator.products,
             },
             small_arrays=arrays,
         )

@@ -94,8 +94,14 @@ class _Task:
         point, states = self.assignment.point, states_of(self.assignment, self.start)
         matrices, few = DriveMatrices(point), is_few_electron(point, self.estimate.chunks)
         symmetry, sector = self._symmetry(matrices, states, may_mix=not few)
+        in_blocks = bool(self.estimate.blocks_at_once) and symmetry.masks is not None
         if few:
             vectors = cast(DrivenVectors, self._few_vectors(integrals, scale, symmetry, sector, states))
+        elif in_blocks:
+            from qdflow.graph.fci.evolution.block_vectors import BlockVectors
+
+            threads = self.estimate.blocks_at_once, self.estimate.threads // self.estimate.blocks_at_once
+            vectors = cast(DrivenVectors, BlockVectors(states, sector, symmetry, integrals, scale, threads))
         else:  # numba is slow to import, and two electrons need none
             from qdflow.fci.vectors.problem import Problem
             from qdflow.graph.fci.evolution.many_vectors import ManyVectors
@@ -104,7 +110,8 @@ class _Task:
             interaction = relabelled(integrals, scale, symmetry.orbitals, symmetry.rotation)
             problem = Problem(tables_of(sector), interaction, 1.0, point.hamiltonian.coupling)
             vectors = ManyVectors(LocalVectors(problem, self.estimate.threads), sector, symmetry, states)
-        evolution = Evolution(point, matrices, symmetry, vectors, [few, sector.label, states[0].spin], *self._counts)
+        kind = [few, sector.label, states[0].spin]
+        evolution = Evolution(point, matrices, symmetry, vectors, kind, *self._counts, by_series=in_blocks)
         return iterate(evolution, self.assignment, TaskChannel(self.assignment), in_task=True)
 
     def in_chunks(self, job: Job, integrals: Future, scale: float) -> Outcome:
