@@ -4,10 +4,8 @@ It goes to standard error: as a display that updates itself on a terminal, and a
 shows the same text in one output of its cell.
 """
 
-import multiprocessing
 import os
 import sys
-import threading
 import time
 import warnings
 from collections.abc import Iterator
@@ -15,6 +13,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from qdflow.api.watching import is_in_notebook, is_watched
 from qdflow.base.errors import QdflowWarning
 from qdflow.base.process import usual_collection
 from qdflow.base.resources import format_roughly, format_seconds
@@ -41,20 +40,11 @@ _SECONDS_BETWEEN_REDRAWS = 0.5  # in a notebook, where each is a message to the 
 @contextmanager
 def display(progress: bool | None) -> Iterator[Observer]:
     """The observer for a call from Python, which also hears of slow work. None shows progress if somebody watches."""
-    in_notebook = _is_in_notebook()
-    if progress is None:
-        # Calls from several threads or processes would draw over each other.
-        is_alone = threading.current_thread() is threading.main_thread() and not multiprocessing.parent_process()
-        progress = is_alone and (in_notebook or all(each and each.isatty() for each in (sys.stdout, sys.stderr)))
-    if not progress:
+    if not (is_watched(sys.stdout, sys.stderr) if progress is None else progress):
         yield Observer()
         return
-    with closing(_InNotebook() if in_notebook else _FromPython()) as shown, listening(shown.note):
+    with closing(_InNotebook() if is_in_notebook() else _FromPython()) as shown, listening(shown.note):
         yield shown
-
-
-def _is_in_notebook() -> bool:
-    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
 
 
 class Progress(Observer):

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from numbers import Integral
 
 from qdflow.api.signatures import taking_parameters
+from qdflow.api.watching import telling_of_compilations
 from qdflow.base.errors import InputError
 from qdflow.base.limits import MOST_WELL_ORBITALS
 from qdflow.base.resources import parse_bytes
@@ -42,7 +43,7 @@ def solve(
     Args:
         hamiltonian: Your own arrays, in place of a dot. The result's vectors and matrices are then in the eigenvectors
             of its `one_body`, which the columns of `basis.coefficients` express in your orbitals.
-        threads: The most threads to compute with. By default a large point uses every core.
+        threads: The most cores to compute and to compile on. By default a large point uses every core.
         memory: The memory to plan for, in bytes or like `"8GB"`. By default it is 85% of what is allowed.
         **parameters: What to compute, as for `run`, with one value each.
 
@@ -72,7 +73,8 @@ def solve(
         raise InputError(f"threads must be a whole number from 1 to {_MOST_THREADS}, not {threads!r}.")
     limits = {"threads": threads and int(threads), "memory": None if memory is None else parse_bytes(memory)}
     point, inputs = _of_a_dot(given) if hamiltonian is None else _of_arrays(hamiltonian, given)
-    outcome = solve_in_process(point, inputs, **limits)
+    with telling_of_compilations():
+        outcome = solve_in_process(point, inputs, **limits)
     options: dict[str, object] = {name: value for name, value in limits.items() if value}
     held = HeldResult(point, outcome.as_json(), outcome.arrays_to_pack, inputs, options)
     return PointResult(held, held.record, for_users(rows_of(held.record)))

@@ -7,12 +7,14 @@ into place whole, and has a checksum. Nodes that race write the same thing. What
 compilation, and the user is told why. A folder that outgrows its limit loses the files that were used longest ago.
 """
 
+import fcntl
 import hashlib
 import os
 import secrets
 import sys
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import llvmlite
@@ -22,7 +24,7 @@ from llvmlite import binding
 
 from qdflow.base.errors import QdflowWarning
 from qdflow.native import numba_internals as internals
-from qdflow.native.compiling import announce_compilation, warn_once
+from qdflow.native.compiling import warn_once
 from qdflow.native.fingerprint import Description, UnknownValueError, fingerprint
 from qdflow.native.numba_internals import CompileResult, Context, Dispatcher
 
@@ -34,15 +36,23 @@ _COMPILER = (
     sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_") and item[0] not in _NOT_FOR_COMPILING),
 )
 _CHOOSE_A_FOLDER = "Set NUMBA_CACHE_DIR to a folder of your own that has room."
+_REFUSING: set[Path] = set()  # the folders that have not taken the last file that this process offered them
 
 
-def keep_on_disk(dispatcher: Dispatcher) -> Dispatcher:
+def keep_on_disk(dispatcher: Dispatcher) -> bool:
+    """Returns whether its machine code will be."""
     try:
         if not numba.config.DISABLE_JIT:
             internals.replace_cache(dispatcher, KernelCache(dispatcher))
+            return True
     except AttributeError as error:
         _warn_of_numba(error)
-    return dispatcher
+    return False
+
+
+def can_be_shared() -> bool:
+    """Whether what one process compiles is likely to reach another."""
+    return not (KernelCache._have_constants_changed or _REFUSING.issuperset(_folders()))
 
 
 class KernelCache:
@@ -63,7 +73,7 @@ class KernelCache:
     def load_overload(self, signature: object, context: Context) -> CompileResult | None:
         """None if the kernel must be compiled."""
         try:
-            name = self._file_name(signature, context, self._described)
+            name = _file_name(self._dispatcher, signature, context, self._described)
             for folder in _folders():
                 if code := _read(folder / name):
                     return internals.from_bytes(code, context)
@@ -74,13 +84,13 @@ class KernelCache:
             raise
         except Exception as error:
             _warn_of_numba(error)
-        announce_compilation()
         return None
 
     def save_overload(self, signature: object, compiled: CompileResult) -> None:
         try:
-            name = self._file_name(signature, compiled.target_context, self._described)
-            KernelCache._have_constants_changed |= name != self._file_name(signature, compiled.target_context, {})
+            identity = self._dispatcher, signature, compiled.target_context
+            name = _file_name(*identity, self._described)
+            KernelCache._have_constants_changed |= name != _file_name(*identity, {})
             code = internals.to_bytes(compiled)
         except UnknownValueError:  # loading has said so
             return
@@ -98,9 +108,53 @@ class KernelCache:
     def flush(self) -> None:
         """numba's way to ask for a new compilation, which a changed source gets here by its name."""
 
-    def _file_name(self, signature: object, context: Context, described: dict[object, Description]) -> str:
-        parts = self._dispatcher, signature, internals.target_of(context), _COMPILER, internals.to_bytes
-        return f"{self._name}-{fingerprint(parts, described)[:32]}"
+
+class CacheEntry:
+    """The place of a kernel for one signature, whether or not that is compiled yet."""
+
+    def __init__(self, kernel: Dispatcher, signature: object) -> None:
+        self.kernel, self.signature, self._name = kernel, signature, ""
+        with suppress(Exception):  # it cannot be cached, and loading it says why
+            self._name = _file_name(kernel, signature, internals.context_of(kernel), KernelCache._described)
+
+    def read(self) -> bytes | None:
+        """None unless it is there, and whole."""
+        return next(filter(None, (_read(folder / self._name) for folder in _folders() if self._name)), None)
+
+    @contextmanager
+    def claim(self) -> Iterator[bool]:
+        """Gives False if another process has the claim. Where files cannot be made or locked, every process gets it.
+
+        The system ends the lock with its process, so no claim is ever left over.
+        """
+        with ExitStack() as held:
+            yield self._take_claim(held)
+
+    def _take_claim(self, held: ExitStack) -> bool:
+        for folder in _folders() if self._name else ():
+            if folder in _REFUSING:
+                continue
+            path = folder / f".claim-{self._name}"
+            try:
+                _make_folder(folder)
+                file = held.enter_context(path.open("ab"))
+            except OSError:
+                _REFUSING.add(folder)
+                continue
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                return False
+            except OSError:  # this file system has no locks
+                pass
+            held.callback(_discard, path)
+            break
+        return True
+
+
+def _file_name(kernel: Dispatcher, signature: object, context: Context, described: dict[object, Description]) -> str:
+    parts = kernel, signature, internals.target_of(context), _COMPILER, internals.to_bytes
+    return f"{kernel.__name__}-{fingerprint(parts, described)[:32]}"
 
 
 def _warn_of_numba(error: Exception) -> None:
@@ -153,8 +207,10 @@ def _save(name: str, content: bytes) -> None:
         try:
             _write_whole(folder / name, content)
         except OSError as error:
+            _REFUSING.add(folder)
             refusals.append(f"{folder.parent} ({error.strerror or error})")
         else:
+            _REFUSING.discard(folder)
             _make_room(folder)
             outcome = f"they are kept in {folder.parent}, which other nodes do not see and which may not last"
             break
@@ -163,11 +219,20 @@ def _save(name: str, content: bytes) -> None:
         warn_once("saving", f"{cause}, so {outcome}. {_CHOOSE_A_FOLDER}")
 
 
-def _write_whole(path: Path, content: bytes) -> None:
-    path.parent.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    if not _is_our_own(path.parent):
+def _make_folder(folder: Path) -> None:
+    folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if not _is_our_own(folder):
         raise PermissionError("it belongs to another user")
-    path.parent.mkdir(mode=0o700, exist_ok=True)
+    folder.mkdir(mode=0o700, exist_ok=True)
+
+
+def _discard(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
+
+
+def _write_whole(path: Path, content: bytes) -> None:
+    _make_folder(path.parent)
     pending = path.with_name(f".pending-{secrets.token_hex(8)}")
     try:
         pending.write_bytes(content)

@@ -6,6 +6,7 @@ from typing import Any
 import numba
 
 from qdflow.native import numba_internals as internals
+from qdflow.native.ahead.sharing import share_compiling
 from qdflow.native.cache import keep_on_disk
 
 Compiled = Callable[..., Any]  # numba types each call itself, and converts between numbers, arrays and lanes
@@ -21,7 +22,10 @@ _OPTIONS |= internals.NO_ENTRY_FROM_C
 
 def kernel(function: Callable[..., object], **options: object) -> Compiled:
     """Compile `function` on first use, without the GIL, and keep the machine code for later runs."""
-    return keep_on_disk(numba.njit(pipeline_class=internals.KernelPipeline, **_OPTIONS, **options)(function))
+    compiled: Compiled = numba.njit(pipeline_class=internals.KernelPipeline, **_OPTIONS, **options)(function)
+    if keep_on_disk(compiled):
+        share_compiling(compiled)
+    return compiled
 
 
 def kernel_in_place(function: Callable[..., object]) -> Compiled:

@@ -7,6 +7,7 @@ pyproject.toml.
 import gc
 import pickle
 from collections.abc import Callable
+from typing import Any
 
 from llvmlite import binding, ir
 from numba import types
@@ -14,6 +15,7 @@ from numba.core import cgutils, serialize
 from numba.core.base import BaseContext as Context
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 from numba.core.typing import Signature
@@ -40,6 +42,10 @@ def first_element(context: Context, builder: ir.IRBuilder, kind: types.Array, ar
     return context.make_array(kind)(context, builder, array).data
 
 
+def context_of(dispatcher: Dispatcher) -> Context:
+    return dispatcher.targetctx
+
+
 def target_of(context: Context) -> tuple[str, str, str]:
     """The platform, the processor and the features that are compiled for. Nodes of one model can differ in features."""
     return context.codegen().magic_tuple()
@@ -60,6 +66,12 @@ def replace_cache(dispatcher: Dispatcher, cache: object) -> None:
     if not hasattr(dispatcher._cache, "load_overload"):
         raise AttributeError("a dispatcher's cache has no `load_overload`")
     dispatcher._cache = cache
+
+
+def wrap_compiling(dispatcher: Dispatcher, wrapper: Callable[[Any, Callable[[], object]], object]) -> None:
+    """A new signature goes to wrapper(it, a function that loads or compiles it), under numba's one lock."""
+    own = dispatcher.compile
+    dispatcher.compile = global_compiler_lock(lambda signature: wrapper(signature, lambda: own(signature)))
 
 
 def to_bytes(compiled: CompileResult) -> bytes | None:
@@ -84,14 +96,19 @@ class _KernelLibrary(JITCodeLibrary):
 
 
 class _HelperLibrary(_KernelLibrary):
+    _final_module: binding.ModuleRef
+
     def _optimize_final_module(self) -> None:
-        """Callers get the code as it is. Here its functions are marked as defined elsewhere, so none is assembled."""
-        self._shared_module = self._final_module.clone()
-        for shared, own in zip(self._shared_module.functions, self._final_module.functions, strict=True):
-            if not own.is_declaration:
-                if own.linkage == binding.Linkage.external:
-                    shared.linkage = binding.Linkage.linkonce_odr
-                own.linkage = binding.Linkage.available_externally
+        """Callers get the code as it is. All that is assembled here are the variables that numba goes on to set."""
+        self._shared_module = code = self._final_module
+        for function in code.functions:
+            if not function.is_declaration and function.linkage == binding.Linkage.external:
+                function.linkage = binding.Linkage.linkonce_odr
+        own = self._codegen._create_empty_module(self.name)
+        for name in (each.name for each in code.global_variables if each.linkage == binding.Linkage.common):
+            variable = ir.GlobalVariable(own, cgutils.voidptr_t, name)
+            variable.linkage, variable.initializer = "common", cgutils.voidptr_t(None)
+        self._final_module = binding.parse_assembly(str(own))
 
 
 class KernelPipeline(Compiler):

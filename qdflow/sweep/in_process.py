@@ -18,6 +18,7 @@ from qdflow.graph.tasks.outcome import Outcome
 from qdflow.graph.tasks.solving import solve_or_raise
 from qdflow.methods.family import Work
 from qdflow.model.point import Point
+from qdflow.native.ahead.helpers import compiling_on
 from qdflow.store.storage import Memory
 from qdflow.sweep.planning.plan import Planned, arrange, plan_alone, plan_within, require_runnable
 
@@ -40,9 +41,10 @@ def solve_in_process(point: Point, storage: Memory, threads: int | None, memory:
     resources = replace(machine, threads=threads or machine.threads, memory=memory or machine.memory)
     alone = _planned(point, resources)
     (arranged,) = arrange([alone], resources, chunks=None)
-    # A small sector is a family of one, which leaves the point to the iterative solvers if it misses the tolerance.
-    outcomes = _solve(point, arranged.family, storage, 1) if arranged.family else []
-    (outcome,) = outcomes or _solve(point, (point, alone.cost), storage, alone.cost.threads)
+    with compiling_on(resources.threads, resources.memory):
+        # A small sector is a family of one, which leaves the point to the iterative solvers if it misses the tolerance.
+        outcomes = _solve(point, arranged.family, storage, 1) if arranged.family else []
+        (outcome,) = outcomes or _solve(point, (point, alone.cost), storage, alone.cost.threads)
     if outcome.status == "unconverged":
         raise NotConvergedError(f"{point.caption()} is unconverged: {outcome.message}.")
     if outcome.status != "converged":

@@ -29,6 +29,7 @@ RUNS = {
     "evolution.py": r"1 Landau-Zener ramps: \d.*of plan.*error of <x> \d",
     "energy_cut.py large; energy_cut.py spaces 4; energy_cut.py calibration store": r"MB.*energy_cut 14 .*covered",
     "exchange_calibration.py store": r"ellipse .*all +\d+ +\d",
+    "first_run.py": r"ccsd: \d.* s.*compiling took \d",
     "iterations.py": r"mean-field orbitals +\d+",
     "many_points.py": r"5 points: plan",
     "molecules.py": r"fci +-14\.4\d+, .* from PySCF.*sigma of \d+ determinants",

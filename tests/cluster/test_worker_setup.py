@@ -61,9 +61,9 @@ def test_a_blas_that_is_loaded_later_is_limited_too_and_then_set_free(answer):
 
 
 @pytest.mark.long
-def test_compiling_is_announced_once_and_loading_from_the_cache_is_not(answer):
-    (event,), _ = answer(COMPILING)
-    assert "once for this machine" in event["remark"]
+def test_each_compilation_is_announced_and_loading_from_the_cache_is_not(answer):
+    events, _ = answer(COMPILING)
+    assert [event["compiling"] for event in events] == [True, False] * 2
     events, has_loaded_scipy = answer(COMPILING)
     assert events == []
     assert not has_loaded_scipy

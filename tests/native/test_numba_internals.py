@@ -27,10 +27,13 @@ DEFINED = {
     "numba.core.codegen:JITCodeLibrary._optimize_final_module": "self",
     "numba.core.codegen:JITCodeLibrary._optimize_functions": "self ll_module",
     "numba.core.codegen:JITCodeLibrary.enable_object_caching": "self",
+    "numba.core.codegen:JITCPUCodegen._create_empty_module": "self name",
     "numba.core.codegen:JITCPUCodegen.magic_tuple": "self",
     "numba.core.compiler:Compiler.compile_extra": "self func",
     "numba.core.compiler:CompileResult._rebuild": "target_context libdata",
     "numba.core.compiler:CompileResult._reduce": "self",
+    "numba.core.compiler_lock:global_compiler_lock": "func",
+    "numba.core.dispatcher:Dispatcher.compile": "self sig",
     "numba.core.dispatcher:Dispatcher.get_call_template": "self args kws",
     "numba.core.runtime:rtsys.initialize": "ctx",
     "numba.core.serialize:dumps": "obj",
@@ -38,7 +41,7 @@ DEFINED = {
     "numba.extending:_Intrinsic": "name defn",
 }
 HELD = {
-    "dispatcher": "_cache.load_overload _compiler.pipeline_class targetoptions locals py_func",
+    "dispatcher": "_cache.load_overload _compiler.pipeline_class targetctx targetoptions locals py_func",
     "intrinsic": "_defn _prefer_literal _ctor_kwargs",
     "compiled": "target_context library.has_dynamic_globals library._final_module library._shared_module "
     "library._codegen._data_layout",
@@ -85,7 +88,7 @@ def test_numba_still_takes_the_options_and_calls_what_is_overridden(monkeypatch,
     (compiled,), of_helper = both.overloads.values(), list(helper.overloads.values())
     assert len(of_helper) == 1, "a helper is compiled for each constant: `get_call_template` is no longer asked"
     assert isinstance(compiled.library, internals._KernelLibrary), "`state.library` is no longer used"
-    assert "available_externally" in of_helper[0].library.get_llvm_str(), "`_optimize_final_module` is not called"
+    assert "define " not in of_helper[0].library.get_llvm_str(), "`_optimize_final_module` is not called"
     assert not compiled.target_context.enable_nrt, "`_nrt` no longer turns off reference counts"
     assert len(list(tmp_path.glob("qdflow/*/*"))) == 1, "`_cache.save_overload` is not called"
     assert "+" in internals.target_of(compiled.target_context)[2], "`magic_tuple` no longer ends in the features"

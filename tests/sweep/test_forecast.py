@@ -17,21 +17,20 @@ def planned(*seconds):
 
 
 @pytest.fixture
-def clock(monkeypatch):
-    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
-    monkeypatch.setattr(forecast, "time", clock)
+def clock():
+    clock = SimpleNamespace(now=0.0, read=lambda: clock.now)
     return clock
 
 
-def test_many_small_points_are_little_work_and_one_point_cannot_use_idle_workers():
+def test_many_small_points_are_little_work_and_one_point_cannot_use_idle_workers(clock):
     *small, large = planned(*[10] * 12, 880)
-    outlook = forecast.Forecast(WORKERS, [large], finished=small)
+    outlook = forecast.Forecast(WORKERS, [large], finished=small, now=clock.read)
     assert (outlook.share_done, outlook.seconds_left(workers=4)) == pytest.approx((0.12, 880))
 
 
 def test_a_machine_three_times_slower_than_planned_triples_the_time_left(clock):
     points = planned(*[10_000] * 4)
-    outlook = forecast.Forecast(WORKERS, points, [])
+    outlook = forecast.Forecast(WORKERS, points, [], clock.read)
     outlook.start(points[0].point.key)
     clock.now = 15_000
     outlook.advance(points[0].point.key, 0.5)
@@ -40,7 +39,7 @@ def test_a_machine_three_times_slower_than_planned_triples_the_time_left(clock):
 
 def test_a_restored_checkpoint_is_work_done_but_says_nothing_of_the_speed(clock):
     (entry,) = planned(1000)
-    outlook = forecast.Forecast(WORKERS, [entry], [])
+    outlook = forecast.Forecast(WORKERS, [entry], [], clock.read)
     outlook.start(entry.point.key)
     outlook.advance(entry.point.key, 0.75, timed=False)
     assert (outlook.share_done, outlook.seconds_left(workers=1)) == (0.75, 250)

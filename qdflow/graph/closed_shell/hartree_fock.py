@@ -3,7 +3,6 @@
 Every method on a closed-shell reference goes on from there, or from the bare orbitals: transform -> hamiltonian.
 """
 
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -14,6 +13,7 @@ import numpy as np
 
 from qdflow.base.arrays import Numbers
 from qdflow.base.errors import NotConvergedError
+from qdflow.base.work_clock import work_time
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.orbitals import ReferenceOrbitals, transform_kets
 from qdflow.graph.closed_shell.doubts import single_reference_warning
@@ -60,9 +60,9 @@ def _search(point: Point) -> WiderSearch | None:
 
 
 def solve(job: Job) -> Outcome:
-    point, started = job.point, time.monotonic()
+    point, started = job.point, work_time()
     solution = hartree_fock(job, integral_parts(job), point.effort.tolerance, point.effort.max_iterations)
-    return replace(job.call("result", describe, point, solution), seconds=time.monotonic() - started)
+    return replace(job.call("result", describe, point, solution), seconds=work_time() - started)
 
 
 def _solve(

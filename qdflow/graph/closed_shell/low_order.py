@@ -1,6 +1,5 @@
 """The reference energy, MP2 and CIS: one task each, on the shared Hamiltonian."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -8,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from qdflow.base.work_clock import work_time
 from qdflow.cc.hamiltonian import Hamiltonian
 from qdflow.cc.low_order import Level, cis_states, mp2_energy
 from qdflow.cc.orbitals import ReferenceOrbitals
@@ -27,9 +27,9 @@ Evaluation = Callable[[Point, Hamiltonian], Outcome]
 
 
 def _solve(evaluate: Evaluation, job: Job) -> Outcome:
-    started, inputs = time.monotonic(), reference(job)
+    started, inputs = work_time(), reference(job)
     outcome = job.call(job.point.method, _with_orbitals, evaluate, job.point, inputs.hamiltonian, inputs.solution)
-    return replace(outcome, seconds=time.monotonic() - started)
+    return replace(outcome, seconds=work_time() - started)
 
 
 def _with_orbitals(

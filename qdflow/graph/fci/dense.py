@@ -1,6 +1,5 @@
 """A small sector at many couplings as tasks: integrals -> dense."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -8,6 +7,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from qdflow.base.arrays import Floats, Numbers
+from qdflow.base.work_clock import work_time
 from qdflow.fci.listed import weights_at_cut
 from qdflow.fci.small.matrices import SmallSector, measure_all
 from qdflow.fci.solution import Observables, Solution, fix_signs
@@ -33,7 +33,7 @@ def solve(job: Job, family: Family) -> Iterator[Ended]:
 
 def _diagonalise(assignment: Assignment, family: Family, integrals: list[Integrals]) -> Ended:
     """Where rounding keeps the residual above the tolerance, the points are left to an iterative solver."""
-    started, first = time.monotonic(), assignment.point
+    started, first = work_time(), assignment.point
     small, linear, ended = _small_sector(first.sector), first.basis.is_linear, []
     unit, step = small.interaction(integrals[0]), 1 + _ELEMENTS_AT_ONCE // first.sector.dimension**2
     for start in range(0, len(family.problems), step):
@@ -47,7 +47,7 @@ def _diagonalise(assignment: Assignment, family: Family, integrals: list[Integra
             if solution.residuals.max() <= first.effort.tolerance:
                 ended.append((point.key, describe(assignment, point, solution, vectors, iterations=len(vectors))))
                 ended += describe_equals(assignment, point.sector, equals, solution, vectors)
-    each = (time.monotonic() - started) / len(family.points)
+    each = (work_time() - started) / len(family.points)
     return [(key, replace(outcome, seconds=each)) for key, outcome in ended]
 
 

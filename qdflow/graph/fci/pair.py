@@ -1,11 +1,11 @@
 """Two electrons in a well's own orbitals, as one task."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
 
 from qdflow.base.arrays import Floats
+from qdflow.base.work_clock import work_time
 from qdflow.fci.block.search import REAL_GAP
 from qdflow.fci.small.pair import PairState, measure_pair, pair_states, vector_of_pair
 from qdflow.fci.solution import Level, Observables, Solution, fix_signs
@@ -27,7 +27,7 @@ def solve_pair(assignment: Assignment, integrals: Integrals, scale: float) -> Ou
 
     Its rows are the number of orbitals and the two energies, without the Zeeman term.
     """
-    started, point = time.monotonic(), assignment.point
+    started, point = work_time(), assignment.point
     parities = [own for own in point.parities if integrals.holds(own.sector.label)]
 
     def states_within(own: Point, size: int, count: int) -> list[PairState]:
@@ -53,7 +53,7 @@ def solve_pair(assignment: Assignment, integrals: Integrals, scale: float) -> Ou
     outcome = joined(assignment, outcomes)
     seen = {state["total_spin"] for state in outcome.states} | {level.total_spin for level in others}
     outcome = with_next_levels(outcome, others + _lowest_levels(parities, found[point.basis.size], {0, 1} - seen))
-    return replace(outcome, seconds=time.monotonic() - started)
+    return replace(outcome, seconds=work_time() - started)
 
 
 def _next_levels(parities: list[Point], by_parity: list[list[PairState]], count: int) -> list[Level]:

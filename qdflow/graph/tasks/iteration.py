@@ -13,6 +13,7 @@ import numpy as np
 from qdflow import dask_internals
 from qdflow.base.errors import StoreError
 from qdflow.base.time_spent import ACTIVITIES, ARITHMETIC, CHECKPOINTS, TimeSpent
+from qdflow.base.work_clock import work_time
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.model.point import Point
 from qdflow.store.checkpoints import Checkpoints, parity_key
@@ -177,14 +178,14 @@ def iterate(iteration: Iteration, assignment: Assignment, channel: Channel, in_t
             break
         channel.check()
         iteration.step()
-        if time.monotonic() - max(reported, clock.began) > _REPORT_INTERVAL:
+        if work_time() - max(reported, clock.began) > _REPORT_INTERVAL:
             channel.send(clock.progress())
-            reported = time.monotonic()
+            reported = work_time()
         if iteration.finished:
             break
         late = time.time() > assignment.deadline
         saved = (late or clock.due) and clock.checkpoint()
-        if late or (saved and in_task and time.monotonic() - clock.began > max(_TASK_SECONDS, 4 * clock.interval)):
+        if late or (saved and in_task and work_time() - clock.began > max(_TASK_SECONDS, 4 * clock.interval)):
             status = "paused"
             break
 
@@ -212,7 +213,7 @@ class _Clock:
 
     def __init__(self, assignment: Assignment, iteration: Iteration, channel: Channel) -> None:
         self._assignment, self._iteration, self._channel = assignment, iteration, channel
-        self.began = self._last_write = time.monotonic()
+        self.began = self._last_write = work_time()
         self._earlier_seconds, self._saved = 0.0, self._position
         self._write_seconds, self._checkpoint_seconds = assignment.checkpoint_seconds, 0.0  # of one, and of this run's
         self._earlier = TimeSpent(np.zeros((1, len(ACTIVITIES))))
@@ -224,7 +225,7 @@ class _Clock:
 
     @property
     def seconds(self) -> float:
-        return self._earlier_seconds + time.monotonic() - self.began
+        return self._earlier_seconds + work_time() - self.began
 
     @property
     def spent(self) -> TimeSpent | None:
@@ -235,7 +236,7 @@ class _Clock:
         """A run without chunks counts too, as one worker's arithmetic and checkpoints, since a later may have them."""
         if (own := self._iteration.spent) is None:
             own, writing = TimeSpent(np.zeros((1, len(ACTIVITIES)))), self._checkpoint_seconds
-            own.seconds[0, [ARITHMETIC, CHECKPOINTS]] = time.monotonic() - self.began - writing, writing
+            own.seconds[0, [ARITHMETIC, CHECKPOINTS]] = work_time() - self.began - writing, writing
         return own.after(self._earlier)
 
     @property
@@ -244,7 +245,7 @@ class _Clock:
 
     @property
     def due(self) -> bool:
-        return time.monotonic() - self._last_write >= self.interval
+        return work_time() - self._last_write >= self.interval
 
     def progress(self) -> Message:
         """The message that tells the runner how the point stands."""
@@ -276,7 +277,7 @@ class _Clock:
 
         if checkpoints := self._assignment.checkpoints:
             checkpoints.restore(load, lambda text: self._channel.send({"warning": text}))
-        self._checkpoint_seconds += time.monotonic() - self.began
+        self._checkpoint_seconds += work_time() - self.began
 
     def _has_same_orbitals(self, state: dict[str, Any]) -> bool:
         """Another machine or release may find a well's orbitals with other signs, or mix a level otherwise."""
@@ -290,7 +291,7 @@ class _Clock:
 
     def checkpoint(self) -> bool:
         """Whether the present state is on disk. A failure to write costs safety, not the calculation."""
-        position, started = self._position, time.monotonic()
+        position, started = self._position, work_time()
         if position != self._saved and (checkpoints := self._assignment.checkpoints):
             state = {"solver": self._iteration.state(), "seconds": self.seconds, **self._fingerprint}
             state |= {"spent": self._total().as_json(), "was_chunked": self._was_chunked}
@@ -300,8 +301,8 @@ class _Clock:
                 self._channel.send({"warning": f"no new checkpoint, the last one is kept: {error}"})
             else:
                 # The longest write so far is the guide, since the next checkpoint may hold more vectors than this one.
-                self._saved, self._write_seconds = position, max(self._write_seconds, time.monotonic() - started)
+                self._saved, self._write_seconds = position, max(self._write_seconds, work_time() - started)
                 self._channel.send({"checkpoint": position[0]})
-            self._last_write = time.monotonic()
+            self._last_write = work_time()
             self._checkpoint_seconds += self._last_write - started
         return position == self._saved

@@ -6,7 +6,7 @@ plan's speed is corrected by the one seen so far:
     time left = (time spent + prior) / (work done in it + prior) * max(work left / workers, longest point left)
 """
 
-import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from qdflow.base.resources import Resources
@@ -20,12 +20,14 @@ class _Work:
     seconds: float  # as planned
     width: float  # the workers that it takes up meanwhile, or the share of one
     share_done: float = 0.0
-    last_news: float | None = None  # monotonic; None until it starts
+    last_news: float | None = None  # None until it starts
 
 
 class Forecast:
-    def __init__(self, resources: Resources, to_run: list[Planned], finished: list[Planned]) -> None:
-        self._resources = resources
+    def __init__(
+        self, resources: Resources, to_run: list[Planned], finished: list[Planned], now: Callable[[], float]
+    ) -> None:
+        self._resources, self._now = resources, now
         self._left = {entry.point.key: self._work_of(entry) for entry in to_run}
         self.work_left = sum(work.seconds * work.width for work in self._left.values())
         earlier = (self._work_of(entry) for entry in finished if entry.estimate)
@@ -46,11 +48,11 @@ class Forecast:
         return _Work(entry.cost.seconds, width(entry.cost, self._resources))
 
     def start(self, key: str) -> None:
-        self._left[key].last_news = time.monotonic()
+        self._left[key].last_news = self._now()
 
     def advance(self, key: str, share_done: float, timed: bool = True) -> None:
         """Progress that comes from a checkpoint, or from a failure, is not `timed`: it says nothing of the speed."""
-        work, now = self._left[key], time.monotonic()
+        work, now = self._left[key], self._now()
         gain = max(share_done - work.share_done, 0.0) if timed else share_done - work.share_done
         work.share_done += gain
         self.work_left -= gain * work.seconds * work.width

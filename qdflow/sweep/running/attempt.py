@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from qdflow.base.resources import Estimate
+from qdflow.base.work_clock import CLOCK, WorkClock
 from qdflow.cluster.site import Cluster, Loss
 from qdflow.graph.tasks.cluster_job import ClusterJob
 from qdflow.graph.tasks.iteration import Interrupted
@@ -24,6 +25,7 @@ class Attempt:
         self.left = {entry.point.key: entry for entry in item.entries}  # the points that have not ended, in order
         self.heard, self._probed = time.monotonic(), 0.0
         self.is_recalled = False
+        self.clock = WorkClock()  # for the parts of its points that this thread times
 
     def start(self, cluster: Cluster, tell: Callable[["Solved | Finished"], None]) -> None:
         threading.Thread(target=self._solve, args=(cluster, tell), name="qdflow-attempt", daemon=True).start()
@@ -42,6 +44,7 @@ class Attempt:
 
     def _solve(self, cluster: Cluster, tell: Callable[["Solved | Finished"], None]) -> None:
         item, job, lost = self.item, self.job, False
+        CLOCK.set(self.clock)
         explain_loss = cluster.watch(job.workers)
         try:
             for ended in solve_in_batches(job, item.batch, item.works) if item.batch else solve(job, *item.works):

@@ -17,7 +17,7 @@ from qdflow.graph.tasks.cluster_job import ClusterJob
 from qdflow.graph.tasks.iteration import Assignment, Message
 from qdflow.graph.tasks.job import SharedInputs
 from qdflow.graph.tasks.residents import Residents
-from qdflow.graph.tasks.worker_setup import ForwardSlowWork, OneBlasThread
+from qdflow.graph.tasks.worker_setup import CompileOnAllThreads, ForwardSlowWork, OneBlasThread
 from qdflow.store.arrays import continued_array
 from qdflow.store.checkpoints import checkpointed_keys
 from qdflow.store.storage import StoreFolder
@@ -30,6 +30,7 @@ from qdflow.sweep.planning.work_items import WorkItem, work_items
 from qdflow.sweep.running.admission import Admission
 from qdflow.sweep.running.attempt import Attempt, Finished, Solved
 from qdflow.sweep.running.backlog import Backlog
+from qdflow.sweep.running.compilations import Compilations
 from qdflow.sweep.running.progress import Progress
 from qdflow.sweep.running.replanning import Replanner
 from qdflow.sweep.running.retries import Retries
@@ -58,10 +59,12 @@ class Runner:
         self._admission, self._inputs = Admission(resources), SharedInputs()
         self._retries = Retries(resources, options.chunks, segment.carried_over.memory_caps)
         self._topic = f"qdflow-{uuid.uuid4().hex}"
-        plugins = (Residents(self._topic), OneBlasThread(), ForwardSlowWork(self._topic))
+        compiling = CompileOnAllThreads(self._topic, resources.threads, resources.memory)
+        plugins = (Residents(self._topic), OneBlasThread(), ForwardSlowWork(self._topic), compiling)
         self._pool = WorkerPool(cluster, plugins, store.root)
         self._inbox: queue.SimpleQueue[Solved | Finished | Message] = queue.SimpleQueue()
         self._running: list[Attempt] = []
+        self._compilations = Compilations(self._client, self._running, observer)
         self._last_news = self._last_tick = time.monotonic()
 
     def run(self, planned: list[Planned], finished: list[Planned]) -> None:
@@ -70,7 +73,7 @@ class Runner:
         `finished` are the sweep's other points, which count as work done.
         """
         self._backlog = Backlog(self._retries.resources, work_items(planned))
-        self._forecast = Forecast(self._retries.resources, planned, finished)
+        self._forecast = Forecast(self._retries.resources, planned, finished, self._compilations.clock.now)
         self._progress = Progress(self._store, self._forecast, self._cluster.board, self._observer, len(planned))
         self._replanner = Replanner(self._backlog, self._retries, self._progress, self._observer, self._store.root)
         self._replanner.fit_backlog()
@@ -84,6 +87,7 @@ class Runner:
                 self._start_what_fits()
                 with suppress(queue.Empty):
                     self._receive(self._inbox.get(timeout=0.1))
+            self._compilations.report()
         finally:
             self._progress.leave()
             leaving = threading.Thread(target=self._leave_cluster, name="qdflow-leave", daemon=True)
@@ -113,6 +117,7 @@ class Runner:
             if len(self._pool.present) > 1 and attempt.needs_probe(self._pool.timeout):
                 self._pool.probe(attempt.job.workers)
         self._limit_idleness()
+        self._compilations.tick(self._pool.present)
         self._progress.publish(len(self._pool.present), wanted, self._shortage())
         self._segment.report(self._cluster.board)
         self._last_tick = time.monotonic()
@@ -179,6 +184,7 @@ class Runner:
         job = ClusterJob(self._client, self._inputs, self._assignment(item), item.cost, workers, self._inbox.put)
         self._running.append(attempt := Attempt(item, job, claim))
         self._progress.start(item)
+        self._compilations.set_clocks()
         attempt.start(self._cluster, self._inbox.put)
 
     def _assignment(self, item: WorkItem) -> Assignment:
@@ -205,6 +211,8 @@ class Runner:
                 self._progress.begin(next(iter(left.values())).point)
         elif isinstance(message, Finished):
             self._finish(message.attempt, message.loss)
+        elif "compiling" in message:
+            self._compilations.hear(message, self._admission.idle())
         elif "checkpoint" in message:
             self._retries.reset(message["key"])
             self._give_way(message["key"])

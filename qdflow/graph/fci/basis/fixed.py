@@ -1,6 +1,5 @@
 """The measure of a fixed basis, once its states are found."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from qdflow.adaptive.landscape import Landscape, landscape_of
 from qdflow.adaptive.rounds import Round, measured_round
 from qdflow.adaptive.stand_in import round_standing_in
+from qdflow.base.work_clock import work_time
 from qdflow.fci.solution import Level
 from qdflow.graph.fci.basis.aims import SolverWatch, aim_of
 from qdflow.graph.fci.basis.doubts import UNMEASURED, of_fixed_basis, of_interaction, with_cautions, with_uncertainties
@@ -18,7 +18,7 @@ from qdflow.methods.fci.basis_estimate import needs_stand_in
 
 
 def measured(assignment: Assignment, found: Outcome, threads: int) -> Outcome:
-    started, dot, orbitals = time.monotonic(), assignment.point.dot, assignment.point.hamiltonian.well_orbitals
+    started, dot, orbitals = work_time(), assignment.point.dot, assignment.point.hamiltonian.well_orbitals
     assert orbitals
     potential = dot.one_electron.potential(assignment.storage)
     landscape = landscape_of(dot, potential, orbitals)
@@ -28,7 +28,7 @@ def measured(assignment: Assignment, found: Outcome, threads: int) -> Outcome:
     found = with_uncertainties(found, this.spectrum, is_estimate_included=False)
     pair = this.spectrum.lowest_of_each_spin
     arrays = found.small_arrays | ({"exchange_outside": this.spectrum.parts[pair]} if pair else {})
-    found = replace(found, small_arrays=arrays, seconds=found.seconds + time.monotonic() - started)
+    found = replace(found, small_arrays=arrays, seconds=found.seconds + work_time() - started)
     if len(found.states) > (shown := assignment.point.wanted.states):  # a drive has a second state sought
         this = this._replace(spectrum=replace(this.spectrum, aim=this.spectrum.aim._replace(states=shown)))
     cautions = of_fixed_basis(this, dot.material.bohr_nm if dot.material else None, dot.dimensions)

@@ -11,6 +11,7 @@ import numpy as np
 
 from qdflow.base.arrays import Bools, Floats, Ints
 from qdflow.base.time_spent import ACTIVITIES, ARITHMETIC, TRANSFER, WAITING, TimeSpent
+from qdflow.base.work_clock import work_time
 from qdflow.fci.chunks.shard import Backlog
 from qdflow.fci.chunks.shared_memory import Offer
 from qdflow.fci.partition.partitioner import Partition
@@ -32,7 +33,8 @@ class WorkerGroup:
     def __init__(self, job: Job, interaction: Sequence[object]) -> None:
         assert isinstance(job, ClusterJob)
         self._job, self.size, threads = job, len(job.workers), job.estimate.threads
-        self.spent, self._last_round = TimeSpent(np.zeros((self.size, len(ACTIVITIES)))), time.monotonic()
+        self.spent = TimeSpent(np.zeros((self.size, len(ACTIVITIES))))
+        self._last_round = time.monotonic(), work_time()
         settle = partial(job.settle, "vectors", ShardHolder)
         self._holders = [settle(n, threads, *interaction, worker=n) for n in range(self.size)]
         self._deferred: list[tuple[Callable[..., object], Sequence[object]]] = []
@@ -98,12 +100,14 @@ class WorkerGroup:
         in_tasks, held_up, waiting, in_products = (
             np.bincount(workers, column) for column in zip(*figures, strict=True)
         )
-        now, seconds = time.monotonic(), self.spent.seconds
+        now, seconds = (time.monotonic(), work_time()), np.zeros_like(self.spent.seconds)
+        whole, without_compiling = np.subtract(now, self._last_round)
         self.last_busy = np.asarray(in_tasks - held_up - waiting, float)
         self.last_in_products = np.asarray(in_products, float)
         seconds[:, activity] += self.last_busy
         seconds[:, TRANSFER] += held_up
-        seconds[:, WAITING] += now - self._last_round - self.last_busy - held_up
+        seconds[:, WAITING] += whole - self.last_busy - held_up
+        self.spent.seconds += seconds * without_compiling / whole
         self.spent.bytes_moved += sum(report.meter.bytes_moved for report in reports)
         self._last_round = now
 

@@ -3,7 +3,6 @@
 Each evolution has checkpoints of its own. All else follows from those, and is worked out anew after an interruption.
 """
 
-import time
 from dataclasses import replace
 from math import comb, inf
 from typing import NamedTuple
@@ -14,6 +13,7 @@ from qdflow.adaptive.landscape import Landscape, landscape_of
 from qdflow.adaptive.rounds import chosen_round, levels_from, search_in
 from qdflow.base.arrays import Numbers
 from qdflow.base.stages import OF_BASIS
+from qdflow.base.work_clock import work_time
 from qdflow.graph.fci.basis.aims import SolverWatch, aim_of
 from qdflow.graph.fci.basis.chosen import describe_round
 from qdflow.graph.fci.basis.doubts import with_cautions
@@ -57,18 +57,18 @@ class _Try(NamedTuple):
 
 def evolve_in_chosen(job: Job, at_rest: Outcome) -> Outcome:
     """The point's whole outcome, from that of the orbitals that were chosen for its states."""
-    started, accuracy, most = time.monotonic(), job.point.basis.accuracy, _most_orbitals(job.point)
+    started, accuracy, most = work_time(), job.point.basis.accuracy, _most_orbitals(job.point)
     job = job.on(job.point.with_stored_orbitals(at_rest.small_arrays.__getitem__))
     remove_arrays(job, at_rest, list(at_rest.stored_arrays))
     cover, tries = job.call("scout", _cover, job.assignment, at_rest), list[_Try]()
-    seconds = at_rest.seconds + time.monotonic() - started
+    seconds = at_rest.seconds + work_time() - started
     while True:
-        started = time.monotonic()
+        started = work_time()
         last = (tries[-1].orbitals, tries[-1].densities) if tries else (job.point.attached_orbitals, None)
         orbitals, lacking = job.call(CHOOSE, _next_orbitals, job.assignment, cover, len(tries), *last)
         own = _in_basis(job, orbitals, len(tries))
         found = own.call("states", _states_in, job.assignment, orbitals, integrals(own), job.estimate.threads)
-        evolved = evolve(own, replace(found, message=at_rest.message, seconds=seconds + time.monotonic() - started))
+        evolved = evolve(own, replace(found, message=at_rest.message, seconds=seconds + work_time() - started))
         if evolved.status != "converged":
             return evolved
         tries.append(_Try(orbitals, evolved, evolved.small_arrays.pop(MEAN_DENSITY), lacking))

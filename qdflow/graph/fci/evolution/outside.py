@@ -1,6 +1,5 @@
 """Whether a drive leads out of a fixed basis, as the task `scout`."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +8,7 @@ from qdflow.adaptive.drive.curves import CURVES, Curves, curves_apart
 from qdflow.adaptive.drive.scout import Task, scout
 from qdflow.adaptive.drive.setting import Setting
 from qdflow.adaptive.space.space import Repulsion
+from qdflow.base.work_clock import work_time
 from qdflow.graph.fci.basis.doubts import with_cautions
 from qdflow.graph.tasks.iteration import Assignment, TaskChannel
 from qdflow.graph.tasks.outcome import Outcome
@@ -46,10 +46,10 @@ def curves_of(evolved: Outcome) -> Curves:
 
 def watched(assignment: Assignment, evolved: Outcome) -> Outcome:
     """With a warning if the drive leads where the basis has too little."""
-    started, setting, curves = time.monotonic(), setting_of(assignment, evolved), curves_of(evolved)
+    started, setting, curves = work_time(), setting_of(assignment, evolved), curves_of(evolved)
     task = Task(_ACCURACY, _MOST_POINTS, float(1 - np.min(curves["survival"].real)), _OUTSIDE)
     trail = scout(setting, task, TaskChannel(assignment).check)
-    share, evolved = trail.outside / trail.moved, replace(evolved, seconds=evolved.seconds + time.monotonic() - started)
+    share, evolved = trail.outside / trail.moved, replace(evolved, seconds=evolved.seconds + work_time() - started)
     is_judged_by_curves = setting.electrons == 1 and _TRACE_OUTSIDE < share <= _OUTSIDE
     if share > _OUTSIDE or (is_judged_by_curves and curves_apart(curves, trail.curves, setting.unit) > _APART):
         bohr_nm = setting.drive.length if "well_unit" in assignment.point.dot.given else None
