@@ -14,7 +14,7 @@ from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.model.orbitals.oscillator import fock_darwin
 from qdflow.model.sectors.sector import Sector
 from tests.twins.determinants import dense_hamiltonian, dense_spin_squared, determinants, four_index
-from tests.twins.random_model import SYMMETRIES, random_model
+from tests.twins.random_model import SYMMETRIES, complex_model, random_model
 
 # Electrons, shells, M and sz: one electron, a pair, no spin down, an open shell, holes, and a full basis.
 SECTORS = [(1, 5, 0, 0.5), (2, 4, -1, 0), (3, 4, 2, 1.5), (5, 3, 1, 0.5), (9, 3, -2, 0.5), (12, 3, 0, 0)]
@@ -35,6 +35,17 @@ def test_the_matrix_is_the_twins_under_every_kind_of_label(symmetry):
     sector = Sector(orbitals, 2, 1, orbitals.rule.total(orbitals.labels[[0, 1, 2]]))
     small = SmallSector(sector)
     np.testing.assert_allclose(small.one_body + small.interaction(integrals), dense_hamiltonian(sector, v), atol=1e-13)
+
+
+@pytest.mark.parametrize("few_rows", [0, 1000], ids=["lowest only", "all"])
+def test_a_complex_matrix_has_the_twins_lowest_states(monkeypatch, few_rows):
+    monkeypatch.setattr("qdflow.fci.small.matrices._FEW_ROWS", few_rows)
+    integrals, v = complex_model(5, seed=4)
+    small = SmallSector(sector := Sector(integrals.orbitals, 2, 2, 0))
+    twin, hamiltonian = dense_hamiltonian(sector, v), small.one_body + small.interaction(integrals)
+    (energies,), _, _, (vectors,) = small.lowest_states(hamiltonian[None], 4, one_spin=False)
+    np.testing.assert_allclose(energies, np.linalg.eigvalsh(twin)[:4], atol=1e-12)
+    np.testing.assert_allclose(twin @ vectors.T, energies * vectors.T, atol=1e-11)
 
 
 @pytest.mark.parametrize("case", SECTORS)

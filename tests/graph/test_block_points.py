@@ -65,7 +65,7 @@ def test_equal_levels_are_said_to_be_equal(run):
     ids=["real", "complex", "folded"],
 )
 def test_a_stopped_block_goes_on_where_it_was(run, tmp_path, parameters):
-    point, store = parameters | {"states": 2}, tmp_path / "stopped"
+    point, store = parameters | {"states": 2, "solver": "davidson"}, tmp_path / "stopped"
     assert run(**point, max_iterations=5, store=store)[0]["status"] == "unconverged"
     # It could not have come this far with no iteration to spend.
     assert run(**point, max_iterations=1, store=store)[0]["iterations"] == 5

@@ -14,9 +14,10 @@ import numpy as np
 from qdflow.base.arrays import Floats, Ints, Numbers
 from qdflow.fci.block.folding import Folding
 from qdflow.fci.block.orbitals import LocalOrbitals
-from qdflow.fci.block.small_space import SmallSpace, configurations_of, small_matrices, states_of_spin
+from qdflow.fci.block.small_space import SmallSpace, small_matrices, states_of_spin
 from qdflow.fci.block.turning import Turning, places_within
 from qdflow.fci.listed import block_table, strings_by_block
+from qdflow.fci.small.matrices import configurations_of
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.sectors.sector import Sector
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, Numbers
-from qdflow.fci.small.matrices import Removals, numbers_of_rows, removals
+from qdflow.fci.small.matrices import Removals, configurations_of, removals
+from qdflow.fci.small.spin_basis import SpinBasis
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.sectors.sector import Sector
 
@@ -67,24 +68,10 @@ def _between_pairs(integrals: Integrals, rotation: Numbers, a: Ints, b: Ints) ->
     return halves
 
 
-def configurations_of(determinants: Ints) -> Ints:
-    """A number for each determinant, which those share that differ only in their spins."""
-    return numbers_of_rows(np.sort(determinants, axis=1))
-
-
 def states_of_spin(
     hamiltonian: Numbers, spin_squared: Floats, determinants: Ints, spin: float
 ) -> tuple[Floats, Numbers]:
     """The energies, and the states as columns. The determinants are whole configurations, which S^2 never leaves."""
-    configurations, parts = configurations_of(determinants), []
-    order = np.argsort(configurations, kind="stable")
-    sizes = np.bincount(configurations)[configurations[order]]
-    for size in np.unique(sizes).tolist():
-        members = order[sizes == size].reshape(-1, size)
-        values, vectors = np.linalg.eigh(spin_squared[members[:, :, None], members[:, None]])
-        owners, which = np.nonzero(np.abs(values - spin * (spin + 1)) < 0.5)
-        parts.append(np.zeros((len(determinants), len(owners))))
-        parts[-1][members[owners], np.arange(len(owners))[:, None]] = vectors[owners, :, which]
-    basis = np.hstack(parts)
-    energies, columns = np.linalg.eigh(basis.T @ hamiltonian @ basis)
-    return energies, basis @ columns
+    basis = SpinBasis(spin_squared, configurations_of(determinants))
+    energies, columns = np.linalg.eigh(basis.by_spin(hamiltonian).get(spin, hamiltonian[:0, :0]))
+    return energies, basis.in_determinants(spin, columns)

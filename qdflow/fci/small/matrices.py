@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdflow.base.arrays import Floats, Ints, offsets
+from qdflow.base.arrays import Floats, Ints, Numbers, offsets
 from qdflow.fci.listed import every_determinant
+from qdflow.fci.small.spin_basis import SpinBasis
 from qdflow.fci.solution import LEADING, Observables
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.pairs import pairs_of
@@ -17,6 +18,7 @@ from qdflow.model.sectors.sector import Sector
 FixedPoints = Callable[[Floats], tuple[Floats, Floats]]
 
 _ELEMENTS_AT_ONCE = 2**18
+_FEW_ROWS = 256  # up to which all eigenvectors take less time than importing SciPy for the lowest
 _ROUNDING = 2e-14  # of an eigenvalue, relative to the largest
 
 
@@ -42,6 +44,11 @@ def numbers_of_rows(rows: Ints) -> Ints:
     order, numbers = np.lexsort((np.zeros(len(rows)), *rows.T[::-1].astype(np.int16))), np.zeros(len(rows), np.int64)
     numbers[order[1:]] = np.cumsum(np.diff(rows[order], axis=0).any(axis=1))
     return numbers
+
+
+def configurations_of(determinants: Ints) -> Ints:
+    """A number for each determinant, which those share that differ only in their spins."""
+    return numbers_of_rows(np.sort(determinants, axis=1))
 
 
 def removals(sector: Sector, determinants: Ints, count: int) -> Removals:
@@ -79,36 +86,36 @@ class SmallSector:
         self._even_weights = signs * opposite / 2
         self._odd_weights = signs * turned[left] * turned[right] / (1 + opposite)
 
-        swapped = opposite & (r[left] == s[right]) & (s[left] == r[right])
-        self._spin_bases = self._split_by_spin(self._assemble(signs * swapped))
+        # S^2 = Sz^2 + N / 2 - the swap of two opposite spins
+        spin_squared = self._assemble(-signs * (opposite & (r[left] == s[right]) & (s[left] == r[right])))
+        spin_squared[np.diag_indices(sector.dimension)] += sector.sz**2 + (sector.up + sector.down) / 2
+        self._spin_basis = SpinBasis(spin_squared, configurations_of(self.determinants))
 
-    def _assemble(self, terms: Floats) -> Floats:
-        return np.bincount(self._places, terms, self.one_body.size).reshape(self.one_body.shape).astype(float)
+    def _assemble(self, terms: Numbers) -> Numbers:
+        if np.iscomplexobj(terms):
+            return self._assemble(terms.real) + 1j * self._assemble(terms.imag)
+        sums = np.bincount(self._places, terms, self.one_body.size)
+        return sums.reshape(self.one_body.shape).astype(float, copy=False)
 
-    def _split_by_spin(self, swap: Floats) -> dict[float, Floats]:
-        """Orthonormal columns for each total spin, from S^2 = Sz^2 + N / 2 - the swap of two opposite spins."""
-        values, vectors = np.linalg.eigh(-swap)
-        squares = values + self.sector.sz**2 + (self.sector.up + self.sector.down) / 2
-        spins = np.round(np.sqrt(1 + 4 * squares) - 1) / 2
-        return {spin: vectors[:, spins == spin] for spin in sorted(set(np.abs(spins).tolist()))}
-
-    def interaction(self, integrals: Integrals) -> Floats:
+    def interaction(self, integrals: Integrals) -> Numbers:
         elements = integrals.flattened()
         return self._assemble(self._even_weights * elements[self._even] + self._odd_weights * elements[self._odd])
 
-    def lowest_states(self, hamiltonians: Floats, states: int, one_spin: bool) -> tuple[Floats, Floats, Floats, Floats]:
+    def lowest_states(
+        self, hamiltonians: Numbers, states: int, one_spin: bool
+    ) -> tuple[Floats, Floats, Floats, Numbers]:
         """Energies, residuals, spins and vectors, each by [Hamiltonian, state]. With `one_spin`, only S = Sz counts.
 
         Each spin is diagonalised by itself, so that even a degenerate level has states of pure spin. The lowest spin
         comes first there.
         """
         levels, spins, columns = [], [], []
-        for spin, basis in self._spin_bases.items():
+        for spin, blocks in self._spin_basis.by_spin(hamiltonians).items():
             if spin == self.sector.sz or not one_spin:
-                values, vectors = np.linalg.eigh(basis.T @ hamiltonians @ basis)
-                levels.append(values[:, :states])
-                spins += [spin] * levels[-1].shape[1]
-                columns.append(basis @ vectors[:, :, :states])
+                values, vectors = _lowest_eigenpairs(blocks, states)
+                levels.append(values)
+                spins += [spin] * values.shape[1]
+                columns.append(self._spin_basis.in_determinants(spin, vectors))
         energies, spin_of = np.hstack(levels), np.array(spins)
         tie = _ROUNDING * np.abs(hamiltonians).max(axis=(1, 2))[:, None]
         order = np.argsort(energies + tie * spin_of, axis=1, kind="stable")[:, :states]
@@ -116,6 +123,17 @@ class SmallSector:
         vectors = np.take_along_axis(np.concatenate(columns, axis=2), order[:, None], axis=2)
         residuals = np.linalg.norm(hamiltonians @ vectors - energies[:, None] * vectors, axis=1)
         return energies, residuals, spin_of[order], np.ascontiguousarray(vectors.swapaxes(1, 2))
+
+
+def _lowest_eigenpairs(matrices: Numbers, count: int) -> tuple[Floats, Numbers]:
+    """Of each of the matrices, with the vectors as columns."""
+    if matrices.shape[1] <= max(_FEW_ROWS, 4 * count):
+        values, vectors = np.linalg.eigh(matrices)
+        return values[:, :count], vectors[:, :, :count]
+    from scipy.linalg import eigh  # slow to import
+
+    pairs = [eigh(matrix, subset_by_index=(0, count - 1), check_finite=False) for matrix in matrices]
+    return np.array([values for values, _ in pairs]), np.array([vectors for _, vectors in pairs])
 
 
 def _pair_numbers(sector: Sector) -> tuple[Ints, Ints]:

@@ -1,6 +1,6 @@
 """The search in all of a well's parities at once, as an `Iteration`: one task `block`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -32,13 +32,18 @@ def solve_together(job: Job) -> Outcome:
     return job.call_until_done(BLOCK, _iterate_here, job.assignment, job.estimate.threads, *interaction_inputs(job))
 
 
-def was_begun_with_one_vector(job: Job) -> bool:
-    """Whether the point has a checkpoint of the solver that takes one parity and one state at a time."""
+def was_begun(job: Job, by: Callable[[dict[str, Any]], bool] = lambda _: True) -> bool:
+    """Whether a parity of the point has a checkpoint, whose solver's state passes this test."""
     return any(
-        checkpoints.restore(lambda state, _: BLOCK not in state["solver"], lambda text: job.send({"warning": text}))
+        checkpoints.restore(lambda state, _: by(state["solver"]), lambda text: job.send({"warning": text}))
         for own in job.point.parities
         if (checkpoints := job.on(own).assignment.checkpoints)
     )
+
+
+def was_begun_with_one_vector(job: Job) -> bool:
+    """That is the solver which takes one parity and one state at a time."""
+    return was_begun(job, by=lambda state: BLOCK not in state)
 
 
 def dot_shares(point: Point, sources: Sources) -> Numbers | None:
@@ -140,7 +145,7 @@ def _describe(
     energies, errors, residuals, spins = np.array([level[:4] for level in levels]).T
     solution = Solution(energies, residuals, spins, measured, np.reshape(history, (-1, 2)))
     outcome = describe(assignment, point, solution, [level.vector for level in levels], len(history))
-    return with_resolutions(point, outcome, errors)
+    return with_resolutions(point, outcome, errors) if point.hamiltonian.is_cut_from_a_well else outcome
 
 
 def _measure(point: Point, level: Level) -> Observables:

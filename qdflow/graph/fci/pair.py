@@ -6,11 +6,10 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.base.work_clock import work_time
-from qdflow.fci.block.search import REAL_GAP
 from qdflow.fci.small.pair import PairState, measure_pair, pair_states, vector_of_pair
 from qdflow.fci.solution import Level, Observables, Solution, fix_signs
 from qdflow.graph.fci.describing import describe
-from qdflow.graph.fci.parities import joined, with_next_levels, with_resolutions
+from qdflow.graph.fci.parities import joined, next_levels, with_next_levels, with_resolutions
 from qdflow.graph.tasks.iteration import Assignment
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.integrals.blocks import Integrals
@@ -49,22 +48,20 @@ def solve_pair(assignment: Assignment, integrals: Integrals, scale: float) -> Ou
             if outcome.status != "converged":
                 return joined(assignment, {own.parity: outcome})
             outcomes[own.parity] = replace(outcome, small_arrays=outcome.small_arrays | {"exchange_series": series})
-    others = _next_levels(parities, wanted, states_sought(point))
+    others = next_levels(_as_levels(parities, wanted), states_sought(point))
     outcome = joined(assignment, outcomes)
     seen = {state["total_spin"] for state in outcome.states} | {level.total_spin for level in others}
     outcome = with_next_levels(outcome, others + _lowest_levels(parities, found[point.basis.size], {0, 1} - seen))
     return replace(outcome, seconds=work_time() - started)
 
 
-def _next_levels(parities: list[Point], by_parity: list[list[PairState]], count: int) -> list[Level]:
-    """Of the states above the lowest `count`: the next of each parity, and those that lie close above the last."""
-    found = [(own.sector, state) for own, states in zip(parities, by_parity, strict=True) for state in states]
-    found.sort(key=lambda each: each[1].energy)
-    close, levels = found[:count][-1][1].energy + REAL_GAP, list[Level]()
-    for sector, (energy, spin, residual, matrix) in found[count:]:
-        if all(level.sector != sector or level.energy < close for level in levels):
-            levels.append(Level(energy, residual, residual, float(spin), sector, vector_of_pair(sector, matrix)))
-    return levels
+def _as_levels(parities: list[Point], by_parity: list[list[PairState]]) -> list[Level]:
+    levels = [
+        Level(energy, residual, residual, float(spin), own.sector, vector_of_pair(own.sector, matrix))
+        for own, states in zip(parities, by_parity, strict=True)
+        for energy, spin, residual, matrix in states
+    ]
+    return sorted(levels, key=lambda level: level.energy)
 
 
 def _lowest_levels(parities: list[Point], by_parity: list[list[PairState]], spins: set[int]) -> list[Level]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from qdflow.base.arrays import Numbers
 from qdflow.base.time_spent import TimeSpent
+from qdflow.fci.block.search import REAL_GAP
 from qdflow.fci.solution import Level, Observables
 from qdflow.graph.tasks.iteration import Assignment
 from qdflow.graph.tasks.outcome import Outcome, fewer_states
@@ -38,6 +39,15 @@ def with_resolutions(point: Point, outcome: Outcome, errors: Iterable[float]) ->
     resolutions = (float(unit * max(error, rounding)) for error in errors)
     states = [state | {"resolution": own} for state, own in zip(outcome.states, resolutions, strict=True)]
     return replace(outcome, states=states)
+
+
+def next_levels(levels: Sequence[Level], count: int) -> list[Level]:
+    """Of the ascending levels above the lowest `count`: the next of each parity, and those close above the last."""
+    close, kept = levels[:count][-1].energy + REAL_GAP, list[Level]()
+    for level in levels[count:]:
+        if all(other.sector != level.sector or other.energy < close for other in kept):
+            kept.append(level)
+    return kept
 
 
 def with_next_levels(outcome: Outcome, levels: list[Level]) -> Outcome:

@@ -4,17 +4,19 @@ from dataclasses import replace
 
 from qdflow.base.resources import IDLE_BYTES, Resources
 from qdflow.base.stages import OF_START
-from qdflow.graph.fci.block import solve_together, was_begun_with_one_vector
+from qdflow.graph.fci.block import solve_together, was_begun, was_begun_with_one_vector
 from qdflow.graph.fci.evolution.stage import evolve
 from qdflow.graph.fci.inputs import interaction_inputs
 from qdflow.graph.fci.pair import solve_pair
 from qdflow.graph.fci.parities import joined, with_resolutions
+from qdflow.graph.fci.whole import solve_whole
 from qdflow.graph.tasks.job import Job
 from qdflow.graph.tasks.outcome import Outcome
 from qdflow.methods.fci.arrays import may_be_array
 from qdflow.methods.fci.basis_estimate import is_measured
 from qdflow.methods.fci.block_estimate import BLOCK
-from qdflow.methods.fci.estimate import DENSE, one_vector_estimate
+from qdflow.methods.fci.dense_estimate import DENSE
+from qdflow.methods.fci.estimate import iterating_estimate, one_vector_estimate
 from qdflow.methods.fci.stages import is_driven, is_few_electron, parities_with_states
 from qdflow.model.diagnostics.verdicts import DRIVEN_OUT
 
@@ -61,12 +63,17 @@ def _states(job: Job) -> Outcome:
 
 def _find_states(job: Job) -> Outcome:
     """The lowest states of all the sectors that the well's mirrors set apart."""
+    held = Resources(1, job.estimate.threads, job.estimate.memory + IDLE_BYTES)
     if job.estimate.solver == DENSE:
-        return job.call(DENSE, solve_pair, job.assignment, *interaction_inputs(job)[:2])
+        inputs = job.assignment, *interaction_inputs(job)[:2]
+        if job.point.dot.electrons == 2:
+            return job.call(DENSE, solve_pair, *inputs)
+        if not was_begun(job) and (outcome := job.call(DENSE, solve_whole, *inputs)):
+            return outcome
+        job = job.on(job.point, iterating_estimate(job.point, held, spread=False, chunks=None))
     if job.estimate.solver == BLOCK:
         if not was_begun_with_one_vector(job):
             return solve_together(job)
-        held = Resources(1, job.estimate.threads, job.estimate.memory + IDLE_BYTES)
         job = job.on(job.point, one_vector_estimate(job.point, held, spread=False, chunks=None))
     return joined(job.assignment, _iterate_each(job))
 

@@ -18,6 +18,7 @@ from qdflow.integrals.pairs import pairs_of
 from qdflow.methods.fci.arrays import array_estimate, may_be_array
 from qdflow.methods.fci.basis_estimate import choice_estimate, with_measure
 from qdflow.methods.fci.block_estimate import block_estimate
+from qdflow.methods.fci.dense_estimate import DENSE, LARGEST_MATRIX, SECONDS_PER_CUBE, dense_cost, is_diagonalised
 from qdflow.methods.fci.spreading import (
     Shape,
     halo_share,
@@ -54,9 +55,6 @@ _PIECE_BYTES = 100e6  # for the pieces of vectors on their way from the disk or 
 
 _CHUNKS_MUST_GAIN, _BRIEF_BLOCK = 10, 600.0  # as a factor, and in seconds
 
-DENSE = "dense"
-_DENSE_UP_TO = 4200  # pairs of one label
-_SECONDS_PER_CUBE = 8e-11  # for the lowest eigenvalues of a matrix
 _SMALLER_BASES = 1.2  # what the series of the exchange adds
 _DENSE_SECONDS_PER_THREAD = 1.0
 
@@ -87,6 +85,18 @@ def _estimate_in_well(point: Point, resources: Resources, spread: bool, chunks: 
         dense = _pair_estimate(point, resources)
         if dense and dense.memory + IDLE_BYTES <= resources.memory:
             return replace(dense, dimension=whole_dimension(point))
+    iterating = iterating_estimate(point, resources, spread, chunks)
+    if point.dot.electrons == 2 or not is_diagonalised(point, iterating, resources):
+        return iterating
+    costs = [dense_cost(own) for own in parities_with_states(point)]
+    seconds = integral_seconds(point) + sum(cost.listing + cost.solving for cost in costs)
+    # It has room to iterate, in case that it has a checkpoint or that rounding misses the tolerance.
+    memory = max(iterating.memory, *(cost.memory for cost in costs))
+    return replace(iterating, seconds=seconds, memory=memory, threads=1, solver=DENSE, ample_memory=0)
+
+
+def iterating_estimate(point: Point, resources: Resources, spread: bool, chunks: int | None) -> Estimate:
+    """In a well's own orbitals, with a block or with one vector."""
     one = one_vector_estimate(point, resources, spread, chunks)
     block = None if chunks else block_estimate(point, resources)
     if block is None or block.memory + IDLE_BYTES > resources.memory:
@@ -231,10 +241,10 @@ def _pair_estimate(point: Point, resources: Resources) -> Estimate | None:
     """The cost of two electrons as dense matrices, or None if those would be too large."""
     orbitals, pairs = point.hamiltonian.size, pairs_of(point.hamiltonian.size)
     sizes = pairs.counts[pairs.class_of([own.sector.label for own in parities_with_states(point)])].astype(float)
-    if sizes.max() > _DENSE_UP_TO:
+    if sizes.max() > LARGEST_MATRIX:
         return None
     element = 16 if orbitals.is_complex else 8
-    seconds = 2 * _SMALLER_BASES * _SECONDS_PER_CUBE * float((sizes**3).sum()) * (element / 8) ** 2
+    seconds = 2 * _SMALLER_BASES * SECONDS_PER_CUBE * float((sizes**3).sum()) * (element / 8) ** 2
     threads = int(np.clip(seconds / _DENSE_SECONDS_PER_THREAD, 1, resources.threads))
     memory = max(integral_bytes(point), int(element * (element_count(orbitals) + 3 * sizes.max() ** 2)))
     disk = element * states_sought(point) * len(orbitals) ** 2

@@ -10,8 +10,8 @@ Equals are solved once. A small sector is diagonalised at all its couplings, and
 from collections import defaultdict
 from collections.abc import Container, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
-from math import asinh, ceil, comb, inf, isclose, log
+from itertools import compress, groupby
+from math import asinh, ceil, inf, isclose, log
 from typing import TypeVar
 
 import numpy as np
@@ -20,6 +20,7 @@ from qdflow.base.resources import IDLE_BYTES, Estimate, Resources
 from qdflow.fci.kinds import expected_products, product_cost
 from qdflow.integrals.blocks import element_count
 from qdflow.methods.family import Equals, Family
+from qdflow.methods.fci.dense_estimate import DENSE, dense_cost, is_diagonalised
 from qdflow.methods.fci.stages import states_found
 from qdflow.methods.integral_cost import integral_seconds
 from qdflow.model.point import Point
@@ -28,8 +29,6 @@ T = TypeVar("T")
 MOST_ANCHORS = 12  # that keep their integrals, where those are not proportional to the coupling
 
 _SAME_COUPLING = 1e-15  # relative: it is rounding that sets them apart
-_DENSE_UP_TO = 250  # determinants
-_DENSE_PAIRS_UP_TO = 6000  # determinants times pairs of electrons, which the matrix is listed from
 _DENSE_TASK_SECONDS = 0.25
 _DENSE_TASK_BYTES = 20e6  # of results
 _DENSE_WORKING_BYTES = 30e6
@@ -96,9 +95,9 @@ def _problems(kind: list[tuple[Point, Estimate]], begun: Container[str]) -> list
 
 
 def _of_sector(problems: list[_Problem], resources: Resources, longest: float) -> Iterator[Family]:
-    if _is_small(problems[0]):
-        yield from _dense([problem for problem in problems if not problem.begun])
-        problems = [problem for problem in problems if problem.begun]
+    are_dense = [not each.begun and is_diagonalised(each.equals[0], each.alone, resources) for each in problems]
+    yield from _dense(list(compress(problems, are_dense)))
+    problems = [problem for problem, is_dense in zip(problems, are_dense, strict=True) if not is_dense]
     for run in _within_reach(problems):
         whole = _sharing(run, resources)
         count = min(ceil(whole.estimate.seconds / longest), len(run)) if whole else 1
@@ -124,23 +123,15 @@ def _family(solve: str, problems: list[_Problem], seconds: list[float], estimate
     return Family(solve, tuple(problem.equals for problem in problems), whole, tuple(seconds))
 
 
-def _is_small(problem: _Problem) -> bool:
-    """A dense matrix is worth a product for each determinant, which the budget must allow."""
-    point = problem.equals[0]
-    dimension, pairs = point.sector.dimension, comb(point.dot.electrons, 2)
-    small = dimension <= min(_DENSE_UP_TO, point.effort.max_iterations) and dimension * pairs <= _DENSE_PAIRS_UP_TO
-    return small and point.effort.solver == "auto" and not problem.alone.chunks
-
-
 def _dense(problems: list[_Problem]) -> Iterator[Family]:
     """Families for the task `dense`. Their time goes to eigenvalues, density matrices and any own integrals."""
     if not problems:
         return
     point, alone = problems[0].equals[0], problems[0].alone
     dimension, size, electrons = point.sector.dimension, len(point.hamiltonian.size), point.dot.electrons
-    each = 6e-8 * dimension**2 + states_found(point) * 1e-10 * dimension * electrons**2 * size * (size + 30)
-    each += 0.0 if point.basis.is_linear else integral_seconds(point)
-    first = 3e-3 + 1e-6 * dimension * electrons**2 + (integral_seconds(point) if point.basis.is_linear else 0.0)
+    cost = dense_cost(point)
+    each = cost.solving + (0.0 if point.basis.is_linear else integral_seconds(point))
+    first = cost.listing + (integral_seconds(point) if point.basis.is_linear else 0.0)
     result_bytes = _result_bytes(point, alone)
     seconds = [each + problem.writing_seconds for problem in problems]
     points = sum(len(problem.equals) for problem in problems)
@@ -148,8 +139,10 @@ def _dense(problems: list[_Problem]) -> Iterator[Family]:
     for part, own in zip(_split(problems, parts), _split(seconds, parts), strict=True):
         integrals = 8 * element_count(point.hamiltonian.size) * (2 if point.basis.is_linear else 1 + len(part))
         working = min(_DENSE_WORKING_BYTES, 100 * len(part) * dimension * (dimension + electrons**2 * size))
-        memory = int(integrals + working + 3 * result_bytes * sum(len(problem.equals) for problem in part))
-        estimate = Estimate(0.0, memory, alone.disk, dimension=dimension, solver="dense")
+        memory = int(
+            integrals + max(working, cost.memory) + 3 * result_bytes * sum(len(problem.equals) for problem in part)
+        )
+        estimate = Estimate(0.0, memory, alone.disk, dimension=dimension, solver=DENSE)
         yield _family("fci.dense:solve", part, [own[0] + first, *own[1:]], estimate)
 
 
