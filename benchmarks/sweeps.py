@@ -53,6 +53,7 @@ WORKS = {
     "500-ccsd": Work(tiny(500, "ccsd")),
     "omegas-bare": Work(OMEGAS),
     "omegas-effective": Work(OMEGAS + EFFECTIVE),
+    "40-omegas": Work("electrons = 7\nshells = 5\nM = 2\nomega = { from = 0.3, to = 2, count = 40 }"),
     "fields": Work(FIELDS),
     "6-in-8": Work(f"electrons = 6\nshells = 8\n{EFFECTIVE}", rounds=3),
     "6-in-10": Work(f"electrons = 6\nshells = 10\n{EFFECTIVE}"),

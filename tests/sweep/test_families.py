@@ -233,6 +233,11 @@ def test_a_long_family_is_cut_up_for_many_workers_and_a_few_points_are_none():
     assert not families_of([0.1, 0.28, 0.5, 1], Resources(1, 2, 10**10))[1]
 
 
+def test_a_family_stays_whole_where_its_parts_would_take_nearly_as_long():
+    points = [Point.of("fci", 7, 5, M=2, sz=0.5, omega=omega) for omega in np.linspace(0.3, 2, 40)]
+    assert len({entry.family for entry in plan(points, Resources(2, 1, 10**10))}) == 1
+
+
 @pytest.mark.parametrize(("count", "is_shared"), [(20, False), (80, True)])
 def test_at_weak_confinement_it_takes_many_points_to_make_a_family(count, is_shared):
     """Of the twenty, thirteen need a probe. Together they take 2,900 iterations, and alone about 90 each."""

@@ -24,7 +24,7 @@ from qdflow.integrals.blocks import Integrals
 
 _RESOLVED = 10  # levels must be this many tolerances apart
 # A guess that needs work is taken this far below the tolerance, so that those made from it need none.
-_SHARPER, _SHARPEST = 0.3, 1e-10
+_SHARPER, _SHARPEST = 0.6, 1e-10
 # A probe ends at this residual, as a share of its height above the states, or else at the other.
 _PROBE_SHARE, _PROBE_TOLERANCE = 1e-4, 1e-6
 _PROBE_DOUBT = 100  # the next level is taken to lie up to this many residuals under the probe's energy
@@ -51,12 +51,23 @@ def target_at(phase: Phase, target: Target) -> Target:
 
 
 class GuardedSolver:
-    """`floor` is a lower bound on the sum of the lowest k + 1 levels. A probe takes one slot more than `slots`."""
+    """`floor` is a lower bound on the sum of the lowest k + 1 levels. A probe takes one slot more than `slots`.
+
+    Guesses that `are_rough` go straight to the iterations, without the product that might have confirmed them.
+    """
 
     def __init__(
-        self, space: FciSpace, target: Target, slots: int, search: Search, phase: Phase, floor: float = -inf
+        self,
+        space: FciSpace,
+        target: Target,
+        slots: int,
+        search: Search,
+        phase: Phase,
+        floor: float = -inf,
+        are_rough: bool = False,
     ) -> None:
         self._space, self._target, self._slots, self._floor = space, target, slots, floor
+        self._are_rough = are_rough
         self.iterated = False  # whether it took more than a look at the guesses
         self.proven_floor: float | None = None  # like `floor`, if a probe or a new start has given one
         self._enter(phase, search)
@@ -75,7 +86,7 @@ class GuardedSolver:
             found = list(self.search.found)
             self._follow_probe(self.solver.step(), found)
             return
-        if self.phase == Phase.WARM and self.search.guesses and not self.search.history:
+        if self.phase == Phase.WARM and self.search.guesses and not (self.search.history or self._are_rough):
             self._accept_guesses()
         else:
             self.iterated = True

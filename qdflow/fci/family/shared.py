@@ -19,6 +19,7 @@ from qdflow.fci.vectors.slab import Slab
 
 FIRST_SLOT = 1000  # beyond those of any search
 _NEGLIGIBLE = 0.01  # a state adds no vector if less than this share of the tolerance lies outside the subspace
+_FAR_OUTSIDE = 30  # tolerances; after a state that lay farther outside, the next guess will not be converged
 _SAME_BRANCH = 0.7  # the least overlap of neighbours that are interpolated as one state
 _MOST_NODES = 12
 
@@ -47,6 +48,7 @@ class SharedSubspace:
     ) -> None:
         self._slab, self._states, self.capacity, self._ends, self._one_spin = slab, states, capacity, ends, one_spin
         self.known = Projections()
+        self.is_rough = False  # whether its next guesses are sure to need iterations
 
     @property
     def slots(self) -> range:
@@ -69,11 +71,13 @@ class SharedSubspace:
         slab, known = self._slab, self.known
         if known.size + self._states > self.capacity:
             self._compress(self.capacity - self._states)
+        self.is_rough = False
         for state in range(self._states):
             new = self.slots.stop
             assign(slab, new, {state: 1.0})
             (first, _), (second, norm) = (remove_overlaps(slab, new, self.slots) for _ in range(2))
             known.states = np.vstack([known.states, first + second])
+            self.is_rough |= norm > _FAR_OUTSIDE * tolerance
             if norm > _NEGLIGIBLE * tolerance:
                 assign(slab, new, {new: 1 / norm})
                 known.states = np.pad(known.states, ((0, 0), (0, 1)))

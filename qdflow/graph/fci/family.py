@@ -81,7 +81,7 @@ class _Members:
             vectors.terms = MemberTerms(vectors.problem, self._unit, self._linear)
             guesses = self._states * self._subspace.guess(coupling, self._spin_penalty)
             search = Search(guesses=guesses, spin_penalty=self._spin_penalty)
-            states.start_warm(search, self._floors.at(coupling, own))
+            states.start_warm(search, self._floors.at(coupling, own), self._subspace.is_rough)
         outcome = iterate(states, assignment, TaskChannel(assignment), in_task=True)
         if outcome.status == "paused" and time.time() <= assignment.deadline:
             return []  # the next task goes on from the checkpoint

@@ -70,13 +70,15 @@ class States:
         )
         self._continue(Search(), Phase.FRESH)
 
-    def start_warm(self, search: Search, floor: float) -> None:
-        """Start from the search's guesses. See `GuardedSolver` for the floor."""
+    def start_warm(self, search: Search, floor: float, are_rough: bool) -> None:
+        """Start from the search's guesses. See `GuardedSolver` for the other arguments."""
         self._floor = floor
-        self._continue(search, Phase.WARM)
+        self._continue(search, Phase.WARM, are_rough)
 
-    def _continue(self, search: Search, phase: Phase) -> None:
-        self.solver = GuardedSolver(self._space, self.target, self.estimate.slots, search, phase, self._floor)
+    def _continue(self, search: Search, phase: Phase, are_rough: bool = False) -> None:
+        self.solver = GuardedSolver(
+            self._space, self.target, self.estimate.slots, search, phase, self._floor, are_rough
+        )
 
     @property
     def history(self) -> list[tuple[float, float]]:

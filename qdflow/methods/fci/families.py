@@ -41,6 +41,7 @@ _NODES_PER_CHORD = 2  # where levels lie close, the states change quickly too
 _LEVELS_SETTLE_AT = 10.0  # beyond this coupling, a linear H is little but a multiple of the interaction
 _AMPLE_ITERATIONS = 10  # a probe must not use up the budget, so that must be this many times the expected
 _WORTH_SHARING = 0.9  # the most that a family may take, as a share of what its problems take alone
+_WORTH_SPLITTING = 0.7  # likewise its slowest part, as a share of the whole
 _CHECK_PRODUCTS = 4.0  # what a state costs whose guess is converged, with its spin and observables
 _CHECK_SECONDS = 2.5e-3  # Python's share of that
 
@@ -99,14 +100,24 @@ def _of_sector(problems: list[_Problem], resources: Resources, longest: float) -
     yield from _dense(list(compress(problems, are_dense)))
     problems = [problem for problem, is_dense in zip(problems, are_dense, strict=True) if not is_dense]
     for run in _within_reach(problems):
-        whole = _sharing(run, resources)
-        count = min(ceil(whole.estimate.seconds / longest), len(run)) if whole else 1
-        parts = [(part, _sharing(part, resources)) for part in _split(run, count)] if count > 1 else [(run, whole)]
-        for part, family in parts:
+        for part, family in _side_by_side(run, resources, longest):
             if family:
                 yield family
             else:
                 yield from (_solved_once(problem) for problem in part if len(problem.equals) > 1)
+
+
+def _side_by_side(
+    run: list[_Problem], resources: Resources, longest: float
+) -> list[tuple[list[_Problem], Family | None]]:
+    """A family that would outlast the other work, in parts if that pays. Each needs nodes and probes of its own."""
+    whole = _sharing(run, resources)
+    if whole is None or whole.estimate.seconds <= longest:
+        return [(run, whole)]
+    count = min(ceil(whole.estimate.seconds / longest), len(run))
+    parts = [(part, _sharing(part, resources)) for part in _split(run, count)]
+    slowest = max(own.estimate.seconds if own else max(each.alone.seconds for each in part) for part, own in parts)
+    return parts if slowest <= _WORTH_SPLITTING * whole.estimate.seconds else [(run, whole)]
 
 
 def _split(whole: list[T], parts: int) -> list[list[T]]:
