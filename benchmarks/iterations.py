@@ -1,4 +1,12 @@
-"""Products with H to reach a residual of 1e-6, by solver and orbitals. Nothing is timed."""
+"""Products with H to reach a residual of 1e-6, by solver and orbitals.
+
+python benchmarks/iterations.py           small sectors; nothing is timed
+python benchmarks/iterations.py coarse    large ones, with and without the preconditioner's coarse part, in CPU seconds
+"""
+
+import sys
+import time
+from unittest.mock import patch
 
 import numpy as np
 from measure import sized
@@ -16,6 +24,9 @@ POINTS = [
 ]
 
 
+LARGE = sized([(6, 8, 1.0), (6, 8, 0.1), (4, 14, 0.1), (8, 6, 0.1), (9, 6, 0.1)], [(6, 6, 1.0)])
+
+
 def solve(point: Point, solver: str, in_own_orbitals: bool = False) -> Search:
     integrals = compute_integrals(
         point.hamiltonian.orbital_set.shells, point.basis.interaction, point.hamiltonian.coupling
@@ -26,6 +37,26 @@ def solve(point: Point, solver: str, in_own_orbitals: bool = False) -> Search:
     while not eigensolver.finished:
         eigensolver.step()
     return search
+
+
+def with_and_without_coarse() -> None:
+    def none(*_: object) -> None:
+        return None
+
+    solve(Point.of("fci", 6, 6), "davidson")  # loads the kernels
+    for electrons, shells, omega in LARGE:
+        point = Point.of("fci", electrons, shells, omega=omega, sz=electrons % 2 / 2, interaction="effective")
+        began = time.process_time()
+        with patch("qdflow.fci.vectors.slab.coarse_sector", none), patch("qdflow.fci.search.coarse_sector", none):
+            plain = solve(point, "davidson")
+        between, coarse, ended = time.process_time(), solve(point, "davidson"), time.process_time()
+        if abs(plain.found[0].energy - coarse.found[0].energy) > 1e-9:
+            raise SystemExit("the preconditioners led to different states")
+        print(
+            f"{point.caption()}: {len(plain.history)} products in {between - began:.1f} s with the diagonal alone, "
+            f"and {len(coarse.history)} in {ended - between:.1f} s with the coarse part",
+            flush=True,
+        )
 
 
 def main() -> None:
@@ -42,4 +73,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with_and_without_coarse() if sys.argv[1:] == ["coarse"] else main()

@@ -53,7 +53,7 @@ def run(client, tmp_path):
 
 @pytest.fixture
 def one_vector(monkeypatch):
-    """Plans as if no matrix or block of vectors fitted, so that a well's parities and states are found one at a time."""
+    """Plans as if no matrix or block fitted, so that a well's parities and states are found one at a time."""
     monkeypatch.setattr("qdflow.methods.fci.estimate.block_estimate", lambda *_: None)
     monkeypatch.setattr("qdflow.methods.fci.estimate.is_diagonalised", lambda *_: False)
 

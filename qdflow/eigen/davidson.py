@@ -142,8 +142,12 @@ class Davidson(Generic[Term]):
 
     def _precondition(self, subspace: Subspace, slot: int) -> Numbers:
         """Returns the overlaps with `known` that the vector has lost."""
-        self.space.scale_by_diagonal(self.term, slot, subspace.shift(), power=-1)
+        self._divide(slot, subspace.shift())
         return remove_overlaps(self.space, slot, self.known)[0] if self.known else np.empty(0)
+
+    def _divide(self, slot: int, shift: float) -> None:
+        """By the diagonal alone, which `_extend_in_place` can undo."""
+        self.space.scale_by_diagonal(self.term, slot, shift, power=-1)
 
     def _extend(self, subspace: Subspace, product: int) -> Numbers:
         """Make the residual a vector of the basis. Returns the overlaps with `known` that it has lost."""

@@ -94,6 +94,9 @@ class MixedDavidson(Davidson[Term]):
             self._renew(subspace)
             self._judge_residual(subspace)
 
+    def _divide(self, slot: int, shift: float) -> None:
+        self.space.precondition(self.term, slot, shift)
+
     def _judge_residual(self, subspace: MixedSubspace) -> Step:
         energy, norm, _ = self._find_residual(subspace)
         error = float(subspace.error_of(subspace.lowest()))

@@ -65,6 +65,9 @@ class Space(Protocol[Term]):
     def scale_by_diagonal(self, term: Term, slot: int, shift: float, power: int) -> None:
         """slot *= (the term's diagonal - shift)^power, for a power of 1 or -1."""
 
+    def precondition(self, term: Term, slot: int, shift: float) -> None:
+        """slot = M^-1 slot, for a positive M that resembles term - shift at least as well as its diagonal does."""
+
 
 def assign(space: Space, target: int, terms: Mapping[int, complex]) -> None:
     """target = sum of coefficient * slot over `terms`."""

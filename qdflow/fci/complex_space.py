@@ -56,6 +56,9 @@ class ComplexSpace:
         for part in parts_of([slot]):
             self.real.scale_by_diagonal(term, part, shift, power)
 
+    def precondition(self, term: OperatorName, slot: int, shift: float) -> None:
+        self.scale_by_diagonal(term, slot, shift, power=-1)
+
     def randomise(self, slot: int, seed: int) -> None:
         """A real random vector has a part in every complex state too."""
         x, y = parts_of([slot])

@@ -7,7 +7,7 @@ Davidson's method divides by the diagonal of H. In a soft dot that helps only in
 electrons, so it works in those of a mean field if the sector allows. At the end its states are rotated back and
 measured with the untransformed H, so that no error in the transformation passes unseen. Lanczos, which gains nothing
 from other orbitals, finishes any that fall short. In all but small sectors Davidson makes its corrections in single
-precision, and goes on in double where that cannot serve.
+precision, and goes on in double where that cannot serve. In large sectors those corrections have a `coarse` part.
 """
 
 from dataclasses import asdict, dataclass, field, fields
@@ -28,6 +28,7 @@ from qdflow.eigen.space import (
     orthonormalise,
     remove_overlaps,
 )
+from qdflow.fci.coarse.choice import coarse_sector
 from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED, FciSpace, OperatorName
 from qdflow.fci.spin import keep_one_spin, measure_spin, possible_spins
 from qdflow.fci.tuning import double_slots, uses_singles
@@ -35,6 +36,8 @@ from qdflow.model.sectors.sector import Sector
 
 _REORTHOGONALISE_UP_TO = 5_000
 _DAVIDSON_PRECISION = 1e-11  # the residual, relative to the energy, that it reaches safely
+# The first steps from a random vector do little but precondition it. With a coarse part, that alone saves as many.
+_SMOOTHINGS = 2
 _COARSEST_ROUNDING = 1.0  # beyond it singles blur even the shells, long before they overflow
 
 
@@ -194,6 +197,9 @@ class Eigensolver:
             shift = self.space.highest_shift(self._term)
             singles = uses_singles(target.sector, target.solver) and not search.needs_doubles
             if singles and (rounding := self.space.single_rounding(self._term)) < _COARSEST_ROUNDING:
+                for _ in range(_SMOOTHINGS if is_random and coarse_sector(target.sector, 1, 1) else 0):
+                    self.space.precondition(self._term, state, shift)
+                    orthonormalise(self.space, state, range(state))
                 # A good start deserves an exact first product, and may then need no other.
                 search.subspace = MixedSubspace(shift, rounding=rounding, offset=shift, renewal_due=not is_random)
             elif target.double_slots(self.slots) >= FEWEST_DAVIDSON_SLOTS:

@@ -290,6 +290,19 @@ def test_a_run_continues_its_recurrence_with_other_workers_and_chunks(client, pr
 
 
 @pytest.mark.long
+def test_chunked_vectors_are_preconditioned_like_those_in_memory(spread, tmp_path, monkeypatch):
+    point = Point.of("fci", 5, 6, M=1, sz=0.5)
+    coarse = Point.of("fci", 5, 4, M=1, sz=0.5).sector
+    for module in ("qdflow.fci.vectors.slab", "qdflow.graph.fci.chunks.vectors"):
+        monkeypatch.setattr(f"{module}.coarse_sector", lambda *_: coarse)
+    chunked, whole = spread(point, 3, "aab")
+    for space in (chunked, whole):
+        space.randomise(0, seed=400)
+        space.precondition(HAMILTONIAN, 0, space.highest_shift(HAMILTONIAN))
+    np.testing.assert_allclose(chunked.write(tmp_path / "vectors", [0]).read(0), whole.vector(0), rtol=0, atol=1e-3)
+
+
+@pytest.mark.long
 def test_a_search_in_single_precision_continues_with_other_workers_and_chunks(client, process_client, tmp_path):
     point = {"electrons": 6, "shells": 6, "interaction": "effective"}
     in_doubles = qdflow.run(**point, solver="lanczos", client=client, store=tmp_path / "straight").points[0]

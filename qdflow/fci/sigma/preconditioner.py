@@ -9,7 +9,6 @@ from qdflow.hf.label_blocks import has_m
 from qdflow.hf.mean_field import mean_field
 from qdflow.hf.open_shell import open_shell_orbitals
 from qdflow.integrals.blocks import Integrals, PairBlock
-from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.sectors.sector import Sector
 
 _FEWEST_MIXED, _MIXED_PER_ELECTRON = 28, 6  # orbitals; more save no iteration
@@ -50,16 +49,17 @@ def guide_orbitals(integrals: Integrals, scale: float, sector: Sector) -> Floats
     rotation, electrons = np.eye(len(sector.orbitals)), sector.up + sector.down
     if electrons > 1:
         mixed = max(_FEWEST_MIXED, _MIXED_PER_ELECTRON * electrons)
-        lowest = integrals if has_m(sector.orbitals) or mixed >= len(rotation) else _among_lowest(integrals, mixed)
+        lowest = integrals if has_m(sector.orbitals) or mixed >= len(rotation) else among_lowest(integrals, mixed)
         size = len(lowest.orbitals)
         field = mean_field(lowest.real_part(), filled=size)
         rotation[:size, :size] = open_shell_orbitals(field, scale, sector.up, sector.down)
     return rotation
 
 
-def _among_lowest(integrals: Integrals, size: int) -> Integrals:
+def among_lowest(integrals: Integrals, size: int) -> Integrals:
+    """The real part of the interaction within the lowest orbitals."""
     whole, blocks = integrals.orbitals, {}
     for label, block in integrals.blocks.items():
         if len(kept := np.flatnonzero(integrals.pairs.unordered(label)[1] < size)):
             blocks[label] = PairBlock(*(half[np.ix_(kept, kept)].real for half in block))
-    return Integrals(OrbitalSet(whole.energies[:size], whole.labels[:size], whole.rule), blocks)
+    return Integrals(whole.lowest(size), blocks)

@@ -89,7 +89,7 @@ class SmallSector:
         # S^2 = Sz^2 + N / 2 - the swap of two opposite spins
         spin_squared = self._assemble(-signs * (opposite & (r[left] == s[right]) & (s[left] == r[right])))
         spin_squared[np.diag_indices(sector.dimension)] += sector.sz**2 + (sector.up + sector.down) / 2
-        self._spin_basis = SpinBasis(spin_squared, configurations_of(self.determinants))
+        self._spin_basis = SpinBasis(spin_squared.real, configurations_of(self.determinants))
 
     def _assemble(self, terms: Numbers) -> Numbers:
         if np.iscomplexobj(terms):

@@ -8,13 +8,14 @@ import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.fci.determinants.tables import SectorTables
-from qdflow.fci.kinds import kernels_of
+from qdflow.fci.kinds import kernels_of, tables_of
 from qdflow.fci.sigma.diagonal_kernels import Diagonal
 from qdflow.fci.sigma.operator import Operator, in_single_precision
-from qdflow.fci.sigma.preconditioner import diagonal_of, guide_orbitals
+from qdflow.fci.sigma.preconditioner import among_lowest, diagonal_of, guide_orbitals
 from qdflow.fci.space import OperatorName
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.transforms import in_orbitals, with_one_body
+from qdflow.model.sectors.sector import Sector
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +78,10 @@ class Terms:
             diagonal = diagonal_of(self._integrals, self._scale, self._sector, term.spin_penalty, self._rows)
             self._diagonals = {term: diagonal}
         return self._diagonals[term]
+
+    def within(self, coarse: Sector, coupling: float) -> Problem:
+        """The same H, in these orbitals, among the determinants of the lowest."""
+        return Problem(tables_of(coarse), among_lowest(self._integrals, len(coarse.orbitals)), self._scale, coupling)
 
     def for_rows(self, rows: range) -> Self:
         """The same operators, for a slab that holds other rows."""

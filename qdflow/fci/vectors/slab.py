@@ -1,12 +1,15 @@
 """Vectors in this process's memory: a range of their rows, or all of them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints, Numbers
+from qdflow.fci.coarse.choice import coarse_sector, coarse_threads
+from qdflow.fci.coarse.corners import corners
+from qdflow.fci.coarse.correction import CoarseCorrection
 from qdflow.fci.kinds import kernels_of
 from qdflow.fci.sigma.diagonal_kernels import new_room, scale_by_diagonal
 from qdflow.fci.sigma.operator import single_rounding
@@ -17,6 +20,7 @@ from qdflow.fci.vectors.memory import SlotMemory
 from qdflow.fci.vectors.problem import Problem, Terms
 from qdflow.fci.vectors.rotation import Rotation
 from qdflow.fci.vectors.vector_kernels import TILE_ELEMENTS
+from qdflow.model.sectors.sector import Sector
 from qdflow.native.lanes import LANES
 from qdflow.native.threads import on_threads
 
@@ -35,6 +39,7 @@ class Slab:
         tiles = self.memory.padded_length // TILE_ELEMENTS
         parts = max(1, min(threads, (self.stop - self.start) // _ELEMENTS_PER_THREAD))
         self._edges = [tiles * part // parts * TILE_ELEMENTS for part in range(parts + 1)]
+        self._coarse: dict[tuple[Terms, OperatorName], CoarseCorrection] = {}  # only the latest
 
     @cached_property
     def sigma(self) -> Product:
@@ -51,7 +56,7 @@ class Slab:
         return self.problem.mean_field_orbitals()
 
     def use_orbitals(self, orbitals: Floats | None) -> None:
-        self.terms = Terms(self.problem, orbitals)
+        self.terms, self._coarse = Terms(self.problem, orbitals), {}
 
     def rotate(self, slot: int, orbitals: Floats) -> None:
         rotation = Rotation(self.problem.tables.sector, orbitals, self.threads)
@@ -103,16 +108,42 @@ class Slab:
         rows = [self.sigma.rows_of(vector, vector).source for vector in map(self.vector, slots)]
         return function(self.problem.tables, *rows, self.sigma.work, self.threads, *arguments)
 
+    @property
+    def _margin(self) -> float:
+        """Of a shift. It shrinks with the coupling, as do the gaps between the states of an open shell."""
+        return float(np.clip(0.2 * abs(self.problem.coupling), 1e-4, 0.2))
+
     def highest_shift(self, term: OperatorName) -> float:
-        """The margin shrinks with the coupling, as do the gaps between the states of an open shell."""
-        margin = float(np.clip(0.2 * abs(self.problem.coupling), 1e-4, 0.2))
-        return self._on_diagonal(term, np.empty(0), shift=0.0, power=0) - margin
+        return self._on_diagonal(term, np.empty(0), shift=0.0, power=0) - self._margin
 
     def single_rounding(self, term: OperatorName) -> float:
         return single_rounding(self.terms.operator(term), self.problem.tables.sector)
 
     def scale_by_diagonal(self, term: OperatorName, slot: int, shift: float, power: int) -> None:
         self._on_diagonal(term, self.vector(slot), shift, power)
+
+    def precondition(self, term: OperatorName, slot: int, shift: float) -> None:
+        if coarse := coarse_sector(self.problem.tables.sector, 1, self.threads):
+            self.precondition_with(term, slot, shift, coarse, self.coarse_part(slot, coarse))
+        else:
+            self.scale_by_diagonal(term, slot, shift, power=-1)
+
+    def coarse_part(self, slot: int, coarse: Sector) -> Floats:
+        """The elements held here that belong to the coarse sector, in its order."""
+        return np.concatenate([self.vector(slot)[:0], *(held.ravel() for _, held in self._corners(slot, coarse))])
+
+    def precondition_with(self, term: OperatorName, slot: int, shift: float, coarse: Sector, part: Floats) -> None:
+        """`part` is the `coarse_part` of all slabs together."""
+        if (self.terms, term) not in self._coarse:
+            slab = Slab(self.terms.within(coarse, self.problem.coupling), coarse_threads(coarse, self.threads))
+            self._coarse = {(self.terms, term): CoarseCorrection(slab, term, self._margin)}
+        correction = self._coarse[self.terms, term].of(part, shift)
+        self.scale_by_diagonal(term, slot, shift, power=-1)
+        for place, held in self._corners(slot, coarse):
+            held[:] = correction[place].reshape(held.shape)
+
+    def _corners(self, slot: int, coarse: Sector) -> Iterator[tuple[slice, Floats]]:
+        return corners(self.problem.tables.sector, coarse, range(self.first_row, self.last_row), self.vector(slot))
 
     def _on_diagonal(self, term: OperatorName, vector: Floats, shift: float, power: int) -> float:
         diagonal, layout = self.terms.diagonal(term), self.problem.tables.layout

@@ -22,7 +22,8 @@ from qdflow.methods.fci.stages import states_found
 from qdflow.model.orbitals.wavefunctions import likeliest_points
 
 _ELEMENTS_AT_ONCE = 2**18  # of the Hamiltonians
-_small_sector = lru_cache(maxsize=4)(SmallSector)  # listing one takes longer than solving it
+_KEPT_UP_TO = 300  # determinants; listing so few takes longer than solving them, and little memory
+_kept_sector = lru_cache(maxsize=4)(SmallSector)
 
 
 def solve(job: Job, family: Family) -> Iterator[Ended]:
@@ -34,7 +35,8 @@ def solve(job: Job, family: Family) -> Iterator[Ended]:
 def _diagonalise(assignment: Assignment, family: Family, integrals: list[Integrals]) -> Ended:
     """Where rounding keeps the residual above the tolerance, the points are left to an iterative solver."""
     started, first = work_time(), assignment.point
-    small, linear, ended = _small_sector(first.sector), first.basis.is_linear, []
+    small = (_kept_sector if first.sector.dimension <= _KEPT_UP_TO else SmallSector)(first.sector)
+    linear, ended = first.basis.is_linear, []
     unit, step = small.interaction(integrals[0]), 1 + _ELEMENTS_AT_ONCE // first.sector.dimension**2
     for start in range(0, len(family.problems), step):
         problems = family.problems[start : start + step]
@@ -55,10 +57,10 @@ def _solutions(
     small: SmallSector, assignment: Assignment, interactions: Floats
 ) -> Iterator[tuple[Solution, list[Numbers]]]:
     point, states = assignment.point, states_found(assignment.point)
-    energies, residuals, spins, vectors = small.lowest_states(
+    energies, residuals, spins, found = small.lowest_states(
         small.one_body + interactions, states, point.wanted.spin is not None
     )
-    vectors = vectors.reshape(-1, point.sector.dimension)
+    vectors = found.real.reshape(-1, point.sector.dimension)
     measured = measure_all(small, vectors, partial(likeliest_points, point.hamiltonian.fock_darwin.shells))
     vectors *= fix_signs(measured.leading).real[:, None]
     histories = np.dstack([energies, residuals])  # one product for each state, which gives its residual

@@ -11,6 +11,7 @@ import numpy as np
 
 from qdflow.base.resources import IDLE_BYTES, Estimate, Resources
 from qdflow.eigen.space import FEWEST_DAVIDSON_SLOTS, FEWEST_THICK_SLOTS, TWO_PASS_SLOTS
+from qdflow.fci.coarse.choice import COARSE_SLOTS, COARSE_STEPS, coarse_sector, step_seconds
 from qdflow.fci.kinds import costs_of, expected_products, product_cost
 from qdflow.fci.tuning import SINGLE_LANES, double_slots, uses_singles
 from qdflow.integrals.blocks import element_count
@@ -50,6 +51,7 @@ _GROWTH = 1.35  # lets one of two workers make up for the other at half speed
 _LANCZOS_SLOTS = [(1e6, 32), (1e7, 24), (float("inf"), 16)]  # the most, below each number of determinants
 # A solver with no more than this share of its slots is noticeably slowed by its restarts.
 _CRAMPED_SHARE = 2 / 3
+_PRODUCTS_WITH_COARSE, _COARSE_SETUP_STEPS = 0.7, 40  # the first as a share of those with the diagonal alone
 _MEASURING_PRODUCTS = 2  # what the spin and the observables of a state cost
 _PIECE_BYTES = 100e6  # for the pieces of vectors on their way from the disk or from other shards
 
@@ -188,6 +190,8 @@ def _fci_cost(
     parts = 2 if sector.orbitals.is_complex else 1  # of a vector and of H, and a product takes each with each
     cost, vector_bytes, (workers, threads, chunks) = product_cost(sector), 8 * parts * sector.dimension, shape
     products = states * ((task.davidson_products if solver == "davidson" else task.lanczos_products) + 1)
+    if coarse := coarse_sector(sector, workers, threads) if singles else None:
+        products = round(_PRODUCTS_WITH_COARSE * products)
     products *= 2 if slots == TWO_PASS_SLOTS else 1
     working = min(slots, (products + 2) * (2 if solver == "davidson" else 1))
     if solver == "davidson":  # a checkpoint leaves out the products with H, and the residual
@@ -202,14 +206,16 @@ def _fci_cost(
         single_step = spread_seconds(sector, cost.single_seconds, 4, shape, resources) + _SINGLE_ALGEBRA_SHARE * algebra
         # One product on the way is in double precision.
         seconds = products * (single_step + overhead) + (_MEASURING_PRODUCTS + 1) * states * step
+        seconds += (products * COARSE_STEPS + _COARSE_SETUP_STEPS) * step_seconds(coarse, threads) if coarse else 0.0
         working = double_slots(sector, solver, slots)
     halo = 2 * halo_share(sector, workers, chunks) * vector_bytes
     buffers = min(2 * vector_bytes, _PIECE_BYTES)
     held = (states - 1 + working) * vector_bytes / workers
     spreading = _SPREADING_SECONDS if chunks else 0.0
+    tables = _table_bytes(sector, shape, solver, growth) + _coarse_bytes(coarse, threads)
     return Estimate(
         seconds=parts**2 * seconds + task.integral_seconds + 3 * _TASK_SECONDS + spreading,
-        memory=int(growth * (held + max(halo, buffers)) + _table_bytes(sector, shape, solver, growth)),
+        memory=int(growth * (held + max(halo, buffers)) + tables),
         disk=states * vector_bytes,
         checkpoint=(states - 1 + saved) * vector_bytes,
         dimension=sector.dimension,
@@ -235,6 +241,14 @@ def _table_bytes(sector: Sector, shape: Shape, solver: str, growth: float) -> fl
     integrals = costs_of(sector).integral_bytes(sector, uses_singles(sector, solver))
     whole = cost.table_bytes - cost.up_table_bytes + shape.threads * cost.panel_bytes + integrals + rotated
     return whole + portion * of_spin_up
+
+
+def _coarse_bytes(coarse: Sector | None, threads: int) -> float:
+    """On each worker."""
+    if coarse is None:
+        return 0.0
+    cost, vectors = product_cost(coarse), 8 * (COARSE_SLOTS + 1) * coarse.dimension
+    return vectors + cost.table_bytes + threads * cost.panel_bytes + costs_of(coarse).integral_bytes(coarse, True)
 
 
 def _pair_estimate(point: Point, resources: Resources) -> Estimate | None:

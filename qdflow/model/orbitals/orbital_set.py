@@ -90,6 +90,9 @@ class OrbitalSet:
     def relabelled(self, labels: ArrayLike, rule: LabelRule) -> "OrbitalSet":
         return OrbitalSet(self.energies, labels, rule)
 
+    def lowest(self, count: int) -> "OrbitalSet":
+        return OrbitalSet(self.energies[:count], self.labels[:count], self.rule, self.mirrored, self.is_complex)
+
     @property
     def span(self) -> float:
         """From the lowest level to the highest."""
@@ -123,6 +126,9 @@ class Size(OrbitalSet):
 
     def relabelled(self, labels: ArrayLike, rule: LabelRule) -> "Size":
         return Size(labels, rule)
+
+    def lowest(self, count: int) -> "Size":
+        return Size(self.labels[:count], self.rule, self.is_complex)
 
     @property
     def span(self) -> float:

@@ -11,6 +11,7 @@ from qdflow.base.arrays import Floats, Numbers
 from qdflow.base.time_spent import CHECKPOINTS, TRANSFER
 from qdflow.fci.chunks.balance import Balancer
 from qdflow.fci.chunks.shard import Shard
+from qdflow.fci.coarse.choice import coarse_sector
 from qdflow.fci.kinds import kernels_of
 from qdflow.fci.observables import real_slots
 from qdflow.fci.partition.partitioner import Partition
@@ -47,6 +48,7 @@ class ChunkedVectors:
         self._algebra = Balancer(equal, tolerance=0.2, noise=0.8, least_seconds=0.25)
         self._products = Balancer(group.partition.work, tolerance=0.05, noise=0.3, least_seconds=0.5)
         self._in_use: set[int] = set()
+        self._threads = estimate.threads
 
     @property
     def partition(self) -> Partition:
@@ -81,6 +83,13 @@ class ChunkedVectors:
 
     def scale_by_diagonal(self, term: OperatorName, slot: int, shift: float, power: int) -> None:
         self._group.defer(Shard.scale_by_diagonal, term, slot, shift, power)
+
+    def precondition(self, term: OperatorName, slot: int, shift: float) -> None:
+        if coarse := coarse_sector(self._sector, self._group.size, self._threads):
+            part = np.concatenate(self.each_slab("coarse", Shard.coarse_part, slot, coarse))
+            self._group.defer(Shard.precondition_with, term, slot, shift, coarse, part)
+        else:
+            self.scale_by_diagonal(term, slot, shift, power=-1)
 
     def mean_field_orbitals(self) -> Floats:
         """Those of one worker, since rounding could give the orbitals other signs on another."""

@@ -1,0 +1,51 @@
+"""Which coarse sector a search takes, and what that costs. Planning needs this too."""
+
+from bisect import bisect
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from qdflow.fci.kinds import product_cost
+from qdflow.model.sectors.sector import Sector
+
+COARSE_STEPS = 6  # of conjugate gradients; more save hardly an iteration
+COARSE_SLOTS = 12  # for its lowest level
+
+_LARGEST_SHARE = 0.04  # of a whole product's time, for one coarse step
+_STEP_SECONDS = 4e-4  # Python's share of that
+_SECONDS_PER_ELEMENT = 6e-9  # likewise the vector algebra's
+_SECONDS_PER_THREAD = 2e-3
+_LARGEST_TRAFFIC = 0.25  # of a worker's own elements; it passes the coarse vector on to each of the others
+_FEWEST_DETERMINANTS = 200
+
+
+def coarse_threads(coarse: Sector, threads: int) -> int:
+    return int(min(max(product_cost(coarse).single_seconds / _SECONDS_PER_THREAD, 1), threads))
+
+
+def step_seconds(coarse: Sector, threads: int) -> float:
+    arithmetic = product_cost(coarse).single_seconds + _SECONDS_PER_ELEMENT * coarse.dimension
+    return _STEP_SECONDS + arithmetic / coarse_threads(coarse, threads)
+
+
+@lru_cache(maxsize=256)
+def coarse_sector(sector: Sector, workers: int, threads: int) -> Sector | None:
+    """The largest that is cheap beside a product, if any. Each worker solves all of it, so more take a smaller one."""
+    orbitals, longest = sector.orbitals, _LARGEST_SHARE * product_cost(sector).single_seconds / (workers * threads)
+    if longest <= _STEP_SECONDS or orbitals.is_complex or not sector.may_change_orbitals:
+        return None
+
+    def within(size: int) -> Sector:
+        return replace(sector, orbitals=orbitals.lowest(size))
+
+    def is_too_large(size: int) -> bool:
+        if (coarse := within(size)).dimension < _FEWEST_DETERMINANTS:
+            return False
+        traffic = coarse.dimension * (workers - 1) / (sector.dimension / workers)
+        return traffic > _LARGEST_TRAFFIC or step_seconds(coarse, threads) > longest
+
+    last_images = np.maximum.accumulate(orbitals.mirror)
+    sizes = [size for size in range(sector.up + 1, len(orbitals)) if last_images[size - 1] < size]
+    affordable = sizes[: bisect(sizes, False, key=is_too_large)]
+    return within(affordable[-1]) if affordable and within(affordable[-1]).dimension >= _FEWEST_DETERMINANTS else None
