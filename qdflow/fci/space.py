@@ -6,20 +6,27 @@ from qdflow.base.arrays import Floats
 from qdflow.eigen.space import Space
 
 
-class OperatorName(NamedTuple):
-    """The `term` of a `Space` here: H + spin_penalty (S^2 - Sz (Sz + 1)), or S^2 itself.
+class Parts(NamedTuple):
+    """What real vectors see of a complex H = R + i A: so many times R, and so many times A, which is antisymmetric."""
 
-    To real vectors, H means its real part. Its `imaginary` part is a term of its own, real and antisymmetric.
-    """
+    real: int
+    imaginary: int
+
+
+REAL, IMAGINARY, SUM, DIFFERENCE = Parts(1, 0), Parts(0, 1), Parts(1, 1), Parts(1, -1)
+
+
+class OperatorName(NamedTuple):
+    """The `term` of a `Space` here: H + spin_penalty (S^2 - Sz (Sz + 1)), or S^2 itself."""
 
     spin_squared: bool = False
     spin_penalty: float = 0.0
-    imaginary: bool = False
+    parts: Parts = REAL
 
 
 HAMILTONIAN = OperatorName()
 SPIN_SQUARED = OperatorName(spin_squared=True)
-IMAGINARY_PART = OperatorName(imaginary=True)
+IMAGINARY_PART = OperatorName(parts=IMAGINARY)
 
 
 class FciSpace(Space, Protocol):

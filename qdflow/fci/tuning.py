@@ -9,28 +9,40 @@ SINGLE_LANES = 2 * ROWS_PER_UNIT
 COLUMNS_PER_UNIT = 32  # several cache lines of each row at a time
 NARROW = 4  # blocks with fewer columns than this would leave most lanes empty
 TILE = 3  # output pairs per pass: 3 pairs x 2 halves x 8 lanes fill twelve 256-bit registers, or six of 512
+SHORT_ABREAST = 2  # panels that go through short lists together
 
 # Large blocks of integrals outgrow the caches, so each element that is read must serve more than one set of lanes.
-ABREAST = 4  # panels that go through the product together
+ABREAST = 4  # panels that go through such a product together
 LONG_LIST = 96  # pairs, from which the terms of one spin do that
 LARGE_BLOCK = 512  # likewise for opposite spins
 LIST_DEPTH = 1024  # input pairs at a time, so that D stays in the second-level cache
 BLOCK_DEPTH, BLOCK_STRINGS = 512, 8  # likewise for opposite spins, and the K at a time
 
-_CROWDED = 0.23  # the share of the orbitals at which the two opposite-spin kernels are about as fast
+_CROWDED = 0.18  # the share of the orbitals at which the two opposite-spin kernels are about as fast
+_NARROW_SHARE = 0.05
 # In smaller sectors Python takes most of a step's time, and a second precision is not worth compiling.
 _SINGLES_FROM = 20_000
 
 
-def joins_rows(sector: Sector) -> bool:
-    """Whether the spin-down term takes several panels `ABREAST`."""
+def rows_abreast(sector: Sector) -> int:
+    """The panels that the spin-down term takes together."""
     counts = pairs_of(sector.orbitals).counts
-    return sector.carriers[1] > 1 and counts @ counts >= LONG_LIST * counts.sum()
+    if sector.carriers[1] < 2:
+        return 1
+    return ABREAST if counts @ counts >= LONG_LIST * counts.sum() else SHORT_ABREAST
 
 
-def joins_strings(sector: Sector) -> bool:
-    """Likewise for opposite spins, where a single electron of spin down leaves only one K to share the integrals."""
-    return sector.carriers[1] == 1 and bool(pairs_of(sector.orbitals).counts.max() >= LARGE_BLOCK)
+def strings_abreast(sector: Sector) -> int:
+    """Likewise for opposite spins. Over all pairs, two spin-down K share the integrals instead, if there are two."""
+    if is_crowded(sector):
+        return SHORT_ABREAST
+    return ABREAST if sector.carriers[1] == 1 and pairs_of(sector.orbitals).counts.max() >= LARGE_BLOCK else 1
+
+
+def is_narrow(sector: Sector) -> bool:
+    """Whether so much of a vector lies in narrow blocks that each thread should add their term to a copy of its own."""
+    in_narrow = sum(rows * columns for _, rows, columns in sector.blocks if columns < NARROW)
+    return sector.carriers[0] > 1 and in_narrow >= _NARROW_SHARE * sector.dimension
 
 
 def is_crowded(sector: Sector) -> bool:

@@ -11,10 +11,12 @@ import operator
 from collections.abc import Callable
 from typing import TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, overload, register_model, type_callable
 
+from qdflow.base.arrays import Ints
 from qdflow.native import numba_internals as internals
 from qdflow.native.fingerprint import extends
 from qdflow.native.jit import Compiled, inlined
@@ -66,6 +68,7 @@ def instruction(signature_for: Callable[..., Signature]) -> Callable[[Callable[.
             return internals.constant(context, types.void, 0) if signature.return_type == types.void else value
 
         typers = {
+            0: lambda typing: (signature_for(), generate),
             1: lambda typing, a: (signature_for(a), generate),
             2: lambda typing, a, b: (signature_for(a, b), generate),
             3: lambda typing, a, b, c: (signature_for(a, b, c), generate),
@@ -259,14 +262,34 @@ def add_columns(builder: ir.IRBuilder, table: ir.Value, offset: ir.Value, column
         _store(builder, at, builder.fadd(_load(builder, run.type, at), run))
 
 
-@instruction(lambda address: types.void(types.int64))
-def prefetch(builder: ir.IRBuilder, address: ir.Value) -> None:
-    """Start bringing a cache line into the second-level cache."""
+def _prefetch(builder: ir.IRBuilder, address: ir.Value, locality: int) -> None:
     pointer = ir.IntType(8).as_pointer()
     function = builder.module.declare_intrinsic(
         "llvm.prefetch", [pointer], ir.FunctionType(ir.VoidType(), [pointer, *[_INT32] * 3])
     )
-    builder.call(function, [builder.inttoptr(address, pointer), _INT32(0), _INT32(2), _INT32(1)])  # read, L2, data
+    builder.call(function, [builder.inttoptr(address, pointer), _INT32(0), _INT32(locality), _INT32(1)])  # read data
+
+
+@instruction(lambda address: types.void(types.int64))
+def prefetch(builder: ir.IRBuilder, address: ir.Value) -> None:
+    """Start bringing a cache line into the second-level cache."""
+    _prefetch(builder, address, locality=2)
+
+
+@instruction(lambda address: types.void(types.int64))
+def prefetch_near(builder: ir.IRBuilder, address: ir.Value) -> None:
+    """Likewise into the first, for a line that is needed within a microsecond."""
+    _prefetch(builder, address, locality=3)
+
+
+@instruction(lambda: types.void())
+def keep_rolled(builder: ir.IRBuilder) -> None:
+    """In a loop of a few turns, this keeps LLVM from unrolling it, whose extra branches would cost more than they save.
+
+    It is no instruction, but of a kind that may not be copied into a loop's remainder.
+    """
+    nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
+    builder.call(nothing, [], attrs=("convergent", "nounwind"))
 
 
 @instruction(lambda address: types.int64(types.int64))
@@ -300,6 +323,12 @@ def address(typing: object, array: types.Type) -> _Intrinsic:
         return builder.ptrtoint(internals.first_element(context, builder, array, operands[0]), _INT64)
 
     return types.int64(array), generate
+
+
+@inlined
+def item(array: Ints, index: int) -> int:
+    """array[index], without the instructions that would count a negative index from the end."""
+    return np.int64(array[np.uint64(index)])  # type: ignore[return-value]
 
 
 @instruction(lambda value: value.real(value))

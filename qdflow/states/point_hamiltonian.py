@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 from scipy.sparse.linalg import LinearOperator
 
-from qdflow.base.arrays import Numbers
+from qdflow.base.arrays import Floats, Numbers
 from qdflow.base.errors import InputError
 from qdflow.base.resources import format_bytes
 from qdflow.integrals.blocks import Integrals
@@ -104,25 +104,26 @@ class PointHamiltonian(Hamiltonian):
 
 
 def _product(sector: Sector, integrals: Integrals, scale: float, coupling: float) -> Callable[[Numbers], Numbers]:
-    """H / Omega on the solvers' own kernels, which are real:  (R + i A) (x + i y) = R x + i A x + i R y - A y."""
+    """H / Omega on the solvers' own kernels, which are real."""
     # numba is slow to import, and the arrays need none.
+    from qdflow.fci.complex_space import complex_product
     from qdflow.fci.kinds import tables_of
-    from qdflow.fci.space import HAMILTONIAN, IMAGINARY_PART
+    from qdflow.fci.space import HAMILTONIAN, OperatorName
     from qdflow.fci.vectors.problem import Problem
     from qdflow.fci.vectors.slab import Slab
 
     slab = Slab(Problem(tables_of(sector), integrals, scale, coupling))
-    terms = {HAMILTONIAN: 1, IMAGINARY_PART: 1j} if sector.orbitals.is_complex else {HAMILTONIAN: 1}
+
+    def applied(term: OperatorName, part: Floats) -> Floats:
+        slab.vector(0)[:], slab.vector(1)[:] = part, 0
+        slab.apply(term, 0, 1)
+        return slab.vector(1).copy()
 
     def product(vector: Numbers) -> Numbers:
-        if np.iscomplexobj(vector):
-            return product(vector.real) + 1j * product(vector.imag)
-        slab.vector(0)[:], total = vector, np.zeros(len(vector))
-        for term, factor in terms.items():
-            slab.vector(1)[:] = 0
-            slab.apply(term, 0, 1)
-            total = total + factor * slab.vector(1)
-        return total
+        if sector.orbitals.is_complex:
+            return complex_product(applied, vector)
+        real = applied(HAMILTONIAN, vector.real)
+        return real + 1j * applied(HAMILTONIAN, vector.imag) if np.iscomplexobj(vector) else real
 
     return product
 

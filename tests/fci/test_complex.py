@@ -81,6 +81,18 @@ def test_the_product_is_that_of_the_hermitian_matrix_in_any_orbitals_and_precisi
         np.testing.assert_allclose(vector_in(space, 1), matrix @ vector + 2 * vector, rtol=0, atol=1e-12)
 
 
+def test_a_product_takes_three_real_ones_and_leaves_its_source(monkeypatch):
+    sector, integrals, matrix = model(6, 3, 2)
+    space, vector, calls = space_of(sector, integrals), random_unit(sector.dimension, 0), []
+    add = space.real.sigma.add
+    monkeypatch.setattr(space.real.sigma, "add", lambda *operands: calls.append(add(*operands)))
+    space.real.vector(0)[:], space.real.vector(1)[:] = vector.real, vector.imag
+    space.apply(HAMILTONIAN, 0, 1)
+    assert len(calls) == 3
+    np.testing.assert_allclose(vector_in(space, 1), matrix @ vector, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(vector_in(space, 0), vector, rtol=2**-51, atol=0)
+
+
 SOLVERS = [("lanczos", 3), ("lanczos", 12), ("davidson", 7), ("davidson", 12), ("singles", 12)]
 
 

@@ -7,7 +7,7 @@ from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.sigma.operator import hamiltonian, in_single_precision, single_rounding
 from qdflow.fci.sigma.product import Sigma
 from qdflow.fci.space import HAMILTONIAN
-from qdflow.fci.tuning import BLOCK_DEPTH, LARGE_BLOCK, LIST_DEPTH, LONG_LIST
+from qdflow.fci.tuning import BLOCK_DEPTH, LARGE_BLOCK, LIST_DEPTH, LONG_LIST, is_narrow
 from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.blocks import Integrals, PairBlock
@@ -64,6 +64,37 @@ def test_sigma_equals_the_hamiltonian_on_the_wave_function(up, down, size, parit
         np.testing.assert_allclose(product(sigma, operator, vector), expected, rtol=0, atol=1e-12)
         error = np.linalg.norm(product(sigma, singles, vector.astype(np.float32)) - expected)
         assert error / np.linalg.norm(vector) < single_rounding(operator, sector)
+
+
+@pytest.mark.parametrize(("up", "down", "size", "parities"), [(3, 3, 9, 0), (3, 3, 10, 1), (4, 3, 8, 1)])
+def test_short_lists_abreast_and_in_neighbourhoods_equal_it_too(up, down, size, parities, monkeypatch):
+    monkeypatch.setattr("qdflow.fci.determinants.tables._NEIGHBOURS", 7)
+    integrals = unsymmetric_integrals(size, parities)
+    sector = Sector(integrals.orbitals, up, down, parities)
+    tables, operator = build_tables(sector), hamiltonian(integrals, 1.0, sector)
+    assert tables.mixed_lists
+    assert np.diff(tables.up_one.starts).max() > 16
+    vector = np.random.default_rng(0).normal(size=sector.dimension)
+    expected = hamiltonian_times(sector, twin.four_index(integrals), vector)
+    np.testing.assert_allclose(product(Sigma(tables), operator, vector), expected, rtol=0, atol=1e-12)
+    error = product(Sigma(tables), in_single_precision(operator), vector.astype(np.float32)) - expected
+    assert np.linalg.norm(error) / np.linalg.norm(vector) < single_rounding(operator, sector)
+
+
+@pytest.mark.parametrize("threads", [2, 5])
+@pytest.mark.parametrize(("up", "down", "size", "parities"), [(3, 0, 35, 0), (3, 1, 11, 2)])
+def test_threads_with_targets_of_their_own_add_to_what_is_there_and_keep_nothing(up, down, size, parities, threads):
+    integrals = unsymmetric_integrals(size, parities)
+    sector = Sector(integrals.orbitals, up, down, parities)
+    assert is_narrow(sector)
+    sigma, operator = Sigma(build_tables(sector), threads), hamiltonian(integrals, 1.0, sector)
+    vector, total = np.random.default_rng(0).normal(size=(2, sector.dimension))
+    expected = total + 3 * hamiltonian_times(sector, twin.four_index(integrals), vector)
+    sigma.add(operator, vector, total)
+    product(sigma, in_single_precision(operator), vector.astype(np.float32))
+    sigma.add(operator, vector, total)
+    sigma.run(operator, sigma.rows_of(vector, total), sigma.work)  # row by row and under locks, as chunks do
+    np.testing.assert_allclose(total, expected, rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("parities", [0, 1])

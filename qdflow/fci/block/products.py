@@ -8,8 +8,9 @@ import numpy as np
 from qdflow.base.arrays import Floats, Numbers
 from qdflow.fci.block.guide import SMALL
 from qdflow.fci.block.small_space import small_matrices
+from qdflow.fci.complex_space import complex_product
 from qdflow.fci.listed import every_determinant
-from qdflow.fci.space import HAMILTONIAN, IMAGINARY_PART, OperatorName
+from qdflow.fci.space import HAMILTONIAN, OperatorName
 from qdflow.integrals.blocks import Integrals
 from qdflow.model.sectors.sector import Sector
 
@@ -65,9 +66,6 @@ def _kernel_products(
             sigma.add(terms.operator(term), np.ascontiguousarray(part), image)
             return image
 
-        if not integrals.orbitals.is_complex:
-            return applied(HAMILTONIAN, vector.real)
-        real = applied(HAMILTONIAN, vector.real) - applied(IMAGINARY_PART, vector.imag)
-        return real + 1j * (applied(HAMILTONIAN, vector.imag) + applied(IMAGINARY_PART, vector.real))
+        return complex_product(applied, vector) if integrals.orbitals.is_complex else applied(HAMILTONIAN, vector.real)
 
     return {sector: partial(product, sigma) for sector, sigma in sigmas.items()}

@@ -19,6 +19,8 @@ from qdflow.fci.tuning import is_crowded
 from qdflow.integrals.pairs import Pairs, pairs_of
 from qdflow.model.sectors.sector import Sector
 
+_NEIGHBOURS = 512  # with fewer, the lengths of the lists change too often for the processor to foresee
+
 
 class VectorLayout(NamedTuple):
     """Where the blocks lie, and the one-body energies of their strings."""
@@ -88,7 +90,9 @@ def build_tables(sector: Sector, portion: Portion | None = None) -> StringTables
     reached = places_in(up_labels, rule.add(up_one.labels[:, None], orbitals.labels))
     total, panel_widths = rule.add(up_labels[0], down_labels[0]), np.append(layout.widths, 0)[reached]
     pair_classes = pairs.class_of(rule.subtract(total, rule.add(up_one.labels[:, None], down_one.labels)))
-    lists = _mixed_lists(pairs, pair_classes, down_one, panel_widths) if is_crowded(sector) else None
+    lists = None
+    if is_crowded(sector):
+        lists = _mixed_lists(pairs, pair_classes, down_one, panel_widths, _in_neighbourhoods(down, down_one.labels))
     up_two, down_two = up.two_removed(two_removed), down.two_removed()
     return StringTables(sector, rows, layout, up_one, down_one, up_two, down_two, reached, pair_classes, lists)
 
@@ -109,23 +113,37 @@ def vector_layout(sector: Sector, rows: range) -> VectorLayout:
     return VectorLayout(widths, first_row, offsets(widths), row_start, row_energy, column_energy)
 
 
-def _mixed_lists(pairs: Pairs, pair_classes: Ints, down: OneRemoved, panel_widths: Ints) -> TwoRemoved:
+def _mixed_lists(pairs: Pairs, pair_classes: Ints, down: OneRemoved, panel_widths: Ints, order: Ints) -> TwoRemoved:
     """For each class of spin-up K and every spin-down K, the ordered pairs (p up, q down) that the latter leaves free.
 
-    A link counts through the panels of all p, which have `panel_widths[class]` entries.
+    A link counts through the panels of all p, which have `panel_widths[class]` entries. The spin-down K come in this
+    `order`.
     """
-    links, indices, sizes, classes, per_class = [], [], [], [], np.zeros(len(pair_classes), dtype=np.int64)
-    for up_class, down_class in np.argwhere(pair_classes >= 0):
-        pair_class = pair_classes[up_class, down_class]
-        p, q = pairs.ordered(int(pairs.labels[pair_class]))
-        table = down.links[down.starts[down_class] : down.starts[down_class + 1], q]
-        free = (table != 0) & (panel_widths[up_class, p] > 0)
-        links.append((table + 4 * offsets(panel_widths[up_class])[p])[free].astype(np.int32))
-        indices.append(np.nonzero(free)[1].astype(pairs.index_type))
-        sizes.append(free.sum(axis=1)[free.any(axis=1)])
-        classes.append(np.full(len(sizes[-1]), pair_class, dtype=np.int16))
-        per_class[up_class] += len(sizes[-1])
-    starts = offsets(np.concatenate(sizes))
-    return TwoRemoved(
-        offsets(per_class), np.concatenate(classes), starts, np.concatenate(links), np.concatenate(indices)
-    )
+    ordered = [pairs.ordered(label) for label in pairs.labels.tolist()]
+    place = np.argsort(order)
+    links, indices, sizes, classes = [], [], [], []
+    for own_classes, widths in zip(pair_classes, panel_widths, strict=True):
+        table = np.zeros((len(order), 2 * pairs.counts.max()), dtype=np.int32)
+        for down_class in np.flatnonzero(own_classes >= 0):
+            (p, q), strings = ordered[own_classes[down_class]], slice(*down.starts[down_class : down_class + 2])
+            own = down.links[strings, q]
+            table[place[strings], : len(p)] = np.where((own != 0) & (widths[p] > 0), own + 4 * offsets(widths)[p], 0)
+        free = table != 0
+        size = free.sum(axis=1)
+        links.append(table[free])
+        indices.append(np.broadcast_to(np.arange(table.shape[1], dtype=pairs.index_type), table.shape)[free])
+        sizes.append(size[size > 0])
+        classes.append(np.repeat(own_classes, np.diff(down.starts))[order][size > 0].astype(np.int16))
+    block_starts, starts = offsets([len(own) for own in sizes]), offsets(np.concatenate(sizes))
+    return TwoRemoved(block_starts, np.concatenate(classes), starts, np.concatenate(links), np.concatenate(indices))
+
+
+def _in_neighbourhoods(space: StringSpace, labels: Ints) -> Ints:
+    """An order for the K of these classes in which most entries of a panel are still in cache when they come up again.
+
+    K that share their highest orbitals lead to the same strings, whatever their labels. So the K are taken a few
+    hundred at a time in colexicographic order, and among those by class, which keeps one block of integrals in cache.
+    """
+    strings = np.concatenate([space.strings(label, 1) for label in labels.tolist()])
+    ranks = np.argsort(np.lexsort([np.arange(len(strings)), *strings.T]))
+    return np.argsort(ranks // _NEIGHBOURS, kind="stable")

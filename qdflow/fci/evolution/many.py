@@ -1,10 +1,11 @@
 """Any number of electrons in time, on the real vectors of the kernels, in memory or in chunks.
 
 The kernels know only a two-body interaction, so the drive is folded into it. That is done once for each exponential.
-A product costs two real ones, or four if H is complex.
+A product costs two real ones, or three if H is complex.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import combinations, product
 from typing import Any, NamedTuple, Protocol
 
@@ -18,8 +19,8 @@ from qdflow.fci.density.matrices import one_body
 from qdflow.fci.evolution.propagator import Driven
 from qdflow.fci.listed import block_table, ranked, strings_at, strings_of
 from qdflow.fci.observables import Measurable
-from qdflow.fci.sigma.operator import Operator, hamiltonian
-from qdflow.fci.space import FciSpace
+from qdflow.fci.sigma.operator import Operator, hamiltonian, with_added
+from qdflow.fci.space import IMAGINARY, REAL, FciSpace, Parts
 from qdflow.fci.vectors.problem import Problem, Terms
 from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.transforms import with_one_body
@@ -30,10 +31,10 @@ _ELEMENTS_AT_ONCE, _STRINGS_AT_ONCE = 2**22, 2**16
 
 
 class Part(NamedTuple):
-    """The real or the imaginary part of a `Driven` term, as a term of real vectors."""
+    """Some `parts` of a `Driven` term, as a term of real vectors."""
 
     term: Driven
-    imaginary: bool
+    parts: Parts
     interacting: bool = True  # otherwise it is the potential alone
     spin_squared: bool = False
 
@@ -47,18 +48,21 @@ class _DrivenTerms(Terms):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._problem, self._last = problem, dict[bool, tuple[int, Operator]]()
+        self._problem, self._last = problem, dict[Parts, tuple[int, Operator]]()
 
     def operator(self, term: Any, single: bool = False) -> Operator:
-        if term.imaginary not in self._last or self._last[term.imaginary][0] != term.term.serial:
-            self._last.pop(term.imaginary, None)
-            self._last[term.imaginary] = term.term.serial, self._folded(term)
-        return self._last[term.imaginary][1]
+        if term.parts not in self._last or self._last[term.parts][0] != term.term.serial:
+            self._last.pop(term.parts, None)
+            self._last[term.parts] = term.term.serial, self._folded(term)
+        return self._last[term.parts][1]
 
     def _folded(self, part: Part) -> Operator:
         sector, integrals, potential = self._problem.tables.sector, self._problem.integrals, part.term.potential
         electrons = sector.up + sector.down
-        if not part.imaginary:
+        if part.parts not in (REAL, IMAGINARY):
+            real, imaginary = (self.operator(part._replace(parts=own)) for own in (REAL, IMAGINARY))
+            return with_added(real, imaginary, part.parts.imaginary)
+        if part.parts == REAL:
             return hamiltonian(with_one_body(integrals.real_part(), potential.real, electrons), 1.0, sector)
         integrals = integrals.imaginary_part() if part.interacting else integrals.real_part().imaginary_part()
         # Holes feel the transposed interaction, which for this part is the negative.
@@ -81,8 +85,10 @@ class Many(ComplexSpace):
         real.each_slab("start", _take_driven_terms)
 
     def apply(self, term: Any, source: int, target: int) -> None:
-        is_complex = self._has_complex_integrals or np.iscomplexobj(term.potential)
-        self.apply_parts(Part(term, False), Part(term, True) if is_complex else None, source, target)
+        if self._has_complex_integrals or np.iscomplexobj(term.potential):
+            self.apply_complex(partial(Part, term), source, target)
+        else:
+            self.apply_real(Part(term, REAL), source, target)
 
     def density(self, slot: int) -> Numbers:
         density = np.sum([self.real.sum_over_work("density", [part], one_body) for part in parts_of([slot])], (0, 1))
@@ -98,7 +104,7 @@ class Many(ComplexSpace):
         for index, matrix in enumerate(matrices):
             if np.iscomplexobj(matrix):
                 assign(real, product, {})
-                real.apply(Part(Driven(matrix), imaginary=True, interacting=False), y, product)
+                real.apply(Part(Driven(matrix), IMAGINARY, interacting=False), y, product)
                 means[index] -= 2 * real.dots([x], [product])[0, 0]
         return means
 

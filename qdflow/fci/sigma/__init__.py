@@ -16,9 +16,9 @@ and s and puts them into p and q. The product does just that, through the states
 The label of K fixes that of the pair, so the middle step uses one dense block of integrals. Eight strings go through
 the three steps together, one in each lane of a vector register, or sixteen in single precision. The steps are fused: D
 stays in the fastest cache, and E never leaves the registers. `same_spin_kernels` and `mixed_spin_kernels` have the
-three terms, and `qdflow.fci.tuning` says which form of each a sector takes.
+three terms, `narrow_kernels` has that of one spin alone, and `qdflow.fci.tuning` says which form a sector takes.
 
 Threads take units of work from one counter, and add to the result under a lock for each row. The order of the additions
 varies, so the last digits can differ between runs. A thread that needs several locks takes them in ascending order,
-which rules out a deadlock. A thread that works alone takes none.
+which rules out a deadlock. A thread that works alone takes none, and neither does one that adds to a vector of its own.
 """

@@ -22,8 +22,9 @@ from qdflow.fci.tuning import (
     ROWS_PER_UNIT,
     TILE,
     is_crowded,
-    joins_rows,
-    joins_strings,
+    is_narrow,
+    rows_abreast,
+    strings_abreast,
 )
 from qdflow.integrals.blocks import element_count
 from qdflow.integrals.pairs import pairs_of
@@ -71,6 +72,11 @@ class SigmaCost:
     table_bytes: int
     up_table_bytes: int  # the part of those that workers can share out
     panel_bytes: int  # per thread
+    own_target_bytes: int = 0  # likewise, where several threads work on whole vectors
+
+    def scratch_bytes(self, threads: int, chunks: int = 0) -> int:
+        """The working memory of all threads of a worker."""
+        return threads * (self.panel_bytes + self.own_target_bytes * (threads > 1 and not chunks))
 
 
 def _counts_at(orbitals: OrbitalSet, electrons: int, labels: Ints) -> Floats:
@@ -111,7 +117,7 @@ def sigma_cost(sector: Sector, cycles: Cycles = FITTED) -> SigmaCost:
     heights, widths = _counts_at(orbitals, ups, up_labels), _counts_at(orbitals, downs, down_labels)
 
     of_down, of_up = _same_spin(orbitals, downs, down_labels), _same_spin(orbitals, ups, up_labels)
-    down = of_down.cycles(cycles, joins_rows(sector)) + cycles.panel_entry * widths
+    down = of_down.cycles(cycles, rows_abreast(sector) == ABREAST) + cycles.panel_entry * widths
     wide = of_up.cycles(cycles, 2 * widths > ABREAST * _LANES) + 2 * cycles.panel_entry * heights
     narrow = cycles.narrow_product * of_up.narrow_products + cycles.narrow_entry * of_up.entries
     up = np.where(widths < NARROW, narrow, wide / np.minimum(widths, _LANES))
@@ -143,9 +149,9 @@ def sigma_cost(sector: Sector, cycles: Cycles = FITTED) -> SigmaCost:
     links = up_links + len(orbitals) * sum(string_counts(orbitals, downs - 1).values())
     for_columns = heights * np.ceil(np.minimum(widths, COLUMNS_PER_UNIT) / _LANES) * (widths >= NARROW)
     panel = max(
-        panel_entries.max() * (ABREAST if joins_strings(sector) else 1),
+        panel_entries.max() * strings_abreast(sector),
         for_columns.max(),
-        widths.max() * (ABREAST if joins_rows(sector) else 1),
+        widths.max() * rows_abreast(sector),
     )
     gathered = BLOCK_STRINGS * min(sizes.max(), BLOCK_DEPTH)
     return SigmaCost(
@@ -157,6 +163,7 @@ def sigma_cost(sector: Sector, cycles: Cycles = FITTED) -> SigmaCost:
         table_bytes=int(_BYTES_PER_ENTRY * entries + BYTES_PER_LINK * links + row_bytes),
         up_table_bytes=int(_BYTES_PER_ENTRY * of_up.entries.sum() + BYTES_PER_LINK * up_links + row_bytes),
         panel_bytes=int(_BYTES_PER_PANEL_ENTRY * (panel + gathered)),
+        own_target_bytes=8 * sector.dimension * is_narrow(sector),
     )
 
 
@@ -183,6 +190,11 @@ def expected_iterations(sector: Sector, coupling: float, tolerance: float, solve
     return int(min(products, sector.dimension + 1))
 
 
+def real_products(sector: Sector) -> int:
+    """Those that make up one product with H."""
+    return 3 if sector.orbitals.is_complex else 1
+
+
 def vectors_read(sector: Sector, chunks: int) -> float:
     """How many vectors the rows add up to that all chunks together read in one product.
 
@@ -196,7 +208,9 @@ def vectors_read(sector: Sector, chunks: int) -> float:
 
 def integral_bytes(sector: Sector, singles: bool) -> float:
     """What the integrals and the operators made of them take on each worker."""
-    copies = (_COPIES_OF_INTEGRALS + singles * COPIES_IN_SINGLES) * (2 if sector.orbitals.is_complex else 1)
+    copies = _COPIES_OF_INTEGRALS + singles * COPIES_IN_SINGLES
+    if sector.orbitals.is_complex:  # everything has two parts, and H a third term
+        copies = 2 * copies + 1 + singles / 2
     return 8 * copies * element_count(sector.orbitals)
 
 

@@ -1,9 +1,15 @@
-"""Gather, product and scatter over lists of pairs, which leave out what the Pauli principle forbids."""
+"""Gather, product and scatter over lists of pairs, which leave out what the Pauli principle forbids.
+
+With one panel, each multiplication needs a load of its own. So where the registers are wide, several panels go through
+the product abreast: two with short lists, whose panels must stay in cache, and four with long ones, whose V does not.
+"""
+
+from typing import NamedTuple
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.fci.determinants.strings import TwoRemoved
-from qdflow.fci.sigma.panel_kernels import ENTRY_BYTES, add_to_entry, prefetch_entry, read_entry
-from qdflow.fci.tuning import ABREAST, LIST_DEPTH
+from qdflow.fci.sigma.panel_kernels import ENTRY_BYTES, add_to_entry, outgrows_cache, prefetch_entry, read_entry
+from qdflow.fci.tuning import ABREAST, LIST_DEPTH, SHORT_ABREAST
 from qdflow.native.jit import inlined, subroutine
 from qdflow.native.lanes import (
     LANE_BYTES,
@@ -12,78 +18,42 @@ from qdflow.native.lanes import (
     bytes_like,
     fma_from,
     has_wide_registers,
+    item,
+    keep_rolled,
     load_like,
+    prefetch,
     splat,
     store,
     zero_of,
 )
 
 _TILE = 6  # outputs per pass: twelve registers of 256 bits for one panel, or 24 of 512 for four abreast
-_CACHED_ENTRIES = 2**13  # 1 MB, the least second-level cache of the servers with wide registers
 _Abreast = tuple[Lanes, ...]  # one for each panel
-_INPUT_BYTES = ABREAST * LANE_BYTES
+
+
+class Panels(NamedTuple):
+    """Some that lie one after the other."""
+
+    first: int  # its address
+    entries: int  # of each
+    number: int
+    d: int  # the address of room for D
+
+
+class PairList(NamedTuple):
+    """The entries of one K in a table of lists, and the block of V that joins them."""
+
+    links: Ints
+    pairs: Ints
+    start: int
+    stop: int
+    matrix: int  # its address
+    stride: int  # the bytes of a row
 
 
 @inlined
-def _tile(
-    zero: float, outputs: int, first: int, links: Ints, pairs: Ints, matrix: int, stride: int, panel: int, d: int
-) -> None:
-    """`outputs` rows of the product, from `first` on. It is a constant, so LLVM drops the sums that go unused."""
-    last = outputs - 1
-    v0, v1 = matrix + stride * pairs[first], matrix + stride * pairs[first + min(1, last)]
-    v2, v3 = matrix + stride * pairs[first + min(2, last)], matrix + stride * pairs[first + min(3, last)]
-    v4, v5 = matrix + stride * pairs[first + min(4, last)], matrix + stride * pairs[first + min(5, last)]
-    sum0 = sum1 = sum2 = sum3 = sum4 = sum5 = splat(zero)
-    for entry in range(len(pairs)):
-        value, column = load_like(zero, d + entry * LANE_BYTES), bytes_like(zero) * pairs[entry]
-        sum0, sum1 = fma_from(v0 + column, value, sum0), fma_from(v1 + column, value, sum1)
-        sum2, sum3 = fma_from(v2 + column, value, sum2), fma_from(v3 + column, value, sum3)
-        sum4, sum5 = fma_from(v4 + column, value, sum4), fma_from(v5 + column, value, sum5)
-    sums = (sum0, sum1, sum2, sum3, sum4, sum5)
-    for output in range(outputs):
-        add_to_entry(zero, panel, links[first + output], sums[output])
-
-
-@inlined
-def _contract_list(
-    zero: float, links: Ints, pairs: Ints, following: Ints, matrix: int, stride: int, panel: int, d: int
-) -> None:
-    for entry in range(len(links)):
-        store(d + entry * LANE_BYTES, read_entry(zero, panel, links[entry]))
-    done = 0
-    while len(links) - done == _TILE or len(links) - done > _TILE + 2:  # a tile of one or two would wait on itself
-        if len(following):  # the next gather's misses hide behind this product
-            for ahead in range(done, done + _TILE):
-                prefetch_entry(panel, following[min(ahead, len(following) - 1)])
-        _tile(zero, _TILE, done, links, pairs, matrix, stride, panel, d)
-        done += _TILE
-    while len(links) - done == 4 or len(links) - done > _TILE:
-        _tile(zero, 4, done, links, pairs, matrix, stride, panel, d)
-        done += 4
-    if len(links) - done == 5:
-        _tile(zero, 5, done, links, pairs, matrix, stride, panel, d)
-    elif len(links) - done == 3:
-        _tile(zero, 3, done, links, pairs, matrix, stride, panel, d)
-    elif len(links) - done == 2:
-        _tile(zero, 2, done, links, pairs, matrix, stride, panel, d)
-    elif len(links) - done == 1:
-        _tile(zero, 1, done, links, pairs, matrix, stride, panel, d)
-
-
-@subroutine
-def contract_lists(
-    lists: TwoRemoved, block: int, matrices: Floats, starts: Ints, sizes: Ints, panel: int, entries: int, d: int
-) -> None:
-    """For every K of a block. `starts` and `sizes` describe the square `matrices` by class, and `d` is room for D.
-
-    The panel has this many `entries`. Where they stay in cache, prefetching them only costs time.
-    """
-    zero, last_ahead = zero_of(matrices), 0 if has_wide_registers() and entries <= _CACHED_ENTRIES else len(lists.links)
-    for string in range(lists.block_starts[block], lists.block_starts[block + 1]):
-        start, stop, own = lists.starts[string], lists.starts[string + 1], lists.pair_class[string]
-        links, pairs, following = lists.links[start:stop], lists.pairs[start:stop], lists.links[stop - 1 : last_ahead]
-        matrix, stride = address(matrices) + bytes_like(zero) * starts[own], bytes_like(zero) * sizes[own]
-        _contract_list(zero, links, pairs, following, matrix, stride, panel, d)
+def _panel(panels: Panels, n: int) -> int:
+    return panels.first + n * panels.entries * ENTRY_BYTES
 
 
 @inlined
@@ -97,51 +67,133 @@ def _add_input(v: int, d: _Abreast, sums: _Abreast) -> _Abreast:
 
 
 @inlined
-def _tile_abreast(
-    zero: float, outputs: Ints, inputs: Ints, matrix: int, stride: int, gathered: int
+def _row_of(own: PairList, entry: int) -> int:
+    return own.matrix + own.stride * item(own.pairs, entry)
+
+
+@inlined
+def _tile(
+    zero: float, own: PairList, first: int, outputs: int, d: int, step: int, streams: bool
 ) -> tuple[_Abreast, ...]:
-    """[output, panel]. Where there are too few `outputs`, the last is repeated."""
-    last, none = len(outputs) - 1, splat(zero)
-    v0, v1 = matrix + stride * outputs[0], matrix + stride * outputs[min(1, last)]
-    v2, v3 = matrix + stride * outputs[min(2, last)], matrix + stride * outputs[min(3, last)]
-    v4, v5 = matrix + stride * outputs[min(4, last)], matrix + stride * outputs[min(5, last)]
+    """[output, panel] of V D, for the entries from `first` on. The inputs at `d` are `step` bytes apart.
+
+    Past the `outputs` the last is repeated. LLVM drops the sums that a caller leaves unused.
+    """
+    last, none = outputs - 1, splat(zero)
+    v0, v1, v2 = _row_of(own, first), _row_of(own, first + min(1, last)), _row_of(own, first + min(2, last))
+    v3, v4 = _row_of(own, first + min(3, last)), _row_of(own, first + min(4, last))
+    v5, entry = _row_of(own, first + min(5, last)), own.start
     sum0 = sum1 = sum2 = sum3 = sum4 = sum5 = (none, none, none, none)
-    for entry in range(len(inputs)):
-        at, column = gathered + entry * _INPUT_BYTES, bytes_like(zero) * inputs[entry]
-        d = (
-            load_like(zero, at), load_like(zero, at + LANE_BYTES),
-            load_like(zero, at + 2 * LANE_BYTES), load_like(zero, at + 3 * LANE_BYTES),
+    while True:  # no list is empty
+        keep_rolled()
+        column = bytes_like(zero) * item(own.pairs, entry)
+        if streams:
+            prefetch(v5 + (1 + (entry & 7)) * own.stride + column)
+        value = (
+            load_like(zero, d), load_like(zero, d + LANE_BYTES),
+            load_like(zero, d + 2 * LANE_BYTES), load_like(zero, d + 3 * LANE_BYTES),
         )  # fmt: skip
-        sum0, sum1 = _add_input(v0 + column, d, sum0), _add_input(v1 + column, d, sum1)
-        sum2, sum3 = _add_input(v2 + column, d, sum2), _add_input(v3 + column, d, sum3)
-        sum4, sum5 = _add_input(v4 + column, d, sum4), _add_input(v5 + column, d, sum5)
-    return sum0, sum1, sum2, sum3, sum4, sum5
+        sum0, sum1 = _add_input(v0 + column, value, sum0), _add_input(v1 + column, value, sum1)
+        sum2, sum3 = _add_input(v2 + column, value, sum2), _add_input(v3 + column, value, sum3)
+        sum4, sum5 = _add_input(v4 + column, value, sum4), _add_input(v5 + column, value, sum5)
+        entry, d = entry + 1, d + step
+        if entry == own.stop:
+            return sum0, sum1, sum2, sum3, sum4, sum5
+
+
+@inlined
+def _gather(zero: float, own: PairList, panels: Panels, abreast: int) -> None:
+    """Where there are too few panels to stand `abreast`, the last is repeated."""
+    for entry in range(own.start, own.stop):
+        keep_rolled()
+        link, d = item(own.links, entry), panels.d + (entry - own.start) * abreast * LANE_BYTES
+        for n in range(abreast):
+            store(d + n * LANE_BYTES, read_entry(zero, _panel(panels, min(n, panels.number - 1)), link))
+
+
+@inlined
+def _add_tile(zero: float, own: PairList, first: int, outputs: int, panels: Panels, ahead: int) -> None:
+    """Both `outputs` and the number of panels are constants. The entries so far `ahead` are prefetched."""
+    for output in range(outputs if ahead else 0):  # the next gather's misses hide behind this product
+        for n in range(panels.number):
+            prefetch_entry(_panel(panels, n), item(own.links, first + ahead + output))
+    sums = _tile(zero, own, first, outputs, panels.d, panels.number * LANE_BYTES, False)
+    for output in range(outputs):
+        link = item(own.links, first + output)
+        for n in range(panels.number):
+            add_to_entry(zero, _panel(panels, n), link, sums[output][n])
+
+
+@inlined
+def _contract_short_list(zero: float, own: PairList, panels: Panels, ahead: int) -> None:
+    _gather(zero, own, panels, panels.number)
+    first, stop = own.start, own.stop
+    while stop - first == _TILE or stop - first > _TILE + 2:  # a tile of one or two would wait on itself
+        _add_tile(zero, own, first, _TILE, panels, ahead)
+        first += _TILE
+    while stop - first == 4 or stop - first > _TILE:
+        _add_tile(zero, own, first, 4, panels, ahead)
+        first += 4
+    if stop - first == 5:
+        _add_tile(zero, own, first, 5, panels, ahead)
+    elif stop - first == 3:
+        _add_tile(zero, own, first, 3, panels, ahead)
+    elif stop - first == 2:
+        _add_tile(zero, own, first, 2, panels, ahead)
+    elif stop - first == 1:
+        _add_tile(zero, own, first, 1, panels, ahead)
+
+
+@inlined
+def list_of(lists: TwoRemoved, string: int, matrices: Floats, starts: Ints, sizes: Ints) -> PairList:
+    """`starts` and `sizes` describe the square `matrices` by class."""
+    own, size = item(lists.pair_class, string), bytes_like(zero_of(matrices))
+    start, stop = item(lists.starts, string), item(lists.starts, string + 1)
+    matrix = address(matrices) + size * item(starts, own)
+    return PairList(lists.links, lists.pairs, start, stop, matrix, size * item(sizes, own))
+
+
+@inlined
+def _contract_block(lists: TwoRemoved, block: int, matrices: Floats, starts: Ints, sizes: Ints, panels: Panels) -> None:
+    last_ahead = len(lists.links) if outgrows_cache(panels.entries * panels.number) else 0
+    for string in range(lists.block_starts[block], lists.block_starts[block + 1]):
+        own = list_of(lists, string, matrices, starts, sizes)
+        length = own.stop - own.start
+        _contract_short_list(zero_of(matrices), own, panels, length if own.stop + length <= last_ahead else 0)
 
 
 @subroutine
-def contract_long_list(
-    zero: float, links: Ints, pairs: Ints, matrix: int, stride: int, panel: int, entries: int, panels: int, d: int
+def contract_short_lists(
+    lists: TwoRemoved, block: int, matrices: Floats, starts: Ints, sizes: Ints, panels: Panels
 ) -> None:
-    """For up to `ABREAST` `panels` of this many `entries`. The rows of V are `stride` apart, and `d` is room for D.
+    """For every K of a block."""
+    together = panels.number - panels.number % SHORT_ABREAST if has_wide_registers() else 0
+    for n in range(0, together, SHORT_ABREAST):
+        several = Panels(_panel(panels, n), panels.entries, SHORT_ABREAST, panels.d)
+        _contract_block(lists, block, matrices, starts, sizes, several)
+    for n in range(together, panels.number):
+        _contract_block(lists, block, matrices, starts, sizes, Panels(_panel(panels, n), panels.entries, 1, panels.d))
 
-    The panels lie one after the other, and each element of V that is read serves them all.
-    """
-    panel_bytes, together = entries * ENTRY_BYTES, ABREAST if has_wide_registers() else 1
-    parts = -(-len(links) // LIST_DEPTH)
+
+@subroutine
+def contract_long_list(zero: float, own: PairList, outputs: tuple[int, int], panels: Panels) -> None:
+    """For a range of the list's entries as `outputs`, and up to `ABREAST` panels."""
+    length, together = own.stop - own.start, ABREAST if has_wide_registers() else 1
+    parts = -(-length // LIST_DEPTH)
     for part in range(parts):
-        start, stop = len(links) * part // parts, len(links) * (part + 1) // parts
-        for entry in range(start, stop):
-            for n in range(ABREAST):
-                value = read_entry(zero, panel + min(n, panels - 1) * panel_bytes, links[entry])
-                store(d + (entry - start) * _INPUT_BYTES + n * LANE_BYTES, value)
-        for first in range(0, len(links), _TILE):
-            outputs = links[first : first + _TILE]
-            for output in range(len(outputs)):
-                for n in range(panels):
-                    prefetch_entry(panel + n * panel_bytes, outputs[output])
-            for done in range(0, panels, together):
-                sums = _tile_abreast(zero, pairs[first:], pairs[start:stop], matrix, stride, d + done * LANE_BYTES)
-                for output in range(len(outputs)):
-                    for n in range(together):  # a constant, so LLVM drops the sums that go unused
-                        if done + n < panels:
-                            add_to_entry(zero, panel + (done + n) * panel_bytes, outputs[output], sums[output][n])
+        start, stop = own.start + length * part // parts, own.start + length * (part + 1) // parts
+        inputs = PairList(own.links, own.pairs, start, stop, own.matrix, own.stride)
+        _gather(zero, inputs, panels, ABREAST)
+        for first in range(outputs[0], outputs[1], _TILE):
+            count = min(_TILE, outputs[1] - first)
+            for entry in range(first, first + count if outgrows_cache(panels.entries * panels.number) else 0):
+                for n in range(panels.number):
+                    prefetch_entry(_panel(panels, n), item(own.links, entry))
+            for done in range(0, panels.number, together):
+                sums = _tile(zero, inputs, first, count, panels.d + done * LANE_BYTES, ABREAST * LANE_BYTES, True)
+                for output in range(_TILE):
+                    for n in range(together):
+                        if output < count and done + n < panels.number:
+                            add_to_entry(
+                                zero, _panel(panels, done + n), item(own.links, first + output), sums[output][n]
+                            )

@@ -24,7 +24,7 @@ class PairTable(NamedTuple):
 
     counts: Ints
     starts: Ints
-    orbitals: Ints  # [pair, 2]
+    orbitals: Ints  # the two of each pair, one after the other
 
 
 class Operator(NamedTuple):
@@ -48,7 +48,9 @@ def pair_table(orbitals: OrbitalSet) -> PairTable:
     pairs = pairs_of(orbitals)
     lists = [np.column_stack(pairs.unordered(label)) for label in pairs.labels.tolist()]
     padded = [np.pad(own, ((0, -len(own) % TILE), (0, 0)), mode="edge") for own in lists]
-    return PairTable(pairs.counts, offsets([len(own) for own in padded]), np.concatenate(padded).astype(np.uint16))
+    return PairTable(
+        pairs.counts, offsets([len(own) for own in padded]), np.concatenate(padded, axis=None).astype(np.uint16)
+    )
 
 
 def hamiltonian(integrals: Integrals, scale: float, sector: Sector, spin_penalty: float = 0.0) -> Operator:
@@ -68,6 +70,11 @@ def spin_squared(sector: Sector) -> Operator:
     """S^2 = Sz (Sz + 1) + N_down - sum_pq a+_(p up) a_(q up) a+_(q down) a_(p down)."""
     mixed, sizes = _pack_mixed(sector, None, 0.0, 1.0), pairs_of(sector.orbitals).counts
     return Operator(_unswapped_spin_squared(sector), 0.0, *mixed, np.empty(0), np.zeros_like(sizes), sizes)
+
+
+def with_added(operator: Operator, other: Operator, factor: float) -> Operator:
+    """The first with `factor` times the interaction of the other, which is of the same sector."""
+    return operator._replace(mixed=operator.mixed + factor * other.mixed, same=operator.same + factor * other.same)
 
 
 def in_single_precision(operator: Operator) -> Operator:

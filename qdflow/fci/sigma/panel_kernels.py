@@ -19,6 +19,7 @@ from qdflow.native.lanes import (
     by_precision,
     bytes_like,
     fma,
+    has_wide_registers,
     lanes_like,
     load_columns,
     load_like,
@@ -26,6 +27,7 @@ from qdflow.native.lanes import (
     peek_like,
     poke,
     prefetch,
+    prefetch_near,
     splat,
     store,
     unlock,
@@ -33,6 +35,7 @@ from qdflow.native.lanes import (
 )
 
 ENTRY_BYTES = 2 * LANE_BYTES
+_CACHED_ENTRIES = 2**13  # 1 MB, the least second-level cache of the servers with wide registers
 _ROWS_AHEAD = 6
 _BYTES_AHEAD = 6 * LANE_BYTES
 SIGNS = np.array([0.0, 1.0, 0.0, -1.0])  # by a link's code
@@ -84,10 +87,16 @@ def add_to_entry(zero: float, panel: int, link: int, value: Lanes) -> None:
 
 
 @inlined
+def outgrows_cache(entries: int) -> bool:
+    """Whether panels of so many entries in all should be prefetched. Where they stay in cache, that only costs time."""
+    return entries > _CACHED_ENTRIES or not has_wide_registers()
+
+
+@inlined
 def prefetch_entry(panel: int, link: int) -> None:
     entry = panel + (link >> 2) * ENTRY_BYTES
-    prefetch(entry)
-    prefetch(entry + LANE_BYTES)
+    prefetch_near(entry)
+    prefetch_near(entry + LANE_BYTES)
 
 
 @inlined

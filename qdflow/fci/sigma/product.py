@@ -2,20 +2,35 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from math import gcd
 
 import numpy as np
 
 from qdflow.base.arrays import Floats
 from qdflow.fci.determinants.tables import SectorTables, StringTables
-from qdflow.fci.sigma.mixed_spin_kernels import EveryPair
+from qdflow.fci.sigma.halves_kernels import EveryPair
+from qdflow.fci.sigma.narrow_kernels import WholeVectors
 from qdflow.fci.sigma.operator import Operator, pair_table
 from qdflow.fci.sigma.panel_kernels import ENTRY_BYTES, RowAddresses, Scratch
 from qdflow.fci.sigma.product_kernels import add_product
-from qdflow.fci.sigma.work import WorkUnits, abreast, all_work, in_pairs
-from qdflow.fci.tuning import ABREAST, BLOCK_DEPTH, BLOCK_STRINGS, COLUMNS_PER_UNIT, NARROW, joins_rows, joins_strings
+from qdflow.fci.sigma.work import WorkUnits, abreast, all_work, in_pairs, split_into_units
+from qdflow.fci.tuning import (
+    ABREAST,
+    BLOCK_DEPTH,
+    BLOCK_STRINGS,
+    COLUMNS_PER_UNIT,
+    LONG_LIST,
+    NARROW,
+    is_narrow,
+    rows_abreast,
+    strings_abreast,
+)
 from qdflow.integrals.pairs import pairs_of
-from qdflow.native.lanes import LANES
+from qdflow.native.lanes import LANE_BYTES, LANES
 from qdflow.native.threads import on_threads
+
+_IN_PARTS = WholeVectors(0, 0)
+_FEWEST_UNITS = 4  # for each thread; with fewer narrow ones, the threads share out each one's outputs
 
 
 class Product(ABC):
@@ -32,9 +47,12 @@ class Product(ABC):
 
     def add(self, operator: Operator, source: Floats, target: Floats) -> None:
         """target += operator source, for two whole vectors."""
+        self.run(operator, self._checked_rows(operator, source, target), self.work)
+
+    def _checked_rows(self, operator: Operator, source: Floats, target: Floats) -> RowAddresses:
         if source.dtype != operator.mixed.dtype:
             raise ValueError("the operator and the vectors differ in precision")
-        self.run(operator, self.rows_of(source, target), self.work)
+        return self.rows_of(source, target)
 
     def rows_of(self, source: Floats, target: Floats) -> RowAddresses:
         starts, real = self.tables.layout.row_start, np.float32 if source.dtype == np.float32 else np.float64
@@ -60,29 +78,63 @@ class Sigma(Product):
     def __init__(self, tables: StringTables, threads: int = 1) -> None:
         super().__init__(tables, threads)
         self._pairs = pair_table(tables.sector.orbitals)
-        self._joins_rows, self._joins_strings = joins_rows(tables.sector), joins_strings(tables.sector)
+        self._rows_abreast, self._strings_abreast = rows_abreast(tables.sector), strings_abreast(tables.sector)
         self.scratch = [self._new_scratch() for _ in range(threads)]
         self._single_scratch = [_for_singles(scratch) for scratch in self.scratch]
+        self._whole_work: dict[np.dtype[np.floating], WorkUnits] = {}
 
     @cached_property
     def work(self) -> WorkUnits:
         return all_work(self.tables)
 
+    def add(self, operator: Operator, source: Floats, target: Floats) -> None:
+        rows = self._checked_rows(operator, source, target)
+        if source.dtype not in self._whole_work:
+            self._whole_work[source.dtype] = self._joined(self.work, source.dtype, self.threads)
+        work, threads = self._whole_work[source.dtype], range(self.threads)
+        if self.threads == 1:
+            self._run(operator, rows, work, {0: WholeVectors(source.ctypes.data, target.ctypes.data)})
+        elif self._own_targets is None:
+            self._run(operator, rows, work, dict.fromkeys(threads, _IN_PARTS))
+        else:
+            own = self._own_targets.view(source.dtype)[:, : len(source)]
+            self._run(operator, rows, work, {n: WholeVectors(source.ctypes.data, own[n].ctypes.data) for n in threads})
+            _move_into(target, own)
+
     def run(self, operator: Operator, rows: RowAddresses, work: WorkUnits, thread: int | None = None) -> None:
-        tables, scratch, ticket = self.tables, self.scratch, np.zeros(LANES, dtype=np.int64)
+        threads = range(self.threads) if thread is None else [thread]
+        work = self._joined(work, operator.mixed.dtype, len(threads))
+        self._run(operator, rows, work, dict.fromkeys(threads, _IN_PARTS))
+
+    @cached_property
+    def _own_targets(self) -> Floats | None:
+        """[thread, element], all zero between products. Shared rows of a few elements would fly between the cores."""
+        sector = self.tables.sector
+        return np.zeros((self.threads, sector.dimension)) if is_narrow(sector) else None
+
+    def _joined(self, work: WorkUnits, precision: np.dtype[np.floating], threads: int) -> WorkUnits:
+        """With as many lanes in each unit as the kernels take at once."""
+        if precision == np.float32:
+            work = WorkUnits(in_pairs(work.down), in_pairs(work.up), work.narrow, in_pairs(work.mixed))
+        blocks, firsts, counts = work.narrow.T
+        return WorkUnits(
+            down=abreast(work.down, self._rows_abreast, threads),
+            up=work.up,
+            narrow=split_into_units(blocks, firsts, firsts + counts, ABREAST * LANE_BYTES // precision.itemsize),
+            mixed=abreast(work.mixed, self._strings_abreast, threads),
+        )
+
+    def _run(self, operator: Operator, rows: RowAddresses, work: WorkUnits, threads: dict[int, WholeVectors]) -> None:
+        tables, ticket = self.tables, np.zeros(LANES, dtype=np.int64)
         if not len(operator.same):
             work = work._replace(up=work.up[:0], narrow=work.narrow[:0])
-        if operator.mixed.dtype == np.float32:
-            work = WorkUnits(in_pairs(work.down), in_pairs(work.up), work.narrow, in_pairs(work.mixed))
-            scratch = self._single_scratch
-        scratch = scratch if thread is None else [scratch[thread]]
-        if self._joins_rows:
-            work = work._replace(down=abreast(work.down, len(scratch)))
-        if self._joins_strings:
-            work = work._replace(mixed=abreast(work.mixed, len(scratch)))
+        scratch = self._single_scratch if operator.mixed.dtype == np.float32 else self.scratch
+        own = [(whole, rows, scratch[thread]) for thread, whole in threads.items()]
+        are_few = len(work.narrow) < _FEWEST_UNITS * len(own) and operator.sizes.min() >= LONG_LIST
+        shares = len(own) // gcd(len(own), len(work.narrow)) if are_few else 1
         every_pair = None if tables.mixed_lists else EveryPair(tables.down_one, self._pairs, tables.pair_classes)
         links = (tables.up_one, tables.blocks_reached, tables.up_two, tables.down_two, tables.mixed_lists, every_pair)
-        on_threads(len(scratch), lambda n: add_product(work, ticket, rows, scratch[n], operator, tables.layout, *links))
+        on_threads(len(own), lambda n: add_product(work, shares, ticket, *own[n], operator, tables.layout, *links))
 
     def _new_scratch(self) -> Scratch:
         widths, heights = self.tables.layout.widths, np.diff(self.tables.layout.first_row)
@@ -90,8 +142,7 @@ class Sigma(Product):
         for_up = (heights * -(-np.minimum(widths, COLUMNS_PER_UNIT) // LANES))[widths >= NARROW].max(initial=0)
         pairs = pairs_of(self.tables.sector.orbitals)
         longest = int(pairs.counts.max())
-        for_mixed *= ABREAST if self._joins_strings else 1
-        for_down = widths.max() * (ABREAST if self._joins_rows else 1)
+        for_mixed, for_down = for_mixed * self._strings_abreast, widths.max() * self._rows_abreast
         for_narrow = ABREAST * longest * (widths.min() < NARROW)
         return Scratch(
             panel=aligned_zeros(2 * LANES * max(for_mixed, for_up, for_down, for_narrow)),
@@ -105,6 +156,18 @@ class Sigma(Product):
             plain_links=4 * np.arange(longest, dtype=np.int32) + 1,
             plain_pairs=np.arange(longest, dtype=pairs.index_type),
         )
+
+
+def _move_into(target: Floats, parts: Floats) -> None:
+    """Add each of the `parts` to the target and clear it, on as many threads."""
+
+    def move(thread: int) -> None:
+        own = slice(len(target) * thread // len(parts), len(target) * (thread + 1) // len(parts))
+        for part in parts:
+            target[own] += part[own]
+            part[own] = 0
+
+    on_threads(len(parts), move)
 
 
 def _for_singles(scratch: Scratch) -> Scratch:

@@ -3,10 +3,12 @@
 from qdflow.base.arrays import Ints
 from qdflow.fci.determinants.strings import OneRemoved, TwoRemoved
 from qdflow.fci.determinants.tables import VectorLayout
-from qdflow.fci.sigma.mixed_spin_kernels import EveryPair, apply_mixed_spin
+from qdflow.fci.sigma.halves_kernels import EveryPair
+from qdflow.fci.sigma.mixed_spin_kernels import apply_mixed_spin
+from qdflow.fci.sigma.narrow_kernels import WholeVectors, apply_spin_up_narrow
 from qdflow.fci.sigma.operator import Operator
 from qdflow.fci.sigma.panel_kernels import RowAddresses, Scratch
-from qdflow.fci.sigma.same_spin_kernels import apply_spin_down, apply_spin_up, apply_spin_up_narrow
+from qdflow.fci.sigma.same_spin_kernels import apply_spin_down, apply_spin_up
 from qdflow.fci.sigma.work import WorkUnits
 from qdflow.native.jit import kernel_in_place
 from qdflow.native.lanes import address, take_ticket
@@ -15,7 +17,9 @@ from qdflow.native.lanes import address, take_ticket
 @kernel_in_place
 def add_product(
     work: WorkUnits,
+    narrow_shares: int,
     ticket: Ints,
+    whole: WholeVectors,
     rows: RowAddresses,
     scratch: Scratch,
     operator: Operator,
@@ -29,11 +33,12 @@ def add_product(
 ) -> None:
     """Work through the units, sharing them with the other threads that hold `ticket`.
 
-    Those of spin down come last, because they are small and let all threads end at about the same time.
+    Those of spin down come last, because they are small and let all threads end at about the same time. Each narrow
+    unit is dealt out in `narrow_shares`.
     """
     first_up = len(work.mixed)
     first_narrow = first_up + len(work.up)
-    first_down = first_narrow + len(work.narrow)
+    first_down = first_narrow + len(work.narrow) * narrow_shares
     while True:
         n = take_ticket(address(ticket))
         if n < first_up:
@@ -42,7 +47,9 @@ def add_product(
         elif n < first_narrow:
             apply_spin_up(work.up[n - first_up], rows, scratch, operator, layout.first_row, up_two)
         elif n < first_down:
-            apply_spin_up_narrow(work.narrow[n - first_narrow], rows, scratch, operator, layout, up_two)
+            index, share = divmod(n - first_narrow, narrow_shares)
+            unit = work.narrow[index]
+            apply_spin_up_narrow(unit, (share, narrow_shares), whole, rows, scratch, operator, layout, up_two)
         elif n < first_down + len(work.down):
             apply_spin_down(work.down[n - first_down], rows, scratch, operator, layout, down_two)
         else:

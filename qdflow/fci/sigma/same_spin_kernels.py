@@ -3,36 +3,30 @@
     sigma += sum_(p<q, r<s) a+_p a+_q |K> (<pq|v|rs> - <pq|v|sr>) <K| a_s a_r |c>
 
 They leave the other spin alone, so its strings are the lanes: rows for spin down, columns for spin up. Where there are
-too few columns, the K themselves are.
+too few columns, `narrow_kernels` takes over.
 """
 
 from qdflow.base.arrays import Ints
 from qdflow.fci.determinants.strings import TwoRemoved
 from qdflow.fci.determinants.tables import VectorLayout
-from qdflow.fci.sigma.list_kernels import contract_lists, contract_long_list
+from qdflow.fci.sigma.list_kernels import Panels, contract_long_list, contract_short_lists, list_of
 from qdflow.fci.sigma.operator import Operator
 from qdflow.fci.sigma.panel_kernels import (
     ENTRY_BYTES,
-    SIGNS,
     RowAddresses,
     Scratch,
     add_to_columns,
     add_to_rows,
-    lock_row,
     read_columns,
     read_rows,
-    unlock_row,
 )
-from qdflow.fci.tuning import ABREAST, LONG_LIST
+from qdflow.fci.tuning import LONG_LIST, SHORT_ABREAST
 from qdflow.native.jit import inlined
 from qdflow.native.lanes import (
     LANE_BYTES,
     address,
-    bytes_like,
     lanes_like,
     load_like,
-    peek_like,
-    poke,
     rounded_like,
     splat,
     store,
@@ -45,18 +39,14 @@ def _contract_panels(
     scratch: Scratch, operator: Operator, lists: TwoRemoved, block: int, entries: int, count: int
 ) -> None:
     """For every K of a block, in the consecutive panels that hold `count` lanes."""
-    zero, panel, d = zero_of(scratch.panel), address(scratch.panel), address(scratch.gathered)
-    first, end, panels = lists.block_starts[block], lists.block_starts[block + 1], -(-count // lanes_like(zero))
-    if 2 * panels > ABREAST and lists.starts[end] - lists.starts[first] >= LONG_LIST * (end - first):
+    zero, first, end = zero_of(scratch.panel), lists.block_starts[block], lists.block_starts[block + 1]
+    panels = Panels(address(scratch.panel), entries, -(-count // lanes_like(zero)), address(scratch.gathered))
+    if panels.number > SHORT_ABREAST and lists.starts[end] - lists.starts[first] >= LONG_LIST * (end - first):
         for string in range(first, end):
-            start, stop, own = lists.starts[string], lists.starts[string + 1], lists.pair_class[string]
-            matrix = address(operator.same) + bytes_like(zero) * operator.same_starts[own]
-            links, pairs = lists.links[start:stop], lists.pairs[start:stop]
-            stride = bytes_like(zero) * operator.sizes[own]
-            contract_long_list(zero, links, pairs, matrix, stride, panel, entries, panels, d)
+            own = list_of(lists, string, operator.same, operator.same_starts, operator.sizes)
+            contract_long_list(zero, own, (own.start, own.stop), panels)
     else:
-        for part in range(panel, panel + panels * entries * ENTRY_BYTES, entries * ENTRY_BYTES):
-            contract_lists(lists, block, operator.same, operator.same_starts, operator.sizes, part, entries, d)
+        contract_short_lists(lists, block, operator.same, operator.same_starts, operator.sizes, panels)
 
 
 @inlined
@@ -102,64 +92,3 @@ def apply_spin_up(
     read_columns(zero, rows.source[first_row : first_row + height], column, count, panel)
     _contract_panels(scratch, operator, lists, block, height, count)
     add_to_columns(zero, rows, first_row, height, column, count, panel)
-
-
-@inlined
-def _lane_of(zero: float, scratch: Scratch, entries: int, index: int) -> int:
-    """The address of a lane in the first entry of its panel. `index` counts the lanes through consecutive panels."""
-    lanes = lanes_like(zero)
-    return address(scratch.panel) + index // lanes * entries * ENTRY_BYTES + index % lanes * bytes_like(zero)
-
-
-@inlined
-def _contract_column(
-    strings: tuple[int, int],
-    first_row: int,
-    offset: int,
-    rows: RowAddresses,
-    scratch: Scratch,
-    operator: Operator,
-    lists: TwoRemoved,
-) -> None:
-    """The K from `strings[0]` to `strings[1]`, all of one class, are the lanes. A panel has an entry for each pair."""
-    (first, end), zero, panel = strings, zero_of(scratch.panel), address(scratch.panel)
-    own, panels = lists.pair_class[first], -((first - end) // lanes_like(zero))
-    size, matrix = operator.sizes[own], address(operator.same) + bytes_like(zero) * operator.same_starts[own]
-    for half in range(2 * panels * size):
-        store(panel + half * LANE_BYTES, splat(zero))
-    for string in range(first, end):
-        lane = _lane_of(zero, scratch, size, string - first)
-        for entry in range(lists.starts[string], lists.starts[string + 1]):
-            link = lists.links[entry]
-            value = SIGNS[link & 3] * peek_like(zero, rows.source[first_row + (link >> 2)] + offset)
-            poke(lane + lists.pairs[entry] * ENTRY_BYTES, rounded_like(zero, value))
-    links, pairs, d = scratch.plain_links[:size], scratch.plain_pairs[:size], address(scratch.gathered)
-    contract_long_list(zero, links, pairs, matrix, bytes_like(zero) * size, panel, size, panels, d)
-    for string in range(first, end):
-        lane = _lane_of(zero, scratch, size, string - first) + LANE_BYTES
-        for entry in range(lists.starts[string], lists.starts[string + 1]):
-            link = lists.links[entry]
-            value = SIGNS[link & 3] * peek_like(zero, lane + lists.pairs[entry] * ENTRY_BYTES)
-            row = first_row + (link >> 2)
-            target = rows.target[row] + offset
-            lock_row(rows, row)
-            poke(target, rounded_like(zero, peek_like(zero, target) + value))
-            unlock_row(rows, row)
-
-
-@inlined
-def apply_spin_up_narrow(
-    unit: Ints, rows: RowAddresses, scratch: Scratch, operator: Operator, layout: VectorLayout, lists: TwoRemoved
-) -> None:
-    """The spin-up term in blocks with too few columns to fill the lanes, for a `unit` of (block, first K, count).
-
-    A fully polarised sector is one such column.
-    """
-    zero, block, first, last = zero_of(scratch.panel), unit[0], unit[1], unit[1] + unit[2]
-    while first < last:
-        end = first + 1
-        while end < min(last, first + ABREAST * lanes_like(zero)) and lists.pair_class[end] == lists.pair_class[first]:
-            end += 1
-        for offset in range(0, bytes_like(zero) * layout.widths[block], bytes_like(zero)):
-            _contract_column((first, end), layout.first_row[block], offset, rows, scratch, operator, lists)
-        first = end

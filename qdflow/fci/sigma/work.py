@@ -6,7 +6,7 @@ import numpy as np
 
 from qdflow.base.arrays import Ints, offsets
 from qdflow.fci.determinants.tables import StringTables
-from qdflow.fci.tuning import ABREAST, COLUMNS_PER_UNIT, NARROW, ROWS_PER_UNIT
+from qdflow.fci.tuning import COLUMNS_PER_UNIT, NARROW, ROWS_PER_UNIT
 
 _NARROW_STRINGS_PER_UNIT = 64
 
@@ -59,10 +59,10 @@ def all_work(tables: StringTables) -> WorkUnits:
     )
 
 
-def abreast(units: Ints, threads: int) -> Ints:
-    """Neighbours joined until each has `ABREAST` sets of lanes, unless that would leave threads without work."""
+def abreast(units: Ints, sets: int, threads: int) -> Ints:
+    """Neighbours joined until each has so many `sets` of lanes, unless that would leave threads without work."""
     joined = units
-    for _ in range(ABREAST.bit_length() - 1):
+    for _ in range(sets.bit_length() - 1):
         if len(wider := in_pairs(joined)) >= threads:
             joined = wider
     return joined

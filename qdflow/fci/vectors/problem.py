@@ -10,9 +10,9 @@ from qdflow.base.arrays import Floats
 from qdflow.fci.determinants.tables import SectorTables
 from qdflow.fci.kinds import kernels_of, tables_of
 from qdflow.fci.sigma.diagonal_kernels import Diagonal
-from qdflow.fci.sigma.operator import Operator, in_single_precision
+from qdflow.fci.sigma.operator import Operator, in_single_precision, with_added
 from qdflow.fci.sigma.preconditioner import among_lowest, diagonal_of, guide_orbitals
-from qdflow.fci.space import OperatorName
+from qdflow.fci.space import IMAGINARY_PART, REAL, OperatorName
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.transforms import in_orbitals, with_one_body
 from qdflow.model.sectors.sector import Sector
@@ -53,8 +53,8 @@ class Terms:
     def operator(self, term: OperatorName, single: bool = False) -> Operator:
         if single:
             if term not in self._in_singles:
-                # The two parts of a complex H take turns.
-                kept = {other: own for other, own in self._in_singles.items() if other.imaginary != term.imaginary}
+                # The three terms of a complex H take turns.
+                kept = {other: own for other, own in self._in_singles.items() if other.parts != term.parts}
                 self._in_singles = kept | {term: in_single_precision(self.operator(term))}
             return self._in_singles[term]
         if term not in self._operators:
@@ -65,8 +65,9 @@ class Terms:
         sector, kernels = self._sector, kernels_of(self._sector)
         if term.spin_squared:
             return kernels.spin_squared(sector)
-        if not term.imaginary:
-            return kernels.hamiltonian(self._integrals, self._scale, sector, term.spin_penalty)
+        if term.parts.real:
+            real = kernels.hamiltonian(self._integrals, self._scale, sector, term.spin_penalty)
+            return real if term.parts == REAL else with_added(real, self.operator(IMAGINARY_PART), term.parts.imaginary)
         integrals, scale = self._given[0].imaginary_part(), self._given[1]
         if self._orbitals is not None:
             integrals = in_orbitals(integrals, self._orbitals, 1.0)

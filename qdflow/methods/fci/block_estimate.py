@@ -6,6 +6,7 @@ from qdflow.base.resources import Estimate, Resources
 from qdflow.eigen.block import DEPTH
 from qdflow.fci.block.folding import can_fold
 from qdflow.fci.kinds import costs_of, product_cost
+from qdflow.fci.sigma.cost import real_products
 from qdflow.integrals.blocks import element_count
 from qdflow.methods.fci.spreading import useful_threads
 from qdflow.methods.fci.stages import (
@@ -52,13 +53,15 @@ def block_cost(point: Point, resources: Resources, most_close_states: float = in
     refined = max(states, (states + couplings) / 2)
     products = refined * _PRODUCTS_PER_FACTOR_E * log(10 / tolerance) + _PRODUCTS_PER_GUARD * guards
     beside = _SECONDS_PER_ELEMENT * parts * sector.dimension * (_SERIAL_SHARE + (1 - _SERIAL_SHARE) / threads)
-    seconds = (products + _MEASURING_PRODUCTS * states) * parts**2 * cost.seconds / threads + products * beside
+    seconds = (products + _MEASURING_PRODUCTS * states) * real_products(
+        sector
+    ) * cost.seconds / threads + products * beside
 
     vector_bytes, clusters = 8 * parts * sector.dimension, couplings * ceil(states / couplings)
     followed, row_bytes = clusters + guards, vector_bytes // (1 + can_fold(sector))
     held = (2 * DEPTH + 1) * followed * row_bytes + (2 * clusters + _GUIDE_VECTORS * len(sectors)) * vector_bytes
     if electrons > 2:
-        tables = len(sectors) * (cost.table_bytes + threads * cost.panel_bytes)
+        tables = len(sectors) * (cost.table_bytes + cost.scratch_bytes(threads))
         tables += int(costs_of(sector).integral_bytes(sector, False))
     else:
         tables = 8 * parts * element_count(sector.orbitals)

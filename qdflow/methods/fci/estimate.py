@@ -13,6 +13,7 @@ from qdflow.base.resources import IDLE_BYTES, Estimate, Resources
 from qdflow.eigen.space import FEWEST_DAVIDSON_SLOTS, FEWEST_THICK_SLOTS, TWO_PASS_SLOTS
 from qdflow.fci.coarse.choice import COARSE_SLOTS, COARSE_STEPS, coarse_sector, step_seconds
 from qdflow.fci.kinds import costs_of, expected_products, product_cost
+from qdflow.fci.sigma.cost import real_products
 from qdflow.fci.tuning import SINGLE_LANES, double_slots, uses_singles
 from qdflow.integrals.blocks import element_count
 from qdflow.integrals.pairs import pairs_of
@@ -187,7 +188,7 @@ def _fci_cost(
     task: _Task, resources: Resources, shape: Shape, solver: str, slots: int, growth: float = 1.0
 ) -> Estimate:
     sector, states, singles = task.sector, task.states, uses_singles(task.sector, solver)
-    parts = 2 if sector.orbitals.is_complex else 1  # of a vector and of H, and a product takes each with each
+    parts = 2 if sector.orbitals.is_complex else 1  # of a vector
     cost, vector_bytes, (workers, threads, chunks) = product_cost(sector), 8 * parts * sector.dimension, shape
     products = states * ((task.davidson_products if solver == "davidson" else task.lanczos_products) + 1)
     if coarse := coarse_sector(sector, workers, threads) if singles else None:
@@ -214,7 +215,7 @@ def _fci_cost(
     spreading = _SPREADING_SECONDS if chunks else 0.0
     tables = _table_bytes(sector, shape, solver, growth) + _coarse_bytes(coarse, threads)
     return Estimate(
-        seconds=parts**2 * seconds + task.integral_seconds + 3 * _TASK_SECONDS + spreading,
+        seconds=real_products(sector) * seconds + task.integral_seconds + 3 * _TASK_SECONDS + spreading,
         memory=int(growth * (held + max(halo, buffers)) + tables),
         disk=states * vector_bytes,
         checkpoint=(states - 1 + saved) * vector_bytes,
@@ -239,7 +240,9 @@ def _table_bytes(sector: Sector, shape: Shape, solver: str, growth: float) -> fl
         rotated = 8 * max(rows * min(columns, SINGLE_LANES) for _, rows, columns in sector.blocks)
     portion = min(1.0, growth * (1 + vectors_copied(sector, shape.workers, shape.chunks) / 2) / shape.workers)
     integrals = costs_of(sector).integral_bytes(sector, uses_singles(sector, solver))
-    whole = cost.table_bytes - cost.up_table_bytes + shape.threads * cost.panel_bytes + integrals + rotated
+    whole = (
+        cost.table_bytes - cost.up_table_bytes + cost.scratch_bytes(shape.threads, shape.chunks) + integrals + rotated
+    )
     return whole + portion * of_spin_up
 
 

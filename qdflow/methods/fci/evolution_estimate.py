@@ -37,7 +37,7 @@ _PAIR_SECONDS_PER_ELEMENT = 5e-10
 _FOLDING_SECONDS_PER_ELEMENT = 2e-8
 _ALGEBRA_SECONDS_PER_ELEMENT = 1e-8
 _GRID_BYTES_PER_ORBITAL = 1e6
-_COPIES_OF_INTEGRALS = 7  # as they are, as both parts of H, and while the drive is folded in
+_COPIES_OF_INTEGRALS = 8  # as they are, as the terms of H, and while the drive is folded in
 
 # In blocks of M, for one product: Python's share for each block, and the rest for each determinant.
 _BLOCK_SECONDS, _BLOCK_SECONDS_PER_SHAPE = 1.7e-4, 5e-5
@@ -194,11 +194,15 @@ def _of_few(point: Point, resources: Resources, search: Estimate, slots: int) ->
 def _in_one_sector(point: Point, sector: Sector, resources: Resources, shape: Shape, slots: int) -> _Evolving:
     (workers, threads, chunks), (exponentials, products) = shape, _counts(point, slots)
     cost, parts = sigma_cost(sector), 1 + _is_likely_complex(point)
-    one = 2 * parts * spread_seconds(sector, cost.seconds, 8, shape, resources)
+    one = (1 + parts) * spread_seconds(sector, cost.seconds, 8, shape, resources)
     one += _ALGEBRA_SECONDS_PER_ELEMENT * sector.dimension / (threads * workers)
     one += _MANY_SECONDS + (2 * scheduling_seconds(chunks) if chunks else 0.0)
     seconds = products * one + exponentials * parts * _FOLDING_SECONDS_PER_ELEMENT * element_count(sector.orbitals)
-    memory = halo_share(sector, workers, chunks) * 16 * sector.dimension + cost.table_bytes + threads * cost.panel_bytes
+    memory = (
+        halo_share(sector, workers, chunks) * 16 * sector.dimension
+        + cost.table_bytes
+        + cost.scratch_bytes(threads, chunks)
+    )
     return _Evolving(seconds, memory + 8 * _COPIES_OF_INTEGRALS * parts * element_count(sector.orbitals), threads)
 
 
@@ -221,7 +225,7 @@ def _in_blocks(point: Point, sector: Sector, most_threads: int, slots: int) -> _
     seconds += point.options["samples"] * (in_python + elements * _SAMPLE_SECONDS_PER_ELEMENT / threads)
 
     ups, downs = (string_counts(start.orbitals, own).values() for own in (start.up, start.down))
-    memory = len(held) * (cost.table_bytes + threads // at_once * cost.panel_bytes)
+    memory = len(held) * (cost.table_bytes + cost.scratch_bytes(threads // at_once))
     memory += 8 * _COPIES_OF_INTEGRALS * element_count(start.orbitals)
     memory += (threads * _BYTES_PER_STRING + 4 * start.up**2) * max(sum(ups), sum(downs))
     memory += (point.wanted.states + 1) * 16 * sector.dimension  # for a checkpoint
