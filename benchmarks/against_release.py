@@ -10,8 +10,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -51,18 +51,24 @@ def python(checkout: Path, folder: Path, *words: str) -> None:
     subprocess.run([sys.executable, *words], cwd=folder, env=environment(checkout), capture_output=True, check=True)
 
 
-def sigma_ratio(checkouts: list[Path], *arguments: int) -> float:
-    """Two processes take turns product by product, so that the machine's drift cancels."""
-    words, pipes = [sys.executable, "-c", PRODUCTS, *map(str, arguments)], {"stdin": PIPE, "stdout": PIPE, "text": True}
-    with ExitStack() as stack:
-        both = [stack.enter_context(Popen(words, cwd=each, env=environment(each), **pipes)) for each in checkouts]
+@contextmanager
+def products_in(checkout: Path, *arguments: int) -> Iterator[Callable[[], float]]:
+    """A function that has the checkout make one product, in a process of its own, and returns the seconds."""
+    words = [sys.executable, "-c", PRODUCTS, *map(str, arguments)]
+    with Popen(words, cwd=checkout, env=environment(checkout), stdin=PIPE, stdout=PIPE, text=True) as process:
 
-        def seconds(process: Popen[str]) -> float:
+        def seconds() -> float:
             print(file=process.stdin, flush=True)
             return float(process.stdout.readline())
 
-        ratios = [seconds(both[0]) / seconds(both[1]) for _ in range(PRODUCTS_IN_A_ROW + 1)]
-    return median(ratios[1:])  # the first loads the kernels
+        seconds()  # the first loads the kernels
+        yield seconds
+
+
+def sigma_ratio(checkouts: list[Path], *arguments: int) -> float:
+    """Two processes take turns product by product, so that the machine's drift cancels."""
+    with products_in(checkouts[0], *arguments) as ours, products_in(checkouts[1], *arguments) as theirs:
+        return median(ours() / theirs() for _ in range(PRODUCTS_IN_A_ROW))
 
 
 def command_seconds(line: str, store: Path | None, checkout: Path, folder: Path) -> float:

@@ -1,22 +1,37 @@
 """One sigma product on one thread, beside this machine's DGEMM and PySCF's `direct_spin1_symm.contract_2e`.
 
-python benchmarks/sigma.py [--slow]      (--slow also runs PySCF on 6 electrons in 8 shells, for minutes)
+python benchmarks/sigma.py [RELEASED] [--slow]      (--slow also runs PySCF on 6 electrons in 8 shells, for minutes)
+
+RELEASED is a checkout of another version. The rates are shares of DGEMM's, for the useful and for the executed flops.
 """
 
 import sys
+from contextlib import ExitStack
+from functools import partial
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
+from against_release import products_in
 from measure import best_seconds, hardware, sized
 from no_symmetry import product_seconds
 from peer import real_hamiltonian
 from pyscf import lib
 from pyscf.fci import direct_spin1, direct_spin1_symm
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
+from qdflow.fci.determinants.strings import TwoRemoved
+from qdflow.fci.determinants.tables import StringTables, build_tables
+from qdflow.fci.sigma.operator import hamiltonian, in_single_precision
+from qdflow.fci.sigma.product import Sigma
+from qdflow.fci.tuning import TILE
 from qdflow.integrals.oscillator.coulomb import compute_integrals
+from qdflow.integrals.pairs import pairs_of
 from qdflow.model.orbitals.oscillator import fock_darwin
 from qdflow.model.sectors.sector import Sector, string_counts
+from qdflow.native.lanes import LANES
+
+SIDE, TURNS = sized((2000, 5), (100, 1))
 
 
 def useful_flops(sector: Sector) -> float:
@@ -62,27 +77,68 @@ def pyscf_seconds(sector: Sector) -> float:
     )
 
 
-def main() -> None:
+def executed_flops(tables: StringTables) -> float:
+    """Those of the kernels, with empty lanes and with the spin-up orbitals that some lanes have filled."""
+
+    def sets(strings: np.ndarray) -> np.ndarray:
+        return -(-strings // LANES)
+
+    def products(lists: TwoRemoved) -> np.ndarray:
+        return np.diff(np.append(0, np.cumsum(np.diff(lists.starts) ** 2))[lists.block_starts])
+
+    if tables.mixed_lists:
+        mixed = products(tables.mixed_lists)
+    else:
+        pairs = np.append(pairs_of(tables.sector.orbitals).counts, 0)[tables.pair_classes]
+        mixed = 2 * pairs * (pairs + -pairs % TILE) @ np.diff(tables.down_one.starts)
+    heights, widths = np.diff(tables.layout.first_row), tables.layout.widths
+    same = products(tables.down_two) @ sets(heights) + products(tables.up_two) @ sets(widths)
+    return 2.0 * LANES * (mixed @ sets(np.diff(tables.up_one.starts)) + same)
+
+
+def report(electrons: int, shells: int, released: list[Path], with_pyscf: bool) -> None:
+    """All that is compared takes turns, since a shared machine's speed drifts. Each figure is its best turn."""
+    sector, square = Sector.of(electrons, fock_darwin(shells), 0, 0), np.random.default_rng(0).random((SIDE, SIDE))
+    tables, operator = build_tables(sector), hamiltonian(compute_integrals(shells), 1.0, sector)
+    vectors = np.random.default_rng(0).random((2, sector.dimension))
+    alone, together = Sigma(tables, 1), Sigma(tables, 2)
+    works = [
+        lambda: square @ square,
+        partial(alone.add, operator, *vectors),
+        partial(together.add, operator, *vectors),
+        partial(alone.add, in_single_precision(operator), *vectors.astype(np.float32)),
+    ]
+    timers = [partial(best_seconds, work, repeats=1) for work in works]
+    in_a_row = int(np.clip(3e6 / sector.dimension, 1, 5))  # a small product runs from the caches, as in a solver
+    with ExitStack() as stack:
+        timers += [stack.enter_context(products_in(checkout, electrons, shells, 0, 1)) for checkout in released]
+        turns = [[min(timer() for _ in range(in_a_row)) for timer in timers] for _ in range(TURNS)]
+    dgemm_seconds, seconds, on_two, in_singles, *theirs = np.min(turns, axis=0)
+    dgemm, useful = 2 * SIDE**3 / dgemm_seconds, useful_flops(sector)
+    print(
+        f"{electrons:9} {shells:6} {sector.dimension:11,} {seconds:10.4f} {useful / 1e9:13.2f} {dgemm / 1e9:14.0f}"
+        f" {useful / seconds / dgemm:7.0%} {executed_flops(tables) / seconds / dgemm:9.0%}"
+        f" {seconds / on_two:9.2f}x {seconds / in_singles:10.2f}x",
+        f"{theirs[0] / seconds:13.2f}" if theirs else " " * 13,
+        f"{pyscf_seconds(sector) / seconds:12.0f}" if with_pyscf else "",
+        flush=True,
+    )
+
+
+def main(words: list[str]) -> None:
     threadpool_limits(1)
     lib.num_threads(1)
-    square = np.random.default_rng(0).random((2000, 2000))
-    dgemm = 2 * 2000**3 / best_seconds(lambda: square @ square)
-    print(f"{hardware()}; DGEMM {dgemm / 1e9:.1f} GFLOP/s on one")
+    kernels = {pool.get("architecture") for pool in threadpool_info() if "numpy" in pool["filepath"]}
+    print(f"{hardware()}; DGEMM has the kernels for {', '.join(map(str, kernels))}")
     print(
-        "electrons shells   dimension  sigma (s)  useful GFLOP  of DGEMM  2 threads  in singles  PySCF (s)  times PySCF"
+        "electrons shells   dimension  sigma (s)  useful GFLOP  DGEMM GFLOP/s  useful  executed  2 threads  in singles"
+        "  times release  times PySCF"
     )
-    with_pyscf = {(4, 4), (6, 6), (8, 6), (12, 5)} | ({(6, 8)} if "--slow" in sys.argv else set())
+    released = [Path(word).absolute() for word in words if word != "--slow"]
+    with_pyscf = {(4, 4), (6, 6), (8, 6), (12, 5)} | ({(6, 8)} if "--slow" in words else set())
     for electrons, shells in sized([(6, 6), (6, 8), (8, 6), (12, 5), (20, 5), (6, 10), (4, 20)], [(4, 4)]):
-        sector = Sector.of(electrons, fock_darwin(shells), 0, 0)
-        seconds, flops = our_seconds(sector, 1), useful_flops(sector)
-        line = f"{electrons:9} {shells:6} {sector.dimension:11,} {seconds:10.4f} {flops / 1e9:13.2f}"
-        line += f" {flops / seconds / dgemm:9.0%} {seconds / our_seconds(sector, 2):9.2f}x"
-        line += f" {seconds / our_seconds(sector, 1, single=True):10.2f}x"
-        if (electrons, shells) in with_pyscf:
-            peer = pyscf_seconds(sector)
-            line += f" {peer:10.2f} {peer / seconds:12.0f}"
-        print(line, flush=True)
+        report(electrons, shells, released, (electrons, shells) in with_pyscf)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -41,7 +41,7 @@ RUNS = {
     "planning.py": r"of plan; .* of plan",
     "projection.py": r"memory\n +4 ",
     "rivals.py store": r"within reach.*loose tolerance.*warn of a rival",
-    "sigma.py": r"times PySCF\n +4 +4 ",
+    f"sigma.py {ROOT}": r"times PySCF\n +4 +4 ",
     "solve.py": r"3 shells: solve \d.*double well: solve \d",
     "spatial_calibration.py": r"energy +4 .*exchange +2 ",
     f"sweeps.py {ROOT}": r"tiny: \d.* 3 energies within",
