@@ -21,7 +21,8 @@ from qdflow.remote.link import ENVIRONMENT, MARKER, Link
 _DISTRIBUTION = "qdflow_manybody"
 _WHEEL_NAME = f"{_DISTRIBUTION}-{VERSION}-py3-none-any.whl"
 _PACKAGE = Path(__file__).parents[1]
-_SHIPPED = ("**/*.py", "*.pyi", "py.typed", "**/*.csv", "**/*.toml", "*/*.yaml")  # ** skips the link to the profiles
+# ** skips the link to the profiles.
+_SHIPPED = ("**/*.py", "*.pyi", "py.typed", "**/*.csv", "**/*.jsonl", "**/*.toml", "*/*.yaml")
 
 # The wheel is forced in first, or pip would be content with a qdflow that `setup` has put on the PYTHONPATH.
 _SCRIPT = """\
