@@ -1,11 +1,13 @@
-"""The energy cut: one large point, error against time beside `shells`, and the evidence for its limits and warning.
+"""The energy cut: one large point, its speed and errors beside `shells`, and the evidence for its limits and warning.
 
 python benchmarks/energy_cut.py large                  (half a minute)
+python benchmarks/energy_cut.py products               (a quarter of a minute)
 python benchmarks/energy_cut.py spaces [ELECTRONS]     (some six minutes for all)
 python benchmarks/energy_cut.py calibration STORE      (likewise)
 """
 
 import sys
+import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -15,8 +17,16 @@ from measure import hardware, sized, timed_runs
 from measure import qdflow as command
 
 import qdflow
+from qdflow.fci.kinds import product_cost, tables_of
+from qdflow.fci.space import HAMILTONIAN
+from qdflow.fci.vectors.problem import Problem
+from qdflow.fci.vectors.slab import Slab
+from qdflow.integrals.blocks import Integrals
+from qdflow.integrals.oscillator.coulomb import compute_integrals, integrals_under_cut
 from qdflow.model.diagnostics.verdicts import CROWDED_CUT
-from qdflow.model.orbitals.oscillator import fewest_quanta
+from qdflow.model.orbitals.oscillator import fewest_quanta, fock_darwin, shells_under
+from qdflow.model.sectors.cut_sector import CutSector
+from qdflow.model.sectors.sector import Sector
 from qdflow.report.derived.limits import extrapolations
 from qdflow.report.rows.grouping import group_rows
 from qdflow.report.rows.row import Row
@@ -50,6 +60,29 @@ def large() -> None:
         f"{row['dimension']:,} determinants: {row['energy']:.7f} after {row['iterations']} iterations; "
         f"the whole command {run.seconds:.1f} s and {run.peak_bytes / 1e6:.0f} MB"
     )
+
+
+def time_product(name: str, sector: Sector, integrals: Integrals) -> None:
+    slab, each = Slab(Problem(tables_of(sector), integrals, 1.0, 1.0)), []
+    for source, target in ((0, 1), (-1, -2)):
+        slab.vector(source)[:], slab.vector(target)[:], seconds = 1.0, 0.0, []
+        for _ in range(4):
+            started = time.thread_time()
+            slab.apply(HAMILTONIAN, source, target)
+            seconds.append(time.thread_time() - started)
+        each.append(1e9 * min(seconds) / sector.dimension)
+    planned = 1e9 * product_cost(sector).seconds / sector.dimension
+    print(f"{sector.up + sector.down:9} {name:14} {sector.dimension:12,} {each[0]:8.0f} {each[1]:8.0f} {planned:8.0f}")
+
+
+def products() -> None:
+    """The CPU nanoseconds of one product for each determinant, on one thread."""
+    print("electrons basis          determinants  doubles  singles  planned")
+    for electrons, shells in sized([(12, 5), (8, 6)], [(8, 3)]):
+        time_product(f"shells {shells}", Sector.of(electrons, fock_darwin(shells), 0, 0), compute_integrals(shells))
+    for electrons, cut in sized([(12, 26), (12, 28), (8, 22), (6, 22), (4, 30)], [(8, 10)]):
+        sector = CutSector(shells_under(cut, electrons), electrons // 2, electrons // 2, 0, cut)
+        time_product(f"energy_cut {cut}", sector, integrals_under_cut(sector.orbitals, cut))
 
 
 def series(timed: Callable[..., Any], name: str, sizes: Iterable[int], **dot: Any) -> list[Row]:
@@ -121,7 +154,12 @@ def calibration(store: str) -> None:
 
 
 if __name__ == "__main__":
-    parts: dict[str, Callable[..., None]] = {"large": large, "spaces": spaces, "calibration": calibration}
+    parts: dict[str, Callable[..., None]] = {
+        "large": large,
+        "products": products,
+        "spaces": spaces,
+        "calibration": calibration,
+    }
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         raise SystemExit(__doc__)
     print(hardware())

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from qdflow.fci.chunks.shard import Shard
-from qdflow.fci.cut import cost, matrices
+from qdflow.fci.cut import cost, list_cost, matrices
 from qdflow.fci.determinants.strings import determinants
 from qdflow.fci.kinds import tables_of
 from qdflow.fci.listed import every_determinant, places_of
@@ -37,6 +37,7 @@ SECTORS = [
     (3, 3, 0, 10),
     (4, 3, 3, 10),
     (6, 6, 0, 18),
+    (6, 2, -1, 11),
 ]
 
 
@@ -91,6 +92,35 @@ def test_products_are_those_of_the_mask(sector, small_units, source, target, thr
     slab.vector(source)[:] = 1.0
     slab.scale_by_diagonal(term, source, shift=0.0, power=1)
     assert slab.vector(source) == pytest.approx(twin_of(sector).diagonal(term), abs=error)
+
+
+@pytest.mark.parametrize(("source", "target", "threads", "error"), [(0, 1, 2, 1e-13), (-1, -2, 1, 1e-5)])
+@pytest.mark.parametrize("given", [(2, 1, 0, 11), (2, 2, -2, 10), (4, 0, 2, 12)], ids=str)
+def test_lists_give_the_same_where_they_are_long(monkeypatch, given, source, target, threads, error):
+    """Sectors that take lists by themselves have such only where their twin is too large."""
+    monkeypatch.setattr(list_cost, "_FEWEST_ELECTRONS", 0)
+    monkeypatch.setattr(list_cost, "_LARGEST_FREE_SHARE", 2)
+    sector = sector_of(*given)
+    slab, vector = Slab(Problem(tables_of(sector), *interaction(sector)), threads), random_vector(sector)
+    slab.vector(source)[:], slab.vector(target)[:] = vector, 0.0
+    slab.apply(HAMILTONIAN, source, target)
+    assert np.linalg.norm(slab.vector(target) - twin_of(sector).product(HAMILTONIAN, vector)) < error
+
+
+def test_lists_in_several_sets_of_lanes_give_what_stacks_do(monkeypatch):
+    """The whole sector of these shells has 2e12 determinants, so here the stacks are the twin."""
+    sector, products = sector_of(6, 6, 0, 22), []
+    for fewest in (12, 13):
+        monkeypatch.setattr(list_cost, "_FEWEST_ELECTRONS", fewest)
+        slab = Slab(Problem(tables_of(sector), *interaction(sector)), threads=2)
+        slab.vector(0)[:] = random_vector(sector)
+        slab.apply(OperatorName(spin_penalty=0.7), 0, 1)
+        products.append(slab.vector(1))
+    assert 0 < np.linalg.norm(products[0] - products[1]) < 1e-12
+
+
+def test_only_many_electrons_take_lists():
+    assert [given for given in SECTORS if list_cost.takes_lists(sector_of(*given))] == SECTORS[-3:]
 
 
 def test_observables_are_those_of_the_embedded_vector(sector, small_units):

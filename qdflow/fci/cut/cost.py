@@ -6,22 +6,26 @@ from math import log, sqrt
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
+from qdflow.fci.cut.list_cost import list_cycles, panel_entries, takes_lists
 from qdflow.fci.cut.parents import DOWN, TILE, parents_of
 from qdflow.fci.sigma.cost import BYTES_PER_LINK, BYTES_PER_ROW, COPIES_IN_SINGLES, CYCLES_PER_SECOND, SigmaCost
 from qdflow.fci.tuning import SINGLE_LANES
 from qdflow.integrals.blocks import element_count
+from qdflow.integrals.pairs import pairs_of
 from qdflow.model.sectors.cut_sector import CutSector
 
 STACK = 24  # states K of one budget that go through the product together
 _CACHED_ENTRIES = 2**15  # of a panel that stays in the second-level cache
 _FEWEST_IN_STACK = 12  # with fewer, the product waits for V; a panel may outgrow the cache to have so many
+_FINER_FOR_LISTS = 4  # units, since no panel limits their size
 _BYTES_PER_COLUMN = 40  # its energy, and its part of the diagonal
 _BYTES_PER_PANEL_ENTRY = 16
 _BYTES_PER_STACK_ENTRY = 48
+_BYTES_PER_LANES_ENTRY = 128
 _OPERATOR_COPIES = 2.5  # of just the part that the sector needs: H with and without a penalty, and some of S^2
 _DENSITY_MATRICES = 15  # while a state is measured. They can outweigh the vectors.
 
-# The cycles of each kind of step in single precision. In double, the first two take twice as long.
+# The cycles of each kind of step in a stack, in single precision. In double, the first two take twice as long.
 _PRODUCT = 0.07
 _STREAMED_ELEMENT = 0.45  # of V, once for each stack
 _ENTRY = 5.5  # finding, gathering and scattering it
@@ -32,6 +36,8 @@ _LINK = 50.0  # finding the row that a creator leads to
 
 def parent_cycles(sector: CutSector, element_bytes: int = 4) -> Floats:
     """The cycles that one spin-up parent of each group takes."""
+    if takes_lists(sector):
+        return list_cycles(sector, element_bytes)
     parents = parents_of(sector)
     load = parents.load
     with_v = _PRODUCT * load.products + _STREAMED_ELEMENT * load.passes / _sharing(sector)
@@ -62,20 +68,43 @@ def summed_before(sector: CutSector, per_parent: Floats | Ints, parents: Ints) -
 def units_of(sector: CutSector, runs: Ints, fewest: int) -> Ints:
     """Runs of (term, first parent, count) split into units. The whole product would have at least `fewest`."""
     starts, cycles = parents_of(sector).up.first_parent, parent_cycles(sector)
-    shares = np.maximum(_cache_shares(sector), fewest * cycles / (cycles @ np.diff(starts)))
-    return split_by_shares(sector, runs, shares)
+    shares = fewest * cycles / (cycles @ np.diff(starts))
+    if takes_lists(sector):
+        return split_by_shares(sector, runs, _FINER_FOR_LISTS * shares, SINGLE_LANES)
+    return split_by_shares(sector, runs, np.maximum(shares, _cache_shares(sector)))
 
 
-def split_by_shares(sector: CutSector, runs: Ints, shares: Floats) -> Ints:
-    """Split runs into parts whose parents' `shares` add up to about one at most."""
+def units_for_stacks(sector: CutSector, units: Ints) -> Ints:
+    """The product's units, each small enough for one panel."""
+    if not takes_lists(sector):
+        return units
+    shares = _cache_shares(sector)
+    before, after = summed_before(sector, shares, np.array([units[:, 1], units[:, 1] + units[:, 2]]))
+    return np.concatenate([split_by_shares(sector, units[after - before > 1], shares), units[after - before <= 1]])
+
+
+def split_by_shares(sector: CutSector, runs: Ints, shares: Floats, together: int = 1) -> Ints:
+    """Split runs into parts whose parents' `shares` add up to about one at most. So many stay `together`."""
     starts, parts = parents_of(sector).up.first_parent, [np.empty((0, 3), dtype=np.int64)]
     before = summed_before(sector, shares, starts)
     for term, first, count in runs.tolist():
         low, high = np.interp([first, first + count], starts, before)
         inner = np.interp(np.linspace(low, high, int(high - low) + 2)[1:-1], before, starts)
-        edges = np.unique(np.concatenate([[first, first + count], np.rint(inner).astype(np.int64)]))
+        inner = np.rint(inner).astype(np.int64)
+        inner -= (inner - starts[np.searchsorted(starts, inner, side="right") - 1]) % together
+        edges = np.unique(np.concatenate([[first, first + count], np.maximum(inner, first)]))
         parts.append(np.column_stack([np.full(len(edges) - 1, term), edges[:-1], np.diff(edges)]))
     return np.concatenate(parts)
+
+
+def by_rows(sector: CutSector, units: Ints) -> Ints:
+    """The spin-up term's units, split at the groups and ordered by the m of their rows, which then stay in cache."""
+    up = parents_of(sector).up
+    edges = np.concatenate([units[:, 1], units[:, 1] + units[:, 2]])
+    edges = np.union1d(edges, np.clip(up.first_parent, edges.min(initial=up.first_parent[-1]), edges.max(initial=0)))
+    groups = np.searchsorted(up.first_parent, edges[:-1], side="right") - 1
+    m = up.classes[groups] @ [1, -1] + pairs_of(sector.orbitals).labels[up.pair_class[groups]]
+    return np.column_stack([up.removed[groups], edges[:-1], np.diff(edges)])[np.argsort(m, kind="stable")]
 
 
 def whole_term(sector: CutSector, term: int) -> Ints:
@@ -102,7 +131,9 @@ def sigma_cost(sector: CutSector) -> SigmaCost:
         table_bytes=of_spin_up + BYTES_PER_LINK * int(parents.down.first_link[-1]) + _BYTES_PER_COLUMN * columns,
         up_table_bytes=of_spin_up,
         panel_bytes=int(
-            _BYTES_PER_PANEL_ENTRY * panel.max() + _BYTES_PER_STACK_ENTRY * STACK * parents.block_sizes.max()
+            _BYTES_PER_PANEL_ENTRY * panel.max()
+            + _BYTES_PER_STACK_ENTRY * STACK * parents.block_sizes.max()
+            + takes_lists(sector) * _BYTES_PER_LANES_ENTRY * panel_entries(sector)
         ),
     )
 
@@ -124,7 +155,8 @@ def vectors_read(sector: CutSector, chunks: int) -> float:
 
 def integral_bytes(sector: CutSector, singles: bool) -> float:
     sizes = parents_of(sector).block_sizes
-    operators = (_OPERATOR_COPIES + singles * COPIES_IN_SINGLES) * int(2 * sizes @ (sizes + -sizes % TILE))
+    elements = 5 * sizes @ sizes if takes_lists(sector) else 2 * sizes @ (sizes + -sizes % TILE)
+    operators = (_OPERATOR_COPIES + singles * COPIES_IN_SINGLES) * int(elements)
     return 8 * (element_count(sector.orbitals) + operators + _DENSITY_MATRICES * len(sector.orbitals) ** 2)
 
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
-from qdflow.fci.cut.cost import STACK
+from qdflow.fci.cut.cost import STACK, units_for_stacks
 from qdflow.fci.cut.density_kernels import Lookups, add_densities
 from qdflow.fci.cut.product import Room, in_order
 from qdflow.fci.cut.tables import CutTables
@@ -35,7 +35,7 @@ def _measured(tables: CutTables, rows: Ints, work: WorkUnits, threads: int, orbi
         add_densities(units, rows, scratch, tables.links, lookups, orbital, room, np.empty(size + 1, dtype=int), sums)
         return sums
 
-    sums = sum_over_threads(of_share, work, threads)
+    sums = sum_over_threads(of_share, WorkUnits(*(units_for_stacks(tables.sector, own) for own in work)), threads)
     return np.asarray(sums + sums.transpose(0, 2, 1) * (1 - np.eye(size)))
 
 

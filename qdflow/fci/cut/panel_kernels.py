@@ -37,7 +37,7 @@ class Reach(NamedTuple):
 
 
 @inlined
-def _parents_in(groups: Groups, group: int, unit: Ints) -> tuple[int, int]:
+def parents_in(groups: Groups, group: int, unit: Ints) -> tuple[int, int]:
     """The first link and the number of the unit's parents in this group."""
     first, end = max(unit[1], groups.first_parent[group]), min(unit[1] + unit[2], groups.first_parent[group + 1])
     return groups.first_link[group] + (first - groups.first_parent[group]) * groups.creators[group], end - first
@@ -45,13 +45,13 @@ def _parents_in(groups: Groups, group: int, unit: Ints) -> tuple[int, int]:
 
 @inlined
 def reach_of(groups: Groups, unit: Ints) -> Reach:
-    first = 0
-    while groups.first_parent[first + 1] <= unit[1]:
-        first += 1
-    end = first + 1
+    first, end = 0, len(groups.removed)
+    while end - first > 1:
+        middle = (first + end) // 2
+        first, end = (middle, end) if groups.first_parent[middle] <= unit[1] else (first, middle)
     while groups.first_parent[end] < unit[1] + unit[2]:
         end += 1
-    return Reach(first, end, _parents_in(groups, first, unit)[0])
+    return Reach(first, end, parents_in(groups, first, unit)[0])
 
 
 @subroutine
@@ -61,7 +61,7 @@ def fill_panel(unit: Ints, reach: Reach, links: Links, sources: Ints, scratch: S
     size = bytes_like(zero)
     for group in range(reach.first_group, reach.end_group):
         a, b, first = groups.classes[group, 0], groups.classes[group, 1], groups.first_creator[group]
-        for _ in range(_parents_in(groups, group, unit)[1]):
+        for _ in range(parents_in(groups, group, unit)[1]):
             for creator in range(np.uint64(first), np.uint64(first + groups.creators[group])):
                 link = links.up_links[np.uint64(reach.first_link + slot)]
                 width = links.widths[a + links.creators.classes[creator, 0], b + links.creators.classes[creator, 1]]
@@ -143,7 +143,7 @@ def find_stack(unit: Ints, reach: Reach, links: Links, x: int, y: int, done: int
         other = budgets.partners[unit[0], a, b, pair_class]
         if other < 0:
             continue
-        first_link, parents = _parents_in(up, group, unit)
+        first_link, parents = parents_in(up, group, unit)
         partners = down.first_parent[other + 1] - down.first_parent[other]
         for state in range(done, min(parents * partners, done + STACK - found)):
             parent = state // partners

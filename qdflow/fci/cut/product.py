@@ -1,6 +1,6 @@
 """sigma += H c under an energy cut: the operators, the units of work, and the threads' working memory.
 
-In these operators, `mixed` is the even half V+ of every block, and `same` the odd half V-. A half is laid out as
+For stacks, `mixed` is the even half V+ of every block, and `same` the odd half V-. A half is laid out as
 [tile, input pair, output pair of the tile], so that a leading square needs no copy. Both terms share V-, since with the
 swap P of two electrons' orbitals
 
@@ -13,10 +13,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from qdflow.base.arrays import Floats, Ints, offsets
-from qdflow.fci.cut.cost import STACK, summed_before, units_of, whole_term
+from qdflow.fci.cut import list_kernels, product_kernels
+from qdflow.fci.cut.cost import STACK, by_rows, summed_before, units_of, whole_term
+from qdflow.fci.cut.list_cost import takes_lists
+from qdflow.fci.cut.lists import ListRoom, packed_for_lists
 from qdflow.fci.cut.panel_kernels import Scratch
 from qdflow.fci.cut.parents import DOWN, MIXED, TILE, UP, parents_of
-from qdflow.fci.cut.product_kernels import add_product
 from qdflow.fci.cut.tables import CutTables
 from qdflow.fci.sigma.operator import Operator
 from qdflow.fci.sigma.panel_kernels import RowAddresses
@@ -42,8 +44,14 @@ def spin_squared(sector: CutSector) -> Operator:
 
 
 def _packed(sector: CutSector, integrals: Integrals | None, scale: float, spin: float) -> Operator:
-    """scale v + spin S^2. A pair with p = q is gathered and scattered twice, so it has half the weight on each side."""
-    pairs, sizes, electrons = pairs_of(sector.orbitals), parents_of(sector).block_sizes, sector.up + sector.down
+    """scale v + spin S^2."""
+    pack, electrons = packed_for_lists if takes_lists(sector) else _packed_for_stacks, sector.up + sector.down
+    return pack(sector, integrals, scale, spin)._replace(constant=spin * electrons * (4 - electrons) / 4)
+
+
+def _packed_for_stacks(sector: CutSector, integrals: Integrals | None, scale: float, spin: float) -> Operator:
+    """A pair with p = q is gathered and scattered twice, so it has half the weight on each side."""
+    pairs, sizes = pairs_of(sector.orbitals), parents_of(sector).block_sizes
     starts = offsets(sizes * (sizes + -sizes % TILE))
     even, odd = np.zeros(starts[-1]), np.zeros(starts[-1])
     for block in np.flatnonzero(sizes).tolist():
@@ -56,7 +64,7 @@ def _packed(sector: CutSector, integrals: Integrals | None, scale: float, spin: 
                 _fill_tiles(tiles, integrals.blocks[label][half].real, scale / 2, weights)
             tiles[pair // TILE, pair, pair % TILE] -= spin / 2 * swap * weights**2
     starts, sizes = starts[pairs.block_of_class], sizes[pairs.block_of_class]
-    return Operator(spin * electrons * (4 - electrons) / 4, 0.0, even, starts, sizes, odd, starts, sizes)
+    return Operator(0.0, 0.0, even, starts, sizes, odd, starts, sizes)
 
 
 def _fill_tiles(tiles: Floats, half: Floats, factor: float, weights: Floats) -> None:
@@ -74,12 +82,15 @@ class CutSigma(Product):
 
     def __init__(self, tables: CutTables, threads: int = 1) -> None:
         super().__init__(tables, threads)
-        self._rooms = [Room(tables.sector) for _ in range(threads)]
+        kernels, room = (list_kernels, ListRoom) if takes_lists(tables.sector) else (product_kernels, Room)
+        self._kernel, self._rooms = kernels.add_product, [room(tables.sector) for _ in range(threads)]
 
     @cached_property
     def work(self) -> WorkUnits:
         sector, fewest = self.tables.sector, UNITS_PER_THREAD * self.threads if self.threads > 1 else 1
         down, narrow, mixed = (units_of(sector, whole_term(sector, term), fewest) for term in (DOWN, UP, MIXED))
+        if takes_lists(sector):
+            narrow = by_rows(sector, narrow)
         return WorkUnits(down, down[:0], narrow, mixed)
 
     def run(self, operator: Operator, rows: RowAddresses, work: WorkUnits, thread: int | None = None) -> None:
@@ -87,7 +98,7 @@ class CutSigma(Product):
         layout, links = self.tables.layout, self.tables.links
         rooms = self._rooms if thread is None else [self._rooms[thread]]
         scratch = [room.scratch_for(units, operator.mixed.dtype) for room in rooms]
-        on_threads(len(rooms), lambda n: add_product(units, ticket, rows, scratch[n], operator, layout, links))
+        on_threads(len(rooms), lambda n: self._kernel(units, ticket, rows, scratch[n], operator, layout, links))
 
 
 def in_order(work: WorkUnits) -> Ints:
