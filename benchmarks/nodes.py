@@ -10,6 +10,7 @@ uneven    two workers on one host, of which one shares its core with a busy loop
 
 python benchmarks/nodes.py                                 every line
 python benchmarks/nodes.py ../released local hosts         some lines, also for a released checkout
+python benchmarks/nodes.py --fresh --shells 9              whole commands instead, which start their own workers
 python benchmarks/nodes.py --cluster PROFILE --shells 12   on a real cluster, from a folder that its nodes see
 """
 
@@ -30,6 +31,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+import measure
 from measure import hardware, sized
 
 import qdflow
@@ -248,6 +250,23 @@ def on_this_machine(lines: list[str], released: Path | None, shells: int, repeat
                     print(f"{line}, {bench.name}, after round {done} of {repeats}: {result}", flush=True)
 
 
+def from_fresh_commands(shells: int, repeats: int) -> None:
+    """The point's own seconds leave out the imports, and the start and the end of the workers."""
+
+    def command(workers: int) -> Solve:
+        flags = [word for name, value in DOT.items() for word in (f"--{name}", value)]
+        run = measure.qdflow("run", *flags, "--shells", shells, "--workers", workers)
+        check_energy(run.rows[0])
+        return Solve(run.rows[0], run.seconds)
+
+    measure.warm_up()
+    print(hardware(), flush=True)
+    one, two = zip(*([command(workers) for workers in (1, 2)] for _ in range(repeats)), strict=True)
+    print(f"fresh, whole commands: {speed_up(list(one), list(two))}")
+    own = ([replace(solved, seconds=solved.row["seconds"]) for solved in runs] for runs in (one, two))
+    print(f"fresh, the point's own seconds: {speed_up(*own)}")
+
+
 @dataclass(frozen=True)
 class _OneOf(BorrowedSite):
     @property
@@ -288,6 +307,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=sized(3, 1))
     parser.add_argument("--shells", type=int, default=sized(10, 6))
     parser.add_argument("--cluster", metavar="PROFILE")
+    parser.add_argument("--fresh", action="store_true")
     given = parser.parse_args()
     names = list(given.words)
     released = Path(names.pop(0)).absolute() if names and Path(names[0], "qdflow").is_dir() else None
@@ -295,6 +315,8 @@ def main() -> None:
         parser.error(f"{unknown[0]} is neither a checkout nor one of {', '.join(LINES)}")
     if given.cluster:
         on_a_cluster(given.cluster, given.shells, given.repeats)
+    elif given.fresh:
+        from_fresh_commands(given.shells, given.repeats)
     else:
         on_this_machine(names or list(LINES), released, given.shells, given.repeats)
 

@@ -36,6 +36,8 @@ _LAST_TIMERS_SECONDS = 0.025  # Dask batches messages for at most 10 ms
 _LONGEST_STOP_SECONDS = 10.0
 # A terminal interrupts the whole process group. The run stops its workers itself, without their tracebacks.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
+# Modules are many objects and no garbage. A worker would search them during its imports, and several times as it ends.
+_SPARE_MODULES = "import atexit, gc\ngc.freeze()\natexit.register(gc.freeze)"
 
 # The runner watches for silent workers. Dask would also drop those that were only suspended along with their scheduler.
 _NO_TIME_TO_LIVE = {"distributed.scheduler.worker-ttl": None}
@@ -183,7 +185,7 @@ class LocalSite:
                 dashboard_address=f"{LOOPBACK}:{dashboard_port()}",
                 scheduler_kwargs={"dashboard": False},
                 # The workers' own pages, too, are loaded at their first visit.
-                preload=[offer_dashboard.__module__, *([_IGNORE_CTRL_C] if self.workers else [])],
+                preload=[offer_dashboard.__module__, *([_IGNORE_CTRL_C, _SPARE_MODULES] if self.workers else [])],
                 silence_logs=logging.CRITICAL,
             ) as cluster,
             Client(cluster, set_as_default=False) as client,

@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 from typing import Generic
 
 import numpy as np
-from scipy.linalg import eigh
 
 from qdflow.base.arrays import Floats, Numbers
 from qdflow.eigen.space import (
@@ -43,8 +42,15 @@ class Subspace:
         return len(self.energies)
 
     def ritz(self, size: int | None = None) -> tuple[Floats, Floats]:
-        """The solutions of (V^T H V) y = e (V^T V) y, in the first `size` vectors or in all."""
-        return eigh(np.array(self.energies)[:size, :size], np.array(self.overlaps)[:size, :size], check_finite=False)
+        """The solutions of (V^T H V) y = e (V^T V) y, in the first `size` vectors or in all.
+
+        NumPy does it, since importing SciPy's routine would hold up the client and every worker.
+        """
+        lower = np.linalg.cholesky(np.array(self.overlaps)[:size, :size])
+        scales = lower.diagonal()  # far apart, since the corrections shrink with the residual
+        to_orthonormal = np.linalg.inv(lower / scales[:, None]) / scales
+        energies, vectors = np.linalg.eigh(to_orthonormal @ np.array(self.energies)[:size, :size] @ to_orthonormal.T)
+        return energies, to_orthonormal.T @ vectors
 
     @property
     def slots_used(self) -> int:

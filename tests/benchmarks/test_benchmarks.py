@@ -38,6 +38,7 @@ RUNS = {
     "monte_carlo.py plain": r"VMC 0\.44.*extrapolated: 0\.4[34]\d+\(\d+\)",
     "no_symmetry.py": r"in singles\n +2 +2 +8 .*PySCF .* iterations; command \d",
     "nodes.py; nodes.py --cluster local": r"local, .*: \d.*uneven, .*: \d.*threads: \d",
+    "nodes.py --fresh": r"whole commands: \d.*own seconds: \d",
     "openfci.py qdot": r"OpenFCI .* the energies differ by",
     "planning.py": r"of plan; .* of plan",
     "projection.py": r"memory\n +4 ",
