@@ -1,22 +1,30 @@
 """The preconditioner's coarse part, beside dense matrices, and the searches that use it."""
 
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pytest
 
 from qdflow.eigen.conjugate_gradients import solve_shifted
 from qdflow.fci.coarse.choice import coarse_sector
+from qdflow.fci.determinants.tables import build_tables
+from qdflow.fci.family.guard import GuardedSolver, Phase
 from qdflow.fci.listed import every_determinant, places_of
 from qdflow.fci.search import Eigensolver, Search, Target
 from qdflow.fci.space import HAMILTONIAN
+from qdflow.fci.vectors.problem import Problem
+from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.model.orbitals.oscillator import fock_darwin
 from qdflow.model.point import Point
 from qdflow.model.sectors.sector import Sector
 from tests.fci.test_eigensolver import finish, slab
+from tests.fci.test_guard import solved
 from tests.fci.test_single_precision import FIVE, FOUR, assert_lowest_states, dense
 from tests.shards import Shards
+from tests.twins.determinants import dense_hamiltonian
+from tests.twins.random_model import SYMMETRIES, random_model
 from tests.twins.spectra import levels
 
 
@@ -84,6 +92,35 @@ def test_the_lowest_state_is_found_across_crossings_where_the_coarse_sector_has_
         spins.add((found.total_spin, levels(6, 3, coupling)[0][1]))
     assert len({own for own, _ in spins}) > 1
     assert any(own != coarse for own, coarse in spins)
+
+
+@pytest.mark.long
+def test_a_family_still_sees_the_level_that_has_come_down(coarse_orbitals):
+    coarse_orbitals(6)
+    sector, couplings = Sector.of(6, fock_darwin(4), 0, 0), np.geomspace(1.5, 12, 25)
+    spins = [levels(6, 4, coupling)[0][1] for coupling in couplings]
+    crossing, target = np.flatnonzero(np.diff(spins))[0], Target(sector, solver="davidson")
+    for before, after in permutations(couplings[crossing : crossing + 2]):
+        first, space = slab(sector, before), slab(sector, after)
+        solved(first, target, Search(), Phase.FRESH)
+        space.vector(0)[:] = first.vector(0)
+        solver = GuardedSolver(space, target, 16, Search(guesses=1), Phase.WARM, are_rough=True)
+        while not solver.finished:
+            solver.step()
+        (found,) = solver.search.found
+        assert (found.energy, found.total_spin) == pytest.approx(levels(6, 4, after)[0], abs=1e-9)
+
+
+@pytest.mark.parametrize("symmetry", SYMMETRIES)
+@pytest.mark.parametrize("spins", [(2, 2), (3, 0)], ids=["both", "one"])
+def test_it_serves_every_kind_of_label(coarse_orbitals, symmetry, spins):
+    integrals, v = random_model(symmetry, seed=5)
+    orbitals = integrals.orbitals
+    coarse_orbitals(next(size for size in (5, 6, 7) if orbitals.mirror[:size].max() < size))
+    sector = Sector(orbitals, *spins, orbitals.rule.total(orbitals.labels[[*range(spins[0]), *range(spins[1])]]))
+    space = Slab(Problem(build_tables(sector), integrals, 1.0, 1.0))
+    (found,) = finish(Eigensolver(space, Target(sector, solver="davidson"), 12, Search())).found
+    assert found.energy == pytest.approx(np.linalg.eigvalsh(dense_hamiltonian(sector, v))[0], abs=1e-9)
 
 
 def test_a_soft_dot_takes_far_fewer_products(coarse_orbitals):

@@ -3,6 +3,7 @@
 from bisect import bisect
 from dataclasses import replace
 from functools import lru_cache
+from math import log
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from qdflow.model.sectors.sector import Sector
 COARSE_STEPS = 6  # of conjugate gradients; more save hardly an iteration
 COARSE_SLOTS = 12  # for its lowest level
 
-_LARGEST_SHARE = 0.04  # of a whole product's time, for one coarse step
+_BEST_SHARE, _LARGEST_SHARE = 0.02, 0.08  # of a whole product's time, for one coarse step
 _STEP_SECONDS = 4e-4  # Python's share of that
 _SECONDS_PER_ELEMENT = 6e-9  # likewise the vector algebra's
 _SECONDS_PER_THREAD = 2e-3
 _LARGEST_TRAFFIC = 0.25  # of a worker's own elements; it passes the coarse vector on to each of the others
 _FEWEST_DETERMINANTS = 200
+_CANDIDATES = 8  # of the largest that are affordable; the cost of each takes a plan milliseconds
 
 
 def coarse_threads(coarse: Sector, threads: int) -> int:
@@ -31,9 +33,9 @@ def step_seconds(coarse: Sector, threads: int) -> float:
 
 @lru_cache(maxsize=256)
 def coarse_sector(sector: Sector, workers: int, threads: int) -> Sector | None:
-    """The largest that is cheap beside a product, if any. Each worker solves all of it, so more take a smaller one."""
-    orbitals, longest = sector.orbitals, _LARGEST_SHARE * product_cost(sector).single_seconds / (workers * threads)
-    if longest <= _STEP_SECONDS or orbitals.is_complex or not sector.may_change_orbitals:
+    """One that is cheap beside a product, if any. Each worker solves all of it, so more workers take a smaller one."""
+    orbitals, product = sector.orbitals, product_cost(sector).single_seconds / (workers * threads)
+    if _BEST_SHARE * product <= _STEP_SECONDS or orbitals.is_complex or not sector.may_change_orbitals:
         return None
 
     def within(size: int) -> Sector:
@@ -43,9 +45,10 @@ def coarse_sector(sector: Sector, workers: int, threads: int) -> Sector | None:
         if (coarse := within(size)).dimension < _FEWEST_DETERMINANTS:
             return False
         traffic = coarse.dimension * (workers - 1) / (sector.dimension / workers)
-        return traffic > _LARGEST_TRAFFIC or step_seconds(coarse, threads) > longest
+        return traffic > _LARGEST_TRAFFIC or step_seconds(coarse, threads) > _LARGEST_SHARE * product
 
     last_images = np.maximum.accumulate(orbitals.mirror)
     sizes = [size for size in range(sector.up + 1, len(orbitals)) if last_images[size - 1] < size]
-    affordable = sizes[: bisect(sizes, False, key=is_too_large)]
-    return within(affordable[-1]) if affordable and within(affordable[-1]).dimension >= _FEWEST_DETERMINANTS else None
+    affordable = map(within, sizes[: bisect(sizes, False, key=is_too_large)][-_CANDIDATES:])
+    useful = (coarse for coarse in affordable if coarse.dimension >= _FEWEST_DETERMINANTS)
+    return min(useful, key=lambda own: abs(log(step_seconds(own, threads) / (_BEST_SHARE * product))), default=None)
