@@ -56,15 +56,15 @@ def peak_bytes(pid: int) -> int:
     return 0
 
 
-def qdflow(*words: Any) -> Run:
-    """Run the ordinary command with --json, in an empty folder."""
+def qdflow(*words: Any, as_json: bool = True) -> Run:
+    """Run the ordinary command in an empty folder. Without `as_json` it prints its table, and the run has no rows."""
     with (
         tempfile.TemporaryDirectory() as folder,
         open(f"{folder}/out", "w+") as out,
         open(f"{folder}/err", "w+") as err,
     ):
         started, peak = time.perf_counter(), 0
-        command = [sys.executable, "-m", "qdflow", *map(str, words), "--json"]
+        command = [sys.executable, "-m", "qdflow", *map(str, words), *["--json"] * as_json]
         process = psutil.Popen(command, cwd=folder, stdout=out, stderr=err)
         while process.poll() is None:
             with suppress(OSError, psutil.Error):
@@ -74,7 +74,7 @@ def qdflow(*words: Any) -> Run:
         seconds, log = time.perf_counter() - started, Path(err.name).read_text()
         if not (printed := Path(out.name).read_text()):
             raise SystemExit(log)
-        return Run(json.loads(printed), seconds, peak, log)
+        return Run(json.loads(printed) if as_json else [], seconds, peak, log)
 
 
 def warm_up() -> None:

@@ -345,7 +345,7 @@ def solve(
     Args:
         hamiltonian: Your own arrays, in place of a dot. The result's vectors and matrices are then in the eigenvectors
             of its `one_body`, which the columns of `basis.coefficients` express in your orbitals.
-        threads: The most threads to compute with. By default a large point uses every core.
+        threads: The most cores to compute and to compile on. By default a large point uses every core.
         memory: The memory to plan for, in bytes or like `"8GB"`. By default it is 85% of what is allowed.
         **parameters: What to compute, as for `run`, with one value each.
 

@@ -13,7 +13,7 @@ from qdflow.base.errors import ClusterError
 from qdflow.base.resources import format_core_hours
 from qdflow.base.text import one_line
 from qdflow.cluster.dashboard.board import Outlook
-from qdflow.report.of_store import status_rows
+from qdflow.report.answers import status_rows
 from qdflow.report.rows.fields import for_users
 from qdflow.report.rows.row import Row
 from qdflow.report.tables.text import printable, summary, tabulate_results

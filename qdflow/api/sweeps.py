@@ -1,6 +1,5 @@
 """Computing a sweep, here or on a cluster that this process drives."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qdflow.api.progress import display
@@ -9,9 +8,8 @@ from qdflow.api.signatures import taking_parameters
 from qdflow.report.of_store import results_of
 from qdflow.report.results import Results
 from qdflow.sweep.execute import execute
-from qdflow.sweep.observer import Observer
 from qdflow.sweep.options import Options
-from qdflow.sweep.reading.request import ListedPoints, Sweep, default_store
+from qdflow.sweep.reading.request import ListedPoints, default_store
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -77,8 +75,5 @@ def run(
     options = Options.of(memory, cluster, workers=workers, chunks=chunks, checkpoint_every=checkpoint_every)
     root = path_of(store) or default_store(path_of(sweep))
     with display(progress) as observer:
-        return compute(sweep_of(sweep, parameters, points), root, options, observer, client)
-
-
-def compute(sweep: Sweep, root: Path, options: Options, observer: Observer, client: "Client | None" = None) -> Results:
-    return results_of(execute(sweep, root, options, options.site(client), observer), sweep.entries)
+        asked = sweep_of(sweep, parameters, points)
+        return results_of(execute(asked, root, options, options.site(client), observer), asked.entries)

@@ -69,21 +69,22 @@ def resume(store: str, max_iterations: int | None, as_json: bool, **given: objec
 
 def _compute(sweep: "Sweep", store: Path, options: "Options", as_json: bool) -> int:
     from qdflow.api.progress import Progress
-    from qdflow.api.sweeps import compute
-    from qdflow.cli.printing import print_rows
+    from qdflow.cli.printing import print_answers
+    from qdflow.report.answers import Answers
     from qdflow.report.rows.row import succeeded
+    from qdflow.sweep.execute import execute
 
     progress, name = Progress(), shlex.quote(str(store))
     try:
-        rows = compute(sweep, store, options, progress).rows
+        answers = Answers(execute(sweep, store, options, options.site(), progress), sweep)
     except KeyboardInterrupt:
         progress.note(f"Interrupted. Finished points and checkpoints are safe; continue with: qdflow resume {name}")
         return INTERRUPTED
     finally:
         progress.close()
     with suppress(BrokenPipeError):  # the results are in the store, and the exit status speaks of them
-        print_rows(rows, as_json, most=_ROWS_PRINTED, rest=f"qdflow results {name}")
-    return 0 if succeeded(rows) else 1
+        print_answers(answers, as_json, most=_ROWS_PRINTED, rest=f"qdflow results {name}")
+    return 0 if succeeded(answers.counts.points) else 1
 
 
 @click.command()

@@ -3,14 +3,16 @@
 import os
 import shutil
 import sys
+from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 
 import click
 
 from qdflow.base.text import one_line
 from qdflow.model.point import Point
+from qdflow.report.answers import Answers, status_rows
 from qdflow.report.export import formats
-from qdflow.report.of_store import status_rows
 from qdflow.report.rows.row import Row, parameters_of
 from qdflow.report.tables import text as tables
 from qdflow.report.tables.layout import Table, wrap
@@ -41,13 +43,30 @@ def print_summary(store: Path) -> None:
 def print_rows(rows: list[Row], as_json: bool, most: int | None = None, rest: str = "", summed_up: bool = True) -> None:
     """At most `most` rows of a table; `rest` is the command that shows them all."""
     if as_json:
-        click.echo(formats.as_json(rows))
-        return
-    if rows:
-        print_table(tables.tabulate_results(rows[:most]))
-    if most is not None and len(rows) > most:
-        click.echo(one_line(f"... and {len(rows) - most:,} more rows: {rest}"))
+        return _print_json(rows)
+    _print_first(rows[:most], len(rows), rest)
     for row in (row for row in rows if "traceback" in row):
         click.echo(tables.printable(f"\n{Point.of(**parameters_of(row)).caption()}:\n{row['traceback']}"))
     if summed_up:
         click.echo(tables.summary(rows))
+
+
+def print_answers(answers: Answers, as_json: bool, most: int, rest: str) -> None:
+    """Like `print_rows`, but it makes only the rows that it prints."""
+    if as_json:
+        return _print_json(answers)
+    _print_first(list(islice(answers, most)), answers.counts.rows, rest)
+    click.echo(tables.in_words(answers.counts.points))
+
+
+def _print_first(first: list[Row], count: int, rest: str) -> None:
+    if first:
+        print_table(tables.tabulate_results(first))
+    if count > len(first):
+        click.echo(one_line(f"... and {count - len(first):,} more rows: {rest}"))
+
+
+def _print_json(rows: Iterable[Row]) -> None:
+    for piece in formats.json_in_pieces(rows):
+        click.echo(piece, nl=False)
+    click.echo()

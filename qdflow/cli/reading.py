@@ -138,7 +138,7 @@ def status(store: str, watch: bool, every_point: bool, traceback: bool, cluster:
         if not as_json and standing != shown:
             _show(shown := standing, every_point, traceback, as_json=False, most=ROWS_WATCHED)
     _show(standing, every_point, traceback, as_json)
-    return int(watch and (standing.has_failed or not succeeded(standing.rows)))
+    return int(watch and (standing.has_failed or not succeeded(row["status"] for row in standing.rows)))
 
 
 def _show(standing: "Standing", every_point: bool, traceback: bool, as_json: bool, most: int | None = None) -> None:

@@ -1,6 +1,7 @@
 """What a point has besides its dot: a basis, the states that are wanted, an effort, and perhaps a drive."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 
 from qdflow.base import limits
 from qdflow.base.kinds import ALL, AUTO, Choice, FileName, Number
@@ -40,7 +41,18 @@ DRIVE_PARAMETERS = (
 
 
 @dataclass(frozen=True)
-class Basis:
+class _Group:
+    """Some of a point's parameters, as its fields."""
+
+    @cached_property
+    def given(self) -> dict[str, object]:
+        """Those that are not at their defaults."""
+        declared = ((each, getattr(self, each.name)) for each in fields(self) if each.metadata)
+        return {each.name: value for each, value in declared if value != each.default}
+
+
+@dataclass(frozen=True)
+class Basis(_Group):
     """The orbitals that a method works in, and the interaction between them."""
 
     shells: int | None = parameter(
@@ -153,7 +165,7 @@ class AutoBasis(Basis):
 
 
 @dataclass(frozen=True)
-class Wanted:
+class Wanted(_Group):
     """The states that are sought."""
 
     M: int = parameter(
@@ -179,7 +191,7 @@ class Wanted:
 
 
 @dataclass(frozen=True)
-class Effort:
+class Effort(_Group):
     """How a point is sought. It is no part of what the point is."""
 
     tolerance: float = parameter(

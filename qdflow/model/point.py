@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 from qdflow.base.arrays import Numbers
@@ -27,7 +27,6 @@ from qdflow.wells.orbitals import WellOrbitals
 GROUPS = (Basis, Wanted, Effort)
 EFFORT_NAMES = tuple(each.name for each in parameters_in(Effort))
 _GROUP_OF: dict[str, type] = {each.name: group for group in GROUPS for each in parameters_in(group)}
-_DEFAULTS = {each.name: each.default for group in GROUPS for each in parameters_in(group)}
 
 # Programs may read a CSV by position, so the parameters of each release keep their order. New ones come after them.
 _RELEASED_ORDER = """
@@ -40,12 +39,20 @@ _RELEASED_ORDER = """
 _RANK = {name: rank for rank, name in enumerate(_RELEASED_ORDER.split())}
 _NEWEST = ("accuracy", "max_determinants", "region_nm")  # after even those that no list above has
 _STANDS_IN_FOR = DERIVED_FROM | {"well": "well_digest"}
+_MAY_NOT_COUNT = frozenset({*EFFORT_NAMES, *_STANDS_IN_FOR, "carrier"})
+_NO_OPTIONS: Mapping[str, Any] = {}
 _SORTED_JSON = json.JSONEncoder(sort_keys=True)
 
 
 @cache
 def in_row_order(names: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(sorted(names, key=lambda name: _RANK.get(name, len(_RANK) + (name in _NEWEST))))
+
+
+@lru_cache(maxsize=1024, typed=True)
+def _shared(group: type, **given: object) -> Any:
+    """One instance serves the many points of a sweep that have the same."""
+    return group(**given)
 
 
 @dataclass(frozen=True)
@@ -77,13 +84,14 @@ class Point:
         parameters |= {"electrons": electrons, "shells": shells}
         if parameters.get("constants") is not None:
             parameters["constants"] = Constants(parameters["constants"])
-        given: dict[type | None, dict[str, Any]] = {group: {} for group in (*GROUPS, None)}
+        given: dict[type | None, dict[str, Any]] = {Basis: {}, Wanted: {}, Effort: {}, None: {}}
         for name, value in parameters.items():
             if value is not None and name not in DOT_PARAMETERS:
                 given[_GROUP_OF.get(name)][name] = value
         fixed = SpatialBasis if parameters.get("omega_z") else Basis
-        basis = (AutoBasis if parameters.get("basis_size") == AUTO else fixed)(**given[Basis])
-        return cls(method, Dot.of(parameters), basis, Wanted(**given[Wanted]), Effort(**given[Effort]), given[None])
+        basis = _shared(AutoBasis if parameters.get("basis_size") == AUTO else fixed, **given[Basis])
+        wanted, effort = _shared(Wanted, **given[Wanted]), _shared(Effort, **given[Effort])
+        return cls(method, Dot.of(parameters), basis, wanted, effort, given[None] or _NO_OPTIONS)
 
     def changed(self, **parameters: Any) -> "Point":
         """It keeps the orbitals if they are the same. Those that were chosen fit only this point's states."""
@@ -96,13 +104,8 @@ class Point:
 
     def as_json(self) -> dict[str, Any]:
         """The method, its own parameters, and those others that are not at their defaults."""
-        return dict(self._given)
-
-    @cached_property
-    def _given(self) -> dict[str, Any]:
-        shared = {**vars(self.basis), **vars(self.wanted), **vars(self.effort)}
-        given = {name: value for name, value in shared.items() if value != _DEFAULTS.get(name, value)}
-        given |= {"method": self.method, **dict(sorted(self.dot.given.items())), **self.options}
+        given = {"method": self.method, **self.basis.given, **self.wanted.given, **self.effort.given}
+        given |= {**dict(sorted(self.dot.given.items())), **self.options}
         return {name: given[name] for name in in_row_order(tuple(given))}
 
     @cached_property
@@ -117,11 +120,14 @@ class Point:
         return hashlib.sha256(_SORTED_JSON.encode(self._identity()).encode()).hexdigest()[:20]
 
     def _identity(self) -> dict[str, Any]:
+        given = self.as_json()
+        if _MAY_NOT_COUNT.isdisjoint(given):
+            return given
         return {
             name: value
-            for name, value in self._given.items()
-            if name not in EFFORT_NAMES and _STANDS_IN_FOR.get(name) not in self._given
-            if name != "carrier" or counts_for_key(self._given)
+            for name, value in given.items()
+            if name not in EFFORT_NAMES and _STANDS_IN_FOR.get(name) not in given
+            if name != "carrier" or counts_for_key(given)
         }
 
     def caption(self) -> str:

@@ -15,7 +15,7 @@ _LONGEST_LOOK = 15.0  # seconds, after which the files alone are asked
 
 def status(run: RunFolder) -> dict[str, object]:
     from qdflow.remote.ledger import with_usage
-    from qdflow.report.of_store import status_rows
+    from qdflow.report.answers import status_rows
 
     run.profile()
     queue, notes = Queue(run), []

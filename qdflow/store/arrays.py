@@ -4,7 +4,7 @@ import shlex
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 from qdflow.base.arrays import Floats, Numbers
 from qdflow.base.errors import DamagedDataError, QdflowWarning, StoreError
 from qdflow.store.catalogue import Catalogue
+from qdflow.store.places import PackedPlaces, Place
 from qdflow.store.record import Record, Result
 from qdflow.store.vectors import StoredVectors
 
@@ -102,27 +103,34 @@ def _with_remedy(catalogue: Catalogue, record: Record, name: str) -> Iterator[No
 class Inspection:
     """Finds damage by reading each array through, a piece at a time, and only once if several results share it."""
 
-    def __init__(self, catalogue: Catalogue) -> None:
-        self._catalogue = catalogue
-        self._damage: dict[str, str | None] = {}
+    def __init__(self, catalogue: Catalogue, records: Iterable[Record]) -> None:
+        """Of the results of these records."""
+        self._root = catalogue.root
+        holders = {place["path"]: (record, place) for record in records for place in _places_of(record)}
+        self._places = [
+            place for path, (record, place) in holders.items() if not catalogue.left_on_cluster(record, path)
+        ]
 
-    def bytes_of(self, records: Iterable[Record]) -> int:
-        places = {place["path"]: place for record in records for place in self._places(record)}
-        return sum(8 * place["count"] * place["length"] for place in places.values())
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return sum(8 * place["count"] * place["length"] for place in self._places)
+
+    @cached_property
+    def _damage(self) -> dict[str, str]:
+        return {place["path"]: damage for place in self._places if (damage := damage_of_array(self._root, place))}
 
     def damage_of(self, record: Record) -> str | None:
-        return next(filter(None, map(self._read_through, self._places(record))), None)
+        paths = (place["path"] for place in _places_of(record)) if self._damage else ()
+        return next(filter(None, map(self._damage.get, paths)), None)
 
-    def _places(self, record: Record) -> list[dict[str, Any]]:
-        if record.result is None:
-            return []
-        places = [place if "path" in place else record.result["packed"] for place in record.result["arrays"].values()]
-        return [place for place in places if place and not self._catalogue.left_on_cluster(record, place["path"])]
 
-    def _read_through(self, place: dict[str, Any]) -> str | None:
-        if place["path"] not in self._damage:
-            self._damage[place["path"]] = damage_of_array(self._catalogue.root, place)
-        return self._damage[place["path"]]
+def _places_of(record: Record) -> Iterable[Place]:
+    """Of the Zarr arrays that hold its result's arrays."""
+    assert record.result is not None
+    arrays, packed = record.result["arrays"], record.result["packed"]
+    places = [packed] if type(arrays) is PackedPlaces else [it if "path" in it else packed for it in arrays.values()]
+    return filter(None, places)  # a commit whose small arrays are all empty packs none
 
 
 def damage_of_array(root: Path, place: dict[str, Any]) -> str | None:

@@ -1,5 +1,6 @@
 """What a store knows about its points: its log of commits, replayed."""
 
+import sys
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable
@@ -16,7 +17,8 @@ from qdflow.base.slow_work import slow_work
 from qdflow.model.diagnostics.basis_measures import MEASURED_FROM, with_basis_measures
 from qdflow.store.files import read_commit
 from qdflow.store.layout import LOG, check_store
-from qdflow.store.record import Record
+from qdflow.store.places import Layouts
+from qdflow.store.record import NOTHING, Record, Result
 from qdflow.store.vectors import StoredVectors
 
 
@@ -83,9 +85,12 @@ class Catalogue:
         self.commits.append(name)
         if "run" in commit:
             self.runs[name] = commit["run"]
+        layouts = Layouts()
         for entry in commit["entries"]:
             if (record := self.records.get(entry["key"])) is None:
                 record = self.records[entry["key"]] = Record({})
+            if result := entry.get("result"):
+                _share_parts(entry["point"], result, layouts)
             record.apply(entry, name, commit)
 
     def submitted_as(self, run: str) -> Path | None:
@@ -97,3 +102,9 @@ class Catalogue:
         """Whether one of the record's arrays is absent because this is a fetched copy of a submitted run's store."""
         folder = self.submitted_as((record.result or {}).get("run", ""))
         return folder is not None and not (self.root / path).exists() and folder.resolve() != self.root.resolve().parent
+
+
+def _share_parts(parameters: dict[str, Any], result: Result, layouts: Layouts) -> None:
+    """JSON gives every result its own copy of what most have in common, which would double a large store's memory."""
+    parameters["method"], result["run"] = sys.intern(parameters["method"]), result["run"] and sys.intern(result["run"])
+    result["details"], result["arrays"] = result["details"] or NOTHING, layouts.compact(result["arrays"])

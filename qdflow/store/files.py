@@ -15,6 +15,7 @@ from typing import Any
 from qdflow.base.errors import DamagedDataError, StoreError
 
 METADATA = "zarr.json"
+_BEFORE_RECORD, _AFTER_RECORD = b'{"record": ', b', "crc32": '
 _PAUSES_AFTER_STALE_HANDLES = (0.01, 0.05, 0.2, 0.5)
 
 
@@ -92,12 +93,22 @@ def read_replaceable(path: Path) -> bytes:
 
 def read_group(folder: Path) -> dict[str, Any] | None:
     """A group's attributes, or None if it has no metadata."""
+    metadata = _read_metadata(folder)
+    return None if metadata is None else _attributes_in(metadata, folder)
+
+
+def _read_metadata(folder: Path) -> bytes | None:
     try:
-        return dict(json.loads(read_replaceable(folder / METADATA))["attributes"])
+        return read_replaceable(folder / METADATA)
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
         raise StoreError(f"cannot read {folder}: {error.strerror}. Check its permissions.") from error
+
+
+def _attributes_in(metadata: bytes, folder: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(metadata)["attributes"])
     except (ValueError, KeyError, TypeError) as error:
         raise DamagedDataError(f"{folder / METADATA} is not the metadata of a Zarr group") from error
 
@@ -110,10 +121,15 @@ def commit(folder: Path, record: object) -> None:
 
 def read_commit(folder: Path) -> Any:
     """What `commit` wrote, or None if it never finished."""
-    attributes = read_group(folder)
-    if attributes is None:
+    if (metadata := _read_metadata(folder)) is None:
         return None
-    if attributes.get("crc32") != _checksum(json.dumps(attributes.get("record"))):
+    attributes = _attributes_in(metadata, folder)
+    # The record is written out anew only if another program has laid out the file otherwise, since that is slow.
+    as_written = memoryview(metadata)[
+        metadata.find(_BEFORE_RECORD) + len(_BEFORE_RECORD) : metadata.rfind(_AFTER_RECORD)
+    ]
+    checksum = attributes.get("crc32")
+    if checksum != zlib.crc32(as_written) and checksum != _checksum(json.dumps(attributes.get("record"))):
         raise DamagedDataError(f"{folder / METADATA} fails its checksum")
     return attributes["record"]
 

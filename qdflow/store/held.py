@@ -21,7 +21,7 @@ class HeldResult:
         listed = {**result, "arrays": {name: {} for name in self._arrays}, "run": "", **AS_COMPUTED_NOW}
         self.record = Record({})
         self.record.apply({"point": point.as_json(), "result": listed}, "", {})
-        (self.record.result,) = self.record.results.values()
+        (self.record.result,) = self.record.results
 
     def array(self, name: str, row: int | None = None) -> Numbers:
         part = self._arrays[name][... if row is None else row]

@@ -19,6 +19,7 @@ from qdflow.store.arrays import damage_of_array
 from qdflow.store.catalogue import Catalogue
 from qdflow.store.files import remove, sync, writing
 from qdflow.store.layout import ARRAYS, CHECKPOINTS, INPUTS, LOG, committed_groups
+from qdflow.store.places import standing_alone
 from qdflow.store.record import Record, array_paths_of, has_arrays
 from qdflow.store.writer import StoreWriter
 
@@ -49,7 +50,7 @@ def groups_not_needed(catalogue: Catalogue) -> list[str]:
     groups = committed_groups(catalogue.root, (INPUTS, LOG, ARRAYS))
     for record in catalogue.records.values():
         if record.result and has_arrays(catalogue.root, record.result):
-            worse = (result for result in record.results.values() if result is not record.result)
+            worse = (result for result in record.results if result is not record.result)
             groups += [path for result in worse for path in array_paths_of(result)]
     return groups
 
@@ -82,12 +83,9 @@ def _reconcile(store: StoreWriter, joined: Record, ours: Record, theirs: Record,
     """Choose between the two stores' last requests for a point. One that the other store has superseded loses."""
     current = [side for side, other_log in ((ours, came), (theirs, had)) if side.said_in not in other_log]
     last_word = max(current or [ours, theirs], key=lambda side: _standing(side, joined))
-    as_judged_at_home = {name: result["chosen_at"] for name, result in (theirs.results | ours.results).items()}
-    amendments = {
-        name: {"chosen_at": chosen_at}
-        for name, chosen_at in as_judged_at_home.items()
-        if joined.results[name]["chosen_at"] != chosen_at
-    }
+    as_judged_at_home = {result["commit"]: result["chosen_at"] for result in theirs.results + ours.results}
+    as_joined = {result["commit"]: result["chosen_at"] for result in joined.results}
+    amendments = {name: {"chosen_at": at} for name, at in as_judged_at_home.items() if as_joined[name] != at}
     if amendments or last_word.said_in != joined.said_in:
         store.restate(last_word, amendments)
 
@@ -134,8 +132,8 @@ def _copy(group: Path, target: Path) -> None:
 
 def _drop_damaged_arrays(arrived: Catalogue) -> None:
     """Damaged arrays must not take the place of a looser result's sound ones."""
-    results = (result for record in arrived.records.values() for result in record.results.values())
-    for place in (place for result in results for place in result["arrays"].values() if "path" in place):
+    results = (result for record in arrived.records.values() for result in record.results)
+    for place in (place for result in results for place in standing_alone(result["arrays"])):
         if (arrived.root / place["path"]).exists() and damage_of_array(arrived.root, place):
             remove(arrived.root / place["path"])
             text = f"{place['path']} is damaged, and was left out. Running its sweep again mends it."

@@ -1,6 +1,7 @@
 """What a store knows about one point, and whether anything is left to do there."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from qdflow.model.diagnostics.verdicts import has_escaped
 from qdflow.model.interaction.effective_cut import CUT, is_cut_pair
 from qdflow.model.parameters import Effort
 from qdflow.model.point import EFFORT_NAMES, Point
+from qdflow.store.places import standing_alone
 
 FROM_SCRATCH = "from_scratch"  # marks a result that owes nothing to a looser one; those of qdflow 0.1.0 lack it
 # Each result has the edition of `corrections/table.py` that its code had. Those of qdflow 0.1.0 and 0.1.1 have none.
@@ -19,6 +21,7 @@ _BRIEF_SECONDS = 10  # a sound result that took longer is not computed anew just
 # As in the log, with its `commit`, that commit's `packed`, its `tolerance` and the rest of its `effort`,
 # `chosen_at` and any known `fault`.
 Result = dict[str, Any]
+NOTHING: Mapping[str, Any] = {}  # one for all the results that have no `effort`, or no `details`
 
 
 @dataclass(slots=True)
@@ -27,7 +30,7 @@ class Record:
     attempt: dict[str, Any] | None = None  # how the last try ended, if not with a result
     said_in: str = ""  # the commit that `parameters` and `attempt` come from
     asked_in: str = ""  # the first commit of the last run that asked for the point
-    results: dict[str, Result] = field(default_factory=dict)  # every converged one, by its commit
+    results: tuple[Result, ...] = ()  # every converged one, each from another commit
     result: Result | None = None  # the best of them
     fallback: Result | None = None  # the best whose arrays are in the store, if those of `result` are not
     loosest_tolerance: float = 0.0  # of all that were ever asked for
@@ -37,22 +40,24 @@ class Record:
         """Take in an entry of the commit of this name. Call `choose_result` afterwards."""
         self.parameters, self.attempt, self.said_in = entry["point"], entry.get("attempt"), entry.get("said_in", name)
         self.asked_in = name if "run" in commit else self.asked_in
-        tolerance = self.tolerance
-        self.loosest_tolerance = max(self.loosest_tolerance, tolerance)
-        self.tightest_tolerance = min(self.tightest_tolerance, tolerance)
-        for amended, changes in entry.get("amend", {}).items():
-            self.results.get(amended, {}).update(changes)
+        if (tolerance := self.tolerance) > self.loosest_tolerance:
+            self.loosest_tolerance = tolerance
+        if tolerance < self.tightest_tolerance:
+            self.tightest_tolerance = tolerance
+        for amended in self.results if "amend" in entry else ():
+            amended.update(entry["amend"].get(amended["commit"], {}))
         if result := entry.get("result"):
             # qdflow 0.1.0 went on from any looser result or checkpoint, and so kept whichever state that had found.
             inherited = FROM_SCRATCH not in result and _has_rivals(result)
             chosen_at = self.loosest_tolerance if inherited else tolerance
-            effort = {each: self.parameters[each] for each in EFFORT_NAMES if each in self.parameters}
+            effort = {each: self.parameters[each] for each in EFFORT_NAMES if each in self.parameters} or NOTHING
             known = {"commit": name, "packed": commit.get("packed"), "tolerance": tolerance, "effort": effort}
-            self.results[name] = {**result, **known, "chosen_at": chosen_at}
+            others = [each for each in self.results if each["commit"] != name] if self.results else ()
+            self.results = (*others, _with_shared_keys({**result, **known, "chosen_at": chosen_at}))
 
     def choose_result(self, root: Path) -> None:
         """By merit, and not by the order of the log, which says nothing once stores have been merged."""
-        ranked = list(self.results.values())
+        ranked = list(self.results)
         for result in ranked:
             if (edition := result.get(EDITION_KEY, 0)) < EDITION and "fault" not in result:
                 from qdflow.store.corrections.table import fault_of  # slow to import, and new results need none
@@ -84,6 +89,10 @@ class Record:
     def point(self) -> Point:
         return Point.of(**self.parameters)
 
+    def is_of(self, point: Point) -> bool:
+        """Whether the point was last asked for with these very budgets."""
+        return self.parameters == point.as_json() or self.point == point
+
     @property
     def tolerance(self) -> float:
         return float(self.parameters.get("tolerance", Effort.tolerance))
@@ -95,10 +104,13 @@ class Record:
     @property
     def status(self) -> str:
         """The status of the last request. A doubted result stands until a run has tried to replace it."""
-        within = self.result and all(state["residual"] <= self.tolerance for state in self.result["states"])
-        if within and not (self.attempt and self.doubt):
+        if self._meets_tolerance() and not (self.attempt and self.doubt):
             return "converged"
         return self.attempt["status"] if self.attempt else "pending"
+
+    def _meets_tolerance(self) -> bool:
+        tolerance = self.tolerance
+        return self.result is not None and all(state["residual"] <= tolerance for state in self.result["states"])
 
     @property
     def at_looser_tolerance(self) -> "Record | None":
@@ -174,9 +186,21 @@ class Record:
         return [path for result in (self.result, self.fallback) if result for path in array_paths_of(result)]
 
 
+class _Fields:
+    pass
+
+
+def _with_shared_keys(result: Result) -> Result:
+    """An equal dictionary in half the memory: those of one class's instances have one table of keys (PEP 412)."""
+    fields = _Fields()
+    for name, value in result.items():
+        setattr(fields, name, value)
+    return vars(fields)
+
+
 def array_paths_of(result: Result) -> list[str]:
     """The result's arrays that stand alone, as paths relative to the store."""
-    return [array["path"] for array in result["arrays"].values() if "path" in array]
+    return [place["path"] for place in standing_alone(result["arrays"])]
 
 
 def has_arrays(root: Path, result: Result) -> bool:

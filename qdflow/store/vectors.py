@@ -1,20 +1,22 @@
 """Long vectors as the rows of one Zarr array, written and read a piece at a time by whoever holds them.
 
 Zarr reads a missing chunk as the fill value without complaint, so each piece's digest is kept in the commit record.
-The files are written here, to the same bytes as Zarr does. Zarr takes longer to import than a small run computes, and
-longer for each array than a point of a family takes.
+The files are written and read here, with the same bytes as Zarr's. Zarr takes longer to import than a small run
+computes, and longer for each array than a point of a family takes.
 """
 
 import json
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any
 
 import google_crc32c
 import numpy as np
+from numpy.typing import NDArray
 
 from qdflow.base.arrays import Floats, Ints
 from qdflow.base.errors import DamagedDataError
@@ -91,7 +93,7 @@ class StoredVectors:
         for piece in self.pieces(start, stop):
             span, name = self.span(piece), self.path / f"c.{row}.{piece}"
             try:
-                stored = np.asarray(self._array[row, span])
+                stored = self._read_piece(name, row, span)
             except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
                 fault = "is cut short, corrupt or unreadable" if name.exists() else "is missing"
                 raise DamagedDataError(f"{name} {fault}") from error
@@ -113,6 +115,22 @@ class StoredVectors:
             values[chosen] = self.read(row, span.start, span.stop)[indices[chosen] - span.start]
         return values
 
+    def _read_piece(self, file: Path, row: int, span: slice) -> Floats:
+        """Zarr is left to judge whatever is not just as it was written here."""
+        with suppress(OSError):
+            if self._has_own_metadata and len(content := np.fromfile(file, np.uint8)) == 8 * self.piece_length + 4:
+                values, checksum = content[:-4], int.from_bytes(content[-4:].tobytes(), "little")
+                if _crc32c(values) == checksum:
+                    return values.view("<f8")[: span.stop - span.start].astype(float, copy=False)
+        return np.asarray(self._array[row, span])
+
+    @cached_property
+    def _has_own_metadata(self) -> bool:
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            written = json.loads((self.path / METADATA).read_bytes())
+            return bool(written == _metadata(self.count, self.length, self.piece_length, written["dimension_names"]))
+        return False
+
     @cached_property
     def _array(self) -> Any:
         import zarr  # slow to import, and a small run needs none
@@ -127,8 +145,14 @@ def _bit_sum(values: Floats) -> int:
     return int(values.view(np.uint64).sum(dtype=np.uint64))
 
 
-def _write_metadata(path: Path, count: int, length: int, piece_length: int) -> None:
-    metadata = {
+def _crc32c(content: NDArray[np.uint8]) -> int:
+    """The library takes only bytes, and a copy of one run at a time stays in the cache."""
+    runs = (content[start : start + 8 * _RUN].tobytes() for start in range(0, len(content), 8 * _RUN))
+    return reduce(google_crc32c.extend, runs, 0)
+
+
+def _metadata(count: int, length: int, piece_length: int, names: object) -> dict[str, object]:
+    return {
         "shape": [count, length],
         "data_type": "float64",
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [1, piece_length]}},
@@ -137,11 +161,15 @@ def _write_metadata(path: Path, count: int, length: int, piece_length: int) -> N
         # Compression would save 4% at a quarter of the speed.
         "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}],
         "attributes": {},
-        "dimension_names": dimension_names(path),
+        "dimension_names": names,
         "zarr_format": 3,
         "node_type": "array",
         "storage_transformers": [],
     }
+
+
+def _write_metadata(path: Path, count: int, length: int, piece_length: int) -> None:
+    metadata = _metadata(count, length, piece_length, dimension_names(path))
     path.mkdir(parents=True)
     (path / METADATA).write_text(json.dumps(metadata, indent=2))
     sync(path / METADATA)

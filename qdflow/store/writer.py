@@ -95,8 +95,9 @@ class StoreWriter:
     def note_if_cleared(self, record: Record) -> None:
         """Record that no correction applies to an earlier version's result, where that takes a survey to find out."""
         result, given = record.result, record.parameters
-        takes_a_survey = "drive" in given or not kind_of(given).is_built_in
-        if result and result.get(EDITION_KEY, 0) < EDITION and not result["fault"] and takes_a_survey:
+        if not result or result.get(EDITION_KEY, 0) >= EDITION or result["fault"]:
+            return
+        if "drive" in given or not kind_of(given).is_built_in:
             self.restate(record, {result["commit"]: {EDITION_KEY: EDITION}})
 
     def restate(self, record: Record, amendments: Mapping[str, Mapping[str, object]]) -> None:
@@ -151,8 +152,9 @@ class StoreWriter:
         """Delete what a killed run wrote but never committed, and what a better result has replaced."""
         if self.catalogue.damage:  # an unreadable commit may own some of it
             return
-        owned = self.catalogue.array_paths()
-        for folder in (self.root / ARRAYS).glob("*-*"):
+        arrays = list((self.root / ARRAYS).glob("*-*"))
+        owned = self.catalogue.array_paths() if arrays else set()
+        for folder in arrays:
             if f"{ARRAYS}/{folder.name}" not in owned:
                 remove(folder)
         for folder in (self.root / CHECKPOINTS).glob("*-*"):

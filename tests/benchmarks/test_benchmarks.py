@@ -32,7 +32,7 @@ RUNS = {
     "exchange_calibration.py store": r"ellipse .*all +\d+ +\d",
     "first_run.py": r"ccsd: \d.* s.*compiling took \d",
     "iterations.py; iterations.py coarse": r"mean-field orbitals +\d+.*with the coarse part",
-    "many_points.py": r"5 points: plan",
+    "many_points.py": r"5 points: plan.*again \d",
     "molecules.py": r"fci +-14\.4\d+, .* from PySCF.*sigma of \d+ determinants",
     "monte_carlo.py speed; monte_carlo.py published; monte_carlo.py errors": r"as fast.*hogberget.*two;",
     "monte_carlo.py plain": r"VMC 0\.44.*extrapolated: 0\.4[34]\d+\(\d+\)",

@@ -30,8 +30,8 @@ def test_commands_import_only_what_they_use(tmp_path):
         ("--help", "click", {*UNUSED_BY_A_RUN, *FOR_COMPUTING, "zarr", "numpy"}),
         (f"plan {TINY} --method fci,ccsd", "numpy", {*UNUSED_BY_A_RUN, *FOR_COMPUTING, "zarr"}),
         (f"run {TINY}", "distributed", {*UNUSED_BY_A_RUN, "numba", "scipy", "zarr"} - by_dask),
-        (f"run {TINY}", "zarr", {*UNUSED_BY_A_RUN, *FOR_COMPUTING}),  # it only checks the finished point's arrays
-        ("status qdflow.zarr", "numpy", {*UNUSED_BY_A_RUN, *FOR_COMPUTING, "zarr"}),
+        (f"run {TINY}", "numpy", {*UNUSED_BY_A_RUN, *FOR_COMPUTING, "zarr"}),  # it only checks the point's arrays
+        ("status qdflow.zarr", "numpy", {*UNUSED_BY_A_RUN, *FOR_COMPUTING, "zarr", "yaml"}),
     ]:
         modules = modules_of_command(line, tmp_path)
         assert used in modules, line

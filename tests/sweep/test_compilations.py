@@ -48,7 +48,7 @@ def compile_in(clock, monkeypatch):
 @pytest.mark.parametrize(
     ("parameters", "function"),
     [
-        ({"electrons": 5, "shells": 5}, "qdflow.fci.sigma.product.Sigma.run"),
+        ({"electrons": 5, "shells": 5, "solver": "davidson"}, "qdflow.fci.sigma.product.Sigma.add"),
         ({"electrons": 2, "shells": 3}, "numpy.linalg.eigh"),
         ({"electrons": 6, "shells": 3, "method": "hf"}, "qdflow.graph.closed_shell.hartree_fock.describe"),
         ({"electrons": 6, "shells": 4, "method": "mp2"}, "qdflow.graph.closed_shell.low_order.reference"),

@@ -3,8 +3,9 @@
 import csv
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
+from itertools import islice
 
 from qdflow.base.time_spent import ACTIVITIES
 from qdflow.methods.vocabulary import PARAMETER_NAMES
@@ -13,6 +14,7 @@ from qdflow.report.tables.text import printable
 from qdflow.sweep.reading.tags import TAGS
 
 CONSTANT = "constant_"  # starts the name of a constant's column
+_ROWS_IN_A_PIECE = 1000
 # Programs may read rows by position, so what a release did not have comes after all that it had.
 _OF_SECOND_RELEASE = {
     *PARAMETER_NAMES[PARAMETER_NAMES.index("solver") + 1 : PARAMETER_NAMES.index("energy_cut") + 1],
@@ -43,9 +45,22 @@ def flattened(rows: Sequence[Row]) -> list[Row]:
     ]
 
 
-def as_json(rows: Sequence[Row]) -> str:
-    in_order = ({name: row[name] for name in _released_first(tuple(row))} for row in rows)
-    return "[" + ",\n ".join(map(json.dumps, in_order)) + "]"
+def as_json(rows: Iterable[Row]) -> str:
+    return "".join(json_in_pieces(rows))
+
+
+def json_in_pieces(rows: Iterable[Row]) -> Iterator[str]:
+    """A list with a line for each row. Hundreds of thousands of rows are too much text to hold at once."""
+    lines = (json.dumps(_blank_row(tuple(row)) | row) for row in rows)
+    yield "[" + ",\n ".join(islice(lines, _ROWS_IN_A_PIECE))
+    while piece := list(islice(lines, _ROWS_IN_A_PIECE)):
+        yield ",\n ".join(["", *piece])
+    yield "]"
+
+
+@cache
+def _blank_row(names: tuple[str, ...]) -> Row:
+    return dict.fromkeys(_released_first(names))
 
 
 def column_names(rows: Sequence[Row]) -> list[str]:

@@ -51,6 +51,12 @@ def rows_of(record: Record, progress: Row | None = None, alive: bool = False) ->
     return [row]
 
 
+def count_converged_rows(record: Record) -> int:
+    """Of `rows_of`, without making them. Zero unless all have converged."""
+    states = record.result["states"] if record.result and record.status == "converged" else ()
+    return 0 if any(map(verdicts.has_escaped, states)) else len(states)
+
+
 def looser_rows(looser: Record, request: Row) -> list[Row]:
     """Of a finished result, each with what became of the tighter `request`."""
     status, cause = request["status"], (looser.attempt or {}).get("message")
@@ -147,8 +153,8 @@ def converged(rows: Iterable[Row], having: str | None = None) -> list[Row]:
     return [row for row in rows if row["status"] == "converged" and (not having or result_of(row).has(having))]
 
 
-def succeeded(rows: Iterable[Row]) -> bool:
-    return all(row["status"] in ("converged", "skipped") for row in rows)
+def succeeded(statuses: Iterable[str]) -> bool:
+    return all(status in ("converged", "skipped") for status in statuses)
 
 
 @cache

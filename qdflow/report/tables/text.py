@@ -121,7 +121,11 @@ def summary(rows: Sequence[Row]) -> str:
         point = identity_of(row, ignoring=())
         if statuses.get(point, "converged") == "converged":
             statuses[point] = row["status"]
-    return ", ".join(f"{count:,} {status}" for status, count in Counter(statuses.values()).most_common()) or "no points"
+    return in_words(Counter(statuses.values()))
+
+
+def in_words(statuses: Counter[str]) -> str:
+    return ", ".join(f"{count:,} {status}" for status, count in statuses.most_common()) or "no points"
 
 
 def message_counts(rows: Sequence[Row]) -> str | None:

@@ -1,6 +1,7 @@
 """From grids of values to points."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import product
 from math import prod
 from typing import Any
@@ -15,6 +16,7 @@ from qdflow.methods.vocabulary import DEFAULT_METHOD, PARAMETER_NAMES, uses
 from qdflow.model.carrier import with_carrier
 from qdflow.model.compatibility import conflict
 from qdflow.model.confinement.choice import for_its_well, kind_of
+from qdflow.model.confinement.confinement import Confinement
 from qdflow.model.dot import Dot, meaningless
 from qdflow.model.laboratory import in_atomic_units
 from qdflow.model.parameters import AUTO_NAMES, SIZE_NAMES
@@ -34,7 +36,8 @@ def expand(grids: list[Grid]) -> list[Point]:
     points: dict[str, Point] = {}
     for grid in grids:
         for point in points_of(grid):
-            points[point.key] = _merged(point, points[point.key]) if point.key in points else point
+            if (twin := points.setdefault(point.key, point)) is not point:
+                points[point.key] = _merged(point, twin)
             _check_size(len(points))
     check_auto_is_used(grids, points.values())
     warn_of_defaults(grids)
@@ -82,15 +85,13 @@ def _check_size(count: int) -> None:
 def _complete(given: dict[str, Any]) -> Iterator[Point]:
     """Fill in the method's defaults, drop what it has no use for, and spell out `all`."""
     method = METHODS[given.get("method", DEFAULT_METHOD)]
-    defaults = {"method": method.name, "tolerance": method.tolerance, **{own.name: own.default for own in method.own}}
-    if "drive" in given:  # each step in time counts as an iteration, so an evolution has a larger budget than a search
-        defaults["max_iterations"] = MOST_STEPS_IN_TIME
-    implied = kind_of(given).implied
-    given = defaults | {name: value for name, value in given.items() if uses(method, name) or name in implied}
-    if method.chooses_basis and given.keys().isdisjoint(SIZE_NAMES):
+    defaults, unused = _defaults_and_unused(method.name, kind_of(given), tuple(given))
+    given = defaults | ({name: value for name, value in given.items() if name not in unused} if unused else given)
+    if given.keys().isdisjoint(SIZE_NAMES) and method.chooses_basis:
         given["basis_size"] = default_basis_size(Dot.of(given))
     if given.get("basis_size") != AUTO:
-        given = {name: value for name, value in given.items() if name not in AUTO_NAMES}
+        for name in AUTO_NAMES:
+            given.pop(name, None)
     elif given.get("M") == ALL:
         raise InputError("with basis_size = auto there is no largest M. Give a range, such as M = 0..6.")
     total_m, wanted_spin, wanted_sz = given.pop("M", 0), given.pop("spin", "any"), given.pop("sz", None)
@@ -100,6 +101,18 @@ def _complete(given: dict[str, Any]) -> Iterator[Point]:
             yield point
         else:
             yield from (point.changed(M=m) for m in method.every_m(point))
+
+
+@cache
+def _defaults_and_unused(
+    name: str, kind: type[Confinement], given: tuple[str, ...]
+) -> tuple[dict[str, Any], list[str]]:
+    """Of a method, in a well of this kind. They are the same for all points that have values for the names `given`."""
+    method = METHODS[name]
+    defaults = {"method": name, "tolerance": method.tolerance, **{own.name: own.default for own in method.own}}
+    if "drive" in given:  # each step in time counts as an iteration, so an evolution has a larger budget than a search
+        defaults["max_iterations"] = MOST_STEPS_IN_TIME
+    return defaults, [each for each in given if not (uses(method, each) or each in kind.implied)]
 
 
 def _spins(method: Method, given: dict[str, Any], wanted_spin: Any, wanted_sz: Any) -> Iterator[tuple[Any, float]]:

@@ -43,7 +43,10 @@ class Sweep:
     @property
     def entries(self) -> list[Entry]:
         """In the order in which they were asked for."""
-        return self.tagged or [Entry(point.key, {}) for point in self.points]
+        return list(self.each_entry())
+
+    def each_entry(self) -> Iterable[Entry]:
+        return self.tagged or (Entry(point.key, {}) for point in self.points)
 
     def list_as_pending(self, catalogue: Catalogue) -> None:
         """The points that the store lacks. Only this copy of its catalogue gets them."""
