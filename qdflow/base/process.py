@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _USUAL_THRESHOLDS = gc.get_threshold()
-_RARE_THRESHOLDS = (1_000_000, *_USUAL_THRESHOLDS[1:])  # the first counts new objects
+_RARE_THRESHOLDS = (5_000_000, *_USUAL_THRESHOLDS[1:])  # the first counts new objects; the largest sweep has fewer
 _WITHOUT_BLAS_THREADS = ("run", "resume", "plan", "status")  # workers do without them, and the rest has no algebra
 
 
