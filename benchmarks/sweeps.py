@@ -54,6 +54,8 @@ WORKS = {
     "omegas-bare": Work(OMEGAS),
     "omegas-effective": Work(OMEGAS + EFFECTIVE),
     "40-omegas": Work("electrons = 7\nshells = 5\nM = 2\nomega = { from = 0.3, to = 2, count = 40 }"),
+    "12-states": Work("electrons = 4\nshells = 5\nstates = 12", rounds=3),
+    "12-states-3d": Work("electrons = 5\nshells = 3\nomega_z = 1\nstates = 12", rounds=3),
     "fields": Work(FIELDS),
     "6-in-8": Work(f"electrons = 6\nshells = 8\n{EFFECTIVE}", rounds=3),
     "6-in-10": Work(f"electrons = 6\nshells = 10\n{EFFECTIVE}"),

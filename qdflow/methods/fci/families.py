@@ -150,9 +150,8 @@ def _dense(problems: list[_Problem]) -> Iterator[Family]:
     for part, own in zip(_split(problems, parts), _split(seconds, parts), strict=True):
         integrals = 8 * element_count(point.hamiltonian.size) * (2 if point.basis.is_linear else 1 + len(part))
         working = min(_DENSE_WORKING_BYTES, 100 * len(part) * dimension * (dimension + electrons**2 * size))
-        memory = int(
-            integrals + max(working, cost.memory) + 3 * result_bytes * sum(len(problem.equals) for problem in part)
-        )
+        results = 3 * result_bytes * sum(len(problem.equals) for problem in part)
+        memory = int(integrals + max(working, cost.memory) + results)
         estimate = Estimate(0.0, memory, alone.disk, dimension=dimension, solver=DENSE)
         yield _family("fci.dense:solve", part, [own[0] + first, *own[1:]], estimate)
 
