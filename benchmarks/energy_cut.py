@@ -1,13 +1,15 @@
 """The energy cut: one large point, its speed and errors beside `shells`, and the evidence for its limits and warning.
 
 python benchmarks/energy_cut.py large                  (half a minute)
-python benchmarks/energy_cut.py products               (a quarter of a minute)
+python benchmarks/energy_cut.py products               (half a minute)
+python benchmarks/energy_cut.py lanes                  (a few seconds)
 python benchmarks/energy_cut.py spaces [ELECTRONS]     (some six minutes for all)
 python benchmarks/energy_cut.py calibration STORE      (likewise)
 """
 
 import sys
 import time
+import timeit
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -17,7 +19,9 @@ from measure import hardware, sized, timed_runs
 from measure import qdflow as command
 
 import qdflow
+from qdflow.fci.cut.parents import MIXED, Groups
 from qdflow.fci.kinds import product_cost, tables_of
+from qdflow.fci.observables import measure
 from qdflow.fci.space import HAMILTONIAN
 from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
@@ -62,27 +66,54 @@ def large() -> None:
     )
 
 
+def least_seconds(times: int, function: Callable[..., object], *arguments: object) -> float:
+    return min(timeit.repeat(lambda: function(*arguments), timer=time.thread_time, repeat=times, number=1))
+
+
 def time_product(name: str, sector: Sector, integrals: Integrals) -> None:
-    slab, each = Slab(Problem(tables_of(sector), integrals, 1.0, 1.0)), []
+    slab, seconds = Slab(Problem(tables_of(sector), integrals, 1.0, 1.0)), []
     for source, target in ((0, 1), (-1, -2)):
-        slab.vector(source)[:], slab.vector(target)[:], seconds = 1.0, 0.0, []
-        for _ in range(4):
-            started = time.thread_time()
-            slab.apply(HAMILTONIAN, source, target)
-            seconds.append(time.thread_time() - started)
-        each.append(1e9 * min(seconds) / sector.dimension)
-    planned = 1e9 * product_cost(sector).seconds / sector.dimension
-    print(f"{sector.up + sector.down:9} {name:14} {sector.dimension:12,} {each[0]:8.0f} {each[1]:8.0f} {planned:8.0f}")
+        slab.vector(source)[:], slab.vector(target)[:] = 1.0, 0.0
+        seconds.append(least_seconds(4, slab.apply, HAMILTONIAN, source, target))
+    slab.vector(0)[:] = 1.0
+    seconds.append(least_seconds(2, measure, slab, 0, sector, lambda density: (1.0, density.diagonal())))
+    each = (f"{1e9 * own / sector.dimension:9.0f}" for own in (*seconds, product_cost(sector).seconds))
+    print(f"{sector.up + sector.down:9} {name:14} {sector.dimension:12,}", *each)
 
 
 def products() -> None:
-    """The CPU nanoseconds of one product for each determinant, on one thread."""
-    print("electrons basis          determinants  doubles  singles  planned")
+    """The CPU nanoseconds of one product for each determinant on one thread, and those of a state's densities."""
+    print("electrons basis          determinants   doubles   singles densities   planned")
     for electrons, shells in sized([(12, 5), (8, 6)], [(8, 3)]):
         time_product(f"shells {shells}", Sector.of(electrons, fock_darwin(shells), 0, 0), compute_integrals(shells))
     for electrons, cut in sized([(12, 26), (12, 28), (8, 22), (6, 22), (4, 30)], [(8, 10)]):
         sector = CutSector(shells_under(cut, electrons), electrons // 2, electrons // 2, 0, cut)
         time_product(f"energy_cut {cut}", sector, integrals_under_cut(sector.orbitals, cut))
+
+
+def free_creators(groups: Groups, links: np.ndarray, group: int) -> np.ndarray:
+    """[parent, creator]."""
+    return links[groups.first_link[group] : groups.first_link[group + 1]].reshape(-1, groups.creators[group]) != 0
+
+
+def lanes() -> None:
+    """The opposite-spin term of 12 electrons, counted in all lanes. One lane alone would do just the useful work."""
+    cut = sized(28, 18)
+    sector = CutSector(shells_under(cut, 12), 6, 6, 0, cut)
+    links = tables_of(sector).links
+    print("lanes   lists   entries   multiplications   (for each determinant)")
+    for width in (1, 8, 16):
+        counts, budgets = np.zeros(3), links.budgets
+        for group in np.flatnonzero(links.up.removed == MIXED):
+            up, left = free_creators(links.up, links.up_links, group), sector.shape - links.up.classes[group]
+            up, sets = np.unique(np.logical_or.reduceat(up, range(0, len(up), width)), axis=0, return_counts=True)
+            for x, y in np.argwhere(budgets.pairs[: left[0], : left[1]]):
+                if (other := budgets.partners[MIXED, left[0] - 1 - x, left[1] - 1 - y, budgets.pair_class[x, y]]) >= 0:
+                    pairs = links.creators.orbitals[budgets.first_pair[x, y] :][: budgets.pairs[x, y]]
+                    r, s = np.unique(np.vstack([pairs, pairs[:, ::-1]]), axis=0).T
+                    lengths = up[:, r].astype(float) @ free_creators(links.down, links.down_links, other)[:, s].T
+                    counts += [sets @ each.sum(axis=1) for each in (lengths > 0, lengths, lengths**2)]
+        print("{:5} {:7.1f} {:9.1f} {:17.0f}".format(width, *width * counts / sector.dimension))
 
 
 def series(timed: Callable[..., Any], name: str, sizes: Iterable[int], **dot: Any) -> list[Row]:
@@ -157,6 +188,7 @@ if __name__ == "__main__":
     parts: dict[str, Callable[..., None]] = {
         "large": large,
         "products": products,
+        "lanes": lanes,
         "spaces": spaces,
         "calibration": calibration,
     }

@@ -27,7 +27,7 @@ RUNS = {
     "coupled_cluster.py --eom; coupled_cluster.py --weights": r"one more, M = 1: \d.*both, .*weight 0.9 to 1: \d",
     "drive_calibration.py": r"1 electrons, 1 dots: uncertainties \d",
     "evolution.py": r"1 Landau-Zener ramps: \d.*of plan.*error of <x> \d",
-    "energy_cut.py products": r"8 shells 3 .*8 energy_cut 10 ",
+    "energy_cut.py products; energy_cut.py lanes": r"8 shells 3 .*8 energy_cut 10 .* 1 +\S+ +36\.0 ",
     "energy_cut.py large; energy_cut.py spaces 4; energy_cut.py calibration store": r"MB.*energy_cut 14 .*covered",
     "exchange_calibration.py store": r"ellipse .*all +\d+ +\d",
     "first_run.py": r"ccsd: \d.* s.*compiling took \d",

@@ -12,7 +12,7 @@ from qdflow.fci.determinants.strings import determinants
 from qdflow.fci.kinds import tables_of
 from qdflow.fci.listed import every_determinant, places_of
 from qdflow.fci.mirror import mirror_vectors
-from qdflow.fci.observables import measure_vector
+from qdflow.fci.observables import measure, measure_vector
 from qdflow.fci.space import HAMILTONIAN, SPIN_SQUARED, OperatorName
 from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
@@ -109,21 +109,27 @@ def test_lists_give_the_same_where_they_are_long(monkeypatch, given, source, tar
 
 def test_lists_in_several_sets_of_lanes_give_what_stacks_do(monkeypatch):
     """The whole sector of these shells has 2e12 determinants, so here the stacks are the twin."""
-    sector, products = sector_of(6, 6, 0, 22), []
+    sector, results = sector_of(6, 6, 0, 22), []
+    there = np.random.default_rng(2).normal(size=len(sector.orbitals))
     for fewest in (12, 13):
         monkeypatch.setattr(list_cost, "_FEWEST_ELECTRONS", fewest)
         slab = Slab(Problem(tables_of(sector), *interaction(sector)), threads=2)
         slab.vector(0)[:] = random_vector(sector)
         slab.apply(OperatorName(spin_penalty=0.7), 0, 1)
-        products.append(slab.vector(1))
-    assert 0 < np.linalg.norm(products[0] - products[1]) < 1e-12
+        found = measure(slab, 0, sector, lambda _: (1.0, there))
+        results.append([slab.vector(1), found.density_matrices, found.conditional_density])
+    for by_lists, by_stacks in zip(*results, strict=True):
+        assert 0 < np.linalg.norm(by_lists - by_stacks) < 1e-12
 
 
 def test_only_many_electrons_take_lists():
     assert [given for given in SECTORS if list_cost.takes_lists(sector_of(*given))] == SECTORS[-3:]
 
 
-def test_observables_are_those_of_the_embedded_vector(sector, small_units):
+@pytest.mark.parametrize("by_lists", [False, True])
+def test_observables_are_those_of_the_embedded_vector(monkeypatch, sector, small_units, by_lists):
+    monkeypatch.setattr(list_cost, "_FEWEST_ELECTRONS", 2 if by_lists else 13)
+    monkeypatch.setattr(list_cost, "_LARGEST_FREE_SHARE", 2)
     twin, vector = twin_of(sector), random_vector(sector)
     there = np.random.default_rng(2).normal(size=len(sector.orbitals))
     found = measure_vector(sector, vector, lambda _: (1.0, there))

@@ -20,6 +20,8 @@ CALCULATIONS = {
     "well": {"electrons": 4, "basis_size": 14, **DOUBLE_WELL},
     "cut doubles": {"electrons": 4, "energy_cut": 18},
     "cut singles": {"electrons": 6, "energy_cut": 18},
+    "crowded cut doubles": {"electrons": 12, "energy_cut": 20},
+    "crowded cut singles": {"electrons": 12, "energy_cut": 24},
     "ccsd": {"method": "ccsd", "electrons": 6, "shells": 4},
     "ccsd(t)": {"method": "ccsd(t)", "electrons": 6, "shells": 4},
 }

@@ -9,5 +9,5 @@ fill the lanes, and the output pairs do. All three terms and the density matrice
 
 Pairs that the Pauli principle blocks are carried along as zeros. That adds a tenth to the entries of six electrons, and
 half to those of eight. It multiplies those of twelve by 4 at a cut of 26, and those of twenty by 30 at a cut of 48.
-So from seven electrons on the product mostly takes another path, that of `list_kernels`, which skips them.
+So from seven electrons on, sectors mostly take another path, that of `list_kernels`, which skips those pairs.
 """

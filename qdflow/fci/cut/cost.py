@@ -6,7 +6,7 @@ from math import log, sqrt
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
-from qdflow.fci.cut.list_cost import list_cycles, panel_entries, takes_lists
+from qdflow.fci.cut.list_cost import MEASURING_PRODUCTS, list_cycles, panel_entries, takes_lists
 from qdflow.fci.cut.parents import DOWN, TILE, parents_of
 from qdflow.fci.sigma.cost import BYTES_PER_LINK, BYTES_PER_ROW, COPIES_IN_SINGLES, CYCLES_PER_SECOND, SigmaCost
 from qdflow.fci.tuning import SINGLE_LANES
@@ -74,15 +74,6 @@ def units_of(sector: CutSector, runs: Ints, fewest: int) -> Ints:
     return split_by_shares(sector, runs, np.maximum(shares, _cache_shares(sector)))
 
 
-def units_for_stacks(sector: CutSector, units: Ints) -> Ints:
-    """The product's units, each small enough for one panel."""
-    if not takes_lists(sector):
-        return units
-    shares = _cache_shares(sector)
-    before, after = summed_before(sector, shares, np.array([units[:, 1], units[:, 1] + units[:, 2]]))
-    return np.concatenate([split_by_shares(sector, units[after - before > 1], shares), units[after - before <= 1]])
-
-
 def split_by_shares(sector: CutSector, runs: Ints, shares: Floats, together: int = 1) -> Ints:
     """Split runs into parts whose parents' `shares` add up to about one at most. So many stay `together`."""
     starts, parts = parents_of(sector).up.first_parent, [np.empty((0, 3), dtype=np.int64)]
@@ -121,7 +112,6 @@ def sigma_cost(sector: CutSector) -> SigmaCost:
     single, double = (parent_cycles(sector, size) for size in (4, 8))
     of_spin_up = BYTES_PER_LINK * int(parents.up.first_link[-1]) + BYTES_PER_ROW * int(counts[is_row].sum())
     columns = int(parents.load.panel[is_row].sum())
-    panel = (parents.load.panel + parents.up.creators) * np.minimum(1 + 1 / _cache_shares(sector), sector.dimension)
     return SigmaCost(
         down=SINGLE_LANES * single[is_row],
         up=np.zeros(np.count_nonzero(is_row)),
@@ -130,12 +120,15 @@ def sigma_cost(sector: CutSector) -> SigmaCost:
         single_seconds=float(single @ counts / CYCLES_PER_SECOND),
         table_bytes=of_spin_up + BYTES_PER_LINK * int(parents.down.first_link[-1]) + _BYTES_PER_COLUMN * columns,
         up_table_bytes=of_spin_up,
-        panel_bytes=int(
-            _BYTES_PER_PANEL_ENTRY * panel.max()
-            + _BYTES_PER_STACK_ENTRY * STACK * parents.block_sizes.max()
-            + takes_lists(sector) * _BYTES_PER_LANES_ENTRY * panel_entries(sector)
-        ),
+        panel_bytes=_BYTES_PER_LANES_ENTRY * panel_entries(sector) if takes_lists(sector) else _stack_bytes(sector),
+        measuring_products=MEASURING_PRODUCTS if takes_lists(sector) else SigmaCost.measuring_products,
     )
+
+
+def _stack_bytes(sector: CutSector) -> int:
+    parents = parents_of(sector)
+    panel = (parents.load.panel + parents.up.creators) * np.minimum(1 + 1 / _cache_shares(sector), sector.dimension)
+    return int(_BYTES_PER_PANEL_ENTRY * panel.max() + _BYTES_PER_STACK_ENTRY * STACK * parents.block_sizes.max())
 
 
 def expected_iterations(sector: CutSector, coupling: float, tolerance: float, solver: str) -> int:

@@ -19,6 +19,8 @@ class Creators(NamedTuple):
 @kernel_in_place
 def link_parents(
     ranking: Ranking,
+    order: Ranking,
+    backward: bool,
     groups: Groups,
     creators: Creators,
     origins: Ints,
@@ -29,12 +31,15 @@ def link_parents(
     """For a range of the `parents`. `string` is room for a whole one, and `links` come as zeros.
 
     `origins[a, b]` is the index of the first string of each class, or -1 for a class that no determinant has.
+    Parents that lack electrons come in the `order` of a ranking that may number the orbitals `backward`.
     """
     for group in range(len(groups.removed)):
         a, b, count = groups.classes[group, 0], groups.classes[group, 1], groups.creators[group]
         parent, before = string[groups.removed[group] :], groups.first_parent[group]
         for rank in range(max(parents[0], before) - before, min(parents[1], groups.first_parent[group + 1]) - before):
-            unrank(ranking, a * origins.shape[1] + b, rank, parent)
+            unrank(order, a * origins.shape[1] + b, rank, parent[:: -1 if backward else 1])
+            for k in range(len(parent) if backward else 0):
+                parent[k] = len(ranking.labels) - 1 - parent[k]
             for own in range(count):
                 creator = groups.first_creator[group] + own
                 plus, minus = a + creators.classes[creator, 0], b + creators.classes[creator, 1]

@@ -12,6 +12,7 @@ from qdflow.model.sectors.cut_sector import CutSector
 # With fewer electrons, or with a larger share of the pairs free, stacks are about as fast as lists or faster.
 _FEWEST_ELECTRONS, _LARGEST_FREE_SHARE = 7, 0.75
 _CACHED_ENTRIES, _MOST_SETS = 4096, 8  # of the panels that share their lists
+MEASURING_PRODUCTS = 7  # the densities sum over the lanes wherever the product just multiplies
 
 # The cycles of each kind of step, for one set of lanes.
 _PRODUCT = 1.8

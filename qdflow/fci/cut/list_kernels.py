@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
-from qdflow.fci.cut.contraction_kernels import PAIR_BITS, Sets, Square, contract, offset_of, pair_of
+from qdflow.fci.cut.contraction_kernels import contract, offset_of
 from qdflow.fci.cut.panel_kernels import parents_in, reach_of
 from qdflow.fci.cut.parents import DOWN, MIXED, UP
 from qdflow.fci.cut.tables import Links
 from qdflow.fci.determinants.tables import VectorLayout
+from qdflow.fci.sigma.list_kernels import PairList, Panels
 from qdflow.fci.sigma.operator import Operator
 from qdflow.fci.sigma.panel_kernels import (
     ENTRY_BYTES,
@@ -28,15 +29,16 @@ from qdflow.fci.sigma.panel_kernels import (
     unlock_row,
 )
 from qdflow.native.jit import inlined, kernel_in_place, subroutine
+from qdflow.native.lane_tails import load_first, store_first
 from qdflow.native.lanes import (
     LANE_BYTES,
     address,
     bytes_like,
     fma,
+    item,
+    keep_rolled,
     lanes_like,
     load_like,
-    peek_like,
-    poke,
     rounded_like,
     splat,
     store,
@@ -56,9 +58,9 @@ class Listing(NamedTuple):
     panel: Floats
     gathered: Floats
     slots: Ints  # by spin-up creator: the first entry of its rows in a panel, unless it is `_BLOCKED` in all lanes
-    allowed: Ints  # the pairs of a budget, as entries to which a spin-down link has yet to be added
-    down_creators: Ints  # of those
-    entries: Ints  # of the lists, one after the other
+    allowed: Ints  # three numbers for each entry of a budget: 4 times its slot, its spin-down creator, its row of V
+    links: Ints  # into a panel, of the lists one after the other
+    pairs: Ints  # their rows of V
     starts: Ints  # of each list of a batch
     earlier: Ints  # by list, the one before it that is as long, or -1
     last: Ints  # by length
@@ -70,48 +72,59 @@ class Listing(NamedTuple):
     locked_rows: Ints
 
 
+class Square(NamedTuple):
+    """A symmetric block of V."""
+
+    matrix: int  # its address
+    stride: int  # the bytes of a row
+
+
 @inlined
-def _entry(slot: int, code: int, pair: int) -> int:
-    return ((4 * slot + code) << PAIR_BITS) + pair
+def append_list(down_links: Ints, first_link: int, allowed: int, room: Listing, filled: int) -> int:
+    """Write the list of the spin-down parent with this first link after the `filled` entries. Returns its end."""
+    for at in range(0, 3 * allowed, 3):  # without a branch: a blocked entry is overwritten by the next
+        keep_rolled()
+        link = item(down_links, first_link + item(room.allowed, at + 1))
+        room.links[np.uint64(filled)] = item(room.allowed, at) + link
+        room.pairs[np.uint64(filled)] = item(room.allowed, at + 2)
+        filled += link & 1
+    return filled
 
 
 @subroutine
-def _contract_parents(links: Ints, creators: int, pairs: int, v: Square, room: Listing, sets: Sets) -> None:
-    """For the spin-down parents that have these `links`, so many each, and the first `pairs` that are allowed."""
-    entries, done = room.entries, 0
+def _contract_parents(links: Ints, creators: int, allowed: int, v: Square, room: Listing, panels: Panels) -> None:
+    """For the spin-down parents that have these `links`, so many each."""
+    done = 0
     while done < len(links):
         lists = filled = 0
         for length in range(LENGTHS):
             room.last[length] = -1
         while done < len(links) and lists < BATCH and filled < BATCH_ENTRIES:
             start = room.starts[np.uint64(lists)] = filled
-            for pair in range(pairs):  # without a branch: a blocked entry is overwritten by the next
-                link = int(links[np.uint64(done + room.down_creators[pair])])
-                entries[np.uint64(filled)] = room.allowed[pair] + (np.int64(link) << PAIR_BITS)
-                filled += link & 1
+            filled = append_list(links, done, allowed, room, start)
             bucket = np.uint64(min(filled - start, LENGTHS - 1))
             room.earlier[np.uint64(lists)], room.last[bucket] = room.last[bucket], lists
             lists, done = lists + 1, done + creators
         room.starts[lists] = filled
         for length in range(1, LENGTHS):
-            own = room.last[length]
-            while own >= 0:
-                start, stop = room.starts[np.uint64(own)], room.starts[np.uint64(own + 1)]
-                contract(zero_of(room.panel), entries[np.uint64(start) : np.uint64(stop)], v, sets)
-                own = room.earlier[np.uint64(own)]
+            n = room.last[length]
+            while n >= 0:
+                start, stop, n = item(room.starts, n), item(room.starts, n + 1), item(room.earlier, n)
+                own = PairList(room.links, room.pairs, start, stop, v.matrix, v.stride)
+                contract(zero_of(room.panel), own, panels, item(room.starts, n) - start if n >= 0 else 0)
 
 
 @inlined
 def _allow(room: Listing, count: int, slot: int, down_creator: int, row_of_v: int) -> int:
-    room.allowed[count], room.down_creators[count] = _entry(slot, 0, row_of_v), down_creator
+    room.allowed[3 * count], room.allowed[3 * count + 1], room.allowed[3 * count + 2] = 4 * slot, down_creator, row_of_v
     return count + (slot != _BLOCKED)
 
 
 @inlined
-def _allow_pairs(term: int, pairs: Ints, room: Listing) -> int:
-    """Returns their entries. With opposite spins (r, s) has two: with r as the spin-up orbital, and then with s."""
-    count = 0
-    for pair in range(len(pairs)):
+def allow_pairs(term: int, x: int, y: int, links: Links, room: Listing) -> int:
+    """Fill `room.allowed` for a budget, and return its length. Opposite spins have (r, s) and then (s, r)."""
+    count, pairs = 0, links.creators.orbitals[links.budgets.first_pair[x, y] :]
+    for pair in range(links.budgets.pairs[x, y]):
         r, s = pairs[pair, 0], pairs[pair, 1]
         if term == DOWN:
             count = _allow(room, count, 0 if r != s else _BLOCKED, pair, pair)
@@ -131,21 +144,27 @@ def _square(operator: Operator, term: int, pair_class: int) -> Square:
 
 
 @inlined
-def _contract_budgets(term: int, group: int, links: Links, operator: Operator, room: Listing, sets: Sets) -> None:
+def partner_of(links: Links, group: int, x: int, y: int) -> int:
+    """The group of the spin-down parents that leave a spin-up group this budget, or -1."""
+    budgets, own = links.budgets, links.up.classes[group]
+    a, b = budgets.pairs.shape[0] - 1 - own[0] - x, budgets.pairs.shape[1] - 1 - own[1] - y
+    if a < 0 or b < 0 or not budgets.pairs[x, y]:
+        return -1
+    return item(budgets.partners[links.up.removed[group], a, b], budgets.pair_class[x, y])
+
+
+@inlined
+def _contract_budgets(term: int, group: int, links: Links, operator: Operator, room: Listing, panels: Panels) -> None:
     """Every budget that the spin-up parents in the panels can have."""
-    down, budgets, own = links.down, links.budgets, links.up.classes[group]
-    height, width = budgets.pairs.shape[0] - own[0], budgets.pairs.shape[1] - own[1]
-    for x in range(height):
-        for y in range(width):
-            pairs, pair_class = budgets.pairs[x, y], budgets.pair_class[x, y]
-            other = budgets.partners[term, height - 1 - x, width - 1 - y, pair_class] if pairs else -1
-            if other < 0:
-                continue
-            count = _allow_pairs(term, links.creators.orbitals[budgets.first_pair[x, y] :][:pairs], room)
-            if count:
+    down, own, (height, width) = links.down, links.up.classes[group], links.budgets.pairs.shape
+    for x in range(height - own[0]):
+        for y in range(width - own[1]):
+            other = partner_of(links, group, x, y)
+            allowed = allow_pairs(term, x, y, links, room) if other >= 0 else 0
+            if allowed:
                 down_links = links.down_links[down.first_link[other] : down.first_link[other + 1]]
-                v = _square(operator, term, pair_class)
-                _contract_parents(down_links, down.creators[other], count, v, room, sets)
+                v = _square(operator, term, links.budgets.pair_class[x, y])
+                _contract_parents(down_links, down.creators[other], allowed, v, room, panels)
 
 
 @inlined
@@ -180,17 +199,8 @@ def _apply_one_body(block: int, operator: Operator, layout: VectorLayout, room: 
 
 
 @inlined
-def _with_parents_as_lanes(
-    term: int,
-    group: int,
-    up_links: Ints,
-    rows: RowAddresses,
-    room: Listing,
-    operator: Operator,
-    layout: VectorLayout,
-    links: Links,
-) -> None:
-    """For the spin-up parents that have these `up_links`. Each set of lanes has a panel."""
+def read_parents(group: int, up_links: Ints, rows: RowAddresses, room: Listing, links: Links) -> Panels:
+    """The rows that these `up_links` lead to, with their parents as lanes. Each set of lanes has a panel."""
     creators, filled = links.up.creators[group], 0
     per_set = creators * len(room.lane_rows)
     for own in range(creators):
@@ -199,67 +209,90 @@ def _with_parents_as_lanes(
             any_link |= up_links[np.uint64(at)]
         room.slots[own] = filled if any_link else _BLOCKED
         filled += _width(links, group, own) if any_link else 0
-    sets = Sets(address(room.panel), filled * ENTRY_BYTES, -(-len(up_links) // per_set), address(room.gathered))
+    panels = Panels(address(room.panel), filled, -(-len(up_links) // per_set), address(room.gathered))
     for own in range(creators):
-        for n in range(sets.number if room.slots[own] != _BLOCKED else 0):
-            slot = sets.first + n * sets.apart + room.slots[own] * ENTRY_BYTES
+        for n in range(panels.number if room.slots[own] != _BLOCKED else 0):
             _choose_lanes(up_links[n * per_set :], creators, own, room)
-            read_rows(rows, room, _width(links, group, own), slot)
-    _contract_budgets(term, group, links, operator, room, sets)
+            read_rows(rows, room, _width(links, group, own), _slot(panels, n, room.slots[own]))
+    return panels
+
+
+@inlined
+def _slot(panels: Panels, n: int, entry: int) -> int:
+    return panels.first + (n * panels.entries + entry) * ENTRY_BYTES
+
+
+@inlined
+def _with_parents_as_lanes(
+    group: int,
+    up_links: Ints,
+    rows: RowAddresses,
+    room: Listing,
+    operator: Operator,
+    layout: VectorLayout,
+    links: Links,
+) -> None:
+    term, creators = links.up.removed[group], links.up.creators[group]
+    panels = read_parents(group, up_links, rows, room, links)
+    _contract_budgets(term, group, links, operator, room, panels)
     for own in range(creators):
-        for n in range(sets.number if room.slots[own] != _BLOCKED else 0):
-            slot = sets.first + n * sets.apart + room.slots[own] * ENTRY_BYTES
-            if _choose_lanes(up_links[n * per_set :], creators, own, room):
+        for n in range(panels.number if room.slots[own] != _BLOCKED else 0):
+            slot = _slot(panels, n, room.slots[own])
+            if _choose_lanes(up_links[n * creators * len(room.lane_rows) :], creators, own, room):
                 if term == DOWN:  # last, since it is the largest term and would round the others away
                     _apply_one_body(group, operator, layout, room, slot)
                 add_to_rows(rows, room, _width(links, group, own), slot)
 
 
 @inlined
-def _read_row(zero: float, row: int, width: int, entry: int) -> int:
-    """Into entries that each have a set of columns, the last filled up with zeros. Returns how many."""
-    size, lanes = bytes_like(zero), lanes_like(zero)
-    for first in range(0, width, lanes):
-        store(entry, load_like(zero, row + size * first) if first + lanes <= width else splat(zero))
-        store(entry + LANE_BYTES, splat(zero))
-        entry += ENTRY_BYTES
-    for lane in range(width % lanes):
-        poke(entry - ENTRY_BYTES + size * lane, peek_like(zero, row + size * (width - width % lanes + lane)))
-    return -(-width // lanes)
+def read_parent(group: int, up_links: Ints, rows: RowAddresses, room: Listing, links: Links) -> int:
+    """The rows that one parent's pairs lead to, with their columns as lanes. Lists them, and returns how many.
+
+    `room.slots` gets their widths, which descend. A row's last entry is filled up with zeros.
+    """
+    zero, count, filled = zero_of(room.panel), 0, 0
+    for pair in range(len(up_links)):
+        room.pairs[np.uint64(count)] = pair
+        count += item(up_links, pair) & 1
+    for n in range(count):
+        link, width = item(up_links, item(room.pairs, n)), _width(links, group, item(room.pairs, n))
+        room.links[n], room.slots[n], row = 4 * filled + (link & 3), width, item(rows.source, link >> 2)
+        for left in range(width, 0, -lanes_like(zero)):
+            keep_rolled()
+            entry = address(room.panel) + filled * ENTRY_BYTES
+            store(entry, load_first(row, min(left, lanes_like(zero)), splat(zero)))
+            store(entry + LANE_BYTES, splat(zero))
+            row, filled = row + LANE_BYTES, filled + 1
+    return count
 
 
 @inlined
-def _add_to_row(zero: float, row: int, width: int, entry: int) -> None:
-    size, lanes, output = bytes_like(zero), lanes_like(zero), entry + LANE_BYTES
-    for _ in range(width // lanes):
-        store(row, load_like(zero, row) + load_like(zero, output))
-        row, output = row + LANE_BYTES, output + ENTRY_BYTES
-    for at in range(0, size * (width % lanes), size):
-        poke(row + at, peek_like(zero, row + at) + peek_like(zero, output + at))
+def columns_of(room: Listing, length: int, count: int) -> Panels:
+    """Each set of columns that just the first `length` of these rows have, as a panel."""
+    lanes, next_width = lanes_like(zero_of(room.panel)), room.slots[length] if length < count else 0
+    first, end = -(-next_width // lanes), -(-room.slots[length - 1] // lanes)
+    return Panels(address(room.panel) + first * ENTRY_BYTES, 1, end - first, address(room.gathered))
 
 
 @inlined
 def _with_columns_as_lanes(
     group: int, up_links: Ints, rows: RowAddresses, room: Listing, operator: Operator, links: Links
 ) -> None:
-    """For one spin-up parent. Its later pairs lead to shorter rows, so the list shrinks from one set to the next."""
-    zero, panel, widths, count, filled = zero_of(room.panel), address(room.panel), room.slots, 0, 0
-    for pair in range(len(up_links)):
-        if up_links[pair]:
-            room.entries[count], widths[count] = _entry(filled, up_links[pair] & 3, pair), _width(links, group, pair)
-            filled += _read_row(zero, rows.source[up_links[pair] >> 2], widths[count], panel + filled * ENTRY_BYTES)
-            count += 1
-    v, done = _square(operator, UP, links.up.pair_class[group]), 0
+    zero, count = zero_of(room.panel), read_parent(group, up_links, rows, room, links)
+    v = _square(operator, UP, links.up.pair_class[group])
     for length in range(count, 0, -1):
-        end = -(-widths[length - 1] // lanes_like(zero))
-        if end > done:
-            sets = Sets(panel + done * ENTRY_BYTES, ENTRY_BYTES, end - done, address(room.gathered))
-            contract(zero, room.entries[:length], v, sets)
-            done = end
+        panels = columns_of(room, length, count)
+        if panels.number:
+            contract(zero, PairList(room.links, room.pairs, 0, length, v.matrix, v.stride), panels, 0)
     for n in range(count):
-        row = up_links[pair_of(room.entries, n)] >> 2
+        row, output = item(up_links, room.pairs[n]) >> 2, address(room.panel) + offset_of(room.links[n]) + LANE_BYTES
+        target = item(rows.target, row)
         lock_row(rows, row)
-        _add_to_row(zero, rows.target[row], widths[n], panel + offset_of(room.entries, n))
+        for left in range(room.slots[n], 0, -lanes_like(zero)):
+            keep_rolled()
+            lanes = min(left, lanes_like(zero))
+            store_first(target, lanes, load_first(target, lanes, splat(zero)) + load_like(zero, output))
+            target, output = target + LANE_BYTES, output + ENTRY_BYTES
         unlock_row(rows, row)
 
 
@@ -285,5 +318,5 @@ def add_product(
                 if term == UP:
                     _with_columns_as_lanes(group, up_links, rows, room, operator, links)
                 else:
-                    _with_parents_as_lanes(term, group, up_links, rows, room, operator, layout, links)
+                    _with_parents_as_lanes(group, up_links, rows, room, operator, layout, links)
         n = take_ticket(address(ticket))

@@ -13,6 +13,7 @@ from qdflow.fci.cut.list_kernels import BATCH, BATCH_ENTRIES, LENGTHS, Listing
 from qdflow.fci.cut.parents import parents_of
 from qdflow.fci.sigma.operator import Operator
 from qdflow.fci.sigma.product import aligned_zeros
+from qdflow.fci.tuning import ABREAST
 from qdflow.integrals.blocks import Integrals
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.sectors.cut_sector import CutSector
@@ -52,11 +53,11 @@ class ListRoom:
             self._made[kind] = Listing(
                 sets=self._sets,
                 panel=self._panel.view(kind),
-                gathered=aligned_zeros(LANES * self._longest).view(kind),
+                gathered=aligned_zeros(ABREAST * LANES * self._longest).view(kind),
                 slots=_integers(self._creators),
-                allowed=_integers(self._longest),
-                down_creators=_integers(self._longest),
-                entries=_integers(BATCH_ENTRIES + self._longest),
+                allowed=_integers(3 * self._longest),
+                links=_integers(BATCH_ENTRIES + self._longest),
+                pairs=_integers(BATCH_ENTRIES + self._longest),
                 starts=_integers(BATCH + 1),
                 earlier=_integers(BATCH),
                 last=_integers(LENGTHS),

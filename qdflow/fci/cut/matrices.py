@@ -1,15 +1,20 @@
 """The shares of the density matrices that some units of work hold, as in `qdflow.fci.density.matrices`."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from qdflow.base.arrays import Floats, Ints
-from qdflow.fci.cut.cost import STACK, units_for_stacks
-from qdflow.fci.cut.density_kernels import Lookups, add_densities
+from qdflow.fci.cut import density_kernels, list_density_kernels
+from qdflow.fci.cut.cost import STACK
+from qdflow.fci.cut.density_kernels import Lookups
+from qdflow.fci.cut.list_cost import takes_lists
+from qdflow.fci.cut.list_density_kernels import Density
+from qdflow.fci.cut.lists import ListRoom
 from qdflow.fci.cut.product import Room, in_order
 from qdflow.fci.cut.tables import CutTables
 from qdflow.fci.density.matrices import orbital_lookups, sum_over_threads
+from qdflow.fci.sigma.panel_kernels import RowAddresses
 from qdflow.fci.sigma.work import WorkUnits
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.orbitals.orbital_set import OrbitalSet
@@ -23,20 +28,29 @@ def one_body(tables: CutTables, rows: Ints, work: WorkUnits, threads: int) -> Fl
 
 def given_one_in(tables: CutTables, rows: Ints, work: WorkUnits, threads: int, orbital: Floats) -> Floats:
     """[q, s] = sum_pr orbital[p] orbital[r] <a+_p a+_q a_s a_r>, summed over the spins."""
-    return np.asarray(_measured(tables, rows, work, threads, np.array(orbital, dtype=float))[0])
+    return np.asarray(_measured(tables, rows, work, threads, np.array(orbital, dtype=float)).sum(axis=0))
 
 
 def _measured(tables: CutTables, rows: Ints, work: WorkUnits, threads: int, orbital: Floats) -> Floats:
-    size, lookups = len(tables.sector.orbitals), _lookups(tables.sector.orbitals)
+    of_share = _from_lists if takes_lists(tables.sector) else _from_stacks
+    return sum_over_threads(partial(of_share, tables, rows, orbital), work, threads)
 
-    def of_share(share: WorkUnits) -> Floats:
-        units, sums = in_order(share), np.zeros((1 if len(orbital) else 2, size, size))
-        scratch, room = Room(tables.sector).scratch_for(units, float), np.zeros((size, 2 * STACK))
-        add_densities(units, rows, scratch, tables.links, lookups, orbital, room, np.empty(size + 1, dtype=int), sums)
-        return sums
 
-    sums = sum_over_threads(of_share, WorkUnits(*(units_for_stacks(tables.sector, own) for own in work)), threads)
+def _from_stacks(tables: CutTables, rows: Ints, orbital: Floats, share: WorkUnits) -> Floats:
+    units, size, lookups = in_order(share), len(tables.sector.orbitals), _lookups(tables.sector.orbitals)
+    scratch, sums = Room(tables.sector).scratch_for(units, float), np.zeros((1 if len(orbital) else 2, size, size))
+    room, occupied = np.zeros((size, 2 * STACK)), np.empty(size + 1, dtype=int)
+    density_kernels.add_densities(units, rows, scratch, tables.links, lookups, orbital, room, occupied, sums)
     return np.asarray(sums + sums.transpose(0, 2, 1) * (1 - np.eye(size)))
+
+
+def _from_lists(tables: CutTables, rows: Ints, orbital: Floats, share: WorkUnits) -> Floats:
+    units, size = in_order(share), len(tables.sector.orbitals)
+    room, unlocked = ListRoom(tables.sector).scratch_for(units, float), np.empty(0, dtype=np.int32)
+    weights = np.outer(orbital, orbital) if len(orbital) else np.eye(size)
+    density = Density(weights, np.zeros((2, size, size)), np.empty((2, len(room.pairs)), dtype=np.uint16))
+    list_density_kernels.add_densities(units, RowAddresses(rows, rows, unlocked), room, tables.links, density)
+    return np.asarray(density.sums + density.sums.transpose(0, 2, 1))
 
 
 @lru_cache(maxsize=4)

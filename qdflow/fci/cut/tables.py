@@ -7,6 +7,7 @@ import numpy as np
 
 from qdflow.base.arrays import Ints
 from qdflow.fci.cut.link_kernels import Creators, link_parents
+from qdflow.fci.cut.list_cost import takes_lists
 from qdflow.fci.cut.parents import DOWN, Budgets, Groups, padded_widths, parents_of
 from qdflow.fci.determinants.string_kernels import NO_ORBITAL
 from qdflow.fci.determinants.tables import Portion, SectorTables, vector_layout
@@ -71,8 +72,14 @@ def _up_links(sector: CutSector, creators: Creators, portion: Portion | None) ->
 def _linked(
     sector: CutSector, electrons: int, groups: Groups, creators: Creators, origins: Ints, wanted: list[range]
 ) -> Ints:
-    """The links of the other parents are never written, and take no memory."""
+    """The links of the other parents are never written, and take no memory.
+
+    For lists, parents are ranked backward. Neighbours then share their lowest orbitals, which are those that block
+    pairs, so a set of lanes carries fewer zeros.
+    """
     links, string = np.zeros(groups.first_link[-1], dtype=np.int32), np.empty(electrons, dtype=np.int16)
+    ranking, backward = ranking_by_class(sector), takes_lists(sector)
+    order = ranking_by_class(sector, backward=True) if backward else ranking
     for parents in wanted:
-        link_parents(ranking_by_class(sector), groups, creators, origins, (parents.start, parents.stop), string, links)
+        link_parents(ranking, order, backward, groups, creators, origins, (parents.start, parents.stop), string, links)
     return links

@@ -73,6 +73,7 @@ class SigmaCost:
     up_table_bytes: int  # the part of those that workers can share out
     panel_bytes: int  # per thread
     own_target_bytes: int = 0  # likewise, where several threads work on whole vectors
+    measuring_products: int = 2  # what the spin and the observables of a state cost
 
     def scratch_bytes(self, threads: int, chunks: int = 0) -> int:
         """The working memory of all threads of a worker."""

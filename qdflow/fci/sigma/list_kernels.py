@@ -125,7 +125,7 @@ def _add_tile(zero: float, own: PairList, first: int, outputs: int, panels: Pane
 
 
 @inlined
-def _contract_short_list(zero: float, own: PairList, panels: Panels, ahead: int) -> None:
+def contract_short_list(zero: float, own: PairList, panels: Panels, ahead: int) -> None:
     _gather(zero, own, panels, panels.number)
     first, stop = own.start, own.stop
     while stop - first == _TILE or stop - first > _TILE + 2:  # a tile of one or two would wait on itself
@@ -159,7 +159,7 @@ def _contract_block(lists: TwoRemoved, block: int, matrices: Floats, starts: Int
     for string in range(lists.block_starts[block], lists.block_starts[block + 1]):
         own = list_of(lists, string, matrices, starts, sizes)
         length = own.stop - own.start
-        _contract_short_list(zero_of(matrices), own, panels, length if own.stop + length <= last_ahead else 0)
+        contract_short_list(zero_of(matrices), own, panels, length if own.stop + length <= last_ahead else 0)
 
 
 @subroutine

@@ -25,7 +25,6 @@ _PRODUCTS_PER_FACTOR_E, _PRODUCTS_PER_GUARD = 0.7, 4
 _SECONDS_PER_ELEMENT = 9e-8  # of all that a correction takes beside its product
 _SERIAL_SHARE = 0.3  # of that
 _SETUP_SECONDS, _SETUP_BYTES = 0.2, 150e6  # for the local orbitals and the small spaces
-_MEASURING_PRODUCTS = 2
 _GUIDE_VECTORS = 7  # of each sector: the diagonal, the places of a row's elements, and a correction on its way
 
 
@@ -53,7 +52,7 @@ def block_cost(point: Point, resources: Resources, most_close_states: float = in
     refined = max(states, (states + couplings) / 2)
     products = refined * _PRODUCTS_PER_FACTOR_E * log(10 / tolerance) + _PRODUCTS_PER_GUARD * guards
     beside = _SECONDS_PER_ELEMENT * parts * sector.dimension * (_SERIAL_SHARE + (1 - _SERIAL_SHARE) / threads)
-    seconds = (products + _MEASURING_PRODUCTS * states) * real_products(
+    seconds = (products + cost.measuring_products * states) * real_products(
         sector
     ) * cost.seconds / threads + products * beside
 

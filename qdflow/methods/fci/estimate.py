@@ -53,7 +53,6 @@ _LANCZOS_SLOTS = [(1e6, 32), (1e7, 24), (float("inf"), 16)]  # the most, below e
 # A solver with no more than this share of its slots is noticeably slowed by its restarts.
 _CRAMPED_SHARE = 2 / 3
 _PRODUCTS_WITH_COARSE, _COARSE_SETUP_STEPS = 0.7, 40  # the first as a share of those with the diagonal alone
-_MEASURING_PRODUCTS = 2  # what the spin and the observables of a state cost
 _PIECE_BYTES = 100e6  # for the pieces of vectors on their way from the disk or from other shards
 
 _CHUNKS_MUST_GAIN, _BRIEF_BLOCK = 10, 600.0  # as a factor, and in seconds
@@ -202,11 +201,11 @@ def _fci_cost(
     algebra = _ALGEBRA_SECONDS_PER_ELEMENT[solver] * sector.dimension / (threads * workers)
     overhead = _STEP_SECONDS[solver] + (scheduling_seconds(chunks) if chunks else 0.0)
     step = spread_seconds(sector, cost.seconds, 8, shape, resources) + algebra + overhead
-    seconds = (products + _MEASURING_PRODUCTS * states) * step
+    seconds = (products + cost.measuring_products * states) * step
     if singles:
         single_step = spread_seconds(sector, cost.single_seconds, 4, shape, resources) + _SINGLE_ALGEBRA_SHARE * algebra
         # One product on the way is in double precision.
-        seconds = products * (single_step + overhead) + (_MEASURING_PRODUCTS + 1) * states * step
+        seconds = products * (single_step + overhead) + (cost.measuring_products + 1) * states * step
         seconds += (products * COARSE_STEPS + _COARSE_SETUP_STEPS) * step_seconds(coarse, threads) if coarse else 0.0
         working = double_slots(sector, solver, slots)
     halo = 2 * halo_share(sector, workers, chunks) * vector_bytes

@@ -26,12 +26,12 @@ def mode_quanta(orbitals: OrbitalSet) -> Ints:
     return np.column_stack([shell + orbitals.labels, shell - orbitals.labels]) // 2
 
 
-def ways_by_class(orbitals: OrbitalSet, electrons: int, shape: tuple[int, int]) -> Iterator[Ints]:
+def ways_by_class(quanta: Ints, electrons: int, shape: tuple[int, int]) -> Iterator[Ints]:
     """For p = 0, 1, ... up to all orbitals: [k, a, b], the strings of k orbitals below p that have the class (a, b)."""
     ways = np.zeros((electrons + 1, *shape), dtype=np.int64)
     ways[0, 0, 0] = 1
     yield ways
-    for plus, minus in mode_quanta(orbitals).tolist():
+    for plus, minus in quanta.tolist():
         if plus < shape[0] and minus < shape[1]:
             without, ways = ways, ways.copy()
             ways[1:, plus:, minus:] += without[:-1, : shape[0] - plus, : shape[1] - minus]
@@ -134,7 +134,7 @@ class CutSector(Sector):
 @lru_cache(maxsize=512)
 def _counts(orbitals: OrbitalSet, electrons: int, cut: int) -> Ints:
     """`CutSector.counts` for all M at once."""
-    (ways,) = deque(ways_by_class(orbitals, electrons, (cut + 1, cut + 1)), maxlen=1)
+    (ways,) = deque(ways_by_class(mode_quanta(orbitals), electrons, (cut + 1, cut + 1)), maxlen=1)
     return np.array(ways[electrons])
 
 
@@ -147,7 +147,11 @@ def _blocks(sector: CutSector) -> tuple[tuple[int, int, int], ...]:
 
 
 @lru_cache(maxsize=4)
-def ranking_by_class(sector: CutSector) -> Ranking:
-    """The class (a, b) takes the place of the label, as a (B + 1) + b. It is only for strings inside the rectangle."""
-    ways = np.stack(list(ways_by_class(sector.orbitals, sector.up, sector.shape)))
-    return Ranking(ways.reshape(*ways.shape[:2], -1), 0, mode_quanta(sector.orbitals) @ (sector.shape[1], 1), 0)
+def ranking_by_class(sector: CutSector, backward: bool = False) -> Ranking:
+    """The class (a, b) takes the place of the label, as a (B + 1) + b. It is only for strings inside the rectangle.
+
+    `backward` numbers the orbitals from the highest down.
+    """
+    quanta = mode_quanta(sector.orbitals)[:: -1 if backward else 1]
+    ways = np.stack(list(ways_by_class(quanta, sector.up, sector.shape)))
+    return Ranking(ways.reshape(*ways.shape[:2], -1), 0, quanta @ (sector.shape[1], 1), 0)
