@@ -48,6 +48,16 @@ def best_seconds(work: Callable[[], Any], repeats: int = 3) -> float:
     return min(times)
 
 
+def best_in_turns(timers: list[Callable[[], float]], turns: int, in_a_row: int = 1) -> list[float]:
+    """The least seconds that each timer returns. They take turns, since a shared machine's speed drifts."""
+    rounds = [[min(timer() for _ in range(in_a_row)) for timer in timers] for _ in range(turns)]
+    return [min(own) for own in zip(*rounds, strict=True)]
+
+
+def timer_of(work: Callable[..., Any], *arguments: Any) -> Callable[[], float]:
+    return lambda: best_seconds(lambda: work(*arguments), repeats=1)
+
+
 def peak_bytes(pid: int) -> int:
     """The most memory that a process has ever had resident."""
     for line in Path(f"/proc/{pid}/status").read_text().splitlines():

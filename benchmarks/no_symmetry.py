@@ -2,16 +2,18 @@
 
 python benchmarks/no_symmetry.py [--products]      (--products leaves out PySCF and the run, which take minutes)
 
-The products and DGEMM use all cores. Useful flops are counted as in sigma.py, for plain blocks <pq|v|rs>. The halves of
-the blocks need fewer, so a product can pass 100% of DGEMM.
+Useful flops are counted as in sigma.py, for plain blocks <pq|v|rs>. The halves of the blocks need fewer, so a product
+can pass 100% of DGEMM.
 """
 
 import os
 import sys
+from collections.abc import Callable
 from math import comb
 
 import numpy as np
-from measure import best_seconds, hardware, qdflow, sized, warm_up
+from measure import best_in_turns, best_seconds, hardware, qdflow, sized, timer_of, warm_up
+from threadpoolctl import threadpool_limits
 
 from qdflow.base.resources import format_bytes
 from qdflow.fci.determinants.tables import build_tables
@@ -22,6 +24,7 @@ from qdflow.integrals.pairs import pairs_of
 from qdflow.model.orbitals.labels import LabelRule
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.sectors.sector import Sector
+from qdflow.native.threads import on_threads
 
 WELL = "0.5*x^2 + 0.4*y^2 + 0.1*x*y + 0.06*x^2*y + 0.02*x^4 + 0.01*y^4"
 CORES = len(os.sched_getaffinity(0))
@@ -69,20 +72,45 @@ def pyscf_seconds(sector: Sector) -> float | None:
     return best_seconds(lambda: direct_spin1.contract_2e(folded, vector, size, electrons, links), repeats=1)
 
 
+def dgemm_timer(threads: int) -> Callable[[], float]:
+    """Its seconds are those of one flop. Each thread has a product, since BLAS's own threads spin on afterwards."""
+    square = np.random.default_rng(0).random((sized(1500, 100),) * 2)
+    timer = timer_of(on_threads, threads, lambda _: square @ square)
+    return lambda: timer() / (threads * 2 * len(square) ** 3)
+
+
+def product_timers(sector: Sector, integrals: Integrals, threads: int) -> list[Callable[[], float]]:
+    """DGEMM and the product on one thread, both again on so many `threads`, and the product on one in singles."""
+    tables, operator = build_tables(sector), hamiltonian(integrals, 1.0, sector)
+    vectors, alone = np.random.default_rng(0).random((2, sector.dimension)), Sigma(tables)
+    return [
+        dgemm_timer(1),
+        timer_of(alone.add, operator, *vectors),
+        dgemm_timer(threads),
+        timer_of(Sigma(tables, threads).add, operator, *vectors),
+        timer_of(alone.add, in_single_precision(operator), *vectors.astype(np.float32)),
+    ]
+
+
+def turns_for(flops: float) -> tuple[int, int]:
+    """The turns, and the products in a row. A small one then runs from the caches, as it does in a solver."""
+    return sized((7, 3) if flops < 1e10 else (3, 1), (1, 1))
+
+
 def compare_products() -> float:
-    """Returns the seconds of the first."""
-    square = np.random.default_rng(0).random((sized(3000, 300),) * 2)
-    dgemm, times = 2 * len(square) ** 3 / best_seconds(lambda: square @ square), []
-    print(f"{hardware()}; DGEMM {dgemm / 1e9:.1f} GFLOP/s")
-    print("up down orbitals   dimension  sigma (s)  useful GFLOP  of DGEMM  in singles")
+    """Returns the seconds of the first, on all cores."""
+    print(hardware())
+    print("up down orbitals   dimension  sigma (s)  useful GFLOP  of DGEMM  on all cores  in singles")
+    times = []
     for up, down, size in SECTORS:
         sector = sector_without_symmetry(up, down, size)
-        integrals, flops = random_integrals(sector.orbitals), useful_flops(sector)
-        seconds, in_singles = (product_seconds(sector, integrals, CORES, single) for single in (False, True))
-        times.append(seconds)
+        timers, flops = product_timers(sector, random_integrals(sector.orbitals), CORES), useful_flops(sector)
+        with threadpool_limits(1):
+            per_flop, seconds, per_flop_on_all, on_all, in_singles = best_in_turns(timers, *turns_for(flops))
+        times.append(on_all)
         print(
             f"{up:2} {down:4} {size:8} {sector.dimension:11,} {seconds:10.4f} {flops / 1e9:13.2f} "
-            f"{flops / seconds / dgemm:9.0%} {seconds / in_singles:10.2f}x",
+            f"{flops * per_flop / seconds:9.0%} {flops * per_flop_on_all / on_all:13.0%} {seconds / in_singles:10.2f}x",
             flush=True,
         )
     return times[0]

@@ -7,14 +7,13 @@ RELEASED is a checkout of another version. The rates are shares of DGEMM's, for 
 
 import sys
 from contextlib import ExitStack
-from functools import partial
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 from against_release import products_in
-from measure import best_seconds, hardware, sized
-from no_symmetry import product_seconds
+from measure import best_in_turns, best_seconds, hardware, sized
+from no_symmetry import product_seconds, product_timers, turns_for
 from peer import real_hamiltonian
 from pyscf import lib
 from pyscf.fci import direct_spin1, direct_spin1_symm
@@ -22,16 +21,12 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from qdflow.fci.determinants.strings import TwoRemoved
 from qdflow.fci.determinants.tables import StringTables, build_tables
-from qdflow.fci.sigma.operator import hamiltonian, in_single_precision
-from qdflow.fci.sigma.product import Sigma
 from qdflow.fci.tuning import TILE
 from qdflow.integrals.oscillator.coulomb import compute_integrals
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.orbitals.oscillator import fock_darwin
 from qdflow.model.sectors.sector import Sector, string_counts
 from qdflow.native.lanes import LANES
-
-SIDE, TURNS = sized((2000, 5), (100, 1))
 
 
 def useful_flops(sector: Sector) -> float:
@@ -97,28 +92,15 @@ def executed_flops(tables: StringTables) -> float:
 
 
 def report(electrons: int, shells: int, released: list[Path], with_pyscf: bool) -> None:
-    """All that is compared takes turns, since a shared machine's speed drifts. Each figure is its best turn."""
-    sector, square = Sector.of(electrons, fock_darwin(shells), 0, 0), np.random.default_rng(0).random((SIDE, SIDE))
-    tables, operator = build_tables(sector), hamiltonian(compute_integrals(shells), 1.0, sector)
-    vectors = np.random.default_rng(0).random((2, sector.dimension))
-    alone, together = Sigma(tables, 1), Sigma(tables, 2)
-    works = [
-        lambda: square @ square,
-        partial(alone.add, operator, *vectors),
-        partial(together.add, operator, *vectors),
-        partial(alone.add, in_single_precision(operator), *vectors.astype(np.float32)),
-    ]
-    timers = [partial(best_seconds, work, repeats=1) for work in works]
-    in_a_row = int(np.clip(3e6 / sector.dimension, 1, 5))  # a small product runs from the caches, as in a solver
+    sector = Sector.of(electrons, fock_darwin(shells), 0, 0)
+    timers, useful = product_timers(sector, compute_integrals(shells), threads=2), useful_flops(sector)
     with ExitStack() as stack:
         timers += [stack.enter_context(products_in(checkout, electrons, shells, 0, 1)) for checkout in released]
-        turns = [[min(timer() for _ in range(in_a_row)) for timer in timers] for _ in range(TURNS)]
-    dgemm_seconds, seconds, on_two, in_singles, *theirs = np.min(turns, axis=0)
-    dgemm, useful = 2 * SIDE**3 / dgemm_seconds, useful_flops(sector)
+        per_flop, seconds, per_flop_on_two, on_two, in_singles, *theirs = best_in_turns(timers, *turns_for(useful))
     print(
-        f"{electrons:9} {shells:6} {sector.dimension:11,} {seconds:10.4f} {useful / 1e9:13.2f} {dgemm / 1e9:14.0f}"
-        f" {useful / seconds / dgemm:7.0%} {executed_flops(tables) / seconds / dgemm:9.0%}"
-        f" {seconds / on_two:9.2f}x {seconds / in_singles:10.2f}x",
+        f"{electrons:9} {shells:6} {sector.dimension:11,} {seconds:10.4f} {useful / 1e9:13.2f} {1e-9 / per_flop:14.0f}"
+        f" {useful * per_flop / seconds:7.0%} {executed_flops(build_tables(sector)) * per_flop / seconds:9.0%}"
+        f" {seconds / on_two:9.2f}x {per_flop / per_flop_on_two:7.2f}x {seconds / in_singles:10.2f}x",
         f"{theirs[0] / seconds:13.2f}" if theirs else " " * 13,
         f"{pyscf_seconds(sector) / seconds:12.0f}" if with_pyscf else "",
         flush=True,
@@ -131,8 +113,8 @@ def main(words: list[str]) -> None:
     kernels = {pool.get("architecture") for pool in threadpool_info() if "numpy" in pool["filepath"]}
     print(f"{hardware()}; DGEMM has the kernels for {', '.join(map(str, kernels))}")
     print(
-        "electrons shells   dimension  sigma (s)  useful GFLOP  DGEMM GFLOP/s  useful  executed  2 threads  in singles"
-        "  times release  times PySCF"
+        "electrons shells   dimension  sigma (s)  useful GFLOP  DGEMM GFLOP/s  useful  executed  2 threads  DGEMM's"
+        "  in singles  times release  times PySCF"
     )
     released = [Path(word).absolute() for word in words if word != "--slow"]
     with_pyscf = {(4, 4), (6, 6), (8, 6), (12, 5)} | ({(6, 8)} if "--slow" in words else set())

@@ -59,6 +59,7 @@ class Costs(Protocol[S_contra]):
     def expected_iterations(self, sector: S_contra, coupling: float, tolerance: float, solver: str, /) -> int: ...
     def vectors_read(self, sector: S_contra, chunks: int) -> float: ...
     def integral_bytes(self, sector: S_contra, singles: bool) -> float: ...
+    def own_target_bytes(self, sector: S_contra, threads: int, /) -> int: ...
     def linked_strings(self, sector: S_contra) -> int: ...
 
 
@@ -102,6 +103,12 @@ def kernels_of(sector: S) -> Kernels[S, SectorTables]:
 
 def product_cost(sector: Sector) -> SigmaCost:
     return costs_of(sector).sigma_cost(sector)
+
+
+def scratch_bytes(sector: Sector, threads: int, chunks: int = 0) -> int:
+    """The working memory of a product, for all threads of a worker."""
+    own_targets = 0 if chunks else costs_of(sector).own_target_bytes(sector, threads)
+    return threads * product_cost(sector).panel_bytes + own_targets
 
 
 def expected_products(sector: Sector, coupling: float, tolerance: float, solver: str) -> int:

@@ -1,5 +1,7 @@
 """The sizes that the kernels work in, and which kernels and precision a sector takes. Planning needs these too."""
 
+from functools import lru_cache
+
 from qdflow.eigen.space import doubles_for_mixed
 from qdflow.integrals.pairs import pairs_of
 from qdflow.model.sectors.sector import Sector
@@ -18,7 +20,10 @@ LARGE_BLOCK = 512  # likewise for opposite spins
 LIST_DEPTH = 1024  # input pairs at a time, so that D stays in the second-level cache
 BLOCK_DEPTH, BLOCK_STRINGS = 512, 8  # likewise for opposite spins, and the K at a time
 
+ELEMENTS_PER_THREAD = 100_000  # in a pass over a vector. Below this, waking a thread costs more than it saves
+
 _CROWDED = 0.18  # the share of the orbitals at which the two opposite-spin kernels are about as fast
+_PLAIN_ABREAST = 16  # panels of one entry each; with fewer, the threads would mostly fetch units of work
 _NARROW_SHARE = 0.05
 # In smaller sectors Python takes most of a step's time, and a second precision is not worth compiling.
 _SINGLES_FROM = 20_000
@@ -28,7 +33,7 @@ def rows_abreast(sector: Sector) -> int:
     """The panels that the spin-down term takes together."""
     counts = pairs_of(sector.orbitals).counts
     if sector.carriers[1] < 2:
-        return 1
+        return 1 if sector.carriers[1] else _PLAIN_ABREAST
     return ABREAST if counts @ counts >= LONG_LIST * counts.sum() else SHORT_ABREAST
 
 
@@ -39,8 +44,9 @@ def strings_abreast(sector: Sector) -> int:
     return ABREAST if sector.carriers[1] == 1 and pairs_of(sector.orbitals).counts.max() >= LARGE_BLOCK else 1
 
 
-def is_narrow(sector: Sector) -> bool:
-    """Whether so much of a vector lies in narrow blocks that each thread should add their term to a copy of its own."""
+@lru_cache(maxsize=256)
+def has_own_targets(sector: Sector) -> bool:
+    """Whether each thread adds its part of a product to a vector of its own. Narrow rows would fly between cores."""
     in_narrow = sum(rows * columns for _, rows, columns in sector.blocks if columns < NARROW)
     return sector.carriers[0] > 1 and in_narrow >= _NARROW_SHARE * sector.dimension
 

@@ -7,7 +7,7 @@ from qdflow.fci.determinants.tables import build_tables
 from qdflow.fci.sigma.operator import hamiltonian, in_single_precision, single_rounding
 from qdflow.fci.sigma.product import Sigma
 from qdflow.fci.space import HAMILTONIAN
-from qdflow.fci.tuning import BLOCK_DEPTH, LARGE_BLOCK, LIST_DEPTH, LONG_LIST, is_narrow
+from qdflow.fci.tuning import BLOCK_DEPTH, LARGE_BLOCK, LIST_DEPTH, LONG_LIST, has_own_targets
 from qdflow.fci.vectors.problem import Problem
 from qdflow.fci.vectors.slab import Slab
 from qdflow.integrals.blocks import Integrals, PairBlock
@@ -86,7 +86,7 @@ def test_short_lists_abreast_and_in_neighbourhoods_equal_it_too(up, down, size, 
 def test_threads_with_targets_of_their_own_add_to_what_is_there_and_keep_nothing(up, down, size, parities, threads):
     integrals = unsymmetric_integrals(size, parities)
     sector = Sector(integrals.orbitals, up, down, parities)
-    assert is_narrow(sector)
+    assert has_own_targets(sector)
     sigma, operator = Sigma(build_tables(sector), threads), hamiltonian(integrals, 1.0, sector)
     vector, total = np.random.default_rng(0).normal(size=(2, sector.dimension))
     expected = total + 3 * hamiltonian_times(sector, twin.four_index(integrals), vector)

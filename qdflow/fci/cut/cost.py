@@ -153,6 +153,11 @@ def integral_bytes(sector: CutSector, singles: bool) -> float:
     return 8 * (element_count(sector.orbitals) + operators + _DENSITY_MATRICES * len(sector.orbitals) ** 2)
 
 
+def own_target_bytes(_sector: CutSector, _threads: int) -> int:
+    """All threads add to one target."""
+    return 0
+
+
 def linked_strings(sector: CutSector) -> int:
     """Its links number the rows through all blocks."""
     return max([sum(rows for _, rows, _ in sector.blocks), *(columns for _, _, columns in sector.blocks)])

@@ -21,8 +21,8 @@ from qdflow.fci.tuning import (
     NARROW,
     ROWS_PER_UNIT,
     TILE,
+    has_own_targets,
     is_crowded,
-    is_narrow,
     rows_abreast,
     strings_abreast,
 )
@@ -72,12 +72,7 @@ class SigmaCost:
     table_bytes: int
     up_table_bytes: int  # the part of those that workers can share out
     panel_bytes: int  # per thread
-    own_target_bytes: int = 0  # likewise, where several threads work on whole vectors
     measuring_products: int = 2  # what the spin and the observables of a state cost
-
-    def scratch_bytes(self, threads: int, chunks: int = 0) -> int:
-        """The working memory of all threads of a worker."""
-        return threads * (self.panel_bytes + self.own_target_bytes * (threads > 1 and not chunks))
 
 
 def _counts_at(orbitals: OrbitalSet, electrons: int, labels: Ints) -> Floats:
@@ -164,7 +159,6 @@ def sigma_cost(sector: Sector, cycles: Cycles = FITTED) -> SigmaCost:
         table_bytes=int(_BYTES_PER_ENTRY * entries + BYTES_PER_LINK * links + row_bytes),
         up_table_bytes=int(_BYTES_PER_ENTRY * of_up.entries.sum() + BYTES_PER_LINK * up_links + row_bytes),
         panel_bytes=int(_BYTES_PER_PANEL_ENTRY * (panel + gathered)),
-        own_target_bytes=8 * sector.dimension * is_narrow(sector),
     )
 
 
@@ -189,6 +183,12 @@ def expected_iterations(sector: Sector, coupling: float, tolerance: float, solve
     else:
         products *= 1.7 * sqrt(electrons) * (0.1 + abs(coupling)) ** 0.6
     return int(min(products, sector.dimension + 1))
+
+
+def own_target_bytes(sector: Sector, threads: int) -> int:
+    """What the threads of a worker with whole vectors take for targets of their own, and for the addresses of rows."""
+    rows = sum(height for _, height, _ in sector.blocks)
+    return 8 * (threads - 1) * (sector.dimension + rows) * has_own_targets(sector)
 
 
 def real_products(sector: Sector) -> int:

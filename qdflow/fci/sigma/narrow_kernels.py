@@ -28,21 +28,11 @@ from qdflow.native.lanes import (
 )
 
 
-class WholeVectors(NamedTuple):
-    """The addresses of an input that is one array, and of an output that only this thread adds to.
-
-    They spare the kernel a lock and two lookups for each element. Both are zero where there are no such arrays.
-    """
-
-    source: int
-    target: int
-
-
 class _Column(NamedTuple):
     first_row: int
     offset: int  # its bytes into each row
     step: int  # the bytes of a row
-    source: int  # the address of its first element, or zero without whole vectors
+    source: int  # the address of its first element, or zero unless the vector is whole
     target: int
 
 
@@ -109,23 +99,27 @@ def _contract_column(
 def apply_spin_up_narrow(
     unit: Ints,
     share: tuple[int, int],
-    whole: WholeVectors,
+    is_whole: bool,
     rows: RowAddresses,
     scratch: Scratch,
     operator: Operator,
     layout: VectorLayout,
     lists: TwoRemoved,
 ) -> None:
-    """For a `unit` of (block, first K, count), and a `share` of the output pairs: (which, of how many)."""
+    """For a `unit` of (block, first K, count), and a `share` of the output pairs: (which, of how many).
+
+    A vector that `is_whole` is one array, and no other thread adds to the target. That spares each element a lock and
+    two lookups.
+    """
     zero, block, first, last = zero_of(scratch.panel), unit[0], unit[1], unit[1] + unit[2]
     size, first_row = bytes_like(zero), layout.first_row[block]
-    step, start = size * layout.widths[block], size * layout.row_start[first_row]
+    step = size * layout.widths[block]
     while first < last:
         end = first + 1
         while end < min(last, first + ABREAST * lanes_like(zero)) and lists.pair_class[end] == lists.pair_class[first]:
             end += 1
         for offset in range(0, step, size):
-            source, target = (whole.source + start + offset, whole.target + start + offset) if whole.source else (0, 0)
+            source, target = (rows.source[first_row] + offset, rows.target[first_row] + offset) if is_whole else (0, 0)
             column = _Column(first_row, offset, step, source, target)
             _contract_column((first, end), share, column, rows, scratch, operator, lists)
         first = end

@@ -9,7 +9,6 @@ import numpy as np
 from qdflow.base.arrays import Floats
 from qdflow.fci.determinants.tables import SectorTables, StringTables
 from qdflow.fci.sigma.halves_kernels import EveryPair
-from qdflow.fci.sigma.narrow_kernels import WholeVectors
 from qdflow.fci.sigma.operator import Operator, pair_table
 from qdflow.fci.sigma.panel_kernels import ENTRY_BYTES, RowAddresses, Scratch
 from qdflow.fci.sigma.product_kernels import add_product
@@ -19,9 +18,10 @@ from qdflow.fci.tuning import (
     BLOCK_DEPTH,
     BLOCK_STRINGS,
     COLUMNS_PER_UNIT,
+    ELEMENTS_PER_THREAD,
     LONG_LIST,
     NARROW,
-    is_narrow,
+    has_own_targets,
     rows_abreast,
     strings_abreast,
 )
@@ -29,7 +29,6 @@ from qdflow.integrals.pairs import pairs_of
 from qdflow.native.lanes import LANE_BYTES, LANES
 from qdflow.native.threads import on_threads
 
-_IN_PARTS = WholeVectors(0, 0)
 _FEWEST_UNITS = 4  # for each thread; with fewer narrow ones, the threads share out each one's outputs
 
 
@@ -91,26 +90,24 @@ class Sigma(Product):
         rows = self._checked_rows(operator, source, target)
         if source.dtype not in self._whole_work:
             self._whole_work[source.dtype] = self._joined(self.work, source.dtype, self.threads)
-        work, threads = self._whole_work[source.dtype], range(self.threads)
-        if self.threads == 1:
-            self._run(operator, rows, work, {0: WholeVectors(source.ctypes.data, target.ctypes.data)})
-        elif self._own_targets is None:
-            self._run(operator, rows, work, dict.fromkeys(threads, _IN_PARTS))
-        else:
-            own = self._own_targets.view(source.dtype)[:, : len(source)]
-            self._run(operator, rows, work, {n: WholeVectors(source.ctypes.data, own[n].ctypes.data) for n in threads})
-            _move_into(target, own)
+        work = self._whole_work[source.dtype]
+        if self.threads > 1 and not has_own_targets(self.tables.sector):
+            return self._run(operator, work, dict.fromkeys(range(self.threads), rows), is_whole=False)
+        others = self._other_targets.view(source.dtype)[:, : len(source)]
+        targets = [rows.target, *(rows.target + (own.ctypes.data - target.ctypes.data) for own in others)]
+        unlocked = {thread: RowAddresses(rows.source, own, self.locks[:0]) for thread, own in enumerate(targets)}
+        self._run(operator, work, unlocked, is_whole=True)
+        _move_into(target, others)
 
     def run(self, operator: Operator, rows: RowAddresses, work: WorkUnits, thread: int | None = None) -> None:
         threads = range(self.threads) if thread is None else [thread]
         work = self._joined(work, operator.mixed.dtype, len(threads))
-        self._run(operator, rows, work, dict.fromkeys(threads, _IN_PARTS))
+        self._run(operator, work, dict.fromkeys(threads, rows), is_whole=False)
 
     @cached_property
-    def _own_targets(self) -> Floats | None:
-        """[thread, element], all zero between products. Shared rows of a few elements would fly between the cores."""
-        sector = self.tables.sector
-        return np.zeros((self.threads, sector.dimension)) if is_narrow(sector) else None
+    def _other_targets(self) -> Floats:
+        """Those of all threads but the first. They are zero between products."""
+        return np.zeros((self.threads - 1, self.tables.sector.dimension))
 
     def _joined(self, work: WorkUnits, precision: np.dtype[np.floating], threads: int) -> WorkUnits:
         """With as many lanes in each unit as the kernels take at once."""
@@ -124,12 +121,13 @@ class Sigma(Product):
             mixed=abreast(work.mixed, self._strings_abreast, threads),
         )
 
-    def _run(self, operator: Operator, rows: RowAddresses, work: WorkUnits, threads: dict[int, WholeVectors]) -> None:
+    def _run(self, operator: Operator, work: WorkUnits, rows: dict[int, RowAddresses], is_whole: bool) -> None:
+        """`rows` go by thread. Where the vector `is_whole`, each thread's are in one array, and its target its own."""
         tables, ticket = self.tables, np.zeros(LANES, dtype=np.int64)
         if not len(operator.same):
             work = work._replace(up=work.up[:0], narrow=work.narrow[:0])
         scratch = self._single_scratch if operator.mixed.dtype == np.float32 else self.scratch
-        own = [(whole, rows, scratch[thread]) for thread, whole in threads.items()]
+        own = [(is_whole, own_rows, scratch[thread]) for thread, own_rows in rows.items()]
         are_few = len(work.narrow) < _FEWEST_UNITS * len(own) and operator.sizes.min() >= LONG_LIST
         shares = len(own) // gcd(len(own), len(work.narrow)) if are_few else 1
         every_pair = None if tables.mixed_lists else EveryPair(tables.down_one, self._pairs, tables.pair_classes)
@@ -159,15 +157,16 @@ class Sigma(Product):
 
 
 def _move_into(target: Floats, parts: Floats) -> None:
-    """Add each of the `parts` to the target and clear it, on as many threads."""
+    """Add each of the `parts` to the target and clear it."""
+    threads = min(len(parts) + 1, 1 + parts.size // ELEMENTS_PER_THREAD)
 
     def move(thread: int) -> None:
-        own = slice(len(target) * thread // len(parts), len(target) * (thread + 1) // len(parts))
+        own = slice(len(target) * thread // threads, len(target) * (thread + 1) // threads)
         for part in parts:
             target[own] += part[own]
             part[own] = 0
 
-    on_threads(len(parts), move)
+    on_threads(threads, move)
 
 
 def _for_singles(scratch: Scratch) -> Scratch:

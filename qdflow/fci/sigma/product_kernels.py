@@ -5,7 +5,7 @@ from qdflow.fci.determinants.strings import OneRemoved, TwoRemoved
 from qdflow.fci.determinants.tables import VectorLayout
 from qdflow.fci.sigma.halves_kernels import EveryPair
 from qdflow.fci.sigma.mixed_spin_kernels import apply_mixed_spin
-from qdflow.fci.sigma.narrow_kernels import WholeVectors, apply_spin_up_narrow
+from qdflow.fci.sigma.narrow_kernels import apply_spin_up_narrow
 from qdflow.fci.sigma.operator import Operator
 from qdflow.fci.sigma.panel_kernels import RowAddresses, Scratch
 from qdflow.fci.sigma.same_spin_kernels import apply_spin_down, apply_spin_up
@@ -19,7 +19,7 @@ def add_product(
     work: WorkUnits,
     narrow_shares: int,
     ticket: Ints,
-    whole: WholeVectors,
+    is_whole: bool,
     rows: RowAddresses,
     scratch: Scratch,
     operator: Operator,
@@ -49,7 +49,7 @@ def add_product(
         elif n < first_down:
             index, share = divmod(n - first_narrow, narrow_shares)
             unit = work.narrow[index]
-            apply_spin_up_narrow(unit, (share, narrow_shares), whole, rows, scratch, operator, layout, up_two)
+            apply_spin_up_narrow(unit, (share, narrow_shares), is_whole, rows, scratch, operator, layout, up_two)
         elif n < first_down + len(work.down):
             apply_spin_down(work.down[n - first_down], rows, scratch, operator, layout, down_two)
         else:

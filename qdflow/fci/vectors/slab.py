@@ -15,6 +15,7 @@ from qdflow.fci.sigma.diagonal_kernels import new_room, scale_by_diagonal
 from qdflow.fci.sigma.operator import single_rounding
 from qdflow.fci.sigma.product import Product
 from qdflow.fci.space import OperatorName
+from qdflow.fci.tuning import ELEMENTS_PER_THREAD
 from qdflow.fci.vectors import vector_kernels
 from qdflow.fci.vectors.memory import SlotMemory
 from qdflow.fci.vectors.problem import Problem, Terms
@@ -25,7 +26,6 @@ from qdflow.native.lanes import LANES
 from qdflow.native.threads import on_threads
 
 T = TypeVar("T")
-_ELEMENTS_PER_THREAD = 100_000  # below this, waking a thread costs more than it saves
 
 
 class Slab:
@@ -37,7 +37,7 @@ class Slab:
         self.start, self.stop = (int(problem.tables.layout.row_start[row]) for row in (self.first_row, self.last_row))
         self.memory, self.terms = SlotMemory(self.stop - self.start), Terms(problem)
         tiles = self.memory.padded_length // TILE_ELEMENTS
-        parts = max(1, min(threads, (self.stop - self.start) // _ELEMENTS_PER_THREAD))
+        parts = max(1, min(threads, (self.stop - self.start) // ELEMENTS_PER_THREAD))
         self._edges = [tiles * part // parts * TILE_ELEMENTS for part in range(parts + 1)]
         self._coarse: dict[tuple[Terms, OperatorName], CoarseCorrection] = {}  # only the latest
 

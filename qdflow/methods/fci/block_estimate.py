@@ -5,7 +5,7 @@ from math import ceil, comb, inf, log
 from qdflow.base.resources import Estimate, Resources
 from qdflow.eigen.block import DEPTH
 from qdflow.fci.block.folding import can_fold
-from qdflow.fci.kinds import costs_of, product_cost
+from qdflow.fci.kinds import costs_of, product_cost, scratch_bytes
 from qdflow.fci.sigma.cost import real_products
 from qdflow.integrals.blocks import element_count
 from qdflow.methods.fci.spreading import useful_threads
@@ -60,7 +60,7 @@ def block_cost(point: Point, resources: Resources, most_close_states: float = in
     followed, row_bytes = clusters + guards, vector_bytes // (1 + can_fold(sector))
     held = (2 * DEPTH + 1) * followed * row_bytes + (2 * clusters + _GUIDE_VECTORS * len(sectors)) * vector_bytes
     if electrons > 2:
-        tables = len(sectors) * (cost.table_bytes + cost.scratch_bytes(threads))
+        tables = len(sectors) * (cost.table_bytes + scratch_bytes(sector, threads))
         tables += int(costs_of(sector).integral_bytes(sector, False))
     else:
         tables = 8 * parts * element_count(sector.orbitals)

@@ -12,7 +12,7 @@ import numpy as np
 from qdflow.base.resources import IDLE_BYTES, Estimate, Resources
 from qdflow.eigen.space import FEWEST_DAVIDSON_SLOTS, FEWEST_THICK_SLOTS, TWO_PASS_SLOTS
 from qdflow.fci.coarse.choice import COARSE_SLOTS, COARSE_STEPS, coarse_sector, step_seconds
-from qdflow.fci.kinds import costs_of, expected_products, product_cost
+from qdflow.fci.kinds import costs_of, expected_products, product_cost, scratch_bytes
 from qdflow.fci.sigma.cost import real_products
 from qdflow.fci.tuning import SINGLE_LANES, double_slots, uses_singles
 from qdflow.integrals.blocks import element_count
@@ -240,7 +240,11 @@ def _table_bytes(sector: Sector, shape: Shape, solver: str, growth: float) -> fl
     portion = min(1.0, growth * (1 + vectors_copied(sector, shape.workers, shape.chunks) / 2) / shape.workers)
     integrals = costs_of(sector).integral_bytes(sector, uses_singles(sector, solver))
     whole = (
-        cost.table_bytes - cost.up_table_bytes + cost.scratch_bytes(shape.threads, shape.chunks) + integrals + rotated
+        cost.table_bytes
+        - cost.up_table_bytes
+        + scratch_bytes(sector, shape.threads, shape.chunks)
+        + integrals
+        + rotated
     )
     return whole + portion * of_spin_up
 

@@ -13,6 +13,7 @@ from qdflow.base.resources import IDLE_BYTES, Estimate, Resources
 from qdflow.fci.evolution.propagator import FEWEST_KRYLOV_SLOTS, LONGEST_STEP, MOST_KRYLOV_SLOTS, STATE_SLOTS
 from qdflow.fci.evolution.series import OF_ORDERS, SPARE_SLOTS
 from qdflow.fci.evolution.symmetry import Symmetry
+from qdflow.fci.kinds import scratch_bytes
 from qdflow.fci.sigma.cost import sigma_cost
 from qdflow.integrals.blocks import element_count
 from qdflow.methods.fci.estimate import search_estimate
@@ -201,7 +202,7 @@ def _in_one_sector(point: Point, sector: Sector, resources: Resources, shape: Sh
     memory = (
         halo_share(sector, workers, chunks) * 16 * sector.dimension
         + cost.table_bytes
-        + cost.scratch_bytes(threads, chunks)
+        + scratch_bytes(sector, threads, chunks)
     )
     return _Evolving(seconds, memory + 8 * _COPIES_OF_INTEGRALS * parts * element_count(sector.orbitals), threads)
 
@@ -225,7 +226,7 @@ def _in_blocks(point: Point, sector: Sector, most_threads: int, slots: int) -> _
     seconds += point.options["samples"] * (in_python + elements * _SAMPLE_SECONDS_PER_ELEMENT / threads)
 
     ups, downs = (string_counts(start.orbitals, own).values() for own in (start.up, start.down))
-    memory = len(held) * (cost.table_bytes + cost.scratch_bytes(threads // at_once))
+    memory = len(held) * (cost.table_bytes + scratch_bytes(largest, threads // at_once))
     memory += 8 * _COPIES_OF_INTEGRALS * element_count(start.orbitals)
     memory += (threads * _BYTES_PER_STRING + 4 * start.up**2) * max(sum(ups), sum(downs))
     memory += (point.wanted.states + 1) * 16 * sector.dimension  # for a checkpoint
