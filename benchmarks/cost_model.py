@@ -1,8 +1,9 @@
 """Fits the constants of qdflow/fci/sigma/cost.py on this machine, and prints them beside those in use.
 
 The time of a product is linear in `Cycles`, so the model's time with just one of them set to 1 counts the steps of
-that kind. The fit minimises the relative error over sectors that between them use every kernel. The counts of
-iterations are fitted as a factor times a power of the coupling.
+that kind. The fit minimises the relative error over sectors that between them use every kernel. Some kinds of step
+always come together, so it pulls each weakly towards the proportions in use. The counts of iterations are fitted as a
+factor times a power of the coupling.
 """
 
 from itertools import product
@@ -29,12 +30,13 @@ UNPOLARISED = [
     (7, 7, 0.5),
     (8, 6, 0),
 ]
-CROWDED = [(10, 5, 0), (12, 5, 0), (14, 5, 0), (18, 5, 0), (20, 5, 0), (13, 5, 1.5)]
+CROWDED = [(10, 5, 0), (12, 5, 0), (14, 5, 0), (18, 5, 0), (20, 5, 0), (13, 5, 1.5), (10, 6, 0), (10, 6, 1)]
 POLARISED = [(6, 8, 2), (6, 9, 2), (6, 9, 3), (5, 12, 2.5), (8, 7, 3), (9, 7, 4.5), (8, 7, 2)]
 SECTORS = sized([*UNPOLARISED, *CROWDED, *POLARISED], [(4, 5, 0), (8, 4, 0), (4, 5, 2)])
 # Electrons of each spin, and orbitals.
 WITHOUT_SYMMETRY = sized([(2, 2, 40), (2, 1, 80), (3, 2, 25), (3, 0, 60), (1, 1, 80)], [(2, 2, 8)])
 DOTS = sized([(2, 10), (3, 8), (4, 7), (5, 6), (6, 6), (7, 5)], [(2, 4), (3, 4)])
+PULL = 0.3  # the weight of a constant's relative change, beside a sector's relative error
 OMEGAS = sized([0.01, 0.1, 1.0, 5.0], [0.1, 1.0])
 
 
@@ -46,10 +48,13 @@ def fit_cycles() -> None:
         measured = np.append(measured, product_seconds(sector, random_integrals(sector.orbitals), 1))
     alone = [Cycles(*row) for row in np.eye(len(FITTED))]
     steps = np.array([[sigma_cost(sector, cycles).seconds for cycles in alone] for sector in sectors])
-    fitted = nnls(steps / measured[:, None], np.ones(len(sectors)))[0]
+    shares = steps / measured[:, None]
+    scaled = np.array(FITTED) / np.median(shares @ FITTED)
+    equations, wanted = np.vstack([shares, np.diag(PULL / scaled)]), [1.0] * len(sectors) + [PULL] * len(scaled)
+    fitted = nnls(equations, wanted)[0]
     print(f"{'cycles':20} in use   fitted")
     for name, in_use, new in zip(Cycles._fields, FITTED, fitted, strict=True):
-        print(f"{name:20} {in_use:6.1f} {new:8.1f}")
+        print(f"{name:20} {in_use:6.2f} {new:8.2f}")
     for name, cycles in (("in use", FITTED), ("fitted", fitted)):
         ratios = steps @ cycles / measured
         print(f"{name}: model / measured is {np.median(ratios):.2f}, from {ratios.min():.2f} to {ratios.max():.2f}")

@@ -14,9 +14,9 @@ COARSE_STEPS = 6  # of conjugate gradients; more save hardly an iteration
 COARSE_SLOTS = 12  # for its lowest level
 
 _BEST_SHARE, _LARGEST_SHARE = 0.02, 0.08  # of a whole product's time, for one coarse step
-_STEP_SECONDS = 4e-4  # Python's share of that
-_SECONDS_PER_ELEMENT = 6e-9  # likewise the vector algebra's
-_SECONDS_PER_THREAD = 2e-3
+_STEP_SECONDS = 2e-4  # Python's share of that
+_SECONDS_PER_ELEMENT = 3e-9  # likewise the vector algebra's
+_SECONDS_PER_THREAD = 1e-3
 _LARGEST_TRAFFIC = 0.25  # of a worker's own elements; it passes the coarse vector on to each of the others
 _FEWEST_DETERMINANTS = 200
 _CANDIDATES = 8  # of the largest that are affordable; the cost of each takes a plan milliseconds

@@ -31,7 +31,7 @@ from qdflow.integrals.pairs import pairs_of
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.sectors.sector import Sector, string_counts
 
-CYCLES_PER_SECOND = 2.1e9
+CYCLES_PER_SECOND = 3e9
 _LANES = ROWS_PER_UNIT
 _BYTES_PER_ENTRY = 7  # of a list: its link, its pair, and its share of the list's own start
 BYTES_PER_LINK = 4
@@ -46,17 +46,17 @@ _SHELL_GAP = 0.5  # in units of the confinement; under a narrower gap, a search 
 class Cycles(NamedTuple):
     """What each kind of step takes, for eight lanes unless it is narrow. The cost of a product is linear in these."""
 
-    listed_product: float = 1.0  # one element of V, in a list
+    listed_product: float = 0.65  # one element of V, in a list
     abreast_product: float = 0.5  # likewise in a long list, which serves several panels
-    same_spin_entry: float = 8.0  # gathering and scattering an entry of a list
-    mixed_entry: float = 6.0
-    halves_product: float = 2.1  # one element of each half of V
-    long_halves_product: float = 1.4  # likewise where all rows are long
-    halves_pair: float = 12.0  # gathering and scattering a pair in both orders
-    panel_entry: float = 14.0  # moving an entry into a panel and back
-    narrow_product: float = 0.08
-    narrow_entry: float = 36.0
-    streamed_element: float = 2.0  # reading one of V from memory, once in a product
+    same_spin_entry: float = 5.4  # gathering and scattering an entry of a list
+    mixed_entry: float = 2.8
+    halves_product: float = 1.2  # one element of each half of V
+    long_halves_product: float = 1.15  # likewise where all rows are long
+    halves_pair: float = 14.5  # gathering and scattering a pair in both orders
+    panel_entry: float = 20.0  # moving an entry into a panel and back
+    narrow_product: float = 0.07
+    narrow_entry: float = 16.0
+    streamed_element: float = 0.5  # reading one of V from memory, once in a product
 
 
 FITTED = Cycles()

@@ -52,9 +52,8 @@ def block_cost(point: Point, resources: Resources, most_close_states: float = in
     refined = max(states, (states + couplings) / 2)
     products = refined * _PRODUCTS_PER_FACTOR_E * log(10 / tolerance) + _PRODUCTS_PER_GUARD * guards
     beside = _SECONDS_PER_ELEMENT * parts * sector.dimension * (_SERIAL_SHARE + (1 - _SERIAL_SHARE) / threads)
-    seconds = (products + cost.measuring_products * states) * real_products(
-        sector
-    ) * cost.seconds / threads + products * beside
+    one_product = real_products(sector) * cost.seconds / threads
+    seconds = (products + cost.measuring_products * states) * one_product + products * beside
 
     vector_bytes, clusters = 8 * parts * sector.dimension, couplings * ceil(states / couplings)
     followed, row_bytes = clusters + guards, vector_bytes // (1 + can_fold(sector))

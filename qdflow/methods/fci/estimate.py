@@ -239,13 +239,8 @@ def _table_bytes(sector: Sector, shape: Shape, solver: str, growth: float) -> fl
         rotated = 8 * max(rows * min(columns, SINGLE_LANES) for _, rows, columns in sector.blocks)
     portion = min(1.0, growth * (1 + vectors_copied(sector, shape.workers, shape.chunks) / 2) / shape.workers)
     integrals = costs_of(sector).integral_bytes(sector, uses_singles(sector, solver))
-    whole = (
-        cost.table_bytes
-        - cost.up_table_bytes
-        + scratch_bytes(sector, shape.threads, shape.chunks)
-        + integrals
-        + rotated
-    )
+    scratch = scratch_bytes(sector, shape.threads, shape.chunks)
+    whole = cost.table_bytes - cost.up_table_bytes + scratch + integrals + rotated
     return whole + portion * of_spin_up
 
 

@@ -199,11 +199,8 @@ def _in_one_sector(point: Point, sector: Sector, resources: Resources, shape: Sh
     one += _ALGEBRA_SECONDS_PER_ELEMENT * sector.dimension / (threads * workers)
     one += _MANY_SECONDS + (2 * scheduling_seconds(chunks) if chunks else 0.0)
     seconds = products * one + exponentials * parts * _FOLDING_SECONDS_PER_ELEMENT * element_count(sector.orbitals)
-    memory = (
-        halo_share(sector, workers, chunks) * 16 * sector.dimension
-        + cost.table_bytes
-        + scratch_bytes(sector, threads, chunks)
-    )
+    halo = halo_share(sector, workers, chunks) * 16 * sector.dimension
+    memory = halo + cost.table_bytes + scratch_bytes(sector, threads, chunks)
     return _Evolving(seconds, memory + 8 * _COPIES_OF_INTEGRALS * parts * element_count(sector.orbitals), threads)
 
 

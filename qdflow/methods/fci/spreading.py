@@ -6,7 +6,7 @@ from qdflow.base.resources import Resources
 from qdflow.fci.kinds import costs_of, product_cost
 from qdflow.model.sectors.sector import Sector
 
-_SECONDS_PER_THREAD = 0.01  # a product gets no more threads than leaves each this much work
+_SECONDS_PER_THREAD = 0.005  # a product gets no more threads than leaves each this much work
 _BUSIEST_WORKER = 1.15  # sends this many times the mean
 _LARGEST_HALO = 1.5  # times the mean
 _NOT_HIDDEN = 0.1  # the share of the shorter of transfer and arithmetic that the longer does not hide
