@@ -12,6 +12,8 @@ from qdflow.fci.listed import strings_by_block
 from qdflow.model.orbitals.orbital_set import OrbitalSet
 from qdflow.model.sectors.sector import Sector
 
+_FEW = 1000  # strings or determinants. Listing so few takes longer than working on them, and every state needs the same
+
 
 class Strings:
     """All strings of so many electrons, numbered by sum_k binomial(orbital k, k + 1)."""
@@ -66,6 +68,13 @@ class Determinants:
 
     def pieces(self, most: int) -> Iterator[tuple[Ints, Ints]]:
         """The two strings of each, in order, about so many at a time."""
+        return iter(self._in_one_piece) if self.count < min(most / 2, _FEW) else self._listed(most)
+
+    @cached_property
+    def _in_one_piece(self) -> list[tuple[Ints, Ints]]:
+        return list(self._listed(2 * _FEW))
+
+    def _listed(self, most: int) -> Iterator[tuple[Ints, Ints]]:
         held: list[Ints] = []
         for rows, columns in self._blocks:
             for some in np.array_split(rows, min(1 + len(rows) * len(columns) // most, len(rows))):
@@ -75,6 +84,9 @@ class Determinants:
                     held = []
         if held:
             yield tuple(np.hstack(held))
+
+
+_kept_determinants = lru_cache(maxsize=512)(Determinants)
 
 
 class OfOneSpin:
@@ -94,7 +106,8 @@ class OfOneSpin:
     def left_after(self, own: int, others: int, label: int) -> Determinants:
         """The determinants that remain when so many of each spin have gone, with this label between them."""
         rest = self.orbitals.rule.subtract(self.label, label)
-        return Determinants(self.orbitals, self.own - own, self.others - others, rest)
+        kind = _kept_determinants if max(len(self._rows), len(self._columns)) < _FEW else Determinants
+        return kind(self.orbitals, self.own - own, self.others - others, rest)
 
     def adding(self, own: int = 0, others: int = 0) -> tuple[Ints, Ints]:
         """`Strings.added` for the first or the second strings, when so many of their electrons have gone."""
