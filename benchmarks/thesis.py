@@ -1,4 +1,4 @@
-"""Olsen's thesis as whole commands, and two points beyond it: an hour, 19 GB of memory and 30 GB of disk.
+"""Olsen's thesis as whole commands, and two points beyond it: half an hour, 19 GB of memory and 30 GB of disk.
 
 python benchmarks/thesis.py STORE [NAME ...]
 
